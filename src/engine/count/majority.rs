@@ -1,0 +1,56 @@
+//! A majority vote in constant space, with a confirming count (the paper's third heuristic).
+
+use super::top::Top;
+use super::{Request, Workers, counted_bigrams, word_packed};
+use crate::engine::Error;
+use crate::engine::crew::cut_between_pairs;
+use crate::engine::rank::{Bigram, Rank};
+use crate::engine::workspace::Space;
+use crate::text::mask;
+
+/// In more space than this, batched counting finds thousands of bigrams in as many passes.
+pub fn is_worthwhile(space: &Space) -> bool {
+    space.bytes() < 1 << 20
+}
+
+#[derive(Clone, Copy)]
+struct Vote {
+    candidate: Bigram,
+    lead: u64,
+    ballots: u64,
+}
+
+impl Vote {
+    const NONE: Self = Self { candidate: Bigram::FIRST, lead: 0, ballots: 0 };
+
+    #[inline(always)]
+    fn merge(self, other: Self) -> Self {
+        let agree = self.candidate == other.candidate;
+        Self {
+            candidate: if self.lead >= other.lead { self.candidate } else { other.candidate },
+            lead: if agree { self.lead + other.lead } else { self.lead.abs_diff(other.lead) },
+            ballots: self.ballots + other.ballots,
+        }
+    }
+}
+
+/// Offers the bigram that outnumbers all others together, and says whether there is one.
+pub fn count(request: &Request, workers: Workers, top: &mut Top) -> Result<bool, Error> {
+    let Request { crew, text, .. } = request;
+    let (votes, _) =
+        crew.read(text, workers, std::iter::repeat(Vote::NONE), cut_between_pairs, |vote, lane, chunk| {
+            let (symbols, counted, _) = counted_bigrams(crew, lane, chunk);
+            mask::for_each_set(counted, |at| {
+                let candidate = Bigram::new(symbols.padded[at], symbols.padded[at + 1]);
+                *vote = vote.merge(Vote { candidate, lead: 1, ballots: 1 });
+            });
+        })?;
+    let vote = votes.into_iter().fold(Vote::NONE, Vote::merge);
+    let count = word_packed::frequencies(request, workers, &[vote.candidate])?[0];
+    let others = vote.ballots.saturating_sub(count);
+    if count > others {
+        top.leave_out(Rank::best_of(others));
+        top.offer(Rank::new(count, vote.candidate));
+    }
+    Ok(count > others)
+}

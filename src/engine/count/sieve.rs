@@ -1,0 +1,196 @@
+//! A pass of small saturating counters that sheds rare bigrams before they can fill a hash table.
+//!
+//! Bigrams share counters, so a counter bounds their frequencies from above.
+//! A block of 32 counters of `bits` bits takes `bits` words, and shrinks to one word of the filter.
+
+use std::ops::Range;
+
+use super::tally::window_bigrams;
+use super::top::Top;
+use super::{Request, Workers};
+use crate::engine::Error;
+use crate::engine::crew::cut_between_pairs;
+use crate::engine::exchange::{Exchange, Mail, Shard};
+use crate::engine::rank::{Bigram, Rank};
+use crate::engine::workspace::Space;
+use crate::parallel;
+use crate::text::kernels::{BigramHash, Filter, prefetch};
+use crate::text::mask;
+
+pub struct Sieve<'a> {
+    /// Holds every bigram of the window that can still enter the top list.
+    pub filter: Filter<'a, 1>,
+    /// Estimates of the distinct bigrams in the window, and of those that pass the filter.
+    pub distinct: usize,
+    pub passing: usize,
+}
+
+/// Counter size, and counter bits per occurrence that keep the noise well below the frequencies sought.
+fn shape(request: &Request) -> (usize, usize) {
+    match request.ceiling.count() {
+        ..=3 => (2, 16),
+        4..=15 => (4, 16),
+        16..=255 => (8, 8),
+        _ => (16, 4),
+    }
+}
+
+/// How many occurrences one sieve can take before it lets too much through.
+pub fn capacity(request: &Request, space: &Space) -> usize {
+    space.bytes() * 8 * 2 / shape(request).1
+}
+
+impl<'a> Sieve<'a> {
+    pub fn build(
+        request: &Request,
+        workers: Workers,
+        space: &mut Space<'a>,
+        window: Range<Bigram>,
+        occurrences: usize,
+        top: &mut Top,
+    ) -> Result<Self, Error> {
+        let Request { crew, text, .. } = request;
+        let (bits, bits_per_occurrence) = shape(request);
+        // The filter outlives the counters, and must leave the hash table most of the space.
+        let most_blocks =
+            (space.bytes() - Mail::<BigramHash>::bytes(crew) - 32) / (4 * crew.workers * (bits + 1).max(5));
+        let shard_blocks = (occurrences * bits_per_occurrence / (32 * bits * crew.workers))
+            .min(most_blocks)
+            .clamp(1, 1 << 20);
+        let blocks = shard_blocks * crew.workers;
+        let filter = space.take::<u32>(blocks);
+
+        let mut space = space.reborrow();
+        let mail = Mail::new(crew, &mut space);
+        let counters = space.take::<u32>(blocks * bits).chunks_mut(shard_blocks * bits).enumerate();
+        let shards = parallel::map(counters, |(shard, words)| {
+            words.fill(0);
+            Counters { words, bits, blocks, first_block: shard * shard_blocks }
+        });
+        let (shards, _) = Exchange::run(crew, mail, shards, |senders| {
+            crew.read(
+                text,
+                workers,
+                senders,
+                cut_between_pairs,
+                #[inline(always)]
+                |sender, lane, chunk| {
+                    let (symbols, selected) = window_bigrams(crew, lane, chunk, &window, None);
+                    mask::for_each_set(selected, |at| {
+                        let hash = BigramHash::new(symbols[at], symbols[at + 1]);
+                        sender.send(hash.index(crew.workers), hash);
+                    });
+                },
+            )
+        })?;
+
+        let choice = shards[0].choose_floor(request, occurrences, top);
+        top.leave_out(Rank::best_of(u64::from(choice.floor) - 1));
+        parallel::map(shards.iter().zip(filter.chunks_mut(shard_blocks)), |(shard, filter)| {
+            shard.mark_at_least(choice.floor, filter);
+        });
+        Ok(Self { filter: Filter(filter), distinct: choice.distinct, passing: choice.passing })
+    }
+}
+
+struct Counters<'a> {
+    words: &'a mut [u32],
+    bits: usize,
+    blocks: usize,
+    first_block: usize,
+}
+
+impl Shard for Counters<'_> {
+    type Item = BigramHash;
+
+    #[inline(always)]
+    fn absorb(&mut self, hashes: &[BigramHash]) {
+        let Self { bits, blocks, first_block, .. } = *self;
+        let (words, most) = (&mut *self.words, (1 << bits) - 1);
+        for batch in hashes.chunks(64) {
+            let (mut places, mut shifts) = ([0; 64], [0; 64]);
+            for ((hash, place), shift) in batch.iter().zip(&mut places).zip(&mut shifts) {
+                let counter = hash.bit(0);
+                *place =
+                    (hash.index(blocks) - first_block) as u32 * bits as u32 + (counter & (bits as u32 - 1));
+                *shift = counter & !(bits as u32 - 1);
+            }
+            places[..batch.len()].iter().for_each(|&place| prefetch(words, place as usize));
+            for (&place, &shift) in places.iter().zip(&shifts).take(batch.len()) {
+                let word = &mut words[place as usize];
+                *word += u32::from(*word >> shift & most != most) << shift;
+            }
+        }
+    }
+}
+
+struct Choice {
+    floor: u32,
+    distinct: usize,
+    passing: usize,
+}
+
+impl Counters<'_> {
+    /// Picks the highest frequency above which the round can expect enough to do, from a sample.
+    fn choose_floor(&self, request: &Request, occurrences: usize, top: &Top) -> Choice {
+        let most = (1u32 << self.bits) - 1;
+        let sample = &self.words[..self.words.len().min(1 << 13)];
+        let values = || {
+            sample.iter().flat_map(|word| (0..32).step_by(self.bits).map(move |shift| word >> shift & most))
+        };
+        let sampled = (sample.len() * 32 / self.bits) as f64;
+        let scale = (self.blocks * 32) as f64 / sampled;
+
+        // Per frequency class: how many counters, and their sum. Classes grow by a quarter from 8 on.
+        let class_of = |value: u32| {
+            if value < 8 { value } else { 4 * value.ilog2() - 8 + (value >> (value.ilog2() - 2)) }
+        };
+        let least_of = |class: u32| if class < 8 { class } else { (4 + class % 4) << (class / 4 - 1) };
+        let mut classes = [(0u32, 0u32); 60];
+        for value in values() {
+            let class = &mut classes[class_of(value) as usize];
+            *class = (class.0 + 1, class.1 + value);
+        }
+        let load = -(f64::from(classes[0].0).max(0.5) / sampled).ln();
+
+        let lowest = (top.threshold().count() + 1).min(u64::from(most)) as u32;
+        let highest = request.ceiling.count().min(u64::from(most)) as u32;
+        let (mut floor, mut hot_at_floor) = (lowest, sampled);
+        let (mut cold, mut cold_mass) = (0.0, 0.0);
+        for (class, &(counters, mass)) in classes.iter().enumerate() {
+            let least = least_of(class as u32);
+            let hot = sampled - cold;
+            // Heavy bigrams are too few to sample, so the hot mass is what the cold counters leave.
+            let hot_mass = occurrences as f64 - scale * (cold_mass + hot * cold_mass / cold.max(1.0));
+            let is_plenty =
+                hot_mass >= 1.1 * request.mass as f64 || hot * scale >= 1.2 * top.capacity() as f64;
+            if least > highest
+                || least > lowest && (!is_plenty || hot > sampled / 2.0) && cold > sampled / 2.0
+            {
+                break;
+            }
+            if least <= lowest || is_plenty && hot <= sampled / 2.0 {
+                (floor, hot_at_floor) = (least.max(lowest), hot);
+            }
+            cold += f64::from(counters);
+            cold_mass += f64::from(mass);
+        }
+        let distinct = (load * sampled * scale) as usize;
+        Choice { floor, distinct, passing: (hot_at_floor * scale * (1.5 + load)) as usize }
+    }
+
+    fn mark_at_least(&self, floor: u32, filter: &mut [u32]) {
+        let bits = self.bits as u32;
+        let ones = u32::MAX / ((1 << bits) - 1);
+        let (high, low) = (ones << (bits - 1), (ones << (bits - 1)) - ones);
+        // A counter reaches the floor exactly when adding the floor's complement carries out of it.
+        let complement = ones * ((1 << bits) - floor);
+        for (marks, block) in filter.iter_mut().zip(self.words.chunks_exact(self.bits)) {
+            *marks = block.iter().zip(0..).fold(0, |marks, (&word, lane_bit)| {
+                let carry_in = (word & low) + (complement & low);
+                let carry_out = (word & complement | (word | complement) & carry_in) & high;
+                marks | carry_out >> (bits - 1) << lane_bit
+            });
+        }
+    }
+}

@@ -1,0 +1,254 @@
+//! Exact counting of one window of bigrams in a hash table. A full table shortens the window.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use bytemuck::Pod;
+
+use super::top::Top;
+use super::{Request, Workers, counted_bigrams};
+use crate::engine::Error;
+use crate::engine::crew::{Crew, Lane, cut_between_pairs};
+use crate::engine::exchange::{Exchange, Mail, Shard};
+use crate::engine::rank::{Bigram, Rank, next_slot, shard_of, slot_of};
+use crate::engine::workspace::Space;
+use crate::parallel;
+use crate::text::kernels::{Filter, prefetch};
+use crate::text::{Chunk, Symbol, mask};
+
+/// A bigram above its count, in one word. Zero is an empty slot.
+trait Slot: Pod + Eq + Send + Sync {
+    fn first(bigram: Bigram, width: u32) -> Self;
+    fn holds(self, first: Self, width: u32) -> bool;
+    fn increment(&mut self);
+    fn rank(self, width: u32) -> Rank;
+}
+
+/// The narrow slot squeezes the bigram into `2 * width + 1` bits, and counts in the rest.
+impl Slot for u64 {
+    #[inline(always)]
+    fn first(bigram: Bigram, width: u32) -> Self {
+        u64::from(bigram.newer()) << (64 - width) | u64::from(bigram.0 as u32) << (63 - 2 * width) | 1
+    }
+
+    #[inline(always)]
+    fn holds(self, first: Self, width: u32) -> bool {
+        (self ^ first) >> (63 - 2 * width) == 0
+    }
+
+    #[inline(always)]
+    fn increment(&mut self) {
+        *self = self.wrapping_add(1);
+    }
+
+    #[inline(always)]
+    fn rank(self, width: u32) -> Rank {
+        let bigram = Bigram(self >> (64 - width) << 32 | self << width >> (63 - width));
+        Rank::new(self << (2 * width + 1) >> (2 * width + 1), bigram)
+    }
+}
+
+impl Slot for u128 {
+    fn first(bigram: Bigram, _: u32) -> Self {
+        u128::from(bigram.0) << 64 | 1
+    }
+
+    fn holds(self, first: Self, _: u32) -> bool {
+        self >> 64 == first >> 64
+    }
+
+    fn increment(&mut self) {
+        *self += 1;
+    }
+
+    fn rank(self, _: u32) -> Rank {
+        Rank::new(self as u64, Bigram((self >> 64) as u64))
+    }
+}
+
+fn is_narrow(request: &Request) -> bool {
+    let count_bits = 63u32.saturating_sub(2 * request.text.width());
+    request.ceiling.count() >> count_bits == 0
+}
+
+/// How many distinct bigrams one pass can count at a comfortable load.
+pub fn capacity(request: &Request, space: &Space) -> usize {
+    space.bytes() / if is_narrow(request) { 14 } else { 28 }
+}
+
+pub struct Tallied {
+    /// Every bigram of the window before this one has been offered.
+    pub end: Bigram,
+    pub distinct: usize,
+}
+
+pub fn count(
+    request: &Request,
+    workers: Workers,
+    space: Space,
+    window: Range<Bigram>,
+    sieve: Option<Filter<1>>,
+    expected: usize,
+    top: &mut Top,
+) -> Result<Tallied, Error> {
+    let count = if is_narrow(request) { count_in::<u64> } else { count_in::<u128> };
+    count(request, workers, space, window, sieve, expected, top)
+}
+
+/// Unpacks a chunk and marks the counted bigrams that pass the sieve and may lie in the window.
+#[inline(always)]
+pub fn window_bigrams<'l>(
+    crew: &Crew,
+    lane: &'l mut Lane,
+    chunk: &Chunk,
+    window: &Range<Bigram>,
+    sieve: Option<Filter<1>>,
+) -> (&'l [Symbol], &'l [u64]) {
+    let (symbols, selected, spare) = counted_bigrams(crew, lane, chunk);
+    let mut keep = |mask: &mut [u64]| selected.iter_mut().zip(mask).for_each(|(word, keep)| *word &= *keep);
+    if *window != (Bigram::FIRST..Bigram::END) {
+        keep(crew.cpu.within(symbols, window.start.newer(), window.end.newer(), spare));
+    }
+    if let Some(sieve) = sieve {
+        keep(crew.cpu.probe(symbols, sieve, spare));
+    }
+    (symbols.padded, selected)
+}
+
+fn count_in<S: Slot>(
+    request: &Request,
+    workers: Workers,
+    mut space: Space,
+    window: Range<Bigram>,
+    sieve: Option<Filter<1>>,
+    expected: usize,
+    top: &mut Top,
+) -> Result<Tallied, Error> {
+    let Request { crew, text, .. } = request;
+    let mail = Mail::new(crew, &mut space);
+    let wanted = expected.saturating_mul(3).max(1 << 18).min(2 * text.len()) / crew.workers + 16;
+    let shard_slots = space.share::<S>(crew.workers).min(wanted).min(u32::MAX as usize);
+    let end = AtomicU64::new(window.end.0);
+    let shards =
+        parallel::map(space.take::<S>(shard_slots * crew.workers).chunks_mut(shard_slots), |slots| {
+            slots.fill(S::zeroed());
+            Table {
+                slots,
+                used: 0,
+                shards: crew.workers,
+                width: text.width(),
+                window: window.clone(),
+                end: &end,
+            }
+        });
+    let (shards, _) = Exchange::run(crew, mail, shards, |senders| {
+        crew.read(
+            text,
+            workers,
+            senders,
+            cut_between_pairs,
+            #[inline(always)]
+            |sender, lane, chunk| {
+                let window = window.start..Bigram(end.load(Ordering::Relaxed));
+                let (symbols, selected) = window_bigrams(crew, lane, chunk, &window, sieve);
+                mask::for_each_set(selected, |at| {
+                    let bigram = Bigram::new(symbols[at], symbols[at + 1]);
+                    sender.send(shard_of(bigram.0, crew.workers), bigram);
+                });
+            },
+        )
+    })?;
+    let (end, threshold) = (Bigram(end.load(Ordering::Relaxed)), top.threshold());
+    let distinct = shards.iter().map(|table| table.used).sum();
+    for slots in parallel::map(shards, |table| table.into_best(end, threshold)) {
+        slots.iter().for_each(|slot| top.offer(slot.rank(text.width())));
+    }
+    Ok(Tallied { end, distinct })
+}
+
+struct Table<'a, S> {
+    slots: &'a mut [S],
+    used: usize,
+    shards: usize,
+    width: u32,
+    window: Range<Bigram>,
+    /// The earliest end of any shard's window.
+    end: &'a AtomicU64,
+}
+
+impl<S: Slot> Shard for Table<'_, S> {
+    type Item = Bigram;
+
+    #[inline(always)]
+    fn absorb(&mut self, bigrams: &[Bigram]) {
+        let (len, width) = (self.slots.len(), self.width);
+        for batch in bigrams.chunks(64) {
+            let mut homes = [0; 64];
+            for (bigram, home) in batch.iter().zip(&mut homes) {
+                *home = slot_of(bigram.0, self.shards, len);
+                prefetch(self.slots, *home);
+            }
+            for (bigram, mut at) in batch.iter().zip(homes) {
+                if !self.window.contains(bigram) {
+                    continue;
+                }
+                let first = S::first(*bigram, width);
+                while self.slots[at] != S::zeroed() && !self.slots[at].holds(first, width) {
+                    at = next_slot(at, len);
+                }
+                let slot = &mut self.slots[at];
+                let is_new = *slot == S::zeroed();
+                slot.increment();
+                *slot = std::hint::select_unpredictable(is_new, first, *slot);
+                self.used += usize::from(is_new);
+                if self.used > len - len / 6 - 2 {
+                    self.shorten_window();
+                }
+            }
+        }
+    }
+}
+
+impl<'a, S: Slot> Table<'a, S> {
+    /// Gives up the later third or so of the bigrams in the table.
+    #[cold]
+    fn shorten_window(&mut self) {
+        let (len, width) = (self.slots.len(), self.width);
+        let taken = self.slots.iter().filter(|&&slot| slot != S::zeroed());
+        let mut sample: Vec<Bigram> = taken.take(24).map(|slot| slot.rank(width).bigram()).collect();
+        sample.sort_unstable();
+        let pivot = sample[sample.len() * 2 / 3];
+        self.window.end = Bigram(self.end.fetch_min(pivot.0, Ordering::Relaxed)).min(pivot);
+
+        // Starting after an empty slot, each entry can only move to a slot that has been passed.
+        let empty = self.slots.iter().position(|&slot| slot == S::zeroed()).unwrap_or(0);
+        for at in (empty + 1..len).chain(0..empty) {
+            let slot = std::mem::replace(&mut self.slots[at], S::zeroed());
+            if slot == S::zeroed() {
+                continue;
+            }
+            let bigram = slot.rank(width).bigram();
+            if bigram >= self.window.end {
+                self.used -= 1;
+                continue;
+            }
+            let mut to = slot_of(bigram.0, self.shards, len);
+            while self.slots[to] != S::zeroed() {
+                to = next_slot(to, len);
+            }
+            self.slots[to] = slot;
+        }
+    }
+
+    /// The slots that were counted to the end and rank above `threshold`.
+    fn into_best(self, end: Bigram, threshold: Rank) -> &'a [S] {
+        let mut kept = 0;
+        for at in 0..self.slots.len() {
+            let slot = self.slots[at];
+            let rank = slot.rank(self.width);
+            self.slots[kept] = slot;
+            kept += usize::from((rank > threshold) & (rank.bigram() < end));
+        }
+        &self.slots[..kept]
+    }
+}

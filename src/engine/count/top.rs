@@ -1,0 +1,78 @@
+//! The best bigrams seen so far, in a fixed space.
+
+use super::{FrequencyTable, Request};
+use crate::engine::Counting;
+use crate::engine::rank::{CELL_BITS, Rank};
+use crate::engine::workspace::Space;
+use crate::parallel;
+use crate::text::Symbol;
+
+pub struct Top<'a> {
+    ranks: &'a mut [Rank],
+    len: usize,
+    /// Nothing that was left out ranks above this.
+    threshold: Rank,
+    separators: &'a [Symbol],
+}
+
+impl<'a> Top<'a> {
+    /// A hot bigram takes at least 100 bytes later in the round, so a longer list would be of no use.
+    pub fn new(request: &Request<'a>, space: &mut Space<'a>) -> Self {
+        let capacity = space.share::<Rank>(6).min(1 << (CELL_BITS - 2));
+        Self {
+            ranks: space.take_back(capacity),
+            len: 0,
+            threshold: request.floor,
+            separators: request.separators,
+        }
+    }
+
+    /// How many bigrams the list is sure to keep.
+    pub fn capacity(&self) -> usize {
+        self.ranks.len() / 4 * 3
+    }
+
+    pub fn threshold(&self) -> Rank {
+        self.threshold
+    }
+
+    pub fn mass(&self) -> u64 {
+        self.ranks[..self.len].iter().map(|rank| rank.count()).sum()
+    }
+
+    /// Admits that bigrams up to `rank` may never be offered.
+    pub fn leave_out(&mut self, rank: Rank) {
+        self.threshold = self.threshold.max(rank);
+    }
+
+    #[inline]
+    pub fn offer(&mut self, rank: Rank) {
+        if rank <= self.threshold {
+            return;
+        }
+        let (left, right) = rank.bigram().symbols();
+        if [left, right].iter().any(|symbol| self.separators.binary_search(symbol).is_ok()) {
+            return;
+        }
+        self.ranks[self.len] = rank;
+        self.len += 1;
+        if self.len == self.ranks.len() {
+            self.len = self.capacity();
+            let best_dropped = *self.ranks.select_nth_unstable_by(self.len, |a, b| b.cmp(a)).1;
+            self.leave_out(best_dropped);
+        }
+    }
+
+    pub fn into_table(self, counting: Counting, threads: usize) -> FrequencyTable {
+        let mut start = self.ranks.len();
+        for index in (0..self.len).rev() {
+            if self.ranks[index] > self.threshold {
+                start -= 1;
+                self.ranks[start] = self.ranks[index];
+            }
+        }
+        parallel::sort_descending(&mut self.ranks[start..], threads);
+        let best = self.ranks.get(start).copied().unwrap_or(self.threshold);
+        FrequencyTable { len: self.ranks.len() - start, best, threshold: self.threshold, counting }
+    }
+}

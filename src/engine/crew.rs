@@ -1,0 +1,135 @@
+//! The threads of a pass, their buffers, and the two kinds of pass: reading and rewriting.
+
+use std::io;
+
+use super::workspace::{Space, footprint};
+use super::{Error, Observer, Resources};
+use crate::parallel;
+use crate::text::kernels::{Cpu, SLACK};
+use crate::text::{Chunk, Chunks, PackedSlice, Rewriter, Symbol, Text, buffer_bytes, mask};
+
+pub const MAX_WORKERS: usize = 64;
+
+/// The buffers in which a thread works on a chunk.
+pub struct Lane<'a> {
+    pub symbols: &'a mut [Symbol],
+    pub mask: &'a mut [u64],
+    pub spare_mask: &'a mut [u64],
+}
+
+pub struct Worker<'a> {
+    pub index: usize,
+    pub packed: &'a mut [u8],
+    pub lane: Lane<'a>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Crew<'a> {
+    pub cpu: Cpu,
+    pub workers: usize,
+    pub chunk_len: usize,
+    observer: &'a dyn Observer,
+}
+
+impl<'a> Crew<'a> {
+    /// Sizes the crew so that its buffers take about a seventh of `space_bytes`.
+    pub fn new(
+        resources: &Resources,
+        observer: &'a dyn Observer,
+        space_bytes: usize,
+        text_len: usize,
+    ) -> Self {
+        let all_chunks = space_bytes / 128;
+        let worthwhile = (all_chunks / resources.grain).min(text_len / (16 * resources.grain));
+        let workers = resources.threads.min(worthwhile).clamp(1, MAX_WORKERS);
+        let chunk_len = (all_chunks / workers).clamp(16, 1 << 15);
+        Self { cpu: resources.cpu, workers, chunk_len, observer }
+    }
+
+    pub fn alone(self) -> Self {
+        Self { workers: 1, ..self }
+    }
+
+    fn mask_words(&self) -> usize {
+        mask::words(self.chunk_len) + 1
+    }
+
+    /// Bytes that [`Self::rewrite`] takes from its space.
+    pub fn rewrite_bytes(&self, width: u32) -> usize {
+        let symbols = footprint::<Symbol>(self.chunk_len + SLACK);
+        let packed = footprint::<u8>(buffer_bytes(self.chunk_len, width));
+        self.workers * (packed + 2 * symbols + 2 * footprint::<u64>(self.mask_words()))
+    }
+
+    pub fn hire<'s>(&self, space: &mut Space<'s>, width: u32) -> Vec<Worker<'s>> {
+        let hire = |index| Worker {
+            index,
+            packed: space.take(buffer_bytes(self.chunk_len, width)),
+            lane: Lane {
+                symbols: space.take(self.chunk_len + SLACK),
+                mask: space.take(self.mask_words()),
+                spare_mask: space.take(self.mask_words()),
+            },
+        };
+        (0..self.workers).map(hire).collect()
+    }
+
+    /// Streams `text` through `visit`, with one `states` item per worker. `cut` ends each chunk.
+    /// Returns the states, and how many symbols were read before a cut or a visit gave up.
+    #[inline(always)]
+    pub fn read<S: Send>(
+        &self,
+        text: &Text,
+        workers: &mut [Worker],
+        states: impl IntoIterator<Item = S>,
+        cut: impl Fn(&PackedSlice) -> usize + Sync,
+        visit: impl Fn(&mut S, &mut Lane, &Chunk) + Sync,
+    ) -> Result<(Vec<S>, usize), Error> {
+        let chunks = Chunks::new(text, self.chunk_len);
+        let results = parallel::map(workers.iter_mut().zip(states), |(worker, mut state)| {
+            while let Some(chunk) = chunks.next(worker.packed, &cut)? {
+                self.cpu.run(
+                    #[inline(always)]
+                    || visit(&mut state, &mut worker.lane, &chunk),
+                );
+                self.observer.advance(chunk.owned);
+            }
+            Ok(state)
+        });
+        let states = results.into_iter().collect::<io::Result<_>>().map_err(Error::of_text)?;
+        Ok((states, chunks.position()))
+    }
+
+    /// Streams the old text through `change`, which writes a chunk's new symbols and returns their number.
+    #[inline(always)]
+    pub fn rewrite(
+        &self,
+        rewriter: &Rewriter,
+        mut space: Space,
+        cut: impl Fn(&PackedSlice) -> usize + Sync,
+        change: impl Fn(&mut Lane, &Chunk, &mut [Symbol]) -> io::Result<usize> + Sync,
+    ) -> Result<(), Error> {
+        let workers = self.hire(&mut space, rewriter.widest());
+        let outputs: Vec<&mut [Symbol]> =
+            workers.iter().map(|_| space.take(self.chunk_len + SLACK)).collect();
+        let results = parallel::map(workers.into_iter().zip(outputs), |(mut worker, output)| {
+            while let Some((chunk, ticket)) = rewriter.next(worker.packed, &cut)? {
+                let len = self.cpu.run(
+                    #[inline(always)]
+                    || change(&mut worker.lane, &chunk, output),
+                )?;
+                self.observer.advance(chunk.owned);
+                self.cpu.pack(&output[..len], rewriter.width(), worker.packed);
+                rewriter.commit(ticket, worker.packed, len)?;
+            }
+            Ok(())
+        });
+        results.into_iter().collect::<io::Result<()>>().map_err(Error::of_text)
+    }
+}
+
+/// A cut that splits no non-overlapping pair of a run, and leaves the next symbol in view.
+pub fn cut_between_pairs(packed: &PackedSlice) -> usize {
+    let run = packed.last_run_start();
+    run + ((packed.len() - 1 - run) & !1)
+}

@@ -1,0 +1,164 @@
+//! One table shared by threads: each thread owns a shard, and mails items to the others in batches.
+//!
+//! No table is copied per thread, and a shard stays in its owner's cache.
+
+use std::sync::Mutex;
+
+use bytemuck::Pod;
+
+use super::crew::{Crew, MAX_WORKERS};
+use super::workspace::{Space, footprint};
+use crate::parallel::{self, into_inner, lock};
+
+pub trait Shard: Send {
+    type Item: Pod + Send;
+    /// Takes in whole messages. The outcome must not depend on their order.
+    fn absorb(&mut self, items: &[Self::Item]);
+}
+
+struct Inbox<'a, T> {
+    items: &'a mut [T],
+    len: usize,
+}
+
+/// Aligned so that neighbours share no cache line.
+#[repr(align(128))]
+struct Padded<T>(T);
+
+struct Station<'a, S: Shard> {
+    /// The shard, and the inbox that is being read while the other one fills.
+    shard: Padded<Mutex<(S, Inbox<'a, S::Item>)>>,
+    inbox: Padded<Mutex<Inbox<'a, S::Item>>>,
+}
+
+/// The buffers of an exchange, taken before the shards so that those can have all the rest.
+pub struct Mail<'a, T> {
+    inboxes: Vec<[&'a mut [T]; 2]>,
+    outboxes: Vec<&'a mut [T]>,
+}
+
+impl<'a, T: Pod> Mail<'a, T> {
+    /// Items in an inbox, and in a batch.
+    fn sizes(crew: &Crew) -> (usize, usize) {
+        (if crew.workers == 1 { 0 } else { crew.chunk_len / 2 }, (crew.chunk_len / (8 * crew.workers)).max(4))
+    }
+
+    pub fn bytes(crew: &Crew) -> usize {
+        let (inbox, batch) = Self::sizes(crew);
+        crew.workers * (2 * footprint::<T>(inbox) + footprint::<T>(batch * crew.workers))
+    }
+
+    pub fn new(crew: &Crew, space: &mut Space<'a>) -> Self {
+        let (inbox, batch) = Self::sizes(crew);
+        Self {
+            inboxes: (0..crew.workers).map(|_| [space.take(inbox), space.take(inbox)]).collect(),
+            outboxes: (0..crew.workers).map(|_| space.take(batch * crew.workers)).collect(),
+        }
+    }
+}
+
+pub struct Exchange<'a, S: Shard> {
+    stations: Vec<Station<'a, S>>,
+    cpu: crate::text::kernels::Cpu,
+}
+
+impl<'a, S: Shard> Exchange<'a, S> {
+    /// Calls `pass` with one sender per worker, delivers all that was sent, and returns the shards.
+    pub fn run<R, E>(
+        crew: &Crew,
+        mail: Mail<'a, S::Item>,
+        shards: impl IntoIterator<Item = S>,
+        pass: impl for<'e> FnOnce(Vec<Sender<'e, 'a, S>>) -> Result<(Vec<Sender<'e, 'a, S>>, R), E>,
+    ) -> Result<(Vec<S>, R), E> {
+        let station = |(shard, [first, second]): (S, [&'a mut [S::Item]; 2])| Station {
+            shard: Padded(Mutex::new((shard, Inbox { items: first, len: 0 }))),
+            inbox: Padded(Mutex::new(Inbox { items: second, len: 0 })),
+        };
+        let exchange =
+            Self { stations: shards.into_iter().zip(mail.inboxes).map(station).collect(), cpu: crew.cpu };
+        let senders = mail.outboxes.into_iter().enumerate().map(|(home, outboxes)| Sender {
+            exchange: &exchange,
+            home,
+            batch: outboxes.len() / crew.workers,
+            outboxes,
+            filled: [0; _],
+        });
+        let (senders, result) = pass(senders.collect())?;
+        for mut sender in senders {
+            (0..crew.workers).for_each(|shard| sender.flush(shard));
+        }
+        (0..crew.workers).for_each(|shard| exchange.drain(shard, &[]));
+        Ok((exchange.stations.into_iter().map(|station| into_inner(station.shard.0).0).collect(), result))
+    }
+
+    /// Absorbs a shard's mail, and `items` with it.
+    fn drain(&self, shard: usize, items: &[S::Item]) {
+        let station = &self.stations[shard];
+        let (shard, reading) = &mut *parallel::lock(&station.shard.0);
+        std::mem::swap(reading, &mut lock(&station.inbox.0));
+        for items in [items, &reading.items[..reading.len]] {
+            self.cpu.run(
+                #[inline(always)]
+                || shard.absorb(items),
+            );
+        }
+        reading.len = 0;
+    }
+
+    /// Leaves `items` for the shard's owner, unless the inbox is full.
+    fn post(&self, shard: usize, items: &[S::Item]) -> bool {
+        let inbox = &mut *lock(&self.stations[shard].inbox.0);
+        let Some(room) = inbox.items.get_mut(inbox.len..inbox.len + items.len()) else { return false };
+        room.copy_from_slice(items);
+        inbox.len += items.len();
+        true
+    }
+}
+
+pub struct Sender<'e, 'a, S: Shard> {
+    exchange: &'e Exchange<'a, S>,
+    home: usize,
+    batch: usize,
+    outboxes: &'a mut [S::Item],
+    filled: [u16; MAX_WORKERS],
+}
+
+impl<S: Shard> Sender<'_, '_, S> {
+    #[inline(always)]
+    pub fn send(&mut self, shard: usize, item: S::Item) {
+        if usize::from(self.filled[shard % MAX_WORKERS]) == self.batch {
+            self.flush(shard);
+        }
+        let filled = &mut self.filled[shard % MAX_WORKERS];
+        self.outboxes[shard * self.batch + usize::from(*filled)] = item;
+        *filled += 1;
+    }
+
+    /// Room for a message of `len` items, unless it is longer than a batch.
+    #[inline(always)]
+    pub fn message(&mut self, shard: usize, len: usize) -> Option<&mut [S::Item]> {
+        if len > self.batch {
+            return None;
+        }
+        if usize::from(self.filled[shard]) + len > self.batch {
+            self.flush(shard);
+        }
+        let start = shard * self.batch + usize::from(self.filled[shard]);
+        self.filled[shard] += len as u16;
+        Some(&mut self.outboxes[start..start + len])
+    }
+
+    /// Works on a shard directly.
+    pub fn visit(&mut self, shard: usize, work: impl FnOnce(&mut S)) {
+        work(&mut lock(&self.exchange.stations[shard].shard.0).0);
+    }
+
+    #[inline(never)]
+    fn flush(&mut self, shard: usize) {
+        let items =
+            &self.outboxes[shard * self.batch..][..usize::from(std::mem::take(&mut self.filled[shard]))];
+        if shard == self.home || !self.exchange.post(shard, items) {
+            self.exchange.drain(shard, items);
+        }
+    }
+}

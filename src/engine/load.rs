@@ -1,0 +1,193 @@
+//! Taking in the input: packed as it is read, at the width of the symbols seen so far.
+
+use std::fs::File;
+use std::hash::Hasher;
+use std::io::{self, Read};
+
+use twox_hash::XxHash3_64;
+
+use super::budget::Held;
+use super::rank::{COUNT_BITS, next_slot, slot_of};
+use super::state::State;
+use super::{Error, Observer, Recipe, Resources};
+use crate::grammar::{MAX_SYMBOLS, SymbolWidth};
+use crate::text::{Symbol, Text, buffer_bytes, width_for};
+
+pub enum Input<'a> {
+    /// A regular file of this length, which can be read more than once.
+    File(File, u64),
+    Stream(&'a mut dyn Read),
+}
+
+pub fn load<'a>(
+    input: Input,
+    recipe: &'a Recipe,
+    resources: &'a Resources,
+    observer: &'a dyn Observer,
+) -> Result<State<'a>, Error> {
+    let mut state = State::new(recipe, resources, observer);
+    match input {
+        Input::File(_, len) if len >> COUNT_BITS != 0 => return Err(Error::TooLarge),
+        Input::File(file, len) if recipe.symbol_width == SymbolWidth::One && !state.budget.is_minimal() => {
+            state.budget.input_bytes = len;
+            state.text = Text::from_source(file, len as usize);
+            state.alphabet = (0..256).collect();
+        }
+        Input::File(mut file, len) => {
+            state.budget.input_bytes = len;
+            pack(&mut state, &mut file)?;
+        }
+        Input::Stream(stream) => pack(&mut state, stream)?,
+    }
+    let terminal = |value| state.alphabet.binary_search(value).ok().map(|terminal| terminal as Symbol);
+    state.separators = recipe.separators.iter().filter_map(terminal).collect();
+    state.separators.sort_unstable();
+    Ok(state)
+}
+
+fn pack(state: &mut State, stream: &mut dyn Read) -> Result<(), Error> {
+    let symbol_bytes = state.recipe.symbol_width.bytes();
+    let block = (state.budget.for_copying() / 32).max(8);
+    let (mut bytes, mut symbols) = (Vec::with_capacity(block * symbol_bytes), Vec::with_capacity(block));
+    let mut packed = vec![0; buffer_bytes(block, 32)];
+    let buffers = bytes.capacity() + size_of::<Symbol>() * symbols.capacity() + packed.len();
+    let (mut hash, mut numbering, mut total) = (XxHash3_64::new(), Numbering::default(), 0);
+    loop {
+        bytes.clear();
+        total +=
+            stream.take((block * symbol_bytes) as u64).read_to_end(&mut bytes).map_err(Error::Input)? as u64;
+        hash.write(&bytes);
+        state.budget.input_bytes = state.budget.input_bytes.max(total);
+        symbols.clear();
+        numbering.extend(&mut symbols, &bytes, state.recipe.symbol_width);
+        if total >> COUNT_BITS != 0 || numbering.values.len() >= MAX_SYMBOLS {
+            return Err(Error::TooLarge);
+        }
+
+        let held = Held { text: state.text.heap_bytes(), rules: numbering.heap_bytes() };
+        if !state.budget.fits_rules(held.rules) {
+            let most_size =
+                (total + io::copy(stream, &mut io::sink()).map_err(Error::Input)?) as usize / symbol_bytes;
+            return Err(Error::OverCap { most_symbols: most_size, most_size });
+        }
+        state.budget.record(held, buffers + state.workspace.bytes());
+        let width = width_for(numbering.values.len());
+        if width > state.text.width() || !state.budget.fits_text(held) {
+            state.budget.aside = held.rules + buffers;
+            state.resize_workspace(state.budget.for_copying() / 2)?;
+            state.copy_text(width, |symbol| symbol)?;
+            state.budget.aside = 0;
+        }
+        state.resources.cpu.pack(&symbols, width, &mut packed);
+        state.text.append(&mut packed, symbols.len()).map_err(Error::of_text)?;
+        if symbols.len() < block {
+            break;
+        }
+    }
+    state.checksum = hash.finish();
+    state.trailing = bytes[symbols.len() * symbol_bytes..].to_vec();
+    state.text.trim();
+    drop((bytes, symbols, packed));
+    renumber(state, numbering.into_values())
+}
+
+/// Numbers the terminals by value, so that ties do not depend on where a symbol first appears.
+fn renumber(state: &mut State, mut values: Vec<u32>) -> Result<(), Error> {
+    state.alphabet = values.clone();
+    if values.is_sorted() {
+        return Ok(());
+    }
+    state.alphabet.sort_unstable();
+    for value in &mut values {
+        *value = state.alphabet.partition_point(|known| known < value) as Symbol;
+    }
+    state.budget.aside = size_of_val(&values[..]);
+    state.resize_workspace(state.budget.for_copying())?;
+    state.copy_text(state.text.width(), |symbol| values[symbol as usize])?;
+    state.budget.aside = 0;
+    Ok(())
+}
+
+/// Numbers values in the order of their first appearance.
+struct Numbering {
+    values: Vec<u32>,
+    bytes: [Symbol; 256],
+    /// An open-addressed index into `values`, for those above a byte.
+    slots: Vec<Symbol>,
+}
+
+const UNSEEN: Symbol = Symbol::MAX;
+
+impl Default for Numbering {
+    fn default() -> Self {
+        Self { values: Vec::new(), bytes: [UNSEEN; 256], slots: Vec::new() }
+    }
+}
+
+impl Numbering {
+    fn heap_bytes(&self) -> usize {
+        size_of::<u32>() * (self.values.capacity() + self.slots.capacity())
+    }
+
+    fn into_values(mut self) -> Vec<u32> {
+        self.values.shrink_to_fit();
+        self.values
+    }
+
+    fn extend(&mut self, symbols: &mut Vec<Symbol>, bytes: &[u8], width: SymbolWidth) {
+        match width {
+            SymbolWidth::One => symbols.extend(bytes.iter().map(|&byte| self.number(byte.into()))),
+            SymbolWidth::Two => {
+                symbols.extend(
+                    bytes.as_chunks().0.iter().map(|&value| self.number(u16::from_le_bytes(value).into())),
+                );
+            }
+            SymbolWidth::Four => {
+                symbols
+                    .extend(bytes.as_chunks().0.iter().map(|&value| self.number(u32::from_le_bytes(value))));
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn number(&mut self, value: u32) -> Symbol {
+        let known = match self.bytes.get(value as usize) {
+            Some(&symbol) => symbol,
+            None if self.slots.is_empty() => UNSEEN,
+            None => self.slots[self.slot(value)],
+        };
+        if known == UNSEEN { self.add(value) } else { known }
+    }
+
+    #[inline(always)]
+    fn slot(&self, value: u32) -> usize {
+        let mut at = slot_of(value.into(), 1, self.slots.len());
+        while self.values.get(self.slots[at] as usize).is_some_and(|&known| known != value) {
+            at = next_slot(at, self.slots.len());
+        }
+        at
+    }
+
+    #[cold]
+    fn add(&mut self, value: u32) -> Symbol {
+        let symbol = self.values.len() as Symbol;
+        if self.values.len() == self.values.capacity() {
+            self.values.reserve_exact(self.values.len() / 4 + 64);
+            self.slots = Vec::new();
+            self.slots = vec![UNSEEN; self.values.capacity() / 3 * 4];
+            for (known, &value) in self.values.iter().enumerate() {
+                let at = self.slot(value);
+                self.slots[at] = known as Symbol;
+            }
+        }
+        match self.bytes.get_mut(value as usize) {
+            Some(byte) => *byte = symbol,
+            None => {
+                let at = self.slot(value);
+                self.slots[at] = symbol;
+            }
+        }
+        self.values.push(value);
+        symbol
+    }
+}

@@ -1,0 +1,82 @@
+//! Symbols in, grammar out: exact Re-Pair in rounds that only ever stream the text.
+
+mod anchors;
+mod budget;
+mod count;
+mod crew;
+mod exchange;
+mod load;
+mod options;
+mod pace;
+mod rank;
+mod scan;
+mod state;
+mod stretches;
+#[cfg(test)]
+mod tests;
+mod workspace;
+
+pub use budget::{MIN_WORKSPACE, Memory, PROCESS_BYTES};
+pub use load::Input;
+pub use options::{Counting, Error, Observer, Recipe, Replacing, Resources, Round, Variant};
+pub use state::Outcome;
+
+use count::{Counter, FrequencyTable};
+use pace::Pace;
+use rank::Rank;
+use state::State;
+
+/// What a round's turns have done.
+struct Played {
+    /// No bigram is left that ranks above this.
+    ceiling: Rank,
+    table_size: usize,
+    replacing: Replacing,
+}
+
+pub fn build(
+    input: Input,
+    recipe: &Recipe,
+    resources: &Resources,
+    observer: &dyn Observer,
+) -> Result<Outcome, Error> {
+    let mut state = load::load(input, recipe, resources, observer)?;
+    let (mut counter, mut pace) = (Counter::new(state.text.len(), recipe), Pace::new());
+    observer.begin(state.text.len());
+    while counter.may_find_more() && state.may_add_rules() {
+        let (text_length, rules_before) = (state.text.len(), state.rules.len());
+        let text_on_disk = state.text.is_temporary();
+        state.begin_round()?;
+        let table = counter.count(&mut state, pace.mass(text_length))?;
+        if table.len == 0 {
+            counter.lower_ceiling(table.threshold);
+            continue;
+        }
+        let played = play_turns(&mut state, &table, &mut pace)?;
+        counter.lower_ceiling(played.ceiling);
+        observer.round(&Round {
+            text_length,
+            table_size: played.table_size,
+            top_frequency: table.best.count(),
+            threshold: played.ceiling.count(),
+            turns: state.rules.len() - rules_before,
+            workspace_bytes: state.end_round(),
+            text_on_disk,
+            counting: table.counting,
+            replacing: played.replacing,
+        });
+    }
+    state.finish()
+}
+
+/// Plays turns while the best bigram ranks above the threshold, and rewrites the text.
+fn play_turns(state: &mut State, table: &FrequencyTable, pace: &mut Pace) -> Result<Played, Error> {
+    let mut hot = count::HotBigrams::new(table);
+    if let Some(played) = stretches::play(state, &mut hot, pace)? {
+        return Ok(played);
+    }
+    match state.recipe.variant {
+        Variant::RePair => scan::play(state, hot),
+        Variant::MaximalRepeats => anchors::play(state, hot),
+    }
+}

@@ -1,0 +1,133 @@
+//! What a caller can ask of the engine, and what it hears back.
+
+use std::io;
+use std::path::PathBuf;
+
+use serde::Serialize;
+
+use super::budget::Memory;
+use crate::grammar::SymbolWidth;
+use crate::text::kernels::Cpu;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Variant {
+    #[default]
+    RePair,
+    /// MR-Re-Pair: the most frequent bigram grows to its maximal repeat.
+    MaximalRepeats,
+}
+
+/// The choices that decide the grammar.
+#[derive(Clone, Debug)]
+pub struct Recipe {
+    pub variant: Variant,
+    pub symbol_width: SymbolWidth,
+    pub max_rules: usize,
+    pub min_frequency: u64,
+    /// Input values that no rule may contain.
+    pub separators: Vec<u32>,
+}
+
+impl Default for Recipe {
+    fn default() -> Self {
+        let (variant, symbol_width) = Default::default();
+        Self { variant, symbol_width, max_rules: usize::MAX, min_frequency: 2, separators: Vec::new() }
+    }
+}
+
+/// The choices that decide only time and memory.
+#[derive(Clone, Debug)]
+pub struct Resources {
+    pub memory: Memory,
+    pub threads: usize,
+    /// The smallest chunk, in symbols, that is worth sharing between threads.
+    pub grain: usize,
+    pub cpu: Cpu,
+    pub temp_dir: PathBuf,
+}
+
+impl Resources {
+    pub fn new(memory: Memory, threads: usize, temp_dir: PathBuf) -> Self {
+        Self { memory, threads, grain: 2048, cpu: Cpu::detect(), temp_dir }
+    }
+}
+
+/// How a round found its most frequent bigrams.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Counting {
+    WordPacked,
+    Dense,
+    MajorityVote,
+    Batched,
+    Sieved,
+    TieWindow,
+    FrequencyTwo,
+}
+
+/// How a round played its turns.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Replacing {
+    Stretches,
+    Scan,
+    Anchors,
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Round {
+    /// Symbols in the text when the round began.
+    pub text_length: usize,
+    /// Bigrams that the round began with.
+    pub table_size: usize,
+    pub top_frequency: u64,
+    /// No bigram is left that is more frequent than this.
+    pub threshold: u64,
+    pub turns: usize,
+    pub workspace_bytes: usize,
+    pub text_on_disk: bool,
+    pub counting: Counting,
+    pub replacing: Replacing,
+}
+
+/// Hears how the work goes. Called from any thread.
+pub trait Observer: Sync {
+    /// The input has been taken in, and the first round begins.
+    fn begin(&self, _text_length: usize) {}
+    /// A pass has gone over this many more symbols.
+    fn advance(&self, _symbols: usize) {}
+    fn round(&self, _round: &Round) {}
+}
+
+impl Observer for () {}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Input(io::Error),
+    #[error("the file changed while it was read")]
+    InputChanged,
+    #[error("the text cannot be kept in a temporary file")]
+    Storage(#[source] io::Error),
+    #[error("the system has no more memory to give")]
+    OutOfMemory,
+    #[error("the grammar does not fit the memory cap")]
+    OverCap {
+        /// Bounds on what the finished grammar can hold.
+        most_symbols: usize,
+        most_size: usize,
+    },
+    #[error("the input is too large for one grammar")]
+    TooLarge,
+}
+
+impl Error {
+    /// Names a failure to read or write the text.
+    pub(super) fn of_text(error: io::Error) -> Self {
+        match error.kind() {
+            io::ErrorKind::UnexpectedEof => Self::InputChanged,
+            io::ErrorKind::OutOfMemory => Self::OutOfMemory,
+            _ => Self::Storage(error),
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! The one total order on bigrams, which makes the grammar the same however it is computed.
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::text::Symbol;
+
+/// Bits of a frequency, and so of a text's length.
+pub const COUNT_BITS: u32 = 37;
+/// Bits of a position among a round's stretches.
+pub const CELL_BITS: u32 = 26;
+pub const CELL_MASK: u64 = (1 << CELL_BITS) - 1;
+
+/// A bigram, ordered as ties are broken: by its newer symbol, then its older one,
+/// and with the older symbol on the left first. The smallest wins.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
+#[repr(transparent)]
+pub struct Bigram(pub u64);
+
+impl Bigram {
+    pub const FIRST: Self = Self(0);
+    /// After every real bigram.
+    pub const END: Self = Self(1 << 63);
+
+    #[inline(always)]
+    pub fn new(left: Symbol, right: Symbol) -> Self {
+        Self(u64::from(left.max(right)) << 32 | u64::from(left.min(right)) << 1 | u64::from(left > right))
+    }
+
+    pub fn newer(self) -> Symbol {
+        (self.0 >> 32) as Symbol
+    }
+
+    #[inline(always)]
+    pub fn symbols(self) -> (Symbol, Symbol) {
+        let (newer, older) = (self.newer(), self.0 as Symbol >> 1);
+        if self.0 & 1 == 1 { (newer, older) } else { (older, newer) }
+    }
+
+    pub fn is_run(self) -> bool {
+        let (left, right) = self.symbols();
+        left == right
+    }
+}
+
+/// A bigram with its frequency. The greatest is replaced first.
+///
+/// The low [`CELL_BITS`] bits are clear, so that a queue can keep a position there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
+#[repr(transparent)]
+pub struct Rank(pub u128);
+
+impl Rank {
+    #[inline(always)]
+    pub fn new(count: u64, bigram: Bigram) -> Self {
+        Self((u128::from(count) << 64 | u128::from(!bigram.0)) << CELL_BITS)
+    }
+
+    /// At least as great as every rank of this frequency.
+    pub fn best_of(count: u64) -> Self {
+        Self::new(count, Bigram::FIRST)
+    }
+
+    #[inline(always)]
+    pub fn count(self) -> u64 {
+        (self.0 >> (64 + CELL_BITS)) as u64
+    }
+
+    #[inline(always)]
+    pub fn bigram(self) -> Bigram {
+        Bigram(!(self.0 >> CELL_BITS) as u64)
+    }
+
+    pub fn with_position(self, position: usize) -> Self {
+        Self(self.0 | position as u128)
+    }
+
+    pub fn without_position(self) -> Self {
+        Self(self.0 & !u128::from(CELL_MASK))
+    }
+
+    pub fn position(self) -> usize {
+        (self.0 as u64 & CELL_MASK) as usize
+    }
+}
+
+/// Spreads a key over all bits. Its top half decides shards and slots.
+#[inline(always)]
+pub fn mix(key: u64) -> u64 {
+    (key ^ key >> 29).wrapping_mul(0x9E37_79B9_7F4A_7C15)
+}
+
+/// The shard of a key, among `shards`.
+#[inline(always)]
+pub fn shard_of(key: u64, shards: usize) -> usize {
+    (((mix(key) >> 32) * shards as u64) >> 32) as usize
+}
+
+/// The first slot to try for a key within its shard, from the bits that [`shard_of`] left over.
+#[inline(always)]
+pub fn slot_of(key: u64, shards: usize, slots: usize) -> usize {
+    let rest = ((mix(key) >> 32) as u32).wrapping_mul(shards as u32);
+    ((u64::from(rest) * slots as u64) >> 32) as usize
+}
+
+/// The slot to try after `slot`.
+#[inline(always)]
+pub fn next_slot(slot: usize, slots: usize) -> usize {
+    if slot + 1 == slots { 0 } else { slot + 1 }
+}

@@ -1,0 +1,79 @@
+//! Replacing by broadword search, which needs no space: for when not even one bigram's stretches fit.
+
+use super::count::HotBigrams;
+use super::crew::cut_between_pairs;
+use super::rank::Rank;
+use super::state::State;
+use super::{Error, Played, Replacing};
+use crate::text::{PackedSlice, Symbol, mask};
+
+/// Each bigram costs a search, so more than this would gain little.
+pub const MAX_BIGRAMS: usize = 16;
+
+/// Plays the longest prefix of the ranking in which no turn can change a later one.
+pub fn play(state: &mut State, hot: HotBigrams) -> Result<Played, Error> {
+    let mut chosen: Vec<Rank> = Vec::with_capacity(MAX_BIGRAMS);
+    let mut ceiling = hot.threshold;
+    let first_symbol = state.symbols() as Symbol;
+    for &rank in hot.ranks(&mut state.workspace.space()).iter() {
+        let (left, right) = rank.bigram().symbols();
+        let touches =
+            |other: &Rank| other.bigram().symbols().1 == left || other.bigram().symbols().0 == right;
+        if chosen.len() == MAX_BIGRAMS
+            || chosen.iter().any(touches)
+            || !state.allowance.admits_another(&state.rules)
+        {
+            ceiling = rank;
+            break;
+        }
+        chosen.push(rank);
+        state.rules.push([left, right]);
+        if left == right {
+            // The run's new bigrams may be as frequent as it was.
+            ceiling = rank;
+            break;
+        }
+    }
+    replace(state, &chosen, first_symbol)?;
+    Ok(Played { ceiling, table_size: chosen.len(), replacing: Replacing::Scan })
+}
+
+/// Replaces bigrams that cannot overlap each other by consecutive symbols.
+pub fn replace(state: &mut State, bigrams: &[Rank], first_symbol: Symbol) -> Result<(), Error> {
+    let cut = |packed: &PackedSlice| {
+        let cut = cut_between_pairs(packed);
+        let (left, right) = (packed.get(cut - 1), packed.get(cut));
+        cut - usize::from(
+            left != right && bigrams.iter().any(|rank| rank.bigram().symbols() == (left, right)),
+        )
+    };
+    let replaced: u64 = bigrams.iter().map(|rank| rank.count()).sum();
+    state.rewrite(state.text.len().saturating_sub(replaced as usize), 0, |crew, rewriter, space| {
+        crew.rewrite(
+            rewriter,
+            space,
+            cut,
+            #[inline(always)]
+            |lane, chunk, output| {
+                let packed = chunk.own_symbols();
+                crew.cpu.unpack(&packed, lane.symbols);
+                let firsts = &mut lane.spare_mask[..mask::words(packed.len())];
+                firsts.fill(0);
+                for (rank, symbol) in bigrams.iter().zip(first_symbol..) {
+                    let (left, right) = rank.bigram().symbols();
+                    let found = crew.cpu.find(&packed, left, right, lane.mask);
+                    mask::for_each_set(found, |at| lane.symbols[at + 1] = symbol);
+                    firsts.iter_mut().zip(found).for_each(|(firsts, found)| *firsts |= *found);
+                }
+                let mut len = 0;
+                for (symbols, firsts) in lane.symbols[..packed.len()].chunks(64).zip(firsts) {
+                    for (at, &symbol) in symbols.iter().enumerate() {
+                        output[len] = symbol;
+                        len += (!*firsts >> at & 1) as usize;
+                    }
+                }
+                Ok(len)
+            },
+        )
+    })
+}

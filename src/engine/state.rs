@@ -1,0 +1,237 @@
+//! Everything that the engine holds, and every step at which that grows or shrinks.
+
+use super::budget::{Budget, Held};
+use super::crew::Crew;
+use super::workspace::{Space, Workspace};
+use super::{Error, Observer, Recipe, Resources, Variant};
+use crate::grammar::{Grammar, MAX_SYMBOLS, Rules};
+use crate::text::{Place, Rewriter, Symbol, Text, packed_bytes, width_for};
+
+pub struct Outcome {
+    pub grammar: Grammar,
+    pub original_bytes: u64,
+    /// XXH3-64 of the input.
+    pub checksum: u64,
+    pub peak_workspace_bytes: usize,
+    /// What the budget leaves beside the grammar.
+    pub spare_bytes: usize,
+}
+
+/// How far the rules may grow in this round.
+#[derive(Clone, Copy, Default)]
+pub struct Allowance {
+    pub rules: usize,
+    rule_symbols: usize,
+}
+
+impl Allowance {
+    pub fn admits_another(self, rules: &Rules) -> bool {
+        rules.len() < self.rules && rules.symbols().len() < self.rule_symbols
+    }
+}
+
+pub struct State<'a> {
+    pub recipe: &'a Recipe,
+    pub resources: &'a Resources,
+    pub observer: &'a dyn Observer,
+    pub budget: Budget,
+    pub workspace: Workspace,
+    pub crew: Crew<'a>,
+    pub text: Text,
+    pub alphabet: Vec<u32>,
+    /// Ascending terminals that no rule may contain.
+    pub separators: Vec<Symbol>,
+    pub rules: Rules,
+    pub allowance: Allowance,
+    pub trailing: Vec<u8>,
+    pub checksum: u64,
+}
+
+impl<'a> State<'a> {
+    pub fn new(recipe: &'a Recipe, resources: &'a Resources, observer: &'a dyn Observer) -> Self {
+        Self {
+            recipe,
+            resources,
+            observer,
+            budget: Budget::new(resources.memory),
+            workspace: Workspace::default(),
+            crew: Crew::new(resources, observer, 0, 0),
+            text: Text::default(),
+            alphabet: Vec::new(),
+            separators: Vec::new(),
+            rules: match recipe.variant {
+                Variant::RePair => Rules::default(),
+                Variant::MaximalRepeats => Rules::of_any_length(),
+            },
+            allowance: Allowance::default(),
+            trailing: Vec::new(),
+            checksum: 0,
+        }
+    }
+
+    /// Terminals and rules so far, which is also the symbol of the next rule.
+    pub fn symbols(&self) -> usize {
+        self.alphabet.len() + self.rules.len()
+    }
+
+    pub fn may_add_rules(&self) -> bool {
+        self.text.len() >= 4 && self.rules.len() < self.recipe.max_rules
+    }
+
+    pub fn held(&self) -> Held {
+        let alphabet = size_of::<u32>() * (self.alphabet.capacity() + self.separators.capacity());
+        Held { text: self.text.heap_bytes(), rules: self.rules.used_bytes() + alphabet }
+    }
+
+    /// The tables, and the room set aside for new rules.
+    fn table_bytes(&self) -> usize {
+        self.workspace.bytes() + self.rules.heap_bytes() - self.rules.used_bytes()
+    }
+
+    pub fn over_cap(&self) -> Error {
+        Error::OverCap {
+            most_symbols: self.symbols() + self.text.len() / 2,
+            most_size: self.rules.symbols().len() + self.text.len(),
+        }
+    }
+
+    /// Makes the workspace, and the crew that works in it, this large.
+    pub fn resize_workspace(&mut self, bytes: usize) -> Result<(), Error> {
+        // A short text has no use for more, and fresh memory costs time.
+        self.workspace.resize(bytes.min(self.text.len().saturating_mul(64) + (64 << 10)))?;
+        self.crew = Crew::new(self.resources, self.observer, self.workspace.bytes(), self.text.len());
+        self.budget.record(self.held(), self.table_bytes());
+        Ok(())
+    }
+
+    /// Shares the free space between the round's tables and the rules that it will make.
+    pub fn begin_round(&mut self) -> Result<(), Error> {
+        if self.symbols() >= MAX_SYMBOLS || self.rules.symbols().len() >= MAX_SYMBOLS {
+            return Err(Error::TooLarge);
+        }
+        if !self.budget.fits_rules(self.held().rules) {
+            return Err(self.over_cap());
+        }
+        self.budget.begin_round();
+        let mut most_symbols = MAX_SYMBOLS;
+        if self.budget.is_minimal() {
+            // Widening in the middle of a round would need room that the tables have taken.
+            let width = width_for(self.symbols() + 1);
+            if width > self.text.width() {
+                self.resize_workspace(self.budget.for_copying())?;
+                self.copy_text(width, |symbol| symbol)?;
+            }
+            most_symbols = most_symbols.min(1 << width);
+        }
+        let rules = (self.budget.for_tables(self.held()) / 80)
+            .min(self.text.len() / 2)
+            .min(self.recipe.max_rules - self.rules.len())
+            .min(most_symbols - self.symbols())
+            .max(1);
+        let rule_symbols = if self.recipe.variant == Variant::RePair { 2 * rules } else { 3 * rules };
+        let width = width_for(self.symbols() + rules);
+        self.allowance = Allowance {
+            rules: self.rules.len() + rules,
+            rule_symbols: self.rules.symbols().len() + rule_symbols,
+        };
+
+        let all_rules = self.rules.heap_bytes_after(rules, rule_symbols, width);
+        let tables = self.budget.for_tables(self.held()).saturating_sub(all_rules - self.rules.used_bytes());
+        self.workspace.truncate(tables);
+        self.rules.reserve(rules, rule_symbols, width);
+        self.resize_workspace(tables)
+    }
+
+    /// Returns the most that the round held at once.
+    pub fn end_round(&mut self) -> usize {
+        self.budget.round_peak()
+    }
+
+    /// Replaces the text by the `new_len` symbols that `pass` writes.
+    /// The first `kept` bytes of the workspace reach `pass` unchanged, and its lanes fit behind them.
+    pub fn rewrite(
+        &mut self,
+        new_len: usize,
+        kept: usize,
+        pass: impl FnOnce(&Crew, &Rewriter, Space) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let least_width = if self.budget.is_minimal() { self.text.width() } else { 1 };
+        self.rewrite_at(width_for(self.symbols()).max(least_width), new_len, kept, pass)
+    }
+
+    /// Rewrites the text symbol by symbol, to widen, renumber or move it.
+    pub fn copy_text(&mut self, width: u32, map: impl Fn(Symbol) -> Symbol + Sync) -> Result<(), Error> {
+        self.rewrite_at(width, self.text.len(), 0, |crew, rewriter, space| {
+            crew.rewrite(
+                rewriter,
+                space,
+                |packed| packed.len(),
+                |_, chunk, output| {
+                    crew.cpu.unpack(&chunk.packed, output);
+                    output[..chunk.owned].iter_mut().for_each(|symbol| *symbol = map(*symbol));
+                    Ok(chunk.owned)
+                },
+            )
+        })
+    }
+
+    fn rewrite_at(
+        &mut self,
+        width: u32,
+        new_len: usize,
+        kept: usize,
+        pass: impl FnOnce(&Crew, &Rewriter, Space) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        self.budget.record(self.held(), self.table_bytes());
+        let (old, new) = (self.held(), packed_bytes(new_len, width));
+        // In place, the front may widen before the back has shrunk.
+        let most = (old.text + new).min(packed_bytes(self.text.len(), width).max(old.text));
+        if most > old.text {
+            self.workspace.truncate(kept + self.crew.rewrite_bytes(width.max(self.text.width())));
+        }
+        let fits = self.budget.fits_text(Held { text: new, ..old })
+            && self.budget.fits(most + old.rules + self.table_bytes());
+        let place = if fits { Place::Memory } else { Place::Disk(&self.resources.temp_dir) };
+
+        let text = std::mem::take(&mut self.text);
+        let rewriter =
+            Rewriter::new(text, self.crew.chunk_len, width, place, new_len).map_err(Error::of_text)?;
+        pass(&self.crew, &rewriter, self.workspace.space())?;
+        let rewritten = rewriter.finish().map_err(Error::of_text)?;
+        self.text = rewritten.text;
+        self.checksum = rewritten.source_checksum.unwrap_or(self.checksum);
+        self.budget.record_in_passing(Held { text: rewritten.peak_bytes, ..old }, self.table_bytes());
+        self.budget.record(self.held(), self.table_bytes());
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Result<Outcome, Error> {
+        if self.text.is_source() {
+            self.resize_workspace(self.budget.for_copying())?;
+            self.copy_text(self.text.width(), |symbol| symbol)?;
+        }
+        self.workspace.truncate(0);
+        self.rules.reserve(0, 0, 1);
+        let held = Held { text: packed_bytes(self.text.len(), self.text.width()), ..self.held() };
+        if !self.budget.fits(held.text + held.rules) {
+            return Err(Error::OverCap {
+                most_symbols: self.symbols(),
+                most_size: self.rules.symbols().len() + self.text.len(),
+            });
+        }
+        self.budget.record(held, 0);
+        Ok(Outcome {
+            original_bytes: self.budget.input_bytes,
+            checksum: self.checksum,
+            peak_workspace_bytes: self.budget.peak(),
+            spare_bytes: self.budget.for_tables(held),
+            grammar: Grammar {
+                symbol_width: self.recipe.symbol_width,
+                alphabet: self.alphabet,
+                rules: self.rules,
+                sequence: self.text.into_packed().map_err(Error::of_text)?,
+                trailing: self.trailing,
+            },
+        })
+    }
+}

@@ -1,0 +1,312 @@
+//! The pass that collects each distinct stretch once, with the number of times that it occurs.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use bytemuck::{Pod, Zeroable};
+
+use super::key::{self, LONG, Stretch};
+use super::{HotFilter, Layout, cells, cut_between_stretches};
+use crate::engine::Error;
+use crate::engine::crew::Crew;
+use crate::engine::exchange::{Exchange, Mail, Sender, Shard};
+use crate::engine::rank::{CELL_BITS, CELL_MASK, Rank, next_slot, shard_of, slot_of};
+use crate::engine::workspace::Space;
+use crate::parallel;
+use crate::text::kernels::{Filter, prefetch};
+use crate::text::{PackedSlice, Text};
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Slot {
+    /// Zero when the slot is empty.
+    pub key: u64,
+    /// A number above a position of [`CELL_BITS`] bits: first the weight and a long stretch's
+    /// place in the arena, and after the turns the length and the place of the result.
+    pub value: u64,
+}
+
+impl Slot {
+    /// Bytes per stretch in a table that is as full as it may be.
+    pub const BYTES_IN_USE: usize = 22;
+
+    pub fn new(key: u64, number: u64, position: usize) -> Self {
+        Self { key, value: number << CELL_BITS | position as u64 }
+    }
+
+    pub fn number(self) -> u64 {
+        self.value >> CELL_BITS
+    }
+
+    pub fn position(self) -> usize {
+        (self.value & CELL_MASK) as usize
+    }
+
+    /// The slot that holds `key`, or else the empty one where it belongs.
+    #[inline(always)]
+    pub fn find(slots: &[Self], key: u64, mut at: usize) -> usize {
+        while (slots[at].key ^ key).min(slots[at].key) != 0 {
+            at = next_slot(at, slots.len());
+        }
+        at
+    }
+}
+
+#[derive(Debug)]
+pub enum Stop {
+    /// The workspace was full at this position.
+    Full(usize),
+    /// The stretch at this position is longer than a chunk.
+    LongStretch(usize),
+    /// Two long stretches have one hash.
+    Collision,
+}
+
+#[derive(Clone, Copy)]
+pub struct ShardSize {
+    pub stretches: usize,
+    pub symbols: usize,
+}
+
+pub struct Gathered {
+    pub shards: Vec<ShardSize>,
+    /// How full the fullest table is.
+    pub usage: f64,
+}
+
+impl Gathered {
+    pub fn stretches(&self) -> usize {
+        self.shards.iter().map(|shard| shard.stretches).sum()
+    }
+
+    pub fn symbols(&self) -> usize {
+        self.shards.iter().map(|shard| shard.symbols).sum()
+    }
+
+    pub fn cells(&self) -> usize {
+        self.symbols() + self.stretches() + cells::SPARE
+    }
+}
+
+pub fn gather(
+    crew: &Crew,
+    text: &Text,
+    table: &[Rank],
+    layout: &Layout,
+    mut space: Space,
+) -> Result<(Gathered, Option<Stop>), Error> {
+    let arena = space.take_back::<u64>(layout.shards * layout.shard_arena);
+    let (filter, slots) = layout.take_dictionary(&mut space);
+    filter.fill(0);
+    for rank in table {
+        let (left, right) = rank.bigram().symbols();
+        HotFilter::insert(filter, left, right);
+    }
+    let filter: HotFilter = Filter(filter);
+    let workers = &mut crew.hire(&mut space, text.width())[..];
+    let mail = Mail::new(crew, &mut space);
+    let stopped = AtomicBool::new(false);
+    let parts = slots.chunks_mut(layout.shard_slots).zip(arena.chunks_mut(layout.shard_arena));
+    let shards = parallel::map(parts, |(slots, arena)| {
+        slots.fill(Slot::zeroed());
+        let width = text.width() as usize;
+        Dictionary {
+            layout,
+            slots,
+            arena,
+            arena_len: 0,
+            stretches: 0,
+            bits: 0,
+            width,
+            collided: false,
+            stopped: &stopped,
+        }
+    });
+
+    let cut = |packed: &PackedSlice| {
+        if stopped.load(Ordering::Relaxed) { 0 } else { cut_between_stretches(filter, packed) }
+    };
+    let (shards, reached) = Exchange::run(crew, mail, shards, |senders| {
+        crew.read(
+            text,
+            workers,
+            senders,
+            cut,
+            #[inline(always)]
+            |sender, lane, chunk| {
+                let packed = chunk.own_symbols();
+                let hot = crew.cpu.probe(crew.cpu.unpack(&packed, lane.symbols), filter, lane.mask);
+                key::for_each_batch(
+                    hot,
+                    #[inline(always)]
+                    |batch| send(sender, layout, &packed, batch),
+                );
+            },
+        )
+    })?;
+
+    let usage = shards.iter().map(Dictionary::usage).fold(0.0, f64::max);
+    let stop = if shards.iter().any(|shard| shard.collided) {
+        Some(Stop::Collision)
+    } else if stopped.load(Ordering::Relaxed) {
+        Some(Stop::Full(reached))
+    } else {
+        (reached < text.len()).then_some(Stop::LongStretch(reached))
+    };
+    Ok((Gathered { shards: shards.iter().map(Dictionary::size).collect(), usage }, stop))
+}
+
+#[inline(always)]
+fn send(sender: &mut Sender<Dictionary>, layout: &Layout, packed: &PackedSlice, batch: &[key::Ends]) {
+    let (mut keys, mut long) = ([0; key::BATCH], [[0; 2]; key::BATCH]);
+    let (mut shorts, mut longs) = (0, 0);
+    for &ends in batch {
+        let stretch = Stretch::new(packed, ends);
+        (keys[shorts], long[longs]) = (stretch.short_key(), ends);
+        shorts += usize::from(stretch.is_short());
+        longs += usize::from(!stretch.is_short());
+    }
+    for &key in &keys[..shorts] {
+        sender.send(shard_of(key, layout.shards), key);
+    }
+    for &ends in &long[..longs] {
+        let stretch = Stretch::new(packed, ends);
+        let key = stretch.long_key(layout.seed);
+        let shard = shard_of(key, layout.shards);
+        match sender.message(shard, 1 + stretch.word_count()) {
+            Some(message) => {
+                message[0] = key;
+                stretch.for_each_word(|index, word| message[1 + index] = word);
+            }
+            None => sender.visit(shard, |shard| shard.add_unsent(key, stretch)),
+        }
+    }
+}
+
+struct Dictionary<'a> {
+    layout: &'a Layout,
+    slots: &'a mut [Slot],
+    arena: &'a mut [u64],
+    arena_len: usize,
+    stretches: usize,
+    /// Of all distinct stretches together.
+    bits: usize,
+    width: usize,
+    collided: bool,
+    stopped: &'a AtomicBool,
+}
+
+impl Shard for Dictionary<'_> {
+    type Item = u64;
+
+    #[inline(always)]
+    fn absorb(&mut self, mut items: &[u64]) {
+        let (shards, len) = (self.layout.shards, self.slots.len());
+        while !items.is_empty() && !self.stopped.load(Ordering::Relaxed) {
+            let most = (self.most_stretches() + 1 - self.stretches).min(64);
+            let (mut batch, mut count) = ([(0, 0); 64], 0);
+            let mut end = 0;
+            while end < items.len() && count < most {
+                let home = slot_of(items[end], shards, len);
+                prefetch(self.slots, home);
+                batch[count] = (end as u32, home as u32);
+                count += 1;
+                end += if items[end] & LONG == 0 { 1 } else { 1 + key::words_for(items[end + 1] as usize) };
+            }
+            for &(start, home) in &batch[..count] {
+                let (key, rest) = (items[start as usize], &items[start as usize + 1..]);
+                let at = Slot::find(self.slots, key, home as usize);
+                if key & LONG == 0 {
+                    let slot = &mut self.slots[at];
+                    let is_new = usize::from(slot.key == 0);
+                    *slot = Slot { key, value: slot.value + (1 << CELL_BITS) };
+                    self.stretches += is_new;
+                    self.bits += is_new * key::short_bits(key);
+                } else {
+                    let words = &rest[..key::words_for(rest[0] as usize)];
+                    self.add_long(at, key, words.len(), |visit| {
+                        words.iter().enumerate().for_each(|(index, &word)| visit.word(index, word))
+                    });
+                }
+            }
+            self.stop_if_full();
+            items = &items[end..];
+        }
+    }
+}
+
+/// Stores the words of a new stretch, or compares them with those of a known one.
+struct Visit<'a> {
+    stored: &'a mut [u64],
+    is_new: bool,
+    differs: bool,
+}
+
+impl Visit<'_> {
+    #[inline(always)]
+    fn word(&mut self, index: usize, word: u64) {
+        match self.stored.get_mut(index) {
+            Some(stored) if self.is_new => *stored = word,
+            stored => self.differs |= stored.is_none_or(|stored| *stored != word),
+        }
+    }
+}
+
+impl Dictionary<'_> {
+    fn size(&self) -> ShardSize {
+        ShardSize { stretches: self.stretches, symbols: self.bits / self.width }
+    }
+
+    fn most_stretches(&self) -> usize {
+        (self.slots.len() - 2) * size_of::<Slot>() / (Slot::BYTES_IN_USE - 2)
+    }
+
+    fn usage(&self) -> f64 {
+        let shares = [
+            (self.stretches, self.most_stretches()),
+            (cells::bytes(self.stretches, self.size().symbols), self.layout.shard_bytes),
+            (self.arena_len, self.arena.len()),
+        ];
+        shares.into_iter().map(|(used, most)| used as f64 / most as f64).fold(0.0, f64::max)
+    }
+
+    #[inline(always)]
+    fn stop_if_full(&self) {
+        if self.stretches > self.most_stretches()
+            || cells::bytes(self.stretches, self.size().symbols) > self.layout.shard_bytes
+        {
+            self.stopped.store(true, Ordering::Relaxed);
+        }
+    }
+
+    /// Adds a stretch that was too long for the mail.
+    #[cold]
+    fn add_unsent(&mut self, key: u64, stretch: Stretch) {
+        if !self.stopped.load(Ordering::Relaxed) {
+            let at = Slot::find(self.slots, key, slot_of(key, self.layout.shards, self.slots.len()));
+            self.add_long(at, key, stretch.word_count(), |visit| {
+                stretch.for_each_word(|index, word| visit.word(index, word))
+            });
+            self.stop_if_full();
+        }
+    }
+
+    /// Contents are compared here, so that the rewrite can trust the key alone.
+    #[inline(always)]
+    fn add_long(&mut self, at: usize, key: u64, word_count: usize, words: impl FnOnce(&mut Visit)) {
+        let slot = &mut self.slots[at];
+        let is_new = slot.key == 0;
+        if is_new {
+            if self.arena_len + word_count > self.arena.len() {
+                return self.stopped.store(true, Ordering::Relaxed);
+            }
+            *slot = Slot::new(key, 0, self.arena_len);
+            self.arena_len += word_count;
+            self.stretches += 1;
+        }
+        slot.value += 1 << CELL_BITS;
+        let mut visit = Visit { stored: &mut self.arena[slot.position()..], is_new, differs: false };
+        words(&mut visit);
+        self.collided |= visit.differs;
+        self.bits += usize::from(is_new) * visit.stored[0] as usize;
+    }
+}

@@ -1,0 +1,127 @@
+//! Finding the stretches of a chunk, and naming each by one word.
+
+use crate::text::{PackedSlice, Symbol, WINDOW_BITS};
+
+/// Set in the key of a long stretch, which is a hash. A short stretch is its own key.
+pub const LONG: u64 = 1 << 63;
+
+/// Bits of a long stretch in each of its words.
+const WORD_BITS: usize = 56;
+
+pub const BATCH: usize = 96;
+
+/// The first and the last symbol of a stretch.
+pub type Ends = [u32; 2];
+
+/// Hands over the stretches that `hot` marks, in order and at most [`BATCH`] at a time.
+#[inline(always)]
+pub fn for_each_batch(hot: &[u64], mut visit: impl FnMut(&[Ends])) {
+    let (mut edges, mut len, mut carry) = ([0; 2 * BATCH + 8], 0, 0);
+    for (index, &word) in hot.iter().enumerate() {
+        let mut changes = word ^ (word << 1 | carry);
+        carry = word >> 63;
+        let end = len + changes.count_ones() as usize;
+        // Eight at a time whether they are there or not, because a loop's exit is hard to predict.
+        while len < end {
+            for edge in &mut edges[len..len + 8] {
+                *edge = index as u32 * 64 + changes.trailing_zeros();
+                changes &= changes.wrapping_sub(1);
+            }
+            len += 8;
+        }
+        len = end;
+        if len > 2 * BATCH - 64 || index + 1 == hot.len() {
+            visit(edges[..len].as_chunks().0);
+            edges[0] = edges[len & !1];
+            len %= 2;
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Stretch<'a> {
+    packed: &'a PackedSlice<'a>,
+    first_bit: usize,
+    bits: usize,
+}
+
+impl<'a> Stretch<'a> {
+    #[inline(always)]
+    pub fn new(packed: &'a PackedSlice<'a>, [first, last]: Ends) -> Self {
+        let width = packed.width() as usize;
+        Self { packed, first_bit: first as usize * width, bits: (last - first + 1) as usize * width }
+    }
+
+    #[inline(always)]
+    pub fn is_short(self) -> bool {
+        self.bits <= WINDOW_BITS as usize
+    }
+
+    /// The symbols under a marker bit. Meaningless for a long stretch.
+    #[inline(always)]
+    pub fn short_key(self) -> u64 {
+        let marker = 1 << (self.bits % 64);
+        self.packed.window(self.first_bit) & (marker - 1) | marker
+    }
+
+    #[inline(always)]
+    pub fn long_key(self, seed: u64) -> u64 {
+        let mut hash = seed.wrapping_mul(0x9E37_79B9_7F4A_7C15) ^ 0x2545_F491_4F6C_DD1D;
+        self.for_each_word(|_, word| {
+            let product = u128::from(hash ^ word) * 0xD6E8_FEB8_6659_FD93;
+            hash = product as u64 ^ (product >> 64) as u64;
+        });
+        hash | LONG
+    }
+
+    #[inline(always)]
+    pub fn word_count(self) -> usize {
+        words_for(self.bits)
+    }
+
+    /// The number of bits, then the bits.
+    #[inline(always)]
+    pub fn for_each_word(self, mut visit: impl FnMut(usize, u64)) {
+        visit(0, self.bits as u64);
+        let (mut done, mut index) = (0, 1);
+        while done < self.bits {
+            let bits = (self.bits - done).min(WORD_BITS);
+            visit(index, self.packed.window(self.first_bit + done) & ((1 << bits) - 1));
+            (done, index) = (done + WORD_BITS, index + 1);
+        }
+    }
+}
+
+/// How many words [`Stretch::for_each_word`] gives, by the first of them.
+#[inline(always)]
+pub fn words_for(bits: usize) -> usize {
+    1 + bits.div_ceil(WORD_BITS)
+}
+
+#[inline(always)]
+pub fn short_bits(key: u64) -> usize {
+    key.ilog2() as usize
+}
+
+/// Writes a stretch's symbols to the front of `into`, and returns their number.
+/// `words` are those of a long stretch, and may go on past its end.
+#[inline(always)]
+pub fn unpack(key: u64, words: &[u64], width: u32, into: &mut [Symbol]) -> usize {
+    let field = (1 << width) - 1;
+    let mut len = 0;
+    if key & LONG == 0 {
+        let mut rest = key;
+        while rest > 1 {
+            into[len] = (rest & field) as Symbol;
+            (rest, len) = (rest >> width, len + 1);
+        }
+        return len;
+    }
+    for bit in (0..words[0] as usize).step_by(width as usize) {
+        let (word, shift) = (1 + bit / WORD_BITS, bit % WORD_BITS);
+        let next = words.get(word + 1).unwrap_or(&0);
+        into[len] = ((words[word] >> shift | next << (WORD_BITS - shift)) & field) as Symbol;
+        len += 1;
+    }
+    len
+}

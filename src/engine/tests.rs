@@ -1,0 +1,296 @@
+//! The engine beside a naive Re-Pair, under every kind of budget.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+use std::cmp::Reverse;
+use std::collections::{HashMap, HashSet};
+use std::io::Write;
+use std::sync::Mutex;
+
+use proptest::prelude::*;
+
+use super::*;
+use crate::grammar::testing::{expand_naively, seeded, texts};
+use crate::grammar::{Grammar, SymbolWidth};
+use crate::text::kernels::Cpu;
+use crate::text::width_for;
+
+/// Rules and sequence, with terminals as their values and rule `i` as `FIRST_RULE + i`.
+type Plain = (Vec<Vec<u64>>, Vec<u64>);
+const FIRST_RULE: u64 = 1 << 32;
+
+fn naive(bytes: &[u8], recipe: &Recipe) -> Plain {
+    let value = |bytes: &[u8]| bytes.iter().rev().fold(0, |value, &byte| value << 8 | u64::from(byte));
+    let mut text: Vec<u64> = bytes.chunks_exact(recipe.symbol_width.bytes()).map(value).collect();
+    let is_separator =
+        |symbol: u64| recipe.separators.iter().any(|&separator| u64::from(separator) == symbol);
+    let mut rules = Vec::new();
+    while rules.len() < recipe.max_rules {
+        let mut occurrences: HashMap<(u64, u64), Vec<usize>> = HashMap::new();
+        for (at, pair) in
+            text.windows(2).enumerate().filter(|(_, pair)| !pair.iter().copied().any(is_separator))
+        {
+            let starts = occurrences.entry((pair[0], pair[1])).or_default();
+            if starts.last().is_none_or(|last| last + 1 < at) {
+                starts.push(at);
+            }
+        }
+        let best = occurrences
+            .into_iter()
+            .min_by_key(|&((a, b), ref starts)| (Reverse(starts.len()), a.max(b), a.min(b), a > b));
+        let Some((_, mut starts)) = best.filter(|(_, starts)| starts.len() as u64 >= recipe.min_frequency)
+        else {
+            break;
+        };
+        let mut len = 2;
+        if recipe.variant == Variant::MaximalRepeats {
+            let can_take = |starts: &[usize], len: usize, offset: isize| {
+                let symbol = |start: usize| start.checked_add_signed(offset).and_then(|at| text.get(at));
+                starts.windows(2).all(|pair| pair[0] + len < pair[1] && symbol(pair[0]) == symbol(pair[1]))
+                    && symbol(starts[0]).is_some_and(|&symbol| !is_separator(symbol))
+            };
+            while can_take(&starts, len, -1) {
+                starts.iter_mut().for_each(|start| *start -= 1);
+                len += 1;
+            }
+            while can_take(&starts, len, len as isize) {
+                len += 1;
+            }
+            len -= usize::from(len > 2 && text[starts[0]] == text[starts[0] + len - 1]);
+        }
+        let symbol = FIRST_RULE + rules.len() as u64;
+        rules.push(text[starts[0]..][..len].to_vec());
+        for &start in starts.iter().rev() {
+            text.splice(start..start + len, [symbol]);
+        }
+    }
+    (rules, text)
+}
+
+fn plain(grammar: &Grammar) -> Plain {
+    let name = |symbol| {
+        grammar
+            .rule_of(symbol)
+            .map_or_else(|| grammar.alphabet[symbol as usize].into(), |rule| FIRST_RULE + rule as u64)
+    };
+    let rules = (0..grammar.rules.len()).map(|rule| grammar.rules.get(rule).map(name).collect());
+    (rules.collect(), grammar.sequence.iter().map(name).collect())
+}
+
+impl Observer for Mutex<Vec<Round>> {
+    fn round(&self, round: &Round) {
+        self.lock().unwrap().push(*round);
+    }
+}
+
+fn tiny(memory: Memory, threads: usize) -> Resources {
+    Resources { grain: 16, ..Resources::new(memory, threads, std::env::temp_dir()) }
+}
+
+fn run(
+    bytes: &[u8],
+    recipe: &Recipe,
+    resources: &Resources,
+    from_file: bool,
+) -> Result<(Outcome, Vec<Round>), Error> {
+    let (rounds, mut stream) = (Mutex::new(Vec::new()), bytes);
+    let input = if from_file {
+        let mut file = tempfile::NamedTempFile::new().unwrap();
+        file.write_all(bytes).unwrap();
+        Input::File(file.reopen().unwrap(), bytes.len() as u64)
+    } else {
+        Input::Stream(&mut stream)
+    };
+    Ok((build(input, recipe, resources, &rounds)?, rounds.into_inner().unwrap()))
+}
+
+fn any_resources() -> impl Strategy<Value = Resources> {
+    let memory = prop_oneof![
+        4 => (6_000..16_000usize).prop_map(|slack| Memory::Minimal { slack }),
+        3 => (24_000..60_000usize).prop_map(Memory::Capped),
+        1 => Just(Memory::Frugal { available: usize::MAX }),
+    ];
+    (memory, 1..5usize, any::<bool>()).prop_map(|(memory, threads, portable)| Resources {
+        cpu: if portable { Cpu::Portable } else { Cpu::detect() },
+        ..tiny(memory, threads)
+    })
+}
+
+fn any_recipe(variant: Variant) -> impl Strategy<Value = Recipe> {
+    let width =
+        prop_oneof![4 => Just(SymbolWidth::One), 1 => Just(SymbolWidth::Two), 1 => Just(SymbolWidth::Four)];
+    let max_rules = prop_oneof![5 => Just(usize::MAX), 1 => 0..60usize];
+    let min_frequency = prop_oneof![5 => Just(2), 1 => 3..20u64];
+    let separators = prop_oneof![3 => Just(vec![]), 1 => Just(vec![10]), 1 => Just(vec![17, 3, 0x0303, 250])];
+    (width, max_rules, min_frequency, separators).prop_map(
+        move |(symbol_width, max_rules, min_frequency, separators)| Recipe {
+            variant,
+            symbol_width,
+            max_rules,
+            min_frequency,
+            separators,
+        },
+    )
+}
+
+fn check(bytes: &[u8], recipe: &Recipe, resources: &Resources, from_file: bool) -> (Outcome, Vec<Round>) {
+    let (outcome, rounds) = run(bytes, recipe, resources, from_file).unwrap();
+    let (found, expected) = (plain(&outcome.grammar), naive(bytes, recipe));
+    let difference =
+        found.0.iter().zip(&expected.0).enumerate().find(|(_, (found, expected))| found != expected);
+    assert!(found == expected, "the grammars differ at {difference:x?} after {rounds:?}");
+    assert!(expand_naively(&outcome.grammar) == bytes);
+    assert_eq!(
+        (outcome.checksum, outcome.original_bytes),
+        (twox_hash::XxHash3_64::oneshot(bytes), bytes.len() as u64)
+    );
+    (outcome, rounds)
+}
+
+proptest! {
+    #![proptest_config(seeded(600))]
+
+    #[test]
+    fn engine_equals_naive_repair(bytes in texts(3000), recipe in any_recipe(Variant::RePair), resources in any_resources(), from_file: bool) {
+        check(&bytes, &recipe, &resources, from_file);
+    }
+
+    #[test]
+    fn engine_equals_naive_mr_repair(bytes in texts(3000), recipe in any_recipe(Variant::MaximalRepeats), resources in any_resources(), from_file: bool) {
+        check(&bytes, &recipe, &resources, from_file);
+    }
+}
+
+fn noise(len: usize, letters: u8, seed: u64) -> Vec<u8> {
+    let mut random = fastrand::Rng::with_seed(seed);
+    (0..len).map(|_| random.u8(..letters)).collect()
+}
+
+#[test]
+fn every_strategy_is_reached_and_exact() {
+    let dominated = [noise(300, 200, 1), vec![7; 4000]].concat();
+    let inputs = [
+        noise(4000, 3, 2),
+        noise(4000, 12, 3),
+        noise(1500, 200, 4).repeat(3),
+        dominated,
+        b"abcde".repeat(900),
+    ];
+    let mut rounds = Vec::new();
+    for variant in [Variant::RePair, Variant::MaximalRepeats] {
+        let recipe = Recipe { variant, ..Recipe::default() };
+        for bytes in &inputs {
+            rounds.extend(check(bytes, &recipe, &tiny(Memory::Minimal { slack: 8000 }, 1), false).1);
+        }
+    }
+    assert_eq!(rounds.iter().map(|round| round.counting).collect::<HashSet<_>>().len(), 7);
+    assert_eq!(rounds.iter().map(|round| round.replacing).collect::<HashSet<_>>().len(), 3);
+    assert!(rounds.iter().all(|round| !round.text_on_disk));
+}
+
+/// Versions of a text of words, each a few edits from the last.
+fn history(words: usize, versions: usize) -> Vec<u8> {
+    let mut random = fastrand::Rng::with_seed(5);
+    let word = |random: &mut fastrand::Rng| format!("{:x} ", (random.u32(..4096) >> random.u32(..10)) * 2731);
+    let mut text: Vec<String> = (0..words).map(|_| word(&mut random)).collect();
+    let version = |_| {
+        (0..5).for_each(|_| text[random.usize(..words)] = word(&mut random));
+        text.concat().into_bytes()
+    };
+    (0..versions).flat_map(version).collect()
+}
+
+#[test]
+fn text_on_disk_gives_the_same_grammar_within_the_cap() {
+    let bytes = history(1500, 100);
+    for (variant, from_file, threads) in
+        [(Variant::RePair, true, 1), (Variant::RePair, false, 3), (Variant::MaximalRepeats, false, 2)]
+    {
+        let recipe = Recipe { variant, ..Recipe::default() };
+        let (roomy, _) = run(&bytes, &recipe, &tiny(Memory::Capped(1 << 30), 1), false).unwrap();
+        let (tight, rounds) =
+            run(&bytes, &recipe, &tiny(Memory::Capped(100_000), threads), from_file).unwrap();
+        assert!(rounds.iter().any(|round| round.text_on_disk));
+        assert!(tight.peak_workspace_bytes <= 100_000, "{}", tight.peak_workspace_bytes);
+        assert!(plain(&tight.grammar) == plain(&roomy.grammar));
+    }
+}
+
+#[test]
+fn a_run_of_two_to_the_k_gives_k_minus_one_rules() {
+    for k in 16..=20 {
+        let resources = Resources::new(Memory::Frugal { available: usize::MAX }, 2, std::env::temp_dir());
+        let (outcome, _) = run(&vec![b'a'; 1 << k], &Recipe::default(), &resources, k % 2 == 0).unwrap();
+        assert_eq!((outcome.grammar.rules.len(), outcome.grammar.sequence.len()), (k - 1, 2));
+    }
+}
+
+#[test]
+fn a_file_that_shrinks_is_an_error() {
+    let mut file = tempfile::tempfile().unwrap();
+    file.write_all(&noise(5000, 9, 6)).unwrap();
+    let result = build(Input::File(file, 6000), &Recipe::default(), &tiny(Memory::Capped(1 << 20), 2), &());
+    assert!(matches!(result, Err(Error::InputChanged)));
+}
+
+thread_local! {
+    /// The bytes that this thread holds, and the most that it has held.
+    static ALLOCATED: Cell<(isize, isize)> = const { Cell::new((0, 0)) };
+}
+
+struct CountingAllocator;
+
+fn note(bytes: isize) {
+    let (now, peak) = ALLOCATED.get();
+    ALLOCATED.set((now + bytes, peak.max(now + bytes)));
+}
+
+// SAFETY: every call goes unchanged to the system's allocator.
+unsafe impl GlobalAlloc for CountingAllocator {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        note(layout.size() as isize);
+        // SAFETY: the caller's promises are passed on.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        note(-(layout.size() as isize));
+        // SAFETY: the caller's promises are passed on.
+        unsafe { System.dealloc(block, layout) }
+    }
+
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        note(size as isize - layout.size() as isize);
+        // SAFETY: the caller's promises are passed on.
+        unsafe { System.realloc(block, layout, size) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: CountingAllocator = CountingAllocator;
+
+#[test]
+fn reported_peak_matches_the_allocator_and_the_papers_bound() {
+    const SLACK: usize = 64 << 10;
+    for bytes in [history(20_000, 2), noise(200_000, 4, 7), vec![0; 300_000], noise(60_000, 255, 8)] {
+        for memory in [Memory::Minimal { slack: SLACK }, Memory::Capped(1 << 20)] {
+            let (recipe, resources) = (Recipe::default(), Resources::new(memory, 1, std::env::temp_dir()));
+            ALLOCATED.set((0, 0));
+            let outcome = build(Input::Stream(&mut &bytes[..]), &recipe, &resources, &()).unwrap();
+            let (allocated, reported) = (ALLOCATED.get().1 as usize, outcome.peak_workspace_bytes);
+            assert!(
+                (reported - 4096..=reported).contains(&allocated),
+                "{allocated} allocated, {reported} reported"
+            );
+            let paper = bytes.len() * width_for(outcome.grammar.symbol_count()) as usize / 8 + SLACK;
+            assert!(
+                reported
+                    <= memory.cap(0).min(if matches!(memory, Memory::Minimal { .. }) {
+                        paper
+                    } else {
+                        usize::MAX
+                    })
+            );
+        }
+    }
+}

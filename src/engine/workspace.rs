@@ -1,0 +1,90 @@
+//! The one block of memory that holds every table and buffer of a round.
+//!
+//! Each phase carves it anew, from both ends:
+//!
+//! ```text
+//! count    [ lanes | sieve | counters, then hash table          | top bigrams ]
+//! gather   [ filter | slots | lanes | mail        | long stretches | table ]
+//! turns    [ filter | slots | cells | index | gaps | spans | heap   | table ]
+//! rewrite  [ filter | slots | cells | lanes ]
+//! ```
+//! Reusing one block keeps the accounting exact and spares the page faults of fresh memory.
+
+use bytemuck::Pod;
+
+use super::Error;
+
+type Unit = u128;
+const UNIT: usize = size_of::<Unit>();
+
+#[derive(Default)]
+pub struct Workspace(Vec<Unit>);
+
+impl Workspace {
+    pub fn bytes(&self) -> usize {
+        self.0.len() * UNIT
+    }
+
+    /// Takes about `bytes`, and never more. The contents are lost.
+    pub fn resize(&mut self, bytes: usize) -> Result<(), Error> {
+        // New memory must be faulted in again, which a small gain does not repay.
+        if bytes > self.bytes() + self.bytes() / 16 {
+            self.0 = Vec::new();
+            self.0 = bytemuck::try_zeroed_vec(bytes / UNIT).map_err(|()| Error::OutOfMemory)?;
+            crate::system::prefer_huge_pages(&mut self.0);
+        }
+        self.truncate(bytes);
+        Ok(())
+    }
+
+    /// Keeps at most the first `bytes`.
+    pub fn truncate(&mut self, bytes: usize) {
+        self.0.truncate(bytes / UNIT);
+        self.0.shrink_to_fit();
+    }
+
+    pub fn space(&mut self) -> Space<'_> {
+        Space(&mut self.0)
+    }
+}
+
+/// A part of the workspace. What is taken from it holds whatever was there before.
+pub struct Space<'a>(&'a mut [Unit]);
+
+/// Bytes that taking `len` items uses up.
+pub fn footprint<T>(len: usize) -> usize {
+    (len * size_of::<T>()).next_multiple_of(UNIT)
+}
+
+impl<'a> Space<'a> {
+    pub fn bytes(&self) -> usize {
+        self.0.len() * UNIT
+    }
+
+    /// How many items fit in one of `parts` equal parts.
+    pub fn share<T>(&self, parts: usize) -> usize {
+        self.0.len() / parts * UNIT / size_of::<T>()
+    }
+
+    /// Lends the space out, so that it can be carved again afterwards.
+    pub fn reborrow(&mut self) -> Space<'_> {
+        Space(self.0)
+    }
+
+    pub fn take<T: Pod>(&mut self, len: usize) -> &'a mut [T] {
+        let (taken, rest) = std::mem::take(&mut self.0).split_at_mut(footprint::<T>(len) / UNIT);
+        self.0 = rest;
+        cast(taken, len)
+    }
+
+    pub fn take_back<T: Pod>(&mut self, len: usize) -> &'a mut [T] {
+        let kept = self.0.len() - footprint::<T>(len) / UNIT;
+        let (rest, taken) = std::mem::take(&mut self.0).split_at_mut(kept);
+        self.0 = rest;
+        cast(taken, len)
+    }
+}
+
+fn cast<T: Pod>(units: &mut [Unit], len: usize) -> &mut [T] {
+    bytemuck::cast_slice_mut(&mut bytemuck::cast_slice_mut::<Unit, u8>(units)[..len * size_of::<T>()])
+}

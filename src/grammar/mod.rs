@@ -1,0 +1,156 @@
+//! The grammar as a value: what the engine makes, the format stores and the queries read.
+
+//mod expand;
+//mod measure;
+//mod search;
+#[cfg(test)]
+pub mod testing;
+
+use std::ops::Range;
+
+//pub use expand::Expander;
+//pub use measure::{Measures, Phrase};
+//pub use search::{Needle, Search};
+
+use crate::text::{Packed, Symbol, width_for};
+
+/// Terminals and rules together stay below this, which leaves a symbol's top bit free for marks.
+pub const MAX_SYMBOLS: usize = (1 << 31) - 1;
+
+/// Bytes per little-endian input symbol.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum SymbolWidth {
+    #[default]
+    One = 1,
+    Two = 2,
+    Four = 4,
+}
+
+impl SymbolWidth {
+    pub fn from_bytes(bytes: u8) -> Option<Self> {
+        [Self::One, Self::Two, Self::Four].into_iter().find(|&width| width as u8 == bytes)
+    }
+
+    pub fn bytes(self) -> usize {
+        self as usize
+    }
+
+    pub fn max_value(self) -> u32 {
+        u32::MAX >> (32 - 8 * self as u32)
+    }
+}
+
+/// Right-hand sides of two or more symbols, end to end.
+#[derive(Clone, Default)]
+pub struct Rules {
+    symbols: Packed,
+    /// Where each rule ends in `symbols`. Absent when every rule is a pair.
+    ends: Option<Packed>,
+}
+
+impl Rules {
+    /// Rules that may have any length. The default holds only pairs.
+    pub fn of_any_length() -> Self {
+        Self { symbols: Packed::default(), ends: Some(Packed::default()) }
+    }
+
+    pub fn len(&self) -> usize {
+        self.ends.as_ref().map_or(self.symbols.len() / 2, Packed::len)
+    }
+
+    /// All right-hand sides, to be indexed by [`Self::span`].
+    pub fn symbols(&self) -> &Packed {
+        &self.symbols
+    }
+
+    #[inline(always)]
+    pub fn span(&self, rule: usize) -> Range<usize> {
+        match &self.ends {
+            None => 2 * rule..2 * rule + 2,
+            Some(ends) => {
+                rule.checked_sub(1).map_or(0, |before| ends.get(before) as usize)..ends.get(rule) as usize
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn get(&self, rule: usize) -> impl DoubleEndedIterator<Item = Symbol> + ExactSizeIterator + '_ {
+        self.span(rule).map(|index| self.symbols.get(index))
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        self.symbols.heap_bytes() + self.ends.as_ref().map_or(0, Packed::heap_bytes)
+    }
+
+    pub fn used_bytes(&self) -> usize {
+        self.symbols.used_bytes() + self.ends.as_ref().map_or(0, Packed::used_bytes)
+    }
+
+    /// What [`Self::heap_bytes`] will be after [`Self::reserve`].
+    pub fn heap_bytes_after(&self, rules: usize, symbols: usize, width: u32) -> usize {
+        let ends = self.ends.as_ref().map_or(0, |ends| ends.heap_bytes_after(rules, self.end_width(symbols)));
+        self.symbols.heap_bytes_after(symbols, width) + ends
+    }
+
+    /// Makes room for `rules` more rules with `symbols` symbols of `width` bits among them.
+    pub fn reserve(&mut self, rules: usize, symbols: usize, width: u32) {
+        let end_width = self.end_width(symbols);
+        if let Some(ends) = &mut self.ends {
+            ends.reserve(rules, end_width);
+        }
+        self.symbols.reserve(symbols, width);
+    }
+
+    fn end_width(&self, extra_symbols: usize) -> u32 {
+        width_for(self.symbols.len() + extra_symbols + 1).min(32)
+    }
+
+    /// Adds a symbol to the rule that the next [`Self::close`] ends.
+    #[inline(always)]
+    pub fn push_symbol(&mut self, symbol: Symbol) {
+        self.symbols.push(symbol);
+    }
+
+    #[inline(always)]
+    pub fn close(&mut self) {
+        match &mut self.ends {
+            Some(ends) => ends.push(self.symbols.len() as u32),
+            None => debug_assert!(self.symbols.len().is_multiple_of(2)),
+        }
+    }
+
+    #[inline(always)]
+    pub fn push(&mut self, rule: impl IntoIterator<Item = Symbol>) {
+        rule.into_iter().for_each(|symbol| self.push_symbol(symbol));
+        self.close();
+    }
+}
+
+/// Symbol `s` is the terminal `alphabet[s]`, or else rule `s - alphabet.len()`.
+/// A rule refers only to symbols before its own.
+#[derive(Clone, Default)]
+pub struct Grammar {
+    pub symbol_width: SymbolWidth,
+    /// Ascending input values. Some may not occur.
+    pub alphabet: Vec<u32>,
+    pub rules: Rules,
+    pub sequence: Packed,
+    /// The bytes after the last whole symbol.
+    pub trailing: Vec<u8>,
+}
+
+impl Grammar {
+    pub fn symbol_count(&self) -> usize {
+        self.alphabet.len() + self.rules.len()
+    }
+
+    /// The rule that `symbol` stands for, unless it is a terminal.
+    #[inline(always)]
+    pub fn rule_of(&self, symbol: Symbol) -> Option<usize> {
+        (symbol as usize).checked_sub(self.alphabet.len())
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        self.alphabet.capacity() * size_of::<u32>() + self.rules.heap_bytes() + self.sequence.heap_bytes()
+    }
+}

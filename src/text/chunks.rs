@@ -1,0 +1,114 @@
+//! Reading a text: in chunks that threads take in turn, or symbol by symbol.
+
+use std::io;
+use std::sync::Mutex;
+
+use super::store::Store;
+use super::{PADDING, PackedSlice, Symbol, Text};
+use crate::parallel::lock;
+
+pub struct Chunk<'b> {
+    /// The chunk's own symbols, then some that the next chunk will own.
+    pub packed: PackedSlice<'b>,
+    pub owned: usize,
+    /// Where the chunk begins in the text.
+    pub start: usize,
+}
+
+impl<'b> Chunk<'b> {
+    pub fn own_symbols(&self) -> PackedSlice<'b> {
+        self.packed.prefix(self.owned)
+    }
+
+    /// The symbols of every bigram that starts in this chunk.
+    pub fn with_next_symbol(&self) -> PackedSlice<'b> {
+        self.packed.prefix(self.owned + 1)
+    }
+}
+
+/// How far a pass has come through a text.
+pub(super) struct Reading {
+    pub(super) position: usize,
+    pub(super) len: usize,
+    pub(super) width: u32,
+    chunk_len: usize,
+}
+
+impl Reading {
+    pub(super) fn new(text: &Text, chunk_len: usize) -> Self {
+        Self { position: 0, len: text.len, width: text.width, chunk_len }
+    }
+
+    pub(super) fn next<'b>(
+        &mut self,
+        store: &Store,
+        base: usize,
+        buffer: &'b mut [u8],
+        cut: impl FnOnce(&PackedSlice) -> usize,
+    ) -> io::Result<Option<Chunk<'b>>> {
+        let left = self.len - self.position;
+        if left == 0 {
+            return Ok(None);
+        }
+        let packed = store.read_symbols(base, self.width, self.position, left.min(self.chunk_len), buffer)?;
+        let owned = if packed.len() == left { left } else { cut(&packed) };
+        let start = self.position;
+        self.position += owned;
+        Ok((owned > 0).then_some(Chunk { packed, owned, start }))
+    }
+}
+
+/// One read-only pass, shared by its threads.
+pub struct Chunks<'t> {
+    text: &'t Text,
+    reading: Mutex<Reading>,
+}
+
+impl<'t> Chunks<'t> {
+    pub fn new(text: &'t Text, chunk_len: usize) -> Self {
+        Self { text, reading: Mutex::new(Reading::new(text, chunk_len)) }
+    }
+
+    /// The next chunk. `cut` says how many symbols it owns; with none, the pass ends early.
+    pub fn next<'b>(
+        &self,
+        buffer: &'b mut [u8],
+        cut: impl FnOnce(&PackedSlice) -> usize,
+    ) -> io::Result<Option<Chunk<'b>>> {
+        lock(&self.reading).next(&self.text.store, 0, buffer, cut)
+    }
+
+    /// How many symbols have been handed out.
+    pub fn position(&self) -> usize {
+        lock(&self.reading).position
+    }
+}
+
+const CURSOR_BYTES: usize = 256;
+
+/// Random access through a small buffer, for walks that stay close to where they began.
+pub struct Cursor<'t> {
+    text: &'t Text,
+    buffer: [u8; CURSOR_BYTES + 1 + PADDING],
+    start: usize,
+    len: usize,
+}
+
+impl<'t> Cursor<'t> {
+    pub fn new(text: &'t Text) -> Self {
+        Self { text, buffer: [0; _], start: 0, len: 0 }
+    }
+
+    #[inline]
+    pub fn get(&mut self, position: usize) -> io::Result<Symbol> {
+        let width = self.text.width;
+        if position.wrapping_sub(self.start) >= self.len {
+            let capacity = CURSOR_BYTES * 8 / width as usize;
+            self.start = position.saturating_sub(capacity / 2);
+            self.len = capacity.min(self.text.len - self.start);
+            self.text.read(self.start, self.len, &mut self.buffer)?;
+        }
+        let phase = (self.start * width as usize % 8) as u32;
+        Ok(PackedSlice::new(&self.buffer, phase, width, self.len).get(position - self.start))
+    }
+}

@@ -1,0 +1,139 @@
+//! The kernels for x86-64 with AVX2 and BMI2. Loads go through checked slices; only the gather is raw.
+
+use std::arch::x86_64::*;
+
+use bytemuck::{cast, pod_read_unaligned};
+
+use super::broadword::{Pattern, deposit};
+use super::{BigramHash, Filter, portable};
+use crate::text::packed::low_bits;
+use crate::text::{PackedSlice, Symbol};
+
+/// Proof that this CPU has the features that the kernels enable.
+#[derive(Clone, Copy, Debug)]
+pub struct Avx2(());
+
+impl Avx2 {
+    pub fn detect() -> Option<Self> {
+        let present = is_x86_feature_detected!("avx2")
+            && is_x86_feature_detected!("bmi1")
+            && is_x86_feature_detected!("bmi2")
+            && is_x86_feature_detected!("lzcnt")
+            && is_x86_feature_detected!("popcnt");
+        present.then_some(Self(()))
+    }
+}
+
+#[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+pub fn run<T>(work: impl FnOnce() -> T) -> T {
+    work()
+}
+
+/// Eight symbols take `width` whole bytes, so one shuffle and one set of shifts serve every step.
+#[target_feature(enable = "avx2")]
+pub fn unpack(packed: &PackedSlice, into: &mut [Symbol]) {
+    let width = packed.width();
+    if width > 25 {
+        return portable::unpack(packed, into);
+    }
+    let bit = |lane: usize| packed.phase + lane as u32 * width;
+    let upper_half = bit(4) / 8;
+    let shifts: [u32; 8] = std::array::from_fn(|lane| bit(lane) % 8);
+    let shuffle: [u8; 32] = std::array::from_fn(|byte| {
+        let half_start = if byte < 16 { 0 } else { upper_half };
+        (bit(byte / 4) / 8 - half_start) as u8 + byte as u8 % 4
+    });
+    let field = _mm256_set1_epi32(low_bits(width) as i32);
+    let upper_half = upper_half as usize % 16;
+    for (step, symbols) in into.as_chunks_mut::<8>().0.iter_mut().enumerate() {
+        let bytes = &packed.bytes[step * width as usize..][..32];
+        let halves = _mm256_set_m128i(
+            pod_read_unaligned(&bytes[upper_half..][..16]),
+            pod_read_unaligned(&bytes[..16]),
+        );
+        let lanes = _mm256_srlv_epi32(_mm256_shuffle_epi8(halves, cast(shuffle)), cast(shifts));
+        *symbols = cast(_mm256_and_si256(lanes, field));
+    }
+}
+
+/// Fills `mask` from the top bit of each lane of `test(left symbols, right symbols)`.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn mark(symbols: &[Symbol], mask: &mut [u64], test: impl Fn(__m256i, __m256i) -> __m256i) {
+    for (index, word) in mask.iter_mut().enumerate() {
+        let symbols = &symbols[index * 64..][..65];
+        let load = |at: usize| pod_read_unaligned(bytemuck::cast_slice(&symbols[at..at + 8]));
+        let mut bits = 0;
+        for at in (0..8).map(|step| step * 8) {
+            bits |= (_mm256_movemask_ps(_mm256_castsi256_ps(test(load(at), load(at + 1)))) as u64) << at;
+        }
+        *word = bits;
+    }
+}
+
+#[target_feature(enable = "avx2")]
+pub fn probe<const BITS: u32>(symbols: &[Symbol], filter: Filter<BITS>, mask: &mut [u64]) {
+    assert!((1..=i32::MAX as usize).contains(&filter.0.len()));
+    let words = _mm256_set1_epi64x(filter.0.len() as i64);
+    let factors = BigramHash::FACTORS.map(|factor| _mm256_set1_epi32(factor as i32));
+    let top = _mm256_set1_epi32(31);
+    mark(symbols, mask, |left, right| {
+        let hash =
+            _mm256_add_epi32(_mm256_mullo_epi32(left, factors[0]), _mm256_mullo_epi32(right, factors[1]));
+        let even = _mm256_srli_epi64::<32>(_mm256_mul_epu32(hash, words));
+        let odd = _mm256_mul_epu32(_mm256_srli_epi64::<32>(hash), words);
+        let index = _mm256_blend_epi32::<0b1010_1010>(even, odd);
+        // SAFETY: each index is `hash * len >> 32`, which is below `len`, and `len` fits an `i32`.
+        let word = unsafe { _mm256_i32gather_epi32::<4>(filter.0.as_ptr().cast(), index) };
+        let bits = _mm256_mullo_epi32(_mm256_xor_si256(hash, _mm256_srli_epi32::<15>(hash)), factors[2]);
+        let mut found = _mm256_set1_epi32(-1);
+        for nth in 0..BITS as i32 {
+            let bit = _mm256_srl_epi32(bits, _mm_cvtsi32_si128(27 - 5 * nth));
+            found = _mm256_and_si256(found, _mm256_sllv_epi32(word, _mm256_andnot_si256(bit, top)));
+        }
+        found
+    });
+}
+
+#[target_feature(enable = "avx2")]
+pub fn runs(symbols: &[Symbol], mask: &mut [u64]) {
+    mark(symbols, mask, |left, right| _mm256_cmpeq_epi32(left, right));
+}
+
+#[target_feature(enable = "avx2")]
+pub fn within(symbols: &[Symbol], first: Symbol, last: Symbol, mask: &mut [u64]) {
+    let (first, last) = (_mm256_set1_epi32(first as i32), _mm256_set1_epi32(last as i32));
+    mark(symbols, mask, |left, right| {
+        let newer = _mm256_max_epu32(left, right);
+        _mm256_cmpeq_epi32(newer, _mm256_min_epu32(_mm256_max_epu32(newer, first), last))
+    });
+}
+
+/// The broadword search on four windows at once.
+#[target_feature(enable = "avx2,bmi2")]
+pub fn find(packed: &PackedSlice, left: Symbol, right: Symbol, mask: &mut [u64]) {
+    let pattern = Pattern::new(packed.width(), left, right);
+    let (width, lanes) = (packed.width() as usize, pattern.lanes);
+    let [left, right, high, low] =
+        [pattern.left, pattern.right, pattern.high, pattern.low].map(|word| _mm256_set1_epi64x(word as i64));
+    let windows =
+        |start: usize| cast([0, 1, 2, 3].map(|window| packed.window((start + window * lanes) * width)));
+    let mut start = 0;
+    while start + 4 * lanes <= packed.len() {
+        let differs = _mm256_or_si256(
+            _mm256_xor_si256(windows(start), left),
+            _mm256_xor_si256(windows(start + 1), right),
+        );
+        let nonzero = _mm256_or_si256(_mm256_add_epi64(_mm256_and_si256(differs, low), low), differs);
+        if _mm256_testc_si256(nonzero, high) == 0 {
+            let nonzero: [u64; 4] = cast(nonzero);
+            for (window, nonzero) in nonzero.into_iter().enumerate() {
+                deposit(mask, start + window * lanes, _pext_u64(!nonzero, pattern.high));
+            }
+        }
+        start += 4 * lanes;
+    }
+    for start in (start..packed.len()).step_by(lanes) {
+        deposit(mask, start, _pext_u64(pattern.matches(packed, start), pattern.high));
+    }
+}

@@ -1,0 +1,183 @@
+//! The inner loops of every pass, each with a portable and an AVX2 form that give the same answer.
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+mod broadword;
+mod portable;
+#[cfg(test)]
+mod tests;
+
+use super::{PackedSlice, Symbol, mask};
+
+/// Spare symbols that a buffer needs past its last, because kernels work on whole mask words.
+pub const SLACK: usize = 72;
+
+/// The instructions that the kernels may use.
+#[derive(Clone, Copy, Debug)]
+pub enum Cpu {
+    Portable,
+    #[cfg(target_arch = "x86_64")]
+    Avx2(avx2::Avx2),
+}
+
+macro_rules! dispatch {
+    ($cpu:expr, $kernel:ident($($argument:expr),*)) => {
+        match $cpu {
+            Cpu::Portable => portable::$kernel($($argument),*),
+            // SAFETY: an `Avx2` exists only where every feature that these kernels enable was detected.
+            #[cfg(target_arch = "x86_64")]
+            Cpu::Avx2(_) => unsafe { avx2::$kernel($($argument),*) },
+        }
+    };
+}
+
+/// Unpacked symbols, followed by at least [`SLACK`] readable ones.
+#[derive(Clone, Copy)]
+pub struct Symbols<'a> {
+    pub padded: &'a [Symbol],
+    pub len: usize,
+}
+
+impl Symbols<'_> {
+    fn fill<'m>(&self, mask: &'m mut [u64], kernel: impl FnOnce(&[Symbol], &mut [u64])) -> &'m mut [u64] {
+        let mask = &mut mask[..mask::words(self.len)];
+        kernel(&self.padded[..mask.len() * 64 + 1], mask);
+        mask::truncate(mask, self.len.saturating_sub(1));
+        mask
+    }
+}
+
+/// A Bloom filter over bigrams that keeps the `BITS` bits of a bigram in one word.
+#[derive(Clone, Copy)]
+pub struct Filter<'a, const BITS: u32>(pub &'a [u32]);
+
+impl<const BITS: u32> Filter<'_, BITS> {
+    #[inline(always)]
+    fn bits(hash: BigramHash) -> u32 {
+        (0..BITS).fold(0, |bits, nth| bits | 1 << hash.bit(nth))
+    }
+
+    pub fn insert(words: &mut [u32], left: Symbol, right: Symbol) {
+        let hash = BigramHash::new(left, right);
+        words[hash.index(words.len())] |= Self::bits(hash);
+    }
+
+    #[inline(always)]
+    pub fn contains(&self, left: Symbol, right: Symbol) -> bool {
+        let hash = BigramHash::new(left, right);
+        Self::bits(hash) & !self.0[hash.index(self.0.len())] == 0
+    }
+}
+
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(transparent)]
+pub struct BigramHash(u32);
+
+impl BigramHash {
+    const FACTORS: [u32; 3] = [0x9E37_79B1, 0x85EB_CA6B, 0xC2B2_AE35];
+
+    #[inline(always)]
+    pub fn new(left: Symbol, right: Symbol) -> Self {
+        Self(left.wrapping_mul(Self::FACTORS[0]).wrapping_add(right.wrapping_mul(Self::FACTORS[1])))
+    }
+
+    /// A place among `len`.
+    #[inline(always)]
+    pub fn index(self, len: usize) -> usize {
+        ((u64::from(self.0) * len as u64) >> 32) as usize
+    }
+
+    /// The `nth` of several bit positions in a 32-bit word.
+    #[inline(always)]
+    pub fn bit(self, nth: u32) -> u32 {
+        ((self.0 ^ self.0 >> 15).wrapping_mul(Self::FACTORS[2]) >> (27 - 5 * nth)) % 32
+    }
+}
+
+impl Cpu {
+    pub fn detect() -> Self {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(avx2) = avx2::Avx2::detect() {
+            return Self::Avx2(avx2);
+        }
+        Self::Portable
+    }
+
+    /// Runs `work`, compiled for this CPU as far as it is inlined.
+    #[inline(always)]
+    pub fn run<T>(self, work: impl FnOnce() -> T) -> T {
+        dispatch!(self, run(work))
+    }
+
+    pub fn unpack<'s>(self, packed: &PackedSlice, into: &'s mut [Symbol]) -> Symbols<'s> {
+        dispatch!(self, unpack(packed, &mut into[..packed.len().next_multiple_of(8)]));
+        Symbols { padded: into, len: packed.len() }
+    }
+
+    /// Packs from bit 0 of `into`, which must be padded.
+    pub fn pack(self, symbols: &[Symbol], width: u32, into: &mut [u8]) {
+        self.run(
+            #[inline(always)]
+            || portable::pack(symbols, width, into),
+        );
+    }
+
+    /// Marks the bigrams that `filter` holds.
+    pub fn probe<'m, const BITS: u32>(
+        self,
+        symbols: Symbols,
+        filter: Filter<BITS>,
+        mask: &'m mut [u64],
+    ) -> &'m mut [u64] {
+        symbols.fill(mask, |symbols, mask| dispatch!(self, probe(symbols, filter, mask)))
+    }
+
+    /// Marks the bigrams of two equal symbols.
+    pub fn runs<'m>(self, symbols: Symbols, mask: &'m mut [u64]) -> &'m mut [u64] {
+        symbols.fill(mask, |symbols, mask| dispatch!(self, runs(symbols, mask)))
+    }
+
+    /// Marks the bigrams whose newer symbol is from `first` to `last`.
+    pub fn within<'m>(
+        self,
+        symbols: Symbols,
+        first: Symbol,
+        last: Symbol,
+        mask: &'m mut [u64],
+    ) -> &'m mut [u64] {
+        symbols.fill(mask, |symbols, mask| dispatch!(self, within(symbols, first, last, mask)))
+    }
+
+    /// Marks the non-overlapping occurrences of one bigram, without unpacking.
+    pub fn find<'m>(
+        self,
+        packed: &PackedSlice,
+        left: Symbol,
+        right: Symbol,
+        mask: &'m mut [u64],
+    ) -> &'m mut [u64] {
+        let words = mask::words(packed.len());
+        // Windows may reach into the word after the last.
+        mask[..words + 1].fill(0);
+        dispatch!(self, find(packed, left, right, mask));
+        let mask = &mut mask[..words];
+        mask::truncate(mask, packed.len().saturating_sub(1));
+        if left == right {
+            mask::drop_overlaps(mask);
+        }
+        mask
+    }
+}
+
+/// Starts loading `slice[index]` into the cache. Any index is allowed.
+#[inline(always)]
+pub fn prefetch<T>(slice: &[T], index: usize) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults, whatever the address, and SSE is part of x86-64.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(slice.as_ptr().wrapping_add(index).cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = (slice, index);
+}

@@ -1,0 +1,21 @@
+//! Bit-packed symbols, in memory or in a file, and the kernels that stream them.
+
+mod chunks;
+pub mod kernels;
+pub mod mask;
+mod packed;
+mod rewriter;
+mod store;
+
+pub use chunks::{Chunk, Chunks, Cursor};
+pub use packed::{PADDING, Packed, PackedSlice, WINDOW_BITS, buffer_bytes, packed_bytes};
+pub use rewriter::Rewriter;
+pub use store::{Place, Text};
+
+/// A terminal or a rule. Terminals come first, in the order of their values.
+pub type Symbol = u32;
+
+/// Bits needed to tell `symbols` symbols apart, and at least one.
+pub fn width_for(symbols: usize) -> u32 {
+    symbols.max(2).next_power_of_two().trailing_zeros()
+}

@@ -1,0 +1,233 @@
+//! Symbols of one bit width, laid end to end, least significant bit first.
+//!
+//! Every access is one unaligned 8-byte load, which `bitvec`'s field access is too slow to replace.
+
+use super::Symbol;
+
+/// Readable bytes that follow the last symbol, so that loads need no special case at the end.
+pub const PADDING: usize = 48;
+
+/// Bits that one load yields at any alignment.
+pub const WINDOW_BITS: u32 = 57;
+
+pub fn packed_bytes(len: usize, width: u32) -> usize {
+    (len * width as usize).div_ceil(8)
+}
+
+/// Size of a buffer that can hold `len` symbols starting at any bit of its first byte.
+pub fn buffer_bytes(len: usize, width: u32) -> usize {
+    packed_bytes(len, width) + 1 + PADDING
+}
+
+#[inline(always)]
+pub(super) fn load(bytes: &[u8], at: usize) -> u64 {
+    let mut word = [0; 8];
+    word.copy_from_slice(&bytes[at..at + 8]);
+    u64::from_le_bytes(word)
+}
+
+#[inline(always)]
+pub(super) fn store(bytes: &mut [u8], at: usize, word: u64) {
+    bytes[at..at + 8].copy_from_slice(&word.to_le_bytes());
+}
+
+#[inline(always)]
+pub(super) fn low_bits(count: u32) -> u64 {
+    (1 << count) - 1
+}
+
+/// Borrowed packed symbols. Whatever lies before or after them changes no answer.
+#[derive(Clone, Copy)]
+pub struct PackedSlice<'a> {
+    pub(super) bytes: &'a [u8],
+    /// The bit of `bytes[0]` at which the first symbol starts.
+    pub(super) phase: u32,
+    width: u32,
+    len: usize,
+}
+
+impl<'a> PackedSlice<'a> {
+    pub fn new(bytes: &'a [u8], phase: u32, width: u32, len: usize) -> Self {
+        assert!(phase < 8 && (1..=32).contains(&width));
+        assert!(bytes.len() >= packed_bytes(len, width) + PADDING);
+        Self { bytes, phase, width, len }
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn width(&self) -> u32 {
+        self.width
+    }
+
+    pub fn prefix(self, len: usize) -> Self {
+        Self { len: len.min(self.len), ..self }
+    }
+
+    /// At least [`WINDOW_BITS`] bits from `bit` on, with garbage above them.
+    #[inline(always)]
+    pub fn window(&self, bit: usize) -> u64 {
+        let bit = bit + self.phase as usize;
+        load(self.bytes, bit / 8) >> (bit % 8)
+    }
+
+    #[inline(always)]
+    pub fn get(&self, index: usize) -> Symbol {
+        debug_assert!(index < self.len);
+        (self.window(index * self.width as usize) & low_bits(self.width)) as Symbol
+    }
+
+    /// Where the run of equal symbols that ends the slice begins.
+    pub fn last_run_start(&self) -> usize {
+        let width = self.width as usize;
+        let lanes = (WINDOW_BITS / self.width) as usize;
+        let used = low_bits((lanes * width) as u32);
+        let mut start = self.len.saturating_sub(1);
+        while start >= lanes {
+            let from = (start - lanes) * width;
+            if (self.window(from) ^ self.window(from + width)) & used != 0 {
+                break;
+            }
+            start -= lanes;
+        }
+        while start > 0 && self.get(start - 1) == self.get(start) {
+            start -= 1;
+        }
+        start
+    }
+}
+
+/// A growable vector of packed symbols, which widens when a symbol does not fit.
+#[derive(Clone)]
+pub struct Packed {
+    bytes: Vec<u8>,
+    width: u32,
+    len: usize,
+}
+
+impl Default for Packed {
+    fn default() -> Self {
+        Self::with_capacity(0, 1)
+    }
+}
+
+impl Packed {
+    pub fn with_capacity(capacity: usize, width: u32) -> Self {
+        Self { bytes: vec![0; packed_bytes(capacity, width) + PADDING], width, len: 0 }
+    }
+
+    pub(super) fn from_bytes(bytes: Vec<u8>, width: u32, len: usize) -> Self {
+        assert!(bytes.len() >= packed_bytes(len, width) + PADDING);
+        Self { bytes, width, len }
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        self.bytes.capacity()
+    }
+
+    /// What [`Self::heap_bytes`] will be after [`Self::reserve`].
+    pub fn heap_bytes_after(&self, extra: usize, width: u32) -> usize {
+        packed_bytes(self.len + extra, width.max(self.width)) + PADDING
+    }
+
+    pub fn used_bytes(&self) -> usize {
+        self.heap_bytes_after(0, 1)
+    }
+
+    #[inline(always)]
+    pub fn get(&self, index: usize) -> Symbol {
+        debug_assert!(index < self.len);
+        self.get_at(index, self.width)
+    }
+
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = Symbol> + ExactSizeIterator + '_ {
+        (0..self.len).map(|index| self.get(index))
+    }
+
+    /// Makes room for exactly `extra` more symbols of `width` bits, widening in place.
+    pub fn reserve(&mut self, extra: usize, width: u32) {
+        let old_width = self.width;
+        self.width = width.max(old_width);
+        let needed = packed_bytes(self.len + extra, self.width) + PADDING;
+        self.bytes.reserve_exact(needed.saturating_sub(self.bytes.len()));
+        self.bytes.resize(needed, 0);
+        self.bytes.shrink_to_fit();
+        if self.width > old_width {
+            for index in (0..self.len).rev() {
+                self.set(index, self.get_at(index, old_width));
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn push(&mut self, symbol: Symbol) {
+        let is_full = packed_bytes(self.len + 1, self.width) + PADDING > self.bytes.len();
+        if is_full || u64::from(symbol) >> self.width != 0 {
+            self.grow_for(symbol);
+        }
+        self.set(self.len, symbol);
+        self.len += 1;
+    }
+
+    #[cold]
+    fn grow_for(&mut self, symbol: Symbol) {
+        self.reserve(self.len / 8 + 16, super::width_for(symbol as usize + 1));
+    }
+
+    #[inline(always)]
+    fn get_at(&self, index: usize, width: u32) -> Symbol {
+        let bit = index * width as usize;
+        (load(&self.bytes, bit / 8) >> (bit % 8) & low_bits(width)) as Symbol
+    }
+
+    #[inline(always)]
+    fn set(&mut self, index: usize, symbol: Symbol) {
+        let bit = index * self.width as usize;
+        // Aligned words, because an overlapping load would stall behind the previous store.
+        let (at, shift) = (bit / 64 * 8, bit as u32 % 64);
+        let (field, value) = (low_bits(self.width), u64::from(symbol));
+        let low = load(&self.bytes, at) & !(field << shift) | value << shift;
+        let spill = |bits: u64| bits >> 1 >> (63 - shift);
+        let high = load(&self.bytes, at + 8) & !spill(field) | spill(value);
+        store(&mut self.bytes, at, low);
+        store(&mut self.bytes, at + 8, high);
+    }
+}
+
+impl FromIterator<Symbol> for Packed {
+    fn from_iter<I: IntoIterator<Item = Symbol>>(symbols: I) -> Self {
+        let mut packed = Self::default();
+        symbols.into_iter().for_each(|symbol| packed.push(symbol));
+        packed
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn pushed_symbols_survive_widening_through_every_width() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let symbols: Vec<Symbol> = (0..32 * 9).map(|at| random.u32(..) >> (31 - at / 9)).collect();
+        let packed: Packed = symbols.iter().copied().collect();
+        assert_eq!(packed.iter().collect::<Vec<_>>(), symbols);
+    }
+
+    #[test]
+    fn last_run_start_is_found_at_every_width() {
+        for width in 1..=32 {
+            for (before, run) in [(0, 1), (0, 130), (1, 1), (3, 57), (70, 58), (5, 200)] {
+                let mut packed = Packed::with_capacity(before + run, width);
+                (0..before + run).for_each(|at| packed.push(Symbol::from(at >= before)));
+                let slice = PackedSlice::new(&packed.bytes, 0, width, packed.len);
+                assert_eq!(slice.last_run_start(), before, "width {width}");
+            }
+        }
+    }
+}

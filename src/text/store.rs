@@ -1,0 +1,179 @@
+//! The text that the engine works on, and where its bytes live.
+
+use std::fs::File;
+use std::io;
+use std::path::Path;
+
+use super::packed::{load, low_bits, store};
+use super::{PADDING, Packed, PackedSlice, packed_bytes};
+use crate::system;
+
+/// Memory grows in small steps, which is cheap because large blocks are remapped, not copied.
+const GROWTH_STEP: usize = 16 << 10;
+
+#[derive(Clone, Copy)]
+pub enum Place<'a> {
+    Memory,
+    /// An unlinked file in this folder.
+    Disk(&'a Path),
+}
+
+pub(super) enum Store {
+    Memory(Vec<u8>),
+    Temporary(File),
+    /// The user's own file, which is only read.
+    Source(File),
+}
+
+impl Store {
+    pub(super) fn new(place: Place, capacity: usize) -> io::Result<Self> {
+        Ok(match place {
+            Place::Memory => Self::Memory(Vec::with_capacity(capacity)),
+            Place::Disk(folder) => Self::Temporary(tempfile::tempfile_in(folder)?),
+        })
+    }
+
+    pub(super) fn heap_bytes(&self) -> usize {
+        match self {
+            Self::Memory(bytes) => bytes.capacity(),
+            Self::Temporary(_) | Self::Source(_) => 0,
+        }
+    }
+
+    pub(super) fn read_at(&self, offset: usize, into: &mut [u8]) -> io::Result<()> {
+        match self {
+            Self::Memory(bytes) => into.copy_from_slice(&bytes[offset..offset + into.len()]),
+            Self::Temporary(file) | Self::Source(file) => system::read_exact_at(file, into, offset as u64)?,
+        }
+        Ok(())
+    }
+
+    fn write_at(&mut self, offset: usize, new: &[u8]) -> io::Result<()> {
+        match self {
+            Self::Memory(bytes) => {
+                let end = offset + new.len();
+                if end > bytes.capacity() {
+                    bytes.try_reserve_exact(end + GROWTH_STEP - bytes.len())?;
+                }
+                bytes.resize(end.max(bytes.len()), 0);
+                bytes[offset..end].copy_from_slice(new);
+                Ok(())
+            }
+            Self::Temporary(file) => system::write_all_at(file, new, offset as u64),
+            Self::Source(_) => Err(io::ErrorKind::ReadOnlyFilesystem.into()),
+        }
+    }
+
+    /// Writes the first `bits` bits of `packed` at bit `at`, shifting them within their buffer.
+    pub(super) fn write_bits(&mut self, at: usize, packed: &mut [u8], bits: usize) -> io::Result<()> {
+        let phase = (at % 8) as u32;
+        let bytes = (bits + phase as usize).div_ceil(8);
+        if phase > 0 {
+            let mut shared = [0];
+            self.read_at(at / 8, &mut shared)?;
+            let mut carry = u64::from(shared[0]) & low_bits(phase);
+            for word in packed[..bytes.next_multiple_of(8)].chunks_exact_mut(8) {
+                let value = load(word, 0);
+                store(word, 0, value << phase | carry);
+                carry = value >> (64 - phase);
+            }
+        }
+        self.write_at(at / 8, &packed[..bytes])
+    }
+
+    /// Reads `len` symbols from symbol `start` of a text whose first byte is at `base`.
+    pub(super) fn read_symbols<'b>(
+        &self,
+        base: usize,
+        width: u32,
+        start: usize,
+        len: usize,
+        buffer: &'b mut [u8],
+    ) -> io::Result<PackedSlice<'b>> {
+        let bit = start * width as usize;
+        let bytes = (bit % 8 + len * width as usize).div_ceil(8);
+        self.read_at(base + bit / 8, &mut buffer[..bytes])?;
+        Ok(PackedSlice::new(buffer, (bit % 8) as u32, width, len))
+    }
+}
+
+pub struct Text {
+    pub(super) store: Store,
+    pub(super) width: u32,
+    pub(super) len: usize,
+}
+
+impl Default for Text {
+    fn default() -> Self {
+        Self { store: Store::Memory(Vec::new()), width: 1, len: 0 }
+    }
+}
+
+impl Text {
+    /// The bytes of a regular file as 8-bit symbols, streamed where they lie.
+    pub fn from_source(file: File, len: usize) -> Self {
+        Self { store: Store::Source(file), width: 8, len }
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn width(&self) -> u32 {
+        self.width
+    }
+
+    pub fn is_source(&self) -> bool {
+        matches!(self.store, Store::Source(_))
+    }
+
+    pub fn is_temporary(&self) -> bool {
+        matches!(self.store, Store::Temporary(_))
+    }
+
+    pub fn is_in_memory(&self) -> bool {
+        matches!(self.store, Store::Memory(_))
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        self.store.heap_bytes()
+    }
+
+    /// Copies `len` symbols from `start` on into `buffer`.
+    pub fn read<'b>(&self, start: usize, len: usize, buffer: &'b mut [u8]) -> io::Result<PackedSlice<'b>> {
+        debug_assert!(start + len <= self.len);
+        self.store.read_symbols(0, self.width, start, len, buffer)
+    }
+
+    /// Appends `len` symbols packed at the text's width. `packed` is used up.
+    pub fn append(&mut self, packed: &mut [u8], len: usize) -> io::Result<()> {
+        let width = self.width as usize;
+        self.store.write_bits(self.len * width, packed, len * width)?;
+        self.len += len;
+        Ok(())
+    }
+
+    /// Gives back memory past the last symbol.
+    pub fn trim(&mut self) {
+        if let Store::Memory(bytes) = &mut self.store {
+            bytes.truncate(packed_bytes(self.len, self.width));
+            bytes.shrink_to_fit();
+        }
+    }
+
+    pub fn into_packed(self) -> io::Result<Packed> {
+        let size = packed_bytes(self.len, self.width);
+        let mut bytes = match self.store {
+            Store::Memory(bytes) => bytes,
+            file => {
+                let mut bytes = vec![0; size];
+                file.read_at(0, &mut bytes)?;
+                bytes
+            }
+        };
+        bytes.truncate(size);
+        bytes.reserve_exact(PADDING);
+        bytes.resize(size + PADDING, 0);
+        Ok(Packed::from_bytes(bytes, self.width, self.len))
+    }
+}
