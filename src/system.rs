@@ -5,7 +5,7 @@ use std::fs::{self, File, Metadata, Permissions};
 use std::io;
 use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt};
+use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::Path;
 
 use signal_hook::consts::{SIGHUP, SIGINT, SIGPIPE, SIGTERM, SIGXFSZ};
@@ -42,9 +42,9 @@ pub fn is_unchanged(before: &Metadata, after: &Metadata) -> bool {
     state(before) == state(after)
 }
 
-/// The permissions to create a file with. The umask applies to them.
-pub fn creation_permissions(private: bool) -> Permissions {
-    Permissions::from_mode(if private { 0o600 } else { 0o666 })
+/// Creates a file that only its owner may read, or else one that follows the umask.
+pub fn create_new(path: &Path, is_private: bool) -> io::Result<File> {
+    File::options().write(true).create_new(true).mode(if is_private { 0o600 } else { 0o666 }).open(path)
 }
 
 /// Gives `file` the owner and permissions of `source`, as far as that is allowed.

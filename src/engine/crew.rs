@@ -18,7 +18,6 @@ pub struct Lane<'a> {
 }
 
 pub struct Worker<'a> {
-    pub index: usize,
     pub packed: &'a mut [u8],
     pub lane: Lane<'a>,
 }
@@ -62,8 +61,7 @@ impl<'a> Crew<'a> {
     }
 
     pub fn hire<'s>(&self, space: &mut Space<'s>, width: u32) -> Vec<Worker<'s>> {
-        let hire = |index| Worker {
-            index,
+        let hire = |_| Worker {
             packed: space.take(buffer_bytes(self.chunk_len, width)),
             lane: Lane {
                 symbols: space.take(self.chunk_len + SLACK),

@@ -57,6 +57,7 @@ fn pack(state: &mut State, stream: &mut dyn Read) -> Result<(), Error> {
         total +=
             stream.take((block * symbol_bytes) as u64).read_to_end(&mut bytes).map_err(Error::Input)? as u64;
         hash.write(&bytes);
+        state.observer.load(total);
         state.budget.input_bytes = state.budget.input_bytes.max(total);
         symbols.clear();
         numbering.extend(&mut symbols, &bytes, state.recipe.symbol_width);
@@ -66,9 +67,8 @@ fn pack(state: &mut State, stream: &mut dyn Read) -> Result<(), Error> {
 
         let held = Held { text: state.text.heap_bytes(), rules: numbering.heap_bytes() };
         if !state.budget.fits_rules(held.rules) {
-            let most_size =
-                (total + io::copy(stream, &mut io::sink()).map_err(Error::Input)?) as usize / symbol_bytes;
-            return Err(Error::OverCap { most_symbols: most_size, most_size });
+            total += io::copy(stream, &mut io::sink()).map_err(Error::Input)?;
+            return Err(Error::over_cap_for(total, state.recipe));
         }
         state.budget.record(held, buffers + state.workspace.bytes());
         let width = width_for(numbering.values.len());

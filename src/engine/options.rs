@@ -54,7 +54,7 @@ impl Resources {
 
 /// How a round found its most frequent bigrams.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
-#[serde(rename_all = "kebab-case")]
+#[serde(into = "&str")]
 pub enum Counting {
     WordPacked,
     Dense,
@@ -65,13 +65,37 @@ pub enum Counting {
     FrequencyTwo,
 }
 
+impl From<Counting> for &str {
+    fn from(counting: Counting) -> Self {
+        match counting {
+            Counting::WordPacked => "word-packed",
+            Counting::Dense => "dense",
+            Counting::MajorityVote => "majority-vote",
+            Counting::Batched => "batched",
+            Counting::Sieved => "sieved",
+            Counting::TieWindow => "tie-window",
+            Counting::FrequencyTwo => "frequency-two",
+        }
+    }
+}
+
 /// How a round played its turns.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
-#[serde(rename_all = "kebab-case")]
+#[serde(into = "&str")]
 pub enum Replacing {
     Stretches,
     Scan,
     Anchors,
+}
+
+impl From<Replacing> for &str {
+    fn from(replacing: Replacing) -> Self {
+        match replacing {
+            Replacing::Stretches => "stretches",
+            Replacing::Scan => "scan",
+            Replacing::Anchors => "anchors",
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -92,6 +116,8 @@ pub struct Round {
 
 /// Hears how the work goes. Called from any thread.
 pub trait Observer: Sync {
+    /// This many bytes of a stream have been read.
+    fn load(&self, _bytes: u64) {}
     /// The input has been taken in, and the first round begins.
     fn begin(&self, _text_length: usize) {}
     /// A pass has gone over this many more symbols.
@@ -122,6 +148,13 @@ pub enum Error {
 }
 
 impl Error {
+    /// The error for a cap that an input of this size cannot keep, whatever it holds.
+    pub fn over_cap_for(input_bytes: u64, recipe: &Recipe) -> Self {
+        let most_size = input_bytes as usize / recipe.symbol_width.bytes();
+        let terminals = most_size.min(recipe.symbol_width.max_value() as usize + 1);
+        Self::OverCap { most_symbols: most_size.min(terminals + most_size / 2), most_size }
+    }
+
     /// Names a failure to read or write the text.
     pub(super) fn of_text(error: io::Error) -> Self {
         match error.kind() {

@@ -13,8 +13,6 @@ pub struct Outcome {
     /// XXH3-64 of the input.
     pub checksum: u64,
     pub peak_workspace_bytes: usize,
-    /// What the budget leaves beside the grammar.
-    pub spare_bytes: usize,
 }
 
 /// How far the rules may grow in this round.
@@ -224,7 +222,6 @@ impl<'a> State<'a> {
             original_bytes: self.budget.input_bytes,
             checksum: self.checksum,
             peak_workspace_bytes: self.budget.peak(),
-            spare_bytes: self.budget.for_tables(held),
             grammar: Grammar {
                 symbol_width: self.recipe.symbol_width,
                 alphabet: self.alphabet,

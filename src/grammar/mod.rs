@@ -1,16 +1,19 @@
 //! The grammar as a value: what the engine makes, the format stores and the queries read.
 
-//mod expand;
-//mod measure;
-//mod search;
+mod expand;
+mod join;
+mod measure;
+mod search;
 #[cfg(test)]
 pub mod testing;
+mod window;
 
 use std::ops::Range;
 
-//pub use expand::Expander;
-//pub use measure::{Measures, Phrase};
-//pub use search::{Needle, Search};
+pub use expand::Expander;
+pub use join::join;
+pub use measure::{Phrase, Shape};
+pub use search::{Line, Search};
 
 use crate::text::{Packed, Symbol, width_for};
 
@@ -140,6 +143,20 @@ pub struct Grammar {
 }
 
 impl Grammar {
+    /// The grammar of `bytes` that has no rules.
+    pub fn literal(bytes: &[u8], symbol_width: SymbolWidth) -> Self {
+        let symbols = bytes.chunks_exact(symbol_width.bytes());
+        let trailing = symbols.remainder().to_vec();
+        let values =
+            symbols.map(|bytes| bytes.iter().rev().fold(0, |value, &byte| value << 8 | u32::from(byte)));
+        let mut alphabet: Vec<u32> = values.clone().collect();
+        alphabet.sort_unstable();
+        alphabet.dedup();
+        let sequence =
+            values.map(|value| alphabet.partition_point(|&known| known < value) as Symbol).collect();
+        Self { symbol_width, alphabet, rules: Rules::default(), sequence, trailing }
+    }
+
     pub fn symbol_count(&self) -> usize {
         self.alphabet.len() + self.rules.len()
     }
@@ -148,6 +165,26 @@ impl Grammar {
     #[inline(always)]
     pub fn rule_of(&self, symbol: Symbol) -> Option<usize> {
         (symbol as usize).checked_sub(self.alphabet.len())
+    }
+
+    /// The bytes of a terminal are the first `symbol_width` of these.
+    pub fn terminal_bytes(&self, terminal: usize) -> [u8; 4] {
+        self.alphabet[terminal].to_le_bytes()
+    }
+
+    /// How often each symbol stands in the sequence or in a rule that is used. The counts saturate.
+    pub fn uses(&self) -> Vec<u32> {
+        let mut uses = vec![0u32; self.symbol_count()];
+        let count = |uses: &mut [u32], symbol: Symbol| {
+            uses[symbol as usize] = uses[symbol as usize].saturating_add(1)
+        };
+        self.sequence.iter().for_each(|symbol| count(&mut uses, symbol));
+        for rule in (0..self.rules.len()).rev() {
+            if uses[self.alphabet.len() + rule] > 0 {
+                self.rules.get(rule).for_each(|symbol| count(&mut uses, symbol));
+            }
+        }
+        uses
     }
 
     pub fn heap_bytes(&self) -> usize {

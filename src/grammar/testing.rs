@@ -3,7 +3,7 @@
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-use super::Grammar;
+use super::{Grammar, Rules, SymbolWidth};
 use crate::text::Symbol;
 
 pub fn seeded(cases: u32) -> Config {
@@ -49,4 +49,37 @@ pub fn texts(most: usize) -> impl Strategy<Value = Vec<u8>> {
         text.truncate(len);
         text.into_iter().map(|letter| letter.wrapping_mul(7).wrapping_add(3)).collect()
     })
+}
+
+/// Grammars that Re-Pair would not make: with long, unused and once-used rules, over a few letters and newlines.
+pub fn grammars() -> impl Strategy<Value = Grammar> {
+    (any::<u64>(), 0..40usize, 0..60usize).prop_map(|(seed, rules, len)| {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let symbol_width =
+            [SymbolWidth::One, SymbolWidth::One, SymbolWidth::Two, SymbolWidth::Four][random.usize(..4)];
+        let letters = &b"ab\naabcdefg\xFF\0"[..random.usize(1..=13)];
+        let noise: Vec<u8> =
+            (0..random.usize(4..80)).map(|_| letters[random.usize(..letters.len())]).collect();
+        let mut grammar = Grammar { rules: Rules::of_any_length(), ..Grammar::literal(&noise, symbol_width) };
+        let mut lengths = vec![1; grammar.alphabet.len()];
+        while grammar.rules.len() < rules {
+            let rule: Vec<Symbol> =
+                (0..random.usize(2..5)).map(|_| random.u32(..lengths.len() as u32)).collect();
+            let length = rule.iter().map(|&symbol| lengths[symbol as usize]).sum::<usize>();
+            if length < 400 {
+                grammar.rules.push(rule);
+                lengths.push(length);
+            }
+        }
+        grammar.sequence = (0..len).map(|_| random.u32(..lengths.len() as u32)).collect();
+        grammar
+    })
+}
+
+impl std::fmt::Debug for Grammar {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let rules: Vec<Vec<Symbol>> =
+            (0..self.rules.len()).map(|rule| self.rules.get(rule).collect()).collect();
+        (&self.alphabet, rules, self.sequence.iter().collect::<Vec<_>>(), &self.trailing).fmt(formatter)
+    }
 }

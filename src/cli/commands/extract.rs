@@ -1,0 +1,36 @@
+use anyhow::{Result, ensure};
+
+use super::read_rp;
+use crate::cli::args::Extract;
+use crate::cli::input::Input;
+use crate::cli::output::{Closing, Output};
+
+pub fn run(options: &Extract) -> Result<()> {
+    let mut input = Input::open_compressed(&options.file)?;
+    let mut output = Output::create(options.target.path(), options.target.force, &[&input])?;
+    let (start, end) = (options.offset, options.offset.saturating_add(options.length.unwrap_or(u64::MAX)));
+    let (shows_progress, name) = (!options.talk.quiet && output.is_file(), output.name.clone());
+    let reached = read_rp(&mut input, &options.limits, shows_progress, &name, |reader| {
+        let mut position = 0u64;
+        while let Some(frame) = reader.next_frame()? {
+            let len = frame.original_bytes();
+            let part = start.saturating_sub(position).min(len)..end.saturating_sub(position).min(len);
+            match part {
+                _ if part.is_empty() => frame.skip()?,
+                _ if part == (0..len) => frame.restore(&mut output)?,
+                _ => frame.extract(part, &mut output)?,
+            }
+            position = position.saturating_add(len);
+            if position >= end {
+                break;
+            }
+        }
+        Ok(position)
+    })?;
+    ensure!(
+        start <= reached,
+        "{}: offset {start} is past the end: the original has {reached} bytes",
+        input.name
+    );
+    output.close(Closing::default())
+}

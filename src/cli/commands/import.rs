@@ -1,0 +1,76 @@
+use std::io::{self, Read};
+
+use anyhow::{Context, Result, anyhow};
+
+use super::with_suffix;
+use crate::cli::args::{Import, ImportFormat};
+use crate::cli::build::storage_error;
+use crate::cli::input::Input;
+use crate::cli::memory::Allowance;
+use crate::cli::messages::{self, name_of};
+use crate::cli::output::{Closing, Output};
+use crate::cli::progress::Progress;
+use crate::format::foreign::{self, Terminals};
+use crate::format::{self, Checksummed, LENGTH_BITS, Room, WriteError};
+use crate::grammar::Expander;
+use crate::text::kernels::Cpu;
+
+pub fn run(options: &Import) -> Result<()> {
+    let name = name_of(&options.name);
+    let mut rules = Input::open(&with_suffix(&options.name, ".R"))?;
+    let mut sequence = Input::open(&with_suffix(&options.name, ".C"))?;
+    let mut output = Output::create(options.target.path(), options.target.force, &[&rules, &sequence])?;
+    output.refuse_terminal(options.target.force)?;
+
+    let allowance = Allowance::new(options.limits.memory);
+    let file_bytes = (rules.metadata.len() + sequence.metadata.len()) as usize;
+    let too_little = || {
+        allowance.too_little(format::most_encoder_bytes(file_bytes / 4, file_bytes / 4)).context(name.clone())
+    };
+    // The files, the grammar made from them, and its expander.
+    if 2 * file_bytes + 3 * rules.metadata.len() as usize > allowance.workspace(u64::MAX) {
+        return Err(too_little());
+    }
+    let terminals = match options.format {
+        ImportFormat::Rc => Terminals::Values,
+        ImportFormat::Navarro => Terminals::Mapped,
+    };
+    let grammar = foreign::read_pairs(
+        &read_all(&mut rules)?,
+        &read_all(&mut sequence)?,
+        terminals,
+        options.symbol_width,
+    );
+    let grammar = grammar.context(name.clone())?;
+
+    // The checksum is of the text, so the text is expanded once.
+    let expander = Expander::new(&grammar, 1 << 20).filter(|expander| expander.total() >> LENGTH_BITS == 0);
+    let mut expander =
+        expander.ok_or(WriteError::TooLarge).with_context(|| format!("{name}: its length overflows"))?;
+    let (progress, total) = (Progress::new(&name, !options.talk.quiet), expander.total());
+    let (mut nowhere, show) = (io::sink(), |done| progress.show_share(0.5 * done as f64 / total as f64));
+    let mut text = Checksummed::new(&mut nowhere, &show);
+    expander.write_all(&mut text)?;
+    drop(expander);
+
+    let (temp_dir, show) = (options.limits.temp_dir(), |share| progress.show_share(0.5 + 0.5 * share));
+    let room =
+        Room { memory: allowance.workspace(total), temp_dir: &temp_dir, cpu: Cpu::detect(), progress: &show };
+    let size =
+        format::write_frame(&grammar, text.original(), &room, &mut output).map_err(|error| match error {
+            WriteError::Output(error) => anyhow!(error).context(output.name.clone()),
+            WriteError::Storage(error) => storage_error(&temp_dir, &error).context(name.clone()),
+            WriteError::OverCap { .. } => too_little(),
+            WriteError::TooLarge => anyhow!(error).context(name.clone()),
+        })?;
+    output.close(Closing::default())?;
+    messages::summarise(options.talk, &name, total, size);
+    Ok(())
+}
+
+fn read_all(input: &mut Input) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    input.read_to_end(&mut bytes).context(input.name.clone())?;
+    input.ensure_unchanged()?;
+    Ok(bytes)
+}

@@ -1,0 +1,87 @@
+//! One module for each command.
+
+mod compress;
+mod decompress;
+mod export;
+mod extract;
+mod grep;
+mod import;
+mod manual;
+mod stats;
+mod transfer;
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, anyhow};
+
+use super::args::{Command, Limits};
+use super::input::Input;
+use super::memory::Allowance;
+use super::messages;
+use super::progress::Progress;
+use crate::format::{self, Reader};
+use crate::text::kernels::Cpu;
+
+#[derive(Clone, Copy)]
+pub enum Status {
+    Done = 0,
+    /// For grep: nothing was found.
+    Failed = 1,
+    Trouble = 2,
+}
+
+pub fn run(command: Command) -> Result<Status> {
+    match command {
+        Command::Compress(options) => {
+            return Ok(for_each_file(&options.transfer.files, |path| compress::run(path, &options)));
+        }
+        Command::Decompress(options) => {
+            return Ok(for_each_file(&options.transfer.files, |path| decompress::run(path, &options)));
+        }
+        Command::Test(options) => {
+            return Ok(for_each_file(&options.files, |path| decompress::test(path, &options)));
+        }
+        Command::Grep(options) => return grep::run(&options),
+        Command::Stats(options) => stats::run(&options)?,
+        Command::Extract(options) => extract::run(&options)?,
+        Command::Export(options) => export::run(&options)?,
+        Command::Import(options) => import::run(&options)?,
+        Command::Completions { shell } => manual::completions(shell)?,
+        Command::Man => manual::man()?,
+    }
+    Ok(Status::Done)
+}
+
+/// One file's failure is reported, and does not stop the others.
+fn for_each_file(files: &[PathBuf], work: impl Fn(&Path) -> Result<()>) -> Status {
+    let standard_input = [PathBuf::from("-")];
+    let files = if files.is_empty() { &standard_input } else { files };
+    let failures = files.iter().filter_map(|path| work(path).err()).inspect(messages::report).count();
+    if failures == 0 { Status::Done } else { Status::Failed }
+}
+
+/// Lets `work` read a `.rp` file, and words its errors. `sink_name` is what it writes to.
+fn read_rp<T>(
+    input: &mut Input,
+    limits: &Limits,
+    shows_progress: bool,
+    sink_name: &str,
+    work: impl FnOnce(&mut Reader) -> Result<T, format::Error>,
+) -> Result<T> {
+    let (allowance, len) = (Allowance::new(limits.memory), input.len());
+    let progress = Progress::new(&input.name, shows_progress);
+    let (memory, show) = (|bytes| allowance.workspace(bytes), |done| progress.show_bytes(done, len));
+    let result = work(&mut Reader::new(input, &memory, &show, Cpu::detect()));
+    result.map_err(|error| match error {
+        format::Error::Write(error) => anyhow!(error).context(sink_name.to_owned()),
+        format::Error::OverCap { needed } => allowance.too_little(needed).context(input.name.clone()),
+        error => anyhow!(error).context(input.name.clone()),
+    })
+}
+
+/// `path` with `suffix` added to its name.
+fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(suffix);
+    name.into()
+}

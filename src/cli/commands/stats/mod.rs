@@ -1,0 +1,130 @@
+//! `stats`: gathering the figures.
+
+mod render;
+
+use std::cmp::Reverse;
+use std::io::{self, Write};
+use std::time::Instant;
+
+use anyhow::Result;
+
+use super::{manual, read_rp};
+use crate::cli::args::Stats;
+use crate::cli::build::{Builder, Built, Sink};
+use crate::cli::input::Input;
+use crate::cli::progress::Progress;
+use crate::engine::Round;
+use crate::format::{self, WriteError};
+use crate::grammar::{Expander, Phrase, Shape};
+
+const PHRASES: usize = 8;
+
+#[derive(Default)]
+struct Report {
+    original_bytes: u64,
+    compressed_bytes: u64,
+    frames: u64,
+    /// The values that occur, ascending.
+    alphabet: Vec<u32>,
+    shape: Shape,
+    phrases: Vec<Phrase>,
+}
+
+/// What only a run of the engine can tell.
+#[derive(Default)]
+struct RunReport {
+    rounds: Vec<Round>,
+    peak_workspace_bytes: usize,
+    seconds: f64,
+    encoding_seconds: f64,
+}
+
+impl Report {
+    fn of(expander: &Expander, shape: Shape) -> Self {
+        let grammar = expander.grammar();
+        let alphabet = grammar
+            .alphabet
+            .iter()
+            .zip(grammar.uses())
+            .filter(|&(_, uses)| uses > 0)
+            .map(|(&value, _)| value)
+            .collect();
+        Self {
+            original_bytes: expander.total(),
+            alphabet,
+            shape,
+            phrases: Phrase::best(expander, PHRASES),
+            ..Self::default()
+        }
+    }
+
+    fn add(&mut self, other: Self) {
+        self.original_bytes = self.original_bytes.saturating_add(other.original_bytes);
+        self.compressed_bytes += other.compressed_bytes;
+        self.frames += other.frames;
+        self.alphabet.extend(other.alphabet);
+        self.alphabet.sort();
+        self.alphabet.dedup();
+        self.shape = self.shape.beside(other.shape);
+        self.phrases.extend(other.phrases);
+        self.phrases.sort_by_key(|phrase| Reverse(phrase.saving()));
+        self.phrases.truncate(PHRASES);
+    }
+}
+
+pub fn run(options: &Stats) -> Result<()> {
+    let mut input = Input::open(&options.file)?;
+    let (report, run) =
+        if input.is_rp()? { (describe(&mut input, options)?, None) } else { compress(&mut input, options)? };
+    let text = if options.json {
+        render::json(&options.file, &report, run.as_ref())?
+    } else {
+        render::text(&input.name, &report, run.as_ref())
+    };
+    manual::print(text.as_bytes())
+}
+
+fn describe(input: &mut Input, options: &Stats) -> Result<Report> {
+    read_rp(input, &options.build.limits, !options.talk.quiet, "", |reader| {
+        let mut report = Report::default();
+        while let Some(frame) = reader.next_frame()? {
+            report.frames += 1;
+            frame.with_grammars(
+                |grammar| 2 * size_of::<u32>() * grammar.symbol_count(),
+                |expander, shape| {
+                    report.add(Report::of(expander, shape));
+                    Ok(())
+                },
+            )?;
+        }
+        Ok(Report { compressed_bytes: reader.offset(), ..report })
+    })
+}
+
+fn compress(input: &mut Input, options: &Stats) -> Result<(Report, Option<RunReport>)> {
+    let measure = |built: Built, sink: &mut dyn Write| {
+        let (grammar, started) = (&built.grammar, Instant::now());
+        let compressed_bytes = format::write_frame(grammar, built.original, &built.room, sink)?;
+        let encoding_seconds = started.elapsed().as_secs_f64();
+        let needed = grammar.heap_bytes() + Expander::heap_bytes(grammar);
+        if needed > built.room.memory {
+            return Err(WriteError::OverCap { needed });
+        }
+        let shape = Shape::of(grammar);
+        let report = Report::of(&Expander::new(grammar, 0).ok_or(WriteError::TooLarge)?, shape);
+        Ok((Report { compressed_bytes, frames: 1, ..report }, built.peak_workspace_bytes, encoding_seconds))
+    };
+    let (progress, started) =
+        (Progress::new(&input.name, !options.talk.quiet && !input.is_terminal()), Instant::now());
+    let mut builder = Builder::new(&options.build, &progress);
+    builder.keeps_rounds = true;
+    let (mut report, mut run) = (Report::default(), RunReport::default());
+    let sink = Sink { name: String::new(), bytes: &mut io::sink() };
+    builder.run(input, sink, &measure, |(block, peak, encoding_seconds), rounds| {
+        report.add(block);
+        run.rounds.extend(rounds);
+        run.peak_workspace_bytes = run.peak_workspace_bytes.max(peak);
+        run.encoding_seconds += encoding_seconds;
+    })?;
+    Ok((report, Some(RunReport { seconds: started.elapsed().as_secs_f64(), ..run })))
+}

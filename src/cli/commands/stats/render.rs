@@ -1,0 +1,154 @@
+//! The figures of `stats`, for people and for scripts.
+
+use std::path::Path;
+
+use anyhow::Result;
+use indicatif::{BinaryBytes, HumanCount};
+use serde::Serialize;
+
+use super::{Report, RunReport};
+use crate::cli::messages::printable;
+use crate::engine::Round;
+use crate::grammar::{Phrase, Shape};
+
+/// The chart shows this many rounds, evenly spread, and each that brings a new strategy.
+const CHART_ROWS: usize = 16;
+const BAR_WIDTH: usize = 16;
+
+fn phrase_text(phrase: &Phrase) -> String {
+    printable(
+        &phrase
+            .start
+            .iter()
+            .flat_map(|&byte| std::iter::repeat_n(byte, 1 + usize::from(byte == b'\\')))
+            .collect::<Vec<_>>(),
+    )
+}
+
+pub fn json(path: &Path, report: &Report, run: Option<&RunReport>) -> Result<String> {
+    #[derive(Serialize)]
+    struct Object<'a> {
+        file: &'a str,
+        original_bytes: u64,
+        compressed_bytes: u64,
+        frames: u64,
+        alphabet_size: usize,
+        #[serde(flatten)]
+        shape: Shape,
+        phrases: Vec<PhraseObject>,
+        #[serde(flatten)]
+        run: Option<RunObject<'a>>,
+    }
+    #[derive(Serialize)]
+    struct PhraseObject {
+        start: String,
+        bytes: u64,
+        uses: u32,
+    }
+    #[derive(Serialize)]
+    struct RunObject<'a> {
+        rounds: usize,
+        peak_workspace_bytes: usize,
+        seconds: f64,
+        encoding_seconds: f64,
+        round_details: &'a [Round],
+    }
+    let phrase =
+        |phrase: &Phrase| PhraseObject { start: phrase_text(phrase), bytes: phrase.bytes, uses: phrase.uses };
+    let json = serde_json::to_string(&Object {
+        file: &path.to_string_lossy(),
+        original_bytes: report.original_bytes,
+        compressed_bytes: report.compressed_bytes,
+        frames: report.frames,
+        alphabet_size: report.alphabet.len(),
+        shape: report.shape,
+        phrases: report.phrases.iter().map(phrase).collect(),
+        run: run.map(|run| RunObject {
+            rounds: run.rounds.len(),
+            peak_workspace_bytes: run.peak_workspace_bytes,
+            seconds: run.seconds,
+            encoding_seconds: run.encoding_seconds,
+            round_details: &run.rounds,
+        }),
+    })?;
+    // JSON lets DEL and the C1 controls through, and terminals act on those too.
+    let escape = |character: char| {
+        if character.is_control() { format!("\\u{:04x}", u32::from(character)) } else { character.into() }
+    };
+    Ok(json.chars().map(escape).chain(["\n".into()]).collect())
+}
+
+pub fn text(name: &str, report: &Report, run: Option<&RunReport>) -> String {
+    let size = |bytes: u64| format!("{} ({} bytes)", BinaryBytes(bytes), HumanCount(bytes));
+    let count = |count: u64| HumanCount(count).to_string();
+    let mut rows = vec![
+        ("original", size(report.original_bytes)),
+        ("compressed", size(report.compressed_bytes)),
+        ("ratio", format!("{:.2} to 1", report.original_bytes as f64 / report.compressed_bytes as f64)),
+        ("frames", count(report.frames)),
+        ("alphabet", count(report.alphabet.len() as u64)),
+        ("rules", count(report.shape.rules)),
+        ("sequence", count(report.shape.sequence_length)),
+        ("grammar size", count(report.shape.grammar_size)),
+        ("depth", count(report.shape.depth)),
+    ];
+    if let Some(run) = run {
+        rows.push(("rounds", count(run.rounds.len() as u64)));
+        rows.push(("workspace", format!("{} at its peak", BinaryBytes(run.peak_workspace_bytes as u64))));
+        rows.push(("time", format!("{:.2} s, of which {:.2} s encoding", run.seconds, run.encoding_seconds)));
+    }
+    let mut lines = vec![name.to_owned()];
+    lines.extend(rows.into_iter().map(|(label, value)| format!("  {label:<14}{value}")));
+
+    if !report.phrases.is_empty() {
+        lines.push(format!(
+            "\nPhrases that save the most\n{:>12} {:>7} {:>10}  text",
+            "saved", "uses", "bytes"
+        ));
+    }
+    lines.extend(report.phrases.iter().map(|phrase| {
+        let text = phrase_text(phrase);
+        let shown: String = text.chars().take(42).collect();
+        let ellipsis =
+            if shown.len() < text.len() || (phrase.start.len() as u64) < phrase.bytes { "..." } else { "" };
+        format!(
+            "{:>12} {:>7} {:>10}  \"{shown}\"{ellipsis}",
+            count(phrase.saving()),
+            count(phrase.uses.into()),
+            count(phrase.bytes)
+        )
+    }));
+    lines.extend(run.into_iter().flat_map(|run| chart(&run.rounds)));
+    lines.join("\n") + "\n"
+}
+
+fn chart(rounds: &[Round]) -> Vec<String> {
+    let Some(longest) = rounds.iter().map(|round| round.text_length).max() else { return Vec::new() };
+    let mut lines = vec![format!(
+        "\nRounds\n{:>5} {:>11} {:BAR_WIDTH$} {:>7} {:>10} {:>10}  strategy",
+        "round", "text", "", "table", "top freq.", "memory"
+    )];
+    let (stride, mut seen) = (rounds.len().div_ceil(CHART_ROWS), Vec::new());
+    for (index, round) in rounds.iter().enumerate() {
+        let strategy = format!(
+            "{}, {}{}",
+            <&str>::from(round.counting),
+            <&str>::from(round.replacing),
+            if round.text_on_disk { ", on disk" } else { "" }
+        );
+        if index % stride != 0 && index + 1 != rounds.len() && seen.contains(&strategy) {
+            continue;
+        }
+        lines.push(format!(
+            "{:>5} {:>11} {:BAR_WIDTH$} {:>7} {:>10} {:>10}  {strategy}",
+            index + 1,
+            HumanCount(round.text_length as u64).to_string(),
+            "#".repeat((round.text_length * BAR_WIDTH).div_ceil(longest)),
+            HumanCount(round.table_size as u64).to_string(),
+            HumanCount(round.top_frequency).to_string(),
+            BinaryBytes(round.workspace_bytes as u64).to_string(),
+        ));
+        seen.push(strategy);
+    }
+    lines
+}

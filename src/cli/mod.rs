@@ -1,0 +1,43 @@
+//! The command line: arguments, files, messages and exit status.
+
+mod args;
+mod build;
+mod commands;
+mod input;
+mod memory;
+mod messages;
+mod output;
+mod progress;
+
+use std::io::{self, IsTerminal};
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+
+use args::{Arguments, Command, Compress, Decompress};
+use commands::Status;
+
+pub fn run() -> ExitCode {
+    let arguments = match Arguments::try_parse() {
+        Ok(arguments) => arguments,
+        Err(error) => return messages::usage(error),
+    };
+    let command = match arguments.command {
+        Some(command) => command,
+        None if std::env::args_os().len() == 1 && io::stdin().is_terminal() => {
+            let _ = Arguments::command().print_help();
+            return ExitCode::from(Status::Trouble as u8);
+        }
+        None if arguments.filter.decompress => Command::Decompress(Decompress::from(arguments.filter)),
+        None => Command::Compress(Compress::from(arguments.filter)),
+    };
+    if let Err(error) = command.check() {
+        return messages::usage(error);
+    }
+    let on_error = if matches!(command, Command::Grep(_)) { Status::Trouble } else { Status::Failed };
+    let status = commands::run(command).unwrap_or_else(|error| {
+        messages::report(&error);
+        on_error
+    });
+    ExitCode::from(status as u8)
+}

@@ -1,0 +1,141 @@
+//! The progress bar. It appears on a terminal once the work has taken a moment.
+
+use std::io::{self, IsTerminal};
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+use indicatif::{BinaryBytes, ProgressBar, ProgressDrawTarget, ProgressStyle};
+
+use crate::engine::{Observer, Round};
+use crate::parallel::{into_inner, lock};
+
+const DELAY: Duration = Duration::from_millis(300);
+const STEPS: u64 = 10_000;
+
+pub struct Progress {
+    bar: Option<ProgressBar>,
+    started: Instant,
+}
+
+impl Progress {
+    pub fn new(name: &str, is_wanted: bool) -> Self {
+        let bar = (is_wanted && io::stderr().is_terminal()).then(|| {
+            let bar = ProgressBar::with_draw_target(None, ProgressDrawTarget::hidden());
+            bar.with_prefix(name.to_owned()).with_style(style("{prefix} {spinner} {msg} {elapsed}"))
+        });
+        Self { bar, started: Instant::now() }
+    }
+
+    fn shown(&self) -> Option<&ProgressBar> {
+        let bar = self.bar.as_ref().filter(|_| self.started.elapsed() >= DELAY)?;
+        if bar.is_hidden() {
+            bar.set_draw_target(ProgressDrawTarget::stderr());
+        }
+        Some(bar)
+    }
+
+    /// This share of the work is done.
+    pub fn show_share(&self, share: f64) {
+        let Some(bar) = self.shown() else { return };
+        if bar.length().is_none() {
+            bar.set_style(style("{prefix} [{wide_bar}] {percent:>3}% {elapsed}"));
+            bar.set_length(STEPS);
+        }
+        bar.set_position(bar.position().max((share * STEPS as f64) as u64));
+    }
+
+    /// This many bytes of the input are done, of a total that may be unknown.
+    pub fn show_bytes(&self, done: u64, total: Option<u64>) {
+        match (total, self.shown()) {
+            (Some(total), _) => self.show_share(done as f64 / total as f64),
+            (None, Some(bar)) => {
+                bar.set_message(BinaryBytes(done).to_string());
+                bar.tick();
+            }
+            (None, None) => {}
+        }
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+    }
+}
+
+fn style(template: &str) -> ProgressStyle {
+    ProgressStyle::with_template(template)
+        .unwrap_or_else(|_| ProgressStyle::default_bar())
+        .progress_chars("=> ")
+}
+
+/// Follows one run of the engine. The number of rounds is not known ahead, but time follows the
+/// logarithm of the top frequency closely; between two rounds the bar closes in on the next guess.
+pub struct Run<'a> {
+    progress: Option<&'a Progress>,
+    keeps_rounds: bool,
+    state: Mutex<RunState>,
+}
+
+#[derive(Default)]
+struct RunState {
+    share: f64,
+    goal: f64,
+    text_length: usize,
+    first_frequency: Option<u64>,
+    rounds: Vec<Round>,
+}
+
+impl<'a> Run<'a> {
+    /// The rest is encoding.
+    const ENGINE_SHARE: f64 = 0.88;
+
+    pub fn new(progress: Option<&'a Progress>, keeps_rounds: bool) -> Self {
+        Self {
+            progress: progress.filter(|progress| progress.bar.is_some()),
+            keeps_rounds,
+            state: Mutex::default(),
+        }
+    }
+
+    pub fn encoded(&self, share: f64) {
+        let from = lock(&self.state).share;
+        self.progress.inspect(|progress| progress.show_share(from + (1.0 - from) * share));
+    }
+
+    pub fn into_rounds(self) -> Vec<Round> {
+        into_inner(self.state).rounds
+    }
+}
+
+impl Observer for Run<'_> {
+    fn load(&self, bytes: u64) {
+        self.progress.inspect(|progress| progress.show_bytes(bytes, None));
+    }
+
+    fn begin(&self, text_length: usize) {
+        *lock(&self.state) = RunState { goal: 0.3, text_length, ..RunState::default() };
+    }
+
+    fn advance(&self, symbols: usize) {
+        let Some(progress) = self.progress else { return };
+        let state = &mut *lock(&self.state);
+        if state.text_length > 0 {
+            state.share +=
+                (state.goal - state.share) * (symbols as f64 / (3 * state.text_length) as f64).min(1.0);
+            progress.show_share(state.share);
+        }
+    }
+
+    fn round(&self, round: &Round) {
+        let state = &mut *lock(&self.state);
+        let first = *state.first_frequency.get_or_insert(round.top_frequency);
+        let done = 1.0 - (round.threshold as f64).ln() / (first as f64).ln();
+        let least = state.share + (Self::ENGINE_SHARE - state.share) / 8.0;
+        state.goal = (0.1 + 0.75 * done).clamp(least.min(Self::ENGINE_SHARE), Self::ENGINE_SHARE);
+        state.text_length = round.text_length;
+        if self.keeps_rounds {
+            state.rounds.push(*round);
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! The grammar formats of other tools. `docs/queries.md` gives their layouts.
+
+mod dot;
+mod json;
+mod pairs;
+
+pub use dot::write_dot;
+pub use json::write_json;
+pub use pairs::{Terminals, read_pairs, write_pairs};
+
+use crate::grammar::{Grammar, SymbolWidth};
+use crate::text::Symbol;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Io(#[from] std::io::Error),
+    #[error("the symbol values leave no room for the rules in 32 bits; use --format json")]
+    ValuesTooLarge,
+    #[error("the navarro format holds only bytes; use --format rc")]
+    NotBytes,
+    #[error(
+        "the grammar has {size} symbols, and a picture shows at most {most}; export a shorter text, or use --format json"
+    )]
+    TooLargeToDraw { size: usize, most: usize },
+    #[error("the {0} file is cut short, or has another format than --format names")]
+    Cut(&'static str),
+    #[error("rule {rule} refers to symbol {symbol}, which is not defined before it")]
+    ForwardReference { rule: usize, symbol: u32 },
+    #[error("the sequence refers to symbol {0}, which is not defined")]
+    Undefined(u32),
+    #[error("terminal {0} does not fit the symbol width; name a larger --symbol-width")]
+    TerminalTooWide(u32),
+    #[error("the grammar has too many rules")]
+    TooManyRules,
+}
+
+/// The numbering in which terminals are the input values, and rule `i` is `alpha + i`.
+#[derive(Clone, Copy)]
+struct ByValue<'g> {
+    grammar: &'g Grammar,
+    alpha: u64,
+}
+
+impl<'g> ByValue<'g> {
+    fn new(grammar: &'g Grammar) -> Self {
+        let past_largest = grammar.alphabet.last().map_or(0, |&largest| u64::from(largest) + 1);
+        Self { grammar, alpha: if grammar.symbol_width == SymbolWidth::One { 256 } else { past_largest } }
+    }
+
+    fn name(self, symbol: Symbol) -> u64 {
+        self.grammar
+            .rule_of(symbol)
+            .map_or_else(|| self.grammar.alphabet[symbol as usize].into(), |rule| self.alpha + rule as u64)
+    }
+}

@@ -1,0 +1,203 @@
+//! A range coder, behind one interface for writing, reading and pricing, so that the model is written once.
+
+use std::io::{self, Write};
+
+pub trait Coder {
+    /// Whether the model should learn from what is coded.
+    const LEARNS: bool = true;
+
+    /// Codes one of several choices, which share `0..total` as `interval` says.
+    /// A decoder ignores `known`, and has `find` name the choice at a point.
+    fn choice(
+        &mut self,
+        total: u32,
+        known: usize,
+        find: impl FnOnce(u32) -> usize,
+        interval: impl FnOnce(usize) -> (u32, u32),
+    ) -> usize;
+
+    #[inline(always)]
+    fn uniform(&mut self, total: u32, known: u32) -> u32 {
+        self.choice(total, known as usize, |point| point as usize, |value| (value as u32, value as u32 + 1))
+            as u32
+    }
+
+    /// Up to 32 bits, the high half first.
+    #[inline(always)]
+    fn bits(&mut self, count: u32, known: u32) -> u32 {
+        let high = if count > 16 { self.uniform(1 << (count - 16), known >> 16) } else { 0 };
+        high << 16 | self.uniform(1 << count.min(16), known & 0xFFFF)
+    }
+}
+
+const LEAST_RANGE: u64 = 1 << 32;
+
+pub struct Encoder {
+    low: u64,
+    range: u64,
+    words: Vec<u32>,
+}
+
+impl Encoder {
+    pub fn new() -> Self {
+        Self { low: 0, range: u64::MAX, words: Vec::new() }
+    }
+
+    #[inline(always)]
+    fn advance(&mut self, step: u64) {
+        let carried;
+        (self.low, carried) = self.low.overflowing_add(step);
+        let mut carry = u32::from(carried);
+        for word in self.words.iter_mut().rev() {
+            let overflowed;
+            (*word, overflowed) = word.overflowing_add(carry);
+            if !overflowed {
+                break;
+            }
+            carry = 1;
+        }
+    }
+
+    pub fn pending_bytes(&self) -> usize {
+        size_of_val(&self.words[..])
+    }
+
+    /// Writes the words that no carry can reach any more, and returns their size.
+    pub fn drain(&mut self, sink: &mut dyn Write) -> io::Result<u64> {
+        self.write(self.words.iter().rposition(|&word| word != u32::MAX).unwrap_or(0), sink)
+    }
+
+    pub fn finish(mut self, sink: &mut dyn Write) -> io::Result<u64> {
+        // The decoder reads zeros past the end, so one word can name a point within the range.
+        self.advance(LEAST_RANGE - 1);
+        self.words.push((self.low >> 32) as u32);
+        self.write(self.words.len(), sink)
+    }
+
+    fn write(&mut self, words: usize, sink: &mut dyn Write) -> io::Result<u64> {
+        let bytes: Vec<u8> = self.words.drain(..words).flat_map(u32::to_be_bytes).collect();
+        sink.write_all(&bytes).map(|()| bytes.len() as u64)
+    }
+}
+
+impl Coder for Encoder {
+    #[inline(always)]
+    fn choice(
+        &mut self,
+        total: u32,
+        known: usize,
+        _: impl FnOnce(u32) -> usize,
+        interval: impl FnOnce(usize) -> (u32, u32),
+    ) -> usize {
+        let ((start, end), unit) = (interval(known), self.range / u64::from(total));
+        self.advance(unit * u64::from(start));
+        self.range = unit * u64::from(end - start);
+        if self.range < LEAST_RANGE {
+            self.words.push((self.low >> 32) as u32);
+            (self.low, self.range) = (self.low << 32, self.range << 32);
+        }
+        known
+    }
+}
+
+pub struct Decoder<'a> {
+    code: u64,
+    range: u64,
+    bytes: &'a [u8],
+    position: usize,
+}
+
+impl<'a> Decoder<'a> {
+    pub fn new(bytes: &'a [u8]) -> Self {
+        let word = |position| u64::from(word_at(bytes, position));
+        Self { code: word(0) << 32 | word(4), range: u64::MAX, bytes, position: 8 }
+    }
+
+    pub fn share_read(&self) -> f64 {
+        self.position as f64 / self.position.max(self.bytes.len()) as f64
+    }
+}
+
+#[inline(always)]
+fn word_at(bytes: &[u8], position: usize) -> u32 {
+    bytes.get(position..).and_then(<[u8]>::first_chunk).map_or(0, |&word| u32::from_be_bytes(word))
+}
+
+impl Coder for Decoder<'_> {
+    #[inline(always)]
+    fn choice(
+        &mut self,
+        total: u32,
+        _: usize,
+        find: impl FnOnce(u32) -> usize,
+        interval: impl FnOnce(usize) -> (u32, u32),
+    ) -> usize {
+        let unit = self.range / u64::from(total);
+        let found = find((self.code / unit).min(u64::from(total) - 1) as u32);
+        let (start, end) = interval(found);
+        let (code, range) = (self.code - unit * u64::from(start), unit * u64::from(end - start));
+        let refilled =
+            (code << 32 | u64::from(word_at(self.bytes, self.position)), range << 32, self.position + 4);
+        (self.code, self.range, self.position) =
+            std::hint::select_unpredictable(range < LEAST_RANGE, refilled, (code, range, self.position));
+        found
+    }
+}
+
+/// Adds up what choices would cost, in sixteenths of a bit.
+#[derive(Default)]
+pub struct Pricer(pub u32);
+
+impl Pricer {
+    pub const BIT: u32 = 16;
+
+    /// The cost of `part` among `total`, to within a tenth of a bit.
+    #[inline(always)]
+    pub fn of(part: u32, total: u32) -> u32 {
+        let log = |value: u32| value.ilog2() * Self::BIT + (value << value.leading_zeros() >> 27) % 16;
+        log(total) - log(part)
+    }
+}
+
+impl Coder for Pricer {
+    const LEARNS: bool = false;
+
+    #[inline(always)]
+    fn choice(
+        &mut self,
+        total: u32,
+        known: usize,
+        _: impl FnOnce(u32) -> usize,
+        interval: impl FnOnce(usize) -> (u32, u32),
+    ) -> usize {
+        let (start, end) = interval(known);
+        self.0 += Self::of(end - start, total);
+        known
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_come_back_through_carries_and_early_drains() {
+        let mut random = fastrand::Rng::with_seed(9);
+        for _ in 0..200 {
+            // Runs of last values make words of all ones, which a later carry must cross.
+            let value = |_| {
+                let total = (random.u32(..) >> random.u32(1..32)).max(1);
+                (total, if random.u8(..) < 200 { total - 1 } else { random.u32(..total) })
+            };
+            let values: Vec<_> = (0..300).map(value).collect();
+            let (mut encoder, mut bytes) = (Encoder::new(), Vec::new());
+            for &(total, value) in &values {
+                encoder.uniform(total, value);
+                encoder.drain(&mut bytes).unwrap();
+            }
+            encoder.finish(&mut bytes).unwrap();
+            let mut decoder = Decoder::new(&bytes);
+            assert!(values.iter().all(|&(total, value)| decoder.uniform(total, 0) == value));
+        }
+    }
+}

@@ -1,0 +1,195 @@
+//! Reading a grammar body. A token can only name a symbol that is complete, so no rule can refer to itself.
+
+use super::coder::Decoder;
+use super::scene::{Draft, Entry, Kind};
+use super::{Model, Preamble, Spelling, Step, Terminal};
+use crate::format::Error;
+use crate::grammar::{Grammar, Rules, Shape, SymbolWidth};
+use crate::text::kernels::Cpu;
+use crate::text::{Packed, Symbol, packed_bytes, width_for};
+
+/// The memory that every body with this preamble needs, and the most that one can.
+fn memory_range(preamble: &Preamble, body_bytes: usize) -> (usize, usize) {
+    let tokens = preamble.references + preamble.rules;
+    let grammar = packed_bytes(tokens + tokens / 8, width_for(preamble.symbols()))
+        + size_of::<u32>() * preamble.symbols();
+    let least = body_bytes + Model::heap_bytes(preamble) + grammar;
+    (
+        least,
+        least + body_bytes + 2 * (tokens * size_of::<Symbol>() + preamble.rules * Loader::BYTES_PER_LEVEL),
+    )
+}
+
+/// Enough memory for the body that begins with `start`.
+pub fn most_decoder_bytes(mut start: &[u8], body_bytes: usize) -> Result<usize, Error> {
+    Ok(memory_range(&Preamble::read(&mut start, body_bytes)?, body_bytes).1)
+}
+
+/// Returns the stored grammar, and the shape of the one that it was made from.
+pub fn decode(
+    mut body: &[u8],
+    symbol_width: SymbolWidth,
+    trailing: usize,
+    cpu: Cpu,
+    memory: usize,
+    progress: &dyn Fn(f64),
+) -> Result<(Grammar, Shape), Error> {
+    let body_bytes = body.len();
+    let preamble = Preamble::read(&mut body, body_bytes)?;
+    let (trailing, coded) =
+        body.split_at_checked(trailing).ok_or(Error::Invalid("the last bytes are missing"))?;
+    let (width, (least, most)) = (width_for(preamble.symbols()), memory_range(&preamble, body_bytes));
+    let over_cap = Error::OverCap { needed: most };
+    let Some(spare) = memory.checked_sub(least) else { return Err(over_cap) };
+
+    let mut loader = Loader {
+        model: Model::new(&preamble, Vec::with_capacity(preamble.symbols())),
+        grammar: Grammar {
+            symbol_width,
+            alphabet: Vec::with_capacity(preamble.terminals),
+            rules: Rules::of_any_length(),
+            sequence: Packed::with_capacity(0, width),
+            trailing: trailing.to_vec(),
+        },
+        drafted: Vec::new(),
+        starts: Vec::new(),
+        rules_left: preamble.rules,
+        uses_left: preamble.references as u32,
+        spare,
+    };
+    loader.grammar.rules.reserve(preamble.rules, preamble.rules, width);
+    let mut coder = Decoder::new(coded);
+    loader.terminals(&mut coder, preamble.terminals).ok_or(Error::Invalid("its alphabet is out of range"))?;
+    let ending = cpu.run(
+        #[inline(always)]
+        || loader.tokens(coder, progress),
+    );
+    match ending {
+        Some(Ending::Complete) => Ok((loader.grammar, preamble.shape)),
+        Some(Ending::OverCap) => Err(over_cap),
+        None => Err(Error::Invalid("its rules do not match its counts")),
+    }
+}
+
+enum Ending {
+    Complete,
+    OverCap,
+}
+
+struct Loader {
+    model: Model,
+    grammar: Grammar,
+    /// The symbols of all open definitions, and where each of those starts.
+    drafted: Vec<Symbol>,
+    starts: Vec<usize>,
+    /// What the preamble allows beyond what has been opened and announced.
+    rules_left: usize,
+    uses_left: u32,
+    spare: usize,
+}
+
+impl Loader {
+    const BYTES_PER_LEVEL: usize = size_of::<Draft>() + size_of::<usize>();
+
+    fn announce(&mut self, more_uses: u32) -> Option<u32> {
+        self.uses_left = self.uses_left.checked_sub(more_uses)?.checked_sub(1)?;
+        Some(more_uses + 1)
+    }
+
+    fn terminals(&mut self, coder: &mut Decoder, count: usize) -> Option<()> {
+        let mut next_value = 0;
+        for symbol in 0..count as Symbol {
+            let terminal = self.model.terminal(coder, Terminal::default());
+            let value = next_value + u64::from(terminal.skipped);
+            self.grammar.alphabet.push(
+                u32::try_from(value).ok().filter(|&value| value <= self.grammar.symbol_width.max_value())?,
+            );
+            self.announce(terminal.more_uses)?;
+            self.model.add_terminal(symbol, terminal);
+            next_value = value + 1;
+        }
+        Some(())
+    }
+
+    /// Every token uses up a rule or a use, so this ends within the preamble's counts.
+    #[inline(always)]
+    fn tokens(&mut self, mut coder: Decoder, progress: &dyn Fn(f64)) -> Option<Ending> {
+        let coder = &mut coder;
+        for token in 1u64.. {
+            if token.is_multiple_of(1 << 16) {
+                progress(coder.share_read());
+            }
+            let kind = self.model.kind(coder, self.model.scene.kind_context(), Kind::Draw)?;
+            let symbol = match kind {
+                Kind::Open => {
+                    self.rules_left = self.rules_left.checked_sub(1)?;
+                    self.starts.push(self.drafted.len());
+                    self.model.scene.open();
+                    if self.is_over_cap() {
+                        return Some(Ending::OverCap);
+                    }
+                    continue;
+                }
+                Kind::Close => match self.starts.pop() {
+                    Some(start) => self.close(coder, start)?,
+                    None => {
+                        let is_used_up =
+                            self.rules_left == 0 && self.uses_left == 0 && self.model.scene.uses_left == 0;
+                        return is_used_up.then_some(Ending::Complete);
+                    }
+                },
+                _ => self.reference(coder, kind)?,
+            };
+            if self.starts.is_empty() {
+                self.grammar.sequence.push(symbol);
+            } else if self.is_over_cap() {
+                return Some(Ending::OverCap);
+            } else {
+                self.drafted.push(symbol);
+            }
+        }
+        None
+    }
+
+    #[inline(always)]
+    fn is_over_cap(&self) -> bool {
+        self.drafted.capacity() * size_of::<Symbol>() + self.starts.capacity() * Self::BYTES_PER_LEVEL
+            > self.spare
+    }
+
+    #[inline(always)]
+    fn close(&mut self, coder: &mut Decoder, start: usize) -> Option<Symbol> {
+        if self.drafted.len() - start < 2 {
+            return None;
+        }
+        let more_uses = self.model.more_uses(coder, 0);
+        let (symbol, uses) = (self.model.scene.entries.len() as Symbol, self.announce(more_uses)?);
+        self.grammar.rules.push(self.drafted.drain(start..));
+        self.model.scene.close(symbol, uses);
+        Some(symbol)
+    }
+
+    #[inline(always)]
+    fn reference(&mut self, coder: &mut Decoder, kind: Kind) -> Option<Symbol> {
+        let model = &mut self.model;
+        let (symbol, anchor) = match kind {
+            Kind::Draw => (model.draw(coder, &Entry::with_uses(1))?, 0),
+            Kind::Place => {
+                let (place, anchor) = model.step(coder, Step::default())?;
+                (
+                    model
+                        .scene
+                        .at_place(place)
+                        .filter(|&symbol| model.scene.entries[symbol as usize].remaining > 0)?,
+                    anchor,
+                )
+            }
+            _ => {
+                let head = model.spelling(coder, kind, Spelling::default())?;
+                (model.scene.spelled(head)?, 0)
+            }
+        };
+        model.scene.refer(symbol, kind, anchor);
+        Some(symbol)
+    }
+}

@@ -1,0 +1,95 @@
+//! The plain numbers at the start of a grammar body, from which a reader knows what it is in for.
+
+use crate::format::Error;
+use crate::grammar::{MAX_SYMBOLS, Shape};
+
+/// A body is padded to keep to this, so that a small file cannot ask for much time or memory.
+const MOST_TOKENS_PER_BYTE: u64 = 64;
+
+#[derive(Clone, Debug, Default)]
+pub struct Preamble {
+    pub terminals: usize,
+    /// Rules that are used more than once. The others are written out where they are used.
+    pub rules: usize,
+    pub references: usize,
+    /// Bits in the code of a terminal.
+    pub code_width: u32,
+    /// The sketch has 2 to this power of bytes.
+    pub ring_bits: u32,
+    /// Of the grammar as it was made.
+    pub shape: Shape,
+}
+
+impl Preamble {
+    pub const MOST_RING_BITS: u32 = 28;
+
+    pub fn symbols(&self) -> usize {
+        self.terminals + self.rules
+    }
+
+    pub fn is_within_limits(&self) -> bool {
+        self.symbols() + self.references < MAX_SYMBOLS
+            && (1..=8).contains(&self.code_width)
+            && (8..=Self::MOST_RING_BITS).contains(&self.ring_bits)
+            && 1 << self.ring_bits <= 256.max(32 * self.references as u64)
+    }
+
+    pub fn least_body_bytes(&self) -> u64 {
+        (self.symbols() + self.references) as u64 / MOST_TOKENS_PER_BYTE
+    }
+
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let Shape { rules, sequence_length, grammar_size, depth } = self.shape;
+        let counts = [self.terminals, self.rules, self.references].map(|count| count as u64);
+        let rest =
+            [self.code_width.into(), self.ring_bits.into(), rules, sequence_length, grammar_size, depth];
+        let mut bytes = Vec::new();
+        for mut number in counts.into_iter().chain(rest) {
+            while number >= 0x80 {
+                bytes.push(number as u8 | 0x80);
+                number >>= 7;
+            }
+            bytes.push(number as u8);
+        }
+        bytes
+    }
+
+    /// Reads from the front of a body of `body_bytes`.
+    pub fn read(body: &mut &[u8], body_bytes: usize) -> Result<Self, Error> {
+        let mut next = |bits: u32| {
+            let len = 1 + body
+                .iter()
+                .take(6)
+                .position(|&byte| byte < 0x80)
+                .ok_or(Error::Invalid("a count is cut or too long"))?;
+            let number =
+                body[..len].iter().rev().fold(0, |number, &byte| number << 7 | u64::from(byte & 0x7F));
+            *body = &body[len..];
+            if number >> bits == 0 {
+                Ok(number)
+            } else {
+                Err(Error::Invalid("a count is over the format's limit"))
+            }
+        };
+        let preamble = Self {
+            terminals: next(31)? as usize,
+            rules: next(31)? as usize,
+            references: next(31)? as usize,
+            code_width: next(4)? as u32,
+            ring_bits: next(5)? as u32,
+            shape: Shape {
+                rules: next(40)?,
+                sequence_length: next(40)?,
+                grammar_size: next(40)?,
+                depth: next(40)?,
+            },
+        };
+        if !preamble.is_within_limits() {
+            return Err(Error::Invalid("a count is over the format's limit"));
+        }
+        if preamble.least_body_bytes() > body_bytes as u64 {
+            return Err(Error::Invalid("it claims more symbols than its size can hold"));
+        }
+        Ok(preamble)
+    }
+}

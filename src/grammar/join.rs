@@ -1,0 +1,72 @@
+//! One grammar for the texts of several, end to end.
+
+use super::{Grammar, MAX_SYMBOLS, Rules, SymbolWidth};
+use crate::text::Symbol;
+
+/// The result is over bytes unless the parts' symbols line up. `None` when it would be too large.
+pub fn join(mut parts: Vec<Grammar>) -> Option<Grammar> {
+    if parts.len() <= 1 {
+        return Some(parts.pop().unwrap_or_default());
+    }
+    let (last, before) = parts.split_last()?;
+    let lines_up =
+        before.iter().all(|part| part.symbol_width == last.symbol_width && part.trailing.is_empty());
+    let (symbol_width, trailing) =
+        if lines_up { (last.symbol_width, last.trailing.clone()) } else { (SymbolWidth::One, Vec::new()) };
+    let mut alphabet: Vec<u32> = if lines_up {
+        parts.iter().flat_map(|part| part.alphabet.iter().copied()).collect()
+    } else {
+        (0..256).collect()
+    };
+    alphabet.sort_unstable();
+    alphabet.dedup();
+    let size = |part: &Grammar| 4 * part.alphabet.len() + part.rules.symbols().len();
+    if parts.iter().map(size).sum::<usize>() >= MAX_SYMBOLS {
+        return None;
+    }
+
+    let mut joined =
+        Grammar { symbol_width, alphabet, rules: Rules::of_any_length(), trailing, ..Grammar::default() };
+    for part in parts {
+        let mut names: Vec<Symbol> = Vec::with_capacity(part.symbol_count());
+        for (terminal, value) in part.alphabet.iter().enumerate() {
+            if part.symbol_width == symbol_width {
+                names.push(joined.alphabet.partition_point(|known| known < value) as Symbol);
+            } else {
+                names.push(joined.symbol_count() as Symbol);
+                joined.rules.push(
+                    part.terminal_bytes(terminal)[..part.symbol_width.bytes()]
+                        .iter()
+                        .map(|&byte| byte.into()),
+                );
+            }
+        }
+        for rule in 0..part.rules.len() {
+            names.push(joined.symbol_count() as Symbol);
+            joined.rules.push(part.rules.get(rule).map(|symbol| names[symbol as usize]));
+        }
+        part.sequence.iter().for_each(|symbol| joined.sequence.push(names[symbol as usize]));
+        if !lines_up {
+            part.trailing.iter().for_each(|&byte| joined.sequence.push(byte.into()));
+        }
+    }
+    Some(joined)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::super::testing::{expand_naively, grammars, seeded};
+    use super::*;
+
+    proptest! {
+        #![proptest_config(seeded(300))]
+
+        #[test]
+        fn joined_grammar_spells_the_parts_in_order(parts in prop::collection::vec(grammars(), 0..4)) {
+            let expected: Vec<u8> = parts.iter().flat_map(expand_naively).collect();
+            prop_assert_eq!(expand_naively(&join(parts).unwrap()), expected);
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! Figures that describe a grammar.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use serde::Serialize;
+
+use super::{Expander, Grammar};
+use crate::text::Symbol;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+pub struct Shape {
+    pub rules: u64,
+    pub sequence_length: u64,
+    /// All right-hand sides, and the sequence.
+    pub grammar_size: u64,
+    /// The most rules on a path from the sequence to a terminal.
+    pub depth: u64,
+}
+
+impl Shape {
+    pub fn of(grammar: &Grammar) -> Self {
+        let mut depths = Vec::with_capacity(grammar.symbol_count());
+        depths.resize(grammar.alphabet.len(), 0u32);
+        for rule in 0..grammar.rules.len() {
+            depths.push(1 + grammar.rules.get(rule).map(|symbol| depths[symbol as usize]).max().unwrap_or(0));
+        }
+        Self {
+            rules: grammar.rules.len() as u64,
+            sequence_length: grammar.sequence.len() as u64,
+            grammar_size: (grammar.rules.symbols().len() + grammar.sequence.len()) as u64,
+            depth: grammar.sequence.iter().map(|symbol| depths[symbol as usize]).max().unwrap_or(0).into(),
+        }
+    }
+
+    /// The shape of two grammars side by side.
+    pub fn beside(self, other: Self) -> Self {
+        Self {
+            rules: self.rules.saturating_add(other.rules),
+            sequence_length: self.sequence_length.saturating_add(other.sequence_length),
+            grammar_size: self.grammar_size.saturating_add(other.grammar_size),
+            depth: self.depth.max(other.depth),
+        }
+    }
+}
+
+/// The text of a rule.
+pub struct Phrase {
+    /// Its first bytes.
+    pub start: Vec<u8>,
+    pub bytes: u64,
+    pub uses: u32,
+}
+
+impl Phrase {
+    const SHOWN_BYTES: usize = 48;
+
+    /// The bytes that would have to be written again without the rule.
+    pub fn saving(&self) -> u64 {
+        self.bytes.saturating_mul(u64::from(self.uses) - 1)
+    }
+
+    /// The `count` rules that save the most.
+    pub fn best(expander: &Expander, count: usize) -> Vec<Self> {
+        let grammar = expander.grammar();
+        let mut best = BinaryHeap::new();
+        for (symbol, uses) in grammar.uses().into_iter().enumerate().skip(grammar.alphabet.len()) {
+            let bytes = expander.len(symbol as Symbol);
+            if uses > 1 {
+                best.push((
+                    Reverse(Self { start: Vec::new(), bytes, uses }.saving()),
+                    bytes,
+                    uses,
+                    symbol as Symbol,
+                ));
+            }
+            if best.len() > count {
+                best.pop();
+            }
+        }
+        let phrase = |(_, bytes, uses, symbol)| Self {
+            start: expander.bytes(symbol, |same| same).take(Self::SHOWN_BYTES).collect(),
+            bytes,
+            uses,
+        };
+        best.into_sorted_vec().into_iter().map(phrase).collect()
+    }
+}

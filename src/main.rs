@@ -1,0 +1,14 @@
+//! `repair`: exact Re-Pair compression in about the memory of the file.
+
+mod cli;
+mod engine;
+mod format;
+mod grammar;
+mod parallel;
+mod system;
+mod text;
+
+fn main() -> std::process::ExitCode {
+    system::prepare_process();
+    cli::run()
+}
