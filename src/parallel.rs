@@ -1,8 +1,8 @@
 //! The few thread patterns that the passes need.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
-use std::thread;
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError, mpsc};
+use std::{cmp, thread};
 
 /// Waits between threads are a few microseconds, far less than falling asleep and waking takes.
 const SPINS: usize = 4000;
@@ -19,7 +19,7 @@ pub fn map<T: Send, R: Send>(tasks: impl IntoIterator<Item = T>, work: impl Fn(T
         let helpers: Vec<_> = (1..tasks.len()).map(spawn).collect();
         let first = (!tasks.is_empty()).then(|| run(0)).flatten();
         let others = helpers.into_iter().zip(1..).filter_map(|(helper, index)| match helper {
-            Some(helper) => helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            Some(helper) => finish(helper),
             // The system refused a thread, so this one does the task.
             None => run(index),
         });
@@ -27,16 +27,74 @@ pub fn map<T: Send, R: Send>(tasks: impl IntoIterator<Item = T>, work: impl Fn(T
     })
 }
 
-/// Sorts from largest to smallest.
-pub fn sort_descending<T: Ord + Send>(items: &mut [T], threads: usize) {
+/// Runs both, at once if that is wanted.
+pub fn join<A: Send, B>(
+    in_parallel: bool,
+    first: impl Fn() -> A + Sync,
+    second: impl FnOnce() -> B,
+) -> (A, B) {
+    thread::scope(|scope| {
+        match in_parallel.then(|| thread::Builder::new().spawn_scoped(scope, &first).ok()).flatten() {
+            Some(helper) => {
+                let second = second();
+                (finish(helper), second)
+            }
+            None => (first(), second()),
+        }
+    })
+}
+
+fn finish<T>(helper: thread::ScopedJoinHandle<T>) -> T {
+    helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
+/// Swaps a filled batch for a used one, or gives `None` when no more are wanted.
+pub type HandOver<'a, T> = &'a mut dyn FnMut(&mut T) -> Option<()>;
+
+/// Lets `consume` work on the batches of `produce`, on a thread of its own if that is wanted.
+pub fn pipeline<T: Default + Send, E: Send>(
+    in_parallel: bool,
+    produce: impl FnOnce(HandOver<T>),
+    consume: impl FnMut(&mut T) -> Result<(), E> + Send,
+) -> Result<(), E> {
+    let consume = &Mutex::new(consume);
+    let ((fill, filled), (free, freed)) = (mpsc::sync_channel(4), mpsc::channel());
+    thread::scope(|scope| {
+        let serve = move || {
+            while let Some(mut batch) = receive(&filled) {
+                lock(consume)(&mut batch)?;
+                let _ = free.send(batch);
+            }
+            Ok(())
+        };
+        let Some(helper) =
+            in_parallel.then(|| thread::Builder::new().spawn_scoped(scope, serve).ok()).flatten()
+        else {
+            let mut result = Ok(());
+            produce(&mut |batch| lock(consume)(batch).map_err(|error| result = Err(error)).ok());
+            return result;
+        };
+        produce(&mut |batch| fill.send(std::mem::replace(batch, freed.try_recv().unwrap_or_default())).ok());
+        drop(fill);
+        finish(helper)
+    })
+}
+
+/// Receives after a short spin.
+fn receive<T>(channel: &mpsc::Receiver<T>) -> Option<T> {
+    (0..SPINS)
+        .inspect(|_| std::hint::spin_loop())
+        .find_map(|_| channel.try_recv().ok())
+        .or_else(|| channel.recv().ok())
+}
+
+pub fn sort<T: Send>(items: &mut [T], threads: usize, order: impl Fn(&T, &T) -> cmp::Ordering + Copy + Sync) {
     if threads < 2 || items.len() < 8192 {
-        return items.sort_unstable_by(|a, b| b.cmp(a));
+        return items.sort_unstable_by(order);
     }
     let middle = items.len() / threads * (threads / 2);
-    let (high, _, low) = items.select_nth_unstable_by(middle, |a, b| b.cmp(a));
-    map([(high, threads / 2), (low, threads - threads / 2)], |(part, threads)| {
-        sort_descending(part, threads)
-    });
+    let (front, _, back) = items.select_nth_unstable_by(middle, order);
+    map([(front, threads / 2), (back, threads - threads / 2)], |(part, threads)| sort(part, threads, order));
 }
 
 /// Locks after a short spin. Poison is ignored: the panic behind it ends the run anyway.
@@ -131,7 +189,7 @@ mod tests {
         let mut items: Vec<u16> = (0..50_000).map(|_| random.u16(..)).collect();
         let mut expected = items.clone();
         expected.sort_by(|a, b| b.cmp(a));
-        sort_descending(&mut items, 3);
+        sort(&mut items, 3, |a, b| b.cmp(a));
         assert_eq!(items, expected);
     }
 }

@@ -133,6 +133,16 @@ pub fn prefer_huge_pages<T>(block: &mut Vec<T>) {
     let _ = block;
 }
 
+/// Frees the pages that lie within `bytes`. What they held is lost.
+pub fn discard_pages(bytes: &mut [u8]) {
+    // A multiple of every page size in use.
+    const ALIGNMENT: usize = 64 << 10;
+    let lead = bytes.as_ptr().align_offset(ALIGNMENT).min(bytes.len());
+    let len = (bytes.len() - lead) / ALIGNMENT * ALIGNMENT;
+    // SAFETY: the range lies within `bytes`, which is borrowed exclusively and valid whatever it holds.
+    unsafe { libc::madvise(bytes[lead..].as_mut_ptr().cast(), len, libc::MADV_DONTNEED) };
+}
+
 /// The memory that this process could take now, if the system tells.
 pub fn available_memory() -> Option<u64> {
     available_memory_under(Path::new("/"))

@@ -140,6 +140,7 @@ impl<'a> Builder<'a> {
             room: Room {
                 memory,
                 temp_dir: &self.temp_dir,
+                threads: share.threads,
                 cpu: Cpu::detect(),
                 progress: &|share| run.encoded(share),
             },

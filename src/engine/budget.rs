@@ -3,10 +3,10 @@
 const MIB: usize = 1 << 20;
 
 /// What the process needs outside any workspace: code, libraries, stacks and small buffers.
-pub const PROCESS_BYTES: usize = 3 * MIB + MIB / 2;
+pub const PROCESS_BYTES: usize = 4 * MIB + MIB / 2;
 
 /// The least workspace that a cap must leave.
-pub const MIN_WORKSPACE: usize = 2 * MIB + MIB / 2;
+pub const MIN_WORKSPACE: usize = 3 * MIB + MIB / 2;
 
 /// Bytes of workspace, the process itself left out.
 #[derive(Clone, Copy, Debug)]
@@ -132,22 +132,28 @@ impl Budget {
         let allowed = self.cap().saturating_sub(held.total());
         let wanted = match self.memory {
             Memory::Minimal { slack } => self.largest_held.saturating_sub(held.total()) + slack,
-            Memory::Frugal { .. } => frugal_tables(self.input_bytes as usize, held, self.rounds_begun <= 1),
+            Memory::Frugal { .. } => self.frugal_tables(held),
             Memory::Capped(_) | Memory::Ratio(_) => allowed,
         };
         wanted.min(allowed).saturating_sub(Self::ODDS_AND_ENDS)
     }
-}
 
-/// The default: below the input's size where that costs little, and within the input plus 8 MiB.
-fn frugal_tables(input: usize, held: Held, is_first_round: bool) -> usize {
-    let left_under = |process_total: usize| process_total.saturating_sub(PROCESS_BYTES + held.total());
-    let promised = left_under(input + 8 * MIB - MIB / 2);
-    if promised < input / 5 && !is_first_round || promised < MIB {
-        // The text has grown instead of shrinking. Counting in what is left would take for ever.
-        return (input / 4 * 3).max(MIB);
+    /// The default: below the input's size where that is within reach, and else within the input plus 8 MiB.
+    fn frugal_tables(&self, held: Held) -> usize {
+        let input = self.input_bytes as usize;
+        let left_under = |process_total: usize| process_total.saturating_sub(PROCESS_BYTES + held.total());
+        let promise = input + 8 * MIB - MIB / 4;
+        let promised = left_under(promise);
+        let is_cramped = promised < input / 5 && self.rounds_begun > 1 || promised < MIB;
+        if is_cramped || PROCESS_BYTES + self.peak > promise + input / 8 {
+            // The text has grown instead of shrinking. Counting in what is left would take for ever.
+            return (if self.largest_held > input { input } else { input / 2 }).max(2 * MIB);
+        }
+        let useful = (3 * held.total()).max(input / 8).max(12 * MIB);
+        let below_input = left_under(input - input / 32);
+        let is_within_reach = input >= 12 * MIB
+            && PROCESS_BYTES + self.peak <= input
+            && below_input >= (input / 12).max(2 * MIB);
+        useful.min(if is_within_reach { below_input } else { promised })
     }
-    let useful = (2 * held.total()).max(input / 8).max(8 * MIB);
-    let quick = (held.text / 4 * 3).max(4 * MIB + MIB / 2);
-    left_under(input / 20 * 19).min(useful).max(quick).min(promised)
 }

@@ -4,11 +4,12 @@
 
 use std::sync::Mutex;
 
-use bytemuck::Pod;
+use bytemuck::{Pod, Zeroable};
 
 use super::crew::{Crew, MAX_WORKERS};
 use super::workspace::{Space, footprint};
 use crate::parallel::{self, into_inner, lock};
+use crate::text::mask;
 
 pub trait Shard: Send {
     type Item: Pod + Send;
@@ -124,14 +125,60 @@ pub struct Sender<'e, 'a, S: Shard> {
 }
 
 impl<S: Shard> Sender<'_, '_, S> {
+    /// Sends each item to its shard.
     #[inline(always)]
-    pub fn send(&mut self, shard: usize, item: S::Item) {
-        if usize::from(self.filled[shard % MAX_WORKERS]) == self.batch {
-            self.flush(shard);
+    pub fn send(&mut self, items: &[S::Item], shard_of: impl Fn(S::Item) -> usize) {
+        let shards = self.exchange.stations.len();
+        if shards == 1 {
+            return self.visit(
+                0,
+                #[inline(always)]
+                |shard| shard.absorb(items),
+            );
         }
-        let filled = &mut self.filled[shard % MAX_WORKERS];
-        self.outboxes[shard * self.batch + usize::from(*filled)] = item;
-        *filled += 1;
+        for items in items.chunks(self.batch.min(256)) {
+            for shard in 0..shards {
+                if usize::from(self.filled[shard]) + items.len() > self.batch {
+                    self.flush(shard);
+                }
+            }
+            if let [first, second] = &mut self.filled[..shards] {
+                // Counters in registers: those in memory would make each item wait for the one before.
+                let mut ends = [usize::from(*first), self.batch + usize::from(*second)];
+                for &item in items {
+                    let shard = shard_of(item);
+                    (self.outboxes[ends[0]], self.outboxes[ends[1]]) = (item, item);
+                    ends = [ends[0] + 1 - shard, ends[1] + shard];
+                }
+                (*first, *second) = (ends[0] as u16, (ends[1] - self.batch) as u16);
+                continue;
+            }
+            for &item in items {
+                let shard = shard_of(item) % MAX_WORKERS;
+                self.outboxes[shard * self.batch + usize::from(self.filled[shard])] = item;
+                self.filled[shard] += 1;
+            }
+        }
+    }
+
+    /// Sends `item(at)` for each set bit of `mask`.
+    #[inline(always)]
+    pub fn send_marked(
+        &mut self,
+        mask: &[u64],
+        item: impl Fn(usize) -> S::Item,
+        shard_of: impl Fn(S::Item) -> usize,
+    ) {
+        let (mut items, mut len) = ([S::Item::zeroed(); 256], 0);
+        for (index, &word) in mask.iter().enumerate() {
+            mask::for_each_set(&[word], |at| {
+                items[len % 256] = item(index * 64 + at);
+                len += 1;
+            });
+            if len > items.len() - 64 || index + 1 == mask.len() {
+                self.send(&items[..std::mem::take(&mut len)], &shard_of);
+            }
+        }
     }
 
     /// Room for a message of `len` items, unless it is longer than a batch.
@@ -149,6 +196,7 @@ impl<S: Shard> Sender<'_, '_, S> {
     }
 
     /// Works on a shard directly.
+    #[inline(always)]
     pub fn visit(&mut self, shard: usize, work: impl FnOnce(&mut S)) {
         work(&mut lock(&self.exchange.stations[shard].shard.0).0);
     }

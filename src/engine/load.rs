@@ -11,6 +11,7 @@ use super::rank::{COUNT_BITS, next_slot, slot_of};
 use super::state::State;
 use super::{Error, Observer, Recipe, Resources};
 use crate::grammar::{MAX_SYMBOLS, SymbolWidth};
+use crate::system;
 use crate::text::{Symbol, Text, buffer_bytes, width_for};
 
 pub enum Input<'a> {
@@ -28,7 +29,7 @@ pub fn load<'a>(
     let mut state = State::new(recipe, resources, observer);
     match input {
         Input::File(_, len) if len >> COUNT_BITS != 0 => return Err(Error::TooLarge),
-        Input::File(file, len) if recipe.symbol_width == SymbolWidth::One && !state.budget.is_minimal() => {
+        Input::File(file, len) if is_worth_streaming(&state, &file, len)? => {
             state.budget.input_bytes = len;
             state.text = Text::from_source(file, len as usize);
             state.alphabet = (0..256).collect();
@@ -43,6 +44,22 @@ pub fn load<'a>(
     state.separators = recipe.separators.iter().filter_map(terminal).collect();
     state.separators.sort_unstable();
     Ok(state)
+}
+
+/// Whether the first round should read the file where it lies, as symbols of eight bits.
+fn is_worth_streaming(state: &State, file: &File, len: u64) -> Result<bool, Error> {
+    if state.recipe.symbol_width != SymbolWidth::One || state.budget.is_minimal() {
+        return Ok(false);
+    }
+    // With few letters, as in DNA, the packed text is small from the start and stays narrow for longer.
+    let (mut sample, mut seen) = ([0; 512], [false; 256]);
+    let sample = &mut sample[..len.min(512) as usize];
+    for nth in 0..16 {
+        system::read_exact_at(file, sample, (len - sample.len() as u64) / 16 * nth)
+            .map_err(Error::of_source)?;
+        sample.iter().for_each(|&byte| seen[usize::from(byte)] = true);
+    }
+    Ok(seen.into_iter().filter(|&seen| seen).count() > 16)
 }
 
 fn pack(state: &mut State, stream: &mut dyn Read) -> Result<(), Error> {

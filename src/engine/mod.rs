@@ -5,6 +5,7 @@ mod budget;
 mod count;
 mod crew;
 mod exchange;
+mod frequency_two;
 mod load;
 mod options;
 mod pace;
@@ -46,31 +47,36 @@ pub fn build(
     while counter.may_find_more() && state.may_add_rules() {
         let (text_length, rules_before) = (state.text.len(), state.rules.len());
         let text_on_disk = state.text.is_temporary();
-        state.begin_round()?;
-        let table = counter.count(&mut state, pace.mass(text_length))?;
-        if table.len == 0 {
-            counter.lower_ceiling(table.threshold);
-            continue;
-        }
-        let played = play_turns(&mut state, &table, &mut pace)?;
+        state.begin_round(counter.ceiling().count())?;
+        let (counting, top_frequency, played) = if frequency_two::can_play(&state, &counter) {
+            (Counting::FrequencyTwo, 2, frequency_two::play(&mut state, &mut counter)?)
+        } else {
+            let table = counter.count(&mut state, pace.mass(text_length))?;
+            (table.counting, table.best.count(), play_turns(&mut state, &table, &mut pace)?)
+        };
         counter.lower_ceiling(played.ceiling);
-        observer.round(&Round {
-            text_length,
-            table_size: played.table_size,
-            top_frequency: table.best.count(),
-            threshold: played.ceiling.count(),
-            turns: state.rules.len() - rules_before,
-            workspace_bytes: state.end_round(),
-            text_on_disk,
-            counting: table.counting,
-            replacing: played.replacing,
-        });
+        if state.rules.len() > rules_before {
+            observer.round(&Round {
+                text_length,
+                table_size: played.table_size,
+                top_frequency,
+                threshold: played.ceiling.count(),
+                turns: state.rules.len() - rules_before,
+                workspace_bytes: state.budget.round_peak(),
+                text_on_disk,
+                counting,
+                replacing: played.replacing,
+            });
+        }
     }
     state.finish()
 }
 
 /// Plays turns while the best bigram ranks above the threshold, and rewrites the text.
 fn play_turns(state: &mut State, table: &FrequencyTable, pace: &mut Pace) -> Result<Played, Error> {
+    if table.len == 0 {
+        return Ok(Played { ceiling: table.threshold, table_size: 0, replacing: Replacing::Scan });
+    }
     let mut hot = count::HotBigrams::new(table);
     if let Some(played) = stretches::play(state, &mut hot, pace)? {
         return Ok(played);

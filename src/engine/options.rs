@@ -86,6 +86,7 @@ pub enum Replacing {
     Stretches,
     Scan,
     Anchors,
+    Sweep,
 }
 
 impl From<Replacing> for &str {
@@ -94,6 +95,7 @@ impl From<Replacing> for &str {
             Replacing::Stretches => "stretches",
             Replacing::Scan => "scan",
             Replacing::Anchors => "anchors",
+            Replacing::Sweep => "sweep",
         }
     }
 }
@@ -153,6 +155,11 @@ impl Error {
         let most_size = input_bytes as usize / recipe.symbol_width.bytes();
         let terminals = most_size.min(recipe.symbol_width.max_value() as usize + 1);
         Self::OverCap { most_symbols: most_size.min(terminals + most_size / 2), most_size }
+    }
+
+    /// Names a failure to read the input file.
+    pub(super) fn of_source(error: io::Error) -> Self {
+        if error.kind() == io::ErrorKind::UnexpectedEof { Self::InputChanged } else { Self::Input(error) }
     }
 
     /// Names a failure to read or write the text.

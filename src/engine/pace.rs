@@ -4,14 +4,20 @@
 //! The guess decides only the speed, never the grammar.
 
 pub struct Pace {
-    /// Hot bigrams per cold one. Stretches grow with this, more evenly than with the hot share.
+    /// Hot bigrams per cold one. Stretches grow with this more evenly than with the hot share.
     odds: f64,
     /// Mean symbols in a distinct stretch.
     pub stretch_len: f64,
 }
 
 impl Pace {
-    const TARGET_USAGE: f64 = 0.8;
+    const TARGET_USAGE: f64 = 0.85;
+
+    /// On text, DNA and images alike, the stretches grow about with this power of the odds.
+    const STEEPNESS: f64 = 2.2;
+
+    /// Each round has more distinct bigrams than the last, so fewer occurrences fit.
+    const DRIFT: f64 = 0.85;
 
     pub fn new() -> Self {
         Self { odds: 6.0, stretch_len: 8.0 }
@@ -24,18 +30,21 @@ impl Pace {
 
     /// `mass` occurrences filled this share of the workspace.
     pub fn fitted(&mut self, mass: u64, text_len: usize, usage: f64) {
-        let next = odds(mass, text_len) * (Self::TARGET_USAGE / usage.max(0.01)).powf(0.7);
-        // A table too short to fill the workspace says nothing against a higher guess.
-        self.odds = if usage < Self::TARGET_USAGE { next.max(self.odds) } else { next };
+        let next = Self::DRIFT * aim(mass, text_len, usage.max(0.01));
+        // A table that was too short to fill the workspace says nothing against a higher guess.
+        let was_short = mass < self.mass(text_len) / 4 * 3 && usage < Self::TARGET_USAGE / 2.0;
+        self.odds = if was_short { next.max(Self::DRIFT * self.odds) } else { next };
     }
 
     /// `mass` occurrences overflowed after this share of the text.
     pub fn overflowed(&mut self, mass: u64, text_len: usize, reached: f64) {
-        self.odds = odds(mass, text_len) * 0.85 * reached.clamp(0.05, 1.0).powf(0.6);
+        // Later parts of a text bring fewer new stretches than the first.
+        self.odds = aim(mass, text_len, 1.1 * reached.clamp(0.001, 1.0).powf(-0.9));
     }
 }
 
-fn odds(mass: u64, text_len: usize) -> f64 {
+/// The odds that would have given the target usage.
+fn aim(mass: u64, text_len: usize, usage: f64) -> f64 {
     let share = (mass as f64 / text_len as f64).clamp(1e-9, 0.999);
-    share / (1.0 - share)
+    share / (1.0 - share) * (Pace::TARGET_USAGE / usage).powf(1.0 / Pace::STEEPNESS)
 }

@@ -103,7 +103,7 @@ impl<'a> State<'a> {
     }
 
     /// Shares the free space between the round's tables and the rules that it will make.
-    pub fn begin_round(&mut self) -> Result<(), Error> {
+    pub fn begin_round(&mut self, top_frequency: u64) -> Result<(), Error> {
         if self.symbols() >= MAX_SYMBOLS || self.rules.symbols().len() >= MAX_SYMBOLS {
             return Err(Error::TooLarge);
         }
@@ -121,7 +121,8 @@ impl<'a> State<'a> {
             }
             most_symbols = most_symbols.min(1 << width);
         }
-        let rules = (self.budget.for_tables(self.held()) / 80)
+        let table_bytes_per_rule = if top_frequency == 2 { 40 } else { 80 };
+        let rules = (self.budget.for_tables(self.held()) / table_bytes_per_rule)
             .min(self.text.len() / 2)
             .min(self.recipe.max_rules - self.rules.len())
             .min(most_symbols - self.symbols())
@@ -138,11 +139,6 @@ impl<'a> State<'a> {
         self.workspace.truncate(tables);
         self.rules.reserve(rules, rule_symbols, width);
         self.resize_workspace(tables)
-    }
-
-    /// Returns the most that the round held at once.
-    pub fn end_round(&mut self) -> usize {
-        self.budget.round_peak()
     }
 
     /// Replaces the text by the `new_len` symbols that `pass` writes.

@@ -184,7 +184,7 @@ fn every_strategy_is_reached_and_exact() {
         }
     }
     assert_eq!(rounds.iter().map(|round| round.counting).collect::<HashSet<_>>().len(), 7);
-    assert_eq!(rounds.iter().map(|round| round.replacing).collect::<HashSet<_>>().len(), 3);
+    assert_eq!(rounds.iter().map(|round| round.replacing).collect::<HashSet<_>>().len(), 4);
     assert!(rounds.iter().all(|round| !round.text_on_disk));
 }
 

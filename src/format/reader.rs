@@ -157,10 +157,9 @@ impl<'s> Frame<'_, 's> {
         }
         let trailing = original.bytes as usize % symbol_width.bytes();
         let (grammar, shape) =
-            model::decode(&body, symbol_width, trailing, self.reader.cpu, memory, &|share| {
+            model::decode(body, symbol_width, trailing, self.reader.cpu, memory, &|share| {
                 progress(Self::LOADING_SHARE * share)
             })?;
-        drop(body);
         visit(grammar, shape, original.bytes)
     }
 

@@ -4,7 +4,7 @@ use std::io::{self, Seek, Write};
 use std::path::Path;
 
 use super::frame::{CRC_BYTES, HEADER_BYTES, Header, LENGTH_BITS, Original, PIECE_BYTES};
-use super::model::{self, Plan, Preamble};
+use super::model::{self, Limits, Plan, Preamble, Stop, Tokens};
 use crate::grammar::{Expander, Grammar};
 use crate::text::kernels::Cpu;
 use crate::text::{packed_bytes, width_for};
@@ -15,6 +15,7 @@ pub struct Room<'a> {
     pub memory: usize,
     /// Where the body waits for its header when memory is short.
     pub temp_dir: &'a Path,
+    pub threads: usize,
     pub cpu: Cpu,
     /// Hears what share of the grammar has been coded.
     pub progress: &'a dyn Fn(f64),
@@ -47,12 +48,16 @@ pub fn most_encoder_bytes(symbols: usize, size: usize) -> usize {
         ring_bits,
         ..Preamble::default()
     };
-    packed_bytes(size, width_for(symbols)) + 8 * symbols + model::encoder_bytes(&preamble) + BUFFER_BYTES
+    packed_bytes(size, width_for(symbols))
+        + 8 * symbols
+        + Tokens::heap_bytes(&preamble)
+        + model::encoder_bytes(&preamble).1
+        + BUFFER_BYTES
 }
 
 /// Returns the size of the frame.
 pub fn write_frame(
-    grammar: &Grammar,
+    grammar: Grammar,
     original: Original,
     room: &Room,
     sink: &mut dyn Write,
@@ -60,37 +65,60 @@ pub fn write_frame(
     if original.bytes >> LENGTH_BITS != 0 {
         return Err(WriteError::TooLarge);
     }
-    let spare_beside = |bytes: usize| {
-        let needed = grammar.heap_bytes() + BUFFER_BYTES + bytes;
-        room.memory.checked_sub(needed).ok_or(WriteError::OverCap { needed })
-    };
-    let most = || WriteError::OverCap {
-        needed: most_encoder_bytes(
-            grammar.symbol_count(),
-            grammar.rules.symbols().len() + grammar.sequence.len(),
-        ),
-    };
-    spare_beside(size_of::<u32>() * (grammar.symbol_count() + grammar.alphabet.len())).map_err(|_| most())?;
-    let mut header =
-        Header { is_stored: true, symbol_width: grammar.symbol_width, original, body_bytes: original.bytes };
-    if let Some(plan) = Plan::new(grammar) {
-        // Either way out must fit, so that a cap which is named in an error is sure to do.
-        let spare = spare_beside(plan.heap_bytes() + model::encoder_bytes(&plan.preamble)).map_err(|_| {
-            let most = model::encoder_bytes(&plan.preamble).max(Expander::heap_bytes(grammar));
-            WriteError::OverCap { needed: grammar.heap_bytes() + BUFFER_BYTES + plan.heap_bytes() + most }
-        })?;
-        let mut body = tempfile::spooled_tempfile_in(spare, room.temp_dir);
-        if let Some(size) = model::encode(plan, room.cpu, original.bytes, room.progress, &mut body)
-            .map_err(WriteError::Storage)?
-        {
-            (header.is_stored, header.body_bytes) = (false, size);
-            body.rewind().map_err(WriteError::Storage)?;
-            return seal(header, sink, |pieces| io::copy(&mut body, pieces).map(drop))
-                .map_err(WriteError::Output);
-        }
+    let (held, symbols) = (grammar.heap_bytes() + BUFFER_BYTES, grammar.symbol_count());
+    let planning = size_of::<u32>() * (symbols + grammar.alphabet.len());
+    if held + planning > room.memory {
+        let size = grammar.rules.symbols().len() + grammar.sequence.len();
+        return Err(WriteError::OverCap { needed: most_encoder_bytes(symbols, size) });
     }
-    // No copy of the input was kept, so the grammar gives it back.
-    spare_beside(Expander::heap_bytes(grammar))?;
+    let has_room_for_two = 2 * planning <= (room.memory - held).min(original.bytes as usize / 2);
+    let header =
+        Header { is_stored: true, symbol_width: grammar.symbol_width, original, body_bytes: original.bytes };
+    let plan =
+        Plan::new(&grammar, room.threads > 1 && has_room_for_two).map(|plan| (plan.estimated_bytes(), plan));
+    let Some((estimate, plan)) = plan.filter(|&(estimate, _)| estimate < original.bytes) else {
+        return store(&grammar, header, room, sink);
+    };
+
+    // Where coding is sure to pay, the grammar need not be kept for storing the original instead.
+    let is_sure = estimate + 4 * plan.preamble.symbols() as u64 + 256 <= original.bytes / 5 * 4;
+    let (least, most) = model::encoder_bytes(&plan.preamble);
+    let flattened = plan.heap_bytes() + Tokens::heap_bytes(&plan.preamble);
+    let fixed = flattened + if is_sure { BUFFER_BYTES } else { held };
+    let storing = if is_sure { 0 } else { Expander::heap_bytes(&grammar) };
+    let over_cap = WriteError::OverCap { needed: (held + flattened.max(storing)).max(fixed + most) };
+    if (held + flattened).max(fixed + least) > room.memory {
+        return Err(over_cap);
+    }
+    let tokens = Tokens::new(&grammar, &plan, room.cpu);
+    let grammar = (!is_sure).then_some(grammar);
+
+    let limits = Limits {
+        body_bytes: if is_sure { u64::MAX } else { original.bytes },
+        growth_bytes: room.memory - fixed - least,
+    };
+    let mut body = tempfile::spooled_tempfile_in(room.memory.saturating_sub(fixed + most), room.temp_dir);
+    match (model::encode(plan, tokens, room, limits, &mut body), grammar) {
+        (Ok(body_bytes), _) => {
+            body.rewind().map_err(WriteError::Storage)?;
+            let header = Header { is_stored: false, body_bytes, ..header };
+            seal(header, sink, |pieces| io::copy(&mut body, pieces).map(drop)).map_err(WriteError::Output)
+        }
+        (Err(Stop::TooLong), Some(grammar)) => {
+            drop(body);
+            store(&grammar, header, room, sink)
+        }
+        (Err(Stop::Storage(error)), _) => Err(WriteError::Storage(error)),
+        (Err(Stop::OverCap | Stop::TooLong), _) => Err(over_cap),
+    }
+}
+
+/// No copy of the input was kept, so the grammar gives it back.
+fn store(grammar: &Grammar, header: Header, room: &Room, sink: &mut dyn Write) -> Result<u64, WriteError> {
+    let needed = grammar.heap_bytes() + Expander::heap_bytes(grammar) + BUFFER_BYTES;
+    if needed > room.memory {
+        return Err(WriteError::OverCap { needed });
+    }
     let mut expander = Expander::new(grammar, PIECE_BYTES).ok_or(WriteError::TooLarge)?;
     seal(header, sink, |pieces| expander.write_all(pieces)).map_err(WriteError::Output)
 }

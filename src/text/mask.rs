@@ -24,6 +24,11 @@ pub fn for_each_set(mask: &[u64], mut visit: impl FnMut(usize)) {
     }
 }
 
+#[inline(always)]
+pub fn intersect(mask: &mut [u64], other: &[u64]) {
+    mask.iter_mut().zip(other).for_each(|(word, other)| *word &= other);
+}
+
 pub fn count(mask: &[u64]) -> u64 {
     mask.iter().map(|word| u64::from(word.count_ones())).sum()
 }

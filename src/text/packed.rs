@@ -149,6 +149,11 @@ impl Packed {
         (0..self.len).map(|index| self.get(index))
     }
 
+    /// Gives the memory of the symbols before `index` back to the system. They must not be read again.
+    pub fn forget_before(&mut self, index: usize) {
+        crate::system::discard_pages(&mut self.bytes[..index * self.width as usize / 8]);
+    }
+
     /// Makes room for exactly `extra` more symbols of `width` bits, widening in place.
     pub fn reserve(&mut self, extra: usize, width: u32) {
         let old_width = self.width;

@@ -18,7 +18,7 @@ pub fn run(path: &Path, Compress { transfer: options, build }: &Compress) -> Res
 
     let progress = Progress::new(&input.name, !options.talk.quiet && !input.is_terminal());
     let write = |built: Built, sink: &mut dyn Write| {
-        format::write_frame(&built.grammar, built.original, &built.room, sink)
+        format::write_frame(built.grammar, built.original, &built.room, sink)
             .map(|size| (built.original.bytes, size))
     };
     let (sink, mut total) = (Sink { name: output.name.clone(), bytes: &mut output }, (0, 0));

@@ -54,10 +54,15 @@ pub fn run(options: &Import) -> Result<()> {
     drop(expander);
 
     let (temp_dir, show) = (options.limits.temp_dir(), |share| progress.show_share(0.5 + 0.5 * share));
-    let room =
-        Room { memory: allowance.workspace(total), temp_dir: &temp_dir, cpu: Cpu::detect(), progress: &show };
+    let room = Room {
+        memory: allowance.workspace(total),
+        temp_dir: &temp_dir,
+        threads: options.limits.threads(),
+        cpu: Cpu::detect(),
+        progress: &show,
+    };
     let size =
-        format::write_frame(&grammar, text.original(), &room, &mut output).map_err(|error| match error {
+        format::write_frame(grammar, text.original(), &room, &mut output).map_err(|error| match error {
             WriteError::Output(error) => anyhow!(error).context(output.name.clone()),
             WriteError::Storage(error) => storage_error(&temp_dir, &error).context(name.clone()),
             WriteError::OverCap { .. } => too_little(),

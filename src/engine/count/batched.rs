@@ -3,15 +3,13 @@
 //! The paper batches by text position. Batching by tie order counts each bigram once,
 //! and can stop as soon as no later bigram could win a tie.
 
-use std::ops::Range;
-
+use super::sample::Sample;
 use super::sieve::{self, Sieve};
 use super::top::Top;
 use super::{Counter, Request, Workers, tally};
 use crate::engine::rank::{Bigram, Rank};
 use crate::engine::workspace::Space;
 use crate::engine::{Counting, Error};
-use crate::text::buffer_bytes;
 
 pub fn count(
     counter: &mut Counter,
@@ -25,7 +23,7 @@ pub fn count(
     let mut counting = Counting::Batched;
     let mut start = Bigram::FIRST;
     if request.in_tie {
-        counting = if ceiling.count() == 2 { Counting::FrequencyTwo } else { Counting::TieWindow };
+        counting = Counting::TieWindow;
         start = ceiling.bigram();
         top.leave_out(Rank::best_of(ceiling.count() - 1));
     }
@@ -50,8 +48,14 @@ pub fn count(
         let mut sieve = None;
         if expected_distinct > table_capacity {
             end = end.min(sample.window_end(start, sieve::capacity(request, &space)));
-            let built =
-                Sieve::build(request, workers, &mut space, start..end, sample.occurrences(start..end), top)?;
+            let built = Sieve::build(
+                request,
+                workers,
+                &mut space,
+                start..end,
+                sample.occurrences(start..end),
+                Some(top),
+            )?;
             distinct += built.distinct;
             expected_distinct = built.passing;
             sieve = Some(built.filter);
@@ -80,41 +84,4 @@ pub fn count(
         counter.distinct_bigrams = distinct;
     }
     Ok(counting)
-}
-
-/// Bigrams from all over the text, in tie order: they tell how much of the text a window holds.
-struct Sample<'a> {
-    bigrams: &'a [Bigram],
-    text_len: usize,
-}
-
-impl<'a> Sample<'a> {
-    fn take(request: &Request, space: &mut Space<'a>) -> Result<Self, Error> {
-        let text = request.text;
-        let bigrams = space.take::<Bigram>(space.share::<Bigram>(32).min(1024).min(text.len() - 1));
-        let buffer = space.take(buffer_bytes(2, text.width()));
-        for (index, bigram) in bigrams.iter_mut().enumerate() {
-            // The golden ratio spreads the places evenly without locking on to a period of the text.
-            let place = (index as f64 * 0.618_033_988_749_895).fract() * (text.len() - 1) as f64;
-            let pair = text.read((place as usize).min(text.len() - 2), 2, buffer).map_err(Error::of_text)?;
-            *bigram = Bigram::new(pair.get(0), pair.get(1));
-        }
-        bigrams.sort_unstable();
-        Ok(Self { bigrams, text_len: text.len() })
-    }
-
-    fn before(&self, bigram: Bigram) -> usize {
-        self.bigrams.partition_point(|&sampled| sampled < bigram)
-    }
-
-    fn occurrences(&self, window: Range<Bigram>) -> usize {
-        let sampled = self.before(window.end) - self.before(window.start) + 1;
-        (sampled * self.text_len / self.bigrams.len()).min(self.text_len)
-    }
-
-    /// Where a window from `start` must end to hold about this many occurrences. It is never empty.
-    fn window_end(&self, start: Bigram, occurrences: usize) -> Bigram {
-        let sampled = occurrences.min(self.text_len) * self.bigrams.len() / self.text_len;
-        self.bigrams.get(self.before(start) + sampled).map_or(Bigram::END, |last| Bigram(last.0 + 1))
-    }
 }

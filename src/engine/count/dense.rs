@@ -20,11 +20,8 @@ pub fn fits(request: &Request, space: &Space) -> bool {
 /// Returns how many distinct bigrams there are.
 pub fn count(request: &Request, workers: Workers, mut space: Space, top: &mut Top) -> Result<usize, Error> {
     let Request { crew, text, symbols: side, .. } = *request;
-    let tables: Vec<&mut [u32]> = (0..crew.workers).map(|_| space.take(side * side)).collect();
-    let tables = tables.into_iter().map(|table| {
-        table.fill(0);
-        table
-    });
+    let mut tables: Vec<&mut [u32]> = (0..crew.workers).map(|_| space.take(side * side)).collect();
+    tables.iter_mut().for_each(|table| table.fill(0));
     let (tables, _) = crew.read(
         text,
         workers,

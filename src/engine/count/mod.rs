@@ -3,6 +3,8 @@
 mod batched;
 mod dense;
 mod majority;
+mod repeats;
+mod sample;
 mod sieve;
 mod table;
 mod tally;
@@ -15,6 +17,7 @@ use super::state::State;
 use super::{Counting, Error, Recipe};
 use crate::text::kernels::Symbols;
 use crate::text::{Symbol, Text, mask};
+pub use repeats::{Occurrence, Repeats};
 pub use table::{FrequencyTable, HotBigrams};
 use top::Top;
 
@@ -38,10 +41,13 @@ pub struct Counter {
     /// Bigrams at or below this get no rule.
     floor: Rank,
     // The rest is what earlier counts have shown. It steers the effort and never the outcome.
-    last_top_frequency: u64,
+    /// The best frequency of the last table, if that held many bigrams.
+    crowded_frequency: Option<u64>,
     distinct_bigrams: usize,
     /// The share of a tie window's occurrences that reached the ceiling.
     tie_yield: f64,
+    /// The share of a window's occurrences that the sieve let through at frequency two.
+    repeat_yield: f64,
     majority_is_likely: bool,
 }
 
@@ -51,7 +57,8 @@ impl Counter {
         Self {
             ceiling: Rank::best_of(most),
             floor: Rank::best_of((recipe.min_frequency.max(2) - 1).min(most)),
-            last_top_frequency: 0,
+            crowded_frequency: None,
+            repeat_yield: 0.3,
             distinct_bigrams: 0,
             tie_yield: 0.3,
             majority_is_likely: true,
@@ -66,18 +73,26 @@ impl Counter {
         self.ceiling = self.ceiling.min(ceiling);
     }
 
+    pub fn ceiling(&self) -> Rank {
+        self.ceiling
+    }
+
+    fn request<'s>(
+        &self,
+        crew: Crew<'s>,
+        text: &'s Text,
+        symbols: usize,
+        separators: &'s [Symbol],
+        mass: u64,
+    ) -> Request<'s> {
+        let Self { ceiling, floor, .. } = *self;
+        let in_tie = self.crowded_frequency == Some(ceiling.count()) || ceiling.count() == floor.count() + 1;
+        Request { crew, text, symbols, separators, ceiling, floor, mass, in_tie }
+    }
+
     /// Leaves the top bigrams at the back of the workspace.
     pub fn count(&mut self, state: &mut State, mass: u64) -> Result<FrequencyTable, Error> {
-        let request = &Request {
-            crew: state.crew,
-            text: &state.text,
-            symbols: state.symbols(),
-            separators: &state.separators,
-            ceiling: self.ceiling,
-            floor: self.floor,
-            mass,
-            in_tie: [self.last_top_frequency, self.floor.count() + 1].contains(&self.ceiling.count()),
-        };
+        let request = &self.request(state.crew, &state.text, state.symbols(), &state.separators, mass);
         let mut space = state.workspace.space();
         let mut top = Top::new(request, &mut space);
         let workers = &mut request.crew.hire(&mut space, request.text.width())[..];
@@ -97,7 +112,7 @@ impl Counter {
         };
         let table = top.into_table(counting, request.crew.workers);
         self.majority_is_likely = 3 * table.best.count() > request.text.len() as u64;
-        self.last_top_frequency = table.best.count();
+        self.crowded_frequency = (table.len > 64).then_some(table.best.count());
         Ok(table)
     }
 }

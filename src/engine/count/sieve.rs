@@ -15,7 +15,6 @@ use crate::engine::rank::{Bigram, Rank};
 use crate::engine::workspace::Space;
 use crate::parallel;
 use crate::text::kernels::{BigramHash, Filter, prefetch};
-use crate::text::mask;
 
 pub struct Sieve<'a> {
     /// Holds every bigram of the window that can still enter the top list.
@@ -41,13 +40,14 @@ pub fn capacity(request: &Request, space: &Space) -> usize {
 }
 
 impl<'a> Sieve<'a> {
+    /// With a `top` list, the sieve may raise its threshold. Without, all above the floor pass.
     pub fn build(
         request: &Request,
         workers: Workers,
         space: &mut Space<'a>,
         window: Range<Bigram>,
         occurrences: usize,
-        top: &mut Top,
+        top: Option<&mut Top>,
     ) -> Result<Self, Error> {
         let Request { crew, text, .. } = request;
         let (bits, bits_per_occurrence) = shape(request);
@@ -76,16 +76,21 @@ impl<'a> Sieve<'a> {
                 #[inline(always)]
                 |sender, lane, chunk| {
                     let (symbols, selected) = window_bigrams(crew, lane, chunk, &window, None);
-                    mask::for_each_set(selected, |at| {
-                        let hash = BigramHash::new(symbols[at], symbols[at + 1]);
-                        sender.send(hash.index(crew.workers), hash);
-                    });
+                    sender.send_marked(
+                        selected,
+                        |at| BigramHash::new(symbols[at], symbols[at + 1]),
+                        |hash| hash.index(crew.workers),
+                    );
                 },
             )
         })?;
 
-        let choice = shards[0].choose_floor(request, occurrences, top);
-        top.leave_out(Rank::best_of(u64::from(choice.floor) - 1));
+        let (threshold, capacity) =
+            top.as_ref().map_or((request.floor, usize::MAX), |top| (top.threshold(), top.capacity()));
+        let choice = shards[0].choose_floor(request, occurrences, threshold, capacity);
+        if let Some(top) = top {
+            top.leave_out(Rank::best_of(u64::from(choice.floor) - 1));
+        }
         parallel::map(shards.iter().zip(filter.chunks_mut(shard_blocks)), |(shard, filter)| {
             shard.mark_at_least(choice.floor, filter);
         });
@@ -132,7 +137,13 @@ struct Choice {
 
 impl Counters<'_> {
     /// Picks the highest frequency above which the round can expect enough to do, from a sample.
-    fn choose_floor(&self, request: &Request, occurrences: usize, top: &Top) -> Choice {
+    fn choose_floor(
+        &self,
+        request: &Request,
+        occurrences: usize,
+        threshold: Rank,
+        capacity: usize,
+    ) -> Choice {
         let most = (1u32 << self.bits) - 1;
         let sample = &self.words[..self.words.len().min(1 << 13)];
         let values = || {
@@ -153,7 +164,7 @@ impl Counters<'_> {
         }
         let load = -(f64::from(classes[0].0).max(0.5) / sampled).ln();
 
-        let lowest = (top.threshold().count() + 1).min(u64::from(most)) as u32;
+        let lowest = (threshold.count() + 1).min(u64::from(most)) as u32;
         let highest = request.ceiling.count().min(u64::from(most)) as u32;
         let (mut floor, mut hot_at_floor) = (lowest, sampled);
         let (mut cold, mut cold_mass) = (0.0, 0.0);
@@ -162,8 +173,7 @@ impl Counters<'_> {
             let hot = sampled - cold;
             // Heavy bigrams are too few to sample, so the hot mass is what the cold counters leave.
             let hot_mass = occurrences as f64 - scale * (cold_mass + hot * cold_mass / cold.max(1.0));
-            let is_plenty =
-                hot_mass >= 1.1 * request.mass as f64 || hot * scale >= 1.2 * top.capacity() as f64;
+            let is_plenty = hot_mass >= 1.1 * request.mass as f64 || hot * scale >= 1.2 * capacity as f64;
             if least > highest
                 || least > lowest && (!is_plenty || hot > sampled / 2.0) && cold > sampled / 2.0
             {

@@ -105,12 +105,11 @@ pub fn window_bigrams<'l>(
     sieve: Option<Filter<1>>,
 ) -> (&'l [Symbol], &'l [u64]) {
     let (symbols, selected, spare) = counted_bigrams(crew, lane, chunk);
-    let mut keep = |mask: &mut [u64]| selected.iter_mut().zip(mask).for_each(|(word, keep)| *word &= *keep);
     if *window != (Bigram::FIRST..Bigram::END) {
-        keep(crew.cpu.within(symbols, window.start.newer(), window.end.newer(), spare));
+        mask::intersect(selected, crew.cpu.within(symbols, window.start.newer(), window.end.newer(), spare));
     }
     if let Some(sieve) = sieve {
-        keep(crew.cpu.probe(symbols, sieve, spare));
+        mask::intersect(selected, crew.cpu.probe(symbols, sieve, spare));
     }
     (symbols.padded, selected)
 }
@@ -151,10 +150,11 @@ fn count_in<S: Slot>(
             |sender, lane, chunk| {
                 let window = window.start..Bigram(end.load(Ordering::Relaxed));
                 let (symbols, selected) = window_bigrams(crew, lane, chunk, &window, sieve);
-                mask::for_each_set(selected, |at| {
-                    let bigram = Bigram::new(symbols[at], symbols[at + 1]);
-                    sender.send(shard_of(bigram.0, crew.workers), bigram);
-                });
+                sender.send_marked(
+                    selected,
+                    |at| Bigram::new(symbols[at], symbols[at + 1]),
+                    |bigram| shard_of(bigram.0, crew.workers),
+                );
             },
         )
     })?;

@@ -16,9 +16,9 @@ pub struct Top<'a> {
 }
 
 impl<'a> Top<'a> {
-    /// A hot bigram takes at least 100 bytes later in the round, so a longer list would be of no use.
+    /// A hot bigram takes about 100 bytes later in the round, and fewer in a tie, where most stretches are equal.
     pub fn new(request: &Request<'a>, space: &mut Space<'a>) -> Self {
-        let capacity = space.share::<Rank>(6).min(1 << (CELL_BITS - 2));
+        let capacity = space.share::<Rank>(if request.in_tie { 4 } else { 6 }).min(1 << (CELL_BITS - 2));
         Self {
             ranks: space.take_back(capacity),
             len: 0,
@@ -71,7 +71,7 @@ impl<'a> Top<'a> {
                 self.ranks[start] = self.ranks[index];
             }
         }
-        parallel::sort_descending(&mut self.ranks[start..], threads);
+        parallel::sort(&mut self.ranks[start..], threads, |a, b| b.cmp(a));
         let best = self.ranks.get(start).copied().unwrap_or(self.threshold);
         FrequencyTable { len: self.ranks.len() - start, best, threshold: self.threshold, counting }
     }

@@ -26,8 +26,8 @@ pub struct Slot {
 }
 
 impl Slot {
-    /// Bytes per stretch in a table that is as full as it may be.
-    pub const BYTES_IN_USE: usize = 22;
+    /// Bytes per stretch in a table that is as full as it should be.
+    pub const BYTES_IN_USE: usize = 24;
 
     pub fn new(key: u64, number: u64, position: usize) -> Self {
         Self { key, value: number << CELL_BITS | position as u64 }
@@ -69,7 +69,7 @@ pub struct ShardSize {
 
 pub struct Gathered {
     pub shards: Vec<ShardSize>,
-    /// How full the fullest table is.
+    /// How full the fullest shard is.
     pub usage: f64,
 }
 
@@ -111,6 +111,7 @@ pub fn gather(
         let width = text.width() as usize;
         Dictionary {
             layout,
+            most_stretches: (slots.len() - 2) * 7 / 8,
             slots,
             arena,
             arena_len: 0,
@@ -165,9 +166,7 @@ fn send(sender: &mut Sender<Dictionary>, layout: &Layout, packed: &PackedSlice, 
         shorts += usize::from(stretch.is_short());
         longs += usize::from(!stretch.is_short());
     }
-    for &key in &keys[..shorts] {
-        sender.send(shard_of(key, layout.shards), key);
-    }
+    sender.send(&keys[..shorts], |key| shard_of(key, layout.shards));
     for &ends in &long[..longs] {
         let stretch = Stretch::new(packed, ends);
         let key = stretch.long_key(layout.seed);
@@ -188,6 +187,7 @@ struct Dictionary<'a> {
     arena: &'a mut [u64],
     arena_len: usize,
     stretches: usize,
+    most_stretches: usize,
     /// Of all distinct stretches together.
     bits: usize,
     width: usize,
@@ -202,34 +202,38 @@ impl Shard for Dictionary<'_> {
     fn absorb(&mut self, mut items: &[u64]) {
         let (shards, len) = (self.layout.shards, self.slots.len());
         while !items.is_empty() && !self.stopped.load(Ordering::Relaxed) {
-            let most = (self.most_stretches() + 1 - self.stretches).min(64);
-            let (mut batch, mut count) = ([(0, 0); 64], 0);
-            let mut end = 0;
-            while end < items.len() && count < most {
-                let home = slot_of(items[end], shards, len);
-                prefetch(self.slots, home);
-                batch[count] = (end as u32, home as u32);
-                count += 1;
-                end += if items[end] & LONG == 0 { 1 } else { 1 + key::words_for(items[end + 1] as usize) };
+            let most = items.len().min(self.most_stretches + 1 - self.stretches).min(128);
+            // Short keys come in runs, and so do long stretches, whose words have no `LONG` bit.
+            let shorts = items[..most].iter().position(|key| key & LONG != 0).unwrap_or(most);
+            let (mut homes, mut end) = ([0; 128], 0);
+            for (home, &key) in homes.iter_mut().zip(&items[..shorts]) {
+                *home = slot_of(key, shards, len) as u32;
+                prefetch(self.slots, *home as usize);
             }
-            for &(start, home) in &batch[..count] {
-                let (key, rest) = (items[start as usize], &items[start as usize + 1..]);
-                let at = Slot::find(self.slots, key, home as usize);
-                if key & LONG == 0 {
-                    let slot = &mut self.slots[at];
-                    let is_new = usize::from(slot.key == 0);
-                    *slot = Slot { key, value: slot.value + (1 << CELL_BITS) };
-                    self.stretches += is_new;
-                    self.bits += is_new * key::short_bits(key);
-                } else {
-                    let words = &rest[..key::words_for(rest[0] as usize)];
-                    self.add_long(at, key, words.len(), |visit| {
-                        words.iter().enumerate().for_each(|(index, &word)| visit.word(index, word))
-                    });
-                }
+            let (slots, mut stretches, mut bits) = (&mut *self.slots, 0, 0);
+            for (&home, &key) in homes.iter().zip(&items[..shorts]) {
+                let slot = &mut slots[Slot::find(slots, key, home as usize)];
+                let is_new = usize::from(slot.key == 0);
+                *slot = Slot { key, value: slot.value + (1 << CELL_BITS) };
+                (stretches, bits) = (stretches + is_new, bits + is_new * key::short_bits(key));
+            }
+            (self.stretches, self.bits, items) =
+                (self.stretches + stretches, self.bits + bits, &items[shorts..]);
+
+            let mut longs = 0;
+            while longs < most - shorts && items.get(end).is_some_and(|key| key & LONG != 0) {
+                homes[longs] = slot_of(items[end], shards, len) as u32;
+                prefetch(self.slots, homes[longs] as usize);
+                (longs, end) = (longs + 1, end + 1 + key::words_for(items[end + 1] as usize));
+            }
+            for &home in &homes[..longs] {
+                let (key, words);
+                (key, (words, items)) = (items[0], items[1..].split_at(key::words_for(items[1] as usize)));
+                self.add_long(Slot::find(self.slots, key, home as usize), key, words.len(), |visit| {
+                    words.iter().enumerate().for_each(|(index, &word)| visit.word(index, word));
+                });
             }
             self.stop_if_full();
-            items = &items[end..];
         }
     }
 }
@@ -256,22 +260,16 @@ impl Dictionary<'_> {
         ShardSize { stretches: self.stretches, symbols: self.bits / self.width }
     }
 
-    fn most_stretches(&self) -> usize {
-        (self.slots.len() - 2) * size_of::<Slot>() / (Slot::BYTES_IN_USE - 2)
-    }
-
+    /// Of slots and cells together, since the next layout shares the space out anew.
     fn usage(&self) -> f64 {
-        let shares = [
-            (self.stretches, self.most_stretches()),
-            (cells::bytes(self.stretches, self.size().symbols), self.layout.shard_bytes),
-            (self.arena_len, self.arena.len()),
-        ];
-        shares.into_iter().map(|(used, most)| used as f64 / most as f64).fold(0.0, f64::max)
+        let used = self.stretches * Slot::BYTES_IN_USE + cells::bytes(self.stretches, self.size().symbols);
+        let room = size_of_val(self.slots) + self.layout.shard_bytes;
+        (used as f64 / room as f64).max(self.arena_len as f64 / self.arena.len() as f64)
     }
 
     #[inline(always)]
     fn stop_if_full(&self) {
-        if self.stretches > self.most_stretches()
+        if self.stretches > self.most_stretches
             || cells::bytes(self.stretches, self.size().symbols) > self.layout.shard_bytes
         {
             self.stopped.store(true, Ordering::Relaxed);

@@ -50,7 +50,7 @@ impl Layout {
         let fixed = footprint::<u32>(filter_words) + classes::index_bytes(bigrams) + 64 * (crew.workers + 2);
         let free = space_bytes.saturating_sub(fixed).min(8 << CELL_BITS) / crew.workers;
         let arena = free / 7;
-        let per_stretch = Slot::BYTES_IN_USE + cells::bytes(1, pace.stretch_len.round() as usize);
+        let per_stretch = Slot::BYTES_IN_USE + cells::bytes(16, (16.0 * pace.stretch_len) as usize) / 16;
         // The passes put their lanes where the cells and gaps will be.
         let most = (free - arena).saturating_sub(2 * crew.rewrite_bytes(32) / crew.workers);
         let slots = ((free - arena) * Slot::BYTES_IN_USE / per_stretch).min(most) / size_of::<Slot>();
@@ -137,16 +137,8 @@ fn gather_what_fits(
             Layout::new(&crew, space.bytes(), bigrams, text.len().min(2 * mass as usize) / 2, pace, seed);
         let (gathered, stop) = gather::gather(&crew, text, table, &layout, space)?;
         if gathered.stretches() > 0 {
-            pace.stretch_len = gathered.symbols() as f64 / gathered.stretches() as f64;
-        }
-        if std::env::var_os("TRACE").is_some() {
-            eprintln!(
-                "  gather k={bigrams} share={:.3} usage={:.2} L={:.1} n={} stop={stop:?}",
-                mass as f64 / text.len() as f64,
-                gathered.usage,
-                pace.stretch_len,
-                gathered.stretches()
-            );
+            // A little less, because stretches shorten from round to round, and after a failure.
+            pace.stretch_len = (0.93 * gathered.symbols() as f64 / gathered.stretches() as f64).max(2.0);
         }
         most = bigrams - 1;
         match stop {

@@ -9,7 +9,7 @@ use crate::engine::Error;
 use crate::engine::rank::{shard_of, slot_of};
 use crate::engine::state::State;
 use crate::engine::workspace::footprint;
-use crate::text::kernels::{Filter, prefetch};
+use crate::text::kernels::{Filter, copy, prefetch};
 use crate::text::{PackedSlice, Symbol};
 
 pub fn rewrite(state: &mut State, layout: &Layout, cells: usize, saved: u64) -> Result<(), Error> {
@@ -84,18 +84,5 @@ impl Results<'_> {
             prefetch(self.cells, slot.position());
         }
         found
-    }
-}
-
-/// Copies in whole vectors, so both sides need eight symbols to spare. Returns `len`.
-#[inline(always)]
-fn copy(from: &[Symbol], to: &mut [Symbol], len: usize) -> usize {
-    let mut done = 0;
-    loop {
-        to[done..done + 8].copy_from_slice(&from[done..done + 8]);
-        done += 8;
-        if done >= len {
-            return len;
-        }
     }
 }

@@ -58,10 +58,6 @@ impl Encoder {
         }
     }
 
-    pub fn pending_bytes(&self) -> usize {
-        size_of_val(&self.words[..])
-    }
-
     /// Writes the words that no carry can reach any more, and returns their size.
     pub fn drain(&mut self, sink: &mut dyn Write) -> io::Result<u64> {
         self.write(self.words.iter().rposition(|&word| word != u32::MAX).unwrap_or(0), sink)
@@ -103,14 +99,26 @@ impl Coder for Encoder {
 pub struct Decoder<'a> {
     code: u64,
     range: u64,
-    bytes: &'a [u8],
+    bytes: &'a mut [u8],
     position: usize,
+    forgotten: usize,
 }
 
 impl<'a> Decoder<'a> {
-    pub fn new(bytes: &'a [u8]) -> Self {
+    pub fn new(bytes: &'a mut [u8]) -> Self {
         let word = |position| u64::from(word_at(bytes, position));
-        Self { code: word(0) << 32 | word(4), range: u64::MAX, bytes, position: 8 }
+        Self { code: word(0) << 32 | word(4), range: u64::MAX, bytes, position: 8, forgotten: 0 }
+    }
+
+    /// Gives back the memory of what has been read, and returns about how much is still held.
+    pub fn forget_read(&mut self) -> usize {
+        const STEP: usize = 128 << 10;
+        let read = self.position.min(self.bytes.len());
+        if read >= self.forgotten + STEP {
+            crate::system::discard_pages(&mut self.bytes[..read]);
+            self.forgotten = read;
+        }
+        self.bytes.len() - self.forgotten.saturating_sub(STEP)
     }
 
     pub fn share_read(&self) -> f64 {
@@ -196,7 +204,7 @@ mod tests {
                 encoder.drain(&mut bytes).unwrap();
             }
             encoder.finish(&mut bytes).unwrap();
-            let mut decoder = Decoder::new(&bytes);
+            let mut decoder = Decoder::new(&mut bytes);
             assert!(values.iter().all(|&(total, value)| decoder.uniform(total, 0) == value));
         }
     }

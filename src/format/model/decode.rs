@@ -1,49 +1,52 @@
 //! Reading a grammar body. A token can only name a symbol that is complete, so no rule can refer to itself.
 
 use super::coder::Decoder;
-use super::scene::{Draft, Entry, Kind};
+use super::openings::Openings;
+use super::scene::{Draft, Kind};
 use super::{Model, Preamble, Spelling, Step, Terminal};
 use crate::format::Error;
 use crate::grammar::{Grammar, Rules, Shape, SymbolWidth};
 use crate::text::kernels::Cpu;
 use crate::text::{Packed, Symbol, packed_bytes, width_for};
 
-/// The memory that every body with this preamble needs, and the most that one can.
-fn memory_range(preamble: &Preamble, body_bytes: usize) -> (usize, usize) {
-    let tokens = preamble.references + preamble.rules;
-    let grammar = packed_bytes(tokens + tokens / 8, width_for(preamble.symbols()))
+/// The most memory that a body with this preamble can take.
+fn most_bytes(preamble: &Preamble, body_bytes: usize) -> usize {
+    let symbols = preamble.references + preamble.rules;
+    let grammar = packed_bytes(symbols + symbols / 8, width_for(preamble.symbols()))
         + size_of::<u32>() * preamble.symbols();
-    let least = body_bytes + Model::heap_bytes(preamble) + grammar;
-    (
-        least,
-        least + body_bytes + 2 * (tokens * size_of::<Symbol>() + preamble.rules * Loader::BYTES_PER_LEVEL),
-    )
+    let drafts = symbols * size_of::<Symbol>() + preamble.rules * (size_of::<Draft>() + size_of::<usize>());
+    2 * body_bytes + grammar + Model::heap_bytes(preamble).1 + drafts
 }
 
 /// Enough memory for the body that begins with `start`.
 pub fn most_decoder_bytes(mut start: &[u8], body_bytes: usize) -> Result<usize, Error> {
-    Ok(memory_range(&Preamble::read(&mut start, body_bytes)?, body_bytes).1)
+    Ok(most_bytes(&Preamble::read(&mut start, body_bytes)?, body_bytes))
 }
 
 /// Returns the stored grammar, and the shape of the one that it was made from.
 pub fn decode(
-    mut body: &[u8],
+    mut body: Vec<u8>,
     symbol_width: SymbolWidth,
     trailing: usize,
     cpu: Cpu,
     memory: usize,
     progress: &dyn Fn(f64),
 ) -> Result<(Grammar, Shape), Error> {
-    let body_bytes = body.len();
-    let preamble = Preamble::read(&mut body, body_bytes)?;
+    let mut rest = &body[..];
+    let preamble = Preamble::read(&mut rest, body.len())?;
     let (trailing, coded) =
-        body.split_at_checked(trailing).ok_or(Error::Invalid("the last bytes are missing"))?;
-    let (width, (least, most)) = (width_for(preamble.symbols()), memory_range(&preamble, body_bytes));
-    let over_cap = Error::OverCap { needed: most };
-    let Some(spare) = memory.checked_sub(least) else { return Err(over_cap) };
+        rest.split_at_checked(trailing).ok_or(Error::Invalid("the last bytes are missing"))?;
+    let (width, coded_start) = (width_for(preamble.symbols()), body.len() - coded.len());
+    let over_cap = Error::OverCap { needed: most_bytes(&preamble, body.len()) };
+    let at_first = body.len() + size_of::<u32>() * preamble.terminals;
+    let Some(spare) = memory.checked_sub(Model::heap_bytes(&preamble).0).filter(|&spare| spare >= at_first)
+    else {
+        return Err(over_cap);
+    };
 
     let mut loader = Loader {
-        model: Model::new(&preamble, Vec::with_capacity(preamble.symbols())),
+        model: Model::new(&preamble),
+        openings: Openings::new(&preamble),
         grammar: Grammar {
             symbol_width,
             alphabet: Vec::with_capacity(preamble.terminals),
@@ -57,8 +60,8 @@ pub fn decode(
         uses_left: preamble.references as u32,
         spare,
     };
-    loader.grammar.rules.reserve(preamble.rules, preamble.rules, width);
-    let mut coder = Decoder::new(coded);
+    loader.grammar.rules.reserve(0, 0, width);
+    let mut coder = Decoder::new(&mut body[coded_start..]);
     loader.terminals(&mut coder, preamble.terminals).ok_or(Error::Invalid("its alphabet is out of range"))?;
     let ending = cpu.run(
         #[inline(always)]
@@ -78,6 +81,7 @@ enum Ending {
 
 struct Loader {
     model: Model,
+    openings: Openings,
     grammar: Grammar,
     /// The symbols of all open definitions, and where each of those starts.
     drafted: Vec<Symbol>,
@@ -89,8 +93,6 @@ struct Loader {
 }
 
 impl Loader {
-    const BYTES_PER_LEVEL: usize = size_of::<Draft>() + size_of::<usize>();
-
     fn announce(&mut self, more_uses: u32) -> Option<u32> {
         self.uses_left = self.uses_left.checked_sub(more_uses)?.checked_sub(1)?;
         Some(more_uses + 1)
@@ -116,8 +118,14 @@ impl Loader {
     fn tokens(&mut self, mut coder: Decoder, progress: &dyn Fn(f64)) -> Option<Ending> {
         let coder = &mut coder;
         for token in 1u64.. {
-            if token.is_multiple_of(1 << 16) {
+            if token.is_multiple_of(4096) {
                 progress(coder.share_read());
+                let drafts = size_of_val(&self.drafted[..]) + size_of_val(&self.starts[..]);
+                if coder.forget_read() + self.grammar.heap_bytes() + self.model.scene.grown_bytes() + drafts
+                    > self.spare
+                {
+                    return Some(Ending::OverCap);
+                }
             }
             let kind = self.model.kind(coder, self.model.scene.kind_context(), Kind::Draw)?;
             let symbol = match kind {
@@ -125,16 +133,14 @@ impl Loader {
                     self.rules_left = self.rules_left.checked_sub(1)?;
                     self.starts.push(self.drafted.len());
                     self.model.scene.open();
-                    if self.is_over_cap() {
-                        return Some(Ending::OverCap);
-                    }
                     continue;
                 }
                 Kind::Close => match self.starts.pop() {
                     Some(start) => self.close(coder, start)?,
                     None => {
-                        let is_used_up =
-                            self.rules_left == 0 && self.uses_left == 0 && self.model.scene.uses_left == 0;
+                        let is_used_up = self.rules_left == 0
+                            && self.uses_left == 0
+                            && self.model.scene.urns.uses_left == 0;
                         return is_used_up.then_some(Ending::Complete);
                     }
                 },
@@ -142,8 +148,6 @@ impl Loader {
             };
             if self.starts.is_empty() {
                 self.grammar.sequence.push(symbol);
-            } else if self.is_over_cap() {
-                return Some(Ending::OverCap);
             } else {
                 self.drafted.push(symbol);
             }
@@ -152,18 +156,12 @@ impl Loader {
     }
 
     #[inline(always)]
-    fn is_over_cap(&self) -> bool {
-        self.drafted.capacity() * size_of::<Symbol>() + self.starts.capacity() * Self::BYTES_PER_LEVEL
-            > self.spare
-    }
-
-    #[inline(always)]
     fn close(&mut self, coder: &mut Decoder, start: usize) -> Option<Symbol> {
         if self.drafted.len() - start < 2 {
             return None;
         }
         let more_uses = self.model.more_uses(coder, 0);
-        let (symbol, uses) = (self.model.scene.entries.len() as Symbol, self.announce(more_uses)?);
+        let (symbol, uses) = (self.grammar.symbol_count() as Symbol, self.announce(more_uses)?);
         self.grammar.rules.push(self.drafted.drain(start..));
         self.model.scene.close(symbol, uses);
         Some(symbol)
@@ -172,24 +170,22 @@ impl Loader {
     #[inline(always)]
     fn reference(&mut self, coder: &mut Decoder, kind: Kind) -> Option<Symbol> {
         let model = &mut self.model;
-        let (symbol, anchor) = match kind {
-            Kind::Draw => (model.draw(coder, &Entry::with_uses(1))?, 0),
+        let (lot, anchor) = match kind {
+            Kind::Draw => {
+                let opening = self.openings.code(coder, model.scene.opening_context(), 0);
+                (model.scene.urns.code(coder, opening as u8, None)?, 0)
+            }
             Kind::Place => {
                 let (place, anchor) = model.step(coder, Step::default())?;
-                (
-                    model
-                        .scene
-                        .at_place(place)
-                        .filter(|&symbol| model.scene.entries[symbol as usize].remaining > 0)?,
-                    anchor,
-                )
+                (model.scene.at_place(place)?, anchor)
             }
             _ => {
                 let head = model.spelling(coder, kind, Spelling::default())?;
                 (model.scene.spelled(head)?, 0)
             }
         };
-        model.scene.refer(symbol, kind, anchor);
+        let symbol = model.scene.refer(lot, kind, anchor);
+        self.openings.prefetch(model.scene.opening_context(), None);
         Some(symbol)
     }
 }

@@ -111,8 +111,7 @@ impl Spellings {
     }
 
     #[inline(always)]
-    pub fn find(&self, head: Head, matches: impl Fn(Symbol) -> bool) -> Option<Symbol> {
-        let slots = self.0[self.home(head)..][..Self::PROBES].iter().copied();
-        slots.take_while(|&symbol| symbol != Self::EMPTY).find(|&symbol| matches(symbol))
+    pub fn candidates(&self, head: Head) -> impl Iterator<Item = Symbol> {
+        self.0[self.home(head)..][..Self::PROBES].iter().copied().take_while(|&symbol| symbol != Self::EMPTY)
     }
 }

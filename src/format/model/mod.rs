@@ -11,19 +11,22 @@ mod openings;
 mod plan;
 mod preamble;
 mod scene;
+mod script;
+mod tokens;
 mod urn;
 
 pub use decode::{decode, most_decoder_bytes};
-pub use encode::{encode, encoder_bytes};
+pub use encode::{Limits, Stop, encode, encoder_bytes};
 pub use plan::Plan;
 pub use preamble::Preamble;
+pub use tokens::Tokens;
 
 use crate::text::Symbol;
 use coder::Coder;
 use echo::Head;
 use odds::{Nibble, Number};
 use openings::Openings;
-use scene::{ANCHORS, Entry, KIND_CONTEXTS, Kind, Scene};
+use scene::{ANCHORS, KIND_CONTEXTS, Kind, Scene};
 
 /// A terminal as the body lists it.
 #[derive(Clone, Copy, Default)]
@@ -55,7 +58,6 @@ struct Spelling {
 
 struct Model {
     scene: Scene,
-    openings: Openings,
     odds: Box<Odds>,
     last_step: usize,
     /// How many rare and how many common terminals have been listed.
@@ -74,11 +76,14 @@ struct Odds {
 }
 
 impl Model {
-    fn heap_bytes(preamble: &Preamble) -> usize {
-        Scene::heap_bytes(preamble) + Openings::heap_bytes(preamble) + size_of::<Odds>()
+    /// What the model takes at first, and the most that it can grow to, its drafts left out.
+    fn heap_bytes(preamble: &Preamble) -> (usize, usize) {
+        let (fixed, (least, most)) =
+            (Openings::heap_bytes(preamble) + size_of::<Odds>(), Scene::heap_bytes(preamble));
+        (fixed + least, fixed + most)
     }
 
-    fn new(preamble: &Preamble, entries: Vec<Entry>) -> Self {
+    fn new(preamble: &Preamble) -> Self {
         let odds = Odds {
             terminals: Default::default(),
             kinds: [Nibble::default(); _],
@@ -89,13 +94,7 @@ impl Model {
             changes: Default::default(),
             flips: Default::default(),
         };
-        Self {
-            scene: Scene::new(preamble, entries),
-            openings: Openings::new(preamble),
-            odds: Box::new(odds),
-            last_step: 0,
-            listed: [0; 2],
-        }
+        Self { scene: Scene::new(preamble), odds: Box::new(odds), last_step: 0, listed: [0; 2] }
     }
 
     fn terminal(&mut self, coder: &mut impl Coder, known: Terminal) -> Terminal {
@@ -130,12 +129,6 @@ impl Model {
         let (len, tokens) = self.scene.draft_size();
         let length_class = if len < 12 { len } else { len.ilog2() + 9 };
         self.odds.uses[length_class as usize][usize::from(tokens > 2)].code(coder, known)
-    }
-
-    #[inline(always)]
-    fn draw(&mut self, coder: &mut impl Coder, known: &Entry) -> Option<Symbol> {
-        let opening = self.openings.code(coder, &self.scene, self.scene.opening(known.head.codes()));
-        self.scene.urns[opening].code(coder, known)
     }
 
     /// Returns the place and the anchor.

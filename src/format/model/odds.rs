@@ -1,6 +1,7 @@
 //! Adaptive distributions over sixteen values, and numbers built from them. Integers only.
 
-use std::array::from_fn;
+use bytemuck::cast;
+use wide::{i16x16, u16x16};
 
 use super::coder::Coder;
 
@@ -8,79 +9,80 @@ const TOTAL: u32 = 1 << 15;
 /// What is left to share out when every value has its one unit.
 const SHARED: i16 = (TOTAL - 16) as i16;
 
+const VALUES: i16x16 = i16x16::new([0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15]);
+const ALL_BUT_FIRST: i16x16 = i16x16::new([0, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1]);
+
 /// Entry `v` is the share of the values below `v`. Entry 0, which needs none, counts the updates.
 #[derive(Clone, Copy)]
-#[repr(align(32))]
-pub struct Nibble([i16; 16]);
+pub struct Nibble(i16x16);
 
 impl Default for Nibble {
     fn default() -> Self {
-        Self(from_fn(|value| value as i16 * (SHARED / 16)))
+        Self(VALUES * (SHARED / 16))
     }
 }
 
 impl Nibble {
     /// The count of updates runs from here to twice this, again and again.
-    const SETTLED: i16 = 1024;
+    const SETTLED: u16 = 1024;
 
-    /// Moves toward `other` by `weight / 32768`.
     #[inline(always)]
-    pub fn blend(&self, other: &Self, weight: i16) -> Self {
-        Self(from_fn(|value| {
-            let difference = i32::from(other.0[value] - self.0[value]);
-            self.0[value] + ((difference * i32::from(weight)) >> 15) as i16
-        }))
+    fn updates(&self) -> u16 {
+        self.0.as_array()[0] as u16
+    }
+
+    /// Moves toward `other` by `weight / 65536`.
+    #[inline(always)]
+    pub fn blend(&self, other: &Self, weight: u16) -> Self {
+        let scaled = |nibble: &Self, weight| cast::<_, u16x16>(nibble.0).mul_keep_high(u16x16::splat(weight));
+        Self(cast(scaled(self, !weight) + scaled(other, weight)))
     }
 
     /// How much a blend should trust this distribution.
     #[inline(always)]
-    pub fn confidence(&self) -> i16 {
-        const WEIGHTS: [i16; 256] = {
+    pub fn confidence(&self) -> u16 {
+        static WEIGHTS: [u16; 256] = {
             let (mut weights, mut updates) = ([0; 256], 0);
             while updates < 256 {
-                weights[updates] = (32768 * updates / (updates + 12)) as i16;
+                weights[updates] = (65536 * updates / (updates + 12)) as u16;
                 updates += 1;
             }
             weights
         };
-        WEIGHTS[(self.0[0] as usize).min(255)]
+        WEIGHTS[usize::from(self.updates().min(255))]
     }
 
     /// Codes a value without learning from it.
     #[inline(always)]
     pub fn code_fixed(&self, coder: &mut impl Coder, known: usize) -> usize {
-        let start = |value: usize| self.0[value % 16] as u32 + value as u32;
+        let starts = (self.0 & ALL_BUT_FIRST) + VALUES;
+        let mut bounds = [TOTAL as u16; 17];
+        bounds[..16].copy_from_slice(&cast::<_, [u16; 16]>(starts));
         coder.choice(
             TOTAL,
             known,
             #[inline(always)]
             |point| {
-                let starts: [i16; 16] =
-                    from_fn(|value| (self.0[value] & if value == 0 { 0 } else { !0 }) + value as i16);
-                starts.iter().map(|&start| u16::from(start <= point as i16)).sum::<u16>() as usize - 1
+                (starts.simd_gt(i16x16::splat(point as i16)).to_bitmask() | 1 << 16).trailing_zeros() as usize
+                    - 1
             },
             #[inline(always)]
-            |value| {
-                (
-                    if value == 0 { 0 } else { start(value) },
-                    if value == 15 { TOTAL } else { start(value + 1) },
-                )
-            },
+            |value| (bounds[value % 16].into(), bounds[value % 16 + 1].into()),
         )
     }
 
     /// Learns quickly at first, and in the end at a rate of 2^-`slowest`.
     #[inline(always)]
     pub fn learn(&mut self, seen: usize, slowest: u32) {
-        let updates = self.0[0];
-        let shift = (updates as u32 + 2).ilog2().min(slowest);
+        let updates = self.updates();
+        let shift = (3 * u32::from(updates) / 2 + 3).ilog2().min(slowest);
         // Rounding at a changing point keeps slow rates from stalling.
-        let dither = ((updates as u16).wrapping_mul(40_503) >> (16 - shift)) as i16;
-        self.0 = from_fn(|value| {
-            let target = if value as i16 > seen as i16 { SHARED } else { 0 };
-            self.0[value] + ((target - self.0[value]).saturating_add(dither) >> shift)
-        });
-        self.0[0] = if updates + 1 == 2 * Self::SETTLED { Self::SETTLED } else { updates + 1 };
+        let dither = i16x16::splat((updates.wrapping_mul(40_503) >> (16 - shift)) as i16);
+        let target = VALUES.simd_gt(i16x16::splat(seen as i16)) & i16x16::splat(SHARED);
+        let step = (target - self.0).saturating_add(dither) >> shift;
+        let stepped = self.0 + (step & ALL_BUT_FIRST) + (!ALL_BUT_FIRST & i16x16::splat(1));
+        self.0 = stepped & (ALL_BUT_FIRST | i16x16::splat(2 * Self::SETTLED as i16 - 1))
+            | self.0 & !ALL_BUT_FIRST & i16x16::splat(Self::SETTLED as i16);
     }
 
     #[inline(always)]
@@ -135,7 +137,7 @@ mod tests {
         let (mut encoder, mut model, mut bytes) = (Encoder::new(), Number::default(), Vec::new());
         numbers.iter().for_each(|&number| assert_eq!(model.code(&mut encoder, number), number));
         encoder.finish(&mut bytes).unwrap();
-        let (mut decoder, mut model) = (Decoder::new(&bytes), Number::default());
+        let (mut decoder, mut model) = (Decoder::new(&mut bytes), Number::default());
         numbers.iter().for_each(|&number| assert_eq!(model.code(&mut decoder, 0), number));
     }
 
@@ -148,7 +150,8 @@ mod tests {
             for _ in 0..random.usize(..4000) >> random.u32(..12) {
                 nibbles[which].learn(seen, 7 + 3 * which as u32);
                 for nibble in [nibbles[which], nibbles[0].blend(&nibbles[1], nibbles[1].confidence())] {
-                    assert!(nibble.0[1..].is_sorted() && nibble.0[1] >= 0 && nibble.0[15] <= SHARED);
+                    let shares = nibble.0.to_array();
+                    assert!(shares[1..].is_sorted() && shares[1] >= 0 && shares[15] <= SHARED);
                 }
             }
         }

@@ -3,22 +3,33 @@
 use super::coder::Coder;
 use super::odds::Nibble;
 use super::preamble::Preamble;
-use super::scene::Scene;
+use crate::text::kernels::prefetch;
 
 /// One distribution for the low nibble of an opening, and one for the high nibble after each low one.
 type Tree = [Nibble; 17];
 
+/// What an opening is predicted from.
+#[derive(Clone, Copy)]
+pub struct Context {
+    /// The codes of the latest terminals, the last highest.
+    pub recent: u32,
+    /// The opening that the sketch predicts.
+    pub predicted: u8,
+    /// Whether the cursor was right at the last reference (bit 0), and at the one before.
+    pub aligned: u8,
+}
+
 pub struct Openings {
     /// By the last 8 bits of codes.
     near: Vec<Tree>,
-    /// By a hash of the last 18 bits and the node. Empty for DNA, where it adds only noise.
+    /// By a hash of the last 16 bits and the node. Empty for DNA, where it adds only noise.
     far: Vec<Nibble>,
     /// By the predicted opening, and by whether the cursor was right the time before too.
     echoed: Vec<Tree>,
 }
 
 fn far_len(preamble: &Preamble) -> usize {
-    if preamble.code_width <= 2 { 0 } else { (preamble.references / 2).clamp(1 << 10, 1 << 15) }
+    if preamble.opening_bits() == 4 { 0 } else { (preamble.references / 2).clamp(1 << 10, 1 << 15) }
 }
 
 impl Openings {
@@ -36,23 +47,35 @@ impl Openings {
     }
 
     #[inline(always)]
-    pub fn code(&mut self, coder: &mut impl Coder, scene: &Scene, known: usize) -> usize {
-        let low = self.nibble(coder, scene, 0, known % 16);
-        if scene.opening_bits == 4 { low } else { low + 16 * self.nibble(coder, scene, 1 + low, known / 16) }
+    pub fn code(&mut self, coder: &mut impl Coder, context: Context, known: usize) -> usize {
+        let low = self.nibble(coder, context, 0, known % 16);
+        if self.far.is_empty() { low } else { low + 16 * self.nibble(coder, context, 1 + low, known / 16) }
+    }
+
+    /// Starts loading what [`Self::code`] will need.
+    #[inline(always)]
+    pub fn prefetch(&self, context: Context, known: Option<usize>) {
+        prefetch(&self.far, self.far_slot(context, 0));
+        known.inspect(|known| prefetch(&self.far, self.far_slot(context, 1 + known % 16)));
     }
 
     #[inline(always)]
-    fn nibble(&mut self, coder: &mut impl Coder, scene: &Scene, node: usize, known: usize) -> usize {
-        let near = &mut self.near[scene.recent as usize >> 24][node];
-        let hash = ((scene.recent >> 14) * 17 + node as u32).wrapping_mul(0x9E37_79B1);
-        let slot = (u64::from(hash) * self.far.len() as u64) >> 32;
-        let far = self.far.get_mut(slot as usize);
-        let mut blend = far.as_ref().map_or(*near, |far| near.blend(far, far.confidence()));
-        let echoed = (scene.aligned % 2 == 1).then(|| {
-            let predicted = scene.opening(scene.sketch.prediction());
-            &mut self.echoed[2 * predicted + (scene.aligned as usize >> 1) % 2][node]
-        });
-        if let Some(echoed) = &echoed {
+    fn far_slot(&self, context: Context, node: usize) -> usize {
+        let hash = ((context.recent >> 16) * 17 + node as u32).wrapping_mul(0x9E37_79B1);
+        ((u64::from(hash) * self.far.len() as u64) >> 32) as usize
+    }
+
+    #[inline(always)]
+    fn nibble(&mut self, coder: &mut impl Coder, context: Context, node: usize, known: usize) -> usize {
+        let slot = self.far_slot(context, node);
+        let (near, far) = (&mut self.near[context.recent as usize >> 24][node], self.far.get_mut(slot));
+        let mut blend = *near;
+        if let Some(far) = &far {
+            blend = blend.blend(far, far.confidence());
+        }
+        let echoed =
+            &mut self.echoed[2 * usize::from(context.predicted) + usize::from(context.aligned / 2 % 2)][node];
+        if context.aligned % 2 == 1 {
             blend = blend.blend(echoed, echoed.confidence() / 2);
         }
         let value = blend.code_fixed(coder, known);
@@ -60,7 +83,7 @@ impl Openings {
         if let Some(far) = far {
             far.learn(value, 7);
         }
-        if let Some(echoed) = echoed {
+        if context.aligned % 2 == 1 {
             echoed.learn(value, 8);
         }
         value

@@ -1,16 +1,16 @@
-//! Which of a grammar's symbols the file names, and the walk that turns the grammar into tokens.
+//! What the encoder settles before the first token: which symbols the file names, and the terminals' codes.
 
 use std::cmp::Reverse;
-use std::ops::Range;
 
 use bitvec::prelude::*;
 
+use super::coder::Pricer;
 use super::preamble::Preamble;
 use crate::grammar::{Grammar, Shape};
+use crate::parallel;
 use crate::text::Symbol;
 
-pub struct Plan<'g> {
-    pub(super) grammar: &'g Grammar,
+pub struct Plan {
     pub preamble: Preamble,
     /// The terminals that occur, and the rules that are used more than once.
     kept: BitVec<u64>,
@@ -18,23 +18,19 @@ pub struct Plan<'g> {
     kept_before: Vec<u32>,
     /// How often each kept symbol is referred to, its definition left out.
     pub(super) uses: Vec<u32>,
-    /// The terminals that get a code of their own, ascending.
-    pub(super) common: Vec<Symbol>,
+    /// The values that occur, and those that get a code of their own, both ascending.
+    pub(super) terminals: Vec<u32>,
+    pub(super) common: Vec<u32>,
+    pub(super) trailing: Vec<u8>,
 }
 
-#[derive(Clone, Copy)]
-pub enum Token {
-    Open,
-    Close(Symbol),
-    Reference(Symbol),
-}
-
-impl<'g> Plan<'g> {
+impl Plan {
     /// `None` when the grammar is over the format's limits.
-    pub fn new(grammar: &'g Grammar) -> Option<Self> {
-        let (shape, terminals) = (Shape::of(grammar), grammar.alphabet.len());
-        let (code_width, common) = choose_codes(grammar);
-        let mut uses = grammar.uses();
+    pub fn new(grammar: &Grammar, in_parallel: bool) -> Option<Self> {
+        let terminals = grammar.alphabet.len();
+        let in_parallel = in_parallel && grammar.rules.len() > 10_000;
+        let ((code_width, common), (shape, mut uses)) =
+            parallel::join(in_parallel, || choose_codes(grammar), || (Shape::of(grammar), grammar.uses()));
         let mut kept = BitVec::with_capacity(uses.len());
         uses.retain_mut(|uses| {
             *uses = uses.saturating_sub(u32::from(kept.len() >= terminals));
@@ -50,69 +46,50 @@ impl<'g> Plan<'g> {
         let ring_bytes =
             if code_width <= 3 { 2 * references } else { (references / 2).max(8 * references.min(1 << 17)) };
         let ring_bits = ring_bytes.next_power_of_two().ilog2().clamp(8, Preamble::MOST_RING_BITS);
-        let (terminals, rules) = (kept[..terminals].count_ones(), kept[terminals..].count_ones());
-        let preamble = Preamble { terminals, rules, references, code_width, ring_bits, shape };
-        preamble.is_within_limits().then_some(Self { grammar, preamble, kept, kept_before, uses, common })
+        let terminals: Vec<u32> =
+            kept[..terminals].iter_ones().map(|terminal| grammar.alphabet[terminal]).collect();
+        let preamble = Preamble {
+            terminals: terminals.len(),
+            rules: uses.len() - terminals.len(),
+            references,
+            code_width,
+            ring_bits,
+            shape,
+        };
+        let trailing = grammar.trailing.clone();
+        preamble.is_within_limits().then_some(Self {
+            preamble,
+            kept,
+            kept_before,
+            uses,
+            terminals,
+            common,
+            trailing,
+        })
     }
 
     pub fn heap_bytes(&self) -> usize {
-        self.kept.len() / 3
+        self.kept.len() / 3 + size_of::<u32>() * (self.uses.len() + self.terminals.len())
     }
 
-    /// The terminals that occur, as symbols of the grammar.
-    pub(super) fn terminals(&self) -> impl Iterator<Item = usize> {
-        self.kept[..self.grammar.alphabet.len()].iter_ones()
+    /// The references' entropy and half a byte per rule. Contexts gain on this only where Re-Pair has, too.
+    pub fn estimated_bytes(&self) -> u64 {
+        let price =
+            |&uses: &u32| u64::from(uses) * u64::from(Pricer::of(uses, self.preamble.references as u32));
+        self.uses.iter().map(price).sum::<u64>() / u64::from(8 * Pricer::BIT) + self.preamble.rules as u64 / 2
     }
 
     /// A symbol's number among the kept ones, if it is one.
     #[inline(always)]
-    fn number(&self, symbol: Symbol) -> Option<Symbol> {
+    pub(super) fn number(&self, symbol: Symbol) -> Option<Symbol> {
         let (index, bit) = (symbol as usize / 64, symbol % 64);
         let word = self.kept.as_raw_slice()[index];
         (word >> bit & 1 == 1).then(|| self.kept_before[index] + (word & ((1 << bit) - 1)).count_ones())
     }
-
-    /// Visits the tokens in text order, until `visit` breaks off.
-    #[inline(always)]
-    pub(super) fn walk<E>(&self, mut visit: impl FnMut(Token) -> Result<(), E>) -> Result<(), E> {
-        let grammar = self.grammar;
-        let mut defined = bitvec![u64, Lsb0; 0; grammar.symbol_count()];
-        defined[..grammar.alphabet.len()].fill(true);
-        let mut pending: Vec<(Range<usize>, Option<Symbol>)> = Vec::new();
-        for mut symbol in grammar.sequence.iter() {
-            'tree: loop {
-                let number = self.number(symbol);
-                match number {
-                    Some(number)
-                        if defined.as_raw_slice()[symbol as usize / 64] >> (symbol % 64) & 1 == 1 =>
-                    {
-                        visit(Token::Reference(number))?;
-                    }
-                    _ => {
-                        if number.is_some() {
-                            defined.set(symbol as usize, true);
-                            visit(Token::Open)?;
-                        }
-                        pending.push((grammar.rules.span(symbol as usize - grammar.alphabet.len()), number));
-                    }
-                }
-                while let Some((rest, number)) = pending.last_mut() {
-                    if let Some(next) = rest.next() {
-                        symbol = grammar.rules.symbols().get(next);
-                        continue 'tree;
-                    }
-                    number.map_or(Ok(()), |number| visit(Token::Close(number)))?;
-                    pending.pop();
-                }
-                break;
-            }
-        }
-        Ok(())
-    }
 }
 
 /// The narrowest code that tells apart the terminals of nineteen twentieths of the text, and those terminals.
-fn choose_codes(grammar: &Grammar) -> (u32, Vec<Symbol>) {
+fn choose_codes(grammar: &Grammar) -> (u32, Vec<u32>) {
     let mut occurrences = vec![0u32; grammar.symbol_count()];
     let add = |count: &mut u32, more: u32| *count = count.saturating_add(more);
     grammar.sequence.iter().for_each(|symbol| add(&mut occurrences[symbol as usize], 1));
@@ -127,8 +104,8 @@ fn choose_codes(grammar: &Grammar) -> (u32, Vec<Symbol>) {
     };
     let all = covered(usize::MAX);
     let width = (1..8).find(|width| 20 * covered(1 << width) >= 19 * all).unwrap_or(8);
-    terminals.truncate(1 << width);
-    terminals.shrink_to_fit();
-    terminals.sort_unstable();
-    (width, terminals)
+    let mut common: Vec<u32> =
+        terminals.iter().take(1 << width).map(|&terminal| grammar.alphabet[terminal as usize]).collect();
+    common.sort_unstable();
+    (width, common)
 }

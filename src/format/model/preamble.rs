@@ -27,6 +27,15 @@ impl Preamble {
         self.terminals + self.rules
     }
 
+    pub fn tokens(&self) -> usize {
+        self.references + 2 * self.rules
+    }
+
+    /// Bits of a symbol's head that choose its urn.
+    pub fn opening_bits(&self) -> u32 {
+        if self.code_width <= 2 { 4 } else { 8 }
+    }
+
     pub fn is_within_limits(&self) -> bool {
         self.symbols() + self.references < MAX_SYMBOLS
             && (1..=8).contains(&self.code_width)

@@ -1,8 +1,9 @@
 //! What encoder and decoder both know at each token, and how each token changes it.
 
 use super::echo::{HEAD_BITS, Head, Sketch, Spellings};
+use super::openings::Context;
 use super::preamble::Preamble;
-use super::urn::Urn;
+use super::urn::{Entry, Lot, Urns};
 use crate::text::Symbol;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -26,26 +27,7 @@ impl Kind {
         [Self::Draw, Self::Place, Self::Open, Self::Close, Self::Echo, Self::EchoWithChange];
 }
 
-/// A terminal or a rule that the file defines.
-#[derive(Clone, Copy)]
-pub struct Entry {
-    pub head: Head,
-    /// The codes of its last terminals, the last highest.
-    tail: u32,
-    pub remaining: u32,
-    /// In its urn.
-    pub position: u32,
-    /// Among the places, for a long rule.
-    pub place: u32,
-}
-
-impl Entry {
-    pub const NO_PLACE: u32 = u32::MAX;
-
-    pub fn with_uses(remaining: u32) -> Self {
-        Self { head: Head::default(), tail: 0, remaining, position: 0, place: Self::NO_PLACE }
-    }
-}
+pub const NO_PLACE: u32 = u32::MAX;
 
 /// A long rule, in the order in which definitions begin.
 #[derive(Clone, Copy)]
@@ -74,10 +56,7 @@ pub struct Scene {
     /// The most terminals that a head holds whole.
     pub most_spelled: u32,
     long_len: u32,
-    pub opening_bits: u32,
-    pub entries: Vec<Entry>,
-    pub urns: Vec<Urn>,
-    pub uses_left: u32,
+    pub urns: Urns,
     places: Vec<Place>,
     /// Places that are likely to come next, the latest first.
     pub anchors: [u32; ANCHORS],
@@ -89,7 +68,7 @@ pub struct Scene {
     /// Drafts from here inward are still too short for a place.
     first_unplaced: usize,
     /// The codes of the latest terminals, the last highest.
-    pub recent: u32,
+    recent: u32,
     last_kind: Kind,
     /// The latest reference was to a long rule.
     follows_place: bool,
@@ -98,31 +77,30 @@ pub struct Scene {
 }
 
 impl Scene {
-    pub fn heap_bytes(preamble: &Preamble) -> usize {
-        let symbols = preamble.symbols();
-        symbols * (size_of::<Entry>() + 5)
-            + preamble.rules * size_of::<Place>()
-            + Spellings::heap_bytes(symbols)
-            + Sketch::heap_bytes(preamble.ring_bits)
-            + 256 * (size_of::<Urn>() + 64)
+    /// What the scene takes at first, and the most that it can grow to, its drafts left out.
+    pub fn heap_bytes(preamble: &Preamble) -> (usize, usize) {
+        let fixed = Spellings::heap_bytes(preamble.symbols()) + Sketch::heap_bytes(preamble.ring_bits);
+        let (least, most) = Urns::heap_bytes(preamble.symbols());
+        (fixed + least, fixed + most + preamble.rules * size_of::<Place>())
     }
 
-    pub fn new(preamble: &Preamble, entries: Vec<Entry>) -> Self {
+    pub fn grown_bytes(&self) -> usize {
+        self.urns.grown_bytes() + size_of_val(&self.places[..]) + size_of_val(&self.outer_drafts[..])
+    }
+
+    pub fn new(preamble: &Preamble) -> Self {
         let code_width = preamble.code_width;
-        let (most_spelled, opening_bits) = (HEAD_BITS / code_width, if code_width <= 2 { 4 } else { 8 });
+        let most_spelled = HEAD_BITS / code_width;
         Self {
             code_width,
             most_spelled,
-            long_len: (most_spelled + 1).min(12),
-            opening_bits,
-            entries,
-            urns: vec![Urn::default(); 1 << opening_bits],
-            uses_left: 0,
+            long_len: (most_spelled + 1).min(14),
+            urns: Urns::new(preamble.opening_bits(), preamble.symbols()),
             places: Vec::with_capacity(preamble.rules),
             anchors: [0; _],
             sketch: Sketch::new(preamble.ring_bits, code_width),
             spellings: Spellings::new(preamble.symbols()),
-            draft: Draft { head: Head::default(), tokens: 0, sketch_start: 0, place: Entry::NO_PLACE },
+            draft: Draft { head: Head::default(), tokens: 0, sketch_start: 0, place: NO_PLACE },
             outer_drafts: Vec::new(),
             first_unplaced: 1,
             recent: 0,
@@ -137,8 +115,12 @@ impl Scene {
     }
 
     #[inline(always)]
-    pub fn opening(&self, codes: u64) -> usize {
-        codes as usize & (self.urns.len() - 1)
+    pub fn opening_context(&self) -> Context {
+        Context {
+            recent: self.recent,
+            predicted: self.urns.opening(self.sketch.prediction()),
+            aligned: self.aligned as u8,
+        }
     }
 
     /// Terminals from the cursor to where the likeliest place begins, if that lies ahead.
@@ -171,33 +153,34 @@ impl Scene {
         self.follows_place
     }
 
-    pub fn at_place(&self, place: u32) -> Option<Symbol> {
-        self.places.get(place as usize).map(|place| place.symbol).filter(|&symbol| symbol != Symbol::MAX)
+    #[inline(always)]
+    pub fn at_place(&self, place: u32) -> Option<Lot> {
+        self.urns.find(
+            self.places
+                .get(place as usize)
+                .map(|place| place.symbol)
+                .filter(|&symbol| symbol != Symbol::MAX)?,
+        )
     }
 
     #[inline(always)]
-    pub fn spelled(&self, head: Head) -> Option<Symbol> {
-        self.spellings.find(head, |symbol| {
-            let entry = &self.entries[symbol as usize];
-            entry.head == head && entry.remaining > 0
-        })
+    pub fn spelled(&self, head: Head) -> Option<Lot> {
+        self.spellings
+            .candidates(head)
+            .filter_map(|symbol| self.urns.find(symbol))
+            .find(|&lot| self.urns.entry(lot).head == head)
     }
 
     pub fn add_terminal(&mut self, symbol: Symbol, code: u32, uses: u32) {
         let (head, tail) = (Head::new(code.into(), 1, self.code_width), code << (32 - self.code_width));
-        self.add(symbol, Entry { head, tail, ..Entry::with_uses(uses) });
+        self.add(Entry { head, tail, remaining: uses, symbol, place: NO_PLACE });
     }
 
-    fn add(&mut self, symbol: Symbol, entry: Entry) {
-        match self.entries.get_mut(symbol as usize) {
-            Some(known) => *known = entry,
-            None => self.entries.push(entry),
-        }
-        let opening = self.opening(entry.head.codes());
-        self.urns[opening].add(&mut self.entries, symbol);
-        self.uses_left += entry.remaining;
+    #[inline(always)]
+    fn add(&mut self, entry: Entry) {
+        self.urns.add(entry);
         if entry.head.len() <= self.most_spelled {
-            self.spellings.insert(entry.head, symbol);
+            self.spellings.insert(entry.head, entry.symbol);
         }
     }
 
@@ -205,11 +188,12 @@ impl Scene {
     pub fn open(&mut self) {
         self.outer_drafts.push(self.draft);
         self.draft =
-            Draft { head: Head::default(), tokens: 0, sketch_start: self.sketch.end, place: Entry::NO_PLACE };
+            Draft { head: Head::default(), tokens: 0, sketch_start: self.sketch.end, place: NO_PLACE };
         self.last_kind = Kind::Open;
     }
 
     /// Ends the innermost draft as `symbol`, which has `uses` still to come.
+    #[inline(always)]
     pub fn close(&mut self, symbol: Symbol, uses: u32) {
         let Some(outer) = self.outer_drafts.pop() else { return };
         let Draft { head, place, .. } = std::mem::replace(&mut self.draft, outer);
@@ -218,7 +202,7 @@ impl Scene {
             *place = Place { symbol, sketch_end: self.sketch.end, next, ..*place };
         }
         let tail = self.recent & !u32::MAX.unbounded_shr(head.len() * self.code_width);
-        self.add(symbol, Entry { head, tail, place, ..Entry::with_uses(uses) });
+        self.add(Entry { head, tail, remaining: uses, symbol, place });
         self.first_unplaced = self.first_unplaced.min(self.depth() + 1);
         self.extend_draft(head);
         self.last_kind = Kind::Close;
@@ -226,30 +210,27 @@ impl Scene {
 
     /// Notes a reference to a symbol with uses left. `anchor` is the one that a `Place` started from.
     #[inline(always)]
-    pub fn refer(&mut self, symbol: Symbol, kind: Kind, anchor: usize) {
-        let Entry { head, tail, place, .. } = self.entries[symbol as usize];
-        let opening = self.opening(head.codes());
-        self.urns[opening].take(&mut self.entries, symbol);
-        self.uses_left -= 1;
+    pub fn refer(&mut self, lot: Lot, kind: Kind, anchor: usize) -> Symbol {
+        let Entry { head, tail, place, symbol, .. } = self.urns.take(lot);
         self.recent = self.recent.unbounded_shr(head.len() * self.code_width) | tail;
         self.sketch.append(head.codes(), head.len().min(self.most_spelled));
         let mut is_aligned = matches!(kind, Kind::Echo | Kind::EchoWithChange);
-        self.follows_place = place != Entry::NO_PLACE;
+        self.follows_place = place != NO_PLACE;
         if let Some(place) = self.places.get(place as usize) {
             if !is_aligned {
                 self.sketch.cursor = place.sketch_end;
             }
             is_aligned = true;
             let dropped = if kind == Kind::Place { anchor } else { ANCHORS - 1 };
-            let old = self.anchors;
+            let [first, second, third, fourth] = self.anchors;
+            let kept = |at: usize, earlier, own| if at <= dropped { earlier } else { own };
             self.anchors =
-                std::array::from_fn(
-                    |at| if at == 0 { place.next } else { old[at - usize::from(at <= dropped)] },
-                );
+                [place.next, kept(1, first, second), kept(2, second, third), kept(3, third, fourth)];
         }
         self.aligned = self.aligned << 1 | u32::from(is_aligned);
         self.extend_draft(head);
         self.last_kind = kind;
+        symbol
     }
 
     #[inline(always)]

@@ -1,4 +1,4 @@
-//! The kernels for x86-64 with AVX2 and BMI2. Loads go through checked slices; only the gather is raw.
+//! The kernels for x86-64 with AVX2 and BMI2. Loads go through checked slices; only the filter's are raw.
 
 use std::arch::x86_64::*;
 
@@ -71,28 +71,58 @@ fn mark(symbols: &[Symbol], mask: &mut [u64], test: impl Fn(__m256i, __m256i) ->
     }
 }
 
+/// Works in three steps over 64 bigrams, because plain loads are quicker than the gather instruction.
 #[target_feature(enable = "avx2")]
 pub fn probe<const BITS: u32>(symbols: &[Symbol], filter: Filter<BITS>, mask: &mut [u64]) {
-    assert!((1..=i32::MAX as usize).contains(&filter.0.len()));
-    let words = _mm256_set1_epi64x(filter.0.len() as i64);
+    assert!((1..=u32::MAX as usize).contains(&filter.0.len()));
+    let len = _mm256_set1_epi64x(filter.0.len() as i64);
     let factors = BigramHash::FACTORS.map(|factor| _mm256_set1_epi32(factor as i32));
-    let top = _mm256_set1_epi32(31);
-    mark(symbols, mask, |left, right| {
-        let hash =
-            _mm256_add_epi32(_mm256_mullo_epi32(left, factors[0]), _mm256_mullo_epi32(right, factors[1]));
-        let even = _mm256_srli_epi64::<32>(_mm256_mul_epu32(hash, words));
-        let odd = _mm256_mul_epu32(_mm256_srli_epi64::<32>(hash), words);
-        let index = _mm256_blend_epi32::<0b1010_1010>(even, odd);
-        // SAFETY: each index is `hash * len >> 32`, which is below `len`, and `len` fits an `i32`.
-        let word = unsafe { _mm256_i32gather_epi32::<4>(filter.0.as_ptr().cast(), index) };
-        let bits = _mm256_mullo_epi32(_mm256_xor_si256(hash, _mm256_srli_epi32::<15>(hash)), factors[2]);
-        let mut found = _mm256_set1_epi32(-1);
-        for nth in 0..BITS as i32 {
-            let bit = _mm256_srl_epi32(bits, _mm_cvtsi32_si128(27 - 5 * nth));
-            found = _mm256_and_si256(found, _mm256_sllv_epi32(word, _mm256_andnot_si256(bit, top)));
+    let one = _mm256_set1_epi32(1);
+    let (mut wanted, mut words) = ([[one; 8]; 2], [[0u32; 64]; 2]);
+    for index in 0..=mask.len() {
+        // One block behind, so that the loads' results have left the store buffer.
+        let (now, before) = (index % 2, (index + 1) % 2);
+        if let Some(symbols) = symbols.get(index * 64..index * 64 + 65) {
+            let load = |at: usize| pod_read_unaligned(bytemuck::cast_slice(&symbols[at..at + 8]));
+            let mut places = [one; 8];
+            for step in 0..8 {
+                let (left, right) = (load(8 * step), load(8 * step + 1));
+                let hash = _mm256_add_epi32(
+                    _mm256_mullo_epi32(left, factors[0]),
+                    _mm256_mullo_epi32(right, factors[1]),
+                );
+                let even = _mm256_srli_epi64::<32>(_mm256_mul_epu32(hash, len));
+                let odd = _mm256_mul_epu32(_mm256_srli_epi64::<32>(hash), len);
+                places[step] = _mm256_blend_epi32::<0b1010_1010>(even, odd);
+                let bits =
+                    _mm256_mullo_epi32(_mm256_xor_si256(hash, _mm256_srli_epi32::<15>(hash)), factors[2]);
+                wanted[now][step] = _mm256_setzero_si256();
+                for nth in 0..BITS as i32 {
+                    let bit = _mm256_and_si256(
+                        _mm256_srl_epi32(bits, _mm_cvtsi32_si128(27 - 5 * nth)),
+                        _mm256_set1_epi32(31),
+                    );
+                    wanted[now][step] = _mm256_or_si256(wanted[now][step], _mm256_sllv_epi32(one, bit));
+                }
+            }
+            // Hidden from the optimiser, which would pick the places out of the vectors one by one.
+            for (word, &place) in
+                words[now].iter_mut().zip(std::hint::black_box(bytemuck::cast_ref::<_, [u32; 64]>(&places)))
+            {
+                // SAFETY: each place is `hash * len >> 32`, which is below `len`.
+                *word = unsafe { *filter.0.get_unchecked(place as usize) };
+            }
         }
-        found
-    });
+        if let Some(word) = index.checked_sub(1).map(|index| &mut mask[index]) {
+            *word = 0;
+            for (step, (found, wanted)) in
+                words[before].as_chunks::<8>().0.iter().zip(wanted[before]).enumerate()
+            {
+                let holds = _mm256_cmpeq_epi32(_mm256_and_si256(cast(*found), wanted), wanted);
+                *word |= (_mm256_movemask_ps(_mm256_castsi256_ps(holds)) as u64) << (8 * step);
+            }
+        }
+    }
 }
 
 #[target_feature(enable = "avx2")]

@@ -181,3 +181,16 @@ pub fn prefetch<T>(slice: &[T], index: usize) {
     #[cfg(not(target_arch = "x86_64"))]
     let _ = (slice, index);
 }
+
+/// Copies in whole vectors, so both sides need eight symbols to spare. Returns `len`.
+#[inline(always)]
+pub fn copy(from: &[Symbol], to: &mut [Symbol], len: usize) -> usize {
+    let mut done = 0;
+    loop {
+        to[done..done + 8].copy_from_slice(&from[done..done + 8]);
+        done += 8;
+        if done >= len {
+            return len;
+        }
+    }
+}

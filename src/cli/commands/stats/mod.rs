@@ -103,16 +103,20 @@ fn describe(input: &mut Input, options: &Stats) -> Result<Report> {
 
 fn compress(input: &mut Input, options: &Stats) -> Result<(Report, Option<RunReport>)> {
     let measure = |built: Built, sink: &mut dyn Write| {
-        let (grammar, started) = (&built.grammar, Instant::now());
-        let compressed_bytes = format::write_frame(grammar, built.original, &built.room, sink)?;
-        let encoding_seconds = started.elapsed().as_secs_f64();
+        let grammar = &built.grammar;
         let needed = grammar.heap_bytes() + Expander::heap_bytes(grammar);
         if needed > built.room.memory {
             return Err(WriteError::OverCap { needed });
         }
         let shape = Shape::of(grammar);
         let report = Report::of(&Expander::new(grammar, 0).ok_or(WriteError::TooLarge)?, shape);
-        Ok((Report { compressed_bytes, frames: 1, ..report }, built.peak_workspace_bytes, encoding_seconds))
+        let started = Instant::now();
+        let compressed_bytes = format::write_frame(built.grammar, built.original, &built.room, sink)?;
+        Ok((
+            Report { compressed_bytes, frames: 1, ..report },
+            built.peak_workspace_bytes,
+            started.elapsed().as_secs_f64(),
+        ))
     };
     let (progress, started) =
         (Progress::new(&input.name, !options.talk.quiet && !input.is_terminal()), Instant::now());

@@ -1,0 +1,91 @@
+//! The last rules, made without a frequency table, a heap or weights.
+//!
+//! Once no bigram occurs more than twice, rank is tie order alone, and a new symbol waits behind all
+//! older ones. So a sweep can take a window of bigrams in that order, and replace each whose two
+//! occurrences are still there. A long repeat halves with each sweep, which keeps the grammar shallow.
+
+use bitvec::prelude::*;
+
+use super::count::{Counter, Occurrence, Repeats};
+use super::rank::{Bigram, CELL_BITS, CELL_MASK, Rank};
+use super::state::State;
+use super::workspace::footprint;
+use super::{Error, Played, Replacing, Variant};
+use crate::parallel;
+use crate::text::kernels::copy;
+use crate::text::{Symbol, mask};
+
+/// One bit per symbol marks those that have been replaced.
+fn mark_words(state: &State) -> usize {
+    mask::words(state.text.len())
+}
+
+pub fn can_play(state: &State, counter: &Counter) -> bool {
+    let marks_fit = footprint::<u64>(mark_words(state)) <= state.workspace.bytes() / 3;
+    counter.ceiling().count() == 2 && state.recipe.variant == Variant::RePair && marks_fit
+}
+
+pub fn play(state: &mut State, counter: &mut Counter) -> Result<Played, Error> {
+    let (words, first_symbol, threads) = (mark_words(state), state.symbols() as Symbol, state.crew.workers);
+    let Repeats { place, window_end } = counter.find_repeats(state, footprint::<u64>(words))?;
+    let mut space = state.workspace.space();
+    let replaced = space.take_back::<u64>(words).view_bits_mut::<Lsb0>();
+    replaced.fill(false);
+    let occurrences = space.take::<Occurrence>(place.end);
+    parallel::sort(&mut occurrences[place.clone()], threads, Ord::cmp);
+
+    // Each edit is a position above the number of its rule. They overwrite occurrences that are done with.
+    let (mut next, mut turns, mut end) = (place.start, 0, window_end);
+    while next < place.end {
+        let bigram = occurrences[next].bigram();
+        let group = occurrences[next..].iter().take_while(|occurrence| occurrence.bigram() == bigram);
+        next += group.clone().count();
+        let mut intact =
+            group.map(|occurrence| occurrence.position()).filter(|&at| !replaced[at] && !replaced[at + 1]);
+        let Some(first) = intact.next() else { continue };
+        let Some(second) = intact.find(|&at| at > first + 1) else { continue };
+        if !state.allowance.admits_another(&state.rules) || turns >> CELL_BITS != 0 {
+            end = bigram;
+            break;
+        }
+        state.rules.push(<[Symbol; 2]>::from(bigram.symbols()));
+        [first, first + 1, second, second + 1].into_iter().for_each(|at| replaced.set(at, true));
+        occurrences[turns] =
+            bytemuck::cast([first, second].map(|at| (at as u64) << CELL_BITS | turns as u64));
+        turns += 1;
+    }
+    if turns > 0 {
+        parallel::sort::<u64>(bytemuck::cast_slice_mut(&mut occurrences[..turns]), threads, Ord::cmp);
+        rewrite(state, 2 * turns, first_symbol)?;
+        end = end.min(Bigram::new(0, first_symbol));
+    }
+    let ceiling = if end == Bigram::END { Rank::best_of(1) } else { Rank::new(2, end) };
+    Ok(Played { ceiling, table_size: 0, replacing: Replacing::Sweep })
+}
+
+/// Applies the first `len` edits in the workspace.
+fn rewrite(state: &mut State, len: usize, first_symbol: Symbol) -> Result<(), Error> {
+    state.rewrite(state.text.len() - len, footprint::<u64>(len), |crew, rewriter, mut space| {
+        let edits = &*space.take::<u64>(len);
+        let from = |position: usize| edits.partition_point(|edit| edit >> CELL_BITS < position as u64);
+        crew.rewrite(
+            rewriter,
+            space,
+            |packed| packed.len(),
+            #[inline(always)]
+            |lane, chunk, output| {
+                let symbols = crew.cpu.unpack(&chunk.packed, lane.symbols).padded;
+                let own = from(chunk.start)..from(chunk.start + chunk.owned);
+                // The chunk may begin with the second half of a pair.
+                let (mut read, mut written) = (own.start - from(chunk.start.saturating_sub(1)), 0);
+                for edit in &edits[own] {
+                    let at = (edit >> CELL_BITS) as usize - chunk.start;
+                    written += copy(&symbols[read..], &mut output[written..], at - read) + 1;
+                    output[written - 1] = first_symbol + (edit & CELL_MASK) as Symbol;
+                    read = at + 2;
+                }
+                Ok(written + copy(&symbols[read..], &mut output[written..], chunk.owned.saturating_sub(read)))
+            },
+        )
+    })
+}

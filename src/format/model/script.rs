@@ -1,0 +1,74 @@
+//! The encoder's choices, written down so that another thread can predict the openings and do the coding.
+
+use super::coder::{Coder, Encoder};
+use super::openings::{Context, Openings};
+use crate::text::kernels::Cpu;
+
+#[derive(Clone, Copy)]
+struct Interval {
+    total: u32,
+    start: u32,
+    end: u32,
+}
+
+#[derive(Clone, Copy)]
+struct Opening {
+    context: Context,
+    value: u8,
+    /// How many intervals come before it.
+    position: u32,
+}
+
+#[derive(Default)]
+pub struct Script {
+    intervals: Vec<Interval>,
+    openings: Vec<Opening>,
+}
+
+impl Coder for Script {
+    #[inline(always)]
+    fn choice(
+        &mut self,
+        total: u32,
+        known: usize,
+        _: impl FnOnce(u32) -> usize,
+        interval: impl FnOnce(usize) -> (u32, u32),
+    ) -> usize {
+        let (start, end) = interval(known);
+        self.intervals.push(Interval { total, start, end });
+        known
+    }
+}
+
+impl Script {
+    #[inline(always)]
+    pub fn opening(&mut self, context: Context, value: u8) {
+        self.openings.push(Opening { context, value, position: self.intervals.len() as u32 });
+    }
+
+    /// Codes the choices, and leaves the script empty.
+    pub fn perform(&mut self, cpu: Cpu, openings: &mut Openings, coder: &mut Encoder) {
+        let code = |coder: &mut Encoder, intervals: &[Interval]| {
+            for &Interval { total, start, end } in intervals {
+                coder.choice(total, 0, |_| 0, |_| (start, end));
+            }
+        };
+        cpu.run(
+            #[inline(always)]
+            || {
+                let mut done = 0;
+                for (index, opening) in self.openings.iter().enumerate() {
+                    if let Some(ahead) = self.openings.get(index + 4) {
+                        openings.prefetch(ahead.context, Some(ahead.value.into()));
+                    }
+                    code(coder, &self.intervals[done..opening.position as usize]);
+                    openings.code(coder, opening.context, opening.value.into());
+                    done = opening.position as usize;
+                }
+                code(coder, &self.intervals[done..]);
+            },
+        );
+        self.intervals.clear();
+        self.openings.clear();
+    }
+}
