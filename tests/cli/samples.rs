@@ -1,0 +1,46 @@
+//! Seeded data of the kinds that `repair` is for. The benchmark uses it too.
+
+/// Its own generator, because the golden files must not depend on a crate's version.
+pub struct Dice(pub u64);
+
+impl Dice {
+    pub fn below(&mut self, limit: usize) -> usize {
+        self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        (self.0 >> 33) as usize % limit
+    }
+}
+
+pub fn noise(len: usize) -> Vec<u8> {
+    let mut dice = Dice(1);
+    (0..len).map(|_| dice.below(256) as u8).collect()
+}
+
+/// Versions of a text of lines, each a few words from the one before.
+pub fn history(words: usize, versions: usize) -> Vec<u8> {
+    let mut dice = Dice(2);
+    let word = |dice: &mut Dice| {
+        let number = (dice.below(5000) >> dice.below(10)) * 7919 + 30;
+        let letters = [1, 26, 676, 17_576, 456_976].into_iter().filter(|&unit| number >= unit);
+        letters
+            .map(|unit| b'a' + (number / unit % 26) as u8)
+            .chain([b"       ,\n"[dice.below(9)]])
+            .collect::<Vec<u8>>()
+    };
+    let mut text: Vec<_> = (0..words).map(|_| word(&mut dice)).collect();
+    let version = |_| {
+        (0..8).for_each(|_| text[dice.below(words)] = word(&mut dice));
+        text.concat()
+    };
+    (0..versions).flat_map(version).collect()
+}
+
+/// Near-copies of random bases, one a line.
+pub fn genomes(bases: usize, copies: usize) -> Vec<u8> {
+    let mut dice = Dice(3);
+    let mut genome: Vec<u8> = (0..bases).map(|_| b"ACGT"[dice.below(4)]).collect();
+    let copy = |_| {
+        (0..bases / 100).for_each(|_| genome[dice.below(bases)] = b"ACGT"[dice.below(4)]);
+        [&genome[..], b"\n"].concat()
+    };
+    (0..copies).flat_map(copy).collect()
+}

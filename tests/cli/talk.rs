@@ -1,0 +1,100 @@
+//! What `repair` tells people and scripts.
+
+use crate::support::*;
+
+#[test]
+fn stats_on_a_run_and_on_its_file_agree() {
+    let folder = Folder::with_text(&history(3000, 10));
+    for options in ["", "--block-size 50k --variant mr"] {
+        let run = folder.stats(&format!("text {options}"));
+        folder.repair(&format!("compress -f text {options}")).succeeds();
+        let stored = folder.stats("text.rp");
+        for key in [
+            "original_bytes",
+            "compressed_bytes",
+            "frames",
+            "alphabet_size",
+            "rules",
+            "sequence_length",
+            "grammar_size",
+            "depth",
+        ] {
+            assert!(run[key].as_u64().unwrap() > 0 && run[key] == stored[key], "{key}");
+        }
+        assert_eq!(
+            (&run["original_bytes"], &run["compressed_bytes"]),
+            (&folder.read("text").len().into(), &folder.read("text.rp").len().into())
+        );
+        assert!(run["rounds"].as_u64().unwrap() > 0 && run["peak_workspace_bytes"].as_u64().unwrap() > 0);
+        assert!(stored.get("rounds").is_none());
+    }
+    assert_eq!(folder.names(), ["text", "text.rp"]);
+}
+
+#[test]
+fn stats_gives_the_figures_of_a_known_grammar() {
+    let folder = Folder::with_text(&b"\x1B\\".repeat(512));
+    let stats = folder.stats("text");
+    let figures = ["alphabet_size", "rules", "sequence_length", "grammar_size", "depth"]
+        .map(|key| stats[key].as_u64().unwrap());
+    assert_eq!(figures, [2, 9, 2, 20, 9]);
+    let text = string(folder.pipe("stats", &folder.read("text")).succeeds());
+    for expected in
+        ["1,024 bytes", "to 1", "Phrases that save the most", "\"\\x1b\\\\\\x1b", "top freq.", "word-packed"]
+    {
+        assert!(text.contains(expected), "{expected} is not in {text}");
+    }
+    assert_eq!(folder.stats("")["original_bytes"], 0);
+}
+
+#[test]
+fn progress_shows_only_on_a_terminal_and_never_goes_back() {
+    let folder = Folder::with_text(&history(50_000, 8));
+    let slowly = "(head -c 1000 text; sleep 0.5; tail -c +1001 text) | repair compress -f -o out";
+    let shown = string(folder.on_terminal(&format!("stty cols 80; {slowly}")).succeeds());
+    let percents: Vec<u32> =
+        shown.split('%').filter_map(|before| before.rsplit(' ').next()?.parse().ok()).collect();
+    assert!(
+        percents.len() >= 2 && percents.is_sorted() && percents[0] < percents[percents.len() - 1],
+        "{shown:?}"
+    );
+    assert_eq!(folder.on_terminal(&format!("{slowly} -q")).succeeds(), b"");
+    folder.shell(slowly).succeeds();
+}
+
+#[test]
+fn verbose_prints_a_summary_for_each_file() {
+    let folder = Folder::with_text(&[b'a'; 2048]);
+    folder.repair("compress -v text").fails(0, "text: 2.00 KiB -> ");
+    folder.repair("decompress -vf text.rp").fails(0, " -> 2.00 KiB");
+    folder.repair("test -v text.rp").fails(0, "text.rp: ok, 2048 bytes");
+}
+
+#[test]
+fn help_completions_and_the_man_page_cover_every_command() {
+    let folder = Folder::new();
+    let (help, man) = (string(folder.repair("--help").succeeds()), string(folder.repair("man").succeeds()));
+    for command in [
+        "compress",
+        "decompress",
+        "stats",
+        "test",
+        "extract",
+        "grep",
+        "export",
+        "import",
+        "completions",
+        "man",
+    ] {
+        assert!(
+            help.contains(&format!("  {command} "))
+                && man.contains(&format!("REPAIR {}", command.to_uppercase()))
+        );
+        assert!(string(folder.repair(&format!("{command} --help")).succeeds()).contains("Example"));
+    }
+    assert!(man.contains("\\-\\-offset"));
+    for shell in ["bash", "zsh", "fish"] {
+        assert!(string(folder.repair(&format!("completions {shell}")).succeeds()).contains("block-size"));
+    }
+    folder.shell("source <(repair completions bash); complete -p repair").succeeds();
+}
