@@ -1,29 +1,66 @@
 //! The few thread patterns that the passes need.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError, mpsc};
+use std::sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError, mpsc};
 use std::{cmp, thread};
+
+use rayon_core::{ThreadPool, ThreadPoolBuilder};
 
 /// Waits between threads are a few microseconds, far less than falling asleep and waking takes.
 const SPINS: usize = 4000;
 
-/// Runs `work` on every task at once, one thread each, and returns the results in order.
+static POOL_THREADS: AtomicUsize = AtomicUsize::new(1);
+
+/// Says how many threads, the caller's included, [`map`] should have. It counts until its first use.
+pub fn want_threads(threads: usize) {
+    POOL_THREADS.fetch_max(threads, Ordering::Relaxed);
+}
+
+/// A round has a dozen short passes, and starting a thread for each would take a tenth of its time.
+fn pool() -> Option<&'static ThreadPool> {
+    static POOL: OnceLock<Option<ThreadPool>> = OnceLock::new();
+    let helpers = POOL_THREADS.load(Ordering::Relaxed).max(2) - 1;
+    POOL.get_or_init(|| ThreadPoolBuilder::new().num_threads(helpers).build().ok()).as_ref()
+}
+
+/// Runs `work` on every task, as far as possible at once, and returns the results in order.
 pub fn map<T: Send, R: Send>(tasks: impl IntoIterator<Item = T>, work: impl Fn(T) -> R + Sync) -> Vec<R> {
-    let tasks: Vec<_> = tasks.into_iter().map(|task| Mutex::new(Some(task))).collect();
-    let run = |index: usize| {
-        let task = lock(&tasks[index]).take();
-        task.map(&work)
+    let tasks: Vec<_> = tasks.into_iter().map(|task| Mutex::new((Some(task), None))).collect();
+    let (next, busy) = (AtomicUsize::new(0), AtomicUsize::new(tasks.len()));
+    let serve = || {
+        while let Some(task) = tasks.get(next.fetch_add(1, Ordering::Relaxed)) {
+            let (task, result) = &mut *lock(task);
+            *result = task.take().map(&work);
+        }
+        busy.fetch_sub(1, Ordering::Release);
     };
+    match (tasks.len() > 1).then(pool).flatten() {
+        Some(pool) => pool.in_place_scope(|scope| {
+            (1..tasks.len()).for_each(|_| scope.spawn(|_| serve()));
+            serve();
+            spin_until(|| (busy.load(Ordering::Acquire) == 0).then_some(()));
+        }),
+        None => serve(),
+    }
+    tasks.into_iter().filter_map(|task| into_inner(task).1).collect()
+}
+
+/// Runs `work` on this many threads of its own, or on fewer if the system refuses them.
+pub fn on_threads<E: Send>(threads: usize, work: impl Fn() -> Result<(), E> + Sync) -> Result<(), E> {
     thread::scope(|scope| {
-        let spawn = |index| thread::Builder::new().spawn_scoped(scope, move || run(index)).ok();
-        let helpers: Vec<_> = (1..tasks.len()).map(spawn).collect();
-        let first = (!tasks.is_empty()).then(|| run(0)).flatten();
-        let others = helpers.into_iter().zip(1..).filter_map(|(helper, index)| match helper {
-            Some(helper) => finish(helper),
-            // The system refused a thread, so this one does the task.
-            None => run(index),
-        });
-        first.into_iter().chain(others).collect()
+        let helpers: Vec<_> =
+            (1..threads).filter_map(|_| thread::Builder::new().spawn_scoped(scope, &work).ok()).collect();
+        let own = work();
+        own.and(helpers.into_iter().try_for_each(finish))
+    })
+}
+
+fn spin_until<T>(mut attempt: impl FnMut() -> Option<T>) -> Option<T> {
+    (0..SPINS).find_map(|_| {
+        attempt().or_else(|| {
+            std::hint::spin_loop();
+            None
+        })
     })
 }
 
@@ -61,7 +98,7 @@ pub fn pipeline<T: Default + Send, E: Send>(
     let ((fill, filled), (free, freed)) = (mpsc::sync_channel(4), mpsc::channel());
     thread::scope(|scope| {
         let serve = move || {
-            while let Some(mut batch) = receive(&filled) {
+            while let Some(mut batch) = spin_until(|| filled.try_recv().ok()).or_else(|| filled.recv().ok()) {
                 lock(consume)(&mut batch)?;
                 let _ = free.send(batch);
             }
@@ -80,14 +117,6 @@ pub fn pipeline<T: Default + Send, E: Send>(
     })
 }
 
-/// Receives after a short spin.
-fn receive<T>(channel: &mpsc::Receiver<T>) -> Option<T> {
-    (0..SPINS)
-        .inspect(|_| std::hint::spin_loop())
-        .find_map(|_| channel.try_recv().ok())
-        .or_else(|| channel.recv().ok())
-}
-
 pub fn sort<T: Send>(items: &mut [T], threads: usize, order: impl Fn(&T, &T) -> cmp::Ordering + Copy + Sync) {
     if threads < 2 || items.len() < 8192 {
         return items.sort_unstable_by(order);
@@ -99,13 +128,8 @@ pub fn sort<T: Send>(items: &mut [T], threads: usize, order: impl Fn(&T, &T) -> 
 
 /// Locks after a short spin. Poison is ignored: the panic behind it ends the run anyway.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    for _ in 0..SPINS {
-        if let Ok(guard) = mutex.try_lock() {
-            return guard;
-        }
-        std::hint::spin_loop();
-    }
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+    spin_until(|| mutex.try_lock().ok())
+        .unwrap_or_else(|| mutex.lock().unwrap_or_else(PoisonError::into_inner))
 }
 
 pub fn into_inner<T>(mutex: Mutex<T>) -> T {
@@ -139,12 +163,17 @@ impl Queue {
 }
 
 impl Ticket<'_> {
+    /// Whether [`Self::in_turn`] would not have to wait.
+    pub fn is_next(&self) -> bool {
+        self.queue.served.load(Ordering::Acquire) == self.number || self.queue.is_broken()
+    }
+
     /// Runs `work` once every earlier ticket has. If one of them failed, `work` is skipped:
     /// that ticket's holder has the error to report.
     pub fn in_turn<E>(self, work: impl FnOnce() -> Result<(), E>) -> Result<(), E> {
         let queue = self.queue;
-        let is_ready = || queue.served.load(Ordering::Acquire) == self.number || queue.is_broken();
-        if !(0..SPINS).inspect(|_| std::hint::spin_loop()).any(|_| is_ready()) {
+        let is_ready = || self.is_next();
+        if spin_until(|| is_ready().then_some(())).is_none() {
             let mut sleepers = lock(&queue.sleepers);
             *sleepers += 1;
             *queue.wake.wait_while(sleepers, |_| !is_ready()).unwrap_or_else(PoisonError::into_inner) -= 1;
@@ -175,12 +204,13 @@ mod tests {
     #[test]
     fn tickets_are_served_in_order_until_one_fails() {
         let (queue, served) = (Queue::default(), Mutex::new(Vec::new()));
-        let tickets: Vec<_> = (0..8).map(|number| (number, queue.ticket())).collect();
-        let results = map(tickets.into_iter().rev(), |(number, ticket)| {
+        let tickets = Mutex::new((0..8).map(|number| (number, queue.ticket())).collect::<Vec<_>>());
+        let result = on_threads(8, || {
+            let (number, ticket) = lock(&tickets).pop().unwrap();
             ticket.in_turn(|| (number != 5).then(|| lock(&served).push(number)).ok_or(number))
         });
         assert_eq!(into_inner(served), [0, 1, 2, 3, 4]);
-        assert_eq!(results.into_iter().filter_map(Result::err).collect::<Vec<_>>(), [5]);
+        assert_eq!(result, Err(5));
     }
 
     #[test]

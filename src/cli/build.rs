@@ -180,7 +180,7 @@ impl<'a> Builder<'a> {
         let memory = self.allowance.part_for_engine(whole / workers - 2 * block as usize);
         let (queue, reading, writing) =
             (Queue::default(), Mutex::new((input, 0)), Mutex::new((sink, collect, 0)));
-        let work = |_| loop {
+        let work = || loop {
             let (mut bytes, mut frame) = (Vec::new(), Vec::new());
             let ticket = {
                 let (input, blocks) = &mut *lock(&reading);
@@ -205,7 +205,8 @@ impl<'a> Builder<'a> {
                 Ok(())
             })?;
         };
-        parallel::map(0..workers, work).into_iter().collect()
+        parallel::want_threads(self.threads);
+        parallel::on_threads(workers, work)
     }
 
     fn explain(&self, failure: Failure, input: &Input, sink_name: &str) -> anyhow::Error {

@@ -1,10 +1,11 @@
 //! The threads of a pass, their buffers, and the two kinds of pass: reading and rewriting.
 
 use std::io;
+use std::sync::Mutex;
 
 use super::workspace::{Space, footprint};
 use super::{Error, Observer, Resources};
-use crate::parallel;
+use crate::parallel::{self, Ticket, lock};
 use crate::text::kernels::{Cpu, SLACK};
 use crate::text::{Chunk, Chunks, PackedSlice, Rewriter, Symbol, Text, buffer_bytes, mask};
 
@@ -57,7 +58,7 @@ impl<'a> Crew<'a> {
     pub fn rewrite_bytes(&self, width: u32) -> usize {
         let symbols = footprint::<Symbol>(self.chunk_len + SLACK);
         let packed = footprint::<u8>(buffer_bytes(self.chunk_len, width));
-        self.workers * (packed + 2 * symbols + 2 * footprint::<u64>(self.mask_words()))
+        self.workers * (2 * packed + 2 * symbols + 2 * footprint::<u64>(self.mask_words()))
     }
 
     pub fn hire<'s>(&self, space: &mut Space<'s>, width: u32) -> Vec<Worker<'s>> {
@@ -110,6 +111,8 @@ impl<'a> Crew<'a> {
         let workers = self.hire(&mut space, rewriter.widest());
         let outputs: Vec<&mut [Symbol]> =
             workers.iter().map(|_| space.take(self.chunk_len + SLACK)).collect();
+        let spares = workers.iter().map(|worker| space.take(worker.packed.len())).collect();
+        let waiting = Mutex::new(Waiting { chunks: Vec::with_capacity(self.workers), spares });
         let results = parallel::map(workers.into_iter().zip(outputs), |(mut worker, output)| {
             while let Some((chunk, ticket)) = rewriter.next(worker.packed, &cut)? {
                 let len = self.cpu.run(
@@ -118,11 +121,39 @@ impl<'a> Crew<'a> {
                 )?;
                 self.observer.advance(chunk.owned);
                 self.cpu.pack(&output[..len], rewriter.width(), worker.packed);
-                rewriter.commit(ticket, worker.packed, len)?;
+                let unparked = lock(&waiting).park(ticket, &mut worker.packed, len);
+                if let Some(ticket) = unparked {
+                    rewriter.commit(ticket, worker.packed, len)?;
+                    while let Some((ticket, packed, len)) = Waiting::take_next(&waiting) {
+                        rewriter.commit(ticket, packed, len)?;
+                        lock(&waiting).spares.push(packed);
+                    }
+                }
             }
             Ok(())
         });
         results.into_iter().collect::<io::Result<()>>().map_err(Error::of_text)
+    }
+}
+
+/// Finished chunks that are ahead of their turn. Whoever commits the one before commits them too,
+/// so that a quick thread does not wait for a slow one.
+struct Waiting<'q, 's> {
+    chunks: Vec<(Ticket<'q>, &'s mut [u8], usize)>,
+    spares: Vec<&'s mut [u8]>,
+}
+
+impl<'q, 's> Waiting<'q, 's> {
+    /// Takes the chunk in exchange for a spare buffer, or else gives the ticket back.
+    fn park(&mut self, ticket: Ticket<'q>, packed: &mut &'s mut [u8], len: usize) -> Option<Ticket<'q>> {
+        let Some(spare) = self.spares.pop_if(|_| !ticket.is_next()) else { return Some(ticket) };
+        self.chunks.push((ticket, std::mem::replace(packed, spare), len));
+        None
+    }
+
+    fn take_next(waiting: &Mutex<Self>) -> Option<(Ticket<'q>, &'s mut [u8], usize)> {
+        let chunks = &mut lock(waiting).chunks;
+        Some(chunks.swap_remove(chunks.iter().position(|(ticket, ..)| ticket.is_next())?))
     }
 }
 

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::hash::Hasher;
 use std::io::{self, Read};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use twox_hash::XxHash3_64;
 
@@ -11,8 +12,7 @@ use super::rank::{COUNT_BITS, next_slot, slot_of};
 use super::state::State;
 use super::{Error, Observer, Recipe, Resources};
 use crate::grammar::{MAX_SYMBOLS, SymbolWidth};
-use crate::system;
-use crate::text::{Symbol, Text, buffer_bytes, width_for};
+use crate::text::{PADDING, Symbol, Text, buffer_bytes, width_for};
 
 pub enum Input<'a> {
     /// A regular file of this length, which can be read more than once.
@@ -29,10 +29,14 @@ pub fn load<'a>(
     let mut state = State::new(recipe, resources, observer);
     match input {
         Input::File(_, len) if len >> COUNT_BITS != 0 => return Err(Error::TooLarge),
-        Input::File(file, len) if is_worth_streaming(&state, &file, len)? => {
+        Input::File(file, len) if recipe.symbol_width == SymbolWidth::One => {
             state.budget.input_bytes = len;
             state.text = Text::from_source(file, len as usize);
             state.alphabet = (0..256).collect();
+            // With few letters, as in DNA, the packed text is small from the start and stays narrow for longer.
+            if state.budget.is_minimal() || seems_to_have_few_letters(&state.text)? {
+                pack_source(&mut state)?;
+            }
         }
         Input::File(mut file, len) => {
             state.budget.input_bytes = len;
@@ -46,20 +50,51 @@ pub fn load<'a>(
     Ok(state)
 }
 
-/// Whether the first round should read the file where it lies, as symbols of eight bits.
-fn is_worth_streaming(state: &State, file: &File, len: u64) -> Result<bool, Error> {
-    if state.recipe.symbol_width != SymbolWidth::One || state.budget.is_minimal() {
-        return Ok(false);
-    }
-    // With few letters, as in DNA, the packed text is small from the start and stays narrow for longer.
-    let (mut sample, mut seen) = ([0; 512], [false; 256]);
-    let sample = &mut sample[..len.min(512) as usize];
+fn seems_to_have_few_letters(source: &Text) -> Result<bool, Error> {
+    const SAMPLE: usize = 512;
+    let (mut buffer, mut seen, len) = ([0; SAMPLE + PADDING], [false; 256], source.len().min(SAMPLE));
     for nth in 0..16 {
-        system::read_exact_at(file, sample, (len - sample.len() as u64) / 16 * nth)
-            .map_err(Error::of_source)?;
-        sample.iter().for_each(|&byte| seen[usize::from(byte)] = true);
+        let sample =
+            source.read((source.len() - len) / 16 * nth, len, &mut buffer).map_err(Error::of_text)?;
+        (0..len).for_each(|at| seen[sample.get(at) as usize] = true);
     }
-    Ok(seen.into_iter().filter(|&seen| seen).count() > 16)
+    Ok(seen.into_iter().filter(|&seen| seen).count() <= 16)
+}
+
+/// Finds the bytes that occur in one pass, and packs them in another.
+fn pack_source(state: &mut State) -> Result<(), Error> {
+    state.resize_workspace(state.budget.for_copying())?;
+    let (crew, mut space) = (state.crew, state.workspace.space());
+    let workers = &mut crew.hire(&mut space, 8)[..];
+    let (seen, _) = crew.read(
+        &state.text,
+        workers,
+        std::iter::repeat([false; 256]),
+        |packed| packed.len(),
+        |seen, lane, chunk| {
+            crew.cpu.unpack(&chunk.packed, lane.symbols).padded[..chunk.owned]
+                .iter()
+                .for_each(|&byte| seen[byte as usize % 256] = true);
+        },
+    )?;
+    state.alphabet.retain(|&byte| seen.iter().any(|seen| seen[byte as usize]));
+    let mut terminals = [None; 256];
+    state
+        .alphabet
+        .iter()
+        .zip(0..=u8::MAX)
+        .for_each(|(&byte, terminal)| terminals[byte as usize] = Some(terminal));
+    let has_changed = AtomicBool::new(false);
+    state.copy_text(width_for(state.alphabet.len()), |byte| {
+        terminals[byte as usize % 256].map_or_else(
+            || {
+                has_changed.store(true, Ordering::Relaxed);
+                0
+            },
+            Symbol::from,
+        )
+    })?;
+    if has_changed.into_inner() { Err(Error::InputChanged) } else { Ok(()) }
 }
 
 fn pack(state: &mut State, stream: &mut dyn Read) -> Result<(), Error> {

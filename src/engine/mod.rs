@@ -41,6 +41,7 @@ pub fn build(
     resources: &Resources,
     observer: &dyn Observer,
 ) -> Result<Outcome, Error> {
+    crate::parallel::want_threads(resources.threads);
     let mut state = load::load(input, recipe, resources, observer)?;
     let (mut counter, mut pace) = (Counter::new(state.text.len(), recipe), Pace::new());
     observer.begin(state.text.len());

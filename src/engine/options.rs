@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use super::budget::Memory;
 use crate::grammar::SymbolWidth;
+use crate::text::SourceError;
 use crate::text::kernels::Cpu;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -157,17 +158,12 @@ impl Error {
         Self::OverCap { most_symbols: most_size.min(terminals + most_size / 2), most_size }
     }
 
-    /// Names a failure to read the input file.
-    pub(super) fn of_source(error: io::Error) -> Self {
-        if error.kind() == io::ErrorKind::UnexpectedEof { Self::InputChanged } else { Self::Input(error) }
-    }
-
     /// Names a failure to read or write the text.
     pub(super) fn of_text(error: io::Error) -> Self {
         match error.kind() {
             io::ErrorKind::UnexpectedEof => Self::InputChanged,
             io::ErrorKind::OutOfMemory => Self::OutOfMemory,
-            _ => Self::Storage(error),
+            _ => error.downcast().map_or_else(Self::Storage, |SourceError(error)| Self::Input(error)),
         }
     }
 }

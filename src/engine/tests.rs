@@ -84,6 +84,7 @@ impl Observer for Mutex<Vec<Round>> {
 }
 
 fn tiny(memory: Memory, threads: usize) -> Resources {
+    crate::parallel::want_threads(4);
     Resources { grain: 16, ..Resources::new(memory, threads, std::env::temp_dir()) }
 }
 

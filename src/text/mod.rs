@@ -10,7 +10,7 @@ mod store;
 pub use chunks::{Chunk, Chunks, Cursor};
 pub use packed::{PADDING, Packed, PackedSlice, WINDOW_BITS, buffer_bytes, packed_bytes};
 pub use rewriter::Rewriter;
-pub use store::{Place, Text};
+pub use store::{Place, SourceError, Text};
 
 /// A terminal or a rule. Terminals come first, in the order of their values.
 pub type Symbol = u32;

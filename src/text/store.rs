@@ -18,6 +18,11 @@ pub enum Place<'a> {
     Disk(&'a Path),
 }
 
+/// Marks a failure to read the user's file, as opposed to a temporary one.
+#[derive(Debug, thiserror::Error)]
+#[error(transparent)]
+pub struct SourceError(pub io::Error);
+
 pub(super) enum Store {
     Memory(Vec<u8>),
     Temporary(File),
@@ -43,7 +48,9 @@ impl Store {
     pub(super) fn read_at(&self, offset: usize, into: &mut [u8]) -> io::Result<()> {
         match self {
             Self::Memory(bytes) => into.copy_from_slice(&bytes[offset..offset + into.len()]),
-            Self::Temporary(file) | Self::Source(file) => system::read_exact_at(file, into, offset as u64)?,
+            Self::Temporary(file) => system::read_exact_at(file, into, offset as u64)?,
+            Self::Source(file) => system::read_exact_at(file, into, offset as u64)
+                .map_err(|error| io::Error::new(error.kind(), SourceError(error)))?,
         }
         Ok(())
     }

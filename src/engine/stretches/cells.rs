@@ -46,7 +46,9 @@ impl<'a> Stretches<'a> {
         cells: &'a mut [u32],
         width: u32,
     ) -> Self {
-        cells.fill(END);
+        let spare = cells.len() + 1 - SPARE;
+        cells[0] = END;
+        cells[spare..].fill(END);
         Self { layout, gathered, slots, cells, width }
     }
 
@@ -69,6 +71,7 @@ impl<'a> Stretches<'a> {
             let (arena, mut at) = (&arena[part.shard * shard_arena..], 0);
             for_each_taken(part.slots, |slot| {
                 at += key::unpack(slot.key, &arena[slot.position()..], width, &mut part.cells[at..]) + 1;
+                part.cells[at - 1] = END;
             });
             change(part.cells);
         });

@@ -103,7 +103,7 @@ pub fn short_bits(key: u64) -> usize {
     key.ilog2() as usize
 }
 
-/// Writes a stretch's symbols to the front of `into`, and returns their number.
+/// Writes a stretch's symbols to the front of `into`, and returns their number. Some after them are lost.
 /// `words` are those of a long stretch, and may go on past its end.
 #[inline(always)]
 pub fn unpack(key: u64, words: &[u64], width: u32, into: &mut [Symbol]) -> usize {
@@ -111,6 +111,11 @@ pub fn unpack(key: u64, words: &[u64], width: u32, into: &mut [Symbol]) -> usize
     let mut len = 0;
     if key & LONG == 0 {
         let mut rest = key;
+        // Four whether they are there or not, because a loop's exit is hard to predict.
+        for symbol in into.first_chunk_mut::<4>().into_iter().flatten() {
+            *symbol = (rest & field) as Symbol;
+            (len, rest) = (len + usize::from(rest > 1), rest >> width);
+        }
         while rest > 1 {
             into[len] = (rest & field) as Symbol;
             (rest, len) = (rest >> width, len + 1);

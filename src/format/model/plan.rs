@@ -72,11 +72,15 @@ impl Plan {
         self.kept.len() / 3 + size_of::<u32>() * (self.uses.len() + self.terminals.len())
     }
 
-    /// The references' entropy and half a byte per rule. Contexts gain on this only where Re-Pair has, too.
+    /// The references' entropy, the gaps in the alphabet, and half a byte per rule.
+    /// Contexts gain on this only where Re-Pair has found something, too.
     pub fn estimated_bytes(&self) -> u64 {
         let price =
             |&uses: &u32| u64::from(uses) * u64::from(Pricer::of(uses, self.preamble.references as u32));
-        self.uses.iter().map(price).sum::<u64>() / u64::from(8 * Pricer::BIT) + self.preamble.rules as u64 / 2
+        let gaps: u64 =
+            self.terminals.windows(2).map(|pair| u64::from((pair[1] - pair[0]).ilog2() * 9 / 8)).sum();
+        (self.uses.iter().map(price).sum::<u64>() / u64::from(Pricer::BIT) + gaps) / 8
+            + self.preamble.rules as u64 / 2
     }
 
     /// A symbol's number among the kept ones, if it is one.
