@@ -8,11 +8,11 @@ use crate::engine::rank::{Bigram, Rank};
 use crate::engine::workspace::Space;
 use crate::text::{Symbol, mask};
 
-/// Each thread has its own table, so a table must stay as small as a cache.
-const MAX_CELLS: usize = 1 << 18;
+/// Each thread has its own table, so the cells in use must stay few enough for its cache.
+const MAX_CELLS: usize = 1 << 20;
 
 pub fn fits(request: &Request, space: &Space) -> bool {
-    let worth_clearing = 16 * request.text.len();
+    let worth_clearing = (request.text.len() / request.crew.workers).max(1 << 16);
     let most = space.share::<u32>(request.crew.workers).min(MAX_CELLS).min(worth_clearing);
     request.symbols.pow(2) <= most && request.ceiling.count() <= u64::from(u32::MAX)
 }
