@@ -133,7 +133,8 @@ impl Budget {
         let wanted = match self.memory {
             Memory::Minimal { slack } => self.largest_held.saturating_sub(held.total()) + slack,
             Memory::Frugal { .. } => self.frugal_tables(held),
-            Memory::Capped(_) | Memory::Ratio(_) => allowed,
+            // A cap may be far above what the machine has, and more than this gains nothing.
+            Memory::Capped(_) | Memory::Ratio(_) => (2 * self.input_bytes as usize).max(64 * MIB),
         };
         wanted.min(allowed).saturating_sub(Self::ODDS_AND_ENDS)
     }

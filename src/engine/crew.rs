@@ -42,8 +42,12 @@ impl<'a> Crew<'a> {
         let all_chunks = space_bytes / 128;
         let worthwhile = (all_chunks / resources.grain).min(text_len / (16 * resources.grain));
         let workers = resources.threads.min(worthwhile).clamp(1, MAX_WORKERS);
-        let chunk_len = (all_chunks / workers).clamp(16, 1 << 15);
+        let chunk_len = Self::most_chunk_len(space_bytes / workers);
         Self { cpu: resources.cpu, workers, chunk_len, observer }
+    }
+
+    pub fn most_chunk_len(space_bytes: usize) -> usize {
+        (space_bytes / 128).clamp(16, 1 << 15)
     }
 
     pub fn alone(self) -> Self {

@@ -7,6 +7,7 @@
 use bitvec::prelude::*;
 
 use super::count::{Counter, Occurrence, Repeats};
+use super::pace::Pace;
 use super::rank::{Bigram, CELL_BITS, CELL_MASK, Rank};
 use super::state::State;
 use super::workspace::footprint;
@@ -20,14 +21,18 @@ fn mark_words(state: &State) -> usize {
     mask::words(state.text.len())
 }
 
-pub fn can_play(state: &State, counter: &Counter) -> bool {
+pub fn can_play(state: &State, counter: &Counter, pace: &Pace) -> bool {
     let marks_fit = footprint::<u64>(mark_words(state)) <= state.workspace.bytes() / 3;
-    counter.ceiling().count() == 2 && state.recipe.variant == Variant::RePair && marks_fit
+    counter.ceiling().count() == 2
+        && state.recipe.variant == Variant::RePair
+        && marks_fit
+        && !pace.is_past_sweeps
 }
 
-pub fn play(state: &mut State, counter: &mut Counter) -> Result<Played, Error> {
+pub fn play(state: &mut State, counter: &mut Counter, pace: &mut Pace) -> Result<Played, Error> {
     let (words, first_symbol, threads) = (mark_words(state), state.symbols() as Symbol, state.crew.workers);
     let Repeats { place, window_end } = counter.find_repeats(state, footprint::<u64>(words))?;
+    let workspace_bytes = state.workspace.bytes();
     let mut space = state.workspace.space();
     let replaced = space.take_back::<u64>(words).view_bits_mut::<Lsb0>();
     replaced.fill(false);
@@ -53,6 +58,9 @@ pub fn play(state: &mut State, counter: &mut Counter) -> Result<Played, Error> {
         occurrences[turns] =
             bytemuck::cast([first, second].map(|at| (at as u64) << CELL_BITS | turns as u64));
         turns += 1;
+    }
+    if end == Bigram::END {
+        pace.swept(turns, workspace_bytes);
     }
     if turns > 0 {
         parallel::sort::<u64>(bytemuck::cast_slice_mut(&mut occurrences[..turns]), threads, Ord::cmp);

@@ -49,8 +49,8 @@ pub fn build(
         let (text_length, rules_before) = (state.text.len(), state.rules.len());
         let text_on_disk = state.text.is_temporary();
         state.begin_round(counter.ceiling().count())?;
-        let (counting, top_frequency, played) = if frequency_two::can_play(&state, &counter) {
-            (Counting::FrequencyTwo, 2, frequency_two::play(&mut state, &mut counter)?)
+        let (counting, top_frequency, played) = if frequency_two::can_play(&state, &counter, &pace) {
+            (Counting::FrequencyTwo, 2, frequency_two::play(&mut state, &mut counter, &mut pace)?)
         } else {
             let table = counter.count(&mut state, pace.mass(text_length))?;
             (table.counting, table.best.count(), play_turns(&mut state, &table, &mut pace)?)

@@ -8,6 +8,8 @@ pub struct Pace {
     odds: f64,
     /// Mean symbols in a distinct stretch.
     pub stretch_len: f64,
+    /// So little is left at frequency two that one round over stretches is quicker than a sweep per level.
+    pub is_past_sweeps: bool,
 }
 
 impl Pace {
@@ -20,7 +22,7 @@ impl Pace {
     const DRIFT: f64 = 0.85;
 
     pub fn new() -> Self {
-        Self { odds: 6.0, stretch_len: 8.0 }
+        Self { odds: 6.0, stretch_len: 8.0, is_past_sweeps: false }
     }
 
     /// How many bigram occurrences should be hot.
@@ -34,6 +36,11 @@ impl Pace {
         // A table that was too short to fill the workspace says nothing against a higher guess.
         let was_short = mass < self.mass(text_len) / 4 * 3 && usage < Self::TARGET_USAGE / 2.0;
         self.odds = if was_short { next.max(Self::DRIFT * self.odds) } else { next };
+    }
+
+    /// A sweep has gone through all older bigrams, and made this many rules.
+    pub fn swept(&mut self, turns: usize, workspace_bytes: usize) {
+        self.is_past_sweeps = turns < workspace_bytes / 400;
     }
 
     /// `mass` occurrences overflowed after this share of the text.

@@ -2,7 +2,7 @@
 
 use super::count::HotBigrams;
 use super::crew::cut_between_pairs;
-use super::rank::Rank;
+use super::rank::{Bigram, Rank};
 use super::state::State;
 use super::{Error, Played, Replacing};
 use crate::text::{PackedSlice, Symbol, mask};
@@ -13,14 +13,17 @@ pub const MAX_BIGRAMS: usize = 16;
 /// Plays the longest prefix of the ranking in which no turn can change a later one.
 pub fn play(state: &mut State, hot: HotBigrams) -> Result<Played, Error> {
     let mut chosen: Vec<Rank> = Vec::with_capacity(MAX_BIGRAMS);
-    let mut ceiling = hot.threshold;
-    let first_symbol = state.symbols() as Symbol;
+    let (mut ceiling, first_symbol) = (hot.threshold, state.symbols() as Symbol);
+    // A run of `a` leaves `XX`, at half of its frequency, and `Xa` wherever its length was odd.
+    let (mut from_runs, most_odd_runs) =
+        (Rank::best_of(0), (state.text.len() as u64).saturating_sub(2 * hot.run_pairs));
     for &rank in hot.ranks(&mut state.workspace.space()).iter() {
         let (left, right) = rank.bigram().symbols();
         let touches =
             |other: &Rank| other.bigram().symbols().1 == left || other.bigram().symbols().0 == right;
         if chosen.len() == MAX_BIGRAMS
             || chosen.iter().any(touches)
+            || rank < from_runs
             || !state.allowance.admits_another(&state.rules)
         {
             ceiling = rank;
@@ -29,13 +32,12 @@ pub fn play(state: &mut State, hot: HotBigrams) -> Result<Played, Error> {
         chosen.push(rank);
         state.rules.push([left, right]);
         if left == right {
-            // The run's new bigrams may be as frequent as it was.
-            ceiling = rank;
-            break;
+            let count = most_odd_runs.clamp(rank.count() / 2, rank.count());
+            from_runs = from_runs.max(Rank::new(count, Bigram::new(0, first_symbol)));
         }
     }
     replace(state, &chosen, first_symbol)?;
-    Ok(Played { ceiling, table_size: chosen.len(), replacing: Replacing::Scan })
+    Ok(Played { ceiling: ceiling.max(from_runs), table_size: chosen.len(), replacing: Replacing::Scan })
 }
 
 /// Replaces bigrams that cannot overlap each other by consecutive symbols.

@@ -24,7 +24,11 @@ pub struct Allowance {
 
 impl Allowance {
     pub fn admits_another(self, rules: &Rules) -> bool {
-        rules.len() < self.rules && rules.symbols().len() < self.rule_symbols
+        self.admits(rules, 1)
+    }
+
+    pub fn admits(self, rules: &Rules, len: usize) -> bool {
+        rules.len() < self.rules && rules.symbols().len() + len <= self.rule_symbols
     }
 }
 
@@ -134,11 +138,41 @@ impl<'a> State<'a> {
             rule_symbols: self.rules.symbols().len() + rule_symbols,
         };
 
-        let all_rules = self.rules.heap_bytes_after(rules, rule_symbols, width);
-        let tables = self.budget.for_tables(self.held()).saturating_sub(all_rules - self.rules.used_bytes());
-        self.workspace.truncate(tables);
-        self.rules.reserve(rules, rule_symbols, width);
-        self.resize_workspace(tables)
+        // A maximal repeat in a stretch is added whole, even past the allowance.
+        let overshoot = if self.recipe.variant == Variant::RePair {
+            0
+        } else {
+            Crew::most_chunk_len(self.budget.for_tables(self.held()))
+        };
+        let growth =
+            self.rules.heap_bytes_after(rules, rule_symbols + overshoot, width) - self.rules.used_bytes();
+        self.workspace.truncate(self.budget.for_tables(self.held()).saturating_sub(growth));
+        self.rules.reserve(rules, rule_symbols + overshoot, width);
+        self.refit_workspace()
+    }
+
+    /// Gives the workspace all that the budget leaves.
+    pub fn refit_workspace(&mut self) -> Result<(), Error> {
+        // First, because rules that have just been widened may be the largest so far.
+        self.budget.record(self.held(), self.table_bytes());
+        let set_aside = self.rules.heap_bytes() - self.rules.used_bytes();
+        self.resize_workspace(self.budget.for_tables(self.held()).saturating_sub(set_aside))
+    }
+
+    /// Makes room for one rule of any length, at the workspace's expense.
+    pub fn make_room_for_rule(&mut self, len: usize) -> Result<(), Error> {
+        if self.rules.symbols().len() + len >= MAX_SYMBOLS {
+            return Err(Error::TooLarge);
+        }
+        let (held, width) = (self.held(), width_for(self.symbols() + 1));
+        let rules = held.rules + self.rules.heap_bytes_after(1, len, width) - self.rules.used_bytes();
+        if !self.budget.fits_rules(rules) || !self.budget.fits(held.text + rules + self.budget.for_copying())
+        {
+            return Err(self.over_cap());
+        }
+        self.workspace.truncate(0);
+        self.rules.reserve(1, len, width);
+        Ok(())
     }
 
     /// Replaces the text by the `new_len` symbols that `pass` writes.

@@ -189,6 +189,28 @@ fn every_strategy_is_reached_and_exact() {
     assert!(rounds.iter().all(|round| !round.text_on_disk));
 }
 
+#[test]
+fn a_majority_that_holds_a_separator_does_not_stall() {
+    let line = [noise(300, 9, 1), vec![10]].concat();
+    let recipe = Recipe { variant: Variant::MaximalRepeats, separators: vec![10], ..Recipe::default() };
+    check(&line.repeat(60), &recipe, &tiny(Memory::Minimal { slack: 8000 }, 1), false);
+}
+
+#[test]
+fn long_runs_of_many_symbols_share_their_scans() {
+    let runs: Vec<u8> = (0..40).flat_map(|letter| vec![letter; 1000 + 7 * usize::from(letter)]).collect();
+    let (_, rounds) = check(&runs, &Recipe::default(), &tiny(Memory::Minimal { slack: 8000 }, 1), false);
+    assert!(rounds[0].replacing == Replacing::Scan && rounds[0].turns > 1);
+}
+
+#[test]
+fn rules_that_outgrow_the_slack_can_still_widen() {
+    let (bytes, recipe) =
+        (noise(40_000, 255, 2).repeat(2), Recipe { symbol_width: SymbolWidth::Two, ..Recipe::default() });
+    let grammar = |memory| plain(&run(&bytes, &recipe, &tiny(memory, 1), false).unwrap().0.grammar);
+    assert!(grammar(Memory::Minimal { slack: 6000 }) == grammar(Memory::Capped(1 << 30)));
+}
+
 /// Versions of a text of words, each a few edits from the last.
 fn history(words: usize, versions: usize) -> Vec<u8> {
     let mut random = fastrand::Rng::with_seed(5);

@@ -14,7 +14,7 @@ const MAX_CELLS: usize = 1 << 20;
 pub fn fits(request: &Request, space: &Space) -> bool {
     let worth_clearing = (request.text.len() / request.crew.workers).max(1 << 16);
     let most = space.share::<u32>(request.crew.workers).min(MAX_CELLS).min(worth_clearing);
-    request.symbols.pow(2) <= most && request.ceiling.count() <= u64::from(u32::MAX)
+    request.symbols.pow(2) <= most && request.most_count() <= u64::from(u32::MAX)
 }
 
 /// Returns how many distinct bigrams there are.

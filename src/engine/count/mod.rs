@@ -35,6 +35,13 @@ struct Request<'a> {
     in_tie: bool,
 }
 
+impl Request<'_> {
+    /// What a counter must hold. The ceiling says nothing of bigrams with a separator, which are counted too.
+    fn most_count(&self) -> u64 {
+        if self.separators.is_empty() { self.ceiling.count() } else { self.text.len() as u64 / 2 }
+    }
+}
+
 pub struct Counter {
     /// No bigram ranks above this.
     ceiling: Rank,
@@ -111,7 +118,8 @@ impl Counter {
             batched::count(self, request, workers, space, &mut top)?
         };
         let table = top.into_table(counting, request.crew.workers);
-        self.majority_is_likely = 3 * table.best.count() > request.text.len() as u64;
+        // An empty table may mean that the majority holds a separator, and would win for ever.
+        self.majority_is_likely = table.len > 0 && 3 * table.best.count() > request.text.len() as u64;
         self.crowded_frequency = (table.len > 64).then_some(table.best.count());
         Ok(table)
     }

@@ -11,6 +11,8 @@ pub struct FrequencyTable {
     /// No bigram outside the table ranks above this.
     pub threshold: Rank,
     pub counting: Counting,
+    /// The frequencies of the bigrams of two equal symbols, together.
+    pub run_pairs: u64,
 }
 
 /// The part of the table that a round goes on with.
@@ -18,11 +20,13 @@ pub struct FrequencyTable {
 pub struct HotBigrams {
     pub len: usize,
     pub threshold: Rank,
+    /// As in the whole table.
+    pub run_pairs: u64,
 }
 
 impl HotBigrams {
     pub fn new(table: &FrequencyTable) -> Self {
-        Self { len: table.len, threshold: table.threshold }
+        Self { len: table.len, threshold: table.threshold, run_pairs: table.run_pairs }
     }
 
     pub fn ranks<'s>(&self, space: &mut Space<'s>) -> &'s mut [Rank] {

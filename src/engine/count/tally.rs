@@ -68,7 +68,7 @@ impl Slot for u128 {
 
 fn is_narrow(request: &Request) -> bool {
     let count_bits = 63u32.saturating_sub(2 * request.text.width());
-    request.ceiling.count() >> count_bits == 0
+    request.most_count() >> count_bits == 0
 }
 
 /// How many distinct bigrams one pass can count at a comfortable load.

@@ -73,6 +73,8 @@ impl<'a> Top<'a> {
         }
         parallel::sort(&mut self.ranks[start..], threads, |a, b| b.cmp(a));
         let best = self.ranks.get(start).copied().unwrap_or(self.threshold);
-        FrequencyTable { len: self.ranks.len() - start, best, threshold: self.threshold, counting }
+        let run_pairs =
+            self.ranks[start..].iter().filter(|rank| rank.bigram().is_run()).map(|rank| rank.count()).sum();
+        FrequencyTable { len: self.ranks.len() - start, best, run_pairs, threshold: self.threshold, counting }
     }
 }

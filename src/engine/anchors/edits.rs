@@ -1,0 +1,117 @@
+//! Anchors in text order, the edits that cover them, and the pass that applies those.
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::engine::Error;
+use crate::engine::state::State;
+use crate::engine::workspace::footprint;
+use crate::text::Symbol;
+
+/// An occurrence of a bigram, and the edit that covers it once there is one.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Anchor {
+    pub position: u64,
+    /// The edit's symbols before `position`.
+    pub before: u32,
+    /// The edit's symbols from `position` on, or zero.
+    pub after: u32,
+    /// The bigram's place in the table, and then the edit's symbol.
+    pub label: u32,
+    /// The next anchor of the same bigram.
+    pub next: u32,
+}
+
+impl Anchor {
+    pub const NONE: u32 = u32::MAX;
+
+    pub fn new(position: usize, label: u32) -> Self {
+        Self { position: position as u64, before: 0, after: 0, label, next: Self::NONE }
+    }
+
+    pub fn position(self) -> usize {
+        self.position as usize
+    }
+
+    pub fn edit(self) -> Option<std::ops::Range<usize>> {
+        (self.after > 0)
+            .then(|| self.position() - self.before as usize..self.position() + self.after as usize)
+    }
+}
+
+/// The anchors from `head` on that no edit touches and that do not overlap, leftmost first.
+pub fn occurrences(anchors: &[Anchor], head: u32) -> impl Iterator<Item = usize> {
+    let listed = |index: u32| (index != Anchor::NONE).then_some(index as usize);
+    let mut free_from = 0;
+    std::iter::successors(listed(head), move |&index| listed(anchors[index].next)).filter(move |&index| {
+        let counts = is_intact(anchors, index) && anchors[index].position >= free_from;
+        if counts {
+            free_from = anchors[index].position + 2;
+        }
+        counts
+    })
+}
+
+fn is_intact(anchors: &[Anchor], index: usize) -> bool {
+    let is_second_taken =
+        |next: &Anchor| next.edit().is_some_and(|edit| edit.start <= anchors[index].position() + 1);
+    anchors[index].after == 0 && !anchors.get(index + 1).is_some_and(is_second_taken)
+}
+
+/// Makes an edit at every occurrence, and notes it in each anchor that lies within.
+pub fn cover(anchors: &mut [Anchor], head: u32, before: usize, after: usize, symbol: Symbol) {
+    // Chosen first, because the marks below would make later occurrences look touched.
+    let mut next = occurrences(anchors, head).next();
+    while let Some(index) = next {
+        let position = anchors[index].position();
+        next = occurrences(anchors, index as u32).nth(1);
+        let (start, end) = (position - before, position + after);
+        let first =
+            index - anchors[..index].iter().rev().take_while(|anchor| anchor.position() >= start).count();
+        for anchor in anchors[first..].iter_mut().take_while(|anchor| anchor.position() < end) {
+            let position = anchor.position();
+            *anchor = Anchor {
+                before: (position - start) as u32,
+                after: (end - position) as u32,
+                label: symbol,
+                ..*anchor
+            };
+        }
+    }
+}
+
+/// Rewrites the text by the edits in the first `len` anchors of the workspace.
+pub fn apply(state: &mut State, len: usize, saved: usize) -> Result<(), Error> {
+    state.rewrite(state.text.len() - saved, footprint::<Anchor>(len), |crew, rewriter, mut space| {
+        let anchors = &*space.take::<Anchor>(len);
+        crew.rewrite(
+            rewriter,
+            space,
+            |packed| packed.len(),
+            |lane, chunk, output| {
+                let symbols = crew.cpu.unpack(&chunk.packed, lane.symbols).padded;
+                let (mut read, mut written, end) = (chunk.start, 0, chunk.start + chunk.owned);
+                // An edit that reaches into the chunk is noted in an anchor inside it or right beside it.
+                let first =
+                    anchors.partition_point(|anchor| anchor.position() < chunk.start).saturating_sub(1);
+                let last = anchors.len().min(anchors.partition_point(|anchor| anchor.position() < end) + 1);
+                for anchor in &anchors[first..last] {
+                    let Some(edit) =
+                        anchor.edit().filter(|edit| edit.end > read && edit.start < end && read < end)
+                    else {
+                        continue;
+                    };
+                    if edit.start >= read {
+                        output[written..][..edit.start - read]
+                            .copy_from_slice(&symbols[read - chunk.start..edit.start - chunk.start]);
+                        written += edit.start - read + 1;
+                        output[written - 1] = anchor.label;
+                    }
+                    read = edit.end.min(end);
+                }
+                output[written..][..end - read].copy_from_slice(&symbols[read - chunk.start..chunk.owned]);
+                Ok(written + end - read)
+            },
+        )
+    })
+}

@@ -1,0 +1,108 @@
+//! Growing a bigram to its maximal repeat, by reading the text around its occurrences.
+
+use std::io;
+use std::ops::Range;
+
+use super::edits::Anchor;
+use crate::grammar::Rules;
+use crate::text::{Cursor, Symbol, Text};
+
+/// An occurrence, with the anchors on either side of it.
+pub struct Spot<'a> {
+    pub position: usize,
+    pub before: &'a [Anchor],
+    pub after: &'a [Anchor],
+}
+
+/// Compares the surroundings of each occurrence with those of the first.
+pub struct Grower<'a> {
+    text_len: usize,
+    model: Cursor<'a>,
+    other: Cursor<'a>,
+    separators: &'a [Symbol],
+}
+
+impl<'a> Grower<'a> {
+    pub fn new(text: &'a Text, separators: &'a [Symbol]) -> Self {
+        Self { text_len: text.len(), model: Cursor::new(text), other: Cursor::new(text), separators }
+    }
+
+    /// Returns the maximal repeat's symbols before each position, and from there on.
+    pub fn grow<'s, I: Iterator<Item = io::Result<Spot<'s>>>>(
+        &mut self,
+        first: usize,
+        spots: impl Fn() -> I,
+    ) -> io::Result<(usize, usize)> {
+        let (mut before, mut after, mut room) = (first, self.text_len, usize::MAX);
+        let (mut previous, mut model) = (first, None);
+        // The first is compared with itself last, when the others have shown how far it need go.
+        for spot in spots() {
+            let spot = spot?;
+            if spot.position == first {
+                model = Some(spot);
+                continue;
+            }
+            room = room.min(spot.position - previous);
+            previous = spot.position;
+            (before, after) = self.agreement(first, &spot, before.min(room - 2), after.min(room))?;
+            if (before, after) == (0, 2) {
+                break;
+            }
+        }
+        let model = model.filter(|_| previous > first).ok_or(io::ErrorKind::UnexpectedEof)?;
+        (before, after) = self.agreement(first, &model, before, after)?;
+        after = after.min(room - before);
+        if before + after > 2 && self.model.get(first - before)? == self.model.get(first + after - 1)? {
+            after -= 1;
+        }
+        Ok((before, after))
+    }
+
+    pub fn add_rule(&mut self, repeat: Range<usize>, rules: &mut Rules) -> io::Result<()> {
+        for position in repeat {
+            rules.push_symbol(self.model.get(position)?);
+        }
+        rules.close();
+        Ok(())
+    }
+
+    /// How far, within the given bounds, `spot` agrees with `first` and is clear of edits and separators.
+    fn agreement(
+        &mut self,
+        first: usize,
+        spot: &Spot,
+        most_before: usize,
+        most_after: usize,
+    ) -> io::Result<(usize, usize)> {
+        let mut agrees = |offset: isize| -> io::Result<bool> {
+            let symbol = self.other.get(spot.position.wrapping_add_signed(offset))?;
+            Ok(symbol == self.model.get(first.wrapping_add_signed(offset))?
+                && self.separators.binary_search(&symbol).is_err())
+        };
+        let is_edited = |nearest: Option<&Anchor>, at| {
+            nearest.and_then(|anchor| anchor.edit()).is_some_and(|edit| edit.contains(&at))
+        };
+        let (mut before, mut anchors) = (0, spot.before);
+        while before < most_before
+            && !is_edited(anchors.last(), spot.position - before - 1)
+            && agrees(-1 - before as isize)?
+        {
+            before += 1;
+            anchors = &anchors[..anchors.len()
+                - usize::from(
+                    anchors.last().is_some_and(|anchor| anchor.position() == spot.position - before),
+                )];
+        }
+        let (mut after, mut anchors) = (2, spot.after);
+        while after < most_after.min(self.text_len - spot.position) {
+            anchors = &anchors[usize::from(
+                anchors.first().is_some_and(|anchor| anchor.position() < spot.position + after),
+            )..];
+            if is_edited(anchors.first(), spot.position + after) || !agrees(after as isize)? {
+                break;
+            }
+            after += 1;
+        }
+        Ok((before, after))
+    }
+}
