@@ -32,6 +32,18 @@ pub fn stdout() -> io::Result<File> {
     io::stdout().as_fd().try_clone_to_owned().map(File::from)
 }
 
+/// Whether `path` stands for an open descriptor, as `/dev/stderr` and the name of `<(command)` do.
+pub fn names_descriptor(path: &Path) -> bool {
+    let is_descriptor = |path: &Path| {
+        path.parent().is_some_and(|folder| {
+            folder.ends_with("fd") && (folder.starts_with("/dev") || folder.starts_with("/proc"))
+        })
+    };
+    std::iter::successors(Some(path.to_owned()), |path| fs::read_link(path).ok())
+        .take(8)
+        .any(|path| is_descriptor(&path))
+}
+
 pub fn is_same_file(a: &Metadata, b: &Metadata) -> bool {
     (a.dev(), a.ino()) == (b.dev(), b.ino())
 }
@@ -154,6 +166,10 @@ fn available_memory_under(root: &Path) -> Option<u64> {
         text.lines().find_map(|line| line.strip_prefix(name))?.split_whitespace().next()?.parse().ok()
     };
     let mut limits = vec![field(&root.join("proc/meminfo"), "MemAvailable:").map(|kib| kib << 10)];
+    let address_space = field(&root.join("proc/self/limits"), "Max address space");
+    limits.push(address_space.map(|limit| {
+        limit.saturating_sub(field(&root.join("proc/self/status"), "VmSize:").unwrap_or(0) << 10)
+    }));
     for line in fs::read_to_string(root.join("proc/self/cgroup")).unwrap_or_default().lines() {
         let (mount, limit, in_use, group) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
             [_, "", group] => ("sys/fs/cgroup", "memory.max", "anon ", group),

@@ -36,6 +36,8 @@ pub struct Builder<'a> {
     allowance: Allowance,
     progress: &'a Progress,
     pub keeps_rounds: bool,
+    /// Half of the cap is for the results of all blocks.
+    keeps_results: bool,
 }
 
 /// Where the frames go, and what messages call it.
@@ -67,7 +69,23 @@ impl<'a> Builder<'a> {
             allowance: Allowance::new(options.limits.memory),
             progress,
             keeps_rounds: false,
+            keeps_results: false,
         }
+    }
+
+    /// The size of a block, if the input may have several.
+    fn block_for(&self, len: Option<u64>) -> Option<u64> {
+        self.block_bytes.filter(|&block| len.is_none_or(|len| len > block))
+    }
+
+    /// Sets memory aside for the results of all blocks, if there may be several, and says how much.
+    pub fn keep_results(&mut self, input: &Input) -> Option<usize> {
+        self.keeps_results = true;
+        self.block_for(input.len()).map(|block| self.for_blocks(input.len(), block))
+    }
+
+    fn for_blocks(&self, len: Option<u64>, block: u64) -> usize {
+        self.allowance.workspace(len.unwrap_or(block)) >> u32::from(self.keeps_results)
     }
 
     /// Builds the grammar of each block, or of the whole input. `collect` gets the results in order.
@@ -79,7 +97,7 @@ impl<'a> Builder<'a> {
         mut collect: impl FnMut(T, Vec<Round>) + Send,
     ) -> Result<()> {
         let (len, sink_name) = (input.len(), sink.name);
-        let result = match self.block_bytes.filter(|&block| len.is_none_or(|len| len > block)) {
+        let result = match self.block_for(len) {
             Some(block) => self.run_blocks(input, block, sink.bytes, make, &mut collect),
             None => self.run_whole(input, sink.bytes, make).map(|(made, rounds)| collect(made, rounds)),
         };
@@ -158,12 +176,12 @@ impl<'a> Builder<'a> {
         make: Make<T>,
         collect: &mut (impl FnMut(T, Vec<Round>) + Send),
     ) -> Result<(), Failure> {
-        let (len, whole) = (input.len(), self.allowance.workspace(input.len().unwrap_or(block)));
+        let (len, whole) = (input.len(), self.for_blocks(input.len(), block));
         // A worker holds its block and its frame beside the engine, which even hard data then fits.
         let comfortable = (block as usize).saturating_mul(10).saturating_add(2 * MIN_WORKSPACE);
         let workers = if self.allowance.is_minimal() { 1 } else { self.threads.min(whole / comfortable) };
         if workers <= 1 {
-            let memory = self.allowance.for_engine(Some(len.unwrap_or(block)));
+            let memory = self.allowance.part_for_engine(whole);
             let share = Share { memory, threads: self.threads, shows_progress: false };
             for done in (1..).map(|blocks| block.saturating_mul(blocks)) {
                 let (made, rounds) =
@@ -215,8 +233,11 @@ impl<'a> Builder<'a> {
             Some(block) => {
                 let block =
                     block.min(input.len().map_or(u64::MAX, |_| input.metadata.len())).min(1 << 40) as usize;
-                self.allowance
-                    .too_little(self.threads * (format::most_encoder_bytes(block, block) + 2 * block))
+                let working = (self.threads * (format::most_encoder_bytes(block, block) + 2 * block))
+                    .max(MIN_WORKSPACE);
+                let len = input.metadata.len() as usize;
+                let results = needed.max(24 * len + 2 * Grammar::OVERHEAD_BYTES * len.div_ceil(block));
+                self.allowance.too_little(if self.keeps_results { 2 * working.max(results) } else { working })
             }
             None => anyhow!("{}, and so might --block-size", self.allowance.too_little(needed)),
         };
@@ -224,7 +245,7 @@ impl<'a> Builder<'a> {
             Failure::Write(WriteError::Output(error)) => return anyhow!(error).context(sink_name.to_owned()),
             Failure::Engine(engine::Error::InputChanged) => return input.changed(),
             Failure::Engine(engine::Error::Storage(error)) | Failure::Write(WriteError::Storage(error)) => {
-                storage_error(&self.temp_dir, &error)
+                anyhow!("{}, or raise --memory", storage_error(&self.temp_dir, &error))
             }
             Failure::Engine(engine::Error::OverCap { most_symbols, most_size }) => {
                 too_little(format::most_encoder_bytes(most_symbols, most_size))
@@ -245,7 +266,7 @@ pub fn storage_error(temp_dir: &std::path::Path, error: &io::Error) -> anyhow::E
     // The kind alone, because the full text may name a temporary file that is already gone.
     let cause = error.raw_os_error().map_or_else(|| error.kind().to_string(), |_| error.to_string());
     anyhow!(
-        "cannot keep a temporary file in {}: {cause}; name another folder with --temp-dir, or raise --memory",
+        "cannot keep a temporary file in {}: {cause}; name another folder with --temp-dir",
         name_of(temp_dir)
     )
 }

@@ -31,7 +31,7 @@ impl Input {
         let file = path.map_or_else(system::stdin, File::open).context(name.clone())?;
         let metadata = file.metadata().context(name.clone())?;
         if metadata.is_dir() {
-            bail!("{name}: is a directory; pack it with tar: tar -I repair -cf archive.tar.rp {name}");
+            bail!("{name}: is a directory; pack it with tar: tar -I repair -cf archive.tar.rp FOLDER");
         }
         Ok(Self { name, path: path.map(Path::to_owned), metadata, file, peeked: Vec::new() })
     }
@@ -57,9 +57,13 @@ impl Input {
     /// The file and its length, if it is a regular one that is read from its start.
     pub fn whole_file(&mut self) -> io::Result<Option<(File, u64)>> {
         let Some(len) = self.len().filter(|&len| len == self.metadata.len()) else { return Ok(None) };
-        self.peeked.clear();
-        self.file.rewind()?;
+        self.rewind()?;
         Ok(Some((self.file.try_clone()?, len)))
+    }
+
+    pub fn rewind(&mut self) -> io::Result<()> {
+        self.peeked.clear();
+        self.file.rewind()
     }
 
     /// The next bytes, without using them up. Fewer than `len` only at the end.
@@ -69,8 +73,12 @@ impl Input {
         Ok(&self.peeked)
     }
 
+    pub fn has_rp_suffix(&self) -> bool {
+        self.path.as_ref().and_then(|path| path.extension()).is_some_and(|extension| extension == "rp")
+    }
+
     pub fn is_rp(&mut self) -> Result<bool> {
-        self.peek(4).map(format::is_rp).context(self.name.clone())
+        self.peek(format::HEADER_BYTES).map(format::is_rp).context(self.name.clone())
     }
 
     pub fn is_terminal(&self) -> bool {
@@ -99,7 +107,8 @@ impl Input {
 
     /// What a named regular file hands on to its output.
     pub fn attributes(&self) -> Option<&Metadata> {
-        (self.path.is_some() && self.metadata.is_file()).then_some(&self.metadata)
+        (self.path.as_deref().is_some_and(|path| !system::names_descriptor(path)) && self.metadata.is_file())
+            .then_some(&self.metadata)
     }
 
     /// Removes the file, if its name still leads to what was read.

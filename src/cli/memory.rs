@@ -71,7 +71,6 @@ impl Allowance {
     /// The engine's budget, for an input whose size may not be known yet.
     pub fn for_engine(self, original_bytes: Option<u64>) -> Memory {
         match (self.cap, original_bytes) {
-            (Some(Cap::Min), _) => Memory::Minimal { slack: Self::MINIMAL_SLACK },
             (Some(Cap::Ratio(ratio)), None) => Memory::Ratio(ratio),
             (_, bytes) => self.part_for_engine(self.workspace(bytes.unwrap_or(0))),
         }
@@ -79,13 +78,20 @@ impl Allowance {
 
     /// The budget of an engine that may hold this many bytes.
     pub fn part_for_engine(self, bytes: usize) -> Memory {
-        if self.cap.is_some() { Memory::Capped(bytes) } else { Memory::Frugal { available: bytes } }
+        match self.cap {
+            Some(Cap::Min) => Memory::Minimal { slack: Self::MINIMAL_SLACK },
+            Some(Cap::Bytes(_) | Cap::Ratio(_)) => Memory::Capped(bytes),
+            None => Memory::Frugal { available: bytes },
+        }
     }
 
     /// The error for work that needs this much workspace.
     pub fn too_little(self, needed: usize) -> anyhow::Error {
         let mib = (PROCESS_BYTES + needed.max(MIN_WORKSPACE) / 8 * 9).div_ceil(1 << 20);
         match self.cap {
+            Some(Cap::Bytes(bytes)) if bytes < (PROCESS_BYTES + MIN_WORKSPACE) as u64 => {
+                anyhow!("a memory cap below 8M leaves too little to work in; --memory {mib}M would do")
+            }
             Some(Cap::Bytes(_) | Cap::Ratio(_)) => {
                 anyhow!("the grammar does not fit the memory cap; --memory {mib}M would do")
             }

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
+use clap::error::{ContextKind, ContextValue};
 use indicatif::BinaryBytes;
 
 use super::args::Talk;
@@ -51,7 +52,12 @@ pub fn report(error: &anyhow::Error) {
 }
 
 /// Prints help or a usage error, and gives the exit status.
-pub fn usage(error: clap::Error) -> ExitCode {
+pub fn usage(mut error: clap::Error) -> ExitCode {
+    if error.get(ContextKind::InvalidSubcommand).is_some() {
+        let tip =
+            "the command comes first, as in `repair compress -v FILE` or `repair decompress -c FILE.rp`";
+        error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
+    }
     let has_controls =
         std::env::args_os().any(|argument| argument.to_string_lossy().contains(char::is_control));
     let printed = if has_controls && error.use_stderr() {

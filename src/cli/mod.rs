@@ -14,17 +14,23 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
+use crate::system;
 use args::{Arguments, Command, Compress, Decompress};
 use commands::Status;
 
 pub fn run() -> ExitCode {
-    let arguments = match Arguments::try_parse() {
+    let mut words: Vec<_> = std::env::args_os().collect();
+    let is_filter = words.get(1).is_some_and(|word| system::bytes_of(word).starts_with(b"-"));
+    let is_bare = words.len() <= 1;
+    // The filter reads standard input anyway.
+    words.pop_if(|word| is_filter && word == "-");
+    let arguments = match Arguments::try_parse_from(words) {
         Ok(arguments) => arguments,
         Err(error) => return messages::usage(error),
     };
     let command = match arguments.command {
         Some(command) => command,
-        None if std::env::args_os().len() == 1 && io::stdin().is_terminal() => {
+        None if is_bare && io::stdin().is_terminal() => {
             let _ = Arguments::command().print_help();
             return ExitCode::from(Status::Trouble as u8);
         }

@@ -57,9 +57,9 @@ impl Output {
             (None, stdout) => {
                 stdout.map(|(metadata, file)| (Some(metadata), Some(file))).context(name.clone())?
             }
-            // As /dev/stdout is: that link must never be replaced.
+            // Standard output may be a socket, which cannot be opened by its name.
             (Some((path, Some(target))), Ok((metadata, file)))
-                if path.is_symlink() && system::is_same_file(&target, &metadata) =>
+                if system::names_descriptor(path) && system::is_same_file(&target, &metadata) =>
             {
                 (Some(metadata), Some(file))
             }
@@ -73,6 +73,9 @@ impl Output {
         }
         let (file, staged) = match (file, path) {
             (Some(file), _) => (file, None),
+            (None, Some(path)) if system::names_descriptor(path) => {
+                (File::options().append(true).open(path).context(name.clone())?, None)
+            }
             (None, Some(path)) if existing.is_some_and(|existing| !existing.is_file()) => {
                 (File::options().write(true).open(path).context(name.clone())?, None)
             }

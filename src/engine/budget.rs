@@ -3,10 +3,10 @@
 const MIB: usize = 1 << 20;
 
 /// What the process needs outside any workspace: code, libraries, stacks and small buffers.
-pub const PROCESS_BYTES: usize = 4 * MIB + MIB / 2;
+pub const PROCESS_BYTES: usize = 5 * MIB - MIB / 8;
 
 /// The least workspace that a cap must leave.
-pub const MIN_WORKSPACE: usize = 3 * MIB + MIB / 2;
+pub const MIN_WORKSPACE: usize = 8 * MIB - PROCESS_BYTES;
 
 /// Bytes of workspace, the process itself left out.
 #[derive(Clone, Copy, Debug)]
@@ -143,7 +143,7 @@ impl Budget {
     fn frugal_tables(&self, held: Held) -> usize {
         let input = self.input_bytes as usize;
         let left_under = |process_total: usize| process_total.saturating_sub(PROCESS_BYTES + held.total());
-        let promise = input + 8 * MIB - MIB / 4;
+        let promise = input + 8 * MIB;
         let promised = left_under(promise);
         let is_cramped = promised < input / 5 && self.rounds_begun > 1 || promised < MIB;
         if is_cramped || PROCESS_BYTES + self.peak > promise + input / 8 {
@@ -151,7 +151,7 @@ impl Budget {
             return (if self.largest_held > input { input } else { input / 2 }).max(2 * MIB);
         }
         let useful = (3 * held.total()).max(input / 8).max(12 * MIB);
-        let below_input = left_under(input - input / 32);
+        let below_input = left_under(input - input / 64);
         let is_within_reach = input >= 12 * MIB
             && PROCESS_BYTES + self.peak <= input
             && below_input >= (input / 12).max(2 * MIB);

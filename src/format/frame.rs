@@ -65,9 +65,9 @@ pub struct Header {
     pub body_bytes: u64,
 }
 
-/// Whether a file that starts with these bytes is meant as a `.rp` file.
+/// Whether a file that starts with these bytes is meant as a `.rp` file, even if its magic is damaged.
 pub fn is_rp(start: &[u8]) -> bool {
-    start.starts_with(&MAGIC)
+    start.starts_with(&MAGIC) || matches!(Header::parse(start, 0), Err(Error::Damaged { .. }))
 }
 
 impl Header {

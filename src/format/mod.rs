@@ -10,7 +10,7 @@ mod writer;
 
 use std::io;
 
-pub use frame::{Checksummed, LENGTH_BITS, Original, is_rp};
+pub use frame::{Checksummed, HEADER_BYTES, LENGTH_BITS, Original, is_rp};
 pub use reader::{Reader, Source};
 pub use writer::{Room, WriteError, most_encoder_bytes, write_frame};
 

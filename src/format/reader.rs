@@ -11,6 +11,9 @@ use crate::text::kernels::Cpu;
 /// Rules that recur within this much output are copied instead of expanded.
 const WINDOW_BYTES: usize = 4 << 20;
 
+/// For the expander and the hungriest of its users, which is the search.
+const MOST_BYTES_PER_SYMBOL: usize = 80;
+
 pub trait Source: Read {
     /// Passes over `bytes`, and returns how many there were.
     fn skip(&mut self, bytes: u64) -> io::Result<u64>;
@@ -55,6 +58,24 @@ impl<'s> Reader<'s> {
             0 => Ok(None),
             _ => Ok(Some(Frame { header: Header::parse(&bytes, start)?, reader: self })),
         }
+    }
+
+    /// Skims the rest of the file for bounds on its memory: for any work on one frame, and for all its grammars at once.
+    pub fn survey(&mut self) -> Result<(usize, usize), Error> {
+        let (mut one, mut all) = (0, 0);
+        while let Some(mut frame) = self.next_frame()? {
+            let (is_stored, body_bytes) = (frame.header.is_stored, frame.header.body_bytes as usize);
+            let (mut symbols, mut size, mut decoding) = (PIECE_BYTES.min(body_bytes), body_bytes, 0);
+            frame.for_each_piece(0..u64::from(!is_stored).min(body_bytes as u64), |_, start| {
+                let (preamble, bytes) = model::survey(start, body_bytes)?;
+                (symbols, size, decoding) =
+                    (preamble.symbols(), preamble.tokens() + preamble.terminals, bytes);
+                Ok(())
+            })?;
+            one = one.max(decoding + symbols * MOST_BYTES_PER_SYMBOL + 4 * PIECE_BYTES);
+            all += size * size_of::<u32>() + Grammar::OVERHEAD_BYTES;
+        }
+        Ok((one, all))
     }
 
     fn read(&mut self, most: usize, into: &mut Vec<u8>) -> Result<usize, Error> {
@@ -153,7 +174,7 @@ impl<'s> Frame<'_, 's> {
             Ok(())
         })?;
         if !fits {
-            return Err(Error::OverCap { needed: model::most_decoder_bytes(&body, body_bytes as usize)? });
+            return Err(Error::OverCap { needed: model::survey(&body, body_bytes as usize)?.1 });
         }
         let trailing = original.bytes as usize % symbol_width.bytes();
         let (grammar, shape) =

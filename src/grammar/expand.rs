@@ -57,9 +57,10 @@ impl<'g> Expander<'g> {
         grammar.symbol_count() * size_of::<Record>() + grammar.rules.len() * size_of::<Range<u32>>()
     }
 
-    /// `None` when the text of a symbol, or the whole, has 2^62 bytes or more.
+    /// `None` when the text has 2^62 bytes or more.
     pub fn new(grammar: &'g Grammar, most_window: usize) -> Option<Self> {
-        let add = |sum: u64, len: u64| Some(sum + len).filter(|sum| sum >> 62 == 0);
+        // Lengths stop at the limit, since a rule that is never used may be as long as it likes.
+        let add = |sum: u64, len: u64| (sum + len).min(1 << 62);
         let mut records = Vec::with_capacity(grammar.symbol_count());
         records.extend(
             grammar
@@ -71,7 +72,7 @@ impl<'g> Expander<'g> {
             let (mut bytes, mut len) = (0, 0);
             for part in grammar.rules.get(rule).map(|symbol| records[symbol as usize]) {
                 bytes |= (part.0 << 8 >> 8) << (8 * len.min(Record::MOST_INLINE));
-                len = add(len, part.len())?;
+                len = add(len, part.len());
             }
             records.push(if len <= Record::MOST_INLINE {
                 Record::inline(bytes, len)
@@ -79,8 +80,9 @@ impl<'g> Expander<'g> {
                 Record::long(len, Record::NEVER)
             });
         }
-        let mut lengths = grammar.sequence.iter().map(|symbol| records[symbol as usize].len());
-        let total = lengths.try_fold(grammar.trailing.len() as u64, add)?;
+        let lengths = grammar.sequence.iter().map(|symbol| records[symbol as usize].len());
+        let total =
+            Some(lengths.fold(grammar.trailing.len() as u64, add)).filter(|total| total >> 62 == 0)?;
         let window = Window::new(total.min(most_window as u64) as usize);
         Some(Self {
             grammar,

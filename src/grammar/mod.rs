@@ -143,6 +143,9 @@ pub struct Grammar {
 }
 
 impl Grammar {
+    /// What even an empty grammar takes, beside [`Self::heap_bytes`].
+    pub const OVERHEAD_BYTES: usize = 1024;
+
     /// The grammar of `bytes` that has no rules.
     pub fn literal(bytes: &[u8], symbol_width: SymbolWidth) -> Self {
         let symbols = bytes.chunks_exact(symbol_width.bytes());

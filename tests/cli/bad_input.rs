@@ -32,6 +32,9 @@ fn each_kind_of_bad_file_is_named_by_every_reader() {
         }
         assert_eq!(folder.names(), ["bad.rp", "text"]);
     }
+    folder.write("bad.rp", b"");
+    folder.repair("stats bad.rp").fails(1, "empty");
+    folder.pipe("export --format json -c", &[b"?", &good[1..]].concat()).fails(1, "damaged");
     folder.pipe("stats", &flipped).fails(1, "damaged");
     folder.pipe("test", &good).succeeds();
 }
@@ -50,7 +53,9 @@ fn a_name_without_the_suffix_needs_an_output() {
 fn wrong_usage_exits_with_two() {
     let folder = Folder::with_text(b"text");
     let cases = [
-        ("squeeze text", "unrecognized subcommand"),
+        ("text", "the command comes first"),
+        ("-d text", "the command comes first"),
+        ("-v compress text", "the command comes first"),
         ("compress text text -o both", "--output takes one input"),
         ("compress text -c -o out", "cannot be used with"),
         ("compress text -m lots", "expected a size"),

@@ -6,6 +6,11 @@ fn words(values: &[u32]) -> Vec<u8> {
     values.iter().flat_map(|value| value.to_le_bytes()).collect()
 }
 
+/// A `.R` file in which each rule is the one before, twice.
+fn doublings(count: u32) -> Vec<u32> {
+    [256].into_iter().chain((0..count).flat_map(|rule| [255 + rule; 2])).collect()
+}
+
 fn write_grammar(folder: &Folder, rules: &[u32], sequence: &[u32]) {
     folder.write("g.R", &words(rules));
     folder.write("g.C", &words(sequence));
@@ -80,6 +85,8 @@ fn import_takes_alpha_from_the_header_and_any_rules() {
         [43, 1, 1, 0, 2, 0]
     );
     folder.repair("import g -c --symbol-width 1").fails(1, "terminal 299 does not fit");
+    write_grammar(&folder, &doublings(100), &[257]);
+    assert_eq!(folder.shell("repair import g.R -c | repair -d -").succeeds(), [255; 4]);
     write_grammar(&folder, &[0], &[]);
     assert_eq!(folder.shell("repair import g -c | repair -d").succeeds(), b"");
 }
@@ -87,9 +94,6 @@ fn import_takes_alpha_from_the_header_and_any_rules() {
 #[test]
 fn import_refuses_a_broken_grammar() {
     let folder = Folder::new();
-    let doublings = |count: u32| {
-        [256].into_iter().chain((0..count).flat_map(|rule| [255 + rule; 2])).collect::<Vec<u32>>()
-    };
     let cases: [(&[u32], &[u32], &str); 7] = [
         (&[256, 97, 257, 97, 98], &[256], "rule 0 refers to symbol 257"),
         (&[256, 256, 97], &[256], "rule 0 refers to symbol 256"),

@@ -18,6 +18,8 @@ fn version_1_opens_and_is_what_compress_writes() {
         ("stored", noise(300), ""),
         ("history", history(1500, 8), ""),
         ("genomes", genomes(8000, 5), ""),
+        ("many-genomes", genomes(8000, 60), ""),
+        ("eight-letters", near_copies(b"ACGT-N.x", 8000, 30), ""),
         ("two-pieces", genomes(270_000, 1), ""),
         ("padded", vec![b'a'; 20_000], "--max-rules 0"),
         ("long-rules", history(600, 8), "--variant mr"),

@@ -40,14 +40,17 @@ fn a_cap_that_cannot_be_kept_names_one_that_does() {
                 .succeeds();
         }
     }
-    folder.repair("compress text").succeeds();
-    for (command, status) in
-        [("decompress -c", 1), ("stats", 1), ("grep -c a", 2), ("export --format json -c", 1)]
-    {
-        let mut cap = "6M".to_owned();
-        let stderr = folder.repair(&format!("{command} text.rp -m {cap}")).fails(status, "would do");
-        cap.replace_range(.., named_cap(&stderr));
-        folder.repair(&format!("{command} text.rp -m {cap}")).succeeds();
+    folder.shell("(echo first | repair; repair <text; head -c 600000 text | repair) >text.rp").succeeds();
+    let commands = [
+        ("decompress -c text.rp", 1),
+        ("stats text.rp", 1),
+        ("grep -c a text.rp", 2),
+        ("export text.rp --format json -c", 1),
+        ("export text --block-size 2k --format json -c", 1),
+    ];
+    for (command, status) in commands {
+        let stderr = folder.repair(&format!("{command} -m 1M")).fails(status, "would do");
+        folder.repair(&format!("{command} -m {}", named_cap(&stderr))).succeeds();
     }
 }
 

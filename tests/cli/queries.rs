@@ -76,6 +76,7 @@ fn grep_equals_grep() {
         }
     }
     assert_eq!(folder.shell("repair </dev/null | repair grep -c ''").exits(1), b"0\n");
+    folder.shell("(cat text.rp; echo junk) 2>/dev/null | repair grep -q e").succeeds();
     folder.repair("grep a missing.rp").fails(2, "No such file");
 }
 

@@ -205,6 +205,11 @@ fn a_fifo_or_device_is_written_to_and_left_alone() {
     folder.repair("compress text -o device").succeeds();
     assert!(folder.path("device").is_symlink());
 
+    let script = "ln -s /proc/self/fd/0 in; ln -s /proc/self/fd/3 out; repair compress -qf --rm in -o out <text 3>three";
+    folder.shell(script).succeeds();
+    assert!(folder.path("in").is_symlink() && folder.path("out").is_symlink());
+    assert_eq!(folder.repair("decompress -c three").succeeds(), b"through a pipe");
+
     symlink("/proc/self/fd/1", folder.path("stdout")).unwrap();
     folder.shell("repair compress text -o stdout >redirected").succeeds();
     assert!(folder.path("stdout").is_symlink());

@@ -34,13 +34,17 @@ pub fn history(words: usize, versions: usize) -> Vec<u8> {
     (0..versions).flat_map(version).collect()
 }
 
-/// Near-copies of random bases, one a line.
 pub fn genomes(bases: usize, copies: usize) -> Vec<u8> {
+    near_copies(b"ACGT", bases, copies)
+}
+
+/// Copies of random letters, one a line, each with a hundredth of them changed.
+pub fn near_copies(letters: &[u8], len: usize, copies: usize) -> Vec<u8> {
     let mut dice = Dice(3);
-    let mut genome: Vec<u8> = (0..bases).map(|_| b"ACGT"[dice.below(4)]).collect();
+    let mut line: Vec<u8> = (0..len).map(|_| letters[dice.below(letters.len())]).collect();
     let copy = |_| {
-        (0..bases / 100).for_each(|_| genome[dice.below(bases)] = b"ACGT"[dice.below(4)]);
-        [&genome[..], b"\n"].concat()
+        (0..len / 100).for_each(|_| line[dice.below(len)] = letters[dice.below(letters.len())]);
+        [&line[..], b"\n"].concat()
     };
     (0..copies).flat_map(copy).collect()
 }

@@ -13,7 +13,7 @@ use crate::format::{self, Reader};
 
 pub fn run(path: &Path, Decompress { transfer: options, limits }: &Decompress) -> Result<()> {
     let mut input = Input::open_compressed(path)?;
-    let has_suffix = path.extension().is_some_and(|extension| extension == "rp");
+    let has_suffix = input.has_rp_suffix();
     if !has_suffix && !options.target.is_given() && input.attributes().is_some() && !input.is_rp()? {
         // What the file is instead tells more than its name does.
         read_rp(&mut input, limits, false, "", |reader| reader.next_frame().map(drop))?;

@@ -1,9 +1,10 @@
-use std::cell::Cell;
+use std::cell::RefCell;
 use std::io::{self, Write};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::{Context, Result};
 
-use super::{read_rp, with_suffix};
+use super::{read_rp, survey, with_suffix};
 use crate::cli::args::{Export, ExportFormat};
 use crate::cli::build::{Builder, Built, Sink};
 use crate::cli::input::Input;
@@ -12,6 +13,7 @@ use crate::cli::messages;
 use crate::cli::output::{Closing, Output};
 use crate::cli::progress::Progress;
 use crate::format::foreign::{self, Terminals};
+use crate::format::{self, WriteError};
 use crate::grammar::{self, Grammar};
 
 pub fn run(options: &Export) -> Result<()> {
@@ -67,41 +69,74 @@ pub fn run(options: &Export) -> Result<()> {
     Ok(())
 }
 
-fn grammar_of(input: &mut Input, options: &Export) -> Result<Grammar> {
-    let (mut parts, mut original_bytes) = (Vec::new(), 0);
-    if input.is_rp()? {
-        let held = Cell::new(0);
-        read_rp(input, &options.build.limits, !options.talk.quiet, "", |reader| {
-            while let Some(frame) = reader.next_frame()? {
-                original_bytes += frame.original_bytes();
-                frame.with_grammars(
-                    |grammar| held.get() + grammar.heap_bytes(),
-                    |expander, _| {
-                        held.set(held.get() + expander.grammar().heap_bytes());
-                        parts.push(expander.grammar().clone());
-                        Ok(())
-                    },
-                )?;
-            }
-            Ok(())
-        })?;
-    } else {
-        let progress = Progress::new(&input.name, !options.talk.quiet && !input.is_terminal());
-        let keep = |built: Built, _: &mut dyn Write| Ok((built.grammar, built.original.bytes));
-        let sink = Sink { name: String::new(), bytes: &mut io::sink() };
-        Builder::new(&options.build, &progress).run(input, sink, &keep, |(grammar, bytes), _| {
-            parts.push(grammar);
-            original_bytes += bytes;
-        })?;
+/// The grammars of the frames or blocks, which are all held until they are joined.
+#[derive(Default)]
+struct Parts {
+    grammars: Vec<Grammar>,
+    bytes: usize,
+}
+
+impl Parts {
+    /// Joining copies the parts at a wider width, and writing needs two names for each symbol.
+    fn bytes_for(grammar: &Grammar) -> usize {
+        3 * grammar.heap_bytes() + 8 * grammar.symbol_count() + Grammar::OVERHEAD_BYTES
     }
 
-    // Joining copies the parts at a wider width, and writing needs two names for each symbol.
-    let copies = if parts.len() > 1 { 3 } else { 1 };
-    let needed = parts.iter().map(|part| copies * part.heap_bytes() + 8 * part.symbol_count()).sum();
-    let allowance = Allowance::new(options.build.limits.memory);
-    if needed > allowance.workspace(original_bytes) {
-        return Err(allowance.too_little(needed).context(input.name.clone()));
+    fn add(&mut self, grammar: Grammar) {
+        self.bytes += Self::bytes_for(&grammar);
+        self.grammars.push(grammar);
     }
-    grammar::join(parts)
+}
+
+fn grammar_of(input: &mut Input, options: &Export) -> Result<Grammar> {
+    let parts = if input.has_rp_suffix() || input.is_rp()? {
+        stored_parts(input, options)?
+    } else {
+        built_parts(input, options)?
+    };
+    grammar::join(parts.grammars)
         .with_context(|| format!("{}: the frames have too many rules for one grammar", input.name))
+}
+
+fn stored_parts(input: &mut Input, options: &Export) -> Result<Parts> {
+    let (limits, parts) = (&options.build.limits, RefCell::new(Parts::default()));
+    let short_of = read_rp(input, limits, !options.talk.quiet, "", |reader| {
+        while let Some(frame) = reader.next_frame()? {
+            let loaded = frame.with_grammars(
+                |grammar| parts.borrow().bytes + Parts::bytes_for(grammar),
+                |expander, _| {
+                    parts.borrow_mut().add(expander.grammar().clone());
+                    Ok(())
+                },
+            );
+            match loaded {
+                Err(format::Error::OverCap { needed }) => return Ok(Some(needed)),
+                loaded => loaded?,
+            }
+        }
+        Ok(None)
+    })?;
+    let Some(needed) = short_of else { return Ok(parts.into_inner()) };
+    let (one, all) = survey(input).unwrap_or_default();
+    Err(Allowance::new(limits.memory).too_little(needed.max(one + 4 * all)).context(input.name.clone()))
+}
+
+fn built_parts(input: &mut Input, options: &Export) -> Result<Parts> {
+    let progress = Progress::new(&input.name, !options.talk.quiet && !input.is_terminal());
+    let (mut builder, mut parts, held) =
+        (Builder::new(&options.build, &progress), Parts::default(), AtomicUsize::new(0));
+    let most_held = builder.keep_results(input);
+    let keep = |Built { grammar, room, .. }: Built, _: &mut dyn Write| {
+        let (needed, room) = match most_held {
+            Some(most) => (
+                held.fetch_add(Parts::bytes_for(&grammar), Ordering::Relaxed) + Parts::bytes_for(&grammar),
+                most,
+            ),
+            None => (grammar.heap_bytes() + 8 * grammar.symbol_count(), room.memory),
+        };
+        if needed <= room { Ok(grammar) } else { Err(WriteError::OverCap { needed }) }
+    };
+    let sink = Sink { name: String::new(), bytes: &mut io::sink() };
+    builder.run(input, sink, &keep, |grammar, _| parts.add(grammar))?;
+    Ok(parts)
 }

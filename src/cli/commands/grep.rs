@@ -16,6 +16,9 @@ use crate::system;
 /// A line that began in an earlier frame waits in memory up to this size, and beyond it on disk.
 const CARRIED_BYTES: usize = 256 << 10;
 
+/// While it is built, which takes the most.
+const AUTOMATON_BYTES_PER_BYTE: usize = 100;
+
 pub fn run(options: &Grep) -> Result<Status> {
     let mut search = Search::new(system::bytes_of(&options.pattern)).context("the pattern is too large")?;
     let mut input = Input::open_compressed(&options.file)?;
@@ -23,15 +26,22 @@ pub fn run(options: &Grep) -> Result<Status> {
     let (name, lists) = (output.name.clone(), !options.count && !options.quiet);
     let mut printer = Printer { options, output, temp_dir: options.limits.temp_dir(), carried: None };
 
+    let automaton_bytes = AUTOMATON_BYTES_PER_BYTE * options.pattern.len();
     read_rp(&mut input, &options.limits, false, &name, |reader| {
         while let Some(frame) = reader.next_frame()? {
-            frame.with_grammars(Search::index_bytes, |expander, _| {
-                if lists {
-                    return printer.list(&mut search, expander).map_err(format::Error::Write);
-                }
-                search.count(&search.index(expander), expander);
-                Ok(())
-            })?;
+            frame.with_grammars(
+                |grammar| automaton_bytes + Search::index_bytes(grammar),
+                |expander, _| {
+                    if lists {
+                        return printer.list(&mut search, expander);
+                    }
+                    search.count(&search.index(expander), expander);
+                    Ok(())
+                },
+            )?;
+            if options.quiet && search.matching_lines() > 0 {
+                break;
+            }
         }
         Ok(())
     })?;
@@ -55,14 +65,16 @@ struct Printer<'a> {
 }
 
 impl Printer<'_> {
-    fn list(&mut self, search: &mut Search, expander: &mut Expander) -> io::Result<()> {
+    fn list(&mut self, search: &mut Search, expander: &mut Expander) -> Result<(), format::Error> {
         let base = search.position();
-        search.list(&search.index(expander), expander, |line, expander| {
-            self.print(&line, base, |output| {
-                expander.write(line.bytes.start.saturating_sub(base)..line.bytes.end - base, output)
+        search
+            .list(&search.index(expander), expander, |line, expander| {
+                self.print(&line, base, |output| {
+                    expander.write(line.bytes.start.saturating_sub(base)..line.bytes.end - base, output)
+                })
             })
-        })?;
-        self.output.flush()?;
+            .and_then(|()| self.output.flush())
+            .map_err(format::Error::Write)?;
 
         if search.line_start() >= base {
             self.carried = None;
@@ -70,7 +82,9 @@ impl Printer<'_> {
         let carried =
             self.carried.get_or_insert_with(|| tempfile::spooled_tempfile_in(CARRIED_BYTES, &self.temp_dir));
         let rest = search.line_start().saturating_sub(base)..expander.total();
-        expander.write(rest, carried).map_err(|error| io::Error::other(storage_error(&self.temp_dir, &error)))
+        expander
+            .write(rest, carried)
+            .map_err(|error| format::Error::Read(io::Error::other(storage_error(&self.temp_dir, &error))))
     }
 
     /// `write_rest` writes the part of the line from `base` on.

@@ -17,8 +17,15 @@ use crate::text::kernels::Cpu;
 
 pub fn run(options: &Import) -> Result<()> {
     let name = name_of(&options.name);
-    let mut rules = Input::open(&with_suffix(&options.name, ".R"))?;
-    let mut sequence = Input::open(&with_suffix(&options.name, ".C"))?;
+    // Completing a name in the shell leaves one of the two suffixes on it.
+    let has_suffix = options.name.extension().is_some_and(|extension| extension == "R" || extension == "C");
+    let stem = if has_suffix && !with_suffix(&options.name, ".R").exists() {
+        options.name.with_extension("")
+    } else {
+        options.name.clone()
+    };
+    let mut rules = Input::open(&with_suffix(&stem, ".R"))?;
+    let mut sequence = Input::open(&with_suffix(&stem, ".C"))?;
     let mut output = Output::create(options.target.path(), options.target.force, &[&rules, &sequence])?;
     output.refuse_terminal(options.target.force)?;
 

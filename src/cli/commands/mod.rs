@@ -74,9 +74,19 @@ fn read_rp<T>(
     let result = work(&mut Reader::new(input, &memory, &show, Cpu::detect()));
     result.map_err(|error| match error {
         format::Error::Write(error) => anyhow!(error).context(sink_name.to_owned()),
-        format::Error::OverCap { needed } => allowance.too_little(needed).context(input.name.clone()),
+        format::Error::OverCap { needed } => {
+            // Later frames may need more than this one.
+            let (one, _) = survey(input).unwrap_or_default();
+            allowance.too_little(needed.max(one)).context(input.name.clone())
+        }
         error => anyhow!(error).context(input.name.clone()),
     })
+}
+
+/// Bounds on the memory of a whole `.rp` file, if it can be read again.
+fn survey(input: &mut Input) -> Option<(usize, usize)> {
+    input.rewind().ok()?;
+    Reader::new(input, &|_| 0, &|_| (), Cpu::detect()).survey().ok()
 }
 
 /// `path` with `suffix` added to its name.

@@ -8,6 +8,7 @@ use crate::cli::args::Transfer;
 use crate::cli::input::Input;
 use crate::cli::messages::{self, name_of};
 use crate::cli::output::{Closing, Output};
+use crate::system;
 
 /// `rename` gives the output's name when the user has not.
 pub fn open_output(
@@ -29,9 +30,7 @@ pub fn open_output(
 
 /// Whether the name is one like `<(command)` has. No file belongs beside it, so it is treated as `-` is.
 fn is_stream_name(path: &Path) -> bool {
-    path.starts_with("/dev/fd")
-        || path.starts_with("/proc/self/fd")
-        || path.parent() == Some(Path::new("/dev"))
+    system::names_descriptor(path) || path.parent() == Some(Path::new("/dev"))
 }
 
 pub fn close(input: &Input, output: Output, options: &Transfer) -> Result<()> {

@@ -25,7 +25,7 @@ pub enum Error {
     TooLargeToDraw { size: usize, most: usize },
     #[error("the {0} file is cut short, or has another format than --format names")]
     Cut(&'static str),
-    #[error("rule {rule} refers to symbol {symbol}, which is not defined before it")]
+    #[error("rule {rule} refers to symbol {symbol}, which is not defined before it; is --format right?")]
     ForwardReference { rule: usize, symbol: u32 },
     #[error("the sequence refers to symbol {0}, which is not defined")]
     Undefined(u32),

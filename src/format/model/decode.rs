@@ -18,9 +18,11 @@ fn most_bytes(preamble: &Preamble, body_bytes: usize) -> usize {
     2 * body_bytes + grammar + Model::heap_bytes(preamble).1 + drafts
 }
 
-/// Enough memory for the body that begins with `start`.
-pub fn most_decoder_bytes(mut start: &[u8], body_bytes: usize) -> Result<usize, Error> {
-    Ok(most_bytes(&Preamble::read(&mut start, body_bytes)?, body_bytes))
+/// The counts of the body that begins with `start`, and enough memory to decode it.
+pub fn survey(mut start: &[u8], body_bytes: usize) -> Result<(Preamble, usize), Error> {
+    let preamble = Preamble::read(&mut start, body_bytes)?;
+    let bytes = most_bytes(&preamble, body_bytes);
+    Ok((preamble, bytes))
 }
 
 /// Returns the stored grammar, and the shape of the one that it was made from.

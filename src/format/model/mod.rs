@@ -15,7 +15,7 @@ mod script;
 mod tokens;
 mod urn;
 
-pub use decode::{decode, most_decoder_bytes};
+pub use decode::{decode, survey};
 pub use encode::{Limits, Stop, encode, encoder_bytes};
 pub use plan::Plan;
 pub use preamble::Preamble;

@@ -2,6 +2,7 @@
 
 mod render;
 
+use std::cell::Cell;
 use std::cmp::Reverse;
 use std::io::{self, Write};
 use std::time::Instant;
@@ -18,6 +19,8 @@ use crate::format::{self, WriteError};
 use crate::grammar::{Expander, Phrase, Shape};
 
 const PHRASES: usize = 8;
+/// An endless stream of blocks has endless rounds.
+const MOST_ROUNDS: usize = 1000;
 
 #[derive(Default)]
 struct Report {
@@ -33,6 +36,8 @@ struct Report {
 /// What only a run of the engine can tell.
 #[derive(Default)]
 struct RunReport {
+    round_count: usize,
+    /// The first of them.
     rounds: Vec<Round>,
     peak_workspace_bytes: usize,
     seconds: f64,
@@ -74,8 +79,11 @@ impl Report {
 
 pub fn run(options: &Stats) -> Result<()> {
     let mut input = Input::open(&options.file)?;
-    let (report, run) =
-        if input.is_rp()? { (describe(&mut input, options)?, None) } else { compress(&mut input, options)? };
+    let (report, run) = if input.has_rp_suffix() || input.is_rp()? {
+        (describe(&mut input, options)?, None)
+    } else {
+        compress(&mut input, options)?
+    };
     let text = if options.json {
         render::json(&options.file, &report, run.as_ref())?
     } else {
@@ -89,10 +97,12 @@ fn describe(input: &mut Input, options: &Stats) -> Result<Report> {
         let mut report = Report::default();
         while let Some(frame) = reader.next_frame()? {
             report.frames += 1;
+            let merging = Cell::new(3 * size_of_val(&report.alphabet[..]));
             frame.with_grammars(
-                |grammar| 2 * size_of::<u32>() * grammar.symbol_count(),
+                |grammar| merging.get() + 2 * size_of::<u32>() * grammar.symbol_count(),
                 |expander, shape| {
                     report.add(Report::of(expander, shape));
+                    merging.set(3 * size_of_val(&report.alphabet[..]));
                     Ok(())
                 },
             )?;
@@ -126,7 +136,8 @@ fn compress(input: &mut Input, options: &Stats) -> Result<(Report, Option<RunRep
     let sink = Sink { name: String::new(), bytes: &mut io::sink() };
     builder.run(input, sink, &measure, |(block, peak, encoding_seconds), rounds| {
         report.add(block);
-        run.rounds.extend(rounds);
+        run.round_count += rounds.len();
+        run.rounds.extend(rounds.into_iter().take(MOST_ROUNDS - run.rounds.len()));
         run.peak_workspace_bytes = run.peak_workspace_bytes.max(peak);
         run.encoding_seconds += encoding_seconds;
     })?;

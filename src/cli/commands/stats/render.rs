@@ -64,7 +64,7 @@ pub fn json(path: &Path, report: &Report, run: Option<&RunReport>) -> Result<Str
         shape: report.shape,
         phrases: report.phrases.iter().map(phrase).collect(),
         run: run.map(|run| RunObject {
-            rounds: run.rounds.len(),
+            rounds: run.round_count,
             peak_workspace_bytes: run.peak_workspace_bytes,
             seconds: run.seconds,
             encoding_seconds: run.encoding_seconds,
@@ -93,7 +93,7 @@ pub fn text(name: &str, report: &Report, run: Option<&RunReport>) -> String {
         ("depth", count(report.shape.depth)),
     ];
     if let Some(run) = run {
-        rows.push(("rounds", count(run.rounds.len() as u64)));
+        rows.push(("rounds", count(run.round_count as u64)));
         rows.push(("workspace", format!("{} at its peak", BinaryBytes(run.peak_workspace_bytes as u64))));
         rows.push(("time", format!("{:.2} s, of which {:.2} s encoding", run.seconds, run.encoding_seconds)));
     }
