@@ -57,7 +57,6 @@ pub struct Budget {
     largest_held: usize,
     peak: usize,
     round_peak: usize,
-    rounds_begun: usize,
 }
 
 impl Budget {
@@ -65,7 +64,7 @@ impl Budget {
     const ODDS_AND_ENDS: usize = 2048;
 
     pub fn new(memory: Memory) -> Self {
-        Self { memory, input_bytes: 0, aside: 0, largest_held: 0, peak: 0, round_peak: 0, rounds_begun: 0 }
+        Self { memory, input_bytes: 0, aside: 0, largest_held: 0, peak: 0, round_peak: 0 }
     }
 
     pub fn is_minimal(&self) -> bool {
@@ -77,7 +76,7 @@ impl Budget {
     }
 
     pub fn begin_round(&mut self) {
-        (self.round_peak, self.rounds_begun) = (0, self.rounds_begun + 1);
+        self.round_peak = 0;
     }
 
     pub fn round_peak(&self) -> usize {
@@ -145,7 +144,8 @@ impl Budget {
         let left_under = |process_total: usize| process_total.saturating_sub(PROCESS_BYTES + held.total());
         let promise = input + 8 * MIB;
         let promised = left_under(promise);
-        let is_cramped = promised < input / 5 && self.rounds_begun > 1 || promised < MIB;
+        // While the rules are few, so are the distinct bigrams, and small tables are enough.
+        let is_cramped = promised < if held.rules < MIB / 32 { MIB } else { (input / 5).max(MIB) };
         if is_cramped || PROCESS_BYTES + self.peak > promise + input / 8 {
             // The text has grown instead of shrinking. Counting in what is left would take for ever.
             return (if self.largest_held > input { input } else { input / 2 }).max(2 * MIB);
