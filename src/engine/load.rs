@@ -50,15 +50,21 @@ pub fn load<'a>(
     Ok(state)
 }
 
+fn count_letters(bytes: impl Iterator<Item = u8>) -> usize {
+    let mut seen = [false; 256];
+    bytes.for_each(|byte| seen[usize::from(byte)] = true);
+    seen.into_iter().filter(|&seen| seen).count()
+}
+
 fn seems_to_have_few_letters(source: &Text) -> Result<bool, Error> {
     const SAMPLE: usize = 512;
-    let (mut buffer, mut seen, len) = ([0; SAMPLE + PADDING], [false; 256], source.len().min(SAMPLE));
+    let (mut buffer, mut letters, len) = ([0; SAMPLE + PADDING], Vec::new(), source.len().min(SAMPLE));
     for nth in 0..16 {
         let sample =
             source.read((source.len() - len) / 16 * nth, len, &mut buffer).map_err(Error::of_text)?;
-        (0..len).for_each(|at| seen[sample.get(at) as usize] = true);
+        letters.extend((0..len).map(|at| sample.get(at) as u8));
     }
-    Ok(seen.into_iter().filter(|&seen| seen).count() <= 16)
+    Ok(count_letters(letters.into_iter()) <= 16)
 }
 
 /// Finds the bytes that occur in one pass, and packs them in another.
@@ -112,6 +118,10 @@ fn pack(state: &mut State, stream: &mut dyn Read) -> Result<(), Error> {
         state.observer.load(total);
         state.budget.input_bytes = state.budget.input_bytes.max(total);
         symbols.clear();
+        if state.text.len() == 0 && symbol_bytes == 1 && !state.budget.is_minimal() {
+            // Text with this many letters needs seven or eight bits anyway, so its bytes can be their own numbers.
+            numbering.is_identity = count_letters(bytes.iter().copied()) > 64;
+        }
         numbering.extend(&mut symbols, &bytes, state.recipe.symbol_width);
         if total >> COUNT_BITS != 0 || numbering.values.len() >= MAX_SYMBOLS {
             return Err(Error::TooLarge);
@@ -166,13 +176,15 @@ struct Numbering {
     bytes: [Symbol; 256],
     /// An open-addressed index into `values`, for those above a byte.
     slots: Vec<Symbol>,
+    /// Each byte is its own number, which spares the look-up and the renumbering.
+    is_identity: bool,
 }
 
 const UNSEEN: Symbol = Symbol::MAX;
 
 impl Default for Numbering {
     fn default() -> Self {
-        Self { values: Vec::new(), bytes: [UNSEEN; 256], slots: Vec::new() }
+        Self { values: Vec::new(), bytes: [UNSEEN; 256], slots: Vec::new(), is_identity: false }
     }
 }
 
@@ -188,6 +200,10 @@ impl Numbering {
 
     fn extend(&mut self, symbols: &mut Vec<Symbol>, bytes: &[u8], width: SymbolWidth) {
         match width {
+            SymbolWidth::One if self.is_identity => {
+                symbols.extend(bytes.iter().map(|&byte| Symbol::from(byte)));
+                self.values.extend(self.values.len() as u32..if bytes.is_ascii() { 128 } else { 256 });
+            }
             SymbolWidth::One => symbols.extend(bytes.iter().map(|&byte| self.number(byte.into()))),
             SymbolWidth::Two => {
                 symbols.extend(
