@@ -49,17 +49,18 @@ fn stats_gives_the_figures_of_a_known_grammar() {
 
 #[test]
 fn progress_shows_only_on_a_terminal_and_never_goes_back() {
-    let folder = Folder::with_text(&history(50_000, 8));
-    let slowly = "(head -c 1000 text; sleep 0.5; tail -c +1001 text) | repair compress -f -o out";
-    let shown = string(folder.on_terminal(&format!("stty cols 80; {slowly}")).succeeds());
+    let folder = Folder::with_text(&noise(1_000_000));
+    // A slow reader makes the work long on any machine.
+    let script = "rm -f fifo; mkfifo fifo; repair compress --block-size 50k text -o fifo $1 &
+        { for _ in $(seq 8); do sleep 0.15; head -c 120000; done; cat; } <fifo >/dev/null
+        wait $!";
+    folder.write("slowly", script.as_bytes());
+    let shown = string(folder.on_terminal("stty cols 80; bash slowly").succeeds());
     let percents: Vec<u32> =
         shown.split('%').filter_map(|before| before.rsplit(' ').next()?.parse().ok()).collect();
-    assert!(
-        percents.len() >= 2 && percents.is_sorted() && percents[0] < percents[percents.len() - 1],
-        "{shown:?}"
-    );
-    assert_eq!(folder.on_terminal(&format!("{slowly} -q")).succeeds(), b"");
-    folder.shell(slowly).succeeds();
+    assert!(percents.is_sorted() && percents.first() < percents.last(), "{shown:?}");
+    assert_eq!(folder.on_terminal("bash slowly -q").succeeds(), b"");
+    folder.shell("bash slowly").succeeds();
 }
 
 #[test]
