@@ -77,8 +77,9 @@ impl Plan {
     pub fn estimated_bytes(&self) -> u64 {
         let price =
             |&uses: &u32| u64::from(uses) * u64::from(Pricer::of(uses, self.preamble.references as u32));
-        let gaps: u64 =
-            self.terminals.windows(2).map(|pair| u64::from((pair[1] - pair[0]).ilog2() * 9 / 8)).sum();
+        let gap_bits =
+            |pair: &[u32]| (pair[1] - pair[0] - 1).checked_ilog2().map_or(0, |bits| u64::from(bits) + 2);
+        let gaps: u64 = self.terminals.windows(2).map(gap_bits).sum();
         (self.uses.iter().map(price).sum::<u64>() / u64::from(Pricer::BIT) + gaps) / 8
             + self.preamble.rules as u64 / 2
     }
