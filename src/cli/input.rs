@@ -40,7 +40,7 @@ impl Input {
     pub fn open_compressed(path: &Path) -> Result<Self> {
         let input = Self::open(path)?;
         ensure!(
-            !input.file.is_terminal(),
+            !input.is_terminal(),
             "{}: compressed data is not read from a terminal; name a file",
             input.name
         );
@@ -77,8 +77,10 @@ impl Input {
         self.path.as_ref().and_then(|path| path.extension()).is_some_and(|extension| extension == "rp")
     }
 
-    pub fn is_rp(&mut self) -> Result<bool> {
-        self.peek(format::HEADER_BYTES).map(format::is_rp).context(self.name.clone())
+    /// By its name or by its header, so that a cut `.rp` file is not taken for plain text.
+    pub fn is_meant_as_rp(&mut self) -> Result<bool> {
+        Ok(self.has_rp_suffix()
+            || self.peek(format::HEADER_BYTES).map(format::is_rp).context(self.name.clone())?)
     }
 
     pub fn is_terminal(&self) -> bool {

@@ -6,6 +6,8 @@ use std::time::{Duration, Instant};
 
 use indicatif::{BinaryBytes, ProgressBar, ProgressDrawTarget, ProgressStyle};
 
+use super::args::Talk;
+use super::input::Input;
 use crate::engine::{Observer, Round};
 use crate::parallel::{into_inner, lock};
 
@@ -24,6 +26,11 @@ impl Progress {
             bar.with_prefix(name.to_owned()).with_style(style("{prefix} {spinner} {msg} {elapsed}"))
         });
         Self { bar, started: Instant::now() }
+    }
+
+    /// A bar would garble input that is being typed.
+    pub fn for_building(input: &Input, talk: Talk) -> Self {
+        Self::new(&input.name, !talk.quiet && !input.is_terminal())
     }
 
     fn shown(&self) -> Option<&ProgressBar> {

@@ -85,9 +85,13 @@ impl<'a> State<'a> {
         Held { text: self.text.heap_bytes(), rules: self.rules.used_bytes() + alphabet }
     }
 
-    /// The tables, and the room set aside for new rules.
+    /// The room set aside for new rules.
+    fn spare_rule_bytes(&self) -> usize {
+        self.rules.heap_bytes() - self.rules.used_bytes()
+    }
+
     fn table_bytes(&self) -> usize {
-        self.workspace.bytes() + self.rules.heap_bytes() - self.rules.used_bytes()
+        self.workspace.bytes() + self.spare_rule_bytes()
     }
 
     pub fn over_cap(&self) -> Error {
@@ -155,8 +159,7 @@ impl<'a> State<'a> {
     pub fn refit_workspace(&mut self) -> Result<(), Error> {
         // First, because rules that have just been widened may be the largest so far.
         self.budget.record(self.held(), self.table_bytes());
-        let set_aside = self.rules.heap_bytes() - self.rules.used_bytes();
-        self.resize_workspace(self.budget.for_tables(self.held()).saturating_sub(set_aside))
+        self.resize_workspace(self.budget.for_tables(self.held()).saturating_sub(self.spare_rule_bytes()))
     }
 
     /// Makes room for one rule of any length, at the workspace's expense.

@@ -77,7 +77,7 @@ fn reseal(header: Header, body: &[u8]) -> Vec<u8> {
     file
 }
 
-/// Copies of random letters, each with some changed, which reach every kind of token.
+/// Copies of random letters, each with some changed.
 fn near_copies(letters: &[u8], len: usize, copies: usize) -> Vec<u8> {
     let mut random = fastrand::Rng::with_seed(11);
     let mut copy: Vec<u8> = (0..len).map(|_| letters[random.usize(..letters.len())]).collect();

@@ -16,7 +16,7 @@ pub fn run(path: &Path, Compress { transfer: options, build }: &Compress) -> Res
     let mut output = transfer::open_output(&input, options, |source| Ok(with_suffix(source, ".rp")))?;
     output.refuse_terminal(options.target.force)?;
 
-    let progress = Progress::new(&input.name, !options.talk.quiet && !input.is_terminal());
+    let progress = Progress::for_building(&input, options.talk);
     let write = |built: Built, sink: &mut dyn Write| {
         format::write_frame(built.grammar, built.original, &built.room, sink)
             .map(|size| (built.original.bytes, size))

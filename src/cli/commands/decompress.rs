@@ -14,7 +14,7 @@ use crate::format::{self, Reader};
 pub fn run(path: &Path, Decompress { transfer: options, limits }: &Decompress) -> Result<()> {
     let mut input = Input::open_compressed(path)?;
     let has_suffix = input.has_rp_suffix();
-    if !has_suffix && !options.target.is_given() && input.attributes().is_some() && !input.is_rp()? {
+    if !options.target.is_given() && input.attributes().is_some() && !input.is_meant_as_rp()? {
         // What the file is instead tells more than its name does.
         read_rp(&mut input, limits, false, "", |reader| reader.next_frame().map(drop))?;
     }

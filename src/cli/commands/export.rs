@@ -89,11 +89,8 @@ impl Parts {
 }
 
 fn grammar_of(input: &mut Input, options: &Export) -> Result<Grammar> {
-    let parts = if input.has_rp_suffix() || input.is_rp()? {
-        stored_parts(input, options)?
-    } else {
-        built_parts(input, options)?
-    };
+    let parts =
+        if input.is_meant_as_rp()? { stored_parts(input, options)? } else { built_parts(input, options)? };
     grammar::join(parts.grammars)
         .with_context(|| format!("{}: the frames have too many rules for one grammar", input.name))
 }
@@ -122,16 +119,16 @@ fn stored_parts(input: &mut Input, options: &Export) -> Result<Parts> {
 }
 
 fn built_parts(input: &mut Input, options: &Export) -> Result<Parts> {
-    let progress = Progress::new(&input.name, !options.talk.quiet && !input.is_terminal());
+    let progress = Progress::for_building(input, options.talk);
     let (mut builder, mut parts, held) =
         (Builder::new(&options.build, &progress), Parts::default(), AtomicUsize::new(0));
     let most_held = builder.keep_results(input);
     let keep = |Built { grammar, room, .. }: Built, _: &mut dyn Write| {
         let (needed, room) = match most_held {
-            Some(most) => (
-                held.fetch_add(Parts::bytes_for(&grammar), Ordering::Relaxed) + Parts::bytes_for(&grammar),
-                most,
-            ),
+            Some(most) => {
+                let bytes = Parts::bytes_for(&grammar);
+                (held.fetch_add(bytes, Ordering::Relaxed) + bytes, most)
+            }
             None => (grammar.heap_bytes() + 8 * grammar.symbol_count(), room.memory),
         };
         if needed <= room { Ok(grammar) } else { Err(WriteError::OverCap { needed }) }

@@ -9,13 +9,12 @@ mod grow;
 
 use std::io;
 
-use super::count::HotBigrams;
+use super::count::{HotBigrams, hot_filter};
 use super::crew::Crew;
 use super::rank::{Bigram, Rank};
 use super::state::State;
 use super::workspace::{Space, footprint};
 use super::{Error, Played, Replacing, scan};
-use crate::text::kernels::Filter;
 use crate::text::{Cursor, Symbol, Text, mask};
 use edits::{Anchor, apply, cover, occurrences};
 use grow::{Grower, Spot};
@@ -95,12 +94,7 @@ fn find_anchors(
     anchors: &mut [Anchor],
     mut space: Space,
 ) -> Result<usize, Error> {
-    let filter = space.take::<u32>(2 * table.len());
-    filter.fill(0);
-    table
-        .iter()
-        .map(|rank| rank.bigram().symbols())
-        .for_each(|(left, right)| Filter::<4>::insert(filter, left, right));
+    let filter = hot_filter(table, space.take(2 * table.len()));
     let workers = &mut crew.alone().hire(&mut space, text.width())[..];
     let (found, _) = crew.read(
         text,
@@ -109,7 +103,7 @@ fn find_anchors(
         |packed| packed.len() - 1,
         |(anchors, len), lane, chunk| {
             let symbols = crew.cpu.unpack(&chunk.with_next_symbol(), lane.symbols);
-            mask::for_each_set(crew.cpu.probe(symbols, Filter::<4>(filter), lane.mask), |at| {
+            mask::for_each_set(crew.cpu.probe(symbols, filter, lane.mask), |at| {
                 let bigram = Bigram::new(symbols.padded[at], symbols.padded[at + 1]);
                 let label = table.binary_search_by_key(&bigram, |rank| rank.bigram());
                 if let (Ok(label), Some(anchor)) = (label, anchors.get_mut(*len)) {

@@ -18,7 +18,7 @@ use super::{Counting, Error, Recipe};
 use crate::text::kernels::Symbols;
 use crate::text::{Symbol, Text, mask};
 pub use repeats::{Occurrence, Repeats};
-pub use table::{FrequencyTable, HotBigrams};
+pub use table::{FrequencyTable, HotBigrams, HotFilter, hot_filter};
 use top::Top;
 
 struct Request<'a> {

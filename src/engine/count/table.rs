@@ -3,6 +3,19 @@
 use crate::engine::Counting;
 use crate::engine::rank::Rank;
 use crate::engine::workspace::Space;
+use crate::text::kernels::Filter;
+
+pub type HotFilter<'a> = Filter<'a, 4>;
+
+/// Makes `words` a filter that holds the bigrams of `table`.
+pub fn hot_filter<'w>(table: &[Rank], words: &'w mut [u32]) -> HotFilter<'w> {
+    words.fill(0);
+    for rank in table {
+        let (left, right) = rank.bigram().symbols();
+        HotFilter::insert(words, left, right);
+    }
+    Filter(words)
+}
 
 pub struct FrequencyTable {
     pub len: usize,

@@ -5,14 +5,15 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use bytemuck::{Pod, Zeroable};
 
 use super::key::{self, LONG, Stretch};
-use super::{HotFilter, Layout, cells, cut_between_stretches};
+use super::{Layout, cells, cut_between_stretches};
 use crate::engine::Error;
+use crate::engine::count::hot_filter;
 use crate::engine::crew::Crew;
 use crate::engine::exchange::{Exchange, Mail, Sender, Shard};
 use crate::engine::rank::{CELL_BITS, CELL_MASK, Rank, next_slot, shard_of, slot_of};
 use crate::engine::workspace::Space;
 use crate::parallel;
-use crate::text::kernels::{Filter, prefetch};
+use crate::text::kernels::prefetch;
 use crate::text::{PackedSlice, Text};
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -96,12 +97,7 @@ pub fn gather(
 ) -> Result<(Gathered, Option<Stop>), Error> {
     let arena = space.take_back::<u64>(layout.shards * layout.shard_arena);
     let (filter, slots) = layout.take_dictionary(&mut space);
-    filter.fill(0);
-    for rank in table {
-        let (left, right) = rank.bigram().symbols();
-        HotFilter::insert(filter, left, right);
-    }
-    let filter: HotFilter = Filter(filter);
+    let filter = hot_filter(table, filter);
     let workers = &mut crew.hire(&mut space, text.width())[..];
     let mail = Mail::new(crew, &mut space);
     let stopped = AtomicBool::new(false);

@@ -11,18 +11,15 @@ mod queue;
 mod rewrite;
 mod turns;
 
-use super::count::HotBigrams;
+use super::count::{HotBigrams, HotFilter};
 use super::crew::Crew;
 use super::pace::Pace;
 use super::rank::{Bigram, CELL_BITS, Rank};
 use super::state::State;
 use super::workspace::{Space, footprint};
 use super::{Error, Played, Replacing, Variant, scan};
-use crate::text::kernels::Filter;
 use crate::text::{Cursor, PackedSlice, Symbol, Text};
 use gather::{Gathered, Slot, Stop};
-
-type HotFilter<'a> = Filter<'a, 4>;
 
 /// The sizes of a round's tables. The workspace's module draws where they lie.
 #[derive(Clone, Copy)]

@@ -30,6 +30,30 @@ pub trait Coder {
     }
 }
 
+/// A coder that is told each choice, and so needs only its interval.
+pub trait IntervalSink {
+    const LEARNS: bool = true;
+
+    fn interval(&mut self, total: u32, start: u32, end: u32);
+}
+
+impl<S: IntervalSink> Coder for S {
+    const LEARNS: bool = <S as IntervalSink>::LEARNS;
+
+    #[inline(always)]
+    fn choice(
+        &mut self,
+        total: u32,
+        known: usize,
+        _: impl FnOnce(u32) -> usize,
+        interval: impl FnOnce(usize) -> (u32, u32),
+    ) -> usize {
+        let (start, end) = interval(known);
+        self.interval(total, start, end);
+        known
+    }
+}
+
 const LEAST_RANGE: u64 = 1 << 32;
 
 pub struct Encoder {
@@ -45,16 +69,13 @@ impl Encoder {
 
     #[inline(always)]
     fn advance(&mut self, step: u64) {
-        let carried;
-        (self.low, carried) = self.low.overflowing_add(step);
-        let mut carry = u32::from(carried);
+        let mut carry;
+        (self.low, carry) = self.low.overflowing_add(step);
         for word in self.words.iter_mut().rev() {
-            let overflowed;
-            (*word, overflowed) = word.overflowing_add(carry);
-            if !overflowed {
+            (*word, carry) = word.overflowing_add(u32::from(carry));
+            if !carry {
                 break;
             }
-            carry = 1;
         }
     }
 
@@ -76,23 +97,16 @@ impl Encoder {
     }
 }
 
-impl Coder for Encoder {
+impl IntervalSink for Encoder {
     #[inline(always)]
-    fn choice(
-        &mut self,
-        total: u32,
-        known: usize,
-        _: impl FnOnce(u32) -> usize,
-        interval: impl FnOnce(usize) -> (u32, u32),
-    ) -> usize {
-        let ((start, end), unit) = (interval(known), self.range / u64::from(total));
+    fn interval(&mut self, total: u32, start: u32, end: u32) {
+        let unit = self.range / u64::from(total);
         self.advance(unit * u64::from(start));
         self.range = unit * u64::from(end - start);
         if self.range < LEAST_RANGE {
             self.words.push((self.low >> 32) as u32);
             (self.low, self.range) = (self.low << 32, self.range << 32);
         }
-        known
     }
 }
 
@@ -167,20 +181,12 @@ impl Pricer {
     }
 }
 
-impl Coder for Pricer {
+impl IntervalSink for Pricer {
     const LEARNS: bool = false;
 
     #[inline(always)]
-    fn choice(
-        &mut self,
-        total: u32,
-        known: usize,
-        _: impl FnOnce(u32) -> usize,
-        interval: impl FnOnce(usize) -> (u32, u32),
-    ) -> usize {
-        let (start, end) = interval(known);
+    fn interval(&mut self, total: u32, start: u32, end: u32) {
         self.0 += Self::of(end - start, total);
-        known
     }
 }
 

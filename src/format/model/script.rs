@@ -1,6 +1,6 @@
 //! The encoder's choices, written down so that another thread can predict the openings and do the coding.
 
-use super::coder::{Coder, Encoder};
+use super::coder::{Encoder, IntervalSink};
 use super::openings::{Context, Openings};
 use crate::text::kernels::Cpu;
 
@@ -25,18 +25,10 @@ pub struct Script {
     openings: Vec<Opening>,
 }
 
-impl Coder for Script {
+impl IntervalSink for Script {
     #[inline(always)]
-    fn choice(
-        &mut self,
-        total: u32,
-        known: usize,
-        _: impl FnOnce(u32) -> usize,
-        interval: impl FnOnce(usize) -> (u32, u32),
-    ) -> usize {
-        let (start, end) = interval(known);
+    fn interval(&mut self, total: u32, start: u32, end: u32) {
         self.intervals.push(Interval { total, start, end });
-        known
     }
 }
 
@@ -50,7 +42,7 @@ impl Script {
     pub fn perform(&mut self, cpu: Cpu, openings: &mut Openings, coder: &mut Encoder) {
         let code = |coder: &mut Encoder, intervals: &[Interval]| {
             for &Interval { total, start, end } in intervals {
-                coder.choice(total, 0, |_| 0, |_| (start, end));
+                coder.interval(total, start, end);
             }
         };
         cpu.run(

@@ -79,7 +79,7 @@ impl Report {
 
 pub fn run(options: &Stats) -> Result<()> {
     let mut input = Input::open(&options.file)?;
-    let (report, run) = if input.has_rp_suffix() || input.is_rp()? {
+    let (report, run) = if input.is_meant_as_rp()? {
         (describe(&mut input, options)?, None)
     } else {
         compress(&mut input, options)?
@@ -128,8 +128,7 @@ fn compress(input: &mut Input, options: &Stats) -> Result<(Report, Option<RunRep
             started.elapsed().as_secs_f64(),
         ))
     };
-    let (progress, started) =
-        (Progress::new(&input.name, !options.talk.quiet && !input.is_terminal()), Instant::now());
+    let (progress, started) = (Progress::for_building(input, options.talk), Instant::now());
     let mut builder = Builder::new(&options.build, &progress);
     builder.keeps_rounds = true;
     let (mut report, mut run) = (Report::default(), RunReport::default());
