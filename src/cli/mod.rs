@@ -34,8 +34,8 @@ pub fn run() -> ExitCode {
             let _ = Arguments::command().print_help();
             return ExitCode::from(Status::Trouble as u8);
         }
-        None if arguments.filter.decompress => Command::Decompress(Decompress::from(arguments.filter)),
-        None => Command::Compress(Compress::from(arguments.filter)),
+        None if arguments.shorthand.decompress => Command::Decompress(Decompress::from(arguments.shorthand)),
+        None => Command::Compress(Compress::from(arguments.shorthand)),
     };
     if let Err(error) = command.check() {
         return messages::usage(error);

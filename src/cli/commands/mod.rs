@@ -4,6 +4,7 @@ mod compress;
 mod decompress;
 mod export;
 mod extract;
+mod files;
 mod grep;
 mod import;
 mod manual;
@@ -17,10 +18,10 @@ use anyhow::{Result, anyhow};
 use super::args::{Command, Limits};
 use super::input::Input;
 use super::memory::Allowance;
-use super::messages;
 use super::progress::Progress;
 use crate::format::{self, Reader};
 use crate::text::kernels::Cpu;
+use files::for_each_file;
 
 #[derive(Clone, Copy)]
 pub enum Status {
@@ -50,14 +51,6 @@ pub fn run(command: Command) -> Result<Status> {
         Command::Man => manual::man()?,
     }
     Ok(Status::Done)
-}
-
-/// One file's failure is reported, and does not stop the others.
-fn for_each_file(files: &[PathBuf], work: impl Fn(&Path) -> Result<()>) -> Status {
-    let standard_input = [PathBuf::from("-")];
-    let files = if files.is_empty() { &standard_input } else { files };
-    let failures = files.iter().filter_map(|path| work(path).err()).inspect(messages::report).count();
-    if failures == 0 { Status::Done } else { Status::Failed }
 }
 
 /// Lets `work` read a `.rp` file, and words its errors. `sink_name` is what it writes to.

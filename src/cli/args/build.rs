@@ -1,0 +1,73 @@
+//! The options that decide the grammar.
+
+use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+use super::Limits;
+use crate::cli::memory::parse_size;
+use crate::engine::{Recipe, Variant};
+use crate::grammar::SymbolWidth;
+
+#[derive(Args)]
+#[command(next_help_heading = "Grammar (the output changes)")]
+pub struct Build {
+    /// Re-Pair, or MR-Re-Pair, whose rules are maximal repeats
+    #[arg(long, default_value = "repair", value_parser = PossibleValuesParser::new(["repair", "mr"])
+        .map(|name| if name == "mr" { Variant::MaximalRepeats } else { Variant::RePair }))]
+    variant: Variant,
+    /// Bytes per little-endian input symbol
+    #[arg(long, value_name = "BYTES", default_value = "1", value_parser = symbol_width())]
+    symbol_width: SymbolWidth,
+    /// Stop after this many rules
+    #[arg(long, value_name = "N")]
+    max_rules: Option<usize>,
+    /// Stop when no pair occurs this often
+    #[arg(long, value_name = "N", default_value_t = 2, value_parser = clap::value_parser!(u64).range(2..))]
+    min_frequency: u64,
+    /// A symbol value that no rule may contain, such as 10 or 0x0a for a newline; repeatable
+    #[arg(long, value_name = "SYMBOL", value_parser = parse_symbol)]
+    separator: Vec<u32>,
+    /// Compress each block of this size as an independent frame, in bounded memory
+    #[arg(long, value_name = "SIZE", value_parser = parse_block_size)]
+    block_size: Option<u64>,
+    #[command(flatten)]
+    pub limits: Limits,
+}
+
+impl Build {
+    pub(super) fn conflict(&self) -> Option<&'static str> {
+        let is_too_wide = self.separator.iter().any(|&value| value > self.symbol_width.max_value());
+        is_too_wide.then_some("a --separator is larger than any symbol of this --symbol-width")
+    }
+
+    pub fn recipe(&self) -> Recipe {
+        Recipe {
+            variant: self.variant,
+            symbol_width: self.symbol_width,
+            max_rules: self.max_rules.unwrap_or(usize::MAX),
+            min_frequency: self.min_frequency,
+            separators: self.separator.clone(),
+        }
+    }
+
+    /// In whole symbols.
+    pub fn block_bytes(&self) -> Option<u64> {
+        let symbol = self.symbol_width.bytes() as u64;
+        self.block_size.map(|size| (size / symbol).max(1) * symbol)
+    }
+}
+
+pub(super) fn symbol_width() -> impl TypedValueParser<Value = SymbolWidth> {
+    PossibleValuesParser::new(["1", "2", "4"])
+        .try_map(|bytes| bytes.parse().ok().and_then(SymbolWidth::from_bytes).ok_or("not a width"))
+}
+
+fn parse_symbol(text: &str) -> Result<u32, &'static str> {
+    let value =
+        text.strip_prefix("0x").map_or_else(|| text.parse(), |digits| u32::from_str_radix(digits, 16));
+    value.map_err(|_| "expected a symbol's value, such as 10 or 0x0a for a newline")
+}
+
+fn parse_block_size(text: &str) -> Result<u64, &'static str> {
+    Some(parse_size(text)?).filter(|&size| size > 0).ok_or("a block needs at least one byte")
+}

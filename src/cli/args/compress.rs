@@ -1,0 +1,16 @@
+use clap::Args;
+
+use super::{Build, Transfer};
+
+/// Compress FILE to FILE.rp
+#[derive(Args)]
+#[command(after_help = "Examples:
+  repair compress genomes.fa
+  repair compress --memory 64M --rm history.txt
+  journalctl -f | repair compress --block-size 16M > log.rp")]
+pub struct Compress {
+    #[command(flatten)]
+    pub transfer: Transfer,
+    #[command(flatten)]
+    pub build: Build,
+}

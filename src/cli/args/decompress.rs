@@ -1,0 +1,25 @@
+use clap::Args;
+
+use super::{Files, Limits, Talk, Transfer};
+
+/// Restore FILE from FILE.rp
+#[derive(Args)]
+#[command(after_help = "Examples:\n  repair decompress genomes.fa.rp\n  repair decompress -c log.rp | less")]
+pub struct Decompress {
+    #[command(flatten)]
+    pub transfer: Transfer,
+    #[command(flatten)]
+    pub limits: Limits,
+}
+
+/// Check .rp files, and write nothing
+#[derive(Args)]
+#[command(after_help = "Example:\n  repair test -v *.rp")]
+pub struct Test {
+    #[command(flatten)]
+    pub files: Files,
+    #[command(flatten)]
+    pub talk: Talk,
+    #[command(flatten)]
+    pub limits: Limits,
+}

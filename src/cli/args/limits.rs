@@ -1,0 +1,35 @@
+//! The options that decide time and memory.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueHint};
+
+use crate::cli::memory::Cap;
+
+#[derive(Args)]
+#[command(next_help_heading = "Resources (the output is the same)")]
+pub struct Limits {
+    /// Cap on the process's peak memory: 64M, 0.5x (of the original's size) or min
+    ///
+    /// By default, compression takes about the input's size. Text that does not fit the cap goes to a
+    /// temporary file. `min` keeps the workspace to the packed text and rules plus 64 KiB.
+    #[arg(short, long, value_name = "SIZE|RATIOx|min")]
+    pub memory: Option<Cap>,
+    /// Threads to use, at most the cores available [default: all]
+    #[arg(short = 'T', long, value_name = "N")]
+    threads: Option<usize>,
+    /// Where text goes that does not fit the cap [default: $TMPDIR or /tmp]
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    temp_dir: Option<PathBuf>,
+}
+
+impl Limits {
+    pub fn threads(&self) -> usize {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        self.threads.filter(|&threads| threads > 0).map_or(cores, |threads| threads.min(cores))
+    }
+
+    pub fn temp_dir(&self) -> PathBuf {
+        self.temp_dir.clone().unwrap_or_else(std::env::temp_dir)
+    }
+}

@@ -1,0 +1,92 @@
+//! The definition of the command line, from which help, completions and the man page are made.
+
+mod build;
+mod compress;
+mod decompress;
+mod export;
+mod extract;
+mod files;
+mod grep;
+mod import;
+mod limits;
+mod shorthand;
+mod stats;
+
+use clap::error::ErrorKind;
+use clap::{CommandFactory, Parser, Subcommand};
+
+pub use build::*;
+pub use compress::*;
+pub use decompress::*;
+pub use export::*;
+pub use extract::*;
+pub use files::*;
+pub use grep::*;
+pub use import::*;
+pub use limits::*;
+pub use shorthand::*;
+pub use stats::*;
+
+/// Exact Re-Pair compression in about the memory of the file
+///
+/// Replaces the most frequent pair of symbols until no pair repeats, and stores the grammar in a .rp file
+/// that can be read and searched without unpacking. With no command, repair is a filter from standard input
+/// to standard output.
+#[derive(Parser)]
+#[command(
+    name = "repair",
+    version,
+    args_conflicts_with_subcommands = true,
+    args_override_self = true,
+    max_term_width = 100
+)]
+#[command(after_help = "Examples:
+  repair compress history.txt           writes history.txt.rp
+  repair decompress history.txt.rp      writes history.txt
+  repair grep -n fixed history.txt.rp   searches without unpacking
+  tar -I repair -cf src.tar.rp src      compresses a folder
+
+Exit status: 0 done, 1 failed, 2 wrong usage. For grep: 0 found, 1 not found, 2 trouble.")]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Option<Command>,
+    #[command(flatten)]
+    pub shorthand: Shorthand,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    Compress(Compress),
+    Decompress(Decompress),
+    Stats(Stats),
+    Test(Test),
+    Extract(Extract),
+    Grep(Grep),
+    Export(Export),
+    Import(Import),
+    /// Print the completion script for a shell
+    #[command(
+        after_help = "Example:\n  repair completions bash > ~/.local/share/bash-completion/completions/repair"
+    )]
+    Completions {
+        shell: clap_complete::Shell,
+    },
+    /// Print the man page
+    #[command(after_help = "Example:\n  repair man | man -l -")]
+    Man,
+}
+
+impl Command {
+    /// Refuses the combinations that clap's own rules cannot express.
+    pub fn check(&self) -> Result<(), clap::Error> {
+        let conflict = match self {
+            Self::Compress(options) => options.transfer.conflict().or(options.build.conflict()),
+            Self::Decompress(options) => options.transfer.conflict(),
+            Self::Stats(options) => options.build.conflict(),
+            Self::Export(options) => options.conflict(),
+            _ => None,
+        };
+        conflict
+            .map_or(Ok(()), |problem| Err(Arguments::command().error(ErrorKind::ArgumentConflict, problem)))
+    }
+}
