@@ -10,7 +10,7 @@ use super::writer::seal;
 use super::*;
 use crate::engine::{self, Memory, Recipe, Resources, Variant};
 use crate::grammar::testing::{expand_naively, grammars, seeded, texts};
-use crate::grammar::{Grammar, Search, SymbolWidth};
+use crate::grammar::{Grammar, SymbolWidth};
 use crate::text::Symbol;
 use crate::text::kernels::Cpu;
 
@@ -225,19 +225,20 @@ fn a_million_rules_deep_needs_no_stack() {
         grammar.sequence = (1..=DEPTH as Symbol).rev().collect();
         let bytes = (DEPTH * (DEPTH + 3) / 2) as u64;
         let file = write_with(grammar, Original { bytes, checksum: 0 }, 1, Cpu::detect());
-        let (mut part, mut search) = (Vec::new(), Search::new(b"aab").unwrap());
+        let mut part = Vec::new();
         read(&file, Cpu::detect(), |reader| reader.next_frame()?.unwrap().extract(5..2_500_005, &mut part))
             .unwrap();
         assert!(part == [b'a'; 1].repeat(2_500_000));
         read(&file, Cpu::detect(), |reader| {
-            reader.next_frame()?.unwrap().with_grammars(Search::index_bytes, |expander, shape| {
-                assert_eq!((expander.grammar().rules.len(), shape.depth), (DEPTH - 1, DEPTH as u64));
-                search.count(&search.index(expander), expander);
-                Ok(())
-            })
+            reader.next_frame()?.unwrap().with_grammars(
+                |_| 0,
+                |expander, shape| {
+                    assert_eq!((expander.grammar().rules.len(), shape.depth), (DEPTH - 1, DEPTH as u64));
+                    Ok(())
+                },
+            )
         })
         .unwrap();
-        assert_eq!((search.position(), search.matching_lines()), (bytes, 0));
     };
     std::thread::Builder::new().stack_size(256 << 10).spawn(work).unwrap().join().unwrap();
 }

@@ -3,7 +3,7 @@
 mod expand;
 mod join;
 mod measure;
-mod search;
+pub mod search;
 #[cfg(test)]
 pub mod testing;
 mod window;
@@ -13,7 +13,6 @@ use std::ops::Range;
 pub use expand::Expander;
 pub use join::join;
 pub use measure::{Phrase, Shape};
-pub use search::{Line, Search};
 
 use crate::text::{Packed, Symbol, width_for};
 

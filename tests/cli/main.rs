@@ -5,6 +5,7 @@
 mod bad_input;
 mod exchange;
 mod golden;
+mod grep;
 mod options;
 mod pipelines;
 mod queries;

@@ -10,7 +10,8 @@ use crate::cli::build::storage_error;
 use crate::cli::input::Input;
 use crate::cli::output::{Closing, Output};
 use crate::format;
-use crate::grammar::{Expander, Line, Search};
+use crate::grammar::Expander;
+use crate::grammar::search::{Line, Search};
 use crate::system;
 
 /// A line that began in an earlier frame waits in memory up to this size, and beyond it on disk.
