@@ -4,7 +4,9 @@ mod cli;
 mod engine;
 mod format;
 mod grammar;
+mod memory;
 mod parallel;
+mod pipeline;
 mod system;
 mod text;
 

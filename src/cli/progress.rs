@@ -8,15 +8,28 @@ use indicatif::{BinaryBytes, ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::args::Talk;
 use super::input::Input;
-use crate::engine::{Observer, Round};
-use crate::parallel::{into_inner, lock};
+use crate::engine::{Event, Observer};
+use crate::parallel::lock;
+use crate::pipeline;
 
 const DELAY: Duration = Duration::from_millis(300);
 const STEPS: u64 = 10_000;
+/// Of the time that compression takes. The rest is encoding.
+const ENGINE_SHARE: f64 = 0.88;
 
 pub struct Progress {
     bar: Option<ProgressBar>,
     started: Instant,
+    guess: Mutex<Guess>,
+}
+
+/// How far the engine is thought to be, and will be after this round.
+#[derive(Default)]
+struct Guess {
+    share: f64,
+    goal: f64,
+    text_length: usize,
+    first_frequency: Option<u64>,
 }
 
 impl Progress {
@@ -25,7 +38,7 @@ impl Progress {
             let bar = ProgressBar::with_draw_target(None, ProgressDrawTarget::hidden());
             bar.with_prefix(name.to_owned()).with_style(style("{prefix} {spinner} {msg} {elapsed}"))
         });
-        Self { bar, started: Instant::now() }
+        Self { bar, started: Instant::now(), guess: Mutex::default() }
     }
 
     /// A bar would garble input that is being typed.
@@ -76,73 +89,41 @@ fn style(template: &str) -> ProgressStyle {
         .progress_chars("=> ")
 }
 
-/// Follows one run of the engine. The number of rounds is not known ahead, but time follows the
+/// Moves the bar during compression. The number of rounds is not known ahead, but time follows the
 /// logarithm of the top frequency closely; between two rounds the bar closes in on the next guess.
-pub struct Run<'a> {
-    progress: Option<&'a Progress>,
-    keeps_rounds: bool,
-    state: Mutex<RunState>,
-}
-
-#[derive(Default)]
-struct RunState {
-    share: f64,
-    goal: f64,
-    text_length: usize,
-    first_frequency: Option<u64>,
-    rounds: Vec<Round>,
-}
-
-impl<'a> Run<'a> {
-    /// The rest is encoding.
-    const ENGINE_SHARE: f64 = 0.88;
-
-    pub fn new(progress: Option<&'a Progress>, keeps_rounds: bool) -> Self {
-        Self {
-            progress: progress.filter(|progress| progress.bar.is_some()),
-            keeps_rounds,
-            state: Mutex::default(),
+impl Observer for Progress {
+    fn hear(&self, event: Event) {
+        if self.bar.is_none() {
+            return;
         }
-    }
-
-    pub fn encoded(&self, share: f64) {
-        let from = lock(&self.state).share;
-        self.progress.inspect(|progress| progress.show_share(from + (1.0 - from) * share));
-    }
-
-    pub fn into_rounds(self) -> Vec<Round> {
-        into_inner(self.state).rounds
+        let guess = &mut *lock(&self.guess);
+        match event {
+            Event::Loaded(bytes) => self.show_bytes(bytes, None),
+            Event::Began(text_length) => *guess = Guess { goal: 0.3, text_length, ..Guess::default() },
+            Event::Advanced(_) if guess.text_length == 0 => {}
+            Event::Advanced(symbols) => {
+                guess.share +=
+                    (guess.goal - guess.share) * (symbols as f64 / (3 * guess.text_length) as f64).min(1.0);
+                self.show_share(guess.share);
+            }
+            Event::Round(round) => {
+                let first = *guess.first_frequency.get_or_insert(round.top_frequency);
+                let done = 1.0 - (round.threshold as f64).ln() / (first as f64).ln();
+                let least = guess.share + (ENGINE_SHARE - guess.share) / 8.0;
+                guess.goal = (0.1 + 0.75 * done).clamp(least.min(ENGINE_SHARE), ENGINE_SHARE);
+                guess.text_length = round.text_length;
+            }
+        }
     }
 }
 
-impl Observer for Run<'_> {
-    fn load(&self, bytes: u64) {
-        self.progress.inspect(|progress| progress.show_bytes(bytes, None));
+impl pipeline::Progress for Progress {
+    fn encoded(&self, share: f64) {
+        let from = lock(&self.guess).share;
+        self.show_share(from + (1.0 - from) * share);
     }
 
-    fn begin(&self, text_length: usize) {
-        *lock(&self.state) = RunState { goal: 0.3, text_length, ..RunState::default() };
-    }
-
-    fn advance(&self, symbols: usize) {
-        let Some(progress) = self.progress else { return };
-        let state = &mut *lock(&self.state);
-        if state.text_length > 0 {
-            state.share +=
-                (state.goal - state.share) * (symbols as f64 / (3 * state.text_length) as f64).min(1.0);
-            progress.show_share(state.share);
-        }
-    }
-
-    fn round(&self, round: &Round) {
-        let state = &mut *lock(&self.state);
-        let first = *state.first_frequency.get_or_insert(round.top_frequency);
-        let done = 1.0 - (round.threshold as f64).ln() / (first as f64).ln();
-        let least = state.share + (Self::ENGINE_SHARE - state.share) / 8.0;
-        state.goal = (0.1 + 0.75 * done).clamp(least.min(Self::ENGINE_SHARE), Self::ENGINE_SHARE);
-        state.text_length = round.text_length;
-        if self.keeps_rounds {
-            state.rounds.push(*round);
-        }
+    fn blocks_done(&self, bytes: u64, total: Option<u64>) {
+        self.show_bytes(bytes, total);
     }
 }

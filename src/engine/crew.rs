@@ -4,7 +4,7 @@ use std::io;
 use std::sync::Mutex;
 
 use super::workspace::{Space, footprint};
-use super::{Error, Observer, Resources};
+use super::{Error, Event, Observer, Resources};
 use crate::parallel::{self, Ticket, lock};
 use crate::text::kernels::{Cpu, SLACK};
 use crate::text::{Chunk, Chunks, PackedSlice, Rewriter, Symbol, Text, buffer_bytes, mask};
@@ -95,7 +95,7 @@ impl<'a> Crew<'a> {
                     #[inline(always)]
                     || visit(&mut state, &mut worker.lane, &chunk),
                 );
-                self.observer.advance(chunk.owned);
+                self.observer.hear(Event::Advanced(chunk.owned));
             }
             Ok(state)
         });
@@ -123,7 +123,7 @@ impl<'a> Crew<'a> {
                     #[inline(always)]
                     || change(&mut worker.lane, &chunk, output),
                 )?;
-                self.observer.advance(chunk.owned);
+                self.observer.hear(Event::Advanced(chunk.owned));
                 self.cpu.pack(&output[..len], rewriter.width(), worker.packed);
                 let unparked = lock(&waiting).park(ticket, &mut worker.packed, len);
                 if let Some(ticket) = unparked {

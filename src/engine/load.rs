@@ -7,11 +7,11 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use twox_hash::XxHash3_64;
 
-use super::budget::Held;
 use super::rank::{COUNT_BITS, next_slot, slot_of};
 use super::state::State;
-use super::{Error, Observer, Recipe, Resources};
+use super::{Error, Event, Observer, Recipe, Resources};
 use crate::grammar::{MAX_SYMBOLS, SymbolWidth};
+use crate::memory::Held;
 use crate::text::{PADDING, Symbol, Text, buffer_bytes, width_for};
 
 pub enum Input<'a> {
@@ -30,16 +30,16 @@ pub fn load<'a>(
     match input {
         Input::File(_, len) if len >> COUNT_BITS != 0 => return Err(Error::TooLarge),
         Input::File(file, len) if recipe.symbol_width == SymbolWidth::One => {
-            state.budget.input_bytes = len;
+            state.account.input_bytes = len;
             state.text = Text::from_source(file, len as usize);
             state.alphabet = (0..256).collect();
             // With few letters, as in DNA, the packed text is small from the start and stays narrow for longer.
-            if state.budget.is_minimal() || seems_to_have_few_letters(&state.text)? {
+            if state.account.is_minimal() || seems_to_have_few_letters(&state.text)? {
                 pack_source(&mut state)?;
             }
         }
         Input::File(mut file, len) => {
-            state.budget.input_bytes = len;
+            state.account.input_bytes = len;
             pack(&mut state, &mut file)?;
         }
         Input::Stream(stream) => pack(&mut state, stream)?,
@@ -69,7 +69,7 @@ fn seems_to_have_few_letters(source: &Text) -> Result<bool, Error> {
 
 /// Finds the bytes that occur in one pass, and packs them in another.
 fn pack_source(state: &mut State) -> Result<(), Error> {
-    state.resize_workspace(state.budget.for_copying())?;
+    state.resize_workspace(state.account.for_copying())?;
     let (crew, mut space) = (state.crew, state.workspace.space());
     let workers = &mut crew.hire(&mut space, 8)[..];
     let (seen, _) = crew.read(
@@ -105,7 +105,7 @@ fn pack_source(state: &mut State) -> Result<(), Error> {
 
 fn pack(state: &mut State, stream: &mut dyn Read) -> Result<(), Error> {
     let symbol_bytes = state.recipe.symbol_width.bytes();
-    let block = (state.budget.for_copying() / 32).max(8);
+    let block = (state.account.for_copying() / 32).max(8);
     let (mut bytes, mut symbols) = (Vec::with_capacity(block * symbol_bytes), Vec::with_capacity(block));
     let mut packed = vec![0; buffer_bytes(block, 32)];
     let buffers = bytes.capacity() + size_of::<Symbol>() * symbols.capacity() + packed.len();
@@ -115,10 +115,10 @@ fn pack(state: &mut State, stream: &mut dyn Read) -> Result<(), Error> {
         total +=
             stream.take((block * symbol_bytes) as u64).read_to_end(&mut bytes).map_err(Error::Input)? as u64;
         hash.write(&bytes);
-        state.observer.load(total);
-        state.budget.input_bytes = state.budget.input_bytes.max(total);
+        state.observer.hear(Event::Loaded(total));
+        state.account.input_bytes = state.account.input_bytes.max(total);
         symbols.clear();
-        if state.text.len() == 0 && symbol_bytes == 1 && !state.budget.is_minimal() {
+        if state.text.len() == 0 && symbol_bytes == 1 && !state.account.is_minimal() {
             // Text with this many letters needs seven or eight bits anyway, so its bytes can be their own numbers.
             numbering.is_identity = count_letters(bytes.iter().copied()) > 64;
         }
@@ -128,17 +128,17 @@ fn pack(state: &mut State, stream: &mut dyn Read) -> Result<(), Error> {
         }
 
         let held = Held { text: state.text.heap_bytes(), rules: numbering.heap_bytes() };
-        if !state.budget.fits_rules(held.rules) {
+        if !state.account.fits_rules(held.rules) {
             total += io::copy(stream, &mut io::sink()).map_err(Error::Input)?;
             return Err(Error::over_cap_for(total, state.recipe));
         }
-        state.budget.record(held, buffers + state.workspace.bytes());
+        state.account.record(held, buffers + state.workspace.bytes());
         let width = width_for(numbering.values.len());
-        if width > state.text.width() || !state.budget.fits_text(held) {
-            state.budget.aside = held.rules + buffers;
-            state.resize_workspace(state.budget.for_copying() / 2)?;
+        if width > state.text.width() || !state.account.fits_text(held) {
+            state.account.loader_bytes = held.rules + buffers;
+            state.resize_workspace(state.account.for_copying() / 2)?;
             state.copy_text(width, |symbol| symbol)?;
-            state.budget.aside = 0;
+            state.account.loader_bytes = 0;
         }
         state.resources.cpu.pack(&symbols, width, &mut packed);
         state.text.append(&mut packed, symbols.len()).map_err(Error::of_text)?;
@@ -163,10 +163,10 @@ fn renumber(state: &mut State, mut values: Vec<u32>) -> Result<(), Error> {
     for value in &mut values {
         *value = state.alphabet.partition_point(|known| known < value) as Symbol;
     }
-    state.budget.aside = size_of_val(&values[..]);
-    state.resize_workspace(state.budget.for_copying())?;
+    state.account.loader_bytes = size_of_val(&values[..]);
+    state.resize_workspace(state.account.for_copying())?;
     state.copy_text(state.text.width(), |symbol| values[symbol as usize])?;
-    state.budget.aside = 0;
+    state.account.loader_bytes = 0;
     Ok(())
 }
 

@@ -1,7 +1,6 @@
 //! Symbols in, grammar out: exact Re-Pair in rounds that only ever stream the text.
 
 mod anchors;
-mod budget;
 mod count;
 mod crew;
 mod exchange;
@@ -17,9 +16,8 @@ mod stretches;
 mod tests;
 mod workspace;
 
-pub use budget::{MIN_WORKSPACE, Memory, PROCESS_BYTES};
 pub use load::Input;
-pub use options::{Counting, Error, Observer, Recipe, Replacing, Resources, Round, Variant};
+pub use options::{Counting, Error, Event, Observer, Recipe, Replacing, Resources, Round, Variant};
 pub use state::Outcome;
 
 use count::{Counter, FrequencyTable};
@@ -44,7 +42,7 @@ pub fn build(
     crate::parallel::want_threads(resources.threads);
     let mut state = load::load(input, recipe, resources, observer)?;
     let (mut counter, mut pace) = (Counter::new(state.text.len(), recipe), Pace::new());
-    observer.begin(state.text.len());
+    observer.hear(Event::Began(state.text.len()));
     while counter.may_find_more() && state.may_add_rules() {
         let (text_length, rules_before) = (state.text.len(), state.rules.len());
         let text_on_disk = state.text.is_temporary();
@@ -57,17 +55,17 @@ pub fn build(
         };
         counter.lower_ceiling(played.ceiling);
         if state.rules.len() > rules_before {
-            observer.round(&Round {
+            observer.hear(Event::Round(&Round {
                 text_length,
                 table_size: played.table_size,
                 top_frequency,
                 threshold: played.ceiling.count(),
                 turns: state.rules.len() - rules_before,
-                workspace_bytes: state.budget.round_peak(),
+                workspace_bytes: state.account.round_peak,
                 text_on_disk,
                 counting,
                 replacing: played.replacing,
-            });
+            }));
         }
     }
     state.finish()

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::budget::Memory;
 use crate::grammar::SymbolWidth;
+use crate::memory::Budget;
 use crate::text::SourceError;
 use crate::text::kernels::Cpu;
 
@@ -27,19 +27,28 @@ pub struct Recipe {
     pub min_frequency: u64,
     /// Input values that no rule may contain.
     pub separators: Vec<u32>,
+    /// Without the final sequence, which may be far larger than the rules, the grammar spells nothing.
+    pub keeps_sequence: bool,
 }
 
 impl Default for Recipe {
     fn default() -> Self {
         let (variant, symbol_width) = Default::default();
-        Self { variant, symbol_width, max_rules: usize::MAX, min_frequency: 2, separators: Vec::new() }
+        Self {
+            variant,
+            symbol_width,
+            max_rules: usize::MAX,
+            min_frequency: 2,
+            separators: Vec::new(),
+            keeps_sequence: true,
+        }
     }
 }
 
 /// The choices that decide only time and memory.
 #[derive(Clone, Debug)]
 pub struct Resources {
-    pub memory: Memory,
+    pub budget: Budget,
     pub threads: usize,
     /// The smallest chunk, in symbols, that is worth sharing between threads.
     pub grain: usize,
@@ -48,8 +57,8 @@ pub struct Resources {
 }
 
 impl Resources {
-    pub fn new(memory: Memory, threads: usize, temp_dir: PathBuf) -> Self {
-        Self { memory, threads, grain: 2048, cpu: Cpu::detect(), temp_dir }
+    pub fn new(budget: Budget, threads: usize, temp_dir: PathBuf) -> Self {
+        Self { budget, threads, grain: 2048, cpu: Cpu::detect(), temp_dir }
     }
 }
 
@@ -117,18 +126,25 @@ pub struct Round {
     pub replacing: Replacing,
 }
 
-/// Hears how the work goes. Called from any thread.
-pub trait Observer: Sync {
+#[derive(Clone, Copy)]
+pub enum Event<'a> {
     /// This many bytes of a stream have been read.
-    fn load(&self, _bytes: u64) {}
-    /// The input has been taken in, and the first round begins.
-    fn begin(&self, _text_length: usize) {}
+    Loaded(u64),
+    /// The first round begins, on a text of this length.
+    Began(usize),
     /// A pass has gone over this many more symbols.
-    fn advance(&self, _symbols: usize) {}
-    fn round(&self, _round: &Round) {}
+    Advanced(usize),
+    Round(&'a Round),
 }
 
-impl Observer for () {}
+/// Hears how the work goes, from any thread.
+pub trait Observer: Sync {
+    fn hear(&self, event: Event);
+}
+
+impl Observer for () {
+    fn hear(&self, _: Event) {}
+}
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {

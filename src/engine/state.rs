@@ -1,10 +1,10 @@
 //! Everything that the engine holds, and every step at which that grows or shrinks.
 
-use super::budget::{Budget, Held};
 use super::crew::Crew;
 use super::workspace::{Space, Workspace};
 use super::{Error, Observer, Recipe, Resources, Variant};
 use crate::grammar::{Grammar, MAX_SYMBOLS, Rules};
+use crate::memory::{Account, Held};
 use crate::text::{Place, Rewriter, Symbol, Text, packed_bytes, width_for};
 
 pub struct Outcome {
@@ -36,7 +36,7 @@ pub struct State<'a> {
     pub recipe: &'a Recipe,
     pub resources: &'a Resources,
     pub observer: &'a dyn Observer,
-    pub budget: Budget,
+    pub account: Account,
     pub workspace: Workspace,
     pub crew: Crew<'a>,
     pub text: Text,
@@ -55,7 +55,7 @@ impl<'a> State<'a> {
             recipe,
             resources,
             observer,
-            budget: Budget::new(resources.memory),
+            account: Account::new(resources.budget.clone()),
             workspace: Workspace::default(),
             crew: Crew::new(resources, observer, 0, 0),
             text: Text::default(),
@@ -106,7 +106,7 @@ impl<'a> State<'a> {
         // A short text has no use for more, and fresh memory costs time.
         self.workspace.resize(bytes.min(self.text.len().saturating_mul(64) + (64 << 10)))?;
         self.crew = Crew::new(self.resources, self.observer, self.workspace.bytes(), self.text.len());
-        self.budget.record(self.held(), self.table_bytes());
+        self.account.record(self.held(), self.table_bytes());
         Ok(())
     }
 
@@ -115,22 +115,22 @@ impl<'a> State<'a> {
         if self.symbols() >= MAX_SYMBOLS || self.rules.symbols().len() >= MAX_SYMBOLS {
             return Err(Error::TooLarge);
         }
-        if !self.budget.fits_rules(self.held().rules) {
+        if !self.account.fits_rules(self.held().rules) {
             return Err(self.over_cap());
         }
-        self.budget.begin_round();
+        self.account.round_peak = 0;
         let mut most_symbols = MAX_SYMBOLS;
-        if self.budget.is_minimal() {
+        if self.account.is_minimal() {
             // Widening in the middle of a round would need room that the tables have taken.
             let width = width_for(self.symbols() + 1);
             if width > self.text.width() {
-                self.resize_workspace(self.budget.for_copying())?;
+                self.resize_workspace(self.account.for_copying())?;
                 self.copy_text(width, |symbol| symbol)?;
             }
             most_symbols = most_symbols.min(1 << width);
         }
         let table_bytes_per_rule = if top_frequency == 2 { 40 } else { 80 };
-        let rules = (self.budget.for_tables(self.held()) / table_bytes_per_rule)
+        let rules = (self.account.for_tables(self.held()) / table_bytes_per_rule)
             .min(self.text.len() / 2)
             .min(self.recipe.max_rules - self.rules.len())
             .min(most_symbols - self.symbols())
@@ -146,11 +146,11 @@ impl<'a> State<'a> {
         let overshoot = if self.recipe.variant == Variant::RePair {
             0
         } else {
-            Crew::most_chunk_len(self.budget.for_tables(self.held()))
+            Crew::most_chunk_len(self.account.for_tables(self.held()))
         };
         let growth =
             self.rules.heap_bytes_after(rules, rule_symbols + overshoot, width) - self.rules.used_bytes();
-        self.workspace.truncate(self.budget.for_tables(self.held()).saturating_sub(growth));
+        self.workspace.truncate(self.account.for_tables(self.held()).saturating_sub(growth));
         self.rules.reserve(rules, rule_symbols + overshoot, width);
         self.refit_workspace()
     }
@@ -158,8 +158,8 @@ impl<'a> State<'a> {
     /// Gives the workspace all that the budget leaves.
     pub fn refit_workspace(&mut self) -> Result<(), Error> {
         // First, because rules that have just been widened may be the largest so far.
-        self.budget.record(self.held(), self.table_bytes());
-        self.resize_workspace(self.budget.for_tables(self.held()).saturating_sub(self.spare_rule_bytes()))
+        self.account.record(self.held(), self.table_bytes());
+        self.resize_workspace(self.account.for_tables(self.held()).saturating_sub(self.spare_rule_bytes()))
     }
 
     /// Makes room for one rule of any length, at the workspace's expense.
@@ -169,7 +169,8 @@ impl<'a> State<'a> {
         }
         let (held, width) = (self.held(), width_for(self.symbols() + 1));
         let rules = held.rules + self.rules.heap_bytes_after(1, len, width) - self.rules.used_bytes();
-        if !self.budget.fits_rules(rules) || !self.budget.fits(held.text + rules + self.budget.for_copying())
+        if !self.account.fits_rules(rules)
+            || !self.account.fits(held.text + rules + self.account.for_copying())
         {
             return Err(self.over_cap());
         }
@@ -186,7 +187,7 @@ impl<'a> State<'a> {
         kept: usize,
         pass: impl FnOnce(&Crew, &Rewriter, Space) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let least_width = if self.budget.is_minimal() { self.text.width() } else { 1 };
+        let least_width = if self.account.is_minimal() { self.text.width() } else { 1 };
         self.rewrite_at(width_for(self.symbols()).max(least_width), new_len, kept, pass)
     }
 
@@ -213,15 +214,15 @@ impl<'a> State<'a> {
         kept: usize,
         pass: impl FnOnce(&Crew, &Rewriter, Space) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        self.budget.record(self.held(), self.table_bytes());
+        self.account.record(self.held(), self.table_bytes());
         let (old, new) = (self.held(), packed_bytes(new_len, width));
         // In place, the front may widen before the back has shrunk.
         let most = (old.text + new).min(packed_bytes(self.text.len(), width).max(old.text));
         if most > old.text {
             self.workspace.truncate(kept + self.crew.rewrite_bytes(width.max(self.text.width())));
         }
-        let fits = self.budget.fits_text(Held { text: new, ..old })
-            && self.budget.fits(most + old.rules + self.table_bytes());
+        let fits = self.account.fits_text(Held { text: new, ..old })
+            && self.account.fits(most + old.rules + self.table_bytes());
         let place = if fits { Place::Memory } else { Place::Disk(&self.resources.temp_dir) };
 
         let text = std::mem::take(&mut self.text);
@@ -231,30 +232,33 @@ impl<'a> State<'a> {
         let rewritten = rewriter.finish().map_err(Error::of_text)?;
         self.text = rewritten.text;
         self.checksum = rewritten.source_checksum.unwrap_or(self.checksum);
-        self.budget.record_in_passing(Held { text: rewritten.peak_bytes, ..old }, self.table_bytes());
-        self.budget.record(self.held(), self.table_bytes());
+        self.account.record_peak(rewritten.peak_bytes + old.rules + self.table_bytes());
+        self.account.record(self.held(), self.table_bytes());
         Ok(())
     }
 
     pub fn finish(mut self) -> Result<Outcome, Error> {
         if self.text.is_source() {
-            self.resize_workspace(self.budget.for_copying())?;
+            self.resize_workspace(self.account.for_copying())?;
             self.copy_text(self.text.width(), |symbol| symbol)?;
+        }
+        if !self.recipe.keeps_sequence {
+            self.text = Text::default();
         }
         self.workspace.truncate(0);
         self.rules.reserve(0, 0, 1);
         let held = Held { text: packed_bytes(self.text.len(), self.text.width()), ..self.held() };
-        if !self.budget.fits(held.text + held.rules) {
+        if !self.account.fits(held.text + held.rules) {
             return Err(Error::OverCap {
                 most_symbols: self.symbols(),
                 most_size: self.rules.symbols().len() + self.text.len(),
             });
         }
-        self.budget.record(held, 0);
+        self.account.record(held, 0);
         Ok(Outcome {
-            original_bytes: self.budget.input_bytes,
+            original_bytes: self.account.input_bytes,
             checksum: self.checksum,
-            peak_workspace_bytes: self.budget.peak(),
+            peak_workspace_bytes: self.account.peak,
             grammar: Grammar {
                 symbol_width: self.recipe.symbol_width,
                 alphabet: self.alphabet,

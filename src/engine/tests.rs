@@ -12,6 +12,7 @@ use proptest::prelude::*;
 use super::*;
 use crate::grammar::testing::{expand_naively, seeded, texts};
 use crate::grammar::{Grammar, SymbolWidth};
+use crate::memory::{Budget, Mode};
 use crate::text::kernels::Cpu;
 use crate::text::width_for;
 
@@ -78,12 +79,18 @@ fn plain(grammar: &Grammar) -> Plain {
 }
 
 impl Observer for Mutex<Vec<Round>> {
-    fn round(&self, round: &Round) {
-        self.lock().unwrap().push(*round);
+    fn hear(&self, event: Event) {
+        if let Event::Round(round) = event {
+            self.lock().unwrap().push(*round);
+        }
     }
 }
 
-fn tiny(memory: Memory, threads: usize) -> Resources {
+fn minimal(slack: usize) -> Budget {
+    Budget::new(Mode::Minimal { slack }, usize::MAX)
+}
+
+fn tiny(memory: Budget, threads: usize) -> Resources {
     crate::parallel::want_threads(4);
     Resources { grain: 16, ..Resources::new(memory, threads, std::env::temp_dir()) }
 }
@@ -107,9 +114,9 @@ fn run(
 
 fn any_resources() -> impl Strategy<Value = Resources> {
     let memory = prop_oneof![
-        4 => (6_000..16_000usize).prop_map(|slack| Memory::Minimal { slack }),
-        3 => (24_000..60_000usize).prop_map(Memory::Capped),
-        1 => Just(Memory::Frugal { available: usize::MAX }),
+        4 => (6_000..16_000usize).prop_map(minimal),
+        3 => (24_000..60_000usize).prop_map(|room| Budget::new(Mode::Capped, room)),
+        1 => Just(Budget::new(Mode::Frugal, usize::MAX)),
     ];
     (memory, 1..5usize, any::<bool>()).prop_map(|(memory, threads, portable)| Resources {
         cpu: if portable { Cpu::Portable } else { Cpu::detect() },
@@ -130,6 +137,7 @@ fn any_recipe(variant: Variant) -> impl Strategy<Value = Recipe> {
             max_rules,
             min_frequency,
             separators,
+            keeps_sequence: true,
         },
     )
 }
@@ -181,7 +189,7 @@ fn every_strategy_is_reached_and_exact() {
     for variant in [Variant::RePair, Variant::MaximalRepeats] {
         let recipe = Recipe { variant, ..Recipe::default() };
         for bytes in &inputs {
-            rounds.extend(check(bytes, &recipe, &tiny(Memory::Minimal { slack: 8000 }, 1), false).1);
+            rounds.extend(check(bytes, &recipe, &tiny(minimal(8000), 1), false).1);
         }
     }
     assert_eq!(rounds.iter().map(|round| round.counting).collect::<HashSet<_>>().len(), 7);
@@ -193,13 +201,13 @@ fn every_strategy_is_reached_and_exact() {
 fn a_majority_that_holds_a_separator_does_not_stall() {
     let line = [noise(300, 9, 1), vec![10]].concat();
     let recipe = Recipe { variant: Variant::MaximalRepeats, separators: vec![10], ..Recipe::default() };
-    check(&line.repeat(60), &recipe, &tiny(Memory::Minimal { slack: 8000 }, 1), false);
+    check(&line.repeat(60), &recipe, &tiny(minimal(8000), 1), false);
 }
 
 #[test]
 fn long_runs_of_many_symbols_share_their_scans() {
     let runs: Vec<u8> = (0..40).flat_map(|letter| vec![letter; 1000 + 7 * usize::from(letter)]).collect();
-    let (_, rounds) = check(&runs, &Recipe::default(), &tiny(Memory::Minimal { slack: 8000 }, 1), false);
+    let (_, rounds) = check(&runs, &Recipe::default(), &tiny(minimal(8000), 1), false);
     assert!(rounds[0].replacing == Replacing::Scan && rounds[0].turns > 1);
 }
 
@@ -208,7 +216,7 @@ fn rules_that_outgrow_the_slack_can_still_widen() {
     let (bytes, recipe) =
         (noise(40_000, 255, 2).repeat(2), Recipe { symbol_width: SymbolWidth::Two, ..Recipe::default() });
     let grammar = |memory| plain(&run(&bytes, &recipe, &tiny(memory, 1), false).unwrap().0.grammar);
-    assert!(grammar(Memory::Minimal { slack: 6000 }) == grammar(Memory::Capped(1 << 30)));
+    assert!(grammar(minimal(6000)) == grammar(Budget::new(Mode::Capped, 1 << 30)));
 }
 
 /// Versions of a text of words, each a few edits from the last.
@@ -230,9 +238,9 @@ fn text_on_disk_gives_the_same_grammar_within_the_cap() {
         [(Variant::RePair, true, 1), (Variant::RePair, false, 3), (Variant::MaximalRepeats, false, 2)]
     {
         let recipe = Recipe { variant, ..Recipe::default() };
-        let (roomy, _) = run(&bytes, &recipe, &tiny(Memory::Capped(1 << 30), 1), false).unwrap();
+        let (roomy, _) = run(&bytes, &recipe, &tiny(Budget::new(Mode::Capped, 1 << 30), 1), false).unwrap();
         let (tight, rounds) =
-            run(&bytes, &recipe, &tiny(Memory::Capped(100_000), threads), from_file).unwrap();
+            run(&bytes, &recipe, &tiny(Budget::new(Mode::Capped, 100_000), threads), from_file).unwrap();
         assert!(rounds.iter().any(|round| round.text_on_disk));
         assert!(tight.peak_workspace_bytes <= 100_000, "{}", tight.peak_workspace_bytes);
         assert!(plain(&tight.grammar) == plain(&roomy.grammar));
@@ -242,7 +250,7 @@ fn text_on_disk_gives_the_same_grammar_within_the_cap() {
 #[test]
 fn a_run_of_two_to_the_k_gives_k_minus_one_rules() {
     for k in 16..=20 {
-        let resources = Resources::new(Memory::Frugal { available: usize::MAX }, 2, std::env::temp_dir());
+        let resources = Resources::new(Budget::new(Mode::Frugal, usize::MAX), 2, std::env::temp_dir());
         let (outcome, _) = run(&vec![b'a'; 1 << k], &Recipe::default(), &resources, k % 2 == 0).unwrap();
         assert_eq!((outcome.grammar.rules.len(), outcome.grammar.sequence.len()), (k - 1, 2));
     }
@@ -252,7 +260,8 @@ fn a_run_of_two_to_the_k_gives_k_minus_one_rules() {
 fn a_file_that_shrinks_is_an_error() {
     let mut file = tempfile::tempfile().unwrap();
     file.write_all(&noise(5000, 9, 6)).unwrap();
-    let result = build(Input::File(file, 6000), &Recipe::default(), &tiny(Memory::Capped(1 << 20), 2), &());
+    let result =
+        build(Input::File(file, 6000), &Recipe::default(), &tiny(Budget::new(Mode::Capped, 1 << 20), 2), &());
     assert!(matches!(result, Err(Error::InputChanged)));
 }
 
@@ -296,7 +305,7 @@ static ALLOCATOR: CountingAllocator = CountingAllocator;
 fn reported_peak_matches_the_allocator_and_the_papers_bound() {
     const SLACK: usize = 64 << 10;
     for bytes in [history(20_000, 2), noise(200_000, 4, 7), vec![0; 300_000], noise(60_000, 255, 8)] {
-        for memory in [Memory::Minimal { slack: SLACK }, Memory::Capped(1 << 20)] {
+        for memory in [minimal(SLACK), Budget::new(Mode::Capped, 1 << 20)] {
             let (recipe, resources) = (Recipe::default(), Resources::new(memory, 1, std::env::temp_dir()));
             ALLOCATED.set((0, 0));
             let outcome = build(Input::Stream(&mut &bytes[..]), &recipe, &resources, &()).unwrap();
@@ -306,14 +315,8 @@ fn reported_peak_matches_the_allocator_and_the_papers_bound() {
                 "{allocated} allocated, {reported} reported"
             );
             let paper = bytes.len() * width_for(outcome.grammar.symbol_count()) as usize / 8 + SLACK;
-            assert!(
-                reported
-                    <= memory.cap(0).min(if matches!(memory, Memory::Minimal { .. }) {
-                        paper
-                    } else {
-                        usize::MAX
-                    })
-            );
+            let budget = &resources.budget;
+            assert!(reported <= if budget.is_minimal() { paper } else { budget.free() });
         }
     }
 }

@@ -10,6 +10,7 @@ mod writer;
 
 use std::io;
 
+use crate::memory::Shortfall;
 pub use frame::{Checksummed, HEADER_BYTES, LENGTH_BITS, Original, is_rp};
 pub use reader::{Reader, Source};
 pub use writer::{Room, WriteError, most_encoder_bytes, write_frame};
@@ -41,6 +42,6 @@ pub enum Error {
     Foreign,
     #[error("the file is invalid: {0}")]
     Invalid(&'static str),
-    #[error("the grammar does not fit the memory cap")]
-    OverCap { needed: usize },
+    #[error(transparent)]
+    OverCap(#[from] Shortfall),
 }

@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::frame::{CRC_BYTES, Checksummed, HEADER_BYTES, Header, PIECE_BYTES};
 use super::{Error, model};
 use crate::grammar::{Expander, Grammar, Shape};
+use crate::memory::{Budget, Shortfall};
 use crate::text::kernels::Cpu;
 
 /// Rules that recur within this much output are copied instead of expanded.
@@ -22,8 +23,7 @@ pub trait Source: Read {
 pub struct Reader<'s> {
     source: &'s mut dyn Source,
     offset: u64,
-    /// The most memory that a frame may take, by the size of its original.
-    memory: &'s dyn Fn(u64) -> usize,
+    budget: Budget,
     /// Hears how many bytes of the file are done with.
     progress: &'s dyn Fn(u64),
     cpu: Cpu,
@@ -37,13 +37,12 @@ pub struct Frame<'r, 's> {
 }
 
 impl<'s> Reader<'s> {
-    pub fn new(
-        source: &'s mut dyn Source,
-        memory: &'s dyn Fn(u64) -> usize,
-        progress: &'s dyn Fn(u64),
-        cpu: Cpu,
-    ) -> Self {
-        Self { source, offset: 0, memory, progress, cpu }
+    pub fn new(source: &'s mut dyn Source, budget: Budget, progress: &'s dyn Fn(u64), cpu: Cpu) -> Self {
+        Self { source, offset: 0, budget, progress, cpu }
+    }
+
+    pub fn budget(&self) -> &Budget {
+        &self.budget
     }
 
     /// Bytes of the file that have been passed.
@@ -60,8 +59,8 @@ impl<'s> Reader<'s> {
         }
     }
 
-    /// Skims the rest of the file for bounds on its memory: for any work on one frame, and for all its grammars at once.
-    pub fn survey(&mut self) -> Result<(usize, usize), Error> {
+    /// Skims the rest of the file for room that is enough for any work on it, keeping all grammars or one at a time.
+    pub fn survey(&mut self, keeps_grammars: bool) -> Result<Shortfall, Error> {
         let (mut one, mut all) = (0, 0);
         while let Some(mut frame) = self.next_frame()? {
             let (is_stored, body_bytes) = (frame.header.is_stored, frame.header.body_bytes as usize);
@@ -73,9 +72,9 @@ impl<'s> Reader<'s> {
                 Ok(())
             })?;
             one = one.max(decoding + symbols * MOST_BYTES_PER_SYMBOL + 4 * PIECE_BYTES);
-            all += size * size_of::<u32>() + Grammar::OVERHEAD_BYTES;
+            all += Grammar::most_join_bytes(size, 1);
         }
-        Ok((one, all))
+        Ok(Shortfall { needed: if keeps_grammars { one + all } else { one } })
     }
 
     fn read(&mut self, most: usize, into: &mut Vec<u8>) -> Result<usize, Error> {
@@ -108,6 +107,11 @@ impl<'s> Frame<'_, 's> {
         self.header.original.bytes
     }
 
+    /// Whether the frame holds a grammar of its original. Any other frame is best read by [`Self::restore`].
+    pub fn has_grammar(&self) -> bool {
+        !self.header.is_stored
+    }
+
     /// Writes all of the original, and checks it against its checksum.
     pub fn restore(self, sink: &mut dyn Write) -> Result<(), Error> {
         let (expected, progress) = (self.header.original, self.progress());
@@ -124,7 +128,7 @@ impl<'s> Frame<'_, 's> {
 
     /// Writes a part of the original, which must lie within it.
     pub fn extract(mut self, part: Range<u64>, sink: &mut dyn Write) -> Result<(), Error> {
-        if !self.header.is_stored {
+        if self.has_grammar() {
             return self.with_grammars(
                 |_| 0,
                 |expander, _| expander.write(part.clone(), sink).map_err(Error::Write),
@@ -143,13 +147,13 @@ impl<'s> Frame<'_, 's> {
         extra_bytes: impl Fn(&Grammar) -> usize,
         mut visit: impl FnMut(&mut Expander, Shape) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let (Header { is_stored, symbol_width, original, body_bytes }, memory) =
-            (self.header, (self.reader.memory)(self.header.original.bytes));
+        let (Header { is_stored, symbol_width, original, body_bytes }, budget) =
+            (self.header, self.reader.budget.for_original(self.header.original.bytes));
         let progress = self.progress();
         let mut visit = |grammar: Grammar, shape: Shape, stated_bytes: u64| {
             let needed =
                 grammar.heap_bytes() + Expander::heap_bytes(&grammar) + extra_bytes(&grammar) + PIECE_BYTES;
-            let spare = memory.checked_sub(needed).ok_or(Error::OverCap { needed })?;
+            let spare = budget.require(needed)?;
             let mut expander = Expander::new(&grammar, spare.min(WINDOW_BYTES))
                 .ok_or(Error::Invalid("its expansion overflows"))?;
             if expander.total() != stated_bytes {
@@ -165,7 +169,7 @@ impl<'s> Frame<'_, 's> {
                 visit(grammar, shape, piece.len() as u64)
             });
         }
-        let (mut body, fits) = (Vec::new(), body_bytes <= (memory / 2) as u64);
+        let (mut body, fits) = (Vec::new(), budget.require(2 * body_bytes as usize).is_ok());
         // Read even when it is too large, because damage is the likelier cause and the better message.
         self.for_each_piece(0..body_bytes, |start, piece| {
             if fits || start == 0 {
@@ -174,11 +178,11 @@ impl<'s> Frame<'_, 's> {
             Ok(())
         })?;
         if !fits {
-            return Err(Error::OverCap { needed: model::survey(&body, body_bytes as usize)?.1 });
+            return Err(budget.shortfall(model::survey(&body, body_bytes as usize)?.1).into());
         }
         let trailing = original.bytes as usize % symbol_width.bytes();
         let (grammar, shape) =
-            model::decode(body, symbol_width, trailing, self.reader.cpu, memory, &|share| {
+            model::decode(body, symbol_width, trailing, self.reader.cpu, budget.free(), &|share| {
                 progress(Self::LOADING_SHARE * share)
             })?;
         visit(grammar, shape, original.bytes)

@@ -8,9 +8,10 @@ use super::frame::{HEADER_BYTES, Header};
 use super::model::Preamble;
 use super::writer::seal;
 use super::*;
-use crate::engine::{self, Memory, Recipe, Resources, Variant};
+use crate::engine::{self, Recipe, Resources, Variant};
 use crate::grammar::testing::{expand_naively, grammars, seeded, texts};
 use crate::grammar::{Grammar, SymbolWidth};
+use crate::memory::{Budget, Mode};
 use crate::text::Symbol;
 use crate::text::kernels::Cpu;
 
@@ -25,7 +26,13 @@ fn original(text: &[u8]) -> Original {
 }
 
 fn write_with(grammar: Grammar, original: Original, threads: usize, cpu: Cpu) -> Vec<u8> {
-    let room = Room { memory: usize::MAX, temp_dir: &std::env::temp_dir(), threads, cpu, progress: &|_| () };
+    let room = Room {
+        budget: Budget::new(Mode::Capped, usize::MAX),
+        temp_dir: &std::env::temp_dir(),
+        threads,
+        cpu,
+        progress: &|_| (),
+    };
     let mut file = Vec::new();
     assert_eq!(write_frame(grammar, original, &room, &mut file).unwrap(), file.len() as u64);
     file
@@ -37,7 +44,7 @@ fn write(grammar: Grammar) -> Vec<u8> {
 }
 
 fn build(text: &[u8], recipe: &Recipe) -> Grammar {
-    let resources = Resources::new(Memory::Capped(1 << 26), 1, std::env::temp_dir());
+    let resources = Resources::new(Budget::new(Mode::Capped, 1 << 26), 1, std::env::temp_dir());
     engine::build(engine::Input::Stream(&mut &text[..]), recipe, &resources, &()).unwrap().grammar
 }
 
@@ -48,7 +55,7 @@ fn read<T>(
     cpu: Cpu,
     work: impl FnOnce(&mut Reader) -> Result<T, Error>,
 ) -> Result<T, Error> {
-    work(&mut Reader::new(&mut file, &|_| MEMORY, &|_| (), cpu))
+    work(&mut Reader::new(&mut file, Budget::new(Mode::Capped, MEMORY), &|_| (), cpu))
 }
 
 fn restore_into(file: &[u8], cpu: Cpu, text: &mut dyn Write) -> Result<(), Error> {
@@ -213,7 +220,9 @@ fn huge_counts_are_refused_before_memory_is_taken() {
         assert!(matches!(restore(&file), Err(Error::Invalid(_))), "{preamble:?}");
     }
     let padded = [Preamble { rules: 60_000_000, ..honest }.to_bytes(), vec![0; 1 << 20]].concat();
-    assert!(matches!(restore(&reseal(header, &padded)), Err(Error::OverCap { needed }) if needed > MEMORY));
+    assert!(
+        matches!(restore(&reseal(header, &padded)), Err(Error::OverCap(shortfall)) if shortfall.needed > MEMORY)
+    );
 }
 
 #[test]

@@ -6,13 +6,14 @@ use std::path::Path;
 use super::frame::{CRC_BYTES, HEADER_BYTES, Header, LENGTH_BITS, Original, PIECE_BYTES};
 use super::model::{self, Limits, Plan, Preamble, Stop, Tokens};
 use crate::grammar::{Expander, Grammar};
+use crate::memory::{Budget, Shortfall};
 use crate::text::kernels::Cpu;
 use crate::text::{packed_bytes, width_for};
 
 /// What the writer may use.
 pub struct Room<'a> {
-    /// Bytes of memory, the grammar's own included.
-    pub memory: usize,
+    /// The grammar's own memory counts toward it.
+    pub budget: Budget,
     /// Where the body waits for its header when memory is short.
     pub temp_dir: &'a Path,
     pub threads: usize,
@@ -27,8 +28,8 @@ pub enum WriteError {
     Output(io::Error),
     #[error(transparent)]
     Storage(io::Error),
-    #[error("the grammar does not fit the memory cap")]
-    OverCap { needed: usize },
+    #[error(transparent)]
+    OverCap(#[from] Shortfall),
     #[error("the text has 2^{LENGTH_BITS} bytes or more, which is over the limit of a frame")]
     TooLarge,
 }
@@ -66,12 +67,12 @@ pub fn write_frame(
         return Err(WriteError::TooLarge);
     }
     let (held, symbols) = (grammar.heap_bytes() + BUFFER_BYTES, grammar.symbol_count());
-    let planning = size_of::<u32>() * (symbols + grammar.alphabet.len());
-    if held + planning > room.memory {
+    let (planning, free) = (size_of::<u32>() * (symbols + grammar.alphabet.len()), room.budget.free());
+    if held + planning > free {
         let size = grammar.rules.symbols().len() + grammar.sequence.len();
-        return Err(WriteError::OverCap { needed: most_encoder_bytes(symbols, size) });
+        return Err(room.budget.shortfall(most_encoder_bytes(symbols, size)).into());
     }
-    let has_room_for_two = 2 * planning <= (room.memory - held).min(original.bytes as usize / 2);
+    let has_room_for_two = 2 * planning <= (free - held).min(original.bytes as usize / 2);
     let header =
         Header { is_stored: true, symbol_width: grammar.symbol_width, original, body_bytes: original.bytes };
     let plan =
@@ -86,8 +87,8 @@ pub fn write_frame(
     let flattened = plan.heap_bytes() + Tokens::heap_bytes(&plan.preamble);
     let fixed = flattened + if is_sure { BUFFER_BYTES } else { held };
     let storing = if is_sure { 0 } else { Expander::heap_bytes(&grammar) };
-    let over_cap = WriteError::OverCap { needed: (held + flattened.max(storing)).max(fixed + most) };
-    if (held + flattened).max(fixed + least) > room.memory {
+    let over_cap = room.budget.shortfall((held + flattened.max(storing)).max(fixed + most)).into();
+    if (held + flattened).max(fixed + least) > free {
         return Err(over_cap);
     }
     let tokens = Tokens::new(&grammar, &plan, room.cpu);
@@ -95,9 +96,9 @@ pub fn write_frame(
 
     let limits = Limits {
         body_bytes: if is_sure { u64::MAX } else { original.bytes },
-        growth_bytes: room.memory - fixed - least,
+        growth_bytes: free - fixed - least,
     };
-    let mut body = tempfile::spooled_tempfile_in(room.memory.saturating_sub(fixed + most), room.temp_dir);
+    let mut body = tempfile::spooled_tempfile_in(free.saturating_sub(fixed + most), room.temp_dir);
     match (model::encode(plan, tokens, room, limits, &mut body), grammar) {
         (Ok(body_bytes), _) => {
             body.rewind().map_err(WriteError::Storage)?;
@@ -115,10 +116,7 @@ pub fn write_frame(
 
 /// No copy of the input was kept, so the grammar gives it back.
 fn store(grammar: &Grammar, header: Header, room: &Room, sink: &mut dyn Write) -> Result<u64, WriteError> {
-    let needed = grammar.heap_bytes() + Expander::heap_bytes(grammar) + BUFFER_BYTES;
-    if needed > room.memory {
-        return Err(WriteError::OverCap { needed });
-    }
+    room.budget.require(grammar.heap_bytes() + Expander::heap_bytes(grammar) + BUFFER_BYTES)?;
     let mut expander = Expander::new(grammar, PIECE_BYTES).ok_or(WriteError::TooLarge)?;
     seal(header, sink, |pieces| expander.write_all(pieces)).map_err(WriteError::Output)
 }

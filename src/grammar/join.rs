@@ -3,6 +3,23 @@
 use super::{Grammar, MAX_SYMBOLS, Rules, SymbolWidth};
 use crate::text::Symbol;
 
+impl Grammar {
+    /// What a grammar takes while it is exported, which gives each symbol two new names.
+    pub fn export_bytes(&self) -> usize {
+        self.heap_bytes() + 2 * size_of::<Symbol>() * self.symbol_count()
+    }
+
+    /// The same for one of several, since joining copies the parts at a wider width.
+    pub fn join_bytes(&self) -> usize {
+        self.export_bytes() + 2 * self.heap_bytes() + Self::OVERHEAD_BYTES
+    }
+
+    /// A bound on [`Self::join_bytes`] for `parts` grammars with `size` symbols among them.
+    pub fn most_join_bytes(size: usize, parts: usize) -> usize {
+        6 * size_of::<Symbol>() * size + 2 * Self::OVERHEAD_BYTES * parts
+    }
+}
+
 /// The result is over bytes unless the parts' symbols line up. `None` when it would be too large.
 pub fn join(mut parts: Vec<Grammar>) -> Option<Grammar> {
     if parts.len() <= 1 {

@@ -47,6 +47,7 @@ impl Build {
             max_rules: self.max_rules.unwrap_or(usize::MAX),
             min_frequency: self.min_frequency,
             separators: self.separator.clone(),
+            keeps_sequence: true,
         }
     }
 

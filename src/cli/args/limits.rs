@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueHint};
 
-use crate::cli::memory::Cap;
+use crate::memory::Cap;
 
 #[derive(Args)]
 #[command(next_help_heading = "Resources (the output is the same)")]

@@ -1,20 +1,17 @@
-use std::cell::RefCell;
-use std::io::{self, Write};
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::io::Write;
 
 use anyhow::{Context, Result};
 
-use super::{read_rp, survey, with_suffix};
+use super::{read_rp_keeping, with_suffix};
 use crate::cli::args::{Export, ExportFormat};
-use crate::cli::build::{Builder, Built, Sink};
+use crate::cli::build;
 use crate::cli::input::Input;
-use crate::cli::memory::Allowance;
 use crate::cli::messages;
 use crate::cli::output::{Closing, Output};
 use crate::cli::progress::Progress;
 use crate::format::foreign::{self, Terminals};
-use crate::format::{self, WriteError};
-use crate::grammar::{self, Grammar};
+use crate::grammar::Grammar;
+use crate::pipeline;
 
 pub fn run(options: &Export) -> Result<()> {
     let mut input = Input::open(&options.file)?;
@@ -69,71 +66,19 @@ pub fn run(options: &Export) -> Result<()> {
     Ok(())
 }
 
-/// The grammars of the frames or blocks, which are all held until they are joined.
-#[derive(Default)]
-struct Parts {
-    grammars: Vec<Grammar>,
-    bytes: usize,
-}
-
-impl Parts {
-    /// Joining copies the parts at a wider width, and writing needs two names for each symbol.
-    fn bytes_for(grammar: &Grammar) -> usize {
-        3 * grammar.heap_bytes() + 8 * grammar.symbol_count() + Grammar::OVERHEAD_BYTES
-    }
-
-    fn add(&mut self, grammar: Grammar) {
-        self.bytes += Self::bytes_for(&grammar);
-        self.grammars.push(grammar);
-    }
-}
-
 fn grammar_of(input: &mut Input, options: &Export) -> Result<Grammar> {
-    let parts =
-        if input.is_meant_as_rp()? { stored_parts(input, options)? } else { built_parts(input, options)? };
-    grammar::join(parts.grammars)
-        .with_context(|| format!("{}: the frames have too many rules for one grammar", input.name))
-}
-
-fn stored_parts(input: &mut Input, options: &Export) -> Result<Parts> {
-    let (limits, parts) = (&options.build.limits, RefCell::new(Parts::default()));
-    let short_of = read_rp(input, limits, !options.talk.quiet, "", |reader| {
-        while let Some(frame) = reader.next_frame()? {
-            let loaded = frame.with_grammars(
-                |grammar| parts.borrow().bytes + Parts::bytes_for(grammar),
-                |expander, _| {
-                    parts.borrow_mut().add(expander.grammar().clone());
-                    Ok(())
-                },
-            );
-            match loaded {
-                Err(format::Error::OverCap { needed }) => return Ok(Some(needed)),
-                loaded => loaded?,
-            }
-        }
-        Ok(None)
-    })?;
-    let Some(needed) = short_of else { return Ok(parts.into_inner()) };
-    let (one, all) = survey(input).unwrap_or_default();
-    Err(Allowance::new(limits.memory).too_little(needed.max(one + 4 * all)).context(input.name.clone()))
-}
-
-fn built_parts(input: &mut Input, options: &Export) -> Result<Parts> {
-    let progress = Progress::for_building(input, options.talk);
-    let (mut builder, mut parts, held) =
-        (Builder::new(&options.build, &progress), Parts::default(), AtomicUsize::new(0));
-    let most_held = builder.keep_results(input);
-    let keep = |Built { grammar, room, .. }: Built, _: &mut dyn Write| {
-        let (needed, room) = match most_held {
-            Some(most) => {
-                let bytes = Parts::bytes_for(&grammar);
-                (held.fetch_add(bytes, Ordering::Relaxed) + bytes, most)
-            }
-            None => (grammar.heap_bytes() + 8 * grammar.symbol_count(), room.memory),
-        };
-        if needed <= room { Ok(grammar) } else { Err(WriteError::OverCap { needed }) }
+    let parts = if input.is_meant_as_rp()? {
+        read_rp_keeping(
+            input,
+            &options.build.limits,
+            !options.talk.quiet,
+            "",
+            true,
+            pipeline::stored_grammars,
+        )?
+    } else {
+        let progress = Progress::for_building(input, options.talk);
+        build::run(input, &options.build, progress, "", |job, input| job.grammars(input))?
     };
-    let sink = Sink { name: String::new(), bytes: &mut io::sink() };
-    builder.run(input, sink, &keep, |grammar, _| parts.add(grammar))?;
-    Ok(parts)
+    parts.join().with_context(|| format!("{}: the frames have too many rules for one grammar", input.name))
 }

@@ -6,13 +6,14 @@ use super::with_suffix;
 use crate::cli::args::{Import, ImportFormat};
 use crate::cli::build::storage_error;
 use crate::cli::input::Input;
-use crate::cli::memory::Allowance;
+use crate::cli::memory;
 use crate::cli::messages::{self, name_of};
 use crate::cli::output::{Closing, Output};
 use crate::cli::progress::Progress;
 use crate::format::foreign::{self, Terminals};
 use crate::format::{self, Checksummed, LENGTH_BITS, Room, WriteError};
 use crate::grammar::Expander;
+use crate::memory::Budget;
 use crate::text::kernels::Cpu;
 
 pub fn run(options: &Import) -> Result<()> {
@@ -29,15 +30,14 @@ pub fn run(options: &Import) -> Result<()> {
     let mut output = Output::create(options.target.path(), options.target.force, &[&rules, &sequence])?;
     output.refuse_terminal(options.target.force)?;
 
-    let allowance = Allowance::new(options.limits.memory);
+    let budget = Budget::under(options.limits.memory);
     let file_bytes = (rules.metadata.len() + sequence.metadata.len()) as usize;
     let too_little = || {
-        allowance.too_little(format::most_encoder_bytes(file_bytes / 4, file_bytes / 4)).context(name.clone())
+        let shortfall = budget.shortfall(format::most_encoder_bytes(file_bytes / 4, file_bytes / 4));
+        memory::too_little(options.limits.memory, shortfall).context(name.clone())
     };
     // The files, the grammar made from them, and its expander.
-    if 2 * file_bytes + 3 * rules.metadata.len() as usize > allowance.workspace(u64::MAX) {
-        return Err(too_little());
-    }
+    budget.require(2 * file_bytes + 3 * rules.metadata.len() as usize).map_err(|_| too_little())?;
     let terminals = match options.format {
         ImportFormat::Rc => Terminals::Values,
         ImportFormat::Navarro => Terminals::Mapped,
@@ -62,7 +62,7 @@ pub fn run(options: &Import) -> Result<()> {
 
     let (temp_dir, show) = (options.limits.temp_dir(), |share| progress.show_share(0.5 + 0.5 * share));
     let room = Room {
-        memory: allowance.workspace(total),
+        budget: budget.for_original(total),
         temp_dir: &temp_dir,
         threads: options.limits.threads(),
         cpu: Cpu::detect(),
@@ -72,7 +72,7 @@ pub fn run(options: &Import) -> Result<()> {
         format::write_frame(grammar, text.original(), &room, &mut output).map_err(|error| match error {
             WriteError::Output(error) => anyhow!(error).context(output.name.clone()),
             WriteError::Storage(error) => storage_error(&temp_dir, &error).context(name.clone()),
-            WriteError::OverCap { .. } => too_little(),
+            WriteError::OverCap(_) => too_little(),
             WriteError::TooLarge => anyhow!(error).context(name.clone()),
         })?;
     output.close(Closing::default())?;

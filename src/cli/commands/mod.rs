@@ -17,9 +17,10 @@ use anyhow::{Result, anyhow};
 
 use super::args::{Command, Limits};
 use super::input::Input;
-use super::memory::Allowance;
+use super::memory::too_little;
 use super::progress::Progress;
 use crate::format::{self, Reader};
+use crate::memory::Budget;
 use crate::text::kernels::Cpu;
 use files::for_each_file;
 
@@ -61,25 +62,33 @@ fn read_rp<T>(
     sink_name: &str,
     work: impl FnOnce(&mut Reader) -> Result<T, format::Error>,
 ) -> Result<T> {
-    let (allowance, len) = (Allowance::new(limits.memory), input.len());
+    read_rp_keeping(input, limits, shows_progress, sink_name, false, work)
+}
+
+/// The same for work that may keep the grammars of all frames, and then needs a higher cap.
+fn read_rp_keeping<T>(
+    input: &mut Input,
+    limits: &Limits,
+    shows_progress: bool,
+    sink_name: &str,
+    keeps_grammars: bool,
+    work: impl FnOnce(&mut Reader) -> Result<T, format::Error>,
+) -> Result<T> {
+    let (budget, len) = (Budget::under(limits.memory), input.len());
     let progress = Progress::new(&input.name, shows_progress);
-    let (memory, show) = (|bytes| allowance.workspace(bytes), |done| progress.show_bytes(done, len));
-    let result = work(&mut Reader::new(input, &memory, &show, Cpu::detect()));
+    let result =
+        work(&mut Reader::new(input, budget.clone(), &|done| progress.show_bytes(done, len), Cpu::detect()));
     result.map_err(|error| match error {
         format::Error::Write(error) => anyhow!(error).context(sink_name.to_owned()),
-        format::Error::OverCap { needed } => {
+        format::Error::OverCap(shortfall) => {
             // Later frames may need more than this one.
-            let (one, _) = survey(input).unwrap_or_default();
-            allowance.too_little(needed.max(one)).context(input.name.clone())
+            let rewound = input.rewind();
+            let survey = |()| Reader::new(input, budget, &|_| (), Cpu::detect()).survey(keeps_grammars).ok();
+            let whole = rewound.ok().and_then(survey).filter(|whole| whole.needed > shortfall.needed);
+            too_little(limits.memory, whole.unwrap_or(shortfall)).context(input.name.clone())
         }
         error => anyhow!(error).context(input.name.clone()),
     })
-}
-
-/// Bounds on the memory of a whole `.rp` file, if it can be read again.
-fn survey(input: &mut Input) -> Option<(usize, usize)> {
-    input.rewind().ok()?;
-    Reader::new(input, &|_| 0, &|_| (), Cpu::detect()).survey().ok()
 }
 
 /// `path` with `suffix` added to its name.

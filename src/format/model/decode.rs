@@ -6,6 +6,7 @@ use super::scene::{Draft, Kind};
 use super::{Model, Preamble, Spelling, Step, Terminal};
 use crate::format::Error;
 use crate::grammar::{Grammar, Rules, Shape, SymbolWidth};
+use crate::memory::Shortfall;
 use crate::text::kernels::Cpu;
 use crate::text::{Packed, Symbol, packed_bytes, width_for};
 
@@ -39,7 +40,7 @@ pub fn decode(
     let (trailing, coded) =
         rest.split_at_checked(trailing).ok_or(Error::Invalid("the last bytes are missing"))?;
     let (width, coded_start) = (width_for(preamble.symbols()), body.len() - coded.len());
-    let over_cap = Error::OverCap { needed: most_bytes(&preamble, body.len()) };
+    let over_cap = Error::OverCap(Shortfall { needed: most_bytes(&preamble, body.len()) });
     let at_first = body.len() + size_of::<u32>() * preamble.terminals;
     let Some(spare) = memory.checked_sub(Model::heap_bytes(&preamble).0).filter(|&spare| spare >= at_first)
     else {

@@ -11,12 +11,13 @@ use anyhow::Result;
 
 use super::{manual, read_rp};
 use crate::cli::args::Stats;
-use crate::cli::build::{Builder, Built, Sink};
+use crate::cli::build;
 use crate::cli::input::Input;
 use crate::cli::progress::Progress;
 use crate::engine::Round;
 use crate::format::{self, WriteError};
 use crate::grammar::{Expander, Phrase, Shape};
+use crate::pipeline::{Built, Job};
 
 const PHRASES: usize = 8;
 /// An endless stream of blocks has endless rounds.
@@ -114,31 +115,30 @@ fn describe(input: &mut Input, options: &Stats) -> Result<Report> {
 fn compress(input: &mut Input, options: &Stats) -> Result<(Report, Option<RunReport>)> {
     let measure = |built: Built, sink: &mut dyn Write| {
         let grammar = &built.grammar;
-        let needed = grammar.heap_bytes() + Expander::heap_bytes(grammar);
-        if needed > built.room.memory {
-            return Err(WriteError::OverCap { needed });
-        }
+        built.room.budget.require(grammar.heap_bytes() + Expander::heap_bytes(grammar))?;
         let shape = Shape::of(grammar);
         let report = Report::of(&Expander::new(grammar, 0).ok_or(WriteError::TooLarge)?, shape);
         let started = Instant::now();
         let compressed_bytes = format::write_frame(built.grammar, built.original, &built.room, sink)?;
+        let seconds = started.elapsed().as_secs_f64();
         Ok((
             Report { compressed_bytes, frames: 1, ..report },
             built.peak_workspace_bytes,
-            started.elapsed().as_secs_f64(),
+            built.rounds,
+            seconds,
         ))
     };
     let (progress, started) = (Progress::for_building(input, options.talk), Instant::now());
-    let mut builder = Builder::new(&options.build, &progress);
-    builder.keeps_rounds = true;
     let (mut report, mut run) = (Report::default(), RunReport::default());
-    let sink = Sink { name: String::new(), bytes: &mut io::sink() };
-    builder.run(input, sink, &measure, |(block, peak, encoding_seconds), rounds| {
+    let collect = |(block, peak, rounds, encoding_seconds): (Report, usize, Vec<Round>, f64)| {
         report.add(block);
         run.round_count += rounds.len();
         run.rounds.extend(rounds.into_iter().take(MOST_ROUNDS - run.rounds.len()));
         run.peak_workspace_bytes = run.peak_workspace_bytes.max(peak);
         run.encoding_seconds += encoding_seconds;
+    };
+    build::run(input, &options.build, progress, "", |job, input| {
+        Job { keeps_rounds: true, ..job }.run(input, &mut io::sink(), &measure, collect)
     })?;
     Ok((report, Some(RunReport { seconds: started.elapsed().as_secs_f64(), ..run })))
 }

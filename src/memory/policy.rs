@@ -1,0 +1,162 @@
+//! How room is shared out: pure functions, and every fraction with its reason. None changes a grammar.
+
+const MIB: usize = 1 << 20;
+
+/// What the process needs outside any budget: code, libraries, stacks and small buffers.
+pub const PROCESS_BYTES: usize = 5 * MIB - MIB / 8;
+/// The least cap under which the engine runs, and the room that it leaves.
+pub const LEAST_CAP: usize = 8 * MIB;
+pub const LEAST_ROOM: usize = LEAST_CAP - PROCESS_BYTES;
+/// The constant of the paper's model.
+pub const MINIMAL_SLACK: usize = 64 << 10;
+
+struct Fraction(usize, usize);
+
+impl Fraction {
+    const fn of(self, bytes: usize) -> usize {
+        (bytes / self.1).saturating_mul(self.0)
+    }
+}
+
+/// Of the memory available: the figure is an estimate, and other programs want some too.
+const OURS: Fraction = Fraction(7, 8);
+/// Of a need, when a cap is named for it: the allocator leaves holes.
+const WITH_MARGIN: Fraction = Fraction(9, 8);
+/// Of the room beside the rules, for a text in memory. With less for the tables, the disk is quicker.
+const TEXT: Fraction = Fraction(3, 5);
+/// Of the room, for the rules. They cannot go to disk, and the rounds need the rest.
+const RULES: Fraction = Fraction(1, 2);
+/// Of the room, for the buffers of a pass that only copies, which gains nothing beyond the limit.
+const COPYING: Fraction = Fraction(1, 5);
+const MOST_FOR_COPYING: usize = MIB / 2;
+/// Of the room, for the grammars of finished blocks, where all are kept. The engines get the rest.
+const KEPT_GRAMMARS: Fraction = Fraction(1, 2);
+/// Of a block's size, for a thread that holds the block, its frame and an engine, even on hard data.
+const BLOCK_WORKER: Fraction = Fraction(10, 1);
+
+pub fn default_cap(available: usize) -> usize {
+    OURS.of(available)
+}
+
+/// A cap that leaves this much room.
+pub fn cap_for(room: usize) -> usize {
+    PROCESS_BYTES.saturating_add(WITH_MARGIN.of(room.max(LEAST_ROOM)))
+}
+
+/// What the engine holds outside its tables.
+#[derive(Clone, Copy)]
+pub struct Held {
+    pub text: usize,
+    /// The rules and the alphabet.
+    pub rules: usize,
+}
+
+impl Held {
+    pub fn total(self) -> usize {
+        self.text + self.rules
+    }
+}
+
+pub fn keeps_text_in_memory(room: usize, held: Held) -> bool {
+    held.text <= TEXT.of(room.saturating_sub(held.rules))
+}
+
+pub fn for_rules(room: usize) -> usize {
+    RULES.of(room)
+}
+
+pub fn for_copying(room: usize) -> usize {
+    COPYING.of(room).min(MOST_FOR_COPYING)
+}
+
+/// The tables under a cap, which may be far above what the machine has. Larger ones gain nothing.
+pub fn capped_tables(input: usize) -> usize {
+    const USEFUL: Fraction = Fraction(2, 1);
+    USEFUL.of(input).max(64 * MIB)
+}
+
+/// The tables by default: below the input's size where that is within reach, and else within the input
+/// plus [`LEAST_CAP`]. `largest_held` and `peak` are the most so far, without and with the tables.
+pub fn frugal_tables(input: usize, held: Held, largest_held: usize, peak: usize) -> usize {
+    /// While the rules take less, the distinct bigrams are few, and small tables are enough.
+    const FEW_RULES: usize = MIB / 32;
+    /// Of the input: with smaller tables, each count takes many passes.
+    const CRAMPED: Fraction = Fraction(1, 5);
+    /// Of the input: once the peak is this far over the aim, there is nothing left to keep to.
+    const LOST: Fraction = Fraction(1, 8);
+    /// Of the input: what cramped tables get, unless the text has grown beyond the input.
+    const RELIEF: Fraction = Fraction(1, 2);
+    /// Of what is held, or else of the input: larger tables save no more rounds.
+    const USEFUL: (Fraction, Fraction) = (Fraction(3, 1), Fraction(1, 8));
+    /// Of the input: kept free, so that the peak is safely below it.
+    const HEADROOM: Fraction = Fraction(1, 64);
+    /// Of the input: the least tables for which staying below it is worth the time.
+    const WORTHWHILE: Fraction = Fraction(1, 12);
+    /// Below this size the process itself is most of the peak, and tables are quick to fill.
+    const SMALL: usize = 12 * MIB;
+
+    let left_under = |cap: usize| cap.saturating_sub(PROCESS_BYTES + held.total());
+    let (aim, process_peak) = (input + LEAST_CAP, PROCESS_BYTES + peak);
+    let least = if held.rules < FEW_RULES { MIB } else { CRAMPED.of(input).max(MIB) };
+    if left_under(aim) < least || process_peak > aim + LOST.of(input) {
+        return (if largest_held > input { input } else { RELIEF.of(input) }).max(2 * MIB);
+    }
+    let useful = USEFUL.0.of(held.total()).max(USEFUL.1.of(input)).max(SMALL);
+    let below_input = left_under(input - HEADROOM.of(input));
+    let is_within_reach =
+        input >= SMALL && process_peak <= input && below_input >= WORTHWHILE.of(input).max(2 * MIB);
+    useful.min(if is_within_reach { below_input } else { left_under(aim) })
+}
+
+pub fn for_kept_grammars(room: usize) -> usize {
+    KEPT_GRAMMARS.of(room)
+}
+
+/// How many blocks are compressed at once, and the room of each engine.
+pub fn block_workers(room: usize, block: usize, threads: usize) -> (usize, usize) {
+    match threads.min(room / BLOCK_WORKER.of(block).saturating_add(2 * LEAST_ROOM)) {
+        0 | 1 => (1, room),
+        workers => (workers, room / workers - 2 * block),
+    }
+}
+
+/// Room that is enough for any blocks, where one frame needs `frame` and all kept grammars need `kept`.
+/// A higher cap may bring more workers, so it counts one for each thread.
+pub fn room_for_blocks(block: usize, frame: usize, threads: usize, kept: Option<usize>) -> usize {
+    let working = (threads * (frame + 2 * block)).max(LEAST_ROOM);
+    kept.map_or(working, |kept| working.max(kept) * KEPT_GRAMMARS.1)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_default_stays_below_a_large_input_and_near_a_small_one() {
+        let peak = |input: usize, text: usize| {
+            PROCESS_BYTES + text + frugal_tables(input, Held { text, rules: 0 }, text, text)
+        };
+        assert!(peak(100 * MIB, 60 * MIB) < 100 * MIB);
+        assert_eq!(peak(100 * MIB, 98 * MIB), 108 * MIB);
+        assert_eq!(peak(MIB, MIB), 9 * MIB);
+    }
+
+    #[test]
+    fn a_text_that_has_grown_gets_tables_as_large_as_the_input() {
+        let held = Held { text: 120 * MIB, rules: MIB };
+        assert_eq!(frugal_tables(100 * MIB, held, held.total(), held.total()), 100 * MIB);
+    }
+
+    #[test]
+    fn a_text_goes_to_disk_before_it_crowds_out_the_tables() {
+        let fits = |text| keeps_text_in_memory(110, Held { text, rules: 10 });
+        assert!(fits(60) && !fits(61));
+    }
+
+    #[test]
+    fn blocks_get_as_many_workers_as_there_is_room_for() {
+        assert_eq!(block_workers(20 * MIB, MIB, 8), (1, 20 * MIB));
+        assert_eq!(block_workers(60 * MIB, MIB, 8), (3, 18 * MIB));
+        assert_eq!(block_workers(usize::MAX, usize::MAX, 8).0, 1);
+    }
+}

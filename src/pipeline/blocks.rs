@@ -1,0 +1,94 @@
+//! Cutting an input into blocks of one frame each, and sharing those out among threads.
+
+use std::io::{Read, Write};
+use std::sync::Mutex;
+
+use super::{Error, Job, Make, Share, Source};
+use crate::engine;
+use crate::format::{self, LENGTH_BITS, WriteError};
+use crate::grammar::Grammar;
+use crate::memory::{Shortfall, policy};
+use crate::parallel::{self, Queue, lock};
+
+impl Job<'_> {
+    /// The size of a block, if an input of this length may have several.
+    pub(super) fn block_for(&self, len: Option<u64>) -> Option<u64> {
+        self.block_bytes.filter(|&block| len.is_none_or(|len| len > block))
+    }
+
+    pub(super) fn room_for_blocks(&self, len: Option<u64>) -> usize {
+        self.budget.for_original(len.or(self.block_bytes).unwrap_or(0)).free()
+    }
+
+    pub(super) fn run_blocks<T: Send>(
+        &self,
+        source: &mut dyn Source,
+        block: u64,
+        room: usize,
+        sink: &mut (dyn Write + Send),
+        make: Make<T>,
+        collect: &mut (dyn FnMut(T) + Send),
+    ) -> Result<(), Error> {
+        let (len, most_workers) = (source.len(), if self.budget.is_minimal() { 1 } else { self.threads });
+        let (workers, room) = policy::block_workers(room, block as usize, most_workers);
+        let share =
+            || Share { budget: self.budget.part(room), threads: self.threads / workers, progress: None };
+        if workers == 1 {
+            for done in (1..).map(|blocks| block.saturating_mul(blocks)) {
+                collect(self.run_one(
+                    engine::Input::Stream(&mut source.take(block)),
+                    &share(),
+                    sink,
+                    make,
+                )?);
+                self.progress.blocks_done(done, len);
+                if source.is_at_end().map_err(Error::input)? {
+                    break;
+                }
+            }
+            return Ok(());
+        }
+
+        let (queue, reading, writing) =
+            (Queue::default(), Mutex::new((source, 0)), Mutex::new((sink, collect, 0)));
+        let work = || loop {
+            let (mut bytes, mut frame) = (Vec::new(), Vec::new());
+            let ticket = {
+                let (source, blocks) = &mut *lock(&reading);
+                // Empty input still gets its one frame.
+                if queue.is_broken()
+                    || source.take(block).read_to_end(&mut bytes).map_err(Error::input)? == 0 && *blocks > 0
+                {
+                    return Ok(());
+                }
+                *blocks += 1;
+                queue.ticket()
+            };
+            let made = self.run_one(engine::Input::Stream(&mut &bytes[..]), &share(), &mut frame, make)?;
+            ticket.in_turn(|| {
+                let (sink, collect, done) = &mut *lock(&writing);
+                sink.write_all(&frame).and_then(|()| sink.flush()).map_err(Error::output)?;
+                collect(made);
+                *done += bytes.len() as u64;
+                self.progress.blocks_done(*done, len);
+                Ok::<_, Error>(())
+            })?;
+        };
+        parallel::want_threads(self.threads);
+        parallel::on_threads(workers, work)
+    }
+
+    /// Raises the shortfall of one block to one that covers all, since later blocks may be harder.
+    pub(super) fn for_any_block(&self, error: Error, len: Option<u64>, keeps_grammars: bool) -> Error {
+        let (Error::Write(WriteError::OverCap(shortfall)), Some(block)) = (&error, self.block_bytes) else {
+            return error;
+        };
+        let block = block.min(len.unwrap_or(1 << LENGTH_BITS)) as usize;
+        let len = len.map_or(block, |len| len as usize);
+        let kept = keeps_grammars
+            .then(|| shortfall.needed.max(Grammar::most_join_bytes(len, len.div_ceil(block.max(1)))));
+        let needed =
+            policy::room_for_blocks(block, format::most_encoder_bytes(block, block), self.threads, kept);
+        Error::Write(Shortfall { needed }.into())
+    }
+}
