@@ -130,7 +130,7 @@ proptest! {
 }
 
 #[test]
-fn a_large_frame_is_the_same_on_two_threads_and_wraps_its_sketch() {
+fn a_large_frame_is_the_same_on_two_threads_and_wraps_its_history() {
     let text = near_copies(&(0..=255).collect::<Vec<u8>>(), 1_300_000, 2);
     let grammar = build(&text, &Recipe::default());
     let file = write_with(grammar.clone(), original(&text), 2, Cpu::detect());

@@ -1,9 +1,9 @@
 //! Reading a grammar body. A token can only name a symbol that is complete, so no rule can refer to itself.
 
 use super::coder::Decoder;
-use super::openings::Openings;
-use super::scene::{Draft, Kind};
-use super::{Model, Preamble, Spelling, Step, Terminal};
+use super::prefix::PrefixModel;
+use super::state::{Kind, OpenRule};
+use super::{Jump, Match, Model, Preamble, Terminal};
 use crate::format::Error;
 use crate::grammar::{Grammar, Rules, Shape, SymbolWidth};
 use crate::memory::Shortfall;
@@ -15,8 +15,9 @@ fn most_bytes(preamble: &Preamble, body_bytes: usize) -> usize {
     let symbols = preamble.references + preamble.rules;
     let grammar = packed_bytes(symbols + symbols / 8, width_for(preamble.symbols()))
         + size_of::<u32>() * preamble.symbols();
-    let drafts = symbols * size_of::<Symbol>() + preamble.rules * (size_of::<Draft>() + size_of::<usize>());
-    2 * body_bytes + grammar + Model::heap_bytes(preamble).1 + drafts
+    let open_rules =
+        symbols * size_of::<Symbol>() + preamble.rules * (size_of::<OpenRule>() + size_of::<usize>());
+    2 * body_bytes + grammar + Model::heap_bytes(preamble).1 + open_rules
 }
 
 /// The counts of the body that begins with `start`, and enough memory to decode it.
@@ -49,7 +50,7 @@ pub fn decode(
 
     let mut loader = Loader {
         model: Model::new(&preamble),
-        openings: Openings::new(&preamble),
+        prefixes: PrefixModel::new(&preamble),
         grammar: Grammar {
             symbol_width,
             alphabet: Vec::with_capacity(preamble.terminals),
@@ -57,7 +58,7 @@ pub fn decode(
             sequence: Packed::with_capacity(0, width),
             trailing: trailing.to_vec(),
         },
-        drafted: Vec::new(),
+        open_symbols: Vec::new(),
         starts: Vec::new(),
         rules_left: preamble.rules,
         uses_left: preamble.references as u32,
@@ -84,10 +85,10 @@ enum Ending {
 
 struct Loader {
     model: Model,
-    openings: Openings,
+    prefixes: PrefixModel,
     grammar: Grammar,
     /// The symbols of all open definitions, and where each of those starts.
-    drafted: Vec<Symbol>,
+    open_symbols: Vec<Symbol>,
     starts: Vec<usize>,
     /// What the preamble allows beyond what has been opened and announced.
     rules_left: usize,
@@ -96,6 +97,7 @@ struct Loader {
 }
 
 impl Loader {
+    /// Counts a new symbol's uses against the preamble's total, and returns them.
     fn announce(&mut self, more_uses: u32) -> Option<u32> {
         self.uses_left = self.uses_left.checked_sub(more_uses)?.checked_sub(1)?;
         Some(more_uses + 1)
@@ -123,19 +125,22 @@ impl Loader {
         for token in 1u64.. {
             if token.is_multiple_of(4096) {
                 progress(coder.share_read());
-                let drafts = size_of_val(&self.drafted[..]) + size_of_val(&self.starts[..]);
-                if coder.forget_read() + self.grammar.heap_bytes() + self.model.scene.grown_bytes() + drafts
+                let open_rules = size_of_val(&self.open_symbols[..]) + size_of_val(&self.starts[..]);
+                if coder.forget_read()
+                    + self.grammar.heap_bytes()
+                    + self.model.state.grown_bytes()
+                    + open_rules
                     > self.spare
                 {
                     return Some(Ending::OverCap);
                 }
             }
-            let kind = self.model.kind(coder, self.model.scene.kind_context(), Kind::Draw)?;
+            let kind = self.model.kind(coder, self.model.state.kind_context(), Kind::Lookup)?;
             let symbol = match kind {
                 Kind::Open => {
                     self.rules_left = self.rules_left.checked_sub(1)?;
-                    self.starts.push(self.drafted.len());
-                    self.model.scene.open();
+                    self.starts.push(self.open_symbols.len());
+                    self.model.state.open();
                     continue;
                 }
                 Kind::Close => match self.starts.pop() {
@@ -143,7 +148,7 @@ impl Loader {
                     None => {
                         let is_used_up = self.rules_left == 0
                             && self.uses_left == 0
-                            && self.model.scene.urns.uses_left == 0;
+                            && self.model.state.buckets.uses_left == 0;
                         return is_used_up.then_some(Ending::Complete);
                     }
                 },
@@ -152,7 +157,7 @@ impl Loader {
             if self.starts.is_empty() {
                 self.grammar.sequence.push(symbol);
             } else {
-                self.drafted.push(symbol);
+                self.open_symbols.push(symbol);
             }
         }
         None
@@ -160,35 +165,35 @@ impl Loader {
 
     #[inline(always)]
     fn close(&mut self, coder: &mut Decoder, start: usize) -> Option<Symbol> {
-        if self.drafted.len() - start < 2 {
+        if self.open_symbols.len() - start < 2 {
             return None;
         }
         let more_uses = self.model.more_uses(coder, 0);
         let (symbol, uses) = (self.grammar.symbol_count() as Symbol, self.announce(more_uses)?);
-        self.grammar.rules.push(self.drafted.drain(start..));
-        self.model.scene.close(symbol, uses);
+        self.grammar.rules.push(self.open_symbols.drain(start..));
+        self.model.state.close(symbol, uses);
         Some(symbol)
     }
 
     #[inline(always)]
     fn reference(&mut self, coder: &mut Decoder, kind: Kind) -> Option<Symbol> {
         let model = &mut self.model;
-        let (lot, anchor) = match kind {
-            Kind::Draw => {
-                let opening = self.openings.code(coder, model.scene.opening_context(), 0);
-                (model.scene.urns.code(coder, opening as u8, None)?, 0)
+        let (slot, recent) = match kind {
+            Kind::Lookup => {
+                let prefix = self.prefixes.code(coder, model.state.prefix_context(), 0);
+                (model.state.buckets.code(coder, prefix as u8, None)?, 0)
             }
-            Kind::Place => {
-                let (place, anchor) = model.step(coder, Step::default())?;
-                (model.scene.at_place(place)?, anchor)
+            Kind::Jump => {
+                let (long_rule, recent) = model.jump(coder, Jump::default())?;
+                (model.state.find_long_rule(long_rule)?, recent)
             }
             _ => {
-                let head = model.spelling(coder, kind, Spelling::default())?;
-                (model.scene.spelled(head)?, 0)
+                let head = model.matched_head(coder, kind, Match::default())?;
+                (model.state.find_by_head(head)?, 0)
             }
         };
-        let symbol = model.scene.refer(lot, kind, anchor);
-        self.openings.prefetch(model.scene.opening_context(), None);
+        let symbol = model.state.refer(slot, kind, recent);
+        self.prefixes.prefetch(model.state.prefix_context(), None);
         Some(symbol)
     }
 }

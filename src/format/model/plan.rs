@@ -42,7 +42,7 @@ impl Plan {
         let kept_before = kept.as_raw_slice().iter().scan(0, count).collect();
 
         let references = uses.iter().map(|&uses| uses as usize).sum::<usize>();
-        // Room for all of a genome, which is echoed from far back, and for the recent part of a text.
+        // Room for all of a genome, whose matches lie far back, and for the recent part of a text.
         let ring_bytes =
             if code_width <= 3 { 2 * references } else { (references / 2).max(8 * references.min(1 << 17)) };
         let ring_bits = ring_bytes.next_power_of_two().ilog2().clamp(8, Preamble::MOST_RING_BITS);

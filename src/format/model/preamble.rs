@@ -1,4 +1,4 @@
-//! The plain numbers at the start of a grammar body, from which a reader knows what it is in for.
+//! The plain numbers at the start of a grammar body, from which a reader knows the time and memory that it takes.
 
 use crate::format::Error;
 use crate::grammar::{MAX_SYMBOLS, Shape};
@@ -14,7 +14,7 @@ pub struct Preamble {
     pub references: usize,
     /// Bits in the code of a terminal.
     pub code_width: u32,
-    /// The sketch has 2 to this power of bytes.
+    /// The history has 2 to this power of bytes.
     pub ring_bits: u32,
     /// Of the grammar as it was made.
     pub shape: Shape,
@@ -31,8 +31,8 @@ impl Preamble {
         self.references + 2 * self.rules
     }
 
-    /// Bits of a symbol's head that choose its urn.
-    pub fn opening_bits(&self) -> u32 {
+    /// Bits of a symbol's head that choose its bucket.
+    pub fn prefix_bits(&self) -> u32 {
         if self.code_width <= 2 { 4 } else { 8 }
     }
 

@@ -1,10 +1,10 @@
-//! A sketch of the text so far, from which the spelling of the next symbol can be predicted.
+//! The text so far in brief, from which the terminals of the next symbol are predicted, as in LZ.
 //!
-//! Beside an edit, a near-copy is parsed into other symbols than the first copy was, but spells the same.
+//! Beside an edit, a near-copy is parsed into other symbols than the first copy was, but its text is the same.
 
 use crate::text::Symbol;
 
-/// Bits of a symbol's spelling that are kept.
+/// Bits of a head that hold codes.
 pub const HEAD_BITS: u32 = 56;
 
 /// The codes of a symbol's first terminals, the first lowest, under its length, which stops at 255.
@@ -35,8 +35,8 @@ impl Head {
     }
 }
 
-/// The heads of all references in a ring, and a cursor at the place that resembles the present one.
-pub struct Sketch {
+/// The heads of all references in a ring, and a cursor into earlier text that resembles the latest.
+pub struct History {
     bytes: Vec<u8>,
     code_width: u32,
     capacity: u32,
@@ -44,7 +44,7 @@ pub struct Sketch {
     pub cursor: u32,
 }
 
-impl Sketch {
+impl History {
     pub fn heap_bytes(ring_bits: u32) -> usize {
         (1 << ring_bits) + 8
     }
@@ -78,10 +78,10 @@ impl Sketch {
     }
 }
 
-/// Finds a short symbol by its spelling. It may miss one, and then the encoder takes another route.
-pub struct Spellings(Vec<Symbol>);
+/// Finds a short symbol by its head. It may miss one, and then the encoder names it in another way.
+pub struct HeadTable(Vec<Symbol>);
 
-impl Spellings {
+impl HeadTable {
     const EMPTY: Symbol = Symbol::MAX;
     const PROBES: usize = 8;
 

@@ -1,38 +1,38 @@
-//! Predicting how a symbol begins, from the text before it and from the sketch.
+//! Predicting a symbol's prefix, which is the first 4 or 8 bits of its head, from the text before it and from the history.
 
 use super::coder::Coder;
-use super::odds::Nibble;
+use super::distribution::Nibble;
 use super::preamble::Preamble;
 use crate::text::kernels::prefetch;
 
-/// One distribution for the low nibble of an opening, and one for the high nibble after each low one.
+/// One distribution for the low nibble of a prefix, and one for the high nibble after each low one.
 type Tree = [Nibble; 17];
 
-/// What an opening is predicted from.
+/// What a prefix is predicted from.
 #[derive(Clone, Copy)]
 pub struct Context {
     /// The codes of the latest terminals, the last highest.
-    pub recent: u32,
-    /// The opening that the sketch predicts.
+    pub preceding: u32,
+    /// The prefix that the history predicts.
     pub predicted: u8,
     /// Whether the cursor was right at the last reference (bit 0), and at the one before.
     pub aligned: u8,
 }
 
-pub struct Openings {
+pub struct PrefixModel {
     /// By the last 8 bits of codes.
     near: Vec<Tree>,
     /// By a hash of the last 16 bits and the node. Empty for DNA, where it adds only noise.
     far: Vec<Nibble>,
-    /// By the predicted opening, and by whether the cursor was right the time before too.
-    echoed: Vec<Tree>,
+    /// By the predicted prefix, and by whether the cursor was right the time before too.
+    matched: Vec<Tree>,
 }
 
 fn far_len(preamble: &Preamble) -> usize {
-    if preamble.opening_bits() == 4 { 0 } else { (preamble.references / 2).clamp(1 << 10, 1 << 15) }
+    if preamble.prefix_bits() == 4 { 0 } else { (preamble.references / 2).clamp(1 << 10, 1 << 15) }
 }
 
-impl Openings {
+impl PrefixModel {
     pub fn heap_bytes(preamble: &Preamble) -> usize {
         3 * 256 * size_of::<Tree>() + far_len(preamble) * size_of::<Nibble>()
     }
@@ -42,7 +42,7 @@ impl Openings {
         Self {
             near: vec![tree; 256],
             far: vec![Nibble::default(); far_len(preamble)],
-            echoed: vec![tree; 512],
+            matched: vec![tree; 512],
         }
     }
 
@@ -61,22 +61,22 @@ impl Openings {
 
     #[inline(always)]
     fn far_slot(&self, context: Context, node: usize) -> usize {
-        let hash = ((context.recent >> 16) * 17 + node as u32).wrapping_mul(0x9E37_79B1);
+        let hash = ((context.preceding >> 16) * 17 + node as u32).wrapping_mul(0x9E37_79B1);
         ((u64::from(hash) * self.far.len() as u64) >> 32) as usize
     }
 
     #[inline(always)]
     fn nibble(&mut self, coder: &mut impl Coder, context: Context, node: usize, known: usize) -> usize {
         let slot = self.far_slot(context, node);
-        let (near, far) = (&mut self.near[context.recent as usize >> 24][node], self.far.get_mut(slot));
+        let (near, far) = (&mut self.near[context.preceding as usize >> 24][node], self.far.get_mut(slot));
         let mut blend = *near;
         if let Some(far) = &far {
             blend = blend.blend(far, far.confidence());
         }
-        let echoed =
-            &mut self.echoed[2 * usize::from(context.predicted) + usize::from(context.aligned / 2 % 2)][node];
+        let matched = &mut self.matched
+            [2 * usize::from(context.predicted) + usize::from(context.aligned / 2 % 2)][node];
         if context.aligned % 2 == 1 {
-            blend = blend.blend(echoed, echoed.confidence() / 2);
+            blend = blend.blend(matched, matched.confidence() / 2);
         }
         let value = blend.code_fixed(coder, known);
         near.learn(value, if far.is_some() { 8 } else { 10 });
@@ -84,7 +84,7 @@ impl Openings {
             far.learn(value, 7);
         }
         if context.aligned % 2 == 1 {
-            echoed.learn(value, 8);
+            matched.learn(value, 8);
         }
         value
     }

@@ -1,0 +1,67 @@
+//! A batch of the encoder's choices, recorded so that another thread can predict the prefixes and run the
+//! range coder.
+
+use super::coder::{Encoder, IntervalSink};
+use super::prefix::{Context, PrefixModel};
+use crate::text::kernels::Cpu;
+
+#[derive(Clone, Copy)]
+struct Interval {
+    total: u32,
+    start: u32,
+    end: u32,
+}
+
+#[derive(Clone, Copy)]
+struct Prefix {
+    context: Context,
+    value: u8,
+    /// How many intervals come before it.
+    position: u32,
+}
+
+#[derive(Default)]
+pub struct Batch {
+    intervals: Vec<Interval>,
+    prefixes: Vec<Prefix>,
+}
+
+impl IntervalSink for Batch {
+    #[inline(always)]
+    fn interval(&mut self, total: u32, start: u32, end: u32) {
+        self.intervals.push(Interval { total, start, end });
+    }
+}
+
+impl Batch {
+    #[inline(always)]
+    pub fn prefix(&mut self, context: Context, value: u8) {
+        self.prefixes.push(Prefix { context, value, position: self.intervals.len() as u32 });
+    }
+
+    /// Codes the choices, and leaves the batch empty.
+    pub fn encode(&mut self, cpu: Cpu, prefixes: &mut PrefixModel, coder: &mut Encoder) {
+        let code = |coder: &mut Encoder, intervals: &[Interval]| {
+            for &Interval { total, start, end } in intervals {
+                coder.interval(total, start, end);
+            }
+        };
+        cpu.run(
+            #[inline(always)]
+            || {
+                let mut done = 0;
+                for (index, prefix) in self.prefixes.iter().enumerate() {
+                    if let Some(ahead) = self.prefixes.get(index + 4) {
+                        prefixes.prefetch(ahead.context, Some(ahead.value.into()));
+                    }
+                    code(coder, &self.intervals[done..prefix.position as usize]);
+                    prefixes.code(coder, prefix.context, prefix.value.into());
+                    done = prefix.position as usize;
+                }
+                code(coder, &self.intervals[done..]);
+            },
+        );
+        self.intervals.clear();
+        self.prefixes.clear();
+    }
+}

@@ -1,0 +1,265 @@
+//! What encoder and decoder both know at each token, and how each token changes it.
+
+use super::buckets::{Buckets, Entry, Slot};
+use super::history::{HEAD_BITS, Head, HeadTable, History};
+use super::preamble::Preamble;
+use super::prefix::Context;
+use crate::text::Symbol;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+/// What a token is. The values are those of the format.
+pub enum Kind {
+    /// A symbol named by its prefix, and by its position in the bucket of that prefix.
+    Lookup,
+    /// A long rule, named by how far it was defined from one that was just used.
+    Jump,
+    /// A definition begins.
+    Open,
+    /// A definition ends, or else the sequence.
+    Close,
+    /// The symbol whose terminals are those that the history predicts.
+    Match,
+    /// The same, but for one terminal.
+    MatchWithChange,
+}
+
+impl Kind {
+    pub const ALL: [Self; 6] =
+        [Self::Lookup, Self::Jump, Self::Open, Self::Close, Self::Match, Self::MatchWithChange];
+}
+
+/// In place of an index among the long rules, for a symbol that is not one.
+pub const NOT_LONG: u32 = u32::MAX;
+
+/// A rule of at least `long_len` terminals. These are listed in the order in which their definitions begin.
+#[derive(Clone, Copy)]
+struct LongRule {
+    symbol: Symbol,
+    history_start: u32,
+    history_end: u32,
+    /// The first long rule after this one and those defined inside it.
+    next: u32,
+}
+
+/// A definition that has begun and not ended.
+#[derive(Clone, Copy)]
+pub struct OpenRule {
+    head: Head,
+    tokens: u32,
+    history_start: u32,
+    long_rule: u32,
+}
+
+pub const RECENT_RULES: usize = 4;
+pub const KIND_CONTEXTS: usize = 7 * Kind::ALL.len() * 4 * 4;
+
+pub struct State {
+    pub code_width: u32,
+    /// The most terminals that a head holds whole.
+    pub head_capacity: u32,
+    long_len: u32,
+    pub buckets: Buckets,
+    long_rules: Vec<LongRule>,
+    /// The long rules that follow those last used, the latest first. A near-copy is likely to go on with them.
+    pub recent_rules: [u32; RECENT_RULES],
+    pub history: History,
+    heads: HeadTable,
+    /// The innermost open rule. At the top level, it is the sequence.
+    open_rule: OpenRule,
+    outer_rules: Vec<OpenRule>,
+    /// The open rules from this depth inward are still too short to be listed as long.
+    first_short: usize,
+    /// The codes of the latest terminals, the last highest.
+    preceding: u32,
+    last_kind: Kind,
+    /// The latest reference was to a long rule.
+    follows_long_rule: bool,
+    /// One bit per reference, the latest lowest: whether the cursor was then known to be right.
+    pub aligned: u32,
+}
+
+impl State {
+    /// What the state takes at first, and the most that it can grow to, its open rules left out.
+    pub fn heap_bytes(preamble: &Preamble) -> (usize, usize) {
+        let fixed = HeadTable::heap_bytes(preamble.symbols()) + History::heap_bytes(preamble.ring_bits);
+        let (least, most) = Buckets::heap_bytes(preamble.symbols());
+        (fixed + least, fixed + most + preamble.rules * size_of::<LongRule>())
+    }
+
+    pub fn grown_bytes(&self) -> usize {
+        self.buckets.grown_bytes() + size_of_val(&self.long_rules[..]) + size_of_val(&self.outer_rules[..])
+    }
+
+    pub fn new(preamble: &Preamble) -> Self {
+        let code_width = preamble.code_width;
+        let head_capacity = HEAD_BITS / code_width;
+        Self {
+            code_width,
+            head_capacity,
+            long_len: (head_capacity + 1).min(14),
+            buckets: Buckets::new(preamble.prefix_bits(), preamble.symbols()),
+            long_rules: Vec::with_capacity(preamble.rules),
+            recent_rules: [0; _],
+            history: History::new(preamble.ring_bits, code_width),
+            heads: HeadTable::new(preamble.symbols()),
+            open_rule: OpenRule { head: Head::default(), tokens: 0, history_start: 0, long_rule: NOT_LONG },
+            outer_rules: Vec::new(),
+            first_short: 1,
+            preceding: 0,
+            last_kind: Kind::Lookup,
+            follows_long_rule: false,
+            aligned: 0,
+        }
+    }
+
+    pub fn depth(&self) -> usize {
+        self.outer_rules.len()
+    }
+
+    #[inline(always)]
+    pub fn prefix_context(&self) -> Context {
+        Context {
+            preceding: self.preceding,
+            predicted: self.buckets.prefix(self.history.prediction()),
+            aligned: self.aligned as u8,
+        }
+    }
+
+    /// Terminals from the cursor to where the likeliest long rule begins, if that lies ahead.
+    #[inline(always)]
+    pub fn distance_to_long_rule(&self) -> u32 {
+        self.long_rules
+            .get(self.recent_rules[0] as usize)
+            .map_or(u32::MAX, |long_rule| long_rule.history_start.wrapping_sub(self.history.cursor))
+    }
+
+    #[inline(always)]
+    pub fn kind_context(&self) -> usize {
+        let progress = if self.depth() == 0 {
+            0
+        } else {
+            [1, 2, 3, 4, 5, 5, 5, 5, 6][self.open_rule.tokens.min(8) as usize]
+        };
+        let distance = self.distance_to_long_rule();
+        let nearness = usize::from(distance < 64) + usize::from(distance < 12) + usize::from(distance == 0);
+        ((progress * Kind::ALL.len() + self.last_kind as usize) * 4 + self.aligned as usize % 4) * 4
+            + nearness
+    }
+
+    /// The terminals in the innermost open rule, up to 255, and its tokens.
+    pub fn open_rule_size(&self) -> (u32, u32) {
+        (self.open_rule.head.len(), self.open_rule.tokens)
+    }
+
+    pub fn follows_long_rule(&self) -> bool {
+        self.follows_long_rule
+    }
+
+    #[inline(always)]
+    pub fn find_long_rule(&self, long_rule: u32) -> Option<Slot> {
+        self.buckets.find(
+            self.long_rules
+                .get(long_rule as usize)
+                .map(|long_rule| long_rule.symbol)
+                .filter(|&symbol| symbol != Symbol::MAX)?,
+        )
+    }
+
+    /// The symbol with this head and a use left.
+    #[inline(always)]
+    pub fn find_by_head(&self, head: Head) -> Option<Slot> {
+        self.heads
+            .candidates(head)
+            .filter_map(|symbol| self.buckets.find(symbol))
+            .find(|&slot| self.buckets.entry(slot).head == head)
+    }
+
+    pub fn add_terminal(&mut self, symbol: Symbol, code: u32, uses: u32) {
+        let (head, tail) = (Head::new(code.into(), 1, self.code_width), code << (32 - self.code_width));
+        self.add(Entry { head, tail, remaining: uses, symbol, long_rule: NOT_LONG });
+    }
+
+    #[inline(always)]
+    fn add(&mut self, entry: Entry) {
+        self.buckets.add(entry);
+        if entry.head.len() <= self.head_capacity {
+            self.heads.insert(entry.head, entry.symbol);
+        }
+    }
+
+    #[inline(always)]
+    pub fn open(&mut self) {
+        self.outer_rules.push(self.open_rule);
+        self.open_rule = OpenRule {
+            head: Head::default(),
+            tokens: 0,
+            history_start: self.history.end,
+            long_rule: NOT_LONG,
+        };
+        self.last_kind = Kind::Open;
+    }
+
+    /// Ends the innermost open rule as `symbol`, which has `uses` still to come.
+    #[inline(always)]
+    pub fn close(&mut self, symbol: Symbol, uses: u32) {
+        let Some(outer) = self.outer_rules.pop() else { return };
+        let OpenRule { head, long_rule, .. } = std::mem::replace(&mut self.open_rule, outer);
+        let next = self.long_rules.len() as u32;
+        if let Some(long_rule) = self.long_rules.get_mut(long_rule as usize) {
+            *long_rule = LongRule { symbol, history_end: self.history.end, next, ..*long_rule };
+        }
+        let tail = self.preceding & !u32::MAX.unbounded_shr(head.len() * self.code_width);
+        self.add(Entry { head, tail, remaining: uses, symbol, long_rule });
+        self.first_short = self.first_short.min(self.depth() + 1);
+        self.extend_open_rule(head);
+        self.last_kind = Kind::Close;
+    }
+
+    /// Notes a reference to a symbol with uses left. `recent` is the recent rule that a jump started from.
+    #[inline(always)]
+    pub fn refer(&mut self, slot: Slot, kind: Kind, recent: usize) -> Symbol {
+        let Entry { head, tail, long_rule, symbol, .. } = self.buckets.take(slot);
+        self.preceding = self.preceding.unbounded_shr(head.len() * self.code_width) | tail;
+        self.history.append(head.codes(), head.len().min(self.head_capacity));
+        let mut is_aligned = matches!(kind, Kind::Match | Kind::MatchWithChange);
+        self.follows_long_rule = long_rule != NOT_LONG;
+        if let Some(long_rule) = self.long_rules.get(long_rule as usize) {
+            if !is_aligned {
+                self.history.cursor = long_rule.history_end;
+            }
+            is_aligned = true;
+            let dropped = if kind == Kind::Jump { recent } else { RECENT_RULES - 1 };
+            let [first, second, third, fourth] = self.recent_rules;
+            let kept = |at: usize, earlier, own| if at <= dropped { earlier } else { own };
+            self.recent_rules =
+                [long_rule.next, kept(1, first, second), kept(2, second, third), kept(3, third, fourth)];
+        }
+        self.aligned = self.aligned << 1 | u32::from(is_aligned);
+        self.extend_open_rule(head);
+        self.last_kind = kind;
+        symbol
+    }
+
+    #[inline(always)]
+    fn extend_open_rule(&mut self, head: Head) {
+        self.open_rule.head = self.open_rule.head.join(head, self.code_width);
+        self.open_rule.tokens = self.open_rule.tokens.saturating_add(1);
+        if self.first_short <= self.depth() && self.open_rule.head.len() >= self.long_len {
+            self.list_long_rules();
+        }
+    }
+
+    /// Lists the innermost open rule as long, and with it all around it that are not listed yet.
+    fn list_long_rules(&mut self) {
+        for open_rule in self.outer_rules[self.first_short..].iter_mut().chain([&mut self.open_rule]) {
+            open_rule.long_rule = self.long_rules.len() as u32;
+            self.long_rules.push(LongRule {
+                symbol: Symbol::MAX,
+                history_start: open_rule.history_start,
+                history_end: 0,
+                next: 0,
+            });
+        }
+        self.first_short = self.depth() + 1;
+    }
+}
