@@ -97,9 +97,10 @@ pub fn write_frame(
     let limits = Limits {
         body_bytes: if is_sure { u64::MAX } else { original.bytes },
         growth_bytes: free - fixed - least,
+        threads: room.threads,
     };
     let mut body = tempfile::spooled_tempfile_in(free.saturating_sub(fixed + most), room.temp_dir);
-    match (model::encode(plan, tokens, room, limits, &mut body), grammar) {
+    match (model::encode(plan, tokens, limits, room.cpu, room.progress, &mut body), grammar) {
         (Ok(body_bytes), _) => {
             body.rewind().map_err(WriteError::Storage)?;
             let header = Header { is_stored: false, body_bytes, ..header };

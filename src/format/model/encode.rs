@@ -10,7 +10,6 @@ use super::prefix::PrefixModel;
 use super::state::{Kind, NOT_LONG, OpenRule};
 use super::tokens::{Token, Tokens};
 use super::{Jump, Match, Model, Preamble, Terminal};
-use crate::format::Room;
 use crate::parallel::{self, HandOver};
 use crate::text::Symbol;
 use crate::text::kernels::Cpu;
@@ -29,6 +28,7 @@ pub struct Limits {
     pub body_bytes: u64,
     /// How far the model may grow.
     pub growth_bytes: usize,
+    pub threads: usize,
 }
 
 pub enum Stop {
@@ -41,20 +41,23 @@ pub enum Stop {
 pub fn encode(
     plan: Plan,
     tokens: Tokens,
-    room: &Room,
     limits: Limits,
+    cpu: Cpu,
+    progress: &dyn Fn(f64),
     body: &mut (dyn Write + Send),
 ) -> Result<u64, Stop> {
     let front = [plan.preamble.to_bytes(), plan.trailing.clone()].concat();
     body.write_all(&front).map_err(Stop::Storage)?;
     let mut model = Model::new(&plan.preamble);
     let (mut prefixes, mut coder) = (PrefixModel::new(&plan.preamble), Encoder::new());
-    let (cpu, mut size) = (room.cpu, front.len() as u64);
+    let mut size = front.len() as u64;
     let within_limit = |size| if size < limits.body_bytes { Ok(size) } else { Err(Stop::TooLong) };
     let mut is_complete = false;
     parallel::pipeline(
-        room.threads > 1 && plan.preamble.references > 16 * TOKENS_PER_BATCH,
-        |hand_over| is_complete = write_batches(&plan, tokens, &mut model, room, limits, hand_over).is_some(),
+        limits.threads > 1 && plan.preamble.references > 16 * TOKENS_PER_BATCH,
+        |hand_over| {
+            is_complete = write_batches(&plan, tokens, &mut model, limits, cpu, progress, hand_over).is_some()
+        },
         |batch: &mut Batch| {
             batch.encode(cpu, &mut prefixes, &mut coder);
             size += coder.drain(body).map_err(Stop::Storage)?;
@@ -74,8 +77,9 @@ fn write_batches(
     plan: &Plan,
     Tokens(mut tokens): Tokens,
     model: &mut Model,
-    room: &Room,
     limits: Limits,
+    cpu: Cpu,
+    progress: &dyn Fn(f64),
     hand_over: HandOver<Batch>,
 ) -> Option<()> {
     let (mut batch, mut next_value) = (Batch::default(), 0);
@@ -95,11 +99,11 @@ fn write_batches(
     for start in (0..tokens.len()).step_by(TOKENS_PER_BATCH) {
         unpacked.clear();
         unpacked.extend((start..tokens.len().min(start + TOKENS_PER_BATCH)).map(|index| tokens.get(index)));
-        code_tokens(room.cpu, model, &mut batch, &unpacked, &plan.uses);
+        code_tokens(cpu, model, &mut batch, &unpacked, &plan.uses);
         hand_over(&mut batch)?;
         if start.is_multiple_of(32 * TOKENS_PER_BATCH) {
             tokens.forget_before(start);
-            (room.progress)(start as f64 / tokens.len() as f64);
+            progress(start as f64 / tokens.len() as f64);
         }
         if start.is_multiple_of(4 * TOKENS_PER_BATCH) && model.state.grown_bytes() > limits.growth_bytes {
             return None;
