@@ -138,7 +138,7 @@ pub fn into_inner<T>(mutex: Mutex<T>) -> T {
 
 /// Lets threads finish their work in the order in which they took it.
 #[derive(Default)]
-pub struct Queue {
+pub struct Sequencer {
     issued: AtomicUsize,
     served: AtomicUsize,
     broken: AtomicBool,
@@ -146,15 +146,15 @@ pub struct Queue {
     wake: Condvar,
 }
 
-/// A place in a [`Queue`]. Dropping it unserved breaks the queue, so that nobody waits for ever.
+/// A place in a [`Sequencer`]. Dropping it unserved breaks the sequencer, so that nobody waits for ever.
 pub struct Ticket<'q> {
-    queue: &'q Queue,
+    sequencer: &'q Sequencer,
     number: usize,
 }
 
-impl Queue {
+impl Sequencer {
     pub fn ticket(&self) -> Ticket<'_> {
-        Ticket { queue: self, number: self.issued.fetch_add(1, Ordering::Relaxed) }
+        Ticket { sequencer: self, number: self.issued.fetch_add(1, Ordering::Relaxed) }
     }
 
     pub fn is_broken(&self) -> bool {
@@ -163,24 +163,25 @@ impl Queue {
 }
 
 impl Ticket<'_> {
-    /// Whether [`Self::in_turn`] would not have to wait.
+    /// Whether [`Self::in_order`] would not have to wait.
     pub fn is_next(&self) -> bool {
-        self.queue.served.load(Ordering::Acquire) == self.number || self.queue.is_broken()
+        self.sequencer.served.load(Ordering::Acquire) == self.number || self.sequencer.is_broken()
     }
 
     /// Runs `work` once every earlier ticket has. If one of them failed, `work` is skipped:
     /// that ticket's holder has the error to report.
-    pub fn in_turn<E>(self, work: impl FnOnce() -> Result<(), E>) -> Result<(), E> {
-        let queue = self.queue;
+    pub fn in_order<E>(self, work: impl FnOnce() -> Result<(), E>) -> Result<(), E> {
+        let sequencer = self.sequencer;
         let is_ready = || self.is_next();
         if spin_until(|| is_ready().then_some(())).is_none() {
-            let mut sleepers = lock(&queue.sleepers);
+            let mut sleepers = lock(&sequencer.sleepers);
             *sleepers += 1;
-            *queue.wake.wait_while(sleepers, |_| !is_ready()).unwrap_or_else(PoisonError::into_inner) -= 1;
+            *sequencer.wake.wait_while(sleepers, |_| !is_ready()).unwrap_or_else(PoisonError::into_inner) -=
+                1;
         }
-        if !queue.is_broken() {
+        if !sequencer.is_broken() {
             work()?;
-            queue.served.store(self.number + 1, Ordering::Release);
+            sequencer.served.store(self.number + 1, Ordering::Release);
         }
         Ok(())
     }
@@ -188,11 +189,11 @@ impl Ticket<'_> {
 
 impl Drop for Ticket<'_> {
     fn drop(&mut self) {
-        if self.queue.served.load(Ordering::Acquire) <= self.number {
-            self.queue.broken.store(true, Ordering::Release);
+        if self.sequencer.served.load(Ordering::Acquire) <= self.number {
+            self.sequencer.broken.store(true, Ordering::Release);
         }
-        if *lock(&self.queue.sleepers) > 0 {
-            self.queue.wake.notify_all();
+        if *lock(&self.sequencer.sleepers) > 0 {
+            self.sequencer.wake.notify_all();
         }
     }
 }
@@ -203,11 +204,11 @@ mod tests {
 
     #[test]
     fn tickets_are_served_in_order_until_one_fails() {
-        let (queue, served) = (Queue::default(), Mutex::new(Vec::new()));
-        let tickets = Mutex::new((0..8).map(|number| (number, queue.ticket())).collect::<Vec<_>>());
+        let (sequencer, served) = (Sequencer::default(), Mutex::new(Vec::new()));
+        let tickets = Mutex::new((0..8).map(|number| (number, sequencer.ticket())).collect::<Vec<_>>());
         let result = on_threads(8, || {
             let (number, ticket) = lock(&tickets).pop().unwrap();
-            ticket.in_turn(|| (number != 5).then(|| lock(&served).push(number)).ok_or(number))
+            ticket.in_order(|| (number != 5).then(|| lock(&served).push(number)).ok_or(number))
         });
         assert_eq!(into_inner(served), [0, 1, 2, 3, 4]);
         assert_eq!(result, Err(5));

@@ -7,8 +7,8 @@
 use bitvec::prelude::*;
 
 use super::count::{Counter, Occurrence, Repeats};
-use super::pace::Pace;
-use super::rank::{Bigram, CELL_BITS, CELL_MASK, Rank};
+use super::forecast::Forecast;
+use super::rank::{Bigram, POSITION_BITS, POSITION_MASK, Rank};
 use super::state::State;
 use super::workspace::footprint;
 use super::{Error, Played, Replacing, Variant};
@@ -21,16 +21,17 @@ fn mark_words(state: &State) -> usize {
     mask::words(state.text.len())
 }
 
-pub fn can_play(state: &State, counter: &Counter, pace: &Pace) -> bool {
+pub fn can_play(state: &State, counter: &Counter, forecast: &Forecast) -> bool {
     let marks_fit = footprint::<u64>(mark_words(state)) <= state.workspace.bytes() / 3;
     counter.ceiling().count() == 2
         && state.recipe.variant == Variant::RePair
         && marks_fit
-        && !pace.is_past_sweeps
+        && !forecast.is_past_sweeps
 }
 
-pub fn play(state: &mut State, counter: &mut Counter, pace: &mut Pace) -> Result<Played, Error> {
-    let (words, first_symbol, threads) = (mark_words(state), state.symbols() as Symbol, state.crew.workers);
+pub fn play(state: &mut State, counter: &mut Counter, forecast: &mut Forecast) -> Result<Played, Error> {
+    let (words, first_symbol, threads) =
+        (mark_words(state), state.symbols() as Symbol, state.streamer.threads);
     let Repeats { place, window_end } = counter.find_repeats(state, footprint::<u64>(words))?;
     let workspace_bytes = state.workspace.bytes();
     let mut space = state.workspace.space();
@@ -39,7 +40,8 @@ pub fn play(state: &mut State, counter: &mut Counter, pace: &mut Pace) -> Result
     let occurrences = space.take::<Occurrence>(place.end);
     parallel::sort(&mut occurrences[place.clone()], threads, Ord::cmp);
 
-    // Each edit is a position above the number of its rule. They overwrite occurrences that are done with.
+    // An edit has a position in its high bits, and the number of its rule in the low ones.
+    // They overwrite occurrences that are done with.
     let (mut next, mut turns, mut end) = (place.start, 0, window_end);
     while next < place.end {
         let bigram = occurrences[next].bigram();
@@ -49,18 +51,18 @@ pub fn play(state: &mut State, counter: &mut Counter, pace: &mut Pace) -> Result
             group.map(|occurrence| occurrence.position()).filter(|&at| !replaced[at] && !replaced[at + 1]);
         let Some(first) = intact.next() else { continue };
         let Some(second) = intact.find(|&at| at > first + 1) else { continue };
-        if !state.allowance.admits_another(&state.rules) || turns >> CELL_BITS != 0 {
+        if !state.allowance.admits_another(&state.rules) || turns >> POSITION_BITS != 0 {
             end = bigram;
             break;
         }
         state.rules.push(<[Symbol; 2]>::from(bigram.symbols()));
         [first, first + 1, second, second + 1].into_iter().for_each(|at| replaced.set(at, true));
         occurrences[turns] =
-            bytemuck::cast([first, second].map(|at| (at as u64) << CELL_BITS | turns as u64));
+            bytemuck::cast([first, second].map(|at| (at as u64) << POSITION_BITS | turns as u64));
         turns += 1;
     }
     if end == Bigram::END {
-        pace.swept(turns, workspace_bytes);
+        forecast.swept(turns, workspace_bytes);
     }
     if turns > 0 {
         parallel::sort::<u64>(bytemuck::cast_slice_mut(&mut occurrences[..turns]), threads, Ord::cmp);
@@ -73,23 +75,23 @@ pub fn play(state: &mut State, counter: &mut Counter, pace: &mut Pace) -> Result
 
 /// Applies the first `len` edits in the workspace.
 fn rewrite(state: &mut State, len: usize, first_symbol: Symbol) -> Result<(), Error> {
-    state.rewrite(state.text.len() - len, footprint::<u64>(len), |crew, rewriter, mut space| {
+    state.rewrite(state.text.len() - len, footprint::<u64>(len), |streamer, rewriter, mut space| {
         let edits = &*space.take::<u64>(len);
-        let from = |position: usize| edits.partition_point(|edit| edit >> CELL_BITS < position as u64);
-        crew.rewrite(
+        let from = |position: usize| edits.partition_point(|edit| edit >> POSITION_BITS < position as u64);
+        streamer.rewrite(
             rewriter,
             space,
             |packed| packed.len(),
             #[inline(always)]
-            |lane, chunk, output| {
-                let symbols = crew.cpu.unpack(&chunk.packed, lane.symbols).padded;
+            |scratch, chunk, output| {
+                let symbols = streamer.cpu.unpack(&chunk.packed, scratch.symbols).padded;
                 let own = from(chunk.start)..from(chunk.start + chunk.owned);
                 // The chunk may begin with the second half of a pair.
                 let (mut read, mut written) = (own.start - from(chunk.start.saturating_sub(1)), 0);
                 for edit in &edits[own] {
-                    let at = (edit >> CELL_BITS) as usize - chunk.start;
+                    let at = (edit >> POSITION_BITS) as usize - chunk.start;
                     written += copy(&symbols[read..], &mut output[written..], at - read) + 1;
-                    output[written - 1] = first_symbol + (edit & CELL_MASK) as Symbol;
+                    output[written - 1] = first_symbol + (edit & POSITION_MASK) as Symbol;
                     read = at + 2;
                 }
                 Ok(written + copy(&symbols[read..], &mut output[written..], chunk.owned.saturating_sub(read)))

@@ -70,15 +70,15 @@ fn seems_to_have_few_letters(source: &Text) -> Result<bool, Error> {
 /// Finds the bytes that occur in one pass, and packs them in another.
 fn pack_source(state: &mut State) -> Result<(), Error> {
     state.resize_workspace(state.account.for_copying())?;
-    let (crew, mut space) = (state.crew, state.workspace.space());
-    let workers = &mut crew.hire(&mut space, 8)[..];
-    let (seen, _) = crew.read(
+    let (streamer, mut space) = (state.streamer, state.workspace.space());
+    let buffers = &mut streamer.take_buffers(&mut space, 8)[..];
+    let (seen, _) = streamer.read(
         &state.text,
-        workers,
+        buffers,
         std::iter::repeat([false; 256]),
         |packed| packed.len(),
-        |seen, lane, chunk| {
-            crew.cpu.unpack(&chunk.packed, lane.symbols).padded[..chunk.owned]
+        |seen, scratch, chunk| {
+            streamer.cpu.unpack(&chunk.packed, scratch.symbols).padded[..chunk.owned]
                 .iter()
                 .for_each(|&byte| seen[byte as usize % 256] = true);
         },

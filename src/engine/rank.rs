@@ -6,9 +6,9 @@ use crate::text::Symbol;
 
 /// Bits of a frequency, and so of a text's length.
 pub const COUNT_BITS: u32 = 37;
-/// Bits of a position among a round's stretches.
-pub const CELL_BITS: u32 = 26;
-pub const CELL_MASK: u64 = (1 << CELL_BITS) - 1;
+/// Bits of a position in a round's array of stretches.
+pub const POSITION_BITS: u32 = 26;
+pub const POSITION_MASK: u64 = (1 << POSITION_BITS) - 1;
 
 /// A bigram, ordered as ties are broken: by its newer symbol, then its older one,
 /// and with the older symbol on the left first. The smallest wins.
@@ -44,7 +44,7 @@ impl Bigram {
 
 /// A bigram with its frequency. The greatest is replaced first.
 ///
-/// The low [`CELL_BITS`] bits are clear, so that a queue can keep a position there.
+/// The low [`POSITION_BITS`] bits are clear, so that a queue can keep a position there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
 #[repr(transparent)]
 pub struct Rank(pub u128);
@@ -52,7 +52,7 @@ pub struct Rank(pub u128);
 impl Rank {
     #[inline(always)]
     pub fn new(count: u64, bigram: Bigram) -> Self {
-        Self((u128::from(count) << 64 | u128::from(!bigram.0)) << CELL_BITS)
+        Self((u128::from(count) << 64 | u128::from(!bigram.0)) << POSITION_BITS)
     }
 
     /// At least as great as every rank of this frequency.
@@ -62,12 +62,12 @@ impl Rank {
 
     #[inline(always)]
     pub fn count(self) -> u64 {
-        (self.0 >> (64 + CELL_BITS)) as u64
+        (self.0 >> (64 + POSITION_BITS)) as u64
     }
 
     #[inline(always)]
     pub fn bigram(self) -> Bigram {
-        Bigram(!(self.0 >> CELL_BITS) as u64)
+        Bigram(!(self.0 >> POSITION_BITS) as u64)
     }
 
     pub fn with_position(self, position: usize) -> Self {
@@ -75,11 +75,11 @@ impl Rank {
     }
 
     pub fn without_position(self) -> Self {
-        Self(self.0 & !u128::from(CELL_MASK))
+        Self(self.0 & !u128::from(POSITION_MASK))
     }
 
     pub fn position(self) -> usize {
-        (self.0 as u64 & CELL_MASK) as usize
+        (self.0 as u64 & POSITION_MASK) as usize
     }
 }
 

@@ -1,9 +1,9 @@
 //! Replacing by broadword search, which needs no space: for when not even one bigram's stretches fit.
 
 use super::count::HotBigrams;
-use super::crew::cut_between_pairs;
 use super::rank::{Bigram, Rank};
 use super::state::State;
+use super::streamer::cut_between_pairs;
 use super::{Error, Played, Replacing};
 use crate::text::{PackedSlice, Symbol, mask};
 
@@ -50,25 +50,25 @@ pub fn replace(state: &mut State, bigrams: &[Rank], first_symbol: Symbol) -> Res
         )
     };
     let replaced: u64 = bigrams.iter().map(|rank| rank.count()).sum();
-    state.rewrite(state.text.len().saturating_sub(replaced as usize), 0, |crew, rewriter, space| {
-        crew.rewrite(
+    state.rewrite(state.text.len().saturating_sub(replaced as usize), 0, |streamer, rewriter, space| {
+        streamer.rewrite(
             rewriter,
             space,
             cut,
             #[inline(always)]
-            |lane, chunk, output| {
+            |scratch, chunk, output| {
                 let packed = chunk.own_symbols();
-                crew.cpu.unpack(&packed, lane.symbols);
-                let firsts = &mut lane.spare_mask[..mask::words(packed.len())];
+                streamer.cpu.unpack(&packed, scratch.symbols);
+                let firsts = &mut scratch.spare_mask[..mask::words(packed.len())];
                 firsts.fill(0);
                 for (rank, symbol) in bigrams.iter().zip(first_symbol..) {
                     let (left, right) = rank.bigram().symbols();
-                    let found = crew.cpu.find(&packed, left, right, lane.mask);
-                    mask::for_each_set(found, |at| lane.symbols[at + 1] = symbol);
+                    let found = streamer.cpu.find(&packed, left, right, scratch.mask);
+                    mask::for_each_set(found, |at| scratch.symbols[at + 1] = symbol);
                     firsts.iter_mut().zip(found).for_each(|(firsts, found)| *firsts |= *found);
                 }
                 let mut len = 0;
-                for (symbols, firsts) in lane.symbols[..packed.len()].chunks(64).zip(firsts) {
+                for (symbols, firsts) in scratch.symbols[..packed.len()].chunks(64).zip(firsts) {
                     for (at, &symbol) in symbols.iter().enumerate() {
                         output[len] = symbol;
                         len += (!*firsts >> at & 1) as usize;

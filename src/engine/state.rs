@@ -1,6 +1,6 @@
 //! Everything that the engine holds, and every step at which that grows or shrinks.
 
-use super::crew::Crew;
+use super::streamer::Streamer;
 use super::workspace::{Space, Workspace};
 use super::{Error, Observer, Recipe, Resources, Variant};
 use crate::grammar::{Grammar, MAX_SYMBOLS, Rules};
@@ -38,7 +38,7 @@ pub struct State<'a> {
     pub observer: &'a dyn Observer,
     pub account: Account,
     pub workspace: Workspace,
-    pub crew: Crew<'a>,
+    pub streamer: Streamer<'a>,
     pub text: Text,
     pub alphabet: Vec<u32>,
     /// Ascending terminals that no rule may contain.
@@ -57,7 +57,7 @@ impl<'a> State<'a> {
             observer,
             account: Account::new(resources.budget.clone()),
             workspace: Workspace::default(),
-            crew: Crew::new(resources, observer, 0, 0),
+            streamer: Streamer::new(resources, observer, 0, 0),
             text: Text::default(),
             alphabet: Vec::new(),
             separators: Vec::new(),
@@ -101,11 +101,11 @@ impl<'a> State<'a> {
         }
     }
 
-    /// Makes the workspace, and the crew that works in it, this large.
+    /// Makes the workspace, and the streamer that works in it, this large.
     pub fn resize_workspace(&mut self, bytes: usize) -> Result<(), Error> {
         // A short text has no use for more, and fresh memory costs time.
         self.workspace.resize(bytes.min(self.text.len().saturating_mul(64) + (64 << 10)))?;
-        self.crew = Crew::new(self.resources, self.observer, self.workspace.bytes(), self.text.len());
+        self.streamer = Streamer::new(self.resources, self.observer, self.workspace.bytes(), self.text.len());
         self.account.record(self.held(), self.table_bytes());
         Ok(())
     }
@@ -146,7 +146,7 @@ impl<'a> State<'a> {
         let overshoot = if self.recipe.variant == Variant::RePair {
             0
         } else {
-            Crew::most_chunk_len(self.account.for_tables(self.held()))
+            Streamer::most_chunk_len(self.account.for_tables(self.held()))
         };
         let growth =
             self.rules.heap_bytes_after(rules, rule_symbols + overshoot, width) - self.rules.used_bytes();
@@ -180,12 +180,12 @@ impl<'a> State<'a> {
     }
 
     /// Replaces the text by the `new_len` symbols that `pass` writes.
-    /// The first `kept` bytes of the workspace reach `pass` unchanged, and its lanes fit behind them.
+    /// The first `kept` bytes of the workspace reach `pass` unchanged, and its buffers fit behind them.
     pub fn rewrite(
         &mut self,
         new_len: usize,
         kept: usize,
-        pass: impl FnOnce(&Crew, &Rewriter, Space) -> Result<(), Error>,
+        pass: impl FnOnce(&Streamer, &Rewriter, Space) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let least_width = if self.account.is_minimal() { self.text.width() } else { 1 };
         self.rewrite_at(width_for(self.symbols()).max(least_width), new_len, kept, pass)
@@ -193,13 +193,13 @@ impl<'a> State<'a> {
 
     /// Rewrites the text symbol by symbol, to widen, renumber or move it.
     pub fn copy_text(&mut self, width: u32, map: impl Fn(Symbol) -> Symbol + Sync) -> Result<(), Error> {
-        self.rewrite_at(width, self.text.len(), 0, |crew, rewriter, space| {
-            crew.rewrite(
+        self.rewrite_at(width, self.text.len(), 0, |streamer, rewriter, space| {
+            streamer.rewrite(
                 rewriter,
                 space,
                 |packed| packed.len(),
                 |_, chunk, output| {
-                    crew.cpu.unpack(&chunk.packed, output);
+                    streamer.cpu.unpack(&chunk.packed, output);
                     output[..chunk.owned].iter_mut().for_each(|symbol| *symbol = map(*symbol));
                     Ok(chunk.owned)
                 },
@@ -212,14 +212,14 @@ impl<'a> State<'a> {
         width: u32,
         new_len: usize,
         kept: usize,
-        pass: impl FnOnce(&Crew, &Rewriter, Space) -> Result<(), Error>,
+        pass: impl FnOnce(&Streamer, &Rewriter, Space) -> Result<(), Error>,
     ) -> Result<(), Error> {
         self.account.record(self.held(), self.table_bytes());
         let (old, new) = (self.held(), packed_bytes(new_len, width));
         // In place, the front may widen before the back has shrunk.
         let most = (old.text + new).min(packed_bytes(self.text.len(), width).max(old.text));
         if most > old.text {
-            self.workspace.truncate(kept + self.crew.rewrite_bytes(width.max(self.text.width())));
+            self.workspace.truncate(kept + self.streamer.rewrite_bytes(width.max(self.text.width())));
         }
         let fits = self.account.fits_text(Held { text: new, ..old })
             && self.account.fits(most + old.rules + self.table_bytes());
@@ -227,8 +227,8 @@ impl<'a> State<'a> {
 
         let text = std::mem::take(&mut self.text);
         let rewriter =
-            Rewriter::new(text, self.crew.chunk_len, width, place, new_len).map_err(Error::of_text)?;
-        pass(&self.crew, &rewriter, self.workspace.space())?;
+            Rewriter::new(text, self.streamer.chunk_len, width, place, new_len).map_err(Error::of_text)?;
+        pass(&self.streamer, &rewriter, self.workspace.space())?;
         let rewritten = rewriter.finish().map_err(Error::of_text)?;
         self.text = rewritten.text;
         self.checksum = rewritten.source_checksum.unwrap_or(self.checksum);

@@ -3,10 +3,10 @@
 //! Each phase carves it anew, from both ends:
 //!
 //! ```text
-//! count    [ lanes | sieve | counters, then hash table          | top bigrams ]
-//! gather   [ filter | slots | lanes | mail        | long stretches | table ]
-//! turns    [ filter | slots | cells | index | gaps | spans | heap   | table ]
-//! rewrite  [ filter | slots | cells | lanes ]
+//! count    [ buffers | sieve | counters, then hash table                          | top bigrams ]
+//! gather   [ hot set | slots | buffers | channels                | long stretches | top bigrams ]
+//! turns    [ hot set | slots | array | index | occurrence lists  | spans | heap   | top bigrams ]
+//! rewrite  [ hot set | slots | array | buffers ]
 //! ```
 //! Reusing one block keeps the accounting exact and spares the page faults of fresh memory.
 

@@ -8,7 +8,7 @@ use crate::engine;
 use crate::format::{self, LENGTH_BITS, WriteError};
 use crate::grammar::Grammar;
 use crate::memory::{Shortfall, policy};
-use crate::parallel::{self, Queue, lock};
+use crate::parallel::{self, Sequencer, lock};
 
 impl Job<'_> {
     /// The size of a block, if an input of this length may have several.
@@ -49,23 +49,23 @@ impl Job<'_> {
             return Ok(());
         }
 
-        let (queue, reading, writing) =
-            (Queue::default(), Mutex::new((source, 0)), Mutex::new((sink, collect, 0)));
+        let (sequencer, reading, writing) =
+            (Sequencer::default(), Mutex::new((source, 0)), Mutex::new((sink, collect, 0)));
         let work = || loop {
             let (mut bytes, mut frame) = (Vec::new(), Vec::new());
             let ticket = {
                 let (source, blocks) = &mut *lock(&reading);
                 // Empty input still gets its one frame.
-                if queue.is_broken()
+                if sequencer.is_broken()
                     || source.take(block).read_to_end(&mut bytes).map_err(Error::input)? == 0 && *blocks > 0
                 {
                     return Ok(());
                 }
                 *blocks += 1;
-                queue.ticket()
+                sequencer.ticket()
             };
             let made = self.run_one(engine::Input::Stream(&mut &bytes[..]), &share(), &mut frame, make)?;
-            ticket.in_turn(|| {
+            ticket.in_order(|| {
                 let (sink, collect, done) = &mut *lock(&writing);
                 sink.write_all(&frame).and_then(|()| sink.flush()).map_err(Error::output)?;
                 collect(made);

@@ -1,14 +1,14 @@
-//! Masks with one bit per gap: bit `i` speaks of the bigram at symbols `i` and `i + 1`.
+//! Masks with one bit per bigram: bit `i` stands for the one at symbols `i` and `i + 1`.
 
 /// Words in the mask of a text of `symbols` symbols. The last word always ends in a clear bit.
 pub fn words(symbols: usize) -> usize {
     symbols.div_ceil(64)
 }
 
-/// Clears every bit from `gaps` on.
-pub fn truncate(mask: &mut [u64], gaps: usize) {
-    if let Some((border, rest)) = mask.get_mut(gaps / 64..).and_then(<[u64]>::split_first_mut) {
-        *border &= (1 << (gaps % 64)) - 1;
+/// Clears every bit from `bigrams` on.
+pub fn truncate(mask: &mut [u64], bigrams: usize) {
+    if let Some((border, rest)) = mask.get_mut(bigrams / 64..).and_then(<[u64]>::split_first_mut) {
+        *border &= (1 << (bigrams % 64)) - 1;
         rest.fill(0);
     }
 }

@@ -8,7 +8,7 @@ mod rewriter;
 mod store;
 
 pub use chunks::{Chunk, Chunks, Cursor};
-pub use packed::{PADDING, Packed, PackedSlice, WINDOW_BITS, buffer_bytes, packed_bytes};
+pub use packed::{LOAD_BITS, PADDING, Packed, PackedSlice, buffer_bytes, packed_bytes};
 pub use rewriter::Rewriter;
 pub use store::{Place, SourceError, Text};
 

@@ -8,7 +8,7 @@ use super::Symbol;
 pub const PADDING: usize = 48;
 
 /// Bits that one load yields at any alignment.
-pub const WINDOW_BITS: u32 = 57;
+pub const LOAD_BITS: u32 = 57;
 
 pub fn packed_bytes(len: usize, width: u32) -> usize {
     (len * width as usize).div_ceil(8)
@@ -65,9 +65,9 @@ impl<'a> PackedSlice<'a> {
         Self { len: len.min(self.len), ..self }
     }
 
-    /// At least [`WINDOW_BITS`] bits from `bit` on, with garbage above them.
+    /// At least [`LOAD_BITS`] bits from `bit` on, with garbage above them.
     #[inline(always)]
-    pub fn window(&self, bit: usize) -> u64 {
+    pub fn bits_at(&self, bit: usize) -> u64 {
         let bit = bit + self.phase as usize;
         load(self.bytes, bit / 8) >> (bit % 8)
     }
@@ -75,18 +75,18 @@ impl<'a> PackedSlice<'a> {
     #[inline(always)]
     pub fn get(&self, index: usize) -> Symbol {
         debug_assert!(index < self.len);
-        (self.window(index * self.width as usize) & low_bits(self.width)) as Symbol
+        (self.bits_at(index * self.width as usize) & low_bits(self.width)) as Symbol
     }
 
     /// Where the run of equal symbols that ends the slice begins.
     pub fn last_run_start(&self) -> usize {
         let width = self.width as usize;
-        let lanes = (WINDOW_BITS / self.width) as usize;
+        let lanes = (LOAD_BITS / self.width) as usize;
         let used = low_bits((lanes * width) as u32);
         let mut start = self.len.saturating_sub(1);
         while start >= lanes {
             let from = (start - lanes) * width;
-            if (self.window(from) ^ self.window(from + width)) & used != 0 {
+            if (self.bits_at(from) ^ self.bits_at(from + width)) & used != 0 {
                 break;
             }
             start -= lanes;

@@ -14,7 +14,7 @@ use twox_hash::XxHash3_64;
 use super::chunks::Reading;
 use super::store::Store;
 use super::{Chunk, PackedSlice, Place, Text, packed_bytes};
-use crate::parallel::{Queue, Ticket, into_inner, lock};
+use crate::parallel::{Sequencer, Ticket, into_inner, lock};
 
 struct State {
     old: Store,
@@ -30,7 +30,7 @@ struct State {
 
 pub struct Rewriter {
     state: Mutex<State>,
-    queue: Queue,
+    sequencer: Sequencer,
     width: u32,
 }
 
@@ -59,7 +59,7 @@ impl Rewriter {
             base: 0,
             new_len: 0,
         };
-        Ok(Self { state: Mutex::new(state), queue: Queue::default(), width })
+        Ok(Self { state: Mutex::new(state), sequencer: Sequencer::default(), width })
     }
 
     /// The width of the new text.
@@ -79,7 +79,7 @@ impl Rewriter {
         cut: impl FnOnce(&PackedSlice) -> usize,
     ) -> io::Result<Option<(Chunk<'b>, Ticket<'_>)>> {
         let state = &mut *lock(&self.state);
-        if self.queue.is_broken() {
+        if self.sequencer.is_broken() {
             return Ok(None);
         }
         let Some(chunk) = state.reading.next(&state.old, state.base, buffer, cut)? else {
@@ -88,12 +88,12 @@ impl Rewriter {
         if let Some(hash) = &mut state.source_hash {
             hash.write(&chunk.packed.bytes[..chunk.owned]);
         }
-        Ok(Some((chunk, self.queue.ticket())))
+        Ok(Some((chunk, self.sequencer.ticket())))
     }
 
     /// Appends `len` packed symbols, after those of every earlier ticket. `packed` is used up.
     pub fn commit(&self, ticket: Ticket, packed: &mut [u8], len: usize) -> io::Result<()> {
-        ticket.in_turn(|| {
+        ticket.in_order(|| {
             let state = &mut *lock(&self.state);
             let at = state.new_len * self.width as usize;
             state.new_len += len;

@@ -7,7 +7,7 @@ use crate::engine::state::State;
 use crate::engine::workspace::footprint;
 use crate::text::Symbol;
 
-/// An occurrence of a bigram, and the edit that covers it once there is one.
+/// An occurrence of a bigram in the text, from which a repeat is grown. Its *edit* is the repeat that covers it.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Anchor {
@@ -82,14 +82,14 @@ pub fn cover(anchors: &mut [Anchor], head: u32, before: usize, after: usize, sym
 
 /// Rewrites the text by the edits in the first `len` anchors of the workspace.
 pub fn apply(state: &mut State, len: usize, saved: usize) -> Result<(), Error> {
-    state.rewrite(state.text.len() - saved, footprint::<Anchor>(len), |crew, rewriter, mut space| {
+    state.rewrite(state.text.len() - saved, footprint::<Anchor>(len), |streamer, rewriter, mut space| {
         let anchors = &*space.take::<Anchor>(len);
-        crew.rewrite(
+        streamer.rewrite(
             rewriter,
             space,
             |packed| packed.len(),
-            |lane, chunk, output| {
-                let symbols = crew.cpu.unpack(&chunk.packed, lane.symbols).padded;
+            |scratch, chunk, output| {
+                let symbols = streamer.cpu.unpack(&chunk.packed, scratch.symbols).padded;
                 let (mut read, mut written, end) = (chunk.start, 0, chunk.start + chunk.owned);
                 // An edit that reaches into the chunk is noted in an anchor inside it or right beside it.
                 let first =

@@ -8,43 +8,43 @@ use crate::grammar::Rules;
 use crate::text::{Cursor, Symbol, Text};
 
 /// An occurrence, with the anchors on either side of it.
-pub struct Spot<'a> {
+pub struct Site<'a> {
     pub position: usize,
     pub before: &'a [Anchor],
     pub after: &'a [Anchor],
 }
 
-/// Compares the surroundings of each occurrence with those of the first.
-pub struct Grower<'a> {
+/// Extends a bigram by comparing the surroundings of each occurrence with those of the first.
+pub struct Extender<'a> {
     text_len: usize,
     model: Cursor<'a>,
     other: Cursor<'a>,
     separators: &'a [Symbol],
 }
 
-impl<'a> Grower<'a> {
+impl<'a> Extender<'a> {
     pub fn new(text: &'a Text, separators: &'a [Symbol]) -> Self {
         Self { text_len: text.len(), model: Cursor::new(text), other: Cursor::new(text), separators }
     }
 
     /// Returns the maximal repeat's symbols before each position, and from there on.
-    pub fn grow<'s, I: Iterator<Item = io::Result<Spot<'s>>>>(
+    pub fn grow<'s, I: Iterator<Item = io::Result<Site<'s>>>>(
         &mut self,
         first: usize,
-        spots: impl Fn() -> I,
+        sites: impl Fn() -> I,
     ) -> io::Result<(usize, usize)> {
         let (mut before, mut after, mut room) = (first, self.text_len, usize::MAX);
         let (mut previous, mut model) = (first, None);
         // The first is compared with itself last, when the others have shown how far it need go.
-        for spot in spots() {
-            let spot = spot?;
-            if spot.position == first {
-                model = Some(spot);
+        for site in sites() {
+            let site = site?;
+            if site.position == first {
+                model = Some(site);
                 continue;
             }
-            room = room.min(spot.position - previous);
-            previous = spot.position;
-            (before, after) = self.agreement(first, &spot, before.min(room - 2), after.min(room))?;
+            room = room.min(site.position - previous);
+            previous = site.position;
+            (before, after) = self.agreement(first, &site, before.min(room - 2), after.min(room))?;
             if (before, after) == (0, 2) {
                 break;
             }
@@ -66,39 +66,39 @@ impl<'a> Grower<'a> {
         Ok(())
     }
 
-    /// How far, within the given bounds, `spot` agrees with `first` and is clear of edits and separators.
+    /// How far, within the given bounds, `site` agrees with `first` and is clear of edits and separators.
     fn agreement(
         &mut self,
         first: usize,
-        spot: &Spot,
+        site: &Site,
         most_before: usize,
         most_after: usize,
     ) -> io::Result<(usize, usize)> {
         let mut agrees = |offset: isize| -> io::Result<bool> {
-            let symbol = self.other.get(spot.position.wrapping_add_signed(offset))?;
+            let symbol = self.other.get(site.position.wrapping_add_signed(offset))?;
             Ok(symbol == self.model.get(first.wrapping_add_signed(offset))?
                 && self.separators.binary_search(&symbol).is_err())
         };
         let is_edited = |nearest: Option<&Anchor>, at| {
             nearest.and_then(|anchor| anchor.edit()).is_some_and(|edit| edit.contains(&at))
         };
-        let (mut before, mut anchors) = (0, spot.before);
+        let (mut before, mut anchors) = (0, site.before);
         while before < most_before
-            && !is_edited(anchors.last(), spot.position - before - 1)
+            && !is_edited(anchors.last(), site.position - before - 1)
             && agrees(-1 - before as isize)?
         {
             before += 1;
             anchors = &anchors[..anchors.len()
                 - usize::from(
-                    anchors.last().is_some_and(|anchor| anchor.position() == spot.position - before),
+                    anchors.last().is_some_and(|anchor| anchor.position() == site.position - before),
                 )];
         }
-        let (mut after, mut anchors) = (2, spot.after);
-        while after < most_after.min(self.text_len - spot.position) {
+        let (mut after, mut anchors) = (2, site.after);
+        while after < most_after.min(self.text_len - site.position) {
             anchors = &anchors[usize::from(
-                anchors.first().is_some_and(|anchor| anchor.position() < spot.position + after),
+                anchors.first().is_some_and(|anchor| anchor.position() < site.position + after),
             )..];
-            if is_edited(anchors.first(), spot.position + after) || !agrees(after as isize)? {
+            if is_edited(anchors.first(), site.position + after) || !agrees(after as isize)? {
                 break;
             }
             after += 1;

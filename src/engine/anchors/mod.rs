@@ -9,23 +9,23 @@ mod grow;
 
 use std::io;
 
-use super::count::{HotBigrams, hot_filter};
-use super::crew::Crew;
+use super::count::{HotBigrams, hot_set};
 use super::rank::{Bigram, Rank};
 use super::state::State;
+use super::streamer::Streamer;
 use super::workspace::{Space, footprint};
 use super::{Error, Played, Replacing, scan};
 use crate::text::{Cursor, Symbol, Text, mask};
 use edits::{Anchor, apply, cover, occurrences};
-use grow::{Grower, Spot};
+use grow::{Extender, Site};
 
 pub fn play(state: &mut State, mut hot: HotBigrams) -> Result<Played, Error> {
-    let (crew, first_symbol) = (state.crew, state.symbols() as Symbol);
+    let (streamer, first_symbol) = (state.streamer, state.symbols() as Symbol);
     let mut space = state.workspace.space();
     let table = hot.ranks(&mut space.reborrow());
     let (best, frequency) = (table[0], table[0].count() as usize);
     let ties = table.partition_point(|rank| rank.count() == best.count());
-    let free = space.bytes() - crew.rewrite_bytes(32) - footprint::<Rank>(hot.len);
+    let free = space.bytes() - streamer.rewrite_bytes(32) - footprint::<Rank>(hot.len);
     // A run has up to twice as many anchors as it counts.
     let anchors_of = |rank: &Rank| frequency << usize::from(rank.bigram().is_run());
     let mut needed = 128;
@@ -46,31 +46,31 @@ pub fn play(state: &mut State, mut hot: HotBigrams) -> Result<Played, Error> {
     let table = hot.ranks(&mut space);
     let anchors = space.take::<Anchor>(most_anchors);
     let heads = space.take::<u32>(bigrams);
-    let len = find_anchors(&crew, &state.text, table, anchors, space)?;
+    let len = find_anchors(&streamer, &state.text, table, anchors, space)?;
     let anchors = &mut anchors[..len];
     heads.fill(Anchor::NONE);
     for (index, anchor) in anchors.iter_mut().enumerate().rev() {
         anchor.next = std::mem::replace(&mut heads[anchor.label as usize], index as u32);
     }
 
-    let mut grower = Grower::new(&state.text, &state.separators);
+    let mut extender = Extender::new(&state.text, &state.separators);
     let (mut symbol, mut saved) = (first_symbol, 0);
     for (&rank, &head) in table.iter().zip(heads.iter()) {
         if occurrences(anchors, head).count() < frequency {
             continue;
         }
         let first = occurrences(anchors, head).next().map_or(0, |index| anchors[index].position());
-        let spots = || {
-            let spot = |index: usize| {
-                Ok(Spot {
+        let sites = || {
+            let site = |index: usize| {
+                Ok(Site {
                     position: anchors[index].position(),
                     before: &anchors[..index],
                     after: &anchors[index + 1..],
                 })
             };
-            occurrences(anchors, head).map(spot)
+            occurrences(anchors, head).map(site)
         };
-        let (before, after) = grower.grow(first, spots).map_err(Error::of_text)?;
+        let (before, after) = extender.grow(first, sites).map_err(Error::of_text)?;
         if !state.allowance.admits(&state.rules, before + after) {
             if symbol == first_symbol {
                 return play_one(state, rank);
@@ -78,7 +78,7 @@ pub fn play(state: &mut State, mut hot: HotBigrams) -> Result<Played, Error> {
             ceiling = rank;
             break;
         }
-        grower.add_rule(first - before..first + after, &mut state.rules).map_err(Error::of_text)?;
+        extender.add_rule(first - before..first + after, &mut state.rules).map_err(Error::of_text)?;
         cover(anchors, head, before, after, symbol);
         (symbol, saved) = (symbol + 1, saved + frequency * (before + after - 1));
     }
@@ -88,22 +88,22 @@ pub fn play(state: &mut State, mut hot: HotBigrams) -> Result<Played, Error> {
 
 /// Fills `anchors` with the occurrences of the table's bigrams, in text order, and returns their number.
 fn find_anchors(
-    crew: &Crew,
+    streamer: &Streamer,
     text: &Text,
     table: &[Rank],
     anchors: &mut [Anchor],
     mut space: Space,
 ) -> Result<usize, Error> {
-    let filter = hot_filter(table, space.take(2 * table.len()));
-    let workers = &mut crew.alone().hire(&mut space, text.width())[..];
-    let (found, _) = crew.read(
+    let bloom = hot_set(table, space.take(2 * table.len()));
+    let buffers = &mut streamer.on_one_thread().take_buffers(&mut space, text.width())[..];
+    let (found, _) = streamer.read(
         text,
-        workers,
+        buffers,
         [(anchors, 0)],
         |packed| packed.len() - 1,
-        |(anchors, len), lane, chunk| {
-            let symbols = crew.cpu.unpack(&chunk.with_next_symbol(), lane.symbols);
-            mask::for_each_set(crew.cpu.probe(symbols, filter, lane.mask), |at| {
+        |(anchors, len), scratch, chunk| {
+            let symbols = streamer.cpu.unpack(&chunk.with_next_symbol(), scratch.symbols);
+            mask::for_each_set(streamer.cpu.probe(symbols, bloom, scratch.mask), |at| {
                 let bigram = Bigram::new(symbols.padded[at], symbols.padded[at + 1]);
                 let label = table.binary_search_by_key(&bigram, |rank| rank.bigram());
                 if let (Ok(label), Some(anchor)) = (label, anchors.get_mut(*len)) {
@@ -122,13 +122,14 @@ fn play_one(state: &mut State, best: Rank) -> Result<Played, Error> {
     let (bigram, symbol) = (best.bigram(), state.symbols() as Symbol);
     let text = &state.text;
     let first = positions(text, bigram, 0).next().ok_or(Error::InputChanged)?.map_err(Error::of_text)?;
-    let spots = || {
+    let sites = || {
         positions(text, bigram, first)
-            .map(|position| Ok(Spot { position: position?, before: &[], after: &[] }))
+            .map(|position| Ok(Site { position: position?, before: &[], after: &[] }))
     };
-    let (before, after) = Grower::new(text, &state.separators).grow(first, spots).map_err(Error::of_text)?;
+    let (before, after) =
+        Extender::new(text, &state.separators).grow(first, sites).map_err(Error::of_text)?;
     state.make_room_for_rule(before + after)?;
-    Grower::new(&state.text, &[])
+    Extender::new(&state.text, &[])
         .add_rule(first - before..first + after, &mut state.rules)
         .map_err(Error::of_text)?;
     if (before, after) == (0, 2) {
@@ -139,7 +140,7 @@ fn play_one(state: &mut State, best: Rank) -> Result<Played, Error> {
     while left > 0 {
         state.refit_workspace()?;
         let len =
-            left.min((state.workspace.bytes() - state.crew.rewrite_bytes(32)) / size_of::<Anchor>() - 1);
+            left.min((state.workspace.bytes() - state.streamer.rewrite_bytes(32)) / size_of::<Anchor>() - 1);
         let mut found = positions(&state.text, bigram, from);
         for anchor in state.workspace.space().take::<Anchor>(len) {
             let position = found.next().ok_or(Error::InputChanged)?.map_err(Error::of_text)?;

@@ -5,8 +5,8 @@
 
 use super::sample::Sample;
 use super::sieve::{self, Sieve};
-use super::top::Top;
-use super::{Counter, Request, Workers, tally};
+use super::top::TopList;
+use super::{Buffers, Counter, Request, hashed};
 use crate::engine::rank::{Bigram, Rank};
 use crate::engine::workspace::Space;
 use crate::engine::{Counting, Error};
@@ -14,9 +14,9 @@ use crate::engine::{Counting, Error};
 pub fn count(
     counter: &mut Counter,
     request: &Request,
-    workers: Workers,
+    buffers: &mut [Buffers],
     mut space: Space,
-    top: &mut Top,
+    top: &mut TopList,
 ) -> Result<Counting, Error> {
     let ceiling = request.ceiling;
     let sample = Sample::take(request, &mut space)?;
@@ -28,18 +28,18 @@ pub fn count(
         top.leave_out(Rank::best_of(ceiling.count() - 1));
     }
     let first = start;
-    let wanted_mass = request.mass.min(top.capacity() as u64 * ceiling.count());
-    let table_capacity = tally::capacity(request, &space);
+    let wanted = request.hot_occurrences.min(top.capacity() as u64 * ceiling.count());
+    let table_capacity = hashed::capacity(request, &space);
     let mut expected_distinct = request.text.len().min(2 * counter.distinct_bigrams);
     let mut distinct = 0;
     while start < Bigram::END && Rank::new(ceiling.count(), start) > top.threshold() {
         let mut end = Bigram::END;
         if request.in_tie {
-            let found = top.mass();
-            if found > wanted_mass / 4 * 3 {
+            let found = top.occurrences();
+            if found > wanted / 4 * 3 {
                 break;
             }
-            let occurrences = (1.1 * (wanted_mass - found) as f64 / counter.tie_yield) as usize;
+            let occurrences = (1.1 * (wanted - found) as f64 / counter.tie_yield) as usize;
             end = sample.window_end(start, occurrences);
             let repeats = counter.tie_yield * (1.0 - 1.0 / ceiling.count() as f64);
             expected_distinct = (sample.occurrences(start..end) as f64 * (1.0 - repeats)) as usize;
@@ -50,7 +50,7 @@ pub fn count(
             end = end.min(sample.window_end(start, sieve::capacity(request, &space)));
             let built = Sieve::build(
                 request,
-                workers,
+                buffers,
                 &mut space,
                 start..end,
                 sample.occurrences(start..end),
@@ -58,14 +58,14 @@ pub fn count(
             )?;
             distinct += built.distinct;
             expected_distinct = built.passing;
-            sieve = Some(built.filter);
+            sieve = Some(built.bloom);
             counting = if request.in_tie { counting } else { Counting::Sieved };
         }
         loop {
-            let tallied =
-                tally::count(request, workers, space.reborrow(), start..end, sieve, expected_distinct, top)?;
-            start = tallied.end;
-            distinct += if sieve.is_none() { tallied.distinct } else { 0 };
+            let counted =
+                hashed::count(request, buffers, space.reborrow(), start..end, sieve, expected_distinct, top)?;
+            start = counted.end;
+            distinct += if sieve.is_none() { counted.distinct } else { 0 };
             if sieve.is_none() || start == end || Rank::new(ceiling.count(), start) <= top.threshold() {
                 break;
             }
@@ -74,7 +74,7 @@ pub fn count(
         expected_distinct = usize::MAX;
         if request.in_tie {
             counter.tie_yield =
-                (top.mass() as f64 / sample.occurrences(first..start).max(1) as f64).clamp(0.01, 1.0);
+                (top.occurrences() as f64 / sample.occurrences(first..start).max(1) as f64).clamp(0.01, 1.0);
         }
     }
     if start < Bigram::END {

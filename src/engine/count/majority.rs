@@ -1,10 +1,10 @@
 //! A majority vote in constant space, with a confirming count (the paper's third heuristic).
 
-use super::top::Top;
-use super::{Request, Workers, counted_bigrams, word_packed};
+use super::top::TopList;
+use super::{Buffers, Request, counted_bigrams, word_packed};
 use crate::engine::Error;
-use crate::engine::crew::cut_between_pairs;
 use crate::engine::rank::{Bigram, Rank};
+use crate::engine::streamer::cut_between_pairs;
 use crate::engine::workspace::Space;
 use crate::text::mask;
 
@@ -35,18 +35,23 @@ impl Vote {
 }
 
 /// Offers the bigram that outnumbers all others together, and says whether there is one.
-pub fn count(request: &Request, workers: Workers, top: &mut Top) -> Result<bool, Error> {
-    let Request { crew, text, .. } = request;
-    let (votes, _) =
-        crew.read(text, workers, std::iter::repeat(Vote::NONE), cut_between_pairs, |vote, lane, chunk| {
-            let (symbols, counted, _) = counted_bigrams(crew, lane, chunk);
+pub fn count(request: &Request, buffers: &mut [Buffers], top: &mut TopList) -> Result<bool, Error> {
+    let Request { streamer, text, .. } = request;
+    let (votes, _) = streamer.read(
+        text,
+        buffers,
+        std::iter::repeat(Vote::NONE),
+        cut_between_pairs,
+        |vote, scratch, chunk| {
+            let (symbols, counted, _) = counted_bigrams(streamer, scratch, chunk);
             mask::for_each_set(counted, |at| {
                 let candidate = Bigram::new(symbols.padded[at], symbols.padded[at + 1]);
                 *vote = vote.merge(Vote { candidate, lead: 1, ballots: 1 });
             });
-        })?;
+        },
+    )?;
     let vote = votes.into_iter().fold(Vote::NONE, Vote::merge);
-    let count = word_packed::frequencies(request, workers, &[vote.candidate])?[0];
+    let count = word_packed::frequencies(request, buffers, &[vote.candidate])?[0];
     let others = vote.ballots.saturating_sub(count);
     if count > others {
         top.leave_out(Rank::best_of(others));

@@ -2,27 +2,28 @@
 
 mod batched;
 mod dense;
+mod hashed;
 mod majority;
 mod repeats;
 mod sample;
 mod sieve;
 mod table;
-mod tally;
 mod top;
 mod word_packed;
 
-use super::crew::{Crew, Lane, Worker};
 use super::rank::Rank;
 use super::state::State;
+use super::streamer::{Buffers, Scratch, Streamer};
 use super::{Counting, Error, Recipe};
 use crate::text::kernels::Symbols;
 use crate::text::{Symbol, Text, mask};
 pub use repeats::{Occurrence, Repeats};
-pub use table::{FrequencyTable, HotBigrams, HotFilter, hot_filter};
-use top::Top;
+pub use table::{FrequencyTable, HotBigrams, HotSet, hot_set};
+use top::TopList;
 
+/// What a counting strategy is given: the text to read, and the ranks that matter.
 struct Request<'a> {
-    crew: Crew<'a>,
+    streamer: Streamer<'a>,
     text: &'a Text,
     /// Terminals and rules so far.
     symbols: usize,
@@ -30,18 +31,19 @@ struct Request<'a> {
     ceiling: Rank,
     floor: Rank,
     /// How many occurrences the round hopes to work on.
-    mass: u64,
+    hot_occurrences: u64,
     /// Many bigrams are as frequent as the ceiling, so rarer ones need no counting.
     in_tie: bool,
 }
 
 impl Request<'_> {
-    /// What a counter must hold. The ceiling says nothing of bigrams with a separator, which are counted too.
+    /// The largest count that can come up. The ceiling says nothing of bigrams with a separator, which are counted too.
     fn most_count(&self) -> u64 {
         if self.separators.is_empty() { self.ceiling.count() } else { self.text.len() as u64 / 2 }
     }
 }
 
+/// Chooses the strategy of each count, and remembers how far the ranks have come down.
 pub struct Counter {
     /// No bigram ranks above this.
     ceiling: Rank,
@@ -86,38 +88,39 @@ impl Counter {
 
     fn request<'s>(
         &self,
-        crew: Crew<'s>,
+        streamer: Streamer<'s>,
         text: &'s Text,
         symbols: usize,
         separators: &'s [Symbol],
-        mass: u64,
+        hot_occurrences: u64,
     ) -> Request<'s> {
         let Self { ceiling, floor, .. } = *self;
         let in_tie = self.crowded_frequency == Some(ceiling.count()) || ceiling.count() == floor.count() + 1;
-        Request { crew, text, symbols, separators, ceiling, floor, mass, in_tie }
+        Request { streamer, text, symbols, separators, ceiling, floor, hot_occurrences, in_tie }
     }
 
     /// Leaves the top bigrams at the back of the workspace.
-    pub fn count(&mut self, state: &mut State, mass: u64) -> Result<FrequencyTable, Error> {
-        let request = &self.request(state.crew, &state.text, state.symbols(), &state.separators, mass);
+    pub fn count(&mut self, state: &mut State, hot_occurrences: u64) -> Result<FrequencyTable, Error> {
+        let request =
+            &self.request(state.streamer, &state.text, state.symbols(), &state.separators, hot_occurrences);
         let mut space = state.workspace.space();
-        let mut top = Top::new(request, &mut space);
-        let workers = &mut request.crew.hire(&mut space, request.text.width())[..];
+        let mut top = TopList::new(request, &mut space);
+        let buffers = &mut request.streamer.take_buffers(&mut space, request.text.width())[..];
         let counting = if word_packed::is_cheapest(request) {
-            word_packed::count(request, workers, &mut top)?;
+            word_packed::count(request, buffers, &mut top)?;
             Counting::WordPacked
         } else if dense::fits(request, &space) {
-            self.distinct_bigrams = dense::count(request, workers, space, &mut top)?;
+            self.distinct_bigrams = dense::count(request, buffers, space, &mut top)?;
             Counting::Dense
         } else if self.majority_is_likely
             && majority::is_worthwhile(&space)
-            && majority::count(request, workers, &mut top)?
+            && majority::count(request, buffers, &mut top)?
         {
             Counting::MajorityVote
         } else {
-            batched::count(self, request, workers, space, &mut top)?
+            batched::count(self, request, buffers, space, &mut top)?
         };
-        let table = top.into_table(counting, request.crew.workers);
+        let table = top.into_table(counting, request.streamer.threads);
         // An empty table may mean that the majority holds a separator, and would win for ever.
         self.majority_is_likely = table.len > 0 && 3 * table.best.count() > request.text.len() as u64;
         self.crowded_frequency = (table.len > 64).then_some(table.best.count());
@@ -128,16 +131,14 @@ impl Counter {
 /// Unpacks a chunk and marks the bigrams that count: all but the overlapping ones of runs.
 #[inline(always)]
 fn counted_bigrams<'l>(
-    crew: &Crew,
-    lane: &'l mut Lane,
+    streamer: &Streamer,
+    scratch: &'l mut Scratch,
     chunk: &crate::text::Chunk,
 ) -> (Symbols<'l>, &'l mut [u64], &'l mut [u64]) {
-    let symbols = crew.cpu.unpack(&chunk.with_next_symbol(), lane.symbols);
-    let counted = crew.cpu.runs(symbols, lane.mask);
+    let symbols = streamer.cpu.unpack(&chunk.with_next_symbol(), scratch.symbols);
+    let counted = streamer.cpu.runs(symbols, scratch.mask);
     let mut overlaps = mask::Overlaps::default();
     counted.iter_mut().for_each(|word| *word = !overlaps.next(*word));
     mask::truncate(counted, symbols.len - 1);
-    (symbols, counted, lane.spare_mask)
+    (symbols, counted, scratch.spare_mask)
 }
-
-type Workers<'w, 's> = &'w mut [Worker<'s>];

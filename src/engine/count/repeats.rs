@@ -67,10 +67,10 @@ impl Collection<'_> {
 impl Counter {
     /// Takes as wide a window from the ceiling on as fits before the last `reserved` bytes of the workspace.
     pub fn find_repeats(&mut self, state: &mut State, reserved: usize) -> Result<Repeats, Error> {
-        let request = &self.request(state.crew, &state.text, state.symbols(), &state.separators, 0);
-        let (crew, text, all_bytes) = (request.crew, request.text, state.workspace.bytes());
+        let request = &self.request(state.streamer, &state.text, state.symbols(), &state.separators, 0);
+        let (streamer, text, all_bytes) = (request.streamer, request.text, state.workspace.bytes());
         let mut space = state.workspace.space();
-        let workers = &mut crew.hire(&mut space, text.width())[..];
+        let buffers = &mut streamer.take_buffers(&mut space, text.width())[..];
         let sample = Sample::take(request, &mut space)?;
 
         let most = ((space.bytes() - reserved) / size_of::<Occurrence>() * 3 / 4) as f64;
@@ -84,23 +84,24 @@ impl Counter {
         // The sieve costs a pass, which pays when it spares sorting many single bigrams.
         let is_sieved = in_window as f64 > most || in_window > text.len() / 8;
         let sieve = is_sieved
-            .then(|| Sieve::build(request, workers, &mut space, window.clone(), in_window, None))
+            .then(|| Sieve::build(request, buffers, &mut space, window.clone(), in_window, None))
             .transpose()?;
 
         let first = (all_bytes - space.bytes()) / size_of::<Occurrence>();
         let occurrences = space.take((space.bytes() - reserved) / size_of::<Occurrence>());
         let collection = Mutex::new(Collection { occurrences, len: 0, window: window.clone() });
-        crew.read(
+        streamer.read(
             text,
-            workers,
+            buffers,
             std::iter::repeat(()),
             |packed| packed.len() - 1,
             #[inline(always)]
-            |(), lane, chunk| {
-                let symbols = crew.cpu.unpack(&chunk.with_next_symbol(), lane.symbols);
-                let marked = crew.cpu.within(symbols, window.start.newer(), window.end.newer(), lane.mask);
+            |(), scratch, chunk| {
+                let symbols = streamer.cpu.unpack(&chunk.with_next_symbol(), scratch.symbols);
+                let marked =
+                    streamer.cpu.within(symbols, window.start.newer(), window.end.newer(), scratch.mask);
                 if let Some(sieve) = &sieve {
-                    mask::intersect(marked, crew.cpu.probe(symbols, sieve.filter, lane.spare_mask));
+                    mask::intersect(marked, streamer.cpu.probe(symbols, sieve.bloom, scratch.spare_mask));
                 }
                 let (mut found, mut len) = ([Occurrence(0); 512], 0);
                 for (index, words) in marked.chunks(4).enumerate() {

@@ -1,30 +1,30 @@
 //! A pass of small saturating counters that sheds rare bigrams before they can fill a hash table.
 //!
 //! Bigrams share counters, so a counter bounds their frequencies from above.
-//! A block of 32 counters of `bits` bits takes `bits` words, and shrinks to one word of the filter.
+//! A block of 32 counters of `bits` bits takes `bits` words, and shrinks to one word of the Bloom filter.
 
 use std::ops::Range;
 
-use super::tally::window_bigrams;
-use super::top::Top;
-use super::{Request, Workers};
+use super::hashed::window_bigrams;
+use super::top::TopList;
+use super::{Buffers, Request};
 use crate::engine::Error;
-use crate::engine::crew::cut_between_pairs;
-use crate::engine::exchange::{Exchange, Mail, Shard};
+use crate::engine::channel::{ChannelBuffers, Channels, Shard};
 use crate::engine::rank::{Bigram, Rank};
+use crate::engine::streamer::cut_between_pairs;
 use crate::engine::workspace::Space;
 use crate::parallel;
-use crate::text::kernels::{BigramHash, Filter, prefetch};
+use crate::text::kernels::{BigramHash, BloomFilter, prefetch};
 
 pub struct Sieve<'a> {
     /// Holds every bigram of the window that can still enter the top list.
-    pub filter: Filter<'a, 1>,
-    /// Estimates of the distinct bigrams in the window, and of those that pass the filter.
+    pub bloom: BloomFilter<'a, 1>,
+    /// Estimates of the distinct bigrams in the window, and of those that pass the Bloom filter.
     pub distinct: usize,
     pub passing: usize,
 }
 
-/// Counter size, and counter bits per occurrence that keep the noise well below the frequencies sought.
+/// The bits of a counter, and the bits to spend per occurrence, so that shared counters stay well below the ceiling.
 fn shape(request: &Request) -> (usize, usize) {
     match request.ceiling.count() {
         ..=3 => (2, 16),
@@ -43,43 +43,43 @@ impl<'a> Sieve<'a> {
     /// With a `top` list, the sieve may raise its threshold. Without, all above the floor pass.
     pub fn build(
         request: &Request,
-        workers: Workers,
+        buffers: &mut [Buffers],
         space: &mut Space<'a>,
         window: Range<Bigram>,
         occurrences: usize,
-        top: Option<&mut Top>,
+        top: Option<&mut TopList>,
     ) -> Result<Self, Error> {
-        let Request { crew, text, .. } = request;
+        let Request { streamer, text, .. } = request;
         let (bits, bits_per_occurrence) = shape(request);
-        // The filter outlives the counters, and must leave the hash table most of the space.
-        let most_blocks =
-            (space.bytes() - Mail::<BigramHash>::bytes(crew) - 32) / (4 * crew.workers * (bits + 1).max(5));
-        let shard_blocks = (occurrences * bits_per_occurrence / (32 * bits * crew.workers))
+        // The bloom outlives the counters, and must leave the hash table most of the space.
+        let most_blocks = (space.bytes() - ChannelBuffers::<BigramHash>::bytes(streamer) - 32)
+            / (4 * streamer.threads * (bits + 1).max(5));
+        let shard_blocks = (occurrences * bits_per_occurrence / (32 * bits * streamer.threads))
             .min(most_blocks)
             .clamp(1, 1 << 20);
-        let blocks = shard_blocks * crew.workers;
-        let filter = space.take::<u32>(blocks);
+        let blocks = shard_blocks * streamer.threads;
+        let bloom = space.take::<u32>(blocks);
 
         let mut space = space.reborrow();
-        let mail = Mail::new(crew, &mut space);
+        let channel_buffers = ChannelBuffers::new(streamer, &mut space);
         let counters = space.take::<u32>(blocks * bits).chunks_mut(shard_blocks * bits).enumerate();
         let shards = parallel::map(counters, |(shard, words)| {
             words.fill(0);
             Counters { words, bits, blocks, first_block: shard * shard_blocks }
         });
-        let (shards, _) = Exchange::run(crew, mail, shards, |senders| {
-            crew.read(
+        let (shards, _) = Channels::run(streamer, channel_buffers, shards, |senders| {
+            streamer.read(
                 text,
-                workers,
+                buffers,
                 senders,
                 cut_between_pairs,
                 #[inline(always)]
-                |sender, lane, chunk| {
-                    let (symbols, selected) = window_bigrams(crew, lane, chunk, &window, None);
+                |sender, scratch, chunk| {
+                    let (symbols, selected) = window_bigrams(streamer, scratch, chunk, &window, None);
                     sender.send_marked(
                         selected,
                         |at| BigramHash::new(symbols[at], symbols[at + 1]),
-                        |hash| hash.index(crew.workers),
+                        |hash| hash.index(streamer.threads),
                     );
                 },
             )
@@ -91,10 +91,10 @@ impl<'a> Sieve<'a> {
         if let Some(top) = top {
             top.leave_out(Rank::best_of(u64::from(choice.floor) - 1));
         }
-        parallel::map(shards.iter().zip(filter.chunks_mut(shard_blocks)), |(shard, filter)| {
-            shard.mark_at_least(choice.floor, filter);
+        parallel::map(shards.iter().zip(bloom.chunks_mut(shard_blocks)), |(shard, bloom)| {
+            shard.mark_at_least(choice.floor, bloom);
         });
-        Ok(Self { filter: Filter(filter), distinct: choice.distinct, passing: choice.passing })
+        Ok(Self { bloom: BloomFilter(bloom), distinct: choice.distinct, passing: choice.passing })
     }
 }
 
@@ -109,7 +109,7 @@ impl Shard for Counters<'_> {
     type Item = BigramHash;
 
     #[inline(always)]
-    fn absorb(&mut self, hashes: &[BigramHash]) {
+    fn receive(&mut self, hashes: &[BigramHash]) {
         let Self { bits, blocks, first_block, .. } = *self;
         let (words, most) = (&mut *self.words, (1 << bits) - 1);
         for batch in hashes.chunks(64) {
@@ -167,13 +167,14 @@ impl Counters<'_> {
         let lowest = (threshold.count() + 1).min(u64::from(most)) as u32;
         let highest = request.ceiling.count().min(u64::from(most)) as u32;
         let (mut floor, mut hot_at_floor) = (lowest, sampled);
-        let (mut cold, mut cold_mass) = (0.0, 0.0);
-        for (class, &(counters, mass)) in classes.iter().enumerate() {
+        let (mut cold, mut cold_total) = (0.0, 0.0);
+        for (class, &(counters, sum)) in classes.iter().enumerate() {
             let least = least_of(class as u32);
             let hot = sampled - cold;
-            // Heavy bigrams are too few to sample, so the hot mass is what the cold counters leave.
-            let hot_mass = occurrences as f64 - scale * (cold_mass + hot * cold_mass / cold.max(1.0));
-            let is_plenty = hot_mass >= 1.1 * request.mass as f64 || hot * scale >= 1.2 * capacity as f64;
+            // Heavy bigrams are too few to sample, so the hot sum is what the cold counters leave.
+            let hot_total = occurrences as f64 - scale * (cold_total + hot * cold_total / cold.max(1.0));
+            let is_plenty =
+                hot_total >= 1.1 * request.hot_occurrences as f64 || hot * scale >= 1.2 * capacity as f64;
             if least > highest
                 || least > lowest && (!is_plenty || hot > sampled / 2.0) && cold > sampled / 2.0
             {
@@ -183,19 +184,19 @@ impl Counters<'_> {
                 (floor, hot_at_floor) = (least.max(lowest), hot);
             }
             cold += f64::from(counters);
-            cold_mass += f64::from(mass);
+            cold_total += f64::from(sum);
         }
         let distinct = (load * sampled * scale) as usize;
         Choice { floor, distinct, passing: (hot_at_floor * scale * (1.5 + load)) as usize }
     }
 
-    fn mark_at_least(&self, floor: u32, filter: &mut [u32]) {
+    fn mark_at_least(&self, floor: u32, bloom: &mut [u32]) {
         let bits = self.bits as u32;
         let ones = u32::MAX / ((1 << bits) - 1);
         let (high, low) = (ones << (bits - 1), (ones << (bits - 1)) - ones);
         // A counter reaches the floor exactly when adding the floor's complement carries out of it.
         let complement = ones * ((1 << bits) - floor);
-        for (marks, block) in filter.iter_mut().zip(self.words.chunks_exact(self.bits)) {
+        for (marks, block) in bloom.iter_mut().zip(self.words.chunks_exact(self.bits)) {
             *marks = block.iter().zip(0..).fold(0, |marks, (&word, lane_bit)| {
                 let carry_in = (word & low) + (complement & low);
                 let carry_out = (word & complement | (word | complement) & carry_in) & high;

@@ -3,18 +3,19 @@
 use crate::engine::Counting;
 use crate::engine::rank::Rank;
 use crate::engine::workspace::Space;
-use crate::text::kernels::Filter;
+use crate::text::kernels::BloomFilter;
 
-pub type HotFilter<'a> = Filter<'a, 4>;
+/// The hot bigrams as a Bloom filter. A false hit only makes a stretch longer than it need be.
+pub type HotSet<'a> = BloomFilter<'a, 4>;
 
-/// Makes `words` a filter that holds the bigrams of `table`.
-pub fn hot_filter<'w>(table: &[Rank], words: &'w mut [u32]) -> HotFilter<'w> {
+/// Makes `words` a Bloom filter that holds the bigrams of `table`.
+pub fn hot_set<'w>(table: &[Rank], words: &'w mut [u32]) -> HotSet<'w> {
     words.fill(0);
     for rank in table {
         let (left, right) = rank.bigram().symbols();
-        HotFilter::insert(words, left, right);
+        HotSet::insert(words, left, right);
     }
-    Filter(words)
+    BloomFilter(words)
 }
 
 pub struct FrequencyTable {
@@ -57,12 +58,12 @@ impl HotBigrams {
         self
     }
 
-    /// How many of the best occur at most `mass` times together.
-    pub fn prefix_with_mass(&self, space: &mut Space, mass: u64) -> usize {
+    /// How many of the best occur at most `sum` times together.
+    pub fn prefix_occurring(&self, space: &mut Space, sum: u64) -> usize {
         let mut total = 0;
         let fits = |rank: &&Rank| {
             total += rank.count();
-            total <= mass
+            total <= sum
         };
         self.ranks(space).iter().take_while(fits).count()
     }

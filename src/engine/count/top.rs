@@ -2,12 +2,12 @@
 
 use super::{FrequencyTable, Request};
 use crate::engine::Counting;
-use crate::engine::rank::{CELL_BITS, Rank};
+use crate::engine::rank::{POSITION_BITS, Rank};
 use crate::engine::workspace::Space;
 use crate::parallel;
 use crate::text::Symbol;
 
-pub struct Top<'a> {
+pub struct TopList<'a> {
     ranks: &'a mut [Rank],
     len: usize,
     /// Nothing that was left out ranks above this.
@@ -15,10 +15,11 @@ pub struct Top<'a> {
     separators: &'a [Symbol],
 }
 
-impl<'a> Top<'a> {
-    /// A hot bigram takes about 100 bytes later in the round, and fewer in a tie, where most stretches are equal.
+impl<'a> TopList<'a> {
+    /// Takes a sixth of the space, since each hot bigram will need about 100 bytes for its stretches.
+    /// In a tie most stretches are equal, so a quarter does.
     pub fn new(request: &Request<'a>, space: &mut Space<'a>) -> Self {
-        let capacity = space.share::<Rank>(if request.in_tie { 4 } else { 6 }).min(1 << (CELL_BITS - 2));
+        let capacity = space.share::<Rank>(if request.in_tie { 4 } else { 6 }).min(1 << (POSITION_BITS - 2));
         Self {
             ranks: space.take_back(capacity),
             len: 0,
@@ -36,15 +37,17 @@ impl<'a> Top<'a> {
         self.threshold
     }
 
-    pub fn mass(&self) -> u64 {
+    /// The frequencies of the list, together.
+    pub fn occurrences(&self) -> u64 {
         self.ranks[..self.len].iter().map(|rank| rank.count()).sum()
     }
 
-    /// Admits that bigrams up to `rank` may never be offered.
+    /// Raises the threshold to `rank`. A strategy calls this for the best rank that it may have skipped.
     pub fn leave_out(&mut self, rank: Rank) {
         self.threshold = self.threshold.max(rank);
     }
 
+    /// Keeps a counted bigram if it is among the best. A full list drops its worst quarter.
     #[inline]
     pub fn offer(&mut self, rank: Rank) {
         if rank <= self.threshold {

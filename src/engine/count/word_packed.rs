@@ -1,10 +1,10 @@
 //! Counting by broadword search, which needs no table at all (the paper's section 3).
 
-use super::top::Top;
-use super::{Request, Workers};
+use super::top::TopList;
+use super::{Buffers, Request};
 use crate::engine::Error;
-use crate::engine::crew::cut_between_pairs;
 use crate::engine::rank::{Bigram, Rank};
+use crate::engine::streamer::cut_between_pairs;
 use crate::text::{Symbol, mask};
 
 const MAX_SYMBOLS: usize = 4;
@@ -14,24 +14,30 @@ pub fn is_cheapest(request: &Request) -> bool {
     request.symbols <= MAX_SYMBOLS
 }
 
-pub fn count(request: &Request, workers: Workers, top: &mut Top) -> Result<(), Error> {
+pub fn count(request: &Request, buffers: &mut [Buffers], top: &mut TopList) -> Result<(), Error> {
     let symbols = 0..request.symbols as Symbol;
     let bigrams: Vec<_> =
         symbols.clone().flat_map(|left| symbols.clone().map(move |right| Bigram::new(left, right))).collect();
-    for (bigram, count) in bigrams.iter().zip(frequencies(request, workers, &bigrams)?) {
+    for (bigram, count) in bigrams.iter().zip(frequencies(request, buffers, &bigrams)?) {
         top.offer(Rank::new(count, *bigram));
     }
     Ok(())
 }
 
-pub fn frequencies(request: &Request, workers: Workers, bigrams: &[Bigram]) -> Result<Vec<u64>, Error> {
-    let Request { crew, text, .. } = request;
-    let tallies = std::iter::repeat_n(vec![0; bigrams.len()], crew.workers);
-    let (tallies, _) = crew.read(text, workers, tallies, cut_between_pairs, |tally, lane, chunk| {
-        for (bigram, count) in bigrams.iter().zip(tally) {
-            let (left, right) = bigram.symbols();
-            *count += mask::count(crew.cpu.find(&chunk.with_next_symbol(), left, right, lane.mask));
-        }
-    })?;
-    Ok((0..bigrams.len()).map(|index| tallies.iter().map(|tally| tally[index]).sum()).collect())
+pub fn frequencies(
+    request: &Request,
+    buffers: &mut [Buffers],
+    bigrams: &[Bigram],
+) -> Result<Vec<u64>, Error> {
+    let Request { streamer, text, .. } = request;
+    let per_thread = std::iter::repeat_n(vec![0; bigrams.len()], streamer.threads);
+    let (per_thread, _) =
+        streamer.read(text, buffers, per_thread, cut_between_pairs, |counts, scratch, chunk| {
+            for (bigram, count) in bigrams.iter().zip(counts) {
+                let (left, right) = bigram.symbols();
+                *count +=
+                    mask::count(streamer.cpu.find(&chunk.with_next_symbol(), left, right, scratch.mask));
+            }
+        })?;
+    Ok((0..bigrams.len()).map(|index| per_thread.iter().map(|counts| counts[index]).sum()).collect())
 }

@@ -5,24 +5,25 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use bytemuck::{Pod, Zeroable};
 
 use super::key::{self, LONG, Stretch};
-use super::{Layout, cells, cut_between_stretches};
+use super::{TableSizes, array, cut_between_stretches};
 use crate::engine::Error;
-use crate::engine::count::hot_filter;
-use crate::engine::crew::Crew;
-use crate::engine::exchange::{Exchange, Mail, Sender, Shard};
-use crate::engine::rank::{CELL_BITS, CELL_MASK, Rank, next_slot, shard_of, slot_of};
+use crate::engine::channel::{ChannelBuffers, Channels, Sender, Shard};
+use crate::engine::count::hot_set;
+use crate::engine::rank::{POSITION_BITS, POSITION_MASK, Rank, next_slot, shard_of, slot_of};
+use crate::engine::streamer::Streamer;
 use crate::engine::workspace::Space;
 use crate::parallel;
 use crate::text::kernels::prefetch;
 use crate::text::{PackedSlice, Text};
 
+/// One distinct stretch.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Slot {
     /// Zero when the slot is empty.
     pub key: u64,
-    /// A number above a position of [`CELL_BITS`] bits: first the weight and a long stretch's
-    /// place in the arena, and after the turns the length and the place of the result.
+    /// A number in the high bits, and a position in the low [`POSITION_BITS`]. At first these are the weight
+    /// and a long stretch's place in the arena; after the turns, the length and the place of the result.
     pub value: u64,
 }
 
@@ -31,15 +32,15 @@ impl Slot {
     pub const BYTES_IN_USE: usize = 24;
 
     pub fn new(key: u64, number: u64, position: usize) -> Self {
-        Self { key, value: number << CELL_BITS | position as u64 }
+        Self { key, value: number << POSITION_BITS | position as u64 }
     }
 
     pub fn number(self) -> u64 {
-        self.value >> CELL_BITS
+        self.value >> POSITION_BITS
     }
 
     pub fn position(self) -> usize {
-        (self.value & CELL_MASK) as usize
+        (self.value & POSITION_MASK) as usize
     }
 
     /// The slot that holds `key`, or else the empty one where it belongs.
@@ -52,6 +53,7 @@ impl Slot {
     }
 }
 
+/// Why a pass ended before the text did.
 #[derive(Debug)]
 pub enum Stop {
     /// The workspace was full at this position.
@@ -83,30 +85,30 @@ impl Gathered {
         self.shards.iter().map(|shard| shard.symbols).sum()
     }
 
-    pub fn cells(&self) -> usize {
-        self.symbols() + self.stretches() + cells::SPARE
+    pub fn array_len(&self) -> usize {
+        self.symbols() + self.stretches() + array::SPARE
     }
 }
 
 pub fn gather(
-    crew: &Crew,
+    streamer: &Streamer,
     text: &Text,
     table: &[Rank],
-    layout: &Layout,
+    sizes: &TableSizes,
     mut space: Space,
 ) -> Result<(Gathered, Option<Stop>), Error> {
-    let arena = space.take_back::<u64>(layout.shards * layout.shard_arena);
-    let (filter, slots) = layout.take_dictionary(&mut space);
-    let filter = hot_filter(table, filter);
-    let workers = &mut crew.hire(&mut space, text.width())[..];
-    let mail = Mail::new(crew, &mut space);
+    let arena = space.take_back::<u64>(sizes.shards * sizes.shard_arena);
+    let (bloom, slots) = sizes.take_dictionary(&mut space);
+    let bloom = hot_set(table, bloom);
+    let buffers = &mut streamer.take_buffers(&mut space, text.width())[..];
+    let channel_buffers = ChannelBuffers::new(streamer, &mut space);
     let stopped = AtomicBool::new(false);
-    let parts = slots.chunks_mut(layout.shard_slots).zip(arena.chunks_mut(layout.shard_arena));
+    let parts = slots.chunks_mut(sizes.shard_slots).zip(arena.chunks_mut(sizes.shard_arena));
     let shards = parallel::map(parts, |(slots, arena)| {
         slots.fill(Slot::zeroed());
         let width = text.width() as usize;
         Dictionary {
-            layout,
+            sizes,
             most_stretches: (slots.len() - 2) * 7 / 8,
             slots,
             arena,
@@ -120,22 +122,23 @@ pub fn gather(
     });
 
     let cut = |packed: &PackedSlice| {
-        if stopped.load(Ordering::Relaxed) { 0 } else { cut_between_stretches(filter, packed) }
+        if stopped.load(Ordering::Relaxed) { 0 } else { cut_between_stretches(bloom, packed) }
     };
-    let (shards, reached) = Exchange::run(crew, mail, shards, |senders| {
-        crew.read(
+    let (shards, reached) = Channels::run(streamer, channel_buffers, shards, |senders| {
+        streamer.read(
             text,
-            workers,
+            buffers,
             senders,
             cut,
             #[inline(always)]
-            |sender, lane, chunk| {
+            |sender, scratch, chunk| {
                 let packed = chunk.own_symbols();
-                let hot = crew.cpu.probe(crew.cpu.unpack(&packed, lane.symbols), filter, lane.mask);
+                let hot =
+                    streamer.cpu.probe(streamer.cpu.unpack(&packed, scratch.symbols), bloom, scratch.mask);
                 key::for_each_batch(
                     hot,
                     #[inline(always)]
-                    |batch| send(sender, layout, &packed, batch),
+                    |batch| send(sender, sizes, &packed, batch),
                 );
             },
         )
@@ -153,7 +156,7 @@ pub fn gather(
 }
 
 #[inline(always)]
-fn send(sender: &mut Sender<Dictionary>, layout: &Layout, packed: &PackedSlice, batch: &[key::Ends]) {
+fn send(sender: &mut Sender<Dictionary>, sizes: &TableSizes, packed: &PackedSlice, batch: &[key::Ends]) {
     let (mut keys, mut long) = ([0; key::BATCH], [[0; 2]; key::BATCH]);
     let (mut shorts, mut longs) = (0, 0);
     for &ends in batch {
@@ -162,11 +165,11 @@ fn send(sender: &mut Sender<Dictionary>, layout: &Layout, packed: &PackedSlice, 
         shorts += usize::from(stretch.is_short());
         longs += usize::from(!stretch.is_short());
     }
-    sender.send(&keys[..shorts], |key| shard_of(key, layout.shards));
+    sender.send(&keys[..shorts], |key| shard_of(key, sizes.shards));
     for &ends in &long[..longs] {
         let stretch = Stretch::new(packed, ends);
-        let key = stretch.long_key(layout.seed);
-        let shard = shard_of(key, layout.shards);
+        let key = stretch.long_key(sizes.seed);
+        let shard = shard_of(key, sizes.shards);
         match sender.message(shard, 1 + stretch.word_count()) {
             Some(message) => {
                 message[0] = key;
@@ -177,14 +180,15 @@ fn send(sender: &mut Sender<Dictionary>, layout: &Layout, packed: &PackedSlice, 
     }
 }
 
+/// One shard of the hash table of stretches. The arena holds the contents of the long ones.
 struct Dictionary<'a> {
-    layout: &'a Layout,
+    sizes: &'a TableSizes,
     slots: &'a mut [Slot],
     arena: &'a mut [u64],
     arena_len: usize,
     stretches: usize,
     most_stretches: usize,
-    /// Of all distinct stretches together.
+    /// The size of all distinct stretches together.
     bits: usize,
     width: usize,
     collided: bool,
@@ -195,8 +199,8 @@ impl Shard for Dictionary<'_> {
     type Item = u64;
 
     #[inline(always)]
-    fn absorb(&mut self, mut items: &[u64]) {
-        let (shards, len) = (self.layout.shards, self.slots.len());
+    fn receive(&mut self, mut items: &[u64]) {
+        let (shards, len) = (self.sizes.shards, self.slots.len());
         while !items.is_empty() && !self.stopped.load(Ordering::Relaxed) {
             let most = items.len().min(self.most_stretches + 1 - self.stretches).min(128);
             // Short keys come in runs, and so do long stretches, whose words have no `LONG` bit.
@@ -210,7 +214,7 @@ impl Shard for Dictionary<'_> {
             for (&home, &key) in homes.iter().zip(&items[..shorts]) {
                 let slot = &mut slots[Slot::find(slots, key, home as usize)];
                 let is_new = usize::from(slot.key == 0);
-                *slot = Slot { key, value: slot.value + (1 << CELL_BITS) };
+                *slot = Slot { key, value: slot.value + (1 << POSITION_BITS) };
                 (stretches, bits) = (stretches + is_new, bits + is_new * key::short_bits(key));
             }
             (self.stretches, self.bits, items) =
@@ -256,27 +260,27 @@ impl Dictionary<'_> {
         ShardSize { stretches: self.stretches, symbols: self.bits / self.width }
     }
 
-    /// Of slots and cells together, since the next layout shares the space out anew.
+    /// How full slots and array are together, since the next round shares the space out anew.
     fn usage(&self) -> f64 {
-        let used = self.stretches * Slot::BYTES_IN_USE + cells::bytes(self.stretches, self.size().symbols);
-        let room = size_of_val(self.slots) + self.layout.shard_bytes;
+        let used = self.stretches * Slot::BYTES_IN_USE + array::bytes(self.stretches, self.size().symbols);
+        let room = size_of_val(self.slots) + self.sizes.shard_bytes;
         (used as f64 / room as f64).max(self.arena_len as f64 / self.arena.len() as f64)
     }
 
     #[inline(always)]
     fn stop_if_full(&self) {
         if self.stretches > self.most_stretches
-            || cells::bytes(self.stretches, self.size().symbols) > self.layout.shard_bytes
+            || array::bytes(self.stretches, self.size().symbols) > self.sizes.shard_bytes
         {
             self.stopped.store(true, Ordering::Relaxed);
         }
     }
 
-    /// Adds a stretch that was too long for the mail.
+    /// Adds a stretch that was too long for a channel.
     #[cold]
     fn add_unsent(&mut self, key: u64, stretch: Stretch) {
         if !self.stopped.load(Ordering::Relaxed) {
-            let at = Slot::find(self.slots, key, slot_of(key, self.layout.shards, self.slots.len()));
+            let at = Slot::find(self.slots, key, slot_of(key, self.sizes.shards, self.slots.len()));
             self.add_long(at, key, stretch.word_count(), |visit| {
                 stretch.for_each_word(|index, word| visit.word(index, word))
             });
@@ -284,7 +288,7 @@ impl Dictionary<'_> {
         }
     }
 
-    /// Contents are compared here, so that the rewrite can trust the key alone.
+    /// Counts a long stretch. Contents are compared here, so that the rewrite can trust the key alone.
     #[inline(always)]
     fn add_long(&mut self, at: usize, key: u64, word_count: usize, words: impl FnOnce(&mut Visit)) {
         let slot = &mut self.slots[at];
@@ -297,7 +301,7 @@ impl Dictionary<'_> {
             self.arena_len += word_count;
             self.stretches += 1;
         }
-        slot.value += 1 << CELL_BITS;
+        slot.value += 1 << POSITION_BITS;
         let mut visit = Visit { stored: &mut self.arena[slot.position()..], is_new, differs: false };
         words(&mut visit);
         self.collided |= visit.differs;

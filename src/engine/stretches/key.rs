@@ -1,6 +1,6 @@
 //! Finding the stretches of a chunk, and naming each by one word.
 
-use crate::text::{PackedSlice, Symbol, WINDOW_BITS};
+use crate::text::{LOAD_BITS, PackedSlice, Symbol};
 
 /// Set in the key of a long stretch, which is a hash. A short stretch is its own key.
 pub const LONG: u64 = 1 << 63;
@@ -21,7 +21,7 @@ pub fn for_each_batch(hot: &[u64], mut visit: impl FnMut(&[Ends])) {
         let mut changes = word ^ (word << 1 | carry);
         carry = word >> 63;
         let end = len + changes.count_ones() as usize;
-        // Eight at a time whether they are there or not, because a loop's exit is hard to predict.
+        // Eight edges are written even if fewer are left, because a loop's exit is hard to predict.
         while len < end {
             for edge in &mut edges[len..len + 8] {
                 *edge = index as u32 * 64 + changes.trailing_zeros();
@@ -54,14 +54,14 @@ impl<'a> Stretch<'a> {
 
     #[inline(always)]
     pub fn is_short(self) -> bool {
-        self.bits <= WINDOW_BITS as usize
+        self.bits <= LOAD_BITS as usize
     }
 
-    /// The symbols under a marker bit. Meaningless for a long stretch.
+    /// The symbols themselves, below a set bit that marks their end. Meaningless for a long stretch.
     #[inline(always)]
     pub fn short_key(self) -> u64 {
         let marker = 1 << (self.bits % 64);
-        self.packed.window(self.first_bit) & (marker - 1) | marker
+        self.packed.bits_at(self.first_bit) & (marker - 1) | marker
     }
 
     #[inline(always)]
@@ -79,14 +79,14 @@ impl<'a> Stretch<'a> {
         words_for(self.bits)
     }
 
-    /// The number of bits, then the bits.
+    /// Visits the words that describe a long stretch: its number of bits, and then the bits.
     #[inline(always)]
     pub fn for_each_word(self, mut visit: impl FnMut(usize, u64)) {
         visit(0, self.bits as u64);
         let (mut done, mut index) = (0, 1);
         while done < self.bits {
             let bits = (self.bits - done).min(WORD_BITS);
-            visit(index, self.packed.window(self.first_bit + done) & ((1 << bits) - 1));
+            visit(index, self.packed.bits_at(self.first_bit + done) & ((1 << bits) - 1));
             (done, index) = (done + WORD_BITS, index + 1);
         }
     }
@@ -111,7 +111,7 @@ pub fn unpack(key: u64, words: &[u64], width: u32, into: &mut [Symbol]) -> usize
     let mut len = 0;
     if key & LONG == 0 {
         let mut rest = key;
-        // Four whether they are there or not, because a loop's exit is hard to predict.
+        // Four symbols are written even if there are fewer, because a loop's exit is hard to predict.
         for symbol in into.first_chunk_mut::<4>().into_iter().flatten() {
             *symbol = (rest & field) as Symbol;
             (len, rest) = (len + usize::from(rest > 1), rest >> width);

@@ -1,8 +1,8 @@
-//! The classes that wait for a turn: the sorted table, and a heap for those that have changed.
+//! The lists that wait for a turn: the sorted table, and a heap for those that have changed.
 
 use crate::engine::rank::Rank;
 
-/// Each entry is a class's rank when it was last looked at, with the position of its first gap.
+/// Each entry is a list's rank when it was last looked at, with the position of its first occurrence.
 pub struct Queue<'a> {
     table: &'a [Rank],
     heap: &'a mut [Rank],

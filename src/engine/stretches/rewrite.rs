@@ -4,40 +4,40 @@ use std::io;
 
 use super::gather::Slot;
 use super::key::{self, Stretch};
-use super::{HotFilter, Layout, cut_between_stretches};
+use super::{HotSet, TableSizes, cut_between_stretches};
 use crate::engine::Error;
 use crate::engine::rank::{shard_of, slot_of};
 use crate::engine::state::State;
 use crate::engine::workspace::footprint;
-use crate::text::kernels::{Filter, copy, prefetch};
+use crate::text::kernels::{BloomFilter, copy, prefetch};
 use crate::text::{PackedSlice, Symbol};
 
-pub fn rewrite(state: &mut State, layout: &Layout, cells: usize, saved: u64) -> Result<(), Error> {
-    let kept = footprint::<u32>(layout.filter_words)
-        + footprint::<Slot>(layout.shards * layout.shard_slots)
-        + footprint::<Symbol>(cells);
-    state.rewrite(state.text.len() - saved as usize, kept, |crew, rewriter, mut space| {
-        let (filter, slots) = layout.take_dictionary(&mut space);
-        let filter: HotFilter = Filter(filter);
-        let results = Results { layout, slots, cells: space.take(cells) };
-        crew.rewrite(
+pub fn rewrite(state: &mut State, sizes: &TableSizes, array_len: usize, saved: u64) -> Result<(), Error> {
+    let kept = footprint::<u32>(sizes.bloom_words)
+        + footprint::<Slot>(sizes.shards * sizes.shard_slots)
+        + footprint::<Symbol>(array_len);
+    state.rewrite(state.text.len() - saved as usize, kept, |streamer, rewriter, mut space| {
+        let (bloom, slots) = sizes.take_dictionary(&mut space);
+        let bloom: HotSet = BloomFilter(bloom);
+        let results = Results { sizes, slots, array: space.take(array_len) };
+        streamer.rewrite(
             rewriter,
             space,
-            |packed| cut_between_stretches(filter, packed),
+            |packed| cut_between_stretches(bloom, packed),
             #[inline(always)]
-            |lane, chunk, output| {
+            |scratch, chunk, output| {
                 let packed = chunk.own_symbols();
-                let symbols = crew.cpu.unpack(&packed, lane.symbols);
+                let symbols = streamer.cpu.unpack(&packed, scratch.symbols);
                 let (mut read, mut written, mut all_found) = (0, 0, true);
                 key::for_each_batch(
-                    crew.cpu.probe(symbols, filter, lane.mask),
+                    streamer.cpu.probe(symbols, bloom, scratch.mask),
                     #[inline(always)]
                     |batch| {
                         for (&[first, last], slot) in batch.iter().zip(results.look_up(&packed, batch)) {
                             written +=
                                 copy(&symbols.padded[read..], &mut output[written..], first as usize - read);
                             let len = (slot.number() as usize).min((last - first + 1) as usize);
-                            written += copy(&results.cells[slot.position()..], &mut output[written..], len);
+                            written += copy(&results.array[slot.position()..], &mut output[written..], len);
                             read = last as usize + 1;
                             all_found &= len > 0;
                         }
@@ -52,16 +52,16 @@ pub fn rewrite(state: &mut State, layout: &Layout, cells: usize, saved: u64) -> 
 }
 
 struct Results<'a> {
-    layout: &'a Layout,
+    sizes: &'a TableSizes,
     slots: &'a [Slot],
-    cells: &'a [Symbol],
+    array: &'a [Symbol],
 }
 
 impl Results<'_> {
     /// Works in stages, so that each stage's memory is on its way before it is needed.
     #[inline(always)]
     fn look_up(&self, packed: &PackedSlice, batch: &[key::Ends]) -> [Slot; key::BATCH] {
-        let Layout { shards, shard_slots, seed, .. } = *self.layout;
+        let TableSizes { shards, shard_slots, seed, .. } = *self.sizes;
         let mut found = [Slot { key: 0, value: 0 }; key::BATCH];
         let (mut long, mut longs) = ([0; key::BATCH], 0);
         for (index, (slot, &ends)) in found.iter_mut().zip(batch).enumerate() {
@@ -81,7 +81,7 @@ impl Results<'_> {
             let (shard_start, home) = place(slot.key);
             let slots = &self.slots[shard_start..][..shard_slots];
             *slot = slots[Slot::find(slots, slot.key, home)];
-            prefetch(self.cells, slot.position());
+            prefetch(self.array, slot.position());
         }
         found
     }

@@ -1,11 +1,11 @@
-//! The kernels for x86-64 with AVX2 and BMI2. Loads go through checked slices; only the filter's are raw.
+//! The kernels for x86-64 with AVX2 and BMI2. Loads go through checked slices; only the bloom's are raw.
 
 use std::arch::x86_64::*;
 
 use bytemuck::{cast, pod_read_unaligned};
 
 use super::broadword::{Pattern, deposit};
-use super::{BigramHash, Filter, portable};
+use super::{BigramHash, BloomFilter, portable};
 use crate::text::packed::low_bits;
 use crate::text::{PackedSlice, Symbol};
 
@@ -73,9 +73,9 @@ fn mark(symbols: &[Symbol], mask: &mut [u64], test: impl Fn(__m256i, __m256i) ->
 
 /// Works in three steps over 64 bigrams, because plain loads are quicker than the gather instruction.
 #[target_feature(enable = "avx2")]
-pub fn probe<const BITS: u32>(symbols: &[Symbol], filter: Filter<BITS>, mask: &mut [u64]) {
-    assert!((1..=u32::MAX as usize).contains(&filter.0.len()));
-    let len = _mm256_set1_epi64x(filter.0.len() as i64);
+pub fn probe<const BITS: u32>(symbols: &[Symbol], bloom: BloomFilter<BITS>, mask: &mut [u64]) {
+    assert!((1..=u32::MAX as usize).contains(&bloom.0.len()));
+    let len = _mm256_set1_epi64x(bloom.0.len() as i64);
     let factors = BigramHash::FACTORS.map(|factor| _mm256_set1_epi32(factor as i32));
     let one = _mm256_set1_epi32(1);
     let (mut wanted, mut words) = ([[one; 8]; 2], [[0u32; 64]; 2]);
@@ -110,7 +110,7 @@ pub fn probe<const BITS: u32>(symbols: &[Symbol], filter: Filter<BITS>, mask: &m
                 words[now].iter_mut().zip(std::hint::black_box(bytemuck::cast_ref::<_, [u32; 64]>(&places)))
             {
                 // SAFETY: each place is `hash * len >> 32`, which is below `len`.
-                *word = unsafe { *filter.0.get_unchecked(place as usize) };
+                *word = unsafe { *bloom.0.get_unchecked(place as usize) };
             }
         }
         if let Some(word) = index.checked_sub(1).map(|index| &mut mask[index]) {
@@ -139,26 +139,23 @@ pub fn within(symbols: &[Symbol], first: Symbol, last: Symbol, mask: &mut [u64])
     });
 }
 
-/// The broadword search on four windows at once.
+/// The broadword search on four words at once.
 #[target_feature(enable = "avx2,bmi2")]
 pub fn find(packed: &PackedSlice, left: Symbol, right: Symbol, mask: &mut [u64]) {
     let pattern = Pattern::new(packed.width(), left, right);
     let (width, lanes) = (packed.width() as usize, pattern.lanes);
     let [left, right, high, low] =
         [pattern.left, pattern.right, pattern.high, pattern.low].map(|word| _mm256_set1_epi64x(word as i64));
-    let windows =
-        |start: usize| cast([0, 1, 2, 3].map(|window| packed.window((start + window * lanes) * width)));
+    let words = |start: usize| cast([0, 1, 2, 3].map(|word| packed.bits_at((start + word * lanes) * width)));
     let mut start = 0;
     while start + 4 * lanes <= packed.len() {
-        let differs = _mm256_or_si256(
-            _mm256_xor_si256(windows(start), left),
-            _mm256_xor_si256(windows(start + 1), right),
-        );
+        let differs =
+            _mm256_or_si256(_mm256_xor_si256(words(start), left), _mm256_xor_si256(words(start + 1), right));
         let nonzero = _mm256_or_si256(_mm256_add_epi64(_mm256_and_si256(differs, low), low), differs);
         if _mm256_testc_si256(nonzero, high) == 0 {
             let nonzero: [u64; 4] = cast(nonzero);
-            for (window, nonzero) in nonzero.into_iter().enumerate() {
-                deposit(mask, start + window * lanes, _pext_u64(!nonzero, pattern.high));
+            for (word, nonzero) in nonzero.into_iter().enumerate() {
+                deposit(mask, start + word * lanes, _pext_u64(!nonzero, pattern.high));
             }
         }
         start += 4 * lanes;

@@ -1,8 +1,8 @@
 //! The paper's word-packed search: a word of packed symbols is compared in one step.
 
-use crate::text::{PackedSlice, Symbol, WINDOW_BITS};
+use crate::text::{LOAD_BITS, PackedSlice, Symbol};
 
-/// One bigram, spread over the lanes of a window.
+/// One bigram, spread over the lanes of a word.
 pub struct Pattern {
     pub lanes: usize,
     pub left: u64,
@@ -15,7 +15,7 @@ pub struct Pattern {
 
 impl Pattern {
     pub fn new(width: u32, left: Symbol, right: Symbol) -> Self {
-        let lanes = WINDOW_BITS / width;
+        let lanes = LOAD_BITS / width;
         let ones = (0..lanes).fold(0, |ones: u64, lane| ones | 1 << (lane * width));
         let high = ones << (width - 1);
         let (left, right) = (ones * u64::from(left), ones * u64::from(right));
@@ -27,7 +27,7 @@ impl Pattern {
     pub fn matches(&self, packed: &PackedSlice, start: usize) -> u64 {
         let width = packed.width() as usize;
         let differs =
-            (packed.window(start * width) ^ self.left) | (packed.window((start + 1) * width) ^ self.right);
+            (packed.bits_at(start * width) ^ self.left) | (packed.bits_at((start + 1) * width) ^ self.right);
         // Unlike the paper's `(x - L) & !x & H`, this sum never carries into the next lane.
         !(((differs & self.low) + self.low) | differs) & self.high
     }

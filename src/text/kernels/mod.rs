@@ -49,9 +49,9 @@ impl Symbols<'_> {
 
 /// A Bloom filter over bigrams that keeps the `BITS` bits of a bigram in one word.
 #[derive(Clone, Copy)]
-pub struct Filter<'a, const BITS: u32>(pub &'a [u32]);
+pub struct BloomFilter<'a, const BITS: u32>(pub &'a [u32]);
 
-impl<const BITS: u32> Filter<'_, BITS> {
+impl<const BITS: u32> BloomFilter<'_, BITS> {
     #[inline(always)]
     fn bits(hash: BigramHash) -> u32 {
         (0..BITS).fold(0, |bits, nth| bits | 1 << hash.bit(nth))
@@ -122,14 +122,14 @@ impl Cpu {
         );
     }
 
-    /// Marks the bigrams that `filter` holds.
+    /// Marks the bigrams that `bloom` holds.
     pub fn probe<'m, const BITS: u32>(
         self,
         symbols: Symbols,
-        filter: Filter<BITS>,
+        bloom: BloomFilter<BITS>,
         mask: &'m mut [u64],
     ) -> &'m mut [u64] {
-        symbols.fill(mask, |symbols, mask| dispatch!(self, probe(symbols, filter, mask)))
+        symbols.fill(mask, |symbols, mask| dispatch!(self, probe(symbols, bloom, mask)))
     }
 
     /// Marks the bigrams of two equal symbols.

@@ -1,6 +1,6 @@
 //! The kernels in plain integer code.
 
-use super::Filter;
+use super::BloomFilter;
 use super::broadword::{Pattern, deposit};
 use crate::text::packed::{low_bits, store};
 use crate::text::{PackedSlice, Symbol};
@@ -13,7 +13,7 @@ pub fn run<T>(work: impl FnOnce() -> T) -> T {
 pub fn unpack(packed: &PackedSlice, into: &mut [Symbol]) {
     let width = packed.width();
     for (index, symbol) in into.iter_mut().enumerate() {
-        *symbol = (packed.window(index * width as usize) & low_bits(width)) as Symbol;
+        *symbol = (packed.bits_at(index * width as usize) & low_bits(width)) as Symbol;
     }
 }
 
@@ -51,8 +51,8 @@ fn mark(symbols: &[Symbol], mask: &mut [u64], test: impl Fn(Symbol, Symbol) -> b
     }
 }
 
-pub fn probe<const BITS: u32>(symbols: &[Symbol], filter: Filter<BITS>, mask: &mut [u64]) {
-    mark(symbols, mask, |left, right| filter.contains(left, right));
+pub fn probe<const BITS: u32>(symbols: &[Symbol], bloom: BloomFilter<BITS>, mask: &mut [u64]) {
+    mark(symbols, mask, |left, right| bloom.contains(left, right));
 }
 
 pub fn runs(symbols: &[Symbol], mask: &mut [u64]) {

@@ -35,7 +35,7 @@ fn set_bits(mask: &[u64]) -> Vec<usize> {
     (0..mask.len() * 64).filter(|at| mask[at / 64] >> (at % 64) & 1 == 1).collect()
 }
 
-fn gaps_where(symbols: &[Symbol], test: impl Fn(Symbol, Symbol) -> bool) -> Vec<usize> {
+fn bigrams_where(symbols: &[Symbol], test: impl Fn(Symbol, Symbol) -> bool) -> Vec<usize> {
     (1..symbols.len()).filter(|&at| test(symbols[at - 1], symbols[at])).map(|at| at - 1).collect()
 }
 
@@ -60,20 +60,23 @@ fn masks_match_a_test_of_each_bigram() {
     for_each_case(|cpu, symbols, packed, [first, _, other]| {
         let (mut buffer, mut mask) = (vec![first; symbols.len() + SLACK], [!0; 10]);
         let unpacked = cpu.unpack(packed, &mut buffer);
-        assert_eq!(set_bits(cpu.runs(unpacked, &mut mask)), gaps_where(symbols, |left, right| left == right));
+        assert_eq!(
+            set_bits(cpu.runs(unpacked, &mut mask)),
+            bigrams_where(symbols, |left, right| left == right)
+        );
 
         let range = first.min(other)..=first.max(other);
         let within = cpu.within(unpacked, *range.start(), *range.end(), &mut mask);
-        assert_eq!(set_bits(within), gaps_where(symbols, |left, right| range.contains(&left.max(right))));
+        assert_eq!(set_bits(within), bigrams_where(symbols, |left, right| range.contains(&left.max(right))));
 
-        let (one, four) = (Filter::<1>(&words), Filter::<4>(&words));
+        let (one, four) = (BloomFilter::<1>(&words), BloomFilter::<4>(&words));
         assert_eq!(
             set_bits(cpu.probe(unpacked, one, &mut mask)),
-            gaps_where(symbols, |l, r| one.contains(l, r))
+            bigrams_where(symbols, |l, r| one.contains(l, r))
         );
         assert_eq!(
             set_bits(cpu.probe(unpacked, four, &mut mask)),
-            gaps_where(symbols, |l, r| four.contains(l, r))
+            bigrams_where(symbols, |l, r| four.contains(l, r))
         );
     });
 }
@@ -82,7 +85,7 @@ fn masks_match_a_test_of_each_bigram() {
 fn find_marks_the_leftmost_non_overlapping_occurrences() {
     for_each_case(|cpu, symbols, packed, [first, neighbour, other]| {
         for bigram in [(first, first), (first, neighbour), (other, first)] {
-            let mut expected = gaps_where(symbols, |left, right| (left, right) == bigram);
+            let mut expected = bigrams_where(symbols, |left, right| (left, right) == bigram);
             expected.dedup_by(|later, kept| *later == *kept + 1);
             assert_eq!(set_bits(cpu.find(packed, bigram.0, bigram.1, &mut [!0; 10])), expected);
         }

@@ -3,8 +3,9 @@
 //! Too little wastes a round; too much overflows the workspace and wastes a pass.
 //! The guess decides only the speed, never the grammar.
 
-pub struct Pace {
-    /// Hot bigrams per cold one. Stretches grow with this more evenly than with the hot share.
+/// What the next round can expect.
+pub struct Forecast {
+    /// Hot occurrences per cold one. The stretches' size follows these odds more evenly than the hot share.
     odds: f64,
     /// Mean symbols in a distinct stretch.
     pub stretch_len: f64,
@@ -12,7 +13,8 @@ pub struct Pace {
     pub is_past_sweeps: bool,
 }
 
-impl Pace {
+impl Forecast {
+    /// The share of the workspace that the stretches should fill, which leaves room for a wrong guess.
     const TARGET_USAGE: f64 = 0.85;
 
     /// On text, DNA and images alike, the stretches grow about with this power of the odds.
@@ -26,32 +28,33 @@ impl Pace {
     }
 
     /// How many bigram occurrences should be hot.
-    pub fn mass(&self, text_len: usize) -> u64 {
+    pub fn hot_occurrences(&self, text_len: usize) -> u64 {
         (text_len as f64 * self.odds / (1.0 + self.odds)) as u64
     }
 
-    /// `mass` occurrences filled this share of the workspace.
-    pub fn fitted(&mut self, mass: u64, text_len: usize, usage: f64) {
-        let next = Self::DRIFT * aim(mass, text_len, usage.max(0.01));
+    /// Learns that the stretches of this many hot `occurrences` filled the share `usage` of the workspace.
+    pub fn fitted(&mut self, occurrences: u64, text_len: usize, usage: f64) {
+        let next = Self::DRIFT * aim(occurrences, text_len, usage.max(0.01));
         // A table that was too short to fill the workspace says nothing against a higher guess.
-        let was_short = mass < self.mass(text_len) / 4 * 3 && usage < Self::TARGET_USAGE / 2.0;
+        let was_short =
+            occurrences < self.hot_occurrences(text_len) / 4 * 3 && usage < Self::TARGET_USAGE / 2.0;
         self.odds = if was_short { next.max(Self::DRIFT * self.odds) } else { next };
     }
 
-    /// A sweep has gone through all older bigrams, and made this many rules.
+    /// Learns that a sweep has gone through all older bigrams, and made this many rules.
     pub fn swept(&mut self, turns: usize, workspace_bytes: usize) {
         self.is_past_sweeps = turns < workspace_bytes / 400;
     }
 
-    /// `mass` occurrences overflowed after this share of the text.
-    pub fn overflowed(&mut self, mass: u64, text_len: usize, reached: f64) {
+    /// Learns that the stretches of this many hot `occurrences` overflowed at the share `reached` of the text.
+    pub fn overflowed(&mut self, occurrences: u64, text_len: usize, reached: f64) {
         // Later parts of a text bring fewer new stretches than the first.
-        self.odds = aim(mass, text_len, 1.1 * reached.clamp(0.001, 1.0).powf(-0.9));
+        self.odds = aim(occurrences, text_len, 1.1 * reached.clamp(0.001, 1.0).powf(-0.9));
     }
 }
 
 /// The odds that would have given the target usage.
-fn aim(mass: u64, text_len: usize, usage: f64) -> f64 {
-    let share = (mass as f64 / text_len as f64).clamp(1e-9, 0.999);
-    share / (1.0 - share) * (Pace::TARGET_USAGE / usage).powf(1.0 / Pace::STEEPNESS)
+fn aim(occurrences: u64, text_len: usize, usage: f64) -> f64 {
+    let share = (occurrences as f64 / text_len as f64).clamp(1e-9, 0.999);
+    share / (1.0 - share) * (Forecast::TARGET_USAGE / usage).powf(1.0 / Forecast::STEEPNESS)
 }

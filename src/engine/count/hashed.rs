@@ -5,18 +5,18 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use bytemuck::Pod;
 
-use super::top::Top;
-use super::{Request, Workers, counted_bigrams};
+use super::top::TopList;
+use super::{Buffers, Request, counted_bigrams};
 use crate::engine::Error;
-use crate::engine::crew::{Crew, Lane, cut_between_pairs};
-use crate::engine::exchange::{Exchange, Mail, Shard};
+use crate::engine::channel::{ChannelBuffers, Channels, Shard};
 use crate::engine::rank::{Bigram, Rank, next_slot, shard_of, slot_of};
+use crate::engine::streamer::{Scratch, Streamer, cut_between_pairs};
 use crate::engine::workspace::Space;
 use crate::parallel;
-use crate::text::kernels::{Filter, prefetch};
+use crate::text::kernels::{BloomFilter, prefetch};
 use crate::text::{Chunk, Symbol, mask};
 
-/// A bigram above its count, in one word. Zero is an empty slot.
+/// A slot of the hash table: a bigram in the high bits, and its count in the low ones. Zero is empty.
 trait Slot: Pod + Eq + Send + Sync {
     fn first(bigram: Bigram, width: u32) -> Self;
     fn holds(self, first: Self, width: u32) -> bool;
@@ -76,7 +76,7 @@ pub fn capacity(request: &Request, space: &Space) -> usize {
     space.bytes() / if is_narrow(request) { 14 } else { 28 }
 }
 
-pub struct Tallied {
+pub struct Counted {
     /// Every bigram of the window before this one has been offered.
     pub end: Bigram,
     pub distinct: usize,
@@ -84,76 +84,79 @@ pub struct Tallied {
 
 pub fn count(
     request: &Request,
-    workers: Workers,
+    buffers: &mut [Buffers],
     space: Space,
     window: Range<Bigram>,
-    sieve: Option<Filter<1>>,
+    sieve: Option<BloomFilter<1>>,
     expected: usize,
-    top: &mut Top,
-) -> Result<Tallied, Error> {
+    top: &mut TopList,
+) -> Result<Counted, Error> {
     let count = if is_narrow(request) { count_in::<u64> } else { count_in::<u128> };
-    count(request, workers, space, window, sieve, expected, top)
+    count(request, buffers, space, window, sieve, expected, top)
 }
 
 /// Unpacks a chunk and marks the counted bigrams that pass the sieve and may lie in the window.
 #[inline(always)]
 pub fn window_bigrams<'l>(
-    crew: &Crew,
-    lane: &'l mut Lane,
+    streamer: &Streamer,
+    scratch: &'l mut Scratch,
     chunk: &Chunk,
     window: &Range<Bigram>,
-    sieve: Option<Filter<1>>,
+    sieve: Option<BloomFilter<1>>,
 ) -> (&'l [Symbol], &'l [u64]) {
-    let (symbols, selected, spare) = counted_bigrams(crew, lane, chunk);
+    let (symbols, selected, spare) = counted_bigrams(streamer, scratch, chunk);
     if *window != (Bigram::FIRST..Bigram::END) {
-        mask::intersect(selected, crew.cpu.within(symbols, window.start.newer(), window.end.newer(), spare));
+        mask::intersect(
+            selected,
+            streamer.cpu.within(symbols, window.start.newer(), window.end.newer(), spare),
+        );
     }
     if let Some(sieve) = sieve {
-        mask::intersect(selected, crew.cpu.probe(symbols, sieve, spare));
+        mask::intersect(selected, streamer.cpu.probe(symbols, sieve, spare));
     }
     (symbols.padded, selected)
 }
 
 fn count_in<S: Slot>(
     request: &Request,
-    workers: Workers,
+    buffers: &mut [Buffers],
     mut space: Space,
     window: Range<Bigram>,
-    sieve: Option<Filter<1>>,
+    sieve: Option<BloomFilter<1>>,
     expected: usize,
-    top: &mut Top,
-) -> Result<Tallied, Error> {
-    let Request { crew, text, .. } = request;
-    let mail = Mail::new(crew, &mut space);
-    let wanted = expected.saturating_mul(3).max(1 << 18).min(2 * text.len()) / crew.workers + 16;
-    let shard_slots = space.share::<S>(crew.workers).min(wanted).min(u32::MAX as usize);
+    top: &mut TopList,
+) -> Result<Counted, Error> {
+    let Request { streamer, text, .. } = request;
+    let channel_buffers = ChannelBuffers::new(streamer, &mut space);
+    let wanted = expected.saturating_mul(3).max(1 << 18).min(2 * text.len()) / streamer.threads + 16;
+    let shard_slots = space.share::<S>(streamer.threads).min(wanted).min(u32::MAX as usize);
     let end = AtomicU64::new(window.end.0);
     let shards =
-        parallel::map(space.take::<S>(shard_slots * crew.workers).chunks_mut(shard_slots), |slots| {
+        parallel::map(space.take::<S>(shard_slots * streamer.threads).chunks_mut(shard_slots), |slots| {
             slots.fill(S::zeroed());
             Table {
                 slots,
                 used: 0,
-                shards: crew.workers,
+                shards: streamer.threads,
                 width: text.width(),
                 window: window.clone(),
                 end: &end,
             }
         });
-    let (shards, _) = Exchange::run(crew, mail, shards, |senders| {
-        crew.read(
+    let (shards, _) = Channels::run(streamer, channel_buffers, shards, |senders| {
+        streamer.read(
             text,
-            workers,
+            buffers,
             senders,
             cut_between_pairs,
             #[inline(always)]
-            |sender, lane, chunk| {
+            |sender, scratch, chunk| {
                 let window = window.start..Bigram(end.load(Ordering::Relaxed));
-                let (symbols, selected) = window_bigrams(crew, lane, chunk, &window, sieve);
+                let (symbols, selected) = window_bigrams(streamer, scratch, chunk, &window, sieve);
                 sender.send_marked(
                     selected,
                     |at| Bigram::new(symbols[at], symbols[at + 1]),
-                    |bigram| shard_of(bigram.0, crew.workers),
+                    |bigram| shard_of(bigram.0, streamer.threads),
                 );
             },
         )
@@ -163,7 +166,7 @@ fn count_in<S: Slot>(
     for slots in parallel::map(shards, |table| table.into_best(end, threshold)) {
         slots.iter().for_each(|slot| top.offer(slot.rank(text.width())));
     }
-    Ok(Tallied { end, distinct })
+    Ok(Counted { end, distinct })
 }
 
 struct Table<'a, S> {
@@ -180,7 +183,7 @@ impl<S: Slot> Shard for Table<'_, S> {
     type Item = Bigram;
 
     #[inline(always)]
-    fn absorb(&mut self, bigrams: &[Bigram]) {
+    fn receive(&mut self, bigrams: &[Bigram]) {
         let (len, width) = (self.slots.len(), self.width);
         for batch in bigrams.chunks(64) {
             let mut homes = [0; 64];

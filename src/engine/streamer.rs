@@ -1,4 +1,4 @@
-//! The threads of a pass, their buffers, and the two kinds of pass: reading and rewriting.
+//! Streaming the text through threads, chunk by chunk. Every pass either reads it or rewrites it.
 
 use std::io;
 use std::sync::Mutex;
@@ -9,30 +9,32 @@ use crate::parallel::{self, Ticket, lock};
 use crate::text::kernels::{Cpu, SLACK};
 use crate::text::{Chunk, Chunks, PackedSlice, Rewriter, Symbol, Text, buffer_bytes, mask};
 
-pub const MAX_WORKERS: usize = 64;
+pub const MAX_THREADS: usize = 64;
 
-/// The buffers in which a thread works on a chunk.
-pub struct Lane<'a> {
+/// Where a thread unpacks a chunk, and marks bigrams in it with one bit each.
+pub struct Scratch<'a> {
     pub symbols: &'a mut [Symbol],
     pub mask: &'a mut [u64],
     pub spare_mask: &'a mut [u64],
 }
 
-pub struct Worker<'a> {
+/// All that one thread of a pass works in.
+pub struct Buffers<'a> {
     pub packed: &'a mut [u8],
-    pub lane: Lane<'a>,
+    pub scratch: Scratch<'a>,
 }
 
+/// How passes are run: on how many threads, and in chunks of how many symbols.
 #[derive(Clone, Copy)]
-pub struct Crew<'a> {
+pub struct Streamer<'a> {
     pub cpu: Cpu,
-    pub workers: usize,
+    pub threads: usize,
     pub chunk_len: usize,
     observer: &'a dyn Observer,
 }
 
-impl<'a> Crew<'a> {
-    /// Sizes the crew so that its buffers take about a seventh of `space_bytes`.
+impl<'a> Streamer<'a> {
+    /// Sizes the streamer so that its buffers take about a seventh of `space_bytes`.
     pub fn new(
         resources: &Resources,
         observer: &'a dyn Observer,
@@ -41,17 +43,17 @@ impl<'a> Crew<'a> {
     ) -> Self {
         let all_chunks = space_bytes / 128;
         let worthwhile = (all_chunks / resources.grain).min(text_len / (16 * resources.grain));
-        let workers = resources.threads.min(worthwhile).clamp(1, MAX_WORKERS);
-        let chunk_len = Self::most_chunk_len(space_bytes / workers);
-        Self { cpu: resources.cpu, workers, chunk_len, observer }
+        let threads = resources.threads.min(worthwhile).clamp(1, MAX_THREADS);
+        let chunk_len = Self::most_chunk_len(space_bytes / threads);
+        Self { cpu: resources.cpu, threads, chunk_len, observer }
     }
 
     pub fn most_chunk_len(space_bytes: usize) -> usize {
         (space_bytes / 128).clamp(16, 1 << 15)
     }
 
-    pub fn alone(self) -> Self {
-        Self { workers: 1, ..self }
+    pub fn on_one_thread(self) -> Self {
+        Self { threads: 1, ..self }
     }
 
     fn mask_words(&self) -> usize {
@@ -62,38 +64,39 @@ impl<'a> Crew<'a> {
     pub fn rewrite_bytes(&self, width: u32) -> usize {
         let symbols = footprint::<Symbol>(self.chunk_len + SLACK);
         let packed = footprint::<u8>(buffer_bytes(self.chunk_len, width));
-        self.workers * (2 * packed + 2 * symbols + 2 * footprint::<u64>(self.mask_words()))
+        self.threads * (2 * packed + 2 * symbols + 2 * footprint::<u64>(self.mask_words()))
     }
 
-    pub fn hire<'s>(&self, space: &mut Space<'s>, width: u32) -> Vec<Worker<'s>> {
-        let hire = |_| Worker {
+    /// One set of buffers for each thread, for a text of symbols this wide.
+    pub fn take_buffers<'s>(&self, space: &mut Space<'s>, width: u32) -> Vec<Buffers<'s>> {
+        let take = |_| Buffers {
             packed: space.take(buffer_bytes(self.chunk_len, width)),
-            lane: Lane {
+            scratch: Scratch {
                 symbols: space.take(self.chunk_len + SLACK),
                 mask: space.take(self.mask_words()),
                 spare_mask: space.take(self.mask_words()),
             },
         };
-        (0..self.workers).map(hire).collect()
+        (0..self.threads).map(take).collect()
     }
 
-    /// Streams `text` through `visit`, with one `states` item per worker. `cut` ends each chunk.
+    /// Streams `text` through `visit`, with one `states` item per thread. `cut` ends each chunk.
     /// Returns the states, and how many symbols were read before a cut or a visit gave up.
     #[inline(always)]
     pub fn read<S: Send>(
         &self,
         text: &Text,
-        workers: &mut [Worker],
+        buffers: &mut [Buffers],
         states: impl IntoIterator<Item = S>,
         cut: impl Fn(&PackedSlice) -> usize + Sync,
-        visit: impl Fn(&mut S, &mut Lane, &Chunk) + Sync,
+        visit: impl Fn(&mut S, &mut Scratch, &Chunk) + Sync,
     ) -> Result<(Vec<S>, usize), Error> {
         let chunks = Chunks::new(text, self.chunk_len);
-        let results = parallel::map(workers.iter_mut().zip(states), |(worker, mut state)| {
-            while let Some(chunk) = chunks.next(worker.packed, &cut)? {
+        let results = parallel::map(buffers.iter_mut().zip(states), |(own, mut state)| {
+            while let Some(chunk) = chunks.next(own.packed, &cut)? {
                 self.cpu.run(
                     #[inline(always)]
-                    || visit(&mut state, &mut worker.lane, &chunk),
+                    || visit(&mut state, &mut own.scratch, &chunk),
                 );
                 self.observer.hear(Event::Advanced(chunk.owned));
             }
@@ -110,24 +113,24 @@ impl<'a> Crew<'a> {
         rewriter: &Rewriter,
         mut space: Space,
         cut: impl Fn(&PackedSlice) -> usize + Sync,
-        change: impl Fn(&mut Lane, &Chunk, &mut [Symbol]) -> io::Result<usize> + Sync,
+        change: impl Fn(&mut Scratch, &Chunk, &mut [Symbol]) -> io::Result<usize> + Sync,
     ) -> Result<(), Error> {
-        let workers = self.hire(&mut space, rewriter.widest());
+        let buffers = self.take_buffers(&mut space, rewriter.widest());
         let outputs: Vec<&mut [Symbol]> =
-            workers.iter().map(|_| space.take(self.chunk_len + SLACK)).collect();
-        let spares = workers.iter().map(|worker| space.take(worker.packed.len())).collect();
-        let waiting = Mutex::new(Waiting { chunks: Vec::with_capacity(self.workers), spares });
-        let results = parallel::map(workers.into_iter().zip(outputs), |(mut worker, output)| {
-            while let Some((chunk, ticket)) = rewriter.next(worker.packed, &cut)? {
+            buffers.iter().map(|_| space.take(self.chunk_len + SLACK)).collect();
+        let spares = buffers.iter().map(|own| space.take(own.packed.len())).collect();
+        let waiting = Mutex::new(Waiting { chunks: Vec::with_capacity(self.threads), spares });
+        let results = parallel::map(buffers.into_iter().zip(outputs), |(mut own, output)| {
+            while let Some((chunk, ticket)) = rewriter.next(own.packed, &cut)? {
                 let len = self.cpu.run(
                     #[inline(always)]
-                    || change(&mut worker.lane, &chunk, output),
+                    || change(&mut own.scratch, &chunk, output),
                 )?;
                 self.observer.hear(Event::Advanced(chunk.owned));
-                self.cpu.pack(&output[..len], rewriter.width(), worker.packed);
-                let unparked = lock(&waiting).park(ticket, &mut worker.packed, len);
+                self.cpu.pack(&output[..len], rewriter.width(), own.packed);
+                let unparked = lock(&waiting).park(ticket, &mut own.packed, len);
                 if let Some(ticket) = unparked {
-                    rewriter.commit(ticket, worker.packed, len)?;
+                    rewriter.commit(ticket, own.packed, len)?;
                     while let Some((ticket, packed, len)) = Waiting::take_next(&waiting) {
                         rewriter.commit(ticket, packed, len)?;
                         lock(&waiting).spares.push(packed);
@@ -140,7 +143,7 @@ impl<'a> Crew<'a> {
     }
 }
 
-/// Finished chunks that are ahead of their turn. Whoever commits the one before commits them too,
+/// Finished chunks that are ahead of an earlier one. Whoever commits the one before commits them too,
 /// so that a quick thread does not wait for a slow one.
 struct Waiting<'q, 's> {
     chunks: Vec<(Ticket<'q>, &'s mut [u8], usize)>,
@@ -161,7 +164,8 @@ impl<'q, 's> Waiting<'q, 's> {
     }
 }
 
-/// A cut that splits no non-overlapping pair of a run, and leaves the next symbol in view.
+/// Ends a chunk so that a run is counted as in the whole text: after an even number of its symbols.
+/// At least one symbol is left over, which completes the chunk's last bigram.
 pub fn cut_between_pairs(packed: &PackedSlice) -> usize {
     let run = packed.last_run_start();
     run + ((packed.len() - 1 - run) & !1)

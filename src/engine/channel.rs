@@ -1,20 +1,22 @@
-//! One table shared by threads: each thread owns a shard, and mails items to the others in batches.
+//! Filling one hash table from several threads: each owns a shard, and gets its items through a channel.
 //!
-//! No table is copied per thread, and a shard stays in its owner's cache.
+//! So no table is copied per thread, and a shard stays in its owner's cache. A channel is a bounded inbox
+//! in the workspace. A sender that finds it full empties it into the shard itself, so nobody ever waits.
 
 use std::sync::Mutex;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::crew::{Crew, MAX_WORKERS};
+use super::streamer::{MAX_THREADS, Streamer};
 use super::workspace::{Space, footprint};
 use crate::parallel::{self, into_inner, lock};
 use crate::text::mask;
 
+/// The part of a table that one thread owns.
 pub trait Shard: Send {
     type Item: Pod + Send;
     /// Takes in whole messages. The outcome must not depend on their order.
-    fn absorb(&mut self, items: &[Self::Item]);
+    fn receive(&mut self, items: &[Self::Item]);
 }
 
 struct Inbox<'a, T> {
@@ -26,89 +28,94 @@ struct Inbox<'a, T> {
 #[repr(align(128))]
 struct Padded<T>(T);
 
-struct Station<'a, S: Shard> {
+struct Receiver<'a, S: Shard> {
     /// The shard, and the inbox that is being read while the other one fills.
     shard: Padded<Mutex<(S, Inbox<'a, S::Item>)>>,
     inbox: Padded<Mutex<Inbox<'a, S::Item>>>,
 }
 
-/// The buffers of an exchange, taken before the shards so that those can have all the rest.
-pub struct Mail<'a, T> {
+/// The buffers of all channels. They are taken before the shards so that those can have all the rest.
+pub struct ChannelBuffers<'a, T> {
     inboxes: Vec<[&'a mut [T]; 2]>,
     outboxes: Vec<&'a mut [T]>,
 }
 
-impl<'a, T: Pod> Mail<'a, T> {
+impl<'a, T: Pod> ChannelBuffers<'a, T> {
     /// Items in an inbox, and in a batch.
-    fn sizes(crew: &Crew) -> (usize, usize) {
-        (if crew.workers == 1 { 0 } else { crew.chunk_len / 2 }, (crew.chunk_len / (8 * crew.workers)).max(4))
+    fn sizes(streamer: &Streamer) -> (usize, usize) {
+        (
+            if streamer.threads == 1 { 0 } else { streamer.chunk_len / 2 },
+            (streamer.chunk_len / (8 * streamer.threads)).max(4),
+        )
     }
 
-    pub fn bytes(crew: &Crew) -> usize {
-        let (inbox, batch) = Self::sizes(crew);
-        crew.workers * (2 * footprint::<T>(inbox) + footprint::<T>(batch * crew.workers))
+    pub fn bytes(streamer: &Streamer) -> usize {
+        let (inbox, batch) = Self::sizes(streamer);
+        streamer.threads * (2 * footprint::<T>(inbox) + footprint::<T>(batch * streamer.threads))
     }
 
-    pub fn new(crew: &Crew, space: &mut Space<'a>) -> Self {
-        let (inbox, batch) = Self::sizes(crew);
+    pub fn new(streamer: &Streamer, space: &mut Space<'a>) -> Self {
+        let (inbox, batch) = Self::sizes(streamer);
         Self {
-            inboxes: (0..crew.workers).map(|_| [space.take(inbox), space.take(inbox)]).collect(),
-            outboxes: (0..crew.workers).map(|_| space.take(batch * crew.workers)).collect(),
+            inboxes: (0..streamer.threads).map(|_| [space.take(inbox), space.take(inbox)]).collect(),
+            outboxes: (0..streamer.threads).map(|_| space.take(batch * streamer.threads)).collect(),
         }
     }
 }
 
-pub struct Exchange<'a, S: Shard> {
-    stations: Vec<Station<'a, S>>,
+pub struct Channels<'a, S: Shard> {
+    receivers: Vec<Receiver<'a, S>>,
     cpu: crate::text::kernels::Cpu,
 }
 
-impl<'a, S: Shard> Exchange<'a, S> {
-    /// Calls `pass` with one sender per worker, delivers all that was sent, and returns the shards.
+impl<'a, S: Shard> Channels<'a, S> {
+    /// Calls `pass` with one sender per thread, delivers all that was sent, and returns the shards.
     pub fn run<R, E>(
-        crew: &Crew,
-        mail: Mail<'a, S::Item>,
+        streamer: &Streamer,
+        channel_buffers: ChannelBuffers<'a, S::Item>,
         shards: impl IntoIterator<Item = S>,
         pass: impl for<'e> FnOnce(Vec<Sender<'e, 'a, S>>) -> Result<(Vec<Sender<'e, 'a, S>>, R), E>,
     ) -> Result<(Vec<S>, R), E> {
-        let station = |(shard, [first, second]): (S, [&'a mut [S::Item]; 2])| Station {
+        let receiver = |(shard, [first, second]): (S, [&'a mut [S::Item]; 2])| Receiver {
             shard: Padded(Mutex::new((shard, Inbox { items: first, len: 0 }))),
             inbox: Padded(Mutex::new(Inbox { items: second, len: 0 })),
         };
-        let exchange =
-            Self { stations: shards.into_iter().zip(mail.inboxes).map(station).collect(), cpu: crew.cpu };
-        let senders = mail.outboxes.into_iter().enumerate().map(|(home, outboxes)| Sender {
-            exchange: &exchange,
+        let channels = Self {
+            receivers: shards.into_iter().zip(channel_buffers.inboxes).map(receiver).collect(),
+            cpu: streamer.cpu,
+        };
+        let senders = channel_buffers.outboxes.into_iter().enumerate().map(|(home, outboxes)| Sender {
+            channels: &channels,
             home,
-            batch: outboxes.len() / crew.workers,
+            batch: outboxes.len() / streamer.threads,
             outboxes,
             filled: [0; _],
         });
         let (senders, result) = pass(senders.collect())?;
         for mut sender in senders {
-            (0..crew.workers).for_each(|shard| sender.flush(shard));
+            (0..streamer.threads).for_each(|shard| sender.flush(shard));
         }
-        (0..crew.workers).for_each(|shard| exchange.drain(shard, &[]));
-        Ok((exchange.stations.into_iter().map(|station| into_inner(station.shard.0).0).collect(), result))
+        (0..streamer.threads).for_each(|shard| channels.drain(shard, &[]));
+        Ok((channels.receivers.into_iter().map(|receiver| into_inner(receiver.shard.0).0).collect(), result))
     }
 
-    /// Absorbs a shard's mail, and `items` with it.
+    /// Empties a shard's inbox into it, and `items` too.
     fn drain(&self, shard: usize, items: &[S::Item]) {
-        let station = &self.stations[shard];
-        let (shard, reading) = &mut *parallel::lock(&station.shard.0);
-        std::mem::swap(reading, &mut lock(&station.inbox.0));
+        let receiver = &self.receivers[shard];
+        let (shard, reading) = &mut *parallel::lock(&receiver.shard.0);
+        std::mem::swap(reading, &mut lock(&receiver.inbox.0));
         for items in [items, &reading.items[..reading.len]] {
             self.cpu.run(
                 #[inline(always)]
-                || shard.absorb(items),
+                || shard.receive(items),
             );
         }
         reading.len = 0;
     }
 
     /// Leaves `items` for the shard's owner, unless the inbox is full.
-    fn post(&self, shard: usize, items: &[S::Item]) -> bool {
-        let inbox = &mut *lock(&self.stations[shard].inbox.0);
+    fn try_send(&self, shard: usize, items: &[S::Item]) -> bool {
+        let inbox = &mut *lock(&self.receivers[shard].inbox.0);
         let Some(room) = inbox.items.get_mut(inbox.len..inbox.len + items.len()) else { return false };
         room.copy_from_slice(items);
         inbox.len += items.len();
@@ -116,24 +123,25 @@ impl<'a, S: Shard> Exchange<'a, S> {
     }
 }
 
+/// One thread's end of all channels. It collects a batch for each shard in an outbox.
 pub struct Sender<'e, 'a, S: Shard> {
-    exchange: &'e Exchange<'a, S>,
+    channels: &'e Channels<'a, S>,
     home: usize,
     batch: usize,
     outboxes: &'a mut [S::Item],
-    filled: [u16; MAX_WORKERS],
+    filled: [u16; MAX_THREADS],
 }
 
 impl<S: Shard> Sender<'_, '_, S> {
     /// Sends each item to its shard.
     #[inline(always)]
     pub fn send(&mut self, items: &[S::Item], shard_of: impl Fn(S::Item) -> usize) {
-        let shards = self.exchange.stations.len();
+        let shards = self.channels.receivers.len();
         if shards == 1 {
             return self.visit(
                 0,
                 #[inline(always)]
-                |shard| shard.absorb(items),
+                |shard| shard.receive(items),
             );
         }
         for items in items.chunks(self.batch.min(256)) {
@@ -154,7 +162,7 @@ impl<S: Shard> Sender<'_, '_, S> {
                 continue;
             }
             for &item in items {
-                let shard = shard_of(item) % MAX_WORKERS;
+                let shard = shard_of(item) % MAX_THREADS;
                 self.outboxes[shard * self.batch + usize::from(self.filled[shard])] = item;
                 self.filled[shard] += 1;
             }
@@ -198,15 +206,15 @@ impl<S: Shard> Sender<'_, '_, S> {
     /// Works on a shard directly.
     #[inline(always)]
     pub fn visit(&mut self, shard: usize, work: impl FnOnce(&mut S)) {
-        work(&mut lock(&self.exchange.stations[shard].shard.0).0);
+        work(&mut lock(&self.channels.receivers[shard].shard.0).0);
     }
 
     #[inline(never)]
     fn flush(&mut self, shard: usize) {
         let items =
             &self.outboxes[shard * self.batch..][..usize::from(std::mem::take(&mut self.filled[shard]))];
-        if shard == self.home || !self.exchange.post(shard, items) {
-            self.exchange.drain(shard, items);
+        if shard == self.home || !self.channels.try_send(shard, items) {
+            self.channels.drain(shard, items);
         }
     }
 }

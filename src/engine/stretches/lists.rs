@@ -1,0 +1,130 @@
+//! Occurrence lists. Each holds all occurrences of one bigram in the array, side by side in text order.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::array::{END, Stretches, for_each_taken};
+use crate::engine::rank::{Bigram, COUNT_BITS, POSITION_BITS, Rank, next_slot, slot_of};
+use crate::engine::streamer::Streamer;
+use crate::engine::workspace::{Space, footprint};
+use crate::text::kernels::prefetch;
+
+/// A bigram in the array: the position of its left symbol's end, the weight of its stretch, and whether it ends its list.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
+#[repr(transparent)]
+pub struct Occurrence(u64);
+
+impl Occurrence {
+    fn new(position: usize, weight: u64) -> Self {
+        Self((position as u64) << (64 - POSITION_BITS) | weight << 1)
+    }
+
+    #[inline(always)]
+    pub fn position(self) -> usize {
+        (self.0 >> (64 - POSITION_BITS)) as usize
+    }
+
+    #[inline(always)]
+    pub fn weight(self) -> u64 {
+        self.0 >> 1 & ((1 << COUNT_BITS) - 1)
+    }
+
+    #[inline(always)]
+    pub fn is_last(self) -> bool {
+        self.0 & 1 == 1
+    }
+
+    #[inline(always)]
+    pub fn with_last(self, is_last: bool) -> Self {
+        Self(self.0 & !1 | u64::from(is_last))
+    }
+}
+
+fn index_slots(bigrams: usize) -> usize {
+    3 * bigrams + 2
+}
+
+pub fn index_bytes(bigrams: usize) -> usize {
+    footprint::<u32>(index_slots(bigrams))
+}
+
+/// Sorts the occurrences into lists, and gives each entry of `table` the start of its list.
+/// The array is used as scratch space.
+pub fn build<'s>(
+    streamer: &Streamer,
+    stretches: &mut Stretches,
+    arena: &[u64],
+    table: &mut [Rank],
+    space: &mut Space<'s>,
+) -> &'s mut [Occurrence] {
+    let index = space.take::<u32>(index_slots(table.len()));
+    // An occurrence that only the Bloom filter's error made hot is in this list, which is never played.
+    let no_list = table.len() as u32;
+    index.fill(no_list);
+    for (rank, list) in table.iter().zip(0..) {
+        let mut at = slot_of(rank.bigram().0, 1, index.len());
+        while index[at] != no_list {
+            at = next_slot(at, index.len());
+        }
+        index[at] = list;
+    }
+    stretches.unpack_and(arena, |array| {
+        streamer.cpu.run(
+            #[inline(always)]
+            || assign_lists(array, index, table),
+        );
+    });
+
+    let starts = &mut index[..table.len() + 2];
+    starts.fill(0);
+    for &list in stretches.array.iter() {
+        starts[list.min(no_list + 1) as usize] += 1;
+    }
+    let mut total = 0;
+    for start in &mut starts[..=table.len()] {
+        total += std::mem::replace(start, total);
+    }
+    let occurrences = space.take::<Occurrence>(total as usize);
+    let (array, mut position) = (&*stretches.array, 1);
+    for_each_taken(stretches.slots, |slot| {
+        while array[position] < END - 1 {
+            let next = &mut starts[array[position] as usize];
+            occurrences[*next as usize] = Occurrence::new(position, slot.number());
+            (*next, position) = (*next + 1, position + 1);
+        }
+        position += 2;
+    });
+    let mut start = 0;
+    for (rank, &end) in table.iter_mut().zip(starts.iter()) {
+        // A list is empty only if the input file changed after it was counted.
+        *rank = if end > start { rank.with_position(start as usize) } else { Rank::zeroed() };
+        if let Some(last) = occurrences[start as usize..end as usize].last_mut() {
+            *last = last.with_last(true);
+        }
+        start = end;
+    }
+    occurrences
+}
+
+/// Replaces each symbol by the number of the list of the bigram that it begins, and a stretch's last by `END - 1`.
+#[inline(always)]
+fn assign_lists(array: &mut [u32], index: &[u32], table: &[Rank]) {
+    for start in (0..array.len().saturating_sub(1)).step_by(64) {
+        let end = (start + 64).min(array.len() - 1);
+        let (mut batch, mut len) = ([(0, 0, Bigram::FIRST); 64], 0);
+        for position in start..end {
+            let (left, right) = (array[position], array[position + 1]);
+            let bigram = Bigram::new(left, right);
+            batch[len % 64] = (position as u32, slot_of(bigram.0, 1, index.len()) as u32, bigram);
+            len += usize::from(bigram.newer() != END);
+            array[position] = left.max(END - 1);
+        }
+        batch[..len].iter().for_each(|&(_, home, _)| prefetch(table, index[home as usize] as usize));
+        for &(position, home, bigram) in &batch[..len] {
+            let mut at = home as usize;
+            while table.get(index[at] as usize).is_some_and(|rank| rank.bigram() != bigram) {
+                at = next_slot(at, index.len());
+            }
+            array[position as usize] = index[at];
+        }
+    }
+}
