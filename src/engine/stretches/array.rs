@@ -3,25 +3,15 @@
 //! A turn moves nothing. A new symbol spans the positions of its parts and is written in the first and
 //! the last of them, so the two symbols of a bigram are always found side by side.
 
-use super::TableSizes;
-use super::gather::{Gathered, Slot};
+use super::entries::{Slot, for_each_taken};
 use super::key;
+use super::sizes::{Gathered, SPARE, TableSizes};
 use crate::parallel;
-use crate::text::Symbol;
 
 /// Marks a position that belongs to the same symbol as the position before it.
 pub const MERGED: u32 = 1 << 31;
 /// Stands between stretches. No symbol has this value.
 pub const END: u32 = MERGED - 1;
-
-/// Positions after the last stretch, so that results can be copied in whole vectors.
-pub const SPARE: usize = 16;
-
-/// What stretches with this many symbols among them take during the turns.
-pub fn bytes(stretches: usize, symbols: usize) -> usize {
-    (symbols + stretches) * size_of::<Symbol>()
-        + (symbols - stretches) * size_of::<super::lists::Occurrence>()
-}
 
 pub struct Stretches<'a> {
     sizes: &'a TableSizes,
@@ -98,14 +88,5 @@ impl<'a> Stretches<'a> {
                 *slot = Slot::new(slot.key, (to - start) as u64, part.first_position + start);
             });
         });
-    }
-}
-
-/// Finds the taken slots 64 at a time, since a test per slot would be mispredicted half of the time.
-#[inline(always)]
-pub fn for_each_taken(slots: &mut [Slot], mut visit: impl FnMut(&mut Slot)) {
-    for slots in slots.chunks_mut(64) {
-        let taken = slots.iter().rev().fold(0, |taken, slot| taken << 1 | u64::from(slot.key != 0));
-        crate::text::mask::for_each_set(&[taken], |at| visit(&mut slots[at]));
     }
 }

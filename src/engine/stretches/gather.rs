@@ -2,56 +2,20 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use bytemuck::{Pod, Zeroable};
+use bytemuck::Zeroable;
 
-use super::key::{self, LONG, Stretch};
-use super::{TableSizes, array, cut_between_stretches};
+use super::entries::Slot;
+use super::key::{self, LONG, Stretch, cut_between_stretches};
+use super::sizes::{Gathered, ShardSize, TableSizes, turn_bytes};
 use crate::engine::Error;
 use crate::engine::channel::{ChannelBuffers, Channels, Sender, Shard};
 use crate::engine::count::hot_set;
-use crate::engine::rank::{POSITION_BITS, POSITION_MASK, Rank, next_slot, shard_of, slot_of};
+use crate::engine::rank::{POSITION_BITS, Rank, shard_of, slot_of};
 use crate::engine::streamer::Streamer;
 use crate::engine::workspace::Space;
 use crate::parallel;
 use crate::text::kernels::prefetch;
 use crate::text::{PackedSlice, Text};
-
-/// One distinct stretch.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-pub struct Slot {
-    /// Zero when the slot is empty.
-    pub key: u64,
-    /// A number in the high bits, and a position in the low [`POSITION_BITS`]. At first these are the weight
-    /// and a long stretch's place in the arena; after the turns, the length and the place of the result.
-    pub value: u64,
-}
-
-impl Slot {
-    /// Bytes per stretch in a table that is as full as it should be.
-    pub const BYTES_IN_USE: usize = 24;
-
-    pub fn new(key: u64, number: u64, position: usize) -> Self {
-        Self { key, value: number << POSITION_BITS | position as u64 }
-    }
-
-    pub fn number(self) -> u64 {
-        self.value >> POSITION_BITS
-    }
-
-    pub fn position(self) -> usize {
-        (self.value & POSITION_MASK) as usize
-    }
-
-    /// The slot that holds `key`, or else the empty one where it belongs.
-    #[inline(always)]
-    pub fn find(slots: &[Self], key: u64, mut at: usize) -> usize {
-        while (slots[at].key ^ key).min(slots[at].key) != 0 {
-            at = next_slot(at, slots.len());
-        }
-        at
-    }
-}
 
 /// Why a pass ended before the text did.
 #[derive(Debug)]
@@ -62,32 +26,6 @@ pub enum Stop {
     LongStretch(usize),
     /// Two long stretches have one hash.
     Collision,
-}
-
-#[derive(Clone, Copy)]
-pub struct ShardSize {
-    pub stretches: usize,
-    pub symbols: usize,
-}
-
-pub struct Gathered {
-    pub shards: Vec<ShardSize>,
-    /// How full the fullest shard is.
-    pub usage: f64,
-}
-
-impl Gathered {
-    pub fn stretches(&self) -> usize {
-        self.shards.iter().map(|shard| shard.stretches).sum()
-    }
-
-    pub fn symbols(&self) -> usize {
-        self.shards.iter().map(|shard| shard.symbols).sum()
-    }
-
-    pub fn array_len(&self) -> usize {
-        self.symbols() + self.stretches() + array::SPARE
-    }
 }
 
 pub fn gather(
@@ -262,7 +200,7 @@ impl Dictionary<'_> {
 
     /// How full slots and array are together, since the next round shares the space out anew.
     fn usage(&self) -> f64 {
-        let used = self.stretches * Slot::BYTES_IN_USE + array::bytes(self.stretches, self.size().symbols);
+        let used = self.stretches * Slot::BYTES_IN_USE + turn_bytes(self.stretches, self.size().symbols);
         let room = size_of_val(self.slots) + self.sizes.shard_bytes;
         (used as f64 / room as f64).max(self.arena_len as f64 / self.arena.len() as f64)
     }
@@ -270,7 +208,7 @@ impl Dictionary<'_> {
     #[inline(always)]
     fn stop_if_full(&self) {
         if self.stretches > self.most_stretches
-            || array::bytes(self.stretches, self.size().symbols) > self.sizes.shard_bytes
+            || turn_bytes(self.stretches, self.size().symbols) > self.sizes.shard_bytes
         {
             self.stopped.store(true, Ordering::Relaxed);
         }

@@ -1,5 +1,6 @@
 //! Finding the stretches of a chunk, and naming each by one word.
 
+use crate::engine::count::HotSet;
 use crate::text::{LOAD_BITS, PackedSlice, Symbol};
 
 /// Set in the key of a long stretch, which is a hash. A short stretch is its own key.
@@ -12,6 +13,11 @@ pub const BATCH: usize = 96;
 
 /// The first and the last symbol of a stretch.
 pub type Ends = [u32; 2];
+
+/// Ends a chunk at its last cold bigram, or at 0 when there is none.
+pub fn cut_between_stretches(bloom: HotSet, packed: &PackedSlice) -> usize {
+    (1..packed.len()).rev().find(|&at| !bloom.contains(packed.get(at - 1), packed.get(at))).unwrap_or(0)
+}
 
 /// Hands over the stretches that `hot` marks, in order and at most [`BATCH`] at a time.
 #[inline(always)]

@@ -1,51 +1,14 @@
 //! Occurrence lists. Each holds all occurrences of one bigram in the array, side by side in text order.
 
-use bytemuck::{Pod, Zeroable};
+use bytemuck::Zeroable;
 
-use super::array::{END, Stretches, for_each_taken};
-use crate::engine::rank::{Bigram, COUNT_BITS, POSITION_BITS, Rank, next_slot, slot_of};
+use super::array::{END, Stretches};
+use super::entries::{Occurrence, for_each_taken};
+use super::sizes::index_slots;
+use crate::engine::rank::{Bigram, Rank, next_slot, slot_of};
 use crate::engine::streamer::Streamer;
-use crate::engine::workspace::{Space, footprint};
+use crate::engine::workspace::Space;
 use crate::text::kernels::prefetch;
-
-/// A bigram in the array: the position of its left symbol's end, the weight of its stretch, and whether it ends its list.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
-#[repr(transparent)]
-pub struct Occurrence(u64);
-
-impl Occurrence {
-    fn new(position: usize, weight: u64) -> Self {
-        Self((position as u64) << (64 - POSITION_BITS) | weight << 1)
-    }
-
-    #[inline(always)]
-    pub fn position(self) -> usize {
-        (self.0 >> (64 - POSITION_BITS)) as usize
-    }
-
-    #[inline(always)]
-    pub fn weight(self) -> u64 {
-        self.0 >> 1 & ((1 << COUNT_BITS) - 1)
-    }
-
-    #[inline(always)]
-    pub fn is_last(self) -> bool {
-        self.0 & 1 == 1
-    }
-
-    #[inline(always)]
-    pub fn with_last(self, is_last: bool) -> Self {
-        Self(self.0 & !1 | u64::from(is_last))
-    }
-}
-
-fn index_slots(bigrams: usize) -> usize {
-    3 * bigrams + 2
-}
-
-pub fn index_bytes(bigrams: usize) -> usize {
-    footprint::<u32>(index_slots(bigrams))
-}
 
 /// Sorts the occurrences into lists, and gives each entry of `table` the start of its list.
 /// The array is used as scratch space.

@@ -4,70 +4,23 @@
 //! frequent than the one whose place it takes, so whatever ranks above the threshold lies in a stretch.
 
 mod array;
+mod entries;
 mod gather;
 mod key;
 mod lists;
 mod queue;
 mod rewrite;
+mod sizes;
 mod turns;
 
-use super::count::{HotBigrams, HotSet};
+use super::count::HotBigrams;
 use super::forecast::Forecast;
-use super::rank::{Bigram, POSITION_BITS, Rank};
+use super::rank::{Bigram, Rank};
 use super::state::State;
-use super::streamer::Streamer;
-use super::workspace::{Space, footprint};
 use super::{Error, Played, Replacing, Variant, scan};
-use crate::text::{Cursor, PackedSlice, Symbol, Text};
-use gather::{Gathered, Slot, Stop};
-
-/// The sizes of a round's tables. The workspace's module draws where they lie.
-#[derive(Clone, Copy)]
-struct TableSizes {
-    bloom_words: usize,
-    shards: usize,
-    shard_slots: usize,
-    /// Words that hold the contents of long stretches, and later the spans and the heap of the turns.
-    shard_arena: usize,
-    /// Bytes that one shard's part of the array and of the occurrence lists may take.
-    shard_bytes: usize,
-    /// Varies the hash of long stretches, so that a collision does not come back.
-    seed: u64,
-}
-
-impl TableSizes {
-    fn new(
-        streamer: &Streamer,
-        space_bytes: usize,
-        bigrams: usize,
-        most_stretches: usize,
-        forecast: &Forecast,
-        seed: u64,
-    ) -> Self {
-        let bloom_words = (bigrams + bigrams / 2 + 1024).min(space_bytes / 64);
-        let fixed = footprint::<u32>(bloom_words) + lists::index_bytes(bigrams) + 64 * (streamer.threads + 2);
-        let free = space_bytes.saturating_sub(fixed).min(8 << POSITION_BITS) / streamer.threads;
-        let arena = free / 7;
-        let per_stretch = Slot::BYTES_IN_USE + array::bytes(16, (16.0 * forecast.stretch_len) as usize) / 16;
-        // The passes put their buffers where the array and occurrences will be.
-        let most = (free - arena).saturating_sub(2 * streamer.rewrite_bytes(32) / streamer.threads);
-        let slots = ((free - arena) * Slot::BYTES_IN_USE / per_stretch).min(most) / size_of::<Slot>();
-        let shard_slots = slots.min(2 * most_stretches / streamer.threads + 64).max(4);
-        let shard_bytes = (free - arena).saturating_sub(footprint::<Slot>(shard_slots));
-        Self {
-            bloom_words,
-            shards: streamer.threads,
-            shard_slots,
-            shard_arena: arena / 16 * 2,
-            shard_bytes,
-            seed,
-        }
-    }
-
-    fn take_dictionary<'s>(&self, space: &mut Space<'s>) -> (&'s mut [u32], &'s mut [Slot]) {
-        (space.take(self.bloom_words), space.take(self.shards * self.shard_slots))
-    }
-}
+use crate::text::{Cursor, Symbol, Text};
+use gather::Stop;
+use sizes::{Gathered, TableSizes};
 
 /// Plays the round, unless the stretches of even the best bigram do not fit.
 pub fn play(
@@ -178,9 +131,4 @@ fn breaking_prefix(text: &Text, start: usize, table: &[Rank]) -> Result<usize, E
         .rposition(|rank| bigrams.contains(&rank.bigram()))
         .unwrap_or(table.len())
         .min(table.len() * 7 / 8))
-}
-
-/// Ends a chunk at its last cold bigram, or at 0 when there is none.
-fn cut_between_stretches(bloom: HotSet, packed: &PackedSlice) -> usize {
-    (1..packed.len()).rev().find(|&at| !bloom.contains(packed.get(at - 1), packed.get(at))).unwrap_or(0)
 }

@@ -2,10 +2,11 @@
 
 use std::io;
 
-use super::gather::Slot;
-use super::key::{self, Stretch};
-use super::{HotSet, TableSizes, cut_between_stretches};
+use super::entries::Slot;
+use super::key::{self, Stretch, cut_between_stretches};
+use super::sizes::TableSizes;
 use crate::engine::Error;
+use crate::engine::count::HotSet;
 use crate::engine::rank::{shard_of, slot_of};
 use crate::engine::state::State;
 use crate::engine::workspace::footprint;

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::array::{END, MERGED};
-use super::lists::Occurrence;
+use super::entries::Occurrence;
 use super::queue::Queue;
 use crate::engine::Variant;
 use crate::engine::rank::{Bigram, Rank};

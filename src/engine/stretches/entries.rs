@@ -1,0 +1,82 @@
+//! The entries of a round's two large tables: a slot per distinct stretch, and an occurrence per bigram in those.
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::engine::rank::{COUNT_BITS, POSITION_BITS, POSITION_MASK, next_slot};
+
+/// One distinct stretch.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Slot {
+    /// Zero when the slot is empty.
+    pub key: u64,
+    /// A number in the high bits, and a position in the low [`POSITION_BITS`]. At first these are the weight
+    /// and a long stretch's place in the arena; after the turns, the length and the place of the result.
+    pub value: u64,
+}
+
+impl Slot {
+    /// Bytes per stretch in a table that is as full as it should be.
+    pub const BYTES_IN_USE: usize = 24;
+
+    pub fn new(key: u64, number: u64, position: usize) -> Self {
+        Self { key, value: number << POSITION_BITS | position as u64 }
+    }
+
+    pub fn number(self) -> u64 {
+        self.value >> POSITION_BITS
+    }
+
+    pub fn position(self) -> usize {
+        (self.value & POSITION_MASK) as usize
+    }
+
+    /// The slot that holds `key`, or else the empty one where it belongs.
+    #[inline(always)]
+    pub fn find(slots: &[Self], key: u64, mut at: usize) -> usize {
+        while (slots[at].key ^ key).min(slots[at].key) != 0 {
+            at = next_slot(at, slots.len());
+        }
+        at
+    }
+}
+
+/// Finds the taken slots 64 at a time, since a test per slot would be mispredicted half of the time.
+#[inline(always)]
+pub fn for_each_taken(slots: &mut [Slot], mut visit: impl FnMut(&mut Slot)) {
+    for slots in slots.chunks_mut(64) {
+        let taken = slots.iter().rev().fold(0, |taken, slot| taken << 1 | u64::from(slot.key != 0));
+        crate::text::mask::for_each_set(&[taken], |at| visit(&mut slots[at]));
+    }
+}
+
+/// A bigram in the array: the position of its left symbol's end, the weight of its stretch, and whether it ends its list.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
+#[repr(transparent)]
+pub struct Occurrence(u64);
+
+impl Occurrence {
+    pub fn new(position: usize, weight: u64) -> Self {
+        Self((position as u64) << (64 - POSITION_BITS) | weight << 1)
+    }
+
+    #[inline(always)]
+    pub fn position(self) -> usize {
+        (self.0 >> (64 - POSITION_BITS)) as usize
+    }
+
+    #[inline(always)]
+    pub fn weight(self) -> u64 {
+        self.0 >> 1 & ((1 << COUNT_BITS) - 1)
+    }
+
+    #[inline(always)]
+    pub fn is_last(self) -> bool {
+        self.0 & 1 == 1
+    }
+
+    #[inline(always)]
+    pub fn with_last(self, is_last: bool) -> Self {
+        Self(self.0 & !1 | u64::from(is_last))
+    }
+}

@@ -1,0 +1,97 @@
+//! How large a round's tables may be, and how large they have turned out.
+
+use super::entries::{Occurrence, Slot};
+use crate::engine::forecast::Forecast;
+use crate::engine::rank::POSITION_BITS;
+use crate::engine::streamer::Streamer;
+use crate::engine::workspace::{Space, footprint};
+use crate::text::Symbol;
+
+/// Positions after the last stretch, so that results can be copied in whole vectors.
+pub const SPARE: usize = 16;
+
+/// What stretches with this many symbols among them take during the turns.
+pub fn turn_bytes(stretches: usize, symbols: usize) -> usize {
+    (symbols + stretches) * size_of::<Symbol>() + (symbols - stretches) * size_of::<Occurrence>()
+}
+
+/// The slots of the index that finds a bigram's occurrence list.
+pub fn index_slots(bigrams: usize) -> usize {
+    3 * bigrams + 2
+}
+
+/// What the tables may take. The workspace's module draws where they lie.
+#[derive(Clone, Copy)]
+pub struct TableSizes {
+    pub bloom_words: usize,
+    pub shards: usize,
+    pub shard_slots: usize,
+    /// Words that hold the contents of long stretches, and later the spans and the heap of the turns.
+    pub shard_arena: usize,
+    /// Bytes that one shard's part of the array and of the occurrence lists may take.
+    pub shard_bytes: usize,
+    /// Varies the hash of long stretches, so that a collision does not come back.
+    pub seed: u64,
+}
+
+impl TableSizes {
+    pub fn new(
+        streamer: &Streamer,
+        space_bytes: usize,
+        bigrams: usize,
+        most_stretches: usize,
+        forecast: &Forecast,
+        seed: u64,
+    ) -> Self {
+        let bloom_words = (bigrams + bigrams / 2 + 1024).min(space_bytes / 64);
+        let fixed = footprint::<u32>(bloom_words)
+            + footprint::<u32>(index_slots(bigrams))
+            + 64 * (streamer.threads + 2);
+        let free = space_bytes.saturating_sub(fixed).min(8 << POSITION_BITS) / streamer.threads;
+        let arena = free / 7;
+        let per_stretch = Slot::BYTES_IN_USE + turn_bytes(16, (16.0 * forecast.stretch_len) as usize) / 16;
+        // The passes put their buffers where the array and occurrences will be.
+        let most = (free - arena).saturating_sub(2 * streamer.rewrite_bytes(32) / streamer.threads);
+        let slots = ((free - arena) * Slot::BYTES_IN_USE / per_stretch).min(most) / size_of::<Slot>();
+        let shard_slots = slots.min(2 * most_stretches / streamer.threads + 64).max(4);
+        let shard_bytes = (free - arena).saturating_sub(footprint::<Slot>(shard_slots));
+        Self {
+            bloom_words,
+            shards: streamer.threads,
+            shard_slots,
+            shard_arena: arena / 16 * 2,
+            shard_bytes,
+            seed,
+        }
+    }
+
+    pub fn take_dictionary<'s>(&self, space: &mut Space<'s>) -> (&'s mut [u32], &'s mut [Slot]) {
+        (space.take(self.bloom_words), space.take(self.shards * self.shard_slots))
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct ShardSize {
+    pub stretches: usize,
+    pub symbols: usize,
+}
+
+pub struct Gathered {
+    pub shards: Vec<ShardSize>,
+    /// How full the fullest shard is.
+    pub usage: f64,
+}
+
+impl Gathered {
+    pub fn stretches(&self) -> usize {
+        self.shards.iter().map(|shard| shard.stretches).sum()
+    }
+
+    pub fn symbols(&self) -> usize {
+        self.shards.iter().map(|shard| shard.symbols).sum()
+    }
+
+    pub fn array_len(&self) -> usize {
+        self.symbols() + self.stretches() + SPARE
+    }
+}
