@@ -9,32 +9,36 @@ use bitvec::prelude::*;
 use super::count::{Counter, Occurrence, Repeats};
 use super::forecast::Forecast;
 use super::rank::{Bigram, POSITION_BITS, POSITION_MASK, Rank};
-use super::state::State;
-use super::workspace::footprint;
-use super::{Error, Played, Replacing, Variant};
+use super::strategy::{NewRules, Played, Rewrite, TextView};
+use super::workspace::{Space, footprint};
+use super::{Error, Replacing, Variant};
 use crate::parallel;
 use crate::text::kernels::copy;
 use crate::text::{Symbol, mask};
 
-/// One bit per symbol marks those that have been replaced.
-fn mark_words(state: &State) -> usize {
-    mask::words(state.text.len())
+pub fn can_play(
+    view: &TextView,
+    new: &NewRules,
+    space: &Space,
+    counter: &Counter,
+    forecast: &Forecast,
+) -> bool {
+    // One bit per symbol marks those that have been replaced, and must leave the occurrences most of the space.
+    let marks_fit = footprint::<u64>(mask::words(view.text.len())) <= space.bytes() / 3;
+    counter.ceiling().count() == 2 && new.variant == Variant::RePair && marks_fit && !forecast.is_past_sweeps
 }
 
-pub fn can_play(state: &State, counter: &Counter, forecast: &Forecast) -> bool {
-    let marks_fit = footprint::<u64>(mark_words(state)) <= state.workspace.bytes() / 3;
-    counter.ceiling().count() == 2
-        && state.recipe.variant == Variant::RePair
-        && marks_fit
-        && !forecast.is_past_sweeps
-}
-
-pub fn play(state: &mut State, counter: &mut Counter, forecast: &mut Forecast) -> Result<Played, Error> {
-    let (words, first_symbol, threads) =
-        (mark_words(state), state.symbols() as Symbol, state.streamer.threads);
-    let Repeats { place, window_end } = counter.find_repeats(state, footprint::<u64>(words))?;
-    let workspace_bytes = state.workspace.bytes();
-    let mut space = state.workspace.space();
+pub fn play(
+    view: &TextView,
+    new: &mut NewRules,
+    mut space: Space,
+    counter: &mut Counter,
+    forecast: &mut Forecast,
+) -> Result<Played, Error> {
+    let (words, first_symbol, threads) = (mask::words(view.text.len()), view.symbols, view.streamer.threads);
+    let Repeats { place, window_end } =
+        counter.find_repeats(view, space.reborrow(), footprint::<u64>(words))?;
+    let workspace_bytes = space.bytes();
     let replaced = space.take_back::<u64>(words).view_bits_mut::<Lsb0>();
     replaced.fill(false);
     let occurrences = space.take::<Occurrence>(place.end);
@@ -51,11 +55,11 @@ pub fn play(state: &mut State, counter: &mut Counter, forecast: &mut Forecast) -
             group.map(|occurrence| occurrence.position()).filter(|&at| !replaced[at] && !replaced[at + 1]);
         let Some(first) = intact.next() else { continue };
         let Some(second) = intact.find(|&at| at > first + 1) else { continue };
-        if !state.allowance.admits_another(&state.rules) || turns >> POSITION_BITS != 0 {
+        if !new.admit(2) || turns >> POSITION_BITS != 0 {
             end = bigram;
             break;
         }
-        state.rules.push(<[Symbol; 2]>::from(bigram.symbols()));
+        new.rules.push(<[Symbol; 2]>::from(bigram.symbols()));
         [first, first + 1, second, second + 1].into_iter().for_each(|at| replaced.set(at, true));
         occurrences[turns] =
             bytemuck::cast([first, second].map(|at| (at as u64) << POSITION_BITS | turns as u64));
@@ -66,16 +70,16 @@ pub fn play(state: &mut State, counter: &mut Counter, forecast: &mut Forecast) -
     }
     if turns > 0 {
         parallel::sort::<u64>(bytemuck::cast_slice_mut(&mut occurrences[..turns]), threads, Ord::cmp);
-        rewrite(state, 2 * turns, first_symbol)?;
         end = end.min(Bigram::new(0, first_symbol));
     }
     let ceiling = if end == Bigram::END { Rank::best_of(1) } else { Rank::new(2, end) };
-    Ok(Played { ceiling, table_size: 0, replacing: Replacing::Sweep })
+    let rewrite = (turns > 0).then(|| rewrite(2 * turns, first_symbol));
+    Ok(Played { ceiling, table_size: 0, replacing: Replacing::Sweep, rewrite })
 }
 
 /// Applies the first `len` edits in the workspace.
-fn rewrite(state: &mut State, len: usize, first_symbol: Symbol) -> Result<(), Error> {
-    state.rewrite(state.text.len() - len, footprint::<u64>(len), |streamer, rewriter, mut space| {
+fn rewrite(len: usize, first_symbol: Symbol) -> Rewrite {
+    Rewrite::new(len, footprint::<u64>(len), move |streamer, rewriter, mut space| {
         let edits = &*space.take::<u64>(len);
         let from = |position: usize| edits.partition_point(|edit| edit >> POSITION_BITS < position as u64);
         streamer.rewrite(

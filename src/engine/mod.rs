@@ -5,33 +5,24 @@ mod channel;
 mod count;
 mod forecast;
 mod frequency_two;
-mod load;
 mod options;
 mod rank;
 mod scan;
 mod state;
+mod strategy;
 mod streamer;
 mod stretches;
 #[cfg(test)]
 mod tests;
 mod workspace;
 
-pub use load::Input;
 pub use options::{Counting, Error, Event, Observer, Recipe, Replacing, Resources, Round, Variant};
-pub use state::Outcome;
+pub use state::{Input, Outcome};
 
 use count::{Counter, FrequencyTable};
 use forecast::Forecast;
-use rank::Rank;
 use state::State;
-
-/// What a round's turns have done.
-struct Played {
-    /// No bigram is left that ranks above this.
-    ceiling: Rank,
-    table_size: usize,
-    replacing: Replacing,
-}
+use strategy::Played;
 
 pub fn build(
     input: Input,
@@ -40,28 +31,35 @@ pub fn build(
     observer: &dyn Observer,
 ) -> Result<Outcome, Error> {
     crate::parallel::want_threads(resources.threads);
-    let mut state = load::load(input, recipe, resources, observer)?;
-    let (mut counter, mut forecast) = (Counter::new(state.text.len(), recipe), Forecast::new());
-    observer.hear(Event::Began(state.text.len()));
+    let mut state = State::load(input, recipe, resources, observer)?;
+    let (mut counter, mut forecast) = (Counter::new(state.text().len(), recipe), Forecast::new());
+    observer.hear(Event::Began(state.text().len()));
     while counter.may_find_more() && state.may_add_rules() {
-        let (text_length, rules_before) = (state.text.len(), state.rules.len());
-        let text_on_disk = state.text.is_temporary();
+        let (text_length, text_on_disk) = (state.text().len(), state.text().is_temporary());
+        let rules_before = state.rule_count();
         state.begin_round(counter.ceiling().count())?;
-        let (counting, top_frequency, played) = if frequency_two::can_play(&state, &counter, &forecast) {
-            (Counting::FrequencyTwo, 2, frequency_two::play(&mut state, &mut counter, &mut forecast)?)
-        } else {
-            let table = counter.count(&mut state, forecast.hot_occurrences(text_length))?;
-            (table.counting, table.best.count(), play_turns(&mut state, &table, &mut forecast)?)
-        };
+        let (view, rules, space) = state.lend();
+        let (counting, top_frequency, played) =
+            if frequency_two::can_play(&view, rules, &space, &counter, &forecast) {
+                (
+                    Counting::FrequencyTwo,
+                    2,
+                    frequency_two::play(&view, rules, space, &mut counter, &mut forecast)?,
+                )
+            } else {
+                let table = counter.count(&view, space, forecast.hot_occurrences(text_length))?;
+                (table.counting, table.best.count(), play_turns(&mut state, &table, &mut forecast)?)
+            };
+        played.rewrite.map_or(Ok(()), |rewrite| state.rewrite(rewrite))?;
         counter.lower_ceiling(played.ceiling);
-        if state.rules.len() > rules_before {
+        if state.rule_count() > rules_before {
             observer.hear(Event::Round(&Round {
                 text_length,
                 table_size: played.table_size,
                 top_frequency,
                 threshold: played.ceiling.count(),
-                turns: state.rules.len() - rules_before,
-                workspace_bytes: state.account.round_peak,
+                turns: state.rule_count() - rules_before,
+                workspace_bytes: state.round_peak(),
                 text_on_disk,
                 counting,
                 replacing: played.replacing,
@@ -71,17 +69,25 @@ pub fn build(
     state.finish()
 }
 
-/// Plays turns while the best bigram ranks above the threshold, and rewrites the text.
+/// Plays turns while the best bigram ranks above the threshold, by the first strategy that fits.
 fn play_turns(state: &mut State, table: &FrequencyTable, forecast: &mut Forecast) -> Result<Played, Error> {
     if table.len == 0 {
-        return Ok(Played { ceiling: table.threshold, table_size: 0, replacing: Replacing::Scan });
+        return Ok(Played {
+            ceiling: table.threshold,
+            table_size: 0,
+            replacing: Replacing::Scan,
+            rewrite: None,
+        });
     }
     let mut hot = count::HotBigrams::new(table);
-    if let Some(played) = stretches::play(state, &mut hot, forecast)? {
+    let (view, rules, mut space) = state.lend();
+    if let Some(played) = stretches::play(&view, rules, space.reborrow(), &mut hot, forecast)? {
         return Ok(played);
     }
-    match state.recipe.variant {
-        Variant::RePair => scan::play(state, hot),
-        Variant::MaximalRepeats => anchors::play(state, hot),
+    match rules.variant {
+        Variant::RePair => Ok(scan::play(&view, rules, space, hot)),
+        Variant::MaximalRepeats => {
+            anchors::play(&view, rules, space, hot)?.or_else(|best| anchors::play_one(state, best))
+        }
     }
 }

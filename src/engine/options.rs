@@ -174,6 +174,10 @@ impl Error {
         Self::OverCap { most_symbols: most_size.min(terminals + most_size / 2), most_size }
     }
 
+    pub(super) fn of_input(error: io::Error) -> Self {
+        if error.kind() == io::ErrorKind::UnexpectedEof { Self::InputChanged } else { Self::Input(error) }
+    }
+
     /// Names a failure to read or write the text.
     pub(super) fn of_text(error: io::Error) -> Self {
         match error.kind() {

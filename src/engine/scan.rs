@@ -1,56 +1,53 @@
 //! Replacing by broadword search, which needs no space: for when not even one bigram's stretches fit.
 
+use super::Replacing;
 use super::count::HotBigrams;
 use super::rank::{Bigram, Rank};
-use super::state::State;
+use super::strategy::{NewRules, Played, Rewrite, TextView};
 use super::streamer::cut_between_pairs;
-use super::{Error, Played, Replacing};
+use super::workspace::Space;
 use crate::text::{PackedSlice, Symbol, mask};
 
 /// Each bigram costs a search, so more than this would gain little.
 pub const MAX_BIGRAMS: usize = 16;
 
 /// Plays the longest prefix of the ranking in which no turn can change a later one.
-pub fn play(state: &mut State, hot: HotBigrams) -> Result<Played, Error> {
+pub fn play(view: &TextView, new: &mut NewRules, mut space: Space, hot: HotBigrams) -> Played {
     let mut chosen: Vec<Rank> = Vec::with_capacity(MAX_BIGRAMS);
-    let (mut ceiling, first_symbol) = (hot.threshold, state.symbols() as Symbol);
+    let (mut ceiling, first_symbol) = (hot.threshold, view.symbols);
     // A run of `a` leaves `XX`, at half of its frequency, and `Xa` wherever its length was odd.
     let (mut from_runs, most_odd_runs) =
-        (Rank::best_of(0), (state.text.len() as u64).saturating_sub(2 * hot.run_pairs));
-    for &rank in hot.ranks(&mut state.workspace.space()).iter() {
+        (Rank::best_of(0), (view.text.len() as u64).saturating_sub(2 * hot.run_pairs));
+    for &rank in hot.ranks(&mut space).iter() {
         let (left, right) = rank.bigram().symbols();
         let touches =
             |other: &Rank| other.bigram().symbols().1 == left || other.bigram().symbols().0 == right;
-        if chosen.len() == MAX_BIGRAMS
-            || chosen.iter().any(touches)
-            || rank < from_runs
-            || !state.allowance.admits_another(&state.rules)
-        {
+        if chosen.len() == MAX_BIGRAMS || chosen.iter().any(touches) || rank < from_runs || !new.admit(2) {
             ceiling = rank;
             break;
         }
         chosen.push(rank);
-        state.rules.push([left, right]);
+        new.rules.push([left, right]);
         if left == right {
             let count = most_odd_runs.clamp(rank.count() / 2, rank.count());
             from_runs = from_runs.max(Rank::new(count, Bigram::new(0, first_symbol)));
         }
     }
-    replace(state, &chosen, first_symbol)?;
-    Ok(Played { ceiling: ceiling.max(from_runs), table_size: chosen.len(), replacing: Replacing::Scan })
+    let (table_size, rewrite) = (chosen.len(), Some(replace(chosen, first_symbol)));
+    Played { ceiling: ceiling.max(from_runs), table_size, replacing: Replacing::Scan, rewrite }
 }
 
 /// Replaces bigrams that cannot overlap each other by consecutive symbols.
-pub fn replace(state: &mut State, bigrams: &[Rank], first_symbol: Symbol) -> Result<(), Error> {
-    let cut = |packed: &PackedSlice| {
-        let cut = cut_between_pairs(packed);
-        let (left, right) = (packed.get(cut - 1), packed.get(cut));
-        cut - usize::from(
-            left != right && bigrams.iter().any(|rank| rank.bigram().symbols() == (left, right)),
-        )
-    };
+pub fn replace(bigrams: Vec<Rank>, first_symbol: Symbol) -> Rewrite {
     let replaced: u64 = bigrams.iter().map(|rank| rank.count()).sum();
-    state.rewrite(state.text.len().saturating_sub(replaced as usize), 0, |streamer, rewriter, space| {
+    Rewrite::new(replaced as usize, 0, move |streamer, rewriter, space| {
+        let cut = |packed: &PackedSlice| {
+            let cut = cut_between_pairs(packed);
+            let (left, right) = (packed.get(cut - 1), packed.get(cut));
+            cut - usize::from(
+                left != right && bigrams.iter().any(|rank| rank.bigram().symbols() == (left, right)),
+            )
+        };
         streamer.rewrite(
             rewriter,
             space,

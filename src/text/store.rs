@@ -152,6 +152,11 @@ impl Text {
         self.store.read_symbols(0, self.width, start, len, buffer)
     }
 
+    /// The packed bytes, from the first on.
+    pub fn bytes(&self) -> impl io::Read {
+        Bytes { text: self, position: 0 }
+    }
+
     /// Appends `len` symbols packed at the text's width. `packed` is used up.
     pub fn append(&mut self, packed: &mut [u8], len: usize) -> io::Result<()> {
         let width = self.width as usize;
@@ -182,5 +187,19 @@ impl Text {
         bytes.reserve_exact(PADDING);
         bytes.resize(size + PADDING, 0);
         Ok(Packed::from_bytes(bytes, self.width, self.len))
+    }
+}
+
+struct Bytes<'t> {
+    text: &'t Text,
+    position: usize,
+}
+
+impl io::Read for Bytes<'_> {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        let len = into.len().min(packed_bytes(self.text.len, self.text.width) - self.position);
+        self.text.store.read_at(self.position, &mut into[..len])?;
+        self.position += len;
+        Ok(len)
     }
 }

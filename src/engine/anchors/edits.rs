@@ -2,8 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::engine::Error;
-use crate::engine::state::State;
+use crate::engine::strategy::Rewrite;
 use crate::engine::workspace::footprint;
 use crate::text::Symbol;
 
@@ -81,8 +80,8 @@ pub fn cover(anchors: &mut [Anchor], head: u32, before: usize, after: usize, sym
 }
 
 /// Rewrites the text by the edits in the first `len` anchors of the workspace.
-pub fn apply(state: &mut State, len: usize, saved: usize) -> Result<(), Error> {
-    state.rewrite(state.text.len() - saved, footprint::<Anchor>(len), |streamer, rewriter, mut space| {
+pub fn apply(len: usize, saved: usize) -> Rewrite {
+    Rewrite::new(saved, footprint::<Anchor>(len), move |streamer, rewriter, mut space| {
         let anchors = &*space.take::<Anchor>(len);
         streamer.rewrite(
             rewriter,

@@ -6,8 +6,9 @@
 use super::sample::Sample;
 use super::sieve::{self, Sieve};
 use super::top::TopList;
-use super::{Buffers, Counter, Request, hashed};
+use super::{Counter, Request, hashed};
 use crate::engine::rank::{Bigram, Rank};
+use crate::engine::streamer::Buffers;
 use crate::engine::workspace::Space;
 use crate::engine::{Counting, Error};
 

@@ -1,10 +1,10 @@
 //! Counting in a table with a counter for every possible bigram (the paper's first heuristic).
 
+use super::Request;
 use super::top::TopList;
-use super::{Buffers, Request};
 use crate::engine::Error;
 use crate::engine::rank::{Bigram, Rank};
-use crate::engine::streamer::cut_between_pairs;
+use crate::engine::streamer::{Buffers, cut_between_pairs};
 use crate::engine::workspace::Space;
 use crate::text::{Symbol, mask};
 

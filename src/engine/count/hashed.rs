@@ -6,11 +6,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use bytemuck::Pod;
 
 use super::top::TopList;
-use super::{Buffers, Request, counted_bigrams};
+use super::{Request, counted_bigrams};
 use crate::engine::Error;
 use crate::engine::channel::{ChannelBuffers, Channels, Shard};
 use crate::engine::rank::{Bigram, Rank, next_slot, shard_of, slot_of};
-use crate::engine::streamer::{Scratch, Streamer, cut_between_pairs};
+use crate::engine::streamer::{Buffers, Scratch, Streamer, cut_between_pairs};
 use crate::engine::workspace::Space;
 use crate::parallel;
 use crate::text::kernels::{BloomFilter, prefetch};

@@ -1,10 +1,10 @@
 //! A majority vote in constant space, with a confirming count (the paper's third heuristic).
 
 use super::top::TopList;
-use super::{Buffers, Request, counted_bigrams, word_packed};
+use super::{Request, counted_bigrams, word_packed};
 use crate::engine::Error;
 use crate::engine::rank::{Bigram, Rank};
-use crate::engine::streamer::cut_between_pairs;
+use crate::engine::streamer::{Buffers, cut_between_pairs};
 use crate::engine::workspace::Space;
 use crate::text::mask;
 

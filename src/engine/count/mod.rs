@@ -12,8 +12,9 @@ mod top;
 mod word_packed;
 
 use super::rank::Rank;
-use super::state::State;
-use super::streamer::{Buffers, Scratch, Streamer};
+use super::strategy::TextView;
+use super::streamer::{Scratch, Streamer};
+use super::workspace::Space;
 use super::{Counting, Error, Recipe};
 use crate::text::kernels::Symbols;
 use crate::text::{Symbol, Text, mask};
@@ -86,24 +87,22 @@ impl Counter {
         self.ceiling
     }
 
-    fn request<'s>(
-        &self,
-        streamer: Streamer<'s>,
-        text: &'s Text,
-        symbols: usize,
-        separators: &'s [Symbol],
-        hot_occurrences: u64,
-    ) -> Request<'s> {
+    fn request<'s>(&self, view: &TextView<'s>, hot_occurrences: u64) -> Request<'s> {
+        let (TextView { streamer, text, separators, .. }, symbols) = (*view, view.symbols as usize);
         let Self { ceiling, floor, .. } = *self;
         let in_tie = self.crowded_frequency == Some(ceiling.count()) || ceiling.count() == floor.count() + 1;
         Request { streamer, text, symbols, separators, ceiling, floor, hot_occurrences, in_tie }
     }
 
     /// Leaves the top bigrams at the back of the workspace.
-    pub fn count(&mut self, state: &mut State, hot_occurrences: u64) -> Result<FrequencyTable, Error> {
-        let request =
-            &self.request(state.streamer, &state.text, state.symbols(), &state.separators, hot_occurrences);
-        let mut space = state.workspace.space();
+    pub fn count(
+        &mut self,
+        view: &TextView,
+        mut space: Space,
+        hot_occurrences: u64,
+    ) -> Result<FrequencyTable, Error> {
+        let request = &self.request(view, hot_occurrences);
+        let mut space = space.reborrow();
         let mut top = TopList::new(request, &mut space);
         let buffers = &mut request.streamer.take_buffers(&mut space, request.text.width())[..];
         let counting = if word_packed::is_cheapest(request) {

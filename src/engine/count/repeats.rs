@@ -10,7 +10,8 @@ use super::sample::Sample;
 use super::sieve::{self, Sieve};
 use crate::engine::Error;
 use crate::engine::rank::Bigram;
-use crate::engine::state::State;
+use crate::engine::strategy::TextView;
+use crate::engine::workspace::Space;
 use crate::parallel::{into_inner, lock};
 use crate::text::mask;
 
@@ -66,10 +67,14 @@ impl Collection<'_> {
 
 impl Counter {
     /// Takes as wide a window from the ceiling on as fits before the last `reserved` bytes of the workspace.
-    pub fn find_repeats(&mut self, state: &mut State, reserved: usize) -> Result<Repeats, Error> {
-        let request = &self.request(state.streamer, &state.text, state.symbols(), &state.separators, 0);
-        let (streamer, text, all_bytes) = (request.streamer, request.text, state.workspace.bytes());
-        let mut space = state.workspace.space();
+    pub fn find_repeats(
+        &mut self,
+        view: &TextView,
+        mut space: Space,
+        reserved: usize,
+    ) -> Result<Repeats, Error> {
+        let request = &self.request(view, 0);
+        let (streamer, text, all_bytes) = (request.streamer, request.text, space.bytes());
         let buffers = &mut streamer.take_buffers(&mut space, text.width())[..];
         let sample = Sample::take(request, &mut space)?;
 

@@ -5,13 +5,13 @@
 
 use std::ops::Range;
 
+use super::Request;
 use super::hashed::window_bigrams;
 use super::top::TopList;
-use super::{Buffers, Request};
 use crate::engine::Error;
 use crate::engine::channel::{ChannelBuffers, Channels, Shard};
 use crate::engine::rank::{Bigram, Rank};
-use crate::engine::streamer::cut_between_pairs;
+use crate::engine::streamer::{Buffers, cut_between_pairs};
 use crate::engine::workspace::Space;
 use crate::parallel;
 use crate::text::kernels::{BigramHash, BloomFilter, prefetch};

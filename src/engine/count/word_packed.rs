@@ -1,10 +1,10 @@
 //! Counting by broadword search, which needs no table at all (the paper's section 3).
 
+use super::Request;
 use super::top::TopList;
-use super::{Buffers, Request};
 use crate::engine::Error;
 use crate::engine::rank::{Bigram, Rank};
-use crate::engine::streamer::cut_between_pairs;
+use crate::engine::streamer::{Buffers, cut_between_pairs};
 use crate::text::{Symbol, mask};
 
 const MAX_SYMBOLS: usize = 4;

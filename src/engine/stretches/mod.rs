@@ -16,25 +16,30 @@ mod turns;
 use super::count::HotBigrams;
 use super::forecast::Forecast;
 use super::rank::{Bigram, Rank};
-use super::state::State;
-use super::{Error, Played, Replacing, Variant, scan};
-use crate::text::{Cursor, Symbol, Text};
+use super::strategy::{NewRules, Played, TextView};
+use super::workspace::Space;
+use super::{Error, Replacing, Variant, scan};
+use crate::text::{Cursor, Text};
 use gather::Stop;
 use sizes::{Gathered, TableSizes};
 
 /// Plays the round, unless the stretches of even the best bigram do not fit.
 pub fn play(
-    state: &mut State,
+    view: &TextView,
+    new: &mut NewRules,
+    mut space: Space,
     hot: &mut HotBigrams,
     forecast: &mut Forecast,
 ) -> Result<Option<Played>, Error> {
-    let Some((sizes, gathered, bigrams)) = gather_what_fits(state, hot, forecast)? else { return Ok(None) };
-    let (streamer, width) = (state.streamer, state.text.width());
-    let first_symbol = state.symbols() as Symbol;
-    let mut space = state.workspace.space();
+    let Some((sizes, gathered, bigrams)) =
+        gather_what_fits(view, new.variant, space.reborrow(), hot, forecast)?
+    else {
+        return Ok(None);
+    };
+    let (streamer, width) = (view.streamer, view.text.width());
     let (table, left_out) = hot.ranks(&mut space).split_at_mut(bigrams);
     let mut threshold = left_out.first().copied().unwrap_or(hot.threshold);
-    if state.recipe.variant == Variant::MaximalRepeats {
+    if new.variant == Variant::MaximalRepeats {
         // A repeat grows over bigrams of its own frequency, so those must all be hot.
         threshold = Rank::best_of(threshold.count());
     }
@@ -45,41 +50,43 @@ pub fn play(
         array::Stretches::new(&sizes, &gathered, slots, space.take(gathered.array_len()), width);
     let occurrences = lists::build(&streamer, &mut stretches, arena, table, &mut space);
     stretches.unpack(arena);
-    let new_rules = (state.allowance.rules - state.rules.len()).min(arena.len() / 2);
+    let new_rules = (new.most_rules - new.rules.len()).min(arena.len() / 2);
     let (spans, heap) = arena.split_at_mut(new_rules.div_ceil(4) * 2);
     let mut turns = turns::Turns {
         array: stretches.array,
         occurrences,
         queue: queue::Queue::new(table, bytemuck::cast_slice_mut(heap), threshold),
-        first_symbol,
+        first_symbol: view.symbols,
         spans: &mut bytemuck::cast_slice_mut(spans)[..new_rules],
-        separators: &state.separators,
-        variant: state.recipe.variant,
+        separators: view.separators,
+        variant: new.variant,
     };
     let (ceiling, saved) = streamer.cpu.run(
         #[inline(always)]
-        || turns.play(&mut state.rules, state.allowance),
+        || turns.play(new),
     );
     stretches.keep_results();
 
-    rewrite::rewrite(state, &sizes, gathered.array_len(), saved)?;
-    Ok(Some(Played { ceiling, table_size: bigrams, replacing: Replacing::Stretches }))
+    let rewrite = Some(rewrite::rewrite(sizes, gathered.array_len(), saved));
+    Ok(Some(Played { ceiling, table_size: bigrams, replacing: Replacing::Stretches, rewrite }))
 }
 
 /// Gathers the stretches of ever fewer of the best bigrams until they fit, and says how many those are.
 fn gather_what_fits(
-    state: &mut State,
+    view: &TextView,
+    variant: Variant,
+    mut space: Space,
     hot: &mut HotBigrams,
     forecast: &mut Forecast,
 ) -> Result<Option<(TableSizes, Gathered, usize)>, Error> {
-    let (streamer, text) = (state.streamer, &state.text);
+    let (streamer, text) = (view.streamer, view.text);
     let mut most = hot.len;
     for seed in 0.. {
-        let mut space = state.workspace.space();
+        let mut space = space.reborrow();
         let is_roomy = space.bytes() / 48 > text.len() && seed == 0;
         let wanted = if is_roomy { u64::MAX } else { forecast.hot_occurrences(text.len()) };
         let mut bigrams = hot.prefix_occurring(&mut space.reborrow(), wanted).clamp(1, hot.len).min(most);
-        if state.recipe.variant == Variant::MaximalRepeats {
+        if variant == Variant::MaximalRepeats {
             bigrams = hot.whole_frequencies(&mut space.reborrow(), bigrams);
         }
         if bigrams == 0 {

@@ -5,22 +5,21 @@ use std::io;
 use super::entries::Slot;
 use super::key::{self, Stretch, cut_between_stretches};
 use super::sizes::TableSizes;
-use crate::engine::Error;
 use crate::engine::count::HotSet;
 use crate::engine::rank::{shard_of, slot_of};
-use crate::engine::state::State;
+use crate::engine::strategy::Rewrite;
 use crate::engine::workspace::footprint;
 use crate::text::kernels::{BloomFilter, copy, prefetch};
 use crate::text::{PackedSlice, Symbol};
 
-pub fn rewrite(state: &mut State, sizes: &TableSizes, array_len: usize, saved: u64) -> Result<(), Error> {
+pub fn rewrite(sizes: TableSizes, array_len: usize, saved: u64) -> Rewrite {
     let kept = footprint::<u32>(sizes.bloom_words)
         + footprint::<Slot>(sizes.shards * sizes.shard_slots)
         + footprint::<Symbol>(array_len);
-    state.rewrite(state.text.len() - saved as usize, kept, |streamer, rewriter, mut space| {
+    Rewrite::new(saved as usize, kept, move |streamer, rewriter, mut space| {
         let (bloom, slots) = sizes.take_dictionary(&mut space);
         let bloom: HotSet = BloomFilter(bloom);
-        let results = Results { sizes, slots, array: space.take(array_len) };
+        let results = Results { sizes: &sizes, slots, array: space.take(array_len) };
         streamer.rewrite(
             rewriter,
             space,

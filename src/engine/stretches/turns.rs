@@ -10,7 +10,7 @@ use super::entries::Occurrence;
 use super::queue::Queue;
 use crate::engine::Variant;
 use crate::engine::rank::{Bigram, Rank};
-use crate::engine::state::Allowance;
+use crate::engine::strategy::NewRules;
 use crate::grammar::Rules;
 use crate::text::Symbol;
 use crate::text::kernels::prefetch;
@@ -37,7 +37,7 @@ struct Reach {
 impl Turns<'_> {
     /// Returns the rank that no bigram is left above, and by how many symbols the text has shrunk.
     #[inline(always)]
-    pub fn play(&mut self, rules: &mut Rules, allowance: Allowance) -> (Rank, u64) {
+    pub fn play(&mut self, new: &mut NewRules) -> (Rank, u64) {
         let (mut turn, mut saved) = (0, 0);
         while let Some(list) = self.queue.pop() {
             let (rank, start) = (list.without_position(), list.position());
@@ -46,9 +46,10 @@ impl Turns<'_> {
                 self.enqueue(Rank::new(count, rank.bigram()), occurrences);
                 continue;
             }
-            if turn == self.spans.len() || !allowance.admits_another(rules) {
+            if turn == self.spans.len() || !new.admit(2) {
                 return (rank, saved);
             }
+            let rules = &mut new.rules;
             let symbols_before = rules.symbols().len();
             self.replace(rank, occurrences, turn, rules);
             saved += count * (rules.symbols().len() - symbols_before - 1) as u64;

@@ -1,11 +1,23 @@
-//! Everything that the engine holds, and every step at which that grows or shrinks.
+//! The text, the rules and the workspace. Only this module makes them grow or shrink, and each time
+//! it asks the [`Account`] first and tells it afterwards.
 
+mod load;
+mod numbering;
+
+use super::strategy::{NewRules, Rewrite, TextView};
 use super::streamer::Streamer;
 use super::workspace::{Space, Workspace};
 use super::{Error, Observer, Recipe, Resources, Variant};
 use crate::grammar::{Grammar, MAX_SYMBOLS, Rules};
 use crate::memory::{Account, Held};
 use crate::text::{Place, Rewriter, Symbol, Text, packed_bytes, width_for};
+
+pub use load::Input;
+
+/// What the tables of a round take per rule that it makes, at least: at frequency two, and above it.
+const TABLE_BYTES_PER_RULE: [usize; 2] = [40, 80];
+/// A text has no use for more workspace than this per symbol, and fresh memory costs time.
+const MOST_BYTES_PER_SYMBOL: usize = 64;
 
 pub struct Outcome {
     pub grammar: Grammar,
@@ -15,42 +27,26 @@ pub struct Outcome {
     pub peak_workspace_bytes: usize,
 }
 
-/// How far the rules may grow in this round.
-#[derive(Clone, Copy, Default)]
-pub struct Allowance {
-    pub rules: usize,
-    rule_symbols: usize,
-}
-
-impl Allowance {
-    pub fn admits_another(self, rules: &Rules) -> bool {
-        self.admits(rules, 1)
-    }
-
-    pub fn admits(self, rules: &Rules, len: usize) -> bool {
-        rules.len() < self.rules && rules.symbols().len() + len <= self.rule_symbols
-    }
-}
-
 pub struct State<'a> {
-    pub recipe: &'a Recipe,
-    pub resources: &'a Resources,
-    pub observer: &'a dyn Observer,
-    pub account: Account,
-    pub workspace: Workspace,
-    pub streamer: Streamer<'a>,
-    pub text: Text,
-    pub alphabet: Vec<u32>,
-    /// Ascending terminals that no rule may contain.
-    pub separators: Vec<Symbol>,
-    pub rules: Rules,
-    pub allowance: Allowance,
-    pub trailing: Vec<u8>,
-    pub checksum: u64,
+    recipe: &'a Recipe,
+    resources: &'a Resources,
+    observer: &'a dyn Observer,
+    account: Account,
+    workspace: Workspace,
+    streamer: Streamer<'a>,
+    text: Text,
+    /// The value of each terminal.
+    alphabet: Vec<u32>,
+    separators: Vec<Symbol>,
+    new: NewRules,
+    /// The bytes after the last whole symbol.
+    trailing: Vec<u8>,
+    checksum: u64,
 }
 
 impl<'a> State<'a> {
-    pub fn new(recipe: &'a Recipe, resources: &'a Resources, observer: &'a dyn Observer) -> Self {
+    fn new(recipe: &'a Recipe, resources: &'a Resources, observer: &'a dyn Observer) -> Self {
+        let rules = if recipe.variant == Variant::RePair { Rules::default() } else { Rules::of_any_length() };
         Self {
             recipe,
             resources,
@@ -61,50 +57,66 @@ impl<'a> State<'a> {
             text: Text::default(),
             alphabet: Vec::new(),
             separators: Vec::new(),
-            rules: match recipe.variant {
-                Variant::RePair => Rules::default(),
-                Variant::MaximalRepeats => Rules::of_any_length(),
-            },
-            allowance: Allowance::default(),
+            new: NewRules { rules, variant: recipe.variant, most_rules: 0, most_symbols: 0 },
             trailing: Vec::new(),
             checksum: 0,
         }
     }
 
-    /// Terminals and rules so far, which is also the symbol of the next rule.
-    pub fn symbols(&self) -> usize {
-        self.alphabet.len() + self.rules.len()
+    /// The parts that a strategy may be given.
+    pub fn lend(&mut self) -> (TextView<'_>, &mut NewRules, Space<'_>) {
+        let symbols = self.symbols() as Symbol;
+        let view =
+            TextView { text: &self.text, streamer: self.streamer, symbols, separators: &self.separators };
+        (view, &mut self.new, self.workspace.space())
+    }
+
+    pub fn text(&self) -> &Text {
+        &self.text
+    }
+
+    pub fn rule_count(&self) -> usize {
+        self.new.rules.len()
+    }
+
+    pub fn round_peak(&self) -> usize {
+        self.account.round_peak
     }
 
     pub fn may_add_rules(&self) -> bool {
-        self.text.len() >= 4 && self.rules.len() < self.recipe.max_rules
+        self.text.len() >= 4 && self.new.rules.len() < self.recipe.max_rules
     }
 
-    pub fn held(&self) -> Held {
+    /// Terminals and rules so far.
+    fn symbols(&self) -> usize {
+        self.alphabet.len() + self.new.rules.len()
+    }
+
+    fn held(&self) -> Held {
         let alphabet = size_of::<u32>() * (self.alphabet.capacity() + self.separators.capacity());
-        Held { text: self.text.heap_bytes(), rules: self.rules.used_bytes() + alphabet }
+        Held { text: self.text.heap_bytes(), rules: self.new.rules.used_bytes() + alphabet }
     }
 
     /// The room set aside for new rules.
     fn spare_rule_bytes(&self) -> usize {
-        self.rules.heap_bytes() - self.rules.used_bytes()
+        self.new.rules.heap_bytes() - self.new.rules.used_bytes()
     }
 
     fn table_bytes(&self) -> usize {
         self.workspace.bytes() + self.spare_rule_bytes()
     }
 
-    pub fn over_cap(&self) -> Error {
+    fn over_cap(&self) -> Error {
         Error::OverCap {
             most_symbols: self.symbols() + self.text.len() / 2,
-            most_size: self.rules.symbols().len() + self.text.len(),
+            most_size: self.new.rules.symbols().len() + self.text.len(),
         }
     }
 
     /// Makes the workspace, and the streamer that works in it, this large.
-    pub fn resize_workspace(&mut self, bytes: usize) -> Result<(), Error> {
-        // A short text has no use for more, and fresh memory costs time.
-        self.workspace.resize(bytes.min(self.text.len().saturating_mul(64) + (64 << 10)))?;
+    fn resize_workspace(&mut self, bytes: usize) -> Result<(), Error> {
+        self.workspace
+            .resize(bytes.min(self.text.len().saturating_mul(MOST_BYTES_PER_SYMBOL) + (64 << 10)))?;
         self.streamer = Streamer::new(self.resources, self.observer, self.workspace.bytes(), self.text.len());
         self.account.record(self.held(), self.table_bytes());
         Ok(())
@@ -112,7 +124,7 @@ impl<'a> State<'a> {
 
     /// Shares the free space between the round's tables and the rules that it will make.
     pub fn begin_round(&mut self, top_frequency: u64) -> Result<(), Error> {
-        if self.symbols() >= MAX_SYMBOLS || self.rules.symbols().len() >= MAX_SYMBOLS {
+        if self.symbols() >= MAX_SYMBOLS || self.new.rules.symbols().len() >= MAX_SYMBOLS {
             return Err(Error::TooLarge);
         }
         if !self.account.fits_rules(self.held().rules) {
@@ -129,70 +141,62 @@ impl<'a> State<'a> {
             }
             most_symbols = most_symbols.min(1 << width);
         }
-        let table_bytes_per_rule = if top_frequency == 2 { 40 } else { 80 };
+        let table_bytes_per_rule = TABLE_BYTES_PER_RULE[usize::from(top_frequency > 2)];
         let rules = (self.account.for_tables(self.held()) / table_bytes_per_rule)
             .min(self.text.len() / 2)
-            .min(self.recipe.max_rules - self.rules.len())
+            .min(self.recipe.max_rules - self.new.rules.len())
             .min(most_symbols - self.symbols())
             .max(1);
         let rule_symbols = if self.recipe.variant == Variant::RePair { 2 * rules } else { 3 * rules };
         let width = width_for(self.symbols() + rules);
-        self.allowance = Allowance {
-            rules: self.rules.len() + rules,
-            rule_symbols: self.rules.symbols().len() + rule_symbols,
-        };
+        self.new.most_rules = self.new.rules.len() + rules;
+        self.new.most_symbols = self.new.rules.symbols().len() + rule_symbols;
 
-        // A maximal repeat in a stretch is added whole, even past the allowance.
+        // A maximal repeat in a stretch is added whole, even past the limit.
         let overshoot = if self.recipe.variant == Variant::RePair {
             0
         } else {
             Streamer::most_chunk_len(self.account.for_tables(self.held()))
         };
-        let growth =
-            self.rules.heap_bytes_after(rules, rule_symbols + overshoot, width) - self.rules.used_bytes();
+        let growth = self.new.rules.heap_bytes_after(rules, rule_symbols + overshoot, width)
+            - self.new.rules.used_bytes();
         self.workspace.truncate(self.account.for_tables(self.held()).saturating_sub(growth));
-        self.rules.reserve(rules, rule_symbols + overshoot, width);
+        self.new.rules.reserve(rules, rule_symbols + overshoot, width);
         self.refit_workspace()
     }
 
     /// Gives the workspace all that the budget leaves.
     pub fn refit_workspace(&mut self) -> Result<(), Error> {
-        // First, because rules that have just been widened may be the largest so far.
+        // Recorded first: rules that have just been widened may raise what the tables can have.
         self.account.record(self.held(), self.table_bytes());
         self.resize_workspace(self.account.for_tables(self.held()).saturating_sub(self.spare_rule_bytes()))
     }
 
     /// Makes room for one rule of any length, at the workspace's expense.
     pub fn make_room_for_rule(&mut self, len: usize) -> Result<(), Error> {
-        if self.rules.symbols().len() + len >= MAX_SYMBOLS {
+        if self.new.rules.symbols().len() + len >= MAX_SYMBOLS {
             return Err(Error::TooLarge);
         }
         let (held, width) = (self.held(), width_for(self.symbols() + 1));
-        let rules = held.rules + self.rules.heap_bytes_after(1, len, width) - self.rules.used_bytes();
+        let rules = held.rules + self.new.rules.heap_bytes_after(1, len, width) - self.new.rules.used_bytes();
         if !self.account.fits_rules(rules)
             || !self.account.fits(held.text + rules + self.account.for_copying())
         {
             return Err(self.over_cap());
         }
         self.workspace.truncate(0);
-        self.rules.reserve(1, len, width);
+        self.new.rules.reserve(1, len, width);
         Ok(())
     }
 
-    /// Replaces the text by the `new_len` symbols that `pass` writes.
-    /// The first `kept` bytes of the workspace reach `pass` unchanged, and its buffers fit behind them.
-    pub fn rewrite(
-        &mut self,
-        new_len: usize,
-        kept: usize,
-        pass: impl FnOnce(&Streamer, &Rewriter, Space) -> Result<(), Error>,
-    ) -> Result<(), Error> {
+    pub fn rewrite(&mut self, rewrite: Rewrite) -> Result<(), Error> {
+        let new_len = self.text.len().saturating_sub(rewrite.saved);
         let least_width = if self.account.is_minimal() { self.text.width() } else { 1 };
-        self.rewrite_at(width_for(self.symbols()).max(least_width), new_len, kept, pass)
+        self.rewrite_at(width_for(self.symbols()).max(least_width), new_len, rewrite.kept_bytes, rewrite.pass)
     }
 
     /// Rewrites the text symbol by symbol, to widen, renumber or move it.
-    pub fn copy_text(&mut self, width: u32, map: impl Fn(Symbol) -> Symbol + Sync) -> Result<(), Error> {
+    fn copy_text(&mut self, width: u32, map: impl Fn(Symbol) -> Symbol + Sync) -> Result<(), Error> {
         self.rewrite_at(width, self.text.len(), 0, |streamer, rewriter, space| {
             streamer.rewrite(
                 rewriter,
@@ -207,6 +211,7 @@ impl<'a> State<'a> {
         })
     }
 
+    /// Runs `pass`, in place if the new text fits in memory, and else into a temporary file.
     fn rewrite_at(
         &mut self,
         width: u32,
@@ -246,12 +251,12 @@ impl<'a> State<'a> {
             self.text = Text::default();
         }
         self.workspace.truncate(0);
-        self.rules.reserve(0, 0, 1);
+        self.new.rules.reserve(0, 0, 1);
         let held = Held { text: packed_bytes(self.text.len(), self.text.width()), ..self.held() };
         if !self.account.fits(held.text + held.rules) {
             return Err(Error::OverCap {
                 most_symbols: self.symbols(),
-                most_size: self.rules.symbols().len() + self.text.len(),
+                most_size: self.new.rules.symbols().len() + self.text.len(),
             });
         }
         self.account.record(held, 0);
@@ -262,7 +267,7 @@ impl<'a> State<'a> {
             grammar: Grammar {
                 symbol_width: self.recipe.symbol_width,
                 alphabet: self.alphabet,
-                rules: self.rules,
+                rules: self.new.rules,
                 sequence: self.text.into_packed().map_err(Error::of_text)?,
                 trailing: self.trailing,
             },
