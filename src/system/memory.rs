@@ -1,0 +1,173 @@
+//! The allocator, pages, and the limits on this process's memory.
+
+use std::fs;
+use std::path::Path;
+
+/// Makes large blocks go back to the system when they are freed, so that peak memory follows the budget.
+pub(super) fn tune_allocator() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: `mallopt` only sets allocator parameters, and no other thread is allocating.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 64 << 10);
+        libc::mallopt(libc::M_ARENA_MAX, 1);
+    }
+}
+
+/// Asks for large pages, which spare a big table most of its page faults and TLB misses.
+pub fn prefer_huge_pages<T>(block: &mut Vec<T>) {
+    #[cfg(target_os = "linux")]
+    {
+        const PAGE: usize = 4096;
+        let (start, bytes) = (block.as_mut_ptr().cast::<u8>(), block.capacity() * size_of::<T>());
+        // From the start of the first page, so that the mapping stays in one piece and can be remapped.
+        let lead = start.addr() % PAGE;
+        if bytes >= 2 << 20 {
+            // SAFETY: the pages are mapped, since the block lies in them, and this advice changes no contents.
+            unsafe { libc::madvise(start.wrapping_sub(lead).cast(), bytes + lead, libc::MADV_HUGEPAGE) };
+        }
+    }
+    #[cfg(not(target_os = "linux"))]
+    let _ = block;
+}
+
+/// Frees the pages that lie within `bytes`. What they held is lost.
+pub fn discard_pages(bytes: &mut [u8]) {
+    // A multiple of every page size in use.
+    const ALIGNMENT: usize = 64 << 10;
+    let lead = bytes.as_ptr().align_offset(ALIGNMENT).min(bytes.len());
+    let len = (bytes.len() - lead) / ALIGNMENT * ALIGNMENT;
+    // SAFETY: the range lies within `bytes`, which is borrowed exclusively and valid whatever it holds.
+    unsafe { libc::madvise(bytes[lead..].as_mut_ptr().cast(), len, libc::MADV_DONTNEED) };
+}
+
+/// One bound on the memory of this process.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct MemoryLimit {
+    /// What a user would look for to raise it, worded to follow "under" or "within".
+    pub name: &'static str,
+    /// The bytes that it leaves now.
+    pub available: u64,
+}
+
+/// The tightest bound, if the system tells of any.
+pub fn memory_limit() -> Option<MemoryLimit> {
+    memory_limit_under(Path::new("/"))
+}
+
+/// The memory that this process could take now, if the system tells.
+pub fn available_memory() -> Option<u64> {
+    memory_limit().map(|limit| limit.available)
+}
+
+/// Each limit's name, its line in `/proc/self/limits`, and the line of `/proc/self/status` that it bounds.
+const PROCESS_LIMITS: [(&str, &str, &str); 2] = [
+    ("the limit on address space (ulimit -v)", "Max address space", "VmSize:"),
+    ("the limit on data (ulimit -d)", "Max data size", "VmData:"),
+];
+
+/// Where one version of control groups keeps its figures.
+struct Cgroups {
+    controller: &'static str,
+    mount: &'static str,
+    /// Each limit's name and file.
+    limits: &'static [(&'static str, &'static str)],
+    /// The line of `memory.stat` that counts what cannot be reclaimed.
+    in_use: &'static str,
+}
+
+const CGROUPS: [Cgroups; 2] = [
+    Cgroups {
+        controller: "",
+        mount: "sys/fs/cgroup",
+        limits: &[("the cgroup's memory.max", "memory.max"), ("the cgroup's memory.high", "memory.high")],
+        in_use: "anon ",
+    },
+    Cgroups {
+        controller: "memory",
+        mount: "sys/fs/cgroup/memory",
+        limits: &[("the cgroup's memory.limit_in_bytes", "memory.limit_in_bytes")],
+        in_use: "total_rss ",
+    },
+];
+
+fn memory_limit_under(root: &Path) -> Option<MemoryLimit> {
+    let read = |path: &Path| fs::read_to_string(root.join(path)).unwrap_or_default();
+    let mut limits = Vec::new();
+    let mut add = |name, limit: Option<u64>, in_use: Option<u64>| {
+        let left = |limit: u64| MemoryLimit { name, available: limit.saturating_sub(in_use.unwrap_or(0)) };
+        limits.extend(limit.map(left));
+    };
+
+    add("the machine's free memory", kib_after("MemAvailable:", &read("proc/meminfo".as_ref())), None);
+    let (process, status) = (read("proc/self/limits".as_ref()), read("proc/self/status".as_ref()));
+    for (name, limit, in_use) in PROCESS_LIMITS {
+        add(name, number_after(limit, &process), kib_after(in_use, &status));
+    }
+    for line in read("proc/self/cgroup".as_ref()).lines() {
+        let [_, controller, group] = line.splitn(3, ':').collect::<Vec<_>>()[..] else { continue };
+        let Some(cgroups) = CGROUPS.iter().find(|known| known.controller == controller) else { continue };
+        for group in Path::new(group.trim_start_matches('/')).ancestors() {
+            let folder = Path::new(cgroups.mount).join(group);
+            let in_use = number_after(cgroups.in_use, &read(&folder.join("memory.stat")));
+            for (name, file) in cgroups.limits {
+                add(name, number_after("", &read(&folder.join(file))), in_use);
+            }
+        }
+    }
+    limits.into_iter().min_by_key(|limit| limit.available)
+}
+
+/// The number on the first line that starts with `label`. A word such as "unlimited" gives `None`.
+fn number_after(label: &str, text: &str) -> Option<u64> {
+    text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
+}
+
+/// The same for a number of KiB, in bytes.
+fn kib_after(label: &str, text: &str) -> Option<u64> {
+    number_after(label, text).map(|kib| kib << 10)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_tightest_limit_counts_and_is_named() {
+        let root = tempfile::tempdir().unwrap();
+        let write = |path: &str, text: &str| {
+            let path = root.path().join(path);
+            fs::create_dir_all(path.parent().unwrap()).unwrap();
+            fs::write(path, text).unwrap();
+        };
+        let expect = |name: &str, available: u64| {
+            let limit = memory_limit_under(root.path()).unwrap();
+            assert!(limit.name.contains(name) && limit.available == available, "{limit:?}");
+        };
+        assert_eq!(memory_limit_under(root.path()), None);
+        write("proc/meminfo", "MemTotal: 9000 kB\nMemAvailable:    8000 kB\n");
+        expect("free memory", 8000 << 10);
+
+        write("proc/self/status", "VmSize:\t 1000 kB\nVmData:\t 100 kB\n");
+        write(
+            "proc/self/limits",
+            "Max data size  unlimited  unlimited\nMax address space  8192000  unlimited\n",
+        );
+        expect("ulimit -v", 7000 << 10);
+        write(
+            "proc/self/limits",
+            "Max data size  6144000  unlimited\nMax address space  8192000  unlimited\n",
+        );
+        expect("ulimit -d", 5900 << 10);
+
+        write("proc/self/cgroup", "0::/outer/inner\n");
+        write("sys/fs/cgroup/outer/inner/memory.max", "max\n");
+        write("sys/fs/cgroup/outer/memory.max", "5000000\n");
+        write("sys/fs/cgroup/outer/memory.stat", "anon 1000000\nfile 3000000\n");
+        expect("memory.max", 4_000_000);
+        write("sys/fs/cgroup/outer/inner/memory.high", "2000000\n");
+        expect("memory.high", 2_000_000);
+        write("proc/self/cgroup", "4:memory:/job\n");
+        write("sys/fs/cgroup/memory/memory.limit_in_bytes", "300000\n");
+        expect("memory.limit_in_bytes", 300_000);
+    }
+}
