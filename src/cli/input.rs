@@ -31,7 +31,9 @@ impl Input {
         let file = path.map_or_else(system::stdin, File::open).context(name.clone())?;
         let metadata = file.metadata().context(name.clone())?;
         if metadata.is_dir() {
-            bail!("{name}: is a directory; pack it with tar: tar -I repair -cf archive.tar.rp FOLDER");
+            bail!(
+                "{name}: is a directory; use -r for each file in it, or tar -I repair -cf NAME.tar.rp FOLDER"
+            );
         }
         Ok(Self { name, path: path.map(Path::to_owned), metadata, file, peeked: Vec::new() })
     }

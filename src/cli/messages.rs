@@ -5,7 +5,6 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
-use clap::error::{ContextKind, ContextValue};
 use indicatif::BinaryBytes;
 
 use super::args::Talk;
@@ -34,7 +33,8 @@ pub fn name_of(path: &Path) -> String {
 
 /// There is nobody to tell when standard error fails.
 pub fn say(message: impl Display) {
-    let _ = writeln!(io::stderr(), "repair: {}", printable(message.to_string().as_bytes()));
+    let line = format!("repair: {}\n", printable(message.to_string().as_bytes()));
+    let _ = io::stderr().write_all(line.as_bytes());
 }
 
 pub fn warn(talk: Talk, message: impl Display) {
@@ -52,12 +52,7 @@ pub fn report(error: &anyhow::Error) {
 }
 
 /// Prints help or a usage error, and gives the exit status.
-pub fn usage(mut error: clap::Error) -> ExitCode {
-    if error.get(ContextKind::InvalidSubcommand).is_some() {
-        let tip =
-            "the command comes first, as in `repair compress -v FILE` or `repair decompress -c FILE.rp`";
-        error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
-    }
+pub fn usage(error: clap::Error) -> ExitCode {
     let has_controls =
         std::env::args_os().any(|argument| argument.to_string_lossy().contains(char::is_control));
     let printed = if has_controls && error.use_stderr() {

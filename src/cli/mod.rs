@@ -9,41 +9,42 @@ mod messages;
 mod output;
 mod progress;
 
+use std::ffi::OsString;
 use std::io::{self, IsTerminal};
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser};
+use clap::FromArgMatches;
 
-use crate::system;
-use args::{Arguments, Command, Compress, Decompress};
+use args::{Arguments, Command, definition};
 use commands::Status;
 
 pub fn run() -> ExitCode {
-    let mut words: Vec<_> = std::env::args_os().collect();
-    let is_filter = words.get(1).is_some_and(|word| system::bytes_of(word).starts_with(b"-"));
-    let is_bare = words.len() <= 1;
-    // The filter reads standard input anyway.
-    words.pop_if(|word| is_filter && word == "-");
-    let arguments = match Arguments::try_parse_from(words) {
-        Ok(arguments) => arguments,
+    let words: Vec<_> = std::env::args_os().collect();
+    if words.len() <= 1 && io::stdin().is_terminal() {
+        let _ = definition().print_help();
+        return ExitCode::from(Status::Trouble as u8);
+    }
+    let command = match parse(&words) {
+        Ok(command) => command,
         Err(error) => return messages::usage(error),
     };
-    let command = match arguments.command {
-        Some(command) => command,
-        None if is_bare && io::stdin().is_terminal() => {
-            let _ = Arguments::command().print_help();
-            return ExitCode::from(Status::Trouble as u8);
-        }
-        None if arguments.shorthand.decompress => Command::Decompress(Decompress::from(arguments.shorthand)),
-        None => Command::Compress(Compress::from(arguments.shorthand)),
-    };
-    if let Err(error) = command.check() {
-        return messages::usage(error);
-    }
     let on_error = if matches!(command, Command::Grep(_)) { Status::Trouble } else { Status::Failed };
     let status = commands::run(command).unwrap_or_else(|error| {
         messages::report(&error);
         on_error
     });
     ExitCode::from(status as u8)
+}
+
+fn parse(words: &[OsString]) -> Result<Command, clap::Error> {
+    let matches = definition().try_get_matches_from(words)?;
+    let Arguments { command, shorthand } = Arguments::from_arg_matches(&matches)?;
+    let mut command = match command {
+        Some(command) => command,
+        None => shorthand.into_command(words.iter().skip_while(|&word| word != "--").skip(1).collect())?,
+    };
+    if let Command::Compress(options) = &mut command {
+        options.transfer.files.wants_plain = true;
+    }
+    command.check().map(|()| command)
 }

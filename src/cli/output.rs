@@ -13,6 +13,9 @@ use super::messages::name_of;
 use crate::parallel::lock;
 use crate::system;
 
+/// How the names of temporary files begin.
+pub const TEMPORARY_PREFIX: &str = ".repair-";
+
 /// The temporary files that a signal must not leave behind.
 static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
@@ -150,8 +153,10 @@ impl Staged {
         let mut unfinished = lock(&UNFINISHED);
         unfinished.retain(|path| path.exists());
         let create = |path: &Path| system::create_new(path, source.is_some());
-        let (file, path) =
-            tempfile::Builder::new().prefix(".repair-").make_in(folder_of(target), create)?.into_parts();
+        let (file, path) = tempfile::Builder::new()
+            .prefix(TEMPORARY_PREFIX)
+            .make_in(folder_of(target), create)?
+            .into_parts();
         unfinished.push(path.to_path_buf());
         Ok((file, Self { path, target: target.to_owned(), overwrites, source }))
     }

@@ -53,9 +53,6 @@ fn a_name_without_the_suffix_needs_an_output() {
 fn wrong_usage_exits_with_two() {
     let folder = Folder::with_text(b"text");
     let cases = [
-        ("text", "the command comes first"),
-        ("-d text", "the command comes first"),
-        ("-v compress text", "the command comes first"),
         ("compress text text -o both", "--output takes one input"),
         ("compress text -c -o out", "cannot be used with"),
         ("compress text -m lots", "expected a size"),

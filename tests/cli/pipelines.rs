@@ -1,5 +1,7 @@
 //! Pipelines work.
 
+mod habits;
+
 use std::ffi::OsStr;
 use std::io::{Read, Write};
 use std::os::unix::ffi::OsStrExt;

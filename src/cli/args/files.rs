@@ -4,11 +4,17 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueHint};
 
-#[derive(Args, Default)]
+#[derive(Args)]
 pub struct Files {
     /// The files to read; none, or -, is standard input
     #[arg(value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub paths: Vec<PathBuf>,
+    /// Take the files in each folder, and in the folders below it
+    #[arg(short, long)]
+    pub recursive: bool,
+    /// Whether a folder's `.rp` files are left out, and not all its others.
+    #[arg(skip)]
+    pub wants_plain: bool,
 }
 
 #[derive(Args)]
@@ -19,7 +25,7 @@ pub struct Transfer {
     pub target: Target,
     /// Keep the source (the default)
     #[arg(short, long, overrides_with = "rm")]
-    pub(super) keep: bool,
+    keep: bool,
     /// Remove the source once the output is safely on disk
     #[arg(long, overrides_with = "keep")]
     pub rm: bool,
@@ -29,7 +35,7 @@ pub struct Transfer {
 
 impl Transfer {
     pub(super) fn conflict(&self) -> Option<&'static str> {
-        (self.files.paths.len() > 1 && self.target.path().is_some())
+        ((self.files.paths.len() > 1 || self.files.recursive) && self.target.path().is_some())
             .then_some("--output takes one input; use -c to join several")
     }
 }

@@ -1,36 +1,87 @@
 //! `repair` with no command, called as other compressors are.
 
-use clap::Args;
+use std::ffi::OsString;
+use std::path::Path;
 
-use super::{Build, Compress, Decompress, Files, Talk, Target, Transfer};
+use clap::error::ErrorKind;
+use clap::{Arg, ArgAction, Args, CommandFactory};
+
+use super::{Arguments, Command, Compress, Decompress, Test};
+
+/// One slip in this many letters still resembles a command.
+const LETTERS_PER_SLIP: usize = 4;
+/// So do this many of its first letters.
+const SHORTEST_ABBREVIATION: usize = 3;
 
 #[derive(Args)]
 pub struct Shorthand {
-    /// Decompress standard input
+    /// Decompress, as `repair decompress` does
+    #[arg(short, long, alias = "uncompress")]
+    decompress: bool,
+    /// Check, as `repair test` does
     #[arg(short, long)]
-    pub decompress: bool,
-    /// Write compressed data to a terminal
-    #[arg(short, long)]
-    force: bool,
-    /// Accepted as in other compressors: a filter always writes to standard output
-    #[arg(short = 'c', long, hide = true)]
-    stdout: bool,
+    test: bool,
     #[command(flatten)]
-    talk: Talk,
-    #[command(flatten)]
-    build: Build,
+    compress: Compress,
 }
 
-impl From<Shorthand> for Compress {
-    fn from(Shorthand { force, talk, build, .. }: Shorthand) -> Self {
-        let target = Target { output: None, stdout: true, force };
-        Self { transfer: Transfer { files: Files::default(), target, keep: true, rm: false, talk }, build }
+impl Shorthand {
+    /// The command that this stands for. `literal` are the words after `--`, which can only be files.
+    pub fn into_command(self, literal: Vec<&OsString>) -> Result<Command, clap::Error> {
+        let Self { decompress, test, mut compress } = self;
+        let transfer = &mut compress.transfer;
+        match transfer.files.paths.first() {
+            None => transfer.target.stdout |= transfer.target.output.is_none(),
+            Some(first) if literal.len() < transfer.files.paths.len() => refuse_command_as_file(first)?,
+            Some(_) => {}
+        }
+        if !decompress && !test {
+            return Ok(Command::Compress(compress));
+        }
+        // Options for compression are accepted, because tar passes them on when it extracts.
+        let (transfer, limits) = (compress.transfer, compress.build.limits);
+        Ok(if test {
+            Command::Test(Test { files: transfer.files, talk: transfer.talk, limits })
+        } else {
+            Command::Decompress(Decompress { transfer, limits })
+        })
     }
 }
 
-impl From<Shorthand> for Decompress {
-    fn from(shorthand: Shorthand) -> Self {
-        let Compress { transfer, build } = shorthand.into();
-        Self { transfer, limits: build.limits }
-    }
+/// A command that is misplaced or mistyped must not get the files after it compressed.
+fn refuse_command_as_file(first: &Path) -> Result<(), clap::Error> {
+    let (word, mut definition) = (first.to_string_lossy(), definition());
+    definition.build();
+    let slips = |name: &str| strsim::damerau_levenshtein(&word.to_lowercase(), name);
+    let resembles = |name: &&str| {
+        slips(name) <= name.len().div_ceil(LETTERS_PER_SLIP)
+            || word.len() >= SHORTEST_ABBREVIATION && name.starts_with(&*word)
+    };
+    let names = definition.get_subcommands().map(clap::Command::get_name);
+    let problem = match names.filter(resembles).min_by_key(|name| slips(name)) {
+        Some(name) if name == word => {
+            format!("the command comes first, as in `repair {name} ...`; a file of that name is ./{name}")
+        }
+        Some(name) if first.symlink_metadata().is_err() => {
+            format!("'{word}' is neither a command nor a file; did you mean `repair {name}`?")
+        }
+        _ => return Ok(()),
+    };
+    Err(definition.error(ErrorKind::InvalidSubcommand, problem))
+}
+
+/// The whole command line: [`Arguments`], and the level flags, which have no value to keep.
+pub fn definition() -> clap::Command {
+    let level = Arg::new("level")
+        .short('9')
+        .short_aliases('0'..='8')
+        .long("best")
+        .alias("fast")
+        .action(ArgAction::SetTrue)
+        .help("-0 to -9, --fast and --best are accepted for scripts' sake, and change nothing")
+        .help_heading(None);
+    let with_level = |command: clap::Command| command.arg(level.clone());
+    with_level(Arguments::command()).mut_subcommands(|command| {
+        if command.get_name() == "compress" { with_level(command) } else { command }
+    })
 }

@@ -1,0 +1,117 @@
+//! `repair` drops in where gzip, xz and zstd are called.
+
+use std::os::unix::fs::symlink;
+
+use crate::support::*;
+
+#[test]
+fn with_no_command_a_file_is_compressed_and_kept() {
+    let folder = Folder::with_text(&history(500, 5));
+    let (text, packed) = (folder.read("text"), folder.repair("compress -c text").succeeds());
+    folder.repair("text").succeeds();
+    assert!(folder.names() == ["text", "text.rp"] && folder.read("text.rp") == packed);
+    folder.repair("-k text").fails(1, "already exists");
+    folder.repair("-t text.rp").succeeds();
+    folder.repair("-dt text").fails(1, "not a .rp file");
+    assert!(folder.repair("-dc text.rp").succeeds() == text && folder.repair("text -c").succeeds() == packed);
+    folder.repair("-f --rm text").succeeds();
+    folder.repair("-dk text.rp").succeeds();
+    assert!(folder.names() == ["text", "text.rp"] && folder.read("text") == text);
+    assert!(folder.pipe("-", &text).succeeds() == packed && folder.pipe("-dc -", &packed).succeeds() == text);
+}
+
+#[test]
+fn levels_are_accepted_and_change_nothing() {
+    let folder = Folder::with_text(&history(500, 5));
+    let packed = folder.repair("-c text").succeeds();
+    for options in ["-0 -c", "-9c", "-c19", "-6 -1 -c", "--fast -c", "--best -c"] {
+        for command in ["", "compress"] {
+            assert!(folder.repair(&format!("{command} {options} text")).succeeds() == packed, "{options}");
+        }
+    }
+    assert!(folder.pipe("-9 -d", &packed).succeeds() == folder.read("text"));
+    for help in ["-h", "compress -h"] {
+        let help = string(folder.repair(help).succeeds());
+        assert!(help.contains("-0 to -9") && help.contains("nothing"), "{help}");
+    }
+    assert!(string(folder.repair("-h").succeeds()).starts_with("Exact Re-Pair"));
+}
+
+#[test]
+fn a_misplaced_or_mistyped_command_does_nothing() {
+    let folder = Folder::with_text(b"text");
+    folder.repair("-v compress text").fails(2, "the command comes first");
+    for (word, meant) in [
+        ("decompres", "decompress"),
+        ("comp", "compress"),
+        ("tset", "test"),
+        ("Stats", "stats"),
+        ("gerp", "grep"),
+    ] {
+        folder.repair(&format!("{word} text")).fails(2, &format!("did you mean `repair {meant}`?"));
+    }
+    assert_eq!(folder.names(), ["text"]);
+    folder.repair("absent text").fails(1, "absent: No such file");
+    assert_eq!(folder.names(), ["text", "text.rp"]);
+}
+
+#[test]
+fn a_commands_name_wins_over_a_files() {
+    let folder = Folder::new();
+    folder.write("test", b"a file");
+    folder.repair("test").fails(1, "standard input: the file is empty");
+    assert_eq!(folder.names(), ["test"]);
+    assert_eq!(
+        folder.shell("repair -c ./test | repair -d; repair -c -- test | repair -d").succeeds(),
+        b"a filea file"
+    );
+}
+
+#[test]
+fn r_takes_the_regular_files_below_a_folder() {
+    let folder = Folder::with_text(b"outside");
+    let script = "mkdir -p tree/deep; echo a >tree/a; echo b >tree/deep/b; echo c | repair >tree/c.rp
+        mkfifo tree/fifo; ln -s ../text tree/link; ln -s .. tree/loop";
+    folder.shell(script).succeeds();
+    let files = || string(folder.shell("echo $(find . -type f | sort)").succeeds());
+    symlink("tree", folder.path("named")).unwrap();
+
+    folder.repair("compress -r --rm named").succeeds();
+    assert_eq!(files(), "./text ./tree/a.rp ./tree/c.rp ./tree/deep/b.rp\n");
+    folder.write("tree/plain", b"passed over");
+    assert_eq!(folder.repair("test -rv tree").fails(0, "tree/deep/b.rp: ok").lines().count(), 3);
+    assert_eq!(folder.repair("-drc tree").succeeds(), b"a\nc\nb\n");
+    folder.write("tree/bad.rp", b"one failure");
+    folder.repair("decompress -r --rm tree").fails(1, "tree/bad.rp: not a .rp file");
+    assert_eq!(files(), "./text ./tree/a ./tree/bad.rp ./tree/c ./tree/deep/b ./tree/plain\n");
+    folder.repair("-r tree -o one").fails(2, "--output takes one input");
+}
+
+#[test]
+fn logrotate_compresses_with_repair() {
+    let folder = Folder::with_text(&history(500, 5));
+    let script = r#"cp text app.log; cat >rotation <<END
+$PWD/app.log {
+    rotate 4
+    compress
+    compresscmd $(command -v repair)
+    compressext .rp
+}
+END
+        chmod 700 .; chmod 644 rotation; PATH=$PATH:/usr/sbin logrotate -f -s state rotation
+        repair -dc app.log.1.rp"#;
+    assert!(folder.shell(script).succeeds() == folder.read("text"));
+    assert!(!folder.path("app.log.1").exists());
+}
+
+#[test]
+fn ripgrep_searches_through_a_preprocessor() {
+    let folder = Folder::new();
+    let script = r#"mkdir logs; echo 'plain needle' >logs/new; printf 'hay\npacked needle\n' | repair >logs/old.rp
+        printf '#!/bin/sh\nexec repair -dc -- "$1"\n' >rpcat; chmod +x rpcat
+        rg --no-config --pre "$PWD/rpcat" --pre-glob '*.rp' -n --sort path needle logs"#;
+    assert_eq!(
+        string(folder.shell(script).succeeds()),
+        "logs/new:1:plain needle\nlogs/old.rp:2:packed needle\n"
+    );
+}
