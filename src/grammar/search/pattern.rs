@@ -1,0 +1,152 @@
+//! From a list of patterns to one expression, and the literals that its matches must hold.
+
+use regex_automata::MatchKind;
+use regex_automata::util::prefilter::Prefilter;
+use regex_syntax::hir::literal::Extractor;
+use regex_syntax::hir::{Capture, Hir, HirKind, Look};
+
+use super::ere;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Syntax {
+    Fixed,
+    Extended,
+}
+
+/// What a match must be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Extent {
+    Any,
+    /// With no letter, digit or underscore on either side.
+    Word,
+    Line,
+}
+
+#[derive(Clone, Debug)]
+pub struct Patterns {
+    /// Each pattern, with a newline after it.
+    pub lines: Vec<u8>,
+    pub syntax: Syntax,
+    pub extent: Extent,
+    /// Patterns and text are both taken in ASCII lower case.
+    pub folds_case: bool,
+}
+
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub enum PatternError {
+    #[error("back-references such as \\{0} are not supported")]
+    BackReference(char),
+    #[error("unmatched {0}")]
+    Unclosed(char),
+    #[error("trailing backslash")]
+    TrailingBackslash,
+    #[error("invalid interval: expected {{N}}, {{N,}}, {{,M}} or {{N,M}} with N at most M")]
+    Interval,
+    #[error("an interval repeats more than {0} times")]
+    TooManyRepeats(u32),
+    #[error("invalid range in a bracket expression")]
+    Range,
+    #[error("unknown character class")]
+    ClassName,
+    #[error("a character class is written [[:space:]], not [:space:]")]
+    BareClass,
+    #[error("a collating element must be one byte")]
+    CollatingElement,
+    #[error("groups and repetitions are nested too deeply")]
+    TooDeep,
+    #[error("its automaton does not fit in memory")]
+    TooLarge,
+}
+
+impl Patterns {
+    /// Whether lines match, where that is the same for all: there is no pattern, or only the empty one.
+    pub fn plainly_match(&self) -> Option<bool> {
+        let are_empty = self.extent == Extent::Any && self.lines.iter().all(|&byte| byte == b'\n');
+        if self.lines.is_empty() { Some(false) } else { are_empty.then_some(true) }
+    }
+
+    pub(super) fn parse(&self) -> Result<Expression, PatternError> {
+        let (mut literals, mut others) = (Vec::new(), Vec::new());
+        for line in self.lines.split_inclusive(|&byte| byte == b'\n') {
+            let pattern = &line[..line.len() - 1];
+            let alternatives = match self.syntax {
+                Syntax::Extended => ere::parse(pattern, self.folds_case)?,
+                Syntax::Fixed if self.folds_case => vec![Hir::literal(pattern.to_ascii_lowercase())],
+                Syntax::Fixed => vec![Hir::literal(pattern)],
+            };
+            for hir in alternatives {
+                if matches!(hir.kind(), HirKind::Literal(_)) { &mut literals } else { &mut others }.push(hir);
+            }
+        }
+        if !literals.is_empty() {
+            // The NFA compiler makes a trie of an alternation of nothing but literals. A group keeps it so.
+            let sub = Box::new(Hir::alternation(literals));
+            others.push(Hir::capture(Capture { index: 1, name: None, sub }));
+        }
+        let hir = Hir::alternation(others);
+        let mut required = Required::find(&hir);
+        let within = |start, hir, end| Hir::concat(vec![Hir::look(start), hir, Hir::look(end)]);
+        let hir = match self.extent {
+            Extent::Any => hir,
+            Extent::Word => within(Look::WordStartHalfAscii, hir, Look::WordEndHalfAscii),
+            Extent::Line => within(Look::Start, hir, Look::End),
+        };
+        if let Some(required) = &mut required {
+            // Literals say nothing of anchors and word boundaries.
+            required.are_matches &= hir.properties().look_set().is_empty();
+        }
+        Ok(Expression { hir, required })
+    }
+}
+
+pub struct Expression {
+    pub hir: Hir,
+    pub required: Option<Required>,
+}
+
+/// Literals of which every match holds one, and which are found much faster than an automaton runs.
+pub struct Required {
+    pub finder: Prefilter,
+    /// Every match begins with one of them.
+    pub are_prefixes: bool,
+    /// Each of them is a match.
+    pub are_matches: bool,
+    shortest: usize,
+}
+
+impl Required {
+    /// Literals of this length are rare enough to look for no better ones.
+    const LONG_ENOUGH: usize = 4;
+    /// Of a concatenation, how many pieces are tried as the start of the literals.
+    const MOST_TRIES: usize = 16;
+
+    fn find(hir: &Hir) -> Option<Self> {
+        let mut best = Self::of_prefixes(hir);
+        let HirKind::Concat(pieces) = hir.kind() else { return best };
+        for start in 1..pieces.len().min(Self::MOST_TRIES) {
+            let shortest = best.as_ref().map_or(0, |best| best.shortest);
+            if shortest >= Self::LONG_ENOUGH {
+                break;
+            }
+            let inner = Self::of_prefixes(&Hir::concat(pieces[start..].to_vec()));
+            if let Some(inner) = inner.filter(|inner| inner.shortest > shortest) {
+                best = Some(Self { are_prefixes: false, are_matches: false, ..inner });
+            }
+        }
+        best
+    }
+
+    fn of_prefixes(hir: &Hir) -> Option<Self> {
+        let mut extractor = Extractor::new();
+        // The group of literals, which are not cut short so that finding one settles the matter.
+        if matches!(hir.kind(), HirKind::Capture(_)) {
+            extractor.limit_literal_len(usize::MAX);
+        }
+        let mut prefixes = extractor.extract(hir);
+        prefixes.optimize_for_prefix_by_preference();
+        let finder =
+            Prefilter::new(MatchKind::LeftmostFirst, prefixes.literals()?).filter(Prefilter::is_fast)?;
+        let shortest = prefixes.min_literal_len()?;
+        Some(Self { finder, are_prefixes: true, are_matches: prefixes.is_exact(), shortest })
+    }
+}
