@@ -1,7 +1,9 @@
 //! Finding the lines that hold a fixed string, with one look at each rule.
 
 #![allow(dead_code, reason = "the parts of the next search are not in use yet")]
+mod backlog;
 mod ere;
+mod matcher;
 mod pattern;
 
 use std::io;

@@ -1,0 +1,190 @@
+//! The text that may still be printed: its end in memory, and what does not fit there in a temporary file.
+//!
+//! ```text
+//! file_start     released          recent.start                 end
+//!     |  (unwanted)  |  in the file     |       in memory        |
+//! ```
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::ops::Range;
+use std::path::Path;
+
+use crate::system;
+
+/// The file is read in blocks of this size.
+const READ_BYTES: u64 = if cfg!(test) { 8 } else { 32 << 10 };
+
+/// Marks a failure of the temporary file, to tell it from one of the output.
+#[derive(Debug, thiserror::Error)]
+#[error(transparent)]
+pub struct SpillError(pub io::Error);
+
+/// A part of the text.
+struct Block {
+    start: u64,
+    bytes: Vec<u8>,
+    /// The same in lower case, if that is what is searched.
+    folded: Option<Vec<u8>>,
+}
+
+impl Block {
+    fn new(folds_case: bool) -> Self {
+        Self { start: 0, bytes: Vec::new(), folded: folds_case.then(Vec::new) }
+    }
+
+    fn end(&self) -> u64 {
+        self.start + self.bytes.len() as u64
+    }
+
+    fn push(&mut self, bytes: &[u8]) {
+        self.bytes.extend_from_slice(bytes);
+        if let Some(folded) = &mut self.folded {
+            folded.extend(bytes.iter().map(u8::to_ascii_lowercase));
+        }
+    }
+
+    /// Past the end, this leaves an empty block at `position`.
+    fn drop_before(&mut self, position: u64) {
+        let len = (position.min(self.end()) - self.start) as usize;
+        for bytes in [&mut self.bytes].into_iter().chain(&mut self.folded) {
+            bytes.drain(..len);
+        }
+        self.start = position;
+    }
+
+    /// The indices of a part that starts in the block, cut at the block's end.
+    fn within(&self, part: Range<u64>) -> Range<usize> {
+        (part.start - self.start) as usize..(part.end.min(self.end()) - self.start) as usize
+    }
+
+    fn searched(&self, part: Range<u64>) -> &[u8] {
+        &self.folded.as_ref().unwrap_or(&self.bytes)[self.within(part)]
+    }
+}
+
+pub struct Backlog<'a> {
+    recent: Block,
+    /// Nothing before this position will be read again.
+    released: u64,
+    temp_dir: &'a Path,
+    file: Option<File>,
+    /// The position of the file's first byte.
+    file_start: u64,
+    last_read: Block,
+}
+
+impl<'a> Backlog<'a> {
+    pub fn new(folds_case: bool, temp_dir: &'a Path) -> Self {
+        let (recent, last_read) = (Block::new(folds_case), Block::new(folds_case));
+        Self { recent, released: 0, temp_dir, file: None, file_start: 0, last_read }
+    }
+
+    pub fn end(&self) -> u64 {
+        self.recent.end()
+    }
+
+    pub fn bytes_in_memory(&self) -> usize {
+        self.recent.bytes.len()
+    }
+
+    pub fn push(&mut self, bytes: &[u8]) {
+        self.recent.push(bytes);
+    }
+
+    /// Gives up the text before `position`. The end moves there if it lies before it.
+    pub fn release(&mut self, position: u64) {
+        self.released = self.released.max(position);
+        // Only when more goes than stays, so that no byte is moved often.
+        if position.saturating_sub(self.recent.start) > self.end().saturating_sub(position) {
+            self.recent.drop_before(position);
+        }
+    }
+
+    /// Moves the text before `position` out of memory.
+    pub fn spill(&mut self, position: u64) -> io::Result<()> {
+        let part = self.released.max(self.recent.start)..position;
+        if !part.is_empty() {
+            self.append_to_file(part).map_err(|error| io::Error::other(SpillError(error)))?;
+        }
+        self.recent.drop_before(position.max(self.recent.start));
+        Ok(())
+    }
+
+    fn append_to_file(&mut self, part: Range<u64>) -> io::Result<()> {
+        let file = match &self.file {
+            Some(file) => file,
+            None => self.file.insert(tempfile::tempfile_in(self.temp_dir)?),
+        };
+        // Once most of the file is unwanted, the rest moves to its front.
+        if self.released - self.file_start >= part.start - self.released {
+            for start in (self.released..part.start).step_by(READ_BYTES as usize) {
+                let mut bytes = vec![0; READ_BYTES.min(part.start - start) as usize];
+                system::read_exact_at(file, &mut bytes, start - self.file_start)?;
+                system::write_all_at(file, &bytes, start - self.released)?;
+            }
+            self.file_start = self.released;
+        }
+        let offset = part.start - self.file_start;
+        system::write_all_at(file, &self.recent.bytes[self.recent.within(part)], offset)
+    }
+
+    /// A part that has not left memory, as it is searched.
+    pub fn searched(&self, part: Range<u64>) -> &[u8] {
+        self.recent.searched(part)
+    }
+
+    /// As much of the start of a part as lies in one place, as it is searched.
+    #[inline]
+    pub fn searched_start(&mut self, part: Range<u64>) -> io::Result<&[u8]> {
+        Ok(self.block_at(part.start)?.searched(part))
+    }
+
+    #[inline]
+    pub fn copy(&mut self, mut part: Range<u64>, sink: &mut impl Write) -> io::Result<()> {
+        while !part.is_empty() {
+            let block = self.block_at(part.start)?;
+            sink.write_all(&block.bytes[block.within(part.clone())])?;
+            part.start = block.end();
+        }
+        Ok(())
+    }
+
+    /// Where the text goes on after `count` newlines from `position` on. They must be there.
+    pub fn after_lines(&mut self, mut position: u64, mut count: u64) -> io::Result<u64> {
+        while count > 0 {
+            let bytes = self.searched_start(position..u64::MAX)?;
+            for newline in memchr::memchr_iter(b'\n', bytes) {
+                count -= 1;
+                if count == 0 {
+                    return Ok(position + newline as u64 + 1);
+                }
+            }
+            position += bytes.len() as u64;
+        }
+        Ok(position)
+    }
+
+    #[inline]
+    fn block_at(&mut self, position: u64) -> io::Result<&Block> {
+        if position >= self.recent.start {
+            return Ok(&self.recent);
+        }
+        if !(self.last_read.start..self.last_read.end()).contains(&position) {
+            self.read_block(position).map_err(|error| io::Error::other(SpillError(error)))?;
+        }
+        Ok(&self.last_read)
+    }
+
+    #[cold]
+    fn read_block(&mut self, position: u64) -> io::Result<()> {
+        // From a multiple of the size, so that a step back seldom needs another block.
+        let start = (position - position % READ_BYTES).max(self.released);
+        let mut bytes = vec![0; READ_BYTES.min(self.recent.start - start) as usize];
+        let file = self.file.as_ref().ok_or(io::ErrorKind::NotFound)?;
+        system::read_exact_at(file, &mut bytes, start - self.file_start)?;
+        self.last_read = Block { start, ..Block::new(self.recent.folded.is_some()) };
+        self.last_read.push(&bytes);
+        Ok(())
+    }
+}
