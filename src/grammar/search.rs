@@ -5,6 +5,7 @@ mod backlog;
 mod ere;
 mod matcher;
 mod pattern;
+mod scanner;
 
 use std::io;
 use std::ops::Range;

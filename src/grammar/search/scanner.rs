@@ -1,0 +1,260 @@
+//! Selecting lines, and their context, from text that is written piece by piece.
+
+use std::io::{self, Write};
+use std::ops::Range;
+use std::path::Path;
+
+use memchr::{memchr, memchr_iter, memrchr};
+
+use super::backlog::Backlog;
+use super::matcher::{Matcher, State};
+
+/// Which lines are wanted.
+#[derive(Clone, Copy, Debug)]
+pub struct Selection {
+    /// Selects the lines that do not match.
+    pub inverts: bool,
+    /// The search ends after this many selected lines, and the context after them.
+    pub most_lines: u64,
+    /// Lines of context around each selected one.
+    pub before: u64,
+    pub after: u64,
+}
+
+/// A selected line, or one of its context.
+pub struct Line<'l, 'a> {
+    /// Counted from 1.
+    pub number: u64,
+    /// Its positions in the text, without the newline.
+    pub bytes: Range<u64>,
+    pub is_selected: bool,
+    text: &'l mut Backlog<'a>,
+    matcher: &'l mut Matcher,
+}
+
+impl Line<'_, '_> {
+    /// Writes a part of the line.
+    pub fn copy(&mut self, part: Range<u64>, sink: &mut impl Write) -> io::Result<()> {
+        self.text.copy(part, sink)
+    }
+
+    /// Of the matches that are not empty and start at `from` or later, the leftmost and longest.
+    pub fn find_match(&mut self, from: u64) -> io::Result<Option<Range<u64>>> {
+        self.matcher.find_match(self.text, &self.bytes, from)
+    }
+}
+
+/// Takes the lines that a search lists, in order.
+pub trait Listener {
+    fn line(&mut self, line: Line) -> io::Result<()>;
+
+    fn flush(&mut self) -> io::Result<()>;
+}
+
+/// A search through one text. Once it is done, it takes no more bytes, as a full buffer takes none.
+pub struct Scanner<'a> {
+    pub(super) matcher: &'a mut Matcher,
+    pub(super) selection: Selection,
+    /// Absent when lines are only counted.
+    listener: Option<&'a mut dyn Listener>,
+    text: Backlog<'a>,
+    most_in_memory: usize,
+    selected: u64,
+    /// The open line is the one whose newline has not come yet.
+    open_start: u64,
+    open_number: u64,
+    /// The matcher's state, when the open line is too long to be matched in one go.
+    open_state: Option<State>,
+    /// The lines just before the open one that were not listed, and may yet be as context.
+    held_start: u64,
+    held_lines: u64,
+    /// Lines that are still due as context after the last selected one.
+    after_due: u64,
+}
+
+impl<'a> Scanner<'a> {
+    /// Text is taken in parts of at most this size, which stay in the cache.
+    const STEP_BYTES: usize = 64 << 10;
+
+    pub(super) fn new(
+        matcher: &'a mut Matcher,
+        mut selection: Selection,
+        listener: Option<&'a mut dyn Listener>,
+        most_in_memory: usize,
+        temp_dir: &'a Path,
+    ) -> Self {
+        if listener.is_none() {
+            (selection.before, selection.after) = (0, 0);
+        }
+        Self {
+            text: Backlog::new(matcher.folds_case, temp_dir),
+            matcher,
+            selection,
+            listener,
+            most_in_memory,
+            selected: 0,
+            open_start: 0,
+            open_number: 1,
+            open_state: None,
+            held_start: 0,
+            held_lines: 0,
+            after_due: 0,
+        }
+    }
+
+    pub fn selected(&self) -> u64 {
+        self.selected
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.selected == self.selection.most_lines && self.after_due == 0
+    }
+
+    /// Ends the text, whose last line needs no newline.
+    pub fn finish(&mut self) -> io::Result<()> {
+        if self.open_start < self.text.end() && !self.is_done() {
+            self.write_all(b"\n")?;
+        }
+        self.flush()
+    }
+
+    pub(super) fn lists(&self) -> bool {
+        self.listener.is_some()
+    }
+
+    /// The open line so far, unless it is too long to be kept in memory.
+    pub(super) fn open_line(&self) -> Option<&[u8]> {
+        self.open_state.is_none().then(|| self.text.searched(self.open_start..self.text.end()))
+    }
+
+    /// How many lines must be written before any is skipped.
+    pub(super) fn lines_due(&self) -> u64 {
+        self.after_due.max(u64::from(self.open_start < self.text.end()))
+    }
+
+    /// Passes over whole lines that are not to be listed, and drops what there is of the open one.
+    pub(super) fn skip(&mut self, lines: u64, bytes: u64) {
+        self.open_start = self.text.end() + bytes;
+        self.open_number += lines;
+        (self.held_start, self.held_lines) = (self.open_start, 0);
+        self.text.release(self.open_start);
+    }
+
+    /// Adds selected lines that were counted without being written.
+    pub(super) fn add_selected(&mut self, lines: u64) {
+        self.selected = self.selected.saturating_add(lines).min(self.selection.most_lines);
+    }
+
+    /// Takes the lines from the open one to `end`, which are all in memory.
+    fn scan_lines(&mut self, end: u64) -> io::Result<()> {
+        while self.open_start < end && !self.is_done() {
+            let start = self.open_start;
+            let Some(found) = self.matcher.find_line(self.text.searched(start..end)) else {
+                return self.take_lines_without_match(end);
+            };
+            self.take_lines_without_match(start + found.start as u64)?;
+            self.take_line(start + found.end as u64, true)?;
+        }
+        Ok(())
+    }
+
+    fn take_lines_without_match(&mut self, end: u64) -> io::Result<()> {
+        while self.open_start < end && (self.selection.inverts && self.lists() || self.after_due > 0) {
+            let next = self.text.after_lines(self.open_start, 1)?;
+            self.take_line(next - 1, false)?;
+        }
+        if self.open_start == end || !self.selection.inverts && !self.lists() {
+            return self.pass(0, end);
+        }
+        let lines = memchr_iter(b'\n', self.text.searched(self.open_start..end)).count() as u64;
+        if self.selection.inverts {
+            self.add_selected(lines);
+        }
+        self.pass(lines, end)
+    }
+
+    /// Takes the open line, whose newline is at `end`.
+    fn take_line(&mut self, end: u64, matches: bool) -> io::Result<()> {
+        let is_selected = matches != self.selection.inverts && self.selected < self.selection.most_lines;
+        if is_selected {
+            for number in self.open_number - self.held_lines..self.open_number {
+                let (start, next) = (self.held_start, self.text.after_lines(self.held_start, 1)?);
+                self.list(number, start..next - 1, false)?;
+                self.held_start = next;
+            }
+            (self.selected, self.after_due) = (self.selected + 1, self.selection.after);
+        } else if self.after_due > 0 {
+            self.after_due -= 1;
+        } else {
+            return self.pass(1, end + 1);
+        }
+        self.list(self.open_number, self.open_start..end, is_selected)?;
+        (self.open_start, self.open_number) = (end + 1, self.open_number + 1);
+        (self.held_start, self.held_lines) = (self.open_start, 0);
+        Ok(())
+    }
+
+    fn list(&mut self, number: u64, bytes: Range<u64>, is_selected: bool) -> io::Result<()> {
+        let Some(listener) = &mut self.listener else { return Ok(()) };
+        listener.line(Line { number, bytes, is_selected, text: &mut self.text, matcher: self.matcher })
+    }
+
+    /// Passes the `lines` before `end` unlisted, and holds as many as the context may need.
+    fn pass(&mut self, lines: u64, end: u64) -> io::Result<()> {
+        (self.open_start, self.open_number) = (end, self.open_number + lines);
+        let surplus = (self.held_lines + lines).saturating_sub(self.selection.before);
+        self.held_lines = self.held_lines + lines - surplus;
+        self.held_start =
+            if self.held_lines == 0 { end } else { self.text.after_lines(self.held_start, surplus)? };
+        Ok(())
+    }
+
+    fn make_room(&mut self) -> io::Result<()> {
+        self.text.release(self.held_start);
+        if self.text.bytes_in_memory() <= self.most_in_memory {
+            return Ok(());
+        }
+        let open = self.open_start..self.text.end();
+        if self.open_state.is_none() {
+            if open.end - open.start <= self.most_in_memory as u64 / 2 {
+                return self.text.spill(open.start);
+            }
+            let start = self.matcher.line_start();
+            self.open_state = Some(self.matcher.read(start, self.text.searched(open.clone())));
+        }
+        if !self.lists() {
+            self.text.release(open.end);
+        }
+        self.text.spill(open.end)
+    }
+}
+
+impl Write for Scanner<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.is_done() {
+            return Ok(0);
+        }
+        let (start, bytes) = (self.text.end(), &bytes[..bytes.len().min(Self::STEP_BYTES)]);
+        self.text.push(bytes);
+        if let Some(state) = self.open_state.take() {
+            let newline = memchr(b'\n', bytes);
+            let end = start + newline.unwrap_or(bytes.len()) as u64;
+            let state = self.matcher.read(state, self.text.searched(start..end));
+            if newline.is_some() {
+                let matches = self.matcher.accepts(state);
+                self.take_line(end, matches)?;
+            } else {
+                self.open_state = Some(state);
+            }
+        }
+        if let Some(last) = memrchr(b'\n', bytes) {
+            self.scan_lines(start + last as u64 + 1)?;
+        }
+        self.make_room()?;
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.listener.as_mut().map_or(Ok(()), |listener| listener.flush())
+    }
+}
