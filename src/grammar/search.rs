@@ -2,10 +2,14 @@
 
 #![allow(dead_code, reason = "the parts of the next search are not in use yet")]
 mod backlog;
+mod effects;
+mod effort;
 mod ere;
+mod index;
 mod matcher;
 mod pattern;
 mod scanner;
+mod table;
 
 use std::io;
 use std::ops::Range;

@@ -1,0 +1,126 @@
+//! What pieces of text do to a DFA: its transition monoid, as far as a grammar calls for it.
+//!
+//! The *effect* of a text is the step that it makes from each state. Most rules share a few effects, so each
+//! is kept once under a number, and the effect of two texts in a row is nearly always found in a cache.
+
+use std::collections::HashMap;
+
+use twox_hash::XxHash3_64;
+
+use super::effort::Effort;
+use super::table::{State, Step, Table};
+
+pub type Effect = u16;
+
+/// The effect of two texts in a row.
+#[derive(Clone, Copy)]
+pub struct Product {
+    pub effect: Effect,
+    /// Whether a selected line begins in the first text and ends in the second.
+    pub selects_joint: bool,
+}
+
+pub struct Effects {
+    state_count: usize,
+    /// For each effect, the step from each state.
+    steps: Vec<Step>,
+    most_effects: usize,
+    by_hash: HashMap<u64, Effect>,
+    by_class: [Option<Effect>; 256],
+    /// A direct-mapped cache. All zeros is a true entry: nothing after nothing is nothing.
+    products: Vec<(u32, Product)>,
+}
+
+impl Effects {
+    /// The effect of the empty text.
+    pub const NOTHING: Effect = 0;
+    /// The cache stays within the second level of the processor's.
+    const MOST_PRODUCTS: usize = 1 << 16;
+    const PRODUCTS_PER_SLOT: usize = 8;
+    /// Larger tables miss the processor's cache so often that a scan is quicker.
+    const MOST_BYTES: usize = 64 << 20;
+    /// Beside its steps, with the hash table's spare room while it grows.
+    const BYTES_PER_EFFECT: usize = 64;
+
+    /// Effects within `room` bytes, for about this many products.
+    pub fn new(table: &Table, products: usize, room: usize) -> Option<Self> {
+        let slots = (products / Self::PRODUCTS_PER_SLOT).next_power_of_two().min(Self::MOST_PRODUCTS);
+        let room = room.min(Self::MOST_BYTES).checked_sub(slots * size_of::<(u32, Product)>())?;
+        let state_count = table.state_count();
+        let most_effects = room / (state_count * size_of::<Step>() + Self::BYTES_PER_EFFECT);
+        let mut effects = Self {
+            state_count,
+            steps: (0..state_count as State).map(Step::within_line).collect(),
+            most_effects: most_effects.min(Effect::MAX.into()),
+            by_hash: HashMap::new(),
+            by_class: [None; 256],
+            products: vec![(0, Product { effect: Self::NOTHING, selects_joint: false }); slots],
+        };
+        effects.number_last()?;
+        Some(effects)
+    }
+
+    #[inline(always)]
+    pub fn step(&self, effect: Effect, state: State) -> Step {
+        self.steps[usize::from(effect) * self.state_count + usize::from(state)]
+    }
+
+    /// This and [`Self::product`] give `None` when room or effort has run out.
+    pub fn of_byte(&mut self, byte: u8, table: &Table, effort: &mut Effort) -> Option<Effect> {
+        let class = table.class_of(byte);
+        if self.by_class[class].is_none() {
+            effort.spend(self.state_count)?;
+            self.steps.extend((0..self.state_count as State).map(|state| table.step(state, byte)));
+            self.by_class[class] = self.number_last();
+        }
+        self.by_class[class]
+    }
+
+    #[inline(always)]
+    pub fn product(&mut self, first: Effect, second: Effect, effort: &mut Effort) -> Option<Product> {
+        let pair = u32::from(first) << Effect::BITS | u32::from(second);
+        let hash = u64::from(pair).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 40;
+        let slot = hash as usize & (self.products.len() - 1);
+        if self.products[slot].0 != pair {
+            self.products[slot] = (pair, self.compose(first, second, effort)?);
+        }
+        Some(self.products[slot].1)
+    }
+
+    #[cold]
+    fn compose(&mut self, first: Effect, second: Effect, effort: &mut Effort) -> Option<Product> {
+        effort.spend(Effort::PER_PRODUCT + self.state_count)?;
+        let (end, any) = (self.steps.len(), self.step(first, Table::LINE_START));
+        let joint = self.step(second, any.state());
+        self.steps.extend_from_within(self.span(first));
+        let second = self.span(second);
+        let (known, product) = self.steps.split_at_mut(end);
+        let second = &known[second];
+        if any.ends_line() {
+            // After a newline it no longer matters in which state the text began.
+            product.iter_mut().for_each(|step| *step = step.leading_to(joint.state()));
+        } else {
+            product.iter_mut().for_each(|step| *step = second[usize::from(step.state())]);
+        }
+        Some(Product { effect: self.number_last()?, selects_joint: any.ends_line() && joint.selects_line() })
+    }
+
+    fn span(&self, effect: Effect) -> std::ops::Range<usize> {
+        usize::from(effect) * self.state_count..(usize::from(effect) + 1) * self.state_count
+    }
+
+    /// Gives the steps that were added last a number, or takes them back if an effect has the same.
+    fn number_last(&mut self) -> Option<Effect> {
+        let start = self.steps.len() - self.state_count;
+        let new = start / self.state_count;
+        (new < self.most_effects).then_some(())?;
+        let hash = XxHash3_64::oneshot(bytemuck::cast_slice(&self.steps[start..]));
+        let known = *self.by_hash.entry(hash).or_insert(new as Effect);
+        let bytes = |steps| bytemuck::cast_slice::<Step, u8>(steps);
+        if usize::from(known) == new || bytes(&self.steps[self.span(known)]) != bytes(&self.steps[start..]) {
+            return Some(new as Effect);
+        }
+        self.steps.truncate(start);
+        Some(known)
+    }
+}

@@ -1,0 +1,124 @@
+//! The matcher's DFA made in full, as a table that reads any number of lines.
+
+use std::collections::HashMap;
+
+use super::effort::Effort;
+use super::matcher::Matcher;
+
+/// A state of a [`Table`].
+pub type State = u16;
+
+/// Where reading some text leads, and what became of the line in which it began.
+#[derive(Clone, Copy, PartialEq, Eq, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(transparent)]
+pub struct Step(u16);
+
+impl Step {
+    const ENDS_LINE: u16 = 1 << 15;
+    const SELECTS_LINE: u16 = 1 << 14;
+    const MOST_STATES: usize = Self::SELECTS_LINE as usize;
+
+    pub fn within_line(state: State) -> Self {
+        Self(state)
+    }
+
+    fn newline(selects: bool) -> Self {
+        Self(Table::LINE_START | Self::ENDS_LINE | if selects { Self::SELECTS_LINE } else { 0 })
+    }
+
+    pub fn state(self) -> State {
+        self.0 % Self::SELECTS_LINE
+    }
+
+    pub fn ends_line(self) -> bool {
+        self.0 & Self::ENDS_LINE != 0
+    }
+
+    pub fn selects_line(self) -> bool {
+        self.0 & Self::SELECTS_LINE != 0
+    }
+
+    /// This step, but leading to `state`.
+    pub fn leading_to(self, state: State) -> Self {
+        Self(self.0 - self.state() + state)
+    }
+}
+
+pub struct Table {
+    /// Bytes of one class act alike. The newline has a class of its own.
+    classes: [u8; 256],
+    class_count: usize,
+    /// For each state, the step of each class.
+    steps: Vec<Step>,
+    /// For each state, the state and byte by which it was first reached.
+    parents: Vec<(State, u8)>,
+}
+
+impl Table {
+    /// Only a newline leads here, so in any other state a line has begun.
+    pub const LINE_START: State = 0;
+
+    /// `None` if the table is too large, or not worth the effort.
+    pub fn new(matcher: &mut Matcher, inverts: bool, effort: &mut Effort) -> Option<Self> {
+        let (mut classes, mut examples) = ([0; 256], vec![b'\n']);
+        let mut known_classes = HashMap::new();
+        for byte in (0..=u8::MAX).filter(|&byte| byte != b'\n') {
+            classes[usize::from(byte)] = *known_classes.entry(matcher.class_of(byte)).or_insert_with(|| {
+                examples.push(matcher.fold(byte));
+                (examples.len() - 1) as u8
+            });
+        }
+        let mut table =
+            Self { classes, class_count: examples.len(), steps: Vec::new(), parents: vec![(0, 0)] };
+        let (mut found, generation) = (vec![matcher.line_start()], matcher.generation());
+        let mut known_states = HashMap::new();
+        let mut state = 0;
+        while let Some(&from) = found.get(state) {
+            effort.spend(Effort::PER_TRANSITION * examples.len())?;
+            table.steps.push(Step::newline(matcher.accepts(from) != inverts));
+            for &byte in &examples[1..] {
+                (matcher.generation() == generation && found.len() < Step::MOST_STATES).then_some(())?;
+                let to = matcher.read(from, &[byte]);
+                // After a match the rest of the line does not matter, so all such states are one.
+                let to = *known_states.entry((!to.is_match()).then_some(to)).or_insert_with(|| {
+                    found.push(to);
+                    table.parents.push((state as State, byte));
+                    (found.len() - 1) as State
+                });
+                table.steps.push(Step::within_line(to));
+            }
+            (matcher.generation() == generation).then_some(())?;
+            state += 1;
+        }
+        Some(table)
+    }
+
+    pub fn state_count(&self) -> usize {
+        self.parents.len()
+    }
+
+    pub fn class_of(&self, byte: u8) -> usize {
+        self.classes[usize::from(byte)].into()
+    }
+
+    pub fn step(&self, state: State, byte: u8) -> Step {
+        self.steps[usize::from(state) * self.class_count + self.class_of(byte)]
+    }
+
+    /// The state after the start of a line.
+    pub fn state_after(&self, start: &[u8]) -> State {
+        start.iter().fold(Self::LINE_START, |state, &byte| self.step(state, byte).state())
+    }
+
+    /// The shortest start of a line that leads to `state`.
+    pub fn shortest_start(&self, mut state: State) -> Vec<u8> {
+        let mut start = Vec::new();
+        while state != Self::LINE_START {
+            let byte;
+            (state, byte) = self.parents[usize::from(state)];
+            start.push(byte);
+        }
+        start.reverse();
+        start
+    }
+}
