@@ -6,8 +6,10 @@ mod effects;
 mod effort;
 mod ere;
 mod index;
+mod listing;
 mod matcher;
 mod pattern;
+mod room;
 mod scanner;
 mod table;
 

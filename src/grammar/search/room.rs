@@ -1,0 +1,87 @@
+//! How a search shares out the memory that it keeps while grammars come and go.
+
+use super::pattern::{Patterns, Syntax};
+use crate::grammar::{Expander, Grammar};
+use crate::memory::{Budget, Shortfall};
+
+/// The DFA's states and the text in memory each get one part in this many. Grammars need the rest.
+const PARTS: usize = 32;
+const LEAST_PART: usize = 512 << 10;
+/// More states than fit here are seldom met twice, and longer lines are rare.
+const MOST_PART: usize = 96 << 20;
+
+/// The cache's own count leaves out the allocator's overhead and its hash table's spare room, and a table
+/// may be made of all its states.
+const BYTES_PER_CACHE_BYTE: usize = 2;
+/// The text is kept in lower case too, and the last write comes on top of the limit.
+const BYTES_PER_TEXT_BYTE: usize = 4;
+/// While an NFA is compiled, and afterwards for the sets of its states that the DFA works with.
+const BYTES_PER_NFA_BYTE: usize = 3;
+/// An NFA has about one state for each byte of the patterns. Only intervals make it larger, without bound.
+const NFA_BYTES_PER_BYTE: usize = 40;
+const LEAST_NFA_BYTES: usize = 32 << 10;
+const MOST_NFA_BYTES: usize = 1 << 30;
+
+/// The parsed patterns, at their largest.
+const BYTES_PER_PATTERN: usize = 400;
+const BYTES_PER_FIXED_BYTE: usize = 100;
+const BYTES_PER_EXTENDED_BYTE: usize = 400;
+
+/// Of what a grammar and its expander leave, an index gets all but this, and but one part in this many.
+/// The rest is for reading the file, and for the window that makes expansion quick.
+const READING_BYTES: usize = 256 << 10;
+const WINDOW_PARTS: usize = 4;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Room {
+    /// For the DFA's states, and as much again for the text.
+    pub(super) part: usize,
+    pub(super) parsing: usize,
+    pub(super) most_nfa_bytes: usize,
+}
+
+impl Room {
+    pub fn new(patterns: &Patterns, budget: &Budget) -> Result<Self, Shortfall> {
+        let per_byte = match patterns.syntax {
+            Syntax::Fixed => BYTES_PER_FIXED_BYTE,
+            Syntax::Extended => BYTES_PER_EXTENDED_BYTE,
+        };
+        let count = memchr::memchr_iter(b'\n', &patterns.lines).count();
+        let parsing = count * BYTES_PER_PATTERN + patterns.lines.len() * per_byte;
+        // A cap that is a ratio promises nothing yet.
+        let part = (budget.for_original(0).free() / PARTS).clamp(LEAST_PART, MOST_PART);
+        let room = Self {
+            part,
+            parsing,
+            most_nfa_bytes: LEAST_NFA_BYTES + patterns.lines.len() * NFA_BYTES_PER_BYTE,
+        };
+        let spare = budget.require(room.total(room.most_nfa_bytes))?;
+        let most_nfa_bytes = (room.most_nfa_bytes + spare / BYTES_PER_NFA_BYTE).min(MOST_NFA_BYTES);
+        Ok(Self { most_nfa_bytes, ..room })
+    }
+
+    /// A bound on the patterns that are worth reading.
+    pub fn most_pattern_bytes(budget: &Budget) -> usize {
+        budget.free().max(LEAST_PART) / 2
+    }
+
+    /// What the index of a grammar may take.
+    pub fn for_index(grammar: &Grammar, budget: &Budget) -> usize {
+        let taken = grammar.heap_bytes() + Expander::heap_bytes(grammar) + READING_BYTES;
+        let spare = budget.free().saturating_sub(taken);
+        spare - spare / WINDOW_PARTS
+    }
+
+    /// What a search takes with an NFA of this size. The allocator keeps what parsing has freed.
+    pub(super) fn total(self, nfa_bytes: usize) -> usize {
+        2 * self.part + self.parsing + nfa_bytes * BYTES_PER_NFA_BYTE
+    }
+
+    pub(super) fn cache_bytes(self) -> usize {
+        self.part / BYTES_PER_CACHE_BYTE
+    }
+
+    pub(super) fn text_bytes(self) -> usize {
+        self.part / BYTES_PER_TEXT_BYTE
+    }
+}
