@@ -1,0 +1,138 @@
+//! Lines, counts and names as GNU grep prints them.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use crate::cli::args::{Grep, Printing, When};
+use crate::cli::output::Output;
+use crate::grammar::search::{Line, Listener};
+use crate::system;
+
+/// The terminal codes of GNU grep's default colours.
+const MATCH: &[u8] = b"\x1B[01;31m\x1B[K";
+const NAME: &[u8] = b"\x1B[35m\x1B[K";
+const NUMBER: &[u8] = b"\x1B[32m\x1B[K";
+const SEPARATOR: &[u8] = b"\x1B[36m\x1B[K";
+const PLAIN: &[u8] = b"\x1B[m\x1B[K";
+
+/// Prints what is found in one file.
+pub struct Printer<'a> {
+    pub output: Output,
+    options: &'a Printing,
+    inverts: bool,
+    has_colour: bool,
+    name: &'a [u8],
+    shows_name: bool,
+    /// Whether lines of this or an earlier file have been listed.
+    follows_lines: bool,
+    /// The number of the line that would go on from the last one listed.
+    adjacent: Option<u64>,
+}
+
+impl<'a> Printer<'a> {
+    /// `path` is absent for standard input.
+    pub fn new(
+        output: Output,
+        options: &'a Grep,
+        path: Option<&'a Path>,
+        is_one_of_many: bool,
+        follows_lines: bool,
+    ) -> Self {
+        let (inverts, options) = (options.matching.invert_match, &options.printing);
+        let has_colour = match options.color.unwrap_or(When::Never) {
+            When::Never => false,
+            When::Always => true,
+            When::Auto => output.is_terminal() && std::env::var_os("TERM").is_some_and(|term| term != "dumb"),
+        };
+        let name = path.map_or(&b"(standard input)"[..], |path| system::bytes_of(path.as_os_str()));
+        let shows_name = options.with_filename || is_one_of_many && !options.no_filename;
+        Self { output, options, inverts, has_colour, name, shows_name, follows_lines, adjacent: None }
+    }
+
+    pub fn name(&mut self) -> io::Result<()> {
+        self.paint(NAME, self.name)?;
+        self.output.write_all(b"\n")
+    }
+
+    pub fn count(&mut self, count: u64) -> io::Result<()> {
+        if self.shows_name {
+            self.field(NAME, self.name, b":")?;
+        }
+        writeln!(self.output, "{count}")
+    }
+
+    /// What stands before a line, or before a match that is printed alone.
+    fn prefix(&mut self, line: &Line, offset: u64) -> io::Result<()> {
+        let separator = if line.is_selected { b":" } else { b"-" };
+        if self.shows_name {
+            self.field(NAME, self.name, separator)?;
+        }
+        for (is_shown, number) in
+            [(self.options.line_number, line.number), (self.options.byte_offset, offset)]
+        {
+            if is_shown {
+                self.switch_to(NUMBER)?;
+                write!(self.output, "{number}")?;
+                self.switch_to(PLAIN)?;
+                self.paint(SEPARATOR, separator)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn field(&mut self, colour: &[u8], text: &[u8], separator: &[u8]) -> io::Result<()> {
+        self.paint(colour, text)?;
+        self.paint(SEPARATOR, separator)
+    }
+
+    fn paint(&mut self, colour: &[u8], text: &[u8]) -> io::Result<()> {
+        self.switch_to(colour)?;
+        self.output.write_all(text)?;
+        self.switch_to(PLAIN)
+    }
+
+    fn switch_to(&mut self, colour: &[u8]) -> io::Result<()> {
+        if self.has_colour { self.output.write_all(colour) } else { Ok(()) }
+    }
+}
+
+impl Listener for Printer<'_> {
+    fn line(&mut self, mut line: Line) -> io::Result<()> {
+        let Printing { after_context, before_context, context, only_matching, .. } = *self.options;
+        let has_context = after_context.or(before_context).or(context).is_some();
+        if has_context && self.follows_lines && self.adjacent != Some(line.number) {
+            self.paint(SEPARATOR, b"--")?;
+            self.output.write_all(b"\n")?;
+        }
+        (self.follows_lines, self.adjacent) = (true, Some(line.number + 1));
+
+        let shows_matches = (only_matching || self.has_colour) && line.is_selected != self.inverts;
+        let mut printed = line.bytes.start;
+        if !only_matching {
+            self.prefix(&line, printed)?;
+        }
+        while shows_matches && let Some(found) = line.find_match(printed)? {
+            if only_matching {
+                self.prefix(&line, found.start)?;
+            } else {
+                line.copy(printed..found.start, &mut self.output)?;
+            }
+            printed = found.end;
+            self.switch_to(MATCH)?;
+            line.copy(found, &mut self.output)?;
+            self.switch_to(PLAIN)?;
+            if only_matching {
+                self.output.write_all(b"\n")?;
+            }
+        }
+        if !only_matching {
+            line.copy(printed..line.bytes.end, &mut self.output)?;
+            self.output.write_all(b"\n")?;
+        }
+        Ok(())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.output.flush()
+    }
+}

@@ -1,0 +1,113 @@
+//! What the options ask for: the patterns, the files, and what to report of each.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, anyhow, bail};
+use walkdir::WalkDir;
+
+use crate::cli::args::Grep;
+use crate::cli::input::Input;
+use crate::cli::messages::name_of;
+use crate::grammar::search::{Extent, Patterns, Selection, Syntax};
+use crate::system;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Report {
+    Lines,
+    Count,
+    NameIfFound,
+    NameUnlessFound,
+    Nothing,
+}
+
+/// A file to search.
+pub struct Target {
+    pub path: PathBuf,
+    pub is_one_of_many: bool,
+}
+
+impl Grep {
+    pub(super) fn report(&self) -> Report {
+        match &self.printing {
+            printing if printing.quiet => Report::Nothing,
+            printing if printing.files_with_matches => Report::NameIfFound,
+            printing if printing.files_without_match => Report::NameUnlessFound,
+            printing if printing.count => Report::Count,
+            _ => Report::Lines,
+        }
+    }
+
+    pub(super) fn selection(&self) -> Selection {
+        let enough = if matches!(self.report(), Report::Lines | Report::Count) { u64::MAX } else { 1 };
+        Selection {
+            inverts: self.matching.invert_match,
+            most_lines: self.bounds.max_count.unwrap_or(u64::MAX).min(enough),
+            before: self.printing.before_context.or(self.printing.context).unwrap_or(0),
+            after: self.printing.after_context.or(self.printing.context).unwrap_or(0),
+        }
+    }
+
+    pub(super) fn has_pattern_options(&self) -> bool {
+        !self.matching.patterns.is_empty() || !self.matching.pattern_files.is_empty()
+    }
+
+    /// Pattern files may hold `most_bytes` in all.
+    pub(super) fn read_patterns(&self, most_bytes: usize) -> Result<Patterns> {
+        let (matching, mut lines) = (&self.matching, Vec::new());
+        for pattern in
+            matching.patterns.iter().chain(self.pattern.iter().filter(|_| !self.has_pattern_options()))
+        {
+            lines.extend(system::bytes_of(pattern));
+            lines.push(b'\n');
+        }
+        for path in &matching.pattern_files {
+            let mut input = Input::open(path)?;
+            let most = most_bytes.saturating_sub(lines.len()) as u64;
+            (&mut input).take(most).read_to_end(&mut lines).context(input.name.clone())?;
+            if !input.is_at_end().context(input.name.clone())? {
+                bail!("{}: the patterns do not fit in memory", input.name);
+            }
+            lines.extend(lines.last().filter(|&&last| last != b'\n').map(|_| b'\n'));
+        }
+        let extent = match (matching.line_regexp, matching.word_regexp) {
+            (true, _) => Extent::Line,
+            (false, true) => Extent::Word,
+            (false, false) => Extent::Any,
+        };
+        let syntax = if matching.extended_regexp { Syntax::Extended } else { Syntax::Fixed };
+        Ok(Patterns { lines, syntax, extent, folds_case: matching.ignore_case })
+    }
+
+    /// The files in the order given, and those in a folder by name.
+    pub(super) fn targets(&self) -> impl Iterator<Item = Result<Target>> {
+        let first = self.pattern.iter().filter(|_| self.has_pattern_options()).map(Path::new);
+        let mut paths: Vec<&Path> = first.chain(self.files.iter().map(PathBuf::as_path)).collect();
+        let (is_one_of_many, is_implied) = (paths.len() > 1, paths.is_empty());
+        paths.extend(is_implied.then_some(Path::new(if self.recursive { "." } else { "-" })));
+        paths.into_iter().flat_map(move |path| {
+            let is_walked = self.recursive && path != Path::new("-") && path.is_dir();
+            let itself = (!is_walked).then(|| Ok(Target { path: path.to_owned(), is_one_of_many }));
+            let within = is_walked.then(|| rp_files(path, is_implied)).into_iter().flatten();
+            itself.into_iter().chain(within)
+        })
+    }
+}
+
+/// Links within the folder are not followed. One that is implied is left out of the paths.
+fn rp_files(folder: &Path, is_implied: bool) -> impl Iterator<Item = Result<Target>> {
+    WalkDir::new(folder).sort_by_file_name().into_iter().filter_map(move |entry| match entry {
+        Ok(entry) => {
+            let path = entry.path().strip_prefix(folder).ok().filter(|_| is_implied).unwrap_or(entry.path());
+            let is_rp = entry.file_type().is_file() && path.extension().is_some_and(|suffix| suffix == "rp");
+            is_rp.then(|| Ok(Target { path: path.to_owned(), is_one_of_many: true }))
+        }
+        Err(error) => {
+            let name = name_of(error.path().unwrap_or(folder));
+            Some(Err(error
+                .into_io_error()
+                .map_or(anyhow!("cannot be read"), anyhow::Error::new)
+                .context(name)))
+        }
+    })
+}
