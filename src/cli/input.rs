@@ -71,7 +71,7 @@ impl Input {
     /// The next bytes, without using them up. Fewer than `len` only at the end.
     fn peek(&mut self, len: usize) -> io::Result<&[u8]> {
         let missing = len.saturating_sub(self.peeked.len());
-        (&self.file).take(missing as u64).read_to_end(&mut self.peeked)?;
+        system::Blocking(&self.file).take(missing as u64).read_to_end(&mut self.peeked)?;
         Ok(&self.peeked)
     }
 
@@ -102,7 +102,7 @@ impl Input {
 
     pub fn ensure_unchanged(&self) -> Result<()> {
         let now = self.file.metadata().context(self.name.clone())?;
-        if self.metadata.is_file() && !system::is_unchanged(&self.metadata, &now) {
+        if self.metadata.is_file() && !system::is_untouched(&self.metadata, &now) {
             Err(self.changed())
         } else {
             Ok(())
@@ -132,7 +132,7 @@ impl Input {
 impl Read for Input {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         if self.peeked.is_empty() {
-            return self.file.read(into);
+            return system::Blocking(&self.file).read(into);
         }
         let len = self.peeked.as_slice().read(into)?;
         self.peeked.drain(..len);

@@ -34,7 +34,7 @@ pub fn name_of(path: &Path) -> String {
 /// There is nobody to tell when standard error fails.
 pub fn say(message: impl Display) {
     let line = format!("repair: {}\n", printable(message.to_string().as_bytes()));
-    let _ = io::stderr().write_all(line.as_bytes());
+    let _ = system::Blocking(io::stderr()).write_all(line.as_bytes());
 }
 
 pub fn warn(talk: Talk, message: impl Display) {

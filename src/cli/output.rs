@@ -47,7 +47,7 @@ pub struct Closing {
 pub struct Output {
     /// As messages show it.
     pub name: String,
-    file: BufWriter<File>,
+    file: BufWriter<system::SparseWriter>,
     staged: Option<Staged>,
 }
 
@@ -89,7 +89,7 @@ impl Output {
             }
             (None, _) => bail!("{name}: already exists; use -f to overwrite it"),
         };
-        Ok(Self { name, file: BufWriter::with_capacity(32 << 10, file), staged })
+        Ok(Self { name, file: BufWriter::with_capacity(32 << 10, system::SparseWriter::new(file)), staged })
     }
 
     pub fn stdout() -> Result<Self> {
@@ -108,7 +108,7 @@ impl Output {
     }
 
     pub fn is_terminal(&self) -> bool {
-        self.file.get_ref().is_terminal()
+        self.file.get_ref().file().is_terminal()
     }
 
     /// Whether closing leaves a regular file of its own.
@@ -116,9 +116,14 @@ impl Output {
         self.staged.is_some()
     }
 
-    pub fn close(self, closing: Closing) -> Result<()> {
-        let file =
-            self.file.into_inner().map_err(io::IntoInnerError::into_error).context(self.name.clone())?;
+    pub fn close(mut self, closing: Closing) -> Result<()> {
+        self.flush().context(self.name.clone())?;
+        let file = self
+            .file
+            .into_inner()
+            .map_err(io::IntoInnerError::into_error)
+            .context(self.name.clone())?
+            .into_file();
         match self.staged.map_or(Ok(()), |staged| staged.publish(&file, closing)) {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
                 bail!("{}: already exists; use -f to overwrite it", self.name)
@@ -173,6 +178,7 @@ impl Staged {
         if closing.syncs {
             file.sync_all()?;
         }
+        system::close(file.try_clone()?)?;
         let unfinished = lock(&UNFINISHED);
         if self.overwrites {
             self.path.persist(&self.target)
@@ -180,6 +186,6 @@ impl Staged {
             self.path.persist_noclobber(&self.target)
         }?;
         drop(unfinished);
-        if closing.syncs { system::sync_folder(folder_of(&self.target)) } else { Ok(()) }
+        if closing.syncs { system::sync_folder(folder_of(&self.target), file) } else { Ok(()) }
     }
 }

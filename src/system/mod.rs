@@ -1,42 +1,27 @@
 //! Everything that depends on the operating system. Another system needs only another such module.
 
+mod files;
 mod memory;
+mod sparse;
 
 use std::ffi::OsStr;
 use std::fs::{self, File, Metadata, Permissions};
 use std::io;
-use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt, PermissionsExt};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::Path;
 
 use signal_hook::consts::{SIGHUP, SIGINT, SIGPIPE, SIGTERM, SIGXFSZ};
 
+pub use files::*;
 pub use memory::*;
+pub use sparse::SparseWriter;
 
 #[cfg(not(target_pointer_width = "64"))]
 compile_error!("repair needs a 64-bit target: it holds the lengths of files in `usize`");
 
-pub fn read_exact_at(file: &File, into: &mut [u8], offset: u64) -> io::Result<()> {
-    file.read_exact_at(into, offset)
-}
-
-pub fn write_all_at(file: &File, bytes: &[u8], offset: u64) -> io::Result<()> {
-    file.write_all_at(bytes, offset)
-}
-
 pub fn bytes_of(text: &OsStr) -> &[u8] {
     text.as_bytes()
-}
-
-/// Standard input without the standard library's buffer.
-pub fn stdin() -> io::Result<File> {
-    io::stdin().as_fd().try_clone_to_owned().map(File::from)
-}
-
-/// Standard output without the standard library's line buffer.
-pub fn stdout() -> io::Result<File> {
-    io::stdout().as_fd().try_clone_to_owned().map(File::from)
 }
 
 /// Whether `path` stands for an open descriptor, as `/dev/stderr` and the name of `<(command)` do.
@@ -49,16 +34,6 @@ pub fn names_descriptor(path: &Path) -> bool {
     std::iter::successors(Some(path.to_owned()), |path| fs::read_link(path).ok())
         .take(8)
         .any(|path| is_descriptor(&path))
-}
-
-pub fn is_same_file(a: &Metadata, b: &Metadata) -> bool {
-    (a.dev(), a.ino()) == (b.dev(), b.ino())
-}
-
-pub fn is_unchanged(before: &Metadata, after: &Metadata) -> bool {
-    let state =
-        |file: &Metadata| (file.len(), file.mtime(), file.mtime_nsec(), file.ctime(), file.ctime_nsec());
-    state(before) == state(after)
 }
 
 /// Creates a file that only its owner may read, or else one that follows the umask.
@@ -76,18 +51,6 @@ pub fn copy_access(source: &Metadata, file: &File) {
     // Some file systems have no permissions, and only root may give a file away.
     let _ = file.set_permissions(Permissions::from_mode(mode));
     let _ = std::os::unix::fs::fchown(file, Some(source.uid()), None);
-}
-
-/// Makes a rename in `folder` survive a crash.
-pub fn sync_folder(folder: &Path) -> io::Result<()> {
-    match File::open(folder).and_then(|folder| folder.sync_all()) {
-        Err(error)
-            if matches!(error.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::PermissionDenied) =>
-        {
-            Ok(())
-        }
-        result => result,
-    }
 }
 
 /// Calls `clean_up` on INT, TERM or HUP, and dies of the signal while holding what it returns.

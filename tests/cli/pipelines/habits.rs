@@ -1,6 +1,6 @@
 //! `repair` drops in where gzip, xz and zstd are called.
 
-use std::os::unix::fs::symlink;
+use std::os::unix::fs::{MetadataExt, symlink};
 
 use crate::support::*;
 
@@ -85,6 +85,23 @@ fn r_takes_the_regular_files_below_a_folder() {
     folder.repair("decompress -r --rm tree").fails(1, "tree/bad.rp: not a .rp file");
     assert_eq!(files(), "./text ./tree/a ./tree/bad.rp ./tree/c ./tree/deep/b ./tree/plain\n");
     folder.repair("-r tree -o one").fails(2, "--output takes one input");
+}
+
+#[test]
+fn long_runs_of_zeros_become_holes() {
+    let zeros = vec![0; 1 << 20];
+    let text = [&zeros[..], b"island", &zeros].concat();
+    let folder = Folder::with_text(&text);
+    let script = "repair --rm text; repair -d text.rp; repair -dc text.rp >redirected
+        printf old >appended; repair -dc text.rp >>appended; yes | head -c 3000000 >over; repair -dc text.rp 1<>over";
+    folder.shell(script).succeeds();
+    for name in ["text", "redirected"] {
+        let bytes_on_disk = folder.path(name).metadata().unwrap().blocks() * 512;
+        assert!(folder.read(name) == text && bytes_on_disk < 1 << 18, "{name}: {bytes_on_disk}");
+    }
+    assert!(
+        folder.read("appended") == [b"old", &text[..]].concat() && folder.read("over").starts_with(&text)
+    );
 }
 
 #[test]

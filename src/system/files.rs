@@ -1,0 +1,99 @@
+//! Reading, writing, closing and syncing open files.
+
+use std::fs::{File, Metadata};
+use std::io::{self, Read, Write};
+use std::os::fd::{AsFd, IntoRawFd};
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::path::Path;
+
+use rustix::event::{PollFd, PollFlags, poll};
+
+pub fn read_exact_at(file: &File, into: &mut [u8], offset: u64) -> io::Result<()> {
+    file.read_exact_at(into, offset)
+}
+
+pub fn write_all_at(file: &File, bytes: &[u8], offset: u64) -> io::Result<()> {
+    file.write_all_at(bytes, offset)
+}
+
+/// Standard input without the standard library's buffer.
+pub fn stdin() -> io::Result<File> {
+    io::stdin().as_fd().try_clone_to_owned().map(File::from)
+}
+
+/// Standard output without the standard library's line buffer.
+pub fn stdout() -> io::Result<File> {
+    io::stdout().as_fd().try_clone_to_owned().map(File::from)
+}
+
+/// Waits for a stream that another process has made non-blocking. The flag is shared, so it stays set.
+pub struct Blocking<S>(pub S);
+
+impl<S: AsFd> Blocking<S> {
+    fn retry<T>(&mut self, ready: PollFlags, mut call: impl FnMut(&mut S) -> io::Result<T>) -> io::Result<T> {
+        loop {
+            match call(&mut self.0) {
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+                    rustix::io::retry_on_intr(|| poll(&mut [PollFd::new(&self.0, ready)], None))?;
+                }
+                result => return result,
+            }
+        }
+    }
+}
+
+impl<S: AsFd + Read> Read for Blocking<S> {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        self.retry(PollFlags::IN, |stream| stream.read(into))
+    }
+}
+
+impl<S: AsFd + Write> Write for Blocking<S> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.retry(PollFlags::OUT, |stream| stream.write(bytes))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.retry(PollFlags::OUT, Write::flush)
+    }
+}
+
+/// Closes a file and reports the error, which dropping it would not. NFS and quotas report failed writes here.
+pub fn close(file: File) -> io::Result<()> {
+    // SAFETY: `into_raw_fd` gives up the descriptor, so nothing uses or closes it again.
+    if unsafe { libc::close(file.into_raw_fd()) } == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
+}
+
+/// Makes a rename in `folder` survive a crash. `member` is an open file in that folder.
+pub fn sync_folder(folder: &Path, member: &File) -> io::Result<()> {
+    use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+    match File::open(folder).and_then(|folder| folder.sync_all()) {
+        // A write-only folder cannot be opened, and some file systems cannot sync one folder.
+        Err(error) if matches!(error.kind(), PermissionDenied | InvalidInput | Unsupported) => {
+            sync_file_system(member)
+        }
+        result => result,
+    }
+}
+
+#[cfg(target_os = "linux")]
+fn sync_file_system(member: &File) -> io::Result<()> {
+    Ok(rustix::fs::syncfs(member)?)
+}
+
+#[cfg(not(target_os = "linux"))]
+fn sync_file_system(_member: &File) -> io::Result<()> {
+    rustix::fs::sync();
+    Ok(())
+}
+
+pub fn is_same_file(a: &Metadata, b: &Metadata) -> bool {
+    (a.dev(), a.ino()) == (b.dev(), b.ino())
+}
+
+/// Whether neither a file's contents nor its attributes show a change.
+pub fn is_untouched(before: &Metadata, after: &Metadata) -> bool {
+    let state =
+        |file: &Metadata| (file.len(), file.mtime(), file.mtime_nsec(), file.ctime(), file.ctime_nsec());
+    state(before) == state(after)
+}
