@@ -1,6 +1,6 @@
 //! A file or a stream to read.
 
-use std::fs::{self, File, Metadata};
+use std::fs::{self, File, FileTimes, Metadata};
 use std::io::{self, IsTerminal, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
@@ -113,6 +113,12 @@ impl Input {
     pub fn attributes(&self) -> Option<&Metadata> {
         (self.path.as_deref().is_some_and(|path| !system::names_descriptor(path)) && self.metadata.is_file())
             .then_some(&self.metadata)
+    }
+
+    /// Another handle on the file, and its times from before it was read.
+    pub fn file_and_times(&self) -> io::Result<(File, FileTimes)> {
+        let (modified, accessed) = (self.metadata.modified()?, self.metadata.accessed()?);
+        Ok((self.file.try_clone()?, FileTimes::new().set_modified(modified).set_accessed(accessed)))
     }
 
     /// Removes the file, if its name still leads to what was read.

@@ -13,6 +13,9 @@ pub fn run(path: &Path, Compress { transfer: options, build }: &Compress) -> Res
     let mut input = Input::open(path)?;
     let mut output = transfer::open_output(&input, options, |source| Ok(with_suffix(source, ".rp")))?;
     output.refuse_terminal(options.target.force)?;
+    if !input.metadata.is_file() && build.block_bytes().is_some() {
+        output.keep_finished_frames()?;
+    }
 
     let (progress, name, mut total) =
         (Progress::for_building(&input, options.talk), output.name.clone(), (0, 0));

@@ -1,0 +1,143 @@
+//! The temporary file that holds an output until it is whole, and what becomes of it if it never is.
+
+use std::ffi::CString;
+use std::fs::File;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use crate::cli::messages::name_of;
+use crate::system::signals::{self, Shared};
+use crate::system::{self, c_path, folder_of};
+
+/// How the names of temporary files begin.
+pub const TEMPORARY_PREFIX: &str = ".repair-";
+/// Random letters in such a name.
+const TAG_LETTERS: usize = 8;
+/// `export` writes two files at once, and no command more.
+const MOST_AT_ONCE: usize = 2;
+
+/// The files that a signal must not leave as they are.
+static UNFINISHED: Shared<[Option<Arc<Temporary>>; MOST_AT_ONCE]> = Shared::new([None, None]);
+
+/// All that is needed to give a file up, made ahead because a signal handler cannot allocate.
+struct Temporary {
+    path: CString,
+    rescue: OnceLock<Rescue>,
+}
+
+/// How to keep the finished frames of a stream, which cannot be read again.
+struct Rescue {
+    file: File,
+    finished_bytes: AtomicU64,
+    path: CString,
+    message: String,
+    message_if_not_renamed: String,
+}
+
+impl Temporary {
+    /// Removes the file, or else cuts it after its last whole frame and says where it is.
+    fn abandon(&self) {
+        let finished =
+            self.rescue.get().map(|rescue| (rescue, rescue.finished_bytes.load(Ordering::Relaxed)));
+        let Some((rescue, bytes @ 1..)) = finished else { return drop(system::remove(&self.path)) };
+        // If this fails, the frames are still followed only by a cut one, which readers report.
+        let _ = rescue.file.set_len(bytes);
+        signals::write_to_stderr(match system::rename_no_replace(&self.path, &rescue.path) {
+            Ok(()) => &rescue.message,
+            Err(_) => &rescue.message_if_not_renamed,
+        });
+    }
+}
+
+fn abandon_all() {
+    UNFINISHED.with_last(|slots| slots.iter().flatten().for_each(|temporary| temporary.abandon()));
+}
+
+/// A temporary file beside its target. Dropping it, or a signal, abandons the file.
+pub struct Staged {
+    temporary: Arc<Temporary>,
+    tag: String,
+    target: PathBuf,
+    overwrites: bool,
+}
+
+impl Staged {
+    pub fn create(target: &Path, overwrites: bool, is_private: bool) -> io::Result<(File, Self)> {
+        signals::on_fatal_signal(abandon_all);
+        let tag: String = std::iter::repeat_with(fastrand::alphanumeric).take(TAG_LETTERS).collect();
+        let path = c_path(&temporary_path(target, &tag))?;
+        let temporary = Arc::new(Temporary { path, rescue: OnceLock::new() });
+        let file = UNFINISHED.with(|slots| {
+            let slot = slots.iter_mut().find(|slot| slot.is_none()).ok_or(io::ErrorKind::ResourceBusy)?;
+            system::create_new(&temporary.path, is_private).inspect(|_| *slot = Some(temporary.clone()))
+        })?;
+        Ok((file, Self { temporary, tag, target: target.to_owned(), overwrites }))
+    }
+
+    pub fn folder(&self) -> &Path {
+        folder_of(&self.target)
+    }
+
+    /// From now on, abandoning the file keeps what [`Self::mark_finished`] has covered.
+    pub fn keep_finished_frames(&self, file: &File) -> io::Result<()> {
+        let mut name = self.target.file_stem().unwrap_or_default().to_owned();
+        name.push(format!(".partial-{}.rp", self.tag));
+        let path = self.target.with_file_name(name);
+        let message = |path: &Path| format!("repair: the finished frames are kept in {}\n", name_of(path));
+        let rescue = Rescue {
+            file: file.try_clone()?,
+            finished_bytes: AtomicU64::new(0),
+            path: c_path(&path)?,
+            message: message(&path),
+            message_if_not_renamed: message(&temporary_path(&self.target, &self.tag)),
+        };
+        self.temporary.rescue.get_or_init(|| rescue);
+        Ok(())
+    }
+
+    /// Runs a write to the file, which must not allocate. A rescue does not cut the file in the middle of it.
+    pub fn write<T>(&self, write: impl FnOnce() -> T) -> T {
+        if self.temporary.rescue.get().is_some() { UNFINISHED.with(|_| write()) } else { write() }
+    }
+
+    /// Notes that the file now ends with a whole frame.
+    pub fn mark_finished(&self) -> io::Result<()> {
+        if let Some(rescue) = self.temporary.rescue.get() {
+            rescue.finished_bytes.store(rescue.file.metadata()?.len(), Ordering::Relaxed);
+        }
+        Ok(())
+    }
+
+    /// Gives the file its target's name.
+    pub fn publish(&self) -> io::Result<()> {
+        let target = c_path(&self.target)?;
+        let rename = if self.overwrites { system::rename } else { system::rename_no_replace };
+        self.finish_with(|temporary| rename(&temporary.path, &target))
+    }
+
+    /// Runs `last_step` on a file that is still unfinished. If that succeeds, signals leave the file alone.
+    fn finish_with(&self, last_step: impl FnOnce(&Temporary) -> io::Result<()>) -> io::Result<()> {
+        let is_own =
+            |slot: &&mut Option<_>| slot.as_ref().is_some_and(|held| Arc::ptr_eq(held, &self.temporary));
+        UNFINISHED.with(|slots| match slots.iter_mut().find(is_own) {
+            // `self` still holds the `Arc`, so this frees nothing.
+            Some(slot) => last_step(&self.temporary).map(|()| *slot = None),
+            None => Ok(()),
+        })
+    }
+}
+
+impl Drop for Staged {
+    fn drop(&mut self) {
+        let _ = self.finish_with(|temporary| {
+            temporary.abandon();
+            Ok(())
+        });
+    }
+}
+
+fn temporary_path(target: &Path, tag: &str) -> PathBuf {
+    folder_of(target).join(format!("{TEMPORARY_PREFIX}{tag}"))
+}
