@@ -3,15 +3,21 @@
 use std::fs::{self, File, FileTimes, Metadata};
 use std::io::{self, IsTerminal, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
 
 use anyhow::{Context, Result, bail, ensure};
 
 use super::messages::name_of;
-use crate::{format, system};
+use crate::format;
+use crate::system::{self, Blocking, Watch};
 
 /// Smaller files are read as streams: those of /proc and /sys do not know their size.
 const LEAST_TRUSTED_BYTES: u64 = 64 << 10;
+/// A file up to this size is hashed before the work begins, so that even a change to bytes that are yet to be
+/// read is noticed. A larger one is spared that pass, and is compared only with what was read from it.
+const MOST_BASELINE_BYTES: u64 = 64 << 20;
 
+/// A regular file ends where it ended when it was opened, whatever is appended to it later.
 pub struct Input {
     /// As messages show it.
     pub name: String,
@@ -20,6 +26,9 @@ pub struct Input {
     /// From when it was opened.
     pub metadata: Metadata,
     file: File,
+    /// Where a regular file stood when it was opened. Standard input may have been read in part.
+    start: u64,
+    watch: OnceLock<Arc<Watch>>,
     /// Bytes that were looked at and are still to be read.
     peeked: Vec<u8>,
 }
@@ -29,13 +38,19 @@ impl Input {
         let path = (path.as_os_str() != "-").then_some(path);
         let name = path.map_or("standard input".into(), name_of);
         let file = path.map_or_else(system::stdin, File::open).context(name.clone())?;
+        Self::from_file(file, name, path)
+    }
+
+    pub fn from_file(file: File, name: String, path: Option<&Path>) -> Result<Self> {
         let metadata = file.metadata().context(name.clone())?;
         if metadata.is_dir() {
             bail!(
                 "{name}: is a directory; use -r for each file in it, or tar -I repair -cf NAME.tar.rp FOLDER"
             );
         }
-        Ok(Self { name, path: path.map(Path::to_owned), metadata, file, peeked: Vec::new() })
+        let start = if metadata.is_file() { (&file).stream_position().unwrap_or(0) } else { 0 };
+        let path = path.map(Path::to_owned);
+        Ok(Self { name, path, metadata, file, start, watch: OnceLock::new(), peeked: Vec::new() })
     }
 
     /// Opens a file that should be a `.rp` file, which nobody types.
@@ -51,9 +66,27 @@ impl Input {
 
     /// The bytes that are left to read, if that is known.
     pub fn len(&self) -> Option<u64> {
-        let position = self.metadata.is_file().then(|| (&self.file).stream_position().ok()).flatten()?;
-        let left = self.metadata.len().checked_sub(position)? + self.peeked.len() as u64;
+        let left = self.left_in_file()? + self.peeked.len() as u64;
         (self.metadata.len() >= LEAST_TRUSTED_BYTES).then_some(left)
+    }
+
+    /// The bytes from a regular file's position to the end that it stated when it was opened.
+    fn left_in_file(&self) -> Option<u64> {
+        let position = self.metadata.is_file().then(|| (&self.file).stream_position().ok()).flatten()?;
+        self.metadata.len().checked_sub(position)
+    }
+
+    fn read_file(&self, into: &mut [u8]) -> io::Result<usize> {
+        let mut file = Blocking(&self.file);
+        match self.left_in_file() {
+            None => file.read(into),
+            // More bytes here are either appended, or belong to a file that does not know its size.
+            Some(0) => match file.read(into)? {
+                len @ 1.. if self.has_grown() => (&self.file).seek_relative(-(len as i64)).map(|()| 0),
+                len => Ok(len),
+            },
+            Some(left) => file.take(left).read(into),
+        }
     }
 
     /// The file and its length, if it is a regular one that is read from its start.
@@ -65,13 +98,15 @@ impl Input {
 
     pub fn rewind(&mut self) -> io::Result<()> {
         self.peeked.clear();
-        self.file.rewind()
+        self.file.seek(SeekFrom::Start(self.start)).map(drop)
     }
 
     /// The next bytes, without using them up. Fewer than `len` only at the end.
     fn peek(&mut self, len: usize) -> io::Result<&[u8]> {
-        let missing = len.saturating_sub(self.peeked.len());
-        system::Blocking(&self.file).take(missing as u64).read_to_end(&mut self.peeked)?;
+        let mut peeked = std::mem::take(&mut self.peeked);
+        let missing = len.saturating_sub(peeked.len());
+        self.by_ref().take(missing as u64).read_to_end(&mut peeked)?;
+        self.peeked = peeked;
         Ok(&self.peeked)
     }
 
@@ -100,13 +135,48 @@ impl Input {
         )
     }
 
-    pub fn ensure_unchanged(&self) -> Result<()> {
-        let now = self.file.metadata().context(self.name.clone())?;
-        if self.metadata.is_file() && !system::is_untouched(&self.metadata, &now) {
-            Err(self.changed())
-        } else {
-            Ok(())
+    /// Starts to judge changes to a regular file by its contents, and not by its time. Later calls give the
+    /// same watch. `needs_baseline` has even a large file hashed now.
+    pub fn watch(&self, needs_baseline: bool) -> Result<Option<Arc<Watch>>> {
+        if self.metadata.is_file() && self.watch.get().is_none() {
+            let takes_baseline = needs_baseline || self.metadata.len() <= MOST_BASELINE_BYTES;
+            let watch = self
+                .file
+                .try_clone()
+                .and_then(|file| Watch::new(file, self.metadata.clone(), self.start, takes_baseline))
+                .context(self.name.clone())?;
+            self.watch.get_or_init(|| Arc::new(watch));
         }
+        Ok(self.watch.get().cloned())
+    }
+
+    /// Fails if the bytes that the file had when it was opened are known to have changed.
+    pub fn ensure_unchanged(&self) -> Result<()> {
+        let by_time = |now: Metadata| {
+            now.len() > self.metadata.len()
+                || (now.len(), now.modified().ok()) == (self.metadata.len(), self.metadata.modified().ok())
+        };
+        self.ensure(match self.watch.get() {
+            Some(watch) => watch.is_intact(),
+            None if self.metadata.is_file() => self.file.metadata().map(by_time),
+            None => Ok(true),
+        })
+    }
+
+    /// Words the verdict of a comparison with this file.
+    pub fn ensure(&self, is_unchanged: io::Result<bool>) -> Result<()> {
+        if is_unchanged.context(self.name.clone())? { Ok(()) } else { Err(self.changed()) }
+    }
+
+    /// The warning for a file that has been appended to.
+    pub fn growth(&self) -> Option<String> {
+        let len = self.metadata.len();
+        self.has_grown()
+            .then(|| format!("the file grew while it was read; only its first {len} bytes were taken"))
+    }
+
+    fn has_grown(&self) -> bool {
+        self.metadata.is_file() && self.file.metadata().is_ok_and(|now| now.len() > self.metadata.len())
     }
 
     /// What a named regular file hands on to its output.
@@ -121,24 +191,22 @@ impl Input {
         Ok((self.file.try_clone()?, FileTimes::new().set_modified(modified).set_accessed(accessed)))
     }
 
-    /// Removes the file, if its name still leads to what was read.
-    pub fn remove(&self) -> Result<()> {
-        let Some(path) = &self.path else { return Ok(()) };
-        self.ensure_unchanged()?;
-        let now = fs::metadata(path).context(self.name.clone())?;
-        ensure!(
-            system::is_same_file(&now, &self.metadata),
-            "{}: not removed: it is now another file",
-            self.name
-        );
-        fs::remove_file(path).with_context(|| format!("{}: cannot remove it", self.name))
+    /// Removes the file if its name still leads to what was read, and says whether it did.
+    pub fn remove(&self) -> Result<bool> {
+        let Some(path) = &self.path else { return Ok(false) };
+        match fs::metadata(path) {
+            Ok(now) if system::is_same_file(&now, &self.metadata) => fs::remove_file(path).map(|()| true),
+            Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
+            _ => Ok(false),
+        }
+        .with_context(|| format!("{}: cannot remove it", self.name))
     }
 }
 
 impl Read for Input {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         if self.peeked.is_empty() {
-            return system::Blocking(&self.file).read(into);
+            return self.read_file(into);
         }
         let len = self.peeked.as_slice().read(into)?;
         self.peeked.drain(..len);

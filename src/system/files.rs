@@ -16,6 +16,18 @@ pub fn write_all_at(file: &File, bytes: &[u8], offset: u64) -> io::Result<()> {
     file.write_all_at(bytes, offset)
 }
 
+/// Reads a file from `offset` on, and leaves the file's own position alone.
+pub struct ReadAt<'a> {
+    pub file: &'a File,
+    pub offset: u64,
+}
+
+impl Read for ReadAt<'_> {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        self.file.read_at(into, self.offset).inspect(|&len| self.offset += len as u64)
+    }
+}
+
 /// Standard input without the standard library's buffer.
 pub fn stdin() -> io::Result<File> {
     io::stdin().as_fd().try_clone_to_owned().map(File::from)

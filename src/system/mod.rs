@@ -6,6 +6,7 @@ mod memory;
 mod names;
 pub mod signals;
 mod sparse;
+mod watch;
 
 pub use access::copy_access;
 pub use files::*;
@@ -13,6 +14,7 @@ pub use memory::*;
 pub use names::*;
 pub use signals::die_of_broken_pipe;
 pub use sparse::SparseWriter;
+pub use watch::{Checksums, Watch};
 
 #[cfg(not(target_pointer_width = "64"))]
 compile_error!("repair needs a 64-bit target: it holds the lengths of files in `usize`");

@@ -1,29 +1,64 @@
+use std::fs::File;
+use std::io::Seek;
 use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 
-use super::{transfer, with_suffix};
+use super::transfer::{self, Verdict};
+use super::with_suffix;
 use crate::cli::args::Compress;
 use crate::cli::build;
 use crate::cli::input::Input;
 use crate::cli::messages;
 use crate::cli::progress::Progress;
+use crate::format::{self, Reader};
+use crate::memory::Budget;
+use crate::system::{Checksums, Watch};
+use crate::text::kernels::Cpu;
 
-pub fn run(path: &Path, Compress { transfer: options, build }: &Compress) -> Result<()> {
+pub fn run(path: &Path, arguments: &Compress) -> Result<()> {
+    let (options, build) = (&arguments.transfer, &arguments.build);
     let mut input = Input::open(path)?;
+    let watch = input.watch(false)?;
     let mut output = transfer::open_output(&input, options, |source| Ok(with_suffix(source, ".rp")))?;
     output.refuse_terminal(options.target.force)?;
-    if !input.metadata.is_file() && build.block_bytes().is_some() {
+    if watch.is_none() && build.block_bytes().is_some() {
         output.keep_finished_frames()?;
     }
 
-    let (progress, name, mut total) =
-        (Progress::for_building(&input, options.talk), output.name.clone(), (0, 0));
+    let (progress, name) = (Progress::for_building(&input, options.talk), output.name.clone());
+    let (mut frames, mut read, mut written) = (Checksums::default(), 0, 0);
     build::run(&mut input, build, progress, &name, |job, input| {
-        job.compress(input, &mut output, |original, size| total = (total.0 + original.bytes, total.1 + size))
+        job.compress(input, &mut output, |original, size| {
+            frames.push(original.bytes, original.checksum);
+            (read, written) = (read + original.bytes, written + size);
+        })
     })?;
+    input.ensure(watch.map_or(Ok(true), |watch| watch.holds(&frames)))?;
 
-    transfer::close(&input, output, options)?;
-    messages::summarise(options.talk, &input.name, total.0, total.1);
+    transfer::close_verified(&input, output, options, |source, packed| {
+        let budget = Budget::under(build.limits.memory).for_original(read);
+        let progress = Progress::new(&name, !options.talk.quiet);
+        verify(source, packed, budget, &|done| progress.show_bytes(done, Some(written)))
+            .with_context(|| format!("{}: not removed: the check of {name} failed", input.name))
+    })?;
+    messages::summarise(options.talk, &input.name, read, written);
     Ok(())
+}
+
+/// Restores the file that was written, and compares it with what the source holds now.
+fn verify(source: &Watch, mut packed: File, budget: Budget, progress: &dyn Fn(u64)) -> Result<Verdict> {
+    packed.rewind()?;
+    let (mut packed, mut comparison) = (Input::from_file(packed, String::new(), None)?, source.comparison());
+    let mut reader = Reader::new(&mut packed, budget, progress, Cpu::detect());
+    let mut restore = || {
+        while let Some(frame) = reader.next_frame()? {
+            frame.restore(&mut comparison)?;
+        }
+        Ok(())
+    };
+    match restore() {
+        Err(format::Error::OverCap(_)) => Ok(Verdict::OverCap),
+        restored => restored.map_err(Into::into).and_then(|()| Ok(Verdict::of(comparison.is_equal()?))),
+    }
 }

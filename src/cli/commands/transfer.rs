@@ -1,14 +1,15 @@
 //! What compress and decompress share: choosing the output, closing it, and removing the source.
 
+use std::fs::File;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 
 use crate::cli::args::Transfer;
 use crate::cli::input::Input;
 use crate::cli::messages::{self, name_of};
 use crate::cli::output::{Closing, Output};
-use crate::system;
+use crate::system::{self, Watch};
 
 /// `rename` gives the output's name when the user has not.
 pub fn open_output(
@@ -17,6 +18,7 @@ pub fn open_output(
     rename: impl FnOnce(&Path) -> Result<PathBuf>,
 ) -> Result<Output> {
     let target = &options.target;
+    input.watch(options.rm)?;
     let Some(source) = input.path.as_deref().filter(|source| !target.is_given() && !is_stream_name(source))
     else {
         return Output::create(target.path(), target.force, &[input]);
@@ -33,17 +35,77 @@ fn is_stream_name(path: &Path) -> bool {
     system::names_descriptor(path) || path.parent() == Some(Path::new("/dev"))
 }
 
+/// Whether an output stands for what its source holds now.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Verdict {
+    Same,
+    Different,
+    /// Finding out would take more memory than is allowed.
+    OverCap,
+}
+
+impl Verdict {
+    pub fn of(is_same: bool) -> Self {
+        if is_same { Self::Same } else { Self::Different }
+    }
+}
+
+/// Finishes an output whose contents were checked as they were written. It is enough for `--rm`, then,
+/// that the source is still what it was.
 pub fn close(input: &Input, output: Output, options: &Transfer) -> Result<()> {
+    close_verified(input, output, options, |source, _| {
+        source.matches_baseline().map(Verdict::of).context(input.name.clone())
+    })
+}
+
+/// Finishes the output, and removes the source if that is wanted and loses nothing.
+/// Only then does `verify` get the source and the synced output.
+pub fn close_verified(
+    input: &Input,
+    output: Output,
+    options: &Transfer,
+    verify: impl FnOnce(&Watch, File) -> Result<Verdict>,
+) -> Result<()> {
     input.ensure_unchanged()?;
     let removes = options.rm && output.is_file() && input.attributes().is_some();
-    output.close(Closing { keeps_times: true, syncs: removes })?;
-    if removes {
-        input.remove()?;
-    } else if options.rm && input.path.is_some() {
+    let output_name = output.name.clone();
+    let sealed = output.seal(Closing { keeps_times: true, syncs: removes })?;
+    let verdict = match (&sealed.synced, input.watch(false)?) {
+        (Some(written), Some(source)) => Some(verify(&source, written.try_clone()?)?),
+        _ => None,
+    };
+    if verdict == Some(Verdict::Different) {
+        return Err(input.changed());
+    }
+    if let Some(error) = &sealed.times_error {
         messages::warn(
             options.talk,
-            format_args!("{}: kept, because --rm needs a regular file on both sides", input.name),
+            format_args!("{output_name}: the source's times cannot be set: {error}"),
         );
+    }
+    sealed.publish()?;
+
+    let warn = |what: &str| messages::warn(options.talk, format_args!("{}: {what}", input.name));
+    if let Some(growth) = input.growth() {
+        warn(&(growth + if options.rm { ", so the file is kept" } else { "" }));
+        return Ok(());
+    }
+    match verdict {
+        Some(Verdict::Same) => {
+            // Verifying and syncing take time.
+            input.ensure_unchanged()?;
+            if !input.remove()? {
+                warn("not removed, because the name no longer leads to the file that was read");
+            }
+        }
+        Some(_) => bail!(
+            "{}: not removed: {output_name} is written, but checking it needs more --memory",
+            input.name
+        ),
+        None if options.rm && input.path.is_some() => {
+            warn("kept, because --rm needs a regular file on both sides")
+        }
+        None => {}
     }
     Ok(())
 }

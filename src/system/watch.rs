@@ -1,0 +1,169 @@
+//! Finding out whether the bytes of an open file have changed.
+//!
+//! Times only say when to look: they also move when a file is linked, renamed or appended to.
+
+use std::fs::{File, Metadata};
+use std::hash::Hasher;
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::ops::Range;
+
+use twox_hash::XxHash3_64;
+
+use super::{ReadAt, is_untouched};
+
+/// Small enough to stay in the cache between reading and hashing.
+const BUFFER_BYTES: usize = 64 << 10;
+
+/// The lengths and XXH3 checksums of consecutive parts of a file, in little memory however many they are.
+#[derive(Default)]
+pub struct Checksums {
+    /// Each length, and how many parts in a row have it.
+    lengths: Vec<(u64, u64)>,
+    /// Of the parts' checksums.
+    hash: XxHash3_64,
+}
+
+impl Checksums {
+    pub fn push(&mut self, len: u64, checksum: u64) {
+        match self.lengths.last_mut() {
+            Some((last, count)) if *last == len => *count += 1,
+            _ => self.lengths.push((len, 1)),
+        }
+        self.hash.write_u64(checksum);
+    }
+
+    /// Adds the next `len` bytes of `source`, or as many as it has, as one part.
+    fn push_from(&mut self, source: impl BufRead, len: u64) -> io::Result<()> {
+        let (mut part, mut hash) = (source.take(len), XxHash3_64::new());
+        while let bytes @ [_, ..] = part.fill_buf()? {
+            hash.write(bytes);
+            let hashed = bytes.len();
+            part.consume(hashed);
+        }
+        self.push(len - part.limit(), hash.finish());
+        Ok(())
+    }
+}
+
+/// The bytes that a regular file had to give when it was opened. What is appended later is not among them.
+pub struct Watch {
+    file: File,
+    opened: Metadata,
+    range: Range<u64>,
+    /// What the bytes were before any work on them began.
+    baseline: Option<Checksums>,
+}
+
+impl Watch {
+    /// Watches `file` from `start` on. Taking a baseline reads all of that once.
+    pub fn new(file: File, opened: Metadata, start: u64, takes_baseline: bool) -> io::Result<Self> {
+        let range = start.min(opened.len())..opened.len();
+        let mut watch = Self { file, opened, range, baseline: None };
+        if takes_baseline {
+            let mut baseline = Checksums::default();
+            baseline.push_from(watch.reader(), u64::MAX)?;
+            watch.baseline = Some(baseline);
+        }
+        Ok(watch)
+    }
+
+    /// Reads the watched bytes as they are now.
+    fn reader(&self) -> impl BufRead {
+        let file = ReadAt { file: &self.file, offset: self.range.start };
+        BufReader::with_capacity(BUFFER_BYTES, file.take(self.range.end - self.range.start))
+    }
+
+    pub fn comparison(&self) -> Comparison<impl BufRead> {
+        Comparison { expected: self.reader(), differs: false }
+    }
+
+    /// Whether the file has kept its bytes, as far as its length and the baseline tell.
+    pub fn is_intact(&self) -> io::Result<bool> {
+        let now = self.file.metadata()?;
+        Ok(is_untouched(&self.opened, &now) || now.len() >= self.range.end && self.matches_baseline()?)
+    }
+
+    /// Compares even if the file seems untouched: a write through a shared mapping may leave its times alone.
+    pub fn matches_baseline(&self) -> io::Result<bool> {
+        self.baseline.as_ref().map_or(Ok(true), |baseline| self.matches(baseline))
+    }
+
+    /// Whether the file holds what was read from it, which has these checksums.
+    pub fn holds(&self, read: &Checksums) -> io::Result<bool> {
+        Ok(is_untouched(&self.opened, &self.file.metadata()?) || self.matches(read)?)
+    }
+
+    fn matches(&self, expected: &Checksums) -> io::Result<bool> {
+        let (mut reader, mut found) = (self.reader(), Checksums::default());
+        for &(len, count) in &expected.lengths {
+            (0..count).try_for_each(|_| found.push_from(&mut reader, len))?;
+        }
+        Ok(found.lengths == expected.lengths && found.hash.finish() == expected.hash.finish())
+    }
+}
+
+/// Compares what is written to it with a file.
+pub struct Comparison<R> {
+    expected: R,
+    differs: bool,
+}
+
+impl<R: BufRead> Comparison<R> {
+    pub fn is_equal(&mut self) -> io::Result<bool> {
+        Ok(!self.differs && self.expected.fill_buf()?.is_empty())
+    }
+}
+
+impl<R: BufRead> Write for Comparison<R> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let expected = self.expected.fill_buf()?;
+        let len = expected.len().min(bytes.len());
+        self.differs |= expected[..len] != bytes[..len] || len == 0 && !bytes.is_empty();
+        self.expected.consume(len);
+        Ok(if self.differs { bytes.len() } else { len })
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::os::unix::fs::FileExt;
+    use std::time::SystemTime;
+
+    use super::*;
+
+    #[test]
+    fn only_a_change_to_the_watched_bytes_counts() {
+        let text: Vec<u8> = (0..200_000u32).map(|number| (number % 251) as u8).collect();
+        let (start, mut read) = (10, Checksums::default());
+        for part in text[start..].chunks(70_000) {
+            read.push(part.len() as u64, XxHash3_64::oneshot(part));
+        }
+        let end = text.len() as u64;
+        let cases = [(0, true), (9, true), (10, false), (150_000, false), (end - 1, false), (end, true)];
+        for ((offset, is_harmless), takes_baseline) in
+            cases.into_iter().flat_map(|case| [(case, false), (case, true)])
+        {
+            let file = tempfile::tempfile().unwrap();
+            file.write_all_at(&text, 0).unwrap();
+            file.set_modified(SystemTime::UNIX_EPOCH).unwrap();
+            let (opened, clone) = (file.metadata().unwrap(), file.try_clone().unwrap());
+            let watch = Watch::new(clone, opened, start as u64, takes_baseline).unwrap();
+
+            file.write_all_at(&[255], offset).unwrap();
+            assert_eq!(watch.holds(&read).unwrap(), is_harmless, "{offset}");
+            assert_eq!(watch.is_intact().unwrap(), is_harmless || !takes_baseline, "{offset}");
+            let equals = |bytes: &[u8]| {
+                let mut comparison = watch.comparison();
+                comparison.write_all(bytes).and_then(|()| comparison.is_equal()).unwrap()
+            };
+            assert_eq!(equals(&text[start..]), is_harmless, "{offset}");
+            assert!(!equals(&text[start..100]) && !equals(&[&text[start..], &[255]].concat()));
+            file.set_len(end - 1).unwrap();
+            assert!(!watch.holds(&read).unwrap() && !watch.is_intact().unwrap());
+        }
+    }
+}
