@@ -1,11 +1,13 @@
 //! Nothing is lost.
 
-use std::fs::{self, File, Permissions};
-use std::io::{Read, Write};
-use std::os::unix::fs::{FileTypeExt, MetadataExt, PermissionsExt, symlink};
-use std::os::unix::process::ExitStatusExt;
+mod access;
+mod changing_source;
+mod odd_systems;
+mod signals;
+
+use std::fs;
+use std::os::unix::fs::{FileTypeExt, MetadataExt, symlink};
 use std::process::{Child, Stdio};
-use std::time::{Duration, SystemTime};
 
 use crate::support::*;
 
@@ -19,27 +21,6 @@ fn start_waiting(folder: &Folder, script: &str) -> Child {
     let child = folder.command("bash").args(["-c", script]).stdin(Stdio::piped()).spawn().unwrap();
     wait_until(|| folder.names().len() > before);
     child
-}
-
-#[test]
-fn a_signal_leaves_no_file_and_spares_the_old_target() {
-    for (name, number) in [("INT", 2), ("TERM", 15), ("HUP", 1)] {
-        let folder = Folder::with_text(b"old");
-        let mut child = start_waiting(&folder, "exec env --default-signal repair compress -f -o text");
-        let _open_until_the_end = child.stdin.take();
-        folder.shell(&format!("kill -{name} {}", child.id())).succeeds();
-        assert_eq!(child.wait().unwrap().signal(), Some(number));
-        assert_eq!((folder.names(), folder.read("text")), (vec!["text".into()], b"old".into()));
-    }
-}
-
-#[test]
-fn a_hangup_under_nohup_is_ignored() {
-    let folder = Folder::new();
-    let child = start_waiting(&folder, "trap '' HUP; exec repair compress -o out.rp");
-    folder.shell(&format!("kill -HUP {}", child.id())).succeeds();
-    Run(child.wait_with_output().unwrap()).succeeds();
-    assert_eq!(folder.names(), ["out.rp"]);
 }
 
 #[test]
@@ -117,25 +98,6 @@ fn rm_removes_the_source_only_when_the_output_is_a_file() {
 }
 
 #[test]
-fn a_source_that_changes_is_an_error() {
-    let folder = Folder::with_text(&history(3000, 10));
-    folder.shell("mkfifo out").succeeds();
-    // The run has its source open while it waits for a reader of its output.
-    let child = folder.command(REPAIR).args(["compress", "--rm", "text", "-o", "out"]).spawn().unwrap();
-    let source = folder.path("text").canonicalize().unwrap();
-    let open_files = || fs::read_dir(format!("/proc/{}/fd", child.id())).unwrap().flatten();
-    let is_asleep = || fs::read_to_string(format!("/proc/{}/stat", child.id())).unwrap().contains(") S ");
-    wait_until(|| {
-        open_files().any(|file| fs::read_link(file.path()).is_ok_and(|path| path == source)) && is_asleep()
-    });
-    File::options().append(true).open(&source).unwrap().write_all(b"more").unwrap();
-    let mut written = Vec::new();
-    File::open(folder.path("out")).unwrap().read_to_end(&mut written).unwrap();
-    Run(child.wait_with_output().unwrap()).fails(1, "text: the file changed while it was read");
-    assert!(written.is_empty() && source.exists());
-}
-
-#[test]
 fn a_failed_last_flush_is_an_error() {
     let folder = Folder::with_text(b"foo\n");
     folder.repair("compress text").succeeds();
@@ -154,42 +116,6 @@ fn a_failed_last_flush_is_an_error() {
             .fails(1, "standard output: No space left");
     }
     folder.shell("repair grep foo text.rp >/dev/full").fails(2, "No space left");
-}
-
-#[test]
-fn permissions_and_times_carry_over_both_ways() {
-    let folder = Folder::with_text(b"dated");
-    let time = SystemTime::UNIX_EPOCH + Duration::new(1_234_567_890, 123_456_789);
-    File::open(folder.path("text")).unwrap().set_modified(time).unwrap();
-    fs::set_permissions(folder.path("text"), Permissions::from_mode(0o451)).unwrap();
-    for (command, made) in [("compress --rm text", "text.rp"), ("decompress text.rp", "text")] {
-        folder.shell(&format!("umask 077; repair {command}")).succeeds();
-        assert_eq!(
-            (mode(&folder, made), fs::metadata(folder.path(made)).unwrap().modified().unwrap()),
-            (0o451, time)
-        );
-    }
-}
-
-#[test]
-fn a_private_files_output_is_private_from_the_start() {
-    let folder = Folder::with_text(&history(30_000, 30));
-    fs::set_permissions(folder.path("text"), Permissions::from_mode(0o600)).unwrap();
-    let child = start_waiting(&folder, "umask 0; exec repair compress text");
-    // The temporary file, or else the finished one.
-    let name = folder.names().into_iter().find(|name| name != "text").unwrap();
-    let seen = fs::metadata(folder.path(name)).or_else(|_| fs::metadata(folder.path("text.rp"))).unwrap();
-    Run(child.wait_with_output().unwrap()).succeeds();
-    assert_eq!((seen.mode() & 0o777, mode(&folder, "text.rp")), (0o600, 0o600));
-}
-
-#[test]
-fn output_from_standard_input_follows_the_umask() {
-    let folder = Folder::with_text(b"text");
-    folder
-        .shell("umask 027; echo piped | repair compress -o a; chmod 777 text; repair compress -o b <text")
-        .succeeds();
-    assert_eq!((mode(&folder, "a"), mode(&folder, "b")), (0o640, 0o640));
 }
 
 #[test]
@@ -214,4 +140,24 @@ fn a_fifo_or_device_is_written_to_and_left_alone() {
     folder.shell("repair compress text -o stdout >redirected").succeeds();
     assert!(folder.path("stdout").is_symlink());
     assert_eq!(folder.repair("decompress -c redirected").succeeds(), b"through a pipe");
+}
+
+#[test]
+fn only_a_real_descriptor_is_appended_to() {
+    let folder = Folder::with_text(b"text");
+    folder.shell("mkdir fd links; echo old >fd/old; echo old >fd/3").succeeds();
+    for name in ["fd/old", "/proc/self/cwd/fd/old", "/proc/self/cwd/fd/3", "/dev/fd/../cwd/fd/3"] {
+        folder.repair(&format!("compress text -o {name}")).fails(1, "already exists");
+    }
+    assert_eq!([folder.read("fd/old"), folder.read("fd/3")], [b"old\n"; 2]);
+
+    // A relative link is resolved against its own folder, and not the working one.
+    folder.shell("ln -s /dev/fd/3 three; ln -s three links/other; echo old >links/three").succeeds();
+    folder.shell("repair compress text -o links/other 3>stream").fails(1, "already exists");
+    folder.shell("ln -s ../three links/up; ln -s /dev/fd descriptors").succeeds();
+    for name in ["links/up", "descriptors/3", "/proc/thread-self/fd/3"] {
+        let script = format!("repair compress -f text -o {name} 3>stream; repair -dc stream");
+        assert_eq!(folder.shell(&script).succeeds(), b"text");
+    }
+    assert!(folder.path("links/up").is_symlink());
 }

@@ -78,6 +78,43 @@ impl Folder {
         Run(self.command("bash").args(["-ec", script]).output().unwrap())
     }
 
+    /// `repair` under strace, which logs to the file `trace`. Each of `faults` is in its `inject=` syntax.
+    pub fn traced(&self, faults: &[&str], arguments: &str) -> Command {
+        let mut command = self.command("strace");
+        // With -D, `repair` is the child itself, and strace runs beside it.
+        command.args(["-D", "-y", "-qq", "-o", "trace"]);
+        command.args(faults.iter().map(|fault| format!("--inject={fault}")));
+        command.arg(REPAIR).args(arguments.split_whitespace());
+        command
+    }
+
+    /// Runs `repair` on a system whose calls fail as `faults` say.
+    pub fn with_faults(&self, faults: &[&str], arguments: &str) -> Run {
+        let run = Run(self.traced(faults, arguments).output().expect("strace is needed: run .ci/test"));
+        let trace = self.take_trace();
+        assert!(
+            trace.matches("(INJECTED)").count() >= faults.len(),
+            "not all of {faults:?} occur in {trace}"
+        );
+        run
+    }
+
+    /// The log of [`Self::traced`], which is then removed.
+    pub fn take_trace(&self) -> String {
+        let trace = String::from_utf8_lossy(&self.read("trace")).into_owned();
+        fs::remove_file(self.path("trace")).unwrap();
+        trace
+    }
+
+    /// The same as [`Self::shell`], but bound by permissions even when root runs it.
+    pub fn shell_without_privileges(&self, script: &str) -> Run {
+        if !rustix::process::geteuid().is_root() {
+            return self.shell(script);
+        }
+        let arguments = ["--bounding-set=-all", "--inh-caps=-all", "bash", "-ec", script];
+        Run(self.command("setpriv").args(arguments).output().unwrap())
+    }
+
     /// Runs a command with a terminal for all three streams. Its output is what the terminal got.
     pub fn on_terminal(&self, command: &str) -> Run {
         Run(self
