@@ -1,5 +1,7 @@
 //! `export` and `import`, with the layouts that other tools read.
 
+mod tokenizer;
+
 use crate::support::*;
 
 fn words(values: &[u32]) -> Vec<u8> {
@@ -36,6 +38,30 @@ fn the_binary_layouts_are_pinned() {
         (words(&[1001, 1000, 7]), words(&[1001, 1001]))
     );
     folder.repair("export wide -o no --symbol-width 4 --format navarro").fails(1, "only bytes");
+}
+
+#[test]
+fn export_warns_of_what_may_surprise() {
+    let folder = Folder::with_text(b"abab");
+    folder.repair("text").succeeds();
+    for option in [
+        "--variant mr",
+        "--symbol-width 2",
+        "--max-rules 0",
+        "--min-frequency 3",
+        "--separator 10",
+        "--block-size 1",
+    ] {
+        folder.repair(&format!("export text.rp -fo g {option}")).fails(0, "are ignored");
+    }
+    folder.repair("export text.rp -fo g -m 64M -T1").succeeds();
+    folder.repair("export text.rp -qfo g --variant mr").succeeds();
+
+    let largest = i32::MAX as u32;
+    folder.write("text", &words(&[largest - 1, 0]));
+    folder.repair("export text -fo g --symbol-width 4").succeeds();
+    folder.write("text", &words(&[largest, 0]));
+    folder.repair("export text -fo g --symbol-width 4").fails(0, "signed integers");
 }
 
 #[test]

@@ -1,12 +1,14 @@
-//! The grammar formats of other tools. `docs/queries.md` gives their layouts.
+//! The grammar formats of other tools. `docs/export.md` and `docs/tokenizers.md` give their layouts.
 
 mod dot;
 mod json;
 mod pairs;
+mod tokenizer;
 
 pub use dot::write_dot;
 pub use json::write_json;
 pub use pairs::{Terminals, read_pairs, write_pairs};
+pub use tokenizer::{BYTE_TOKENS, write_tokenizer};
 
 use crate::grammar::{Grammar, SymbolWidth};
 use crate::text::Symbol;
@@ -19,6 +21,8 @@ pub enum Error {
     ValuesTooLarge,
     #[error("the navarro format holds only bytes; use --format rc")]
     NotBytes,
+    #[error("a tokenizer holds only pairs over bytes")]
+    NotBytePairs,
     #[error(
         "the grammar has {size} symbols, and a picture shows at most {most}; export a shorter text, or use --format json"
     )]

@@ -15,12 +15,13 @@ pub enum Terminals {
     Mapped,
 }
 
+/// Returns the number that a further rule would get, which is above all that are written.
 pub fn write_pairs(
     grammar: &Grammar,
     terminals: Terminals,
     rules: &mut dyn Write,
     sequence: &mut dyn Write,
-) -> Result<(), Error> {
+) -> Result<u32, Error> {
     let (mut names, mut alpha, mut map) = (grammar.alphabet.clone(), ByValue::new(grammar).alpha, Vec::new());
     if terminals == Terminals::Mapped {
         if grammar.symbol_width != SymbolWidth::One {
@@ -45,10 +46,11 @@ pub fn write_pairs(
         let name = write_balanced(grammar.rules.span(rule), &name_at, &mut next, rules)?;
         names.push(name);
     }
-    Ok(grammar
+    grammar
         .sequence
         .iter()
-        .try_for_each(|symbol| sequence.write_all(&names[symbol as usize].to_le_bytes()))?)
+        .try_for_each(|symbol| sequence.write_all(&names[symbol as usize].to_le_bytes()))?;
+    Ok(next)
 }
 
 /// Writes the pairs of a balanced tree over `parts`, and returns the name of its root.

@@ -1,0 +1,150 @@
+//! The rules as a byte-level BPE model, in the `tokenizer.json` of Hugging Face's `tokenizers`.
+
+use std::hash::Hasher;
+use std::io::{self, Write};
+
+use twox_hash::XxHash3_64;
+
+use super::{ByValue, Error};
+use crate::grammar::{Expander, Grammar, SymbolWidth};
+use crate::text::Symbol;
+
+/// Every byte is a token, and its value is its id.
+pub const BYTE_TOKENS: usize = 256;
+
+/// With `use_regex` off, the text is not split into words, as it was not in training.
+const HEAD: &str = r#"{
+  "version": "1.0",
+  "truncation": null,
+  "padding": null,
+  "added_tokens": [],
+  "normalizer": null,
+  "pre_tokenizer": {"type": "ByteLevel", "add_prefix_space": false, "trim_offsets": false, "use_regex": false},
+  "post_processor": null,
+  "decoder": {"type": "ByteLevel", "add_prefix_space": false, "trim_offsets": false, "use_regex": false},
+  "model": {
+    "type": "BPE",
+    "dropout": null,
+    "unk_token": null,
+    "continuing_subword_prefix": null,
+    "end_of_word_suffix": null,
+    "fuse_unk": false,
+    "byte_fallback": false,
+    "ignore_merges": false,
+"#;
+
+/// Writes a merge for each rule, in order. The sequence is not used.
+///
+/// A vocabulary has one id for each spelling. So a rule that spells what an earlier one does is left out,
+/// and its id stays unused. Returns how many those are.
+pub fn write_tokenizer(grammar: &Grammar, sink: &mut dyn Write) -> Result<usize, Error> {
+    let rules = &grammar.rules;
+    if grammar.symbol_width != SymbolWidth::One || rules.symbols().len() != 2 * rules.len() {
+        return Err(Error::NotBytePairs);
+    }
+    let expander = Expander::new(grammar, 0).ok_or(Error::TooManyRules)?;
+    let spelling = |symbol: Symbol| expander.bytes(symbol, |same| same);
+    let mut tokens: Vec<Symbol> =
+        (grammar.alphabet.len() as Symbol..grammar.symbol_count() as Symbol).collect();
+    remove_duplicates(&mut tokens, spelling);
+    let (quoter, ids) = (Quoter::new(), ByValue::new(grammar));
+
+    write!(sink, "{HEAD}    \"vocab\": {{")?;
+    for byte in 0..=u8::MAX {
+        start_item(byte == 0, sink)?;
+        quoter.write([byte], sink)?;
+        write!(sink, ": {byte}")?;
+    }
+    for &token in &tokens {
+        start_item(false, sink)?;
+        quoter.write(spelling(token), sink)?;
+        write!(sink, ": {}", ids.name(token))?;
+    }
+    write!(sink, "\n    }},\n    \"merges\": [")?;
+    for (rank, &token) in tokens.iter().enumerate() {
+        start_item(rank == 0, sink)?;
+        for (before, part) in ["[", ", "].into_iter().zip(rules.get(token as usize - grammar.alphabet.len()))
+        {
+            write!(sink, "{before}")?;
+            quoter.write(spelling(part), sink)?;
+        }
+        write!(sink, "]")?;
+    }
+    writeln!(sink, "\n    ]\n  }}\n}}")?;
+    Ok(rules.len() - tokens.len())
+}
+
+fn start_item(is_first: bool, sink: &mut dyn Write) -> io::Result<()> {
+    write!(sink, "{}\n      ", if is_first { "" } else { "," })
+}
+
+/// Keeps the first token of each spelling. No spelling is held, since one can be half as long as the text.
+fn remove_duplicates<S: Iterator<Item = u8>>(tokens: &mut Vec<Symbol>, spelling: impl Fn(Symbol) -> S) {
+    let hash = |token| {
+        let mut hash = XxHash3_64::new();
+        spelling(token).for_each(|byte| hash.write_u8(byte));
+        hash.finish()
+    };
+    let mut hashed: Vec<(u64, Symbol)> = tokens.drain(..).map(|token| (hash(token), token)).collect();
+    hashed.sort_unstable();
+    for alike in hashed.chunk_by(|a, b| a.0 == b.0) {
+        for (index, &(_, token)) in alike.iter().enumerate() {
+            if !alike[..index].iter().any(|&(_, earlier)| spelling(earlier).eq(spelling(token))) {
+                tokens.push(token);
+            }
+        }
+    }
+    tokens.sort_unstable();
+}
+
+/// Writes bytes as a JSON string in the byte-level alphabet, which has a visible character for each byte.
+struct Quoter([String; BYTE_TOKENS]);
+
+impl Quoter {
+    /// A byte that is visible in Latin-1 stands for itself. The others get U+0100 and up, in order.
+    fn new() -> Self {
+        let mut spare = '\u{100}'..;
+        Self(std::array::from_fn(|byte| match char::from(byte as u8) {
+            special @ ('"' | '\\') => format!("\\{special}"),
+            visible @ ('!'..='~' | '\u{A1}'..='\u{AC}' | '\u{AE}'..) => visible.into(),
+            _ => spare.by_ref().take(1).collect(),
+        }))
+    }
+
+    fn write(&self, bytes: impl IntoIterator<Item = u8>, sink: &mut dyn Write) -> io::Result<()> {
+        sink.write_all(b"\"")?;
+        bytes.into_iter().try_for_each(|byte| sink.write_all(self.0[usize::from(byte)].as_bytes()))?;
+        sink.write_all(b"\"")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use super::*;
+
+    fn grammar_of_abc(rules: &[&[Symbol]]) -> Grammar {
+        let mut grammar = Grammar::literal(b"abc", SymbolWidth::One);
+        grammar.rules = crate::grammar::Rules::of_any_length();
+        rules.iter().for_each(|rule| grammar.rules.push(rule.iter().copied()));
+        grammar
+    }
+
+    #[test]
+    fn a_second_rule_of_one_spelling_is_left_out_and_other_ids_stay() {
+        // ab, bc, (ab)c, a(bc), and the latter with another a.
+        let (grammar, mut file) =
+            (grammar_of_abc(&[&[0, 1], &[1, 2], &[3, 2], &[0, 4], &[6, 0]]), Vec::new());
+        assert_eq!(write_tokenizer(&grammar, &mut file).unwrap(), 1);
+        let model = &serde_json::from_slice::<Value>(&file).unwrap()["model"];
+        assert_eq!(model["merges"], json!([["a", "b"], ["b", "c"], ["ab", "c"], ["abc", "a"]]));
+        assert_eq!([&model["vocab"]["abc"], &model["vocab"]["abca"]], [258, 260]);
+    }
+
+    #[test]
+    fn a_long_rule_is_refused() {
+        let result = write_tokenizer(&grammar_of_abc(&[&[0, 1, 2]]), &mut io::sink());
+        assert!(matches!(result, Err(Error::NotBytePairs)));
+    }
+}
