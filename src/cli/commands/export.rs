@@ -11,6 +11,9 @@ use crate::format::foreign::{self, BYTE_TOKENS, Terminals};
 use crate::grammar::Grammar;
 use crate::pipeline::{self, Job};
 
+/// Hugging Face's `tokenizers` 1.0 keeps a token's length in 16 bits.
+const TOO_LONG_TOKEN_BYTES: u64 = 1 << 16;
+
 pub fn run(options: &Export) -> Result<()> {
     let mut input = Input::open(&options.file)?;
     let is_rp = input.is_meant_as_rp()?;
@@ -102,7 +105,11 @@ fn write(grammar: &Grammar, options: &Export, outputs: &mut [Output]) -> Result<
             return foreign::write_json(grammar, &mut outputs[0]).map(|()| warnings);
         }
         (ExportFormat::Tokenizer, outputs) => {
-            if let left_out @ 1.. = foreign::write_tokenizer(grammar, &mut outputs[0])? {
+            let vocabulary = foreign::write_tokenizer(grammar, &mut outputs[0])?;
+            if let bytes @ TOO_LONG_TOKEN_BYTES.. = vocabulary.longest_token_bytes {
+                warnings.push(format!("a token has {bytes} bytes, which tokenizers 1.0 refuses; use --separator or a higher --min-frequency"));
+            }
+            if let left_out @ 1.. = vocabulary.left_out {
                 warnings.push(format!("{left_out} merge(s) spell an earlier token, and are left out"));
             }
             let tokens = BYTE_TOKENS + grammar.rules.len();

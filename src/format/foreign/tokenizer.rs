@@ -12,6 +12,13 @@ use crate::text::Symbol;
 /// Every byte is a token, and its value is its id.
 pub const BYTE_TOKENS: usize = 256;
 
+/// What a written vocabulary has that its user should know of.
+pub struct Vocabulary {
+    /// Rules that spell what an earlier one does. A spelling can have only one id, so theirs stay unused.
+    pub left_out: usize,
+    pub longest_token_bytes: u64,
+}
+
 /// With `use_regex` off, the text is not split into words, as it was not in training.
 const HEAD: &str = r#"{
   "version": "1.0",
@@ -34,10 +41,7 @@ const HEAD: &str = r#"{
 "#;
 
 /// Writes a merge for each rule, in order. The sequence is not used.
-///
-/// A vocabulary has one id for each spelling. So a rule that spells what an earlier one does is left out,
-/// and its id stays unused. Returns how many those are.
-pub fn write_tokenizer(grammar: &Grammar, sink: &mut dyn Write) -> Result<usize, Error> {
+pub fn write_tokenizer(grammar: &Grammar, sink: &mut dyn Write) -> Result<Vocabulary, Error> {
     let rules = &grammar.rules;
     if grammar.symbol_width != SymbolWidth::One || rules.symbols().len() != 2 * rules.len() {
         return Err(Error::NotBytePairs);
@@ -71,7 +75,8 @@ pub fn write_tokenizer(grammar: &Grammar, sink: &mut dyn Write) -> Result<usize,
         write!(sink, "]")?;
     }
     writeln!(sink, "\n    ]\n  }}\n}}")?;
-    Ok(rules.len() - tokens.len())
+    let longest_token_bytes = tokens.iter().map(|&token| expander.len(token)).max().unwrap_or(1);
+    Ok(Vocabulary { left_out: rules.len() - tokens.len(), longest_token_bytes })
 }
 
 fn start_item(is_first: bool, sink: &mut dyn Write) -> io::Result<()> {
@@ -136,7 +141,7 @@ mod tests {
         // ab, bc, (ab)c, a(bc), and the latter with another a.
         let (grammar, mut file) =
             (grammar_of_abc(&[&[0, 1], &[1, 2], &[3, 2], &[0, 4], &[6, 0]]), Vec::new());
-        assert_eq!(write_tokenizer(&grammar, &mut file).unwrap(), 1);
+        assert_eq!(write_tokenizer(&grammar, &mut file).unwrap().left_out, 1);
         let model = &serde_json::from_slice::<Value>(&file).unwrap()["model"];
         assert_eq!(model["merges"], json!([["a", "b"], ["b", "c"], ["ab", "c"], ["abc", "a"]]));
         assert_eq!([&model["vocab"]["abc"], &model["vocab"]["abca"]], [258, 260]);

@@ -80,3 +80,10 @@ fn what_has_no_merge_order_or_byte_tokens_is_refused() {
     assert_eq!(folder.names(), ["text", "text.rp"]);
     folder.repair("export text --format tokenizer --vocab-size 300 -c").fails(0, "only 257 tokens");
 }
+
+#[test]
+fn a_token_too_long_for_the_library_gets_a_warning() {
+    let run = |len: usize| Folder::with_text(&vec![b' '; len]).repair("export text --format tokenizer -c");
+    run(1 << 16).succeeds();
+    run(1 << 17).fails(0, "a token has 65536 bytes");
+}
