@@ -1,0 +1,93 @@
+//! Running commands without a shell, and taking their time and peak memory.
+
+use std::ffi::{OsStr, OsString};
+use std::fs::File;
+use std::os::unix::process::ExitStatusExt;
+use std::path::Path;
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::time::Instant;
+
+use anyhow::{Context, Result, ensure};
+
+/// `ru_maxrss` counts in this many bytes.
+const RSS_UNIT: u64 = if cfg!(target_os = "macos") { 1 } else { 1024 };
+
+#[derive(Clone, Copy)]
+pub struct Usage {
+    pub seconds: f64,
+    pub peak_bytes: u64,
+}
+
+impl Usage {
+    /// Noise only ever adds time, while a peak counts even if it is rare.
+    pub fn best_with(self, other: Self) -> Self {
+        Self { seconds: self.seconds.min(other.seconds), peak_bytes: self.peak_bytes.max(other.peak_bytes) }
+    }
+}
+
+/// Commands that are joined by pipes.
+#[derive(Clone, Debug, Default)]
+pub struct Pipeline {
+    stages: Vec<Vec<OsString>>,
+}
+
+impl Pipeline {
+    pub fn new(program: impl AsRef<OsStr>) -> Self {
+        Self::default().pipe(program)
+    }
+
+    /// Adds a stage.
+    pub fn pipe(mut self, program: impl AsRef<OsStr>) -> Self {
+        self.stages.push(vec![program.as_ref().into()]);
+        self
+    }
+
+    /// Adds an argument to the last stage.
+    pub fn arg(mut self, word: impl AsRef<OsStr>) -> Self {
+        self.stages.last_mut().expect("a stage comes before its arguments").push(word.as_ref().into());
+        self
+    }
+
+    pub fn write_to(&self, path: &Path) -> Result<Usage> {
+        self.run(File::create(path)?.into())
+    }
+
+    /// Fails unless the output is what `expected` holds. Nothing is written to disk.
+    pub fn check_against(&self, expected: &Path) -> Result<()> {
+        let compared = self.clone().pipe("cmp").arg("-").arg(expected).run(Stdio::null());
+        compared.map(drop).context("the round trip failed")
+    }
+
+    /// The peak is that of the hungriest stage.
+    pub fn run(&self, output: Stdio) -> Result<Usage> {
+        let (started, mut children, mut output) = (Instant::now(), Vec::<Child>::new(), Some(output));
+        for (index, words) in self.stages.iter().enumerate() {
+            let input = children.last_mut().and_then(|child| child.stdout.take());
+            let child = Command::new(&words[0])
+                .args(&words[1..])
+                .stdin(input.map_or_else(Stdio::null, Stdio::from))
+                .stdout(output.take_if(|_| index + 1 == self.stages.len()).unwrap_or_else(Stdio::piped))
+                .stderr(Stdio::null())
+                .spawn();
+            children.push(child.with_context(|| format!("cannot run {}", words[0].display()))?);
+        }
+        let ends = children.iter().map(wait).collect::<Result<Vec<_>>>()?;
+        let seconds = started.elapsed().as_secs_f64();
+        for (index, (status, _)) in ends.iter().enumerate() {
+            ensure!(status.success(), "{:?} ended with {status}", self.stages[index]);
+        }
+        Ok(Usage { seconds, peak_bytes: ends.iter().map(|&(_, peak)| peak).max().unwrap_or(0) })
+    }
+}
+
+/// Waits for a child, and gives its peak memory too.
+fn wait(child: &Child) -> Result<(ExitStatus, u64)> {
+    let (id, mut status) = (child.id() as libc::pid_t, 0);
+    // SAFETY: all zeros is a valid `rusage`, and both pointers are to live locals.
+    let (waited, usage) = unsafe {
+        let mut usage: libc::rusage = std::mem::zeroed();
+        (libc::wait4(id, &mut status, 0, &mut usage), usage)
+    };
+    ensure!(waited == id, "cannot wait for a child");
+    Ok((ExitStatus::from_raw(status), usage.ru_maxrss as u64 * RSS_UNIT))
+}
