@@ -1,9 +1,11 @@
 //! Size, time and memory of compression and decompression.
 
+use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 
+use crate::chart::{self, Panel, Point};
 use crate::program::{Figures, Program};
 use crate::table::{Table, Unit, mebibytes};
 use crate::{REPAIR, name_of};
@@ -29,13 +31,19 @@ pub struct Options {
     /// Feed the input through a pipe, with - for {in}
     #[arg(long)]
     pipe: bool,
+    /// Draw size against time in this SVG file
+    #[arg(long)]
+    chart: Option<PathBuf>,
+    /// The files that get a panel in the chart [default: all]
+    #[arg(long, value_delimiter = ',')]
+    panels: Vec<String>,
 }
 
 /// One file's figures, by program.
 type Row = Vec<Option<Figures>>;
 
 pub fn run(files: &[PathBuf], options: &crate::Options) -> Result<()> {
-    let Options { peer, no_peers, with, .. } = &options.compression;
+    let Options { peer, no_peers, with, chart, panels, .. } = &options.compression;
     let variants = [""].into_iter().chain(with.iter().map(String::as_str));
     let ours = variants.map(|with| Program::like_gzip(&format!("repair {with}"), REPAIR, with));
     let programs: Vec<_> =
@@ -55,7 +63,12 @@ pub fn run(files: &[PathBuf], options: &crate::Options) -> Result<()> {
     print("Peak memory to compress", Unit::Mebibytes, |run| Some(run.compress.peak_bytes as f64));
     print("Time to decompress", Unit::Seconds, |run| Some(run.restore?.seconds));
     print("Peak memory to decompress", Unit::Mebibytes, |run| Some(run.restore?.peak_bytes as f64));
-    Ok(())
+
+    let Some(path) = chart else { return Ok(()) };
+    let shown =
+        files.iter().zip(&rows).filter(|(file, _)| panels.is_empty() || panels.contains(&name_of(file)));
+    let panels = shown.map(|(file, row)| panel(file, row)).collect::<Result<Vec<_>>>()?;
+    fs::write(path, chart::draw(&names, &panels)?).with_context(|| path.display().to_string())
 }
 
 /// A peer that fails is reported and left out, so that it does not cost the rest of a long run.
@@ -92,4 +105,14 @@ fn measure(file: &Path, programs: &[Program], options: &crate::Options) -> Resul
 fn best_of(a: Figures, b: Figures) -> Figures {
     let restore = a.restore.zip(b.restore).map(|(a, b)| a.best_with(b));
     Figures { compress: a.compress.best_with(b.compress), restore, ..a }
+}
+
+fn panel(file: &Path, row: &Row) -> Result<Panel> {
+    let title = format!("{}, {}", name_of(file), mebibytes(file.metadata()?.len()));
+    let ours = row[0].context("a panel needs repair's own figures")?;
+    let point = |figures: Figures| Point {
+        seconds: figures.compress.seconds,
+        size: figures.bytes as f64 / ours.bytes as f64,
+    };
+    Ok(Panel { title, points: row.iter().map(|figures| figures.map(point)).collect() })
 }

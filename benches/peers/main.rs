@@ -1,5 +1,6 @@
 //! Time, peak memory and size of the whole `repair` process beside other programs, as Markdown tables.
 
+mod chart;
 mod compression;
 mod process;
 mod program;
