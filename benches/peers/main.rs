@@ -4,6 +4,7 @@ mod chart;
 mod compression;
 mod process;
 mod program;
+mod queries;
 #[path = "../../tests/cli/samples.rs"]
 #[allow(dead_code, reason = "some samples are only for the tests")]
 mod samples;
@@ -31,6 +32,8 @@ struct Options {
     skip: Vec<String>,
     #[command(flatten)]
     compression: compression::Options,
+    #[command(flatten)]
+    queries: queries::Options,
     #[arg(long, hide = true)]
     write_samples: Option<PathBuf>,
     /// Passed by `cargo bench`, and not by `cargo test`.
@@ -67,7 +70,7 @@ fn main() -> Result<()> {
     }
     let files = paths.iter().map(|path| files_at(path).with_context(|| path.display().to_string()));
     let files = files.collect::<Result<Vec<_>>>()?.concat();
-    compression::run(&files, &options)
+    if options.queries.queries { queries::run(&files, &options) } else { compression::run(&files, &options) }
 }
 
 fn files_at(path: &Path) -> Result<Vec<PathBuf>> {

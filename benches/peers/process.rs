@@ -29,6 +29,8 @@ impl Usage {
 #[derive(Clone, Debug, Default)]
 pub struct Pipeline {
     stages: Vec<Vec<OsString>>,
+    /// Whether an exit status of 1 from the last stage means only that nothing was found.
+    is_search: bool,
 }
 
 impl Pipeline {
@@ -46,6 +48,15 @@ impl Pipeline {
     pub fn arg(mut self, word: impl AsRef<OsStr>) -> Self {
         self.stages.last_mut().expect("a stage comes before its arguments").push(word.as_ref().into());
         self
+    }
+
+    /// Adds several arguments, split at spaces.
+    pub fn args(self, words: &str) -> Self {
+        words.split_whitespace().fold(self, Self::arg)
+    }
+
+    pub fn search(self) -> Self {
+        Self { is_search: true, ..self }
     }
 
     pub fn write_to(&self, path: &Path) -> Result<Usage> {
@@ -74,7 +85,8 @@ impl Pipeline {
         let ends = children.iter().map(wait).collect::<Result<Vec<_>>>()?;
         let seconds = started.elapsed().as_secs_f64();
         for (index, (status, _)) in ends.iter().enumerate() {
-            ensure!(status.success(), "{:?} ended with {status}", self.stages[index]);
+            let found_nothing = self.is_search && index + 1 == ends.len() && status.code() == Some(1);
+            ensure!(status.success() || found_nothing, "{:?} ended with {status}", self.stages[index]);
         }
         Ok(Usage { seconds, peak_bytes: ends.iter().map(|&(_, peak)| peak).max().unwrap_or(0) })
     }

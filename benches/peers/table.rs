@@ -12,6 +12,8 @@ pub enum Unit {
     /// Given in bytes.
     Mebibytes,
     Seconds,
+    /// Given in seconds.
+    Milliseconds,
 }
 
 impl Unit {
@@ -20,6 +22,7 @@ impl Unit {
             Self::Bytes => "bytes",
             Self::Mebibytes => "MiB",
             Self::Seconds => "seconds",
+            Self::Milliseconds => "ms",
         }
     }
 
@@ -28,6 +31,7 @@ impl Unit {
             Self::Bytes => with_commas(value as u64),
             Self::Mebibytes => rounded(value / MIB),
             Self::Seconds => rounded(value),
+            Self::Milliseconds => rounded(value * 1000.0),
         }
     }
 }
