@@ -9,6 +9,7 @@ mod parallel;
 mod pipeline;
 mod system;
 mod text;
+mod varint;
 
 fn main() -> std::process::ExitCode {
     system::prepare_process();

@@ -2,6 +2,7 @@
 
 use crate::format::Error;
 use crate::grammar::{MAX_SYMBOLS, Shape};
+use crate::varint;
 
 /// A body is padded to keep to this, so that a small file cannot ask for much time or memory.
 const MOST_TOKENS_PER_BYTE: u64 = 64;
@@ -53,27 +54,14 @@ impl Preamble {
         let rest =
             [self.code_width.into(), self.ring_bits.into(), rules, sequence_length, grammar_size, depth];
         let mut bytes = Vec::new();
-        for mut number in counts.into_iter().chain(rest) {
-            while number >= 0x80 {
-                bytes.push(number as u8 | 0x80);
-                number >>= 7;
-            }
-            bytes.push(number as u8);
-        }
+        counts.into_iter().chain(rest).for_each(|number| varint::push(&mut bytes, number));
         bytes
     }
 
     /// Reads from the front of a body of `body_bytes`.
     pub fn read(body: &mut &[u8], body_bytes: usize) -> Result<Self, Error> {
         let mut next = |bits: u32| {
-            let len = 1 + body
-                .iter()
-                .take(6)
-                .position(|&byte| byte < 0x80)
-                .ok_or(Error::Invalid("a count is cut or too long"))?;
-            let number =
-                body[..len].iter().rev().fold(0, |number, &byte| number << 7 | u64::from(byte & 0x7F));
-            *body = &body[len..];
+            let number = varint::take(body).ok_or(Error::Invalid("a count is cut or too long"))?;
             if number >> bits == 0 {
                 Ok(number)
             } else {
