@@ -5,6 +5,7 @@ mod engine;
 mod format;
 mod grammar;
 mod memory;
+mod ordered;
 mod parallel;
 mod pipeline;
 mod system;

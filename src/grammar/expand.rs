@@ -57,6 +57,11 @@ impl<'g> Expander<'g> {
         grammar.symbol_count() * size_of::<Record>() + grammar.rules.len() * size_of::<Range<u32>>()
     }
 
+    /// A bound on [`Self::heap_bytes`] for any grammar with this many symbols.
+    pub fn most_heap_bytes(symbols: usize) -> usize {
+        symbols * (size_of::<Record>() + size_of::<Range<u32>>())
+    }
+
     /// `None` when the text has 2^62 bytes or more.
     pub fn new(grammar: &'g Grammar, most_window: usize) -> Option<Self> {
         // Lengths stop at the limit, since a rule that is never used may be as long as it likes.
@@ -98,6 +103,10 @@ impl<'g> Expander<'g> {
 
     pub fn grammar(&self) -> &'g Grammar {
         self.grammar
+    }
+
+    pub(super) fn window_bytes(&self) -> usize {
+        self.window.size
     }
 
     /// Bytes in the whole text.

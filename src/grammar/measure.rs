@@ -28,7 +28,7 @@ impl Shape {
         Self {
             rules: grammar.rules.len() as u64,
             sequence_length: grammar.sequence.len() as u64,
-            grammar_size: (grammar.rules.symbols().len() + grammar.sequence.len()) as u64,
+            grammar_size: grammar.size() as u64,
             depth: grammar.sequence.iter().map(|symbol| depths[symbol as usize]).max().unwrap_or(0).into(),
         }
     }

@@ -6,6 +6,7 @@ mod measure;
 pub mod search;
 #[cfg(test)]
 pub mod testing;
+mod threaded;
 mod window;
 
 use std::ops::Range;
@@ -14,7 +15,7 @@ pub use expand::Expander;
 pub use join::join;
 pub use measure::{Phrase, Shape};
 
-use crate::text::{Packed, Symbol, width_for};
+use crate::text::{Packed, Symbol, packed_bytes, width_for};
 
 /// Terminals and rules together stay below this, which leaves a symbol's top bit free for marks.
 pub const MAX_SYMBOLS: usize = (1 << 31) - 1;
@@ -163,6 +164,11 @@ impl Grammar {
         self.alphabet.len() + self.rules.len()
     }
 
+    /// Symbols in all rules and in the sequence.
+    pub fn size(&self) -> usize {
+        self.rules.symbols().len() + self.sequence.len()
+    }
+
     /// The rule that `symbol` stands for, unless it is a terminal.
     #[inline(always)]
     pub fn rule_of(&self, symbol: Symbol) -> Option<usize> {
@@ -187,6 +193,12 @@ impl Grammar {
             }
         }
         uses
+    }
+
+    /// A bound on [`Self::heap_bytes`] for a grammar of `size` symbols out of `symbols`, which grew by pushes.
+    pub fn most_heap_bytes(symbols: usize, size: usize) -> usize {
+        let exact = packed_bytes(size, width_for(symbols)) + size_of::<u32>() * symbols;
+        exact + exact / 8
     }
 
     pub fn heap_bytes(&self) -> usize {

@@ -10,7 +10,7 @@ const FLUSH_BYTES: usize = 128 << 10;
 
 pub struct Window {
     bytes: Vec<u8>,
-    size: usize,
+    pub size: usize,
     /// The output position of `bytes[0]` on this lap.
     lap_start: u64,
     flushed: usize,
