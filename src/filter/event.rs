@@ -1,0 +1,100 @@
+//! The events that formatting consists of, and their coding.
+
+use crate::varint;
+
+/// A turned range is held in memory to be reversed, so the format limits it.
+pub const MOST_TURNED_BYTES: u64 = 256 << 10;
+
+/// White space between two lines of a sequence: two bits for each byte, the first lowest, under a leading one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct LineBreak(pub u64);
+
+impl LineBreak {
+    pub const BYTES: [u8; 4] = *b"\n\r \t";
+    pub const MOST_BYTES: usize = 8;
+
+    /// The break that `bytes` begin with, and its length. White space with no newline is none.
+    #[inline]
+    pub fn at_start_of(bytes: &[u8]) -> Option<(Self, usize)> {
+        let digit = |byte: &u8| Self::BYTES.iter().position(|known| known == byte);
+        let (mut code, mut len) = (0, 0);
+        for digit in bytes.iter().take(Self::MOST_BYTES).map_while(digit) {
+            (code, len) = (code | (digit as u64) << (2 * len), len + 1);
+        }
+        bytes[..len].contains(&b'\n').then_some((Self(code | 1 << (2 * len)), len))
+    }
+
+    #[inline]
+    pub fn push_to(self, bytes: &mut Vec<u8>) {
+        let mut code = self.0;
+        while code >= 4 {
+            bytes.push(Self::BYTES[code as usize % 4]);
+            code /= 4;
+        }
+    }
+}
+
+/// A line that goes on after `width` bytes gets a `line_break` there. The default, of width 0, never does.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Wrap {
+    pub width: u64,
+    pub line_break: LineBreak,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Change {
+    /// How this line is wrapped, and if it `lasts`, also those after it.
+    Wrap { wrap: Wrap, lasts: bool },
+    /// The letters among the next `len` bytes have the other case.
+    Mask { len: u64 },
+    /// The next `len` bytes are the reverse complement. In RNA, that of A is U.
+    Turn { len: u64, is_rna: bool },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Event {
+    /// In the text.
+    pub position: u64,
+    pub change: Change,
+}
+
+impl Event {
+    /// Codes this event after one at `previous`.
+    pub fn push_to(self, bytes: &mut Vec<u8>, previous: u64) {
+        let mut start = |kind: u64| varint::push(bytes, (self.position - previous) << 2 | kind);
+        match self.change {
+            Change::Wrap { wrap, lasts } => {
+                start(lasts.into());
+                varint::push(bytes, wrap.width);
+                if wrap.width > 0 {
+                    varint::push(bytes, wrap.line_break.0);
+                }
+            }
+            Change::Mask { len } => {
+                start(2);
+                varint::push(bytes, len);
+            }
+            Change::Turn { len, is_rna } => {
+                start(3);
+                varint::push(bytes, len << 1 | u64::from(is_rna));
+            }
+        }
+    }
+
+    /// Takes the event after one at `previous` off the front. `None` if it is malformed.
+    pub fn take(bytes: &mut &[u8], previous: u64) -> Option<Self> {
+        let (start, number) = (varint::take(bytes)?, varint::take(bytes)?);
+        let change = match start % 4 {
+            2 => Change::Mask { len: number },
+            3 if (1..=MOST_TURNED_BYTES).contains(&(number >> 1)) => {
+                Change::Turn { len: number >> 1, is_rna: number % 2 == 1 }
+            }
+            3 => return None,
+            kind => {
+                let line_break = LineBreak(if number > 0 { varint::take(bytes)? } else { 0 });
+                Change::Wrap { wrap: Wrap { width: number, line_break }, lasts: kind == 1 }
+            }
+        };
+        Some(Self { position: previous.checked_add(start >> 2)?, change })
+    }
+}
