@@ -1,0 +1,87 @@
+//! Telling FASTA from other text that has a `>` in it.
+
+use memchr::memchr;
+
+use super::lines::residue_run;
+
+/// Fewer letters are no evidence, and have little to gain.
+const LEAST_LETTERS: usize = 128;
+/// Words are shorter than this, and lines of protein are not.
+const LEAST_PROTEIN_LINE: usize = 40;
+/// A sequence with no header is taken up only if it is wrapped, in lines of at most this length.
+const MOST_WRAPPED_LINE: usize = 256;
+/// DNA and RNA have at most one letter in this many that is none of A, C, G, T, U and N.
+const LETTERS_PER_AMBIGUITY: usize = 10;
+
+/// What the lines at the start of some input hold, as far as they could be headers and sequences.
+#[derive(Default)]
+pub struct Evidence {
+    /// The bytes of those lines.
+    pub bytes: usize,
+    letters: usize,
+    nucleotides: usize,
+    longest_line: usize,
+    /// A line follows that begins as those of FASTQ do.
+    is_fastq: bool,
+}
+
+impl Evidence {
+    pub fn of(input: &[u8]) -> Self {
+        let (mut evidence, mut follows_header) = (Self::default(), false);
+        while let rest @ [first, ..] = &input[evidence.bytes..] {
+            if *first == b'>' {
+                // Quoted text has one such line after another.
+                if std::mem::replace(&mut follows_header, true) && evidence.letters == 0 {
+                    break;
+                }
+                evidence.bytes += memchr(b'\n', rest).map_or(rest.len(), |newline| newline + 1);
+                continue;
+            }
+            let run = residue_run(rest);
+            let len = run + rest[run..].iter().take_while(|byte| b" \t\r".contains(byte)).count();
+            // A tar pads its members with zeros.
+            let ends_well = matches!(rest.get(len), None | Some(b'\n' | b'>' | 0));
+            if ends_well || run > MOST_WRAPPED_LINE {
+                evidence.count(&rest[..run]);
+                evidence.bytes += len + usize::from(rest.get(len) == Some(&b'\n'));
+            }
+            if !ends_well || rest.get(len) == Some(&0) {
+                evidence.is_fastq = matches!(first, b'@' | b'+');
+                break;
+            }
+            follows_header = false;
+        }
+        evidence
+    }
+
+    fn count(&mut self, line: &[u8]) {
+        let letters = line.iter().filter(|byte| byte.is_ascii_alphabetic()).count();
+        self.letters += letters;
+        self.nucleotides += nucleotides(line);
+        self.longest_line = self.longest_line.max(if letters > 0 { line.len() } else { 0 });
+    }
+
+    pub fn shows_sequence(&self) -> bool {
+        let is_nucleic = (self.letters - self.nucleotides) * LETTERS_PER_AMBIGUITY <= self.letters;
+        !self.is_fastq
+            && self.letters >= LEAST_LETTERS
+            && (is_nucleic || self.longest_line >= LEAST_PROTEIN_LINE)
+    }
+
+    pub fn shows_wrapped_sequence(&self) -> bool {
+        self.shows_sequence() && self.longest_line <= MOST_WRAPPED_LINE
+    }
+}
+
+fn nucleotides(residues: &[u8]) -> usize {
+    residues.iter().filter(|&&byte| matches!(byte | 0x20, b'a' | b'c' | b'g' | b't' | b'u' | b'n')).count()
+}
+
+/// Whether these residues are protein, which has no other strand. The first few tell.
+pub fn is_protein(residues: &[u8]) -> bool {
+    let start = &residues[..residues.len().min(LEAST_LETTERS)];
+    // These letters are no IUPAC code for a nucleotide, and make up a third of most proteins.
+    let telling =
+        start.iter().filter(|&&byte| matches!(byte | 0x20, b'e' | b'f' | b'i' | b'l' | b'p' | b'q'));
+    telling.count() * LETTERS_PER_AMBIGUITY > start.len()
+}
