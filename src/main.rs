@@ -2,6 +2,7 @@
 
 mod cli;
 mod engine;
+mod filter;
 mod format;
 mod grammar;
 mod memory;

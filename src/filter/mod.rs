@@ -1,0 +1,44 @@
+//! The sequence filter: a reversible map from any bytes to a text and its [`Formatting`].
+//!
+//! Copies of a genome differ in where their lines break, in their strand and in their case, and each of
+//! these hides their repeats from a grammar. [`Filtered`] takes them out of FASTA records and passes all
+//! other bytes through, and [`Restorer`] puts them back. Every choice depends on the input alone.
+
+mod case;
+mod detect;
+mod event;
+mod lines;
+mod remove;
+mod restore;
+mod strand;
+mod stream;
+#[cfg(test)]
+pub mod testing;
+#[cfg(test)]
+mod tests;
+
+pub use restore::{Checkpoint, Malformed, RESTORER_BYTES, Restorer};
+pub use stream::{FILTER_BYTES, Filtered, Summary, changes_anything};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Filter {
+    /// Only for what is clearly FASTA, and only the steps that pay.
+    Auto,
+    /// Every step, on anything that could be a record.
+    Fasta,
+}
+
+/// What the filter took out of an original.
+#[derive(Clone, Default)]
+pub struct Formatting {
+    /// The length of the text that was left.
+    pub text_bytes: u64,
+    /// Coded events, in text order.
+    pub events: Vec<u8>,
+}
+
+/// Whether a byte can be part of a sequence: a letter, a gap or a stop.
+#[inline(always)]
+fn is_residue(byte: u8) -> bool {
+    byte.is_ascii_alphabetic() || matches!(byte, b'-' | b'.' | b'*')
+}

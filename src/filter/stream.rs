@@ -1,0 +1,142 @@
+//! The filter as a stream: an original goes in, and its text is read out.
+
+use std::hash::Hasher;
+use std::io::{self, Read, Write};
+
+use twox_hash::XxHash3_64;
+
+use super::Filter;
+use super::event::MOST_TURNED_BYTES;
+use super::remove::{LOOKAHEAD_BYTES, Remover};
+
+/// The most input that one step sees, which is also the longest range that it turns.
+const INPUT_BYTES: usize = 192 << 10;
+const _: () = assert!(INPUT_BYTES as u64 <= MOST_TURNED_BYTES);
+/// Steps go on until there is this much text to hand out.
+const LEAST_TEXT_BYTES: usize = 16 << 10;
+/// The most memory that the filter takes, whatever the input.
+pub const FILTER_BYTES: usize = 2 * INPUT_BYTES + LEAST_TEXT_BYTES + Remover::heap_bytes(INPUT_BYTES);
+
+/// A source's next bytes. It is always filled to the brim, so the steps do not depend on how reads are cut.
+struct Lookahead<R> {
+    source: R,
+    bytes: Vec<u8>,
+    start: usize,
+    is_last: bool,
+}
+
+impl<R: Read> Lookahead<R> {
+    fn new(source: R) -> Self {
+        Self { source, bytes: vec![0; INPUT_BYTES], start: INPUT_BYTES, is_last: false }
+    }
+
+    /// Runs one step, and returns the input that it has used up. `None` at the end.
+    fn step(&mut self, remover: &mut Remover, text: &mut Vec<u8>) -> io::Result<Option<&[u8]>> {
+        if !self.is_last && self.bytes.len() - self.start < LOOKAHEAD_BYTES {
+            self.refill()?;
+        }
+        let input = &self.bytes[self.start..];
+        if input.is_empty() {
+            return Ok(None);
+        }
+        let taken = remover.step(input, self.is_last, text);
+        self.start += taken;
+        Ok(Some(&input[..taken]))
+    }
+
+    fn refill(&mut self) -> io::Result<()> {
+        self.bytes.copy_within(self.start.., 0);
+        let mut end = INPUT_BYTES - std::mem::take(&mut self.start);
+        while end < self.bytes.len() {
+            match self.source.read(&mut self.bytes[end..]) {
+                Ok(0) => {
+                    self.bytes.truncate(end);
+                    self.is_last = true;
+                }
+                Ok(len) => end += len,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Whether the text of `source` would differ from it. This stops at the first change.
+pub fn changes_anything(source: impl Read, filter: Filter) -> io::Result<bool> {
+    let (mut input, mut remover, mut text) =
+        (Lookahead::new(source), Remover::new(filter, false), Vec::new());
+    while !remover.has_changed_anything && input.step(&mut remover, &mut text)?.is_some() {
+        text.clear();
+    }
+    Ok(remover.has_changed_anything)
+}
+
+/// Reads as the text of a source, and writes the coded events to a sink.
+pub struct Filtered<R, W> {
+    input: Lookahead<R>,
+    remover: Remover,
+    text: Vec<u8>,
+    handed_out: usize,
+    events: W,
+    coded: Vec<u8>,
+    last_event: u64,
+    original_bytes: u64,
+    hash: XxHash3_64,
+}
+
+/// What is known when all of a text has been read.
+#[derive(Clone, Copy, Default)]
+pub struct Summary {
+    pub original_bytes: u64,
+    /// XXH3-64 of the original.
+    pub checksum: u64,
+}
+
+impl<R: Read, W: Write> Filtered<R, W> {
+    /// A source that `continues` another may begin within a record.
+    pub fn new(source: R, filter: Filter, continues: bool, events: W) -> Self {
+        Self {
+            input: Lookahead::new(source),
+            remover: Remover::new(filter, continues),
+            text: Vec::with_capacity(INPUT_BYTES + LEAST_TEXT_BYTES),
+            handed_out: 0,
+            events,
+            coded: Vec::new(),
+            last_event: 0,
+            original_bytes: 0,
+            hash: XxHash3_64::new(),
+        }
+    }
+
+    pub fn summary(&self) -> Summary {
+        Summary { original_bytes: self.original_bytes, checksum: self.hash.finish() }
+    }
+
+    fn refill(&mut self) -> io::Result<()> {
+        self.text.clear();
+        self.handed_out = 0;
+        while self.text.len() < LEAST_TEXT_BYTES {
+            let Some(taken) = self.input.step(&mut self.remover, &mut self.text)? else { break };
+            self.hash.write(taken);
+            self.original_bytes += taken.len() as u64;
+            for event in &self.remover.events {
+                event.push_to(&mut self.coded, std::mem::replace(&mut self.last_event, event.position));
+            }
+        }
+        self.events.write_all(&self.coded)?;
+        self.coded.clear();
+        Ok(())
+    }
+}
+
+impl<R: Read, W: Write> Read for Filtered<R, W> {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        if self.handed_out == self.text.len() {
+            self.refill()?;
+        }
+        let len = (&self.text[self.handed_out..]).read(into)?;
+        self.handed_out += len;
+        Ok(len)
+    }
+}
