@@ -2,6 +2,7 @@
 
 mod cli;
 mod engine;
+mod fasta;
 mod filter;
 mod format;
 mod grammar;
