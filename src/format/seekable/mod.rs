@@ -1,0 +1,22 @@
+//! The seekable body: a grammar that is read where it lies. `docs/format.md` specifies it.
+//!
+//! Rules are numbered in the order of their first use and coded with a static code, so reading can begin at
+//! any sampled token. The whole grammar loads in one quick pass, and a [`Walker`] needs no loading at all.
+
+mod bits;
+mod code;
+mod directory;
+mod encode;
+mod load;
+mod walk;
+
+pub use directory::Directory;
+pub use encode::{encode, encoder_bytes};
+pub use load::{load, loader_bytes};
+pub use walk::Walker;
+
+/// Every so many symbols of a stream, its sample table has a row.
+const SYMBOLS_PER_SAMPLE: u64 = 64;
+
+/// A rule states its length if measuring it would take more symbols than this.
+const MOST_MEASURED_SYMBOLS: u8 = 16;
