@@ -1,0 +1,177 @@
+//! Frames whose checksums are valid, and whose contents are wrong or extreme.
+
+use super::*;
+use crate::filter::testing::kinds_of_event;
+use crate::format::header::CRC_BYTES;
+use crate::format::model::Preamble;
+use crate::format::seal::seal;
+use crate::text::Symbol;
+
+/// The header and the body of a frame.
+fn unseal(file: &[u8]) -> (Header, Vec<u8>) {
+    let header = header_of(file);
+    let pieces = file[HEADER_BYTES..].chunks(header.piece_bytes() + CRC_BYTES);
+    (header, pieces.flat_map(|piece| &piece[..piece.len() - CRC_BYTES]).copied().collect())
+}
+
+fn reseal(header: Header, body: &[u8]) -> Vec<u8> {
+    let (header, mut file) = (Header { body_bytes: body.len() as u64, ..header }, Vec::new());
+    seal(header, &mut file, |error| error, |pieces| pieces.write_all(body)).unwrap();
+    file
+}
+
+fn sample_frames(layout: Layout) -> Vec<Vec<u8>> {
+    let wide = Recipe { symbol_width: SymbolWidth::Four, ..Recipe::default() };
+    let long_rules = Recipe { variant: Variant::MaximalRepeats, ..Recipe::default() };
+    let grammars = [
+        build(&near_copies(b"ACGT", 300, 5), &Recipe::default()),
+        build(&near_copies(b"abcdefghijklmnopqrstuvwxyz0123456789 \n", 120, 6), &long_rules),
+        build(&near_copies(b"ab\n", 100, 20)[3..], &wide),
+        build(&[b'a'; 5000], &Recipe::default()),
+    ];
+    let with_every_event = (0..100)
+        .map(|seed| filtered(&collection(&mut Rng::with_seed(seed), 2000, 5)))
+        .find(|contents| kinds_of_event(contents.formatting.as_ref().unwrap()) == 4);
+    let samples = grammars.iter().map(contents_of).chain([with_every_event.unwrap()]);
+    let frames: Vec<_> = samples.map(|contents| write(contents, layout)).collect();
+    assert!(frames.iter().all(|frame| header_of(frame).layout == layout));
+    frames
+}
+
+#[test]
+fn a_wrong_length_or_checksum_is_refused() {
+    for frame in LAYOUTS.into_iter().flat_map(sample_frames) {
+        let (header, body) = unseal(&frame);
+        let with = |bytes, checksum| {
+            restore(&reseal(Header { original: Original { bytes, checksum }, ..header }, &body))
+        };
+        let Original { bytes, checksum } = header.original;
+        assert!(with(bytes, checksum).is_ok());
+        assert!(matches!(with(bytes, !checksum), Err(Error::WrongContent)));
+        for wrong in [0, bytes - 1, bytes + 1, 1 << 39, 1 << 40, u64::MAX] {
+            assert!(matches!(with(wrong, checksum), Err(Error::Invalid(_))), "length {wrong}");
+        }
+    }
+}
+
+/// Each rule is the one before, twice or with a letter added.
+fn chain(rules: usize, doubles: bool) -> Grammar {
+    let mut grammar = Grammar::literal(b"a", SymbolWidth::One);
+    (0..rules as Symbol).for_each(|before| grammar.rules.push([before, if doubles { before } else { 0 }]));
+    grammar.sequence = [rules as Symbol].into_iter().collect();
+    grammar
+}
+
+#[test]
+fn an_expansion_that_overflows_is_refused() {
+    for rules in [45, 63, 64, 200] {
+        // Modulo 2^64, the last two have no bytes at all.
+        let original = Original { bytes: 1 << 20, checksum: 0 };
+        let file = write(Contents::unfiltered(chain(rules, true), original), Layout::Compact);
+        assert!(matches!(restore(&file), Err(Error::Invalid(_))), "{rules} doublings");
+    }
+}
+
+#[test]
+fn huge_counts_are_refused_before_memory_is_taken() {
+    let (header, body) = unseal(&sample_frames(Layout::Compact)[0]);
+    let mut rest = &body[..];
+    let honest = Preamble::read(&mut rest, body.len()).unwrap();
+    let claims = [
+        Preamble { rules: 1 << 30, ..honest.clone() },
+        Preamble { references: usize::MAX, ..honest.clone() },
+        Preamble { terminals: 1 << 29, ..honest.clone() },
+        Preamble { ring_bits: Preamble::MOST_RING_BITS, ..honest.clone() },
+        Preamble { code_width: 0, ..honest.clone() },
+    ];
+    for preamble in claims {
+        let file = reseal(header, &[&preamble.to_bytes()[..], rest].concat());
+        assert!(matches!(restore(&file), Err(Error::Invalid(_))), "{preamble:?}");
+    }
+    let padded = [Preamble { rules: 60_000_000, ..honest }.to_bytes(), vec![0; 1 << 20]].concat();
+    assert!(
+        matches!(restore(&reseal(header, &padded)), Err(Error::OverCap(shortfall)) if shortfall.needed > MEMORY)
+    );
+}
+
+#[test]
+fn a_million_rules_deep_needs_no_stack() {
+    const DEPTH: usize = 1_000_000;
+    let work = || {
+        // Every rule but the last is used a second time, so that all are kept and nested.
+        let mut grammar = chain(DEPTH, false);
+        grammar.sequence = (1..=DEPTH as Symbol).rev().collect();
+        let bytes = (DEPTH * (DEPTH + 3) / 2) as u64;
+        for layout in LAYOUTS {
+            let file = write(Contents::unfiltered(grammar.clone(), Original { bytes, checksum: 0 }), layout);
+            let mut part = Vec::new();
+            read(&file, |reader| reader.next_frame()?.unwrap().extract(5..2_500_005, &mut part)).unwrap();
+            assert!(part == [b'a'; 1].repeat(2_500_000));
+            assert!(layout == Layout::Compact || walk(&file, 5..9).unwrap() == b"aaaa");
+            read(&file, |reader| {
+                reader.next_frame()?.unwrap().with_grammars(
+                    |_| 0,
+                    |expander, shape| {
+                        assert_eq!((expander.grammar().rules.len(), shape.depth), (DEPTH - 1, DEPTH as u64));
+                        Ok(())
+                    },
+                )
+            })
+            .unwrap();
+        }
+    };
+    std::thread::Builder::new().stack_size(256 << 10).spawn(work).unwrap().join().unwrap();
+}
+
+/// Set `MUTATIONS` to run more.
+#[test]
+fn resealed_mutations_are_refused_or_restore_the_original() {
+    let mutations = std::env::var("MUTATIONS").map_or(20_000, |count| count.parse().unwrap());
+    let frames: Vec<_> = LAYOUTS
+        .into_iter()
+        .flat_map(sample_frames)
+        .map(|file| (unseal(&file), restore(&file).unwrap()))
+        .collect();
+    let mut refused = 0;
+    for seed in 0..mutations {
+        let mut random = Rng::with_seed(seed);
+        let ((mut header, mut body), text) = frames[random.usize(..frames.len())].clone();
+        for _ in 0..random.usize(1..4) {
+            // The counts are at the front, and late damage leaves the most to go wrong unseen.
+            let at = [
+                random.usize(..256) >> random.u8(..5),
+                random.usize(..=body.len()),
+                body.len().saturating_sub(random.usize(..24)),
+            ][random.usize(..3)];
+            match (random.u8(..7), at.min(body.len())) {
+                (0, at) => body.truncate(at),
+                (1, at) => body.insert(at, random.u8(..)),
+                (2, _) => {
+                    header.symbol_width =
+                        [SymbolWidth::One, SymbolWidth::Two, SymbolWidth::Four][random.usize(..3)]
+                }
+                (3, _) => header.original.bytes ^= 1 << random.u32(..42),
+                (4, at) => {
+                    body.iter_mut().skip(at).take(8).for_each(|byte| *byte = [0, 0xFF][seed as usize % 2])
+                }
+                (_, at) => body.iter_mut().skip(at).take(1).for_each(|byte| *byte ^= 1 << random.u8(..8)),
+            }
+        }
+        let file = reseal(header, &body);
+        match restore(&file) {
+            Ok(restored) => assert!(restored == text, "seed {seed}"),
+            Err(_) => refused += 1,
+        }
+        // A part has no checksum of its own, so it may be wrong. But it ends, and has the length asked for.
+        let len = header.original.bytes.min(text.len() as u64);
+        let start = random.u64(..=len);
+        let (part, mut extracted) = (start..len.min(start + 300), Vec::new());
+        let result = if header.layout == Layout::Seekable && Header::parse(&file[..HEADER_BYTES], 0).is_ok() {
+            walk(&file, part.clone()).map(|walked| extracted = walked)
+        } else {
+            read(&file, |reader| reader.next_frame()?.unwrap().extract(part.clone(), &mut extracted))
+        };
+        assert!(result.is_err() || extracted.len() as u64 == part.end - part.start, "seed {seed}");
+    }
+    assert!(refused > mutations / 2);
+}

@@ -1,0 +1,105 @@
+//! Files that are cut or damaged: what the error says, and what can be salvaged.
+
+use super::*;
+use crate::format::header::{CRC_BYTES, PIECE_BYTES};
+
+fn noise(len: usize) -> Vec<u8> {
+    let mut random = Rng::with_seed(12);
+    (0..len).map(|_| random.u8(..)).collect()
+}
+
+#[test]
+fn every_truncation_and_every_flipped_bit_is_named() {
+    let grammar = build(&near_copies(b"ACGT", 300, 5), &Recipe::default());
+    for (layout, threads) in LAYOUTS.into_iter().zip([1, 2]) {
+        let first = write(contents_of(&grammar), layout);
+        let file = [&first[..], &stored(b"too short to pay")].concat();
+        assert!(matches!(restore(&[]), Err(Error::Empty)));
+        for len in (1..file.len()).filter(|&len| len != first.len()) {
+            let result = restore_into(&file[..len], threads, &mut io::sink());
+            assert!(matches!(result, Err(Error::Truncated { at }) if at == len as u64), "cut at {len}");
+        }
+        for bit in 0..8 * file.len() {
+            let (mut damaged, mut text) = (file.clone(), Vec::new());
+            damaged[bit / 8] ^= 1 << (bit % 8);
+            let result = restore_into(&damaged, threads, &mut text);
+            assert!(
+                matches!(result, Err(Error::Damaged { from, to }) if (from..=to).contains(&(bit as u64 / 8))),
+                "bit {bit}"
+            );
+            assert_eq!(
+                text.len(),
+                if bit / 8 < first.len() { 0 } else { 1500 },
+                "damaged bytes were written"
+            );
+        }
+    }
+}
+
+#[test]
+fn pieces_in_the_wrong_order_are_damage() {
+    let text = noise(2 * PIECE_BYTES);
+    let mut file = stored(&text);
+    assert_eq!(restore(&file).unwrap(), text);
+    file[HEADER_BYTES..].rotate_left(PIECE_BYTES + CRC_BYTES);
+    assert!(matches!(restore(&file), Err(Error::Damaged { .. })));
+}
+
+#[test]
+fn a_walk_gives_the_text_or_names_the_damage_in_its_way() {
+    let random = &mut Rng::with_seed(14);
+    let fasta = collection(random, 100_000, 3);
+    let file = write(filtered(&fasta), Layout::Seekable);
+    let mut outcomes = [0, 0];
+    for _ in 0..300 {
+        let (mut damaged, at, start) =
+            (file.clone(), random.usize(HEADER_BYTES..file.len()), random.usize(..fasta.len() - 9));
+        let is_cut = random.u8(..4) == 0;
+        if is_cut {
+            damaged.truncate(at)
+        } else {
+            damaged[at] ^= 1
+        }
+        let result = walk(&damaged, start as u64..start as u64 + 9);
+        outcomes[usize::from(result.is_ok())] += 1;
+        match result {
+            Ok(part) => assert_eq!(part, fasta[start..][..9]),
+            Err(Error::Damaged { from, to }) => assert!((from..=to).contains(&(at as u64))),
+            Err(error) => assert!(is_cut && matches!(error, Error::Truncated { .. }), "{error}"),
+        }
+    }
+    assert!(outcomes.iter().all(|&count| count > 10), "{outcomes:?}");
+}
+
+fn salvage(file: &[u8]) -> (Vec<u8>, Vec<Loss>) {
+    let (mut text, mut losses) = (Vec::new(), Vec::new());
+    let written = read(file, |reader| reader.salvage(&mut text, |loss| losses.push(loss))).unwrap();
+    assert_eq!(written, text.len() as u64);
+    (text, losses)
+}
+
+#[test]
+fn salvage_gives_the_text_before_the_damage_and_every_whole_frame() {
+    let fasta = collection(&mut Rng::with_seed(15), 700_000, 2);
+    let (noise, compact) = (noise(3 * PIECE_BYTES), write(filtered(&fasta), Layout::Compact));
+    let seekable = repack(&compact, Layout::Seekable).unwrap();
+    let (first, last) = (stored(b"first"), stored(b"last"));
+    for (frame, text) in [(compact, &fasta), (seekable, &fasta), (stored(&noise), &noise)] {
+        let (file, at) = ([&first[..], &frame, &last].concat(), first.len() + frame.len() / 10 * 9);
+        let mut flipped = file.clone();
+        flipped[at] ^= 1;
+        let with_a_gap = [&file[..at], &file[at + 7..]].concat();
+        for (damaged, end) in [(&flipped[..], &b"last"[..]), (&with_a_gap, b"last"), (&file[..at], b"")] {
+            let (salvaged, losses) = salvage(damaged);
+            let saved = salvaged.strip_prefix(b"first").unwrap().strip_suffix(end).unwrap();
+            assert!(text.starts_with(saved) && saved.len() > text.len() / 10, "{}", saved.len());
+            let [Loss { after, start, bytes, .. }] = losses[..] else { panic!("one loss is expected") };
+            let (position, missing) = (5 + saved.len() as u64, (text.len() - saved.len()) as u64);
+            assert_eq!((after, start, bytes), (position, Some(position), Some(missing)));
+        }
+        let mut headless = file;
+        headless[first.len() + 9] ^= 1;
+        let (salvaged, losses) = salvage(&headless);
+        assert!(salvaged == b"firstlast" && matches!(losses[..], [Loss { after: 5, bytes: None, .. }]));
+    }
+}
