@@ -1,0 +1,18 @@
+use clap::Args;
+
+use super::{Limits, Transfer};
+
+/// Change the layout of .rp files, in place by default
+#[derive(Args)]
+#[command(after_help = "Examples:
+  repair repack --seekable genomes.fa.rp
+  repair repack genomes.fa.rp -o smallest.rp")]
+pub struct Repack {
+    /// Write the layout that is read without decoding, and not the compact one
+    #[arg(long)]
+    pub seekable: bool,
+    #[command(flatten)]
+    pub transfer: Transfer,
+    #[command(flatten)]
+    pub limits: Limits,
+}

@@ -1,0 +1,46 @@
+//! Changing the layout of frames, which keeps their grammars.
+
+use std::io::{self, Write};
+
+use super::header::{Checksummed, Layout};
+use super::seal::seal;
+use super::{Error, Frame, Reader, Resources, WriteError, write_frame};
+
+impl Reader<'_> {
+    /// Writes all frames in this layout, and returns their size. Stored frames stay as they are.
+    pub fn repack(&mut self, layout: Layout, sink: &mut dyn Write) -> Result<u64, Error> {
+        let mut size = 0;
+        while let Some(frame) = self.next_frame()? {
+            size += frame.repack(layout, sink)?;
+            (self.progress)(self.offset);
+        }
+        Ok(size)
+    }
+}
+
+impl Frame<'_, '_> {
+    fn repack(mut self, layout: Layout, sink: &mut dyn Write) -> Result<u64, Error> {
+        let header = self.header;
+        if [layout, Layout::Stored].contains(&header.layout) {
+            seal(header, sink, Error::Write, |body| self.write_body(0..header.body_bytes, body))?;
+            return Ok(header.frame_bytes());
+        }
+        let (contents, budget) = (self.load()?, self.budget());
+        // The writer trusts its contents, so they are first checked as restoring would check them.
+        let mut nowhere = io::sink();
+        let mut original = Checksummed::new(&mut nowhere, &|_| ());
+        contents.write_all(&budget, self.reader.threads, &mut original)?;
+        original.check(header.original)?;
+
+        let Reader { temp_dir, threads, cpu, .. } = &*self.reader;
+        let resources = Resources { budget, temp_dir, threads: *threads, cpu: *cpu, progress: &|_| () };
+        write_frame(contents, layout, &resources, sink).map(|header| header.frame_bytes()).map_err(|error| {
+            match error {
+                WriteError::Output(error) => Error::Write(error),
+                WriteError::Storage(error) => Error::Storage(error),
+                WriteError::OverCap(shortfall) => shortfall.into(),
+                WriteError::TooLarge => Error::Invalid("a length is over the format's limit"),
+            }
+        })
+    }
+}
