@@ -1,0 +1,94 @@
+use std::collections::HashMap;
+use std::io::{Read, Write};
+use std::ops::Range;
+
+use anyhow::{Context, Result, anyhow, bail};
+
+use super::read_rp;
+use crate::cli::args::Faidx;
+use crate::cli::input::Input;
+use crate::cli::messages::{self, printable};
+use crate::cli::output::{Closing, Output};
+use crate::fasta::{self, Record, TO_THE_END};
+use crate::format::{self, RandomAccess};
+use crate::{faidx, system};
+
+/// Beside its text: its two possible names in a table, and its record in another.
+const BYTES_PER_REGION: usize = 400;
+
+pub fn run(options: &Faidx) -> Result<()> {
+    let mut input = Input::open_compressed(&options.file)?;
+    let mut listed = Vec::new();
+    if let Some(path) = &options.region_file {
+        let mut file = Input::open(path)?;
+        file.read_to_end(&mut listed).context(file.name)?;
+    }
+    let lines =
+        listed.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii_end).filter(|line| !line.is_empty());
+    let regions: Vec<&[u8]> =
+        lines.chain(options.regions.iter().map(|region| system::bytes_of(region))).collect();
+
+    let mut output = Output::create(options.target.path(), options.target.force, &[&input])?;
+    let (name, output_name) = (input.name.clone(), output.name.clone());
+    let warn = |what: &str| messages::warn(options.talk, format_args!("{name}: {what}"));
+    let printed = read_rp(&mut input, &options.limits, false, &output_name, |reader| {
+        let _lease = reader.budget().lease(2 * listed.len() + regions.len() * BYTES_PER_REGION)?;
+        reader.with_random_access(|file| {
+            if options.region_file.is_some() || !regions.is_empty() {
+                return print_regions(file, &regions, options.length, &mut output, warn);
+            }
+            let duplicate =
+                |name: &[u8]| warn(&format!("a second record named {} is left out", printable(name)));
+            faidx::list(file, &mut output, duplicate).map(Ok)
+        })
+    })?;
+    output.flush().context(output_name)?;
+    printed.context(name)?;
+    output.close(Closing::default())
+}
+
+/// The inner error is about a region, and ends the output there.
+fn print_regions(
+    file: &RandomAccess,
+    regions: &[&[u8]],
+    width: u64,
+    output: &mut Output,
+    warn: impl Fn(&str),
+) -> Result<Result<()>, format::Error> {
+    let names =
+        regions.iter().flat_map(|region| fasta::readings(region)).map(|reading| reading.name).collect();
+    let records = faidx::find(file, &names)?;
+    for &region in regions {
+        let (record, bases) = match resolve(region, &records) {
+            Ok(found) => found,
+            Err(error) => return Ok(Err(error.context(printable(region)))),
+        };
+        output.write_all(&[b">", region, b"\n"].concat()).map_err(format::Error::Write)?;
+        let is_cut = bases.end != TO_THE_END && bases.end > record.geometry.bases;
+        let problem = match faidx::write_bases(file, record, bases, width, output)? {
+            0 => "the region is empty",
+            _ if is_cut => "the region is cut",
+            _ => continue,
+        };
+        warn(&format!(
+            "{}: {problem}: the record has bases 1 to {}",
+            printable(region),
+            record.geometry.bases
+        ));
+    }
+    Ok(Ok(()))
+}
+
+fn resolve<'r>(region: &[u8], records: &'r HashMap<&[u8], Record>) -> Result<(&'r Record, Range<u64>)> {
+    let known =
+        fasta::readings(region).filter_map(|reading| Some((records.get(reading.name)?, reading.bases())));
+    match known.collect::<Vec<_>>()[..] {
+        [] => bail!("no record has this name; `repair faidx FILE` lists them"),
+        [_, (_, Some(_))] => {
+            bail!("this is both a name and a range of another; write {{NAME}} or {{NAME}}:FROM-TO")
+        }
+        [(record, ref bases), ..] => {
+            Ok((record, bases.clone().ok_or(anyhow!("expected NAME:FROM-TO, with FROM at most TO"))?))
+        }
+    }
+}

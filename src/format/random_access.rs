@@ -1,0 +1,103 @@
+//! Reading any parts of a file's original, in any order.
+
+use std::io::Write;
+use std::ops::Range;
+
+use super::header::{Header, Layout};
+use super::pieces::{Pieces, Span, Storage, into_storage};
+use super::seekable::Walker;
+use super::{Error, Frame, Reader};
+use crate::memory::Budget;
+use crate::text::kernels::Cpu;
+
+/// A seekable copy of a file stays in memory up to one part in this many of the room.
+const ROOM_PER_COPY: usize = 8;
+
+pub struct RandomAccess<'f> {
+    storage: &'f dyn Storage,
+    size: u64,
+    frames: Vec<Placed>,
+    pub budget: Budget,
+    threads: usize,
+    cpu: Cpu,
+}
+
+/// A frame, where its body starts in the file, and where its text ends in the original.
+#[derive(Clone, Copy)]
+struct Placed {
+    header: Header,
+    start: u64,
+    original_end: u64,
+}
+
+impl Reader<'_> {
+    /// Lets `work` read the whole file at random. A pipe, or a file with compact frames, is first made seekable.
+    pub fn with_random_access<T>(
+        &mut self,
+        work: impl FnOnce(&RandomAccess) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        if let Some(storage) = self.storage {
+            let file = RandomAccess::new(storage, self)?;
+            if file.frames.iter().all(|frame| frame.header.layout != Layout::Compact) {
+                return work(&file);
+            }
+        }
+        // Under a ratio, the room is not known before the original's size is.
+        let in_memory = self.budget.for_original(0).free() / ROOM_PER_COPY;
+        let (_lease, mut copy) =
+            (self.budget.lease(in_memory)?, tempfile::spooled_tempfile_in(in_memory, &self.temp_dir));
+        self.repack(Layout::Seekable, &mut copy).map_err(Error::of_storage)?;
+        work(&RandomAccess::new(&*into_storage(copy), self)?)
+    }
+}
+
+impl<'f> RandomAccess<'f> {
+    fn new(storage: &'f dyn Storage, like: &Reader) -> Result<Self, Error> {
+        let (size, mut frames, mut original_end) = (storage.size().map_err(Error::Read)?, Vec::new(), 0u64);
+        let mut span = Span(storage, 0..size);
+        let mut reader = Reader::within(&mut span, like.budget.clone(), like.cpu);
+        while let Some(header) = reader.next_header()? {
+            original_end = original_end.saturating_add(header.original.bytes);
+            frames.push(Placed { header, start: reader.offset, original_end });
+            like.budget.require(2 * size_of_val(&frames[..]))?;
+            reader.skip(header.sealed_body_bytes())?;
+        }
+        let budget = like.budget.for_original(original_end);
+        let budget = budget.part(budget.require(size_of_val(&frames[..]))?);
+        Ok(Self { storage, size, frames, budget, threads: like.threads, cpu: like.cpu })
+    }
+
+    pub fn original_bytes(&self) -> u64 {
+        self.frames.last().map_or(0, |frame| frame.original_end)
+    }
+
+    /// The index of FASTA records. Only a file of one frame has one that covers it.
+    pub fn record_index(&self) -> Result<Option<Vec<u8>>, Error> {
+        let [Placed { header: header @ Header { layout: Layout::Seekable, .. }, start, .. }] =
+            self.frames[..]
+        else {
+            return Ok(None);
+        };
+        let index =
+            Walker::new(Pieces::new(self.storage, header, start), self.budget.clone())?.record_index()?;
+        Ok((!index.is_empty()).then_some(index))
+    }
+
+    /// Writes a part of the original. It is cut at the original's end.
+    pub fn write(&self, part: Range<u64>, sink: &mut dyn Write) -> Result<(), Error> {
+        let first = self.frames.partition_point(|frame| frame.original_end <= part.start);
+        for &Placed { header, start, original_end } in &self.frames[first..] {
+            let original_start = original_end - header.original.bytes;
+            if part.end <= original_start.max(part.start) {
+                break;
+            }
+            let mut span = Span(self.storage, start..self.size);
+            let mut reader = Reader::within(&mut span, self.budget.clone(), self.cpu);
+            reader.threads = self.threads;
+            let within =
+                part.start.saturating_sub(original_start)..part.end.min(original_end) - original_start;
+            Frame { reader: &mut reader, header }.extract(within, sink)?;
+        }
+        Ok(())
+    }
+}
