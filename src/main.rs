@@ -2,6 +2,7 @@
 
 mod cli;
 mod engine;
+mod faidx;
 mod fasta;
 mod filter;
 mod format;

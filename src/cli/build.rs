@@ -26,6 +26,8 @@ pub fn run<T>(
 ) -> Result<T> {
     let job = Job {
         recipe: options.recipe(),
+        filter: options.filter(),
+        layout: options.layout(),
         block_bytes: options.block_bytes(),
         threads: options.limits.threads(),
         temp_dir: options.limits.temp_dir(),

@@ -1,149 +1,190 @@
-//! A frame's header, and the checksums that cover every byte of it and of its body.
+//! The ways to read one frame.
 
-use std::hash::Hasher;
-use std::io::{self, Write};
+use std::io::Write;
+use std::ops::Range;
 
-use twox_hash::XxHash3_64;
+use super::contents::{Contents, Needs};
+use super::header::{CRC_BYTES, Checksummed, Header, Layout, PIECE_BYTES};
+use super::pieces::Pieces;
+use super::seekable::Walker;
+use super::{Error, Reader};
+use crate::grammar::{Expander, Grammar, Shape};
+use crate::memory::Budget;
 
-use super::Error;
-use crate::grammar::SymbolWidth;
+/// Of the time that restoring a compact frame takes.
+const LOADING_SHARE: f64 = 0.6;
+/// Walking to a byte of text takes about as long as loading this many bytes of a seekable body.
+const BODY_BYTES_PER_WALKED_BYTE: u64 = 16;
 
-pub const MAGIC: [u8; 4] = *b"\x89RP\n";
-pub const VERSION: u8 = 1;
-pub const HEADER_BYTES: usize = 35;
-pub const CRC_BYTES: usize = 4;
-/// The body is cut into pieces of this size, each followed by its checksum.
-pub const PIECE_BYTES: usize = 64 << 10;
-/// Bits in the length of a frame's original.
-pub const LENGTH_BITS: u32 = 40;
-
-/// What a frame restores.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Original {
-    pub bytes: u64,
-    /// XXH3-64.
-    pub checksum: u64,
+/// A frame whose header has been read. One of its methods must read or skip the body.
+#[must_use]
+pub struct Frame<'r, 's> {
+    pub(super) reader: &'r mut Reader<'s>,
+    pub header: Header,
 }
 
-/// Takes the length and the checksum of what passes through it.
-pub struct Checksummed<'a> {
-    sink: &'a mut dyn Write,
-    hash: XxHash3_64,
-    bytes: u64,
-    progress: &'a dyn Fn(u64),
-}
-
-impl<'a> Checksummed<'a> {
-    pub fn new(sink: &'a mut dyn Write, progress: &'a dyn Fn(u64)) -> Self {
-        Self { sink, hash: XxHash3_64::new(), bytes: 0, progress }
+impl<'s> Frame<'_, 's> {
+    /// Reports a share of this frame as done.
+    fn progress(&self) -> impl Fn(f64) + use<'s> {
+        let (progress, start, size) =
+            (self.reader.progress, self.reader.offset, self.header.sealed_body_bytes());
+        move |share| progress(start + (size as f64 * share) as u64)
     }
 
-    pub fn original(&self) -> Original {
-        Original { bytes: self.bytes, checksum: self.hash.finish() }
-    }
-}
-
-impl Write for Checksummed<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.hash.write(bytes);
-        self.bytes += bytes.len() as u64;
-        (self.progress)(self.bytes);
-        self.sink.write_all(bytes).map(|()| bytes.len())
+    fn loading_share(&self) -> f64 {
+        if self.header.layout == Layout::Compact { LOADING_SHARE } else { 0.0 }
     }
 
-    fn flush(&mut self) -> io::Result<()> {
-        self.sink.flush()
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Header {
-    /// The body is the original itself, and no grammar.
-    pub is_stored: bool,
-    pub symbol_width: SymbolWidth,
-    pub original: Original,
-    pub body_bytes: u64,
-}
-
-/// Whether a file that starts with these bytes is meant as a `.rp` file, even if its magic is damaged.
-pub fn is_rp(start: &[u8]) -> bool {
-    start.starts_with(&MAGIC) || matches!(Header::parse(start, 0), Err(Error::Damaged { .. }))
-}
-
-impl Header {
-    pub fn to_bytes(self) -> Vec<u8> {
-        let mut bytes = MAGIC.to_vec();
-        bytes.extend([VERSION, u8::from(!self.is_stored), self.symbol_width as u8]);
-        bytes.extend(
-            [self.original.bytes, self.body_bytes, self.original.checksum]
-                .into_iter()
-                .flat_map(u64::to_le_bytes),
-        );
-        bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
-        bytes
+    pub(super) fn budget(&self) -> Budget {
+        self.reader.budget.for_original(self.header.original.bytes)
     }
 
-    /// Reads the header at `offset` of a file from `bytes`, which are fewer than a header only at its end.
-    pub fn parse(bytes: &[u8], offset: u64) -> Result<Self, Error> {
-        let end = offset + bytes.len() as u64;
-        let has_magic = bytes.iter().zip(MAGIC).all(|(&byte, magic)| byte == magic);
-        let is_sealed = bytes.len() == HEADER_BYTES && {
-            let (fields, crc) = bytes[MAGIC.len()..].split_at(HEADER_BYTES - MAGIC.len() - CRC_BYTES);
-            crc32fast::hash(&[&MAGIC, fields].concat()).to_le_bytes() == crc
+    pub fn original_bytes(&self) -> u64 {
+        self.header.original.bytes
+    }
+
+    /// Whether the frame holds a grammar of its original. Any other frame is best read by [`Self::restore`].
+    pub fn has_grammar(&self) -> bool {
+        self.header.layout != Layout::Stored && !self.header.is_filtered
+    }
+
+    /// Writes all of the original, and checks it against its checksum.
+    pub fn restore(mut self, sink: &mut dyn Write) -> Result<(), Error> {
+        let (expected, progress, loading) = (self.header.original, self.progress(), self.loading_share());
+        let written = |bytes| progress(loading + (1.0 - loading) * bytes as f64 / expected.bytes as f64);
+        let mut sink = Checksummed::new(sink, &written);
+        match self.header.layout {
+            Layout::Stored => self.write_body(0..expected.bytes, &mut sink)?,
+            _ => self.load()?.write_all(&self.budget(), self.reader.threads, &mut sink)?,
+        }
+        sink.check(expected)
+    }
+
+    pub fn skip(self) -> Result<(), Error> {
+        self.reader.skip(self.header.sealed_body_bytes())
+    }
+
+    /// Writes a part of the original, which must lie within it. All of it is checked against its checksum.
+    pub fn extract(mut self, part: Range<u64>, sink: &mut dyn Write) -> Result<(), Error> {
+        let (header, budget) = (self.header, self.budget());
+        if part == (0..header.original.bytes) {
+            return self.restore(sink);
+        }
+        match (header.layout, self.reader.storage) {
+            (Layout::Stored, _) => return self.write_body(part, sink),
+            (Layout::Seekable, Some(storage)) => {
+                let mut pieces = Pieces::new(storage, header, self.reader.offset);
+                let is_short = (part.end - part.start) * BODY_BYTES_PER_WALKED_BYTE <= header.body_bytes;
+                if is_short || Needs::of(&header, pieces.piece(0)?)?.bytes > budget.free() {
+                    Walker::new(pieces, budget)?.write(part, sink)?;
+                    return self.skip();
+                }
+            }
+            _ => {}
+        }
+        self.load()?.write_part(part, &budget, sink)
+    }
+
+    /// Hands over the original as grammars, each with the shape that it was made in. A stored frame comes
+    /// piece by piece, and a filtered one is refused. `extra_bytes` is the memory that `visit` needs.
+    pub fn with_grammars(
+        self,
+        extra_bytes: impl Fn(&Grammar) -> usize,
+        visit: impl FnMut(&mut Expander, Shape) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        if self.header.is_filtered {
+            Err(Error::Filtered)
+        } else {
+            self.with_text_grammars(extra_bytes, visit)
+        }
+    }
+
+    /// The same, but a filtered frame gives the grammar of the text that the filter left.
+    pub fn with_text_grammars(
+        mut self,
+        extra_bytes: impl Fn(&Grammar) -> usize,
+        mut visit: impl FnMut(&mut Expander, Shape) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let (header, budget, progress) = (self.header, self.budget(), self.progress());
+        let mut visit = |contents: Contents| {
+            let shape = contents.shape.unwrap_or_else(|| Shape::of(&contents.grammar));
+            visit(&mut contents.expander(&budget, extra_bytes(&contents.grammar))?.0, shape)
         };
-        match (has_magic, is_sealed) {
-            (true, true) => {}
-            (true, false) if bytes.len() < HEADER_BYTES => return Err(Error::Truncated { at: end }),
-            (true, false) | (false, true) => return Err(Error::Damaged { from: offset, to: end - 1 }),
-            (false, false) if offset > 0 => return Err(Error::TrailingJunk { at: offset }),
-            (false, false) => return Err(other_format(bytes)),
+        if header.layout != Layout::Stored {
+            return visit(self.load()?);
         }
-        if bytes[4] > VERSION {
-            return Err(Error::Newer { found: bytes[4] });
-        }
-        let number =
-            |at: usize| bytes[at..at + 8].iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte));
-        let symbol_width = SymbolWidth::from_bytes(bytes[6]).filter(|_| bytes[4] == VERSION && bytes[5] <= 1);
-        let header = Self {
-            is_stored: bytes[5] == 0,
-            symbol_width: symbol_width.ok_or(Error::Invalid("its header has an unknown field"))?,
-            original: Original { bytes: number(7), checksum: number(23) },
-            body_bytes: number(15),
-        };
-        if (header.original.bytes | header.body_bytes) >> LENGTH_BITS != 0 {
-            return Err(Error::Invalid("a length is over the format's limit"));
-        }
-        if header.is_stored && header.body_bytes != header.original.bytes {
-            return Err(Error::Invalid("its contents differ from the stated length"));
-        }
-        Ok(header)
+        self.for_each_piece(0..header.body_bytes, |start, piece| {
+            progress(start as f64 / header.body_bytes as f64);
+            let original = super::Original { bytes: piece.len() as u64, ..header.original };
+            visit(Contents::unfiltered(Grammar::literal(piece, header.symbol_width), original))
+        })
     }
 
-    /// The size of the body with its checksums.
-    pub fn sealed_body_bytes(&self) -> u64 {
-        self.body_bytes + self.body_bytes.div_ceil(PIECE_BYTES as u64) * CRC_BYTES as u64
+    /// Skims the frame for the memory that it needs.
+    pub(super) fn needs(mut self) -> Result<Needs, Error> {
+        let mut start = Vec::new();
+        self.write_body(0..self.header.body_bytes.min(self.header.piece_bytes() as u64), &mut start)?;
+        Needs::of(&self.header, &start)
     }
 
-    /// It depends on the frame and the index, so that a piece in the wrong place is found out.
-    pub fn piece_crc(&self, index: u64, piece: &[u8]) -> [u8; CRC_BYTES] {
-        let mut crc = crc32fast::Hasher::new();
-        crc.update(&self.original.checksum.to_le_bytes());
-        crc.update(&index.to_le_bytes());
-        crc.update(piece);
-        crc.finalize().to_le_bytes()
+    /// Loads a frame that is not stored.
+    pub(super) fn load(&mut self) -> Result<Contents, Error> {
+        let (progress, loading, mut body) = (self.progress(), self.loading_share(), Vec::new());
+        self.read_body(&mut body)?;
+        let resources = (self.reader.threads, self.reader.cpu);
+        Contents::decode(&self.header, body, &self.budget(), resources, &|share| progress(loading * share))
     }
-}
 
-fn other_format(start: &[u8]) -> Error {
-    let known: [(&[u8], _); 5] = [
-        (b"\x1F\x8B", "gzip"),
-        (b"\xFD7zXZ\0", "xz"),
-        (b"\x28\xB5\x2F\xFD", "zstd"),
-        (b"BZh", "bzip2"),
-        (b"\x04\x22\x4D\x18", "lz4"),
-    ];
-    known
-        .into_iter()
-        .find(|(magic, _)| start.starts_with(magic))
-        .map_or(Error::Foreign, |(_, name)| Error::OtherCompressor(name))
+    /// After an error, `body` has the pieces before it, if they fit the memory.
+    pub(super) fn read_body(&mut self, body: &mut Vec<u8>) -> Result<(), Error> {
+        let (header, budget) = (self.header, self.budget());
+        let body_bytes = header.body_bytes as usize;
+        let fits = budget.require(2 * body_bytes).is_ok() && body.try_reserve_exact(body_bytes).is_ok();
+        // Read even when it is too large, because damage is the likelier cause and the better message.
+        self.for_each_piece(0..header.body_bytes, |start, piece| {
+            if fits || start == 0 {
+                body.extend_from_slice(piece);
+            }
+            Ok(())
+        })?;
+        if fits {
+            Ok(())
+        } else {
+            Err(budget.shortfall(Needs::of(&header, body)?.bytes.max(2 * body_bytes)).into())
+        }
+    }
+
+    pub(super) fn write_body(&mut self, part: Range<u64>, sink: &mut dyn Write) -> Result<(), Error> {
+        self.for_each_piece(part.clone(), |start, piece| {
+            let within = |position: u64| position.saturating_sub(start).min(piece.len() as u64) as usize;
+            sink.write_all(&piece[within(part.start)..within(part.end)]).map_err(Error::Write)
+        })
+    }
+
+    /// Checks and visits the pieces that hold `part` of the body, and skips the others.
+    fn for_each_piece(
+        &mut self,
+        part: Range<u64>,
+        mut visit: impl FnMut(u64, &[u8]) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let (reader, header) = (&mut *self.reader, &self.header);
+        let (piece_bytes, end) = (header.piece_bytes() as u64, reader.offset + header.sealed_body_bytes());
+        let stride = piece_bytes + CRC_BYTES as u64;
+        let (mut index, last, mut batch) =
+            (part.start / piece_bytes, part.end.div_ceil(piece_bytes), Vec::new());
+        reader.skip(index * stride)?;
+        while index < last {
+            // Small pieces are read several at a time.
+            let count = (last - index).min(PIECE_BYTES as u64 / piece_bytes);
+            let (from, wanted) = (reader.offset, (count * stride).min(end - reader.offset) as usize);
+            let read = reader.read(wanted, &mut batch)?;
+            for start in (0..wanted).step_by(stride as usize) {
+                let sealed = batch.get(start..wanted.min(start + stride as usize));
+                let sealed = sealed.ok_or(Error::Truncated { at: from + read as u64 })?;
+                visit(index * piece_bytes, header.unseal(index, sealed, from + start as u64)?)?;
+                index += 1;
+            }
+        }
+        reader.skip(end - reader.offset)
+    }
 }

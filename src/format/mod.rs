@@ -1,19 +1,33 @@
 //! The `.rp` file, which `docs/format.md` specifies, and the formats of other tools.
 
+mod contents;
 pub mod foreign;
 mod frame;
+mod header;
 mod model;
+mod pieces;
+mod random_access;
 mod reader;
-#[cfg(test)]
-mod tests;
+mod repack;
+mod restore;
+mod salvage;
+mod seal;
+mod seekable;
 mod writer;
 
 use std::io;
 
+use crate::fasta::NotFasta;
+use crate::filter::Malformed;
 use crate::memory::Shortfall;
-pub use frame::{Checksummed, HEADER_BYTES, LENGTH_BITS, Original, is_rp};
+pub use contents::Contents;
+pub use frame::Frame;
+pub use header::{Checksummed, HEADER_BYTES, Header, LENGTH_BITS, Layout, Original, is_rp};
+pub use pieces::Storage;
+pub use random_access::RandomAccess;
 pub use reader::{Reader, Source};
-pub use writer::{Room, WriteError, most_encoder_bytes, write_frame};
+pub use salvage::Loss;
+pub use writer::{Resources, WriteError, most_encoder_bytes, write_frame};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -21,6 +35,9 @@ pub enum Error {
     Read(io::Error),
     #[error(transparent)]
     Write(io::Error),
+    /// Of a temporary file.
+    #[error(transparent)]
+    Storage(io::Error),
     #[error("the file is empty, so it is truncated or not a .rp file")]
     Empty,
     #[error("the file is truncated: it ends after {at} bytes")]
@@ -33,7 +50,7 @@ pub enum Error {
     TrailingJunk { at: u64 },
     #[error(
         "the file has format version {found}, which is newer than this repair's {}; upgrade repair",
-        frame::VERSION
+        header::VERSION
     )]
     Newer { found: u8 },
     #[error("not a .rp file: it is in {0} format, so try `{0} -d`")]
@@ -44,4 +61,25 @@ pub enum Error {
     Invalid(&'static str),
     #[error(transparent)]
     OverCap(#[from] Shortfall),
+    #[error("the frame is filtered, so it holds no grammar of its original")]
+    Filtered,
+    #[error(transparent)]
+    NotFasta(NotFasta),
+}
+
+impl Error {
+    /// Whether [`Reader::salvage`] may get more out of the file.
+    pub fn is_damage(&self) -> bool {
+        matches!(self, Self::Truncated { .. } | Self::Damaged { .. } | Self::TrailingJunk { .. })
+    }
+
+    /// This error, where the sink was a temporary file.
+    pub fn of_storage(self) -> Self {
+        if let Self::Write(error) = self { Self::Storage(error) } else { self }
+    }
+
+    /// Names the failure of a sink that may restore formatting before it writes.
+    fn of_sink(error: io::Error) -> Self {
+        error.downcast().map_or_else(Self::Write, |Malformed| Self::Invalid("its formatting is malformed"))
+    }
 }

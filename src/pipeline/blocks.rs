@@ -31,13 +31,17 @@ impl Job<'_> {
     ) -> Result<(), Error> {
         let (len, most_workers) = (source.len(), if self.budget.is_minimal() { 1 } else { self.threads });
         let (workers, room) = policy::block_workers(room, block as usize, most_workers);
-        let share =
-            || Share { budget: self.budget.part(room), threads: self.threads / workers, progress: None };
+        let share = |continues| Share {
+            continues,
+            budget: self.budget.part(room),
+            threads: self.threads / workers,
+            progress: None,
+        };
         if workers == 1 {
             for done in (1..).map(|blocks| block.saturating_mul(blocks)) {
                 collect(self.run_one(
                     engine::Input::Stream(&mut source.take(block)),
-                    &share(),
+                    &share(done > block),
                     sink,
                     make,
                 )?);
@@ -53,7 +57,7 @@ impl Job<'_> {
             (Sequencer::default(), Mutex::new((source, 0)), Mutex::new((sink, collect, 0)));
         let work = || loop {
             let (mut bytes, mut frame) = (Vec::new(), Vec::new());
-            let ticket = {
+            let (ticket, continues) = {
                 let (source, blocks) = &mut *lock(&reading);
                 // Empty input still gets its one frame.
                 if sequencer.is_broken()
@@ -62,9 +66,10 @@ impl Job<'_> {
                     return Ok(());
                 }
                 *blocks += 1;
-                sequencer.ticket()
+                (sequencer.ticket(), *blocks > 1)
             };
-            let made = self.run_one(engine::Input::Stream(&mut &bytes[..]), &share(), &mut frame, make)?;
+            let made =
+                self.run_one(engine::Input::Stream(&mut &bytes[..]), &share(continues), &mut frame, make)?;
             ticket.in_order(|| {
                 let (sink, collect, done) = &mut *lock(&writing);
                 sink.write_all(&frame).and_then(|()| sink.flush()).map_err(Error::output)?;

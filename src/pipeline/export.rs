@@ -1,9 +1,10 @@
 //! Collecting the grammars of all blocks or frames, which are held until they are joined.
 
-use std::io;
+use std::io::{self, Seek};
 
 use super::{Error, Job, Make, Source};
-use crate::format::{self, Reader};
+use crate::engine::{self, Recipe, Resources};
+use crate::format::{self, Frame, Reader, WriteError};
 use crate::grammar::{self, Grammar};
 use crate::memory::{Lease, policy};
 
@@ -18,18 +19,24 @@ impl Parts {
 }
 
 impl Job<'_> {
-    /// The grammars of a plain input, with their rules in the order made.
-    pub fn grammars(&self, source: &mut dyn Source) -> Result<Parts, Error> {
+    /// The grammars of a plain input, with their rules in the order made. It is never filtered.
+    pub fn grammars(mut self, source: &mut dyn Source) -> Result<Parts, Error> {
+        self.filter = None;
         let (len, mut parts) = (source.len(), Vec::new());
         let result = if let Some(block) = self.block_for(len) {
             let room = self.room_for_blocks(len);
             let kept = self.budget.part(policy::for_kept_grammars(room));
-            let keep: Make<_> = &|built, _| Ok((kept.lease(built.grammar.join_bytes())?, built.grammar));
+            let keep: Make<_> =
+                &|built, _| Ok((kept.lease(built.contents.grammar.join_bytes())?, built.contents.grammar));
             let collect = &mut |(lease, grammar)| parts.push((grammar, lease));
             self.run_blocks(source, block, room - kept.free(), &mut io::sink(), keep, collect)
         } else {
-            let keep: Make<_> =
-                &|built, _| Ok((built.room.budget.lease(built.grammar.export_bytes())?, built.grammar));
+            let keep: Make<_> = &|built, _| {
+                Ok((
+                    built.resources.budget.lease(built.contents.grammar.export_bytes())?,
+                    built.contents.grammar,
+                ))
+            };
             self.run_whole(source, &mut io::sink(), keep).map(|(lease, grammar)| parts.push((grammar, lease)))
         };
         result.map(|()| Parts(parts)).map_err(|error| self.for_any_block(error, len, true))
@@ -39,11 +46,41 @@ impl Job<'_> {
 /// The grammars of a `.rp` file.
 pub fn stored_grammars(reader: &mut Reader) -> Result<Parts, format::Error> {
     let (mut parts, budget) = (Vec::new(), reader.budget().clone());
+    let resources = Resources::new(budget.clone(), reader.threads, reader.temp_dir.clone());
     while let Some(frame) = reader.next_frame()? {
+        if frame.header.is_filtered {
+            let grammar = rebuild(frame, &resources)?;
+            let lease = budget.lease(grammar.join_bytes())?;
+            parts.push((grammar, lease));
+            continue;
+        }
         frame.with_grammars(Grammar::join_bytes, |expander, _| {
             parts.push((expander.grammar().clone(), budget.lease(expander.grammar().join_bytes())?));
             Ok(())
         })?;
     }
     Ok(Parts(parts))
+}
+
+/// A filtered frame holds no grammar of its original, so the engine makes one from a temporary file.
+fn rebuild(frame: Frame, resources: &Resources) -> Result<Grammar, format::Error> {
+    let (len, symbol_width) = (frame.original_bytes(), frame.header.symbol_width);
+    let mut file = tempfile::tempfile_in(&resources.temp_dir).map_err(format::Error::Storage)?;
+    frame.restore(&mut file).map_err(format::Error::of_storage)?;
+    file.rewind().map_err(format::Error::Storage)?;
+    let (recipe, budget) = (Recipe { symbol_width, ..Recipe::default() }, resources.budget.for_original(len));
+    let built = match budget.require(policy::LEAST_ROOM) {
+        Ok(_) => {
+            let resources = Resources::new(budget, resources.threads, resources.temp_dir.clone());
+            engine::build(engine::Input::File(file, len), &recipe, &resources, &())
+        }
+        Err(_) => Err(engine::Error::over_cap_for(len, &recipe)),
+    };
+    built.map(|outcome| outcome.grammar).map_err(|error| match error.into() {
+        Error::Write(WriteError::OverCap(shortfall)) => resources.budget.shortfall(shortfall.needed).into(),
+        Error::Engine(engine::Error::Storage(error) | engine::Error::Input(error)) => {
+            format::Error::Storage(error)
+        }
+        error => format::Error::Read(io::Error::other(error)),
+    })
 }

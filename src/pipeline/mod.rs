@@ -2,6 +2,7 @@
 
 mod blocks;
 mod export;
+mod filtering;
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -9,13 +10,14 @@ use std::path::PathBuf;
 use std::sync::Mutex;
 
 use crate::engine::{self, Observer, Recipe, Resources, Round};
-use crate::format::{self, Original, Room, WriteError};
-use crate::grammar::Grammar;
+use crate::filter::Filter;
+use crate::format::{self, Contents, Layout, Original, WriteError};
 use crate::memory::policy::LEAST_ROOM;
 use crate::memory::{Budget, Shortfall};
 use crate::parallel::{into_inner, lock};
 use crate::text::kernels::Cpu;
 pub use export::stored_grammars;
+use filtering::Filtering;
 
 /// A file or a stream to compress.
 pub trait Source: format::Source + Send {
@@ -36,6 +38,8 @@ pub trait Progress: Observer {
 
 pub struct Job<'a> {
     pub recipe: Recipe,
+    pub filter: Option<Filter>,
+    pub layout: Layout,
     pub block_bytes: Option<u64>,
     pub threads: usize,
     pub temp_dir: PathBuf,
@@ -47,11 +51,10 @@ pub struct Job<'a> {
 
 /// One grammar, with all that is needed to write its frame.
 pub struct Built<'a> {
-    pub grammar: Grammar,
-    pub original: Original,
+    pub contents: Contents,
     pub peak_workspace_bytes: usize,
     pub rounds: Vec<Round>,
-    pub room: Room<'a>,
+    pub resources: format::Resources<'a>,
 }
 
 /// What to do with each grammar. It may write to the sink, and runs on any thread.
@@ -88,6 +91,8 @@ struct Share<'a> {
     budget: Budget,
     threads: usize,
     progress: Option<&'a dyn Progress>,
+    /// Whether its input is a block after the first.
+    continues: bool,
 }
 
 impl Job<'_> {
@@ -98,10 +103,9 @@ impl Job<'_> {
         sink: &mut (dyn Write + Send),
         mut written: impl FnMut(Original, u64) + Send,
     ) -> Result<(), Error> {
-        let write: Make<_> = &|built, sink| {
-            Ok((built.original, format::write_frame(built.grammar, built.original, &built.room, sink)?))
-        };
-        self.run(source, sink, write, |(original, size)| written(original, size))
+        let write: Make<_> =
+            &|built, sink| format::write_frame(built.contents, self.layout, &built.resources, sink);
+        self.run(source, sink, write, |header| written(header.original, header.frame_bytes()))
     }
 
     /// Builds the grammar of each block, or of the whole input. `collect` gets the results in order.
@@ -124,7 +128,7 @@ impl Job<'_> {
 
     fn run_whole<T>(&self, source: &mut dyn Source, sink: &mut dyn Write, make: Make<T>) -> Result<T, Error> {
         let budget = source.len().map_or_else(|| self.budget.clone(), |len| self.budget.for_original(len));
-        let share = Share { budget, threads: self.threads, progress: Some(self.progress) };
+        let share = Share { budget, threads: self.threads, progress: Some(self.progress), continues: false };
         let Some((file, len)) = source.whole_file().map_err(Error::input)? else {
             return self.run_one(engine::Input::Stream(source), &share, sink, make);
         };
@@ -157,17 +161,23 @@ impl Job<'_> {
         let rounds = self.keeps_rounds.then(Mutex::default);
         let observer = Recorder { progress: share.progress.map_or(&(), |progress| progress), rounds };
         let resources = Resources::new(share.budget.clone(), share.threads, self.temp_dir.clone());
-        let outcome = engine::build(input, &self.recipe, &resources, &observer)?;
-        let budget = share.budget.for_original(outcome.original_bytes);
+        let filtering = Filtering {
+            filter: self.filter,
+            continues: share.continues,
+            budget: &share.budget,
+            temp_dir: &self.temp_dir,
+        };
+        let (contents, peak_workspace_bytes) =
+            filtering.run(input, |text| engine::build(text, &self.recipe, &resources, &observer))?;
+        let budget = share.budget.for_original(contents.original.bytes);
         if budget.free() < LEAST_ROOM {
-            return Err(engine::Error::over_cap_for(outcome.original_bytes, &self.recipe).into());
+            return Err(engine::Error::over_cap_for(contents.original.bytes, &self.recipe).into());
         }
         let built = Built {
-            grammar: outcome.grammar,
-            original: Original { bytes: outcome.original_bytes, checksum: outcome.checksum },
-            peak_workspace_bytes: outcome.peak_workspace_bytes,
+            contents,
+            peak_workspace_bytes,
             rounds: observer.rounds.map(into_inner).unwrap_or_default(),
-            room: Room {
+            resources: format::Resources {
                 budget,
                 temp_dir: &self.temp_dir,
                 threads: share.threads,

@@ -1,16 +1,34 @@
 //! The options that decide the grammar.
 
-use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, ValueEnum};
 
 use super::Limits;
 use crate::cli::memory::parse_size;
 use crate::engine::{Recipe, Variant};
+use crate::filter::Filter;
+use crate::format::Layout;
 use crate::grammar::SymbolWidth;
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum FilterChoice {
+    /// On FASTA, where it pays; none with --symbol-width 2|4, --separator, --max-rules or --min-frequency
+    Auto,
+    /// On everything that could be a FASTA record
+    Fasta,
+    /// Make the grammar of the bytes as they are
+    None,
+}
 
 #[derive(Args)]
 #[command(next_help_heading = "Grammar (the output changes)")]
 pub struct Build {
+    /// Take line wrapping, strand and case out of sequences first, and put them back when restoring
+    #[arg(long, value_enum, default_value = "auto")]
+    filter: FilterChoice,
+    /// Write a larger file that extract, faidx and grep read without decoding it first
+    #[arg(long)]
+    seekable: bool,
     /// Re-Pair, or MR-Re-Pair, whose rules are maximal repeats
     #[arg(long, default_value = "repair", value_parser = PossibleValuesParser::new(["repair", "mr"])
         .map(|name| if name == "mr" { Variant::MaximalRepeats } else { Variant::RePair }))]
@@ -21,9 +39,9 @@ pub struct Build {
     /// Stop after this many rules
     #[arg(long, value_name = "N")]
     max_rules: Option<usize>,
-    /// Stop when no pair occurs this often
-    #[arg(long, value_name = "N", default_value_t = 2, value_parser = clap::value_parser!(u64).range(2..))]
-    min_frequency: u64,
+    /// Stop when no pair occurs this often [default: 2]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(2..))]
+    min_frequency: Option<u64>,
     /// A symbol value that no rule may contain, such as 10 or 0x0a for a newline; repeatable
     #[arg(long, value_name = "SYMBOL", value_parser = parse_symbol)]
     separator: Vec<u32>,
@@ -45,10 +63,39 @@ impl Build {
             variant: self.variant,
             symbol_width: self.symbol_width,
             max_rules: self.max_rules.unwrap_or(usize::MAX),
-            min_frequency: self.min_frequency,
+            min_frequency: self.min_frequency.unwrap_or(Recipe::default().min_frequency),
             separators: self.separator.clone(),
             keeps_sequence: true,
         }
+    }
+
+    /// Whether the options ask for a grammar of certain symbols or rules, which a filter would spoil.
+    fn restricts_grammar(&self) -> bool {
+        self.symbol_width != SymbolWidth::One
+            || !self.separator.is_empty()
+            || self.max_rules.is_some()
+            || self.min_frequency.is_some()
+    }
+
+    /// Whether any option asks for other output than the default.
+    pub fn changes_output(&self) -> bool {
+        self.restricts_grammar()
+            || !matches!(self.variant, Variant::RePair)
+            || self.block_size.is_some()
+            || self.filter != FilterChoice::Auto
+            || self.seekable
+    }
+
+    pub fn filter(&self) -> Option<Filter> {
+        match self.filter {
+            FilterChoice::Auto => (!self.restricts_grammar()).then_some(Filter::Auto),
+            FilterChoice::Fasta => Some(Filter::Fasta),
+            FilterChoice::None => None,
+        }
+    }
+
+    pub fn layout(&self) -> Layout {
+        if self.seekable { Layout::Seekable } else { Layout::Compact }
     }
 
     /// In whole symbols.

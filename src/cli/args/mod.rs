@@ -62,6 +62,7 @@ pub enum Command {
     Test(Test),
     Extract(Extract),
     Grep(Grep),
+    #[command(mut_arg("filter", |arg| arg.hide(true)), mut_arg("seekable", |arg| arg.hide(true)))]
     Export(Export),
     Import(Import),
     /// Print the completion script for a shell

@@ -15,11 +15,7 @@ pub fn run(options: &Extract) -> Result<()> {
         while let Some(frame) = reader.next_frame()? {
             let len = frame.original_bytes();
             let part = start.saturating_sub(position).min(len)..end.saturating_sub(position).min(len);
-            match part {
-                _ if part.is_empty() => frame.skip()?,
-                _ if part == (0..len) => frame.restore(&mut output)?,
-                _ => frame.extract(part, &mut output)?,
-            }
+            if part.is_empty() { frame.skip() } else { frame.extract(part, &mut output) }?;
             position = position.saturating_add(len);
             if position >= end {
                 break;

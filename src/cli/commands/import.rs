@@ -11,7 +11,7 @@ use crate::cli::messages::{self, name_of};
 use crate::cli::output::{Closing, Output};
 use crate::cli::progress::Progress;
 use crate::format::foreign::{self, Terminals};
-use crate::format::{self, Checksummed, LENGTH_BITS, Room, WriteError};
+use crate::format::{self, Checksummed, Contents, LENGTH_BITS, Layout, Resources, WriteError};
 use crate::grammar::Expander;
 use crate::memory::Budget;
 use crate::text::kernels::Cpu;
@@ -61,22 +61,24 @@ pub fn run(options: &Import) -> Result<()> {
     drop(expander);
 
     let (temp_dir, show) = (options.limits.temp_dir(), |share| progress.show_share(0.5 + 0.5 * share));
-    let room = Room {
+    let resources = Resources {
         budget: budget.for_original(total),
         temp_dir: &temp_dir,
         threads: options.limits.threads(),
         cpu: Cpu::detect(),
         progress: &show,
     };
-    let size =
-        format::write_frame(grammar, text.original(), &room, &mut output).map_err(|error| match error {
+    let contents = Contents::unfiltered(grammar, text.original());
+    let header = format::write_frame(contents, Layout::Compact, &resources, &mut output).map_err(
+        |error| match error {
             WriteError::Output(error) => anyhow!(error).context(output.name.clone()),
             WriteError::Storage(error) => storage_error(&temp_dir, &error).context(name.clone()),
             WriteError::OverCap(_) => too_little(),
             WriteError::TooLarge => anyhow!(error).context(name.clone()),
-        })?;
+        },
+    )?;
     output.close(Closing::default())?;
-    messages::summarise(options.talk, &name, total, size);
+    messages::summarise(options.talk, &name, total, header.frame_bytes());
     Ok(())
 }
 

@@ -13,13 +13,14 @@ mod transfer;
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, anyhow};
+use anyhow::{Context, Result, anyhow};
 
 use super::args::{Command, Limits};
+use super::build::storage_error;
 use super::input::Input;
 use super::memory::too_little;
 use super::progress::Progress;
-use crate::format::{self, Reader};
+use crate::format::{self, Reader, Storage};
 use crate::memory::Budget;
 use crate::text::kernels::Cpu;
 use files::for_each_file;
@@ -76,10 +77,17 @@ fn read_rp_keeping<T>(
 ) -> Result<T> {
     let (budget, len) = (Budget::under(limits.memory), input.len());
     let progress = Progress::new(&input.name, shows_progress);
-    let result =
-        work(&mut Reader::new(input, budget.clone(), &|done| progress.show_bytes(done, len), Cpu::detect()));
+    let (file, show) =
+        (input.whole_file().context(input.name.clone())?, |done| progress.show_bytes(done, len));
+    let mut reader = Reader::new(input, budget.clone(), &show, Cpu::detect());
+    (reader.threads, reader.temp_dir) = (limits.threads(), limits.temp_dir());
+    reader.storage = file.as_ref().map(|(file, _)| file as &dyn Storage);
+    let result = work(&mut reader);
     result.map_err(|error| match error {
         format::Error::Write(error) => anyhow!(error).context(sink_name.to_owned()),
+        format::Error::Storage(error) => {
+            storage_error(&limits.temp_dir(), &error).context(input.name.clone())
+        }
         format::Error::OverCap(shortfall) => {
             // Later frames may need more than this one.
             let rewound = input.rewind();

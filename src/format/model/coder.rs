@@ -135,6 +135,12 @@ impl<'a> Decoder<'a> {
         self.bytes.len() - self.forgotten.saturating_sub(STEP)
     }
 
+    /// Whether the decoder has taken in more bytes than there are.
+    #[inline(always)]
+    pub fn is_past_end(&self) -> bool {
+        self.position > self.bytes.len()
+    }
+
     pub fn share_read(&self) -> f64 {
         self.position as f64 / self.position.max(self.bytes.len()) as f64
     }

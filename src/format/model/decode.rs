@@ -5,8 +5,8 @@ use super::prefix::PrefixModel;
 use super::state::{Kind, OpenRule};
 use super::{Jump, Match, Model, Preamble, Terminal};
 use crate::format::Error;
-use crate::grammar::{Grammar, Rules, Shape, SymbolWidth};
-use crate::memory::Shortfall;
+use crate::grammar::{Grammar, Rules, SymbolWidth};
+use crate::memory::Budget;
 use crate::text::kernels::Cpu;
 use crate::text::{Packed, Symbol, packed_bytes, width_for};
 
@@ -27,53 +27,63 @@ pub fn survey(mut start: &[u8], body_bytes: usize) -> Result<(Preamble, usize), 
     Ok((preamble, bytes))
 }
 
-/// Returns the stored grammar, and the shape of the one that it was made from.
+/// A body, of which the range-coded part is still to be read.
+pub struct Coded {
+    pub body: Vec<u8>,
+    pub start: usize,
+    /// If not, the body's end is lost, and it gives as much of the text as it can.
+    pub is_whole: bool,
+}
+
+/// Returns the stored grammar, without its trailing bytes.
 pub fn decode(
-    mut body: Vec<u8>,
+    preamble: &Preamble,
+    Coded { mut body, start, is_whole }: Coded,
     symbol_width: SymbolWidth,
-    trailing: usize,
     cpu: Cpu,
-    memory: usize,
+    budget: &Budget,
     progress: &dyn Fn(f64),
-) -> Result<(Grammar, Shape), Error> {
-    let mut rest = &body[..];
-    let preamble = Preamble::read(&mut rest, body.len())?;
-    let (trailing, coded) =
-        rest.split_at_checked(trailing).ok_or(Error::Invalid("the last bytes are missing"))?;
-    let (width, coded_start) = (width_for(preamble.symbols()), body.len() - coded.len());
-    let over_cap = Error::OverCap(Shortfall { needed: most_bytes(&preamble, body.len()) });
+) -> Result<Grammar, Error> {
+    let width = width_for(preamble.symbols());
+    let over_cap = Error::OverCap(budget.shortfall(most_bytes(preamble, body.len())));
     let at_first = body.len() + size_of::<u32>() * preamble.terminals;
-    let Some(spare) = memory.checked_sub(Model::heap_bytes(&preamble).0).filter(|&spare| spare >= at_first)
+    let Some(spare) = budget.require(Model::heap_bytes(preamble).0).ok().filter(|&spare| spare >= at_first)
     else {
         return Err(over_cap);
     };
 
     let mut loader = Loader {
-        model: Model::new(&preamble),
-        prefixes: PrefixModel::new(&preamble),
+        model: Model::new(preamble),
+        prefixes: PrefixModel::new(preamble),
         grammar: Grammar {
             symbol_width,
             alphabet: Vec::with_capacity(preamble.terminals),
             rules: Rules::of_any_length(),
             sequence: Packed::with_capacity(0, width),
-            trailing: trailing.to_vec(),
+            trailing: Vec::new(),
         },
         open_symbols: Vec::new(),
         starts: Vec::new(),
         rules_left: preamble.rules,
         uses_left: preamble.references as u32,
         spare,
+        is_whole,
     };
     loader.grammar.rules.reserve(0, 0, width);
-    let mut coder = Decoder::new(&mut body[coded_start..]);
+    let mut coder = Decoder::new(&mut body[start..]);
     loader.terminals(&mut coder, preamble.terminals).ok_or(Error::Invalid("its alphabet is out of range"))?;
     let ending = cpu.run(
         #[inline(always)]
         || loader.tokens(coder, progress),
     );
     match ending {
-        Some(Ending::Complete) => Ok((loader.grammar, preamble.shape)),
+        Some(Ending::Complete) => Ok(loader.grammar),
         Some(Ending::OverCap) => Err(over_cap),
+        None if !is_whole => {
+            // The text of the rules that are still open follows that of the sequence.
+            loader.open_symbols.iter().for_each(|&symbol| loader.grammar.sequence.push(symbol));
+            Ok(loader.grammar)
+        }
         None => Err(Error::Invalid("its rules do not match its counts")),
     }
 }
@@ -94,6 +104,7 @@ struct Loader {
     rules_left: usize,
     uses_left: u32,
     spare: usize,
+    is_whole: bool,
 }
 
 impl Loader {
@@ -152,7 +163,8 @@ impl Loader {
                         return is_used_up.then_some(Ending::Complete);
                     }
                 },
-                _ => self.reference(coder, kind)?,
+                // Only a reference adds text, so only that must not be made up of missing bytes.
+                _ => self.reference(coder, kind).filter(|_| self.is_whole || !coder.is_past_end())?,
             };
             if self.starts.is_empty() {
                 self.grammar.sequence.push(symbol);

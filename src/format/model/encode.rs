@@ -37,20 +37,21 @@ pub enum Stop {
     Storage(io::Error),
 }
 
-/// Writes the body and returns its size.
+/// Writes the body, with `plain` after its preamble, and returns its size.
 pub fn encode(
     plan: Plan,
+    mut plain: Vec<u8>,
     tokens: Tokens,
     limits: Limits,
     cpu: Cpu,
     progress: &dyn Fn(f64),
     body: &mut (dyn Write + Send),
 ) -> Result<u64, Stop> {
-    let front = [plan.preamble.to_bytes(), plan.trailing.clone()].concat();
-    body.write_all(&front).map_err(Stop::Storage)?;
+    plain.splice(..0, plan.preamble.to_bytes());
+    body.write_all(&plain).map_err(Stop::Storage)?;
     let mut model = Model::new(&plan.preamble);
     let (mut prefixes, mut coder) = (PrefixModel::new(&plan.preamble), Encoder::new());
-    let mut size = front.len() as u64;
+    let mut size = plain.len() as u64;
     let within_limit = |size| if size < limits.body_bytes { Ok(size) } else { Err(Stop::TooLong) };
     let mut is_complete = false;
     parallel::pipeline(

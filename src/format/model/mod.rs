@@ -19,11 +19,11 @@ mod prefix;
 mod state;
 mod tokens;
 
-pub use decode::{decode, survey};
+pub use decode::{Coded, decode, survey};
 pub use encode::{Limits, Stop, encode, encoder_bytes};
 pub use plan::Plan;
 pub use preamble::Preamble;
-pub use tokens::Tokens;
+pub use tokens::{Tokens, stored_grammar};
 
 use crate::text::Symbol;
 use coder::Coder;

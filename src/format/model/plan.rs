@@ -21,7 +21,6 @@ pub struct Plan {
     /// The values that occur, and those that get a code of their own, both ascending.
     pub(super) terminals: Vec<u32>,
     pub(super) common: Vec<u32>,
-    pub(super) trailing: Vec<u8>,
 }
 
 impl Plan {
@@ -56,16 +55,7 @@ impl Plan {
             ring_bits,
             shape,
         };
-        let trailing = grammar.trailing.clone();
-        preamble.is_within_limits().then_some(Self {
-            preamble,
-            kept,
-            kept_before,
-            uses,
-            terminals,
-            common,
-            trailing,
-        })
+        preamble.is_within_limits().then_some(Self { preamble, kept, kept_before, uses, terminals, common })
     }
 
     pub fn heap_bytes(&self) -> usize {

@@ -6,7 +6,7 @@ use bitvec::prelude::*;
 
 use super::plan::Plan;
 use super::preamble::Preamble;
-use crate::grammar::Grammar;
+use crate::grammar::{Grammar, Rules};
 use crate::text::kernels::Cpu;
 use crate::text::{Packed, Symbol, packed_bytes, width_for};
 
@@ -87,4 +87,36 @@ impl Tokens {
         );
         Self(tokens)
     }
+}
+
+/// The grammar as a frame stores it: no rule is used only once, and all are in the order of their first use.
+pub fn stored_grammar(grammar: Grammar, plan: Plan, cpu: Cpu) -> Grammar {
+    let Tokens(tokens) = Tokens::new(&grammar, &plan, cpu);
+    let (symbol_width, trailing) = (grammar.symbol_width, grammar.trailing.clone());
+    drop(grammar);
+    let (rules, sequence) = (Rules::of_any_length(), Packed::default());
+    let mut stored = Grammar { symbol_width, alphabet: plan.terminals, rules, sequence, trailing };
+    let mut numbers: Vec<Symbol> = (0..plan.preamble.symbols() as Symbol).collect();
+    // The symbols of all open rules, and where each of those starts.
+    let (mut open_symbols, mut starts) = (Vec::new(), Vec::new());
+    for token in tokens.iter().map(Token::from_packed) {
+        let symbol = match token {
+            Token::Open => {
+                starts.push(open_symbols.len());
+                continue;
+            }
+            Token::Close(symbol) => {
+                numbers[symbol as usize] = stored.symbol_count() as Symbol;
+                stored.rules.push(open_symbols.drain(starts.pop().unwrap_or(0)..));
+                symbol
+            }
+            Token::Reference(symbol) => symbol,
+        };
+        if starts.is_empty() {
+            stored.sequence.push(numbers[symbol as usize]);
+        } else {
+            open_symbols.push(numbers[symbol as usize]);
+        }
+    }
+    stored
 }

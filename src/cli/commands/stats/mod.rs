@@ -13,9 +13,10 @@ use super::{manual, read_rp};
 use crate::cli::args::Stats;
 use crate::cli::build;
 use crate::cli::input::Input;
+use crate::cli::messages;
 use crate::cli::progress::Progress;
 use crate::engine::Round;
-use crate::format::{self, WriteError};
+use crate::format::{self, Header, Layout, WriteError};
 use crate::grammar::{Expander, Phrase, Shape};
 use crate::pipeline::{Built, Job};
 
@@ -23,11 +24,16 @@ const PHRASES: usize = 8;
 /// An endless stream of blocks has endless rounds.
 const MOST_ROUNDS: usize = 1000;
 
+const MIXED: &str = "mixed";
+
 #[derive(Default)]
 struct Report {
     original_bytes: u64,
     compressed_bytes: u64,
     frames: u64,
+    /// As the output names them, which is `MIXED` where frames differ.
+    filter: Option<&'static str>,
+    layout: Option<&'static str>,
     /// The values that occur, ascending.
     alphabet: Vec<u32>,
     shape: Shape,
@@ -55,19 +61,27 @@ impl Report {
             .filter(|&(_, uses)| uses > 0)
             .map(|(&value, _)| value)
             .collect();
-        Self {
-            original_bytes: expander.total(),
-            alphabet,
-            shape,
-            phrases: Phrase::best(expander, PHRASES),
-            ..Self::default()
-        }
+        Self { alphabet, shape, phrases: Phrase::best(expander, PHRASES), ..Self::default() }
     }
 
-    fn add(&mut self, other: Self) {
-        self.original_bytes = self.original_bytes.saturating_add(other.original_bytes);
-        self.compressed_bytes += other.compressed_bytes;
-        self.frames += other.frames;
+    /// Counts a frame. Its grammar is reported apart from that.
+    fn add_frame(&mut self, header: &Header) {
+        self.original_bytes = self.original_bytes.saturating_add(header.original.bytes);
+        self.compressed_bytes += header.frame_bytes();
+        self.frames += 1;
+        let merge = |known: Option<&str>, name| {
+            Some(if known.is_some_and(|known| known != name) { MIXED } else { name })
+        };
+        self.filter = merge(self.filter, if header.is_filtered { "fasta" } else { "none" });
+        let layout = match header.layout {
+            Layout::Stored => "stored",
+            Layout::Compact => "compact",
+            Layout::Seekable => "seekable",
+        };
+        self.layout = merge(self.layout, layout);
+    }
+
+    fn add_grammar(&mut self, other: Self) {
         self.alphabet.extend(other.alphabet);
         self.alphabet.sort();
         self.alphabet.dedup();
@@ -81,6 +95,13 @@ impl Report {
 pub fn run(options: &Stats) -> Result<()> {
     let mut input = Input::open(&options.file)?;
     let (report, run) = if input.is_meant_as_rp()? {
+        if options.build.changes_output() {
+            let name = &input.name;
+            messages::warn(
+                options.talk,
+                format_args!("{name}: the grammar options are ignored, because it is already compressed"),
+            );
+        }
         (describe(&mut input, options)?, None)
     } else {
         compress(&mut input, options)?
@@ -97,12 +118,12 @@ fn describe(input: &mut Input, options: &Stats) -> Result<Report> {
     read_rp(input, &options.build.limits, !options.talk.quiet, "", |reader| {
         let mut report = Report::default();
         while let Some(frame) = reader.next_frame()? {
-            report.frames += 1;
+            report.add_frame(&frame.header);
             let merging = Cell::new(3 * size_of_val(&report.alphabet[..]));
-            frame.with_grammars(
+            frame.with_text_grammars(
                 |grammar| merging.get() + 2 * size_of::<u32>() * grammar.symbol_count(),
                 |expander, shape| {
-                    report.add(Report::of(expander, shape));
+                    report.add_grammar(Report::of(expander, shape));
                     merging.set(3 * size_of_val(&report.alphabet[..]));
                     Ok(())
                 },
@@ -114,29 +135,26 @@ fn describe(input: &mut Input, options: &Stats) -> Result<Report> {
 
 fn compress(input: &mut Input, options: &Stats) -> Result<(Report, Option<RunReport>)> {
     let measure = |built: Built, sink: &mut dyn Write| {
-        let grammar = &built.grammar;
-        built.room.budget.require(grammar.heap_bytes() + Expander::heap_bytes(grammar))?;
+        let grammar = &built.contents.grammar;
+        built.resources.budget.require(built.contents.heap_bytes() + Expander::heap_bytes(grammar))?;
         let shape = Shape::of(grammar);
         let report = Report::of(&Expander::new(grammar, 0).ok_or(WriteError::TooLarge)?, shape);
         let started = Instant::now();
-        let compressed_bytes = format::write_frame(built.grammar, built.original, &built.room, sink)?;
+        let header = format::write_frame(built.contents, options.build.layout(), &built.resources, sink)?;
         let seconds = started.elapsed().as_secs_f64();
-        Ok((
-            Report { compressed_bytes, frames: 1, ..report },
-            built.peak_workspace_bytes,
-            built.rounds,
-            seconds,
-        ))
+        Ok((header, report, built.peak_workspace_bytes, built.rounds, seconds))
     };
     let (progress, started) = (Progress::for_building(input, options.talk), Instant::now());
     let (mut report, mut run) = (Report::default(), RunReport::default());
-    let collect = |(block, peak, rounds, encoding_seconds): (Report, usize, Vec<Round>, f64)| {
-        report.add(block);
-        run.round_count += rounds.len();
-        run.rounds.extend(rounds.into_iter().take(MOST_ROUNDS - run.rounds.len()));
-        run.peak_workspace_bytes = run.peak_workspace_bytes.max(peak);
-        run.encoding_seconds += encoding_seconds;
-    };
+    let collect =
+        |(header, block, peak, rounds, encoding_seconds): (Header, Report, usize, Vec<Round>, f64)| {
+            report.add_frame(&header);
+            report.add_grammar(block);
+            run.round_count += rounds.len();
+            run.rounds.extend(rounds.into_iter().take(MOST_ROUNDS - run.rounds.len()));
+            run.peak_workspace_bytes = run.peak_workspace_bytes.max(peak);
+            run.encoding_seconds += encoding_seconds;
+        };
     build::run(input, &options.build, progress, "", |job, input| {
         Job { keeps_rounds: true, ..job }.run(input, &mut io::sink(), &measure, collect)
     })?;
