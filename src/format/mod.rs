@@ -13,6 +13,8 @@ mod restore;
 mod salvage;
 mod seal;
 mod seekable;
+#[cfg(test)]
+mod tests;
 mod writer;
 
 use std::io;
