@@ -5,10 +5,12 @@ mod compress;
 mod decompress;
 mod export;
 mod extract;
+mod faidx;
 mod files;
 mod grep;
 mod import;
 mod limits;
+mod repack;
 mod shorthand;
 mod stats;
 
@@ -20,10 +22,12 @@ pub use compress::*;
 pub use decompress::*;
 pub use export::*;
 pub use extract::*;
+pub use faidx::*;
 pub use files::*;
 pub use grep::*;
 pub use import::*;
 pub use limits::*;
+pub use repack::*;
 pub use shorthand::*;
 pub use stats::*;
 
@@ -61,7 +65,9 @@ pub enum Command {
     Stats(Stats),
     Test(Test),
     Extract(Extract),
+    Faidx(Faidx),
     Grep(Grep),
+    Repack(Repack),
     #[command(mut_arg("filter", |arg| arg.hide(true)), mut_arg("seekable", |arg| arg.hide(true)))]
     Export(Export),
     Import(Import),
@@ -83,6 +89,7 @@ impl Command {
         let conflict = match self {
             Self::Compress(options) => options.transfer.conflict().or(options.build.conflict()),
             Self::Decompress(options) => options.transfer.conflict(),
+            Self::Repack(options) => options.transfer.conflict(),
             Self::Stats(options) => options.build.conflict(),
             Self::Export(options) => options.conflict(),
             _ => None,

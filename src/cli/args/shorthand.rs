@@ -43,7 +43,7 @@ impl Shorthand {
         Ok(if test {
             Command::Test(Test { files: transfer.files, talk: transfer.talk, limits })
         } else {
-            Command::Decompress(Decompress { transfer, limits })
+            Command::Decompress(Decompress { salvage: false, transfer, limits })
         })
     }
 }

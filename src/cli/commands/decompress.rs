@@ -1,20 +1,24 @@
 //! `decompress`, and `test`, which does the same into nothing.
 
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::path::Path;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 
 use super::{read_rp, transfer};
 use crate::cli::args::{Decompress, Test};
 use crate::cli::input::Input;
 use crate::cli::messages;
-use crate::format::{self, Reader};
+use crate::cli::output::{Closing, Output};
+use crate::format::{self, Loss, Reader};
 
-pub fn run(path: &Path, Decompress { transfer: options, limits }: &Decompress) -> Result<()> {
-    let mut input = Input::open_compressed(path)?;
+const COPY_BYTES: usize = 64 << 10;
+
+pub fn run(path: &Path, arguments: &Decompress) -> Result<()> {
+    let Decompress { salvage, transfer: options, limits } = arguments;
+    let (mut input, target) = (Input::open_compressed(path)?, &options.target);
     let has_suffix = input.has_rp_suffix();
-    if !options.target.is_given() && input.attributes().is_some() && !input.is_meant_as_rp()? {
+    if !target.is_given() && input.attributes().is_some() && !input.is_meant_as_rp()? {
         // What the file is instead tells more than its name does.
         read_rp(&mut input, limits, false, "", |reader| reader.next_frame().map(drop))?;
     }
@@ -22,12 +26,73 @@ pub fn run(path: &Path, Decompress { transfer: options, limits }: &Decompress) -
         ensure!(has_suffix, "{}: the name does not end in .rp; say where to write with -o or -c", input.name);
         Ok(source.with_extension(""))
     })?;
+    if *salvage {
+        return run_salvage(&mut input, output, arguments);
+    }
+    let writes_to_stdout = target.path().is_none() && (target.is_given() || input.path.is_none());
+    if target.force && writes_to_stdout && !input.is_meant_as_rp()? {
+        return pass_through(&mut input, output);
+    }
     let (shows_progress, name) = (!options.talk.quiet && output.is_file(), output.name.clone());
     let (read, written) =
-        read_rp(&mut input, limits, shows_progress, &name, |reader| restore(reader, &mut output))?;
+        read_rp(&mut input, limits, shows_progress, &name, |reader| restore(reader, &mut output))
+            .map_err(point_to_salvage)?;
     transfer::close(&input, output, options)?;
     messages::summarise(options.talk, &input.name, read, written);
     Ok(())
+}
+
+/// Copies a plain file, as `gzip -dcf` does for scripts that read packed and plain files alike.
+fn pass_through(input: &mut Input, mut output: Output) -> Result<()> {
+    let mut bytes = vec![0; COPY_BYTES];
+    loop {
+        match input.read(&mut bytes) {
+            Ok(0) => return output.close(Closing::default()),
+            Ok(len) => {
+                output.write_all(&bytes[..len]).and_then(|()| output.flush()).context(output.name.clone())?
+            }
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(error).context(input.name.clone()),
+        }
+    }
+}
+
+fn point_to_salvage(error: anyhow::Error) -> anyhow::Error {
+    if error.downcast_ref().is_some_and(format::Error::is_damage) {
+        anyhow::anyhow!("{error:#}; `repair decompress --salvage` restores what is left")
+    } else {
+        error
+    }
+}
+
+/// Keeps the output though parts are missing, and then fails.
+fn run_salvage(input: &mut Input, mut output: Output, arguments: &Decompress) -> Result<()> {
+    let (options, name, output_name) = (&arguments.transfer, input.name.clone(), output.name.clone());
+    let (shows_progress, mut is_whole) = (!options.talk.quiet && output.is_file(), true);
+    let written = read_rp(input, &arguments.limits, shows_progress, &output_name, |reader| {
+        reader.salvage(&mut output, |loss| {
+            is_whole = false;
+            messages::say(format_args!("{name}: {}; {}", loss.cause, describe(&loss)));
+        })
+    })?;
+    ensure!(is_whole || written > 0, "{name}: nothing could be salvaged");
+    transfer::close(input, output, options)?;
+    if !is_whole {
+        bail!("{name}: {written} bytes were salvaged to {output_name}");
+    }
+    Ok(())
+}
+
+fn describe(&Loss { after, start, bytes, .. }: &Loss) -> String {
+    let what = match (start, bytes) {
+        (_, Some(0)) => return format!("the frame that ends after {after} bytes of the output may be wrong"),
+        (Some(start), Some(bytes)) => {
+            format!("bytes {start} to {} of the original are", start.saturating_add(bytes - 1))
+        }
+        (None, Some(bytes)) => format!("{bytes} bytes of the original are"),
+        (_, None) => "an unknown part of the original may be".into(),
+    };
+    format!("{what} missing, after {after} bytes of the output")
 }
 
 pub fn test(path: &Path, options: &Test) -> Result<()> {
@@ -43,12 +108,5 @@ pub fn test(path: &Path, options: &Test) -> Result<()> {
 
 /// Returns the bytes read and written.
 fn restore(reader: &mut Reader, sink: &mut dyn Write) -> Result<(u64, u64), format::Error> {
-    let mut written = 0;
-    while let Some(frame) = reader.next_frame()? {
-        written += frame.original_bytes();
-        frame.restore(sink)?;
-        // The next frame of a live stream may be long in coming.
-        sink.flush().map_err(format::Error::Write)?;
-    }
-    Ok((reader.offset(), written))
+    reader.restore_all(sink).map(|written| (reader.offset(), written))
 }

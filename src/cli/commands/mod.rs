@@ -4,10 +4,12 @@ mod compress;
 mod decompress;
 mod export;
 mod extract;
+mod faidx;
 mod files;
 mod grep;
 mod import;
 mod manual;
+mod repack;
 mod stats;
 mod transfer;
 
@@ -44,9 +46,13 @@ pub fn run(command: Command) -> Result<Status> {
         Command::Test(options) => {
             return Ok(for_each_file(&options.files, |path| decompress::test(path, &options)));
         }
+        Command::Repack(options) => {
+            return Ok(for_each_file(&options.transfer.files, |path| repack::run(path, &options)));
+        }
         Command::Grep(options) => return grep::run(&options),
         Command::Stats(options) => stats::run(&options)?,
         Command::Extract(options) => extract::run(&options)?,
+        Command::Faidx(options) => faidx::run(&options)?,
         Command::Export(options) => export::run(&options)?,
         Command::Import(options) => import::run(&options)?,
         Command::Completions { shell } => manual::completions(shell)?,
