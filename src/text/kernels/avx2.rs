@@ -5,7 +5,7 @@ use std::arch::x86_64::*;
 use bytemuck::{cast, pod_read_unaligned};
 
 use super::broadword::{Pattern, deposit};
-use super::{BigramHash, BloomFilter, portable};
+use super::{BigramHash, BloomFilter, CUT_CONTEXT, CUT_HASH, portable};
 use crate::text::packed::low_bits;
 use crate::text::{PackedSlice, Symbol};
 
@@ -163,4 +163,27 @@ pub fn find(packed: &PackedSlice, left: Symbol, right: Symbol, mask: &mut [u64])
     for start in (start..packed.len()).step_by(lanes) {
         deposit(mask, start, _pext_u64(pattern.matches(packed, start), pattern.high));
     }
+}
+
+/// Hashes 32 positions at a time, in four vectors that are each one byte further on.
+#[target_feature(enable = "avx2,bmi1")]
+pub fn first_cut(bytes: &[u8], threshold: u32) -> Option<usize> {
+    // Adding the hash's constant turns the unsigned comparison into a signed one.
+    let [low, high, limit] =
+        [CUT_HASH[0], CUT_HASH[1], threshold ^ CUT_HASH[2]].map(|word| _mm256_set1_epi32(word as i32));
+    let mut start = 0;
+    while let Some(block) = bytes.get(start..start + 32 + CUT_CONTEXT - 1) {
+        let times = |at: usize, factor| _mm256_mullo_epi32(pod_read_unaligned(&block[at..at + 32]), factor);
+        let mut cuts = 0;
+        for shift in 0..4 {
+            let is_cut =
+                _mm256_cmpgt_epi32(limit, _mm256_add_epi32(times(shift, low), times(shift + 4, high)));
+            cuts |= _mm256_movemask_epi8(is_cut) as u32 & 0x1111_1111 << shift;
+        }
+        if cuts != 0 {
+            return Some(start + cuts.trailing_zeros() as usize);
+        }
+        start += 32;
+    }
+    portable::first_cut(&bytes[start..], threshold).map(|at| start + at)
 }

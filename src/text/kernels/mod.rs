@@ -12,6 +12,13 @@ use super::{PackedSlice, Symbol, mask};
 /// Spare symbols that a buffer needs past its last, because kernels work on whole mask words.
 pub const SLACK: usize = 72;
 
+/// The bytes that decide a cut: enough for four letters to give many values.
+pub const CUT_CONTEXT: usize = 8;
+
+/// The hash of a cut is the sum of two 32-bit words, each times its factor, and a constant that keeps
+/// zeros from being cut at every byte.
+const CUT_HASH: [u32; 3] = [0x9E37_79B1, 0x85EB_CA6B, 1 << 31];
+
 /// The instructions that the kernels may use.
 #[derive(Clone, Copy, Debug)]
 pub enum Cpu {
@@ -146,6 +153,11 @@ impl Cpu {
         mask: &'m mut [u64],
     ) -> &'m mut [u64] {
         symbols.fill(mask, |symbols, mask| dispatch!(self, within(symbols, first, last, mask)))
+    }
+
+    /// The first position whose [`CUT_CONTEXT`] bytes hash below `threshold`. Equal text gives equal cuts.
+    pub fn first_cut(self, bytes: &[u8], threshold: u32) -> Option<usize> {
+        dispatch!(self, first_cut(bytes, threshold))
     }
 
     /// Marks the non-overlapping occurrences of one bigram, without unpacking.

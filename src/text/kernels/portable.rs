@@ -1,8 +1,8 @@
 //! The kernels in plain integer code.
 
-use super::BloomFilter;
 use super::broadword::{Pattern, deposit};
-use crate::text::packed::{low_bits, store};
+use super::{BloomFilter, CUT_CONTEXT, CUT_HASH};
+use crate::text::packed::{load, low_bits, store};
 use crate::text::{PackedSlice, Symbol};
 
 #[inline(always)]
@@ -74,4 +74,12 @@ pub fn find(packed: &PackedSlice, left: Symbol, right: Symbol, mask: &mut [u64])
         }
         deposit(mask, start, lanes);
     }
+}
+
+pub fn first_cut(bytes: &[u8], threshold: u32) -> Option<usize> {
+    bytes.windows(CUT_CONTEXT).map(|context| load(context, 0)).position(|word| {
+        let [low, high] =
+            [(word as u32).wrapping_mul(CUT_HASH[0]), ((word >> 32) as u32).wrapping_mul(CUT_HASH[1])];
+        low.wrapping_add(high).wrapping_add(CUT_HASH[2]) < threshold
+    })
 }

@@ -91,3 +91,16 @@ fn find_marks_the_leftmost_non_overlapping_occurrences() {
         }
     });
 }
+
+#[test]
+fn first_cut_is_the_first_position_that_is_one_by_itself() {
+    let mut random = fastrand::Rng::with_seed(6);
+    for _ in 0..3000 {
+        let bytes: Vec<u8> = (0..random.usize(..300)).map(|_| random.u8(..4)).collect();
+        let threshold = u32::MAX >> random.u32(..9);
+        let expected = bytes
+            .windows(CUT_CONTEXT)
+            .position(|context| Cpu::Portable.first_cut(context, threshold).is_some());
+        assert_eq!([Cpu::Portable, Cpu::detect()].map(|cpu| cpu.first_cut(&bytes, threshold)), [expected; 2]);
+    }
+}
