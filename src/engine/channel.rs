@@ -15,13 +15,15 @@ use crate::text::mask;
 /// The part of a table that one thread owns.
 pub trait Shard: Send {
     type Item: Pod + Send;
-    /// Takes in whole messages. The outcome must not depend on their order.
-    fn receive(&mut self, items: &[Self::Item]);
+    /// Takes in whole messages, each `weight` times. The outcome must not depend on their order.
+    fn receive(&mut self, items: &[Self::Item], weight: u64);
 }
 
 struct Inbox<'a, T> {
     items: &'a mut [T],
     len: usize,
+    /// Of all its items.
+    weight: u64,
 }
 
 /// Aligned so that neighbours share no cache line.
@@ -44,8 +46,8 @@ impl<'a, T: Pod> ChannelBuffers<'a, T> {
     /// Items in an inbox, and in a batch.
     fn sizes(streamer: &Streamer) -> (usize, usize) {
         (
-            if streamer.threads == 1 { 0 } else { streamer.chunk_len / 2 },
-            (streamer.chunk_len / (8 * streamer.threads)).max(4),
+            if streamer.threads == 1 { 0 } else { streamer.chunk_len.usual / 2 },
+            (streamer.chunk_len.usual / (8 * streamer.threads)).max(4),
         )
     }
 
@@ -77,8 +79,8 @@ impl<'a, S: Shard> Channels<'a, S> {
         pass: impl for<'e> FnOnce(Vec<Sender<'e, 'a, S>>) -> Result<(Vec<Sender<'e, 'a, S>>, R), E>,
     ) -> Result<(Vec<S>, R), E> {
         let receiver = |(shard, [first, second]): (S, [&'a mut [S::Item]; 2])| Receiver {
-            shard: Padded(Mutex::new((shard, Inbox { items: first, len: 0 }))),
-            inbox: Padded(Mutex::new(Inbox { items: second, len: 0 })),
+            shard: Padded(Mutex::new((shard, Inbox { items: first, len: 0, weight: 1 }))),
+            inbox: Padded(Mutex::new(Inbox { items: second, len: 0, weight: 1 })),
         };
         let channels = Self {
             receivers: shards.into_iter().zip(channel_buffers.inboxes).map(receiver).collect(),
@@ -87,6 +89,7 @@ impl<'a, S: Shard> Channels<'a, S> {
         let senders = channel_buffers.outboxes.into_iter().enumerate().map(|(home, outboxes)| Sender {
             channels: &channels,
             home,
+            weight: 1,
             batch: outboxes.len() / streamer.threads,
             outboxes,
             filled: [0; _],
@@ -95,30 +98,31 @@ impl<'a, S: Shard> Channels<'a, S> {
         for mut sender in senders {
             (0..streamer.threads).for_each(|shard| sender.flush(shard));
         }
-        (0..streamer.threads).for_each(|shard| channels.drain(shard, &[]));
+        (0..streamer.threads).for_each(|shard| channels.drain(shard, &[], 1));
         Ok((channels.receivers.into_iter().map(|receiver| into_inner(receiver.shard.0).0).collect(), result))
     }
 
     /// Empties a shard's inbox into it, and `items` too.
-    fn drain(&self, shard: usize, items: &[S::Item]) {
+    fn drain(&self, shard: usize, items: &[S::Item], weight: u64) {
         let receiver = &self.receivers[shard];
         let (shard, reading) = &mut *parallel::lock(&receiver.shard.0);
         std::mem::swap(reading, &mut lock(&receiver.inbox.0));
-        for items in [items, &reading.items[..reading.len]] {
+        for (items, weight) in [(items, weight), (&reading.items[..reading.len], reading.weight)] {
             self.cpu.run(
                 #[inline(always)]
-                || shard.receive(items),
+                || shard.receive(items, weight),
             );
         }
         reading.len = 0;
     }
 
-    /// Leaves `items` for the shard's owner, unless the inbox is full.
-    fn try_send(&self, shard: usize, items: &[S::Item]) -> bool {
+    /// Leaves `items` for the shard's owner, unless the inbox is full or holds another weight.
+    fn try_send(&self, shard: usize, items: &[S::Item], weight: u64) -> bool {
         let inbox = &mut *lock(&self.receivers[shard].inbox.0);
-        let Some(room) = inbox.items.get_mut(inbox.len..inbox.len + items.len()) else { return false };
+        let room = inbox.items.get_mut(inbox.len..inbox.len + items.len());
+        let Some(room) = room.filter(|_| inbox.len == 0 || inbox.weight == weight) else { return false };
         room.copy_from_slice(items);
-        inbox.len += items.len();
+        (inbox.len, inbox.weight) = (inbox.len + items.len(), weight);
         true
     }
 }
@@ -127,12 +131,22 @@ impl<'a, S: Shard> Channels<'a, S> {
 pub struct Sender<'e, 'a, S: Shard> {
     channels: &'e Channels<'a, S>,
     home: usize,
+    weight: u64,
     batch: usize,
     outboxes: &'a mut [S::Item],
     filled: [u16; MAX_THREADS],
 }
 
 impl<S: Shard> Sender<'_, '_, S> {
+    /// Says how many times each item counts from now on.
+    #[inline(always)]
+    pub fn set_weight(&mut self, weight: u64) {
+        if weight != self.weight {
+            (0..self.channels.receivers.len()).for_each(|shard| self.flush(shard));
+            self.weight = weight;
+        }
+    }
+
     /// Sends each item to its shard.
     #[inline(always)]
     pub fn send(&mut self, items: &[S::Item], shard_of: impl Fn(S::Item) -> usize) {
@@ -141,7 +155,7 @@ impl<S: Shard> Sender<'_, '_, S> {
             return self.visit(
                 0,
                 #[inline(always)]
-                |shard| shard.receive(items),
+                |shard, weight| shard.receive(items, weight),
             );
         }
         for items in items.chunks(self.batch.min(256)) {
@@ -203,18 +217,18 @@ impl<S: Shard> Sender<'_, '_, S> {
         Some(&mut self.outboxes[start..start + len])
     }
 
-    /// Works on a shard directly.
+    /// Works on a shard directly, at the present weight.
     #[inline(always)]
-    pub fn visit(&mut self, shard: usize, work: impl FnOnce(&mut S)) {
-        work(&mut lock(&self.channels.receivers[shard].shard.0).0);
+    pub fn visit(&mut self, shard: usize, work: impl FnOnce(&mut S, u64)) {
+        work(&mut lock(&self.channels.receivers[shard].shard.0).0, self.weight);
     }
 
     #[inline(never)]
     fn flush(&mut self, shard: usize) {
         let items =
             &self.outboxes[shard * self.batch..][..usize::from(std::mem::take(&mut self.filled[shard]))];
-        if shard == self.home || !self.channels.try_send(shard, items) {
-            self.channels.drain(shard, items);
+        if shard == self.home || !self.channels.try_send(shard, items, self.weight) {
+            self.channels.drain(shard, items, self.weight);
         }
     }
 }

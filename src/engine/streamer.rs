@@ -7,7 +7,7 @@ use super::workspace::{Space, footprint};
 use super::{Error, Event, Observer, Resources};
 use crate::parallel::{self, Ticket, lock};
 use crate::text::kernels::{Cpu, SLACK};
-use crate::text::{Chunk, Chunks, PackedSlice, Rewriter, Symbol, Text, buffer_bytes, mask};
+use crate::text::{Chunk, ChunkLen, Chunks, PackedSlice, Rewriter, Symbol, Text, buffer_bytes, mask};
 
 pub const MAX_THREADS: usize = 64;
 
@@ -29,7 +29,7 @@ pub struct Buffers<'a> {
 pub struct Streamer<'a> {
     pub cpu: Cpu,
     pub threads: usize,
-    pub chunk_len: usize,
+    pub chunk_len: ChunkLen,
     observer: &'a dyn Observer,
 }
 
@@ -44,12 +44,20 @@ impl<'a> Streamer<'a> {
         let all_chunks = space_bytes / 128;
         let worthwhile = (all_chunks / resources.grain).min(text_len / (16 * resources.grain));
         let threads = resources.threads.min(worthwhile).clamp(1, MAX_THREADS);
-        let chunk_len = Self::most_chunk_len(space_bytes / threads);
+        let usual = (space_bytes / threads / 128).clamp(16, 1 << 15);
+        let chunk_len = ChunkLen { usual, most: usual };
         Self { cpu: resources.cpu, threads, chunk_len, observer }
     }
 
+    /// The longest chunk, and so the longest stretch, that any pass in this much space can have.
     pub fn most_chunk_len(space_bytes: usize) -> usize {
-        (space_bytes / 128).clamp(16, 1 << 15)
+        (space_bytes / 128).clamp(16, 1 << 20)
+    }
+
+    /// For the passes over stretches, which must see each one whole. Their buffers lie where the turns will be played.
+    pub fn with_long_chunks(self, space_bytes: usize) -> Self {
+        let most = Self::most_chunk_len(space_bytes / self.threads).max(self.chunk_len.usual);
+        Self { chunk_len: ChunkLen { most, ..self.chunk_len }, ..self }
     }
 
     pub fn on_one_thread(self) -> Self {
@@ -57,22 +65,22 @@ impl<'a> Streamer<'a> {
     }
 
     fn mask_words(&self) -> usize {
-        mask::words(self.chunk_len) + 1
+        mask::words(self.chunk_len.most) + 1
     }
 
     /// Bytes that [`Self::rewrite`] takes from its space.
     pub fn rewrite_bytes(&self, width: u32) -> usize {
-        let symbols = footprint::<Symbol>(self.chunk_len + SLACK);
-        let packed = footprint::<u8>(buffer_bytes(self.chunk_len, width));
+        let symbols = footprint::<Symbol>(self.chunk_len.most + SLACK);
+        let packed = footprint::<u8>(buffer_bytes(self.chunk_len.most, width));
         self.threads * (2 * packed + 2 * symbols + 2 * footprint::<u64>(self.mask_words()))
     }
 
     /// One set of buffers for each thread, for a text of symbols this wide.
     pub fn take_buffers<'s>(&self, space: &mut Space<'s>, width: u32) -> Vec<Buffers<'s>> {
         let take = |_| Buffers {
-            packed: space.take(buffer_bytes(self.chunk_len, width)),
+            packed: space.take(buffer_bytes(self.chunk_len.most, width)),
             scratch: Scratch {
-                symbols: space.take(self.chunk_len + SLACK),
+                symbols: space.take(self.chunk_len.most + SLACK),
                 mask: space.take(self.mask_words()),
                 spare_mask: space.take(self.mask_words()),
             },
@@ -117,7 +125,7 @@ impl<'a> Streamer<'a> {
     ) -> Result<(), Error> {
         let buffers = self.take_buffers(&mut space, rewriter.widest());
         let outputs: Vec<&mut [Symbol]> =
-            buffers.iter().map(|_| space.take(self.chunk_len + SLACK)).collect();
+            buffers.iter().map(|_| space.take(self.chunk_len.most + SLACK)).collect();
         let spares = buffers.iter().map(|own| space.take(own.packed.len())).collect();
         let waiting = Mutex::new(Waiting { chunks: Vec::with_capacity(self.threads), spares });
         let results = parallel::map(buffers.into_iter().zip(outputs), |(mut own, output)| {

@@ -4,7 +4,7 @@ use std::io;
 use std::sync::Mutex;
 
 use super::store::Store;
-use super::{PADDING, PackedSlice, Symbol, Text};
+use super::{Group, PADDING, PackedSlice, Symbol, Text};
 use crate::parallel::lock;
 
 pub struct Chunk<'b> {
@@ -13,6 +13,8 @@ pub struct Chunk<'b> {
     pub owned: usize,
     /// Where the chunk begins in the text.
     pub start: usize,
+    /// How many copies of itself the chunk stands for.
+    pub weight: u64,
 }
 
 impl<'b> Chunk<'b> {
@@ -26,35 +28,55 @@ impl<'b> Chunk<'b> {
     }
 }
 
+/// The symbols in a chunk.
+#[derive(Clone, Copy)]
+pub struct ChunkLen {
+    /// Few enough to stay in the cache.
+    pub usual: usize,
+    /// What the buffers hold. A chunk grows to this if it has no place to end.
+    pub most: usize,
+}
+
 /// How far a pass has come through a text.
 pub(super) struct Reading {
     pub(super) position: usize,
     pub(super) len: usize,
     pub(super) width: u32,
-    chunk_len: usize,
+    chunk_len: ChunkLen,
 }
 
 impl Reading {
-    pub(super) fn new(text: &Text, chunk_len: usize) -> Self {
+    pub(super) fn new(text: &Text, chunk_len: ChunkLen) -> Self {
         Self { position: 0, len: text.len, width: text.width, chunk_len }
     }
 
     pub(super) fn next<'b>(
         &mut self,
         store: &Store,
+        groups: &[Group],
         base: usize,
         buffer: &'b mut [u8],
-        cut: impl FnOnce(&PackedSlice) -> usize,
+        cut: impl Fn(&PackedSlice) -> usize,
     ) -> io::Result<Option<Chunk<'b>>> {
-        let left = self.len - self.position;
+        let group = groups.get(groups.partition_point(|group| group.end <= self.position));
+        let Group { end, weight } = group.copied().unwrap_or(Group { end: self.len, weight: 1 });
+        let left = end - self.position;
         if left == 0 {
             return Ok(None);
         }
-        let packed = store.read_symbols(base, self.width, self.position, left.min(self.chunk_len), buffer)?;
-        let owned = if packed.len() == left { left } else { cut(&packed) };
+        let mut len = left.min(self.chunk_len.usual);
+        let owned = loop {
+            let packed = store.read_symbols(base, self.width, self.position, len, buffer)?;
+            match if len == left { left } else { cut(&packed) } {
+                0 if len < self.chunk_len.most => len = left.min(4 * len).min(self.chunk_len.most),
+                owned => break owned,
+            }
+        };
+        let packed =
+            PackedSlice::new(buffer, (self.position * self.width as usize % 8) as u32, self.width, len);
         let start = self.position;
         self.position += owned;
-        Ok((owned > 0).then_some(Chunk { packed, owned, start }))
+        Ok((owned > 0).then_some(Chunk { packed, owned, start, weight }))
     }
 }
 
@@ -65,7 +87,7 @@ pub struct Chunks<'t> {
 }
 
 impl<'t> Chunks<'t> {
-    pub fn new(text: &'t Text, chunk_len: usize) -> Self {
+    pub fn new(text: &'t Text, chunk_len: ChunkLen) -> Self {
         Self { text, reading: Mutex::new(Reading::new(text, chunk_len)) }
     }
 
@@ -73,9 +95,9 @@ impl<'t> Chunks<'t> {
     pub fn next<'b>(
         &self,
         buffer: &'b mut [u8],
-        cut: impl FnOnce(&PackedSlice) -> usize,
+        cut: impl Fn(&PackedSlice) -> usize,
     ) -> io::Result<Option<Chunk<'b>>> {
-        lock(&self.reading).next(&self.text.store, 0, buffer, cut)
+        lock(&self.reading).next(&self.text.store, &self.text.groups, 0, buffer, cut)
     }
 
     /// How many symbols have been handed out.

@@ -29,6 +29,14 @@ pub fn intersect(mask: &mut [u64], other: &[u64]) {
     mask.iter_mut().zip(other).for_each(|(word, other)| *word &= other);
 }
 
+/// Keeps only the first bit of each run of set bits, and sets the clear one after its last.
+pub fn mark_changes(mask: &mut [u64]) {
+    let mut carry = 0;
+    for word in mask {
+        (*word, carry) = (*word ^ (*word << 1 | carry), *word >> 63);
+    }
+}
+
 pub fn count(mask: &[u64]) -> u64 {
     mask.iter().map(|word| u64::from(word.count_ones())).sum()
 }

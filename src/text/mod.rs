@@ -7,10 +7,10 @@ mod packed;
 mod rewriter;
 mod store;
 
-pub use chunks::{Chunk, Chunks, Cursor};
+pub use chunks::{Chunk, ChunkLen, Chunks, Cursor};
 pub use packed::{LOAD_BITS, PADDING, Packed, PackedSlice, buffer_bytes, packed_bytes};
 pub use rewriter::Rewriter;
-pub use store::{Place, SourceError, Text};
+pub use store::{Group, Place, SourceError, Text};
 
 /// A terminal or a rule. Terminals come first, in the order of their values.
 pub type Symbol = u32;

@@ -2,6 +2,8 @@
 //!
 //! Every access is one unaligned 8-byte load, which `bitvec`'s field access is too slow to replace.
 
+use std::ops::Range;
+
 use super::Symbol;
 
 /// Readable bytes that follow the last symbol, so that loads need no special case at the end.
@@ -9,6 +11,9 @@ pub const PADDING: usize = 48;
 
 /// Bits that one load yields at any alignment.
 pub const LOAD_BITS: u32 = 57;
+
+/// The bits that are copied or compared in one step: whole bytes, so that each step has the same shift.
+const STEP_BITS: usize = 56;
 
 pub fn packed_bytes(len: usize, width: u32) -> usize {
     (len * width as usize).div_ceil(8)
@@ -78,6 +83,15 @@ impl<'a> PackedSlice<'a> {
         (self.bits_at(index * self.width as usize) & low_bits(self.width)) as Symbol
     }
 
+    /// All bits of the slice, [`STEP_BITS`] at a time.
+    #[inline(always)]
+    pub fn words(self) -> impl Iterator<Item = u64> {
+        let bits = self.len * self.width as usize;
+        (0..bits.div_ceil(STEP_BITS)).map(move |step| {
+            self.bits_at(step * STEP_BITS) & low_bits((bits - step * STEP_BITS).min(STEP_BITS) as u32)
+        })
+    }
+
     /// Where the run of equal symbols that ends the slice begins.
     pub fn last_run_start(&self) -> usize {
         let width = self.width as usize;
@@ -124,6 +138,53 @@ impl Packed {
 
     pub fn len(&self) -> usize {
         self.len
+    }
+
+    pub fn width(&self) -> u32 {
+        self.width
+    }
+
+    pub(super) fn into_bytes(self) -> Vec<u8> {
+        self.bytes
+    }
+
+    /// The symbols from bit 0 on, and the padding after them.
+    pub fn bytes_mut(&mut self) -> &mut [u8] {
+        &mut self.bytes
+    }
+
+    #[inline(always)]
+    pub fn slice(&self, range: Range<usize>) -> PackedSlice<'_> {
+        let bit = range.start * self.width as usize;
+        PackedSlice {
+            bytes: &self.bytes[bit / 8..],
+            phase: bit as u32 % 8,
+            width: self.width,
+            len: range.len(),
+        }
+    }
+
+    /// Appends symbols of the same width, for which there must be room.
+    #[inline(always)]
+    pub fn extend(&mut self, symbols: PackedSlice) {
+        let bit = self.len * self.width as usize;
+        let (mut at, shift) = (bit / 8, bit as u32 % 8);
+        let mut carry = u64::from(self.bytes[at]) & low_bits(shift);
+        for word in symbols.words() {
+            let word = word << shift | carry;
+            store(&mut self.bytes, at, word);
+            (at, carry) = (at + STEP_BITS / 8, word >> STEP_BITS);
+        }
+        self.len += symbols.len;
+    }
+
+    pub fn truncate(&mut self, len: usize) {
+        self.len = self.len.min(len);
+    }
+
+    /// Replaces each symbol by one that is no wider.
+    pub fn map_in_place(&mut self, map: impl Fn(Symbol) -> Symbol) {
+        (0..self.len).for_each(|index| self.set(index, map(self.get(index))));
     }
 
     pub fn heap_bytes(&self) -> usize {
@@ -222,6 +283,20 @@ mod tests {
         let symbols: Vec<Symbol> = (0..32 * 9).map(|at| random.u32(..) >> (31 - at / 9)).collect();
         let packed: Packed = symbols.iter().copied().collect();
         assert_eq!(packed.iter().collect::<Vec<_>>(), symbols);
+    }
+
+    #[test]
+    fn slices_are_appended_at_every_width_and_alignment() {
+        let mut random = fastrand::Rng::with_seed(5);
+        for width in 1..=32 {
+            let mut source = Packed::with_capacity(200, width);
+            (0..200).for_each(|_| source.push(random.u32(..) >> (32 - width)));
+            let ranges: Vec<_> =
+                (0..40).map(|_| random.usize(..100)..random.usize(100..200) >> random.u32(..2)).collect();
+            let mut joined = Packed::with_capacity(40 * 200, width);
+            ranges.iter().for_each(|range| joined.extend(source.slice(range.clone())));
+            assert!(joined.iter().eq(ranges.into_iter().flatten().map(|at| source.get(at))));
+        }
     }
 
     #[test]

@@ -3,6 +3,7 @@
 //! ```text
 //! [ new text -> |  free  | old text not yet read ]
 //! ```
+//! The old text is read in the same chunks as in any pass, but the new one has no weights.
 //! When widening lets the new text catch up, the unread rest moves back to make room.
 
 use std::hash::Hasher;
@@ -13,11 +14,12 @@ use twox_hash::XxHash3_64;
 
 use super::chunks::Reading;
 use super::store::Store;
-use super::{Chunk, PackedSlice, Place, Text, packed_bytes};
+use super::{Chunk, ChunkLen, Group, PackedSlice, Place, Text, packed_bytes};
 use crate::parallel::{Sequencer, Ticket, into_inner, lock};
 
 struct State {
     old: Store,
+    groups: Vec<Group>,
     reading: Reading,
     /// Where byte 0 of the old text would be, after all moves.
     base: usize,
@@ -45,7 +47,7 @@ pub struct Rewritten {
 impl Rewriter {
     pub fn new(
         old: Text,
-        chunk_len: usize,
+        chunk_len: ChunkLen,
         width: u32,
         place: Place,
         expected_len: usize,
@@ -56,6 +58,7 @@ impl Rewriter {
             source_hash: old.is_source().then(Box::default),
             reading: Reading::new(&old, chunk_len),
             old: old.store,
+            groups: old.groups,
             base: 0,
             new_len: 0,
         };
@@ -76,13 +79,13 @@ impl Rewriter {
     pub fn next<'b>(
         &self,
         buffer: &'b mut [u8],
-        cut: impl FnOnce(&PackedSlice) -> usize,
+        cut: impl Fn(&PackedSlice) -> usize,
     ) -> io::Result<Option<(Chunk<'b>, Ticket<'_>)>> {
         let state = &mut *lock(&self.state);
         if self.sequencer.is_broken() {
             return Ok(None);
         }
-        let Some(chunk) = state.reading.next(&state.old, state.base, buffer, cut)? else {
+        let Some(chunk) = state.reading.next(&state.old, &state.groups, state.base, buffer, cut)? else {
             return Ok(None);
         };
         if let Some(hash) = &mut state.source_hash {
@@ -110,7 +113,12 @@ impl Rewriter {
             return Err(io::ErrorKind::UnexpectedEof.into());
         }
         let peak_bytes = state.old.heap_bytes() + state.new.as_ref().map_or(0, Store::heap_bytes);
-        let mut text = Text { store: state.new.unwrap_or(state.old), width: self.width, len: state.new_len };
+        let mut text = Text {
+            store: state.new.unwrap_or(state.old),
+            width: self.width,
+            len: state.new_len,
+            groups: Vec::new(),
+        };
         text.trim();
         Ok(Rewritten { text, peak_bytes, source_checksum: state.source_hash.map(|hash| hash.finish()) })
     }

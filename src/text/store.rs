@@ -60,7 +60,7 @@ impl Store {
             Self::Memory(bytes) => {
                 let end = offset + new.len();
                 if end > bytes.capacity() {
-                    bytes.try_reserve_exact(end + GROWTH_STEP - bytes.len())?;
+                    bytes.try_reserve_exact(end + GROWTH_STEP.min(end / 16) - bytes.len())?;
                 }
                 bytes.resize(end.max(bytes.len()), 0);
                 bytes[offset..end].copy_from_slice(new);
@@ -104,26 +104,52 @@ impl Store {
     }
 }
 
+/// The symbols up to `end`, which all stand for `weight` copies of themselves.
+#[derive(Clone, Copy)]
+pub struct Group {
+    pub end: usize,
+    pub weight: u64,
+}
+
 pub struct Text {
     pub(super) store: Store,
     pub(super) width: u32,
     pub(super) len: usize,
+    /// In order. No chunk lies in two of them, and symbols after the last have weight 1.
+    pub groups: Vec<Group>,
 }
 
 impl Default for Text {
     fn default() -> Self {
-        Self { store: Store::Memory(Vec::new()), width: 1, len: 0 }
+        Self { store: Store::Memory(Vec::new()), width: 1, len: 0, groups: Vec::new() }
     }
 }
 
 impl Text {
     /// The bytes of a regular file as 8-bit symbols, streamed where they lie.
     pub fn from_source(file: File, len: usize) -> Self {
-        Self { store: Store::Source(file), width: 8, len }
+        Self { store: Store::Source(file), width: 8, len, groups: Vec::new() }
+    }
+
+    pub fn from_packed(packed: Packed, groups: Vec<Group>) -> Self {
+        Self { width: packed.width(), len: packed.len(), store: Store::Memory(packed.into_bytes()), groups }
+    }
+
+    /// An empty text that expects `len` symbols.
+    pub fn with_capacity(place: Place, len: usize, width: u32) -> io::Result<Self> {
+        Ok(Self { store: Store::new(place, packed_bytes(len, width))?, width, ..Self::default() })
     }
 
     pub fn len(&self) -> usize {
         self.len
+    }
+
+    /// The length with each symbol counted by its weight.
+    pub fn weighted_len(&self) -> usize {
+        let add = |(start, extra): (usize, usize), group: &Group| {
+            (group.end, extra + (group.end - start) * (group.weight as usize - 1))
+        };
+        self.len + self.groups.iter().fold((0, 0), add).1
     }
 
     pub fn width(&self) -> u32 {
@@ -143,13 +169,18 @@ impl Text {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        self.store.heap_bytes()
+        self.store.heap_bytes() + size_of::<Group>() * self.groups.capacity()
     }
 
     /// Copies `len` symbols from `start` on into `buffer`.
     pub fn read<'b>(&self, start: usize, len: usize, buffer: &'b mut [u8]) -> io::Result<PackedSlice<'b>> {
         debug_assert!(start + len <= self.len);
         self.store.read_symbols(0, self.width, start, len, buffer)
+    }
+
+    /// The bytes that are in memory, so that those which will not be read again can be freed.
+    pub fn memory_mut(&mut self) -> &mut [u8] {
+        if let Store::Memory(bytes) = &mut self.store { bytes } else { &mut [] }
     }
 
     /// The packed bytes, from the first on.

@@ -34,7 +34,7 @@ pub fn count(
         cut_between_pairs,
         #[inline(always)]
         |table, scratch, chunk| {
-            let table = &mut **table;
+            let (table, weight) = (&mut **table, chunk.weight as u32);
             let symbols = streamer.cpu.unpack(&chunk.with_next_symbol(), scratch.symbols);
             let runs = streamer.cpu.runs(symbols, scratch.mask);
             let mut overlaps = mask::Overlaps::default();
@@ -45,11 +45,11 @@ pub fn count(
                 let bigrams = (symbols.len - 1 - index * 64).min(64);
                 let overlapping = overlaps.next(runs);
                 if runs == !0 {
-                    table[counters[0] as usize] += 32;
+                    table[counters[0] as usize] += 32 * weight;
                     continue;
                 }
                 for (at, &counter) in counters[..bigrams].iter().enumerate() {
-                    table[counter as usize] += (!overlapping >> at & 1) as u32;
+                    table[counter as usize] += (!overlapping >> at & 1) as u32 * weight;
                 }
             }
         },

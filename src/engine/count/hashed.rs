@@ -18,27 +18,27 @@ use crate::text::{Chunk, Symbol, mask};
 
 /// A slot of the hash table: a bigram in the high bits, and its count in the low ones. Zero is empty.
 trait Slot: Pod + Eq + Send + Sync {
-    fn first(bigram: Bigram, width: u32) -> Self;
-    fn holds(self, first: Self, width: u32) -> bool;
-    fn increment(&mut self);
+    fn uncounted(bigram: Bigram, width: u32) -> Self;
+    fn holds(self, uncounted: Self, width: u32) -> bool;
+    fn add(&mut self, count: u64);
     fn rank(self, width: u32) -> Rank;
 }
 
 /// The narrow slot squeezes the bigram into `2 * width + 1` bits, and counts in the rest.
 impl Slot for u64 {
     #[inline(always)]
-    fn first(bigram: Bigram, width: u32) -> Self {
-        u64::from(bigram.newer()) << (64 - width) | u64::from(bigram.0 as u32) << (63 - 2 * width) | 1
+    fn uncounted(bigram: Bigram, width: u32) -> Self {
+        u64::from(bigram.newer()) << (64 - width) | u64::from(bigram.0 as u32) << (63 - 2 * width)
     }
 
     #[inline(always)]
-    fn holds(self, first: Self, width: u32) -> bool {
-        (self ^ first) >> (63 - 2 * width) == 0
+    fn holds(self, uncounted: Self, width: u32) -> bool {
+        (self ^ uncounted) >> (63 - 2 * width) == 0
     }
 
     #[inline(always)]
-    fn increment(&mut self) {
-        *self = self.wrapping_add(1);
+    fn add(&mut self, count: u64) {
+        *self = self.wrapping_add(count);
     }
 
     #[inline(always)]
@@ -49,16 +49,16 @@ impl Slot for u64 {
 }
 
 impl Slot for u128 {
-    fn first(bigram: Bigram, _: u32) -> Self {
-        u128::from(bigram.0) << 64 | 1
+    fn uncounted(bigram: Bigram, _: u32) -> Self {
+        u128::from(bigram.0) << 64
     }
 
-    fn holds(self, first: Self, _: u32) -> bool {
-        self >> 64 == first >> 64
+    fn holds(self, uncounted: Self, _: u32) -> bool {
+        self >> 64 == uncounted >> 64
     }
 
-    fn increment(&mut self) {
-        *self += 1;
+    fn add(&mut self, count: u64) {
+        *self += u128::from(count);
     }
 
     fn rank(self, _: u32) -> Rank {
@@ -153,6 +153,7 @@ fn count_in<S: Slot>(
             |sender, scratch, chunk| {
                 let window = window.start..Bigram(end.load(Ordering::Relaxed));
                 let (symbols, selected) = window_bigrams(streamer, scratch, chunk, &window, sieve);
+                sender.set_weight(chunk.weight);
                 sender.send_marked(
                     selected,
                     |at| Bigram::new(symbols[at], symbols[at + 1]),
@@ -183,7 +184,7 @@ impl<S: Slot> Shard for Table<'_, S> {
     type Item = Bigram;
 
     #[inline(always)]
-    fn receive(&mut self, bigrams: &[Bigram]) {
+    fn receive(&mut self, bigrams: &[Bigram], weight: u64) {
         let (len, width) = (self.slots.len(), self.width);
         for batch in bigrams.chunks(64) {
             let mut homes = [0; 64];
@@ -195,14 +196,14 @@ impl<S: Slot> Shard for Table<'_, S> {
                 if !self.window.contains(bigram) {
                     continue;
                 }
-                let first = S::first(*bigram, width);
-                while self.slots[at] != S::zeroed() && !self.slots[at].holds(first, width) {
+                let uncounted = S::uncounted(*bigram, width);
+                while self.slots[at] != S::zeroed() && !self.slots[at].holds(uncounted, width) {
                     at = next_slot(at, len);
                 }
                 let slot = &mut self.slots[at];
                 let is_new = *slot == S::zeroed();
-                slot.increment();
-                *slot = std::hint::select_unpredictable(is_new, first, *slot);
+                *slot = std::hint::select_unpredictable(is_new, uncounted, *slot);
+                slot.add(weight);
                 self.used += usize::from(is_new);
                 if self.used > len - len / 6 - 2 {
                     self.shorten_window();

@@ -46,7 +46,7 @@ pub fn count(request: &Request, buffers: &mut [Buffers], top: &mut TopList) -> R
             let (symbols, counted, _) = counted_bigrams(streamer, scratch, chunk);
             mask::for_each_set(counted, |at| {
                 let candidate = Bigram::new(symbols.padded[at], symbols.padded[at + 1]);
-                *vote = vote.merge(Vote { candidate, lead: 1, ballots: 1 });
+                *vote = vote.merge(Vote { candidate, lead: chunk.weight, ballots: chunk.weight });
             });
         },
     )?;

@@ -76,6 +76,7 @@ impl<'a> Sieve<'a> {
                 #[inline(always)]
                 |sender, scratch, chunk| {
                     let (symbols, selected) = window_bigrams(streamer, scratch, chunk, &window, None);
+                    sender.set_weight(chunk.weight);
                     sender.send_marked(
                         selected,
                         |at| BigramHash::new(symbols[at], symbols[at + 1]),
@@ -109,9 +110,10 @@ impl Shard for Counters<'_> {
     type Item = BigramHash;
 
     #[inline(always)]
-    fn receive(&mut self, hashes: &[BigramHash]) {
+    fn receive(&mut self, hashes: &[BigramHash], weight: u64) {
         let Self { bits, blocks, first_block, .. } = *self;
-        let (words, most) = (&mut *self.words, (1 << bits) - 1);
+        let (words, most) = (&mut *self.words, (1u32 << bits) - 1);
+        let weight = weight.min(most.into()) as u32;
         for batch in hashes.chunks(64) {
             let (mut places, mut shifts) = ([0; 64], [0; 64]);
             for ((hash, place), shift) in batch.iter().zip(&mut places).zip(&mut shifts) {
@@ -123,7 +125,7 @@ impl Shard for Counters<'_> {
             places[..batch.len()].iter().for_each(|&place| prefetch(words, place as usize));
             for (&place, &shift) in places.iter().zip(&shifts).take(batch.len()) {
                 let word = &mut words[place as usize];
-                *word += u32::from(*word >> shift & most != most) << shift;
+                *word += (!*word >> shift & most).min(weight) << shift;
             }
         }
     }

@@ -35,8 +35,8 @@ pub fn frequencies(
         streamer.read(text, buffers, per_thread, cut_between_pairs, |counts, scratch, chunk| {
             for (bigram, count) in bigrams.iter().zip(counts) {
                 let (left, right) = bigram.symbols();
-                *count +=
-                    mask::count(streamer.cpu.find(&chunk.with_next_symbol(), left, right, scratch.mask));
+                *count += chunk.weight
+                    * mask::count(streamer.cpu.find(&chunk.with_next_symbol(), left, right, scratch.mask));
             }
         })?;
     Ok((0..bigrams.len()).map(|index| per_thread.iter().map(|counts| counts[index]).sum()).collect())

@@ -70,6 +70,7 @@ pub fn gather(
             cut,
             #[inline(always)]
             |sender, scratch, chunk| {
+                sender.set_weight(chunk.weight);
                 let packed = chunk.own_symbols();
                 let hot =
                     streamer.cpu.probe(streamer.cpu.unpack(&packed, scratch.symbols), bloom, scratch.mask);
@@ -113,7 +114,7 @@ fn send(sender: &mut Sender<Dictionary>, sizes: &TableSizes, packed: &PackedSlic
                 message[0] = key;
                 stretch.for_each_word(|index, word| message[1 + index] = word);
             }
-            None => sender.visit(shard, |shard| shard.add_unsent(key, stretch)),
+            None => sender.visit(shard, |shard, weight| shard.add_unsent(key, stretch, weight)),
         }
     }
 }
@@ -137,7 +138,7 @@ impl Shard for Dictionary<'_> {
     type Item = u64;
 
     #[inline(always)]
-    fn receive(&mut self, mut items: &[u64]) {
+    fn receive(&mut self, mut items: &[u64], weight: u64) {
         let (shards, len) = (self.sizes.shards, self.slots.len());
         while !items.is_empty() && !self.stopped.load(Ordering::Relaxed) {
             let most = items.len().min(self.most_stretches + 1 - self.stretches).min(128);
@@ -152,7 +153,7 @@ impl Shard for Dictionary<'_> {
             for (&home, &key) in homes.iter().zip(&items[..shorts]) {
                 let slot = &mut slots[Slot::find(slots, key, home as usize)];
                 let is_new = usize::from(slot.key == 0);
-                *slot = Slot { key, value: slot.value + (1 << POSITION_BITS) };
+                *slot = Slot { key, value: slot.value + (weight << POSITION_BITS) };
                 (stretches, bits) = (stretches + is_new, bits + is_new * key::short_bits(key));
             }
             (self.stretches, self.bits, items) =
@@ -167,9 +168,15 @@ impl Shard for Dictionary<'_> {
             for &home in &homes[..longs] {
                 let (key, words);
                 (key, (words, items)) = (items[0], items[1..].split_at(key::words_for(items[1] as usize)));
-                self.add_long(Slot::find(self.slots, key, home as usize), key, words.len(), |visit| {
-                    words.iter().enumerate().for_each(|(index, &word)| visit.word(index, word));
-                });
+                self.add_long(
+                    Slot::find(self.slots, key, home as usize),
+                    key,
+                    weight,
+                    words.len(),
+                    |visit| {
+                        words.iter().enumerate().for_each(|(index, &word)| visit.word(index, word));
+                    },
+                );
             }
             self.stop_if_full();
         }
@@ -216,10 +223,10 @@ impl Dictionary<'_> {
 
     /// Adds a stretch that was too long for a channel.
     #[cold]
-    fn add_unsent(&mut self, key: u64, stretch: Stretch) {
+    fn add_unsent(&mut self, key: u64, stretch: Stretch, weight: u64) {
         if !self.stopped.load(Ordering::Relaxed) {
             let at = Slot::find(self.slots, key, slot_of(key, self.sizes.shards, self.slots.len()));
-            self.add_long(at, key, stretch.word_count(), |visit| {
+            self.add_long(at, key, weight, stretch.word_count(), |visit| {
                 stretch.for_each_word(|index, word| visit.word(index, word))
             });
             self.stop_if_full();
@@ -228,7 +235,14 @@ impl Dictionary<'_> {
 
     /// Counts a long stretch. Contents are compared here, so that the rewrite can trust the key alone.
     #[inline(always)]
-    fn add_long(&mut self, at: usize, key: u64, word_count: usize, words: impl FnOnce(&mut Visit)) {
+    fn add_long(
+        &mut self,
+        at: usize,
+        key: u64,
+        weight: u64,
+        word_count: usize,
+        words: impl FnOnce(&mut Visit),
+    ) {
         let slot = &mut self.slots[at];
         let is_new = slot.key == 0;
         if is_new {
@@ -239,7 +253,7 @@ impl Dictionary<'_> {
             self.arena_len += word_count;
             self.stretches += 1;
         }
-        slot.value += 1 << POSITION_BITS;
+        slot.value += weight << POSITION_BITS;
         let mut visit = Visit { stored: &mut self.arena[slot.position()..], is_new, differs: false };
         words(&mut visit);
         self.collided |= visit.differs;
