@@ -1,0 +1,86 @@
+//! Content-defined chunking, and a cheap look at whether it would find enough that repeats.
+
+use twox_hash::XxHash3_64;
+
+use super::Tuning;
+use crate::text::kernels::{CUT_CONTEXT, Cpu};
+
+/// Where pieces end. The bytes decide that, so an edit changes only the pieces beside it.
+#[derive(Clone, Copy)]
+pub struct Cutter {
+    pub mean_bytes: usize,
+    pub symbol_bytes: usize,
+    pub cpu: Cpu,
+}
+
+impl Cutter {
+    /// The bytes that must be in view to find a cut. Runs and periodic text may have none, and are cut
+    /// at this length into pieces that repeat.
+    pub fn most_bytes(self) -> usize {
+        16 * self.mean_bytes * self.symbol_bytes
+    }
+
+    /// The length of the piece that `bytes` begin with, in whole symbols. They hold at least one.
+    #[inline]
+    pub fn first_piece(self, bytes: &[u8]) -> usize {
+        let (least, most) = (self.mean_bytes.div_ceil(4), bytes.len().min(self.most_bytes()));
+        let threshold = u32::MAX / (self.mean_bytes - least + 1) as u32;
+        let cut = bytes.get(least..most).and_then(|rest| self.cpu.first_cut(rest, threshold));
+        cut.map_or(most, |cut| least + cut)
+            .next_multiple_of(self.symbol_bytes)
+            .min(most - most % self.symbol_bytes)
+    }
+}
+
+/// Estimates how much of a text is copies, from the fingerprints of a few pieces.
+pub struct Probe {
+    cutter: Cutter,
+    tuning: Tuning,
+    fingerprints: Vec<u32>,
+    seen: u64,
+    copied: u64,
+    /// The bytes since the last sample, for which the next one stands.
+    skipped: u64,
+}
+
+impl Probe {
+    /// One piece in this many is looked at.
+    const RARITY: usize = 24;
+    /// A text with fewer pieces takes no time anyway.
+    const LEAST_PIECES: u64 = 2048;
+
+    /// Takes `table_bytes`. The `seen` bytes that came before count as distinct.
+    pub fn new(tuning: Tuning, cpu: Cpu, table_bytes: usize, seen: u64) -> Self {
+        let cutter = Cutter { mean_bytes: Self::RARITY * tuning.mean_bytes, symbol_bytes: 1, cpu };
+        Self {
+            cutter,
+            tuning,
+            fingerprints: vec![0; table_bytes / size_of::<u32>() + 1],
+            seen,
+            copied: 0,
+            skipped: 0,
+        }
+    }
+
+    pub fn look(&mut self, mut bytes: &[u8]) {
+        self.seen += bytes.len() as u64;
+        let sample_bytes = self.tuning.mean_bytes + CUT_CONTEXT;
+        while !bytes.is_empty() {
+            let len = self.cutter.first_piece(bytes);
+            (bytes, self.skipped) = (&bytes[len..], self.skipped + len as u64);
+            let Some(sample) = bytes.get(..sample_bytes) else { break };
+            let (hash, slots) = (XxHash3_64::oneshot(sample), self.fingerprints.len() as u64);
+            let slot = &mut self.fingerprints[(((hash >> 32) * slots) >> 32) as usize];
+            let is_copy = std::mem::replace(slot, hash as u32) == hash as u32;
+            self.copied += u64::from(is_copy) * std::mem::take(&mut self.skipped);
+        }
+    }
+
+    /// Whether the text so far is best held as pieces. They are bytes at first, while the plain text would be
+    /// packed to the share `packed` of that.
+    pub fn finds_copies(&self, packed: f64) -> bool {
+        let is_long = self.seen as f64 * self.tuning.most_work
+            >= (Self::LEAST_PIECES * self.tuning.mean_bytes as u64) as f64;
+        is_long && (self.seen - self.copied) as f64 <= self.tuning.most_work * packed * self.seen as f64
+    }
+}

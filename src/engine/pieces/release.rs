@@ -1,0 +1,56 @@
+//! Freeing a source page by page while it is copied in any order, so that the two are never whole at once.
+
+use std::cmp::Reverse;
+use std::ops::Range;
+
+use crate::system;
+
+/// The unit that [`system::discard_pages`] frees.
+const PAGE: usize = 64 << 10;
+
+pub struct Releaser {
+    /// The step that reads a page last, and the page's start, with the earliest step at the end.
+    pages: Vec<(usize, usize)>,
+}
+
+impl Releaser {
+    /// `reads` are the bytes of `source` that each step will read.
+    pub fn new(source: &[u8], reads: impl Iterator<Item = Range<usize>>) -> Self {
+        let lead = source.as_ptr().align_offset(PAGE);
+        let mut pages: Vec<_> =
+            (lead..source.len().saturating_sub(PAGE)).step_by(PAGE).map(|start| (0, start)).collect();
+        for (step, read) in reads.enumerate() {
+            for page in read.start.saturating_sub(lead) / PAGE..=read.end.saturating_sub(lead) / PAGE {
+                pages.get_mut(page).into_iter().for_each(|page| page.0 = step);
+            }
+        }
+        pages.sort_unstable_by_key(|&page| Reverse(page));
+        Self { pages }
+    }
+
+    /// Frees the pages that only the steps before `step` read.
+    #[inline]
+    pub fn release(&mut self, source: &mut [u8], step: usize) {
+        while let Some((_, start)) = self.pages.pop_if(|page| page.0 < step) {
+            system::discard_pages(&mut source[start..start + PAGE]);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_page_is_freed_after_its_last_read_and_not_before() {
+        let (mut source, mut random) = (vec![1u8; 20 * PAGE], fastrand::Rng::with_seed(7));
+        let reads: Vec<_> =
+            (0..200).map(|_| random.usize(..18 * PAGE)).map(|start| start..start + PAGE + 9).collect();
+        let mut releaser = Releaser::new(&source, reads.iter().cloned());
+        for (step, read) in reads.into_iter().enumerate() {
+            releaser.release(&mut source, step);
+            assert!(!source[read].contains(&0));
+        }
+        assert!(source.contains(&0));
+    }
+}
