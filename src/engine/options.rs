@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
+use super::pieces::Tuning;
 use crate::grammar::SymbolWidth;
 use crate::memory::Budget;
 use crate::text::SourceError;
@@ -52,13 +53,14 @@ pub struct Resources {
     pub threads: usize,
     /// The smallest chunk, in symbols, that is worth sharing between threads.
     pub grain: usize,
+    pub pieces: Tuning,
     pub cpu: Cpu,
     pub temp_dir: PathBuf,
 }
 
 impl Resources {
     pub fn new(budget: Budget, threads: usize, temp_dir: PathBuf) -> Self {
-        Self { budget, threads, grain: 2048, cpu: Cpu::detect(), temp_dir }
+        Self { budget, threads, grain: 2048, pieces: Tuning::default(), cpu: Cpu::detect(), temp_dir }
     }
 }
 
@@ -95,6 +97,7 @@ impl From<Counting> for &str {
 pub enum Replacing {
     Stretches,
     Scan,
+    Doubling,
     Anchors,
     Sweep,
 }
@@ -104,6 +107,7 @@ impl From<Replacing> for &str {
         match replacing {
             Replacing::Stretches => "stretches",
             Replacing::Scan => "scan",
+            Replacing::Doubling => "doubling",
             Replacing::Anchors => "anchors",
             Replacing::Sweep => "sweep",
         }
@@ -114,6 +118,10 @@ impl From<Replacing> for &str {
 pub struct Round {
     /// Symbols in the text when the round began.
     pub text_length: usize,
+    /// Symbols that were held and streamed for it: fewer, where it was deduplicated.
+    pub held_length: usize,
+    /// The distinct pieces that those formed, or 0 for a plain text.
+    pub pieces: usize,
     /// Bigrams that the round began with.
     pub table_size: usize,
     pub top_frequency: u64,

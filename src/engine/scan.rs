@@ -15,9 +15,7 @@ pub const MAX_BIGRAMS: usize = 16;
 pub fn play(view: &TextView, new: &mut NewRules, mut space: Space, hot: HotBigrams) -> Played {
     let mut chosen: Vec<Rank> = Vec::with_capacity(MAX_BIGRAMS);
     let (mut ceiling, first_symbol) = (hot.threshold, view.symbols);
-    // A run of `a` leaves `XX`, at half of its frequency, and `Xa` wherever its length was odd.
-    let (mut from_runs, most_odd_runs) =
-        (Rank::best_of(0), (view.text.len() as u64).saturating_sub(2 * hot.run_pairs));
+    let mut from_runs = Rank::best_of(0);
     for &rank in hot.ranks(&mut space).iter() {
         let (left, right) = rank.bigram().symbols();
         let touches =
@@ -29,6 +27,9 @@ pub fn play(view: &TextView, new: &mut NewRules, mut space: Space, hot: HotBigra
         chosen.push(rank);
         new.rules.push([left, right]);
         if left == right {
+            // A run of `a` leaves `XX`, at half of its frequency, and `Xa` wherever its length was odd.
+            let most_odd_runs =
+                if chosen.len() == 1 { hot.most_runs.min(hot.outside_runs) } else { hot.outside_runs };
             let count = most_odd_runs.clamp(rank.count() / 2, rank.count());
             from_runs = from_runs.max(Rank::new(count, Bigram::new(0, first_symbol)));
         }
@@ -40,7 +41,8 @@ pub fn play(view: &TextView, new: &mut NewRules, mut space: Space, hot: HotBigra
 /// Replaces bigrams that cannot overlap each other by consecutive symbols.
 pub fn replace(bigrams: Vec<Rank>, first_symbol: Symbol) -> Rewrite {
     let replaced: u64 = bigrams.iter().map(|rank| rank.count()).sum();
-    Rewrite::new(replaced as usize, 0, move |streamer, rewriter, space| {
+    let plain = bigrams.iter().map(|rank| rank.bigram()).collect();
+    let rewrite = Rewrite::new(replaced as usize, 0, move |streamer, rewriter, space| {
         let cut = |packed: &PackedSlice| {
             let cut = cut_between_pairs(packed);
             let (left, right) = (packed.get(cut - 1), packed.get(cut));
@@ -74,5 +76,6 @@ pub fn replace(bigrams: Vec<Rank>, first_symbol: Symbol) -> Rewrite {
                 Ok(len)
             },
         )
-    })
+    });
+    Rewrite { replaced: plain, ..rewrite }
 }

@@ -3,7 +3,7 @@
 //! No strategy changes the text or takes memory. It reads a [`TextView`] and works in a [`Space`]. One that
 //! plays turns also adds to [`NewRules`], and describes the new text by a [`Rewrite`].
 
-use super::rank::Rank;
+use super::rank::{Bigram, Rank};
 use super::streamer::Streamer;
 use super::workspace::Space;
 use super::{Error, Replacing, Variant};
@@ -13,12 +13,17 @@ use crate::text::{Rewriter, Symbol, Text};
 /// The text as the round found it, and the means to read it.
 #[derive(Clone, Copy)]
 pub struct TextView<'a> {
+    /// The text itself, or else its distinct pieces. Each chunk counts as often as its weight says.
     pub text: &'a Text,
+    /// The symbols that the text stands for.
+    pub length: usize,
     pub streamer: Streamer<'a>,
     /// Terminals and rules so far, which is also the symbol of the round's first rule.
     pub symbols: Symbol,
     /// Ascending terminals that no rule may contain.
     pub separators: &'a [Symbol],
+    /// Whether the user has named any. The end mark of pieces is one too, but is not part of the text.
+    pub has_separators: bool,
 }
 
 /// The rules, and how far they may grow in this round.
@@ -56,6 +61,11 @@ pub struct Rewrite {
     pub saved: usize,
     /// So much of the front of the workspace must reach the pass unchanged.
     pub kept_bytes: usize,
+    /// Whether the pass needs [`Streamer::with_long_chunks`].
+    pub has_long_chunks: bool,
+    /// For a pass that searches the text: the bigrams that it replaces, and the block in which it replaces a run.
+    pub replaced: Vec<Bigram>,
+    pub run_block: usize,
     pub pass: Box<Pass>,
 }
 
@@ -65,6 +75,13 @@ impl Rewrite {
         kept_bytes: usize,
         pass: impl FnOnce(&Streamer, &Rewriter, Space) -> Result<(), Error> + 'static,
     ) -> Self {
-        Self { saved, kept_bytes, pass: Box::new(pass) }
+        Self {
+            saved,
+            kept_bytes,
+            has_long_chunks: false,
+            replaced: Vec::new(),
+            run_block: 2,
+            pass: Box::new(pass),
+        }
     }
 }

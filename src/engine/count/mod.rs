@@ -40,7 +40,7 @@ struct Request<'a> {
 impl Request<'_> {
     /// The largest count that can come up. The ceiling says nothing of bigrams with a separator, which are counted too.
     fn most_count(&self) -> u64 {
-        if self.separators.is_empty() { self.ceiling.count() } else { self.text.len() as u64 / 2 }
+        if self.separators.is_empty() { self.ceiling.count() } else { self.text.weighted_len() as u64 / 2 }
     }
 }
 
@@ -119,10 +119,10 @@ impl Counter {
         } else {
             batched::count(self, request, buffers, space, &mut top)?
         };
-        let table = top.into_table(counting, request.streamer.threads);
+        let table = top.into_table(counting, view);
         // An empty table may mean that the majority holds a separator, and would win for ever.
-        self.majority_is_likely = table.len > 0 && 3 * table.best.count() > request.text.len() as u64;
-        self.crowded_frequency = (table.len > 64).then_some(table.best.count());
+        self.majority_is_likely = table.hot.len > 0 && 3 * table.best.count() > view.length as u64;
+        self.crowded_frequency = (table.hot.len > 64).then_some(table.best.count());
         Ok(table)
     }
 }

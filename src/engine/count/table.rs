@@ -1,7 +1,8 @@
 //! The frequency table: the top bigrams, best first, at the back of the workspace.
 
 use crate::engine::Counting;
-use crate::engine::rank::Rank;
+use crate::engine::rank::{Bigram, Rank};
+use crate::engine::strategy::TextView;
 use crate::engine::workspace::Space;
 use crate::text::kernels::BloomFilter;
 
@@ -19,30 +20,46 @@ pub fn hot_set<'w>(table: &[Rank], words: &'w mut [u32]) -> HotSet<'w> {
 }
 
 pub struct FrequencyTable {
-    pub len: usize,
     /// The first entry, or the threshold when there is none.
     pub best: Rank,
-    /// No bigram outside the table ranks above this.
-    pub threshold: Rank,
     pub counting: Counting,
-    /// The frequencies of the bigrams of two equal symbols, together.
-    pub run_pairs: u64,
+    /// All of its entries.
+    pub hot: HotBigrams,
 }
 
 /// The part of the table that a round goes on with.
 #[derive(Clone, Copy)]
 pub struct HotBigrams {
     pub len: usize,
+    /// No other bigram ranks above this.
     pub threshold: Rank,
-    /// As in the whole table.
-    pub run_pairs: u64,
+    /// A bound on the symbols that lie in no pair of equal ones.
+    pub outside_runs: u64,
+    /// If the best bigram is of two equal symbols: a bound on the runs of that symbol.
+    pub most_runs: u64,
+}
+
+impl FrequencyTable {
+    pub fn new(ranks: &[Rank], threshold: Rank, counting: Counting, view: &TextView) -> Self {
+        let best = ranks.first().copied().unwrap_or(threshold);
+        let total = |ranks: &[Rank], counts: &dyn Fn(Bigram) -> bool| -> u64 {
+            ranks.iter().filter(|rank| counts(rank.bigram())).map(|rank| rank.count()).sum()
+        };
+        let outside_runs = (view.length as u64).saturating_sub(2 * total(ranks, &Bigram::is_run));
+        // Each run but the first has a bigram before it. Those with a separator are in no table, however frequent.
+        let counted = total(ranks, &|bigram| !bigram.is_run() && bigram.symbols().1 == best.bigram().newer());
+        let uncounted = if view.has_separators {
+            u64::MAX
+        } else {
+            u64::from(view.symbols).saturating_mul(threshold.count())
+        };
+        let most_runs =
+            1 + counted.saturating_add(uncounted).min((view.length as u64).saturating_sub(2 * best.count()));
+        Self { best, counting, hot: HotBigrams { len: ranks.len(), threshold, outside_runs, most_runs } }
+    }
 }
 
 impl HotBigrams {
-    pub fn new(table: &FrequencyTable) -> Self {
-        Self { len: table.len, threshold: table.threshold, run_pairs: table.run_pairs }
-    }
-
     pub fn ranks<'s>(&self, space: &mut Space<'s>) -> &'s mut [Rank] {
         space.take_back(self.len)
     }
@@ -56,22 +73,5 @@ impl HotBigrams {
             self.len = len;
         }
         self
-    }
-
-    /// How many of the best occur at most `sum` times together.
-    pub fn prefix_occurring(&self, space: &mut Space, sum: u64) -> usize {
-        let mut total = 0;
-        let fits = |rank: &&Rank| {
-            total += rank.count();
-            total <= sum
-        };
-        self.ranks(space).iter().take_while(fits).count()
-    }
-
-    /// The longest prefix within the best `len` that leaves no equally frequent bigram out.
-    pub fn whole_frequencies(&self, space: &mut Space, len: usize) -> usize {
-        let ranks = self.ranks(space);
-        let left_out = ranks.get(len).unwrap_or(&self.threshold).count();
-        ranks.partition_point(|rank| rank.count() > left_out)
     }
 }

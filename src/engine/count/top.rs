@@ -3,6 +3,7 @@
 use super::{FrequencyTable, Request};
 use crate::engine::Counting;
 use crate::engine::rank::{POSITION_BITS, Rank};
+use crate::engine::strategy::TextView;
 use crate::engine::workspace::Space;
 use crate::parallel;
 use crate::text::Symbol;
@@ -66,7 +67,7 @@ impl<'a> TopList<'a> {
         }
     }
 
-    pub fn into_table(self, counting: Counting, threads: usize) -> FrequencyTable {
+    pub fn into_table(self, counting: Counting, view: &TextView) -> FrequencyTable {
         let mut start = self.ranks.len();
         for index in (0..self.len).rev() {
             if self.ranks[index] > self.threshold {
@@ -74,10 +75,7 @@ impl<'a> TopList<'a> {
                 self.ranks[start] = self.ranks[index];
             }
         }
-        parallel::sort(&mut self.ranks[start..], threads, |a, b| b.cmp(a));
-        let best = self.ranks.get(start).copied().unwrap_or(self.threshold);
-        let run_pairs =
-            self.ranks[start..].iter().filter(|rank| rank.bigram().is_run()).map(|rank| rank.count()).sum();
-        FrequencyTable { len: self.ranks.len() - start, best, run_pairs, threshold: self.threshold, counting }
+        parallel::sort(&mut self.ranks[start..], view.streamer.threads, |a, b| b.cmp(a));
+        FrequencyTable::new(&self.ranks[start..], self.threshold, counting, view)
     }
 }

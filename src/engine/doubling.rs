@@ -1,0 +1,98 @@
+//! Several turns in one pass, where one run bigram far outnumbers all others, as zeros do in a disk image.
+//!
+//! The turns are `aa -> B`, `BB -> C`, `CC -> D` and so on. They write a run's length in binary:
+//! after these three, 21 copies of `a` are `D D C a`.
+
+use super::Replacing;
+use super::count::HotBigrams;
+use super::rank::{Bigram, Rank};
+use super::strategy::{NewRules, Played, Rewrite, TextView};
+use super::workspace::Space;
+use crate::text::kernels::copy;
+use crate::text::{PackedSlice, Symbol, mask};
+
+/// A text in pieces takes some space for each place within the longest rule.
+const MOST_TURNS: u32 = 8;
+
+/// `None` unless at least two such turns are certain.
+pub fn play(view: &TextView, new: &mut NewRules, mut space: Space, hot: HotBigrams) -> Option<Played> {
+    let table = hot.ranks(&mut space);
+    let (best, letter) = (table[0], table[0].bigram().newer());
+    if !best.bigram().is_run() {
+        return None;
+    }
+    let most_runs = hot.most_runs;
+    // A new bigram lies at most once in each run, or takes the place of an old one. Only the doubled one may be better.
+    let rival = table.get(1).unwrap_or(&hot.threshold).count().max(most_runs);
+    let is_certain = |turn: u32| (best.count() >> turn).saturating_sub(most_runs) > rival.max(3);
+
+    let most_turns = MOST_TURNS.min(view.streamer.chunk_len.usual.ilog2() - 2);
+    let room = (new.most_rules - new.rules.len()).min((new.most_symbols - new.rules.symbols().len()) / 2);
+    let turns =
+        1 + (1..most_turns).take(room.saturating_sub(1)).take_while(|&turn| is_certain(turn)).count() as u32;
+    if turns < 2 {
+        return None;
+    }
+    let doubled = Doubled { letter, first_symbol: view.symbols, turns };
+    (0..turns).for_each(|turn| new.rules.push([doubled.symbol(turn); 2]));
+    let saved = (0..turns)
+        .map(|turn| (best.count() >> turn).saturating_sub(most_runs * u64::from(turn > 0)))
+        .sum::<u64>();
+    Some(Played {
+        ceiling: Rank::best_of(rival.max(best.count() >> turns)),
+        table_size: 1,
+        replacing: Replacing::Doubling,
+        rewrite: Some(doubled.rewrite(saved as usize)),
+    })
+}
+
+#[derive(Clone, Copy)]
+struct Doubled {
+    letter: Symbol,
+    first_symbol: Symbol,
+    turns: u32,
+}
+
+impl Doubled {
+    /// The symbol for 2 to this power copies of the letter.
+    fn symbol(self, power: u32) -> Symbol {
+        power.checked_sub(1).map_or(self.letter, |turn| self.first_symbol + turn)
+    }
+
+    fn rewrite(self, saved: usize) -> Rewrite {
+        let cut = move |packed: &PackedSlice| {
+            let run = packed.last_run_start();
+            run + ((packed.len() - run) >> self.turns << self.turns)
+        };
+        let rewrite = Rewrite::new(saved, 0, move |streamer, rewriter, space| {
+            streamer.rewrite(rewriter, space, cut, |scratch, chunk, output| {
+                let symbols = streamer.cpu.unpack(&chunk.own_symbols(), scratch.symbols);
+                let runs = streamer.cpu.runs(symbols, scratch.mask);
+                let (mut read, mut written, mut start) = (0, 0, None);
+                mask::mark_changes(runs);
+                mask::for_each_set(runs, |at| match start.take() {
+                    None => start = Some(at),
+                    Some(start) if symbols.padded[at] == self.letter => {
+                        written += copy(&symbols.padded[read..], &mut output[written..], start - read);
+                        written += self.write(at + 1 - start, &mut output[written..]);
+                        read = at + 1;
+                    }
+                    Some(_) => {}
+                });
+                Ok(written + copy(&symbols.padded[read..], &mut output[written..], symbols.len - read))
+            })
+        });
+        Rewrite {
+            replaced: vec![Bigram::new(self.letter, self.letter)],
+            run_block: 1 << self.turns,
+            ..rewrite
+        }
+    }
+
+    /// Writes what a run of `len` letters becomes, and returns the number of symbols.
+    fn write(self, len: usize, output: &mut [Symbol]) -> usize {
+        let rest = (0..self.turns).rev().filter(|power| len >> power & 1 == 1);
+        let powers = std::iter::repeat_n(self.turns, len >> self.turns).chain(rest);
+        powers.zip(output).map(|(power, symbol)| *symbol = self.symbol(power)).count()
+    }
+}
