@@ -88,6 +88,9 @@ fn finish<T>(helper: thread::ScopedJoinHandle<T>) -> T {
 /// Swaps a filled batch for a used one, or gives `None` when no more are wanted.
 pub type HandOver<'a, T> = &'a mut dyn FnMut(&mut T) -> Option<()>;
 
+/// The most batches of a [`pipeline`] that exist at once: those in the channel, and three in hand.
+pub const PIPELINE_BATCHES: usize = 7;
+
 /// Lets `consume` work on the batches of `produce`, on a thread of its own if that is wanted.
 pub fn pipeline<T: Default + Send, E: Send>(
     in_parallel: bool,
@@ -95,7 +98,7 @@ pub fn pipeline<T: Default + Send, E: Send>(
     consume: impl FnMut(&mut T) -> Result<(), E> + Send,
 ) -> Result<(), E> {
     let consume = &Mutex::new(consume);
-    let ((fill, filled), (free, freed)) = (mpsc::sync_channel(4), mpsc::channel());
+    let ((fill, filled), (free, freed)) = (mpsc::sync_channel(PIPELINE_BATCHES - 3), mpsc::channel());
     thread::scope(|scope| {
         let serve = move || {
             while let Some(mut batch) = spin_until(|| filled.try_recv().ok()).or_else(|| filled.recv().ok()) {

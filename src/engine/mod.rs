@@ -3,9 +3,11 @@
 mod anchors;
 mod channel;
 mod count;
+mod doubling;
 mod forecast;
 mod frequency_two;
 mod options;
+mod pieces;
 mod rank;
 mod scan;
 mod state;
@@ -19,7 +21,7 @@ mod workspace;
 pub use options::{Counting, Error, Event, Observer, Recipe, Replacing, Resources, Round, Variant};
 pub use state::{Input, Outcome};
 
-use count::{Counter, FrequencyTable};
+use count::{Counter, HotBigrams};
 use forecast::Forecast;
 use state::State;
 use strategy::Played;
@@ -32,12 +34,13 @@ pub fn build(
 ) -> Result<Outcome, Error> {
     crate::parallel::want_threads(resources.threads);
     let mut state = State::load(input, recipe, resources, observer)?;
-    let (mut counter, mut forecast) = (Counter::new(state.text().len(), recipe), Forecast::new());
-    observer.hear(Event::Began(state.text().len()));
+    let (mut counter, mut forecast) = (Counter::new(state.text_len(), recipe), Forecast::new());
+    observer.hear(Event::Began(state.text_len()));
     while counter.may_find_more() && state.may_add_rules() {
-        let (text_length, text_on_disk) = (state.text().len(), state.text().is_temporary());
-        let rules_before = state.rule_count();
         state.begin_round(counter.ceiling().count())?;
+        let (text_length, text_on_disk) = (state.text_len(), state.text().is_temporary());
+        let (held_length, pieces, rules_before) =
+            (state.text().len(), state.piece_count(), state.rule_count());
         let (view, rules, space) = state.lend();
         let (counting, top_frequency, played) =
             if frequency_two::can_play(&view, rules, &space, &counter, &forecast) {
@@ -48,13 +51,15 @@ pub fn build(
                 )
             } else {
                 let table = counter.count(&view, space, forecast.hot_occurrences(text_length))?;
-                (table.counting, table.best.count(), play_turns(&mut state, &table, &mut forecast)?)
+                (table.counting, table.best.count(), play_turns(&mut state, table.hot, &mut forecast)?)
             };
         played.rewrite.map_or(Ok(()), |rewrite| state.rewrite(rewrite))?;
         counter.lower_ceiling(played.ceiling);
         if state.rule_count() > rules_before {
             observer.hear(Event::Round(&Round {
                 text_length,
+                held_length,
+                pieces,
                 table_size: played.table_size,
                 top_frequency,
                 threshold: played.ceiling.count(),
@@ -70,24 +75,37 @@ pub fn build(
 }
 
 /// Plays turns while the best bigram ranks above the threshold, by the first strategy that fits.
-fn play_turns(state: &mut State, table: &FrequencyTable, forecast: &mut Forecast) -> Result<Played, Error> {
-    if table.len == 0 {
+fn play_turns(state: &mut State, mut hot: HotBigrams, forecast: &mut Forecast) -> Result<Played, Error> {
+    if hot.len == 0 {
         return Ok(Played {
-            ceiling: table.threshold,
+            ceiling: hot.threshold,
             table_size: 0,
             replacing: Replacing::Scan,
             rewrite: None,
         });
     }
-    let mut hot = count::HotBigrams::new(table);
-    let (view, rules, mut space) = state.lend();
-    if let Some(played) = stretches::play(&view, rules, space.reborrow(), &mut hot, forecast)? {
+    let (view, rules, space) = state.lend();
+    if let Some(played) = doubling::play(&view, rules, space, hot) {
+        return state.move_joints_off(&played).map(|()| played);
+    }
+    let joints_are_cold = state.move_joints_to_cold(&mut hot, forecast)?;
+    let (view, rules, space) = state.lend();
+    let variant = rules.variant;
+    if joints_are_cold && let Some(played) = stretches::play(&view, rules, space, &mut hot, forecast)? {
         return Ok(played);
     }
-    match rules.variant {
-        Variant::RePair => Ok(scan::play(&view, rules, space, hot)),
-        Variant::MaximalRepeats => {
-            anchors::play(&view, rules, space, hot)?.or_else(|best| anchors::play_one(state, best))
+    if variant == Variant::MaximalRepeats {
+        let cannot_grow = state.flatten_unless_run(&mut hot)?;
+        let (view, rules, mut space) = state.lend();
+        if !cannot_grow {
+            return anchors::play(&view, rules, space, hot)?.or_else(|best| anchors::play_one(state, best));
         }
+        hot.keep(&mut space, 1);
     }
+    let (view, rules, space) = state.lend();
+    let played = scan::play(&view, rules, space, hot);
+    if !joints_are_cold {
+        state.move_joints_off(&played)?;
+    }
+    Ok(played)
 }

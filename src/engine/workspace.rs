@@ -43,6 +43,17 @@ impl Workspace {
         self.0.shrink_to_fit();
     }
 
+    /// Frees the workspace, but for a copy of the `len` items at its back.
+    pub fn take_back_and_free<T: Pod>(&mut self, len: usize) -> Vec<T> {
+        // Moved to the front first, so that the copy is never held beside the whole.
+        let start = self.0.len() - footprint::<T>(len) / UNIT;
+        self.0.drain(..start);
+        self.0.shrink_to_fit();
+        let items = self.space().take(len).to_vec();
+        self.truncate(0);
+        items
+    }
+
     pub fn space(&mut self) -> Space<'_> {
         Space(&mut self.0)
     }

@@ -104,6 +104,11 @@ impl Rules {
         self.symbols.reserve(symbols, width);
     }
 
+    /// Renumbers the symbols. None may become wider.
+    pub fn map_in_place(&mut self, map: impl Fn(Symbol) -> Symbol) {
+        self.symbols.map_in_place(map);
+    }
+
     fn end_width(&self, extra_symbols: usize) -> u32 {
         width_for(self.symbols.len() + extra_symbols + 1).min(32)
     }

@@ -9,17 +9,30 @@ pub struct Account {
     budget: Budget,
     /// The input's size, or as much of a stream as has been read.
     pub input_bytes: u64,
-    /// What the loader holds beside the text.
-    pub loader_bytes: usize,
+    /// What stands in for the input's size in the policy, once the text has been deduplicated.
+    deduplicated_bytes: Option<usize>,
+    /// What a step holds beside the text, the rules and the workspace.
+    pub held_beside: usize,
     /// The most that text and rules have taken. In the paper's model, the tables get what they have freed.
     largest_held: usize,
+    /// The peak by which the default judges whether its aim is still within reach.
+    aimed_peak: usize,
     pub peak: usize,
     pub round_peak: usize,
 }
 
 impl Account {
     pub fn new(budget: Budget) -> Self {
-        Self { budget, input_bytes: 0, loader_bytes: 0, largest_held: 0, peak: 0, round_peak: 0 }
+        Self {
+            budget,
+            input_bytes: 0,
+            deduplicated_bytes: None,
+            held_beside: 0,
+            largest_held: 0,
+            aimed_peak: 0,
+            peak: 0,
+            round_peak: 0,
+        }
     }
 
     pub fn is_minimal(&self) -> bool {
@@ -27,7 +40,7 @@ impl Account {
     }
 
     fn room(&self) -> usize {
-        self.budget.for_engine(self.input_bytes).saturating_sub(self.loader_bytes)
+        self.budget.for_engine(self.input_bytes).saturating_sub(self.held_beside)
     }
 
     /// Notes what is in memory now.
@@ -38,8 +51,9 @@ impl Account {
 
     /// Notes what was in memory for a moment, as an old and a new text are during a rewrite.
     pub fn record_peak(&mut self, bytes: usize) {
-        self.round_peak = self.round_peak.max(bytes + self.loader_bytes + UNCOUNTED_BYTES);
+        self.round_peak = self.round_peak.max(bytes + self.held_beside + UNCOUNTED_BYTES);
         self.peak = self.peak.max(self.round_peak);
+        self.aimed_peak = self.aimed_peak.max(bytes + self.held_beside + UNCOUNTED_BYTES);
     }
 
     /// Whether the text may stay in memory.
@@ -52,6 +66,23 @@ impl Account {
         bytes <= policy::for_rules(self.room())
     }
 
+    /// Whether pieces that take this much may stay.
+    pub fn fits_pieces(&self, bytes: usize) -> bool {
+        bytes <= policy::for_pieces(self.room())
+    }
+
+    /// Notes that the text is now held as pieces, whose symbols and whose spine take this much.
+    pub fn deduplicated(&mut self, symbols: usize, spine: usize) {
+        let bytes = policy::deduplicated_size(self.input_bytes as usize, symbols, spine);
+        // What the loader held on the way must not count against the new, lower aim.
+        (self.deduplicated_bytes, self.largest_held, self.aimed_peak) = (Some(bytes), 0, 0);
+    }
+
+    /// What is left beside `bytes`.
+    pub fn spare(&self, bytes: usize) -> usize {
+        self.room().saturating_sub(bytes + UNCOUNTED_BYTES)
+    }
+
     /// Whether this much can be held at once.
     pub fn fits(&self, bytes: usize) -> bool {
         bytes <= self.room()
@@ -61,16 +92,24 @@ impl Account {
     pub fn for_copying(&self) -> usize {
         match self.budget.mode {
             Mode::Minimal { slack } => slack - UNCOUNTED_BYTES,
-            _ => policy::for_copying(self.room()),
+            _ => policy::for_copying(self.budget.for_engine(self.input_bytes)),
+        }
+    }
+
+    /// One block of input, while that is taken in.
+    pub fn for_reading(&self) -> usize {
+        match self.budget.mode {
+            Mode::Minimal { .. } => self.for_copying() / 8,
+            _ => policy::for_reading(self.budget.for_engine(self.input_bytes)),
         }
     }
 
     /// What a round's tables may take.
     pub fn for_tables(&self, held: Held) -> usize {
-        let input = self.input_bytes as usize;
+        let input = self.deduplicated_bytes.unwrap_or(self.input_bytes as usize);
         let wanted = match self.budget.mode {
             Mode::Minimal { slack } => self.largest_held.saturating_sub(held.total()) + slack,
-            Mode::Frugal => policy::frugal_tables(input, held, self.largest_held, self.peak),
+            Mode::Frugal => policy::frugal_tables(input, held, self.largest_held, self.aimed_peak),
             Mode::Capped => policy::capped_tables(input),
         };
         wanted.min(self.room().saturating_sub(held.total())).saturating_sub(UNCOUNTED_BYTES)

@@ -26,9 +26,14 @@ const WITH_MARGIN: Fraction = Fraction(9, 8);
 const TEXT: Fraction = Fraction(3, 5);
 /// Of the room, for the rules. They cannot go to disk, and the rounds need the rest.
 const RULES: Fraction = Fraction(1, 2);
+/// Of the room, for a text's distinct pieces. Moving their joints copies them, and takes tables too.
+const PIECES: Fraction = Fraction(1, 3);
 /// Of the room, for the buffers of a pass that only copies, which gains nothing beyond the limit.
 const COPYING: Fraction = Fraction(1, 5);
 const MOST_FOR_COPYING: usize = MIB / 2;
+/// Of the room, for one block of input. A dozen are under way, and larger ones would leave the cache.
+const READING: Fraction = Fraction(1, 80);
+const MOST_FOR_READING: usize = MIB / 16;
 /// Of the room, for the grammars of finished blocks, where all are kept. The engines get the rest.
 const KEPT_GRAMMARS: Fraction = Fraction(1, 2);
 /// Of a block's size, for a thread that holds the block, its frame and an engine, even on hard data.
@@ -65,8 +70,25 @@ pub fn for_rules(room: usize) -> usize {
     RULES.of(room)
 }
 
+pub fn for_pieces(room: usize) -> usize {
+    PIECES.of(room)
+}
+
+/// The size of a plain input that deserves as much memory as these pieces, whose symbols and spine take this much.
+pub fn deduplicated_size(input: usize, symbols: usize, spine: usize) -> usize {
+    /// Of the symbols: once for themselves, and the rest for the tables.
+    const WITH_TABLES: Fraction = Fraction(7, 4);
+    /// Of the input: so little is not worth saving at the cost of more rounds.
+    const LEAST: Fraction = Fraction(1, 20);
+    (WITH_TABLES.of(symbols) + spine).max(LEAST.of(input)).min(input)
+}
+
 pub fn for_copying(room: usize) -> usize {
     COPYING.of(room).min(MOST_FOR_COPYING)
+}
+
+pub fn for_reading(room: usize) -> usize {
+    READING.of(room).min(MOST_FOR_READING)
 }
 
 /// The tables under a cap, which may be far above what the machine has. Larger ones gain nothing.

@@ -1,18 +1,20 @@
-//! Taking in the input: packed as it is read, at the width of the symbols seen so far.
+//! Taking in the input: left in its file, packed as it is read, or cut into distinct pieces.
 
 use std::fs::File;
 use std::hash::Hasher;
-use std::io::{self, Read};
+use std::io::Read;
 
 use twox_hash::XxHash3_64;
 
 use super::State;
-use super::numbering::{Numbering, distinct_bytes};
+use super::numbering::distinct_bytes;
+use super::packer::Packer;
+use crate::engine::pieces::{Deduplicator, MOST_HELD, Probe};
 use crate::engine::rank::COUNT_BITS;
 use crate::engine::{Error, Event, Observer, Recipe, Resources};
-use crate::grammar::{MAX_SYMBOLS, SymbolWidth};
-use crate::memory::Held;
-use crate::text::{PADDING, Symbol, Text, buffer_bytes, width_for};
+use crate::grammar::SymbolWidth;
+use crate::parallel;
+use crate::text::{PADDING, Symbol, Text, width_for};
 
 pub enum Input<'a> {
     /// A regular file of this length, which can be read more than once.
@@ -23,8 +25,11 @@ pub enum Input<'a> {
 /// A text with no more letters than this is packed from the start, as DNA is. It then stays narrow for longer.
 const FEW_LETTERS: usize = 16;
 
+/// The size of a probe's table, in blocks of input.
+const PROBE_BLOCKS: usize = 4;
+
 impl<'a> State<'a> {
-    /// A file of bytes with many letters is its own first text. Any other input is packed as it is read.
+    /// A file of bytes with many letters and few copies is its own first text. Any other input is streamed in.
     pub fn load(
         input: Input,
         recipe: &'a Recipe,
@@ -33,23 +38,70 @@ impl<'a> State<'a> {
     ) -> Result<Self, Error> {
         let mut state = Self::new(recipe, resources, observer);
         match input {
-            Input::Stream(stream) => pack(&mut state, stream)?,
+            Input::Stream(stream) => {
+                Loader::new(Form::Plain(state.probe(0)), &state).read(&mut state, stream)?
+            }
             Input::File(_, len) if len >> COUNT_BITS != 0 => return Err(Error::TooLarge),
             Input::File(file, len) => {
                 state.account.input_bytes = len;
                 let source = Text::from_source(file, len as usize);
-                let is_bytes = recipe.symbol_width == SymbolWidth::One;
-                if is_bytes && !state.account.is_minimal() && sampled_letters(&source)? > FEW_LETTERS {
+                let (letters, is_bytes) =
+                    (sampled_letters(&source)?, recipe.symbol_width == SymbolWidth::One);
+                let form = if state.file_has_copies(&source, letters)? {
+                    state.deduplicator()
+                } else {
+                    Form::Plain(None)
+                };
+                if matches!(form, Form::Plain(_))
+                    && is_bytes
+                    && letters > FEW_LETTERS
+                    && !state.account.is_minimal()
+                {
                     (state.text, state.alphabet) = (source, (0..256).collect());
                 } else {
-                    pack(&mut state, &mut source.bytes())?;
+                    Loader::new(form, &state).read(&mut state, &mut source.bytes())?;
                 }
             }
         }
-        let terminal = |value| state.alphabet.binary_search(value).ok().map(|terminal| terminal as Symbol);
-        state.separators = recipe.separators.iter().filter_map(terminal).collect();
+        let terminals = &state.alphabet[..state.alphabet.len() - usize::from(state.end_mark.is_some())];
+        let terminal = |value| terminals.binary_search(value).ok().map(|terminal| terminal as Symbol);
+        state.separators = recipe.separators.iter().filter_map(terminal).chain(state.end_mark).collect();
         state.separators.sort_unstable();
         Ok(state)
+    }
+
+    /// A probe for a text of which `seen` bytes have passed. The paper's model has no pieces.
+    fn probe(&self, seen: u64) -> Option<Probe> {
+        let Resources { pieces, cpu, .. } = *self.resources;
+        (!self.account.is_minimal()).then(|| Probe::new(pieces, cpu, PROBE_BLOCKS * self.read_bytes(), seen))
+    }
+
+    fn deduplicator(&self) -> Form {
+        let Resources { pieces, cpu, .. } = *self.resources;
+        Form::Pieces(Box::new(Deduplicator::new(pieces, self.recipe.symbol_width.bytes(), cpu)))
+    }
+
+    /// Bytes that are read at a time: whole symbols, and few enough for several to be under way.
+    fn read_bytes(&self) -> usize {
+        self.account.for_reading().next_multiple_of(size_of::<u32>())
+    }
+
+    fn file_has_copies(&self, source: &Text, letters: usize) -> Result<bool, Error> {
+        /// A file may begin unlike it goes on, so at least one part in this many is looked at.
+        const LEAST_PART: usize = 16;
+        let Some(mut probe) = self.probe(0) else { return Ok(false) };
+        let (mut block, mut bytes) = (vec![0; self.read_bytes()], source.bytes());
+        for start in (0..source.len()).step_by(block.len()) {
+            let block = &mut block[..self.read_bytes().min(source.len() - start)];
+            bytes.read_exact(block).map_err(Error::of_input)?;
+            probe.look(block);
+            if start + block.len() >= source.len() / LEAST_PART
+                && probe.finds_copies(f64::from(width_for(letters)) / 8.0)
+            {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 }
 
@@ -65,70 +117,153 @@ fn sampled_letters(source: &Text) -> Result<usize, Error> {
     Ok(distinct_bytes(&letters).len())
 }
 
-/// Packs a stream, widening the text whenever a new value needs it.
-fn pack(state: &mut State, stream: &mut dyn Read) -> Result<(), Error> {
-    let symbol_bytes = state.recipe.symbol_width.bytes();
-    let block = (state.account.for_copying() / 32).max(8);
-    let (mut bytes, mut symbols) = (Vec::with_capacity(block * symbol_bytes), Vec::with_capacity(block));
-    let mut packed = vec![0; buffer_bytes(block, 32)];
-    let buffers = bytes.capacity() + size_of::<Symbol>() * symbols.capacity() + packed.len();
-    let (mut hash, mut numbering, mut total) = (XxHash3_64::new(), Numbering::default(), 0);
-    loop {
-        bytes.clear();
-        total +=
-            stream.take((block * symbol_bytes) as u64).read_to_end(&mut bytes).map_err(Error::of_input)?
-                as u64;
-        hash.write(&bytes);
-        state.observer.hear(Event::Loaded(total));
-        state.account.input_bytes = state.account.input_bytes.max(total);
-        symbols.clear();
-        if state.text.len() == 0 && symbol_bytes == 1 && !state.account.is_minimal() {
-            numbering.expect(&bytes);
-        }
-        numbering.extend(&mut symbols, &bytes, state.recipe.symbol_width);
-        if total >> COUNT_BITS != 0 || numbering.len() >= MAX_SYMBOLS {
-            return Err(Error::TooLarge);
-        }
-
-        let held = Held { text: state.text.heap_bytes(), rules: numbering.heap_bytes() };
-        if !state.account.fits_rules(held.rules) {
-            total += io::copy(stream, &mut io::sink()).map_err(Error::Input)?;
-            return Err(Error::over_cap_for(total, state.recipe));
-        }
-        state.account.record(held, buffers + state.workspace.bytes());
-        let width = width_for(numbering.len());
-        if width > state.text.width() || !state.account.fits_text(held) {
-            state.account.loader_bytes = held.rules + buffers;
-            state.resize_workspace(state.account.for_copying() / 2)?;
-            state.copy_text(width, |symbol| symbol)?;
-            state.account.loader_bytes = 0;
-        }
-        state.resources.cpu.pack(&symbols, width, &mut packed);
-        state.text.append(&mut packed, symbols.len()).map_err(Error::of_text)?;
-        if symbols.len() < block {
-            break;
-        }
-    }
-    state.checksum = hash.finish();
-    state.trailing = bytes[symbols.len() * symbol_bytes..].to_vec();
-    state.text.trim();
-    drop((bytes, symbols, packed));
-    renumber(state, numbering.into_values())
+/// How the input so far is held. It changes from one form to the other when that takes less.
+enum Form {
+    /// In the state's text. The probe is absent once pieces are ruled out.
+    Plain(Option<Probe>),
+    Pieces(Box<Deduplicator>),
 }
 
-/// Numbers the terminals by value, so that ties do not depend on where a symbol first appears.
-fn renumber(state: &mut State, mut values: Vec<u32>) -> Result<(), Error> {
-    state.alphabet = values.clone();
-    if values.is_sorted() {
-        return Ok(());
+struct Loader {
+    form: Form,
+    packer: Packer,
+    /// The bytes that the present form holds.
+    taken: u64,
+    /// The bytes that were there when the form was chosen. It is not judged by fewer.
+    chosen_at: u64,
+}
+
+impl Loader {
+    fn new(form: Form, state: &State) -> Self {
+        Self {
+            form,
+            packer: Packer::new(state.read_bytes() / 4, state.recipe.symbol_width.bytes()),
+            taken: 0,
+            chosen_at: 0,
+        }
     }
-    state.alphabet.sort_unstable();
-    for value in &mut values {
-        *value = state.alphabet.partition_point(|known| known < value) as Symbol;
+
+    /// Reads and hashes on this thread, and takes the blocks in on another.
+    fn read(mut self, state: &mut State, stream: &mut dyn Read) -> Result<(), Error> {
+        let (block, symbol_bytes, observer) =
+            (state.read_bytes(), state.recipe.symbol_width.bytes(), state.observer);
+        let in_parallel = state.resources.threads > 1 && !state.account.is_minimal();
+        let buffers = block * if in_parallel { parallel::PIPELINE_BATCHES } else { 1 }
+            + if state.account.is_minimal() { 0 } else { PROBE_BLOCKS * block };
+        let (mut hash, mut total, mut read) = (XxHash3_64::new(), 0, Ok(0));
+        state.beside(buffers, |state| {
+            parallel::pipeline(
+                in_parallel,
+                |hand_over| {
+                    let mut bytes = vec![0; block];
+                    loop {
+                        bytes.resize(block, 0);
+                        read = fill(stream, &mut bytes);
+                        let Ok(len) = read else { break };
+                        bytes.truncate(len);
+                        hash.write(&bytes);
+                        if hand_over(&mut bytes).is_none() || len < block {
+                            break;
+                        }
+                    }
+                },
+                |bytes: &mut Vec<u8>| {
+                    total += bytes.len() as u64;
+                    observer.hear(Event::Loaded(total));
+                    state.account.input_bytes = state.account.input_bytes.max(total);
+                    let (symbols, trailing) = bytes.split_at(bytes.len() - bytes.len() % symbol_bytes);
+                    state.trailing = trailing.to_vec();
+                    self.take(state, symbols)?;
+                    if total >> COUNT_BITS != 0 {
+                        return Err(Error::TooLarge);
+                    }
+                    if self.packer.fits(state) {
+                        Ok(())
+                    } else {
+                        Err(Error::over_cap_for(total, state.recipe))
+                    }
+                },
+            )
+        })?;
+        read.map_err(Error::of_input)?;
+        state.checksum = hash.finish();
+        self.finish(state)
     }
-    state.account.loader_bytes = size_of_val(&values[..]);
-    state.resize_workspace(state.account.for_copying())?;
-    state.copy_text(state.text.width(), |symbol| values[symbol as usize])?;
-    state.account.loader_bytes = 0;
-    Ok(())
+
+    fn take(&mut self, state: &mut State, bytes: &[u8]) -> Result<(), Error> {
+        /// What the deduplicator may take beyond the input's size before it is given up.
+        const LEEWAY: f64 = (1 << 20) as f64;
+        self.taken += bytes.len() as u64;
+        match &mut self.form {
+            Form::Plain(probe) => {
+                self.packer.push(state, bytes)?;
+                let Some(probe) = probe else { return Ok(()) };
+                probe.look(bytes);
+                let packed = f64::from(state.text.width()) / (8 * state.recipe.symbol_width.bytes()) as f64;
+                // The two forms are both held for a while, so a large text must first go to disk.
+                if probe.finds_copies(packed.max(0.25)) && state.account.fits_pieces(state.text.heap_bytes())
+                {
+                    self.change_to(state.deduplicator(), state)
+                } else {
+                    Ok(())
+                }
+            }
+            Form::Pieces(pieces) => {
+                pieces.push(bytes);
+                let held = pieces.heap_bytes();
+                let most_held = state.resources.pieces.most_work.max(1.0) * self.taken as f64 + LEEWAY;
+                state.account.record_peak(held + self.packer.heap_bytes());
+                if !state.account.fits_pieces(held) || held > MOST_HELD {
+                    self.change_to(Form::Plain(None), state)
+                } else if self.taken > self.chosen_at && held as f64 > most_held {
+                    self.change_to(Form::Plain(state.probe(self.taken)), state)
+                } else {
+                    Ok(())
+                }
+            }
+        }
+    }
+
+    /// Takes all input so far in again.
+    fn change_to(&mut self, form: Form, state: &mut State) -> Result<(), Error> {
+        let new = Self { chosen_at: self.taken.max(self.chosen_at), ..Self::new(form, state) };
+        let old = std::mem::replace(self, new);
+        match old.form {
+            Form::Plain(_) => {
+                let text = std::mem::take(&mut state.text);
+                state.beside(text.heap_bytes() + old.packer.heap_bytes(), |state| {
+                    old.packer.unpack(state, text, |state, bytes| self.take(state, bytes))
+                })
+            }
+            Form::Pieces(pieces) => state.beside(pieces.heap_bytes(), |state| {
+                pieces.replay(|bytes| {
+                    self.taken += bytes.len() as u64;
+                    self.packer.push(state, bytes)
+                })
+            }),
+        }
+    }
+
+    fn finish(mut self, state: &mut State) -> Result<(), Error> {
+        let Form::Pieces(mut pieces) = self.form else { return self.packer.finish(state, 0) };
+        state.beside(pieces.heap_bytes(), |state| {
+            pieces.drain_distinct(|bytes| self.packer.push(state, bytes))
+        })?;
+        state.beside(pieces.heap_bytes(), |state| self.packer.finish(state, 1))?;
+        state.adopt(*pieces)
+    }
+}
+
+/// Reads until `into` is full or the stream ends.
+fn fill(stream: &mut dyn Read, into: &mut [u8]) -> std::io::Result<usize> {
+    let mut filled = 0;
+    while filled < into.len() {
+        match stream.read(&mut into[filled..]) {
+            Ok(0) => break,
+            Ok(len) => filled += len,
+            Err(error) if error.kind() == std::io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(filled)
 }

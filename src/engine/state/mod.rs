@@ -3,7 +3,10 @@
 
 mod load;
 mod numbering;
+mod packer;
+mod pieces;
 
+use super::pieces::Pieces;
 use super::strategy::{NewRules, Rewrite, TextView};
 use super::streamer::Streamer;
 use super::workspace::{Space, Workspace};
@@ -34,7 +37,11 @@ pub struct State<'a> {
     account: Account,
     workspace: Workspace,
     streamer: Streamer<'a>,
+    /// The whole text, or else its distinct pieces.
     text: Text,
+    pieces: Option<Pieces>,
+    /// The extra terminal that pieces need. It keeps its number until the grammar is finished.
+    end_mark: Option<Symbol>,
     /// The value of each terminal.
     alphabet: Vec<u32>,
     separators: Vec<Symbol>,
@@ -55,6 +62,8 @@ impl<'a> State<'a> {
             workspace: Workspace::default(),
             streamer: Streamer::new(resources, observer, 0, 0),
             text: Text::default(),
+            pieces: None,
+            end_mark: None,
             alphabet: Vec::new(),
             separators: Vec::new(),
             new: NewRules { rules, variant: recipe.variant, most_rules: 0, most_symbols: 0 },
@@ -65,14 +74,29 @@ impl<'a> State<'a> {
 
     /// The parts that a strategy may be given.
     pub fn lend(&mut self) -> (TextView<'_>, &mut NewRules, Space<'_>) {
-        let symbols = self.symbols() as Symbol;
-        let view =
-            TextView { text: &self.text, streamer: self.streamer, symbols, separators: &self.separators };
+        let (length, symbols) = (self.text_len(), self.symbols() as Symbol);
+        let view = TextView {
+            text: &self.text,
+            length,
+            streamer: self.streamer,
+            symbols,
+            separators: &self.separators,
+            has_separators: !self.recipe.separators.is_empty(),
+        };
         (view, &mut self.new, self.workspace.space())
     }
 
     pub fn text(&self) -> &Text {
         &self.text
+    }
+
+    /// The length of the whole text, however it is held.
+    pub fn text_len(&self) -> usize {
+        self.pieces.as_ref().map_or(self.text.len(), Pieces::text_len)
+    }
+
+    pub fn piece_count(&self) -> usize {
+        self.pieces.as_ref().map_or(0, Pieces::count)
     }
 
     pub fn rule_count(&self) -> usize {
@@ -84,7 +108,7 @@ impl<'a> State<'a> {
     }
 
     pub fn may_add_rules(&self) -> bool {
-        self.text.len() >= 4 && self.new.rules.len() < self.recipe.max_rules
+        self.text_len() >= 4 && self.new.rules.len() < self.recipe.max_rules
     }
 
     /// Terminals and rules so far.
@@ -94,7 +118,8 @@ impl<'a> State<'a> {
 
     fn held(&self) -> Held {
         let alphabet = size_of::<u32>() * (self.alphabet.capacity() + self.separators.capacity());
-        Held { text: self.text.heap_bytes(), rules: self.new.rules.used_bytes() + alphabet }
+        let text = self.text.heap_bytes() + self.pieces.as_ref().map_or(0, Pieces::heap_bytes);
+        Held { text, rules: self.new.rules.used_bytes() + alphabet }
     }
 
     /// The room set aside for new rules.
@@ -108,9 +133,17 @@ impl<'a> State<'a> {
 
     fn over_cap(&self) -> Error {
         Error::OverCap {
-            most_symbols: self.symbols() + self.text.len() / 2,
-            most_size: self.new.rules.symbols().len() + self.text.len(),
+            most_symbols: self.symbols() + self.text_len() / 2,
+            most_size: self.new.rules.symbols().len() + self.text_len(),
         }
+    }
+
+    /// Runs `work` while `bytes` more are held outside the state.
+    fn beside<T>(&mut self, bytes: usize, work: impl FnOnce(&mut Self) -> T) -> T {
+        self.account.held_beside += bytes;
+        let result = work(self);
+        self.account.held_beside -= bytes;
+        result
     }
 
     /// Makes the workspace, and the streamer that works in it, this large.
@@ -131,6 +164,7 @@ impl<'a> State<'a> {
             return Err(self.over_cap());
         }
         self.account.round_peak = 0;
+        self.prepare_count(top_frequency)?;
         let mut most_symbols = MAX_SYMBOLS;
         if self.account.is_minimal() {
             // Widening in the middle of a round would need room that the tables have taken.
@@ -143,7 +177,7 @@ impl<'a> State<'a> {
         }
         let table_bytes_per_rule = TABLE_BYTES_PER_RULE[usize::from(top_frequency > 2)];
         let rules = (self.account.for_tables(self.held()) / table_bytes_per_rule)
-            .min(self.text.len() / 2)
+            .min(self.text.len().min(self.text_len() / 2))
             .min(self.recipe.max_rules - self.new.rules.len())
             .min(most_symbols - self.symbols())
             .max(1);
@@ -190,9 +224,20 @@ impl<'a> State<'a> {
     }
 
     pub fn rewrite(&mut self, rewrite: Rewrite) -> Result<(), Error> {
-        let new_len = self.text.len().saturating_sub(rewrite.saved);
+        // The saving counts each piece by its weight, so it does not say how the held symbols shrink.
+        let new_len = self.text.len().saturating_sub(if self.pieces.is_some() { 0 } else { rewrite.saved });
+        if rewrite.has_long_chunks {
+            self.streamer = self.streamer.with_long_chunks(self.workspace.bytes());
+        }
         let least_width = if self.account.is_minimal() { self.text.width() } else { 1 };
-        self.rewrite_at(width_for(self.symbols()).max(least_width), new_len, rewrite.kept_bytes, rewrite.pass)
+        self.rewrite_at(
+            width_for(self.symbols()).max(least_width),
+            new_len,
+            rewrite.kept_bytes,
+            rewrite.pass,
+        )?;
+        let Some(pieces) = &mut self.pieces else { return Ok(()) };
+        pieces.find_starts(&self.text, self.resources.cpu).map_err(Error::of_text)
     }
 
     /// Rewrites the text symbol by symbol, to widen, renumber or move it.
@@ -220,9 +265,10 @@ impl<'a> State<'a> {
         pass: impl FnOnce(&Streamer, &Rewriter, Space) -> Result<(), Error>,
     ) -> Result<(), Error> {
         self.account.record(self.held(), self.table_bytes());
-        let (old, new) = (self.held(), packed_bytes(new_len, width));
+        let (old, spine) = (self.held(), self.pieces.as_ref().map_or(0, Pieces::heap_bytes));
+        let new = packed_bytes(new_len, width) + spine;
         // In place, the front may widen before the back has shrunk.
-        let most = (old.text + new).min(packed_bytes(self.text.len(), width).max(old.text));
+        let most = (old.text + new).min((packed_bytes(self.text.len(), width) + spine).max(old.text));
         if most > old.text {
             self.workspace.truncate(kept + self.streamer.rewrite_bytes(width.max(self.text.width())));
         }
@@ -237,7 +283,7 @@ impl<'a> State<'a> {
         let rewritten = rewriter.finish().map_err(Error::of_text)?;
         self.text = rewritten.text;
         self.checksum = rewritten.source_checksum.unwrap_or(self.checksum);
-        self.account.record_peak(rewritten.peak_bytes + old.rules + self.table_bytes());
+        self.account.record_peak(rewritten.peak_bytes + spine + old.rules + self.table_bytes());
         self.account.record(self.held(), self.table_bytes());
         Ok(())
     }
@@ -248,29 +294,32 @@ impl<'a> State<'a> {
             self.copy_text(self.text.width(), |symbol| symbol)?;
         }
         if !self.recipe.keeps_sequence {
-            self.text = Text::default();
+            (self.text, self.pieces) = Default::default();
         }
         self.workspace.truncate(0);
+        self.flatten()?;
         self.new.rules.reserve(0, 0, 1);
         let held = Held { text: packed_bytes(self.text.len(), self.text.width()), ..self.held() };
         if !self.account.fits(held.text + held.rules) {
             return Err(Error::OverCap {
                 most_symbols: self.symbols(),
-                most_size: self.new.rules.symbols().len() + self.text.len(),
+                most_size: self.new.rules.symbols().len() + self.text_len(),
             });
         }
         self.account.record(held, 0);
+        let (mut rules, mut sequence) = (self.new.rules, self.text.into_packed().map_err(Error::of_text)?);
+        if let Some(end_mark) = self.end_mark {
+            let close_gap = |symbol| symbol - Symbol::from(symbol > end_mark);
+            self.alphabet.pop();
+            rules.map_in_place(close_gap);
+            sequence.map_in_place(close_gap);
+        }
+        let (symbol_width, alphabet, trailing) = (self.recipe.symbol_width, self.alphabet, self.trailing);
         Ok(Outcome {
             original_bytes: self.account.input_bytes,
             checksum: self.checksum,
             peak_workspace_bytes: self.account.peak,
-            grammar: Grammar {
-                symbol_width: self.recipe.symbol_width,
-                alphabet: self.alphabet,
-                rules: self.new.rules,
-                sequence: self.text.into_packed().map_err(Error::of_text)?,
-                trailing: self.trailing,
-            },
+            grammar: Grammar { symbol_width, alphabet, rules, sequence, trailing },
         })
     }
 }

@@ -13,10 +13,12 @@ mod rewrite;
 mod sizes;
 mod turns;
 
+use std::io;
+
 use super::count::HotBigrams;
 use super::forecast::Forecast;
 use super::rank::{Bigram, Rank};
-use super::strategy::{NewRules, Played, TextView};
+use super::strategy::{NewRules, Played, Rewrite, TextView};
 use super::workspace::Space;
 use super::{Error, Replacing, Variant, scan};
 use crate::text::{Cursor, Text};
@@ -67,7 +69,8 @@ pub fn play(
     );
     stretches.keep_results();
 
-    let rewrite = Some(rewrite::rewrite(sizes, gathered.array_len(), saved));
+    let rewrite =
+        Some(Rewrite { has_long_chunks: true, ..rewrite::rewrite(sizes, gathered.array_len(), saved) });
     Ok(Some(Played { ceiling, table_size: bigrams, replacing: Replacing::Stretches, rewrite }))
 }
 
@@ -79,16 +82,13 @@ fn gather_what_fits(
     hot: &mut HotBigrams,
     forecast: &mut Forecast,
 ) -> Result<Option<(TableSizes, Gathered, usize)>, Error> {
-    let (streamer, text) = (view.streamer, view.text);
+    let (streamer, text) = (view.streamer.with_long_chunks(space.bytes()), view.text);
     let mut most = hot.len;
     for seed in 0.. {
         let mut space = space.reborrow();
         let is_roomy = space.bytes() / 48 > text.len() && seed == 0;
-        let wanted = if is_roomy { u64::MAX } else { forecast.hot_occurrences(text.len()) };
-        let mut bigrams = hot.prefix_occurring(&mut space.reborrow(), wanted).clamp(1, hot.len).min(most);
-        if variant == Variant::MaximalRepeats {
-            bigrams = hot.whole_frequencies(&mut space.reborrow(), bigrams);
-        }
+        let wanted = if is_roomy { u64::MAX } else { forecast.hot_occurrences(view.length) };
+        let bigrams = playable_prefix(hot.ranks(&mut space.reborrow()), hot.threshold, wanted, most, variant);
         if bigrams == 0 {
             break;
         }
@@ -112,30 +112,45 @@ fn gather_what_fits(
         most = bigrams - 1;
         match stop {
             None => {
-                forecast.fitted(occurrences, text.len(), gathered.usage);
+                forecast.fitted(occurrences, view.length, gathered.usage);
                 return Ok(Some((sizes, gathered, bigrams)));
             }
             Some(Stop::Full(at)) => {
-                forecast.overflowed(occurrences, text.len(), at as f64 / text.len() as f64)
+                forecast.overflowed(occurrences, view.length, at as f64 / text.len() as f64)
             }
-            Some(Stop::LongStretch(at)) => most = breaking_prefix(text, at, table)?,
+            Some(Stop::LongStretch(at)) => {
+                most = breaking_prefix(
+                    table,
+                    bigrams_in_chunk(text, at, streamer.chunk_len.most).map_err(Error::of_text)?,
+                )
+            }
             Some(Stop::Collision) => most = bigrams,
         }
     }
     Ok(None)
 }
 
-/// A shorter prefix of `table`, with which the overlong stretch at `start` would fall apart.
-fn breaking_prefix(text: &Text, start: usize, table: &[Rank]) -> Result<usize, Error> {
-    let mut cursor = Cursor::new(text);
-    let mut bigrams = [Bigram::END; 15];
-    for (bigram, at) in bigrams.iter_mut().zip(start..text.len() - 1) {
-        *bigram =
-            Bigram::new(cursor.get(at).map_err(Error::of_text)?, cursor.get(at + 1).map_err(Error::of_text)?);
-    }
-    Ok(table
+/// How many of the best bigrams to make hot: at most `most`, with about `wanted` occurrences among them.
+pub fn playable_prefix(table: &[Rank], threshold: Rank, wanted: u64, most: usize, variant: Variant) -> usize {
+    let totals = table
         .iter()
-        .rposition(|rank| bigrams.contains(&rank.bigram()))
-        .unwrap_or(table.len())
-        .min(table.len() * 7 / 8))
+        .scan(0, |total, rank| Some(std::mem::replace(total, *total + rank.count()) + rank.count()));
+    let len = totals.take_while(|&total| total <= wanted).count().clamp(1, table.len()).min(most);
+    // A repeat grows over bigrams of its own frequency, so none of those may be left out.
+    let left_out = table.get(len).unwrap_or(&threshold).count();
+    if variant == Variant::RePair { len } else { table.partition_point(|rank| rank.count() > left_out) }
+}
+
+/// A shorter prefix of `table`, with which an overlong stretch that has these bigrams would fall apart.
+pub fn breaking_prefix(table: &[Rank], mut bigrams: Vec<Bigram>) -> usize {
+    bigrams.sort_unstable();
+    let rarest = table.iter().rposition(|rank| bigrams.binary_search(&rank.bigram()).is_ok());
+    rarest.unwrap_or(table.len()).min(table.len() * 7 / 8)
+}
+
+/// Some bigrams from the middle of the chunk at `start`.
+fn bigrams_in_chunk(text: &Text, start: usize, chunk_len: usize) -> io::Result<Vec<Bigram>> {
+    let (mut cursor, len) = (Cursor::new(text), (chunk_len / 4).min(128));
+    let bigram = |at| Ok(Bigram::new(cursor.get(at)?, cursor.get(at + 1)?));
+    (start + chunk_len / 2..text.len() - 1).take(len).map(bigram).collect()
 }

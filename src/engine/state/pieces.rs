@@ -1,0 +1,161 @@
+//! The steps that a round takes only while the text is held as pieces. On a plain text they do nothing.
+
+use super::State;
+use crate::engine::Error;
+use crate::engine::count::{HotBigrams, hot_set};
+use crate::engine::forecast::Forecast;
+use crate::engine::pieces::{Deduplicator, Refusal, Untouched};
+use crate::engine::rank::{Bigram, Rank};
+use crate::engine::strategy::Played;
+use crate::engine::stretches::{breaking_prefix, playable_prefix};
+use crate::memory::Held;
+use crate::text::{Packed, Place, Symbol, packed_bytes};
+
+impl State<'_> {
+    /// Takes over the loader's pieces, whose distinct bytes have been packed into the text.
+    pub(super) fn adopt(&mut self, deduplicator: Deduplicator) -> Result<(), Error> {
+        let end_mark = self.alphabet.len() as Symbol;
+        self.alphabet.push(u32::MAX);
+        self.workspace.truncate(0);
+        let (pieces, held) = deduplicator.into_pieces(self.take_held()?, end_mark);
+        self.account.deduplicated(held.heap_bytes(), pieces.heap_bytes());
+        (self.text, self.end_mark) = (pieces.weigh(held), Some(end_mark));
+        self.pieces = Some(pieces);
+        Ok(())
+    }
+
+    /// The held symbols of the pieces, for random access. The text is empty until they are put back.
+    fn take_held(&mut self) -> Result<Packed, Error> {
+        let mut held = std::mem::take(&mut self.text).into_packed().map_err(Error::of_text)?;
+        self.pieces.iter().for_each(|pieces| pieces.drop_joints(&mut held));
+        Ok(held)
+    }
+
+    /// Adds the bigrams at the joints for the count, or else gives the pieces up.
+    pub(super) fn prepare_count(&mut self, top_frequency: u64) -> Result<(), Error> {
+        let Some(pieces) = &self.pieces else { return Ok(()) };
+        self.workspace.truncate(0);
+        let held = Held {
+            text: packed_bytes(self.text.len(), self.text.width()) + pieces.heap_bytes(),
+            ..self.held()
+        };
+        // The sweep at frequency two works on positions in the text.
+        if top_frequency <= 2 || !pieces.still_pay() || !self.account.fits_text(held) {
+            return self.flatten();
+        }
+        let (symbols, room) = (self.take_held()?, self.account.spare(held.total()) / 2);
+        let Some(pieces) = &self.pieces else { return Ok(()) };
+        let joints = pieces.count_joints(&symbols, room);
+        self.text = pieces.with_joints(symbols, joints.as_deref().unwrap_or_default());
+        if joints.is_some() && self.account.fits_text(self.held()) { Ok(()) } else { self.flatten() }
+    }
+
+    /// Shortens `hot` to what a round on pieces should play, and moves every joint to a cold bigram.
+    /// Says whether it could: even the best bigram may leave too few that are cold.
+    pub fn move_joints_to_cold(&mut self, hot: &mut HotBigrams, forecast: &Forecast) -> Result<bool, Error> {
+        if self.pieces.is_none() {
+            return Ok(true);
+        }
+        let (wanted, most_stretch) = (
+            forecast.hot_occurrences(self.text_len()),
+            self.streamer.with_long_chunks(self.workspace.bytes()).chunk_len.most / 4 * 3,
+        );
+        let mut bigrams = 0;
+        self.with_table_aside(hot, |state, table, threshold| {
+            let held = state.take_held()?;
+            let Some(pieces) = &state.pieces else { return Ok(()) };
+            let mut most = pieces.most_hot(&held, table).max(1);
+            state.text = pieces.weigh(held);
+            loop {
+                bigrams = playable_prefix(table, threshold, wanted, most, state.recipe.variant);
+                if bigrams == 0 {
+                    return Ok(());
+                }
+                let mut words = vec![0; 2 * bigrams + 1024];
+                let untouched = Untouched::Cold {
+                    hot: hot_set(&table[..bigrams], &mut words),
+                    most_stretch,
+                    cpu: state.resources.cpu,
+                };
+                let Some(stretch) = state.recut(untouched)? else { return Ok(()) };
+                most = breaking_prefix(&table[..bigrams], stretch);
+            }
+        })?;
+        if bigrams > 0 && self.pieces.is_some() {
+            hot.keep(&mut self.workspace.space(), bigrams);
+        }
+        Ok(bigrams > 0)
+    }
+
+    /// Moves every joint off the bigrams that a search of the text is about to replace.
+    pub fn move_joints_off(&mut self, played: &Played) -> Result<(), Error> {
+        let Some(rewrite) = played.rewrite.as_ref().filter(|_| self.pieces.is_some()) else { return Ok(()) };
+        self.workspace.truncate(0);
+        self.recut(Untouched::NotReplaced { bigrams: &rewrite.replaced, block: rewrite.run_block })?;
+        self.refit_workspace()
+    }
+
+    /// Gives up the pieces for the sake of a maximal repeat, which must be grown in the plain text.
+    /// Says if there is no need, because the best bigram lies twice in a row and so cannot grow.
+    pub fn flatten_unless_run(&mut self, hot: &mut HotBigrams) -> Result<bool, Error> {
+        if self.pieces.is_none() {
+            return Ok(false);
+        }
+        let mut is_run = false;
+        self.with_table_aside(hot, |state, table, _| {
+            let (best, held) = (table[0].bigram(), state.take_held()?);
+            let Some(pieces) = &state.pieces else { return Ok(()) };
+            is_run = best.is_run() && pieces.begin_with_run(&held, best.newer(), 4);
+            state.text = pieces.weigh(held);
+            if is_run { Ok(()) } else { state.flatten() }
+        })?;
+        Ok(is_run)
+    }
+
+    /// Frees the workspace for `work`, which gets the table and its threshold, and puts the table back.
+    fn with_table_aside(
+        &mut self,
+        hot: &mut HotBigrams,
+        work: impl FnOnce(&mut Self, &[Rank], Rank) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let mut table = self.workspace.take_back_and_free::<Rank>(hot.len);
+        self.beside(size_of_val(&table[..]), |state| {
+            work(state, &table, hot.threshold)?;
+            state.refit_workspace()
+        })?;
+        // The workspace may have shrunk, and the table must leave the stretches most of it.
+        let mut space = self.workspace.space();
+        hot.len = hot.len.min(space.share::<Rank>(4));
+        hot.threshold = table.split_off(hot.len).first().copied().unwrap_or(hot.threshold);
+        hot.ranks(&mut space).copy_from_slice(&table);
+        Ok(())
+    }
+
+    /// Moves the joints, or gives the pieces up if there is no room for that.
+    /// Returns the bigrams of a stretch that is too long, in which case nothing has changed.
+    fn recut(&mut self, untouched: Untouched) -> Result<Option<Vec<Bigram>>, Error> {
+        let room = self.account.spare(self.held().total() + self.spare_rule_bytes()) / 2;
+        let mut held = self.take_held()?;
+        let Some(pieces) = &mut self.pieces else { return Ok(None) };
+        let most_held = (room / held.width() as usize).saturating_mul(8);
+        let result = pieces.recut(&mut held, untouched, room, most_held, self.streamer.threads);
+        self.text = pieces.weigh(held);
+        match result {
+            Ok(()) if self.account.fits_text(self.held()) => Ok(None),
+            Err(Refusal::LongStretch(bigrams)) => Ok(Some(bigrams)),
+            Ok(()) | Err(Refusal::TooLarge) => self.flatten().map(|()| None),
+        }
+    }
+
+    /// Writes out the plain text, in memory if it fits there. The workspace must be empty.
+    pub(super) fn flatten(&mut self) -> Result<(), Error> {
+        let old = self.held();
+        let Some(pieces) = self.pieces.take() else { return Ok(()) };
+        let text = packed_bytes(pieces.text_len(), self.text.width());
+        let fits = self.account.fits_text(Held { text, ..old })
+            && self.account.fits(text + old.total() + self.spare_rule_bytes());
+        let place = if fits { Place::Memory } else { Place::Disk(&self.resources.temp_dir) };
+        self.text = pieces.flatten(std::mem::take(&mut self.text), place).map_err(Error::of_text)?;
+        Ok(())
+    }
+}
