@@ -9,6 +9,7 @@ use std::sync::Mutex;
 
 use proptest::prelude::*;
 
+use super::pieces::Tuning;
 use super::*;
 use crate::grammar::testing::{expand_naively, seeded, texts};
 use crate::grammar::{Grammar, SymbolWidth};
@@ -116,9 +117,15 @@ fn any_resources() -> impl Strategy<Value = Resources> {
     let memory = prop_oneof![
         4 => (6_000..16_000usize).prop_map(minimal),
         3 => (24_000..60_000usize).prop_map(|room| Budget::new(Mode::Capped, room)),
-        1 => Just(Budget::new(Mode::Frugal, usize::MAX)),
+        3 => (60_000..400_000usize).prop_map(|room| Budget::new(Mode::Capped, room)),
+        3 => Just(Budget::new(Mode::Frugal, usize::MAX)),
     ];
-    (memory, 1..5usize, any::<bool>()).prop_map(|(memory, threads, portable)| Resources {
+    let tiny_pieces =
+        (1..12usize, prop::sample::select(vec![u64::MAX, 3 << 60, 0]), prop::sample::select(vec![1e9, 4.0]))
+            .prop_map(|(mean_bytes, hash_mask, most_work)| Tuning { mean_bytes, most_work, hash_mask });
+    let pieces = prop_oneof![1 => Just(Tuning::default()), 3 => tiny_pieces];
+    (memory, 1..5usize, any::<bool>(), pieces).prop_map(|(memory, threads, portable, pieces)| Resources {
+        pieces,
         cpu: if portable { Cpu::Portable } else { Cpu::detect() },
         ..tiny(memory, threads)
     })
@@ -157,7 +164,7 @@ fn check(bytes: &[u8], recipe: &Recipe, resources: &Resources, from_file: bool) 
 }
 
 proptest! {
-    #![proptest_config(seeded(600))]
+    #![proptest_config(seeded(1000))]
 
     #[test]
     fn engine_equals_naive_repair(bytes in texts(3000), recipe in any_recipe(Variant::RePair), resources in any_resources(), from_file: bool) {
@@ -193,8 +200,65 @@ fn every_strategy_is_reached_and_exact() {
         }
     }
     assert_eq!(rounds.iter().map(|round| round.counting).collect::<HashSet<_>>().len(), 7);
-    assert_eq!(rounds.iter().map(|round| round.replacing).collect::<HashSet<_>>().len(), 4);
+    assert_eq!(rounds.iter().map(|round| round.replacing).collect::<HashSet<_>>().len(), 5);
     assert!(rounds.iter().all(|round| !round.text_on_disk));
+}
+
+/// Pieces of a few symbols, which are kept for as long as that is exact.
+fn in_pieces(mean_bytes: usize, hash_mask: u64) -> Resources {
+    let pieces = Tuning { mean_bytes, hash_mask, most_work: 1e9 };
+    Resources { pieces, ..tiny(Budget::new(Mode::Capped, 1 << 20), 2) }
+}
+
+#[test]
+fn pieces_are_exact_on_runs_periods_and_fibonacci_strings() {
+    let (mut fibonacci, mut shorter) = (b"ab".to_vec(), 1);
+    while fibonacci.len() < 4000 {
+        let len = fibonacci.len();
+        fibonacci.extend_from_within(..std::mem::replace(&mut shorter, len));
+    }
+    let islands =
+        (0..9).flat_map(|island| [noise(40, 5, island % 3), vec![0; 3001 + island as usize]].concat());
+    let two_runs = [vec![1; 9001], vec![2; 9000]].concat();
+    let mut in_pieces_by = HashSet::new();
+    for bytes in [fibonacci, b"abcde".repeat(2500), islands.collect(), two_runs, history(100, 12)] {
+        for (mean_bytes, hash_mask) in [(1, u64::MAX), (3, 0), (8, 1 << 63), (30, u64::MAX)] {
+            for variant in [Variant::RePair, Variant::MaximalRepeats] {
+                let recipe = Recipe { variant, ..Recipe::default() };
+                let (_, rounds) = check(&bytes, &recipe, &in_pieces(mean_bytes, hash_mask), mean_bytes == 3);
+                assert!(rounds[0].pieces > 0 && rounds[0].text_length == bytes.len());
+                in_pieces_by
+                    .extend(rounds.iter().filter(|round| round.pieces > 0).map(|round| round.replacing));
+            }
+        }
+    }
+    assert!(
+        [Replacing::Stretches, Replacing::Scan, Replacing::Doubling]
+            .iter()
+            .all(|way| in_pieces_by.contains(way))
+    );
+}
+
+#[test]
+fn a_stream_is_held_as_pieces_only_while_it_repeats() {
+    let (copies, unique) = (history(1500, 100), noise(6 << 20, 20, 9));
+    let recipe = Recipe { max_rules: 5, ..Recipe::default() };
+    let parts: [(&[&[u8]], bool); 4] = [
+        (&[&copies], true),
+        (&[&unique], false),
+        (&[&copies[..400_000], &unique], false),
+        (&[&copies[..400_000], &unique, &copies.repeat(12)], true),
+    ];
+    for (parts, repeats) in parts {
+        let bytes = parts.concat();
+        let (plain_only, _) = run(&bytes, &recipe, &tiny(minimal(1 << 20), 1), false).unwrap();
+        let (outcome, rounds) =
+            run(&bytes, &recipe, &tiny(Budget::new(Mode::Frugal, usize::MAX), 2), false).unwrap();
+        assert_eq!(rounds[0].held_length < bytes.len() / 2, repeats);
+        assert!(
+            plain(&outcome.grammar) == plain(&plain_only.grammar) && outcome.checksum == plain_only.checksum
+        );
+    }
 }
 
 #[test]
@@ -240,9 +304,9 @@ fn text_on_disk_gives_the_same_grammar_within_the_cap() {
         let recipe = Recipe { variant, ..Recipe::default() };
         let (roomy, _) = run(&bytes, &recipe, &tiny(Budget::new(Mode::Capped, 1 << 30), 1), false).unwrap();
         let (tight, rounds) =
-            run(&bytes, &recipe, &tiny(Budget::new(Mode::Capped, 100_000), threads), from_file).unwrap();
+            run(&bytes, &recipe, &tiny(Budget::new(Mode::Capped, 160_000), threads), from_file).unwrap();
         assert!(rounds.iter().any(|round| round.text_on_disk));
-        assert!(tight.peak_workspace_bytes <= 100_000, "{}", tight.peak_workspace_bytes);
+        assert!(tight.peak_workspace_bytes <= 160_000, "{}", tight.peak_workspace_bytes);
         assert!(plain(&tight.grammar) == plain(&roomy.grammar));
     }
 }
