@@ -76,14 +76,25 @@ pub fn close(file: File) -> io::Result<()> {
     if unsafe { libc::close(file.into_raw_fd()) } == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
 }
 
+/// Makes a file's contents survive a crash.
+pub fn sync_file(file: &File) -> io::Result<()> {
+    or_sync_file_system(file.sync_all(), file)
+}
+
 /// Makes a rename in `folder` survive a crash. `member` is an open file in that folder.
 pub fn sync_folder(folder: &Path, member: &File) -> io::Result<()> {
-    use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
-    match File::open(folder).and_then(|folder| folder.sync_all()) {
-        // A write-only folder cannot be opened, and some file systems cannot sync one folder.
-        Err(error) if matches!(error.kind(), PermissionDenied | InvalidInput | Unsupported) => {
-            sync_file_system(member)
-        }
+    match File::open(folder) {
+        // A write-only folder cannot be opened.
+        Err(error) if error.kind() == io::ErrorKind::PermissionDenied => sync_file_system(member),
+        folder => or_sync_file_system(folder?.sync_all(), member),
+    }
+}
+
+/// Some file systems cannot sync a single file or folder. Any other error may mean lost data, and stands.
+fn or_sync_file_system(synced: io::Result<()>, member: &File) -> io::Result<()> {
+    use io::ErrorKind::{InvalidInput, Unsupported};
+    match synced {
+        Err(error) if matches!(error.kind(), InvalidInput | Unsupported) => sync_file_system(member),
         result => result,
     }
 }

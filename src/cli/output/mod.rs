@@ -148,8 +148,8 @@ impl Output {
             times_error = closing.keeps_times.then(|| file.set_times(times).err()).flatten();
             system::copy_access(&source, &file);
         }
-        let synced =
-            (closing.syncs && staged.is_some()).then(|| file.sync_all().and_then(|()| file.try_clone()));
+        let synced = (closing.syncs && staged.is_some())
+            .then(|| system::sync_file(&file).and_then(|()| file.try_clone()));
         let synced = synced.transpose().context(self.name.clone())?;
         system::close(file).context(self.name.clone())?;
         Ok(Sealed { name: self.name, staged, synced, times_error })

@@ -77,6 +77,18 @@ fn rm_syncs_even_a_write_only_folder_before_it_removes() {
 }
 
 #[test]
+fn rm_does_without_fsync_but_not_after_a_failed_sync() {
+    let folder = Folder::with_text(b"text");
+    for faults in [&["fsync:error=EIO"][..], &["fsync:error=EINVAL", "syncfs:error=EIO"]] {
+        folder.with_faults(faults, "--rm text").fails(1, "text.rp: Input/output error");
+        assert_eq!(folder.names(), ["text"]);
+    }
+    folder.with_faults(&["fsync:error=EINVAL"], "--rm text").succeeds();
+    folder.with_faults(&["fsync:error=EOPNOTSUPP"], "-d --rm text.rp").succeeds();
+    assert_eq!((folder.names(), folder.read("text")), (vec!["text".into()], b"text".into()));
+}
+
+#[test]
 fn work_goes_on_when_no_thread_can_be_started() {
     let folder = Folder::with_text(&history(5000, 20));
     for options in ["", "--block-size 100k"] {
