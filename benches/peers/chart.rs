@@ -135,7 +135,10 @@ fn draw_panel(svg: &mut String, panel: &Panel) -> fmt::Result {
         let (x, y) = (x_of(point.seconds), y_of(point.size).max(TOP + MARKER_RADIUS));
         marker(svg, (x, y), program)?;
         if point.size > MOST_SIZE_ON_AXIS {
-            text(svg, (x - MARKER_RADIUS, y + 4.0), r#"text-anchor="end""#, &format!("↑{:.1}×", point.size))?;
+            // On the side that has more room.
+            let (side, anchor) = if x > (LEFT + right) / 2.0 { (-1.0, "end") } else { (1.0, "start") };
+            let (place, label) = ((x + side * MARKER_RADIUS, y + 4.0), format!("↑{:.1}×", point.size));
+            text(svg, place, &format!(r#"text-anchor="{anchor}""#), &label)?;
         }
     }
     Ok(())
