@@ -48,3 +48,21 @@ pub fn near_copies(letters: &[u8], len: usize, copies: usize) -> Vec<u8> {
     };
     (0..copies).flat_map(copy).collect()
 }
+
+/// Near copies of a genome as people save them: wrapped, on either strand, and partly in lower case.
+pub fn fasta(bases: usize, copies: usize) -> Vec<u8> {
+    let (mut fasta, lines) = (Vec::new(), genomes(bases, copies));
+    for (number, line) in lines.chunks(bases + 1).enumerate() {
+        let mut copy = line[number % 7..bases].to_vec();
+        if number % 2 == 1 {
+            copy.reverse();
+            copy.iter_mut().for_each(|base| *base = b"TGCA"[b"ACGT".partition_point(|known| known < base)]);
+        }
+        if number % 3 == 2 {
+            copy[bases / 3..bases / 2].make_ascii_lowercase();
+        }
+        fasta.extend(format!(">copy{number} of a genome\n").bytes());
+        copy.chunks([60, 70][number / 2 % 2]).for_each(|line| fasta.extend([line, b"\n"].concat()));
+    }
+    fasta
+}
