@@ -4,12 +4,16 @@
 
 mod bad_input;
 mod exchange;
+mod faidx;
+mod filter;
 mod golden;
 mod grep;
 mod options;
 mod pipelines;
 mod queries;
+mod repack;
 mod safety;
+mod salvage;
 mod samples;
 mod support;
 mod talk;
