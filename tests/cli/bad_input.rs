@@ -26,7 +26,14 @@ fn each_kind_of_bad_file_is_named_by_every_reader() {
     ];
     for (bytes, message) in cases {
         folder.write("bad.rp", bytes);
-        for (command, status) in [("decompress", 1), ("test", 1), ("extract --offset 0", 1), ("grep a", 2)] {
+        for (command, status) in [
+            ("decompress", 1),
+            ("test", 1),
+            ("extract --offset 0", 1),
+            ("grep a", 2),
+            ("faidx", 1),
+            ("repack", 1),
+        ] {
             let stderr = folder.repair(&format!("{command} bad.rp")).fails(status, message);
             assert!(stderr.starts_with("repair: bad.rp: "), "{stderr}");
         }

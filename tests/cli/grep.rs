@@ -19,7 +19,14 @@ impl Twins {
     /// The text is cut anywhere, into frames of several kinds.
     fn add(&self, name: &str, text: &[u8], dice: &mut Dice) {
         let (mut rest, mut packed) = (text, Vec::new());
-        for options in ["", "--symbol-width 2", "--block-size 40", "--variant mr", "--symbol-width 4", ""] {
+        for options in [
+            "",
+            "--symbol-width 2",
+            "--block-size 40",
+            "--variant mr --seekable",
+            "--symbol-width 4",
+            "--filter fasta",
+        ] {
             let most = if options.starts_with("--block") { 200 } else { text.len() / 3 };
             let part = rest.split_off(..dice.below(most.min(rest.len()) + 1)).unwrap();
             packed.extend(self.0.pipe(&format!("compress {options}"), part).succeeds());
@@ -218,7 +225,19 @@ fn after_damage_the_count_so_far_is_printed() {
 fn grep_equals_grep() {
     let (folder, text) = mixed();
     let across_frames = String::from_utf8_lossy(&text[2996..3006]).into_owned();
-    for pattern in ["", "e", "eb ", "the end", "not in there", "--", "ab\ncd", "zzzzz\n", &across_frames] {
+    for pattern in [
+        "",
+        "e",
+        "eb ",
+        ">copy",
+        "GATTA",
+        "the end",
+        "not in there",
+        "--",
+        "ab\ncd",
+        "zzzzz\n",
+        &across_frames,
+    ] {
         for flags in [&[][..], &["-c"], &["-n"], &["-b"], &["-nb"], &["-cn"], &["-q"]] {
             let ours = folder
                 .command(REPAIR)

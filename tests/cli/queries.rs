@@ -2,14 +2,17 @@
 
 use crate::support::*;
 
-/// Grammar frames of each kind, an empty one and a stored one. The last line has no newline.
+/// Grammar frames of each layout, filter and kind of rule, an empty one and a stored one. The last line has no newline.
 pub fn mixed() -> (Folder, Vec<u8>) {
     let text = history(1500, 6);
-    let parts: [(&[u8], &str); 5] = [
+    let parts: [(&[u8], &str); 8] = [
         (&text[..20_001], "--block-size 3001"),
         (b"", ""),
         (&noise(140_000), ""),
-        (&text[20_001..30_004], "--symbol-width 4"),
+        (&text[20_001..25_000], "--symbol-width 4"),
+        (&fasta(5000, 4), ""),
+        (&fasta(9000, 5), "--seekable --block-size 30000"),
+        (&text[25_000..30_004].repeat(3)[1..], "--seekable --symbol-width 2"),
         (&[&text[30_004..], b"the end"].concat(), "--variant mr"),
     ];
     let folder = Folder::with_text(&parts.map(|(bytes, _)| bytes).concat());
@@ -55,4 +58,47 @@ fn extract_does_not_decode_the_frames_before() {
     damaged[60] ^= 1;
     assert!(folder.pipe("extract --offset 3001 --length 50", &damaged).succeeds() == text[3001..3051]);
     folder.pipe("extract --offset 3000 --length 50", &damaged).fails(1, "damaged");
+}
+
+#[test]
+fn extract_reads_little_of_a_seekable_file() {
+    for text in [genomes(3_000_000, 1), fasta(3_000_000, 1)] {
+        let (folder, offset) = (Folder::with_text(&text), 300_000);
+        folder.repair("compress --seekable text").succeeds();
+        let arguments = format!("extract text.rp --offset {offset} --length 10 -m 8M");
+        assert_eq!(folder.traced(&[], &arguments).output().unwrap().stdout, text[offset..][..10]);
+        let trace = folder.take_trace();
+        let reads = trace.lines().filter(|call| call.contains("read") && call.contains("text.rp>"));
+        let bytes: usize = reads.map(|call| call.rsplit(' ').next().unwrap().parse::<usize>().unwrap()).sum();
+        assert!((1..folder.read("text.rp").len() / 3).contains(&bytes), "{bytes}");
+
+        // Under this cap the grammar is not loaded, even for nearly all of the text.
+        assert!(folder.repair("extract text.rp --offset 1 -m 8M").succeeds() == text[1..]);
+    }
+}
+
+#[test]
+fn stats_names_the_filter_and_the_layout() {
+    let (folder, _) = mixed();
+    let names = |arguments: &str| {
+        let stats = folder.stats(arguments);
+        format!("{} {}", stats["filter"].as_str().unwrap(), stats["layout"].as_str().unwrap())
+    };
+    assert_eq!(names("text.rp"), "mixed mixed");
+    for (text, options, expected) in [
+        (fasta(5000, 4), "", "fasta compact"),
+        (fasta(5000, 4), "--seekable", "fasta seekable"),
+        (fasta(5000, 4), "--filter none", "none compact"),
+        (fasta(5000, 4), "--max-rules 100", "none compact"),
+        (history(500, 5), "--seekable", "none seekable"),
+        (noise(500), "--seekable", "none stored"),
+    ] {
+        folder.write("one", &text);
+        folder.repair(&format!("compress -f one {options}")).succeeds();
+        assert_eq!([names("one.rp"), names(&format!("one {options}"))], [expected; 2]);
+        assert_eq!(folder.stats("one.rp")["original_bytes"], text.len());
+    }
+    for option in ["--variant mr", "--filter none", "--seekable", "--block-size 1M"] {
+        folder.repair(&format!("stats text.rp {option}")).fails(0, "are ignored");
+    }
 }

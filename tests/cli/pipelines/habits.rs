@@ -132,3 +132,25 @@ fn ripgrep_searches_through_a_preprocessor() {
         "logs/new:1:plain needle\nlogs/old.rp:2:packed needle\n"
     );
 }
+
+#[test]
+fn dcf_passes_a_plain_file_through() {
+    let folder = Folder::with_text(&history(3000, 8));
+    let text = folder.read("text");
+    folder.shell("repair text; : >empty; head -c 2 text.rp >cut.rp").succeeds();
+    assert!(folder.repair("-dcf text empty text.rp").succeeds() == text.repeat(2));
+    assert!(folder.pipe("-df", &text).succeeds() == text);
+    for arguments in ["-dc text", "-df text", "-df text -o out"] {
+        folder.repair(arguments).fails(1, "not a .rp file");
+    }
+    folder.repair("-dcf cut.rp").fails(1, "truncated");
+}
+
+#[test]
+fn an_archive_that_tar_pads_with_zeros_is_read() {
+    let folder = Folder::with_text(b"member\n");
+    let script = "tar -I repair -cf /dev/stdout text | cat >padded; tar -I repair -xOf padded
+        cat padded padded >twice.rp; repair test twice.rp; repair grep -c member twice.rp";
+    assert_eq!(string(folder.shell(script).succeeds()), "member\n2\n");
+    assert!(folder.read("padded").ends_with(&[0; 100]));
+}
