@@ -16,6 +16,8 @@ pub const LOOKAHEAD_BYTES: usize = 64 << 10;
 const RESUMING_LINES: u8 = 4;
 /// With fewer novel residues than this, the input is taken for copies of one small genome, such as a virus's.
 const SMALL_GENOME: u64 = 64 << 10;
+/// Copies of a small genome that have needed no change for this long are taken to need none.
+const SETTLING_BASES: u64 = 2 << 20;
 /// Nobody wraps lines at this width.
 const UNWRAPPED_LINE: u64 = 1000;
 
@@ -157,10 +159,12 @@ impl Remover {
             strand::turn(bases, is_rna);
             self.events.push(Event { position, change: Change::Turn { len: bases.len() as u64, is_rna } });
         }
-        // Copies of a small genome that begin unwrapped mostly stay so. Unwrapping the rest would gain
+        // Copies of a small genome that begin unwrapped mostly stay so. Changing the odd one would gain
         // little, and a frame that the filter has changed cannot be searched in its grammar.
-        let only_wraps = wraps > 0 && self.events.len() == wraps && !self.has_changed_anything;
-        if only_wraps && was_unwrapped && self.is_small_genome() {
+        let only_wraps = self.events.len() == wraps && !self.has_changed_anything;
+        if !self.events.is_empty()
+            && (self.is_settled() || only_wraps && was_unwrapped && self.is_small_genome())
+        {
             let kept = &input[..joined.input_bytes];
             text.truncate(start);
             text.extend_from_slice(kept);
@@ -170,6 +174,18 @@ impl Remover {
         }
         self.events.sort_by_key(|event| event.position);
         joined.input_bytes
+    }
+
+    /// Whether the input so far is many copies of a small genome, with nothing to take out of them.
+    pub fn is_settled(&self) -> bool {
+        !self.has_changed_anything && self.is_small_genome() && self.strands.seen_bases >= SETTLING_BASES
+    }
+
+    /// Goes on after input that has passed through unseen. Nothing may have been changed before.
+    pub fn resume_after(&mut self, bytes: u64) {
+        self.position += bytes;
+        self.state = State::Outside { resuming: RESUMING_LINES, is_at_line_start: false };
+        self.lines.restart_at(0);
     }
 
     fn is_small_genome(&self) -> bool {

@@ -76,7 +76,7 @@ pub struct Strands {
     samples: Vec<Sample>,
     /// How the present record has ended so far. `None` at its start.
     is_turned: Option<bool>,
-    seen_bases: u64,
+    pub seen_bases: u64,
     /// An estimate of the bases that repeat nothing.
     pub novel_bases: u64,
 }

@@ -1,7 +1,7 @@
 //! The filter as a stream: an original goes in, and its text is read out.
 
 use std::hash::Hasher;
-use std::io::{self, Read, Write};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use twox_hash::XxHash3_64;
 
@@ -14,6 +14,8 @@ const INPUT_BYTES: usize = 192 << 10;
 const _: () = assert!(INPUT_BYTES as u64 <= MOST_TURNED_BYTES);
 /// Steps go on until there is this much text to hand out.
 const LEAST_TEXT_BYTES: usize = 16 << 10;
+/// While the input is settled, this many buffers pass unseen for each one that is looked at.
+const UNSEEN_BUFFERS: usize = 15;
 /// The most memory that the filter takes, whatever the input.
 pub const FILTER_BYTES: usize = 2 * INPUT_BYTES + LEAST_TEXT_BYTES + Remover::heap_bytes(INPUT_BYTES);
 
@@ -23,25 +25,38 @@ struct Lookahead<R> {
     bytes: Vec<u8>,
     start: usize,
     is_last: bool,
+    /// Buffers that are still to pass unseen, counting what is left of this one.
+    unseen: usize,
 }
 
 impl<R: Read> Lookahead<R> {
     fn new(source: R) -> Self {
-        Self { source, bytes: vec![0; INPUT_BYTES], start: INPUT_BYTES, is_last: false }
+        Self { source, bytes: vec![0; INPUT_BYTES], start: INPUT_BYTES, is_last: false, unseen: 0 }
     }
 
     /// Runs one step, and returns the input that it has used up. `None` at the end.
     fn step(&mut self, remover: &mut Remover, text: &mut Vec<u8>) -> io::Result<Option<&[u8]>> {
-        if !self.is_last && self.bytes.len() - self.start < LOOKAHEAD_BYTES {
+        if self.is_low() {
             self.refill()?;
         }
-        let input = &self.bytes[self.start..];
+        let start = self.start;
+        let input = &self.bytes[start..];
         if input.is_empty() {
             return Ok(None);
         }
-        let taken = remover.step(input, self.is_last, text);
-        self.start += taken;
-        Ok(Some(&input[..taken]))
+        if self.unseen > 0 {
+            text.extend_from_slice(input);
+            remover.resume_after(input.len() as u64);
+            (self.start, self.unseen) = (self.bytes.len(), self.unseen - 1);
+        } else {
+            self.start += remover.step(input, self.is_last, text);
+            self.unseen = if self.is_low() && remover.is_settled() { UNSEEN_BUFFERS } else { 0 };
+        }
+        Ok(Some(&self.bytes[start..self.start]))
+    }
+
+    fn is_low(&self) -> bool {
+        !self.is_last && self.bytes.len() - self.start < LOOKAHEAD_BYTES
     }
 
     fn refill(&mut self) -> io::Result<()> {
@@ -63,11 +78,20 @@ impl<R: Read> Lookahead<R> {
 }
 
 /// Whether the text of `source` would differ from it. This stops at the first change.
-pub fn changes_anything(source: impl Read, filter: Filter) -> io::Result<bool> {
+pub fn changes_anything(mut source: impl Read + Seek, filter: Filter) -> io::Result<bool> {
+    let end = source.seek(SeekFrom::End(0))?;
+    source.rewind()?;
     let (mut input, mut remover, mut text) =
         (Lookahead::new(source), Remover::new(filter, false), Vec::new());
     while !remover.has_changed_anything && input.step(&mut remover, &mut text)?.is_some() {
         text.clear();
+        // Whole buffers that pass unseen need not be read.
+        if input.unseen > 0 && input.start == INPUT_BYTES {
+            let bytes = (std::mem::take(&mut input.unseen) * INPUT_BYTES) as u64;
+            let position = input.source.stream_position()?;
+            input.source.seek(SeekFrom::Start(end.min(position + bytes)))?;
+            remover.resume_after(bytes);
+        }
     }
     Ok(remover.has_changed_anything)
 }

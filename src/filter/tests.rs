@@ -1,6 +1,6 @@
 //! That any bytes come back, that each form of FASTA gives the same sequence, and that other data is left alone.
 
-use std::io::{self, Read, Write};
+use std::io::{self, Cursor, Read, Write};
 
 use fastrand::Rng;
 
@@ -23,7 +23,7 @@ impl Read for Trickle<'_> {
 fn assert_round_trip(original: &[u8], kind: Filter, random: &mut Rng) {
     let (text, Formatting { events, .. }) = filter(original, kind);
     assert!(restore_naively(&text, &events) == original);
-    assert_eq!(changes_anything(original, kind).unwrap(), !events.is_empty());
+    assert_eq!(changes_anything(Cursor::new(original), kind).unwrap(), !events.is_empty());
     let (mut trickled, mut trickled_events) = (Vec::new(), Vec::new());
     let mut filtered = Filtered::new(Trickle(original, random.fork()), kind, false, &mut trickled_events);
     filtered.read_to_end(&mut trickled).unwrap();
@@ -172,6 +172,23 @@ fn other_data_is_left_alone() {
         .concat(),
     ];
     for (number, other) in others.iter().enumerate() {
-        assert!(!changes_anything(&other[..], Filter::Auto).unwrap(), "sample {number}");
+        assert!(!changes_anything(Cursor::new(other), Filter::Auto).unwrap(), "sample {number}");
+    }
+}
+
+#[test]
+fn many_copies_of_a_small_genome_are_skimmed_until_something_else_comes() {
+    let random = &mut Rng::with_seed(6);
+    let virus = letters(random, b"ACGT", 9000);
+    let copies = record("virus", &virus, usize::MAX, "\n").repeat(300);
+    let odd_ones = record("odd", &reverse_complement(&virus, false), 60, "\n").repeat(400);
+    assert!(filter(&[&copies[..], &odd_ones].concat(), Filter::Auto).1.events.is_empty());
+
+    let other = record("other", &letters(random, b"ACGT", 7 << 20), 60, "\n");
+    let (text, _) = filter(&[&copies[..], &other].concat(), Filter::Auto);
+    assert!(!text[text.len() - (1 << 20)..text.len() - 1].contains(&b'\n'));
+    // The scan of a file agrees with the filter, wherever the other genome ends.
+    for len in (0..other.len()).step_by(other.len() / 9) {
+        assert_round_trip(&[&copies[..], &other[..len]].concat(), Filter::Auto, random);
     }
 }
