@@ -1,6 +1,7 @@
 //! The allocator, pages, and the limits on this process's memory.
 
 use std::fs;
+use std::io::Read;
 use std::path::Path;
 
 /// Makes large blocks go back to the system when they are freed, so that peak memory follows the budget.
@@ -90,27 +91,36 @@ const CGROUPS: [Cgroups; 2] = [
     },
 ];
 
+/// Version 1 of control groups writes a number above this for a limit that is not set.
+const NO_LIMIT: u64 = 1 << 62;
+
 fn memory_limit_under(root: &Path) -> Option<MemoryLimit> {
-    let read = |path: &Path| fs::read_to_string(root.join(path)).unwrap_or_default();
+    let read = |path: &Path| {
+        // These files state no size, and without room to begin with they would be read in many small steps.
+        let mut text = String::with_capacity(4096);
+        let _ = fs::File::open(root.join(path)).and_then(|mut file| file.read_to_string(&mut text));
+        text
+    };
     let mut limits = Vec::new();
-    let mut add = |name, limit: Option<u64>, in_use: Option<u64>| {
-        let left = |limit: u64| MemoryLimit { name, available: limit.saturating_sub(in_use.unwrap_or(0)) };
-        limits.extend(limit.map(left));
+    // Figures of use take the kernel long to gather, so they are asked for only under a real limit.
+    let mut add = |name, limit: Option<u64>, in_use: &dyn Fn() -> Option<u64>| {
+        let left = |limit: u64| MemoryLimit { name, available: limit.saturating_sub(in_use().unwrap_or(0)) };
+        limits.extend(limit.filter(|&limit| limit < NO_LIMIT).map(left));
     };
 
-    add("the machine's free memory", kib_after("MemAvailable:", &read("proc/meminfo".as_ref())), None);
-    let (process, status) = (read("proc/self/limits".as_ref()), read("proc/self/status".as_ref()));
+    add("the machine's free memory", kib_after("MemAvailable:", &read("proc/meminfo".as_ref())), &|| None);
+    let process = read("proc/self/limits".as_ref());
     for (name, limit, in_use) in PROCESS_LIMITS {
-        add(name, number_after(limit, &process), kib_after(in_use, &status));
+        add(name, number_after(limit, &process), &|| kib_after(in_use, &read("proc/self/status".as_ref())));
     }
     for line in read("proc/self/cgroup".as_ref()).lines() {
         let [_, controller, group] = line.splitn(3, ':').collect::<Vec<_>>()[..] else { continue };
         let Some(cgroups) = CGROUPS.iter().find(|known| known.controller == controller) else { continue };
         for group in Path::new(group.trim_start_matches('/')).ancestors() {
             let folder = Path::new(cgroups.mount).join(group);
-            let in_use = number_after(cgroups.in_use, &read(&folder.join("memory.stat")));
+            let in_use = || number_after(cgroups.in_use, &read(&folder.join("memory.stat")));
             for (name, file) in cgroups.limits {
-                add(name, number_after("", &read(&folder.join(file))), in_use);
+                add(name, number_after("", &read(&folder.join(file))), &in_use);
             }
         }
     }
