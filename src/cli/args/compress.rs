@@ -2,7 +2,6 @@ use clap::Args;
 
 use super::{Build, Transfer};
 
-/// Compress FILE to FILE.rp
 #[derive(Args)]
 #[command(after_help = "Examples:
   repair compress genomes.fa

@@ -2,7 +2,6 @@ use clap::Args;
 
 use super::{Files, Limits, Talk, Transfer};
 
-/// Restore FILE from FILE.rp
 #[derive(Args)]
 #[command(after_help = "Examples:\n  repair decompress genomes.fa.rp\n  repair decompress -c log.rp | less")]
 pub struct Decompress {
@@ -15,7 +14,6 @@ pub struct Decompress {
     pub limits: Limits,
 }
 
-/// Check .rp files, and write nothing
 #[derive(Args)]
 #[command(after_help = "Example:\n  repair test -v *.rp")]
 pub struct Test {

@@ -28,13 +28,13 @@ impl ExportFormat {
     }
 }
 
-/// Write the grammar in another tool's format
 #[derive(Args)]
 #[command(after_help = "Examples:
   repair export genomes.fa -o genomes           writes genomes.R and genomes.C
   repair export word.txt --format dot -c | dot -Tsvg > word.svg
   repair export corpus.txt --format tokenizer --vocab-size 32000 --separator 10 -o tokenizer.json")]
 #[command(group = clap::ArgGroup::new("where").args(["output", "stdout"]).required(true))]
+#[command(mut_arg("filter", |arg| arg.hide(true)), mut_arg("seekable", |arg| arg.hide(true)))]
 pub struct Export {
     /// A .rp file, or any other to build the grammar of; none, or -, is standard input
     #[arg(default_value = "-", hide_default_value = true, value_hint = ValueHint::FilePath)]

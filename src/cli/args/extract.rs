@@ -5,7 +5,6 @@ use clap::{Args, ValueHint};
 use super::{Limits, Talk, Target};
 use crate::cli::memory::parse_size;
 
-/// Print a range of the original's bytes
 #[derive(Args)]
 #[command(after_help = "Example:\n  repair extract genomes.fa.rp --offset 5M --length 80")]
 pub struct Extract {

@@ -5,9 +5,6 @@ use clap::{Args, ValueHint};
 
 use super::{Limits, Talk, Target};
 
-/// Print regions of a compressed FASTA file, as samtools faidx does
-///
-/// A file written with --seekable answers at once. Any other is read through first.
 #[derive(Args)]
 #[command(after_help = "Examples:
   repair faidx genomes.fa.rp chr2:1000-2000

@@ -7,10 +7,6 @@ use super::Limits;
 use crate::memory::Cap;
 use crate::memory::policy::LEAST_CAP;
 
-/// Print the original's lines that match a pattern
-///
-/// Output and exit status are those of `LC_ALL=C grep -a` on the originals. Patterns are fixed strings
-/// unless -E is given.
 #[derive(Args)]
 #[command(disable_help_flag = true)]
 #[command(override_usage = "repair grep [OPTIONS] PATTERN [FILE]...

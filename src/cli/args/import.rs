@@ -14,7 +14,6 @@ pub enum ImportFormat {
     Navarro,
 }
 
-/// Turn NAME.R and NAME.C into a .rp file
 #[derive(Args)]
 #[command(after_help = "Example:\n  repair import genomes -o genomes.fa.rp")]
 #[command(group = clap::ArgGroup::new("where").args(["output", "stdout"]).required(true))]

@@ -58,26 +58,40 @@ pub struct Arguments {
     pub shorthand: Shorthand,
 }
 
+// Defining every command's options would take a tenth of the time of a short query.
 #[derive(Subcommand)]
+#[command(defer = true)]
 pub enum Command {
+    /// Compress FILE to FILE.rp
     Compress(Compress),
+    /// Restore FILE from FILE.rp
     Decompress(Decompress),
+    /// Describe a .rp file, or compress any other file and report the run
     Stats(Stats),
+    /// Check .rp files, and write nothing
     Test(Test),
+    /// Print a range of the original's bytes
     Extract(Extract),
+    /// Print regions of a compressed FASTA file, as samtools faidx does
+    ///
+    /// A file written with --seekable answers at once. Any other is read through first.
     Faidx(Faidx),
+    /// Print the original's lines that match a pattern
+    ///
+    /// Output and exit status are those of `LC_ALL=C grep -a` on the originals. Patterns are fixed strings
+    /// unless -E is given.
     Grep(Grep),
+    /// Change the layout of .rp files, in place by default
     Repack(Repack),
-    #[command(mut_arg("filter", |arg| arg.hide(true)), mut_arg("seekable", |arg| arg.hide(true)))]
+    /// Write the grammar in another tool's format
     Export(Export),
+    /// Turn NAME.R and NAME.C into a .rp file
     Import(Import),
     /// Print the completion script for a shell
     #[command(
         after_help = "Example:\n  repair completions bash > ~/.local/share/bash-completion/completions/repair"
     )]
-    Completions {
-        shell: clap_complete::Shell,
-    },
+    Completions { shell: clap_complete::Shell },
     /// Print the man page
     #[command(after_help = "Example:\n  repair man | man -l -")]
     Man,

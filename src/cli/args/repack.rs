@@ -2,7 +2,6 @@ use clap::Args;
 
 use super::{Limits, Transfer};
 
-/// Change the layout of .rp files, in place by default
 #[derive(Args)]
 #[command(after_help = "Examples:
   repair repack --seekable genomes.fa.rp

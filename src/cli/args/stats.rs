@@ -4,7 +4,6 @@ use clap::{Args, ValueHint};
 
 use super::{Build, Talk};
 
-/// Describe a .rp file, or compress any other file and report the run
 #[derive(Args)]
 #[command(after_help = "Examples:\n  repair stats genomes.fa\n  repair stats --json genomes.fa.rp")]
 pub struct Stats {
