@@ -143,12 +143,8 @@ impl Contents {
         Ok((expander.ok_or(Error::Invalid("its expansion overflows"))?, spare.saturating_sub(WINDOW_BYTES)))
     }
 
-    /// The same, once the text is known to have its stated length.
-    pub(super) fn expander(
-        &self,
-        budget: &Budget,
-        extra_bytes: usize,
-    ) -> Result<(Expander<'_>, usize), Error> {
+    /// The same, but it refuses a text that differs from its stated length.
+    pub fn expander(&self, budget: &Budget, extra_bytes: usize) -> Result<(Expander<'_>, usize), Error> {
         Some(self.unchecked_expander(budget, extra_bytes)?)
             .filter(|(expander, _)| expander.total() == self.text_bytes())
             .ok_or(WRONG_LENGTH)

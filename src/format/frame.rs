@@ -35,7 +35,7 @@ impl<'s> Frame<'_, 's> {
         if self.header.layout == Layout::Compact { LOADING_SHARE } else { 0.0 }
     }
 
-    pub(super) fn budget(&self) -> Budget {
+    pub fn budget(&self) -> Budget {
         self.reader.budget.for_original(self.header.original.bytes)
     }
 
@@ -85,22 +85,9 @@ impl<'s> Frame<'_, 's> {
         self.load()?.write_part(part, &budget, sink)
     }
 
-    /// Hands over the original as grammars, each with the shape that it was made in. A stored frame comes
-    /// piece by piece, and a filtered one is refused. `extra_bytes` is the memory that `visit` needs.
+    /// Hands over the text as grammars, each with the shape that it was made in. A stored frame comes piece by
+    /// piece, and a filtered one gives the text that the filter left. `visit` needs `extra_bytes` of memory.
     pub fn with_grammars(
-        self,
-        extra_bytes: impl Fn(&Grammar) -> usize,
-        visit: impl FnMut(&mut Expander, Shape) -> Result<(), Error>,
-    ) -> Result<(), Error> {
-        if self.header.is_filtered {
-            Err(Error::Filtered)
-        } else {
-            self.with_text_grammars(extra_bytes, visit)
-        }
-    }
-
-    /// The same, but a filtered frame gives the grammar of the text that the filter left.
-    pub fn with_text_grammars(
         mut self,
         extra_bytes: impl Fn(&Grammar) -> usize,
         mut visit: impl FnMut(&mut Expander, Shape) -> Result<(), Error>,
@@ -128,7 +115,7 @@ impl<'s> Frame<'_, 's> {
     }
 
     /// Loads a frame that is not stored.
-    pub(super) fn load(&mut self) -> Result<Contents, Error> {
+    pub fn load(&mut self) -> Result<Contents, Error> {
         let (progress, loading, mut body) = (self.progress(), self.loading_share(), Vec::new());
         self.read_body(&mut body)?;
         let resources = (self.reader.threads, self.reader.cpu);

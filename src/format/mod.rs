@@ -63,8 +63,6 @@ pub enum Error {
     Invalid(&'static str),
     #[error(transparent)]
     OverCap(#[from] Shortfall),
-    #[error("the frame is filtered, so it holds no grammar of its original")]
-    Filtered,
     #[error(transparent)]
     NotFasta(NotFasta),
 }

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::Grammar;
 use super::window::Window;
+use crate::system;
 use crate::text::Symbol;
 use crate::text::kernels::prefetch;
 
@@ -37,6 +38,12 @@ impl Record {
     }
 }
 
+/// Lengths stop at 2^62, since a rule that is never used may be as long as it likes.
+#[inline(always)]
+pub(super) fn add_lengths(first: u64, second: u64) -> u64 {
+    (first + second).min(1 << 62)
+}
+
 /// A position in a grammar's text that only moves forward.
 pub struct Expander<'g> {
     grammar: &'g Grammar,
@@ -64,9 +71,8 @@ impl<'g> Expander<'g> {
 
     /// `None` when the text has 2^62 bytes or more.
     pub fn new(grammar: &'g Grammar, most_window: usize) -> Option<Self> {
-        // Lengths stop at the limit, since a rule that is never used may be as long as it likes.
-        let add = |sum: u64, len: u64| (sum + len).min(1 << 62);
         let mut records = Vec::with_capacity(grammar.symbol_count());
+        system::prefer_huge_pages(&mut records);
         records.extend(
             grammar
                 .alphabet
@@ -75,9 +81,9 @@ impl<'g> Expander<'g> {
         );
         for rule in 0..grammar.rules.len() {
             let (mut bytes, mut len) = (0, 0);
-            for part in grammar.rules.get(rule).map(|symbol| records[symbol as usize]) {
+            for part in grammar.look_up_rule(rule, &records) {
                 bytes |= (part.0 << 8 >> 8) << (8 * len.min(Record::MOST_INLINE));
-                len = add(len, part.len());
+                len = add_lengths(len, part.len());
             }
             records.push(if len <= Record::MOST_INLINE {
                 Record::inline(bytes, len)
@@ -85,9 +91,9 @@ impl<'g> Expander<'g> {
                 Record::long(len, Record::NEVER)
             });
         }
-        let lengths = grammar.sequence.iter().map(|symbol| records[symbol as usize].len());
-        let total =
-            Some(lengths.fold(grammar.trailing.len() as u64, add)).filter(|total| total >> 62 == 0)?;
+        let lengths = grammar.look_up_sequence(&records).map(Record::len);
+        let total = Some(lengths.fold(grammar.trailing.len() as u64, add_lengths))
+            .filter(|total| total >> 62 == 0)?;
         let window = Window::new(total.min(most_window as u64) as usize);
         Some(Self {
             grammar,

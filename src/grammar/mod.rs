@@ -15,6 +15,7 @@ pub use expand::Expander;
 pub use join::join;
 pub use measure::{Phrase, Shape};
 
+use crate::text::kernels::prefetch;
 use crate::text::{Packed, Symbol, packed_bytes, width_for};
 
 /// Terminals and rules together stay below this, which leaves a symbol's top bit free for marks.
@@ -41,6 +42,20 @@ impl SymbolWidth {
     pub fn max_value(self) -> u32 {
         u32::MAX >> (32 - 8 * self as u32)
     }
+}
+
+/// The entries of `table` for some of `symbols`. A pass over a grammar looks all over such a table, so the
+/// entries of later symbols are fetched into the cache meanwhile.
+#[inline(always)]
+fn look_up<T: Copy>(symbols: &Packed, range: Range<usize>, table: &[T]) -> impl Iterator<Item = T> {
+    const AHEAD: usize = 24;
+    range.map(
+        #[inline(always)]
+        move |index| {
+            prefetch(table, symbols.get((index + AHEAD).min(symbols.len() - 1)) as usize);
+            table[symbols.get(index) as usize]
+        },
+    )
 }
 
 /// Right-hand sides of two or more symbols, end to end.
@@ -178,6 +193,17 @@ impl Grammar {
     #[inline(always)]
     pub fn rule_of(&self, symbol: Symbol) -> Option<usize> {
         (symbol as usize).checked_sub(self.alphabet.len())
+    }
+
+    /// The entry of `table` for each symbol of a rule, in a pass over all rules.
+    #[inline(always)]
+    fn look_up_rule<T: Copy>(&self, rule: usize, table: &[T]) -> impl Iterator<Item = T> {
+        look_up(self.rules.symbols(), self.rules.span(rule), table)
+    }
+
+    #[inline(always)]
+    fn look_up_sequence<T: Copy>(&self, table: &[T]) -> impl Iterator<Item = T> {
+        look_up(&self.sequence, 0..self.sequence.len(), table)
     }
 
     /// The bytes of a terminal are the first `symbol_width` of these.

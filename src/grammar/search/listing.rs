@@ -24,7 +24,7 @@ pub fn list(
     scanner: &mut Scanner,
 ) -> io::Result<()> {
     let is_dense = |selected: u64, bytes: u64| selected * BYTES_PER_DESCENT >= bytes;
-    if is_dense(index.read_sequence(state).1, expander.total()) {
+    if is_dense(index.read_sequence(state).selected, expander.total()) {
         return expander.write_all(scanner);
     }
     let (grammar, selection) = (expander.grammar(), scanner.selection);

@@ -82,20 +82,28 @@ pub struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// Goes through a part of the text that comes as a grammar, with `room` bytes for its index.
-    pub fn read_grammar(&mut self, expander: &mut Expander, room: usize) -> io::Result<()> {
+    /// Counts the lines in a part of the text that comes as a grammar, with `room` bytes for its index.
+    /// `None`, with nothing done, if lines are listed, no index can be had, or the part is not `bytes` long.
+    pub fn count_in(&mut self, grammar: &Grammar, bytes: u64, room: usize) -> Option<io::Result<()>> {
         let Self { scanner, indexer } = self;
-        let Some((table, index, state)) = indexer.index(expander, room, scanner) else {
-            return expander.write_all(scanner);
-        };
-        if scanner.lists() {
-            return listing::list(&index, state, expander, scanner);
+        let (table, index, state) =
+            (!scanner.lists()).then(|| indexer.index(grammar, bytes, room, scanner))??;
+        let totals = index.read_sequence(state);
+        (totals.bytes + grammar.trailing.len() as u64 == bytes).then(|| {
+            scanner.add_selected(totals.selected);
+            // For a count, any start of a line will do that leads to the same state.
+            scanner.skip(0, 0);
+            scanner.write_all(&[table.shortest_start(totals.state), grammar.trailing.clone()].concat())
+        })
+    }
+
+    /// Goes through a part that [`Self::count_in`] has left, and expands what the scanner needs of it.
+    pub fn expand(&mut self, expander: &mut Expander, room: usize) -> io::Result<()> {
+        let Self { scanner, indexer } = self;
+        match scanner.lists().then(|| indexer.index(expander.grammar(), expander.total(), room, scanner)) {
+            Some(Some((_, index, state))) => listing::list(&index, state, expander, scanner),
+            _ => expander.write_all(scanner),
         }
-        let (state, selected) = index.read_sequence(state);
-        scanner.add_selected(selected);
-        // For a count, any start of a line will do that leads to the same state.
-        scanner.skip(0, 0);
-        scanner.write_all(&[table.shortest_start(state), expander.grammar().trailing.clone()].concat())
     }
 }
 
@@ -108,17 +116,17 @@ impl Indexer {
     /// A grammar's index, with its table and the state in which the grammar begins.
     fn index<'g>(
         &mut self,
-        expander: &Expander<'g>,
+        grammar: &'g Grammar,
+        bytes: u64,
         room: usize,
         scanner: &mut Scanner,
     ) -> Option<(&Table, Index<'g>, table::State)> {
-        let grammar: &Grammar = expander.grammar();
         let per_symbol =
             Index::BYTES_PER_SYMBOL + if scanner.lists() { listing::BYTES_PER_SYMBOL } else { 0 };
         let room = room.checked_sub(grammar.symbol_count() * per_symbol)?;
         // Making the table might also clear the matcher's state within a long line.
-        scanner.open_line().filter(|_| expander.total() <= Index::MOST_BYTES)?;
-        self.effort.earn(expander.total());
+        scanner.open_line().filter(|_| bytes <= Index::MOST_BYTES)?;
+        self.effort.earn(bytes);
         if self.table.is_none() {
             self.table = Table::new(scanner.matcher, scanner.selection.inverts, &mut self.effort);
         }

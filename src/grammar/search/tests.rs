@@ -94,7 +94,9 @@ fn selections() -> impl Strategy<Value = Selection> {
 fn search(searcher: &mut Searcher, parts: &[(Grammar, usize)], listener: Option<&mut Vec<Listed>>) -> u64 {
     let mut search = searcher.start(listener.map(|listener| listener as &mut dyn Listener));
     for (grammar, room) in parts {
-        let result = search.read_grammar(&mut Expander::new(grammar, 0).unwrap(), *room);
+        let mut expander = Expander::new(grammar, 0).unwrap();
+        let counted = search.count_in(grammar, expander.total(), *room);
+        let result = counted.unwrap_or_else(|| search.expand(&mut expander, *room));
         assert!(result.is_ok() || search.scanner.is_done());
     }
     search.scanner.finish().unwrap();

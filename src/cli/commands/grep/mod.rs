@@ -3,7 +3,6 @@
 mod printer;
 mod request;
 
-use std::cell::Cell;
 use std::io::{self, Write};
 
 use anyhow::{Context, Result, anyhow, bail};
@@ -165,19 +164,17 @@ impl Run<'_> {
 }
 
 fn read_frames(reader: &mut Reader, search: &mut Search) -> Result<(), format::Error> {
-    let budget = reader.budget().clone();
     while !search.scanner.is_done()
-        && let Some(frame) = reader.next_frame()?
+        && let Some(mut frame) = reader.next_frame()?
     {
         if frame.has_grammar() {
-            let (budget, room) = (budget.for_original(frame.original_bytes()), Cell::new(0));
-            frame.with_grammars(
-                |grammar| {
-                    room.set(Room::for_index(grammar, &budget));
-                    room.get()
-                },
-                |expander, _| search.read_grammar(expander, room.get()).map_err(format::Error::Write),
-            )?;
+            let (budget, contents) = (frame.budget(), frame.load()?);
+            let room = Room::for_index(&contents.grammar, &budget);
+            match search.count_in(&contents.grammar, contents.text_bytes(), room) {
+                Some(counted) => counted,
+                None => search.expand(&mut contents.expander(&budget, room)?.0, room),
+            }
+            .map_err(format::Error::Write)?;
         } else {
             frame.restore(&mut search.scanner)?;
         }

@@ -120,7 +120,7 @@ fn describe(input: &mut Input, options: &Stats) -> Result<Report> {
         while let Some(frame) = reader.next_frame()? {
             report.add_frame(&frame.header);
             let merging = Cell::new(3 * size_of_val(&report.alphabet[..]));
-            frame.with_text_grammars(
+            frame.with_grammars(
                 |grammar| merging.get() + 2 * size_of::<u32>() * grammar.symbol_count(),
                 |expander, shape| {
                     report.add_grammar(Report::of(expander, shape));
