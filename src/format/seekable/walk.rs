@@ -24,7 +24,29 @@ const INCONSISTENT: Error = Error::Invalid("its rules do not match its index");
 pub struct Walker<'f> {
     pieces: Pieces<'f>,
     directory: Directory,
+    starts: Starts,
     budget: Budget,
+}
+
+/// Where the definitions of some rules start, by the low bits of their symbols. Rules that are used together
+/// are defined together, so most are found here and need no search of the samples.
+struct Starts(Box<[(u32, u32)]>);
+
+impl Starts {
+    const SLOTS: usize = 8192;
+
+    #[inline(always)]
+    fn note(&mut self, rule: u64, bit: u64) {
+        if let Ok(bit) = bit.try_into() {
+            self.0[rule as usize % Self::SLOTS] = (rule as u32, bit);
+        }
+    }
+
+    /// An empty slot names symbol 0, which is never a rule that can be reached.
+    fn get(&self, rule: u64) -> Option<u64> {
+        let (known, bit) = self.0[rule as usize % Self::SLOTS];
+        (u64::from(known) == rule).then_some(bit.into())
+    }
 }
 
 /// A position in the definition of a rule, or in the sequence.
@@ -50,14 +72,17 @@ struct Written {
 type Pending = (Cursor, Option<usize>);
 
 impl<'f> Walker<'f> {
-    const HEAP_BYTES: usize =
-        Pieces::HEAP_BYTES + SEGMENT_BYTES + COPY_SLOTS * size_of::<Written>() + RESTORER_BYTES;
+    const HEAP_BYTES: usize = Pieces::HEAP_BYTES
+        + SEGMENT_BYTES
+        + COPY_SLOTS * size_of::<Written>()
+        + Starts::SLOTS * size_of::<u64>()
+        + RESTORER_BYTES;
 
     pub fn new(mut pieces: Pieces<'f>, budget: Budget) -> Result<Self, Error> {
         budget.require(Self::HEAP_BYTES)?;
         let header = pieces.header;
         let directory = Directory::read(pieces.piece(0)?, &header)?;
-        Ok(Self { pieces, directory, budget })
+        Ok(Self { pieces, directory, starts: Starts(vec![(0, 0); Starts::SLOTS].into()), budget })
     }
 
     /// The index of FASTA records, which is empty if there is none.
@@ -196,11 +221,18 @@ impl<'f> Walker<'f> {
 
     /// A cursor in the definition of `owner`, and how many bytes of its text lie between that and `offset`.
     fn open(&mut self, owner: u64, offset: u64) -> Result<(Cursor, u64), Error> {
+        let at_start = |bit| Cursor { owner, bit, is_at_start: true, is_at_end: false, stated_len: None };
+        if offset == 0
+            && owner < self.directory.symbols()
+            && let Some(bit) = self.starts.get(owner)
+        {
+            return Ok((at_start(bit), 0));
+        }
         let (stream, first_owner) = stream_of(&self.directory, owner);
         let rows = stream.samples.rows_up_to(&mut self.pieces, &[owner - first_owner, offset])?;
         let [index, sampled, bit] =
             stream.samples.row(&mut self.pieces, rows.checked_sub(1).ok_or(INCONSISTENT)?)?;
-        let mut cursor = Cursor { owner, bit, is_at_start: true, is_at_end: false, stated_len: None };
+        let mut cursor = at_start(bit);
         let mut rules_before = (owner - first_owner).checked_sub(index).ok_or(INCONSISTENT)?;
         if rules_before == 0 {
             cursor.is_at_start = sampled == 0;
@@ -208,9 +240,12 @@ impl<'f> Walker<'f> {
         }
         // Each symbol may have a length before it.
         for _ in 0..2 * SYMBOLS_PER_SAMPLE {
-            rules_before -= u64::from(read_token(&mut self.pieces, stream, &mut cursor.bit)?.is_last());
-            if rules_before == 0 {
-                return Ok((cursor, offset));
+            if read_token(&mut self.pieces, stream, &mut cursor.bit)?.is_last() {
+                rules_before -= 1;
+                self.starts.note(owner - rules_before, cursor.bit);
+                if rules_before == 0 {
+                    return Ok((cursor, offset));
+                }
             }
         }
         Err(INCONSISTENT)
@@ -232,6 +267,9 @@ impl<'f> Walker<'f> {
             }
         }
         cursor.is_at_end = token.is_last();
+        if cursor.is_at_end {
+            self.starts.note(cursor.owner + 1, cursor.bit);
+        }
         token.symbol_in(cursor.owner).filter(|_| !token.is_length()).map(Some).ok_or(INCONSISTENT)
     }
 }
