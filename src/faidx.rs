@@ -9,6 +9,8 @@ use crate::format::{Error, RandomAccess};
 
 /// For each name that a listing remembers: a hash, in a table that doubles when it grows.
 const BYTES_PER_NAME: usize = 32;
+/// Nearly all names are shorter than this.
+const HEADER_START_BYTES: u64 = 128;
 
 /// The records with these names. Of several with one name, the first counts.
 pub fn find<'n>(file: &RandomAccess, names: &HashSet<&'n [u8]>) -> Result<HashMap<&'n [u8], Record>, Error> {
@@ -23,12 +25,20 @@ pub fn find<'n>(file: &RandomAccess, names: &HashSet<&'n [u8]>) -> Result<HashMa
         return scan(file, 0..file.original_bytes(), &mut visit).map(|()| found);
     };
     let _lease = file.budget.lease(index.len())?;
-    let hashes: HashSet<u16> = names.iter().map(|name| fasta::name_hash(name)).collect();
+    let mut hashes: Vec<u16> = names.iter().map(|name| fasta::name_hash(name)).collect();
+    hashes.sort_unstable();
+    let mut candidates = Vec::new();
     for entry in fasta::entries(&index, file.original_bytes()) {
-        let Entry { name_hash, extent, long } =
-            entry.ok_or(Error::Invalid("its index of records is malformed"))?;
+        let entry = entry.ok_or(Error::Invalid("its index of records is malformed"))?;
+        if hashes.binary_search(&entry.name_hash).is_ok() && !has_other_name(file, &entry.extent, names)? {
+            candidates.push(entry);
+            file.budget.require(2 * size_of_val(&candidates[..]))?;
+        }
+    }
+    // A short record is read for its geometry, and later for its bases.
+    file.hold(candidates.iter().filter(|entry| entry.long.is_none()).map(|entry| entry.extent.clone()))?;
+    for Entry { extent, long, .. } in candidates {
         match long {
-            _ if !hashes.contains(&name_hash) => {}
             None => scan(file, extent, &mut visit)?,
             Some((offset, geometry)) => {
                 let name = feed(file, extent.start..offset, &mut |_| Ok(()))?.into_name();
@@ -37,6 +47,14 @@ pub fn find<'n>(file: &RandomAccess, names: &HashSet<&'n [u8]>) -> Result<HashMa
         }
     }
     Ok(found)
+}
+
+/// Whether the start of a record's header shows that only its hash is that of a name.
+fn has_other_name(file: &RandomAccess, extent: &Range<u64>, names: &HashSet<&[u8]>) -> Result<bool, Error> {
+    let mut start = Vec::new();
+    file.write(extent.start + 1..extent.end.min(extent.start + HEADER_START_BYTES), &mut start)?;
+    let end = start.iter().position(|&byte| fasta::ends_name(byte));
+    Ok(end.is_some_and(|end| end > 0 && !names.contains(&start[..end])))
 }
 
 /// Writes the lines of a `.fai` file. `duplicate` hears of each record that is left out for its name.
@@ -91,17 +109,20 @@ pub fn write_bases(
     let (mut lines, mut column, mut written) = (Vec::new(), 0, 0);
     for_each_chunk(file, part, |chunk| {
         lines.clear();
-        for &base in chunk.iter().filter(|byte| byte.is_ascii_graphic()).take((count - written) as usize) {
+        let mut rest = chunk;
+        while written < count && !rest.is_empty() {
+            let most = rest.len().min((width - column).min(count - written) as usize);
+            let len = fasta::base_run(&rest[..most]);
+            lines.extend_from_slice(&rest[..len]);
+            (column, written, rest) = (column + len as u64, written + len as u64, &rest[len.max(1)..]);
             if column == width {
                 lines.push(b'\n');
                 column = 0;
             }
-            lines.push(base);
-            (column, written) = (column + 1, written + 1);
         }
         sink.write_all(&lines).map_err(Error::Write)
     })?;
-    sink.write_all(b"\n").map(|()| written).map_err(Error::Write)
+    sink.write_all(if column > 0 { b"\n" } else { b"" }).map(|()| written).map_err(Error::Write)
 }
 
 type Visit<'a> = &'a mut dyn FnMut(&Record) -> Result<(), Error>;

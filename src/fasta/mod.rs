@@ -6,7 +6,7 @@ mod scan;
 
 pub use index::{Entry, Indexer, entries, name_hash};
 pub use region::{TO_THE_END, readings};
-pub use scan::{NotFasta, Scanner};
+pub use scan::{NotFasta, Scanner, base_run, ends_name};
 
 /// A line of a `.fai` file, and where the record's header starts.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -91,7 +91,7 @@ impl Scanner {
                 return Err(NotFasta::Irregular(self.newlines + 1));
             }
             (State::BetweenRecords, _) => return Err(NotFasta::NoHeader),
-            (State::Name, byte) if !matches!(byte, b' ' | b'\t'..=b'\r') => {
+            (State::Name, byte) if !ends_name(byte) => {
                 if self.record.name.len() == MOST_NAME_BYTES {
                     return Err(NotFasta::LongName(self.newlines + 1));
                 }
@@ -137,6 +137,17 @@ impl Scanner {
         self.record.name.clear();
         self.record.geometry = Geometry::default();
     }
+}
+
+pub fn ends_name(byte: u8) -> bool {
+    matches!(byte, b' ' | b'\t'..=b'\r')
+}
+
+/// How many bases `bytes` begin with.
+pub fn base_run(bytes: &[u8]) -> usize {
+    let is_all_bases = |block: &&[u8]| block.iter().fold(true, |all, byte| all & byte.is_ascii_graphic());
+    let whole: usize = bytes.chunks_exact(16).take_while(is_all_bases).map(<[u8]>::len).sum();
+    whole + bytes[whole..].iter().take_while(|byte| byte.is_ascii_graphic()).count()
 }
 
 /// Every visible character counts as a base.

@@ -1,22 +1,30 @@
 //! Reading any parts of a file's original, in any order.
 
-use std::io::Write;
+use std::cell::OnceCell;
+use std::io::{self, Write};
 use std::ops::Range;
 
 use super::header::{Header, Layout};
 use super::pieces::{Pieces, Span, Storage, into_storage};
 use super::seekable::Walker;
 use super::{Error, Frame, Reader};
-use crate::memory::Budget;
+use crate::memory::{Budget, Lease};
 use crate::text::kernels::Cpu;
 
 /// A seekable copy of a file stays in memory up to one part in this many of the room.
 const ROOM_PER_COPY: usize = 8;
+/// The same for the parts that are held.
+const ROOM_PER_HELD: usize = 16;
+/// Beside its text: its entry in the list, and the allocator's overhead.
+const BYTES_PER_HELD_PART: usize = 128;
+/// Walking to a byte takes about as long as expanding this many from a loaded grammar.
+const EXPANDED_PER_WALKED_BYTE: u64 = 128;
 
 pub struct RandomAccess<'f> {
     storage: &'f dyn Storage,
     size: u64,
     frames: Vec<Placed>,
+    held: OnceCell<(Vec<Held>, Lease)>,
     pub budget: Budget,
     threads: usize,
     cpu: Cpu,
@@ -64,7 +72,15 @@ impl<'f> RandomAccess<'f> {
         }
         let budget = like.budget.for_original(original_end);
         let budget = budget.part(budget.require(size_of_val(&frames[..]))?);
-        Ok(Self { storage, size, frames, budget, threads: like.threads, cpu: like.cpu })
+        Ok(Self {
+            storage,
+            size,
+            frames,
+            held: OnceCell::new(),
+            budget,
+            threads: like.threads,
+            cpu: like.cpu,
+        })
     }
 
     pub fn original_bytes(&self) -> u64 {
@@ -83,8 +99,38 @@ impl<'f> RandomAccess<'f> {
         Ok((!index.is_empty()).then_some(index))
     }
 
+    /// Reads ascending parts that will be asked for, and keeps as many as there is room for. Only the first call counts.
+    pub fn hold(&self, parts: impl Iterator<Item = Range<u64>>) -> Result<(), Error> {
+        let (mut held, mut bytes) = (Vec::new(), 0);
+        for part in parts {
+            let len = (part.end - part.start) as usize;
+            if bytes + len + BYTES_PER_HELD_PART <= self.budget.free() / ROOM_PER_HELD {
+                held.push(Held { part, text: Vec::with_capacity(len) });
+                bytes += len + BYTES_PER_HELD_PART;
+            }
+        }
+        let lease = self.budget.lease(bytes)?;
+        let span =
+            held.first().zip(held.last()).map_or(0..0, |(first, last)| first.part.start..last.part.end);
+        if span.end - span.start <= bytes as u64 * EXPANDED_PER_WALKED_BYTE {
+            self.write(span.clone(), &mut Filler { position: span.start, rest: &mut held })?;
+        } else {
+            held.iter_mut().try_for_each(|Held { part, text }| self.write(part.clone(), text))?;
+        }
+        self.held.get_or_init(|| (held, lease));
+        Ok(())
+    }
+
     /// Writes a part of the original. It is cut at the original's end.
     pub fn write(&self, part: Range<u64>, sink: &mut dyn Write) -> Result<(), Error> {
+        let held = self.held.get().map_or(&[][..], |(held, _)| held);
+        if let Some(Held { part: whole, text }) =
+            held.get(held.partition_point(|held| held.part.end < part.end))
+            && let Some(start) = part.start.checked_sub(whole.start)
+            && let Some(text) = text.get(start as usize..part.end.saturating_sub(whole.start) as usize)
+        {
+            return sink.write_all(text).map_err(Error::Write);
+        }
         let first = self.frames.partition_point(|frame| frame.original_end <= part.start);
         for &Placed { header, start, original_end } in &self.frames[first..] {
             let original_start = original_end - header.original.bytes;
@@ -98,6 +144,36 @@ impl<'f> RandomAccess<'f> {
                 part.start.saturating_sub(original_start)..part.end.min(original_end) - original_start;
             Frame { reader: &mut reader, header }.extract(within, sink)?;
         }
+        Ok(())
+    }
+}
+
+/// A part of the original that is in memory.
+struct Held {
+    part: Range<u64>,
+    text: Vec<u8>,
+}
+
+/// Takes the original from `position` on, and fills the parts that lie in it.
+struct Filler<'h> {
+    position: u64,
+    rest: &'h mut [Held],
+}
+
+impl Write for Filler<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let (start, end) = (self.position, self.position + bytes.len() as u64);
+        let within = |position: u64| (position.clamp(start, end) - start) as usize;
+        for Held { part, text } in self.rest.iter_mut().take_while(|held| held.part.start < end) {
+            text.extend_from_slice(&bytes[within(part.start)..within(part.end)]);
+        }
+        let filled = self.rest.partition_point(|held| held.part.end <= end);
+        self.rest = &mut std::mem::take(&mut self.rest)[filled..];
+        self.position = end;
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
 }
