@@ -21,14 +21,9 @@ pub struct Window {
 impl Window {
     pub fn new(size: usize) -> Self {
         let size = size.max(4 * SPILL);
-        Self {
-            bytes: vec![0; size + SPILL],
-            size,
-            lap_start: 0,
-            flushed: 0,
-            end: 0,
-            flush_at: size.min(FLUSH_BYTES),
-        }
+        let mut bytes = vec![0; size + SPILL];
+        crate::system::prefer_huge_pages(&mut bytes);
+        Self { bytes, size, lap_start: 0, flushed: 0, end: 0, flush_at: size.min(FLUSH_BYTES) }
     }
 
     #[inline(always)]
