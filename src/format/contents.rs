@@ -157,7 +157,10 @@ impl Contents {
         budget: &Budget,
         sink: &mut dyn Write,
     ) -> Result<(), Error> {
-        let (mut expander, _) = self.expander(budget, 0)?;
+        // A window that is longer than the text to expand would only take memory.
+        let expanded = part.end - if self.formatting.is_some() { 0 } else { part.start };
+        let unwanted = budget.require(self.expanding_bytes())?.saturating_sub(expanded as usize);
+        let (mut expander, _) = self.expander(budget, unwanted)?;
         let mut write_text = |text, sink: &mut dyn Write| expander.write(text, sink).map_err(Error::of_sink);
         match &self.formatting {
             None => write_text(part, sink),

@@ -15,6 +15,8 @@ use crate::memory::Budget;
 const LOADING_SHARE: f64 = 0.6;
 /// Walking to a byte of text takes about as long as loading this many bytes of a seekable body.
 const BODY_BYTES_PER_WALKED_BYTE: u64 = 16;
+/// Or as expanding this many from a loaded grammar.
+pub(super) const EXPANDED_PER_WALKED_BYTE: u64 = 128;
 
 /// A frame whose header has been read. One of its methods must read or skip the body.
 #[must_use]
@@ -74,7 +76,10 @@ impl<'s> Frame<'_, 's> {
             (Layout::Stored, _) => return self.write_body(part, sink),
             (Layout::Seekable, Some(storage)) => {
                 let mut pieces = Pieces::new(storage, header, self.reader.offset);
-                let is_short = (part.end - part.start) * BODY_BYTES_PER_WALKED_BYTE <= header.body_bytes;
+                // A loaded frame that is filtered is restored from its start.
+                let before = if header.is_filtered { part.start } else { 0 };
+                let is_short = part.end - part.start
+                    <= header.body_bytes / BODY_BYTES_PER_WALKED_BYTE + before / EXPANDED_PER_WALKED_BYTE;
                 if is_short || Needs::of(&header, pieces.piece(0)?)?.bytes > budget.free() {
                     Walker::new(pieces, budget)?.write(part, sink)?;
                     return self.skip();

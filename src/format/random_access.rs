@@ -4,6 +4,7 @@ use std::cell::OnceCell;
 use std::io::{self, Write};
 use std::ops::Range;
 
+use super::frame::EXPANDED_PER_WALKED_BYTE;
 use super::header::{Header, Layout};
 use super::pieces::{Pieces, Span, Storage, into_storage};
 use super::seekable::Walker;
@@ -17,8 +18,6 @@ const ROOM_PER_COPY: usize = 8;
 const ROOM_PER_HELD: usize = 16;
 /// Beside its text: its entry in the list, and the allocator's overhead.
 const BYTES_PER_HELD_PART: usize = 128;
-/// Walking to a byte takes about as long as expanding this many from a loaded grammar.
-const EXPANDED_PER_WALKED_BYTE: u64 = 128;
 
 pub struct RandomAccess<'f> {
     storage: &'f dyn Storage,
