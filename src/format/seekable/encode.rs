@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use super::bits::BitWriter;
 use super::code::{Code, Counts, Token};
 use super::directory::Body;
-use super::{MOST_MEASURED_SYMBOLS, SYMBOLS_PER_SAMPLE};
+use super::{LEAST_CHECKPOINT_DISTANCE, MOST_MEASURED_SYMBOLS, SYMBOLS_PER_SAMPLE};
 use crate::fasta::Indexer;
 use crate::filter::{Checkpoint, RESTORER_BYTES, Restorer};
 use crate::format::Contents;
@@ -16,7 +16,6 @@ use crate::text::{Symbol, packed_bytes, width_for};
 const WINDOW_BYTES: usize = 512 << 10;
 /// There is a checkpoint for this many bytes of tokens, so all take about a hundredth of the body.
 const TOKEN_BYTES_PER_CHECKPOINT: u64 = 2048;
-const LEAST_CHECKPOINT_DISTANCE: u64 = 4096;
 
 /// The most that [`encode`] takes beside the contents, for a grammar of `size` symbols out of `symbols`.
 pub fn encoder_bytes(symbols: usize, size: usize) -> usize {

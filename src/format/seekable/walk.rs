@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::code::Token;
 use super::directory::{Directory, Stream};
-use super::{MOST_MEASURED_SYMBOLS, SYMBOLS_PER_SAMPLE};
+use super::{LEAST_CHECKPOINT_DISTANCE, MOST_MEASURED_SYMBOLS, SYMBOLS_PER_SAMPLE};
 use crate::filter::{Checkpoint, RESTORER_BYTES};
 use crate::format::Error;
 use crate::format::contents::restore_part;
@@ -108,8 +108,10 @@ impl<'f> Walker<'f> {
         while done < part.end {
             let start = self.checkpoint(from.checked_sub(1).ok_or(INCONSISTENT)?)?;
             let (end, events) = (self.checkpoint(from)?, &self.directory.events);
+            let is_last = from == self.directory.checkpoints.rows;
             let is_in_order = (start.original..end.original).contains(&done)
-                && start.text < end.text
+                && end.text >= start.text + if is_last { 1 } else { LEAST_CHECKPOINT_DISTANCE }
+                && end.original - start.original >= end.text - start.text
                 && end.text <= self.directory.text_bytes
                 && start.event_bytes <= end.event_bytes
                 && end.event_bytes <= events.end - events.start;
@@ -160,7 +162,7 @@ impl<'f> Walker<'f> {
         let mut written = vec![Written::default(); COPY_SLOTS.min(len.next_power_of_two())];
         let slot_mask = written.len() - 1;
         let (top, mut skip) = self.open(self.directory.symbols(), start)?;
-        let mut pending: Vec<Pending> = vec![(top, None)];
+        let (mut pending, mut skipped): (Vec<Pending>, _) = (vec![(top, None)], 0);
         while segment.len() < len {
             let (cursor, rule_start) = pending.last_mut().ok_or(INCONSISTENT)?;
             let Some(symbol) = self.next(cursor)? else {
@@ -179,7 +181,11 @@ impl<'f> Walker<'f> {
                 && let Some(rest) =
                     skip.checked_sub(self.measure(symbol, &mut MOST_MEASURED_SYMBOLS.clone())?)
             {
-                skip = rest;
+                // A sample is never further away than this.
+                (skip, skipped) = (rest, skipped + 1);
+                if skipped > SYMBOLS_PER_SAMPLE {
+                    return Err(INCONSISTENT);
+                }
                 continue;
             }
             let earlier = written[symbol as usize & slot_mask];
@@ -197,7 +203,7 @@ impl<'f> Walker<'f> {
                 }
                 let (inner, rest) = self.open(symbol, skip)?;
                 pending.push((inner, (skip == 0).then_some(segment.len())));
-                skip = rest;
+                (skip, skipped) = (rest, 0);
             }
         }
         Ok(())

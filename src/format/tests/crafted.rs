@@ -1,6 +1,7 @@
 //! Frames whose checksums are valid, and whose contents are wrong or extreme.
 
 use super::*;
+use crate::faidx;
 use crate::filter::testing::kinds_of_event;
 use crate::format::header::CRC_BYTES;
 use crate::format::model::Preamble;
@@ -123,6 +124,18 @@ fn a_million_rules_deep_needs_no_stack() {
     std::thread::Builder::new().stack_size(256 << 10).spawn(work).unwrap().join().unwrap();
 }
 
+/// The bases of the second record, which is found by the index.
+fn fetch_record(file: &[u8]) -> Result<u64, Error> {
+    let fetch = |file: &RandomAccess| {
+        let records = faidx::find(file, &[&b"r1"[..]].into())?;
+        records
+            .values()
+            .map(|record| faidx::write_bases(file, record, 0..u64::MAX, 60, &mut io::sink()))
+            .sum()
+    };
+    read(file, |reader| reader.with_random_access(fetch))
+}
+
 /// Set `MUTATIONS` to run more.
 #[test]
 fn resealed_mutations_are_refused_or_restore_the_original() {
@@ -132,6 +145,7 @@ fn resealed_mutations_are_refused_or_restore_the_original() {
         .flat_map(sample_frames)
         .map(|file| (unseal(&file), restore(&file).unwrap()))
         .collect();
+    assert!(fetch_record(&sample_frames(Layout::Seekable)[4]).unwrap() > 1000);
     let mut refused = 0;
     for seed in 0..mutations {
         let mut random = Rng::with_seed(seed);
@@ -172,6 +186,13 @@ fn resealed_mutations_are_refused_or_restore_the_original() {
             read(&file, |reader| reader.next_frame()?.unwrap().extract(part.clone(), &mut extracted))
         };
         assert!(result.is_err() || extracted.len() as u64 == part.end - part.start, "seed {seed}");
+        if header.original.bytes == len {
+            let salvaged = read(&file, |reader| reader.salvage(&mut io::sink(), drop));
+            assert!(!salvaged.is_ok_and(|bytes| bytes > len), "seed {seed}");
+        }
+        if header.is_filtered && header.layout == Layout::Seekable {
+            assert!(!fetch_record(&file).is_ok_and(|bases| bases > header.original.bytes), "seed {seed}");
+        }
     }
     assert!(refused > mutations / 2);
 }
