@@ -10,6 +10,8 @@ const LEAST_LETTERS: usize = 128;
 const LEAST_PROTEIN_LINE: usize = 40;
 /// A sequence with no header is taken up only if it is wrapped, in lines of at most this length.
 const MOST_WRAPPED_LINE: usize = 256;
+/// An aligned sequence may begin with nothing but gaps. No rule or row of dots in a text has this many.
+const LEAST_GAPS: usize = 16 << 10;
 /// DNA and RNA have at most one letter in this many that is none of A, C, G, T, U and N.
 const LETTERS_PER_AMBIGUITY: usize = 10;
 
@@ -20,6 +22,7 @@ pub struct Evidence {
     pub bytes: usize,
     letters: usize,
     nucleotides: usize,
+    gaps: usize,
     longest_line: usize,
     /// A line follows that begins as those of FASTQ do.
     is_fastq: bool,
@@ -57,6 +60,7 @@ impl Evidence {
     fn count(&mut self, line: &[u8]) {
         let letters = line.iter().filter(|byte| byte.is_ascii_alphabetic()).count();
         self.letters += letters;
+        self.gaps += line.len() - letters;
         self.nucleotides += nucleotides(line);
         self.longest_line = self.longest_line.max(if letters > 0 { line.len() } else { 0 });
     }
@@ -64,7 +68,7 @@ impl Evidence {
     pub fn shows_sequence(&self) -> bool {
         let is_nucleic = (self.letters - self.nucleotides) * LETTERS_PER_AMBIGUITY <= self.letters;
         !self.is_fastq
-            && self.letters >= LEAST_LETTERS
+            && (self.letters >= LEAST_LETTERS || self.gaps >= LEAST_GAPS)
             && (is_nucleic || self.longest_line >= LEAST_PROTEIN_LINE)
     }
 

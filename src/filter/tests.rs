@@ -105,6 +105,7 @@ fn every_form_of_a_copy_gives_the_same_sequence_for_a_few_bytes() {
         [&first[..], &wrapped(&turned.to_ascii_lowercase())].concat(),
         [&first[..], &irregular].concat(),
         [first.trim_ascii_end(), wrapped(&turned).trim_ascii_end()].concat(),
+        wrapped(&[&[b'-'; 70_000][..], &genome].concat()).repeat(2),
         [b"\xEF\xBB\xBF", &first[..], b"\n\n", &wrapped(&genome)].concat(),
         [b"Two <genomes>, as sent:\n", &first[..], &wrapped(&genome)].concat(),
         [b"a.fa\0\0", &first[..], &[0; 300], b"b.fa\x00644\0\0", &wrapped(&turned), &[0; 900]].concat(),
