@@ -159,8 +159,8 @@ impl Remover {
             strand::turn(bases, is_rna);
             self.events.push(Event { position, change: Change::Turn { len: bases.len() as u64, is_rna } });
         }
-        // Copies of a small genome that begin unwrapped mostly stay so. Changing the odd one would gain
-        // little, and a frame that the filter has changed cannot be searched in its grammar.
+        // Copies of a small genome that begin unwrapped mostly stay so. The odd one is left as it is, because
+        // a frame that the filter has changed cannot be searched in its grammar.
         let only_wraps = self.events.len() == wraps && !self.has_changed_anything;
         if !self.events.is_empty()
             && (self.is_settled() || only_wraps && was_unwrapped && self.is_small_genome())
