@@ -92,10 +92,18 @@ impl Matcher {
     /// Stops at the byte after a match, or when there can be none. Also gives how many bytes were read.
     #[inline(always)]
     fn read_to_match(&mut self, mut state: State, bytes: &[u8]) -> (State, usize) {
-        for (index, &byte) in bytes.iter().enumerate() {
-            state = self.dfa.next_state(&mut self.cache, state, byte).expect(NEVER_GIVES_UP);
+        let mut read = 0;
+        while let Some(&byte) = bytes.get(read) {
+            let before = state;
+            (state, read) =
+                (self.dfa.next_state(&mut self.cache, state, byte).expect(NEVER_GIVES_UP), read + 1);
             if state.is_tagged() {
-                return (state, index + 1);
+                return (state, read);
+            }
+            // Most bytes begin no match. While the state stays, a look-up need not wait for the one before.
+            if state == before {
+                let stays = |&&byte: &&u8| self.dfa.next_state_untagged(&self.cache, state, byte) == state;
+                read += bytes[read..].iter().take_while(stays).count();
             }
         }
         (state, bytes.len())
