@@ -95,6 +95,7 @@ fn search(searcher: &mut Searcher, parts: &[(Grammar, usize)], listener: Option<
     let mut search = searcher.start(listener.map(|listener| listener as &mut dyn Listener));
     for (grammar, room) in parts {
         let mut expander = Expander::new(grammar, 0).unwrap();
+        assert!(search.count_in(grammar, expander.total() + 1, *room).is_none());
         let counted = search.count_in(grammar, expander.total(), *room);
         let result = counted.unwrap_or_else(|| search.expand(&mut expander, *room));
         assert!(result.is_ok() || search.scanner.is_done());

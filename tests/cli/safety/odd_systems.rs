@@ -124,12 +124,14 @@ fn non_blocking_pipes_are_waited_for() {
 #[test]
 fn a_limit_on_data_gives_a_result_or_a_message() {
     let folder = Folder::with_text(&history(300_000, 3));
-    folder.repair("text").succeeds();
-    let run = |mib: u64| folder.shell(&format!("prlimit --data={} repair -dc text.rp", mib << 20));
-    run(2).fails(1, "repair: text.rp: ");
-    for mib in [3, 4, 6, 8, 12, 16] {
-        let run = run(mib);
-        assert!(matches!(run.0.status.code(), Some(0 | 1)), "{mib} MiB: {}", run.stderr());
+    for options in ["", "--seekable", "--block-size 1M"] {
+        folder.repair(&format!("-f text {options}")).succeeds();
+        let run = |mib: u64| folder.shell(&format!("prlimit --data={} repair -dc text.rp", mib << 20));
+        run(2).fails(1, "repair: text.rp: ");
+        for mib in [3, 4, 6, 8, 12, 16] {
+            let run = run(mib);
+            assert!(matches!(run.0.status.code(), Some(0 | 1)), "{mib} MiB: {}", run.stderr());
+        }
+        assert!(run(64).succeeds() == folder.read("text"));
     }
-    assert!(run(64).succeeds() == folder.read("text"));
 }
