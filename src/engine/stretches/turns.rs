@@ -87,28 +87,46 @@ impl Turns<'_> {
                 break;
             }
         }
-        if Rank::new(alive_weight - same_weight, Bigram::new(0, self.first_symbol)) > self.queue.threshold() {
-            self.split(same..alive);
-        }
+        self.split(same..alive, alive_weight - same_weight);
         (if left == right { self.run_frequency(start..same, left) } else { same_weight }, start..same)
     }
 
-    /// Queues changed occurrences as one list for each bigram.
-    fn split(&mut self, changed: Range<usize>) {
-        let array = &*self.array;
-        self.occurrences[changed.clone()]
-            .sort_unstable_by_key(|&occurrence| (bigram_at(array, occurrence), occurrence));
-        let mut start = changed.start;
-        while start < changed.end {
-            let bigram = bigram_at(self.array, self.occurrences[start]);
-            let list = self.occurrences[start..changed.end]
-                .iter()
-                .take_while(|&&occurrence| bigram_at(self.array, occurrence) == bigram);
-            let (end, weight) =
-                list.fold((start, 0), |(end, weight), occurrence| (end + 1, weight + occurrence.weight()));
-            let count = if bigram.is_run() { self.run_frequency(start..end, bigram.newer()) } else { weight };
-            self.enqueue(Rank::new(count, bigram), start..end);
-            start = end;
+    /// Queues changed occurrences as one list for each bigram, as far as their `weight` could rank.
+    ///
+    /// This is a three-way quicksort. The bigrams are few but lie all over the array, so each pass reads them once.
+    fn split(&mut self, mut changed: Range<usize>, mut weight: u64) {
+        while weight > 0 && Rank::new(weight, Bigram::new(0, self.first_symbol)) > self.queue.threshold() {
+            let bigram = bigram_at(self.array, self.occurrences[changed.start + changed.len() / 2]);
+            let (mut lower_end, mut equal_end) = (changed.start, changed.start);
+            let (mut lower_weight, mut equal_weight) = (0, 0);
+            for at in changed.clone() {
+                let occurrence = self.occurrences[at];
+                let own = bigram_at(self.array, occurrence);
+                // Two swaps without a branch. One that is not wanted leaves the occurrence where it is.
+                let to_equal = std::hint::select_unpredictable(own <= bigram, equal_end, at);
+                let to_lower = std::hint::select_unpredictable(own < bigram, lower_end, to_equal);
+                self.occurrences[at] = self.occurrences[to_equal];
+                self.occurrences[to_equal] = self.occurrences[to_lower];
+                self.occurrences[to_lower] = occurrence;
+                (lower_end, equal_end) =
+                    (lower_end + usize::from(own < bigram), equal_end + usize::from(own <= bigram));
+                lower_weight += occurrence.weight() * u64::from(own < bigram);
+                equal_weight += occurrence.weight() * u64::from(own == bigram);
+            }
+            let (list, lower) = (lower_end..equal_end, (changed.start..lower_end, lower_weight));
+            let higher = (equal_end..changed.end, weight - lower_weight - equal_weight);
+            // Only runs and maximal repeats depend on the order of their occurrences.
+            if bigram.is_run() || self.variant == Variant::MaximalRepeats {
+                self.occurrences[list.clone()].sort_unstable();
+            }
+            let count =
+                if bigram.is_run() { self.run_frequency(list.clone(), bigram.newer()) } else { equal_weight };
+            self.enqueue(Rank::new(count, bigram), list);
+            // The shorter side recurses, which bounds the depth.
+            let shorter;
+            (shorter, (changed, weight)) =
+                if lower.0.len() < higher.0.len() { (lower, higher) } else { (higher, lower) };
+            self.split(shorter.0, shorter.1);
         }
     }
 
