@@ -210,6 +210,11 @@ impl Packed {
         (0..self.len).map(|index| self.get(index))
     }
 
+    /// For a large vector that is about to be filled.
+    pub fn prefer_huge_pages(&mut self) {
+        crate::system::prefer_huge_pages(&mut self.bytes);
+    }
+
     /// Gives the memory of the symbols before `index` back to the system. They must not be read again.
     pub fn forget_before(&mut self, index: usize) {
         crate::system::discard_pages(&mut self.bytes[..index * self.width as usize / 8]);

@@ -39,6 +39,7 @@ impl Arranger {
         mut add_rest: impl FnMut(Id, &mut Packed),
     ) -> (Pieces, Packed) {
         let (Self { mut pieces, mut weights }, mut held) = (self, Packed::with_capacity(len, old.width()));
+        held.prefer_huge_pages();
         pieces.starts.reserve_exact(keys.len());
         for batch in keys.chunks_mut(BATCH) {
             old.forget_before(front(batch[0]).start);
