@@ -2,6 +2,8 @@
 
 mod access;
 mod files;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod math;
 mod memory;
 mod names;
 pub mod signals;
