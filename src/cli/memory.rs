@@ -4,8 +4,8 @@ use std::str::FromStr;
 
 use anyhow::anyhow;
 
-use crate::memory::policy::LEAST_CAP;
-use crate::memory::{Cap, Shortfall, default_cap};
+use crate::memory::policy::{LEAST_CAP, limit_for};
+use crate::memory::{Cap, Shortfall, default_cap, imposed_cap};
 
 /// Every unit is a power of 1024, as in xz and zstd.
 pub fn parse_size(text: &str) -> Result<u64, &'static str> {
@@ -32,6 +32,18 @@ impl FromStr for Cap {
 
 /// The error for work that does not fit `cap`, or else the memory available.
 pub fn too_little(cap: Option<Cap>, shortfall: Shortfall) -> anyhow::Error {
+    let enough = shortfall.cap_that_would_do();
+    let mebibytes = enough.div_ceil(1 << 20);
+    if let (Some(limit), most) = imposed_cap()
+        && most < enough
+    {
+        let name = limit.name;
+        return anyhow!(
+            "the grammar does not fit the {} MiB that {name} leaves; raise that by {} MiB",
+            most >> 20,
+            limit_for(enough - most).div_ceil(1 << 20)
+        );
+    }
     let problem = match cap {
         Some(Cap::Bytes(bytes)) if bytes < LEAST_CAP as u64 => {
             "a memory cap below 8M leaves too little to work in".into()
@@ -41,5 +53,5 @@ pub fn too_little(cap: Option<Cap>, shortfall: Shortfall) -> anyhow::Error {
             format!("the grammar does not fit the {} MiB that are available", default_cap() >> 20)
         }
     };
-    anyhow!("{problem}; --memory {}M would do", shortfall.cap_that_would_do().div_ceil(1 << 20))
+    anyhow!("{problem}; --memory {mebibytes}M would do")
 }

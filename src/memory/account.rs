@@ -112,6 +112,8 @@ impl Account {
             Mode::Frugal => policy::frugal_tables(input, held, self.largest_held, self.aimed_peak),
             Mode::Capped => policy::capped_tables(input),
         };
-        wanted.min(self.room().saturating_sub(held.total())).saturating_sub(UNCOUNTED_BYTES)
+        wanted
+            .min(policy::for_tables(self.room().saturating_sub(held.total())))
+            .saturating_sub(UNCOUNTED_BYTES)
     }
 }

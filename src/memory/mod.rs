@@ -13,6 +13,7 @@ pub mod policy;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use crate::system::{self, MemoryLimit};
 pub use account::Account;
 pub use policy::Held;
 use policy::{LEAST_ROOM, PROCESS_BYTES};
@@ -40,8 +41,8 @@ pub enum Mode {
 #[derive(Clone, Copy, Debug)]
 enum Room {
     Bytes(usize),
-    /// A ratio that waits for the original's size.
-    Ratio(f64),
+    /// A ratio that waits for the original's size, and the highest cap that it may give.
+    Ratio(f64, usize),
 }
 
 /// The room that the cap leaves beside the process itself. Clones share their leases.
@@ -73,7 +74,17 @@ impl Shortfall {
 
 /// The cap that holds when the user names none.
 pub fn default_cap() -> usize {
-    crate::system::available_memory().map_or(usize::MAX, |bytes| policy::default_cap(bytes as usize))
+    cap_within(system::memory_limit())
+}
+
+/// The limit on this process that no cap can pass, and the highest cap that it allows.
+pub fn imposed_cap() -> (Option<MemoryLimit>, usize) {
+    let limit = system::memory_limit().filter(|limit| limit.is_imposed);
+    (limit, cap_within(limit))
+}
+
+fn cap_within(limit: Option<MemoryLimit>) -> usize {
+    limit.map_or(usize::MAX, |limit| policy::default_cap(limit.available as usize))
 }
 
 impl Budget {
@@ -87,15 +98,17 @@ impl Budget {
         match cap {
             None => within(Mode::Frugal, default_cap()),
             Some(Cap::Min) => within(Mode::Minimal { slack: policy::MINIMAL_SLACK }, default_cap()),
-            Some(Cap::Bytes(bytes)) => within(Mode::Capped, bytes as usize),
-            Some(Cap::Ratio(ratio)) => Self { room: Room::Ratio(ratio), ..Self::new(Mode::Capped, 0) },
+            Some(Cap::Bytes(bytes)) => within(Mode::Capped, imposed_cap().1.min(bytes as usize)),
+            Some(Cap::Ratio(ratio)) => {
+                Self { room: Room::Ratio(ratio, imposed_cap().1), ..Self::new(Mode::Capped, 0) }
+            }
         }
     }
 
     /// This budget for work on an original of a known size, which settles a ratio.
     pub fn for_original(&self, bytes: u64) -> Self {
-        let Room::Ratio(ratio) = self.room else { return self.clone() };
-        let room = ((bytes as f64 * ratio) as usize).saturating_sub(PROCESS_BYTES);
+        let Room::Ratio(ratio, most) = self.room else { return self.clone() };
+        let room = ((bytes as f64 * ratio) as usize).min(most).saturating_sub(PROCESS_BYTES);
         Self { room: Room::Bytes(room), ..self.clone() }
     }
 
@@ -139,7 +152,7 @@ impl Budget {
     fn for_engine(&self, input_bytes: u64) -> usize {
         match (self.mode, self.room) {
             (Mode::Minimal { .. }, _) => usize::MAX,
-            (_, Room::Ratio(_)) => self.for_original(input_bytes).free().max(LEAST_ROOM),
+            (_, Room::Ratio(..)) => self.for_original(input_bytes).free().max(LEAST_ROOM),
             (_, Room::Bytes(_)) => self.free(),
         }
     }

@@ -34,6 +34,8 @@ const MOST_FOR_COPYING: usize = MIB / 2;
 /// Of the room, for one block of input. A dozen are under way, and larger ones would leave the cache.
 const READING: Fraction = Fraction(1, 80);
 const MOST_FOR_READING: usize = MIB / 16;
+/// Of the room, for a stream that may yet turn out to be noise. If it is not, the engine needs the rest.
+const NOISE: Fraction = Fraction(1, 4);
 /// Of the room, for the grammars of finished blocks, where all are kept. The engines get the rest.
 const KEPT_GRAMMARS: Fraction = Fraction(1, 2);
 /// Of a block's size, for a thread that holds the block, its frame and an engine, even on hard data.
@@ -41,6 +43,11 @@ const BLOCK_WORKER: Fraction = Fraction(10, 1);
 
 pub fn default_cap(available: usize) -> usize {
     OURS.of(available)
+}
+
+/// The memory that must be available for a default cap of this size.
+pub fn limit_for(cap: usize) -> usize {
+    Fraction(OURS.1, OURS.0).of(cap)
 }
 
 /// A cap that leaves this much room.
@@ -87,8 +94,19 @@ pub fn for_copying(room: usize) -> usize {
     COPYING.of(room).min(MOST_FOR_COPYING)
 }
 
+pub fn for_noise(room: usize) -> usize {
+    NOISE.of(room.saturating_sub(LEAST_ROOM))
+}
+
 pub fn for_reading(room: usize) -> usize {
     READING.of(room).min(MOST_FOR_READING)
+}
+
+/// The most of `free` that tables may fill. Some kernels map far more of the program than it runs,
+/// and smaller tables cost only time.
+pub fn for_tables(free: usize) -> usize {
+    const MAPPED_CODE: (Fraction, usize) = (Fraction(1, 4), MIB + MIB / 2);
+    free - MAPPED_CODE.0.of(free).min(MAPPED_CODE.1)
 }
 
 /// The tables under a cap, which may be far above what the machine has. Larger ones gain nothing.

@@ -48,6 +48,8 @@ pub struct MemoryLimit {
     pub name: &'static str,
     /// The bytes that it leaves now.
     pub available: u64,
+    /// Whether it was set for this process. Free memory is only an estimate, which a user may overrule.
+    pub is_imposed: bool,
 }
 
 /// The tightest bound, if the system tells of any.
@@ -55,10 +57,7 @@ pub fn memory_limit() -> Option<MemoryLimit> {
     memory_limit_under(Path::new("/"))
 }
 
-/// The memory that this process could take now, if the system tells.
-pub fn available_memory() -> Option<u64> {
-    memory_limit().map(|limit| limit.available)
-}
+const FREE_MEMORY: &str = "the machine's free memory";
 
 /// Each limit's name, its line in `/proc/self/limits`, and the line of `/proc/self/status` that it bounds.
 const PROCESS_LIMITS: [(&str, &str, &str); 2] = [
@@ -104,11 +103,15 @@ fn memory_limit_under(root: &Path) -> Option<MemoryLimit> {
     let mut limits = Vec::new();
     // Figures of use take the kernel long to gather, so they are asked for only under a real limit.
     let mut add = |name, limit: Option<u64>, in_use: &dyn Fn() -> Option<u64>| {
-        let left = |limit: u64| MemoryLimit { name, available: limit.saturating_sub(in_use().unwrap_or(0)) };
+        let left = |limit: u64| MemoryLimit {
+            name,
+            available: limit.saturating_sub(in_use().unwrap_or(0)),
+            is_imposed: name != FREE_MEMORY,
+        };
         limits.extend(limit.filter(|&limit| limit < NO_LIMIT).map(left));
     };
 
-    add("the machine's free memory", kib_after("MemAvailable:", &read("proc/meminfo".as_ref())), &|| None);
+    add(FREE_MEMORY, kib_after("MemAvailable:", &read("proc/meminfo".as_ref())), &|| None);
     let process = read("proc/self/limits".as_ref());
     for (name, limit, in_use) in PROCESS_LIMITS {
         add(name, number_after(limit, &process), &|| kib_after(in_use, &read("proc/self/status".as_ref())));
