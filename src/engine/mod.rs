@@ -19,21 +19,35 @@ mod tests;
 mod workspace;
 
 pub use options::{Counting, Error, Event, Observer, Recipe, Replacing, Resources, Round, Variant};
-pub use state::{Input, Outcome};
+pub use state::{Input, Outcome, is_best_left_in_file};
+
+use std::io::Write;
 
 use count::{Counter, HotBigrams};
 use forecast::Forecast;
 use state::State;
 use strategy::Played;
 
+/// Where a stream's text goes if its grammar cannot be finished in the memory or the symbols that there are.
+pub type Rescue<'a> = Option<&'a mut (dyn Write + Send)>;
+
 pub fn build(
     input: Input,
+    rescue: Rescue,
     recipe: &Recipe,
     resources: &Resources,
     observer: &dyn Observer,
 ) -> Result<Outcome, Error> {
     crate::parallel::want_threads(resources.threads);
-    let mut state = State::load(input, recipe, resources, observer)?;
+    let mut state = State::load(input, rescue.map(|rescue| rescue as _), recipe, resources, observer)?;
+    match play_rounds(&mut state, recipe, observer).and_then(|()| state.prepare_finish()) {
+        Ok(()) => state.finish(),
+        Err(error @ (Error::OverCap { .. } | Error::TooLarge)) => state.give_back().and(Err(error)),
+        Err(error) => Err(error),
+    }
+}
+
+fn play_rounds(state: &mut State, recipe: &Recipe, observer: &dyn Observer) -> Result<(), Error> {
     let (mut counter, mut forecast) = (Counter::new(state.text_len(), recipe), Forecast::new());
     observer.hear(Event::Began(state.text_len()));
     while counter.may_find_more() && state.may_add_rules() {
@@ -51,7 +65,7 @@ pub fn build(
                 )
             } else {
                 let table = counter.count(&view, space, forecast.hot_occurrences(text_length))?;
-                (table.counting, table.best.count(), play_turns(&mut state, table.hot, &mut forecast)?)
+                (table.counting, table.best.count(), play_turns(state, table.hot, &mut forecast)?)
             };
         played.rewrite.map_or(Ok(()), |rewrite| state.rewrite(rewrite))?;
         counter.lower_ceiling(played.ceiling);
@@ -71,7 +85,7 @@ pub fn build(
             }));
         }
     }
-    state.finish()
+    Ok(())
 }
 
 /// Plays turns while the best bigram ranks above the threshold, by the first strategy that fits.

@@ -103,14 +103,14 @@ fn run(
     from_file: bool,
 ) -> Result<(Outcome, Vec<Round>), Error> {
     let (rounds, mut stream) = (Mutex::new(Vec::new()), bytes);
-    let input = if from_file {
+    let input = if from_file && recipe.symbol_width == SymbolWidth::One && !resources.budget.is_minimal() {
         let mut file = tempfile::NamedTempFile::new().unwrap();
         file.write_all(bytes).unwrap();
         Input::File(file.reopen().unwrap(), bytes.len() as u64)
     } else {
         Input::Stream(&mut stream)
     };
-    Ok((build(input, recipe, resources, &rounds)?, rounds.into_inner().unwrap()))
+    Ok((build(input, None, recipe, resources, &rounds)?, rounds.into_inner().unwrap()))
 }
 
 fn any_resources() -> impl Strategy<Value = Resources> {
@@ -225,7 +225,7 @@ fn pieces_are_exact_on_runs_periods_and_fibonacci_strings() {
         for (mean_bytes, hash_mask) in [(1, u64::MAX), (3, 0), (8, 1 << 63), (30, u64::MAX)] {
             for variant in [Variant::RePair, Variant::MaximalRepeats] {
                 let recipe = Recipe { variant, ..Recipe::default() };
-                let (_, rounds) = check(&bytes, &recipe, &in_pieces(mean_bytes, hash_mask), mean_bytes == 3);
+                let (_, rounds) = check(&bytes, &recipe, &in_pieces(mean_bytes, hash_mask), false);
                 assert!(rounds[0].pieces > 0 && rounds[0].text_length == bytes.len());
                 in_pieces_by
                     .extend(rounds.iter().filter(|round| round.pieces > 0).map(|round| round.replacing));
@@ -312,6 +312,23 @@ fn text_on_disk_gives_the_same_grammar_within_the_cap() {
 }
 
 #[test]
+fn a_stream_that_does_not_fit_is_given_back_whole() {
+    let bytes = [history(1500, 20), noise(150_001, 255, 3).repeat(2)].concat();
+    let widths = [SymbolWidth::One, SymbolWidth::Two, SymbolWidth::Four];
+    for (symbol_width, variant) in
+        widths.into_iter().zip([Variant::RePair, Variant::MaximalRepeats].repeat(2))
+    {
+        for (max_rules, resources) in [(usize::MAX, tiny(minimal(0), 2)), (50, in_pieces(8, u64::MAX))] {
+            let resources = Resources { budget: Budget::new(Mode::Capped, 200_000), ..resources };
+            let (recipe, mut rescued) =
+                (Recipe { symbol_width, variant, max_rules, ..Recipe::default() }, Vec::new());
+            let result = build(Input::Stream(&mut &bytes[..]), Some(&mut rescued), &recipe, &resources, &());
+            assert!(matches!(result, Err(Error::OverCap { .. })) && rescued == bytes);
+        }
+    }
+}
+
+#[test]
 fn a_run_of_two_to_the_k_gives_k_minus_one_rules() {
     for k in 16..=20 {
         let resources = Resources::new(Budget::new(Mode::Frugal, usize::MAX), 2, std::env::temp_dir());
@@ -324,8 +341,13 @@ fn a_run_of_two_to_the_k_gives_k_minus_one_rules() {
 fn a_file_that_shrinks_is_an_error() {
     let mut file = tempfile::tempfile().unwrap();
     file.write_all(&noise(5000, 9, 6)).unwrap();
-    let result =
-        build(Input::File(file, 6000), &Recipe::default(), &tiny(Budget::new(Mode::Capped, 1 << 20), 2), &());
+    let result = build(
+        Input::File(file, 6000),
+        None,
+        &Recipe::default(),
+        &tiny(Budget::new(Mode::Capped, 1 << 20), 2),
+        &(),
+    );
     assert!(matches!(result, Err(Error::InputChanged)));
 }
 
@@ -372,7 +394,7 @@ fn reported_peak_matches_the_allocator_and_the_papers_bound() {
         for memory in [minimal(SLACK), Budget::new(Mode::Capped, 1 << 20)] {
             let (recipe, resources) = (Recipe::default(), Resources::new(memory, 1, std::env::temp_dir()));
             ALLOCATED.set((0, 0));
-            let outcome = build(Input::Stream(&mut &bytes[..]), &recipe, &resources, &()).unwrap();
+            let outcome = build(Input::Stream(&mut &bytes[..]), None, &recipe, &resources, &()).unwrap();
             let (allocated, reported) = (ALLOCATED.get().1 as usize, outcome.peak_workspace_bytes);
             assert!(
                 (reported - 4096..=reported).contains(&allocated),

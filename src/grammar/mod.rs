@@ -4,6 +4,7 @@ mod expand;
 mod join;
 mod measure;
 pub mod search;
+mod spell;
 #[cfg(test)]
 pub mod testing;
 mod threaded;
@@ -14,6 +15,7 @@ use std::ops::Range;
 pub use expand::Expander;
 pub use join::join;
 pub use measure::{Phrase, Shape};
+pub use spell::Speller;
 
 use crate::text::kernels::prefetch;
 use crate::text::{Packed, Symbol, packed_bytes, width_for};

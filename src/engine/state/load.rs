@@ -11,13 +11,14 @@ use super::numbering::distinct_bytes;
 use super::packer::Packer;
 use crate::engine::pieces::{Deduplicator, MOST_HELD, Probe};
 use crate::engine::rank::COUNT_BITS;
-use crate::engine::{Error, Event, Observer, Recipe, Resources};
+use crate::engine::{Error, Event, Observer, Recipe, Rescue, Resources};
 use crate::grammar::SymbolWidth;
+use crate::memory::policy;
 use crate::parallel;
 use crate::text::{PADDING, Symbol, Text, width_for};
 
 pub enum Input<'a> {
-    /// A regular file of this length, which can be read more than once.
+    /// A regular file of this many one-byte symbols, which is its own first text. See [`is_best_left_in_file`].
     File(File, u64),
     Stream(&'a mut dyn Read),
 }
@@ -28,15 +29,43 @@ const FEW_LETTERS: usize = 16;
 /// The size of a probe's table, in blocks of input.
 const PROBE_BLOCKS: usize = 4;
 
+/// Whether a file has many letters and few copies, so that taking it in would save no memory.
+pub fn is_best_left_in_file(
+    file: &File,
+    len: u64,
+    recipe: &Recipe,
+    resources: &Resources,
+) -> Result<bool, Error> {
+    /// A file may begin unlike it goes on, so at least one part in this many is looked at.
+    const LEAST_PART: usize = 32;
+    let source = Text::from_source(file.try_clone().map_err(Error::Input)?, len as usize);
+    let letters = sampled_letters(&source)?;
+    if recipe.symbol_width != SymbolWidth::One || letters <= FEW_LETTERS || resources.budget.is_minimal() {
+        return Ok(false);
+    }
+    let (mut buffer, mut bytes) = (vec![0; policy::for_reading(resources.budget.free())], source.bytes());
+    let mut probe = Probe::new(resources.pieces, resources.cpu, PROBE_BLOCKS * buffer.len(), 0);
+    for start in (0..source.len()).step_by(buffer.len()) {
+        let end = source.len().min(start + buffer.len());
+        let block = &mut buffer[..end - start];
+        bytes.read_exact(block).map_err(Error::of_input)?;
+        probe.look(block);
+        if end >= source.len() / LEAST_PART && probe.finds_copies(f64::from(width_for(letters)) / 8.0) {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
 impl<'a> State<'a> {
-    /// A file of bytes with many letters and few copies is its own first text. Any other input is streamed in.
     pub fn load(
         input: Input,
+        rescue: Rescue<'a>,
         recipe: &'a Recipe,
         resources: &'a Resources,
         observer: &'a dyn Observer,
     ) -> Result<Self, Error> {
-        let mut state = Self::new(recipe, resources, observer);
+        let mut state = Self { rescue, ..Self::new(recipe, resources, observer) };
         match input {
             Input::Stream(stream) => {
                 Loader::new(Form::Plain(state.probe(0)), &state).read(&mut state, stream)?
@@ -44,23 +73,7 @@ impl<'a> State<'a> {
             Input::File(_, len) if len >> COUNT_BITS != 0 => return Err(Error::TooLarge),
             Input::File(file, len) => {
                 state.account.input_bytes = len;
-                let source = Text::from_source(file, len as usize);
-                let (letters, is_bytes) =
-                    (sampled_letters(&source)?, recipe.symbol_width == SymbolWidth::One);
-                let form = if state.file_has_copies(&source, letters)? {
-                    state.deduplicator()
-                } else {
-                    Form::Plain(None)
-                };
-                if matches!(form, Form::Plain(_))
-                    && is_bytes
-                    && letters > FEW_LETTERS
-                    && !state.account.is_minimal()
-                {
-                    (state.text, state.alphabet) = (source, (0..256).collect());
-                } else {
-                    Loader::new(form, &state).read(&mut state, &mut source.bytes())?;
-                }
+                (state.text, state.alphabet) = (Text::from_source(file, len as usize), (0..256).collect());
             }
         }
         let terminals = &state.alphabet[..state.alphabet.len() - usize::from(state.end_mark.is_some())];
@@ -85,24 +98,6 @@ impl<'a> State<'a> {
     fn read_bytes(&self) -> usize {
         self.account.for_reading().next_multiple_of(size_of::<u32>())
     }
-
-    fn file_has_copies(&self, source: &Text, letters: usize) -> Result<bool, Error> {
-        /// A file may begin unlike it goes on, so at least one part in this many is looked at.
-        const LEAST_PART: usize = 16;
-        let Some(mut probe) = self.probe(0) else { return Ok(false) };
-        let (mut block, mut bytes) = (vec![0; self.read_bytes()], source.bytes());
-        for start in (0..source.len()).step_by(block.len()) {
-            let block = &mut block[..self.read_bytes().min(source.len() - start)];
-            bytes.read_exact(block).map_err(Error::of_input)?;
-            probe.look(block);
-            if start + block.len() >= source.len() / LEAST_PART
-                && probe.finds_copies(f64::from(width_for(letters)) / 8.0)
-            {
-                return Ok(true);
-            }
-        }
-        Ok(false)
-    }
 }
 
 /// The distinct bytes in samples from all over a file.
@@ -122,6 +117,8 @@ enum Form {
     /// In the state's text. The probe is absent once pieces are ruled out.
     Plain(Option<Probe>),
     Pieces(Box<Deduplicator>),
+    /// Not at all: it cannot become one grammar, and goes to the rescue.
+    GivenUp,
 }
 
 struct Loader {
@@ -174,19 +171,26 @@ impl Loader {
                     let (symbols, trailing) = bytes.split_at(bytes.len() - bytes.len() % symbol_bytes);
                     state.trailing = trailing.to_vec();
                     self.take(state, symbols)?;
-                    if total >> COUNT_BITS != 0 {
-                        return Err(Error::TooLarge);
-                    }
-                    if self.packer.fits(state) {
+                    let fits = total >> COUNT_BITS == 0 && self.packer.fits(state);
+                    if fits || matches!(self.form, Form::GivenUp) {
                         Ok(())
                     } else {
-                        Err(Error::over_cap_for(total, state.recipe))
+                        self.change_to(Form::GivenUp, state)
                     }
                 },
             )
         })?;
         read.map_err(Error::of_input)?;
         state.checksum = hash.finish();
+        if matches!(self.form, Form::GivenUp) {
+            let trailing = std::mem::take(&mut state.trailing);
+            self.take(state, &trailing)?;
+            return Err(if total >> COUNT_BITS == 0 {
+                Error::over_cap_for(total, state.recipe)
+            } else {
+                Error::TooLarge
+            });
+        }
         self.finish(state)
     }
 
@@ -195,10 +199,15 @@ impl Loader {
         const LEEWAY: f64 = (1 << 20) as f64;
         self.taken += bytes.len() as u64;
         match &mut self.form {
+            Form::GivenUp => {
+                state.rescue.as_mut().map_or(Ok(()), |rescue| rescue.write_all(bytes)).map_err(Error::Storage)
+            }
             Form::Plain(probe) => {
                 self.packer.push(state, bytes)?;
                 let Some(probe) = probe else { return Ok(()) };
-                probe.look(bytes);
+                if self.taken > self.chosen_at {
+                    probe.look(bytes);
+                }
                 let packed = f64::from(state.text.width()) / (8 * state.recipe.symbol_width.bytes()) as f64;
                 // The two forms are both held for a while, so a large text must first go to disk.
                 if probe.finds_copies(packed.max(0.25)) && state.account.fits_pieces(state.text.heap_bytes())
@@ -235,12 +244,10 @@ impl Loader {
                     old.packer.unpack(state, text, |state, bytes| self.take(state, bytes))
                 })
             }
-            Form::Pieces(pieces) => state.beside(pieces.heap_bytes(), |state| {
-                pieces.replay(|bytes| {
-                    self.taken += bytes.len() as u64;
-                    self.packer.push(state, bytes)
-                })
-            }),
+            Form::Pieces(pieces) => {
+                state.beside(pieces.heap_bytes(), |state| pieces.replay(|bytes| self.take(state, bytes)))
+            }
+            Form::GivenUp => Ok(()),
         }
     }
 

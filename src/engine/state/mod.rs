@@ -1,6 +1,7 @@
 //! The text, the rules and the workspace. Only this module makes them grow or shrink, and each time
 //! it asks the [`Account`] first and tells it afterwards.
 
+mod finish;
 mod load;
 mod numbering;
 mod packer;
@@ -10,30 +11,24 @@ use super::pieces::Pieces;
 use super::strategy::{NewRules, Rewrite, TextView};
 use super::streamer::Streamer;
 use super::workspace::{Space, Workspace};
-use super::{Error, Observer, Recipe, Resources, Variant};
-use crate::grammar::{Grammar, MAX_SYMBOLS, Rules};
+use super::{Error, Observer, Recipe, Rescue, Resources, Variant};
+use crate::grammar::{MAX_SYMBOLS, Rules};
 use crate::memory::{Account, Held};
 use crate::text::{Place, Rewriter, Symbol, Text, packed_bytes, width_for};
 
-pub use load::Input;
+pub use finish::Outcome;
+pub use load::{Input, is_best_left_in_file};
 
 /// What the tables of a round take per rule that it makes, at least: at frequency two, and above it.
 const TABLE_BYTES_PER_RULE: [usize; 2] = [40, 80];
 /// A text has no use for more workspace than this per symbol, and fresh memory costs time.
 const MOST_BYTES_PER_SYMBOL: usize = 64;
 
-pub struct Outcome {
-    pub grammar: Grammar,
-    pub original_bytes: u64,
-    /// XXH3-64 of the input.
-    pub checksum: u64,
-    pub peak_workspace_bytes: usize,
-}
-
 pub struct State<'a> {
     recipe: &'a Recipe,
     resources: &'a Resources,
     observer: &'a dyn Observer,
+    rescue: Rescue<'a>,
     account: Account,
     workspace: Workspace,
     streamer: Streamer<'a>,
@@ -58,6 +53,7 @@ impl<'a> State<'a> {
             recipe,
             resources,
             observer,
+            rescue: None,
             account: Account::new(resources.budget.clone()),
             workspace: Workspace::default(),
             streamer: Streamer::new(resources, observer, 0, 0),
@@ -286,40 +282,5 @@ impl<'a> State<'a> {
         self.account.record_peak(rewritten.peak_bytes + spine + old.rules + self.table_bytes());
         self.account.record(self.held(), self.table_bytes());
         Ok(())
-    }
-
-    pub fn finish(mut self) -> Result<Outcome, Error> {
-        if self.text.is_source() {
-            self.resize_workspace(self.account.for_copying())?;
-            self.copy_text(self.text.width(), |symbol| symbol)?;
-        }
-        if !self.recipe.keeps_sequence {
-            (self.text, self.pieces) = Default::default();
-        }
-        self.workspace.truncate(0);
-        self.flatten()?;
-        self.new.rules.reserve(0, 0, 1);
-        let held = Held { text: packed_bytes(self.text.len(), self.text.width()), ..self.held() };
-        if !self.account.fits(held.text + held.rules) {
-            return Err(Error::OverCap {
-                most_symbols: self.symbols(),
-                most_size: self.new.rules.symbols().len() + self.text_len(),
-            });
-        }
-        self.account.record(held, 0);
-        let (mut rules, mut sequence) = (self.new.rules, self.text.into_packed().map_err(Error::of_text)?);
-        if let Some(end_mark) = self.end_mark {
-            let close_gap = |symbol| symbol - Symbol::from(symbol > end_mark);
-            self.alphabet.pop();
-            rules.map_in_place(close_gap);
-            sequence.map_in_place(close_gap);
-        }
-        let (symbol_width, alphabet, trailing) = (self.recipe.symbol_width, self.alphabet, self.trailing);
-        Ok(Outcome {
-            original_bytes: self.account.input_bytes,
-            checksum: self.checksum,
-            peak_workspace_bytes: self.account.peak,
-            grammar: Grammar { symbol_width, alphabet, rules, sequence, trailing },
-        })
     }
 }

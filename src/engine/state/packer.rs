@@ -62,7 +62,7 @@ impl Packer {
         let width = width_for(self.numbering.len());
         if width > state.text.width() || !state.account.fits_text(held) {
             state.beside(self.heap_bytes(), |state| {
-                state.resize_workspace(state.account.for_copying() / 2)?;
+                state.resize_workspace(4 * state.account.for_reading())?;
                 state.copy_text(width, |symbol| symbol)
             })?;
         }

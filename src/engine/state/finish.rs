@@ -1,0 +1,68 @@
+//! The two ends of a run: a grammar, or the text given back.
+
+use super::State;
+use crate::engine::Error;
+use crate::grammar::{Grammar, Speller};
+use crate::memory::Held;
+use crate::text::{Cursor, Symbol, packed_bytes};
+
+pub struct Outcome {
+    pub grammar: Grammar,
+    pub original_bytes: u64,
+    /// XXH3-64 of the input.
+    pub checksum: u64,
+    pub peak_workspace_bytes: usize,
+}
+
+impl State<'_> {
+    /// Frees all but the rules and the plain text, and checks that those fit in memory together.
+    pub fn prepare_finish(&mut self) -> Result<(), Error> {
+        if self.text.is_source() {
+            self.resize_workspace(self.account.for_copying())?;
+            self.copy_text(self.text.width(), |symbol| symbol)?;
+        }
+        if !self.recipe.keeps_sequence {
+            (self.text, self.pieces) = Default::default();
+        }
+        self.workspace.truncate(0);
+        self.flatten()?;
+        self.new.rules.reserve(0, 0, 1);
+        let held = Held { text: packed_bytes(self.text.len(), self.text.width()), ..self.held() };
+        if !self.account.fits(held.text + held.rules) {
+            return Err(Error::OverCap {
+                most_symbols: self.symbols(),
+                most_size: self.new.rules.symbols().len() + self.text_len(),
+            });
+        }
+        self.account.record(held, 0);
+        Ok(())
+    }
+
+    /// Writes all of the input to the rescue, if there is one.
+    pub fn give_back(&mut self) -> Result<(), Error> {
+        let Some(rescue) = self.rescue.take() else { return Ok(()) };
+        self.workspace.truncate(0);
+        self.flatten()?;
+        let mut speller = Speller::new(&self.alphabet, self.recipe.symbol_width, &self.new.rules, rescue);
+        let mut cursor = Cursor::new(&self.text);
+        let spelt = (0..self.text.len()).try_for_each(|at| speller.spell(cursor.get(at)?));
+        spelt.and_then(|()| speller.finish(&self.trailing)).map_err(Error::Storage)
+    }
+
+    pub fn finish(mut self) -> Result<Outcome, Error> {
+        let (mut rules, mut sequence) = (self.new.rules, self.text.into_packed().map_err(Error::of_text)?);
+        if let Some(end_mark) = self.end_mark {
+            let close_gap = |symbol| symbol - Symbol::from(symbol > end_mark);
+            self.alphabet.pop();
+            rules.map_in_place(close_gap);
+            sequence.map_in_place(close_gap);
+        }
+        let (symbol_width, alphabet, trailing) = (self.recipe.symbol_width, self.alphabet, self.trailing);
+        Ok(Outcome {
+            original_bytes: self.account.input_bytes,
+            checksum: self.checksum,
+            peak_workspace_bytes: self.account.peak,
+            grammar: Grammar { symbol_width, alphabet, rules, sequence, trailing },
+        })
+    }
+}
