@@ -1,6 +1,7 @@
 //! The `.rp` file, which `docs/format.md` specifies, and the formats of other tools.
 
 mod contents;
+mod footprint;
 pub mod foreign;
 mod frame;
 mod header;
@@ -23,13 +24,14 @@ use crate::fasta::NotFasta;
 use crate::filter::Malformed;
 use crate::memory::Shortfall;
 pub use contents::Contents;
+pub use footprint::{Footprint, most_encoder_bytes};
 pub use frame::Frame;
 pub use header::{Checksummed, HEADER_BYTES, Header, LENGTH_BITS, Layout, Original, is_rp};
 pub use pieces::Storage;
 pub use random_access::RandomAccess;
 pub use reader::{Reader, Source};
 pub use salvage::Loss;
-pub use writer::{Resources, WriteError, most_encoder_bytes, write_frame};
+pub use writer::{Resources, WriteError, write_frame, write_stored};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {

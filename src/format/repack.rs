@@ -25,7 +25,7 @@ impl Frame<'_, '_> {
             seal(header, sink, Error::Write, |body| self.write_body(0..header.body_bytes, body))?;
             return Ok(header.frame_bytes());
         }
-        let (contents, budget) = (self.load()?, self.budget());
+        let (mut contents, budget) = (self.load()?, self.budget());
         // The writer trusts its contents, so they are first checked as restoring would check them.
         let mut nowhere = io::sink();
         let mut original = Checksummed::new(&mut nowhere, &|_| ());
@@ -33,14 +33,21 @@ impl Frame<'_, '_> {
         original.check(header.original)?;
 
         let Reader { temp_dir, threads, cpu, .. } = &*self.reader;
-        let resources = Resources { budget, temp_dir, threads: *threads, cpu: *cpu, progress: &|_| () };
-        write_frame(contents, layout, &resources, sink).map(|header| header.frame_bytes()).map_err(|error| {
-            match error {
+        let resources = Resources {
+            budget,
+            temp_dir,
+            threads: *threads,
+            cpu: *cpu,
+            keeps_contents: false,
+            progress: &|_| (),
+        };
+        write_frame(&mut contents, layout, &resources, sink).map(|header| header.frame_bytes()).map_err(
+            |error| match error {
                 WriteError::Output(error) => Error::Write(error),
                 WriteError::Storage(error) => Error::Storage(error),
                 WriteError::OverCap(shortfall) => shortfall.into(),
                 WriteError::TooLarge => Error::Invalid("a length is over the format's limit"),
-            }
-        })
+            },
+        )
     }
 }

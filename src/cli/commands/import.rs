@@ -66,17 +66,19 @@ pub fn run(options: &Import) -> Result<()> {
         temp_dir: &temp_dir,
         threads: options.limits.threads(),
         cpu: Cpu::detect(),
+        keeps_contents: false,
         progress: &show,
     };
-    let contents = Contents::unfiltered(grammar, text.original());
-    let header = format::write_frame(contents, Layout::Compact, &resources, &mut output).map_err(
-        |error| match error {
-            WriteError::Output(error) => anyhow!(error).context(output.name.clone()),
-            WriteError::Storage(error) => storage_error(&temp_dir, &error).context(name.clone()),
-            WriteError::OverCap(_) => too_little(),
-            WriteError::TooLarge => anyhow!(error).context(name.clone()),
-        },
-    )?;
+    let mut contents = Contents::unfiltered(grammar, text.original());
+    let header =
+        format::write_frame(&mut contents, Layout::Compact, &resources, &mut output).map_err(|error| {
+            match error {
+                WriteError::Output(error) => anyhow!(error).context(output.name.clone()),
+                WriteError::Storage(error) => storage_error(&temp_dir, &error).context(name.clone()),
+                WriteError::OverCap(_) => too_little(),
+                WriteError::TooLarge => anyhow!(error).context(name.clone()),
+            }
+        })?;
     output.close(Closing::default())?;
     messages::summarise(options.talk, &name, total, header.frame_bytes());
     Ok(())

@@ -26,12 +26,19 @@ fn original(text: &[u8]) -> Original {
     Original { bytes: text.len() as u64, checksum: twox_hash::XxHash3_64::oneshot(text) }
 }
 
-fn write_with(contents: Contents, layout: Layout, threads: usize, cpu: Cpu) -> Vec<u8> {
+fn write_with(mut contents: Contents, layout: Layout, threads: usize, cpu: Cpu) -> Vec<u8> {
     let budget = Budget::new(Mode::Capped, usize::MAX);
-    let resources = Resources { budget, temp_dir: &std::env::temp_dir(), threads, cpu, progress: &|_| () };
+    let resources = Resources {
+        budget,
+        temp_dir: &std::env::temp_dir(),
+        threads,
+        cpu,
+        keeps_contents: false,
+        progress: &|_| (),
+    };
     let mut file = Vec::new();
     assert_eq!(
-        write_frame(contents, layout, &resources, &mut file).unwrap().frame_bytes(),
+        write_frame(&mut contents, layout, &resources, &mut file).unwrap().frame_bytes(),
         file.len() as u64
     );
     file
@@ -57,7 +64,7 @@ fn header_of(file: &[u8]) -> Header {
 
 fn build(text: &[u8], recipe: &Recipe) -> Grammar {
     let resources = engine::Resources::new(Budget::new(Mode::Capped, 1 << 26), 1, std::env::temp_dir());
-    engine::build(engine::Input::Stream(&mut &text[..]), recipe, &resources, &()).unwrap().grammar
+    engine::build(engine::Input::Stream(&mut &text[..]), None, recipe, &resources, &()).unwrap().grammar
 }
 
 fn filtered(fasta: &[u8]) -> Contents {
