@@ -1,0 +1,98 @@
+//! Storing noise as it is, without the engine.
+
+use std::hash::Hasher;
+use std::io::{self, Read, Seek, Write};
+
+use tempfile::SpooledTempFile;
+use twox_hash::XxHash3_64;
+
+use super::noise::{self, NoiseTest};
+use super::{Error, Job, Share};
+use crate::engine::{self, Input};
+use crate::format::{self, Header, Original, WriteError};
+use crate::memory::{Lease, policy};
+
+impl Job<'_> {
+    /// Writes a stored frame and returns its header if `input` is noise, and else hands `input` to `build`.
+    pub(super) fn store_or_else(
+        &self,
+        input: Input,
+        share: &Share,
+        sink: &mut dyn Write,
+        build: impl FnOnce(Input, &mut dyn Write) -> Result<(), Error>,
+    ) -> Result<Option<Header>, Error> {
+        let header = match input {
+            Input::File(mut file, len) => {
+                let original = read_noise(&mut (&file).take(len), &mut io::sink())?;
+                file.rewind().map_err(Error::input)?;
+                let Some(original) = original else {
+                    return build(Input::File(file, len), sink).map(|()| None);
+                };
+                let header = self.store(&mut file, original, sink)?;
+                file.rewind().map(|()| header).map_err(Error::input)?
+            }
+            Input::Stream(stream) => {
+                let room = policy::for_noise(share.budget.for_original(0).free());
+                let mut spool = tempfile::spooled_tempfile_in(room.max(noise::BLOCK_BYTES), &self.temp_dir);
+                let original = read_noise(stream, &mut spool)?;
+                let len = spool.stream_position().and_then(|len| spool.rewind().map(|()| len));
+                let len = len.map_err(WriteError::Storage)? as usize;
+                let Some(original) = original else {
+                    let held = if spool.is_rolled() { 0 } else { len };
+                    let start = Start(Some((spool, share.budget.lease(held).map_err(WriteError::from)?)));
+                    return build(Input::Stream(&mut start.chain(stream)), sink).map(|()| None);
+                };
+                self.store(&mut spool, original, sink)?
+            }
+        };
+        sink.flush().map(|()| Some(header)).map_err(Error::output)
+    }
+
+    fn store(&self, noise: &mut dyn Read, original: Original, sink: &mut dyn Write) -> Result<Header, Error> {
+        format::write_stored(original, self.recipe.symbol_width, sink, Error::output, |body| {
+            let copied = for_each_block(&mut noise.take(original.bytes), |block| {
+                body.write_all(block).map(|()| true).map_err(Error::output)
+            })?;
+            // The frame's last piece is still held back, so no reader can take a torn copy for a whole one.
+            if copied == Some(original) { Ok(()) } else { Err(Error::Engine(engine::Error::InputChanged)) }
+        })
+    }
+}
+
+/// Copies `input` for as long as it looks random. Describes it if all of it does.
+fn read_noise(input: &mut dyn Read, copy: &mut dyn Write) -> Result<Option<Original>, Error> {
+    let mut test = NoiseTest::new();
+    let original = for_each_block(input, |block| {
+        copy.write_all(block).map_err(WriteError::Storage)?;
+        Ok(test.passes(block))
+    })?;
+    Ok(original.filter(|original| (noise::LEAST_BYTES..1 << format::LENGTH_BITS).contains(&original.bytes)))
+}
+
+/// Describes all of `input`, unless `goes_on` stops the reading.
+fn for_each_block(
+    input: &mut dyn Read,
+    mut goes_on: impl FnMut(&[u8]) -> Result<bool, Error>,
+) -> Result<Option<Original>, Error> {
+    let (mut block, mut bytes, mut hash) = (Vec::with_capacity(noise::BLOCK_BYTES), 0, XxHash3_64::new());
+    while input.take(noise::BLOCK_BYTES as u64).read_to_end(&mut block).map_err(Error::input)? > 0 {
+        if !goes_on(&block)? {
+            return Ok(None);
+        }
+        hash.write(&block);
+        bytes += block.len() as u64;
+        block.clear();
+    }
+    Ok(Some(Original { bytes, checksum: hash.finish() }))
+}
+
+/// The start of a stream, read again. Its memory is given back at its end.
+struct Start(Option<(SpooledTempFile, Lease)>);
+
+impl Read for Start {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        let len = self.0.as_mut().map_or(Ok(0), |(spool, _)| spool.read(into))?;
+        self.0.take_if(|_| len == 0 && !into.is_empty());
+        Ok(len)
+    }
+}
