@@ -1,0 +1,49 @@
+//! Taking a stream's bytes back from a frame that does not fit, since they cannot be read again.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Read, Seek, Write};
+use std::path::Path;
+
+use tempfile::SpooledTempFile;
+
+use crate::filter::{Checkpoint, Restorer};
+use crate::grammar::{Grammar, Speller};
+
+/// Nothing is written here unless the frame fails.
+pub struct Rescue<'a> {
+    /// What the engine was given.
+    pub text: SpooledTempFile,
+    /// What the filter took out before that.
+    pub events: Option<SpooledTempFile>,
+    temp_dir: &'a Path,
+}
+
+impl<'a> Rescue<'a> {
+    pub fn new(temp_dir: &'a Path) -> Self {
+        Self { text: tempfile::spooled_tempfile_in(0, temp_dir), events: None, temp_dir }
+    }
+
+    pub fn take_text_of(&mut self, grammar: &Grammar) -> io::Result<()> {
+        let mut speller =
+            Speller::new(&grammar.alphabet, grammar.symbol_width, &grammar.rules, &mut self.text);
+        grammar.sequence.iter().try_for_each(|symbol| speller.spell(symbol))?;
+        speller.finish(&grammar.trailing)
+    }
+
+    /// A temporary file with the stream's bytes, and their number.
+    pub fn into_original(self) -> io::Result<(File, u64)> {
+        let (mut file, mut events) = (self.text.into_file()?, Vec::new());
+        if let Some(mut spool) = self.events {
+            spool.rewind().and_then(|()| spool.read_to_end(&mut events))?;
+        }
+        if !events.is_empty() {
+            let mut text = std::mem::replace(&mut file, tempfile::tempfile_in(self.temp_dir)?);
+            let mut original = BufWriter::new(&file);
+            let mut restorer = Restorer::new(&events, Checkpoint::default(), &mut original)?;
+            text.rewind().and_then(|()| io::copy(&mut text, &mut restorer))?;
+            restorer.hand_on().and_then(|()| original.flush())?;
+        }
+        let len = file.stream_position()?;
+        Ok((file, len))
+    }
+}
