@@ -3,13 +3,15 @@
 use std::fs::File;
 use std::io;
 use std::path::Path;
+use std::sync::Once;
+use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 
-use super::args::Build;
+use super::args::{Build, Talk};
 use super::input::Input;
 use super::memory::too_little;
-use super::messages::name_of;
+use super::messages::{self, name_of};
 use super::progress::Progress;
 use crate::engine;
 use crate::format::WriteError;
@@ -20,10 +22,16 @@ use crate::pipeline::{Error, Job, Source};
 pub fn run<T>(
     input: &mut Input,
     options: &Build,
-    progress: Progress,
+    talk: Talk,
     sink_name: &str,
     work: impl FnOnce(Job, &mut Input) -> Result<T, Error>,
 ) -> Result<T> {
+    let progress = Progress::for_building(input, talk);
+    let (name, warned) = (input.name.clone(), Once::new());
+    let on_split = |error| {
+        let warn = || messages::warn(talk, format_args!("{name}: {}", why_split(error, options)));
+        warned.call_once(|| progress.aside(warn));
+    };
     let job = Job {
         recipe: options.recipe(),
         filter: options.filter(),
@@ -34,10 +42,21 @@ pub fn run<T>(
         budget: Budget::under(options.limits.memory),
         progress: &progress,
         keeps_rounds: false,
+        on_split: Some(&on_split),
     };
     let result = work(job, input);
     input.ensure_unchanged()?;
     result.map_err(|error| explain(error, options, input, sink_name))
+}
+
+fn why_split(error: Error, options: &Build) -> String {
+    let cause = match error {
+        Error::Write(WriteError::OverCap(shortfall)) => {
+            too_little(options.limits.memory, shortfall).to_string()
+        }
+        error => error.to_string(),
+    };
+    format!("going on in several frames, which makes the file larger, because {cause}")
 }
 
 fn explain(error: Error, options: &Build, input: &Input, sink_name: &str) -> anyhow::Error {
@@ -47,10 +66,7 @@ fn explain(error: Error, options: &Build, input: &Input, sink_name: &str) -> any
         Error::Engine(engine::Error::Storage(error)) | Error::Write(WriteError::Storage(error)) => {
             anyhow!("{}, or raise --memory", storage_error(&options.limits.temp_dir(), &error))
         }
-        Error::Write(WriteError::OverCap(shortfall)) => {
-            let blocks = if options.block_bytes().is_none() { ", and so might --block-size" } else { "" };
-            anyhow!("{}{blocks}", too_little(options.limits.memory, shortfall))
-        }
+        Error::Write(WriteError::OverCap(shortfall)) => too_little(options.limits.memory, shortfall),
         Error::Engine(engine::Error::OutOfMemory) => anyhow!("{error}; name a lower cap with --memory"),
         Error::Engine(engine::Error::TooLarge) => anyhow!("{error}; use --block-size"),
         error => error.into(),
@@ -82,5 +98,9 @@ impl Source for Input {
 
     fn is_unchanged(&self) -> bool {
         self.ensure_unchanged().is_ok()
+    }
+
+    fn is_ready(&self, patience: Duration) -> io::Result<bool> {
+        Input::is_ready(self, patience)
     }
 }

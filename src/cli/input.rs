@@ -4,6 +4,7 @@ use std::fs::{self, File, FileTimes, Metadata};
 use std::io::{self, IsTerminal, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 
@@ -126,6 +127,10 @@ impl Input {
 
     pub fn is_at_end(&mut self) -> io::Result<bool> {
         Ok(self.peek(1)?.is_empty())
+    }
+
+    pub fn is_ready(&self, patience: Duration) -> io::Result<bool> {
+        Ok(!self.peeked.is_empty() || system::is_readable(&self.file, patience)?)
     }
 
     pub fn changed(&self) -> anyhow::Error {

@@ -54,6 +54,14 @@ impl Progress {
         Some(bar)
     }
 
+    /// Runs `say` while the bar is off the screen.
+    pub fn aside(&self, say: impl FnOnce()) {
+        match &self.bar {
+            Some(bar) => bar.suspend(say),
+            None => say(),
+        }
+    }
+
     /// This share of the work is done.
     pub fn show_share(&self, share: f64) {
         let Some(bar) = self.shown() else { return };

@@ -1,10 +1,11 @@
 //! Cutting an input into blocks of one frame each, and sharing those out among threads.
 
-use std::io::{Read, Write};
+use std::io::{self, Read, Write};
 use std::sync::Mutex;
+use std::time::Duration;
 
-use super::{Error, Job, Make, Share, Source};
-use crate::engine;
+use super::{Error, Job, Maker, Share, Source};
+use crate::engine::Input;
 use crate::format::{self, LENGTH_BITS, WriteError};
 use crate::grammar::Grammar;
 use crate::memory::{Shortfall, policy};
@@ -26,7 +27,7 @@ impl Job<'_> {
         block: u64,
         room: usize,
         sink: &mut (dyn Write + Send),
-        make: Make<T>,
+        maker: &Maker<T>,
         collect: &mut (dyn FnMut(T) + Send),
     ) -> Result<(), Error> {
         let (len, most_workers) = (source.len(), if self.budget.is_minimal() { 1 } else { self.threads });
@@ -39,12 +40,13 @@ impl Job<'_> {
         };
         if workers == 1 {
             for done in (1..).map(|blocks| block.saturating_mul(blocks)) {
-                collect(self.run_one(
-                    engine::Input::Stream(&mut source.take(block)),
+                self.run_part(
+                    Input::Stream(&mut source.take(block)),
                     &share(done > block),
                     sink,
-                    make,
-                )?);
+                    maker,
+                    collect,
+                )?;
                 self.progress.blocks_done(done, len);
                 if source.is_at_end().map_err(Error::input)? {
                     break;
@@ -56,24 +58,31 @@ impl Job<'_> {
         let (sequencer, reading, writing) =
             (Sequencer::default(), Mutex::new((source, 0)), Mutex::new((sink, collect, 0)));
         let work = || loop {
-            let (mut bytes, mut frame) = (Vec::new(), Vec::new());
+            let (mut bytes, mut frames, mut made) = (Vec::new(), Vec::new(), Vec::new());
             let (ticket, continues) = {
                 let (source, blocks) = &mut *lock(&reading);
+                Abandonable { source: *source, sequencer: &sequencer }
+                    .take(block)
+                    .read_to_end(&mut bytes)
+                    .map_err(Error::input)?;
                 // Empty input still gets its one frame.
-                if sequencer.is_broken()
-                    || source.take(block).read_to_end(&mut bytes).map_err(Error::input)? == 0 && *blocks > 0
-                {
+                if sequencer.is_broken() || bytes.is_empty() && *blocks > 0 {
                     return Ok(());
                 }
                 *blocks += 1;
                 (sequencer.ticket(), *blocks > 1)
             };
-            let made =
-                self.run_one(engine::Input::Stream(&mut &bytes[..]), &share(continues), &mut frame, make)?;
+            self.run_part(
+                Input::Stream(&mut &bytes[..]),
+                &share(continues),
+                &mut frames,
+                maker,
+                &mut |one| made.push(one),
+            )?;
             ticket.in_order(|| {
                 let (sink, collect, done) = &mut *lock(&writing);
-                sink.write_all(&frame).and_then(|()| sink.flush()).map_err(Error::output)?;
-                collect(made);
+                sink.write_all(&frames).and_then(|()| sink.flush()).map_err(Error::output)?;
+                made.into_iter().for_each(collect);
                 *done += bytes.len() as u64;
                 self.progress.blocks_done(*done, len);
                 Ok::<_, Error>(())
@@ -95,5 +104,22 @@ impl Job<'_> {
         let needed =
             policy::room_for_blocks(block, format::most_encoder_bytes(block, block), self.threads, kept);
         Error::Write(Shortfall { needed }.into())
+    }
+}
+
+/// A source that ends once another worker has failed, since a live stream may keep its reader waiting for ever.
+struct Abandonable<'a> {
+    source: &'a mut dyn Source,
+    sequencer: &'a Sequencer,
+}
+
+impl Read for Abandonable<'_> {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        while !self.sequencer.is_broken() {
+            if self.source.is_ready(Duration::from_millis(100))? {
+                return self.source.read(into);
+            }
+        }
+        Ok(0)
     }
 }

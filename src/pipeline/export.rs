@@ -1,8 +1,9 @@
 //! Collecting the grammars of all blocks or frames, which are held until they are joined.
 
 use std::io::{self, Seek};
+use std::mem::take;
 
-use super::{Error, Job, Make, Source};
+use super::{Error, Job, Make, Maker, Source};
 use crate::engine::{self, Recipe, Resources};
 use crate::format::{self, Frame, Reader, WriteError};
 use crate::grammar::{self, Grammar};
@@ -19,25 +20,33 @@ impl Parts {
 }
 
 impl Job<'_> {
-    /// The grammars of a plain input, with their rules in the order made. It is never filtered.
+    /// The grammars of a plain input, with their rules in the order made. It is never filtered or split.
     pub fn grammars(mut self, source: &mut dyn Source) -> Result<Parts, Error> {
-        self.filter = None;
+        (self.filter, self.on_split) = (None, None);
         let (len, mut parts) = (source.len(), Vec::new());
+        let collect = &mut |(lease, grammar)| parts.push((grammar, lease));
         let result = if let Some(block) = self.block_for(len) {
             let room = self.room_for_blocks(len);
             let kept = self.budget.part(policy::for_kept_grammars(room));
-            let keep: Make<_> =
-                &|built, _| Ok((kept.lease(built.contents.grammar.join_bytes())?, built.contents.grammar));
-            let collect = &mut |(lease, grammar)| parts.push((grammar, lease));
-            self.run_blocks(source, block, room - kept.free(), &mut io::sink(), keep, collect)
+            let keep: Make<_> = &|built, _| {
+                Ok((kept.lease(built.contents.grammar.join_bytes())?, take(&mut built.contents.grammar)))
+            };
+            self.run_blocks(
+                source,
+                block,
+                room - kept.free(),
+                &mut io::sink(),
+                &Maker::of_grammars(keep),
+                collect,
+            )
         } else {
             let keep: Make<_> = &|built, _| {
                 Ok((
                     built.resources.budget.lease(built.contents.grammar.export_bytes())?,
-                    built.contents.grammar,
+                    take(&mut built.contents.grammar),
                 ))
             };
-            self.run_whole(source, &mut io::sink(), keep).map(|(lease, grammar)| parts.push((grammar, lease)))
+            self.run_whole(source, &mut io::sink(), &Maker::of_grammars(keep), collect)
         };
         result.map(|()| Parts(parts)).map_err(|error| self.for_any_block(error, len, true))
     }
@@ -72,7 +81,7 @@ fn rebuild(frame: Frame, resources: &Resources) -> Result<Grammar, format::Error
     let built = match budget.require(policy::LEAST_ROOM) {
         Ok(_) => {
             let resources = Resources::new(budget, resources.threads, resources.temp_dir.clone());
-            engine::build(engine::Input::File(file, len), &recipe, &resources, &())
+            engine::build(engine::Input::Stream(&mut file), None, &recipe, &resources, &())
         }
         Err(_) => Err(engine::Error::over_cap_for(len, &recipe)),
     };

@@ -1,6 +1,8 @@
 //! Running the engine on the text that the sequence filter leaves of an input.
 
+use std::fs::File;
 use std::io::{self, Read, Seek, Write};
+use std::path::Path;
 
 use tempfile::SpooledTempFile;
 
@@ -15,69 +17,76 @@ const EVENT_BYTES: usize = 64 << 10;
 
 /// How one input is filtered.
 pub struct Filtering<'a> {
-    pub filter: Option<Filter>,
+    filter: Option<Filter>,
     /// Whether the input is a block after the first, and so may begin within a record.
-    pub continues: bool,
-    pub budget: &'a Budget,
-    pub temp_dir: &'a std::path::Path,
+    continues: bool,
+    budget: &'a Budget,
+    events: Spool,
 }
 
-impl Filtering<'_> {
-    /// What the frame of `input` holds, and the engine's peak workspace. `build` runs the engine.
+impl<'a> Filtering<'a> {
+    pub fn new(filter: Option<Filter>, continues: bool, budget: &'a Budget, temp_dir: &Path) -> Self {
+        let events = Spool { file: tempfile::spooled_tempfile_in(EVENT_BYTES, temp_dir), has_failed: false };
+        Self { filter, continues, budget, events }
+    }
+
+    /// Whether the filter would leave a file as it is.
+    pub fn leaves_alone(&self, mut file: &File, len: u64) -> io::Result<bool> {
+        let changes =
+            self.filter.map_or(Ok(false), |filter| filter::changes_anything(file.take(len), filter))?;
+        file.rewind().map(|()| !changes)
+    }
+
+    /// What the frame of `input` holds, but for its events, and the engine's peak workspace. `build` runs the engine.
+    /// A file must be one that is left alone.
     pub fn run(
-        &self,
+        &mut self,
         input: Input,
         build: impl FnOnce(Input) -> Result<Outcome, engine::Error>,
     ) -> Result<(Contents, usize), Error> {
         match (self.filter, input) {
             (Some(filter), Input::Stream(stream)) => self.run_on_stream(filter, stream, build),
-            // The engine is quicker and smaller on a file, which it can read again.
-            (Some(filter), Input::File(mut file, len)) => {
-                let changes = filter::changes_anything((&file).take(len), filter).map_err(Error::input)?;
-                file.rewind().map_err(Error::input)?;
-                if changes {
-                    self.run_on_stream(filter, &mut file.take(len), build)
-                } else {
-                    Ok(unfiltered(build(Input::File(file, len))?))
-                }
-            }
-            (None, input) => Ok(unfiltered(build(input)?)),
+            (_, input) => Ok(unfiltered(build(input)?)),
         }
     }
 
     fn run_on_stream(
-        &self,
+        &mut self,
         filter: Filter,
         stream: &mut dyn Read,
         build: impl FnOnce(Input) -> Result<Outcome, engine::Error>,
     ) -> Result<(Contents, usize), Error> {
-        let mut spool =
-            Spool { file: tempfile::spooled_tempfile_in(EVENT_BYTES, self.temp_dir), has_failed: false };
         let lease = self.budget.lease(FILTER_BYTES).map_err(WriteError::from)?;
-        let running = Some((Filtered::new(stream, filter, self.continues, &mut spool), lease));
+        let running = Some((Filtered::new(stream, filter, self.continues, &mut self.events), lease));
         let mut text = Text { running, summary: Summary::default() };
         let (built, summary) = (build(Input::Stream(&mut text)), text.summary);
         drop(text);
         let (mut contents, peak) = match built {
-            Err(engine::Error::Input(error)) if spool.has_failed => {
+            Err(engine::Error::Input(error)) if self.events.has_failed => {
                 return Err(WriteError::Storage(error).into());
             }
             built => unfiltered(built?),
         };
-        let len = spool.file.stream_position().map_err(WriteError::Storage)? as usize;
-        if len > 0 {
-            let budget = self.budget.for_original(summary.original_bytes);
-            budget.require(contents.heap_bytes() + len).map_err(WriteError::from)?;
-            let mut events = vec![0; len];
-            spool
-                .file
-                .rewind()
-                .and_then(|()| spool.file.read_exact(&mut events))
-                .map_err(WriteError::Storage)?;
-            contents.formatting = Some(Formatting { text_bytes: contents.original.bytes, events });
+        if self.events.file.stream_position().map_err(WriteError::Storage)? > 0 {
+            contents.formatting =
+                Some(Formatting { text_bytes: contents.original.bytes, events: Vec::new() });
             contents.original = Original { bytes: summary.original_bytes, checksum: summary.checksum };
         }
         Ok((contents, peak))
+    }
+
+    /// Completes what [`Self::run`] gave, now that the engine has left room for that.
+    pub fn load_events(&mut self, contents: &mut Contents, budget: &Budget) -> Result<(), WriteError> {
+        let (held, file) = (contents.heap_bytes(), &mut self.events.file);
+        let Some(Formatting { events, .. }) = &mut contents.formatting else { return Ok(()) };
+        let len = file.stream_position().map_err(WriteError::Storage)? as usize;
+        budget.require(held + len)?;
+        *events = vec![0; len];
+        file.rewind().and_then(|()| file.read_exact(events)).map_err(WriteError::Storage)
+    }
+
+    pub fn into_events(self) -> SpooledTempFile {
+        self.events.file
     }
 }
 

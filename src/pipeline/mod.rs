@@ -1,23 +1,28 @@
 //! From input to frames: runs the engine over a whole input or block by block, within one budget.
 
+mod attempt;
 mod blocks;
 mod export;
 mod filtering;
+mod noise;
+mod rescue;
+mod split;
+mod store;
 
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::sync::Mutex;
+use std::time::Duration;
 
-use crate::engine::{self, Observer, Recipe, Resources, Round};
+use crate::engine::{self, Input, Observer, Recipe, Round};
 use crate::filter::Filter;
-use crate::format::{self, Contents, Layout, Original, WriteError};
+use crate::format::{self, Contents, Header, Layout, Original, WriteError};
 use crate::memory::policy::LEAST_ROOM;
 use crate::memory::{Budget, Shortfall};
-use crate::parallel::{into_inner, lock};
-use crate::text::kernels::Cpu;
+use crate::parallel::lock;
 pub use export::stored_grammars;
-use filtering::Filtering;
+use rescue::Rescue;
 
 /// A file or a stream to compress.
 pub trait Source: format::Source + Send {
@@ -27,6 +32,8 @@ pub trait Source: format::Source + Send {
     fn whole_file(&mut self) -> io::Result<Option<(File, u64)>>;
     fn is_at_end(&mut self) -> io::Result<bool>;
     fn is_unchanged(&self) -> bool;
+    /// Whether a read would return at once, after waiting for that no longer than `patience`.
+    fn is_ready(&self, patience: Duration) -> io::Result<bool>;
 }
 
 /// Hears how the work goes. An input in blocks reports only the bytes that are done.
@@ -47,6 +54,8 @@ pub struct Job<'a> {
     pub progress: &'a dyn Progress,
     /// Whether [`Built::rounds`] is wanted.
     pub keeps_rounds: bool,
+    /// Hears why a frame is about to become several. Without it, that is an error.
+    pub on_split: Option<&'a (dyn Fn(Error) + Sync)>,
 }
 
 /// One grammar, with all that is needed to write its frame.
@@ -58,7 +67,20 @@ pub struct Built<'a> {
 }
 
 /// What to do with each grammar. It may write to the sink, and runs on any thread.
-pub type Make<'a, T> = &'a (dyn Fn(Built, &mut dyn Write) -> Result<T, WriteError> + Sync);
+pub type Make<'a, T> = &'a (dyn Fn(&mut Built, &mut dyn Write) -> Result<T, WriteError> + Sync);
+
+/// How the parts of an input become results.
+pub struct Maker<'a, T> {
+    pub from_grammar: Make<'a, T>,
+    /// With this, noise is stored without a grammar.
+    pub from_stored: Option<fn(Header) -> T>,
+}
+
+impl<'a, T> Maker<'a, T> {
+    pub fn of_grammars(from_grammar: Make<'a, T>) -> Self {
+        Self { from_grammar, from_stored: None }
+    }
+}
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -83,6 +105,15 @@ impl Error {
     fn output(error: io::Error) -> Self {
         Self::Write(WriteError::Output(error))
     }
+
+    /// Whether less input might not have given this error.
+    fn is_about_size(&self) -> bool {
+        matches!(
+            self,
+            Self::Engine(engine::Error::TooLarge)
+                | Self::Write(WriteError::OverCap(_) | WriteError::TooLarge)
+        )
+    }
 }
 
 /// What one run of the engine may use.
@@ -104,104 +135,100 @@ impl Job<'_> {
         mut written: impl FnMut(Original, u64) + Send,
     ) -> Result<(), Error> {
         let write: Make<_> =
-            &|built, sink| format::write_frame(built.contents, self.layout, &built.resources, sink);
-        self.run(source, sink, write, |header| written(header.original, header.frame_bytes()))
+            &|built, sink| format::write_frame(&mut built.contents, self.layout, &built.resources, sink);
+        let maker = Maker { from_grammar: write, from_stored: Some(|header| header) };
+        self.run(source, sink, &maker, |header| written(header.original, header.frame_bytes()))
     }
 
-    /// Builds the grammar of each block, or of the whole input. `collect` gets the results in order.
+    /// Makes a result of each block, or of the whole input. `collect` gets them in order.
     pub fn run<T: Send>(
         &self,
         source: &mut dyn Source,
         sink: &mut (dyn Write + Send),
-        make: Make<T>,
+        maker: &Maker<T>,
         mut collect: impl FnMut(T) + Send,
     ) -> Result<(), Error> {
         let len = source.len();
         let result = match self.block_for(len) {
             Some(block) => {
-                self.run_blocks(source, block, self.room_for_blocks(len), sink, make, &mut collect)
+                self.run_blocks(source, block, self.room_for_blocks(len), sink, maker, &mut collect)
             }
-            None => self.run_whole(source, sink, make).map(collect),
+            None => self.run_whole(source, sink, maker, &mut collect),
         };
         result.map_err(|error| self.for_any_block(error, len, false))
     }
 
-    fn run_whole<T>(&self, source: &mut dyn Source, sink: &mut dyn Write, make: Make<T>) -> Result<T, Error> {
+    fn run_whole<T>(
+        &self,
+        source: &mut dyn Source,
+        sink: &mut dyn Write,
+        maker: &Maker<T>,
+        collect: &mut dyn FnMut(T),
+    ) -> Result<(), Error> {
         let budget = source.len().map_or_else(|| self.budget.clone(), |len| self.budget.for_original(len));
         let share = Share { budget, threads: self.threads, progress: Some(self.progress), continues: false };
         let Some((file, len)) = source.whole_file().map_err(Error::input)? else {
-            return self.run_one(engine::Input::Stream(source), &share, sink, make);
+            return self.run_part(Input::Stream(source), &share, sink, maker, collect);
         };
         // A frame of a file that has changed must not reach a pipe, where it could not be taken back.
         let shared = Mutex::new(&mut *source);
-        let checked: Make<T> = &|built, sink| match lock(&shared).is_unchanged() {
-            true => make(built, sink),
+        let from_grammar: Make<T> = &|built, sink| match lock(&shared).is_unchanged() {
+            true => (maker.from_grammar)(built, sink),
             false => Err(WriteError::Output(io::Error::other(engine::Error::InputChanged))),
         };
-        let made = self.run_one(engine::Input::File(file, len), &share, sink, checked)?;
+        self.run_part(Input::File(file, len), &share, sink, &Maker { from_grammar, ..*maker }, collect)?;
         // Whoever shares standard input expects it to be used up.
-        source.skip(len).map_err(Error::input)?;
-        Ok(made)
+        source.skip(len).map(drop).map_err(Error::input)
     }
 
-    fn run_one<T>(
+    /// Makes one frame of a block or of the whole input: stored, or from a grammar, or else several.
+    fn run_part<T>(
         &self,
-        input: engine::Input,
+        input: Input,
         share: &Share,
         sink: &mut dyn Write,
-        make: Make<T>,
-    ) -> Result<T, Error> {
+        maker: &Maker<T>,
+        collect: &mut dyn FnMut(T),
+    ) -> Result<(), Error> {
         if share.budget.free() < LEAST_ROOM {
             let bytes = match input {
-                engine::Input::File(_, len) => len,
-                engine::Input::Stream(stream) => io::copy(stream, &mut io::sink()).map_err(Error::input)?,
+                Input::File(_, len) => len,
+                Input::Stream(stream) => io::copy(stream, &mut io::sink()).map_err(Error::input)?,
             };
             return Err(engine::Error::over_cap_for(bytes, &self.recipe).into());
         }
-        let rounds = self.keeps_rounds.then(Mutex::default);
-        let observer = Recorder { progress: share.progress.map_or(&(), |progress| progress), rounds };
-        let resources = Resources::new(share.budget.clone(), share.threads, self.temp_dir.clone());
-        let filtering = Filtering {
-            filter: self.filter,
-            continues: share.continues,
-            budget: &share.budget,
-            temp_dir: &self.temp_dir,
+        let mut build = |input: Input, sink: &mut dyn Write| {
+            self.build_or_split(input, share, sink, maker.from_grammar, collect)
         };
-        let (contents, peak_workspace_bytes) =
-            filtering.run(input, |text| engine::build(text, &self.recipe, &resources, &observer))?;
-        let budget = share.budget.for_original(contents.original.bytes);
-        if budget.free() < LEAST_ROOM {
-            return Err(engine::Error::over_cap_for(contents.original.bytes, &self.recipe).into());
-        }
-        let built = Built {
-            contents,
-            peak_workspace_bytes,
-            rounds: observer.rounds.map(into_inner).unwrap_or_default(),
-            resources: format::Resources {
-                budget,
-                temp_dir: &self.temp_dir,
-                threads: share.threads,
-                cpu: Cpu::detect(),
-                progress: &|done| share.progress.iter().for_each(|progress| progress.encoded(done)),
-            },
-        };
-        let made = make(built, sink)?;
-        sink.flush().map_err(Error::output)?;
-        Ok(made)
+        let Some(from_stored) = maker.from_stored else { return build(input, sink) };
+        let stored = self.store_or_else(input, share, sink, build)?;
+        stored.map(from_stored).into_iter().for_each(collect);
+        Ok(())
     }
-}
 
-/// Passes on what the engine says, and keeps its rounds if they are wanted.
-struct Recorder<'a> {
-    progress: &'a dyn Observer,
-    rounds: Option<Mutex<Vec<Round>>>,
-}
-
-impl Observer for Recorder<'_> {
-    fn hear(&self, event: engine::Event) {
-        if let (engine::Event::Round(round), Some(rounds)) = (event, &self.rounds) {
-            lock(rounds).push(*round);
+    fn build_or_split<T>(
+        &self,
+        input: Input,
+        share: &Share,
+        sink: &mut dyn Write,
+        make: Make<T>,
+        collect: &mut dyn FnMut(T),
+    ) -> Result<(), Error> {
+        let file = match &input {
+            Input::File(file, len) => Some((file.try_clone().map_err(Error::input)?, *len)),
+            Input::Stream(_) => None,
+        };
+        let mut rescue = Rescue::new(&self.temp_dir);
+        let needs_rescue = file.is_none() && self.on_split.is_some();
+        match self.attempt(input, needs_rescue.then_some(&mut rescue), share, sink, &mut |built, sink| {
+            make(built, sink)
+        }) {
+            Err(error) if error.is_about_size() && self.on_split.is_some() => {
+                let original =
+                    file.map_or_else(|| rescue.into_original(), Ok).map_err(WriteError::Storage)?;
+                self.split(original, error, share, sink, make, collect)
+            }
+            made => made.map(collect),
         }
-        self.progress.hear(event);
     }
 }

@@ -5,6 +5,7 @@ use std::io::{self, Read, Write};
 use std::os::fd::{AsFd, IntoRawFd};
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::Path;
+use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, poll};
 
@@ -36,6 +37,12 @@ pub fn stdin() -> io::Result<File> {
 /// Standard output without the standard library's line buffer.
 pub fn stdout() -> io::Result<File> {
     io::stdout().as_fd().try_clone_to_owned().map(File::from)
+}
+
+/// Whether a read would return at once, after waiting for that no longer than `patience`.
+pub fn is_readable(stream: impl AsFd, patience: Duration) -> io::Result<bool> {
+    let patience = patience.try_into().ok();
+    Ok(rustix::io::retry_on_intr(|| poll(&mut [PollFd::new(&stream, PollFlags::IN)], patience.as_ref()))? > 0)
 }
 
 /// Waits for a stream that another process has made non-blocking. The flag is shared, so it stays set.

@@ -26,9 +26,9 @@ pub fn run(path: &Path, arguments: &Compress) -> Result<()> {
         output.keep_finished_frames()?;
     }
 
-    let (progress, name) = (Progress::for_building(&input, options.talk), output.name.clone());
+    let name = output.name.clone();
     let (mut frames, mut read, mut written) = (Checksums::default(), 0, 0);
-    build::run(&mut input, build, progress, &name, |job, input| {
+    build::run(&mut input, build, options.talk, &name, |job, input| {
         job.compress(input, &mut output, |original, size| {
             frames.push(original.bytes, original.checksum);
             (read, written) = (read + original.bytes, written + size);

@@ -6,7 +6,6 @@ use crate::cli::build;
 use crate::cli::input::Input;
 use crate::cli::messages;
 use crate::cli::output::{Closing, Output, Sealed};
-use crate::cli::progress::Progress;
 use crate::format::foreign::{self, BYTE_TOKENS, Terminals};
 use crate::grammar::Grammar;
 use crate::pipeline::{self, Job};
@@ -84,8 +83,7 @@ fn changes_grammar(options: &Export) -> bool {
 
 /// `None` when the blocks cannot be joined.
 fn built_grammar(input: &mut Input, options: &Export) -> Result<Option<Grammar>> {
-    let progress = Progress::for_building(input, options.talk);
-    build::run(input, &options.build, progress, "", |job, input| {
+    build::run(input, &options.build, options.talk, "", |job, input| {
         Job { recipe: options.recipe(), ..job }.grammars(input)
     })
     .map(|parts| parts.join())

@@ -14,11 +14,10 @@ use crate::cli::args::Stats;
 use crate::cli::build;
 use crate::cli::input::Input;
 use crate::cli::messages;
-use crate::cli::progress::Progress;
 use crate::engine::Round;
 use crate::format::{self, Header, Layout, WriteError};
 use crate::grammar::{Expander, Phrase, Shape};
-use crate::pipeline::{Built, Job};
+use crate::pipeline::{Built, Job, Maker};
 
 const PHRASES: usize = 8;
 /// An endless stream of blocks has endless rounds.
@@ -134,17 +133,18 @@ fn describe(input: &mut Input, options: &Stats) -> Result<Report> {
 }
 
 fn compress(input: &mut Input, options: &Stats) -> Result<(Report, Option<RunReport>)> {
-    let measure = |built: Built, sink: &mut dyn Write| {
+    let measure = |built: &mut Built, sink: &mut dyn Write| {
         let grammar = &built.contents.grammar;
         built.resources.budget.require(built.contents.heap_bytes() + Expander::heap_bytes(grammar))?;
         let shape = Shape::of(grammar);
         let report = Report::of(&Expander::new(grammar, 0).ok_or(WriteError::TooLarge)?, shape);
         let started = Instant::now();
-        let header = format::write_frame(built.contents, options.build.layout(), &built.resources, sink)?;
+        let header =
+            format::write_frame(&mut built.contents, options.build.layout(), &built.resources, sink)?;
         let seconds = started.elapsed().as_secs_f64();
-        Ok((header, report, built.peak_workspace_bytes, built.rounds, seconds))
+        Ok((header, report, built.peak_workspace_bytes, std::mem::take(&mut built.rounds), seconds))
     };
-    let (progress, started) = (Progress::for_building(input, options.talk), Instant::now());
+    let started = Instant::now();
     let (mut report, mut run) = (Report::default(), RunReport::default());
     let collect =
         |(header, block, peak, rounds, encoding_seconds): (Header, Report, usize, Vec<Round>, f64)| {
@@ -155,8 +155,8 @@ fn compress(input: &mut Input, options: &Stats) -> Result<(Report, Option<RunRep
             run.peak_workspace_bytes = run.peak_workspace_bytes.max(peak);
             run.encoding_seconds += encoding_seconds;
         };
-    build::run(input, &options.build, progress, "", |job, input| {
-        Job { keeps_rounds: true, ..job }.run(input, &mut io::sink(), &measure, collect)
+    build::run(input, &options.build, options.talk, "", |job, input| {
+        Job { keeps_rounds: true, ..job }.run(input, &mut io::sink(), &Maker::of_grammars(&measure), collect)
     })?;
     Ok((report, Some(RunReport { seconds: started.elapsed().as_secs_f64(), ..run })))
 }
