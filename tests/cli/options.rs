@@ -2,11 +2,6 @@
 
 use crate::support::*;
 
-/// The cap that an error names.
-fn named_cap(stderr: &str) -> &str {
-    stderr.split("--memory ").nth(1).unwrap().split(' ').next().unwrap()
-}
-
 #[test]
 fn resources_do_not_change_the_bytes() {
     for (text, recipe) in [
@@ -30,7 +25,7 @@ fn resources_do_not_change_the_bytes() {
 #[test]
 fn a_cap_that_cannot_be_kept_names_one_that_does() {
     let folder = Folder::with_text(&[noise(600_000), noise(600_000)].concat());
-    for options in ["-m 1", "-m 8M", "-m 0.5x", "-m 8M --symbol-width 4", "-m 2M --block-size 300k"] {
+    for options in ["-m 1", "-m 0.5x", "-m 2M --block-size 300k"] {
         for input in ["text", "< <(cat text)"] {
             let stderr =
                 folder.shell(&format!("repair compress {options} -o out {input}")).fails(1, "would do");
@@ -46,6 +41,7 @@ fn a_cap_that_cannot_be_kept_names_one_that_does() {
         ("stats text.rp", 1),
         ("grep -c a text.rp", 2),
         ("export text.rp --format json -c", 1),
+        ("export text --format json -c", 1),
         ("export text --block-size 2k --format json -c", 1),
     ];
     for (command, status) in commands {

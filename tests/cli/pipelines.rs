@@ -159,3 +159,16 @@ fn incompressible_input_hardly_grows_even_on_a_pipe() {
         assert!(folder.pipe("decompress", &packed).succeeds() == bytes);
     }
 }
+
+#[test]
+fn a_write_error_does_not_wait_for_a_live_stream() {
+    let folder = Folder::new();
+    let mut command = folder.command(env!("CARGO_BIN_EXE_repair"));
+    command.args(["compress", "-T2", "--block-size", "100k"]).stderr(std::process::Stdio::null());
+    let full = std::fs::File::create("/dev/full").unwrap();
+    let mut child = command.stdin(std::process::Stdio::piped()).stdout(full).spawn().unwrap();
+    let mut stream = child.stdin.take().unwrap();
+    std::io::Write::write_all(&mut stream, &noise(110_000)).unwrap();
+    wait_until(|| child.try_wait().unwrap().is_some());
+    assert_eq!(child.wait().unwrap().code(), Some(1));
+}

@@ -170,3 +170,8 @@ pub fn wait_until(mut condition: impl FnMut() -> bool) {
         std::thread::sleep(Duration::from_millis(2));
     }
 }
+
+/// The cap that a message names.
+pub fn named_cap(stderr: &str) -> &str {
+    stderr.split("--memory ").nth(1).unwrap().split(' ').next().unwrap()
+}
