@@ -14,8 +14,8 @@ use crate::text::{Symbol, packed_bytes, width_for};
 
 /// The window of the one expansion that finds checkpoints and records.
 const WINDOW_BYTES: usize = 512 << 10;
-/// There is a checkpoint for this many bytes of tokens, so all take about a hundredth of the body.
-const TOKEN_BYTES_PER_CHECKPOINT: u64 = 2048;
+/// There is a checkpoint for this many bytes of tokens, so all take about a twentieth of the body.
+const TOKEN_BYTES_PER_CHECKPOINT: u64 = 256;
 
 /// The most that [`encode`] takes beside the contents, for a grammar of `size` symbols out of `symbols`.
 pub fn encoder_bytes(symbols: usize, size: usize) -> usize {
@@ -151,6 +151,7 @@ fn index_original(
     // Very many tiny records would make an index larger than all the rest.
     let (mut indexer, mut checkpoints, mut done) = (Indexer::new(token_bytes as usize / 2), Vec::new(), 0);
     if let Some(formatting) = &contents.formatting {
+        checkpoints.reserve_exact(total.div_ceil(distance) as usize);
         let mut restorer = Restorer::new(&formatting.events, Checkpoint::default(), &mut indexer)?;
         while done < total {
             checkpoints.push(restorer.checkpoint().to_numbers());
