@@ -13,7 +13,7 @@ use crate::grammar::{Phrase, Shape};
 
 /// The chart shows this many rounds, evenly spread, and each that brings a new strategy.
 const CHART_ROWS: usize = 16;
-const BAR_WIDTH: usize = 16;
+const BAR_WIDTH: usize = 12;
 
 fn phrase_text(phrase: &Phrase) -> String {
     printable(
@@ -129,10 +129,10 @@ pub fn text(name: &str, report: &Report, run: Option<&RunReport>) -> String {
 }
 
 fn chart(rounds: &[Round]) -> Vec<String> {
-    let Some(longest) = rounds.iter().map(|round| round.text_length).max() else { return Vec::new() };
+    let Some(longest) = rounds.iter().map(|round| round.held_length).max() else { return Vec::new() };
     let mut lines = vec![format!(
-        "\nRounds\n{:>5} {:>11} {:BAR_WIDTH$} {:>7} {:>10} {:>10}  strategy",
-        "round", "text", "", "table", "top freq.", "memory"
+        "\nRounds\n{:>5} {:>13} {:>13} {:BAR_WIDTH$} {:>7} {:>10} {:>10}  strategy",
+        "round", "text", "held", "", "table", "top freq.", "memory"
     )];
     let (stride, mut seen) = (rounds.len().div_ceil(CHART_ROWS), Vec::new());
     for (index, round) in rounds.iter().enumerate() {
@@ -140,16 +140,23 @@ fn chart(rounds: &[Round]) -> Vec<String> {
             "{}, {}{}",
             <&str>::from(round.counting),
             <&str>::from(round.replacing),
-            if round.text_on_disk { ", on disk" } else { "" }
+            if round.text_on_disk {
+                ", on disk"
+            } else if round.pieces > 0 {
+                ", in pieces"
+            } else {
+                ""
+            }
         );
         if index % stride != 0 && index + 1 != rounds.len() && seen.contains(&strategy) {
             continue;
         }
         lines.push(format!(
-            "{:>5} {:>11} {:BAR_WIDTH$} {:>7} {:>10} {:>10}  {strategy}",
+            "{:>5} {:>13} {:>13} {:BAR_WIDTH$} {:>7} {:>10} {:>10}  {strategy}",
             index + 1,
             HumanCount(round.text_length as u64).to_string(),
-            "#".repeat((round.text_length * BAR_WIDTH).div_ceil(longest)),
+            HumanCount(round.held_length as u64).to_string(),
+            "#".repeat((round.held_length * BAR_WIDTH).div_ceil(longest)),
             HumanCount(round.table_size as u64).to_string(),
             HumanCount(round.top_frequency).to_string(),
             BinaryBytes(round.workspace_bytes as u64).to_string(),
