@@ -78,9 +78,9 @@ impl Account {
         (self.deduplicated_bytes, self.largest_held, self.aimed_peak) = (Some(bytes), 0, 0);
     }
 
-    /// What is left beside `bytes`.
-    pub fn spare(&self, bytes: usize) -> usize {
-        self.room().saturating_sub(bytes + UNCOUNTED_BYTES)
+    /// What the tables for the joints between pieces may take beside `held` bytes, and so may the moved pieces.
+    pub fn for_joints(&self, held: usize) -> usize {
+        policy::for_joints(self.room().saturating_sub(held + UNCOUNTED_BYTES))
     }
 
     /// Whether this much can be held at once.

@@ -28,6 +28,8 @@ const TEXT: Fraction = Fraction(3, 5);
 const RULES: Fraction = Fraction(1, 2);
 /// Of the room, for a text's distinct pieces. Moving their joints copies them, and takes tables too.
 const PIECES: Fraction = Fraction(1, 3);
+/// Of what is free, for the tables that move joints. The moved pieces get the rest.
+const JOINTS: Fraction = Fraction(1, 2);
 /// Of the room, for the buffers of a pass that only copies, which gains nothing beyond the limit.
 const COPYING: Fraction = Fraction(1, 5);
 const MOST_FOR_COPYING: usize = MIB / 2;
@@ -79,6 +81,10 @@ pub fn for_rules(room: usize) -> usize {
 
 pub fn for_pieces(room: usize) -> usize {
     PIECES.of(room)
+}
+
+pub fn for_joints(free: usize) -> usize {
+    JOINTS.of(free)
 }
 
 /// The size of a plain input that deserves as much memory as these pieces, whose symbols and spine take this much.

@@ -43,7 +43,7 @@ impl State<'_> {
         if top_frequency <= 2 || !pieces.still_pay() || !self.account.fits_text(held) {
             return self.flatten();
         }
-        let (symbols, room) = (self.take_held()?, self.account.spare(held.total()) / 2);
+        let (symbols, room) = (self.take_held()?, self.account.for_joints(held.total()));
         let Some(pieces) = &self.pieces else { return Ok(()) };
         let joints = pieces.count_joints(&symbols, room);
         self.text = pieces.with_joints(symbols, joints.as_deref().unwrap_or_default());
@@ -134,7 +134,7 @@ impl State<'_> {
     /// Moves the joints, or gives the pieces up if there is no room for that.
     /// Returns the bigrams of a stretch that is too long, in which case nothing has changed.
     fn recut(&mut self, untouched: Untouched) -> Result<Option<Vec<Bigram>>, Error> {
-        let room = self.account.spare(self.held().total() + self.spare_rule_bytes()) / 2;
+        let room = self.account.for_joints(self.held().total() + self.spare_rule_bytes());
         let mut held = self.take_held()?;
         let Some(pieces) = &mut self.pieces else { return Ok(None) };
         let most_held = (room / held.width() as usize).saturating_mul(8);
