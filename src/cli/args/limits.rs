@@ -7,12 +7,13 @@ use clap::{Args, ValueHint};
 use crate::memory::Cap;
 
 #[derive(Args)]
-#[command(next_help_heading = "Resources (the output is the same)")]
+#[command(next_help_heading = "Resources")]
 pub struct Limits {
     /// Cap on the process's peak memory: 64M, 0.5x (of the original's size) or min
     ///
-    /// By default, compression takes about the input's size. Text that does not fit the cap goes to a
-    /// temporary file. `min` keeps the workspace to the packed text and rules plus 64 KiB.
+    /// By default, compression takes about the input's size, and far less if that is repetitive. Text that
+    /// does not fit the cap goes to a temporary file. The output is the same, unless the grammar does not
+    /// fit and becomes several frames. `min` keeps the workspace to the packed text and rules plus 64 KiB.
     #[arg(short, long, value_name = "SIZE|RATIOx|min")]
     pub memory: Option<Cap>,
     /// Threads to use, at most the cores available [default: all]
