@@ -28,8 +28,8 @@ pub fn run<T>(
 ) -> Result<T> {
     let progress = Progress::for_building(input, talk);
     let (name, warned) = (input.name.clone(), Once::new());
-    let on_split = |error| {
-        let warn = || messages::warn(talk, format_args!("{name}: {}", why_split(error, options)));
+    let on_fallback = |error| {
+        let warn = || messages::warn(talk, format_args!("{name}: {}", why_several_frames(error, options)));
         warned.call_once(|| progress.aside(warn));
     };
     let job = Job {
@@ -42,14 +42,14 @@ pub fn run<T>(
         budget: Budget::under(options.limits.memory),
         progress: &progress,
         keeps_rounds: false,
-        on_split: Some(&on_split),
+        on_fallback: Some(&on_fallback),
     };
     let result = work(job, input);
     input.ensure_unchanged()?;
     result.map_err(|error| explain(error, options, input, sink_name))
 }
 
-fn why_split(error: Error, options: &Build) -> String {
+fn why_several_frames(error: Error, options: &Build) -> String {
     let cause = match error {
         Error::Write(WriteError::OverCap(shortfall)) => {
             too_little(options.limits.memory, shortfall).to_string()

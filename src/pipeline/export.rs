@@ -22,7 +22,7 @@ impl Parts {
 impl Job<'_> {
     /// The grammars of a plain input, with their rules in the order made. It is never filtered or split.
     pub fn grammars(mut self, source: &mut dyn Source) -> Result<Parts, Error> {
-        (self.filter, self.on_split) = (None, None);
+        (self.filter, self.on_fallback) = (None, None);
         let (len, mut parts) = (source.len(), Vec::new());
         let collect = &mut |(lease, grammar)| parts.push((grammar, lease));
         let result = if let Some(block) = self.block_for(len) {

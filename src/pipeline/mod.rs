@@ -3,10 +3,10 @@
 mod attempt;
 mod blocks;
 mod export;
+mod fallback;
 mod filtering;
 mod noise;
 mod rescue;
-mod split;
 mod store;
 
 use std::fs::File;
@@ -55,7 +55,7 @@ pub struct Job<'a> {
     /// Whether [`Built::rounds`] is wanted.
     pub keeps_rounds: bool,
     /// Hears why a frame is about to become several. Without it, that is an error.
-    pub on_split: Option<&'a (dyn Fn(Error) + Sync)>,
+    pub on_fallback: Option<&'a (dyn Fn(Error) + Sync)>,
 }
 
 /// One grammar, with all that is needed to write its frame.
@@ -198,7 +198,7 @@ impl Job<'_> {
             return Err(engine::Error::over_cap_for(bytes, &self.recipe).into());
         }
         let mut build = |input: Input, sink: &mut dyn Write| {
-            self.build_or_split(input, share, sink, maker.from_grammar, collect)
+            self.build_or_fall_back(input, share, sink, maker.from_grammar, collect)
         };
         let Some(from_stored) = maker.from_stored else { return build(input, sink) };
         let stored = self.store_or_else(input, share, sink, build)?;
@@ -206,7 +206,7 @@ impl Job<'_> {
         Ok(())
     }
 
-    fn build_or_split<T>(
+    fn build_or_fall_back<T>(
         &self,
         input: Input,
         share: &Share,
@@ -219,14 +219,14 @@ impl Job<'_> {
             Input::Stream(_) => None,
         };
         let mut rescue = Rescue::new(&self.temp_dir);
-        let needs_rescue = file.is_none() && self.on_split.is_some();
+        let needs_rescue = file.is_none() && self.on_fallback.is_some();
         match self.attempt(input, needs_rescue.then_some(&mut rescue), share, sink, &mut |built, sink| {
             make(built, sink)
         }) {
-            Err(error) if error.is_about_size() && self.on_split.is_some() => {
+            Err(error) if error.is_about_size() && self.on_fallback.is_some() => {
                 let original =
                     file.map_or_else(|| rescue.into_original(), Ok).map_err(WriteError::Storage)?;
-                self.split(original, error, share, sink, make, collect)
+                self.fall_back(original, error, share, sink, make, collect)
             }
             made => made.map(collect),
         }

@@ -5,6 +5,7 @@
 mod bad_input;
 mod exchange;
 mod faidx;
+mod fallback;
 mod filter;
 mod golden;
 mod grep;
@@ -16,6 +17,5 @@ mod repack;
 mod safety;
 mod salvage;
 mod samples;
-mod split;
 mod support;
 mod talk;

@@ -62,7 +62,7 @@ impl Planner {
 
 impl Job<'_> {
     /// Makes frames of the first `len` bytes of `original`, which have failed as one with `error`.
-    pub(super) fn split<T>(
+    pub(super) fn fall_back<T>(
         &self,
         (mut original, len): (File, u64),
         error: Error,
@@ -78,8 +78,8 @@ impl Job<'_> {
             return Err(error);
         }
         planner.failed(len, &error);
-        if let Some(on_split) = self.on_split {
-            on_split(self.for_any_block(error, None, false));
+        if let Some(on_fallback) = self.on_fallback {
+            on_fallback(self.for_any_block(error, None, false));
         }
         while planner.left > 0 {
             let (start, part) = (len - planner.left, planner.next_len());
