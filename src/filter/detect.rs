@@ -2,6 +2,7 @@
 
 use memchr::memchr;
 
+use super::is_residue;
 use super::lines::residue_run;
 
 /// Fewer letters are no evidence, and have little to gain.
@@ -75,6 +76,16 @@ impl Evidence {
     pub fn shows_wrapped_sequence(&self) -> bool {
         self.shows_sequence() && self.longest_line <= MOST_WRAPPED_LINE
     }
+}
+
+/// A quick look that rules out most `>` in markup: the line after a header has no punctuation and no inner space.
+pub fn may_begin_record(input: &[u8]) -> bool {
+    /// A longer line is left to [`Evidence`], which passes all of it at once.
+    const MOST_BYTES: usize = 256;
+    let start = &input[..input.len().min(MOST_BYTES)];
+    let Some(line) = memchr(b'\n', start).map(|newline| &start[newline + 1..]) else { return true };
+    let residues = line.iter().take_while(|&&byte| is_residue(byte)).count();
+    matches!(line[residues..].iter().find(|byte| !b" \t\r".contains(byte)), None | Some(b'\n' | b'>' | 0))
 }
 
 fn nucleotides(residues: &[u8]) -> usize {

@@ -1,9 +1,9 @@
 //! Walking through an input, and taking the formatting out of the records in it.
 
-use memchr::{memchr, memchr2, memrchr};
+use memchr::{memchr, memchr_iter, memchr2, memrchr};
 
 use super::case::{self, Cases, RESIDUES_PER_RUN};
-use super::detect::{Evidence, is_protein};
+use super::detect::{Evidence, is_protein, may_begin_record};
 use super::event::{Change, Event, LineBreak};
 use super::lines::{self, Lines};
 use super::strand::{self, Strands};
@@ -111,7 +111,8 @@ impl Remover {
             return evidence.bytes;
         }
         if resuming == 0 {
-            return memchr(b'>', input).unwrap_or(input.len());
+            let may_be_header = |&at: &usize| is_forced || may_begin_record(&input[at..]);
+            return memchr_iter(b'>', input).find(may_be_header).unwrap_or(input.len());
         }
         if is_at_line_start && is_residue(input[0]) && (is_forced || evidence().shows_wrapped_sequence()) {
             self.state = State::Sequence;

@@ -29,15 +29,17 @@ impl Job<'_> {
         let text = rescue.as_mut().map(|rescue| &mut rescue.text as _);
         let build = |input: Input| engine::build(input, text, &self.recipe, &resources, &observer);
         let ran = match input {
-            Input::File(file, len)
-                if !(engine::is_best_left_in_file(&file, len, &self.recipe, &resources)?
-                    && filtering.leaves_alone(&file, len).map_err(Error::input)?) =>
-            {
-                let mut stream = file.take(len);
-                let ran = filtering.run(Input::Stream(&mut stream), build)?;
-                if stream.limit() == 0 { Ok(ran) } else { Err(engine::Error::InputChanged.into()) }
+            Input::File(file, len) => {
+                filtering.drop_if_idle(&file, len).map_err(Error::input)?;
+                if !filtering.is_on() && engine::is_best_left_in_file(&file, len, &self.recipe, &resources)? {
+                    filtering.run(Input::File(file, len), build)
+                } else {
+                    let mut stream = file.take(len);
+                    let ran = filtering.run(Input::Stream(&mut stream), build)?;
+                    if stream.limit() == 0 { Ok(ran) } else { Err(engine::Error::InputChanged.into()) }
+                }
             }
-            input => filtering.run(input, build),
+            stream => filtering.run(stream, build),
         };
         let made = ran.and_then(|(contents, peak_workspace_bytes)| {
             let resources = format::Resources {

@@ -30,15 +30,22 @@ impl<'a> Filtering<'a> {
         Self { filter, continues, budget, events }
     }
 
-    /// Whether the filter would leave a file as it is.
-    pub fn leaves_alone(&self, mut file: &File, len: u64) -> io::Result<bool> {
-        let changes =
-            self.filter.map_or(Ok(false), |filter| filter::changes_anything(file.take(len), filter))?;
-        file.rewind().map(|()| !changes)
+    /// Turns the filter off if it would leave this file as it is. The engine may then read it where it lies.
+    pub fn drop_if_idle(&mut self, mut file: &File, len: u64) -> io::Result<()> {
+        if let Some(filter) = self.filter
+            && !filter::changes_anything(file.take(len), filter)?
+        {
+            self.filter = None;
+        }
+        file.rewind()
+    }
+
+    pub fn is_on(&self) -> bool {
+        self.filter.is_some()
     }
 
     /// What the frame of `input` holds, but for its events, and the engine's peak workspace. `build` runs the engine.
-    /// A file must be one that is left alone.
+    /// Only a stream is filtered.
     pub fn run(
         &mut self,
         input: Input,
