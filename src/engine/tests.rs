@@ -122,7 +122,12 @@ fn any_resources() -> impl Strategy<Value = Resources> {
     ];
     let tiny_pieces =
         (1..12usize, prop::sample::select(vec![u64::MAX, 3 << 60, 0]), prop::sample::select(vec![1e9, 4.0]))
-            .prop_map(|(mean_bytes, hash_mask, most_work)| Tuning { mean_bytes, most_work, hash_mask });
+            .prop_map(|(mean_bytes, hash_mask, most_work)| Tuning {
+                mean_bytes,
+                most_work,
+                batch: 3 * mean_bytes,
+                hash_mask,
+            });
     let pieces = prop_oneof![1 => Just(Tuning::default()), 3 => tiny_pieces];
     (memory, 1..5usize, any::<bool>(), pieces).prop_map(|(memory, threads, portable, pieces)| Resources {
         pieces,
@@ -206,7 +211,7 @@ fn every_strategy_is_reached_and_exact() {
 
 /// Pieces of a few symbols, which are kept for as long as that is exact.
 fn in_pieces(mean_bytes: usize, hash_mask: u64) -> Resources {
-    let pieces = Tuning { mean_bytes, hash_mask, most_work: 1e9 };
+    let pieces = Tuning { mean_bytes, hash_mask, most_work: 1e9, batch: 4 };
     Resources { pieces, ..tiny(Budget::new(Mode::Capped, 1 << 20), 2) }
 }
 
@@ -218,7 +223,7 @@ fn pieces_are_exact_on_runs_periods_and_fibonacci_strings() {
         fibonacci.extend_from_within(..std::mem::replace(&mut shorter, len));
     }
     let islands =
-        (0..9).flat_map(|island| [noise(40, 5, island % 3), vec![0; 3001 + island as usize]].concat());
+        (0..9).flat_map(|island| [noise(40, 5, island % 3), vec![9; 3001 + island as usize]].concat());
     let two_runs = [vec![1; 9001], vec![2; 9000]].concat();
     let mut in_pieces_by = HashSet::new();
     for bytes in [fibonacci, b"abcde".repeat(2500), islands.collect(), two_runs, history(100, 12)] {

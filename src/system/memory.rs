@@ -33,6 +33,10 @@ pub fn prefer_huge_pages<T>(block: &mut Vec<T>) {
 
 /// Frees the pages that lie within `bytes`. What they held is lost.
 pub fn discard_pages(bytes: &mut [u8]) {
+    // Small texts have no whole page, and tests must still notice a read of what is lost.
+    if cfg!(test) {
+        bytes.fill(0);
+    }
     // A multiple of every page size in use.
     const ALIGNMENT: usize = 64 << 10;
     let lead = bytes.as_ptr().align_offset(ALIGNMENT).min(bytes.len());

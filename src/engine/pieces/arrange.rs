@@ -5,9 +5,6 @@ use std::ops::Range;
 use super::{Id, Pieces, Tuning};
 use crate::text::{Group, Packed, Symbol};
 
-/// Pieces are sorted in batches of this many, so that the old symbols can be freed batch by batch.
-const BATCH: usize = 1 << 15;
-
 /// Pieces that are known only by the keys in their spine.
 pub struct Arranger {
     pieces: Pieces,
@@ -29,7 +26,8 @@ impl Arranger {
     }
 
     /// Each of `keys` becomes a piece: the part of `old` that `front` names, and whatever `add_rest` appends.
-    /// The fronts must be in ascending order. `len` counts the symbols of all pieces, and their end marks.
+    /// The fronts must be in ascending order, because what lies before a batch is freed.
+    /// `len` counts the symbols of all pieces, and their end marks.
     pub fn arrange(
         self,
         old: &mut Packed,
@@ -41,7 +39,7 @@ impl Arranger {
         let (Self { mut pieces, mut weights }, mut held) = (self, Packed::with_capacity(len, old.width()));
         held.prefer_huge_pages();
         pieces.starts.reserve_exact(keys.len());
-        for batch in keys.chunks_mut(BATCH) {
+        for batch in keys.chunks_mut(pieces.tuning.batch) {
             old.forget_before(front(batch[0]).start);
             batch.sort_by_cached_key(|&key| weights[key as usize]);
             for &key in &*batch {

@@ -56,12 +56,14 @@ pub struct Tuning {
     pub mean_bytes: usize,
     /// Pieces are used while the work on them is at most this share of the work on the plain text.
     pub most_work: f64,
+    /// So many pieces are sorted by weight at a time. The old symbols are freed batch by batch.
+    pub batch: usize,
     pub hash_mask: u64,
 }
 
 impl Default for Tuning {
     fn default() -> Self {
-        Self { mean_bytes: 96, most_work: 0.6, hash_mask: u64::MAX }
+        Self { mean_bytes: 96, most_work: 0.6, batch: 1 << 15, hash_mask: u64::MAX }
     }
 }
 

@@ -194,12 +194,12 @@ impl Pieces {
     /// Makes the new pieces, whose nodes `spine` names. The old symbols are used up.
     fn arrange(&self, held: &mut Packed, spine: Vec<Id>, trie: &Trie, splits: &mut Splits) -> (Self, Packed) {
         let (arranger, mut len) = (Arranger::new(spine, trie.nodes.len(), self.end_mark, self.tuning), 0);
-        let tail_of = |node| {
+        let place_of = |node| {
             let (tail, symbols) = trie.measure(node, splits);
             len += symbols;
-            (tail, node)
+            (splits.tails.ranges[tail as usize].start, node)
         };
-        let mut by_tail: Vec<_> = arranger.keys().map(tail_of).collect();
+        let mut by_tail: Vec<_> = arranger.keys().map(place_of).collect();
         let Splits { heads, tails, .. } = splits;
         by_tail.sort_unstable();
         let mut keys: Vec<Id> = by_tail.into_iter().map(|(_, node)| node).collect();
