@@ -1,6 +1,6 @@
 //! The few thread patterns that the passes need.
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError, mpsc};
 use std::{cmp, thread};
 
@@ -140,19 +140,26 @@ pub fn into_inner<T>(mutex: Mutex<T>) -> T {
 }
 
 /// Lets threads finish their work in the order in which they took it.
-#[derive(Default)]
 pub struct Sequencer {
     issued: AtomicUsize,
     served: AtomicUsize,
-    broken: AtomicBool,
+    /// The first ticket that was dropped unserved.
+    failed: AtomicUsize,
     sleepers: Mutex<usize>,
     wake: Condvar,
 }
 
-/// A place in a [`Sequencer`]. Dropping it unserved breaks the sequencer, so that nobody waits for ever.
+/// A place in a [`Sequencer`]. Dropping it unserved breaks the sequencer, so that no later one waits for ever.
 pub struct Ticket<'q> {
     sequencer: &'q Sequencer,
     number: usize,
+}
+
+impl Default for Sequencer {
+    fn default() -> Self {
+        let (issued, served, sleepers, wake) = Default::default();
+        Self { issued, served, failed: AtomicUsize::new(usize::MAX), sleepers, wake }
+    }
 }
 
 impl Sequencer {
@@ -161,14 +168,18 @@ impl Sequencer {
     }
 
     pub fn is_broken(&self) -> bool {
-        self.broken.load(Ordering::Acquire)
+        self.failed.load(Ordering::Acquire) != usize::MAX
     }
 }
 
 impl Ticket<'_> {
     /// Whether [`Self::in_order`] would not have to wait.
     pub fn is_next(&self) -> bool {
-        self.sequencer.served.load(Ordering::Acquire) == self.number || self.sequencer.is_broken()
+        self.sequencer.served.load(Ordering::Acquire) == self.number || self.follows_failure()
+    }
+
+    fn follows_failure(&self) -> bool {
+        self.sequencer.failed.load(Ordering::Acquire) < self.number
     }
 
     /// Runs `work` once every earlier ticket has. If one of them failed, `work` is skipped:
@@ -182,7 +193,7 @@ impl Ticket<'_> {
             *sequencer.wake.wait_while(sleepers, |_| !is_ready()).unwrap_or_else(PoisonError::into_inner) -=
                 1;
         }
-        if !sequencer.is_broken() {
+        if !self.follows_failure() {
             work()?;
             sequencer.served.store(self.number + 1, Ordering::Release);
         }
@@ -193,7 +204,7 @@ impl Ticket<'_> {
 impl Drop for Ticket<'_> {
     fn drop(&mut self) {
         if self.sequencer.served.load(Ordering::Acquire) <= self.number {
-            self.sequencer.broken.store(true, Ordering::Release);
+            self.sequencer.failed.fetch_min(self.number, Ordering::Release);
         }
         if *lock(&self.sequencer.sleepers) > 0 {
             self.sequencer.wake.notify_all();
@@ -215,6 +226,17 @@ mod tests {
         });
         assert_eq!(into_inner(served), [0, 1, 2, 3, 4]);
         assert_eq!(result, Err(5));
+    }
+
+    #[test]
+    fn a_failure_does_not_undo_an_earlier_ticket() {
+        let (sequencer, mut served) = (Sequencer::default(), Vec::new());
+        let [first, second, third] = [(); 3].map(|()| sequencer.ticket());
+        drop(second);
+        for (number, ticket) in [(2, third), (0, first)] {
+            ticket.in_order(|| std::io::Write::write_all(&mut served, &[number])).unwrap();
+        }
+        assert_eq!(served, [0]);
     }
 
     #[test]

@@ -39,11 +39,12 @@ impl Sealer<'_> {
 
 impl Write for Sealer<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let taken = bytes.len().min(self.header.piece_bytes() - self.piece.len());
-        self.piece.extend_from_slice(&bytes[..taken]);
+        // A full piece waits for the next byte, so that a body whose filling fails at its end is never whole.
         if self.piece.len() == self.header.piece_bytes() {
             self.end_piece()?;
         }
+        let taken = bytes.len().min(self.header.piece_bytes() - self.piece.len());
+        self.piece.extend_from_slice(&bytes[..taken]);
         Ok(taken)
     }
 

@@ -61,16 +61,18 @@ impl Job<'_> {
             let (mut bytes, mut frames, mut made) = (Vec::new(), Vec::new(), Vec::new());
             let (ticket, continues) = {
                 let (source, blocks) = &mut *lock(&reading);
-                Abandonable { source: *source, sequencer: &sequencer }
+                let read = Abandonable { source: *source, sequencer: &sequencer }
                     .take(block)
-                    .read_to_end(&mut bytes)
-                    .map_err(Error::input)?;
+                    .read_to_end(&mut bytes);
                 // Empty input still gets its one frame.
-                if sequencer.is_broken() || bytes.is_empty() && *blocks > 0 {
+                if sequencer.is_broken() || matches!(read, Ok(0)) && *blocks > 0 {
                     return Ok(());
                 }
+                // Taken first, so that an error stops the other workers, whose frames would hide the gap.
+                let ticket = sequencer.ticket();
+                read.map_err(Error::input)?;
                 *blocks += 1;
-                (sequencer.ticket(), *blocks > 1)
+                (ticket, *blocks > 1)
             };
             self.run_part(
                 Input::Stream(&mut &bytes[..]),
