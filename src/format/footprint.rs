@@ -1,17 +1,20 @@
 //! How much memory it takes to write a frame.
 
+use std::ops::Range;
+
 use super::header::{Layout, PIECE_BYTES};
 use super::model::{self, Plan, Preamble, Tokens};
 use super::{Contents, seekable};
 use crate::filter::RESTORER_BYTES;
 use crate::grammar::{Expander, Grammar};
+use crate::memory::{Budget, Shortfall};
 use crate::text::{packed_bytes, width_for};
 
 pub(super) const BUFFER_BYTES: usize = 4 * PIECE_BYTES;
 
 /// Enough memory to hold and write any grammar within these bounds.
 pub fn most_encoder_bytes(symbols: usize, size: usize) -> usize {
-    // A symbol that the file names has two tokens of its own and two uses.
+    // A rule that the file defines is used at least twice, so there are at most half as many as the size.
     let (rules, ring_bits) =
         (symbols.min(size / 2), (2 * size).next_power_of_two().ilog2().clamp(20, Preamble::MOST_RING_BITS));
     let preamble = Preamble {
@@ -29,6 +32,70 @@ pub fn most_encoder_bytes(symbols: usize, size: usize) -> usize {
         + BUFFER_BYTES
 }
 
+/// Plans a frame if there is room for that. `None` when the grammar is over the format's limits.
+pub(super) fn plan_within(
+    contents: &Contents,
+    budget: &Budget,
+    threads: usize,
+) -> Result<Option<Plan>, Shortfall> {
+    let grammar = &contents.grammar;
+    let planning = size_of::<u32>() * (grammar.symbol_count() + grammar.alphabet.len());
+    let spare = budget
+        .require(contents.heap_bytes() + BUFFER_BYTES + planning)
+        .map_err(|_| budget.shortfall(most_bytes(contents)))?;
+    let has_room_for_two = 2 * planning <= (spare + planning).min(contents.original.bytes as usize / 2);
+    Ok(Plan::new(grammar, threads > 1 && has_room_for_two))
+}
+
+fn most_bytes(contents: &Contents) -> usize {
+    most_encoder_bytes(contents.grammar.symbol_count(), contents.grammar.size())
+        + 2 * contents.formatting_bytes()
+}
+
+/// What writing a compact frame takes. The grammar is first turned into tokens, and those are then coded.
+pub(super) struct Compact {
+    /// Coding is sure to pay, so the grammar need not be kept for storing the original instead.
+    pub drops_grammar: bool,
+    tokenising: usize,
+    pub beside_model: usize,
+    /// The model's size at first, and at most.
+    pub model: Range<usize>,
+    storing: usize,
+}
+
+impl Compact {
+    pub fn of(contents: &Contents, plan: &Plan) -> Self {
+        // The estimate leaves out what defining a symbol costs, and a fifth is kept in hand for its error.
+        let most_body = estimated_bytes(contents, plan) + 4 * plan.preamble.symbols() as u64 + 256;
+        let drops_grammar = most_body <= contents.original.bytes / 5 * 4;
+        let tokens = plan.heap_bytes()
+            + Tokens::heap_bytes(&plan.preamble)
+            + contents.formatting_bytes()
+            + BUFFER_BYTES;
+        let (tokenising, (least, most)) =
+            (contents.heap_bytes() + tokens, model::encoder_bytes(&plan.preamble));
+        let (beside_model, storing) =
+            if drops_grammar { (tokens, 0) } else { (tokenising, contents.expanding_bytes() + BUFFER_BYTES) };
+        Self { drops_grammar, tokenising, beside_model, model: least..most, storing }
+    }
+
+    pub fn least(&self) -> usize {
+        self.tokenising.max(self.beside_model + self.model.start)
+    }
+
+    pub fn most(&self) -> usize {
+        self.tokenising.max(self.beside_model + self.model.end).max(self.storing)
+    }
+}
+
+/// Whether writing a compact frame may run short of memory after it has dropped the grammar.
+pub fn may_lose_contents(contents: &Contents, budget: &Budget) -> bool {
+    let plan = (most_bytes(contents) > budget.free()).then(|| plan_within(contents, budget, 1));
+    let Some(Ok(Some(plan))) = plan else { return false };
+    let needs = Compact::of(contents, &plan);
+    needs.drops_grammar && (needs.least()..needs.most()).contains(&budget.free())
+}
+
 /// What a frame takes in memory, for choosing the length of the next one.
 pub struct Footprint {
     /// A guess at the peak of writing or restoring it, and the part of that which grows with the text.
@@ -39,52 +106,44 @@ pub struct Footprint {
 }
 
 impl Footprint {
-    pub fn of(contents: &Contents, layout: Layout) -> Self {
-        let plan = Plan::new(&contents.grammar, false);
+    pub fn of(contents: &Contents, layout: Layout, budget: &Budget) -> Result<Self, Shortfall> {
+        let plan = plan_within(contents, budget, 1)?;
         let Some(plan) = plan.filter(|plan| estimated_bytes(contents, plan) < contents.original.bytes) else {
-            let likely = contents.expanding_bytes() + BUFFER_BYTES;
-            return Self { likely, growing: likely - BUFFER_BYTES, reader_surplus: 0 };
+            let growing = contents.expanding_bytes();
+            return Ok(Self { likely: growing + BUFFER_BYTES, growing, reader_surplus: 0 });
         };
-        let (preamble, held) = (&plan.preamble, contents.heap_bytes() + BUFFER_BYTES);
-        let flattened = flattened_bytes(contents, &plan);
-        let loaded = Grammar::most_heap_bytes(preamble.symbols(), preamble.references + preamble.rules)
-            + 2 * contents.formatting_bytes();
-        let expanding =
-            loaded + Expander::most_heap_bytes(preamble.symbols()) + RESTORER_BYTES + BUFFER_BYTES;
-        let (least, most) = model::encoder_bytes(preamble);
-        // The model forgets a symbol after its last use, so it seldom holds more than half of them.
-        let model_growth = (most - least) / 2;
-        let (writing, growing, reader_surplus) = match layout {
-            Layout::Seekable => (seekable_bytes(contents, &plan), 2 * (loaded + flattened) + most - least, 0),
-            _ => {
-                let fixed = flattened + if is_sure_to_pay(contents, &plan) { BUFFER_BYTES } else { held };
-                let surplus = loaded.saturating_sub(fixed).max(expanding.saturating_sub(fixed + least));
-                (fixed + least + model_growth, fixed - BUFFER_BYTES + 2 * model_growth, surplus)
-            }
-        };
-        Self { likely: writing.max(held + flattened) + reader_surplus, growing, reader_surplus }
+        if layout == Layout::Seekable {
+            let likely = seekable_bytes(contents, &plan);
+            return Ok(Self { likely, growing: likely - seekable::encoder_bytes(0, 0), reader_surplus: 0 });
+        }
+        let (needs, symbols) = (Compact::of(contents, &plan), plan.preamble.symbols());
+        let loaded = loaded_bytes(contents, &plan);
+        let expanding = loaded + Expander::most_heap_bytes(symbols) + RESTORER_BYTES;
+        // The reader has the same model, with the grammar beside it, and afterwards expands that.
+        let reader_surplus = (loaded - BUFFER_BYTES)
+            .saturating_sub(needs.beside_model)
+            .max(expanding.saturating_sub(needs.least()));
+        // The model forgets a symbol after its last use, so it seldom grows more than halfway.
+        let coding = needs.beside_model + needs.model.start.midpoint(needs.model.end);
+        let growing = needs.beside_model - BUFFER_BYTES + needs.model.len();
+        Ok(Self { likely: coding.max(needs.tokenising) + reader_surplus, growing, reader_surplus })
     }
-}
-
-/// What the encoder reads from, in place of the grammar.
-pub(super) fn flattened_bytes(contents: &Contents, plan: &Plan) -> usize {
-    plan.heap_bytes() + Tokens::heap_bytes(&plan.preamble) + contents.formatting_bytes()
 }
 
 pub(super) fn estimated_bytes(contents: &Contents, plan: &Plan) -> u64 {
     plan.estimated_bytes() + contents.formatting_bytes() as u64
 }
 
-/// If so, the grammar need not be kept for storing the original instead.
-pub(super) fn is_sure_to_pay(contents: &Contents, plan: &Plan) -> bool {
-    estimated_bytes(contents, plan) + 4 * plan.preamble.symbols() as u64 + 256
-        <= contents.original.bytes / 5 * 4
+/// The contents as a frame stores them.
+fn loaded_bytes(contents: &Contents, plan: &Plan) -> usize {
+    let size = plan.preamble.references + plan.preamble.rules;
+    Grammar::most_heap_bytes(plan.preamble.symbols(), size) + BUFFER_BYTES + 2 * contents.formatting_bytes()
 }
 
 /// What writing a seekable frame takes.
 pub(super) fn seekable_bytes(contents: &Contents, plan: &Plan) -> usize {
     let (symbols, size) = (plan.preamble.symbols(), plan.preamble.references + plan.preamble.rules);
-    let stored = Grammar::most_heap_bytes(symbols, size) + BUFFER_BYTES + 2 * contents.formatting_bytes();
     let renumbering = plan.heap_bytes() + Tokens::heap_bytes(&plan.preamble) + size_of::<u32>() * symbols;
-    (renumbering + stored.max(contents.heap_bytes())).max(stored + seekable::encoder_bytes(symbols, size))
+    let loaded = loaded_bytes(contents, plan);
+    (renumbering + loaded.max(contents.heap_bytes())).max(loaded + seekable::encoder_bytes(symbols, size))
 }

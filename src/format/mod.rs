@@ -24,7 +24,7 @@ use crate::fasta::NotFasta;
 use crate::filter::Malformed;
 use crate::memory::Shortfall;
 pub use contents::Contents;
-pub use footprint::{Footprint, most_encoder_bytes};
+pub use footprint::{Footprint, may_lose_contents, most_encoder_bytes};
 pub use frame::Frame;
 pub use header::{Checksummed, HEADER_BYTES, Header, LENGTH_BITS, Layout, Original, is_rp};
 pub use pieces::Storage;

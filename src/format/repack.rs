@@ -33,14 +33,7 @@ impl Frame<'_, '_> {
         original.check(header.original)?;
 
         let Reader { temp_dir, threads, cpu, .. } = &*self.reader;
-        let resources = Resources {
-            budget,
-            temp_dir,
-            threads: *threads,
-            cpu: *cpu,
-            keeps_contents: false,
-            progress: &|_| (),
-        };
+        let resources = Resources { budget, temp_dir, threads: *threads, cpu: *cpu, progress: &|_| () };
         write_frame(&mut contents, layout, &resources, sink).map(|header| header.frame_bytes()).map_err(
             |error| match error {
                 WriteError::Output(error) => Error::Write(error),

@@ -3,9 +3,7 @@
 use std::io::{self, Seek, Write};
 use std::path::Path;
 
-use super::footprint::{
-    BUFFER_BYTES, estimated_bytes, flattened_bytes, is_sure_to_pay, most_encoder_bytes, seekable_bytes,
-};
+use super::footprint::{BUFFER_BYTES, Compact, estimated_bytes, plan_within, seekable_bytes};
 use super::header::{Header, LENGTH_BITS, Layout, Original, PIECE_BYTES};
 use super::model::{self, Limits, Plan, Stop, Tokens};
 use super::seal::seal;
@@ -22,8 +20,6 @@ pub struct Resources<'a> {
     pub temp_dir: &'a Path,
     pub threads: usize,
     pub cpu: Cpu,
-    /// Whether the contents must still be whole after a shortfall.
-    pub keeps_contents: bool,
     /// Hears what share of the grammar has been coded.
     pub progress: &'a dyn Fn(f64),
 }
@@ -41,25 +37,18 @@ pub enum WriteError {
 }
 
 /// Writes a frame in this layout, or a stored one if that is smaller, and returns its header.
-/// The contents are used up.
+/// The contents are used up. After a shortfall they are whole, unless [`may_lose_contents`](super::may_lose_contents).
 pub fn write_frame(
     contents: &mut Contents,
     layout: Layout,
     resources: &Resources,
     sink: &mut dyn Write,
 ) -> Result<Header, WriteError> {
-    let Contents { grammar, original, .. } = &*contents;
+    let original = contents.original;
     if original.bytes >> LENGTH_BITS != 0 {
         return Err(WriteError::TooLarge);
     }
-    let (held, symbols) = (contents.heap_bytes() + BUFFER_BYTES, grammar.symbol_count());
-    let (planning, free) = (size_of::<u32>() * (symbols + grammar.alphabet.len()), resources.budget.free());
-    if held + planning > free {
-        let needed = most_encoder_bytes(symbols, grammar.size()) + 2 * contents.formatting_bytes();
-        return Err(resources.budget.shortfall(needed).into());
-    }
-    let has_room_for_two = 2 * planning <= (free - held).min(original.bytes as usize / 2);
-    let Some(mut plan) = Plan::new(grammar, resources.threads > 1 && has_room_for_two) else {
+    let Some(mut plan) = plan_within(contents, &resources.budget, resources.threads)? else {
         return store(contents, resources, sink);
     };
     plan.preamble.shape = contents.shape.unwrap_or(plan.preamble.shape);
@@ -91,28 +80,25 @@ fn write_compact(
     sink: &mut dyn Write,
 ) -> Result<Header, WriteError> {
     let (header, original_bytes) = (header_of(contents, Layout::Compact, 0), contents.original.bytes);
-    let (held, free) = (contents.heap_bytes() + BUFFER_BYTES, resources.budget.free());
-    let (least, most) = model::encoder_bytes(&plan.preamble);
-    let flattened = flattened_bytes(contents, &plan);
-    let may_fail = flattened + BUFFER_BYTES + most > free;
-    let is_sure = is_sure_to_pay(contents, &plan) && !(may_fail && resources.keeps_contents);
-    let fixed = flattened + if is_sure { BUFFER_BYTES } else { held };
-    let storing = if is_sure { 0 } else { contents.expanding_bytes() + BUFFER_BYTES };
-    let over_cap = resources.budget.shortfall((held + flattened).max(storing).max(fixed + most)).into();
-    if (held + flattened).max(fixed + least) > free {
+    let (needs, free) = (Compact::of(contents, &plan), resources.budget.free());
+    let over_cap = resources.budget.shortfall(needs.most()).into();
+    if needs.least() > free {
         return Err(over_cap);
     }
     let (tokens, plain) = (Tokens::new(&contents.grammar, &plan, resources.cpu), contents.plain_fields());
-    if is_sure {
+    if needs.drops_grammar {
         (contents.grammar, contents.formatting) = Default::default();
     }
 
     let limits = Limits {
-        body_bytes: if is_sure { u64::MAX } else { original_bytes },
-        growth_bytes: free - fixed - least,
+        body_bytes: if needs.drops_grammar { u64::MAX } else { original_bytes },
+        growth_bytes: free - needs.beside_model - needs.model.start,
         threads: resources.threads,
     };
-    let mut body = tempfile::spooled_tempfile_in(free.saturating_sub(fixed + most), resources.temp_dir);
+    let mut body = tempfile::spooled_tempfile_in(
+        free.saturating_sub(needs.beside_model + needs.model.end),
+        resources.temp_dir,
+    );
     match model::encode(plan, plain, tokens, limits, resources.cpu, resources.progress, &mut body) {
         Ok(body_bytes) => {
             body.rewind().map_err(WriteError::Storage)?;

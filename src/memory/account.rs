@@ -66,6 +66,11 @@ impl Account {
         bytes <= policy::for_rules(self.room())
     }
 
+    /// The same while a stream is read, when the room that a ratio will leave is not known yet.
+    pub fn may_fit_alphabet(&self, bytes: usize) -> bool {
+        self.fits_rules(bytes) || self.budget.free() == usize::MAX
+    }
+
     /// Whether pieces that take this much may stay.
     pub fn fits_pieces(&self, bytes: usize) -> bool {
         bytes <= policy::for_pieces(self.room())

@@ -40,8 +40,9 @@ const MOST_FOR_READING: usize = MIB / 16;
 const NOISE: Fraction = Fraction(1, 4);
 /// Of the room, for the grammars of finished blocks, where all are kept. The engines get the rest.
 const KEPT_GRAMMARS: Fraction = Fraction(1, 2);
-/// Of a block's size, for a thread that holds the block, its frame and an engine, even on hard data.
-const BLOCK_WORKER: Fraction = Fraction(10, 1);
+/// Of a block's size, for a thread that holds the block, its frame and an engine, even if no symbol repeats.
+/// With less, the number of threads would decide whether a block fits one frame.
+const BLOCK_WORKER: Fraction = Fraction(18, 1);
 
 pub fn default_cap(available: usize) -> usize {
     OURS.of(available)
@@ -202,7 +203,7 @@ mod tests {
     #[test]
     fn blocks_get_as_many_workers_as_there_is_room_for() {
         assert_eq!(block_workers(20 * MIB, MIB, 8), (1, 20 * MIB));
-        assert_eq!(block_workers(60 * MIB, MIB, 8), (3, 18 * MIB));
+        assert_eq!(block_workers(90 * MIB, MIB, 8), (3, 28 * MIB));
         assert_eq!(block_workers(usize::MAX, usize::MAX, 8).0, 1);
     }
 }

@@ -47,24 +47,25 @@ impl Job<'_> {
                 temp_dir: &self.temp_dir,
                 threads: share.threads,
                 cpu: Cpu::detect(),
-                keeps_contents: rescue.is_some(),
                 progress: &|done| share.progress.iter().for_each(|progress| progress.encoded(done)),
             };
+            if resources.budget.free() < LEAST_ROOM {
+                return Err(engine::Error::over_cap_for(contents.original.bytes, &self.recipe).into());
+            }
             let rounds = observer.rounds.map(into_inner).unwrap_or_default();
             let mut built = Built { contents, peak_workspace_bytes, rounds, resources };
-            let made = match built.resources.budget.free() {
-                ..LEAST_ROOM => {
-                    Err(engine::Error::over_cap_for(built.contents.original.bytes, &self.recipe).into())
+            let made = filtering.load_events(&mut built.contents, &built.resources.budget).and_then(|()| {
+                if let Some(rescue) = &mut rescue
+                    && format::may_lose_contents(&built.contents, &built.resources.budget)
+                {
+                    rescue.take_text_of(&built.contents.grammar)?;
                 }
-                _ => filtering
-                    .load_events(&mut built.contents, &built.resources.budget)
-                    .and_then(|()| make(&mut built, sink))
-                    .map_err(Error::from),
-            };
-            if let Some(rescue) = rescue.as_mut().filter(|_| made.as_ref().is_err_and(Error::is_about_size)) {
-                rescue.take_text_of(&built.contents.grammar).map_err(WriteError::Storage)?;
+                make(&mut built, sink)
+            });
+            if let (Some(rescue), Err(WriteError::OverCap(_) | WriteError::TooLarge)) = (&mut rescue, &made) {
+                rescue.take_text_of(&built.contents.grammar)?;
             }
-            made
+            Ok(made?)
         });
         if let Some(rescue) = rescue {
             rescue.events = Some(filtering.into_events());

@@ -40,6 +40,7 @@ impl Planner {
 
     /// Learns what a frame of `len` bytes takes.
     fn measured(&mut self, len: u64, footprint: &Footprint) {
+        // A guess that the frame itself does not fit may be wrong, so the next is never much shorter.
         let spare = self.room as f64 - footprint.likely as f64;
         self.guess = (len as f64 * (1.0 + AIM * spare / footprint.growing as f64).max(BACK_OFF)) as u64;
     }
@@ -73,8 +74,8 @@ impl Job<'_> {
     ) -> Result<(), Error> {
         let budget = share.budget.for_original(len);
         let mut planner = Planner { left: len, room: budget.free(), guess: len, too_long: len };
-        // Under a ratio, only the end of a stream shows that there is no room to work in.
-        if planner.room < LEAST_ROOM {
+        // Under a ratio, only the end of a stream shows that there is no room to work in. Nothing is rescued then.
+        if planner.room < LEAST_ROOM || len == 0 {
             return Err(error);
         }
         planner.failed(len, &error);
@@ -89,7 +90,7 @@ impl Job<'_> {
             let mut stream = (&original).take(part);
             let made =
                 self.attempt(Input::Stream(&mut stream), None, &part_share, sink, &mut |built, sink| {
-                    let footprint = Footprint::of(&built.contents, self.layout);
+                    let footprint = Footprint::of(&built.contents, self.layout, &built.resources.budget)?;
                     // So that the file opens under the same cap.
                     let _for_reader = built.resources.budget.lease(footprint.reader_surplus)?;
                     planner.measured(part, &footprint);

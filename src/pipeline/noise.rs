@@ -7,6 +7,7 @@
 pub const BLOCK_BYTES: usize = 256 << 10;
 /// In less, the counts say too little, and the engine is quick.
 pub const LEAST_BYTES: u64 = 1 << 20;
+pub const TABLE_BYTES: usize = BIGRAMS * size_of::<u64>() + SAMPLED;
 
 const BIGRAMS: usize = 1 << 16;
 /// Of the 2^32 strings of four bytes, so many have a counter.

@@ -7,9 +7,10 @@ use std::path::Path;
 use tempfile::SpooledTempFile;
 
 use crate::filter::{Checkpoint, Restorer};
+use crate::format::WriteError;
 use crate::grammar::{Grammar, Speller};
 
-/// Nothing is written here unless the frame fails.
+/// Nothing is written here unless the frame fails, or is about to risk that.
 pub struct Rescue<'a> {
     /// What the engine was given.
     pub text: SpooledTempFile,
@@ -23,11 +24,15 @@ impl<'a> Rescue<'a> {
         Self { text: tempfile::spooled_tempfile_in(0, temp_dir), events: None, temp_dir }
     }
 
-    pub fn take_text_of(&mut self, grammar: &Grammar) -> io::Result<()> {
+    /// Does nothing if the text is here already.
+    pub fn take_text_of(&mut self, grammar: &Grammar) -> Result<(), WriteError> {
+        if self.text.is_rolled() {
+            return Ok(());
+        }
         let mut speller =
             Speller::new(&grammar.alphabet, grammar.symbol_width, &grammar.rules, &mut self.text);
-        grammar.sequence.iter().try_for_each(|symbol| speller.spell(symbol))?;
-        speller.finish(&grammar.trailing)
+        let spelt = grammar.sequence.iter().try_for_each(|symbol| speller.spell(symbol));
+        spelt.and_then(|()| speller.finish(&grammar.trailing)).map_err(WriteError::Storage)
     }
 
     /// A temporary file with the stream's bytes, and their number.

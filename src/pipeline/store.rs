@@ -10,7 +10,7 @@ use super::noise::{self, NoiseTest};
 use super::{Error, Job, Share};
 use crate::engine::{self, Input};
 use crate::format::{self, Header, Original, WriteError};
-use crate::memory::{Lease, policy};
+use crate::memory::{Budget, Lease, policy};
 
 impl Job<'_> {
     /// Writes a stored frame and returns its header if `input` is noise, and else hands `input` to `build`.
@@ -23,7 +23,7 @@ impl Job<'_> {
     ) -> Result<Option<Header>, Error> {
         let header = match input {
             Input::File(mut file, len) => {
-                let original = read_noise(&mut (&file).take(len), &mut io::sink())?;
+                let original = read_noise(&mut (&file).take(len), &mut io::sink(), &share.budget)?;
                 file.rewind().map_err(Error::input)?;
                 let Some(original) = original else {
                     return build(Input::File(file, len), sink).map(|()| None);
@@ -34,7 +34,7 @@ impl Job<'_> {
             Input::Stream(stream) => {
                 let room = policy::for_noise(share.budget.for_original(0).free());
                 let mut spool = tempfile::spooled_tempfile_in(room.max(noise::BLOCK_BYTES), &self.temp_dir);
-                let original = read_noise(stream, &mut spool)?;
+                let original = read_noise(stream, &mut spool, &share.budget)?;
                 let len = spool.stream_position().and_then(|len| spool.rewind().map(|()| len));
                 let len = len.map_err(WriteError::Storage)? as usize;
                 let Some(original) = original else {
@@ -60,7 +60,12 @@ impl Job<'_> {
 }
 
 /// Copies `input` for as long as it looks random. Describes it if all of it does.
-fn read_noise(input: &mut dyn Read, copy: &mut dyn Write) -> Result<Option<Original>, Error> {
+fn read_noise(
+    input: &mut dyn Read,
+    copy: &mut dyn Write,
+    budget: &Budget,
+) -> Result<Option<Original>, Error> {
+    let _lease = budget.lease(noise::TABLE_BYTES + 2 * noise::BLOCK_BYTES).map_err(WriteError::from)?;
     let mut test = NoiseTest::new();
     let original = for_each_block(input, |block| {
         copy.write_all(block).map_err(WriteError::Storage)?;

@@ -66,7 +66,6 @@ pub fn run(options: &Import) -> Result<()> {
         temp_dir: &temp_dir,
         threads: options.limits.threads(),
         cpu: Cpu::detect(),
-        keeps_contents: false,
         progress: &show,
     };
     let mut contents = Contents::unfiltered(grammar, text.original());

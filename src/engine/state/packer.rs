@@ -45,7 +45,7 @@ impl Packer {
 
     /// Whether the alphabet leaves room to go on.
     pub fn fits(&self, state: &State) -> bool {
-        self.numbering.len() < MAX_SYMBOLS / 2 && state.account.fits_rules(self.numbering.heap_bytes())
+        self.numbering.len() < MAX_SYMBOLS / 2 && state.account.may_fit_alphabet(self.numbering.heap_bytes())
     }
 
     /// Appends the waiting input to the text. Widens that first, or moves it to disk, if need be.

@@ -28,14 +28,7 @@ fn original(text: &[u8]) -> Original {
 
 fn write_with(mut contents: Contents, layout: Layout, threads: usize, cpu: Cpu) -> Vec<u8> {
     let budget = Budget::new(Mode::Capped, usize::MAX);
-    let resources = Resources {
-        budget,
-        temp_dir: &std::env::temp_dir(),
-        threads,
-        cpu,
-        keeps_contents: false,
-        progress: &|_| (),
-    };
+    let resources = Resources { budget, temp_dir: &std::env::temp_dir(), threads, cpu, progress: &|_| () };
     let mut file = Vec::new();
     assert_eq!(
         write_frame(&mut contents, layout, &resources, &mut file).unwrap().frame_bytes(),
