@@ -11,7 +11,7 @@ use super::workspace::Space;
 use crate::text::kernels::copy;
 use crate::text::{PackedSlice, Symbol, mask};
 
-/// A text in pieces takes some space for each place within the longest rule.
+/// More would cost pieces too much: one that is all run needs a table entry for each symbol of the longest rule.
 const MOST_TURNS: u32 = 8;
 
 /// `None` unless at least two such turns are certain.
@@ -24,8 +24,10 @@ pub fn play(view: &TextView, new: &mut NewRules, mut space: Space, hot: HotBigra
     let most_runs = hot.most_runs;
     // A new bigram lies at most once in each run, or takes the place of an old one. Only the doubled one may be better.
     let rival = table.get(1).unwrap_or(&hot.threshold).count().max(most_runs);
+    // A turn is certain if its bigram beats those even when each run loses a pair. The last few are not worth it.
     let is_certain = |turn: u32| (best.count() >> turn).saturating_sub(most_runs) > rival.max(3);
 
+    // A chunk must hold a few of the longest rule.
     let most_turns = MOST_TURNS.min(view.streamer.chunk_len.usual.ilog2() - 2);
     let room = (new.most_rules - new.rules.len()).min((new.most_symbols - new.rules.symbols().len()) / 2);
     let turns =
@@ -84,7 +86,7 @@ impl Doubled {
         });
         Rewrite {
             replaced: vec![Bigram::new(self.letter, self.letter)],
-            run_block: 1 << self.turns,
+            run_unit: 1 << self.turns,
             ..rewrite
         }
     }

@@ -29,11 +29,11 @@ use state::State;
 use strategy::Played;
 
 /// Where a stream's text goes if its grammar cannot be finished in the memory or the symbols that there are.
-pub type Rescue<'a> = Option<&'a mut (dyn Write + Send)>;
+pub type RescueSink<'a> = Option<&'a mut (dyn Write + Send)>;
 
 pub fn build(
     input: Input,
-    rescue: Rescue,
+    rescue: RescueSink,
     recipe: &Recipe,
     resources: &Resources,
     observer: &dyn Observer,
@@ -109,9 +109,9 @@ fn play_turns(state: &mut State, mut hot: HotBigrams, forecast: &mut Forecast) -
         return Ok(played);
     }
     if variant == Variant::MaximalRepeats {
-        let cannot_grow = state.flatten_unless_run(&mut hot)?;
+        let is_plain = state.flatten_for_growing(&mut hot)?;
         let (view, rules, mut space) = state.lend();
-        if !cannot_grow {
+        if is_plain {
             return anchors::play(&view, rules, space, hot)?.or_else(|best| anchors::play_one(state, best));
         }
         hot.keep(&mut space, 1);

@@ -1,7 +1,8 @@
 //! What a strategy is lent for a round, and what it gives back.
 //!
 //! No strategy changes the text or takes memory. It reads a [`TextView`] and works in a [`Space`]. One that
-//! plays turns also adds to [`NewRules`], and describes the new text by a [`Rewrite`].
+//! plays turns also adds to [`NewRules`], and describes the new text by a [`Rewrite`]. Only
+//! `anchors::play_one` gets the whole state, because its one rule may be longer than the workspace.
 
 use super::rank::{Bigram, Rank};
 use super::streamer::Streamer;
@@ -63,9 +64,9 @@ pub struct Rewrite {
     pub kept_bytes: usize,
     /// Whether the pass needs [`Streamer::with_long_chunks`].
     pub has_long_chunks: bool,
-    /// For a pass that searches the text: the bigrams that it replaces, and the block in which it replaces a run.
+    /// For a pass that searches the text: the bigrams that it replaces, and the unit in which it replaces a run.
     pub replaced: Vec<Bigram>,
-    pub run_block: usize,
+    pub run_unit: usize,
     pub pass: Box<Pass>,
 }
 
@@ -80,7 +81,7 @@ impl Rewrite {
             kept_bytes,
             has_long_chunks: false,
             replaced: Vec::new(),
-            run_block: 2,
+            run_unit: 2,
             pass: Box::new(pass),
         }
     }

@@ -101,7 +101,7 @@ impl Account {
         }
     }
 
-    /// One block of input, while that is taken in.
+    /// One buffer of input, while that is taken in.
     pub fn for_reading(&self) -> usize {
         match self.budget.mode {
             Mode::Minimal { .. } => self.for_copying() / 8,

@@ -33,7 +33,7 @@ const JOINTS: Fraction = Fraction(1, 2);
 /// Of the room, for the buffers of a pass that only copies, which gains nothing beyond the limit.
 const COPYING: Fraction = Fraction(1, 5);
 const MOST_FOR_COPYING: usize = MIB / 2;
-/// Of the room, for one block of input. A dozen are under way, and larger ones would leave the cache.
+/// Of the room, for one buffer of input. A dozen are under way, and larger ones would leave the cache.
 const READING: Fraction = Fraction(1, 80);
 const MOST_FOR_READING: usize = MIB / 16;
 /// Of the room, for a stream that may yet turn out to be noise. If it is not, the engine needs the rest.

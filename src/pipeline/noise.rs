@@ -3,8 +3,8 @@
 //! A grammar of random bytes is 7% larger than they are, so only more redundancy than that is worth the
 //! engine's time. Two counts bound the redundancy: one sees skewed or often repeated bytes, and one rare copies.
 
-/// The verdict is taken after each block of this size, so that it does not depend on how reads are cut.
-pub const BLOCK_BYTES: usize = 256 << 10;
+/// The verdict is taken after each step of this size, so that it does not depend on how reads are cut.
+pub const STEP_BYTES: usize = 256 << 10;
 /// In less, the counts say too little, and the engine is quick.
 pub const LEAST_BYTES: u64 = 1 << 20;
 pub const TABLE_BYTES: usize = BIGRAMS * size_of::<u64>() + SAMPLED;
@@ -32,13 +32,13 @@ impl NoiseTest {
         Self { len: 0, last_four: 0, bigrams, sampled, samples: 0, collisions: 0 }
     }
 
-    /// Takes in the next block, and says whether the input may still be noise.
-    pub fn passes(&mut self, block: &[u8]) -> bool {
-        if self.len == 0 && block.len() < BLOCK_BYTES {
+    /// Takes in the next step, and says whether the input may still be noise.
+    pub fn passes(&mut self, step: &[u8]) -> bool {
+        if self.len == 0 && step.len() < STEP_BYTES {
             return false;
         }
         let (bigrams, mut last_four) = (&mut self.bigrams[..BIGRAMS], self.last_four);
-        for &byte in block {
+        for &byte in step {
             last_four = last_four << 8 | u32::from(byte);
             bigrams[usize::from(last_four as u16)] += 1;
             // A one-to-one hash, which keeps the zeros of padding out of the sample.
@@ -49,7 +49,7 @@ impl NoiseTest {
                 *count = count.saturating_add(1);
             }
         }
-        (self.last_four, self.len) = (last_four, self.len + block.len() as u64);
+        (self.last_four, self.len) = (last_four, self.len + step.len() as u64);
         self.skewed_bytes().max(self.copied_bytes()) <= MOST_SHARE * self.len as f64 + LEEWAY_BYTES
     }
 
@@ -77,7 +77,7 @@ mod tests {
 
     fn is_noise(bytes: &[u8]) -> bool {
         let mut test = NoiseTest::new();
-        bytes.chunks(BLOCK_BYTES).all(|block| test.passes(block))
+        bytes.chunks(STEP_BYTES).all(|step| test.passes(step))
     }
 
     #[test]

@@ -33,7 +33,7 @@ impl Job<'_> {
             }
             Input::Stream(stream) => {
                 let room = policy::for_noise(share.budget.for_original(0).free());
-                let mut spool = tempfile::spooled_tempfile_in(room.max(noise::BLOCK_BYTES), &self.temp_dir);
+                let mut spool = tempfile::spooled_tempfile_in(room.max(noise::STEP_BYTES), &self.temp_dir);
                 let original = read_noise(stream, &mut spool, &share.budget)?;
                 let len = spool.stream_position().and_then(|len| spool.rewind().map(|()| len));
                 let len = len.map_err(WriteError::Storage)? as usize;
@@ -50,8 +50,8 @@ impl Job<'_> {
 
     fn store(&self, noise: &mut dyn Read, original: Original, sink: &mut dyn Write) -> Result<Header, Error> {
         format::write_stored(original, self.recipe.symbol_width, sink, Error::output, |body| {
-            let copied = for_each_block(&mut noise.take(original.bytes), |block| {
-                body.write_all(block).map(|()| true).map_err(Error::output)
+            let copied = for_each_step(&mut noise.take(original.bytes), |step| {
+                body.write_all(step).map(|()| true).map_err(Error::output)
             })?;
             // The frame's last piece is still held back, so no reader can take a torn copy for a whole one.
             if copied == Some(original) { Ok(()) } else { Err(Error::Engine(engine::Error::InputChanged)) }
@@ -65,28 +65,28 @@ fn read_noise(
     copy: &mut dyn Write,
     budget: &Budget,
 ) -> Result<Option<Original>, Error> {
-    let _lease = budget.lease(noise::TABLE_BYTES + 2 * noise::BLOCK_BYTES).map_err(WriteError::from)?;
+    let _lease = budget.lease(noise::TABLE_BYTES + 2 * noise::STEP_BYTES).map_err(WriteError::from)?;
     let mut test = NoiseTest::new();
-    let original = for_each_block(input, |block| {
-        copy.write_all(block).map_err(WriteError::Storage)?;
-        Ok(test.passes(block))
+    let original = for_each_step(input, |step| {
+        copy.write_all(step).map_err(WriteError::Storage)?;
+        Ok(test.passes(step))
     })?;
     Ok(original.filter(|original| (noise::LEAST_BYTES..1 << format::LENGTH_BITS).contains(&original.bytes)))
 }
 
 /// Describes all of `input`, unless `goes_on` stops the reading.
-fn for_each_block(
+fn for_each_step(
     input: &mut dyn Read,
     mut goes_on: impl FnMut(&[u8]) -> Result<bool, Error>,
 ) -> Result<Option<Original>, Error> {
-    let (mut block, mut bytes, mut hash) = (Vec::with_capacity(noise::BLOCK_BYTES), 0, XxHash3_64::new());
-    while input.take(noise::BLOCK_BYTES as u64).read_to_end(&mut block).map_err(Error::input)? > 0 {
-        if !goes_on(&block)? {
+    let (mut step, mut bytes, mut hash) = (Vec::with_capacity(noise::STEP_BYTES), 0, XxHash3_64::new());
+    while input.take(noise::STEP_BYTES as u64).read_to_end(&mut step).map_err(Error::input)? > 0 {
+        if !goes_on(&step)? {
             return Ok(None);
         }
-        hash.write(&block);
-        bytes += block.len() as u64;
-        block.clear();
+        hash.write(&step);
+        bytes += step.len() as u64;
+        step.clear();
     }
     Ok(Some(Original { bytes, checksum: hash.finish() }))
 }

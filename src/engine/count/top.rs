@@ -48,7 +48,7 @@ impl<'a> TopList<'a> {
         self.threshold = self.threshold.max(rank);
     }
 
-    /// Keeps a counted bigram if it is among the best. A full list drops its worst quarter.
+    /// Keeps a counted bigram, which is offered only once, if it is among the best. A full list drops its worst quarter.
     #[inline]
     pub fn offer(&mut self, rank: Rank) {
         if rank <= self.threshold {

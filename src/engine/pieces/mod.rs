@@ -31,8 +31,8 @@ pub use recut::Refusal;
 use release::Releaser;
 pub use split::Untouched;
 
-/// The most symbols that can be held as pieces.
-pub const MOST_HELD: usize = Id::MAX as usize / 2;
+/// The most symbols that distinct pieces can have. Their bytes are at least as many.
+pub const MOST_SYMBOLS: usize = Id::MAX as usize / 2;
 
 /// A piece's number. Weights and places among the held symbols have this type too.
 type Id = u32;
@@ -41,7 +41,7 @@ type Id = u32;
 const LOOKAHEAD: usize = 24;
 
 /// Symbols that are unpacked or copied at a time.
-const BLOCK: usize = 1 << 10;
+const STEP: usize = 1 << 10;
 
 /// A hash whose lowest and highest bits are both well mixed, as a `HashTable` needs.
 #[inline(always)]
@@ -100,7 +100,7 @@ impl Pieces {
     /// Whether a round over the pieces is still much less work than one over the plain text.
     pub fn still_pay(&self) -> bool {
         /// An entry of the spine takes about as long as this many symbols, and so does a piece.
-        const SYMBOLS_PER: (usize, usize) = (1, 12);
+        const SYMBOLS_PER: (usize, usize) = (2, 40);
         let work = self.starts[self.count()] as usize
             + SYMBOLS_PER.0 * self.spine.len()
             + SYMBOLS_PER.1 * self.count();
@@ -121,11 +121,11 @@ impl Pieces {
 
     /// Finds the pieces again after a rewrite.
     pub fn find_starts(&mut self, held: &Text, cpu: Cpu) -> io::Result<()> {
-        let (mut packed, mut buffer) = (vec![0; buffer_bytes(BLOCK, 32)], vec![0; BLOCK + SLACK]);
+        let (mut packed, mut buffer) = (vec![0; buffer_bytes(STEP, 32)], vec![0; STEP + SLACK]);
         self.starts.truncate(1);
-        for start in (0..held.len()).step_by(BLOCK) {
+        for start in (0..held.len()).step_by(STEP) {
             let symbols =
-                cpu.unpack(&held.read(start, BLOCK.min(held.len() - start), &mut packed)?, &mut buffer);
+                cpu.unpack(&held.read(start, STEP.min(held.len() - start), &mut packed)?, &mut buffer);
             for (block, at) in symbols.padded[..symbols.len].chunks(64).zip((start..).step_by(64)) {
                 let is_mark = |marks, (offset, &symbol)| marks | u64::from(symbol == self.end_mark) << offset;
                 let marks = cpu.run(
@@ -154,7 +154,7 @@ impl Pieces {
         let mut releaser = Releaser::new(held.memory_mut(), self.spine.iter().map(|&piece| bytes_of(piece)));
         let mut text = Text::with_capacity(place, self.text_len(), width)?;
         let (mut block, mut buffer) =
-            (Packed::with_capacity(8 * BLOCK, width), vec![0; buffer_bytes(BLOCK, width)]);
+            (Packed::with_capacity(8 * STEP, width), vec![0; buffer_bytes(STEP, width)]);
         let mut write = |block: &mut Packed| {
             let len = block.len();
             block.truncate(0);
@@ -162,9 +162,9 @@ impl Pieces {
         };
         for (step, &piece) in self.spine.iter().enumerate() {
             let range = self.range(piece);
-            for start in range.clone().step_by(BLOCK) {
-                block.extend(held.read(start, BLOCK.min(range.end - start), &mut buffer)?);
-                if block.len() > 6 * BLOCK {
+            for start in range.clone().step_by(STEP) {
+                block.extend(held.read(start, STEP.min(range.end - start), &mut buffer)?);
+                if block.len() > 6 * STEP {
                     write(&mut block)?;
                     releaser.release(held.memory_mut(), step);
                 }

@@ -14,7 +14,7 @@ use hashbrown::HashTable;
 use super::arrange::Arranger;
 use super::joints::Run;
 use super::split::{Split, Splits, Untouched};
-use super::{Id, LOOKAHEAD, MOST_HELD, Pieces, table_hash};
+use super::{Id, LOOKAHEAD, MOST_SYMBOLS, Pieces, table_hash};
 use crate::engine::rank::Bigram;
 use crate::text::Packed;
 use crate::text::kernels::prefetch;
@@ -34,7 +34,7 @@ struct Node {
     head: Id,
 }
 
-/// Its first nodes are the tails.
+/// Its first nodes are the tails. Node 0 is the empty tail, with which the text begins.
 struct Trie {
     nodes: Vec<Node>,
     children: HashTable<Id>,
@@ -78,7 +78,7 @@ impl Trie {
         &mut self,
         spine: &mut [Id],
         Splits { splits, runs, .. }: &Splits,
-        (block, most_nodes): (usize, usize),
+        (unit, most_nodes): (usize, usize),
         mut visit: impl FnMut(&mut [Id], Id),
     ) -> Result<(), Refusal> {
         /// A split, and what adding its head gave last time. That spares most look-ups.
@@ -93,12 +93,13 @@ impl Trie {
         let (mut node, mut run) = (0, Run::default());
         for index in 0..spine.len() {
             spine.get(index + LOOKAHEAD).inspect(|&&ahead| prefetch(&steps, ahead as usize));
-            let mut step = spine[index] as usize;
-            if let Some(&(edges, first)) = runs.get(step) {
-                let before = usize::from(run.pass(edges)) & (block - 1);
-                step = if first == 0 { step } else { first as usize + before };
-            }
-            let step = &mut steps[step];
+            let piece = spine[index] as usize;
+            // The split of a replaced run depends on how far into a unit it begins. Other pieces have only one.
+            let split = match runs.get(piece).map(|&(edges, first)| (run.pass(edges), first)) {
+                Some((run_before, first @ 1..)) => first as usize + (usize::from(run_before) & (unit - 1)),
+                _ => piece,
+            };
+            let step = &mut steps[split];
             if step.parent != node {
                 (step.parent, step.child) = (node, self.child(Node { parent: node, head: step.split.head }));
                 if self.nodes.len() > most_nodes {
@@ -106,6 +107,7 @@ impl Trie {
                 }
             }
             node = step.child;
+            // A tail that is not empty begins the next piece.
             if step.split.tail != 0 {
                 visit(spine, std::mem::replace(&mut node, step.split.tail));
             }
@@ -133,22 +135,22 @@ impl Pieces {
             .filter(|&most| most >= self.count())
             .ok_or(Refusal::TooLarge)?;
         let head_lens = self.head_lens(held, untouched, threads);
-        let block = match untouched {
+        let unit = match untouched {
             Untouched::Cold { most_stretch, .. } => {
                 self.check_stretches(held, &head_lens, most_stretch).map(|()| 1)?
             }
-            Untouched::NotReplaced { block, .. } => block,
+            Untouched::NotReplaced { unit, .. } => unit,
         };
         let mut splits =
             self.split(held, untouched, head_lens, most_splits, threads).ok_or(Refusal::TooLarge)?;
         let (tails, most_nodes) = (splits.tails.ranges.len(), room / 2 / Self::RECUT_BYTES.1);
         let mut trie =
             Trie { nodes: vec![Node::default(); tails], children: HashTable::with_capacity(tails) };
-        let most_held = most_held.min(MOST_HELD);
+        let most_held = most_held.min(MOST_SYMBOLS);
         if tails + self.spine.len() > most_nodes || self.text_len() + self.spine.len() >= most_held {
             // The spine is about to be overwritten, so a trial must show that the worst case does not come.
             let mut is_piece = Vec::new();
-            trie.walk(&mut self.spine, &splits, (block, most_nodes), |_, node| {
+            trie.walk(&mut self.spine, &splits, (unit, most_nodes), |_, node| {
                 is_piece.resize(is_piece.len().max(node as usize + 1), false);
                 is_piece[node as usize] = true;
             })?;
@@ -159,7 +161,7 @@ impl Pieces {
         }
         // The new spine may be one longer, so each entry waits until the next is known.
         let (mut len, mut waiting) = (0, None);
-        trie.walk(&mut self.spine, &splits, (block, usize::MAX), |spine, node| {
+        trie.walk(&mut self.spine, &splits, (unit, usize::MAX), |spine, node| {
             if let Some(earlier) = waiting.replace(node) {
                 spine[len] = earlier;
                 len += 1;

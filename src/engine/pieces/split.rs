@@ -18,8 +18,8 @@ pub enum Untouched<'a> {
     /// The cold ones. More than `most_stretch` symbols without one are refused.
     Cold { hot: HotSet<'a>, most_stretch: usize, cpu: Cpu },
     /// All but the occurrences of `bigrams`, which cannot overlap each other. A run whose bigram is among
-    /// them is replaced in blocks of `block` symbols, from its start.
-    NotReplaced { bigrams: &'a [Bigram], block: usize },
+    /// them is replaced in units of `unit` symbols, from its start.
+    NotReplaced { bigrams: &'a [Bigram], unit: usize },
 }
 
 impl Untouched<'_> {
@@ -43,10 +43,10 @@ impl Untouched<'_> {
         }
     }
 
-    /// The size of the blocks, if this piece is all one run that is replaced. Its head then depends on the text before.
-    pub(super) fn block_of(self, piece: Edges) -> Option<usize> {
-        let Self::NotReplaced { bigrams, block } = self else { return None };
-        (piece.is_one_run && bigrams.contains(&Bigram::new(piece.first, piece.first))).then_some(block)
+    /// The size of the units, if this piece is all one run that is replaced. Its head then depends on the text before.
+    pub(super) fn unit_of(self, piece: Edges) -> Option<usize> {
+        let Self::NotReplaced { bigrams, unit } = self else { return None };
+        (piece.is_one_run && bigrams.contains(&Bigram::new(piece.first, piece.first))).then_some(unit)
     }
 }
 
@@ -98,7 +98,7 @@ pub struct Split {
 }
 
 pub struct Splits {
-    /// One for each piece. Then, for each that is one replaced run, one for each place within a block.
+    /// One for each piece. Then, for each that is one replaced run, one for each place within a unit.
     pub splits: Vec<Split>,
     /// Where runs are replaced: the edges of each piece, and where its further splits begin, or else 0.
     pub runs: Vec<(Edges, Id)>,
@@ -132,9 +132,9 @@ impl Pieces {
             runs.extend(self.edges(held).map(|edges| (edges, 0)));
         }
         for (piece, (edges, first)) in (0..).zip(&mut runs) {
-            let Some(block) = untouched.block_of(*edges) else { continue };
-            *first = Some(self.count() + run_heads.len()).filter(|first| first + block <= most)? as Id;
-            run_heads.extend((0..block).map(|before| (piece, (block - before) as Id)));
+            let Some(unit) = untouched.unit_of(*edges) else { continue };
+            *first = Some(self.count() + run_heads.len()).filter(|first| first + unit <= most)? as Id;
+            run_heads.extend((0..unit).map(|before| (piece, (unit - before) as Id)));
         }
         let intern = |are_heads: bool| {
             let mut fragments = Fragments::new(self.count());

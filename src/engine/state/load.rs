@@ -9,9 +9,9 @@ use twox_hash::XxHash3_64;
 use super::State;
 use super::numbering::distinct_bytes;
 use super::packer::Packer;
-use crate::engine::pieces::{Deduplicator, MOST_HELD, Probe};
+use crate::engine::pieces::{Deduplicator, MOST_SYMBOLS, Probe};
 use crate::engine::rank::COUNT_BITS;
-use crate::engine::{Error, Event, Observer, Recipe, Rescue, Resources};
+use crate::engine::{Error, Event, Observer, Recipe, RescueSink, Resources};
 use crate::grammar::SymbolWidth;
 use crate::memory::policy;
 use crate::parallel;
@@ -26,8 +26,8 @@ pub enum Input<'a> {
 /// A text with no more letters than this is packed from the start, as DNA is. It then stays narrow for longer.
 const FEW_LETTERS: usize = 16;
 
-/// The size of a probe's table, in blocks of input.
-const PROBE_BLOCKS: usize = 4;
+/// The size of a probe's table, in buffers of input.
+const PROBE_BUFFERS: usize = 4;
 
 /// Whether a file has many letters and few copies, so that taking it in would save no memory.
 pub fn is_best_left_in_file(
@@ -44,7 +44,7 @@ pub fn is_best_left_in_file(
         return Ok(false);
     }
     let (mut buffer, mut bytes) = (vec![0; policy::for_reading(resources.budget.free())], source.bytes());
-    let mut probe = Probe::new(resources.pieces, resources.cpu, PROBE_BLOCKS * buffer.len(), 0);
+    let mut probe = Probe::new(resources.pieces, resources.cpu, PROBE_BUFFERS * buffer.len(), 0);
     for start in (0..source.len()).step_by(buffer.len()) {
         let end = source.len().min(start + buffer.len());
         let block = &mut buffer[..end - start];
@@ -60,7 +60,7 @@ pub fn is_best_left_in_file(
 impl<'a> State<'a> {
     pub fn load(
         input: Input,
-        rescue: Rescue<'a>,
+        rescue: RescueSink<'a>,
         recipe: &'a Recipe,
         resources: &'a Resources,
         observer: &'a dyn Observer,
@@ -86,7 +86,7 @@ impl<'a> State<'a> {
     /// A probe for a text of which `seen` bytes have passed. The paper's model has no pieces.
     fn probe(&self, seen: u64) -> Option<Probe> {
         let Resources { pieces, cpu, .. } = *self.resources;
-        (!self.account.is_minimal()).then(|| Probe::new(pieces, cpu, PROBE_BLOCKS * self.read_bytes(), seen))
+        (!self.account.is_minimal()).then(|| Probe::new(pieces, cpu, PROBE_BUFFERS * self.read_bytes(), seen))
     }
 
     fn deduplicator(&self) -> Form {
@@ -146,7 +146,7 @@ impl Loader {
             (state.read_bytes(), state.recipe.symbol_width.bytes(), state.observer);
         let in_parallel = state.resources.threads > 1 && !state.account.is_minimal();
         let buffers = block * if in_parallel { parallel::PIPELINE_BATCHES } else { 1 }
-            + if state.account.is_minimal() { 0 } else { PROBE_BLOCKS * block };
+            + if state.account.is_minimal() { 0 } else { PROBE_BUFFERS * block };
         let (mut hash, mut total, mut read) = (XxHash3_64::new(), 0, Ok(0));
         state.beside(buffers, |state| {
             parallel::pipeline(
@@ -209,6 +209,7 @@ impl Loader {
                     probe.look(bytes);
                 }
                 let packed = f64::from(state.text.width()) / (8 * state.recipe.symbol_width.bytes()) as f64;
+                // A text of one or two letters packs to almost nothing, but takes as long as one of four.
                 // The two forms are both held for a while, so a large text must first go to disk.
                 if probe.finds_copies(packed.max(0.25)) && state.account.fits_pieces(state.text.heap_bytes())
                 {
@@ -222,7 +223,7 @@ impl Loader {
                 let held = pieces.heap_bytes();
                 let most_held = state.resources.pieces.most_work.max(1.0) * self.taken as f64 + LEEWAY;
                 state.account.record_peak(held + self.packer.heap_bytes());
-                if !state.account.fits_pieces(held) || held > MOST_HELD {
+                if !state.account.fits_pieces(held) || held > MOST_SYMBOLS {
                     self.change_to(Form::Plain(None), state)
                 } else if self.taken > self.chosen_at && held as f64 > most_held {
                     self.change_to(Form::Plain(state.probe(self.taken)), state)

@@ -11,7 +11,7 @@ use super::pieces::Pieces;
 use super::strategy::{NewRules, Rewrite, TextView};
 use super::streamer::Streamer;
 use super::workspace::{Space, Workspace};
-use super::{Error, Observer, Recipe, Rescue, Resources, Variant};
+use super::{Error, Observer, Recipe, RescueSink, Resources, Variant};
 use crate::grammar::{MAX_SYMBOLS, Rules};
 use crate::memory::{Account, Held};
 use crate::text::{Place, Rewriter, Symbol, Text, packed_bytes, width_for};
@@ -28,7 +28,7 @@ pub struct State<'a> {
     recipe: &'a Recipe,
     resources: &'a Resources,
     observer: &'a dyn Observer,
-    rescue: Rescue<'a>,
+    rescue: RescueSink<'a>,
     account: Account,
     workspace: Workspace,
     streamer: Streamer<'a>,
@@ -152,7 +152,8 @@ impl<'a> State<'a> {
     }
 
     /// Shares the free space between the round's tables and the rules that it will make.
-    pub fn begin_round(&mut self, top_frequency: u64) -> Result<(), Error> {
+    /// No bigram is more frequent than `ceiling`.
+    pub fn begin_round(&mut self, ceiling: u64) -> Result<(), Error> {
         if self.symbols() >= MAX_SYMBOLS || self.new.rules.symbols().len() >= MAX_SYMBOLS {
             return Err(Error::TooLarge);
         }
@@ -160,7 +161,7 @@ impl<'a> State<'a> {
             return Err(self.over_cap());
         }
         self.account.round_peak = 0;
-        self.prepare_count(top_frequency)?;
+        self.prepare_count(ceiling)?;
         let mut most_symbols = MAX_SYMBOLS;
         if self.account.is_minimal() {
             // Widening in the middle of a round would need room that the tables have taken.
@@ -171,7 +172,7 @@ impl<'a> State<'a> {
             }
             most_symbols = most_symbols.min(1 << width);
         }
-        let table_bytes_per_rule = TABLE_BYTES_PER_RULE[usize::from(top_frequency > 2)];
+        let table_bytes_per_rule = TABLE_BYTES_PER_RULE[usize::from(ceiling > 2)];
         let rules = (self.account.for_tables(self.held()) / table_bytes_per_rule)
             .min(self.text.len().min(self.text_len() / 2))
             .min(self.recipe.max_rules - self.new.rules.len())

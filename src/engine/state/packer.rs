@@ -91,6 +91,7 @@ impl Packer {
                     .copy_from_slice(&values[symbol as usize].to_le_bytes());
             }
             take(state, &self.bytes[..symbols.len * symbol_bytes])?;
+            // Only now and then, since each call goes over all that has been read.
             if let Some(read) =
                 text.memory_mut().get_mut(..packed_bytes(start, width)).filter(|_| start % (64 * block) == 0)
             {

@@ -32,7 +32,7 @@ impl State<'_> {
     }
 
     /// Adds the bigrams at the joints for the count, or else gives the pieces up.
-    pub(super) fn prepare_count(&mut self, top_frequency: u64) -> Result<(), Error> {
+    pub(super) fn prepare_count(&mut self, ceiling: u64) -> Result<(), Error> {
         let Some(pieces) = &self.pieces else { return Ok(()) };
         self.workspace.truncate(0);
         let held = Held {
@@ -40,7 +40,7 @@ impl State<'_> {
             ..self.held()
         };
         // The sweep at frequency two works on positions in the text.
-        if top_frequency <= 2 || !pieces.still_pay() || !self.account.fits_text(held) {
+        if ceiling <= 2 || !pieces.still_pay() || !self.account.fits_text(held) {
             return self.flatten();
         }
         let (symbols, room) = (self.take_held()?, self.account.for_joints(held.total()));
@@ -56,6 +56,7 @@ impl State<'_> {
         if self.pieces.is_none() {
             return Ok(true);
         }
+        // A stretch also takes in the ends of the pieces beside it, so a quarter of a chunk is kept for those.
         let (wanted, most_stretch) = (
             forecast.hot_occurrences(self.text_len()),
             self.streamer.with_long_chunks(self.workspace.bytes()).chunk_len.most / 4 * 3,
@@ -91,25 +92,24 @@ impl State<'_> {
     pub fn move_joints_off(&mut self, played: &Played) -> Result<(), Error> {
         let Some(rewrite) = played.rewrite.as_ref().filter(|_| self.pieces.is_some()) else { return Ok(()) };
         self.workspace.truncate(0);
-        self.recut(Untouched::NotReplaced { bigrams: &rewrite.replaced, block: rewrite.run_block })?;
+        self.recut(Untouched::NotReplaced { bigrams: &rewrite.replaced, unit: rewrite.run_unit })?;
         self.refit_workspace()
     }
 
-    /// Gives up the pieces for the sake of a maximal repeat, which must be grown in the plain text.
-    /// Says if there is no need, because the best bigram lies twice in a row and so cannot grow.
-    pub fn flatten_unless_run(&mut self, hot: &mut HotBigrams) -> Result<bool, Error> {
+    /// Gives up the pieces, because a maximal repeat must be grown in the plain text, and says whether it is plain.
+    /// They stay if the best bigram lies twice in a row, since that cannot grow.
+    pub fn flatten_for_growing(&mut self, hot: &mut HotBigrams) -> Result<bool, Error> {
         if self.pieces.is_none() {
-            return Ok(false);
+            return Ok(true);
         }
-        let mut is_run = false;
         self.with_table_aside(hot, |state, table, _| {
             let (best, held) = (table[0].bigram(), state.take_held()?);
             let Some(pieces) = &state.pieces else { return Ok(()) };
-            is_run = best.is_run() && pieces.begin_with_run(&held, best.newer(), 4);
+            let is_run = best.is_run() && pieces.begin_with_run(&held, best.newer(), 4);
             state.text = pieces.weigh(held);
             if is_run { Ok(()) } else { state.flatten() }
         })?;
-        Ok(is_run)
+        Ok(self.pieces.is_none())
     }
 
     /// Frees the workspace for `work`, which gets the table and its threshold, and puts the table back.

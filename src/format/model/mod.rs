@@ -61,7 +61,7 @@ struct Match {
     flipped: u32,
 }
 
-/// All that the encoder and the decoder keep in jump, but for the prefix model.
+/// All that the encoder and the decoder keep in step, but for the prefix model.
 struct Model {
     state: State,
     distributions: Box<Distributions>,
