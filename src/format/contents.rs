@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::ops::Range;
 
-use super::header::{Header, Layout, Original, PIECE_BYTES};
+use super::header::{Header, Layout, Original, PAGE_BYTES};
 use super::seekable::{self, Directory};
 use super::{Error, model};
 use crate::filter::{Checkpoint, Formatting, RESTORER_BYTES, Restorer};
@@ -38,11 +38,11 @@ pub struct Needs {
 }
 
 impl Needs {
-    /// `start` is the first piece of the body.
+    /// `start` is the first page of the body.
     pub fn of(header: &Header, start: &[u8]) -> Result<Self, Error> {
         let body_bytes = header.body_bytes as usize;
         let (symbols, size, loading) = match header.layout {
-            Layout::Stored => (PIECE_BYTES.min(body_bytes), body_bytes, 0),
+            Layout::Stored => (PAGE_BYTES.min(body_bytes), body_bytes, 0),
             Layout::Compact => {
                 let (preamble, bytes) = model::survey(start, body_bytes)?;
                 (preamble.symbols(), preamble.tokens() + preamble.terminals, bytes)
@@ -53,7 +53,7 @@ impl Needs {
                 (directory.symbols() as usize, size as usize, seekable::loader_bytes(&directory, body_bytes))
             }
         };
-        Ok(Self { bytes: loading + symbols * MOST_BYTES_PER_SYMBOL + 4 * PIECE_BYTES + RESTORER_BYTES, size })
+        Ok(Self { bytes: loading + symbols * MOST_BYTES_PER_SYMBOL + 4 * PAGE_BYTES + RESTORER_BYTES, size })
     }
 }
 
@@ -129,7 +129,7 @@ impl Contents {
     /// What these contents take while they are expanded, beside the window.
     pub(super) fn expanding_bytes(&self) -> usize {
         let restoring = if self.formatting.is_some() { RESTORER_BYTES } else { 0 };
-        self.heap_bytes() + Expander::heap_bytes(&self.grammar) + restoring + PIECE_BYTES
+        self.heap_bytes() + Expander::heap_bytes(&self.grammar) + restoring + PAGE_BYTES
     }
 
     /// An expander that leaves `extra_bytes` of the budget, and how much it leaves beyond them.

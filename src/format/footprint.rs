@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::header::{Layout, PIECE_BYTES};
+use super::header::{Layout, PAGE_BYTES};
 use super::model::{self, Plan, Preamble, Tokens};
 use super::{Contents, seekable};
 use crate::filter::RESTORER_BYTES;
@@ -10,7 +10,7 @@ use crate::grammar::{Expander, Grammar};
 use crate::memory::{Budget, Shortfall};
 use crate::text::{packed_bytes, width_for};
 
-pub(super) const BUFFER_BYTES: usize = 4 * PIECE_BYTES;
+pub(super) const BUFFER_BYTES: usize = 4 * PAGE_BYTES;
 
 /// Enough memory to hold and write any grammar within these bounds.
 pub fn most_encoder_bytes(symbols: usize, size: usize) -> usize {

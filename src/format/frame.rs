@@ -4,8 +4,8 @@ use std::io::Write;
 use std::ops::Range;
 
 use super::contents::{Contents, Needs};
-use super::header::{CRC_BYTES, Checksummed, Header, Layout, PIECE_BYTES};
-use super::pieces::Pieces;
+use super::header::{CRC_BYTES, Checksummed, Header, Layout, PAGE_BYTES};
+use super::pages::Pages;
 use super::seekable::Walker;
 use super::{Error, Reader};
 use crate::grammar::{Expander, Grammar, Shape};
@@ -75,13 +75,13 @@ impl<'s> Frame<'_, 's> {
         match (header.layout, self.reader.storage) {
             (Layout::Stored, _) => return self.write_body(part, sink),
             (Layout::Seekable, Some(storage)) => {
-                let mut pieces = Pieces::new(storage, header, self.reader.offset);
+                let mut pages = Pages::new(storage, header, self.reader.offset);
                 // A loaded frame that is filtered is restored from its start.
                 let before = if header.is_filtered { part.start } else { 0 };
                 let is_short = part.end - part.start
                     <= header.body_bytes / BODY_BYTES_PER_WALKED_BYTE + before / EXPANDED_PER_WALKED_BYTE;
-                if is_short || Needs::of(&header, pieces.piece(0)?)?.bytes > budget.free() {
-                    Walker::new(pieces, budget)?.write(part, sink)?;
+                if is_short || Needs::of(&header, pages.page(0)?)?.bytes > budget.free() {
+                    Walker::new(pages, budget)?.write(part, sink)?;
                     return self.skip();
                 }
             }
@@ -90,8 +90,8 @@ impl<'s> Frame<'_, 's> {
         self.load()?.write_part(part, &budget, sink)
     }
 
-    /// Hands over the text as grammars, each with the shape that it was made in. A stored frame comes piece by
-    /// piece, and a filtered one gives the text that the filter left. `visit` needs `extra_bytes` of memory.
+    /// Hands over the text as grammars, each with the shape that it was made in. A stored frame comes page by
+    /// page, and a filtered one gives the text that the filter left. `visit` needs `extra_bytes` of memory.
     pub fn with_grammars(
         mut self,
         extra_bytes: impl Fn(&Grammar) -> usize,
@@ -105,17 +105,17 @@ impl<'s> Frame<'_, 's> {
         if header.layout != Layout::Stored {
             return visit(self.load()?);
         }
-        self.for_each_piece(0..header.body_bytes, |start, piece| {
+        self.for_each_page(0..header.body_bytes, |start, page| {
             progress(start as f64 / header.body_bytes as f64);
-            let original = super::Original { bytes: piece.len() as u64, ..header.original };
-            visit(Contents::unfiltered(Grammar::literal(piece, header.symbol_width), original))
+            let original = super::Original { bytes: page.len() as u64, ..header.original };
+            visit(Contents::unfiltered(Grammar::literal(page, header.symbol_width), original))
         })
     }
 
     /// Skims the frame for the memory that it needs.
     pub(super) fn needs(mut self) -> Result<Needs, Error> {
         let mut start = Vec::new();
-        self.write_body(0..self.header.body_bytes.min(self.header.piece_bytes() as u64), &mut start)?;
+        self.write_body(0..self.header.body_bytes.min(self.header.page_bytes() as u64), &mut start)?;
         Needs::of(&self.header, &start)
     }
 
@@ -127,15 +127,15 @@ impl<'s> Frame<'_, 's> {
         Contents::decode(&self.header, body, &self.budget(), resources, &|share| progress(loading * share))
     }
 
-    /// After an error, `body` has the pieces before it, if they fit the memory.
+    /// After an error, `body` has the pages before it, if they fit the memory.
     pub(super) fn read_body(&mut self, body: &mut Vec<u8>) -> Result<(), Error> {
         let (header, budget) = (self.header, self.budget());
         let body_bytes = header.body_bytes as usize;
         let fits = budget.require(2 * body_bytes).is_ok() && body.try_reserve_exact(body_bytes).is_ok();
         // Read even when it is too large, because damage is the likelier cause and the better message.
-        self.for_each_piece(0..header.body_bytes, |start, piece| {
+        self.for_each_page(0..header.body_bytes, |start, page| {
             if fits || start == 0 {
-                body.extend_from_slice(piece);
+                body.extend_from_slice(page);
             }
             Ok(())
         })?;
@@ -147,33 +147,33 @@ impl<'s> Frame<'_, 's> {
     }
 
     pub(super) fn write_body(&mut self, part: Range<u64>, sink: &mut dyn Write) -> Result<(), Error> {
-        self.for_each_piece(part.clone(), |start, piece| {
-            let within = |position: u64| position.saturating_sub(start).min(piece.len() as u64) as usize;
-            sink.write_all(&piece[within(part.start)..within(part.end)]).map_err(Error::Write)
+        self.for_each_page(part.clone(), |start, page| {
+            let within = |position: u64| position.saturating_sub(start).min(page.len() as u64) as usize;
+            sink.write_all(&page[within(part.start)..within(part.end)]).map_err(Error::Write)
         })
     }
 
-    /// Checks and visits the pieces that hold `part` of the body, and skips the others.
-    fn for_each_piece(
+    /// Checks and visits the pages that hold `part` of the body, and skips the others.
+    fn for_each_page(
         &mut self,
         part: Range<u64>,
         mut visit: impl FnMut(u64, &[u8]) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let (reader, header) = (&mut *self.reader, &self.header);
-        let (piece_bytes, end) = (header.piece_bytes() as u64, reader.offset + header.sealed_body_bytes());
-        let stride = piece_bytes + CRC_BYTES as u64;
+        let (page_bytes, end) = (header.page_bytes() as u64, reader.offset + header.sealed_body_bytes());
+        let stride = page_bytes + CRC_BYTES as u64;
         let (mut index, last, mut batch) =
-            (part.start / piece_bytes, part.end.div_ceil(piece_bytes), Vec::new());
+            (part.start / page_bytes, part.end.div_ceil(page_bytes), Vec::new());
         reader.skip(index * stride)?;
         while index < last {
-            // Small pieces are read several at a time.
-            let count = (last - index).min(PIECE_BYTES as u64 / piece_bytes);
+            // Small pages are read several at a time.
+            let count = (last - index).min(PAGE_BYTES as u64 / page_bytes);
             let (from, wanted) = (reader.offset, (count * stride).min(end - reader.offset) as usize);
             let read = reader.read(wanted, &mut batch)?;
             for start in (0..wanted).step_by(stride as usize) {
                 let sealed = batch.get(start..wanted.min(start + stride as usize));
                 let sealed = sealed.ok_or(Error::Truncated { at: from + read as u64 })?;
-                visit(index * piece_bytes, header.unseal(index, sealed, from + start as u64)?)?;
+                visit(index * page_bytes, header.unseal(index, sealed, from + start as u64)?)?;
                 index += 1;
             }
         }

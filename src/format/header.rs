@@ -13,10 +13,10 @@ pub const MAGIC: [u8; 4] = *b"\x89RP\n";
 pub const VERSION: u8 = 2;
 pub const HEADER_BYTES: usize = 35;
 pub const CRC_BYTES: usize = 4;
-/// The body is cut into pieces of this size, each followed by its checksum.
-pub const PIECE_BYTES: usize = 64 << 10;
-/// Smaller pieces suit a seekable body, of which a few bytes are read in many places.
-const SEEKABLE_PIECE_BYTES: usize = 4 << 10;
+/// The body is cut into pages of this size, each followed by its checksum.
+pub const PAGE_BYTES: usize = 64 << 10;
+/// Smaller pages suit a seekable body, of which a few bytes are read in many places.
+const SEEKABLE_PAGE_BYTES: usize = 4 << 10;
 /// In the header's kind, above the layout.
 const FILTERED: u8 = 4;
 /// Bits in the length of a frame's original.
@@ -148,8 +148,8 @@ impl Header {
         Ok(header)
     }
 
-    pub fn piece_bytes(&self) -> usize {
-        if self.layout == Layout::Seekable { SEEKABLE_PIECE_BYTES } else { PIECE_BYTES }
+    pub fn page_bytes(&self) -> usize {
+        if self.layout == Layout::Seekable { SEEKABLE_PAGE_BYTES } else { PAGE_BYTES }
     }
 
     /// The filter only ever takes bytes out.
@@ -163,23 +163,23 @@ impl Header {
 
     /// The size of the body with its checksums.
     pub fn sealed_body_bytes(&self) -> u64 {
-        self.body_bytes + self.body_bytes.div_ceil(self.piece_bytes() as u64) * CRC_BYTES as u64
+        self.body_bytes + self.body_bytes.div_ceil(self.page_bytes() as u64) * CRC_BYTES as u64
     }
 
-    /// It depends on the frame and the index, so that a piece in the wrong place is found out.
-    pub fn piece_crc(&self, index: u64, piece: &[u8]) -> [u8; CRC_BYTES] {
+    /// It depends on the frame and the index, so that a page in the wrong place is found out.
+    pub fn page_crc(&self, index: u64, page: &[u8]) -> [u8; CRC_BYTES] {
         let mut crc = crc32fast::Hasher::new();
         crc.update(&self.original.checksum.to_le_bytes());
         crc.update(&index.to_le_bytes());
-        crc.update(piece);
+        crc.update(page);
         crc.finalize().to_le_bytes()
     }
 
-    /// Checks a piece with its checksum, which was read at `offset` of a file, and returns it without.
+    /// Checks a page with its checksum, which was read at `offset` of a file, and returns it without.
     pub(super) fn unseal<'p>(&self, index: u64, sealed: &'p [u8], offset: u64) -> Result<&'p [u8], Error> {
-        let (piece, crc) = sealed.split_at(sealed.len() - CRC_BYTES);
-        if self.piece_crc(index, piece) == crc {
-            Ok(piece)
+        let (page, crc) = sealed.split_at(sealed.len() - CRC_BYTES);
+        if self.page_crc(index, page) == crc {
+            Ok(page)
         } else {
             Err(Error::Damaged { from: offset, to: offset + sealed.len() as u64 - 1 })
         }

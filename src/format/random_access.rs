@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::frame::EXPANDED_PER_WALKED_BYTE;
 use super::header::{Header, Layout};
-use super::pieces::{Pieces, Span, Storage, into_storage};
+use super::pages::{Pages, Span, Storage, into_storage};
 use super::seekable::Walker;
 use super::{Error, Frame, Reader};
 use crate::memory::{Budget, Lease};
@@ -94,7 +94,7 @@ impl<'f> RandomAccess<'f> {
             return Ok(None);
         };
         let index =
-            Walker::new(Pieces::new(self.storage, header, start), self.budget.clone())?.record_index()?;
+            Walker::new(Pages::new(self.storage, header, start), self.budget.clone())?.record_index()?;
         Ok((!index.is_empty()).then_some(index))
     }
 

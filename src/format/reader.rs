@@ -4,8 +4,8 @@ use std::io::{self, Read};
 use std::path::PathBuf;
 
 use super::contents::Needs;
-use super::header::{HEADER_BYTES, Header, PIECE_BYTES};
-use super::pieces::{Span, Storage};
+use super::header::{HEADER_BYTES, Header, PAGE_BYTES};
+use super::pages::{Span, Storage};
 use super::{Error, Frame};
 use crate::grammar::Grammar;
 use crate::memory::{Budget, Shortfall};
@@ -95,7 +95,7 @@ impl<'s> Reader<'s> {
                 return Ok(());
             }
             // One read, which does not wait for more of a live stream than has come.
-            self.ahead.resize(PIECE_BYTES, 0);
+            self.ahead.resize(PAGE_BYTES, 0);
             let read = self.source.read(&mut self.ahead);
             self.ahead.truncate(*read.as_ref().unwrap_or(&0));
             match read {

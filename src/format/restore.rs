@@ -5,7 +5,7 @@ use std::sync::Mutex;
 
 use super::contents::Contents;
 use super::header::{Checksummed, Header, Layout};
-use super::pieces::{Span, Storage};
+use super::pages::{Span, Storage};
 use super::{Error, Frame, Reader};
 use crate::memory::Budget;
 use crate::ordered;

@@ -5,8 +5,8 @@ use std::io::{self, Write};
 use memchr::memmem;
 
 use super::contents::Contents;
-use super::header::{Checksummed, HEADER_BYTES, Header, Layout, MAGIC, PIECE_BYTES};
-use super::pieces::{Pieces, Span, Storage, into_storage};
+use super::header::{Checksummed, HEADER_BYTES, Header, Layout, MAGIC, PAGE_BYTES};
+use super::pages::{Pages, Span, Storage, into_storage};
 use super::seekable::Walker;
 use super::{Error, Frame, Reader};
 
@@ -32,7 +32,7 @@ impl Reader<'_> {
         }
         // Finding the frame after a damaged one may mean going back.
         let (mut copy, mut bytes) = (tempfile::spooled_tempfile_in(HELD_BYTES, &self.temp_dir), Vec::new());
-        while self.read(PIECE_BYTES, &mut bytes)? > 0 {
+        while self.read(PAGE_BYTES, &mut bytes)? > 0 {
             copy.write_all(&bytes).map_err(Error::Storage)?;
         }
         self.salvage_from(&*into_storage(copy), sink, lost)
@@ -91,12 +91,12 @@ impl Reader<'_> {
         Ok(written)
     }
 
-    /// Writes as much of a damaged frame's original as depends only on sound pieces.
+    /// Writes as much of a damaged frame's original as depends only on sound pages.
     fn write_start(&self, mut body: Span, header: Header, sink: &mut dyn Write) -> Result<(), Error> {
         let budget = self.budget.for_original(header.original.bytes);
         let mut attempt = || match header.layout {
             Layout::Stored => Ok(()),
-            Layout::Seekable => Walker::new(Pieces::new(body.0, header, body.1.start), budget.clone())?
+            Layout::Seekable => Walker::new(Pages::new(body.0, header, body.1.start), budget.clone())?
                 .write(0..header.original.bytes, sink),
             Layout::Compact => {
                 let (mut reader, mut sound) =
@@ -122,8 +122,8 @@ fn is_header_at(storage: &dyn Storage, offset: u64) -> bool {
 
 /// The first sound header from this offset on.
 fn find_header(storage: &dyn Storage, from: u64, size: u64) -> io::Result<Option<u64>> {
-    for start in (from..size).step_by(PIECE_BYTES) {
-        let mut bytes = vec![0; (size - start).min((PIECE_BYTES + MAGIC.len()) as u64) as usize];
+    for start in (from..size).step_by(PAGE_BYTES) {
+        let mut bytes = vec![0; (size - start).min((PAGE_BYTES + MAGIC.len()) as u64) as usize];
         storage.read_exact_at(&mut bytes, start)?;
         let mut candidates = memmem::find_iter(&bytes, &MAGIC).map(|at| start + at as u64);
         if let Some(offset) = candidates.find(|&offset| is_header_at(storage, offset)) {

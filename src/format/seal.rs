@@ -1,4 +1,4 @@
-//! Writing a frame's header, and its body in pieces with their checksums.
+//! Writing a frame's header, and its body in pages with their checksums.
 
 use std::io::{self, Write};
 
@@ -13,24 +13,24 @@ pub fn seal<E>(
 ) -> Result<Header, E> {
     sink.write_all(&header.to_bytes()).map_err(&failed)?;
     let mut sealer =
-        Sealer { header, sink, index: 0, piece: Vec::with_capacity(header.piece_bytes() + CRC_BYTES) };
+        Sealer { header, sink, index: 0, page: Vec::with_capacity(header.page_bytes() + CRC_BYTES) };
     fill(&mut sealer)?;
-    sealer.end_piece().map(|()| header).map_err(failed)
+    sealer.end_page().map(|()| header).map_err(failed)
 }
 
 struct Sealer<'a> {
     header: Header,
     sink: &'a mut dyn Write,
     index: u64,
-    piece: Vec<u8>,
+    page: Vec<u8>,
 }
 
 impl Sealer<'_> {
-    fn end_piece(&mut self) -> io::Result<()> {
-        if !self.piece.is_empty() {
-            self.piece.extend(self.header.piece_crc(self.index, &self.piece));
-            self.sink.write_all(&self.piece)?;
-            self.piece.clear();
+    fn end_page(&mut self) -> io::Result<()> {
+        if !self.page.is_empty() {
+            self.page.extend(self.header.page_crc(self.index, &self.page));
+            self.sink.write_all(&self.page)?;
+            self.page.clear();
             self.index += 1;
         }
         Ok(())
@@ -39,12 +39,12 @@ impl Sealer<'_> {
 
 impl Write for Sealer<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        // A full piece waits for the next byte, so that a body whose filling fails at its end is never whole.
-        if self.piece.len() == self.header.piece_bytes() {
-            self.end_piece()?;
+        // A full page waits for the next byte, so that a body whose filling fails at its end is never whole.
+        if self.page.len() == self.header.page_bytes() {
+            self.end_page()?;
         }
-        let taken = bytes.len().min(self.header.piece_bytes() - self.piece.len());
-        self.piece.extend_from_slice(&bytes[..taken]);
+        let taken = bytes.len().min(self.header.page_bytes() - self.page.len());
+        self.page.extend_from_slice(&bytes[..taken]);
         Ok(taken)
     }
 

@@ -4,7 +4,7 @@ use std::io::{self, Seek, Write};
 use std::path::Path;
 
 use super::footprint::{BUFFER_BYTES, Compact, estimated_bytes, plan_within, seekable_bytes};
-use super::header::{Header, LENGTH_BITS, Layout, Original, PIECE_BYTES};
+use super::header::{Header, LENGTH_BITS, Layout, Original, PAGE_BYTES};
 use super::model::{self, Limits, Plan, Stop, Tokens};
 use super::seal::seal;
 use super::{Contents, Error, seekable};
@@ -103,7 +103,7 @@ fn write_compact(
         Ok(body_bytes) => {
             body.rewind().map_err(WriteError::Storage)?;
             let fill =
-                |pieces: &mut dyn Write| io::copy(&mut body, pieces).map(drop).map_err(WriteError::Output);
+                |pages: &mut dyn Write| io::copy(&mut body, pages).map(drop).map_err(WriteError::Output);
             seal(Header { body_bytes, ..header }, sink, WriteError::Output, fill)
         }
         Err(Stop::TooLong) => {
@@ -131,8 +131,8 @@ fn write_seekable(
         drop(parts);
         return store(contents, resources, sink);
     }
-    seal(header_of(contents, Layout::Seekable, body_bytes), sink, WriteError::Output, |pieces| {
-        parts.iter().try_for_each(|part| pieces.write_all(part)).map_err(WriteError::Output)
+    seal(header_of(contents, Layout::Seekable, body_bytes), sink, WriteError::Output, |pages| {
+        parts.iter().try_for_each(|part| pages.write_all(part)).map_err(WriteError::Output)
     })
 }
 
@@ -157,9 +157,9 @@ pub fn write_stored<E>(
 /// No copy of the input was kept, so the grammar gives it back.
 fn store(contents: &Contents, resources: &Resources, sink: &mut dyn Write) -> Result<Header, WriteError> {
     resources.budget.require(contents.expanding_bytes() + BUFFER_BYTES)?;
-    let budget = resources.budget.part(contents.expanding_bytes() + PIECE_BYTES);
-    write_stored(contents.original, contents.grammar.symbol_width, sink, WriteError::Output, |pieces| {
-        contents.write_all(&budget, 1, pieces).map_err(|error| match error {
+    let budget = resources.budget.part(contents.expanding_bytes() + PAGE_BYTES);
+    write_stored(contents.original, contents.grammar.symbol_width, sink, WriteError::Output, |pages| {
+        contents.write_all(&budget, 1, pages).map_err(|error| match error {
             Error::Write(error) => WriteError::Output(error),
             error => WriteError::Output(io::Error::other(error)),
         })

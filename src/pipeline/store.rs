@@ -53,7 +53,7 @@ impl Job<'_> {
             let copied = for_each_step(&mut noise.take(original.bytes), |step| {
                 body.write_all(step).map(|()| true).map_err(Error::output)
             })?;
-            // The frame's last piece is still held back, so no reader can take a torn copy for a whole one.
+            // The frame's last page is still held back, so no reader can take a torn copy for a whole one.
             if copied == Some(original) { Ok(()) } else { Err(Error::Engine(engine::Error::InputChanged)) }
         })
     }

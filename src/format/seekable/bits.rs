@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::format::Error;
-use crate::format::pieces::Pieces;
+use crate::format::pages::Pages;
 
 /// The most bits in one field, which an unaligned 8-byte load always holds.
 pub const MOST_BITS: u32 = 56;
@@ -66,29 +66,29 @@ impl<const N: usize> Table<N> {
     }
 
     #[inline]
-    pub fn get(&self, pieces: &mut Pieces, row: u64, column: usize) -> Result<u64, Error> {
+    pub fn get(&self, pages: &mut Pages, row: u64, column: usize) -> Result<u64, Error> {
         let bits = |widths: &[u32]| u64::from(widths.iter().sum::<u32>());
         let bit = 8 * self.section.start + row * bits(&self.widths) + bits(&self.widths[..column]);
-        Ok(low_bits(pieces.bits_at(bit)?, self.widths[column]))
+        Ok(low_bits(pages.bits_at(bit)?, self.widths[column]))
     }
 
-    pub fn row(&self, pieces: &mut Pieces, row: u64) -> Result<[u64; N], Error> {
+    pub fn row(&self, pages: &mut Pages, row: u64) -> Result<[u64; N], Error> {
         let mut numbers = [0; N];
         for (column, number) in numbers.iter_mut().enumerate() {
-            *number = self.get(pieces, row, column)?;
+            *number = self.get(pages, row, column)?;
         }
         Ok(numbers)
     }
 
     /// How many rows begin with at most `key`, in a table that is sorted.
     #[inline]
-    pub fn rows_up_to(&self, pieces: &mut Pieces, key: &[u64]) -> Result<u64, Error> {
+    pub fn rows_up_to(&self, pages: &mut Pages, key: &[u64]) -> Result<u64, Error> {
         let mut open = 0..self.rows;
         while !open.is_empty() {
             let (middle, mut order) = (open.start.midpoint(open.end), std::cmp::Ordering::Equal);
             for (column, wanted) in key.iter().enumerate() {
                 if order.is_eq() {
-                    order = self.get(pieces, middle, column)?.cmp(wanted);
+                    order = self.get(pages, middle, column)?.cmp(wanted);
                 }
             }
             open = if order.is_le() { middle + 1..open.end } else { open.start..middle };

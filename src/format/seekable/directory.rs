@@ -37,7 +37,7 @@ pub struct Stream {
 }
 
 impl Directory {
-    /// Reads from the first piece of a body, and checks that the sections fill that body.
+    /// Reads from the first page of a body, and checks that the sections fill that body.
     pub fn read(start: &[u8], header: &Header) -> Result<Self, Error> {
         Self::parse(start, header).ok_or(Error::Invalid("its directory does not match its size"))
     }

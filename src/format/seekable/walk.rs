@@ -12,7 +12,7 @@ use super::{LEAST_CHECKPOINT_DISTANCE, MOST_MEASURED_SYMBOLS, SYMBOLS_PER_SAMPLE
 use crate::filter::{Checkpoint, RESTORER_BYTES};
 use crate::format::Error;
 use crate::format::contents::restore_part;
-use crate::format::pieces::Pieces;
+use crate::format::pages::Pages;
 use crate::memory::Budget;
 
 /// Text is expanded in segments of this size. A rule that recurs within one is copied.
@@ -22,7 +22,7 @@ const COPY_SLOTS: usize = 4096;
 const INCONSISTENT: Error = Error::Invalid("its rules do not match its index");
 
 pub struct Walker<'f> {
-    pieces: Pieces<'f>,
+    pages: Pages<'f>,
     directory: Directory,
     starts: Starts,
     budget: Budget,
@@ -72,17 +72,17 @@ struct Written {
 type Pending = (Cursor, Option<usize>);
 
 impl<'f> Walker<'f> {
-    const HEAP_BYTES: usize = Pieces::HEAP_BYTES
+    const HEAP_BYTES: usize = Pages::HEAP_BYTES
         + SEGMENT_BYTES
         + COPY_SLOTS * size_of::<Written>()
         + Starts::SLOTS * size_of::<u64>()
         + RESTORER_BYTES;
 
-    pub fn new(mut pieces: Pieces<'f>, budget: Budget) -> Result<Self, Error> {
+    pub fn new(mut pages: Pages<'f>, budget: Budget) -> Result<Self, Error> {
         budget.require(Self::HEAP_BYTES)?;
-        let header = pieces.header;
-        let directory = Directory::read(pieces.piece(0)?, &header)?;
-        Ok(Self { pieces, directory, starts: Starts(vec![(0, 0); Starts::SLOTS].into()), budget })
+        let header = pages.header;
+        let directory = Directory::read(pages.page(0)?, &header)?;
+        Ok(Self { pages, directory, starts: Starts(vec![(0, 0); Starts::SLOTS].into()), budget })
     }
 
     /// The index of FASTA records, which is empty if there is none.
@@ -94,15 +94,15 @@ impl<'f> Walker<'f> {
         let len = (range.end - range.start) as usize;
         self.budget.require(Self::HEAP_BYTES + len)?;
         let mut bytes = Vec::with_capacity(len);
-        self.pieces.write(range, &mut bytes).map(|()| bytes)
+        self.pages.write(range, &mut bytes).map(|()| bytes)
     }
 
     /// Writes a part of the original, which must lie within it.
     pub fn write(&mut self, part: Range<u64>, sink: &mut dyn Write) -> Result<(), Error> {
-        if !self.pieces.header.is_filtered {
+        if !self.pages.header.is_filtered {
             return self.write_text(part, sink);
         }
-        let mut from = self.directory.checkpoints.rows_up_to(&mut self.pieces, &[part.start])?;
+        let mut from = self.directory.checkpoints.rows_up_to(&mut self.pages, &[part.start])?;
         let mut done = part.start;
         // From one checkpoint to the next, so that only the events between them are in memory.
         while done < part.end {
@@ -133,10 +133,10 @@ impl<'f> Walker<'f> {
     fn checkpoint(&mut self, row: u64) -> Result<Checkpoint, Error> {
         let Directory { checkpoints, events, text_bytes, .. } = &self.directory;
         if row < checkpoints.rows {
-            return checkpoints.row(&mut self.pieces, row).map(Checkpoint::from_numbers);
+            return checkpoints.row(&mut self.pages, row).map(Checkpoint::from_numbers);
         }
         let mut end = Checkpoint::default();
-        (end.original, end.text) = (self.pieces.header.original.bytes, *text_bytes);
+        (end.original, end.text) = (self.pages.header.original.bytes, *text_bytes);
         end.event_bytes = events.end - events.start;
         Ok(end)
     }
@@ -190,9 +190,9 @@ impl<'f> Walker<'f> {
             }
             let earlier = written[symbol as usize & slot_mask];
             if symbol < self.directory.terminals {
-                let width = self.pieces.header.symbol_width.bytes();
+                let width = self.pages.header.symbol_width.bytes();
                 let value =
-                    self.pieces.bits_at(8 * (self.directory.alphabet.start + symbol * width as u64))?;
+                    self.pages.bits_at(8 * (self.directory.alphabet.start + symbol * width as u64))?;
                 segment.extend_from_slice(&value.to_le_bytes()[std::mem::take(&mut skip) as usize..width]);
             } else if u64::from(earlier.symbol) == symbol {
                 let (from, count) = (earlier.start as usize, (earlier.len as usize).min(len - segment.len()));
@@ -212,7 +212,7 @@ impl<'f> Walker<'f> {
     /// The length of a symbol's text. `effort` is how many more symbols may be visited for it.
     fn measure(&mut self, symbol: u64, effort: &mut u8) -> Result<u64, Error> {
         if symbol < self.directory.terminals {
-            return Ok(self.pieces.header.symbol_width.bytes() as u64);
+            return Ok(self.pages.header.symbol_width.bytes() as u64);
         }
         let (mut cursor, mut len) = (self.open(symbol, 0)?.0, 0);
         while let Some(part) = self.next(&mut cursor)? {
@@ -235,9 +235,9 @@ impl<'f> Walker<'f> {
             return Ok((at_start(bit), 0));
         }
         let (stream, first_owner) = stream_of(&self.directory, owner);
-        let rows = stream.samples.rows_up_to(&mut self.pieces, &[owner - first_owner, offset])?;
+        let rows = stream.samples.rows_up_to(&mut self.pages, &[owner - first_owner, offset])?;
         let [index, sampled, bit] =
-            stream.samples.row(&mut self.pieces, rows.checked_sub(1).ok_or(INCONSISTENT)?)?;
+            stream.samples.row(&mut self.pages, rows.checked_sub(1).ok_or(INCONSISTENT)?)?;
         let mut cursor = at_start(bit);
         let mut rules_before = (owner - first_owner).checked_sub(index).ok_or(INCONSISTENT)?;
         if rules_before == 0 {
@@ -246,7 +246,7 @@ impl<'f> Walker<'f> {
         }
         // Each symbol may have a length before it.
         for _ in 0..2 * SYMBOLS_PER_SAMPLE {
-            if read_token(&mut self.pieces, stream, &mut cursor.bit)?.is_last() {
+            if read_token(&mut self.pages, stream, &mut cursor.bit)?.is_last() {
                 rules_before -= 1;
                 self.starts.note(owner - rules_before, cursor.bit);
                 if rules_before == 0 {
@@ -262,11 +262,11 @@ impl<'f> Walker<'f> {
             return Ok(None);
         }
         let (stream, _) = stream_of(&self.directory, cursor.owner);
-        let mut token = read_token(&mut self.pieces, stream, &mut cursor.bit)?;
+        let mut token = read_token(&mut self.pages, stream, &mut cursor.bit)?;
         if std::mem::take(&mut cursor.is_at_start) && cursor.owner < self.directory.symbols() {
             if token.is_length() {
                 cursor.stated_len = Some(token.number);
-                token = read_token(&mut self.pieces, stream, &mut cursor.bit)?;
+                token = read_token(&mut self.pages, stream, &mut cursor.bit)?;
             }
             if token.is_last() {
                 return Err(INCONSISTENT);
@@ -290,12 +290,12 @@ fn stream_of(directory: &Directory, owner: u64) -> (&Stream, u64) {
 }
 
 #[inline(always)]
-fn read_token(pieces: &mut Pieces, stream: &Stream, bit: &mut u64) -> Result<Token, Error> {
+fn read_token(pages: &mut Pages, stream: &Stream, bit: &mut u64) -> Result<Token, Error> {
     let position = 8 * stream.tokens.start + *bit;
     if position >= 8 * stream.tokens.end {
         return Err(INCONSISTENT);
     }
-    let Some((token, bits)) = stream.code.read(pieces.bits_at(position)?) else { return Err(INCONSISTENT) };
+    let Some((token, bits)) = stream.code.read(pages.bits_at(position)?) else { return Err(INCONSISTENT) };
     *bit += bits;
     Ok(token)
 }

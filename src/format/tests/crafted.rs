@@ -11,13 +11,13 @@ use crate::text::Symbol;
 /// The header and the body of a frame.
 fn unseal(file: &[u8]) -> (Header, Vec<u8>) {
     let header = header_of(file);
-    let pieces = file[HEADER_BYTES..].chunks(header.piece_bytes() + CRC_BYTES);
-    (header, pieces.flat_map(|piece| &piece[..piece.len() - CRC_BYTES]).copied().collect())
+    let pages = file[HEADER_BYTES..].chunks(header.page_bytes() + CRC_BYTES);
+    (header, pages.flat_map(|page| &page[..page.len() - CRC_BYTES]).copied().collect())
 }
 
 fn reseal(header: Header, body: &[u8]) -> Vec<u8> {
     let (header, mut file) = (Header { body_bytes: body.len() as u64, ..header }, Vec::new());
-    seal(header, &mut file, |error| error, |pieces| pieces.write_all(body)).unwrap();
+    seal(header, &mut file, |error| error, |pages| pages.write_all(body)).unwrap();
     file
 }
 

@@ -1,7 +1,7 @@
 //! Files that are cut or damaged: what the error says, and what can be salvaged.
 
 use super::*;
-use crate::format::header::{CRC_BYTES, PIECE_BYTES};
+use crate::format::header::{CRC_BYTES, PAGE_BYTES};
 
 fn noise(len: usize) -> Vec<u8> {
     let mut random = Rng::with_seed(12);
@@ -37,11 +37,11 @@ fn every_truncation_and_every_flipped_bit_is_named() {
 }
 
 #[test]
-fn pieces_in_the_wrong_order_are_damage() {
-    let text = noise(2 * PIECE_BYTES);
+fn pages_in_the_wrong_order_are_damage() {
+    let text = noise(2 * PAGE_BYTES);
     let mut file = stored(&text);
     assert_eq!(restore(&file).unwrap(), text);
-    file[HEADER_BYTES..].rotate_left(PIECE_BYTES + CRC_BYTES);
+    file[HEADER_BYTES..].rotate_left(PAGE_BYTES + CRC_BYTES);
     assert!(matches!(restore(&file), Err(Error::Damaged { .. })));
 }
 
@@ -81,7 +81,7 @@ fn salvage(file: &[u8]) -> (Vec<u8>, Vec<Loss>) {
 #[test]
 fn salvage_gives_the_text_before_the_damage_and_every_whole_frame() {
     let fasta = collection(&mut Rng::with_seed(15), 700_000, 2);
-    let (noise, compact) = (noise(3 * PIECE_BYTES), write(filtered(&fasta), Layout::Compact));
+    let (noise, compact) = (noise(3 * PAGE_BYTES), write(filtered(&fasta), Layout::Compact));
     let seekable = repack(&compact, Layout::Seekable).unwrap();
     let (first, last) = (stored(b"first"), stored(b"last"));
     for (frame, text) in [(compact, &fasta), (seekable, &fasta), (stored(&noise), &noise)] {

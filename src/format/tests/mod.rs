@@ -9,7 +9,7 @@ use std::ops::Range;
 use fastrand::Rng;
 use proptest::prelude::*;
 
-use super::pieces::Span;
+use super::pages::Span;
 use super::*;
 use crate::engine::{self, Recipe, Variant};
 use crate::filter::Filter;
@@ -93,8 +93,8 @@ fn repack(file: &[u8], layout: Layout) -> Result<Vec<u8>, Error> {
 /// Reads a part of a seekable frame where it lies, however long the part is.
 fn walk(file: &[u8], part: Range<u64>) -> Result<Vec<u8>, Error> {
     let (storage, mut text) = (file.to_vec(), Vec::new());
-    let pieces = pieces::Pieces::new(&storage, header_of(file), HEADER_BYTES as u64);
-    seekable::Walker::new(pieces, Budget::new(Mode::Capped, MEMORY))?.write(part, &mut text).map(|()| text)
+    let pages = pages::Pages::new(&storage, header_of(file), HEADER_BYTES as u64);
+    seekable::Walker::new(pages, Budget::new(Mode::Capped, MEMORY))?.write(part, &mut text).map(|()| text)
 }
 
 /// Checks the whole text, and parts of it by each way that leads to them.

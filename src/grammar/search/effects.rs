@@ -1,4 +1,4 @@
-//! What pieces of text do to a DFA: its transition monoid, as far as a grammar calls for it.
+//! What parts of a text do to a DFA: its transition monoid, as far as a grammar calls for it.
 //!
 //! The *effect* of a text is the step that it makes from each state. Most rules share a few effects, so each
 //! is kept once under a number, and the effect of two texts in a row is nearly always found in a cache.

@@ -1,4 +1,4 @@
-//! Selecting lines, and their context, from text that is written piece by piece.
+//! Selecting lines, and their context, from text that is written a part at a time.
 
 use std::io::{self, Write};
 use std::ops::Range;

@@ -1,10 +1,10 @@
-//! Reading a frame's body at any position. Each piece is checked when it is fetched, and kept for a while.
+//! Reading a frame's body at any position. Each page is checked when it is fetched, and kept for a while.
 
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::ops::Range;
 
-use super::header::{CRC_BYTES, Header, PIECE_BYTES};
+use super::header::{CRC_BYTES, Header, PAGE_BYTES};
 use super::{Error, Source};
 use crate::system;
 
@@ -66,49 +66,49 @@ impl Source for Span<'_> {
 
 const CACHE_BYTES: usize = 1 << 20;
 const HINTS: usize = 4096;
-const NO_PIECE: u64 = u64::MAX;
+const NO_PAGE: u64 = u64::MAX;
 
-pub struct Pieces<'f> {
+pub struct Pages<'f> {
     storage: &'f dyn Storage,
     pub header: Header,
     /// Of the body in the storage.
     start: u64,
-    piece_bits: u32,
-    /// Slots for a piece and its checksum each, which are reused in turn.
+    page_bits: u32,
+    /// Slots for a page and its checksum each, which are reused in turn.
     slots: Vec<u8>,
-    /// The piece in each slot.
+    /// The page in each slot.
     held: Vec<u64>,
     next_slot: usize,
-    /// The slot in which to look for a piece, by the low bits of its index.
+    /// The slot in which to look for a page, by the low bits of its index.
     hints: Box<[u16; HINTS]>,
 }
 
-impl<'f> Pieces<'f> {
-    pub const HEAP_BYTES: usize = CACHE_BYTES + PIECE_BYTES;
+impl<'f> Pages<'f> {
+    pub const HEAP_BYTES: usize = CACHE_BYTES + PAGE_BYTES;
 
     pub fn new(storage: &'f dyn Storage, header: Header, start: u64) -> Self {
-        let (piece_bits, count) = (header.piece_bytes().ilog2(), CACHE_BYTES / header.piece_bytes());
-        let (slots, held) = (vec![0; count * (header.piece_bytes() + CRC_BYTES)], vec![NO_PIECE; count]);
-        Self { storage, header, start, piece_bits, slots, held, next_slot: 0, hints: Box::new([0; _]) }
+        let (page_bits, count) = (header.page_bytes().ilog2(), CACHE_BYTES / header.page_bytes());
+        let (slots, held) = (vec![0; count * (header.page_bytes() + CRC_BYTES)], vec![NO_PAGE; count]);
+        Self { storage, header, start, page_bits, slots, held, next_slot: 0, hints: Box::new([0; _]) }
     }
 
-    /// A piece, which is empty beyond the body's end.
+    /// A page, which is empty beyond the body's end.
     #[inline(always)]
-    pub fn piece(&mut self, index: u64) -> Result<&[u8], Error> {
-        let len = self.header.body_bytes.saturating_sub(index << self.piece_bits).min(1 << self.piece_bits)
-            as usize;
+    pub fn page(&mut self, index: u64) -> Result<&[u8], Error> {
+        let len =
+            self.header.body_bytes.saturating_sub(index << self.page_bits).min(1 << self.page_bits) as usize;
         let mut slot = usize::from(self.hints[index as usize % HINTS]);
         if self.held[slot] != index && len > 0 {
             slot = self.fetch(index, len)?;
         }
-        Ok(&self.slots[slot * ((1 << self.piece_bits) + CRC_BYTES)..][..len])
+        Ok(&self.slots[slot * ((1 << self.page_bits) + CRC_BYTES)..][..len])
     }
 
     fn fetch(&mut self, index: u64, len: usize) -> Result<usize, Error> {
-        let (slot, stride) = (self.next_slot, self.header.piece_bytes() + CRC_BYTES);
+        let (slot, stride) = (self.next_slot, self.header.page_bytes() + CRC_BYTES);
         let (sealed, from) =
             (&mut self.slots[slot * stride..][..len + CRC_BYTES], self.start + index * stride as u64);
-        self.held[slot] = NO_PIECE;
+        self.held[slot] = NO_PAGE;
         self.storage.read_exact_at(sealed, from).map_err(|error| {
             match (error.kind(), self.storage.size()) {
                 (io::ErrorKind::UnexpectedEof, Ok(at)) => Error::Truncated { at },
@@ -124,16 +124,16 @@ impl<'f> Pieces<'f> {
     /// At least 56 bits of the body from this one on, with zeros beyond its end.
     #[inline(always)]
     pub fn bits_at(&mut self, bit: u64) -> Result<u64, Error> {
-        let (byte, piece_bits) = (bit / 8, self.piece_bits);
-        let piece = self.piece(byte >> piece_bits)?;
-        match piece.get(byte as usize & ((1 << piece_bits) - 1)..).and_then(<[u8]>::first_chunk) {
+        let (byte, page_bits) = (bit / 8, self.page_bits);
+        let page = self.page(byte >> page_bits)?;
+        match page.get(byte as usize & ((1 << page_bits) - 1)..).and_then(<[u8]>::first_chunk) {
             Some(&word) => Ok(u64::from_le_bytes(word) >> (bit % 8)),
-            None => self.word_across_pieces(byte).map(|word| word >> (bit % 8)),
+            None => self.word_across_pages(byte).map(|word| word >> (bit % 8)),
         }
     }
 
     #[cold]
-    fn word_across_pieces(&mut self, byte: u64) -> Result<u64, Error> {
+    fn word_across_pages(&mut self, byte: u64) -> Result<u64, Error> {
         let mut word = [0; size_of::<u64>()];
         self.write(byte..self.header.body_bytes.min(byte + word.len() as u64), &mut &mut word[..])?;
         Ok(u64::from_le_bytes(word))
@@ -142,8 +142,8 @@ impl<'f> Pieces<'f> {
     /// Writes a part of the body, which must lie within it.
     pub fn write(&mut self, mut part: Range<u64>, sink: &mut dyn Write) -> Result<(), Error> {
         while !part.is_empty() {
-            let within = part.start as usize % self.header.piece_bytes();
-            let rest = &self.piece(part.start >> self.piece_bits)?[within..];
+            let within = part.start as usize % self.header.page_bytes();
+            let rest = &self.page(part.start >> self.page_bits)?[within..];
             let len = rest.len().min((part.end - part.start) as usize);
             sink.write_all(&rest[..len]).map_err(Error::Write)?;
             part.start += len as u64;
