@@ -100,7 +100,7 @@ impl Pieces {
     /// Whether a round over the pieces is still much less work than one over the plain text.
     pub fn still_pay(&self) -> bool {
         /// An entry of the spine takes about as long as this many symbols, and so does a piece.
-        const SYMBOLS_PER: (usize, usize) = (2, 40);
+        const SYMBOLS_PER: (usize, usize) = (1, 12);
         let work = self.starts[self.count()] as usize
             + SYMBOLS_PER.0 * self.spine.len()
             + SYMBOLS_PER.1 * self.count();
