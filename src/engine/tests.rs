@@ -120,14 +120,17 @@ fn any_resources() -> impl Strategy<Value = Resources> {
         3 => (60_000..400_000usize).prop_map(|room| Budget::new(Mode::Capped, room)),
         3 => Just(Budget::new(Mode::Frugal, usize::MAX)),
     ];
-    let tiny_pieces =
-        (1..12usize, prop::sample::select(vec![u64::MAX, 3 << 60, 0]), prop::sample::select(vec![1e9, 4.0]))
-            .prop_map(|(mean_bytes, hash_mask, most_work)| Tuning {
-                mean_bytes,
-                most_work,
-                batch: 3 * mean_bytes,
-                hash_mask,
-            });
+    let tiny_pieces = (
+        1..12usize,
+        prop::sample::select(vec![u64::MAX, 3 << 60 | 1, 0]),
+        prop::sample::select(vec![1e9, 4.0]),
+    )
+        .prop_map(|(mean_bytes, hash_mask, most_work)| Tuning {
+            mean_bytes,
+            most_work,
+            batch: 3 * mean_bytes,
+            hash_mask,
+        });
     let pieces = prop_oneof![1 => Just(Tuning::default()), 3 => tiny_pieces];
     (memory, 1..5usize, any::<bool>(), pieces).prop_map(|(memory, threads, portable, pieces)| Resources {
         pieces,

@@ -8,7 +8,7 @@ use twox_hash::XxHash3_64;
 use super::arrange::Arranger;
 use super::cut::Cutter;
 use super::release::Releaser;
-use super::{Id, Pieces, Tuning};
+use super::{Id, Pieces, Tuning, table_hash};
 use crate::system;
 use crate::text::kernels::Cpu;
 use crate::text::{Packed, Symbol};
@@ -25,7 +25,8 @@ pub struct Deduplicator {
     distinct: Vec<u8>,
     /// Where each starts, and then where the last one ends.
     starts: Vec<Id>,
-    by_content: HashTable<Id>,
+    /// Each piece with a part of its hash, so that growing the table and most misses read no contents.
+    by_content: HashTable<(Id, u32)>,
     /// The piece that followed each one last time. A right guess spares the cutting and the hashing.
     successors: Vec<Id>,
     spine: Vec<Id>,
@@ -102,13 +103,14 @@ impl Deduplicator {
     }
 
     fn intern(&mut self, bytes: &[u8]) -> Id {
-        let (distinct, starts, hash_mask) = (&self.distinct, &self.starts, self.tuning.hash_mask);
-        let (content, hash) =
-            (|&piece: &Id| &distinct[range(starts, piece)], |bytes| XxHash3_64::oneshot(bytes) & hash_mask);
-        let new = self.successors.len() as Id;
+        let (hash, new) =
+            ((XxHash3_64::oneshot(bytes) & self.tuning.hash_mask) as u32, self.successors.len() as Id);
+        let is_same = |&(piece, known): &(Id, u32)| {
+            known == hash && self.distinct[range(&self.starts, piece)] == *bytes
+        };
         let entry =
-            self.by_content.entry(hash(bytes), |piece| content(piece) == bytes, |piece| hash(content(piece)));
-        let piece = *entry.or_insert(new).get();
+            self.by_content.entry(table_hash(hash.into()), is_same, |&(_, hash)| table_hash(hash.into()));
+        let piece = entry.or_insert((new, hash)).get().0;
         if piece == new {
             make_room(&mut self.distinct, bytes.len());
             make_room(&mut self.starts, 1);
