@@ -196,15 +196,22 @@ impl Input {
         Ok((self.file.try_clone()?, FileTimes::new().set_modified(modified).set_accessed(accessed)))
     }
 
-    /// Removes the file if its name still leads to what was read, and says whether it did.
-    pub fn remove(&self) -> Result<bool> {
-        let Some(path) = &self.path else { return Ok(false) };
-        match fs::metadata(path) {
-            Ok(now) if system::is_same_file(&now, &self.metadata) => fs::remove_file(path).map(|()| true),
-            Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
+    /// Whether the file's name still leads to what was read.
+    pub fn has_its_name(&self) -> io::Result<bool> {
+        match self.path.as_ref().map(fs::metadata) {
+            Some(Ok(now)) => Ok(system::is_same_file(&now, &self.metadata)),
+            Some(Err(error)) if error.kind() != io::ErrorKind::NotFound => Err(error),
             _ => Ok(false),
         }
-        .with_context(|| format!("{}: cannot remove it", self.name))
+    }
+
+    /// Removes the file if it still has its name, and says whether it did.
+    pub fn remove(&self) -> Result<bool> {
+        let remove = || match &self.path {
+            Some(path) if self.has_its_name()? => fs::remove_file(path).map(|()| true),
+            _ => Ok(false),
+        };
+        remove().with_context(|| format!("{}: cannot remove it", self.name))
     }
 }
 

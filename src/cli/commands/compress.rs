@@ -19,7 +19,7 @@ use crate::text::kernels::Cpu;
 pub fn run(path: &Path, arguments: &Compress) -> Result<()> {
     let (options, build) = (&arguments.transfer, &arguments.build);
     let mut input = Input::open(path)?;
-    let watch = input.watch(false)?;
+    let watch = input.watch(options.rm)?;
     let mut output = transfer::open_output(&input, options, |source| Ok(with_suffix(source, ".rp")))?;
     output.refuse_terminal(options.target.force)?;
     if watch.is_none() && build.block_bytes().is_some() {

@@ -1,9 +1,11 @@
-use std::fs;
+use std::fs::{self, File};
+use std::io::{self, Seek};
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 
-use super::{read_rp, transfer};
+use super::read_rp;
+use super::transfer::{self, Verdict};
 use crate::cli::args::Repack;
 use crate::cli::input::Input;
 use crate::cli::messages;
@@ -14,7 +16,7 @@ pub fn run(path: &Path, Repack { seekable, transfer: options, limits }: &Repack)
     let mut input = Input::open_compressed(path)?;
     let is_in_place = !options.target.is_given() && input.attributes().is_some();
     let mut output = if is_in_place {
-        input.watch(false)?;
+        input.watch(true)?;
         // A symbolic link stays one.
         Output::stage(&fs::canonicalize(path).context(input.name.clone())?, true, Some(&input))?
     } else {
@@ -29,14 +31,23 @@ pub fn run(path: &Path, Repack { seekable, transfer: options, limits }: &Repack)
         read_rp(&mut input, limits, !options.talk.quiet && output.is_file(), &name, |reader| {
             reader.repack(layout, &mut output).map(|written| (reader.offset(), written))
         })?;
+    let read_back = |mut written: File| {
+        written.rewind().context(name.clone())?;
+        let mut written = Input::from_file(written, format!("the new {name}"), None)?;
+        read_rp(&mut written, limits, false, "", |reader| reader.restore_all(&mut io::sink())).map(drop)
+    };
     if is_in_place {
         // The only copy is replaced, so the new one must hold all of it and be on disk first.
         let sealed = output.seal(Closing { keeps_times: true, syncs: true })?;
+        sealed.synced.iter().try_for_each(|written| read_back(written.try_clone()?))?;
         input.ensure_unchanged()?;
-        ensure!(input.growth().is_none(), input.changed());
+        ensure!(input.growth().is_none() && input.has_its_name().context(name.clone())?, input.changed());
         sealed.publish()?;
     } else {
-        transfer::close(&input, output, options)?;
+        transfer::close_verified(&input, output, options, |source, written| {
+            read_back(written)?;
+            source.matches_baseline().map(Verdict::of).context(input.name.clone())
+        })?;
     }
     messages::summarise(options.talk, &input.name, read, written);
     Ok(())

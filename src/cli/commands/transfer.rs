@@ -86,15 +86,18 @@ pub fn close_verified(
     sealed.publish()?;
 
     let warn = |what: &str| messages::warn(options.talk, format_args!("{}: {what}", input.name));
+    if verdict == Some(Verdict::Same) {
+        // Verifying and syncing take time, and so may this. Growth is quick to see, so it is looked for last.
+        input.ensure_unchanged()?;
+    }
     if let Some(growth) = input.growth() {
         warn(&(growth + if options.rm { ", so the file is kept" } else { "" }));
         return Ok(());
     }
     match verdict {
         Some(Verdict::Same) => {
-            // Verifying and syncing take time.
-            input.ensure_unchanged()?;
-            if !input.remove()? {
+            let is_removed = input.remove()?;
+            if !is_removed {
                 warn("not removed, because the name no longer leads to the file that was read");
             }
         }

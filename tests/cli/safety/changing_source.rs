@@ -116,3 +116,21 @@ fn rm_notices_a_write_through_a_shared_mapping() {
         assert_eq!(folder.names(), ["text", "text.rp"]);
     }
 }
+
+#[test]
+fn a_large_source_that_is_overwritten_after_its_check_is_kept() {
+    let folder = Folder::with_text(b"");
+    let overwrite = || drop(folder.shell(OVERWRITE).succeeds());
+    folder.shell("truncate -s 65M text").succeeds();
+    change_at(&folder, "renameat2", "compress --rm text", overwrite).fails(1, "changed");
+    assert_eq!(folder.read("text")[900], b'#');
+}
+
+#[test]
+fn repack_spares_a_file_that_has_taken_the_name() {
+    let folder = Folder::with_text(&history(3000, 10));
+    folder.repair("compress text").succeeds();
+    let replace = || drop(folder.shell("echo newer >new; mv new text.rp").succeeds());
+    change_at(&folder, "fsync", "repack --seekable text.rp", replace).fails(1, "changed");
+    assert_eq!(folder.read("text.rp"), b"newer\n");
+}
