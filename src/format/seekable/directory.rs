@@ -6,7 +6,7 @@ use super::bits::{MOST_BITS, Table};
 use super::code::Code;
 use crate::filter::Checkpoint;
 use crate::format::Error;
-use crate::format::header::Header;
+use crate::format::header::{Header, LENGTH_BITS};
 use crate::grammar::{MAX_SYMBOLS, Shape};
 use crate::varint;
 
@@ -63,6 +63,8 @@ impl Directory {
         };
         let is_sound = fields.end == header.body_bytes
             && directory.alphabet.end - directory.alphabet.start == terminals * width as u64
+            && (terminals > 0 || rule_count == 0)
+            && (rules | sequence_length | grammar_size | depth) >> LENGTH_BITS == 0
             && 2 * rule_count <= directory.rules.symbols
             && terminals + directory.rules.symbols + directory.sequence.symbols < 2 * MAX_SYMBOLS as u64
             && directory.symbols() < MAX_SYMBOLS as u64

@@ -196,3 +196,13 @@ fn resealed_mutations_are_refused_or_restore_the_original() {
     }
     assert!(refused > mutations / 2);
 }
+
+#[test]
+fn a_seekable_shape_that_a_compact_frame_could_not_state_is_refused() {
+    let contents = contents_of(&build(&near_copies(b"ACGT", 300, 5), &Recipe::default()));
+    let shape = Some(crate::grammar::Shape { rules: 1 << 40, ..Default::default() });
+    assert!(matches!(
+        restore(&write(Contents { shape, ..contents }, Layout::Seekable)),
+        Err(Error::Invalid(_))
+    ));
+}
