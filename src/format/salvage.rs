@@ -1,11 +1,11 @@
 //! Restoring all that a damaged file still gives.
 
-use std::io::{self, Write};
+use std::io::Write;
 
 use memchr::memmem;
 
 use super::contents::Contents;
-use super::header::{Checksummed, HEADER_BYTES, Header, Layout, MAGIC, PAGE_BYTES};
+use super::header::{CRC_BYTES, Checksummed, HEADER_BYTES, Header, Layout, MAGIC, PAGE_BYTES};
 use super::pages::{Pages, Span, Storage, into_storage};
 use super::seekable::Walker;
 use super::{Error, Frame, Reader};
@@ -56,7 +56,7 @@ impl Reader<'_> {
                 Ok(None) => break,
                 Err(cause) => {
                     lost(Loss { cause, after: written, start: original_offset.take(), bytes: None });
-                    next = find_header(storage, offset + 1, size).map_err(Error::Read)?;
+                    next = find_header(storage, offset + 1, size);
                     continue;
                 }
             };
@@ -71,9 +71,16 @@ impl Reader<'_> {
                         self.write_start(Span(storage, start..size), header, &mut counted)?;
                     }
                     // Where bytes were lost or added, the next frame is not where this one says it ends.
-                    if end != size && !is_header_at(storage, end) {
-                        let from = if let Error::Damaged { from, .. } = cause { from } else { start };
-                        next = find_header(storage, from, size).map_err(Error::Read)?;
+                    // Sound pages are not searched, since a stored one may hold another `.rp` file.
+                    let stride = (header.page_bytes() + CRC_BYTES) as u64;
+                    match cause {
+                        Error::Damaged { from, .. } if !self.frame_may_end_at(storage, end, size) => {
+                            next = find_header(storage, from, size)
+                        }
+                        Error::Truncated { .. } => {
+                            next = find_header(storage, size - (size - start) % stride, size)
+                        }
+                        _ => {}
                     }
                     let saved = counted.original().bytes;
                     let start = original_offset.map(|offset| offset.saturating_add(saved));
@@ -89,6 +96,14 @@ impl Reader<'_> {
             original_offset = original_offset.map(|offset| offset.saturating_add(header.original.bytes));
         }
         Ok(written)
+    }
+
+    /// Whether a header or the file's end follows, after any padding.
+    fn frame_may_end_at(&self, storage: &dyn Storage, end: u64, size: u64) -> bool {
+        end <= size
+            && Reader::within(&mut Span(storage, end..size), self.budget.clone(), self.cpu)
+                .next_header()
+                .is_ok()
     }
 
     /// Writes as much of a damaged frame's original as depends only on sound pages.
@@ -120,15 +135,14 @@ fn is_header_at(storage: &dyn Storage, offset: u64) -> bool {
     storage.read_exact_at(&mut bytes, offset).is_ok() && Header::parse(&bytes, offset).is_ok()
 }
 
-/// The first sound header from this offset on.
-fn find_header(storage: &dyn Storage, from: u64, size: u64) -> io::Result<Option<u64>> {
-    for start in (from..size).step_by(PAGE_BYTES) {
-        let mut bytes = vec![0; (size - start).min((PAGE_BYTES + MAGIC.len()) as u64) as usize];
-        storage.read_exact_at(&mut bytes, start)?;
-        let mut candidates = memmem::find_iter(&bytes, &MAGIC).map(|at| start + at as u64);
-        if let Some(offset) = candidates.find(|&offset| is_header_at(storage, offset)) {
-            return Ok(Some(offset));
-        }
-    }
-    Ok(None)
+/// The first sound header from this offset on. What cannot be read is passed over.
+fn find_header(storage: &dyn Storage, from: u64, size: u64) -> Option<u64> {
+    const SECTOR_BYTES: usize = 4096;
+    (from..size).step_by(SECTOR_BYTES).find_map(|start| {
+        let mut bytes = vec![0; (size - start).min((SECTOR_BYTES + MAGIC.len()) as u64) as usize];
+        storage.read_exact_at(&mut bytes, start).ok()?;
+        memmem::find_iter(&bytes, &MAGIC)
+            .map(|at| start + at as u64)
+            .find(|&offset| is_header_at(storage, offset))
+    })
 }

@@ -103,3 +103,15 @@ fn salvage_gives_the_text_before_the_damage_and_every_whole_frame() {
         assert!(salvaged == b"firstlast" && matches!(losses[..], [Loss { after: 5, bytes: None, .. }]));
     }
 }
+
+#[test]
+fn salvage_takes_no_file_within_a_stored_frame_for_a_frame() {
+    let noise = noise(3 * PAGE_BYTES);
+    let text = [&stored(b"inner"), &noise[..], &stored(b"inner")].concat();
+    let file = stored(&text);
+    let mut padded = [&file[..], &[0; 700]].concat();
+    padded[PAGE_BYTES + 900] ^= 1;
+    for damaged in [&file[..PAGE_BYTES + 900], &padded] {
+        assert!(salvage(damaged).0 == text[..PAGE_BYTES]);
+    }
+}
