@@ -69,25 +69,26 @@ impl<'s> Frame<'_, 's> {
     /// Writes a part of the original, which must lie within it. All of it is checked against its checksum.
     pub fn extract(mut self, part: Range<u64>, sink: &mut dyn Write) -> Result<(), Error> {
         let (header, budget) = (self.header, self.budget());
-        if part == (0..header.original.bytes) {
-            return self.restore(sink);
-        }
-        match (header.layout, self.reader.storage) {
-            (Layout::Stored, _) => return self.write_body(part, sink),
-            (Layout::Seekable, Some(storage)) => {
-                let mut pages = Pages::new(storage, header, self.reader.offset);
-                // A loaded frame that is filtered is restored from its start.
-                let before = if header.is_filtered { part.start } else { 0 };
-                let is_short = part.end - part.start
-                    <= header.body_bytes / BODY_BYTES_PER_WALKED_BYTE + before / EXPANDED_PER_WALKED_BYTE;
-                if is_short || Needs::of(&header, pages.page(0)?)?.bytes > budget.free() {
-                    Walker::new(pages, budget)?.write(part, sink)?;
-                    return self.skip();
-                }
+        let is_whole = part == (0..header.original.bytes);
+        if let (Layout::Seekable, Some(storage)) = (header.layout, self.reader.storage) {
+            let mut pages = Pages::new(storage, header, self.reader.offset);
+            // A loaded frame that is filtered is restored from its start.
+            let before = if header.is_filtered { part.start } else { 0 };
+            let is_short = part.end - part.start
+                <= header.body_bytes / BODY_BYTES_PER_WALKED_BYTE + before / EXPANDED_PER_WALKED_BYTE;
+            let loading = Needs::of(&header, pages.page(0)?)?.bytes.max(2 * header.body_bytes as usize);
+            if is_short || loading > budget.free() {
+                let mut sink = Checksummed::new(sink, &|_| ());
+                Walker::new(pages, budget)?.write(part, &mut sink)?;
+                return if is_whole { sink.check(header.original) } else { Ok(()) }
+                    .and_then(|()| self.skip());
             }
-            _ => {}
         }
-        self.load()?.write_part(part, &budget, sink)
+        match header.layout {
+            _ if is_whole => self.restore(sink),
+            Layout::Stored => self.write_body(part, sink),
+            _ => self.load()?.write_part(part, &budget, sink),
+        }
     }
 
     /// Hands over the text as grammars, each with the shape that it was made in. A stored frame comes page by

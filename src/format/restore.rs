@@ -15,6 +15,9 @@ use crate::text::kernels::Cpu;
 /// A frame with a longer original is only loaded ahead of its turn, and expanded when it is written.
 const MOST_HELD_BYTES: usize = 32 << 20;
 
+/// A thread has buffers even for a frame that then turns out not to fit its share.
+const LEAST_ROOM_PER_THREAD: usize = 1 << 20;
+
 /// A frame, and where its body starts.
 type Task = (Header, u64);
 
@@ -45,7 +48,8 @@ impl Reader<'_> {
     /// Restores frames up to the first that cannot be prepared in a share of the memory. That one is left to
     /// the caller, who has all the memory for it or else finds what is wrong with it.
     fn restore_in_parallel(&mut self, storage: &dyn Storage, sink: &mut dyn Write) -> Result<u64, Error> {
-        let (size, cpu, threads) = (storage.size().map_err(Error::Read)?, self.cpu, self.threads);
+        let threads = self.threads.min(self.budget.free() / LEAST_ROOM_PER_THREAD).max(1);
+        let (size, cpu) = (storage.size().map_err(Error::Read)?, self.cpu);
         let mut tasks =
             Tasks { storage, offset: self.offset, size, budget: self.budget.clone(), cpu }.peekable();
         let Some(first) = tasks.next().filter(|_| tasks.peek().is_some()) else { return Ok(0) };
@@ -79,6 +83,7 @@ impl Reader<'_> {
                         .restore(sink)?;
                 }
             }
+            sink.flush().map_err(Error::Write)?;
             written += header.original.bytes;
             self.skip(start + header.sealed_body_bytes() - self.offset)?;
             (self.progress)(self.offset);

@@ -48,3 +48,12 @@ fn a_failure_leaves_the_file_as_it_was() {
     folder.repair("repack text").fails(1, "not a .rp file");
     assert!(folder.read("text.rp") == packed[..packed.len() - 1] && folder.names() == ["text", "text.rp"]);
 }
+
+#[test]
+fn a_seekable_frame_that_does_not_fit_the_cap_is_walked_whole() {
+    let text = noise(1_300_000).repeat(3);
+    let folder = Folder::with_text(&text);
+    folder.repair("compress --seekable text").succeeds();
+    folder.repair("decompress -c -m 8M text.rp").fails(1, "would do");
+    assert!(folder.repair("extract -m 8M --offset 0 text.rp").succeeds() == text);
+}
