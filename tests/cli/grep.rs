@@ -222,6 +222,25 @@ fn after_damage_the_count_so_far_is_printed() {
 }
 
 #[test]
+fn a_line_that_damage_cuts_off_is_not_searched() {
+    let folder = Folder::new();
+    folder.shell("(printf 'foobar\\nfoo' | repair; echo bar | repair | head -c -1) >cut.rp").succeeds();
+    assert_eq!(string(folder.repair("grep -cx foo cut.rp").exits(2)), "0\n");
+    folder.repair("grep -qv foobar cut.rp").fails(2, "truncated");
+}
+
+#[test]
+fn many_empty_alternatives_do_not_crowd_out_the_states() {
+    let folder = Folder::with_text(b"aaa\nb\n");
+    folder.repair("compress text").succeeds();
+    let pattern = format!("({}a){{3000}}b", "|".repeat(100));
+    assert_eq!(
+        string(folder.repair(&format!("grep -c --memory 64M -E {pattern} text.rp")).succeeds()),
+        "1\n"
+    );
+}
+
+#[test]
 fn grep_equals_grep() {
     let (folder, text) = mixed();
     let across_frames = String::from_utf8_lossy(&text[2996..3006]).into_owned();

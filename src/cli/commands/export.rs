@@ -1,6 +1,6 @@
 use anyhow::{Context, Result, ensure};
 
-use super::{read_rp_keeping, with_suffix};
+use super::{Kept, read_rp_keeping, with_suffix};
 use crate::cli::args::{Export, ExportFormat};
 use crate::cli::build;
 use crate::cli::input::Input;
@@ -64,8 +64,15 @@ fn stored_grammar(input: &mut Input, options: &Export) -> Result<Option<Grammar>
         let warning = "a .rp file's grammar is exported as it is stored, so the grammar options are ignored";
         messages::warn(options.talk, format_args!("{}: {warning}", input.name));
     }
-    read_rp_keeping(input, &options.build.limits, !options.talk.quiet, "", true, pipeline::stored_grammars)
-        .map(|parts| parts.join())
+    read_rp_keeping(
+        input,
+        &options.build.limits,
+        !options.talk.quiet,
+        "",
+        Kept::Grammars,
+        pipeline::stored_grammars,
+    )
+    .map(|parts| parts.join())
 }
 
 fn changes_grammar(options: &Export) -> bool {

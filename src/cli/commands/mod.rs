@@ -23,7 +23,7 @@ use super::input::Input;
 use super::memory::too_little;
 use super::progress::Progress;
 use crate::format::{self, Reader, Storage};
-use crate::memory::Budget;
+use crate::memory::{Budget, Shortfall};
 use crate::text::kernels::Cpu;
 use files::for_each_file;
 
@@ -69,16 +69,23 @@ fn read_rp<T>(
     sink_name: &str,
     work: impl FnOnce(&mut Reader) -> Result<T, format::Error>,
 ) -> Result<T> {
-    read_rp_keeping(input, limits, shows_progress, sink_name, false, work)
+    read_rp_keeping(input, limits, shows_progress, sink_name, Kept::Bytes(0), work)
 }
 
-/// The same for work that may keep the grammars of all frames, and then needs a higher cap.
+/// What work holds from one frame to the next.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Kept {
+    Bytes(usize),
+    Grammars,
+}
+
+/// The same for work that keeps something, and then needs a higher cap.
 fn read_rp_keeping<T>(
     input: &mut Input,
     limits: &Limits,
     shows_progress: bool,
     sink_name: &str,
-    keeps_grammars: bool,
+    kept: Kept,
     work: impl FnOnce(&mut Reader) -> Result<T, format::Error>,
 ) -> Result<T> {
     let (budget, len) = (Budget::under(limits.memory), input.len());
@@ -97,9 +104,12 @@ fn read_rp_keeping<T>(
         format::Error::OverCap(shortfall) => {
             // Later frames may need more than this one.
             let rewound = input.rewind();
-            let survey = |()| Reader::new(input, budget, &|_| (), Cpu::detect()).survey(keeps_grammars).ok();
-            let whole = rewound.ok().and_then(survey).filter(|whole| whole.needed > shortfall.needed);
-            too_little(limits.memory, whole.unwrap_or(shortfall)).context(input.name.clone())
+            let survey =
+                |()| Reader::new(input, budget, &|_| (), Cpu::detect()).survey(kept == Kept::Grammars).ok();
+            let beside = if let Kept::Bytes(bytes) = kept { bytes } else { 0 };
+            let whole = rewound.ok().and_then(survey).map_or(0, |whole| whole.needed.saturating_add(beside));
+            too_little(limits.memory, Shortfall { needed: whole.max(shortfall.needed) })
+                .context(input.name.clone())
         }
         error => anyhow!(error).context(input.name.clone()),
     })

@@ -35,14 +35,19 @@ impl Matcher {
             .utf8(false)
             .which_captures(WhichCaptures::None)
             .nfa_size_limit(Some(most_nfa_bytes));
-        let nfa = thompson::Compiler::new().configure(nfa).build_from_hir(&hir);
+        let nfa = thompson::Compiler::new()
+            .configure(nfa)
+            .build_from_hir(&hir)
+            .map_err(|_| PatternError::TooLarge)?;
+        // The cache counts a stack that may grow with the NFA and is never freed. If that alone filled it,
+        // clearing it would never end.
+        let cache_bytes = cache_bytes + nfa.memory_usage();
         // Every match is kept in play, since POSIX wants the longest.
         let dfa = DFA::config()
             .match_kind(MatchKind::All)
             .cache_capacity(cache_bytes)
             .skip_cache_capacity_check(true);
-        let dfa = nfa.ok().and_then(|nfa| DFA::builder().configure(dfa).build_from_nfa(nfa).ok());
-        let dfa = dfa.ok_or(PatternError::TooLarge)?;
+        let dfa = DFA::builder().configure(dfa).build_from_nfa(nfa).map_err(|_| PatternError::TooLarge)?;
         let (cache, longest) = (dfa.create_cache(), hir.properties().maximum_len());
         Ok(Self { dfa, cache, required, longest, folds_case: patterns.folds_case })
     }

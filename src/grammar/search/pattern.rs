@@ -119,6 +119,9 @@ impl Required {
     const LONG_ENOUGH: usize = 4;
     /// Of a concatenation, how many pieces are tried as the start of the literals.
     const MOST_TRIES: usize = 16;
+    /// There is no vector search for more literals, and the finder of several takes 512 bytes for each of theirs.
+    const MOST_LITERALS: usize = 64;
+    const MOST_BYTES: usize = 1024;
 
     fn find(hir: &Hir) -> Option<Self> {
         let mut best = Self::of_prefixes(hir);
@@ -144,6 +147,12 @@ impl Required {
         }
         let mut prefixes = extractor.extract(hir);
         prefixes.optimize_for_prefix_by_preference();
+        let literals = prefixes.literals().filter(|literals| literals.len() <= Self::MOST_LITERALS)?;
+        if literals.len() > 1
+            && literals.iter().map(|literal| literal.len()).sum::<usize>() > Self::MOST_BYTES
+        {
+            prefixes.keep_first_bytes(Self::MOST_BYTES / Self::MOST_LITERALS);
+        }
         let finder =
             Prefilter::new(MatchKind::LeftmostFirst, prefixes.literals()?).filter(Prefilter::is_fast)?;
         let shortest = prefixes.min_literal_len()?;

@@ -8,7 +8,7 @@ use std::io::{self, Write};
 use anyhow::{Context, Result, anyhow, bail};
 use clap::CommandFactory;
 
-use super::{Status, read_rp};
+use super::{Kept, Status, read_rp, read_rp_keeping};
 use crate::cli::args::{Arguments, Grep};
 use crate::cli::build::storage_error;
 use crate::cli::input::Input;
@@ -128,7 +128,7 @@ impl Run<'_> {
         let listener = (self.options.report() == Report::Lines).then_some(printer as &mut dyn Listener);
         let mut search = self.searcher.start(listener);
         let mut is_unreadable = false;
-        let read = read_rp(input, limits, false, "", |reader| {
+        let read = read_rp_keeping(input, limits, false, "", Kept::Bytes(heap_bytes), |reader| {
             let _lease = reader.budget().lease(heap_bytes)?;
             match read_frames(reader, &mut search) {
                 Err(format::Error::Write(error)) => Ok(Err(error)),
@@ -141,7 +141,9 @@ impl Run<'_> {
         });
         let (written, mut trouble) =
             read.map_or_else(|error| (Ok(()), Some(error)), |written| (written, None));
-        match written.and_then(|()| search.scanner.finish()).map_err(io::Error::downcast) {
+        // What trouble has cut off is no line.
+        let end = |()| if trouble.is_some() { search.scanner.flush() } else { search.scanner.finish() };
+        match written.and_then(end).map_err(io::Error::downcast) {
             Err(Ok(SpillError(error))) => {
                 trouble = Some(storage_error(&limits.temp_dir(), &error).context(input.name.clone()));
             }
