@@ -105,23 +105,27 @@ pub fn write_bases(
             .saturating_mul(geometry.line_bytes)
             .saturating_add(offset + base % geometry.line_bases)
     };
-    let part = position(bases.start)..position(bases.start + count - 1).saturating_add(1);
+    let mut part = position(bases.start)..position(bases.start + count - 1).saturating_add(1);
     let (mut lines, mut column, mut written) = (Vec::new(), 0, 0);
-    for_each_chunk(file, part, |chunk| {
-        lines.clear();
-        let mut rest = chunk;
-        while written < count && !rest.is_empty() {
-            let most = rest.len().min((width - column).min(count - written) as usize);
-            let len = fasta::base_run(&rest[..most]);
-            lines.extend_from_slice(&rest[..len]);
-            (column, written, rest) = (column + len as u64, written + len as u64, &rest[len.max(1)..]);
-            if column == width {
-                lines.push(b'\n');
-                column = 0;
+    // Blanks within a line put its bases further on than its geometry says, and samtools then reads on.
+    while written < count && part.start < file.original_bytes() {
+        for_each_chunk(file, part.clone(), |chunk| {
+            lines.clear();
+            let mut rest = chunk;
+            while written < count && !rest.is_empty() {
+                let most = rest.len().min((width - column).min(count - written) as usize);
+                let len = fasta::base_run(&rest[..most]);
+                lines.extend_from_slice(&rest[..len]);
+                (column, written, rest) = (column + len as u64, written + len as u64, &rest[len.max(1)..]);
+                if column == width {
+                    lines.push(b'\n');
+                    column = 0;
+                }
             }
-        }
-        sink.write_all(&lines).map_err(Error::Write)
-    })?;
+            sink.write_all(&lines).map_err(Error::Write)
+        })?;
+        part = part.end..part.end.saturating_add(part.end - part.start);
+    }
     sink.write_all(if column > 0 { b"\n" } else { b"" }).map(|()| written).map_err(Error::Write)
 }
 

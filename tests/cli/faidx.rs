@@ -14,7 +14,7 @@ const FORMS: [&str; 5] = [
 /// Long and short records, with the oddities that samtools accepts.
 fn collection() -> Vec<u8> {
     let odd =
-        b">a:1-2 colon\r\nACGTN\r\nacg\r\n\n>empty\n>one\tline\nACGT-*ACGT\n> spaced\nAC\nG\n>last\nACG\nT";
+        b">a:1-2 colon\r\nACGTN\r\nacg\r\n\n>empty\n>one\tline\nACGT-*ACGT\n> spaced\nAC\nG\n>blanks\nAC GT\nA  CG\n>last\nACG\nT";
     let short = string(fasta(300, 30)).replace(">copy", ">short").into_bytes();
     [&fasta(200_000, 3)[..], &short, odd].concat()
 }
@@ -22,7 +22,8 @@ fn collection() -> Vec<u8> {
 #[test]
 fn regions_and_the_index_equal_those_of_samtools() {
     let (folder, mut dice) = (Folder::with_text(&collection()), Dice(5));
-    let mut regions = String::from("copy1 short29 one spaced last last:2 a:1-2 {a:1-2}:4-7 copy0:1,000-1.5k");
+    let mut regions =
+        String::from("copy1 short29 one spaced blanks last last:2 a:1-2 {a:1-2}:4-7 copy0:1,000-1.5k");
     regions += " copy2:199900- copy2:-61 short3:290-400 short3:400-500";
     for _ in 0..30 {
         let (name, bases) = [("copy", 199_000), ("short", 290)][dice.below(2)];

@@ -11,6 +11,7 @@ use crate::cli::messages::{self, printable};
 use crate::cli::output::{Closing, Output};
 use crate::fasta::{self, Record, TO_THE_END};
 use crate::format::{self, RandomAccess};
+use crate::memory::Budget;
 use crate::{faidx, system};
 
 /// Beside its text: its two possible names in a table, and its record in another.
@@ -21,7 +22,9 @@ pub fn run(options: &Faidx) -> Result<()> {
     let mut listed = Vec::new();
     if let Some(path) = &options.region_file {
         let mut file = Input::open(path)?;
-        file.read_to_end(&mut listed).context(file.name)?;
+        // More than this is refused below.
+        let most = Budget::under(options.limits.memory).free() as u64;
+        file.by_ref().take(most).read_to_end(&mut listed).context(file.name)?;
     }
     let lines =
         listed.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii_end).filter(|line| !line.is_empty());
