@@ -17,7 +17,7 @@ pub mod testing;
 #[cfg(test)]
 mod tests;
 
-pub use restore::{Checkpoint, Malformed, RESTORER_BYTES, Restorer};
+pub use restore::{Checkpoint, Malformed, RESTORER_BYTES, Restorer, restore_in_steps};
 pub use stream::{FILTER_BYTES, Filtered, Summary, changes_anything};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -170,6 +170,7 @@ impl Remover {
             text.truncate(start);
             text.extend_from_slice(kept);
             self.events.clear();
+            // Without a newline this is not the true column. The input is then settled, and skimming starts afresh.
             let last_line = kept.len() - memrchr(b'\n', kept).map_or(0, |newline| newline + 1);
             self.lines.restart_at(if joined.has_ended { 0 } else { last_line as u64 });
         }

@@ -1,6 +1,6 @@
 //! Putting formatting back into a text: first the turned ranges, then case and line breaks.
 
-use std::io::{self, Write};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use memchr::{memchr, memchr2};
 
@@ -225,5 +225,44 @@ impl<W: Write> Write for Restorer<'_, W> {
     fn flush(&mut self) -> io::Result<()> {
         self.hand_on()?;
         self.sink.flush()
+    }
+}
+
+/// Restores a text whose events may not fit in memory, holding `most_bytes` of them at a time.
+/// That must be more than the events of one turned range.
+pub fn restore_in_steps(
+    mut text: impl Read,
+    mut events: impl Read + Seek,
+    most_bytes: usize,
+    mut sink: impl Write,
+) -> io::Result<()> {
+    let (mut from, mut held) = (Checkpoint::default(), Vec::new());
+    loop {
+        held.clear();
+        events.seek(SeekFrom::Start(from.event_bytes))?;
+        let is_last = events.by_ref().take(most_bytes as u64).read_to_end(&mut held)? < most_bytes;
+        // The step ends at the last whole event, or before the turned range in which that lies.
+        let (mut rest, mut whole, mut position, mut turn) = (&held[..], 0, from.last_event, 0..0);
+        while let Some(event) = Event::take(&mut rest, position) {
+            (whole, position) = (held.len() - rest.len(), event.position);
+            if let Change::Turn { len, .. } = event.change {
+                turn = position..position + len;
+            }
+        }
+        let end = if is_last {
+            u64::MAX
+        } else if turn.contains(&position) {
+            turn.start
+        } else {
+            position
+        };
+        let len = end.checked_sub(from.text).filter(|&len| len > 0).ok_or(Malformed)?;
+        let mut restorer = Restorer::new(&held[..whole], from, &mut sink)?;
+        io::copy(&mut text.by_ref().take(len), &mut restorer)?;
+        restorer.flush()?;
+        if is_last {
+            return Ok(());
+        }
+        from = restorer.checkpoint();
     }
 }

@@ -46,6 +46,26 @@ fn assert_round_trip(original: &[u8], kind: Filter, random: &mut Rng) {
 }
 
 #[test]
+fn events_are_restored_a_few_at_a_time() {
+    let random = &mut Rng::with_seed(3);
+    let genome = letters(random, b"ACGT", 90_000);
+    let copy = |nth: usize| {
+        let part = &genome[nth % 20 * 4000..][..6000];
+        let mut part = if nth.is_multiple_of(3) { reverse_complement(part, false) } else { part.to_vec() };
+        part[nth..nth + 200].make_ascii_lowercase();
+        record("copy", &part, 50 + nth % 7, "\n")
+    };
+    let original = [record("whole", &genome, 60, "\n"), (0..200).flat_map(copy).collect()].concat();
+    let (text, formatting) = filter(&original, Filter::Fasta);
+    assert!(kinds_of_event(&formatting) >= 3 && formatting.events.len() > 1000);
+    for most_bytes in 60..90 {
+        let mut restored = Vec::new();
+        restore_in_steps(&text[..], Cursor::new(&formatting.events), most_bytes, &mut restored).unwrap();
+        assert!(restored == original, "{most_bytes}");
+    }
+}
+
+#[test]
 fn generated_and_mangled_fasta_comes_back() {
     for seed in 0..300 {
         let random = &mut Rng::with_seed(seed);

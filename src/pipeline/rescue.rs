@@ -1,12 +1,12 @@
 //! Taking a stream's bytes back from a frame that does not fit, since they cannot be read again.
 
 use std::fs::File;
-use std::io::{self, BufWriter, Read, Seek, Write};
+use std::io::{self, Seek, SeekFrom};
 use std::path::Path;
 
 use tempfile::SpooledTempFile;
 
-use crate::filter::{Checkpoint, Restorer};
+use crate::filter;
 use crate::format::WriteError;
 use crate::grammar::{Grammar, Speller};
 
@@ -37,16 +37,13 @@ impl<'a> Rescue<'a> {
 
     /// A temporary file with the stream's bytes, and their number.
     pub fn into_original(self) -> io::Result<(File, u64)> {
-        let (mut file, mut events) = (self.text.into_file()?, Vec::new());
-        if let Some(mut spool) = self.events {
-            spool.rewind().and_then(|()| spool.read_to_end(&mut events))?;
-        }
-        if !events.is_empty() {
+        let mut file = self.text.into_file()?;
+        if let Some(mut events) = self.events
+            && events.seek(SeekFrom::End(0))? > 0
+        {
             let mut text = std::mem::replace(&mut file, tempfile::tempfile_in(self.temp_dir)?);
-            let mut original = BufWriter::new(&file);
-            let mut restorer = Restorer::new(&events, Checkpoint::default(), &mut original)?;
-            text.rewind().and_then(|()| io::copy(&mut text, &mut restorer))?;
-            restorer.hand_on().and_then(|()| original.flush())?;
+            text.rewind()?;
+            filter::restore_in_steps(text, events, filter::FILTER_BYTES, &file)?;
         }
         let len = file.stream_position()?;
         Ok((file, len))
