@@ -1,4 +1,4 @@
-//! `repair`: exact Re-Pair compression in about the memory of the file.
+//! `repair`: exact Re-Pair compression for large, repetitive files.
 
 mod cli;
 mod engine;

@@ -31,7 +31,7 @@ pub use repack::*;
 pub use shorthand::*;
 pub use stats::*;
 
-/// Exact Re-Pair compression in about the memory of the file
+/// Exact Re-Pair compression for large, repetitive files
 ///
 /// Replaces the most frequent pair of symbols until no pair repeats, and stores the grammar in a .rp file
 /// that can be read and searched without unpacking. With no command, repair is a filter from standard input
