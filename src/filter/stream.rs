@@ -8,6 +8,7 @@ use twox_hash::XxHash3_64;
 use super::Filter;
 use super::event::MOST_TURNED_BYTES;
 use super::remove::{LOOKAHEAD_BYTES, Remover};
+use crate::system;
 
 /// The most input that one step sees, which is also the longest range that it turns.
 const INPUT_BYTES: usize = 192 << 10;
@@ -61,18 +62,10 @@ impl<R: Read> Lookahead<R> {
 
     fn refill(&mut self) -> io::Result<()> {
         self.bytes.copy_within(self.start.., 0);
-        let mut end = INPUT_BYTES - std::mem::take(&mut self.start);
-        while end < self.bytes.len() {
-            match self.source.read(&mut self.bytes[end..]) {
-                Ok(0) => {
-                    self.bytes.truncate(end);
-                    self.is_last = true;
-                }
-                Ok(len) => end += len,
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                Err(error) => return Err(error),
-            }
-        }
+        let kept = INPUT_BYTES - std::mem::take(&mut self.start);
+        let end = kept + system::fill(&mut self.source, &mut self.bytes[kept..])?;
+        self.bytes.truncate(end);
+        self.is_last = end < INPUT_BYTES;
         Ok(())
     }
 }

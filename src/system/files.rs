@@ -39,6 +39,20 @@ pub fn stdout() -> io::Result<File> {
     io::stdout().as_fd().try_clone_to_owned().map(File::from)
 }
 
+/// Reads until `into` is full or the stream ends, and returns how many bytes that is.
+pub fn fill(stream: &mut dyn Read, into: &mut [u8]) -> io::Result<usize> {
+    let mut filled = 0;
+    while filled < into.len() {
+        match stream.read(&mut into[filled..]) {
+            Ok(0) => break,
+            Ok(len) => filled += len,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(filled)
+}
+
 /// Whether a read would return at once, after waiting for that no longer than `patience`.
 pub fn is_readable(stream: impl AsFd, patience: Duration) -> io::Result<bool> {
     let patience = patience.try_into().ok();

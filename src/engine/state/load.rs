@@ -14,8 +14,8 @@ use crate::engine::rank::COUNT_BITS;
 use crate::engine::{Error, Event, Observer, Recipe, RescueSink, Resources};
 use crate::grammar::SymbolWidth;
 use crate::memory::policy;
-use crate::parallel;
 use crate::text::{PADDING, Symbol, Text, width_for};
+use crate::{parallel, system};
 
 pub enum Input<'a> {
     /// A regular file of this many one-byte symbols, which is its own first text. See [`is_best_left_in_file`].
@@ -155,7 +155,7 @@ impl Loader {
                     let mut bytes = vec![0; block];
                     loop {
                         bytes.resize(block, 0);
-                        read = fill(stream, &mut bytes);
+                        read = system::fill(stream, &mut bytes);
                         let Ok(len) = read else { break };
                         bytes.truncate(len);
                         hash.write(&bytes);
@@ -260,18 +260,4 @@ impl Loader {
         state.beside(pieces.heap_bytes(), |state| self.packer.finish(state, 1))?;
         state.adopt(*pieces)
     }
-}
-
-/// Reads until `into` is full or the stream ends.
-fn fill(stream: &mut dyn Read, into: &mut [u8]) -> std::io::Result<usize> {
-    let mut filled = 0;
-    while filled < into.len() {
-        match stream.read(&mut into[filled..]) {
-            Ok(0) => break,
-            Ok(len) => filled += len,
-            Err(error) if error.kind() == std::io::ErrorKind::Interrupted => {}
-            Err(error) => return Err(error),
-        }
-    }
-    Ok(filled)
 }
