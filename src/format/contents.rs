@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::ops::Range;
 
-use super::header::{Header, Layout, Original, PAGE_BYTES};
+use super::header::{Checksummed, Header, Layout, Original, PAGE_BYTES};
 use super::seekable::{self, Directory};
 use super::{Error, model};
 use crate::filter::{Checkpoint, Formatting, RESTORER_BYTES, Restorer};
@@ -196,6 +196,18 @@ impl Contents {
         let (mut expander, spare) = self.expander(budget, 0)?;
         let is_whole = self.restore_with(sink, |sink| expander.write_all_on(threads, spare, sink))?;
         if is_whole { Ok(()) } else { Err(WRONG_LENGTH) }
+    }
+
+    /// The same, and checks the original against its checksum.
+    pub(super) fn write_checked(
+        &self,
+        budget: &Budget,
+        threads: usize,
+        sink: &mut dyn Write,
+    ) -> Result<(), Error> {
+        let mut sink = Checksummed::new(sink, &|_| ());
+        self.write_all(budget, threads, &mut sink)?;
+        sink.check(self.original)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::header::{Checksummed, Layout};
+use super::header::Layout;
 use super::seal::seal;
 use super::{Error, Frame, Reader, Resources, WriteError, write_frame};
 
@@ -27,10 +27,7 @@ impl Frame<'_, '_> {
         }
         let (mut contents, budget) = (self.load()?, self.budget());
         // The writer trusts its contents, so they are first checked as restoring would check them.
-        let mut nowhere = io::sink();
-        let mut original = Checksummed::new(&mut nowhere, &|_| ());
-        contents.write_all(&budget, self.reader.threads, &mut original)?;
-        original.check(header.original)?;
+        contents.write_checked(&budget, self.reader.threads, &mut io::sink())?;
 
         let Reader { temp_dir, threads, cpu, .. } = &*self.reader;
         let resources = Resources { budget, temp_dir, threads: *threads, cpu: *cpu, progress: &|_| () };

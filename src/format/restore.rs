@@ -4,7 +4,7 @@ use std::io::Write;
 use std::sync::Mutex;
 
 use super::contents::Contents;
-use super::header::{Checksummed, Header, Layout};
+use super::header::{Header, Layout};
 use super::pages::{Span, Storage};
 use super::{Error, Frame, Reader};
 use crate::memory::Budget;
@@ -72,11 +72,7 @@ impl Reader<'_> {
                     original.clear();
                     lock(buffers).push(original);
                 }
-                Prepared::Loaded(contents) => {
-                    let mut sink = Checksummed::new(sink, &|_| ());
-                    contents.write_all(&share(&header), threads, &mut sink)?;
-                    sink.check(header.original)?;
-                }
+                Prepared::Loaded(contents) => contents.write_checked(&share(&header), threads, sink)?,
                 Prepared::Nothing => {
                     let mut span = Span(storage, start..size);
                     Frame { reader: &mut Reader::within(&mut span, share(&header), cpu), header }

@@ -1,15 +1,13 @@
 //! Storing noise as it is, without the engine.
 
-use std::hash::Hasher;
 use std::io::{self, Read, Seek, Write};
 
 use tempfile::SpooledTempFile;
-use twox_hash::XxHash3_64;
 
 use super::noise::{self, NoiseTest};
 use super::{Error, Job, Share};
 use crate::engine::{self, Input};
-use crate::format::{self, Header, Original, WriteError};
+use crate::format::{self, Checksummed, Header, Original, WriteError};
 use crate::memory::{Budget, Lease, policy};
 
 impl Job<'_> {
@@ -79,16 +77,16 @@ fn for_each_step(
     input: &mut dyn Read,
     mut goes_on: impl FnMut(&[u8]) -> Result<bool, Error>,
 ) -> Result<Option<Original>, Error> {
-    let (mut step, mut bytes, mut hash) = (Vec::with_capacity(noise::STEP_BYTES), 0, XxHash3_64::new());
+    let (mut step, mut nowhere) = (Vec::with_capacity(noise::STEP_BYTES), io::sink());
+    let mut read = Checksummed::new(&mut nowhere, &|_| ());
     while input.take(noise::STEP_BYTES as u64).read_to_end(&mut step).map_err(Error::input)? > 0 {
         if !goes_on(&step)? {
             return Ok(None);
         }
-        hash.write(&step);
-        bytes += step.len() as u64;
+        read.write_all(&step).map_err(Error::output)?;
         step.clear();
     }
-    Ok(Some(Original { bytes, checksum: hash.finish() }))
+    Ok(Some(read.original()))
 }
 
 /// The start of a stream, read again. Its memory is given back at its end.

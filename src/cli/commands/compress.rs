@@ -51,14 +51,8 @@ fn verify(source: &Watch, mut packed: File, budget: Budget, progress: &dyn Fn(u6
     packed.rewind()?;
     let (mut packed, mut comparison) = (Input::from_file(packed, String::new(), None)?, source.comparison());
     let mut reader = Reader::new(&mut packed, budget, progress, Cpu::detect());
-    let mut restore = || {
-        while let Some(frame) = reader.next_frame()? {
-            frame.restore(&mut comparison)?;
-        }
-        Ok(())
-    };
-    match restore() {
+    match reader.restore_all(&mut comparison) {
         Err(format::Error::OverCap(_)) => Ok(Verdict::OverCap),
-        restored => restored.map_err(Into::into).and_then(|()| Ok(Verdict::of(comparison.is_equal()?))),
+        restored => restored.map_err(Into::into).and_then(|_| Ok(Verdict::of(comparison.is_equal()?))),
     }
 }
