@@ -51,9 +51,10 @@ impl Account {
 
     /// Notes what was in memory for a moment, as an old and a new text are during a rewrite.
     pub fn record_peak(&mut self, bytes: usize) {
-        self.round_peak = self.round_peak.max(bytes + self.held_beside + UNCOUNTED_BYTES);
+        let total = bytes + self.held_beside + UNCOUNTED_BYTES;
+        self.round_peak = self.round_peak.max(total);
         self.peak = self.peak.max(self.round_peak);
-        self.aimed_peak = self.aimed_peak.max(bytes + self.held_beside + UNCOUNTED_BYTES);
+        self.aimed_peak = self.aimed_peak.max(total);
     }
 
     /// Whether the text may stay in memory.
@@ -68,7 +69,7 @@ impl Account {
 
     /// The same while a stream is read, when the room that a ratio will leave is not known yet.
     pub fn may_fit_alphabet(&self, bytes: usize) -> bool {
-        self.fits_rules(bytes) || self.budget.free() == usize::MAX
+        self.fits_rules(bytes) || self.budget.is_unsettled()
     }
 
     /// Whether pieces that take this much may stay.

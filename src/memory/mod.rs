@@ -121,6 +121,11 @@ impl Budget {
         matches!(self.mode, Mode::Minimal { .. })
     }
 
+    /// Whether the cap is a ratio that still waits for the original's size.
+    pub fn is_unsettled(&self) -> bool {
+        matches!(self.room, Room::Ratio(..))
+    }
+
     /// The room that is not leased. A ratio sets no limit until it is settled.
     pub fn free(&self) -> usize {
         let Room::Bytes(room) = self.room else { return usize::MAX };

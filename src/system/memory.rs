@@ -31,16 +31,17 @@ pub fn prefer_huge_pages<T>(block: &mut Vec<T>) {
     let _ = block;
 }
 
+/// The unit and the alignment of what [`discard_pages`] frees: a multiple of every page size in use.
+pub const DISCARD_BYTES: usize = 64 << 10;
+
 /// Frees the pages that lie within `bytes`. What they held is lost.
 pub fn discard_pages(bytes: &mut [u8]) {
     // Small texts have no whole page, and tests must still notice a read of what is lost.
     if cfg!(test) {
         bytes.fill(0);
     }
-    // A multiple of every page size in use.
-    const ALIGNMENT: usize = 64 << 10;
-    let lead = bytes.as_ptr().align_offset(ALIGNMENT).min(bytes.len());
-    let len = (bytes.len() - lead) / ALIGNMENT * ALIGNMENT;
+    let lead = bytes.as_ptr().align_offset(DISCARD_BYTES).min(bytes.len());
+    let len = (bytes.len() - lead) / DISCARD_BYTES * DISCARD_BYTES;
     // SAFETY: the range lies within `bytes`, which is borrowed exclusively and valid whatever it holds.
     unsafe { libc::madvise(bytes[lead..].as_mut_ptr().cast(), len, libc::MADV_DONTNEED) };
 }

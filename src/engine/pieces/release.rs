@@ -5,8 +5,7 @@ use std::ops::Range;
 
 use crate::system;
 
-/// The unit that [`system::discard_pages`] frees.
-const PAGE: usize = 64 << 10;
+const PAGE: usize = system::DISCARD_BYTES;
 
 pub struct Releaser {
     /// The step that reads a page last, and the page's start, with the earliest step at the end.

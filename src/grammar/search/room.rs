@@ -56,7 +56,7 @@ impl Room {
             most_nfa_bytes: LEAST_NFA_BYTES + patterns.lines.len() * NFA_BYTES_PER_BYTE,
         };
         let spare = budget.require(room.total(room.most_nfa_bytes))?;
-        let spare = if budget.free() == usize::MAX { default_cap() } else { spare };
+        let spare = if budget.is_unsettled() { default_cap() } else { spare };
         let most_nfa_bytes = (room.most_nfa_bytes + spare / BYTES_PER_NFA_BYTE).min(MOST_NFA_BYTES);
         Ok(Self { most_nfa_bytes, ..room })
     }
