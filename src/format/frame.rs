@@ -76,8 +76,8 @@ impl<'s> Frame<'_, 's> {
             let before = if header.is_filtered { part.start } else { 0 };
             let is_short = part.end - part.start
                 <= header.body_bytes / BODY_BYTES_PER_WALKED_BYTE + before / EXPANDED_PER_WALKED_BYTE;
-            let loading = Needs::of(&header, pages.page(0)?)?.bytes.max(2 * header.body_bytes as usize);
-            if is_short || loading > budget.free() {
+            let loading = |needs: Needs| needs.bytes.max(2 * header.body_bytes as usize);
+            if is_short || loading(Needs::of(&header, pages.page(0)?)?) > budget.free() {
                 let mut sink = Checksummed::new(sink, &|_| ());
                 Walker::new(pages, budget)?.write(part, &mut sink)?;
                 return if is_whole { sink.check(header.original) } else { Ok(()) }

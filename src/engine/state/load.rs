@@ -38,9 +38,12 @@ pub fn is_best_left_in_file(
 ) -> Result<bool, Error> {
     /// A file may begin unlike it goes on, so at least one part in this many is looked at.
     const LEAST_PART: usize = 32;
+    if recipe.symbol_width != SymbolWidth::One || resources.budget.is_minimal() {
+        return Ok(false);
+    }
     let source = Text::from_source(file.try_clone().map_err(Error::Input)?, len as usize);
     let letters = sampled_letters(&source)?;
-    if recipe.symbol_width != SymbolWidth::One || letters <= FEW_LETTERS || resources.budget.is_minimal() {
+    if letters <= FEW_LETTERS {
         return Ok(false);
     }
     let (mut buffer, mut bytes) = (vec![0; policy::for_reading(resources.budget.free())], source.bytes());
@@ -167,7 +170,7 @@ impl Loader {
                 |bytes: &mut Vec<u8>| {
                     total += bytes.len() as u64;
                     observer.hear(Event::Loaded(total));
-                    state.account.input_bytes = state.account.input_bytes.max(total);
+                    state.account.input_bytes = total;
                     let (symbols, trailing) = bytes.split_at(bytes.len() - bytes.len() % symbol_bytes);
                     state.trailing = trailing.to_vec();
                     self.take(state, symbols)?;
