@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::io::{self, Write};
 use std::ops::Range;
 
-use crate::fasta::{self, Entry, NotFasta, Record, Scanner};
+use crate::fasta::{self, Entry, NotFasta, Record, RecordFinder};
 use crate::format::{Error, RandomAccess};
 
 /// For each name that a listing remembers: a hash, in a table that doubles when it grows.
@@ -133,15 +133,15 @@ type Visit<'a> = &'a mut dyn FnMut(&Record) -> Result<(), Error>;
 
 /// Visits the records in a part of the original that begins with one.
 fn scan(file: &RandomAccess, part: Range<u64>, visit: Visit) -> Result<(), Error> {
-    let mut scanner = feed(file, part, visit)?;
-    with_visitor(visit, |visit| scanner.finish(visit))
+    let mut finder = feed(file, part, visit)?;
+    with_visitor(visit, |visit| finder.finish(visit))
 }
 
 /// The same, but the last record has not ended.
-fn feed(file: &RandomAccess, part: Range<u64>, visit: Visit) -> Result<Scanner, Error> {
-    let mut scanner = Scanner::at(part.start);
-    for_each_chunk(file, part, |chunk| with_visitor(visit, |visit| scanner.feed(chunk, visit)))?;
-    Ok(scanner)
+fn feed(file: &RandomAccess, part: Range<u64>, visit: Visit) -> Result<RecordFinder, Error> {
+    let mut finder = RecordFinder::at(part.start);
+    for_each_chunk(file, part, |chunk| with_visitor(visit, |visit| finder.feed(chunk, visit)))?;
+    Ok(finder)
 }
 
 /// Gives `work` a visitor that cannot fail, and keeps the first failure of `visit`.

@@ -63,8 +63,8 @@ fn explain(error: Error, options: &Build, input: &Input, sink_name: &str) -> any
     let error = match error {
         Error::Write(WriteError::Output(error)) => return anyhow!(error).context(sink_name.to_owned()),
         Error::Engine(engine::Error::InputChanged) => return input.changed(),
-        Error::Engine(engine::Error::Storage(error)) | Error::Write(WriteError::Storage(error)) => {
-            anyhow!("{}, or raise --memory", storage_error(&options.limits.temp_dir(), &error))
+        Error::Engine(engine::Error::TempFile(error)) | Error::Write(WriteError::TempFile(error)) => {
+            anyhow!("{}, or raise --memory", temp_file_error(&options.limits.temp_dir(), &error))
         }
         Error::Write(WriteError::OverCap(shortfall)) => too_little(options.limits.memory, shortfall),
         Error::Engine(engine::Error::OutOfMemory) => anyhow!("{error}; name a lower cap with --memory"),
@@ -74,7 +74,7 @@ fn explain(error: Error, options: &Build, input: &Input, sink_name: &str) -> any
     error.context(input.name.clone())
 }
 
-pub fn storage_error(temp_dir: &Path, error: &io::Error) -> anyhow::Error {
+pub fn temp_file_error(temp_dir: &Path, error: &io::Error) -> anyhow::Error {
     // The kind alone, because the full text may name a temporary file that is already gone.
     let cause = error.raw_os_error().map_or_else(|| error.kind().to_string(), |_| error.to_string());
     anyhow!(

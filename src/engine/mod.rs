@@ -19,7 +19,7 @@ mod tests;
 mod workspace;
 
 pub use options::{Counting, Error, Event, Observer, Recipe, Replacing, Resources, Round, Variant};
-pub use state::{Input, Outcome, is_best_left_in_file};
+pub use state::{Feed, Outcome, is_best_left_in_file};
 
 use std::io::Write;
 
@@ -32,7 +32,7 @@ use strategy::Played;
 pub type RescueSink<'a> = Option<&'a mut (dyn Write + Send)>;
 
 pub fn build(
-    input: Input,
+    input: Feed,
     rescue: RescueSink,
     recipe: &Recipe,
     resources: &Resources,

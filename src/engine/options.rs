@@ -161,7 +161,7 @@ pub enum Error {
     #[error("the file changed while it was read")]
     InputChanged,
     #[error("the text cannot be kept in a temporary file")]
-    Storage(#[source] io::Error),
+    TempFile(#[source] io::Error),
     #[error("the system has no more memory to give")]
     OutOfMemory,
     #[error("the grammar does not fit the memory cap")]
@@ -191,7 +191,7 @@ impl Error {
         match error.kind() {
             io::ErrorKind::UnexpectedEof => Self::InputChanged,
             io::ErrorKind::OutOfMemory => Self::OutOfMemory,
-            _ => error.downcast().map_or_else(Self::Storage, |SourceError(error)| Self::Input(error)),
+            _ => error.downcast().map_or_else(Self::TempFile, |SourceError(error)| Self::Input(error)),
         }
     }
 }

@@ -106,9 +106,9 @@ fn run(
     let input = if from_file && recipe.symbol_width == SymbolWidth::One && !resources.budget.is_minimal() {
         let mut file = tempfile::NamedTempFile::new().unwrap();
         file.write_all(bytes).unwrap();
-        Input::File(file.reopen().unwrap(), bytes.len() as u64)
+        Feed::File(file.reopen().unwrap(), bytes.len() as u64)
     } else {
-        Input::Stream(&mut stream)
+        Feed::Stream(&mut stream)
     };
     Ok((build(input, None, recipe, resources, &rounds)?, rounds.into_inner().unwrap()))
 }
@@ -330,7 +330,7 @@ fn a_stream_that_does_not_fit_is_given_back_whole() {
             let resources = Resources { budget: Budget::new(Mode::Capped, 200_000), ..resources };
             let (recipe, mut rescued) =
                 (Recipe { symbol_width, variant, max_rules, ..Recipe::default() }, Vec::new());
-            let result = build(Input::Stream(&mut &bytes[..]), Some(&mut rescued), &recipe, &resources, &());
+            let result = build(Feed::Stream(&mut &bytes[..]), Some(&mut rescued), &recipe, &resources, &());
             assert!(matches!(result, Err(Error::OverCap { .. })) && rescued == bytes);
         }
     }
@@ -350,7 +350,7 @@ fn a_file_that_shrinks_is_an_error() {
     let mut file = tempfile::tempfile().unwrap();
     file.write_all(&noise(5000, 9, 6)).unwrap();
     let result = build(
-        Input::File(file, 6000),
+        Feed::File(file, 6000),
         None,
         &Recipe::default(),
         &tiny(Budget::new(Mode::Capped, 1 << 20), 2),
@@ -402,7 +402,7 @@ fn reported_peak_matches_the_allocator_and_the_papers_bound() {
         for memory in [minimal(SLACK), Budget::new(Mode::Capped, 1 << 20)] {
             let (recipe, resources) = (Recipe::default(), Resources::new(memory, 1, std::env::temp_dir()));
             ALLOCATED.set((0, 0));
-            let outcome = build(Input::Stream(&mut &bytes[..]), None, &recipe, &resources, &()).unwrap();
+            let outcome = build(Feed::Stream(&mut &bytes[..]), None, &recipe, &resources, &()).unwrap();
             let (allocated, reported) = (ALLOCATED.get().1 as usize, outcome.peak_workspace_bytes);
             assert!(
                 (reported - 4096..=reported).contains(&allocated),

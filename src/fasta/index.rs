@@ -6,7 +6,7 @@
 use std::io::{self, Write};
 use std::ops::Range;
 
-use super::scan::Scanner;
+use super::scan::RecordFinder;
 use super::{Geometry, Record};
 use crate::varint;
 
@@ -45,17 +45,17 @@ impl Entries {
 }
 
 /// Takes an original, and makes its index. It gives up on what is not FASTA, and then ignores the rest.
-pub struct Indexer {
-    scanner: Scanner,
+pub struct RecordIndexer {
+    finder: RecordFinder,
     entries: Option<Entries>,
     most_bytes: usize,
 }
 
-impl Indexer {
+impl RecordIndexer {
     /// It also gives up when the index grows beyond `most_bytes`.
     pub fn new(most_bytes: usize) -> Self {
         let most_bytes = most_bytes.max(SMALL_INDEX_BYTES);
-        Self { scanner: Scanner::default(), entries: Some(Entries::default()), most_bytes }
+        Self { finder: RecordFinder::default(), entries: Some(Entries::default()), most_bytes }
     }
 
     pub fn has_given_up(&self) -> bool {
@@ -65,15 +65,15 @@ impl Indexer {
     /// The index, which is empty if it has given up.
     pub fn finish(mut self) -> Vec<u8> {
         let Some(mut entries) = self.entries else { return Vec::new() };
-        let scanned = self.scanner.finish(&mut |record| entries.push(record));
+        let scanned = self.finder.finish(&mut |record| entries.push(record));
         if scanned.is_ok() && entries.bytes.len() <= self.most_bytes { entries.bytes } else { Vec::new() }
     }
 }
 
-impl Write for Indexer {
+impl Write for RecordIndexer {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.entries.take_if(|entries| {
-            self.scanner.feed(bytes, &mut |record| entries.push(record)).is_err()
+            self.finder.feed(bytes, &mut |record| entries.push(record)).is_err()
                 || entries.bytes.len() > self.most_bytes
         });
         Ok(bytes.len())

@@ -4,9 +4,9 @@ mod index;
 mod region;
 mod scan;
 
-pub use index::{Entry, Indexer, entries, name_hash};
+pub use index::{Entry, RecordIndexer, entries, name_hash};
 pub use region::{TO_THE_END, readings};
-pub use scan::{NotFasta, Scanner, base_run, ends_name};
+pub use scan::{NotFasta, RecordFinder, base_run, ends_name};
 
 /// A line of a `.fai` file, and where the record's header starts.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -32,7 +32,7 @@ enum State {
 }
 
 #[derive(Default)]
-pub struct Scanner {
+pub struct RecordFinder {
     state: State,
     offset: u64,
     newlines: u64,
@@ -44,7 +44,7 @@ pub struct Scanner {
     has_records: bool,
 }
 
-impl Scanner {
+impl RecordFinder {
     /// For a part of a file that starts at this offset.
     pub fn at(offset: u64) -> Self {
         Self { offset, ..Self::default() }

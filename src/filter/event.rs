@@ -2,8 +2,8 @@
 
 use crate::varint;
 
-/// A turned range is held in memory to be reversed, so the format limits it.
-pub const MOST_TURNED_BYTES: u64 = 256 << 10;
+/// A inverted range is held in memory to be reversed, so the format limits it.
+pub const MOST_INVERTED_BYTES: u64 = 256 << 10;
 
 /// White space between two lines of a sequence: two bits for each byte, the first lowest, under a leading one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -48,7 +48,7 @@ pub enum Change {
     /// The letters among the next `len` bytes have the other case.
     Mask { len: u64 },
     /// The next `len` bytes are the reverse complement. In RNA, that of A is U.
-    Turn { len: u64, is_rna: bool },
+    Invert { len: u64, is_rna: bool },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -74,7 +74,7 @@ impl Event {
                 start(2);
                 varint::push(bytes, len);
             }
-            Change::Turn { len, is_rna } => {
+            Change::Invert { len, is_rna } => {
                 start(3);
                 varint::push(bytes, len << 1 | u64::from(is_rna));
             }
@@ -86,8 +86,8 @@ impl Event {
         let (start, number) = (varint::take(bytes)?, varint::take(bytes)?);
         let change = match start % 4 {
             2 => Change::Mask { len: number },
-            3 if (1..=MOST_TURNED_BYTES).contains(&(number >> 1)) => {
-                Change::Turn { len: number >> 1, is_rna: number % 2 == 1 }
+            3 if (1..=MOST_INVERTED_BYTES).contains(&(number >> 1)) => {
+                Change::Invert { len: number >> 1, is_rna: number % 2 == 1 }
             }
             3 => return None,
             kind => {

@@ -147,18 +147,18 @@ impl Remover {
             self.state = State::AfterSequence;
         }
         let (residues, wraps) = (&mut text[start..], self.events.len());
-        let turns = if is_protein(residues) {
+        let inversions = if is_protein(residues) {
             self.protein_residues += residues.len() as u64;
             Vec::new()
         } else {
-            self.strands.ranges_to_turn(residues)
+            self.strands.ranges_to_invert(residues)
         };
         self.unmask(residues);
-        for range in turns {
+        for range in inversions {
             let (position, bases) = (self.position + range.start as u64, &mut residues[range]);
             let is_rna = memchr2(b'U', b'u', bases).is_some();
-            strand::turn(bases, is_rna);
-            self.events.push(Event { position, change: Change::Turn { len: bases.len() as u64, is_rna } });
+            strand::invert(bases, is_rna);
+            self.events.push(Event { position, change: Change::Invert { len: bases.len() as u64, is_rna } });
         }
         // Copies of a small genome that begin unwrapped mostly stay so. The odd one is left as it is, because
         // a frame that the filter has changed cannot be searched in its grammar.

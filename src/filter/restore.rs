@@ -1,16 +1,16 @@
-//! Putting formatting back into a text: first the turned ranges, then case and line breaks.
+//! Putting formatting back into a text: first the inverted ranges, then case and line breaks.
 
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use memchr::{memchr, memchr2};
 
-use super::event::{Change, Event, LineBreak, MOST_TURNED_BYTES, Wrap};
+use super::event::{Change, Event, LineBreak, MOST_INVERTED_BYTES, Wrap};
 use super::{case, is_residue, strand};
 
 /// Restored bytes are handed on when there are this many.
 const OUTPUT_BYTES: usize = 64 << 10;
 /// The most memory that a [`Restorer`] takes.
-pub const RESTORER_BYTES: usize = MOST_TURNED_BYTES as usize + 2 * OUTPUT_BYTES;
+pub const RESTORER_BYTES: usize = MOST_INVERTED_BYTES as usize + 2 * OUTPUT_BYTES;
 
 /// The cause of the I/O error that bad events give.
 #[derive(Debug, thiserror::Error)]
@@ -23,7 +23,7 @@ impl From<Malformed> for io::Error {
     }
 }
 
-/// All that restoring needs to go on from a point outside any turned range. The default is the start.
+/// All that restoring needs to go on from a point outside any inverted range. The default is the start.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Checkpoint {
     pub original: u64,
@@ -86,11 +86,11 @@ impl Cursor<'_> {
         Ok(())
     }
 
-    /// The next turned range's start, length and kind.
-    fn find_turn(&mut self) -> Result<Option<(u64, u64, bool)>, Malformed> {
+    /// The next inverted range's start, length and kind.
+    fn find_inversion(&mut self) -> Result<Option<(u64, u64, bool)>, Malformed> {
         while let Some((Event { position, change }, _)) = self.next {
             self.advance(position)?;
-            if let Change::Turn { len, is_rna } = change {
+            if let Change::Invert { len, is_rna } = change {
                 return Ok(Some((position, len, is_rna)));
             }
         }
@@ -101,13 +101,13 @@ impl Cursor<'_> {
 /// Takes a text, and writes its original to a sink. The last bytes get there with [`Self::hand_on`].
 pub struct Restorer<'e, W> {
     sink: W,
-    /// After the text that is restored, which leaves out `turned`.
+    /// After the text that is restored, which leaves out `inverted`.
     state: Checkpoint,
     events: Cursor<'e>,
-    turns: Cursor<'e>,
-    next_turn: Option<(u64, u64, bool)>,
-    /// The part of a turned range that has come so far.
-    turned: Vec<u8>,
+    inversions: Cursor<'e>,
+    next_inversion: Option<(u64, u64, bool)>,
+    /// The part of a inverted range that has come so far.
+    inverted: Vec<u8>,
     output: Vec<u8>,
 }
 
@@ -119,19 +119,27 @@ impl<'e, W: Write> Restorer<'e, W> {
         if events.next.is_some_and(|(event, _)| event.position < from.text) {
             return Err(Malformed.into());
         }
-        let mut turns = events;
-        let next_turn = turns.find_turn()?;
-        Ok(Self { sink, state: from, events, turns, next_turn, turned: Vec::new(), output: Vec::new() })
+        let mut inversions = events;
+        let next_inversion = inversions.find_inversion()?;
+        Ok(Self {
+            sink,
+            state: from,
+            events,
+            inversions,
+            next_inversion,
+            inverted: Vec::new(),
+            output: Vec::new(),
+        })
     }
 
-    /// Bytes of text that would end the turned range which has begun. With none, there is a checkpoint here.
+    /// Bytes of text that would end the inverted range which has begun. With none, there is a checkpoint here.
     pub fn missing_bytes(&self) -> u64 {
-        self.next_turn
-            .filter(|_| !self.turned.is_empty())
-            .map_or(0, |(_, len, _)| len - self.turned.len() as u64)
+        self.next_inversion
+            .filter(|_| !self.inverted.is_empty())
+            .map_or(0, |(_, len, _)| len - self.inverted.len() as u64)
     }
 
-    /// The latest point outside a turned range.
+    /// The latest point outside a inverted range.
     pub fn checkpoint(&self) -> Checkpoint {
         self.state
     }
@@ -165,7 +173,7 @@ impl<'e, W: Write> Restorer<'e, W> {
                     Change::Wrap { wrap, lasts: true } => (state.current, state.lasting) = (wrap, wrap),
                     Change::Wrap { wrap, lasts: false } => state.current = wrap,
                     Change::Mask { len } => state.masked = len,
-                    Change::Turn { .. } => {}
+                    Change::Invert { .. } => {}
                 }
                 (state.event_bytes, state.last_event) = (state.event_bytes + bytes as u64, position);
                 self.events.advance(position)?;
@@ -202,22 +210,22 @@ impl<'e, W: Write> Restorer<'e, W> {
 
 impl<W: Write> Write for Restorer<'_, W> {
     fn write(&mut self, text: &[u8]) -> io::Result<usize> {
-        let (start, len, is_rna) = self.next_turn.unwrap_or((u64::MAX, 0, false));
-        // Turned ranges must not overlap.
-        let before_turn = start.checked_sub(self.state.text).ok_or(Malformed)?;
-        if before_turn > 0 {
-            let plain = &text[..before_turn.min(text.len() as u64) as usize];
+        let (start, len, is_rna) = self.next_inversion.unwrap_or((u64::MAX, 0, false));
+        // Inverted ranges must not overlap.
+        let before_inversion = start.checked_sub(self.state.text).ok_or(Malformed)?;
+        if before_inversion > 0 {
+            let plain = &text[..before_inversion.min(text.len() as u64) as usize];
             return self.format(plain).map(|()| plain.len());
         }
-        let taken = text.len().min(len as usize - self.turned.len());
-        self.turned.reserve_exact(len as usize - self.turned.len());
-        self.turned.extend_from_slice(&text[..taken]);
-        if self.turned.len() == len as usize {
-            let mut bases = std::mem::take(&mut self.turned);
-            strand::turn(&mut bases, is_rna);
+        let taken = text.len().min(len as usize - self.inverted.len());
+        self.inverted.reserve_exact(len as usize - self.inverted.len());
+        self.inverted.extend_from_slice(&text[..taken]);
+        if self.inverted.len() == len as usize {
+            let mut bases = std::mem::take(&mut self.inverted);
+            strand::invert(&mut bases, is_rna);
             self.format(&bases)?;
             bases.clear();
-            (self.turned, self.next_turn) = (bases, self.turns.find_turn()?);
+            (self.inverted, self.next_inversion) = (bases, self.inversions.find_inversion()?);
         }
         Ok(taken)
     }
@@ -229,7 +237,7 @@ impl<W: Write> Write for Restorer<'_, W> {
 }
 
 /// Restores a text whose events may not fit in memory, holding `most_bytes` of them at a time.
-/// That must be more than the events of one turned range.
+/// That must be more than the events of one inverted range.
 pub fn restore_in_steps(
     mut text: impl Read,
     mut events: impl Read + Seek,
@@ -241,18 +249,18 @@ pub fn restore_in_steps(
         held.clear();
         events.seek(SeekFrom::Start(from.event_bytes))?;
         let is_last = events.by_ref().take(most_bytes as u64).read_to_end(&mut held)? < most_bytes;
-        // The step ends at the last whole event, or before the turned range in which that lies.
-        let (mut rest, mut whole, mut position, mut turn) = (&held[..], 0, from.last_event, 0..0);
+        // The step ends at the last whole event, or before the inverted range in which that lies.
+        let (mut rest, mut whole, mut position, mut inversion) = (&held[..], 0, from.last_event, 0..0);
         while let Some(event) = Event::take(&mut rest, position) {
             (whole, position) = (held.len() - rest.len(), event.position);
-            if let Change::Turn { len, .. } = event.change {
-                turn = position..position + len;
+            if let Change::Invert { len, .. } = event.change {
+                inversion = position..position + len;
             }
         }
         let end = if is_last {
             u64::MAX
-        } else if turn.contains(&position) {
-            turn.start
+        } else if inversion.contains(&position) {
+            inversion.start
         } else {
             position
         };

@@ -51,7 +51,7 @@ const fn complements(pairs: &[u8; 12]) -> [u8; 256] {
 }
 
 /// Replaces bases by their reverse complement.
-pub fn turn(bases: &mut [u8], is_rna: bool) {
+pub fn invert(bases: &mut [u8], is_rna: bool) {
     let complements = &COMPLEMENTS[usize::from(is_rna)];
     bases.reverse();
     bases.iter_mut().for_each(|base| *base = complements[usize::from(*base)]);
@@ -64,7 +64,7 @@ struct Sample {
     slot: u32,
     /// A fingerprint, above a bit for the strand.
     key: u32,
-    /// Whether it should be turned to be as it was before. `None` if it is new.
+    /// Whether it should be inverted to be as it was before. `None` if it is new.
     vote: Option<bool>,
     /// For each strand at this sample, whether the best way to it switches here.
     switches: [bool; 2],
@@ -75,7 +75,7 @@ pub struct Strands {
     keys: Vec<u32>,
     samples: Vec<Sample>,
     /// How the present record has ended so far. `None` at its start.
-    is_turned: Option<bool>,
+    is_inverted: Option<bool>,
     pub seen_bases: u64,
     /// An estimate of the bases that repeat nothing.
     pub novel_bases: u64,
@@ -88,19 +88,19 @@ impl Strands {
 
     pub fn new() -> Self {
         let keys = vec![0; 1 << SLOT_BITS];
-        Self { keys, samples: Vec::new(), is_turned: None, seen_bases: 0, novel_bases: 0 }
+        Self { keys, samples: Vec::new(), is_inverted: None, seen_bases: 0, novel_bases: 0 }
     }
 
     pub fn begin_record(&mut self) {
-        self.is_turned = None;
+        self.is_inverted = None;
     }
 
-    /// The ranges to turn in the next part of a record, whose k-mers are then remembered.
-    pub fn ranges_to_turn(&mut self, bases: &[u8]) -> Vec<Range<usize>> {
+    /// The ranges to invert in the next part of a record, whose k-mers are then remembered.
+    pub fn ranges_to_invert(&mut self, bases: &[u8]) -> Vec<Range<usize>> {
         let is_redundant = self.seen_bases > REDUNDANCY * self.novel_bases;
         self.seen_bases += bases.len() as u64;
-        if is_redundant && self.is_turned != Some(true) && self.probes_agree(bases) {
-            self.is_turned = Some(false);
+        if is_redundant && self.is_inverted != Some(true) && self.probes_agree(bases) {
+            self.is_inverted = Some(false);
             return Vec::new();
         }
         self.samples.clear();
@@ -109,9 +109,9 @@ impl Strands {
         if 4 * unknown > 3 * self.samples.len() {
             self.novel_bases += (unknown as u64) << SAMPLING_BITS;
         }
-        let is_turned = self.find_best_path();
-        self.is_turned = Some(is_turned);
-        self.trace_back(is_turned, bases.len())
+        let is_inverted = self.find_best_path();
+        self.is_inverted = Some(is_inverted);
+        self.trace_back(is_inverted, bases.len())
     }
 
     /// Whether a few short stretches are mostly known, and all on this strand.
@@ -155,9 +155,9 @@ impl Strands {
         }
     }
 
-    /// Notes the switches in the samples, and returns whether the best path ends turned.
+    /// Notes the switches in the samples, and returns whether the best path ends inverted.
     fn find_best_path(&mut self) -> bool {
-        let mut costs = match self.is_turned {
+        let mut costs = match self.is_inverted {
             None => [0, START_VOTES],
             Some(false) => [0, SWITCH_VOTES],
             Some(true) => [SWITCH_VOTES, 0],
@@ -174,22 +174,22 @@ impl Strands {
     }
 
     /// Follows the best path from its end, and remembers each new k-mer as it will be in the text.
-    fn trace_back(&mut self, mut is_turned: bool, mut end: usize) -> Vec<Range<usize>> {
+    fn trace_back(&mut self, mut is_inverted: bool, mut end: usize) -> Vec<Range<usize>> {
         let mut ranges = Vec::new();
         for (index, sample) in self.samples.iter().enumerate().rev() {
             let kept = &mut self.keys[sample.slot as usize];
             if sample.key >> 1 > *kept >> 1 {
-                *kept = sample.key ^ u32::from(is_turned);
+                *kept = sample.key ^ u32::from(is_inverted);
             }
-            if sample.switches[usize::from(is_turned)] {
+            if sample.switches[usize::from(is_inverted)] {
                 // Halfway between two samples is the same point in every copy, whichever its strand.
                 let before = index.checked_sub(1).map_or(0, |before| self.samples[before].position);
                 let start = (before + sample.position).div_ceil(2) as usize;
-                ranges.extend(is_turned.then_some(start..end));
-                (is_turned, end) = (!is_turned, start);
+                ranges.extend(is_inverted.then_some(start..end));
+                (is_inverted, end) = (!is_inverted, start);
             }
         }
-        ranges.extend((is_turned && end > 0).then_some(0..end));
+        ranges.extend((is_inverted && end > 0).then_some(0..end));
         ranges
     }
 }

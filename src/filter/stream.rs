@@ -6,13 +6,13 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use twox_hash::XxHash3_64;
 
 use super::Filter;
-use super::event::MOST_TURNED_BYTES;
+use super::event::MOST_INVERTED_BYTES;
 use super::remove::{LOOKAHEAD_BYTES, Remover};
 use crate::system;
 
-/// The most input that one step sees, which is also the longest range that it turns.
+/// The most input that one step sees, which is also the longest range that it inverts.
 const INPUT_BYTES: usize = 192 << 10;
-const _: () = assert!(INPUT_BYTES as u64 <= MOST_TURNED_BYTES);
+const _: () = assert!(INPUT_BYTES as u64 <= MOST_INVERTED_BYTES);
 /// Steps go on until there is this much text to hand out.
 const LEAST_TEXT_BYTES: usize = 16 << 10;
 /// While the input is settled, this many buffers pass unseen for each one that is looked at.

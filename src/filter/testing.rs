@@ -29,7 +29,7 @@ pub fn kinds_of_event(formatting: &Formatting) -> usize {
     let kind = |event: &Event| match event.change {
         Change::Wrap { lasts, .. } => u8::from(lasts),
         Change::Mask { .. } => 2,
-        Change::Turn { .. } => 3,
+        Change::Invert { .. } => 3,
     };
     events_of(&formatting.events).iter().map(kind).collect::<HashSet<_>>().len()
 }
@@ -44,7 +44,7 @@ pub fn reverse_complement(bases: &[u8], is_rna: bool) -> Vec<u8> {
 pub fn restore_naively(text: &[u8], events: &[u8]) -> Vec<u8> {
     let (mut text, events) = (text.to_vec(), events_of(events));
     for event in &events {
-        if let Change::Turn { len, is_rna } = event.change {
+        if let Change::Invert { len, is_rna } = event.change {
             let range = &mut text[event.position as usize..][..len as usize];
             range.copy_from_slice(&reverse_complement(range, is_rna));
         }
@@ -63,7 +63,7 @@ pub fn restore_naively(text: &[u8], events: &[u8]) -> Vec<u8> {
                     (current, lasting) = (wrap, if lasts { wrap } else { lasting })
                 }
                 Change::Mask { len } => masked = len,
-                Change::Turn { .. } => {}
+                Change::Invert { .. } => {}
             }
         }
         original.push(if masked > 0 && byte.is_ascii_alphabetic() { byte ^ 0x20 } else { byte });
@@ -97,8 +97,8 @@ pub fn collection(random: &mut Rng, bases: usize, records: usize) -> Vec<u8> {
         };
         let (inverted, masked) = (range(), range());
         copy[masked].make_ascii_lowercase();
-        let turned = reverse_complement(&copy[inverted.clone()], is_rna);
-        copy.splice(inverted, turned);
+        let complement = reverse_complement(&copy[inverted.clone()], is_rna);
+        copy.splice(inverted, complement);
         for _ in 0..copy.len() / 500 {
             let at = random.usize(..copy.len());
             copy[at] = b"ACGNRy-"[random.usize(..7)];

@@ -111,24 +111,24 @@ fn occurrences(text: &[u8], part: &[u8]) -> usize {
 fn every_form_of_a_copy_gives_the_same_sequence_for_a_few_bytes() {
     let genome = letters(&mut Rng::with_seed(1), b"ACGT", 80_000);
     let wrapped = |residues: &[u8]| record("copy", residues, 60, "\n");
-    let (first, turned) = (record("first", &genome, 70, "\n"), reverse_complement(&genome, false));
+    let (first, inverted) = (record("first", &genome, 70, "\n"), reverse_complement(&genome, false));
     let mut masked = genome.clone();
     masked.chunks_mut(10_000).for_each(|part| part[300..4000].make_ascii_lowercase());
     let mut irregular = wrapped(&genome);
     [70_000, 30_000, 6 + 61].into_iter().for_each(|at| irregular.insert(at, b'\n'));
     let forms = [
         [&first[..], &wrapped(&genome)].concat(),
-        [&first[..], &record("copy", &turned, 80, "\r\n")].concat(),
-        [&first[..], &record("copy", &turned, 61, "\n\n")].concat(),
+        [&first[..], &record("copy", &inverted, 80, "\r\n")].concat(),
+        [&first[..], &record("copy", &inverted, 61, "\n\n")].concat(),
         [&record("first", &genome, usize::MAX, "\n")[..], &wrapped(&genome)].concat(),
         [&first[..], &wrapped(&masked)].concat(),
-        [&first[..], &wrapped(&turned.to_ascii_lowercase())].concat(),
+        [&first[..], &wrapped(&inverted.to_ascii_lowercase())].concat(),
         [&first[..], &irregular].concat(),
-        [first.trim_ascii_end(), wrapped(&turned).trim_ascii_end()].concat(),
+        [first.trim_ascii_end(), wrapped(&inverted).trim_ascii_end()].concat(),
         wrapped(&[&[b'-'; 70_000][..], &genome].concat()).repeat(2),
         [b"\xEF\xBB\xBF", &first[..], b"\n\n", &wrapped(&genome)].concat(),
         [b"Two <genomes>, as sent:\n", &first[..], &wrapped(&genome)].concat(),
-        [b"a.fa\0\0", &first[..], &[0; 300], b"b.fa\x00644\0\0", &wrapped(&turned), &[0; 900]].concat(),
+        [b"a.fa\0\0", &first[..], &[0; 300], b"b.fa\x00644\0\0", &wrapped(&inverted), &[0; 900]].concat(),
     ];
     for (number, form) in forms.iter().enumerate() {
         let (text, formatting) = filter(form, Filter::Auto);
@@ -139,7 +139,7 @@ fn every_form_of_a_copy_gives_the_same_sequence_for_a_few_bytes() {
 }
 
 #[test]
-fn an_inversion_is_turned_in_dna_and_in_rna() {
+fn an_inversion_is_undone_in_dna_and_in_rna() {
     for (alphabet, is_rna) in [(b"ACGT", false), (b"ACGU", true)] {
         let genome = letters(&mut Rng::with_seed(2), alphabet, 50_000);
         let copy =
@@ -153,7 +153,7 @@ fn an_inversion_is_turned_in_dna_and_in_rna() {
 }
 
 #[test]
-fn protein_is_unwrapped_and_not_turned() {
+fn protein_is_unwrapped_and_not_inverted() {
     let protein = letters(&mut Rng::with_seed(3), b"ACDEFGHIKLMNPQRSTVWY", 5000);
     let original = [&protein, &reverse_complement(&protein, false)].map(|chain| record("p", chain, 60, "\n"));
     let (text, formatting) = filter(&original.concat(), Filter::Auto);
@@ -176,13 +176,13 @@ fn other_data_is_left_alone() {
     let read = |bases: &[u8], random: &mut Rng| {
         [b"@read A>G\n", bases, b"\n+\n>", &letters(random, b"FFFFI>", bases.len() - 1), b"\n"].concat()
     };
-    let (turned, lower) = (reverse_complement(&genome, false), genome.to_ascii_lowercase());
+    let (inverted, lower) = (reverse_complement(&genome, false), genome.to_ascii_lowercase());
     let others = [
-        [read(&genome, random), read(&turned, random)].concat(),
+        [read(&genome, random), read(&inverted, random)].concat(),
         b"> quoted\n> again\nword\nanother\n\n> more\nTitle\n-----\n\nSome prose.\n".repeat(200),
         [b"<hr>\n", &b"------------------------------------------------------------\n".repeat(9)[..]]
             .concat(),
-        [&genome[..], b"\n", &turned, b"\n"].concat(),
+        [&genome[..], b"\n", &inverted, b"\n"].concat(),
         record("", &genome, 60, "\n")[2..].to_vec(),
         // Copies of a small genome that begin unwrapped.
         [

@@ -234,7 +234,7 @@ pub(super) fn restore_part(
     let mut restorer = Restorer::new(events, from, sink).map_err(Error::of_sink)?;
     let mut result = Ok(());
     while result.is_ok() && restorer.checkpoint().original < end {
-        // No text is longer than its original, so this is enough unless it ends within a turned range.
+        // No text is longer than its original, so this is enough unless it ends within a inverted range.
         let wanted = (end - restorer.checkpoint().original).max(restorer.missing_bytes());
         let next = text_end.min(text + wanted);
         result = if next > text { write_text(text..next, &mut restorer) } else { Err(WRONG_LENGTH) };

@@ -31,7 +31,7 @@ pub use pages::Storage;
 pub use random_access::RandomAccess;
 pub use reader::{Reader, Source};
 pub use salvage::Loss;
-pub use writer::{Resources, WriteError, write_frame, write_stored};
+pub use writer::{Means, WriteError, write_frame, write_stored};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -41,7 +41,7 @@ pub enum Error {
     Write(io::Error),
     /// Of a temporary file.
     #[error(transparent)]
-    Storage(io::Error),
+    TempFile(io::Error),
     #[error("the file is empty, so it is truncated or not a .rp file")]
     Empty,
     #[error("the file is truncated: it ends after {at} bytes")]
@@ -76,8 +76,8 @@ impl Error {
     }
 
     /// This error, where the sink was a temporary file.
-    pub fn of_storage(self) -> Self {
-        if let Self::Write(error) = self { Self::Storage(error) } else { self }
+    pub fn of_temp_file(self) -> Self {
+        if let Self::Write(error) = self { Self::TempFile(error) } else { self }
     }
 
     /// Names the failure of a sink that may restore formatting before it writes.

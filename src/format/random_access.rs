@@ -53,7 +53,7 @@ impl Reader<'_> {
         let in_memory = self.budget.for_original(0).free() / ROOM_PER_COPY;
         let (_lease, mut copy) =
             (self.budget.lease(in_memory)?, tempfile::spooled_tempfile_in(in_memory, &self.temp_dir));
-        self.repack(Layout::Seekable, &mut copy).map_err(Error::of_storage)?;
+        self.repack(Layout::Seekable, &mut copy).map_err(Error::of_temp_file)?;
         work(&RandomAccess::new(&*into_storage(copy), self)?)
     }
 }

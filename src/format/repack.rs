@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use super::header::Layout;
 use super::seal::seal;
-use super::{Error, Frame, Reader, Resources, WriteError, write_frame};
+use super::{Error, Frame, Means, Reader, WriteError, write_frame};
 
 impl Reader<'_> {
     /// Writes all frames in this layout, and returns their size. Stored frames stay as they are.
@@ -30,11 +30,11 @@ impl Frame<'_, '_> {
         contents.write_checked(&budget, self.reader.threads, &mut io::sink())?;
 
         let Reader { temp_dir, threads, cpu, .. } = &*self.reader;
-        let resources = Resources { budget, temp_dir, threads: *threads, cpu: *cpu, progress: &|_| () };
+        let resources = Means { budget, temp_dir, threads: *threads, cpu: *cpu, progress: &|_| () };
         write_frame(&mut contents, layout, &resources, sink).map(|header| header.frame_bytes()).map_err(
             |error| match error {
                 WriteError::Output(error) => Error::Write(error),
-                WriteError::Storage(error) => Error::Storage(error),
+                WriteError::TempFile(error) => Error::TempFile(error),
                 WriteError::OverCap(shortfall) => shortfall.into(),
                 WriteError::TooLarge => Error::Invalid("a length is over the format's limit"),
             },

@@ -33,7 +33,7 @@ impl Reader<'_> {
         // Finding the frame after a damaged one may mean going back.
         let (mut copy, mut bytes) = (tempfile::spooled_tempfile_in(HELD_BYTES, &self.temp_dir), Vec::new());
         while self.read(PAGE_BYTES, &mut bytes)? > 0 {
-            copy.write_all(&bytes).map_err(Error::Storage)?;
+            copy.write_all(&bytes).map_err(Error::TempFile)?;
         }
         self.salvage_from(&*into_storage(copy), sink, lost)
     }

@@ -13,7 +13,7 @@ use crate::memory::{Budget, Shortfall};
 use crate::text::kernels::Cpu;
 
 /// What the writer may use.
-pub struct Resources<'a> {
+pub struct Means<'a> {
     /// The grammar's own memory counts toward it.
     pub budget: Budget,
     /// Where the body waits for its header when memory is short.
@@ -29,7 +29,7 @@ pub enum WriteError {
     #[error(transparent)]
     Output(io::Error),
     #[error(transparent)]
-    Storage(io::Error),
+    TempFile(io::Error),
     #[error(transparent)]
     OverCap(#[from] Shortfall),
     #[error("the text has 2^{LENGTH_BITS} bytes or more, which is over the limit of a frame")]
@@ -41,7 +41,7 @@ pub enum WriteError {
 pub fn write_frame(
     contents: &mut Contents,
     layout: Layout,
-    resources: &Resources,
+    resources: &Means,
     sink: &mut dyn Write,
 ) -> Result<Header, WriteError> {
     let original = contents.original;
@@ -76,7 +76,7 @@ fn header_of(contents: &Contents, layout: Layout, body_bytes: u64) -> Header {
 fn write_compact(
     contents: &mut Contents,
     plan: Plan,
-    resources: &Resources,
+    resources: &Means,
     sink: &mut dyn Write,
 ) -> Result<Header, WriteError> {
     let (header, original_bytes) = (header_of(contents, Layout::Compact, 0), contents.original.bytes);
@@ -101,7 +101,7 @@ fn write_compact(
     );
     match model::encode(plan, plain, tokens, limits, resources.cpu, resources.progress, &mut body) {
         Ok(body_bytes) => {
-            body.rewind().map_err(WriteError::Storage)?;
+            body.rewind().map_err(WriteError::TempFile)?;
             let fill =
                 |pages: &mut dyn Write| io::copy(&mut body, pages).map(drop).map_err(WriteError::Output);
             seal(Header { body_bytes, ..header }, sink, WriteError::Output, fill)
@@ -110,7 +110,7 @@ fn write_compact(
             drop(body);
             store(contents, resources, sink)
         }
-        Err(Stop::Storage(error)) => Err(WriteError::Storage(error)),
+        Err(Stop::TempFile(error)) => Err(WriteError::TempFile(error)),
         Err(Stop::OverCap) => Err(over_cap),
     }
 }
@@ -118,7 +118,7 @@ fn write_compact(
 fn write_seekable(
     contents: &mut Contents,
     plan: Plan,
-    resources: &Resources,
+    resources: &Means,
     sink: &mut dyn Write,
 ) -> Result<Header, WriteError> {
     resources.budget.require(seekable_bytes(contents, &plan))?;
@@ -155,7 +155,7 @@ pub fn write_stored<E>(
 }
 
 /// No copy of the input was kept, so the grammar gives it back.
-fn store(contents: &Contents, resources: &Resources, sink: &mut dyn Write) -> Result<Header, WriteError> {
+fn store(contents: &Contents, resources: &Means, sink: &mut dyn Write) -> Result<Header, WriteError> {
     resources.budget.require(contents.expanding_bytes() + BUFFER_BYTES)?;
     let budget = resources.budget.part(contents.expanding_bytes() + PAGE_BYTES);
     write_stored(contents.original, contents.grammar.symbol_width, sink, WriteError::Output, |pages| {

@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use super::filtering::Filtering;
 use super::rescue::Rescue;
 use super::{Built, Error, Job, Share};
-use crate::engine::{self, Input, Observer, Resources, Round};
+use crate::engine::{self, Feed, Observer, Resources, Round};
 use crate::format::{self, WriteError};
 use crate::memory::policy::LEAST_ROOM;
 use crate::parallel::{into_inner, lock};
@@ -16,7 +16,7 @@ impl Job<'_> {
     /// Runs the filter and the engine, and `make` on their result. After an error about size, `rescue` has the input.
     pub(super) fn attempt<T>(
         &self,
-        input: Input,
+        input: Feed,
         mut rescue: Option<&mut Rescue>,
         share: &Share,
         sink: &mut dyn Write,
@@ -27,22 +27,22 @@ impl Job<'_> {
         let resources = Resources::new(share.budget.clone(), share.threads, self.temp_dir.clone());
         let mut filtering = Filtering::new(self.filter, share.continues, &share.budget, &self.temp_dir);
         let text = rescue.as_mut().map(|rescue| &mut rescue.text as _);
-        let build = |input: Input| engine::build(input, text, &self.recipe, &resources, &observer);
+        let build = |input: Feed| engine::build(input, text, &self.recipe, &resources, &observer);
         let ran = match input {
-            Input::File(file, len) => {
+            Feed::File(file, len) => {
                 filtering.drop_if_idle(&file, len).map_err(Error::input)?;
                 if !filtering.is_on() && engine::is_best_left_in_file(&file, len, &self.recipe, &resources)? {
-                    filtering.run(Input::File(file, len), build)
+                    filtering.run(Feed::File(file, len), build)
                 } else {
                     let mut stream = file.take(len);
-                    let ran = filtering.run(Input::Stream(&mut stream), build)?;
+                    let ran = filtering.run(Feed::Stream(&mut stream), build)?;
                     if stream.limit() == 0 { Ok(ran) } else { Err(engine::Error::InputChanged.into()) }
                 }
             }
             stream => filtering.run(stream, build),
         };
         let made = ran.and_then(|(contents, peak_workspace_bytes)| {
-            let resources = format::Resources {
+            let resources = format::Means {
                 budget: share.budget.for_original(contents.original.bytes),
                 temp_dir: &self.temp_dir,
                 threads: share.threads,

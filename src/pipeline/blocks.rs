@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use std::time::Duration;
 
 use super::{Error, Job, Maker, Share, Source};
-use crate::engine::Input;
+use crate::engine::Feed;
 use crate::format::{self, LENGTH_BITS, WriteError};
 use crate::grammar::Grammar;
 use crate::memory::{Shortfall, policy};
@@ -41,7 +41,7 @@ impl Job<'_> {
         if workers == 1 {
             for done in (1..).map(|blocks| block.saturating_mul(blocks)) {
                 self.run_part(
-                    Input::Stream(&mut source.take(block)),
+                    Feed::Stream(&mut source.take(block)),
                     &share(done > block),
                     sink,
                     maker,
@@ -75,7 +75,7 @@ impl Job<'_> {
                 (ticket, *blocks > 1)
             };
             self.run_part(
-                Input::Stream(&mut &bytes[..]),
+                Feed::Stream(&mut &bytes[..]),
                 &share(continues),
                 &mut frames,
                 maker,

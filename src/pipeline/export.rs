@@ -74,21 +74,21 @@ pub fn stored_grammars(reader: &mut Reader) -> Result<Parts, format::Error> {
 /// A filtered frame holds no grammar of its original, so the engine makes one from a temporary file.
 fn rebuild(frame: Frame, resources: &Resources) -> Result<Grammar, format::Error> {
     let (len, symbol_width) = (frame.original_bytes(), frame.header.symbol_width);
-    let mut file = tempfile::tempfile_in(&resources.temp_dir).map_err(format::Error::Storage)?;
-    frame.restore(&mut file).map_err(format::Error::of_storage)?;
-    file.rewind().map_err(format::Error::Storage)?;
+    let mut file = tempfile::tempfile_in(&resources.temp_dir).map_err(format::Error::TempFile)?;
+    frame.restore(&mut file).map_err(format::Error::of_temp_file)?;
+    file.rewind().map_err(format::Error::TempFile)?;
     let (recipe, budget) = (Recipe { symbol_width, ..Recipe::default() }, resources.budget.for_original(len));
     let built = match budget.require(policy::LEAST_ROOM) {
         Ok(_) => {
             let resources = Resources::new(budget, resources.threads, resources.temp_dir.clone());
-            engine::build(engine::Input::Stream(&mut file), None, &recipe, &resources, &())
+            engine::build(engine::Feed::Stream(&mut file), None, &recipe, &resources, &())
         }
         Err(_) => Err(engine::Error::over_cap_for(len, &recipe)),
     };
     built.map(|outcome| outcome.grammar).map_err(|error| match error.into() {
         Error::Write(WriteError::OverCap(shortfall)) => resources.budget.shortfall(shortfall.needed).into(),
-        Error::Engine(engine::Error::Storage(error) | engine::Error::Input(error)) => {
-            format::Error::Storage(error)
+        Error::Engine(engine::Error::TempFile(error) | engine::Error::Input(error)) => {
+            format::Error::TempFile(error)
         }
         error => format::Error::Read(io::Error::other(error)),
     })

@@ -6,7 +6,7 @@ use std::fs::File;
 use std::io::{Read, Seek, SeekFrom, Write};
 
 use super::{Error, Job, Make, Share};
-use crate::engine::{self, Input};
+use crate::engine::{self, Feed};
 use crate::format::{Footprint, WriteError};
 use crate::memory::policy::LEAST_ROOM;
 
@@ -89,7 +89,7 @@ impl Job<'_> {
             let part_share = Share { budget: budget.clone(), progress: None, continues, ..*share };
             let mut stream = (&original).take(part);
             let made =
-                self.attempt(Input::Stream(&mut stream), None, &part_share, sink, &mut |built, sink| {
+                self.attempt(Feed::Stream(&mut stream), None, &part_share, sink, &mut |built, sink| {
                     let footprint = Footprint::of(&built.contents, self.layout, &built.resources.budget)?;
                     // So that the file opens under the same cap.
                     let _for_reader = built.resources.budget.lease(footprint.reader_surplus)?;

@@ -7,7 +7,7 @@ use std::path::Path;
 use tempfile::SpooledTempFile;
 
 use super::Error;
-use crate::engine::{self, Input, Outcome};
+use crate::engine::{self, Feed, Outcome};
 use crate::filter::{self, FILTER_BYTES, Filter, Filtered, Formatting, Summary};
 use crate::format::{Contents, Original, WriteError};
 use crate::memory::{Budget, Lease};
@@ -48,11 +48,11 @@ impl<'a> Filtering<'a> {
     /// Only a stream is filtered.
     pub fn run(
         &mut self,
-        input: Input,
-        build: impl FnOnce(Input) -> Result<Outcome, engine::Error>,
+        input: Feed,
+        build: impl FnOnce(Feed) -> Result<Outcome, engine::Error>,
     ) -> Result<(Contents, usize), Error> {
         match (self.filter, input) {
-            (Some(filter), Input::Stream(stream)) => self.run_on_stream(filter, stream, build),
+            (Some(filter), Feed::Stream(stream)) => self.run_on_stream(filter, stream, build),
             (_, input) => Ok(unfiltered(build(input)?)),
         }
     }
@@ -61,20 +61,20 @@ impl<'a> Filtering<'a> {
         &mut self,
         filter: Filter,
         stream: &mut dyn Read,
-        build: impl FnOnce(Input) -> Result<Outcome, engine::Error>,
+        build: impl FnOnce(Feed) -> Result<Outcome, engine::Error>,
     ) -> Result<(Contents, usize), Error> {
         let lease = self.budget.lease(FILTER_BYTES).map_err(WriteError::from)?;
         let running = Some((Filtered::new(stream, filter, self.continues, &mut self.events), lease));
         let mut text = Text { running, summary: Summary::default() };
-        let (built, summary) = (build(Input::Stream(&mut text)), text.summary);
+        let (built, summary) = (build(Feed::Stream(&mut text)), text.summary);
         drop(text);
         let (mut contents, peak) = match built {
             Err(engine::Error::Input(error)) if self.events.has_failed => {
-                return Err(WriteError::Storage(error).into());
+                return Err(WriteError::TempFile(error).into());
             }
             built => unfiltered(built?),
         };
-        if self.events.file.stream_position().map_err(WriteError::Storage)? > 0 {
+        if self.events.file.stream_position().map_err(WriteError::TempFile)? > 0 {
             contents.formatting =
                 Some(Formatting { text_bytes: contents.original.bytes, events: Vec::new() });
             contents.original = Original { bytes: summary.original_bytes, checksum: summary.checksum };
@@ -86,10 +86,10 @@ impl<'a> Filtering<'a> {
     pub fn load_events(&mut self, contents: &mut Contents, budget: &Budget) -> Result<(), WriteError> {
         let (held, file) = (contents.heap_bytes(), &mut self.events.file);
         let Some(Formatting { events, .. }) = &mut contents.formatting else { return Ok(()) };
-        let len = file.stream_position().map_err(WriteError::Storage)? as usize;
+        let len = file.stream_position().map_err(WriteError::TempFile)? as usize;
         budget.require(held + len)?;
         *events = vec![0; len];
-        file.rewind().and_then(|()| file.read_exact(events)).map_err(WriteError::Storage)
+        file.rewind().and_then(|()| file.read_exact(events)).map_err(WriteError::TempFile)
     }
 
     pub fn into_events(self) -> SpooledTempFile {

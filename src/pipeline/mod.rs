@@ -15,7 +15,7 @@ use std::path::PathBuf;
 use std::sync::Mutex;
 use std::time::Duration;
 
-use crate::engine::{self, Input, Observer, Recipe, Round};
+use crate::engine::{self, Feed, Observer, Recipe, Round};
 use crate::filter::Filter;
 use crate::format::{self, Contents, Header, Layout, Original, WriteError};
 use crate::memory::policy::LEAST_ROOM;
@@ -63,7 +63,7 @@ pub struct Built<'a> {
     pub contents: Contents,
     pub peak_workspace_bytes: usize,
     pub rounds: Vec<Round>,
-    pub resources: format::Resources<'a>,
+    pub resources: format::Means<'a>,
 }
 
 /// What to do with each grammar. It may write to the sink, and runs on any thread.
@@ -168,7 +168,7 @@ impl Job<'_> {
         let budget = source.len().map_or_else(|| self.budget.clone(), |len| self.budget.for_original(len));
         let share = Share { budget, threads: self.threads, progress: Some(self.progress), continues: false };
         let Some((file, len)) = source.whole_file().map_err(Error::input)? else {
-            return self.run_part(Input::Stream(source), &share, sink, maker, collect);
+            return self.run_part(Feed::Stream(source), &share, sink, maker, collect);
         };
         // A frame of a file that has changed must not reach a pipe, where it could not be taken back.
         let shared = Mutex::new(&mut *source);
@@ -176,7 +176,7 @@ impl Job<'_> {
             true => (maker.from_grammar)(built, sink),
             false => Err(WriteError::Output(io::Error::other(engine::Error::InputChanged))),
         };
-        self.run_part(Input::File(file, len), &share, sink, &Maker { from_grammar, ..*maker }, collect)?;
+        self.run_part(Feed::File(file, len), &share, sink, &Maker { from_grammar, ..*maker }, collect)?;
         // Whoever shares standard input expects it to be used up.
         source.skip(len).map(drop).map_err(Error::input)
     }
@@ -184,7 +184,7 @@ impl Job<'_> {
     /// Makes one frame of a block or of the whole input: stored, or from a grammar, or else several.
     fn run_part<T>(
         &self,
-        input: Input,
+        input: Feed,
         share: &Share,
         sink: &mut dyn Write,
         maker: &Maker<T>,
@@ -192,12 +192,12 @@ impl Job<'_> {
     ) -> Result<(), Error> {
         if share.budget.free() < LEAST_ROOM {
             let bytes = match input {
-                Input::File(_, len) => len,
-                Input::Stream(stream) => io::copy(stream, &mut io::sink()).map_err(Error::input)?,
+                Feed::File(_, len) => len,
+                Feed::Stream(stream) => io::copy(stream, &mut io::sink()).map_err(Error::input)?,
             };
             return Err(engine::Error::over_cap_for(bytes, &self.recipe).into());
         }
-        let mut build = |input: Input, sink: &mut dyn Write| {
+        let mut build = |input: Feed, sink: &mut dyn Write| {
             self.build_or_fall_back(input, share, sink, maker.from_grammar, collect)
         };
         let Some(from_stored) = maker.from_stored else { return build(input, sink) };
@@ -208,15 +208,15 @@ impl Job<'_> {
 
     fn build_or_fall_back<T>(
         &self,
-        input: Input,
+        input: Feed,
         share: &Share,
         sink: &mut dyn Write,
         make: Make<T>,
         collect: &mut dyn FnMut(T),
     ) -> Result<(), Error> {
         let file = match &input {
-            Input::File(file, len) => Some((file.try_clone().map_err(Error::input)?, *len)),
-            Input::Stream(_) => None,
+            Feed::File(file, len) => Some((file.try_clone().map_err(Error::input)?, *len)),
+            Feed::Stream(_) => None,
         };
         let mut rescue = Rescue::new(&self.temp_dir);
         let needs_rescue = file.is_none() && self.on_fallback.is_some();
@@ -225,7 +225,7 @@ impl Job<'_> {
         }) {
             Err(error) if error.is_about_size() && self.on_fallback.is_some() => {
                 let original =
-                    file.map_or_else(|| rescue.into_original(), Ok).map_err(WriteError::Storage)?;
+                    file.map_or_else(|| rescue.into_original(), Ok).map_err(WriteError::TempFile)?;
                 self.fall_back(original, error, share, sink, make, collect)
             }
             made => made.map(collect),

@@ -32,7 +32,7 @@ impl<'a> Rescue<'a> {
         let mut speller =
             Speller::new(&grammar.alphabet, grammar.symbol_width, &grammar.rules, &mut self.text);
         let spelt = grammar.sequence.iter().try_for_each(|symbol| speller.spell(symbol));
-        spelt.and_then(|()| speller.finish(&grammar.trailing)).map_err(WriteError::Storage)
+        spelt.and_then(|()| speller.finish(&grammar.trailing)).map_err(WriteError::TempFile)
     }
 
     /// A temporary file with the stream's bytes, and their number.

@@ -6,7 +6,7 @@ use tempfile::SpooledTempFile;
 
 use super::noise::{self, NoiseTest};
 use super::{Error, Job, Share};
-use crate::engine::{self, Input};
+use crate::engine::{self, Feed};
 use crate::format::{self, Checksummed, Header, Original, WriteError};
 use crate::memory::{Budget, Lease, policy};
 
@@ -14,31 +14,31 @@ impl Job<'_> {
     /// Writes a stored frame and returns its header if `input` is noise, and else hands `input` to `build`.
     pub(super) fn store_or_else(
         &self,
-        input: Input,
+        input: Feed,
         share: &Share,
         sink: &mut dyn Write,
-        build: impl FnOnce(Input, &mut dyn Write) -> Result<(), Error>,
+        build: impl FnOnce(Feed, &mut dyn Write) -> Result<(), Error>,
     ) -> Result<Option<Header>, Error> {
         let header = match input {
-            Input::File(mut file, len) => {
+            Feed::File(mut file, len) => {
                 let original = read_noise(&mut (&file).take(len), &mut io::sink(), &share.budget)?;
                 file.rewind().map_err(Error::input)?;
                 let Some(original) = original else {
-                    return build(Input::File(file, len), sink).map(|()| None);
+                    return build(Feed::File(file, len), sink).map(|()| None);
                 };
                 let header = self.store(&mut file, original, sink)?;
                 file.rewind().map(|()| header).map_err(Error::input)?
             }
-            Input::Stream(stream) => {
+            Feed::Stream(stream) => {
                 let room = policy::for_noise(share.budget.for_original(0).free());
                 let mut spool = tempfile::spooled_tempfile_in(room.max(noise::STEP_BYTES), &self.temp_dir);
                 let original = read_noise(stream, &mut spool, &share.budget)?;
                 let len = spool.stream_position().and_then(|len| spool.rewind().map(|()| len));
-                let len = len.map_err(WriteError::Storage)? as usize;
+                let len = len.map_err(WriteError::TempFile)? as usize;
                 let Some(original) = original else {
                     let held = if spool.is_rolled() { 0 } else { len };
                     let start = Start(Some((spool, share.budget.lease(held).map_err(WriteError::from)?)));
-                    return build(Input::Stream(&mut start.chain(stream)), sink).map(|()| None);
+                    return build(Feed::Stream(&mut start.chain(stream)), sink).map(|()| None);
                 };
                 self.store(&mut spool, original, sink)?
             }
@@ -66,7 +66,7 @@ fn read_noise(
     let _lease = budget.lease(noise::TABLE_BYTES + 2 * noise::STEP_BYTES).map_err(WriteError::from)?;
     let mut test = NoiseTest::new();
     let original = for_each_step(input, |step| {
-        copy.write_all(step).map_err(WriteError::Storage)?;
+        copy.write_all(step).map_err(WriteError::TempFile)?;
         Ok(test.passes(step))
     })?;
     Ok(original.filter(|original| (noise::LEAST_BYTES..1 << format::LENGTH_BITS).contains(&original.bytes)))

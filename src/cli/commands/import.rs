@@ -4,14 +4,14 @@ use anyhow::{Context, Result, anyhow};
 
 use super::with_suffix;
 use crate::cli::args::{Import, ImportFormat};
-use crate::cli::build::storage_error;
+use crate::cli::build::temp_file_error;
 use crate::cli::input::Input;
 use crate::cli::memory;
 use crate::cli::messages::{self, name_of};
 use crate::cli::output::{Closing, Output};
 use crate::cli::progress::Progress;
 use crate::format::foreign::{self, Terminals};
-use crate::format::{self, Checksummed, Contents, LENGTH_BITS, Layout, Resources, WriteError};
+use crate::format::{self, Checksummed, Contents, LENGTH_BITS, Layout, Means, WriteError};
 use crate::grammar::Expander;
 use crate::memory::Budget;
 use crate::text::kernels::Cpu;
@@ -61,7 +61,7 @@ pub fn run(options: &Import) -> Result<()> {
     drop(expander);
 
     let (temp_dir, show) = (options.limits.temp_dir(), |share| progress.show_share(0.5 + 0.5 * share));
-    let resources = Resources {
+    let resources = Means {
         budget: budget.for_original(total),
         temp_dir: &temp_dir,
         threads: options.limits.threads(),
@@ -73,7 +73,7 @@ pub fn run(options: &Import) -> Result<()> {
         format::write_frame(&mut contents, Layout::Compact, &resources, &mut output).map_err(|error| {
             match error {
                 WriteError::Output(error) => anyhow!(error).context(output.name.clone()),
-                WriteError::Storage(error) => storage_error(&temp_dir, &error).context(name.clone()),
+                WriteError::TempFile(error) => temp_file_error(&temp_dir, &error).context(name.clone()),
                 WriteError::OverCap(_) => too_little(),
                 WriteError::TooLarge => anyhow!(error).context(name.clone()),
             }

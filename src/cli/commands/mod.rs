@@ -18,7 +18,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow};
 
 use super::args::{Command, Limits};
-use super::build::storage_error;
+use super::build::temp_file_error;
 use super::input::Input;
 use super::memory::too_little;
 use super::progress::Progress;
@@ -98,8 +98,8 @@ fn read_rp_keeping<T>(
     let result = work(&mut reader);
     result.map_err(|error| match error {
         format::Error::Write(error) => anyhow!(error).context(sink_name.to_owned()),
-        format::Error::Storage(error) => {
-            storage_error(&limits.temp_dir(), &error).context(input.name.clone())
+        format::Error::TempFile(error) => {
+            temp_file_error(&limits.temp_dir(), &error).context(input.name.clone())
         }
         format::Error::OverCap(shortfall) => {
             // Later frames may need more than this one.

@@ -46,7 +46,7 @@ impl State<'_> {
         let mut speller = Speller::new(&self.alphabet, self.recipe.symbol_width, &self.new.rules, rescue);
         let mut cursor = Cursor::new(&self.text);
         let spelt = (0..self.text.len()).try_for_each(|at| speller.spell(cursor.get(at)?));
-        spelt.and_then(|()| speller.finish(&self.trailing)).map_err(Error::Storage)
+        spelt.and_then(|()| speller.finish(&self.trailing)).map_err(Error::TempFile)
     }
 
     pub fn finish(mut self) -> Result<Outcome, Error> {

@@ -17,7 +17,8 @@ use crate::memory::policy;
 use crate::text::{PADDING, Symbol, Text, width_for};
 use crate::{parallel, system};
 
-pub enum Input<'a> {
+/// How the engine gets its text.
+pub enum Feed<'a> {
     /// A regular file of this many one-byte symbols, which is its own first text. See [`is_best_left_in_file`].
     File(File, u64),
     Stream(&'a mut dyn Read),
@@ -62,7 +63,7 @@ pub fn is_best_left_in_file(
 
 impl<'a> State<'a> {
     pub fn load(
-        input: Input,
+        input: Feed,
         rescue: RescueSink<'a>,
         recipe: &'a Recipe,
         resources: &'a Resources,
@@ -70,11 +71,11 @@ impl<'a> State<'a> {
     ) -> Result<Self, Error> {
         let mut state = Self { rescue, ..Self::new(recipe, resources, observer) };
         match input {
-            Input::Stream(stream) => {
+            Feed::Stream(stream) => {
                 Loader::new(Form::Plain(state.probe(0)), &state).read(&mut state, stream)?
             }
-            Input::File(_, len) if len >> COUNT_BITS != 0 => return Err(Error::TooLarge),
-            Input::File(file, len) => {
+            Feed::File(_, len) if len >> COUNT_BITS != 0 => return Err(Error::TooLarge),
+            Feed::File(file, len) => {
                 state.account.input_bytes = len;
                 (state.text, state.alphabet) = (Text::from_source(file, len as usize), (0..256).collect());
             }
@@ -202,9 +203,11 @@ impl Loader {
         const LEEWAY: f64 = (1 << 20) as f64;
         self.taken += bytes.len() as u64;
         match &mut self.form {
-            Form::GivenUp => {
-                state.rescue.as_mut().map_or(Ok(()), |rescue| rescue.write_all(bytes)).map_err(Error::Storage)
-            }
+            Form::GivenUp => state
+                .rescue
+                .as_mut()
+                .map_or(Ok(()), |rescue| rescue.write_all(bytes))
+                .map_err(Error::TempFile),
             Form::Plain(probe) => {
                 self.packer.push(state, bytes)?;
                 let Some(probe) = probe else { return Ok(()) };

@@ -17,7 +17,7 @@ use crate::memory::{Account, Held};
 use crate::text::{Place, Rewriter, Symbol, Text, packed_bytes, width_for};
 
 pub use finish::Outcome;
-pub use load::{Input, is_best_left_in_file};
+pub use load::{Feed, is_best_left_in_file};
 
 /// What the tables of a round take per rule that it makes, at least: at frequency two, and above it.
 const TABLE_BYTES_PER_RULE: [usize; 2] = [40, 80];

@@ -34,7 +34,7 @@ pub struct Limits {
 pub enum Stop {
     TooLong,
     OverCap,
-    Storage(io::Error),
+    TempFile(io::Error),
 }
 
 /// Writes the body, with `plain` after its preamble, and returns its size.
@@ -48,7 +48,7 @@ pub fn encode(
     body: &mut (dyn Write + Send),
 ) -> Result<u64, Stop> {
     plain.splice(..0, plan.preamble.to_bytes());
-    body.write_all(&plain).map_err(Stop::Storage)?;
+    body.write_all(&plain).map_err(Stop::TempFile)?;
     let mut model = Model::new(&plan.preamble);
     let (mut prefixes, mut coder) = (PrefixModel::new(&plan.preamble), Encoder::new());
     let mut size = plain.len() as u64;
@@ -61,16 +61,16 @@ pub fn encode(
         },
         |batch: &mut Batch| {
             batch.encode(cpu, &mut prefixes, &mut coder);
-            size += coder.drain(body).map_err(Stop::Storage)?;
+            size += coder.drain(body).map_err(Stop::TempFile)?;
             within_limit(size).map(drop)
         },
     )?;
     if !is_complete {
         return Err(Stop::OverCap);
     }
-    size += coder.finish(body).map_err(Stop::Storage)?;
+    size += coder.finish(body).map_err(Stop::TempFile)?;
     let mut padding = io::repeat(0).take(plan.preamble.least_body_bytes().saturating_sub(size));
-    within_limit(size + io::copy(&mut padding, body).map_err(Stop::Storage)?)
+    within_limit(size + io::copy(&mut padding, body).map_err(Stop::TempFile)?)
 }
 
 /// Makes every choice of the body, and stops early when `hand_over` says so or the model outgrows its limit.

@@ -6,7 +6,7 @@ use super::bits::BitWriter;
 use super::code::{Code, Counts, Token};
 use super::directory::Body;
 use super::{LEAST_CHECKPOINT_DISTANCE, MOST_MEASURED_SYMBOLS, SYMBOLS_PER_SAMPLE};
-use crate::fasta::Indexer;
+use crate::fasta::RecordIndexer;
 use crate::filter::{Checkpoint, RESTORER_BYTES, Restorer};
 use crate::format::Contents;
 use crate::grammar::{Expander, Grammar, Shape};
@@ -149,7 +149,8 @@ fn index_original(
     let distance =
         (total / token_bytes.div_ceil(TOKEN_BYTES_PER_CHECKPOINT).max(1)).max(LEAST_CHECKPOINT_DISTANCE);
     // Very many tiny records would make an index larger than all the rest.
-    let (mut indexer, mut checkpoints, mut done) = (Indexer::new(token_bytes as usize / 2), Vec::new(), 0);
+    let (mut indexer, mut checkpoints, mut done) =
+        (RecordIndexer::new(token_bytes as usize / 2), Vec::new(), 0);
     if let Some(formatting) = &contents.formatting {
         checkpoints.reserve_exact(total.div_ceil(distance) as usize);
         let mut restorer = Restorer::new(&formatting.events, Checkpoint::default(), &mut indexer)?;

@@ -28,7 +28,7 @@ fn original(text: &[u8]) -> Original {
 
 fn write_with(mut contents: Contents, layout: Layout, threads: usize, cpu: Cpu) -> Vec<u8> {
     let budget = Budget::new(Mode::Capped, usize::MAX);
-    let resources = Resources { budget, temp_dir: &std::env::temp_dir(), threads, cpu, progress: &|_| () };
+    let resources = Means { budget, temp_dir: &std::env::temp_dir(), threads, cpu, progress: &|_| () };
     let mut file = Vec::new();
     assert_eq!(
         write_frame(&mut contents, layout, &resources, &mut file).unwrap().frame_bytes(),
@@ -57,7 +57,7 @@ fn header_of(file: &[u8]) -> Header {
 
 fn build(text: &[u8], recipe: &Recipe) -> Grammar {
     let resources = engine::Resources::new(Budget::new(Mode::Capped, 1 << 26), 1, std::env::temp_dir());
-    engine::build(engine::Input::Stream(&mut &text[..]), None, recipe, &resources, &()).unwrap().grammar
+    engine::build(engine::Feed::Stream(&mut &text[..]), None, recipe, &resources, &()).unwrap().grammar
 }
 
 fn filtered(fasta: &[u8]) -> Contents {

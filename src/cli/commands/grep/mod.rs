@@ -10,7 +10,7 @@ use clap::CommandFactory;
 
 use super::{Kept, Status, read_rp, read_rp_keeping};
 use crate::cli::args::{Arguments, Grep};
-use crate::cli::build::storage_error;
+use crate::cli::build::temp_file_error;
 use crate::cli::input::Input;
 use crate::cli::memory::too_little;
 use crate::cli::messages::{self, name_of};
@@ -145,7 +145,7 @@ impl Run<'_> {
         let end = |()| if trouble.is_some() { search.scanner.flush() } else { search.scanner.finish() };
         match written.and_then(end).map_err(io::Error::downcast) {
             Err(Ok(SpillError(error))) => {
-                trouble = Some(storage_error(&limits.temp_dir(), &error).context(input.name.clone()));
+                trouble = Some(temp_file_error(&limits.temp_dir(), &error).context(input.name.clone()));
             }
             // The scanner takes no more bytes once it has enough.
             Err(Err(error)) if error.kind() == io::ErrorKind::WriteZero && search.scanner.is_done() => {}
