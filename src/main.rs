@@ -13,6 +13,8 @@ mod parallel;
 mod pipeline;
 mod system;
 mod text;
+#[allow(dead_code)]
+mod unzip;
 mod varint;
 
 fn main() -> std::process::ExitCode {

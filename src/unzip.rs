@@ -1,0 +1,206 @@
+//! Reading gzip, bgzip, xz, zstd and bzip2 files as what they hold.
+//!
+//! Such a file is a series of *streams*, which gzip calls members and zstd calls frames. Each gets a decoder
+//! of its own, so what may lie between two of them, and what a decoder costs, is settled in one place.
+
+mod lookahead;
+mod stream;
+#[cfg(test)]
+mod tests;
+
+use std::fmt;
+use std::io::{self, BufRead, Read};
+use std::path::{Path, PathBuf};
+
+use crate::memory::{Budget, Lease, Shortfall};
+use lookahead::Lookahead;
+use stream::Stream;
+
+/// Enough of a file's start for [`Zip::of`].
+pub const HEAD_BYTES: usize = 10;
+
+/// Each suffix of a zipped file, and the one that takes its place.
+const SUFFIXES: [(&[&str], &str); 2] = [
+    (&["gz", "bgz", "bgzf", "xz", "zst", "zstd", "bz2"], ""),
+    (&["tgz", "txz", "tzst", "tbz", "tbz2"], "tar"),
+];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Zip {
+    /// bgzip too.
+    Gzip,
+    Xz,
+    Zstd,
+    Bzip2,
+}
+
+impl Zip {
+    /// The format of a file that begins with `head`.
+    pub fn of(head: &[u8]) -> Option<Self> {
+        match head {
+            [0x1F, 0x8B, 8, ..] => Some(Self::Gzip),
+            [0xFD, b'7', b'z', b'X', b'Z', 0, ..] => Some(Self::Xz),
+            [0x28, 0xB5, 0x2F, 0xFD, ..] => Some(Self::Zstd),
+            _ if is_skippable_frame(head) => Some(Self::Zstd),
+            // A text could begin with the first four bytes. The mark of a block, or of the end, follows.
+            [b'B', b'Z', b'h', b'1'..=b'9', rest @ ..] => {
+                (rest.starts_with(b"1AY&SY") || rest.starts_with(b"\x17rE8P\x90")).then_some(Self::Bzip2)
+            }
+            _ => None,
+        }
+    }
+}
+
+impl fmt::Display for Zip {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::Gzip => "gzip",
+            Self::Xz => "xz",
+            Self::Zstd => "zstd",
+            Self::Bzip2 => "bzip2",
+        })
+    }
+}
+
+/// The name of what a zipped file holds. A name with no known suffix stays as it is.
+pub fn name_within(path: &Path) -> PathBuf {
+    let has = |suffix: &&str| path.extension().is_some_and(|found| found.eq_ignore_ascii_case(suffix));
+    let known = SUFFIXES.iter().find(|(suffixes, _)| suffixes.iter().any(has));
+    known.map_or_else(|| path.to_owned(), |(_, within)| path.with_extension(within))
+}
+
+/// What is wrong with a zipped file. It travels in an [`io::Error`], as a [`Shortfall`] does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Error {
+    #[error("the {0} data is cut short")]
+    Cut(Zip),
+    #[error("the {0} data is damaged")]
+    Damaged(Zip),
+    #[error("the {0} data is followed by bytes that are not zipped")]
+    TrailingBytes(Zip),
+    #[error("the zstd data needs a dictionary; unzip it with zstd -D")]
+    NeedsDictionary,
+}
+
+impl From<Error> for io::Error {
+    fn from(error: Error) -> Self {
+        Self::new(io::ErrorKind::InvalidData, error)
+    }
+}
+
+/// The room that was missing, if that is why an [`Unzipped`] failed.
+pub fn shortfall_in(error: &io::Error) -> Option<Shortfall> {
+    error.get_ref()?.downcast_ref().copied()
+}
+
+/// What a zipped file holds. A stream's checksum is checked at its end, so only a reader that gets to the end
+/// of the file knows that all was sound.
+pub struct Unzipped<R: Read> {
+    /// Absent at the end, and after an error.
+    stream: Option<Stream<R>>,
+    has_failed: bool,
+    zip: Zip,
+    /// bgzip ends a file with an empty stream, so that a cut between two streams can be told.
+    awaits_end_mark: bool,
+    is_bgzip: bool,
+    budget: Budget,
+    leases: Vec<Lease>,
+    room: usize,
+}
+
+impl<R: Read> Unzipped<R> {
+    /// Leases the room for the first stream at once, and more later if another stream has a larger window.
+    pub fn new(source: R, zip: Zip, budget: &Budget) -> io::Result<Self> {
+        let mut unzipped = Self {
+            stream: None,
+            has_failed: false,
+            zip,
+            awaits_end_mark: false,
+            is_bgzip: false,
+            budget: budget.clone(),
+            leases: Vec::new(),
+            room: 0,
+        };
+        unzipped.open_stream(Lookahead::new(source))?;
+        Ok(unzipped)
+    }
+
+    /// The bytes that are leased.
+    pub fn room(&self) -> usize {
+        self.room
+    }
+
+    fn open_stream(&mut self, mut source: Lookahead<R>) -> io::Result<()> {
+        skip_filler(&mut source)?;
+        let head = source.peek(HEAD_BYTES)?;
+        self.zip = match Zip::of(head) {
+            Some(zip) => zip,
+            None if head.is_empty() && !self.awaits_end_mark => return Ok(()),
+            None if head.len() < HEAD_BYTES => return Err(Error::Cut(self.zip).into()),
+            None => return Err(Error::TrailingBytes(self.zip).into()),
+        };
+        let needed = Lookahead::<R>::BYTES + stream::heap_bytes(self.zip, &mut source)?;
+        if needed > self.room {
+            self.leases.push(self.budget.lease(needed - self.room).map_err(io::Error::other)?);
+            self.room = needed;
+        }
+        (self.is_bgzip, self.awaits_end_mark) = (self.zip == Zip::Gzip && is_bgzip(source.peek(14)?), false);
+        self.stream = Some(Stream::open(self.zip, source, self.room.saturating_add(self.budget.free()))?);
+        Ok(())
+    }
+
+    fn read_streams(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        while let Some(stream) = &mut self.stream {
+            if let len @ 1.. = stream.read(into)? {
+                self.awaits_end_mark = self.is_bgzip;
+                return Ok(len);
+            }
+            if let Some(ended) = self.stream.take() {
+                self.open_stream(ended.into_source())?;
+            }
+        }
+        Ok(0)
+    }
+}
+
+impl<R: Read> Read for Unzipped<R> {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        // A caller that tries again must not take the error for the end.
+        if self.has_failed {
+            return Err(Error::Damaged(self.zip).into());
+        }
+        if into.is_empty() {
+            return Ok(0);
+        }
+        self.read_streams(into).inspect_err(|_| self.has_failed = true)
+    }
+}
+
+fn is_skippable_frame(head: &[u8]) -> bool {
+    matches!(head, [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..])
+}
+
+/// Whether a gzip header has extra fields, and the first is bgzip's.
+fn is_bgzip(head: &[u8]) -> bool {
+    matches!(head, [_, _, _, flags, _, _, _, _, _, _, _, _, b'B', b'C', ..] if flags & 4 != 0)
+}
+
+/// Passes over what may lie between streams: the zeros of xz and of tapes, and zstd's skippable frames.
+fn skip_filler(source: &mut Lookahead<impl Read>) -> io::Result<()> {
+    loop {
+        match source.peek(8)? {
+            head @ [0, ..] => {
+                let zeros = head.iter().take_while(|&&byte| byte == 0).count();
+                source.consume(zeros);
+            }
+            head if is_skippable_frame(head) => {
+                let size = head[4..].first_chunk().ok_or(Error::Cut(Zip::Zstd))?;
+                let bytes = 8 + u64::from(u32::from_le_bytes(*size));
+                if io::copy(&mut source.take(bytes), &mut io::sink())? < bytes {
+                    return Err(Error::Cut(Zip::Zstd).into());
+                }
+            }
+            _ => return Ok(()),
+        }
+    }
+}
