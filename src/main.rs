@@ -11,6 +11,7 @@ mod memory;
 mod ordered;
 mod parallel;
 mod pipeline;
+mod query;
 mod system;
 mod text;
 #[allow(dead_code)]

@@ -40,7 +40,7 @@ impl Record {
 
 /// Lengths stop at 2^62, since a rule that is never used may be as long as it likes.
 #[inline(always)]
-pub(super) fn add_lengths(first: u64, second: u64) -> u64 {
+pub fn add_lengths(first: u64, second: u64) -> u64 {
     (first + second).min(1 << 62)
 }
 

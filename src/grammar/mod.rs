@@ -3,7 +3,6 @@
 mod expand;
 mod join;
 mod measure;
-pub mod search;
 mod spell;
 #[cfg(test)]
 pub mod testing;
@@ -12,7 +11,7 @@ mod window;
 
 use std::ops::Range;
 
-pub use expand::Expander;
+pub use expand::{Expander, add_lengths};
 pub use join::join;
 pub use measure::{Phrase, Shape};
 pub use spell::Speller;
@@ -199,7 +198,7 @@ impl Grammar {
 
     /// The entry of `table` for each symbol of a rule, in a pass over all rules.
     #[inline(always)]
-    fn look_up_rule<T: Copy>(&self, rule: usize, table: &[T]) -> impl Iterator<Item = T> {
+    pub fn look_up_rule<T: Copy>(&self, rule: usize, table: &[T]) -> impl Iterator<Item = T> {
         look_up(self.rules.symbols(), self.rules.span(rule), table)
     }
 

@@ -2,6 +2,7 @@
 
 mod access;
 mod files;
+mod glob;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod math;
 mod memory;
@@ -12,6 +13,7 @@ mod watch;
 
 pub use access::copy_access;
 pub use files::*;
+pub use glob::matches_glob;
 pub use memory::*;
 pub use names::*;
 pub use signals::die_of_broken_pipe;

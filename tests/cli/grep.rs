@@ -3,6 +3,9 @@
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 
+mod files;
+mod utf8;
+
 use crate::queries::mixed;
 use crate::support::*;
 
@@ -39,19 +42,24 @@ impl Twins {
     /// Gives the status that both have.
     #[track_caller]
     fn compare(&self, arguments: &[&[u8]]) -> i32 {
-        let [ours, theirs] =
-            [(REPAIR, "grep", "packed"), ("grep", "-a", "plain")].map(|(program, first, side)| {
-                let mut command = self.0.command(program);
-                command.current_dir(self.0.path(side)).env_remove("GREP_COLORS").env_remove("GREP_COLOR");
-                command
-                    .arg(first)
-                    .args(arguments.iter().map(|word| OsStr::from_bytes(word)))
-                    .output()
-                    .unwrap()
-            });
+        let run = |program, first, side, arguments: &[&[u8]], locale| {
+            let mut command = self.0.command(program);
+            command.current_dir(self.0.path(side)).env_remove("GREP_COLORS").env_remove("GREP_COLOR");
+            let arguments = arguments.iter().map(|word| OsStr::from_bytes(word));
+            command.env("LC_ALL", locale).arg(first).args(arguments).output().unwrap()
+        };
+        let ours = run(REPAIR, "grep", "packed", arguments, "C");
+        let theirs = match arguments {
+            [b"--utf8", rest @ ..] => run("grep", "-a", "plain", rest, "C.UTF-8"),
+            _ => run("grep", "-a", "plain", arguments, "C"),
+        };
         let shown = arguments.join(&b' ').escape_ascii().to_string();
         assert_eq!(ours.status, theirs.status, "{shown}");
-        assert!(ours.stdout == theirs.stdout, "{shown}");
+        let [ours_lines, their_lines] = [&ours, &theirs].map(|run| run.stdout.split(|&byte| byte == b'\n'));
+        let unlike = ours_lines.zip(their_lines).find(|(ours, theirs)| ours != theirs);
+        let unlike =
+            unlike.map(|(ours, theirs)| format!("{} for {}", ours.escape_ascii(), theirs.escape_ascii()));
+        assert!(ours.stdout == theirs.stdout, "{shown}: {unlike:?}");
         ours.status.code().unwrap()
     }
 }
@@ -151,6 +159,46 @@ fn odd_expressions_are_read_as_grep_reads_them() {
     twins.0.repair(r"grep -E (a)\1 packed/f").fails(2, r"back-references such as \1 are not supported");
     twins.0.repair("grep -E (a{999}){999} --memory 20M packed/f").fails(2, "does not fit in memory");
     twins.0.repair("grep -E -F a packed/f").fails(2, "cannot be used with");
+}
+
+#[test]
+fn basic_expressions_equal_grep() {
+    let (twins, dice, mut statuses) = (Twins::new(), &mut Dice(8), [0; 3]);
+    twins.add(
+        "f",
+        &[&awkward_text(dice)[..], b"\n*a\n+a\n?a\n{1}a\n^a\na^\n$a\na$\n(a|b)\na{2}\n"].concat(),
+        dice,
+    );
+    let odd = r"*a \(*a\) ^*a a\|*b \{1\}a a\{1 a\{1,x\} a\{,\} a\{\} a\{2,1\} \(\{1\}a\) a\) \(a \+a \?a ^^a a^ $a a$$
+        \(^a\) a$\|b b\|^a \(a$\) a\} \<*a \`*a ^\{1\}a a** \(\)*a a$* (a|b) a{2} a+ a? a\|\| \(^*a\) a\(^a\) ^ $ ^$";
+    for pattern in odd.split_whitespace() {
+        twins.compare(&[b"-nG", b"-e", pattern.as_bytes(), b"f"]);
+    }
+    let atoms =
+        br"a,b,A,.,[ab],[^a],\w,^,$,+,?,|,(,),{,},\|,\.,\*,a*,b\+,.\?,a\{2\},\(a\|b \)*,\(ab*\)\{1\},\(\)";
+    for _ in 0..150 {
+        let (pattern, flags) = (picks(dice, atoms, 5), pick(dice, b"-Gn,-Gc,-Gob,-Giw,-Gvc"));
+        statuses[twins.compare(&[flags, b"-e", &pattern, b"f"]) as usize] += 1;
+    }
+    assert!(statuses[0] > 30 && statuses[1] > 10, "{statuses:?}");
+    twins.0.repair("grep -G -E a packed/f").fails(2, "cannot be used with");
+}
+
+#[test]
+fn a_search_that_the_defaults_foil_gets_a_warning() {
+    let folder = Folder::with_text("error one\nwarn two\nÜBER\n[x]\n".as_bytes());
+    folder.repair("compress text").succeeds();
+    for pattern in ["^error", r"error\|warn", "error|warn", "two$", "e.*e", "[ew]", "o{2}", "colou?r"] {
+        folder.repair(&format!("grep {pattern} text.rp")).fails(1, "use -G or -E");
+    }
+    folder.repair("grep -i über text.rp").fails(1, "use --utf8");
+    for arguments in ["-F ^error", "-E ^two", "-G ^two", "-q ^error", "1.2.3", "c++", "why?", "über", "-i 中"]
+    {
+        let run = folder.repair(&format!("grep {arguments} text.rp"));
+        assert_eq!((run.stderr(), run.exits(1)), (String::new(), vec![]), "{arguments}");
+    }
+    assert_eq!(folder.repair("grep [x] text.rp").succeeds(), b"[x]\n");
+    assert_eq!(string(folder.repair("grep --utf8 -i über text.rp").succeeds()), "ÜBER\n");
 }
 
 #[test]

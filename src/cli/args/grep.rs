@@ -6,6 +6,7 @@ use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches, ValueEnum,
 use super::Limits;
 use crate::memory::Cap;
 use crate::memory::policy::LEAST_CAP;
+use crate::query::grep::Syntax;
 
 #[derive(Args)]
 #[command(disable_help_flag = true)]
@@ -14,16 +15,20 @@ use crate::memory::policy::LEAST_CAP;
 #[command(after_help = "Examples:
   repair grep -c ERROR log.rp
   repair grep -n -- --force log.rp
-  repair grep -riE -C2 'error|fail(ed|ure)' logs")]
+  repair grep -riE -C2 'error|fail(ed|ure)' logs
+  repair grep -rG --include 'app.log*' '^error' logs")]
 pub struct Grep {
     /// What to look for; each of its lines is a pattern. With -e or -f, this is the first file
     pub pattern: Option<OsString>,
-    /// The .rp files; none, or -, is standard input
+    /// .rp, zipped or plain files; none, or -, is a .rp file on standard input
     #[arg(value_name = "FILE", value_hint = ValueHint::AnyPath)]
     pub files: Vec<PathBuf>,
     /// Search the .rp files in each folder and below it, or else in the current one
     #[arg(short, long)]
     pub recursive: bool,
+    /// Search only the files whose names match, and under -r all of those; may be given many times
+    #[arg(long, value_name = "GLOB")]
+    pub include: Vec<OsString>,
     /// Accepted as in grep: every file is text
     #[arg(short = 'a', long, hide = true)]
     text: bool,
@@ -42,10 +47,13 @@ pub struct Grep {
 #[command(next_help_heading = "Matching")]
 pub struct Matching {
     /// Patterns are POSIX extended regular expressions, without back-references
-    #[arg(short = 'E', long, conflicts_with = "fixed_strings")]
-    pub extended_regexp: bool,
+    #[arg(short = 'E', long, group = "syntax")]
+    extended_regexp: bool,
+    /// Patterns are POSIX basic regular expressions, as in grep and zgrep, without back-references
+    #[arg(short = 'G', long, group = "syntax")]
+    basic_regexp: bool,
     /// Patterns are fixed strings, which is the default
-    #[arg(short = 'F', long)]
+    #[arg(short = 'F', long, group = "syntax")]
     fixed_strings: bool,
     /// Look for this pattern; may be given many times
     #[arg(short = 'e', long = "regexp", value_name = "PATTERN", allow_hyphen_values = true)]
@@ -53,7 +61,7 @@ pub struct Matching {
     /// Look for each line of this plain file
     #[arg(short = 'f', long = "file", value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub pattern_files: Vec<PathBuf>,
-    /// Take ASCII letters of either case as equal
+    /// Take letters of either case as equal: those of ASCII, or all with --utf8
     #[arg(short, long)]
     pub ignore_case: bool,
     /// Select the lines that do not match
@@ -65,6 +73,21 @@ pub struct Matching {
     /// Match only whole lines
     #[arg(short = 'x', long)]
     pub line_regexp: bool,
+    /// Read patterns and text as UTF-8, for -i, -w, the dot and classes
+    #[arg(long)]
+    pub utf8: bool,
+}
+
+impl Matching {
+    /// The syntax that was named, if any.
+    pub fn syntax(&self) -> Option<Syntax> {
+        let flags = [
+            (self.fixed_strings, Syntax::Fixed),
+            (self.basic_regexp, Syntax::Basic),
+            (self.extended_regexp, Syntax::Extended),
+        ];
+        flags.into_iter().find_map(|(is_given, syntax)| is_given.then_some(syntax))
+    }
 }
 
 #[derive(Args)]

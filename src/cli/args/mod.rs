@@ -79,7 +79,7 @@ pub enum Command {
     /// Print the original's lines that match a pattern
     ///
     /// Output and exit status are those of `LC_ALL=C grep -a` on the originals. Patterns are fixed strings
-    /// unless -E is given.
+    /// unless -G or -E is given. Plain and zipped files are searched too.
     Grep(Grep),
     /// Change the layout of .rp files, in place by default
     Repack(Repack),

@@ -1,23 +1,22 @@
 //! `grep`: searching each file, and telling what came of it.
 
+mod file;
+mod hint;
 mod printer;
 mod request;
-
-use std::io::{self, Write};
 
 use anyhow::{Context, Result, anyhow, bail};
 use clap::CommandFactory;
 
-use super::{Kept, Status, read_rp, read_rp_keeping};
+use super::Status;
 use crate::cli::args::{Arguments, Grep};
-use crate::cli::build::temp_file_error;
 use crate::cli::input::Input;
 use crate::cli::memory::too_little;
 use crate::cli::messages::{self, name_of};
 use crate::cli::output::{Closing, Output};
-use crate::format::{self, Reader};
-use crate::grammar::search::{Listener, Room, Search, Searcher, SpillError};
 use crate::memory::{Budget, Shortfall};
+use crate::query::grep::{Flow, Room, Searcher};
+use file::Trouble;
 use printer::Printer;
 use request::{Report, Target};
 
@@ -40,12 +39,13 @@ pub fn run(options: &Grep) -> Result<Status> {
     let mut run = Run { options, searcher, has_found: false, has_trouble: false };
     for target in options.targets() {
         match target {
-            Ok(target) => run.search(&target)?,
+            Ok(target) if run.search(&target)? == Flow::Stop => return Ok(Status::Done),
+            Ok(_) => {}
             Err(error) => run.cannot_read(&error),
         }
-        if run.has_found && report == Report::Nothing {
-            return Ok(Status::Done);
-        }
+    }
+    if let Some(hint) = (!run.has_found && !run.has_trouble).then(|| options.hint(&patterns)).flatten() {
+        messages::say(format_args!("nothing matches: {hint}"));
     }
     Ok(match (run.has_trouble, run.has_found) {
         (true, _) => Status::Trouble,
@@ -71,10 +71,8 @@ fn without_pattern() -> Result<Status> {
 /// The error for patterns that do not fit the cap. It names one that does for the files too.
 fn name_a_cap(options: &Grep, patterns: Shortfall) -> anyhow::Error {
     let limits = &options.bounds.limits;
-    let survey = |target: Result<Target>| {
-        read_rp(&mut Input::open_compressed(&target?.path)?, limits, false, "", |reader| reader.survey(false))
-    };
-    let files = options.targets().flat_map(survey).map(|file| file.needed).max().unwrap_or(0);
+    let needed = |target: Result<Target>| file::room_for(&mut Input::open_compressed(&target?.path)?, limits);
+    let files = options.targets().flat_map(needed).max().unwrap_or(0);
     too_little(limits.memory, Shortfall { needed: patterns.needed.saturating_add(files) })
 }
 
@@ -94,7 +92,7 @@ impl Run<'_> {
     }
 
     /// Reports the troubles of one file, and fails only if the output does.
-    fn search(&mut self, Target { path, is_one_of_many }: &Target) -> Result<()> {
+    fn search(&mut self, Target { path, is_one_of_many }: &Target) -> Result<Flow> {
         let path = Some(path.as_path()).filter(|path| path.as_os_str() != "-");
         let opened = if let Some(folder) = path.filter(|path| path.is_dir()) {
             // To GNU grep, this is a file with no lines before the trouble.
@@ -107,80 +105,31 @@ impl Run<'_> {
             Input::open_compressed(path.unwrap_or("-".as_ref()))
                 .and_then(|input| Output::create(None, false, &[&input]).map(|output| (Some(input), output)))
         };
-        let Ok((input, output)) = opened.inspect_err(|error| self.cannot_read(error)) else { return Ok(()) };
+        let Ok((input, output)) = opened.inspect_err(|error| self.cannot_read(error)) else {
+            return Ok(Flow::GoOn);
+        };
         let name = output.name.clone();
         let mut printer = Printer::new(output, self.options, path, *is_one_of_many, self.has_found);
-        let selected =
-            input.map_or(Ok(0), |mut input| self.read(&mut input, &mut printer)).context(name.clone())?;
-        self.has_found |= selected > 0;
-        match (self.options.report(), selected) {
-            (Report::Count, _) => printer.count(selected),
-            (Report::NameIfFound, 1..) | (Report::NameUnlessFound, 0) => printer.name(),
-            _ => Ok(()),
-        }
-        .context(name)?;
-        printer.output.close(Closing::default())
-    }
-
-    /// How many lines are selected in the file, or in what comes before its damage.
-    fn read(&mut self, input: &mut Input, printer: &mut Printer) -> io::Result<u64> {
         let (limits, heap_bytes) = (&self.options.bounds.limits, self.searcher.heap_bytes());
-        let listener = (self.options.report() == Report::Lines).then_some(printer as &mut dyn Listener);
-        let mut search = self.searcher.start(listener);
-        let mut is_unreadable = false;
-        let read = read_rp_keeping(input, limits, false, "", Kept::Bytes(heap_bytes), |reader| {
-            let _lease = reader.budget().lease(heap_bytes)?;
-            match read_frames(reader, &mut search) {
-                Err(format::Error::Write(error)) => Ok(Err(error)),
-                Err(error) => {
-                    is_unreadable = matches!(error, format::Error::Read(_));
-                    Err(error)
-                }
-                Ok(()) => Ok(Ok(())),
-            }
-        });
-        let (written, mut trouble) =
-            read.map_or_else(|error| (Ok(()), Some(error)), |written| (written, None));
-        // What trouble has cut off is no line.
-        let end = |()| if trouble.is_some() { search.scanner.flush() } else { search.scanner.finish() };
-        match written.and_then(end).map_err(io::Error::downcast) {
-            Err(Ok(SpillError(error))) => {
-                trouble = Some(temp_file_error(&limits.temp_dir(), &error).context(input.name.clone()));
-            }
-            // The scanner takes no more bytes once it has enough.
-            Err(Err(error)) if error.kind() == io::ErrorKind::WriteZero && search.scanner.is_done() => {}
-            Err(Err(error)) => return Err(error),
-            Ok(()) => {}
-        }
-        let selected = search.scanner.selected();
+        let mut search = self.searcher.start(&mut printer);
+        let (flow, trouble) =
+            match input.map(|mut input| file::search(&mut input, &mut search, limits, heap_bytes)) {
+                Some(Ok(flow)) => (Ok(flow), None),
+                Some(Err(Trouble::Output(error))) => (Err(error), None),
+                Some(Err(trouble)) => (search.abandon(), Some(trouble)),
+                None => (search.abandon(), None),
+            };
+        let flow = flow.context(name)?;
+        self.has_found |= printer.has_found;
+        printer.output.close(Closing::default())?;
         match trouble {
-            Some(error) if is_unreadable => self.cannot_read(&error),
-            Some(error) => {
+            Some(Trouble::Unreadable(error)) => self.cannot_read(&error),
+            Some(Trouble::Other(error)) => {
                 self.has_trouble = true;
                 messages::report(&error);
             }
-            None => {}
+            _ => {}
         }
-        Ok(selected)
+        Ok(flow)
     }
-}
-
-fn read_frames(reader: &mut Reader, search: &mut Search) -> Result<(), format::Error> {
-    while !search.scanner.is_done()
-        && let Some(mut frame) = reader.next_frame()?
-    {
-        if frame.has_grammar() {
-            let (budget, contents) = (frame.budget(), frame.load()?);
-            let room = Room::for_index(&contents.grammar, &budget);
-            match search.count_in(&contents.grammar, contents.text_bytes(), room) {
-                Some(counted) => counted,
-                None => search.expand(&mut contents.expander(&budget, room)?.0, room),
-            }
-            .map_err(format::Error::Write)?;
-        } else {
-            frame.restore(&mut search.scanner)?;
-        }
-        search.scanner.flush().map_err(format::Error::Write)?;
-    }
-    Ok(())
 }

@@ -3,9 +3,10 @@
 use std::io::{self, Write};
 use std::path::Path;
 
+use super::request::Report;
 use crate::cli::args::{Grep, Printing, When};
 use crate::cli::output::Output;
-use crate::grammar::search::{Line, Listener};
+use crate::query::grep::{Flow, Line, Sink};
 use crate::system;
 
 /// The terminal codes of GNU grep's default colours.
@@ -18,7 +19,10 @@ const PLAIN: &[u8] = b"\x1B[m\x1B[K";
 /// Prints what is found in one file.
 pub struct Printer<'a> {
     pub output: Output,
+    /// Whether a line has been selected.
+    pub has_found: bool,
     options: &'a Printing,
+    report: Report,
     inverts: bool,
     has_colour: bool,
     name: &'a [u8],
@@ -38,7 +42,7 @@ impl<'a> Printer<'a> {
         is_one_of_many: bool,
         follows_lines: bool,
     ) -> Self {
-        let (inverts, options) = (options.matching.invert_match, &options.printing);
+        let (report, inverts, options) = (options.report(), options.matching.invert_match, &options.printing);
         let has_colour = match options.color.unwrap_or(When::Never) {
             When::Never => false,
             When::Always => true,
@@ -46,19 +50,18 @@ impl<'a> Printer<'a> {
         };
         let name = path.map_or(&b"(standard input)"[..], |path| system::bytes_of(path.as_os_str()));
         let shows_name = options.with_filename || is_one_of_many && !options.no_filename;
-        Self { output, options, inverts, has_colour, name, shows_name, follows_lines, adjacent: None }
-    }
-
-    pub fn name(&mut self) -> io::Result<()> {
-        self.paint(NAME, self.name)?;
-        self.output.write_all(b"\n")
-    }
-
-    pub fn count(&mut self, count: u64) -> io::Result<()> {
-        if self.shows_name {
-            self.field(NAME, self.name, b":")?;
+        Self {
+            output,
+            has_found: false,
+            options,
+            report,
+            inverts,
+            has_colour,
+            name,
+            shows_name,
+            follows_lines,
+            adjacent: None,
         }
-        writeln!(self.output, "{count}")
     }
 
     /// What stands before a line, or before a match that is printed alone.
@@ -96,7 +99,7 @@ impl<'a> Printer<'a> {
     }
 }
 
-impl Listener for Printer<'_> {
+impl Sink for Printer<'_> {
     fn line(&mut self, mut line: Line) -> io::Result<()> {
         let Printing { after_context, before_context, context, only_matching, .. } = *self.options;
         let has_context = after_context.or(before_context).or(context).is_some();
@@ -130,6 +133,25 @@ impl Listener for Printer<'_> {
             self.output.write_all(b"\n")?;
         }
         Ok(())
+    }
+
+    fn end(&mut self, selected: u64) -> io::Result<Flow> {
+        (self.has_found, self.adjacent) = (self.has_found || selected > 0, None);
+        match (self.report, selected) {
+            (Report::Nothing, 1..) => return Ok(Flow::Stop),
+            (Report::Count, _) => {
+                if self.shows_name {
+                    self.field(NAME, self.name, b":")?;
+                }
+                writeln!(self.output, "{selected}")?;
+            }
+            (Report::NameIfFound, 1..) | (Report::NameUnlessFound, 0) => {
+                self.paint(NAME, self.name)?;
+                self.output.write_all(b"\n")?;
+            }
+            _ => {}
+        }
+        Ok(Flow::GoOn)
     }
 
     fn flush(&mut self) -> io::Result<()> {

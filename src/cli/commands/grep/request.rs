@@ -9,7 +9,7 @@ use walkdir::WalkDir;
 use crate::cli::args::Grep;
 use crate::cli::input::Input;
 use crate::cli::messages::name_of;
-use crate::grammar::search::{Extent, Patterns, Selection, Syntax};
+use crate::query::grep::{Encoding, Extent, Patterns, Selection, Syntax};
 use crate::system;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -41,6 +41,7 @@ impl Grep {
     pub(super) fn selection(&self) -> Selection {
         let enough = if matches!(self.report(), Report::Lines | Report::Count) { u64::MAX } else { 1 };
         Selection {
+            lists: self.report() == Report::Lines,
             inverts: self.matching.invert_match,
             most_lines: self.bounds.max_count.unwrap_or(u64::MAX).min(enough),
             before: self.printing.before_context.or(self.printing.context).unwrap_or(0),
@@ -75,8 +76,27 @@ impl Grep {
             (false, true) => Extent::Word,
             (false, false) => Extent::Any,
         };
-        let syntax = if matching.extended_regexp { Syntax::Extended } else { Syntax::Fixed };
-        Ok(Patterns { lines, syntax, extent, folds_case: matching.ignore_case })
+        let syntax = matching.syntax().unwrap_or(Syntax::Fixed);
+        let encoding = if matching.utf8 { Encoding::Utf8 } else { Encoding::Bytes };
+        Ok(Patterns { lines, syntax, extent, encoding, folds_case: matching.ignore_case })
+    }
+
+    fn includes(&self, name: &[u8]) -> bool {
+        self.include.iter().any(|glob| system::matches_glob(system::bytes_of(glob), name))
+    }
+
+    /// As in GNU grep, a glob may match all of a path that was given, or what follows any slash in it.
+    fn wants_given(&self, path: &[u8]) -> bool {
+        let mut starts = std::iter::once(0).chain(memchr::memchr_iter(b'/', path).map(|slash| slash + 1));
+        self.include.is_empty() || starts.any(|start| self.includes(&path[start..]))
+    }
+
+    fn wants_in_folder(&self, path: &Path) -> bool {
+        if self.include.is_empty() {
+            path.extension().is_some_and(|suffix| suffix == "rp")
+        } else {
+            path.file_name().is_some_and(|name| self.includes(system::bytes_of(name)))
+        }
     }
 
     /// The files in the order given, and those in a folder by name.
@@ -87,20 +107,26 @@ impl Grep {
         paths.extend(is_implied.then_some(Path::new(if self.recursive { "." } else { "-" })));
         paths.into_iter().flat_map(move |path| {
             let is_walked = self.recursive && path != Path::new("-") && path.is_dir();
-            let itself = (!is_walked).then(|| Ok(Target { path: path.to_owned(), is_one_of_many }));
-            let within = is_walked.then(|| rp_files(path, is_implied)).into_iter().flatten();
+            // A file that is missing is reported, wanted or not.
+            let is_wanted = path == Path::new("-")
+                || self.wants_given(system::bytes_of(path.as_os_str()))
+                || !path.exists();
+            let itself =
+                (!is_walked && is_wanted).then(|| Ok(Target { path: path.to_owned(), is_one_of_many }));
+            let within = is_walked.then(|| files_in(path, is_implied)).into_iter().flatten();
+            let within =
+                within.filter(|file| file.as_ref().ok().is_none_or(|file| self.wants_in_folder(&file.path)));
             itself.into_iter().chain(within)
         })
     }
 }
 
 /// Links within the folder are not followed. One that is implied is left out of the paths.
-fn rp_files(folder: &Path, is_implied: bool) -> impl Iterator<Item = Result<Target>> {
+fn files_in(folder: &Path, is_implied: bool) -> impl Iterator<Item = Result<Target>> {
     WalkDir::new(folder).sort_by_file_name().into_iter().filter_map(move |entry| match entry {
         Ok(entry) => {
             let path = entry.path().strip_prefix(folder).ok().filter(|_| is_implied).unwrap_or(entry.path());
-            let is_rp = entry.file_type().is_file() && path.extension().is_some_and(|suffix| suffix == "rp");
-            is_rp.then(|| Ok(Target { path: path.to_owned(), is_one_of_many: true }))
+            entry.file_type().is_file().then(|| Ok(Target { path: path.to_owned(), is_one_of_many: true }))
         }
         Err(error) => {
             let name = name_of(error.path().unwrap_or(folder));

@@ -13,6 +13,11 @@ impl Effort {
     pub const PER_TRANSITION: usize = 200;
     pub const PER_PRODUCT: usize = 40;
 
+    #[cfg(test)]
+    pub fn of(steps: u64) -> Self {
+        Self(steps)
+    }
+
     pub fn earn(&mut self, text_bytes: u64) {
         self.0 = self.0.saturating_add(text_bytes / Self::TEXT_BYTES_PER_STEP);
     }

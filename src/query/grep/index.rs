@@ -3,10 +3,11 @@
 use super::effects::{Effect, Effects};
 use super::effort::Effort;
 use super::table::{State, Step, Table};
-use crate::grammar::Grammar;
-use crate::grammar::expand::add_lengths;
+use super::walk::BYTE_SYMBOLS;
+use crate::grammar::{Grammar, add_lengths};
 use crate::system;
 use crate::text::Symbol;
+use crate::text::kernels::prefetch;
 
 #[derive(Clone, Copy)]
 struct Summary {
@@ -34,36 +35,30 @@ impl Summary {
     }
 }
 
-/// What reading a grammar's sequence comes to.
-pub struct Totals {
-    pub state: State,
-    /// The selected lines that end in it.
-    pub selected: u64,
-    pub bytes: u64,
-}
-
-pub struct Index<'g> {
-    grammar: &'g Grammar,
+pub struct Index {
     effects: Effects,
     summaries: Vec<Summary>,
 }
 
-impl<'g> Index<'g> {
+impl Index {
     pub const BYTES_PER_SYMBOL: usize = size_of::<Summary>();
     /// Of a text whose lines can be counted.
     pub const MOST_BYTES: u64 = u64::MAX >> Effect::BITS;
 
     /// `None` when the effects need more than `room` bytes, or are not worth the effort.
-    pub fn new(grammar: &'g Grammar, table: &Table, room: usize, effort: &mut Effort) -> Option<Self> {
+    pub fn new(grammar: &Grammar, table: &Table, room: usize, effort: &mut Effort) -> Option<Self> {
         let mut effects = Effects::new(table, grammar.rules.symbols().len(), room)?;
-        let mut summaries = Vec::with_capacity(grammar.symbol_count());
+        let mut of_bytes = Vec::with_capacity(BYTE_SYMBOLS);
+        for byte in 0..=u8::MAX {
+            of_bytes
+                .push(Summary { lines_and_effect: effects.of_byte(byte, table, effort)?.into(), bytes: 1 });
+        }
+        let mut summaries = Vec::with_capacity(grammar.symbol_count() + BYTE_SYMBOLS);
         system::prefer_huge_pages(&mut summaries);
         for terminal in 0..grammar.alphabet.len() {
             let mut summary = Summary { lines_and_effect: Effects::NOTHING.into(), bytes: 0 };
             for &byte in &grammar.terminal_bytes(terminal)[..grammar.symbol_width.bytes()] {
-                let next =
-                    Summary { lines_and_effect: effects.of_byte(byte, table, effort)?.into(), bytes: 1 };
-                summary = summary.then(next, &mut effects, effort)?;
+                summary = summary.then(of_bytes[usize::from(byte)], &mut effects, effort)?;
             }
             summaries.push(summary);
         }
@@ -78,31 +73,26 @@ impl<'g> Index<'g> {
             };
             summaries.push(summary);
         }
-        Some(Self { grammar, effects, summaries })
+        summaries.extend(of_bytes);
+        Some(Self { effects, summaries })
     }
 
     /// The step that a symbol makes from `state`, and how many selected lines end in the symbol.
     #[inline(always)]
     pub fn read(&self, state: State, symbol: Symbol) -> (Step, u64) {
-        self.read_summary(state, self.summaries[symbol as usize])
-    }
-
-    #[inline(always)]
-    fn read_summary(&self, state: State, summary: Summary) -> (Step, u64) {
+        let summary = self.summaries[symbol as usize];
         let step = self.effects.step(summary.effect(), state);
         (step, summary.inner_lines() + u64::from(step.selects_line()))
     }
 
-    pub fn read_sequence(&self, state: State) -> Totals {
-        let mut totals = Totals { state, selected: 0, bytes: 0 };
-        for summary in self.grammar.look_up_sequence(&self.summaries) {
-            let (step, lines) = self.read_summary(totals.state, summary);
-            totals = Totals {
-                state: step.state(),
-                selected: totals.selected.saturating_add(lines),
-                bytes: add_lengths(totals.bytes, summary.bytes),
-            };
-        }
-        totals
+    /// Bytes in the text of a symbol.
+    #[inline(always)]
+    pub fn len(&self, symbol: Symbol) -> u64 {
+        self.summaries[symbol as usize].bytes
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, symbol: Symbol) {
+        prefetch(&self.summaries, symbol as usize);
     }
 }

@@ -8,10 +8,13 @@ use memchr::{memchr, memchr_iter, memrchr};
 
 use super::backlog::Backlog;
 use super::matcher::{Matcher, State};
+use super::{Flow, Sink};
 
 /// Which lines are wanted.
 #[derive(Clone, Copy, Debug)]
 pub struct Selection {
+    /// Otherwise lines are only counted.
+    pub lists: bool,
     /// Selects the lines that do not match.
     pub inverts: bool,
     /// The search ends after this many selected lines, and the context after them.
@@ -44,19 +47,11 @@ impl Line<'_, '_> {
     }
 }
 
-/// Takes the lines that a search lists, in order.
-pub trait Listener {
-    fn line(&mut self, line: Line) -> io::Result<()>;
-
-    fn flush(&mut self) -> io::Result<()>;
-}
-
-/// A search through one text. Once it is done, it takes no more bytes, as a full buffer takes none.
+/// A search through one text after another. Once it is done with a text, it ignores the rest of it.
 pub struct Scanner<'a> {
     pub(super) matcher: &'a mut Matcher,
     pub(super) selection: Selection,
-    /// Absent when lines are only counted.
-    listener: Option<&'a mut dyn Listener>,
+    sink: &'a mut dyn Sink,
     text: Backlog<'a>,
     most_in_memory: usize,
     selected: u64,
@@ -79,18 +74,18 @@ impl<'a> Scanner<'a> {
     pub(super) fn new(
         matcher: &'a mut Matcher,
         mut selection: Selection,
-        listener: Option<&'a mut dyn Listener>,
+        sink: &'a mut dyn Sink,
         most_in_memory: usize,
         temp_dir: &'a Path,
     ) -> Self {
-        if listener.is_none() {
+        if !selection.lists {
             (selection.before, selection.after) = (0, 0);
         }
         Self {
             text: Backlog::new(matcher.folds_case, temp_dir),
             matcher,
             selection,
-            listener,
+            sink,
             most_in_memory,
             selected: 0,
             open_start: 0,
@@ -102,24 +97,21 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    pub fn selected(&self) -> u64 {
-        self.selected
-    }
-
     pub fn is_done(&self) -> bool {
         self.selected == self.selection.most_lines && self.after_due == 0
     }
 
-    /// Ends the text, whose last line needs no newline.
-    pub fn finish(&mut self) -> io::Result<()> {
-        if self.open_start < self.text.end() && !self.is_done() {
-            self.write_all(b"\n")?;
-        }
-        self.flush()
+    /// Takes a last line that has no newline.
+    pub(super) fn close_line(&mut self) -> io::Result<()> {
+        if self.open_start < self.text.end() { self.write_all(b"\n") } else { Ok(()) }
     }
 
-    pub(super) fn lists(&self) -> bool {
-        self.listener.is_some()
+    /// Tells the sink the count, and gets ready for another text.
+    pub(super) fn end_text(&mut self) -> io::Result<Flow> {
+        self.text.clear();
+        (self.open_start, self.open_number, self.open_state) = (0, 1, None);
+        (self.held_start, self.held_lines, self.after_due) = (0, 0, 0);
+        self.sink.end(std::mem::take(&mut self.selected))
     }
 
     /// The open line so far, unless it is too long to be kept in memory.
@@ -140,8 +132,15 @@ impl<'a> Scanner<'a> {
         self.text.release(self.open_start);
     }
 
-    /// Adds selected lines that were counted without being written.
-    pub(super) fn add_selected(&mut self, lines: u64) {
+    /// Adds selected lines that were counted without being written. For a count, any `start` of the line
+    /// that is open after them will do that leads the matcher to the same state.
+    pub(super) fn add_counted(&mut self, selected: u64, start: &[u8]) -> io::Result<()> {
+        self.add_selected(selected);
+        self.skip(0, 0);
+        self.write_all(start)
+    }
+
+    fn add_selected(&mut self, lines: u64) {
         self.selected = self.selected.saturating_add(lines).min(self.selection.most_lines);
     }
 
@@ -159,11 +158,12 @@ impl<'a> Scanner<'a> {
     }
 
     fn take_lines_without_match(&mut self, end: u64) -> io::Result<()> {
-        while self.open_start < end && (self.selection.inverts && self.lists() || self.after_due > 0) {
+        while self.open_start < end && (self.selection.inverts && self.selection.lists || self.after_due > 0)
+        {
             let next = self.text.after_lines(self.open_start, 1)?;
             self.take_line(next - 1, false)?;
         }
-        if self.open_start == end || !self.selection.inverts && !self.lists() {
+        if self.open_start == end || !self.selection.inverts && !self.selection.lists {
             return self.pass(0, end);
         }
         let lines = memchr_iter(b'\n', self.text.searched(self.open_start..end)).count() as u64;
@@ -195,8 +195,10 @@ impl<'a> Scanner<'a> {
     }
 
     fn list(&mut self, number: u64, bytes: Range<u64>, is_selected: bool) -> io::Result<()> {
-        let Some(listener) = &mut self.listener else { return Ok(()) };
-        listener.line(Line { number, bytes, is_selected, text: &mut self.text, matcher: self.matcher })
+        if !self.selection.lists {
+            return Ok(());
+        }
+        self.sink.line(Line { number, bytes, is_selected, text: &mut self.text, matcher: self.matcher })
     }
 
     /// Passes the `lines` before `end` unlisted, and holds as many as the context may need.
@@ -222,7 +224,7 @@ impl<'a> Scanner<'a> {
             let start = self.matcher.line_start();
             self.open_state = Some(self.matcher.read(start, self.text.searched(open.clone())));
         }
-        if !self.lists() {
+        if !self.selection.lists {
             self.text.release(open.end);
         }
         self.text.spill(open.end)
@@ -232,7 +234,7 @@ impl<'a> Scanner<'a> {
 impl Write for Scanner<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         if self.is_done() {
-            return Ok(0);
+            return Ok(bytes.len());
         }
         let (start, bytes) = (self.text.end(), &bytes[..bytes.len().min(Self::STEP_BYTES)]);
         self.text.push(bytes);
@@ -255,6 +257,6 @@ impl Write for Scanner<'_> {
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.listener.as_mut().map_or(Ok(()), |listener| listener.flush())
+        self.sink.flush()
     }
 }

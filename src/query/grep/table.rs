@@ -44,7 +44,12 @@ impl Step {
     }
 }
 
+/// For each byte, whether it is in the set.
+pub type ByteSet = [bool; 256];
+
 pub struct Table {
+    /// The bytes that it was made for. What it does on others means nothing.
+    bytes: ByteSet,
     /// Bytes of one class act alike. The newline has a class of its own.
     classes: [u8; 256],
     class_count: usize,
@@ -59,17 +64,17 @@ impl Table {
     pub const LINE_START: State = 0;
 
     /// `None` if the table is too large, or not worth the effort.
-    pub fn new(matcher: &mut Matcher, inverts: bool, effort: &mut Effort) -> Option<Self> {
+    pub fn new(matcher: &mut Matcher, bytes: ByteSet, inverts: bool, effort: &mut Effort) -> Option<Self> {
         let (mut classes, mut examples) = ([0; 256], vec![b'\n']);
         let mut known_classes = HashMap::new();
-        for byte in (0..=u8::MAX).filter(|&byte| byte != b'\n') {
+        for byte in (0..=u8::MAX).filter(|&byte| byte != b'\n' && bytes[usize::from(byte)]) {
             classes[usize::from(byte)] = *known_classes.entry(matcher.class_of(byte)).or_insert_with(|| {
                 examples.push(matcher.fold(byte));
                 (examples.len() - 1) as u8
             });
         }
         let mut table =
-            Self { classes, class_count: examples.len(), steps: Vec::new(), parents: vec![(0, 0)] };
+            Self { bytes, classes, class_count: examples.len(), steps: Vec::new(), parents: vec![(0, 0)] };
         let (mut found, generation) = (vec![matcher.line_start()], matcher.generation());
         let mut known_states = HashMap::new();
         let mut state = 0;
@@ -80,7 +85,7 @@ impl Table {
                 (matcher.generation() == generation && found.len() < Step::MOST_STATES).then_some(())?;
                 let to = matcher.read(from, &[byte]);
                 // After a match the rest of the line does not matter, so all such states are one.
-                let to = *known_states.entry((!to.is_match()).then_some(to)).or_insert_with(|| {
+                let to = *known_states.entry((!to.has_matched()).then_some(to)).or_insert_with(|| {
                     found.push(to);
                     table.parents.push((state as State, byte));
                     (found.len() - 1) as State
@@ -91,6 +96,10 @@ impl Table {
             state += 1;
         }
         Some(table)
+    }
+
+    pub fn reads_all(&self, bytes: &ByteSet) -> bool {
+        bytes.iter().zip(&self.bytes).all(|(&is_wanted, &is_read)| is_read || !is_wanted)
     }
 
     pub fn state_count(&self) -> usize {

@@ -80,6 +80,15 @@ impl<'a> Backlog<'a> {
         Self { recent, released: 0, temp_dir, file: None, file_start: 0, last_read }
     }
 
+    /// Begins another text, and keeps the buffers.
+    pub fn clear(&mut self) {
+        for block in [&mut self.recent, &mut self.last_read] {
+            block.drop_before(block.end());
+            block.start = 0;
+        }
+        (self.released, self.file_start) = (0, 0);
+    }
+
     pub fn end(&self) -> u64 {
         self.recent.end()
     }

@@ -5,11 +5,14 @@ use regex_automata::util::prefilter::Prefilter;
 use regex_syntax::hir::literal::Extractor;
 use regex_syntax::hir::{Capture, Hir, HirKind, Look};
 
-use super::ere;
+use super::framing::Framing;
+use super::locale::{Encoding, Locale};
+use super::posix;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Syntax {
     Fixed,
+    Basic,
     Extended,
 }
 
@@ -28,7 +31,8 @@ pub struct Patterns {
     pub lines: Vec<u8>,
     pub syntax: Syntax,
     pub extent: Extent,
-    /// Patterns and text are both taken in ASCII lower case.
+    pub encoding: Encoding,
+    /// The text is taken with its ASCII in lower case, and the patterns match any case of other letters.
     pub folds_case: bool,
 }
 
@@ -37,7 +41,7 @@ pub enum PatternError {
     #[error("back-references such as \\{0} are not supported")]
     BackReference(char),
     #[error("unmatched {0}")]
-    Unclosed(char),
+    Unmatched(char),
     #[error("trailing backslash")]
     TrailingBackslash,
     #[error("invalid interval: expected {{N}}, {{N,}}, {{,M}} or {{N,M}} with N at most M")]
@@ -50,7 +54,7 @@ pub enum PatternError {
     ClassName,
     #[error("a character class is written [[:space:]], not [:space:]")]
     BareClass,
-    #[error("a collating element must be one byte")]
+    #[error("a collating element must be one character")]
     CollatingElement,
     #[error("groups and repetitions are nested too deeply")]
     TooDeep,
@@ -67,12 +71,12 @@ impl Patterns {
 
     pub(super) fn parse(&self) -> Result<Expression, PatternError> {
         let (mut literals, mut others) = (Vec::new(), Vec::new());
+        let locale = Locale { encoding: self.encoding, folds_case: self.folds_case };
         for line in self.lines.split_inclusive(|&byte| byte == b'\n') {
             let pattern = &line[..line.len() - 1];
             let alternatives = match self.syntax {
-                Syntax::Extended => ere::parse(pattern, self.folds_case)?,
-                Syntax::Fixed if self.folds_case => vec![Hir::literal(pattern.to_ascii_lowercase())],
-                Syntax::Fixed => vec![Hir::literal(pattern)],
+                Syntax::Fixed => vec![locale.string(pattern)],
+                Syntax::Basic | Syntax::Extended => posix::parse(pattern, self.syntax, locale)?,
             };
             for hir in alternatives {
                 if matches!(hir.kind(), HirKind::Literal(_)) { &mut literals } else { &mut others }.push(hir);
@@ -95,13 +99,17 @@ impl Patterns {
             // Literals say nothing of anchors and word boundaries.
             required.are_matches &= hir.properties().look_set().is_empty();
         }
-        Ok(Expression { hir, required })
+        let framing = (self.encoding == Encoding::Utf8 && hir.properties().look_set().contains_word())
+            .then_some(Framing { takes_invalid_as_latin1: self.extent != Extent::Word });
+        Ok(Expression { hir, required, framing })
     }
 }
 
 pub struct Expression {
     pub hir: Hir,
     pub required: Option<Required>,
+    /// For word boundaries in UTF-8.
+    pub framing: Option<Framing>,
 }
 
 /// Literals of which every match holds one, and which are found much faster than an automaton runs.

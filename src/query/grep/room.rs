@@ -1,5 +1,6 @@
 //! How a search shares out the memory that it keeps while grammars come and go.
 
+use super::locale::Encoding;
 use super::pattern::{Patterns, Syntax};
 use crate::grammar::{Expander, Grammar};
 use crate::memory::{Budget, Shortfall, default_cap};
@@ -25,7 +26,11 @@ const MOST_NFA_BYTES: usize = 1 << 30;
 /// The parsed patterns, at their largest.
 const BYTES_PER_PATTERN: usize = 400;
 const BYTES_PER_FIXED_BYTE: usize = 100;
-const BYTES_PER_EXTENDED_BYTE: usize = 400;
+const BYTES_PER_EXPRESSION_BYTE: usize = 400;
+/// A class of Unicode has up to a thousand ranges, and the parser makes copies.
+const BYTES_PER_UNICODE_CLASS: usize = 32 << 10;
+/// The tables of Unicode, and those that compile its classes.
+const UNICODE_BYTES: usize = 768 << 10;
 
 /// Of what a grammar and its expander leave, an index gets all but this, and but one part in this many.
 /// The rest is for reading the file, and for the window that makes expansion quick.
@@ -42,12 +47,16 @@ pub struct Room {
 
 impl Room {
     pub fn new(patterns: &Patterns, budget: &Budget) -> Result<Self, Shortfall> {
-        let per_byte = match patterns.syntax {
-            Syntax::Fixed => BYTES_PER_FIXED_BYTE,
-            Syntax::Extended => BYTES_PER_EXTENDED_BYTE,
-        };
+        let is_utf8 = patterns.encoding == Encoding::Utf8;
+        let is_literal = patterns.syntax == Syntax::Fixed && !(is_utf8 && patterns.folds_case);
+        let per_byte = if is_literal { BYTES_PER_FIXED_BYTE } else { BYTES_PER_EXPRESSION_BYTE };
         let count = memchr::memchr_iter(b'\n', &patterns.lines).count();
-        let parsing = count * BYTES_PER_PATTERN + patterns.lines.len() * per_byte;
+        let mut parsing = count * BYTES_PER_PATTERN + patterns.lines.len() * per_byte;
+        if is_utf8 {
+            let begins_class = |pair: &&[u8]| matches!(*pair, b"[:" | br"\w" | br"\W");
+            parsing += UNICODE_BYTES
+                + patterns.lines.windows(2).filter(begins_class).count() * BYTES_PER_UNICODE_CLASS;
+        }
         // A cap that is a ratio promises nothing yet.
         let part = (budget.for_original(0).free() / PARTS).clamp(LEAST_PART, MOST_PART);
         let room = Self {

@@ -1,0 +1,155 @@
+//! Finding the lines that match patterns, in a text that comes as grammars or as bytes.
+//!
+//! A [`Scanner`] selects lines from bytes, and alone decides what is listed. A grammar is a way to show it
+//! fewer of them: an [`index`] tells from one look at each rule where the selected lines are. Where no index
+//! can be had cheaply, the scanner gets the whole expansion. What is found goes to a [`Sink`].
+
+mod backlog;
+mod effects;
+mod effort;
+mod frame;
+mod framing;
+mod index;
+mod listing;
+mod locale;
+mod matcher;
+mod pattern;
+mod posix;
+mod room;
+mod scanner;
+mod table;
+#[cfg(test)]
+mod tests;
+mod walk;
+
+use std::io::{self, BufRead, Write};
+use std::path::PathBuf;
+
+pub use locale::Encoding;
+pub use pattern::{Extent, PatternError, Patterns, Syntax};
+pub use room::Room;
+pub use scanner::{Line, Selection};
+
+use crate::format::{Contents, Error, Reader};
+use crate::memory::Budget;
+use backlog::SpillError;
+use effort::Effort;
+use frame::{FrameSearch, Indexer};
+use matcher::Matcher;
+use scanner::Scanner;
+
+/// A sink's answer to whether more texts should be searched.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Flow {
+    GoOn,
+    Stop,
+}
+
+/// Takes what a search finds, in order.
+pub trait Sink {
+    /// Only a [`Selection`] that lists gives lines.
+    fn line(&mut self, line: Line) -> io::Result<()>;
+
+    /// A text is over, and this many of its lines were selected.
+    fn end(&mut self, selected: u64) -> io::Result<Flow>;
+
+    /// More of the text may be long in coming.
+    fn flush(&mut self) -> io::Result<()>;
+}
+
+/// Compiled patterns, to search any number of files with.
+pub struct Searcher {
+    matcher: Matcher,
+    indexer: Indexer,
+    selection: Selection,
+    room: Room,
+    temp_dir: PathBuf,
+}
+
+impl Searcher {
+    /// Lines that must wait to be listed, and do not fit the room, go to `temp_dir`.
+    pub fn new(
+        patterns: &Patterns,
+        selection: Selection,
+        room: Room,
+        temp_dir: PathBuf,
+    ) -> Result<Self, PatternError> {
+        let matcher = Matcher::new(patterns, room.most_nfa_bytes, room.cache_bytes())?;
+        Ok(Self { matcher, indexer: Indexer::new(Effort::FIRST), selection, room, temp_dir })
+    }
+
+    /// The most that a search takes, beside the index of a grammar.
+    pub fn heap_bytes(&self) -> usize {
+        self.room.total(self.matcher.nfa_bytes())
+    }
+
+    pub fn start<'a>(&'a mut self, sink: &'a mut dyn Sink) -> Search<'a> {
+        let most_in_memory = self.room.text_bytes();
+        let scanner = Scanner::new(&mut self.matcher, self.selection, sink, most_in_memory, &self.temp_dir);
+        Search { scanner, indexer: &mut self.indexer }
+    }
+}
+
+/// A search through one file. [`Error::Write`] is a failure of the sink.
+pub struct Search<'a> {
+    scanner: Scanner<'a>,
+    indexer: &'a mut Indexer,
+}
+
+impl Search<'_> {
+    /// Goes on with these bytes of the text, and reads no more of them than the selection needs.
+    pub fn scan(&mut self, text: &mut dyn BufRead) -> Result<(), Error> {
+        while !self.scanner.is_done() {
+            let bytes = match text.fill_buf() {
+                Ok([]) => break,
+                Ok(bytes) => bytes,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
+                Err(error) => return Err(Error::Read(error)),
+            };
+            let len = bytes.len();
+            self.scanner.write_all(bytes).and_then(|()| self.scanner.flush()).map_err(scanner_error)?;
+            text.consume(len);
+        }
+        Ok(())
+    }
+
+    /// Goes on with the original of a `.rp` file.
+    pub fn read_frames(&mut self, reader: &mut Reader) -> Result<(), Error> {
+        while !self.scanner.is_done()
+            && let Some(mut frame) = reader.next_frame()?
+        {
+            if frame.has_grammar() {
+                let budget = frame.budget();
+                self.read_grammar(&frame.load()?, &budget)?;
+            } else {
+                match frame.restore(&mut self.scanner) {
+                    Err(Error::Write(error)) => return Err(scanner_error(error)),
+                    Err(error) if !self.scanner.is_done() => return Err(error),
+                    _ => {}
+                }
+            }
+            self.scanner.flush().map_err(Error::Write)?;
+        }
+        Ok(())
+    }
+
+    fn read_grammar(&mut self, contents: &Contents, budget: &Budget) -> Result<(), Error> {
+        FrameSearch::new(contents, budget, self.indexer, &mut self.scanner)
+            .search(0..contents.text_bytes(), &mut self.scanner)
+    }
+
+    /// Ends the text, whose last line needs no newline.
+    pub fn finish(&mut self) -> Result<Flow, Error> {
+        self.scanner.close_line().and_then(|()| self.scanner.end_text()).map_err(scanner_error)
+    }
+
+    /// Ends a text that could not be read to its end. Its last line may be incomplete, so it is not searched.
+    pub fn abandon(&mut self) -> io::Result<Flow> {
+        self.scanner.end_text()
+    }
+}
+
+/// Tells a failure of the scanner's temporary file from one of the sink.
+fn scanner_error(error: io::Error) -> Error {
+    error.downcast().map_or_else(Error::Write, |SpillError(error)| Error::TempFile(error))
+}

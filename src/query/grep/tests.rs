@@ -1,0 +1,282 @@
+//! The search beside its naive twin, which simulates the NFA on one line after another.
+
+use std::io;
+use std::ops::Range;
+
+use proptest::prelude::*;
+use regex_automata::nfa::thompson::pikevm::PikeVM;
+use regex_automata::nfa::thompson::{self, WhichCaptures};
+use regex_automata::{Anchored, Input, MatchKind};
+
+use super::locale::Locale;
+use super::*;
+use crate::format::Original;
+use crate::grammar::testing::{expand_naively, grammars, seeded};
+use crate::grammar::{Expander, Grammar, Rules, SymbolWidth};
+use crate::memory::{Budget, Mode};
+
+const AMPLE: usize = 1 << 28;
+
+#[derive(Debug, PartialEq)]
+struct Listed {
+    number: u64,
+    start: u64,
+    is_selected: bool,
+    text: Vec<u8>,
+    matches: Vec<Range<u64>>,
+}
+
+#[derive(Debug, Default, PartialEq)]
+struct Found {
+    lines: Vec<Listed>,
+    /// For each text.
+    counts: Vec<u64>,
+}
+
+impl Sink for Found {
+    fn line(&mut self, mut line: Line) -> io::Result<()> {
+        let (start, mut text, mut matches) = (line.bytes.start, Vec::new(), Vec::<Range<u64>>::new());
+        line.copy(line.bytes.clone(), &mut text)?;
+        while let Some(found) = line.find_match(matches.last().map_or(start, |last| last.end))? {
+            matches.push(found);
+        }
+        self.lines.push(Listed { number: line.number, start, is_selected: line.is_selected, text, matches });
+        Ok(())
+    }
+
+    fn end(&mut self, selected: u64) -> io::Result<Flow> {
+        self.counts.push(selected);
+        Ok(Flow::GoOn)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+fn list_naively(text: &[u8], patterns: &Patterns, selection: Selection) -> Vec<Listed> {
+    let config = thompson::Config::new().utf8(false).which_captures(WhichCaptures::Implicit);
+    let nfa =
+        thompson::Compiler::new().configure(config).build_from_hir(&patterns.parse().unwrap().hir).unwrap();
+    let vm =
+        PikeVM::builder().configure(PikeVM::config().match_kind(MatchKind::All)).build_from_nfa(nfa).unwrap();
+    let (mut cache, mut lines, mut start, mut selected) = (vm.create_cache(), Vec::new(), 0, Vec::new());
+    for (line, number) in text.split_inclusive(|&byte| byte == b'\n').zip(1..) {
+        let text = line.strip_suffix(b"\n").unwrap_or(line).to_vec();
+        let searched = if patterns.folds_case { text.to_ascii_lowercase() } else { text.clone() };
+        let is_selected = vm.is_match(&mut cache, &searched[..]) != selection.inverts
+            && (selected.len() as u64) < selection.most_lines;
+        selected.extend(is_selected.then_some(number));
+        let (mut matches, mut from) = (Vec::new(), 0);
+        while from < text.len() {
+            let found = vm.find(&mut cache, Input::new(&searched).range(from..).anchored(Anchored::Yes));
+            let found = found.filter(|found| !found.is_empty());
+            matches.extend(found.map(|found| start + from as u64..start + found.end() as u64));
+            from = found.map_or(from + 1, |found| found.end());
+        }
+        lines.push(Listed { number, start, is_selected, text, matches });
+        start += line.len() as u64;
+    }
+    let is_near = |line: u64, near: u64| line + selection.before >= near && line <= near + selection.after;
+    lines.retain(|line| selected.iter().any(|&selected| is_near(line.number, selected)));
+    lines
+}
+
+fn patterns() -> impl Strategy<Value = Patterns> {
+    let atom = r"([abA]|[abcd]{2,5}|\.|\[\^a\]|\(a\|bA\)|\((ab|b\?)\)|\\[bB<>W]|[$^])";
+    let pattern = format!(r"(({atom}([*+?]|\{{2,3\}})?|[ab]){{0,4}}\n){{1,2}}");
+    let extent =
+        prop::sample::select(vec![Extent::Any, Extent::Any, Extent::Any, Extent::Word, Extent::Line]);
+    (prop::string::bytes_regex(&pattern).unwrap(), extent, any::<bool>()).prop_map(
+        |(lines, extent, folds_case)| Patterns {
+            lines,
+            syntax: Syntax::Extended,
+            extent,
+            encoding: Encoding::Bytes,
+            folds_case,
+        },
+    )
+}
+
+fn selections() -> impl Strategy<Value = Selection> {
+    let context = || prop::sample::select(vec![0, 0, 0, 1, 2, 9]);
+    (any::<bool>(), prop::option::weighted(0.2, 1..20u64), context(), context()).prop_map(
+        |(inverts, most, before, after)| Selection {
+            lists: true,
+            inverts,
+            most_lines: most.unwrap_or(u64::MAX),
+            before,
+            after,
+        },
+    )
+}
+
+/// A grammar, and whether it gets an index.
+type Frame = (Grammar, bool);
+
+fn frames() -> impl Strategy<Value = Vec<Frame>> {
+    prop::collection::vec((grammars(), prop::bool::weighted(0.8)), 1..4)
+}
+
+/// Ranges of a text of `len` bytes, from the lengths of the gaps and the ranges. With none, the whole text.
+fn ranges(steps: &[(u64, u64)], len: u64) -> Vec<Range<u64>> {
+    let mut end = 0;
+    let next = |&(gap, bytes)| {
+        let start = len.min(end + gap);
+        end = len.min(start + bytes);
+        start..end
+    };
+    steps.iter().chain(steps.is_empty().then_some(&(0, len))).map(next).collect()
+}
+
+fn contents_of(grammar: &Grammar) -> Contents {
+    let bytes = Expander::new(grammar, 0).unwrap().total();
+    Contents::unfiltered(grammar.clone(), Original { bytes, checksum: 0 })
+}
+
+/// Searches each of `texts`, which are ranges of what the frames spell.
+fn search(searcher: &mut Searcher, frames: &[Frame], texts: &[Range<u64>]) -> Found {
+    let (mut found, budget) = (Found::default(), Budget::new(Mode::Capped, AMPLE));
+    let mut scanner = searcher.start(&mut found).scanner;
+    let (mut texts, mut start) = (texts.iter().peekable(), 0);
+    for (grammar, is_indexed) in frames {
+        let contents = contents_of(grammar);
+        let mut indexer = Indexer::new(Effort::of(if *is_indexed { u64::MAX } else { 0 }));
+        let mut frame = FrameSearch::new(&contents, &budget, &mut indexer, &mut scanner);
+        let end = start + contents.text_bytes();
+        while let Some(text) = texts.peek().filter(|text| text.start <= end) {
+            frame.search(text.start.max(start) - start..text.end.min(end) - start, &mut scanner).unwrap();
+            if texts.next_if(|text| text.end <= end).is_none() {
+                break;
+            }
+            scanner.close_line().and_then(|()| scanner.end_text()).unwrap();
+        }
+        start = end;
+    }
+    found
+}
+
+fn searcher(patterns: &Patterns, selection: Selection, part: usize) -> Searcher {
+    let room = Room { part, ..Room::new(patterns, &Budget::new(Mode::Capped, AMPLE)).unwrap() };
+    Searcher::new(patterns, selection, room, std::env::temp_dir()).unwrap()
+}
+
+fn text_of(frames: &[Frame]) -> Vec<u8> {
+    frames.iter().flat_map(|(grammar, _)| expand_naively(grammar)).collect()
+}
+
+proptest! {
+    #![proptest_config(seeded(1500))]
+
+    /// In a small part, lines go to the temporary file and the DFA's cache is cleared all the time.
+    #[test]
+    fn search_equals_a_naive_search(
+        frames in frames(),
+        steps in prop_oneof![Just(vec![]), prop::collection::vec((0..90u64, 0..900u64), 1..9)],
+        patterns in patterns(),
+        selection in selections(),
+        part in prop::sample::select(vec![16, 400, AMPLE, AMPLE]),
+    ) {
+        let text = text_of(&frames);
+        // The twin takes quadratic time in a line's length.
+        prop_assume!(text.split(|&byte| byte == b'\n').all(|line| line.len() < 600));
+        let (texts, mut expected) = (ranges(&steps, text.len() as u64), Found::default());
+        for range in &texts {
+            let lines = list_naively(&text[range.start as usize..range.end as usize], &patterns, selection);
+            expected.counts.push(lines.iter().filter(|line| line.is_selected).count() as u64);
+            expected.lines.extend(lines);
+        }
+        prop_assert_eq!(&search(&mut searcher(&patterns, selection, part), &frames, &texts), &expected);
+        let mut counter = searcher(&patterns, Selection { lists: false, ..selection }, part);
+        prop_assert_eq!(search(&mut counter, &frames, &texts), Found { lines: vec![], ..expected });
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(300))]
+
+    /// The scan is held equal to GNU grep's by the tests of the command.
+    #[test]
+    fn in_utf8_an_index_finds_what_a_scan_finds(
+        mut frames in frames(),
+        patterns in patterns(),
+        selection in selections(),
+        lists: bool,
+        part in prop::sample::select(vec![16, AMPLE, AMPLE]),
+    ) {
+        // Letters become the bytes of é, × and →, which so occur whole and in pieces.
+        let to_utf8 = |byte| b"bcdefg".iter().position(|&letter| letter == byte).map_or(byte, |place| b"\xC3\xA9\x97\xE2\x86\x92"[place]);
+        for value in frames.iter_mut().flat_map(|(grammar, _)| &mut grammar.alphabet) {
+            *value = u32::from_le_bytes(value.to_le_bytes().map(to_utf8));
+        }
+        let lines = String::from_utf8(patterns.lines).unwrap().replace("ab", "É").replace('c', "×").into();
+        let (patterns, text) = (Patterns { lines, encoding: Encoding::Utf8, ..patterns }, text_of(&frames));
+        let (selection, mut scanned) = (Selection { lists, ..selection }, Found::default());
+        let mut scanning = searcher(&patterns, selection, AMPLE);
+        let mut scan = scanning.start(&mut scanned);
+        scan.scan(&mut &text[..]).and_then(|()| scan.finish()).unwrap();
+        let whole = ranges(&[], text.len() as u64);
+        prop_assert_eq!(search(&mut searcher(&patterns, selection, part), &frames, &whole), scanned);
+    }
+}
+
+fn simple_searcher(lines: &[u8], lists: bool, before: u64) -> Searcher {
+    let (syntax, extent, encoding) = (Syntax::Extended, Extent::Any, Encoding::Utf8);
+    let patterns = Patterns { lines: lines.into(), syntax, extent, encoding, folds_case: true };
+    searcher(&patterns, Selection { lists, inverts: false, most_lines: u64::MAX, before, after: 0 }, AMPLE)
+}
+
+/// No scan of this text would ever end.
+#[test]
+fn a_grammar_is_searched_without_expanding_it() {
+    let mut grammar = Grammar { rules: Rules::default(), ..Grammar::literal(b"\nab", SymbolWidth::One) };
+    let (newline, a, b, a_line) = (0, 1, 2, 3);
+    grammar.rules.push([a, newline]);
+    (a_line..a_line + 45).for_each(|half| grammar.rules.push([half, half]));
+    grammar.sequence = [a_line + 45, b, a_line + 45].into_iter().collect();
+    let (frames, whole) = ([(grammar, true)], ranges(&[], (1 << 47) + 1));
+    assert_eq!(search(&mut simple_searcher(b"\\<A$\n", false, 0), &frames, &whole).counts, [(1 << 46) - 1]);
+    let thirds = [1..1 << 45, 1 << 46..(1 << 46) + 2];
+    assert_eq!(search(&mut simple_searcher(b"a\n", false, 0), &frames, &thirds).counts, [(1 << 44) - 1, 1]);
+    let listed = search(&mut simple_searcher(b"b.*a\n", true, 1), &frames, &whole).lines;
+    let listed: Vec<_> = listed.iter().map(|line| (line.number, line.start, &line.text[..])).collect();
+    assert_eq!(listed, [(1 << 45, (1 << 46) - 2, &b"a"[..]), ((1 << 45) + 1, 1 << 46, b"ba")]);
+}
+
+#[test]
+fn a_grammar_of_another_length_than_its_frame_is_not_counted() {
+    for bytes in [2, 4] {
+        let mut contents = contents_of(&Grammar::literal(b"a\na", SymbolWidth::One));
+        contents.original.bytes = bytes;
+        let (mut searcher, mut found) = (simple_searcher(b"a\n", false, 0), Found::default());
+        let (Search { mut scanner, indexer }, budget) =
+            (searcher.start(&mut found), Budget::new(Mode::Capped, AMPLE));
+        let result =
+            FrameSearch::new(&contents, &budget, indexer, &mut scanner).search(0..bytes, &mut scanner);
+        assert!(matches!(result, Err(Error::Invalid(_))));
+    }
+}
+
+#[test]
+fn bad_expressions_are_refused_by_name() {
+    let (deep, stacked) = ("(".repeat(100_000), format!("a{}", "*".repeat(100_000)));
+    let cases = [
+        (r"(a)\1", PatternError::BackReference('1')),
+        ("(a", PatternError::Unmatched('(')),
+        ("[]", PatternError::Unmatched('[')),
+        ("[[:alpha]", PatternError::Unmatched('[')),
+        ("a\\", PatternError::TrailingBackslash),
+        ("a{2,1}", PatternError::Interval),
+        ("a{99999999999}", PatternError::TooManyRepeats(32_767)),
+        ("[z-a]", PatternError::Range),
+        ("[[:word:]]", PatternError::ClassName),
+        ("[:space:]", PatternError::BareClass),
+        ("[[.ab.]]", PatternError::CollatingElement),
+        (&deep, PatternError::TooDeep),
+        (&stacked, PatternError::TooDeep),
+    ];
+    let locale = Locale { encoding: Encoding::Bytes, folds_case: false };
+    for (pattern, error) in cases {
+        assert_eq!(posix::parse(pattern.as_bytes(), Syntax::Extended, locale).unwrap_err(), error);
+    }
+}

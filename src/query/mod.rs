@@ -1,0 +1,3 @@
+//! Questions that are put to a file where it lies. Nothing here knows flags or terminals.
+
+pub mod grep;
