@@ -17,14 +17,15 @@ pub fn copy_access(source: &File, copy: &File) {
     let has_acl = has_group && matches!(&acl, Ok(Some(acl)) if acl.apply_to(copy).is_ok());
     if !has_acl {
         let mut mode = metadata.mode() & (OWNER_BITS | GROUP_BITS | OTHER_BITS);
-        // The copy may have inherited an ACL from its folder, whose users the group bits would let in.
-        mode &= match (acl, Acl::remove_from(copy)) {
-            (Ok(acl), Ok(())) => acl.map_or(mode, |acl| acl.widest_mode()),
-            _ => OWNER_BITS | OTHER_BITS,
-        };
+        mode &= acl.map_or(OWNER_BITS, |acl| acl.map_or(mode, |acl| acl.widest_mode()));
         if !has_group {
-            // Another group must get no more than everybody had.
-            mode &= !GROUP_BITS | (mode & OTHER_BITS) << 3;
+            // The source's group now counts as others, and some of the others as the group.
+            let both = mode >> 3 & mode & OTHER_BITS;
+            mode = mode & OWNER_BITS | both << 3 | both;
+        }
+        // The copy may have inherited an ACL from its folder, whose users the group bits would let in.
+        if Acl::remove_from(copy).is_err() {
+            mode &= !GROUP_BITS;
         }
         let _ = copy.set_permissions(Permissions::from_mode(mode));
     }

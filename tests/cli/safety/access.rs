@@ -68,9 +68,16 @@ fn a_folders_default_acl_lets_nobody_into_a_copy() {
 }
 
 #[test]
-fn another_group_gets_no_more_than_everybody_had() {
+fn under_another_group_nobody_gains_access() {
     let folder = Folder::with_text(b"text");
-    folder.shell("chmod 664 text").succeeds();
-    folder.with_faults(&["fchown:error=EPERM"], "text").succeeds();
-    assert_eq!(mode(&folder, "text.rp"), 0o644);
+    for (change, narrowed) in [
+        ("chmod 664", 0o644),
+        ("chmod 606", 0o600),
+        ("chmod 756", 0o744),
+        ("setfacl --set u::rw,u:4242:rw,g::-,o::r", 0o600),
+    ] {
+        folder.shell(&format!("{change} text")).succeeds();
+        folder.with_faults(&["fchown:error=EPERM"], "-f text").succeeds();
+        assert_eq!(mode(&folder, "text.rp"), narrowed, "{change}");
+    }
 }
