@@ -7,20 +7,28 @@ use std::ffi::c_int;
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::{mem, ptr};
 
-/// The signals that end a process by default, but for those that report a fault in its code.
-const FATAL: [c_int; 11] = [
-    libc::SIGHUP,
-    libc::SIGINT,
-    libc::SIGQUIT,
-    libc::SIGABRT,
-    libc::SIGALRM,
-    libc::SIGTERM,
-    libc::SIGUSR1,
-    libc::SIGUSR2,
-    libc::SIGXCPU,
-    libc::SIGVTALRM,
-    libc::SIGPROF,
+/// The signals that do not end a process by default. All others are cleaned up after.
+const HARMLESS: &[c_int] = &[
+    libc::SIGCHLD,
+    libc::SIGCONT,
+    libc::SIGTSTP,
+    libc::SIGTTIN,
+    libc::SIGTTOU,
+    libc::SIGURG,
+    libc::SIGWINCH,
+    #[cfg(not(target_os = "linux"))]
+    libc::SIGIO,
+    #[cfg(not(target_os = "linux"))]
+    libc::SIGINFO,
 ];
+
+fn fatal() -> impl Iterator<Item = c_int> {
+    #[cfg(target_os = "linux")]
+    let last = libc::SIGRTMAX();
+    #[cfg(not(target_os = "linux"))]
+    let last = libc::SIGUSR2;
+    (1..=last).filter(|signal| !HARMLESS.contains(signal))
+}
 
 /// How shells report a death by signal: this plus its number.
 const SIGNAL_STATUS: c_int = 128;
@@ -38,7 +46,7 @@ impl<T> Shared<T> {
     /// Runs `work`, which must not allocate or free, and keeps the clean-up waiting until it is done.
     pub fn with<R>(&self, work: impl FnOnce(&mut T) -> R) -> R {
         // A handler on this very thread would wait for the lock for ever.
-        let before = change_mask(libc::SIG_BLOCK, &set_of(&FATAL));
+        let before = change_mask(libc::SIG_BLOCK, &set_of(fatal()));
         let result = work(&mut self.lock());
         change_mask(libc::SIG_SETMASK, &before);
         result
@@ -59,7 +67,7 @@ pub fn on_fatal_signal(clean_up: fn()) {
     if CLEAN_UP.set(clean_up).is_err() {
         return;
     }
-    for signal in FATAL {
+    for signal in fatal() {
         // SAFETY: all zeros is a valid `sigaction`, and the pointers are null or to a live local.
         // The handler makes only system calls, as the head of this file demands.
         unsafe {
@@ -68,7 +76,7 @@ pub fn on_fatal_signal(clean_up: fn()) {
             if libc::sigaction(signal, ptr::null(), &mut action) == 0 && action.sa_sigaction == libc::SIG_DFL
             {
                 action.sa_sigaction = handle as extern "C" fn(c_int) as libc::sighandler_t;
-                action.sa_mask = set_of(&FATAL);
+                action.sa_mask = set_of(fatal());
                 libc::sigaction(signal, &action, ptr::null_mut());
             }
         }
@@ -105,15 +113,15 @@ fn raise_by_default(signal: c_int) {
         libc::signal(signal, libc::SIG_DFL);
         libc::raise(signal);
     }
-    change_mask(libc::SIG_UNBLOCK, &set_of(&[signal]));
+    change_mask(libc::SIG_UNBLOCK, &set_of([signal]));
 }
 
-fn set_of(signals: &[c_int]) -> libc::sigset_t {
+fn set_of(signals: impl IntoIterator<Item = c_int>) -> libc::sigset_t {
     // SAFETY: all zeros is a valid `sigset_t`, and the calls only write to it.
     unsafe {
         let mut set = mem::zeroed();
         libc::sigemptyset(&mut set);
-        for &signal in signals {
+        for signal in signals {
             libc::sigaddset(&mut set, signal);
         }
         set
@@ -122,7 +130,7 @@ fn set_of(signals: &[c_int]) -> libc::sigset_t {
 
 /// Changes which signals are blocked on this thread, and returns those that were.
 fn change_mask(how: c_int, set: &libc::sigset_t) -> libc::sigset_t {
-    let mut before = set_of(&[]);
+    let mut before = set_of([]);
     // SAFETY: both pointers are to live sets.
     unsafe { libc::pthread_sigmask(how, set, &mut before) };
     before

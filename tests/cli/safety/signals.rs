@@ -8,8 +8,12 @@ use crate::support::*;
 
 #[test]
 fn a_signal_leaves_no_file_and_spares_the_old_target() {
-    use libc::{SIGABRT, SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGXCPU};
-    for signal in [SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGXCPU, SIGALRM, SIGUSR1, SIGABRT] {
+    use libc::*;
+    let classic = [SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGXCPU, SIGALRM, SIGUSR1, SIGABRT, SIGSYS, SIGTRAP];
+    #[cfg(target_os = "linux")]
+    let classic =
+        [&classic[..], &[SIGPWR, SIGIO, SIGSTKFLT, SIGRTMIN(), SIGRTMIN() + 5, SIGRTMAX()]].concat();
+    for signal in classic {
         let folder = Folder::with_text(b"old");
         let script = "ulimit -c 0; exec env --default-signal repair compress -f -o text";
         let mut child = start_waiting(&folder, script);
