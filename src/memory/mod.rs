@@ -74,12 +74,16 @@ impl Shortfall {
 
 /// The cap that holds when the user names none.
 pub fn default_cap() -> usize {
-    cap_within(system::memory_limit())
+    cap_within(system::memory_limits().first().copied())
 }
 
 /// The limit on this process that no cap can pass, and the highest cap that it allows.
 pub fn imposed_cap() -> (Option<MemoryLimit>, usize) {
-    let limit = system::memory_limit().filter(|limit| limit.is_imposed);
+    imposed_among(system::memory_limits())
+}
+
+fn imposed_among(limits: Vec<MemoryLimit>) -> (Option<MemoryLimit>, usize) {
+    let limit = limits.into_iter().find(|limit| limit.is_imposed);
     (limit, cap_within(limit))
 }
 
@@ -181,6 +185,12 @@ mod tests {
         assert_eq!((budget.require(10).unwrap(), budget.require(40).unwrap_err().needed), (20, 110));
         drop(lease);
         assert_eq!(budget.free(), 100);
+    }
+
+    #[test]
+    fn low_free_memory_hides_no_imposed_limit() {
+        let limit = |available, is_imposed| MemoryLimit { name: "", available, is_imposed };
+        assert_eq!(imposed_among(vec![limit(80, false), limit(800, true)]), (Some(limit(800, true)), 700));
     }
 
     #[test]

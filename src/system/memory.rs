@@ -57,9 +57,9 @@ pub struct MemoryLimit {
     pub is_imposed: bool,
 }
 
-/// The tightest bound, if the system tells of any.
-pub fn memory_limit() -> Option<MemoryLimit> {
-    memory_limit_under(Path::new("/"))
+/// All bounds that the system tells of, the tightest first.
+pub fn memory_limits() -> Vec<MemoryLimit> {
+    memory_limits_under(Path::new("/"))
 }
 
 const FREE_MEMORY: &str = "the machine's free memory";
@@ -73,7 +73,6 @@ const PROCESS_LIMITS: [(&str, &str, &str); 2] = [
 /// Where one version of control groups keeps its figures.
 struct Cgroups {
     controller: &'static str,
-    mount: &'static str,
     /// Each limit's name and file.
     limits: &'static [(&'static str, &'static str)],
     /// The line of `memory.stat` that counts what cannot be reclaimed.
@@ -83,13 +82,11 @@ struct Cgroups {
 const CGROUPS: [Cgroups; 2] = [
     Cgroups {
         controller: "",
-        mount: "sys/fs/cgroup",
         limits: &[("the cgroup's memory.max", "memory.max"), ("the cgroup's memory.high", "memory.high")],
         in_use: "anon ",
     },
     Cgroups {
         controller: "memory",
-        mount: "sys/fs/cgroup/memory",
         limits: &[("the cgroup's memory.limit_in_bytes", "memory.limit_in_bytes")],
         in_use: "total_rss ",
     },
@@ -98,7 +95,7 @@ const CGROUPS: [Cgroups; 2] = [
 /// Version 1 of control groups writes a number above this for a limit that is not set.
 const NO_LIMIT: u64 = 1 << 62;
 
-fn memory_limit_under(root: &Path) -> Option<MemoryLimit> {
+fn memory_limits_under(root: &Path) -> Vec<MemoryLimit> {
     let read = |path: &Path| {
         // These files state no size, and without room to begin with they would be read in many small steps.
         let mut text = String::with_capacity(4096);
@@ -122,17 +119,22 @@ fn memory_limit_under(root: &Path) -> Option<MemoryLimit> {
         add(name, number_after(limit, &process), &|| kib_after(in_use, &read("proc/self/status".as_ref())));
     }
     for line in read("proc/self/cgroup".as_ref()).lines() {
-        let [_, controller, group] = line.splitn(3, ':').collect::<Vec<_>>()[..] else { continue };
-        let Some(cgroups) = CGROUPS.iter().find(|known| known.controller == controller) else { continue };
+        let [_, controllers, group] = line.splitn(3, ':').collect::<Vec<_>>()[..] else { continue };
+        let is_listed = |known: &&Cgroups| controllers.split(',').any(|name| name == known.controller);
+        let Some(cgroups) = CGROUPS.iter().find(is_listed) else { continue };
+        // Controllers that share a line are mounted under all their names, and mostly linked under each.
+        let mount = |name| Path::new("sys/fs/cgroup").join(name);
+        let is_linked = controllers == cgroups.controller || root.join(mount(cgroups.controller)).exists();
         for group in Path::new(group.trim_start_matches('/')).ancestors() {
-            let folder = Path::new(cgroups.mount).join(group);
+            let folder = mount(if is_linked { cgroups.controller } else { controllers }).join(group);
             let in_use = || number_after(cgroups.in_use, &read(&folder.join("memory.stat")));
             for (name, file) in cgroups.limits {
                 add(name, number_after("", &read(&folder.join(file))), &in_use);
             }
         }
     }
-    limits.into_iter().min_by_key(|limit| limit.available)
+    limits.sort_by_key(|limit| limit.available);
+    limits
 }
 
 /// The number on the first line that starts with `label`. A word such as "unlimited" gives `None`.
@@ -158,10 +160,10 @@ mod tests {
             fs::write(path, text).unwrap();
         };
         let expect = |name: &str, available: u64| {
-            let limit = memory_limit_under(root.path()).unwrap();
+            let limit = memory_limits_under(root.path())[0];
             assert!(limit.name.contains(name) && limit.available == available, "{limit:?}");
         };
-        assert_eq!(memory_limit_under(root.path()), None);
+        assert_eq!(memory_limits_under(root.path()), []);
         write("proc/meminfo", "MemTotal: 9000 kB\nMemAvailable:    8000 kB\n");
         expect("free memory", 8000 << 10);
 
@@ -184,6 +186,9 @@ mod tests {
         expect("memory.max", 4_000_000);
         write("sys/fs/cgroup/outer/inner/memory.high", "2000000\n");
         expect("memory.high", 2_000_000);
+        write("proc/self/cgroup", "4:cpu,memory:/job\n");
+        write("sys/fs/cgroup/cpu,memory/job/memory.limit_in_bytes", "400000\n");
+        expect("memory.limit_in_bytes", 400_000);
         write("proc/self/cgroup", "4:memory:/job\n");
         write("sys/fs/cgroup/memory/memory.limit_in_bytes", "300000\n");
         expect("memory.limit_in_bytes", 300_000);
