@@ -10,8 +10,8 @@
 mod account;
 pub mod policy;
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Once};
 
 use crate::system::{self, MemoryLimit};
 pub use account::Account;
@@ -98,6 +98,11 @@ impl Budget {
 
     /// The budget of the whole process.
     pub fn under(cap: Option<Cap>) -> Self {
+        if cap.is_some() {
+            // Reading the command line has run much code that is not needed again.
+            static UNMAPPED: Once = Once::new();
+            UNMAPPED.call_once(system::unmap_code);
+        }
         let within = |mode, cap: usize| Self::new(mode, cap.saturating_sub(PROCESS_BYTES));
         match cap {
             None => within(Mode::Frugal, default_cap()),

@@ -1,6 +1,8 @@
 //! Everything that depends on the operating system. Another system needs only another such module.
 
 mod access;
+#[cfg(target_os = "linux")]
+mod code;
 mod files;
 mod glob;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
@@ -12,6 +14,8 @@ mod sparse;
 mod watch;
 
 pub use access::copy_access;
+#[cfg(target_os = "linux")]
+pub use code::unmap_code;
 pub use files::*;
 pub use glob::matches_glob;
 pub use memory::*;
@@ -27,4 +31,9 @@ compile_error!("repair needs a 64-bit target: it holds the lengths of files in `
 pub fn prepare_process() {
     signals::ignore_file_size_signal();
     memory::tune_allocator();
+    #[cfg(target_os = "linux")]
+    code::map_code_sparingly();
 }
+
+#[cfg(not(target_os = "linux"))]
+pub fn unmap_code() {}

@@ -23,6 +23,19 @@ fn resources_do_not_change_the_bytes() {
 }
 
 #[test]
+fn a_cap_holds_for_the_whole_process() {
+    for mebibytes in [8, 20] {
+        let folder = Folder::with_text(&history(200_000, 30)[..mebibytes << 20]);
+        for command in ["compress -qfo text.rp < <(cat text)", "test text.rp"] {
+            let cap = mebibytes + if command.starts_with("test") { 8 } else { 0 };
+            folder.shell(&format!("/usr/bin/time -f %M -o peak repair {command} -m {cap}M")).succeeds();
+            let kibibytes: usize = string(folder.read("peak")).trim().parse().unwrap();
+            assert!(kibibytes <= cap << 10, "{command}: {kibibytes} KiB under {cap}M");
+        }
+    }
+}
+
+#[test]
 fn a_cap_that_cannot_be_kept_names_one_that_does() {
     let folder = Folder::with_text(&[noise(600_000), noise(600_000)].concat());
     for options in ["-m 1", "-m 0.5x", "-m 2M --block-size 300k"] {
