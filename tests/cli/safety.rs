@@ -60,12 +60,29 @@ fn nothing_is_overwritten_without_force() {
 }
 
 #[test]
-fn a_target_that_appears_meanwhile_is_not_overwritten() {
-    let folder = Folder::new();
-    let child = start_waiting(&folder, "exec repair compress -o late");
-    folder.write("late", b"theirs");
-    Run(child.wait_with_output().unwrap()).fails(1, "already exists");
-    assert_eq!((folder.names(), folder.read("late")), (vec!["late".into()], b"theirs".into()));
+fn a_bad_target_is_refused_before_the_stream_is_read() {
+    let folder = Folder::with_text(b"");
+    for target in ["backups/", "backups/.", "no/such.rp", "text/below.rp", "''", &"long".repeat(100)] {
+        let script = format!("seq 1000 | {{ ! repair compress -f -o {target}; wc -l; }}");
+        assert_eq!(string(folder.shell(&script).exits(0)).trim(), "1000", "{target}");
+        assert_eq!(folder.names(), ["text"]);
+    }
+}
+
+#[test]
+fn a_streams_output_is_kept_when_it_cannot_get_its_name() {
+    let mishaps = ["echo theirs >to/late.rp", "mkdir to/late.rp", "mv to away", "rm -r to"];
+    for (mishap, command) in mishaps.into_iter().flat_map(|mishap| [(mishap, "compress"), (mishap, "-d")]) {
+        let folder = Folder::with_text(&history(300, 3));
+        folder.repair("text").succeeds();
+        let (input, output) = if command == "-d" { ("text.rp", "text") } else { ("text", "text.rp") };
+        let stream = format!("cat {input}; until ls -A to | grep -q .; do sleep 0.01; done; {mishap}");
+        let script = format!("mkdir to; ({stream}) | TMPDIR=$PWD repair {command} -o to/late.rp");
+        let stderr = folder.shell(&script).fails(1, "to/late.rp: ");
+        let kept = stderr.lines().find_map(|line| line.strip_prefix("repair: the output is kept in "));
+        assert!(folder.read(kept.unwrap()) == folder.read(output), "{mishap}");
+        assert!(!mishap.contains("theirs") || folder.read("to/late.rp") == b"theirs\n");
+    }
 }
 
 #[test]

@@ -22,9 +22,6 @@ pub fn run(path: &Path, arguments: &Compress) -> Result<()> {
     let watch = input.watch(options.rm)?;
     let mut output = transfer::open_output(&input, options, |source| Ok(with_suffix(source, ".rp")))?;
     output.refuse_terminal(options.target.force)?;
-    if watch.is_none() && build.block_bytes().is_some() {
-        output.keep_finished_frames()?;
-    }
 
     let name = output.name.clone();
     let (mut frames, mut read, mut written) = (Checksums::default(), 0, 0);

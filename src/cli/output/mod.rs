@@ -78,7 +78,12 @@ impl Output {
                 File::options().write(true).open(path)
             }
             (None, Some(path)) if force || path.symlink_metadata().is_err() => {
-                return Self::stage(path, force, inputs.first().copied());
+                refuse_impossible_name(path).context(name.clone())?;
+                let output = Self::stage(path, force, inputs.first().copied())?;
+                if inputs.iter().any(|input| !input.metadata.is_file()) {
+                    output.keep_what_is_finished()?;
+                }
+                return Ok(output);
             }
             (None, _) => bail!(already_exists(&name)),
         };
@@ -124,14 +129,19 @@ impl Output {
         self.writer.get_ref().staged.is_some()
     }
 
-    /// Takes each flush for the end of a frame. If the file is never finished, the frames up to the last
-    /// flush are kept under another name.
-    pub fn keep_finished_frames(&self) -> Result<()> {
+    /// From now on, a new file that does not get its name is kept under another, as far as it is finished.
+    fn keep_what_is_finished(&self) -> Result<()> {
         let Destination { file, staged } = self.writer.get_ref();
         staged
             .iter()
-            .try_for_each(|staged| staged.keep_finished_frames(file.file()))
+            .try_for_each(|staged| staged.keep_what_is_finished(file.file()))
             .context(self.name.clone())
+    }
+
+    /// Hands on a whole frame, which is then among what is finished.
+    pub fn finish_frame(&mut self) -> io::Result<()> {
+        self.flush()?;
+        self.writer.get_ref().staged.iter().try_for_each(Staged::mark_frames_finished)
     }
 
     pub fn close(self, closing: Closing) -> Result<()> {
@@ -142,6 +152,7 @@ impl Output {
     pub fn seal(mut self, closing: Closing) -> Result<Sealed> {
         self.flush().context(self.name.clone())?;
         let (Destination { file, staged }, _) = self.writer.into_parts();
+        staged.iter().for_each(Staged::mark_all_finished);
         let (file, mut times_error) = (file.into_file(), None);
         if let Some((source, times)) = self.source {
             // The times come first, because only the owner may set them.
@@ -165,6 +176,16 @@ impl Sealed {
             _ => anyhow!(error).context(self.name.clone()),
         })?;
         self.synced.map_or(Ok(()), |file| system::sync_folder(staged.folder(), &file)).context(self.name)
+    }
+}
+
+/// Finds out before any input is used up what the last step, the renaming, would fail on.
+fn refuse_impossible_name(path: &Path) -> Result<()> {
+    let last_part = system::bytes_of(path.as_os_str()).rsplit(|&byte| byte == b'/').next();
+    ensure!(!matches!(last_part, Some(b"" | b"." | b"..")), "names a directory; -o needs the name of a file");
+    match path.symlink_metadata() {
+        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error.into()),
+        _ => Ok(()),
     }
 }
 
@@ -193,7 +214,7 @@ impl Write for Destination {
 
     fn flush(&mut self) -> io::Result<()> {
         match &self.staged {
-            Some(staged) => staged.write(|| self.file.flush().and_then(|()| staged.mark_finished())),
+            Some(staged) => staged.write(|| self.file.flush()),
             None => self.file.flush(),
         }
     }

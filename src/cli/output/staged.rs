@@ -1,13 +1,13 @@
 //! The temporary file that holds an output until it is whole, and what becomes of it if it never is.
 
-use std::ffi::CString;
+use std::ffi::{CString, OsStr};
 use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
-use crate::cli::messages::name_of;
+use crate::cli::messages::{name_of, say};
+use crate::parallel::lock;
 use crate::system::signals::{self, Shared};
 use crate::system::{self, c_path, folder_of};
 
@@ -27,26 +27,45 @@ struct Temporary {
     rescue: OnceLock<Rescue>,
 }
 
-/// How to keep the finished frames of a stream, which cannot be read again.
+/// How to keep the output of a stream, which cannot be read again.
 struct Rescue {
     file: File,
-    finished_bytes: AtomicU64,
+    /// Only locked under [`UNFINISHED`].
+    finished: Mutex<Finished>,
+    for_frames: Refuge,
+    for_all: Refuge,
+}
+
+/// How much of the output is worth keeping.
+#[derive(Clone, Copy)]
+enum Finished {
+    Nothing,
+    Frames { bytes: u64 },
+    All,
+}
+
+/// Where a file is kept, and how that is told.
+struct Refuge {
     path: CString,
     message: String,
     message_if_not_renamed: String,
 }
 
 impl Temporary {
-    /// Removes the file, or else cuts it after its last whole frame and says where it is.
+    /// Removes the file, or else keeps what is finished of it and says where.
     fn abandon(&self) {
-        let finished =
-            self.rescue.get().map(|rescue| (rescue, rescue.finished_bytes.load(Ordering::Relaxed)));
-        let Some((rescue, bytes @ 1..)) = finished else { return drop(system::remove(&self.path)) };
-        // If this fails, the frames are still followed only by a cut one, which readers report.
-        let _ = rescue.file.set_len(bytes);
-        signals::write_to_stderr(match system::rename_no_replace(&self.path, &rescue.path) {
-            Ok(()) => &rescue.message,
-            Err(_) => &rescue.message_if_not_renamed,
+        let refuge = match self.rescue.get().map(|rescue| (rescue, *lock(&rescue.finished))) {
+            None | Some((_, Finished::Nothing)) => return drop(system::remove(&self.path)),
+            Some((rescue, Finished::All)) => &rescue.for_all,
+            Some((rescue, Finished::Frames { bytes })) => {
+                // If this fails, readers still give the whole frames, and then report the rest.
+                let _ = rescue.file.set_len(bytes);
+                &rescue.for_frames
+            }
+        };
+        signals::write_to_stderr(match system::rename_no_replace(&self.path, &refuge.path) {
+            Ok(()) => &refuge.message,
+            Err(_) => &refuge.message_if_not_renamed,
         });
     }
 }
@@ -80,21 +99,29 @@ impl Staged {
         folder_of(&self.target)
     }
 
-    /// From now on, abandoning the file keeps what [`Self::mark_finished`] has covered.
-    pub fn keep_finished_frames(&self, file: &File) -> io::Result<()> {
-        let mut name = self.target.file_stem().unwrap_or_default().to_owned();
-        name.push(format!(".partial-{}.rp", self.tag));
-        let path = self.target.with_file_name(name);
-        let message = |path: &Path| format!("repair: the finished frames are kept in {}\n", name_of(path));
+    /// From now on, abandoning the file keeps what has been marked as finished.
+    pub fn keep_what_is_finished(&self, file: &File) -> io::Result<()> {
         let rescue = Rescue {
             file: file.try_clone()?,
-            finished_bytes: AtomicU64::new(0),
-            path: c_path(&path)?,
-            message: message(&path),
-            message_if_not_renamed: message(&temporary_path(&self.target, &self.tag)),
+            finished: Mutex::new(Finished::Nothing),
+            for_frames: self.refuge("partial", Some("rp".as_ref()), "the finished frames are")?,
+            for_all: self.refuge("kept", self.target.extension(), "the output is")?,
         };
         self.temporary.rescue.get_or_init(|| rescue);
         Ok(())
+    }
+
+    fn refuge(&self, label: &str, extension: Option<&OsStr>, what: &str) -> io::Result<Refuge> {
+        let mut name = self.target.file_stem().unwrap_or_default().to_owned();
+        name.push(format!(".{label}-{}", self.tag));
+        name.extend(extension.into_iter().flat_map(|extension| [".".as_ref(), extension]));
+        let path = self.target.with_file_name(name);
+        let message = |path: &Path| format!("repair: {what} kept in {}\n", name_of(path));
+        Ok(Refuge {
+            path: c_path(&path)?,
+            message: message(&path),
+            message_if_not_renamed: message(&temporary_path(&self.target, &self.tag)),
+        })
     }
 
     /// Runs a write to the file, which must not allocate. A rescue does not cut the file in the middle of it.
@@ -103,18 +130,36 @@ impl Staged {
     }
 
     /// Notes that the file now ends with a whole frame.
-    pub fn mark_finished(&self) -> io::Result<()> {
+    pub fn mark_frames_finished(&self) -> io::Result<()> {
         if let Some(rescue) = self.temporary.rescue.get() {
-            rescue.finished_bytes.store(rescue.file.metadata()?.len(), Ordering::Relaxed);
+            self.mark(Finished::Frames { bytes: rescue.file.metadata()?.len() });
         }
         Ok(())
+    }
+
+    /// Notes that all of the output has been written.
+    pub fn mark_all_finished(&self) {
+        self.mark(Finished::All);
+    }
+
+    fn mark(&self, finished: Finished) {
+        self.temporary.rescue.get().inspect(|rescue| UNFINISHED.with(|_| *lock(&rescue.finished) = finished));
     }
 
     /// Gives the file its target's name.
     pub fn publish(&self) -> io::Result<()> {
         let target = c_path(&self.target)?;
         let rename = if self.overwrites { system::rename } else { system::rename_no_replace };
-        self.finish_with(|temporary| rename(&temporary.path, &target))
+        self.finish_with(|temporary| rename(&temporary.path, &target)).inspect_err(|error| {
+            if let (io::ErrorKind::NotFound, Some(rescue)) = (error.kind(), self.temporary.rescue.get()) {
+                // The folder was moved or removed, so no name there leads to the file.
+                self.mark(Finished::Nothing);
+                match copy_to_temp_dir(&rescue.file) {
+                    Ok(path) => say(format_args!("the output is kept in {}", name_of(&path))),
+                    Err(error) => say(format_args!("the output cannot be kept elsewhere: {error}")),
+                }
+            }
+        })
     }
 
     /// Runs `last_step` on a file that is still unfinished. If that succeeds, signals leave the file alone.
@@ -140,4 +185,10 @@ impl Drop for Staged {
 
 fn temporary_path(target: &Path, tag: &str) -> PathBuf {
     folder_of(target).join(format!("{TEMPORARY_PREFIX}{tag}"))
+}
+
+fn copy_to_temp_dir(file: &File) -> io::Result<PathBuf> {
+    let mut copy = tempfile::NamedTempFile::with_prefix("repair-kept-")?;
+    io::copy(&mut system::ReadAt { file, offset: 0 }, &mut copy)?;
+    Ok(copy.keep()?.1)
 }
