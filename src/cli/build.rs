@@ -1,7 +1,7 @@
 //! Handing the user's options and input to the pipeline, and wording its errors.
 
 use std::fs::File;
-use std::io;
+use std::io::{self, Seek, SeekFrom};
 use std::path::Path;
 use std::sync::Once;
 use std::time::Duration;
@@ -41,8 +41,8 @@ pub fn run<T>(
         temp_dir: options.limits.temp_dir(),
         budget: Budget::under(options.limits.memory),
         progress: &progress,
-        keeps_rounds: false,
-        on_fallback: Some(&on_fallback),
+        measures: false,
+        on_fallback: &on_fallback,
     };
     let result = work(job, input);
     input.ensure_unchanged()?;
@@ -62,7 +62,9 @@ fn why_several_frames(error: Error, options: &Build) -> String {
 fn explain(error: Error, options: &Build, input: &Input, sink_name: &str) -> anyhow::Error {
     let error = match error {
         Error::Write(WriteError::Output(error)) => return anyhow!(error).context(sink_name.to_owned()),
-        Error::Engine(engine::Error::InputChanged) => return input.changed(),
+        Error::Engine(engine::Error::InputChanged) | Error::Write(WriteError::SourceChanged) => {
+            return input.changed();
+        }
         Error::Engine(engine::Error::TempFile(error)) | Error::Write(WriteError::TempFile(error)) => {
             anyhow!("{}, or raise --memory", temp_file_error(&options.limits.temp_dir(), &error))
         }
@@ -88,12 +90,10 @@ impl Source for Input {
         Input::len(self)
     }
 
-    fn whole_file(&mut self) -> io::Result<Option<(File, u64)>> {
-        Input::whole_file(self)
-    }
-
-    fn is_at_end(&mut self) -> io::Result<bool> {
-        Input::is_at_end(self)
+    fn take_file(&mut self) -> io::Result<Option<(File, u64)>> {
+        let Some((mut file, len)) = self.whole_file()? else { return Ok(None) };
+        // Whoever shares standard input expects it to be used up.
+        file.seek(SeekFrom::Start(len)).map(|_| Some((file, len)))
     }
 
     fn is_unchanged(&self) -> bool {

@@ -130,7 +130,7 @@ impl Input {
     }
 
     pub fn is_ready(&self, patience: Duration) -> io::Result<bool> {
-        Ok(!self.peeked.is_empty() || system::is_readable(&self.file, patience)?)
+        Ok(self.metadata.is_file() || !self.peeked.is_empty() || system::is_readable(&self.file, patience)?)
     }
 
     pub fn changed(&self) -> anyhow::Error {

@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use super::header::{Layout, PAGE_BYTES};
 use super::model::{self, Plan, Preamble, Tokens};
-use super::{Contents, seekable};
+use super::{Contents, WriteError, seekable};
 use crate::filter::RESTORER_BYTES;
-use crate::grammar::{Expander, Grammar};
-use crate::memory::{Budget, Shortfall};
+use crate::grammar::{Expander, Grammar, MAX_SYMBOLS};
+use crate::memory::Budget;
 use crate::text::{packed_bytes, width_for};
 
 pub(super) const BUFFER_BYTES: usize = 4 * PAGE_BYTES;
@@ -32,19 +32,18 @@ pub fn most_encoder_bytes(symbols: usize, size: usize) -> usize {
         + BUFFER_BYTES
 }
 
-/// Plans a frame if there is room for that. `None` when the grammar is over the format's limits.
-pub(super) fn plan_within(
-    contents: &Contents,
-    budget: &Budget,
-    threads: usize,
-) -> Result<Option<Plan>, Shortfall> {
+/// Plans a frame if there is room for that.
+pub(super) fn plan_within(contents: &Contents, budget: &Budget, threads: usize) -> Result<Plan, WriteError> {
     let grammar = &contents.grammar;
+    if grammar.sequence.len() >= MAX_SYMBOLS {
+        return Err(WriteError::TooLarge);
+    }
     let planning = size_of::<u32>() * (grammar.symbol_count() + grammar.alphabet.len());
     let spare = budget
         .require(contents.heap_bytes() + BUFFER_BYTES + planning)
         .map_err(|_| budget.shortfall(most_bytes(contents)))?;
     let has_room_for_two = 2 * planning <= (spare + planning).min(contents.original.bytes as usize / 2);
-    Ok(Plan::new(grammar, threads > 1 && has_room_for_two))
+    Plan::new(grammar, threads > 1 && has_room_for_two).ok_or(WriteError::TooLarge)
 }
 
 fn most_bytes(contents: &Contents) -> usize {
@@ -91,7 +90,7 @@ impl Compact {
 /// Whether writing a compact frame may run short of memory after it has dropped the grammar.
 pub fn may_lose_contents(contents: &Contents, budget: &Budget) -> bool {
     let plan = (most_bytes(contents) > budget.free()).then(|| plan_within(contents, budget, 1));
-    let Some(Ok(Some(plan))) = plan else { return false };
+    let Some(Ok(plan)) = plan else { return false };
     let needs = Compact::of(contents, &plan);
     needs.drops_grammar && (needs.least()..needs.most()).contains(&budget.free())
 }
@@ -106,12 +105,12 @@ pub struct Footprint {
 }
 
 impl Footprint {
-    pub fn of(contents: &Contents, layout: Layout, budget: &Budget) -> Result<Self, Shortfall> {
+    pub fn of(contents: &Contents, layout: Layout, budget: &Budget) -> Result<Self, WriteError> {
         let plan = plan_within(contents, budget, 1)?;
-        let Some(plan) = plan.filter(|plan| estimated_bytes(contents, plan) < contents.original.bytes) else {
+        if estimated_bytes(contents, &plan) >= contents.original.bytes {
             let growing = contents.expanding_bytes();
             return Ok(Self { likely: growing + BUFFER_BYTES, growing, reader_surplus: 0 });
-        };
+        }
         if layout == Layout::Seekable {
             let likely = seekable_bytes(contents, &plan);
             return Ok(Self { likely, growing: likely - seekable::encoder_bytes(0, 0), reader_surplus: 0 });

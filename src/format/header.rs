@@ -92,6 +92,16 @@ pub fn is_rp(start: &[u8]) -> bool {
 }
 
 impl Header {
+    pub(super) fn stored(original: Original, symbol_width: SymbolWidth) -> Self {
+        Self {
+            layout: Layout::Stored,
+            is_filtered: false,
+            symbol_width,
+            original,
+            body_bytes: original.bytes,
+        }
+    }
+
     pub fn to_bytes(self) -> Vec<u8> {
         let mut bytes = MAGIC.to_vec();
         let kind = self.layout as u8 | if self.is_filtered { FILTERED } else { 0 };

@@ -1,6 +1,7 @@
 //! The `.rp` file, which `docs/format.md` specifies, and the formats of other tools.
 
 mod contents;
+mod encode;
 mod footprint;
 pub mod foreign;
 mod frame;
@@ -16,7 +17,6 @@ mod seal;
 mod seekable;
 #[cfg(test)]
 mod tests;
-mod writer;
 
 use std::io;
 
@@ -24,14 +24,15 @@ use crate::fasta::NotFasta;
 use crate::filter::Malformed;
 use crate::memory::Shortfall;
 pub use contents::Contents;
+pub use encode::{Means, WriteError, encode_frame};
 pub use footprint::{Footprint, may_lose_contents, most_encoder_bytes};
 pub use frame::Frame;
 pub use header::{Checksummed, HEADER_BYTES, Header, LENGTH_BITS, Layout, Original, is_rp};
-pub use pages::Storage;
+pub use pages::{Storage, into_storage};
 pub use random_access::RandomAccess;
 pub use reader::{Reader, Source};
 pub use salvage::Loss;
-pub use writer::{Means, WriteError, write_frame, write_stored};
+pub use seal::EncodedFrame;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {

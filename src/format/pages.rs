@@ -9,7 +9,7 @@ use super::{Error, Source};
 use crate::system;
 
 /// Bytes that can be read at any offset, by several threads at once.
-pub trait Storage: Sync {
+pub trait Storage: Send + Sync {
     /// Fails with `UnexpectedEof` where the bytes are not all there.
     fn read_exact_at(&self, into: &mut [u8], offset: u64) -> io::Result<()>;
     fn size(&self) -> io::Result<u64>;

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use super::header::Layout;
 use super::seal::seal;
-use super::{Error, Frame, Means, Reader, WriteError, write_frame};
+use super::{Error, Frame, Means, Reader, WriteError, encode_frame};
 
 impl Reader<'_> {
     /// Writes all frames in this layout, and returns their size. Stored frames stay as they are.
@@ -31,13 +31,21 @@ impl Frame<'_, '_> {
 
         let Reader { temp_dir, threads, cpu, .. } = &*self.reader;
         let resources = Means { budget, temp_dir, threads: *threads, cpu: *cpu, progress: &|_| () };
-        write_frame(&mut contents, layout, &resources, sink).map(|header| header.frame_bytes()).map_err(
-            |error| match error {
-                WriteError::Output(error) => Error::Write(error),
-                WriteError::TempFile(error) => Error::TempFile(error),
-                WriteError::OverCap(shortfall) => shortfall.into(),
-                WriteError::TooLarge => Error::Invalid("a length is over the format's limit"),
-            },
-        )
+        let frame = encode_frame(&mut contents, layout, &resources)?;
+        frame.write_to(sink)?;
+        Ok(frame.header.frame_bytes())
+    }
+}
+
+impl From<WriteError> for Error {
+    fn from(error: WriteError) -> Self {
+        match error {
+            WriteError::Output(error) => Self::Write(error),
+            WriteError::TempFile(error) => Self::TempFile(error),
+            WriteError::Source(error) => Self::Read(error),
+            WriteError::OverCap(shortfall) => shortfall.into(),
+            WriteError::TooLarge => Self::Invalid("a length is over the format's limit"),
+            WriteError::SourceChanged => Self::WrongContent,
+        }
     }
 }

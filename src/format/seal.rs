@@ -1,8 +1,73 @@
-//! Writing a frame's header, and its body in pages with their checksums.
+//! A frame as a value, and writing it: its header, and its body in pages with their checksums.
 
 use std::io::{self, Write};
 
-use super::header::{CRC_BYTES, Header};
+use super::header::{CRC_BYTES, Checksummed, Header, Layout, Original, PAGE_BYTES};
+use super::{Contents, Error, Storage, WriteError};
+use crate::grammar::SymbolWidth;
+use crate::memory::{Budget, Mode};
+
+/// A frame that is ready to be written.
+pub struct EncodedFrame {
+    pub header: Header,
+    body: Body,
+}
+
+enum Body {
+    Bytes(Box<dyn Storage>),
+    /// A stored original of which only the grammar is left.
+    Expansion(Box<Contents>),
+}
+
+impl EncodedFrame {
+    pub(super) fn new(header: Header, body: Box<dyn Storage>) -> Self {
+        Self { header, body: Body::Bytes(body) }
+    }
+
+    /// A stored frame of the original that `storage` begins with.
+    pub fn stored(original: Original, symbol_width: SymbolWidth, storage: Box<dyn Storage>) -> Self {
+        Self::new(Header::stored(original, symbol_width), storage)
+    }
+
+    pub(super) fn of_expansion(contents: Contents) -> Self {
+        let header = Header::stored(contents.original, contents.grammar.symbol_width);
+        Self { header, body: Body::Expansion(Box::new(contents)) }
+    }
+
+    pub fn write_to(&self, sink: &mut dyn Write) -> Result<(), WriteError> {
+        seal(self.header, sink, WriteError::Output, |pages| {
+            let mut pages = Checksummed::new(pages, &|_| ());
+            self.write_body(&mut pages)?;
+            // The last page is still held back, so no reader can take a torn copy for a whole one.
+            let is_torn = self.header.layout == Layout::Stored && pages.original() != self.header.original;
+            if is_torn { Err(WriteError::SourceChanged) } else { Ok(()) }
+        })
+    }
+
+    fn write_body(&self, sink: &mut dyn Write) -> Result<(), WriteError> {
+        match &self.body {
+            Body::Bytes(storage) => {
+                let (mut buffer, len) = (vec![0; PAGE_BYTES], self.header.body_bytes);
+                (0..len).step_by(PAGE_BYTES).try_for_each(|done| {
+                    let part = &mut buffer[..PAGE_BYTES.min((len - done) as usize)];
+                    storage.read_exact_at(part, done).map_err(|error| match self.header.layout {
+                        _ if error.kind() == io::ErrorKind::UnexpectedEof => WriteError::SourceChanged,
+                        Layout::Stored => WriteError::Source(error),
+                        _ => WriteError::TempFile(error),
+                    })?;
+                    sink.write_all(part).map_err(WriteError::Output)
+                })
+            }
+            Body::Expansion(contents) => {
+                let budget = Budget::new(Mode::Capped, contents.expanding_bytes() + PAGE_BYTES);
+                contents.write_all(&budget, 1, sink).map_err(|error| match error {
+                    Error::Write(error) => WriteError::Output(error),
+                    error => WriteError::Output(io::Error::other(error)),
+                })
+            }
+        }
+    }
+}
 
 /// Writes the header, and with its checksums the body that `fill` gives.
 pub fn seal<E>(
@@ -10,12 +75,12 @@ pub fn seal<E>(
     sink: &mut dyn Write,
     failed: impl Fn(io::Error) -> E,
     fill: impl FnOnce(&mut dyn Write) -> Result<(), E>,
-) -> Result<Header, E> {
+) -> Result<(), E> {
     sink.write_all(&header.to_bytes()).map_err(&failed)?;
     let mut sealer =
         Sealer { header, sink, index: 0, page: Vec::with_capacity(header.page_bytes() + CRC_BYTES) };
     fill(&mut sealer)?;
-    sealer.end_page().map(|()| header).map_err(failed)
+    sealer.end_page().map_err(failed)
 }
 
 struct Sealer<'a> {

@@ -34,13 +34,43 @@ impl Shape {
     }
 
     /// The shape of two grammars side by side.
-    pub fn beside(self, other: Self) -> Self {
+    fn beside(self, other: Self) -> Self {
         Self {
             rules: self.rules.saturating_add(other.rules),
             sequence_length: self.sequence_length.saturating_add(other.sequence_length),
             grammar_size: self.grammar_size.saturating_add(other.grammar_size),
             depth: self.depth.max(other.depth),
         }
+    }
+}
+
+/// What `stats` shows of one grammar or of several.
+#[derive(Default)]
+pub struct Outline {
+    /// The values that occur, ascending.
+    pub alphabet: Vec<u32>,
+    pub shape: Shape,
+    pub phrases: Vec<Phrase>,
+}
+
+impl Outline {
+    const PHRASES: usize = 8;
+
+    pub fn of(expander: &Expander, shape: Shape) -> Self {
+        let grammar = expander.grammar();
+        let used = grammar.alphabet.iter().zip(grammar.uses()).filter(|&(_, uses)| uses > 0);
+        let alphabet = used.map(|(&value, _)| value).collect();
+        Self { alphabet, shape, phrases: Phrase::best(expander, Self::PHRASES) }
+    }
+
+    pub fn add(&mut self, other: Self) {
+        self.alphabet.extend(other.alphabet);
+        self.alphabet.sort();
+        self.alphabet.dedup();
+        self.shape = self.shape.beside(other.shape);
+        self.phrases.extend(other.phrases);
+        self.phrases.sort_by_key(|phrase| Reverse(phrase.saving()));
+        self.phrases.truncate(Self::PHRASES);
     }
 }
 
@@ -61,7 +91,7 @@ impl Phrase {
     }
 
     /// The `count` rules that save the most.
-    pub fn best(expander: &Expander, count: usize) -> Vec<Self> {
+    fn best(expander: &Expander, count: usize) -> Vec<Self> {
         let grammar = expander.grammar();
         let mut best = BinaryHeap::new();
         for (symbol, uses) in grammar.uses().into_iter().enumerate().skip(grammar.alphabet.len()) {

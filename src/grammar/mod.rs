@@ -13,7 +13,7 @@ use std::ops::Range;
 
 pub use expand::{Expander, add_lengths};
 pub use join::join;
-pub use measure::{Phrase, Shape};
+pub use measure::{Outline, Phrase, Shape};
 pub use spell::Speller;
 
 use crate::text::kernels::prefetch;

@@ -1,15 +1,159 @@
-//! Cutting an input into blocks of one frame each, and sharing those out among threads.
+//! Cutting a source into blocks, and sharing memory and threads among those that are worked on at once.
 
-use std::io::{self, Read, Write};
+use std::fs::File;
+use std::io::{self, Cursor, Read};
 use std::sync::Mutex;
 use std::time::Duration;
 
-use super::{Error, Job, Maker, Share, Source};
-use crate::engine::Feed;
+use super::{Error, Job, Progress, Source};
+use crate::engine;
 use crate::format::{self, LENGTH_BITS, WriteError};
 use crate::grammar::Grammar;
-use crate::memory::{Shortfall, policy};
-use crate::parallel::{self, Sequencer, lock};
+use crate::memory::{Budget, Shortfall, policy};
+use crate::parallel::{self, Sequencer, Ticket, lock};
+
+/// A part of the source that is meant to become one frame. Without `--block-size`, that is all of it.
+pub struct Block<'a> {
+    pub bytes: Bytes<'a>,
+    pub share: Share<'a>,
+}
+
+pub enum Bytes<'a> {
+    /// The first so many of a file, which can be read again.
+    File(File, u64),
+    Stream(Box<dyn Read + Send + 'a>),
+}
+
+/// What the work on one block may use.
+#[derive(Clone)]
+pub struct Share<'a> {
+    pub budget: Budget,
+    pub threads: usize,
+    pub progress: Option<&'a dyn Progress>,
+    /// Whether other bytes come before the block, so that it may begin within a record.
+    pub continues: bool,
+}
+
+pub struct Blocks<'a> {
+    job: &'a Job<'a>,
+    reading: Mutex<Reading<'a>>,
+    order: Sequencer,
+    /// Of the source, if it is known.
+    pub len: Option<u64>,
+    /// `None` where all of the source is one block.
+    block_bytes: Option<u64>,
+    pub workers: usize,
+    room_per_worker: usize,
+}
+
+struct Reading<'a> {
+    source: &'a mut dyn Source,
+    blocks: u64,
+    left_in_block: u64,
+    /// A byte that was read to see whether the source goes on.
+    peeked: Option<u8>,
+    has_ended: bool,
+}
+
+impl<'a> Blocks<'a> {
+    /// `room` is for all blocks that are worked on at once.
+    pub fn new(job: &'a Job, source: &'a mut dyn Source, room: usize) -> Self {
+        let (len, most_workers) = (source.len(), if job.budget.is_minimal() { 1 } else { job.threads });
+        let block_bytes = job.block_for(len);
+        let (workers, room_per_worker) =
+            block_bytes.map_or((1, room), |block| policy::block_workers(room, block as usize, most_workers));
+        parallel::want_threads(job.threads);
+        let reading = Reading { source, blocks: 0, left_in_block: 0, peeked: None, has_ended: false };
+        let (reading, order) = (Mutex::new(reading), Sequencer::default());
+        Self { job, reading, order, len, block_bytes, workers, room_per_worker }
+    }
+
+    /// The next block, and the ticket with which its results keep their order. An empty source has one block.
+    pub fn next(&self) -> Result<Option<(Block<'_>, Ticket<'_>)>, Error> {
+        let reading = &mut *lock(&self.reading);
+        let continues = reading.blocks > 0;
+        let is_at_end = if continues { reading.is_at_end(&self.order) } else { Ok(false) };
+        if let Ok(true) = is_at_end {
+            return Ok(None);
+        }
+        // Taken first, so that an error stops the other workers, whose frames would hide the gap.
+        let ticket = self.order.ticket();
+        is_at_end.map_err(Error::input)?;
+        (reading.blocks, reading.left_in_block) = (reading.blocks + 1, self.block_bytes.unwrap_or(u64::MAX));
+        let bytes = self.take_bytes(reading).map_err(Error::input)?;
+        Ok((!self.order.is_broken()).then(|| (Block { bytes, share: self.share(continues) }, ticket)))
+    }
+
+    fn take_bytes(&self, reading: &mut Reading) -> io::Result<Bytes<'_>> {
+        if self.block_bytes.is_none()
+            && let Some((file, len)) = reading.source.take_file()?
+        {
+            reading.has_ended = true;
+            return Ok(Bytes::File(file, len));
+        }
+        if self.workers == 1 {
+            return Ok(Bytes::Stream(Box::new(self)));
+        }
+        // The next worker can only start once this block has been read.
+        let mut bytes = Vec::new();
+        BlockReader(reading, &self.order).read_to_end(&mut bytes)?;
+        Ok(Bytes::Stream(Box::new(Cursor::new(bytes))))
+    }
+
+    fn share(&self, continues: bool) -> Share<'a> {
+        let Job { budget, threads, progress, .. } = self.job;
+        let (budget, progress) = match (self.block_bytes, self.len) {
+            (Some(_), _) => (budget.part(self.room_per_worker), None),
+            (None, Some(len)) => (budget.for_original(len), Some(*progress)),
+            (None, None) => (budget.clone(), Some(*progress)),
+        };
+        Share { budget, threads: threads / self.workers, progress, continues }
+    }
+
+    /// Fails if the source is one block of a file, and that file has changed.
+    pub fn ensure_unchanged(&self) -> Result<(), Error> {
+        let is_unchanged = self.block_bytes.is_some() || lock(&self.reading).source.is_unchanged();
+        if is_unchanged { Ok(()) } else { Err(Error::Engine(engine::Error::InputChanged)) }
+    }
+}
+
+/// Reads what is left of the latest block.
+impl Read for &Blocks<'_> {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        BlockReader(&mut lock(&self.reading), &self.order).read(into)
+    }
+}
+
+struct BlockReader<'r, 'a>(&'r mut Reading<'a>, &'r Sequencer);
+
+impl Read for BlockReader<'_, '_> {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        let Self(reading, order) = self;
+        let most = reading.left_in_block.min(into.len() as u64) as usize;
+        reading.read(&mut into[..most], order).inspect(|&len| reading.left_in_block -= len as u64)
+    }
+}
+
+impl Reading<'_> {
+    /// The source ends early once another worker has failed, since a live stream may keep its reader waiting for ever.
+    fn read(&mut self, into: &mut [u8], order: &Sequencer) -> io::Result<usize> {
+        let Some(first) = into.first_mut().filter(|_| !self.has_ended) else { return Ok(0) };
+        if let Some(byte) = self.peeked.take() {
+            *first = byte;
+            return Ok(1);
+        }
+        while !order.is_broken() && !self.source.is_ready(Duration::from_millis(100))? {}
+        let len = if order.is_broken() { 0 } else { self.source.read(into)? };
+        self.has_ended = len == 0;
+        Ok(len)
+    }
+
+    fn is_at_end(&mut self, order: &Sequencer) -> io::Result<bool> {
+        let mut byte = [0];
+        self.peeked = (self.read(&mut byte, order)? == 1).then_some(byte[0]);
+        Ok(self.peeked.is_none())
+    }
+}
 
 impl Job<'_> {
     /// The size of a block, if an input of this length may have several.
@@ -19,79 +163,6 @@ impl Job<'_> {
 
     pub(super) fn room_for_blocks(&self, len: Option<u64>) -> usize {
         self.budget.for_original(len.or(self.block_bytes).unwrap_or(0)).free()
-    }
-
-    pub(super) fn run_blocks<T: Send>(
-        &self,
-        source: &mut dyn Source,
-        block: u64,
-        room: usize,
-        sink: &mut (dyn Write + Send),
-        maker: &Maker<T>,
-        collect: &mut (dyn FnMut(T) + Send),
-    ) -> Result<(), Error> {
-        let (len, most_workers) = (source.len(), if self.budget.is_minimal() { 1 } else { self.threads });
-        let (workers, room) = policy::block_workers(room, block as usize, most_workers);
-        let share = |continues| Share {
-            continues,
-            budget: self.budget.part(room),
-            threads: self.threads / workers,
-            progress: None,
-        };
-        if workers == 1 {
-            for done in (1..).map(|blocks| block.saturating_mul(blocks)) {
-                self.run_part(
-                    Feed::Stream(&mut source.take(block)),
-                    &share(done > block),
-                    sink,
-                    maker,
-                    collect,
-                )?;
-                self.progress.blocks_done(done, len);
-                if source.is_at_end().map_err(Error::input)? {
-                    break;
-                }
-            }
-            return Ok(());
-        }
-
-        let (sequencer, reading, writing) =
-            (Sequencer::default(), Mutex::new((source, 0)), Mutex::new((sink, collect, 0)));
-        let work = || loop {
-            let (mut bytes, mut frames, mut made) = (Vec::new(), Vec::new(), Vec::new());
-            let (ticket, continues) = {
-                let (source, blocks) = &mut *lock(&reading);
-                let read = Abandonable { source: *source, sequencer: &sequencer }
-                    .take(block)
-                    .read_to_end(&mut bytes);
-                // Empty input still gets its one frame.
-                if sequencer.is_broken() || matches!(read, Ok(0)) && *blocks > 0 {
-                    return Ok(());
-                }
-                // Taken first, so that an error stops the other workers, whose frames would hide the gap.
-                let ticket = sequencer.ticket();
-                read.map_err(Error::input)?;
-                *blocks += 1;
-                (ticket, *blocks > 1)
-            };
-            self.run_part(
-                Feed::Stream(&mut &bytes[..]),
-                &share(continues),
-                &mut frames,
-                maker,
-                &mut |one| made.push(one),
-            )?;
-            ticket.in_order(|| {
-                let (sink, collect, done) = &mut *lock(&writing);
-                sink.write_all(&frames).and_then(|()| sink.flush()).map_err(Error::output)?;
-                made.into_iter().for_each(collect);
-                *done += bytes.len() as u64;
-                self.progress.blocks_done(*done, len);
-                Ok::<_, Error>(())
-            })?;
-        };
-        parallel::want_threads(self.threads);
-        parallel::on_threads(workers, work)
     }
 
     /// Raises the shortfall of one block to one that covers all, since later blocks may be harder.
@@ -105,23 +176,6 @@ impl Job<'_> {
             .then(|| shortfall.needed.max(Grammar::most_join_bytes(len, len.div_ceil(block.max(1)))));
         let needed =
             policy::room_for_blocks(block, format::most_encoder_bytes(block, block), self.threads, kept);
-        Error::Write(Shortfall { needed }.into())
-    }
-}
-
-/// A source that ends once another worker has failed, since a live stream may keep its reader waiting for ever.
-struct Abandonable<'a> {
-    source: &'a mut dyn Source,
-    sequencer: &'a Sequencer,
-}
-
-impl Read for Abandonable<'_> {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        while !self.sequencer.is_broken() {
-            if self.source.is_ready(Duration::from_millis(100))? {
-                return self.source.read(into);
-            }
-        }
-        Ok(0)
+        Shortfall { needed }.into()
     }
 }

@@ -1,13 +1,16 @@
 //! Collecting the grammars of all blocks or frames, which are held until they are joined.
 
 use std::io::{self, Seek};
-use std::mem::take;
+use std::sync::Mutex;
 
-use super::{Error, Job, Make, Maker, Source};
+use super::blocks::{Block, Blocks};
+use super::build::Built;
+use super::{Error, Job, Source};
 use crate::engine::{self, Recipe, Resources};
-use crate::format::{self, Frame, Reader, WriteError};
+use crate::format::{self, Contents, Frame, Reader, WriteError};
 use crate::grammar::{self, Grammar};
 use crate::memory::{Lease, policy};
+use crate::parallel::{self, into_inner, lock};
 
 /// Grammars in text order, each with the lease on its memory.
 pub struct Parts(Vec<(Grammar, Lease)>);
@@ -22,33 +25,28 @@ impl Parts {
 impl Job<'_> {
     /// The grammars of a plain input, with their rules in the order made. It is never filtered or split.
     pub fn grammars(mut self, source: &mut dyn Source) -> Result<Parts, Error> {
-        (self.filter, self.on_fallback) = (None, None);
-        let (len, mut parts) = (source.len(), Vec::new());
-        let collect = &mut |(lease, grammar)| parts.push((grammar, lease));
-        let result = if let Some(block) = self.block_for(len) {
-            let room = self.room_for_blocks(len);
-            let kept = self.budget.part(policy::for_kept_grammars(room));
-            let keep: Make<_> = &|built, _| {
-                Ok((kept.lease(built.contents.grammar.join_bytes())?, take(&mut built.contents.grammar)))
-            };
-            self.run_blocks(
-                source,
-                block,
-                room - kept.free(),
-                &mut io::sink(),
-                &Maker::of_grammars(keep),
-                collect,
-            )
-        } else {
-            let keep: Make<_> = &|built, _| {
-                Ok((
-                    built.resources.budget.lease(built.contents.grammar.export_bytes())?,
-                    take(&mut built.contents.grammar),
-                ))
-            };
-            self.run_whole(source, &mut io::sink(), &Maker::of_grammars(keep), collect)
+        self.filter = None;
+        let (room, is_whole) = (self.room_for_blocks(source.len()), self.block_for(source.len()).is_none());
+        let kept = self.budget.part(policy::for_kept_grammars(room));
+        let (blocks, parts) = (Blocks::new(&self, source, room - kept.free()), Mutex::new(Vec::new()));
+        let work = || {
+            while let Some((Block { mut bytes, share }, ticket)) = blocks.next()? {
+                self.require_least_room(&mut bytes, &share)?;
+                let Built { contents: Contents { grammar, .. }, budget, .. } =
+                    self.build(&mut bytes, None, &share)?;
+                let lease = if is_whole {
+                    budget.lease(grammar.export_bytes())
+                } else {
+                    kept.lease(grammar.join_bytes())
+                }?;
+                ticket
+                    .in_order(|| blocks.ensure_unchanged().map(|()| lock(&parts).push((grammar, lease))))?;
+            }
+            Ok(())
         };
-        result.map(|()| Parts(parts)).map_err(|error| self.for_any_block(error, len, true))
+        parallel::on_threads(blocks.workers, work)
+            .map_err(|error| self.for_any_block(error, blocks.len, true))?;
+        Ok(Parts(into_inner(parts)))
     }
 }
 

@@ -3,12 +3,15 @@
 //! Each frame is made as long as its grammar's needs allow, judged by the last grammar that was made.
 
 use std::fs::File;
-use std::io::{Read, Seek, SeekFrom, Write};
+use std::io::Read;
 
-use super::{Error, Job, Make, Share};
-use crate::engine::{self, Feed};
+use super::blocks::{Bytes, Share};
+use super::frames::Made;
+use super::{Error, Job};
+use crate::engine;
 use crate::format::{Footprint, WriteError};
 use crate::memory::policy::LEAST_ROOM;
+use crate::system::ReadAt;
 
 /// Of the room that a frame has left over, what the next one is meant to fill. Its text may be harder.
 const AIM: f64 = 0.8;
@@ -61,54 +64,63 @@ impl Planner {
     }
 }
 
-impl Job<'_> {
-    /// Makes frames of the first `len` bytes of `original`, which have failed as one with `error`.
-    pub(super) fn fall_back<T>(
-        &self,
-        (mut original, len): (File, u64),
+/// The parts of a block that has failed as one frame.
+pub struct Fallback<'a> {
+    job: &'a Job<'a>,
+    original: File,
+    len: u64,
+    share: Share<'a>,
+    planner: Planner,
+}
+
+impl<'a> Fallback<'a> {
+    /// For the first `len` bytes of `original`, which have failed with `error`.
+    pub fn new(
+        job: &'a Job,
+        original: File,
+        len: u64,
         error: Error,
-        share: &Share,
-        sink: &mut dyn Write,
-        make: Make<T>,
-        collect: &mut dyn FnMut(T),
-    ) -> Result<(), Error> {
-        let budget = share.budget.for_original(len);
-        let mut planner = Planner { left: len, room: budget.free(), guess: len, too_long: len };
+        share: Share<'a>,
+    ) -> Result<Self, Error> {
+        let share = Share { budget: share.budget.for_original(len), progress: None, ..share };
+        let mut planner = Planner { left: len, room: share.budget.free(), guess: len, too_long: len };
         // Under a ratio, only the end of a stream shows that there is no room to work in. Nothing is rescued then.
         if planner.room < LEAST_ROOM || len == 0 {
             return Err(error);
         }
         planner.failed(len, &error);
-        if let Some(on_fallback) = self.on_fallback {
-            on_fallback(self.for_any_block(error, None, false));
-        }
-        while planner.left > 0 {
-            let (start, part) = (len - planner.left, planner.next_len());
-            original.seek(SeekFrom::Start(start)).map_err(Error::input)?;
-            let continues = share.continues || start > 0;
-            let part_share = Share { budget: budget.clone(), progress: None, continues, ..*share };
-            let mut stream = (&original).take(part);
-            let made =
-                self.attempt(Feed::Stream(&mut stream), None, &part_share, sink, &mut |built, sink| {
-                    let footprint = Footprint::of(&built.contents, self.layout, &built.resources.budget)?;
-                    // So that the file opens under the same cap.
-                    let _for_reader = built.resources.budget.lease(footprint.reader_surplus)?;
-                    planner.measured(part, &footprint);
-                    let is_too_short = planner.next_len() >= WORTH_ANOTHER_TRY * part;
-                    (!is_too_short).then(|| make(built, sink)).transpose()
-                });
-            match made {
-                Ok(_) if stream.limit() > 0 => return Err(Error::Engine(engine::Error::InputChanged)),
+        (job.on_fallback)(job.for_any_block(error, None, false));
+        Ok(Self { job, original, len, share, planner })
+    }
+
+    pub fn next_frame(&mut self) -> Result<Option<Made>, Error> {
+        while self.planner.left > 0 {
+            let part = self.planner.next_len();
+            match self.try_part(part) {
                 Ok(None) => {}
-                Ok(Some(made)) => {
-                    collect(made);
-                    planner.advance(part);
-                    share.progress.inspect(|progress| progress.blocks_done(start + part, Some(len)));
+                Err(error) if error.is_about_size() && part > LEAST_BYTES => {
+                    self.planner.failed(part, &error)
                 }
-                Err(error) if error.is_about_size() && part > LEAST_BYTES => planner.failed(part, &error),
-                Err(error) => return Err(error),
+                made => return made.inspect(|_| self.planner.advance(part)),
             }
         }
-        original.rewind().map_err(Error::input)
+        Ok(None)
+    }
+
+    /// The frame of the next `part` bytes. `None` if a much longer one seems to fit.
+    fn try_part(&mut self, part: u64) -> Result<Option<Made>, Error> {
+        let offset = self.len - self.planner.left;
+        let share = Share { continues: self.share.continues || offset > 0, ..self.share.clone() };
+        let mut bytes = Bytes::Stream(Box::new(ReadAt { file: &self.original, offset }.take(part)));
+        let built = self.job.build(&mut bytes, None, &share)?;
+        if built.contents.original.bytes != part {
+            return Err(Error::Engine(engine::Error::InputChanged));
+        }
+        let footprint = Footprint::of(&built.contents, self.job.layout, &built.budget)?;
+        // So that the file opens under the same cap.
+        let _for_reader = built.budget.lease(footprint.reader_surplus)?;
+        self.planner.measured(part, &footprint);
+        let is_too_short = self.planner.next_len() >= WORTH_ANOTHER_TRY * part;
+        (!is_too_short).then(|| self.job.encode(built, None, &share)).transpose()
     }
 }

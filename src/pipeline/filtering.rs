@@ -37,7 +37,8 @@ impl<'a> Filtering<'a> {
         {
             self.filter = None;
         }
-        file.rewind()
+        // Whoever shares standard input expects it to be used up.
+        file.seek(io::SeekFrom::Start(len)).map(drop)
     }
 
     pub fn is_on(&self) -> bool {

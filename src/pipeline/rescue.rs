@@ -36,7 +36,11 @@ impl<'a> Rescue<'a> {
     }
 
     /// A temporary file with the stream's bytes, and their number.
-    pub fn into_original(self) -> io::Result<(File, u64)> {
+    pub fn into_original(self) -> Result<(File, u64), WriteError> {
+        self.restore().map_err(WriteError::TempFile)
+    }
+
+    fn restore(self) -> io::Result<(File, u64)> {
         let mut file = self.text.into_file()?;
         if let Some(mut events) = self.events
             && events.seek(SeekFrom::End(0))? > 0

@@ -1,5 +1,5 @@
 use std::fs::File;
-use std::io::Seek;
+use std::io::{self, Seek, Write};
 use std::path::Path;
 
 use anyhow::{Context, Result};
@@ -10,9 +10,11 @@ use crate::cli::args::Compress;
 use crate::cli::build;
 use crate::cli::input::Input;
 use crate::cli::messages;
+use crate::cli::output::Output;
 use crate::cli::progress::Progress;
-use crate::format::{self, Reader};
+use crate::format::{self, Header, Reader};
 use crate::memory::Budget;
+use crate::pipeline::{Figures, Sink};
 use crate::system::{Checksums, Watch};
 use crate::text::kernels::Cpu;
 
@@ -20,17 +22,13 @@ pub fn run(path: &Path, arguments: &Compress) -> Result<()> {
     let (options, build) = (&arguments.transfer, &arguments.build);
     let mut input = Input::open(path)?;
     let watch = input.watch(options.rm)?;
-    let mut output = transfer::open_output(&input, options, |source| Ok(with_suffix(source, ".rp")))?;
+    let output = transfer::open_output(&input, options, |source| Ok(with_suffix(source, ".rp")))?;
     output.refuse_terminal(options.target.force)?;
 
     let name = output.name.clone();
-    let (mut frames, mut read, mut written) = (Checksums::default(), 0, 0);
-    build::run(&mut input, build, options.talk, &name, |job, input| {
-        job.compress(input, &mut output, |original, size| {
-            frames.push(original.bytes, original.checksum);
-            (read, written) = (read + original.bytes, written + size);
-        })
-    })?;
+    let mut sink = Tally { output, frames: Checksums::default(), read: 0, written: 0 };
+    build::run(&mut input, build, options.talk, &name, |job, input| job.compress(input, &mut sink))?;
+    let Tally { output, frames, read, written } = sink;
     input.ensure(watch.map_or(Ok(true), |watch| watch.holds(&frames)))?;
 
     transfer::close_verified(&input, output, options, |source, packed| {
@@ -41,6 +39,32 @@ pub fn run(path: &Path, arguments: &Compress) -> Result<()> {
     })?;
     messages::summarise(options.talk, &input.name, read, written);
     Ok(())
+}
+
+/// An output, and what has gone into it.
+struct Tally {
+    output: Output,
+    frames: Checksums,
+    read: u64,
+    written: u64,
+}
+
+impl Write for Tally {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.output.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.output.flush()
+    }
+}
+
+impl Sink for Tally {
+    fn finish_frame(&mut self, header: &Header, _: Option<Figures>) -> io::Result<()> {
+        self.frames.push(header.original.bytes, header.original.checksum);
+        (self.read, self.written) = (self.read + header.original.bytes, self.written + header.frame_bytes());
+        self.output.finish_frame()
+    }
 }
 
 /// Restores the file that was written, and compares it with what the source holds now.

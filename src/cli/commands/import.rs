@@ -69,15 +69,14 @@ pub fn run(options: &Import) -> Result<()> {
         progress: &show,
     };
     let mut contents = Contents::unfiltered(grammar, text.original());
-    let header =
-        format::write_frame(&mut contents, Layout::Compact, &resources, &mut output).map_err(|error| {
-            match error {
-                WriteError::Output(error) => anyhow!(error).context(output.name.clone()),
-                WriteError::TempFile(error) => temp_file_error(&temp_dir, &error).context(name.clone()),
-                WriteError::OverCap(_) => too_little(),
-                WriteError::TooLarge => anyhow!(error).context(name.clone()),
-            }
-        })?;
+    let frame = format::encode_frame(&mut contents, Layout::Compact, &resources);
+    let written = frame.and_then(|frame| frame.write_to(&mut output).map(|()| frame.header));
+    let header = written.map_err(|error| match error {
+        WriteError::Output(error) => anyhow!(error).context(output.name.clone()),
+        WriteError::TempFile(error) => temp_file_error(&temp_dir, &error).context(name.clone()),
+        WriteError::OverCap(_) => too_little(),
+        error => anyhow!(error).context(name.clone()),
+    })?;
     output.close(Closing::default())?;
     messages::summarise(options.talk, &name, total, header.frame_bytes());
     Ok(())

@@ -141,11 +141,11 @@ impl Body {
         self.section(packed);
     }
 
-    /// The body's parts, in order.
-    pub fn finish(mut self) -> Vec<Vec<u8>> {
-        let size = self.directory.len() as u16;
-        self.directory[..SIZE_BYTES].copy_from_slice(&size.to_le_bytes());
-        self.sections.insert(0, self.directory);
-        self.sections
+    pub fn finish(self) -> Vec<u8> {
+        let (size, mut body) = (self.directory.len() as u16, self.directory);
+        body[..SIZE_BYTES].copy_from_slice(&size.to_le_bytes());
+        body.reserve_exact(self.sections.iter().map(Vec::len).sum());
+        self.sections.into_iter().for_each(|section| body.extend(section));
+        body
     }
 }

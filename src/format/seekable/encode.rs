@@ -24,8 +24,8 @@ pub fn encoder_bytes(symbols: usize, size: usize) -> usize {
     2 * tokens + Expander::most_heap_bytes(symbols) + WINDOW_BYTES + RESTORER_BYTES
 }
 
-/// The parts of the body, for contents whose rules are in the order of their first use.
-pub fn encode(contents: &Contents, shape: Shape) -> io::Result<Vec<Vec<u8>>> {
+/// The body, for contents whose rules are in the order of their first use.
+pub fn encode(contents: &Contents, shape: Shape) -> io::Result<Vec<u8>> {
     let grammar = &contents.grammar;
     let lengths = Lengths::of(grammar);
     let streams = [Part::Sequence, Part::Rules].map(|part| Stream::of(grammar, &lengths, part));

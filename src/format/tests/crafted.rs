@@ -96,6 +96,17 @@ fn huge_counts_are_refused_before_memory_is_taken() {
 }
 
 #[test]
+fn a_grammar_with_too_many_tokens_is_too_large_and_not_stored() {
+    let mut grammar = Grammar::literal(&[b'a'; 64], SymbolWidth::One);
+    let zeros = vec![0; (1 << 28) + crate::text::PADDING];
+    grammar.sequence.extend(crate::text::PackedSlice::new(&zeros, 0, 1, 1 << 31));
+    let mut contents = Contents::unfiltered(grammar, Original { bytes: (1 << 31) + 64, checksum: 0 });
+    let (budget, temp_dir) = (Budget::new(Mode::Capped, usize::MAX), &std::env::temp_dir());
+    let means = Means { budget, temp_dir, threads: 1, cpu: Cpu::detect(), progress: &|_| () };
+    assert!(matches!(encode_frame(&mut contents, Layout::Compact, &means), Err(WriteError::TooLarge)));
+}
+
+#[test]
 fn a_million_rules_deep_needs_no_stack() {
     const DEPTH: usize = 1_000_000;
     let work = || {

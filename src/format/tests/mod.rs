@@ -30,10 +30,9 @@ fn write_with(mut contents: Contents, layout: Layout, threads: usize, cpu: Cpu) 
     let budget = Budget::new(Mode::Capped, usize::MAX);
     let resources = Means { budget, temp_dir: &std::env::temp_dir(), threads, cpu, progress: &|_| () };
     let mut file = Vec::new();
-    assert_eq!(
-        write_frame(&mut contents, layout, &resources, &mut file).unwrap().frame_bytes(),
-        file.len() as u64
-    );
+    let frame = encode_frame(&mut contents, layout, &resources).unwrap();
+    frame.write_to(&mut file).unwrap();
+    assert_eq!(frame.header.frame_bytes(), file.len() as u64);
     file
 }
 

@@ -3,7 +3,6 @@
 mod render;
 
 use std::cell::Cell;
-use std::cmp::Reverse;
 use std::io::{self, Write};
 use std::time::Instant;
 
@@ -15,11 +14,10 @@ use crate::cli::build;
 use crate::cli::input::Input;
 use crate::cli::messages;
 use crate::engine::Round;
-use crate::format::{self, Header, Layout, WriteError};
-use crate::grammar::{Expander, Phrase, Shape};
-use crate::pipeline::{Built, Job, Maker};
+use crate::format::{Header, Layout};
+use crate::grammar::Outline;
+use crate::pipeline::{Figures, Job, Sink};
 
-const PHRASES: usize = 8;
 /// An endless stream of blocks has endless rounds.
 const MOST_ROUNDS: usize = 1000;
 
@@ -33,10 +31,7 @@ struct Report {
     /// As the output names them, which is `MIXED` where frames differ.
     filter: Option<&'static str>,
     layout: Option<&'static str>,
-    /// The values that occur, ascending.
-    alphabet: Vec<u32>,
-    shape: Shape,
-    phrases: Vec<Phrase>,
+    outline: Outline,
 }
 
 /// What only a run of the engine can tell.
@@ -51,18 +46,6 @@ struct RunReport {
 }
 
 impl Report {
-    fn of(expander: &Expander, shape: Shape) -> Self {
-        let grammar = expander.grammar();
-        let alphabet = grammar
-            .alphabet
-            .iter()
-            .zip(grammar.uses())
-            .filter(|&(_, uses)| uses > 0)
-            .map(|(&value, _)| value)
-            .collect();
-        Self { alphabet, shape, phrases: Phrase::best(expander, PHRASES), ..Self::default() }
-    }
-
     /// Counts a frame. Its grammar is reported apart from that.
     fn add_frame(&mut self, header: &Header) {
         self.original_bytes = self.original_bytes.saturating_add(header.original.bytes);
@@ -78,16 +61,6 @@ impl Report {
             Layout::Seekable => "seekable",
         };
         self.layout = merge(self.layout, layout);
-    }
-
-    fn add_grammar(&mut self, other: Self) {
-        self.alphabet.extend(other.alphabet);
-        self.alphabet.sort();
-        self.alphabet.dedup();
-        self.shape = self.shape.beside(other.shape);
-        self.phrases.extend(other.phrases);
-        self.phrases.sort_by_key(|phrase| Reverse(phrase.saving()));
-        self.phrases.truncate(PHRASES);
     }
 }
 
@@ -118,12 +91,12 @@ fn describe(input: &mut Input, options: &Stats) -> Result<Report> {
         let mut report = Report::default();
         while let Some(frame) = reader.next_frame()? {
             report.add_frame(&frame.header);
-            let merging = Cell::new(3 * size_of_val(&report.alphabet[..]));
+            let merging = Cell::new(3 * size_of_val(&report.outline.alphabet[..]));
             frame.with_grammars(
                 |grammar| merging.get() + 2 * size_of::<u32>() * grammar.symbol_count(),
                 |expander, shape| {
-                    report.add_grammar(Report::of(expander, shape));
-                    merging.set(3 * size_of_val(&report.alphabet[..]));
+                    report.outline.add(Outline::of(expander, shape));
+                    merging.set(3 * size_of_val(&report.outline.alphabet[..]));
                     Ok(())
                 },
             )?;
@@ -133,30 +106,38 @@ fn describe(input: &mut Input, options: &Stats) -> Result<Report> {
 }
 
 fn compress(input: &mut Input, options: &Stats) -> Result<(Report, Option<RunReport>)> {
-    let measure = |built: &mut Built, sink: &mut dyn Write| {
-        let grammar = &built.contents.grammar;
-        built.resources.budget.require(built.contents.heap_bytes() + Expander::heap_bytes(grammar))?;
-        let shape = Shape::of(grammar);
-        let report = Report::of(&Expander::new(grammar, 0).ok_or(WriteError::TooLarge)?, shape);
-        let started = Instant::now();
-        let header =
-            format::write_frame(&mut built.contents, options.build.layout(), &built.resources, sink)?;
-        let seconds = started.elapsed().as_secs_f64();
-        Ok((header, report, built.peak_workspace_bytes, std::mem::take(&mut built.rounds), seconds))
-    };
-    let started = Instant::now();
-    let (mut report, mut run) = (Report::default(), RunReport::default());
-    let collect =
-        |(header, block, peak, rounds, encoding_seconds): (Header, Report, usize, Vec<Round>, f64)| {
-            report.add_frame(&header);
-            report.add_grammar(block);
+    let (started, mut sink) = (Instant::now(), Reports::default());
+    build::run(input, &options.build, options.talk, "", |job, input| {
+        Job { measures: true, ..job }.compress(input, &mut sink)
+    })?;
+    Ok((sink.0, Some(RunReport { seconds: started.elapsed().as_secs_f64(), ..sink.1 })))
+}
+
+/// Takes the figures of frames, and drops their bytes.
+#[derive(Default)]
+struct Reports(Report, RunReport);
+
+impl Write for Reports {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Sink for Reports {
+    fn finish_frame(&mut self, header: &Header, figures: Option<Figures>) -> io::Result<()> {
+        let Self(report, run) = self;
+        report.add_frame(header);
+        if let Some(Figures { outline, rounds, peak_workspace_bytes, encoding_seconds }) = figures {
+            report.outline.add(outline);
             run.round_count += rounds.len();
             run.rounds.extend(rounds.into_iter().take(MOST_ROUNDS - run.rounds.len()));
-            run.peak_workspace_bytes = run.peak_workspace_bytes.max(peak);
+            run.peak_workspace_bytes = run.peak_workspace_bytes.max(peak_workspace_bytes);
             run.encoding_seconds += encoding_seconds;
-        };
-    build::run(input, &options.build, options.talk, "", |job, input| {
-        Job { keeps_rounds: true, ..job }.run(input, &mut io::sink(), &Maker::of_grammars(&measure), collect)
-    })?;
-    Ok((report, Some(RunReport { seconds: started.elapsed().as_secs_f64(), ..run })))
+        }
+        Ok(())
+    }
 }

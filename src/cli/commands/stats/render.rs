@@ -64,9 +64,9 @@ pub fn json(path: &Path, report: &Report, run: Option<&RunReport>) -> Result<Str
         frames: report.frames,
         filter: report.filter,
         layout: report.layout,
-        alphabet_size: report.alphabet.len(),
-        shape: report.shape,
-        phrases: report.phrases.iter().map(phrase).collect(),
+        alphabet_size: report.outline.alphabet.len(),
+        shape: report.outline.shape,
+        phrases: report.outline.phrases.iter().map(phrase).collect(),
         run: run.map(|run| RunObject {
             rounds: run.round_count,
             peak_workspace_bytes: run.peak_workspace_bytes,
@@ -92,11 +92,11 @@ pub fn text(name: &str, report: &Report, run: Option<&RunReport>) -> String {
         ("frames", count(report.frames)),
         ("filter", report.filter.unwrap_or_default().into()),
         ("layout", report.layout.unwrap_or_default().into()),
-        ("alphabet", count(report.alphabet.len() as u64)),
-        ("rules", count(report.shape.rules)),
-        ("sequence", count(report.shape.sequence_length)),
-        ("grammar size", count(report.shape.grammar_size)),
-        ("depth", count(report.shape.depth)),
+        ("alphabet", count(report.outline.alphabet.len() as u64)),
+        ("rules", count(report.outline.shape.rules)),
+        ("sequence", count(report.outline.shape.sequence_length)),
+        ("grammar size", count(report.outline.shape.grammar_size)),
+        ("depth", count(report.outline.shape.depth)),
     ];
     if let Some(run) = run {
         rows.push(("rounds", count(run.round_count as u64)));
@@ -106,13 +106,13 @@ pub fn text(name: &str, report: &Report, run: Option<&RunReport>) -> String {
     let mut lines = vec![name.to_owned()];
     lines.extend(rows.into_iter().map(|(label, value)| format!("  {label:<14}{value}")));
 
-    if !report.phrases.is_empty() {
+    if !report.outline.phrases.is_empty() {
         lines.push(format!(
             "\nPhrases that save the most\n{:>12} {:>7} {:>10}  text",
             "saved", "uses", "bytes"
         ));
     }
-    lines.extend(report.phrases.iter().map(|phrase| {
+    lines.extend(report.outline.phrases.iter().map(|phrase| {
         let text = phrase_text(phrase);
         let shown: String = text.chars().take(42).collect();
         let ellipsis =

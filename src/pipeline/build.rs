@@ -1,0 +1,104 @@
+//! Building the grammar of a block: the filter, and then the engine.
+
+use std::io::{self, Read};
+use std::sync::Mutex;
+
+use super::blocks::{Bytes, Share};
+use super::filtering::Filtering;
+use super::rescue::Rescue;
+use super::{Error, Job};
+use crate::engine::{self, Feed, Observer, Resources, Round};
+use crate::format::Contents;
+use crate::memory::Budget;
+use crate::memory::policy::LEAST_ROOM;
+use crate::parallel::{into_inner, lock};
+use crate::system::ReadAt;
+
+/// One grammar, with all that is needed to encode it.
+pub struct Built {
+    pub contents: Contents,
+    /// The block's share, now that its length is known.
+    pub budget: Budget,
+    pub rounds: Vec<Round>,
+    pub peak_workspace_bytes: usize,
+}
+
+impl Job<'_> {
+    /// Fails under a cap that leaves too little for any grammar. The error names one that would do for all of `bytes`.
+    pub(super) fn require_least_room(&self, bytes: &mut Bytes, share: &Share) -> Result<(), Error> {
+        let len = match bytes {
+            _ if share.budget.free() >= LEAST_ROOM => return Ok(()),
+            Bytes::File(_, len) => *len,
+            Bytes::Stream(stream) => io::copy(stream, &mut io::sink()).map_err(Error::input)?,
+        };
+        Err(engine::Error::over_cap_for(len, &self.recipe).into())
+    }
+
+    /// After an error about size, `rescue` has the bytes.
+    pub(super) fn build(
+        &self,
+        bytes: &mut Bytes,
+        mut rescue: Option<&mut Rescue>,
+        share: &Share,
+    ) -> Result<Built, Error> {
+        let rounds = self.measures.then(Mutex::default);
+        let observer = Recorder { progress: share.progress.map_or(&(), |progress| progress), rounds };
+        let mut filtering = Filtering::new(self.filter, share.continues, &share.budget, &self.temp_dir);
+        let ran = self.run_engine(bytes, &mut filtering, rescue.as_deref_mut(), share, &observer);
+        let built = ran.and_then(|(mut contents, peak_workspace_bytes)| {
+            let budget = share.budget.for_original(contents.original.bytes);
+            if budget.free() < LEAST_ROOM {
+                return Err(engine::Error::over_cap_for(contents.original.bytes, &self.recipe).into());
+            }
+            if let Err(error) = filtering.load_events(&mut contents, &budget) {
+                rescue.iter_mut().try_for_each(|rescue| rescue.take_text_of(&contents.grammar))?;
+                return Err(error.into());
+            }
+            let rounds = observer.rounds.map(into_inner).unwrap_or_default();
+            Ok(Built { contents, budget, rounds, peak_workspace_bytes })
+        });
+        if let Some(rescue) = rescue {
+            rescue.events = Some(filtering.into_events());
+        }
+        built
+    }
+
+    fn run_engine(
+        &self,
+        bytes: &mut Bytes,
+        filtering: &mut Filtering,
+        rescue: Option<&mut Rescue>,
+        share: &Share,
+        observer: &dyn Observer,
+    ) -> Result<(Contents, usize), Error> {
+        let resources = Resources::new(share.budget.clone(), share.threads, self.temp_dir.clone());
+        let rescue = rescue.map(|rescue| &mut rescue.text as _);
+        let build = |feed: Feed| engine::build(feed, rescue, &self.recipe, &resources, observer);
+        let (file, len) = match bytes {
+            Bytes::Stream(stream) => return filtering.run(Feed::Stream(stream), build),
+            Bytes::File(file, len) => (file.try_clone().map_err(Error::input)?, *len),
+        };
+        filtering.drop_if_idle(&file, len).map_err(Error::input)?;
+        if !filtering.is_on() && engine::is_best_left_in_file(&file, len, &self.recipe, &resources)? {
+            return filtering.run(Feed::File(file, len), build);
+        }
+        let mut stream = ReadAt { file: &file, offset: 0 }.take(len);
+        let ran = filtering.run(Feed::Stream(&mut stream), build)?;
+        if stream.limit() == 0 { Ok(ran) } else { Err(engine::Error::InputChanged.into()) }
+    }
+}
+
+/// Passes on what the engine says, and keeps its rounds if they are wanted.
+struct Recorder<'a> {
+    progress: &'a dyn Observer,
+    rounds: Option<Mutex<Vec<Round>>>,
+}
+
+impl Observer for Recorder<'_> {
+    fn hear(&self, event: engine::Event) {
+        if let (engine::Event::Round(round), Some(rounds)) = (event, &self.rounds) {
+            lock(rounds).push(*round);
+        }
+        self.progress.hear(event);
+    }
+}

@@ -1,0 +1,113 @@
+//! The frames of one block. There is one, of its noise or of its grammar, unless that grammar does not fit.
+
+use std::time::Instant;
+
+use super::blocks::{Block, Bytes, Share};
+use super::build::Built;
+use super::fallback::Fallback;
+use super::rescue::Rescue;
+use super::triage::Triaged;
+use super::{Error, Job};
+use crate::engine::Round;
+use crate::format::{self, EncodedFrame, Means, WriteError};
+use crate::grammar::{Expander, Outline, Shape};
+use crate::text::kernels::Cpu;
+
+pub struct Made {
+    pub frame: EncodedFrame,
+    pub figures: Option<Figures>,
+}
+
+/// How a frame was made.
+pub struct Figures {
+    pub outline: Outline,
+    pub rounds: Vec<Round>,
+    pub peak_workspace_bytes: usize,
+    pub encoding_seconds: f64,
+}
+
+pub struct Frames<'a> {
+    job: &'a Job<'a>,
+    block: Option<Block<'a>>,
+    fallback: Option<Fallback<'a>>,
+}
+
+impl<'a> Frames<'a> {
+    pub fn new(job: &'a Job, block: Block<'a>) -> Self {
+        Self { job, block: Some(block), fallback: None }
+    }
+
+    /// The frame of the whole block. `None` if it does not fit, and the fallback takes over.
+    fn whole(&mut self, Block { mut bytes, share }: Block<'a>) -> Result<Option<Made>, Error> {
+        let job = self.job;
+        job.require_least_room(&mut bytes, &share)?;
+        if !job.measures {
+            match job.triage(bytes, &share.budget)? {
+                Triaged::Noise(frame) => return Ok(Some(Made { frame, figures: None })),
+                Triaged::Other(again) => bytes = again,
+            }
+        }
+        let mut rescue = matches!(bytes, Bytes::Stream(_)).then(|| Rescue::new(&job.temp_dir));
+        let built = job.build(&mut bytes, rescue.as_mut(), &share);
+        let error = match built.and_then(|built| job.encode(built, rescue.as_mut(), &share)) {
+            Err(error) if error.is_about_size() => error,
+            made => return made.map(Some),
+        };
+        let (original, len) = match (bytes, rescue) {
+            (Bytes::File(file, len), _) => (file, len),
+            (_, Some(rescue)) => rescue.into_original()?,
+            (_, None) => return Err(error),
+        };
+        self.fallback = Some(Fallback::new(job, original, len, error, share)?);
+        Ok(None)
+    }
+}
+
+impl Iterator for Frames<'_> {
+    type Item = Result<Made, Error>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let whole = self.block.take().and_then(|block| self.whole(block).transpose());
+        whole.or_else(|| self.fallback.as_mut()?.next_frame().transpose())
+    }
+}
+
+impl Job<'_> {
+    /// The frame of a grammar. After an error about size, `rescue` has the text.
+    pub(super) fn encode(
+        &self,
+        built: Built,
+        mut rescue: Option<&mut Rescue>,
+        share: &Share,
+    ) -> Result<Made, Error> {
+        let Built { mut contents, budget, rounds, peak_workspace_bytes } = built;
+        let progress = &|done| share.progress.iter().for_each(|progress| progress.encoded(done));
+        let means =
+            Means { budget, temp_dir: &self.temp_dir, threads: share.threads, cpu: Cpu::detect(), progress };
+        if let Some(rescue) = &mut rescue
+            && format::may_lose_contents(&contents, &means.budget)
+        {
+            rescue.take_text_of(&contents.grammar)?;
+        }
+        let outline = self.measures.then(|| outline_of(&contents, &means)).transpose();
+        let started = Instant::now();
+        let made = outline.and_then(|outline| {
+            let frame = format::encode_frame(&mut contents, self.layout, &means)?;
+            let encoding_seconds = started.elapsed().as_secs_f64();
+            let figures =
+                outline.map(|outline| Figures { outline, rounds, peak_workspace_bytes, encoding_seconds });
+            Ok(Made { frame, figures })
+        });
+        if let (Some(rescue), Err(WriteError::OverCap(_) | WriteError::TooLarge)) = (rescue, &made) {
+            rescue.take_text_of(&contents.grammar)?;
+        }
+        Ok(made?)
+    }
+}
+
+fn outline_of(contents: &format::Contents, means: &Means) -> Result<Outline, WriteError> {
+    let grammar = &contents.grammar;
+    means.budget.require(contents.heap_bytes() + Expander::heap_bytes(grammar))?;
+    let shape = Shape::of(grammar);
+    Ok(Outline::of(&Expander::new(grammar, 0).ok_or(WriteError::TooLarge)?, shape))
+}
