@@ -40,8 +40,9 @@ pub fn run<T>(
         threads: options.limits.threads(),
         temp_dir: options.limits.temp_dir(),
         budget: Budget::under(options.limits.memory),
-        progress: &progress,
+        progress: Some(&progress),
         measures: false,
+        verifies: false,
         on_fallback: &on_fallback,
     };
     let result = work(job, input);
@@ -60,11 +61,18 @@ fn why_several_frames(error: Error, options: &Build) -> String {
 }
 
 fn explain(error: Error, options: &Build, input: &Input, sink_name: &str) -> anyhow::Error {
-    let error = match error {
-        Error::Write(WriteError::Output(error)) => return anyhow!(error).context(sink_name.to_owned()),
+    match error {
+        Error::Write(WriteError::Output(error)) => anyhow!(error).context(sink_name.to_owned()),
         Error::Engine(engine::Error::InputChanged) | Error::Write(WriteError::SourceChanged) => {
-            return input.changed();
+            input.changed()
         }
+        error => explain_failure(error, options).context(input.name.clone()),
+    }
+}
+
+/// Words an error that is not about one file, with what to do about it.
+pub fn explain_failure(error: Error, options: &Build) -> anyhow::Error {
+    match error {
         Error::Engine(engine::Error::TempFile(error)) | Error::Write(WriteError::TempFile(error)) => {
             anyhow!("{}, or raise --memory", temp_file_error(&options.limits.temp_dir(), &error))
         }
@@ -72,8 +80,7 @@ fn explain(error: Error, options: &Build, input: &Input, sink_name: &str) -> any
         Error::Engine(engine::Error::OutOfMemory) => anyhow!("{error}; name a lower cap with --memory"),
         Error::Engine(engine::Error::TooLarge) => anyhow!("{error}; use --block-size"),
         error => error.into(),
-    };
-    error.context(input.name.clone())
+    }
 }
 
 pub fn temp_file_error(temp_dir: &Path, error: &io::Error) -> anyhow::Error {

@@ -103,7 +103,7 @@ impl Input {
     }
 
     /// The next bytes, without using them up. Fewer than `len` only at the end.
-    fn peek(&mut self, len: usize) -> io::Result<&[u8]> {
+    pub fn peek(&mut self, len: usize) -> io::Result<&[u8]> {
         let mut peeked = std::mem::take(&mut self.peeked);
         let missing = len.saturating_sub(peeked.len());
         self.by_ref().take(missing as u64).read_to_end(&mut peeked)?;

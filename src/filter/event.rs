@@ -41,6 +41,13 @@ pub struct Wrap {
     pub line_break: LineBreak,
 }
 
+impl Wrap {
+    #[inline]
+    pub fn break_bytes(self) -> u64 {
+        u64::from((self.line_break.0 | 1).ilog2() / 2)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Change {
     /// How this line is wrapped, and if it `lasts`, also those after it.

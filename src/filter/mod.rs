@@ -5,6 +5,7 @@
 //! other bytes through, and [`Restorer`] puts them back. Every choice depends on the input alone.
 
 mod case;
+mod checkpoint;
 mod detect;
 mod event;
 mod lines;
@@ -17,7 +18,8 @@ pub mod testing;
 #[cfg(test)]
 mod tests;
 
-pub use restore::{Checkpoint, Malformed, RESTORER_BYTES, Restorer, restore_in_steps};
+pub use checkpoint::Checkpoint;
+pub use restore::{Malformed, RESTORER_BYTES, Restorer};
 pub use stream::{FILTER_BYTES, Filtered, Summary, changes_anything};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

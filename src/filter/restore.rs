@@ -1,16 +1,23 @@
 //! Putting formatting back into a text: first the inverted ranges, then case and line breaks.
 
+use std::collections::VecDeque;
 use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
 
-use memchr::{memchr, memchr2};
+use memchr::{memchr, memchr3, memrchr};
 
-use super::event::{Change, Event, LineBreak, MOST_INVERTED_BYTES, Wrap};
+use super::checkpoint::Checkpoint;
+use super::event::{Change, Event, MOST_INVERTED_BYTES, Wrap};
 use super::{case, is_residue, strand};
 
-/// Restored bytes are handed on when there are this many.
-const OUTPUT_BYTES: usize = 64 << 10;
-/// The most memory that a [`Restorer`] takes.
-pub const RESTORER_BYTES: usize = MOST_INVERTED_BYTES as usize + 2 * OUTPUT_BYTES;
+/// The most text that one step takes, which keeps its output in the cache.
+const STEP_BYTES: u64 = 32 << 10;
+/// Events are read this many bytes at a time. No more than a few of them share a position.
+const EVENT_BYTES: usize = 512;
+/// Four numbers of the greatest length.
+const MOST_BYTES_PER_EVENT: usize = 24;
+/// The memory that a [`Restorer`] takes.
+pub const RESTORER_BYTES: usize = MOST_INVERTED_BYTES as usize + 4 * STEP_BYTES as usize;
 
 /// The cause of the I/O error that bad events give.
 #[derive(Debug, thiserror::Error)]
@@ -23,254 +30,391 @@ impl From<Malformed> for io::Error {
     }
 }
 
-/// All that restoring needs to go on from a point outside any inverted range. The default is the start.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Checkpoint {
-    pub original: u64,
-    pub text: u64,
-    /// Bytes of events that have been applied, and the position of the last of them.
-    pub event_bytes: u64,
-    last_event: u64,
-    /// Bytes that are left of a masked run.
-    masked: u64,
-    column: u64,
-    is_in_header: bool,
-    current: Wrap,
-    lasting: Wrap,
+#[derive(Clone)]
+struct Inversion {
+    range: Range<u64>,
+    is_rna: bool,
 }
 
-impl Checkpoint {
-    pub const NUMBERS: usize = 11;
-
-    pub fn to_numbers(self) -> [u64; Self::NUMBERS] {
-        let Self { original, text, event_bytes, last_event, masked, column, is_in_header, current, lasting } =
-            self;
-        [
-            original,
-            text,
-            event_bytes,
-            last_event,
-            masked,
-            column,
-            is_in_header.into(),
-            current.width,
-            current.line_break.0,
-            lasting.width,
-            lasting.line_break.0,
-        ]
-    }
-
-    pub fn from_numbers(numbers: [u64; Self::NUMBERS]) -> Self {
-        let [original, text, event_bytes, last_event, masked, column, in_header, ..] = numbers;
-        let wrap = |at: usize| Wrap { width: numbers[at], line_break: LineBreak(numbers[at + 1]) };
-        let (is_in_header, current, lasting) = (in_header != 0, wrap(7), wrap(9));
-        Self { original, text, event_bytes, last_event, masked, column, is_in_header, current, lasting }
-    }
-}
-
-/// A position in the coded events.
-#[derive(Clone, Copy)]
-struct Cursor<'e> {
-    /// The event that is next, and its bytes.
-    next: Option<(Event, usize)>,
-    rest: &'e [u8],
-}
-
-impl Cursor<'_> {
-    fn advance(&mut self, previous: u64) -> Result<(), Malformed> {
-        let before = self.rest.len();
-        self.next = match before {
-            0 => None,
-            _ => Some((Event::take(&mut self.rest, previous).ok_or(Malformed)?, before - self.rest.len())),
-        };
-        Ok(())
-    }
-
-    /// The next inverted range's start, length and kind.
-    fn find_inversion(&mut self) -> Result<Option<(u64, u64, bool)>, Malformed> {
-        while let Some((Event { position, change }, _)) = self.next {
-            self.advance(position)?;
-            if let Change::Invert { len, is_rna } = change {
-                return Ok(Some((position, len, is_rna)));
-            }
-        }
-        Ok(None)
-    }
-}
-
-/// Takes a text, and writes its original to a sink. The last bytes get there with [`Self::hand_on`].
-pub struct Restorer<'e, W> {
-    sink: W,
-    /// After the text that is restored, which leaves out `inverted`.
+/// Turns a text into its original, step by step. Its events come from `E`, which may get more of them later.
+///
+/// Whoever can read the text at any offset calls [`Self::wanted`] and [`Self::restore`] in turn.
+/// Whoever gets it as a stream calls [`Self::push`].
+pub struct Restorer<E> {
     state: Checkpoint,
-    events: Cursor<'e>,
-    inversions: Cursor<'e>,
-    next_inversion: Option<(u64, u64, bool)>,
-    /// The part of a inverted range that has come so far.
+    events: E,
+    /// The start of an event whose end is still to be read.
+    unparsed: Vec<u8>,
+    /// Events that are read and not applied, each with its size.
+    ahead: VecDeque<(Event, u8)>,
+    /// Of the last event that was read, and the end of the last inversion.
+    read_to: (u64, u64),
+    /// Those that are read and not passed.
+    inversions: VecDeque<Inversion>,
+    /// Text on the other strand: what has been pushed of an inversion, or a part that is being restored.
     inverted: Vec<u8>,
-    output: Vec<u8>,
+    /// The original, as far as it is restored and has not been taken.
+    pub output: Vec<u8>,
+    /// Whether the rules of format version 2 might have given another original.
+    pub needs_version_3: bool,
 }
 
-impl<'e, W: Write> Restorer<'e, W> {
-    /// `events` are those that `from` has not applied.
-    pub fn new(events: &'e [u8], from: Checkpoint, sink: W) -> io::Result<Self> {
-        let mut events = Cursor { next: None, rest: events };
-        events.advance(from.last_event)?;
-        if events.next.is_some_and(|(event, _)| event.position < from.text) {
-            return Err(Malformed.into());
+impl<E: Read + Seek> Restorer<E> {
+    pub fn go_to(&mut self, checkpoint: Checkpoint) -> io::Result<()> {
+        (self.state, self.read_to) = (checkpoint, (checkpoint.last_event, checkpoint.text));
+        [&mut self.unparsed, &mut self.inverted, &mut self.output].into_iter().for_each(Vec::clear);
+        self.ahead.clear();
+        self.inversions.clear();
+        self.events.seek(SeekFrom::Start(checkpoint.event_bytes)).map(drop)
+    }
+}
+
+#[allow(dead_code)]
+impl<E: Read> Restorer<E> {
+    pub fn new(events: E) -> Self {
+        let (state, unparsed, ahead, read_to, inversions, inverted, output) = Default::default();
+        Self { state, events, unparsed, ahead, read_to, inversions, inverted, output, needs_version_3: false }
+    }
+
+    /// How far the original and the text have been restored.
+    pub fn position(&self) -> (u64, u64) {
+        (self.state.original, self.state.text)
+    }
+
+    /// The present state, unless it lies within an inversion.
+    pub fn checkpoint(&self) -> Option<Checkpoint> {
+        self.inversion()
+            .is_none_or(|inversion| inversion.range.start == self.state.text)
+            .then_some(self.state)
+    }
+
+    /// The inversion that the next byte lies in.
+    fn inversion(&self) -> Option<&Inversion> {
+        self.inversions.front().filter(|inversion| inversion.range.start <= self.state.text)
+    }
+
+    /// How many of the next `most` bytes, and at least one, have all their events read and lie on one strand.
+    fn look_ahead(&mut self, most: u64) -> io::Result<u64> {
+        let here = self.state.text;
+        while self.ahead.is_empty() || self.read_to.0 <= here {
+            if self.ahead.len() > EVENT_BYTES {
+                return Err(Malformed.into());
+            }
+            if !self.read_events()? {
+                break;
+            }
         }
-        let mut inversions = events;
-        let next_inversion = inversions.find_inversion()?;
-        Ok(Self {
-            sink,
-            state: from,
-            events,
-            inversions,
-            next_inversion,
-            inverted: Vec::new(),
-            output: Vec::new(),
-        })
+        let unknown = Some(self.read_to.0).filter(|&position| position > here);
+        let switch = self
+            .inversions
+            .front()
+            .map(|next| if next.range.start > here { next.range.start } else { next.range.end });
+        Ok([unknown, switch].into_iter().flatten().fold(most, |len, end| len.min(end - here)))
     }
 
-    /// Bytes of text that would end the inverted range which has begun. With none, there is a checkpoint here.
-    pub fn missing_bytes(&self) -> u64 {
-        self.next_inversion
-            .filter(|_| !self.inverted.is_empty())
-            .map_or(0, |(_, len, _)| len - self.inverted.len() as u64)
+    /// Returns whether there were any.
+    fn read_events(&mut self) -> io::Result<bool> {
+        let mut buffer = [0; EVENT_BYTES];
+        let len = self.events.read(&mut buffer)?;
+        self.unparsed.extend_from_slice(&buffer[..len]);
+        let mut rest = &self.unparsed[..];
+        loop {
+            let mut after = rest;
+            let Some(event) = Event::take(&mut after, self.read_to.0) else { break };
+            let is_in_order = match event.change {
+                Change::Invert { len, is_rna } => {
+                    self.inversions
+                        .push_back(Inversion { range: event.position..event.position + len, is_rna });
+                    std::mem::replace(&mut self.read_to.1, event.position + len) <= event.position
+                }
+                _ => true,
+            };
+            if !is_in_order || event.position < self.state.text {
+                return Err(Malformed.into());
+            }
+            self.ahead.push_back((event, (rest.len() - after.len()) as u8));
+            (self.read_to.0, rest) = (event.position, after);
+        }
+        let left = rest.len();
+        self.unparsed.drain(..self.unparsed.len() - left);
+        if left > if len == 0 { 0 } else { MOST_BYTES_PER_EVENT } {
+            Err(Malformed.into())
+        } else {
+            Ok(len > 0)
+        }
     }
 
-    /// The latest point outside a inverted range.
-    pub fn checkpoint(&self) -> Checkpoint {
-        self.state
+    /// The range of the text that gives the next bytes of the original: at least one, and at most `most`.
+    pub fn wanted(&mut self, most: u64) -> io::Result<Range<u64>> {
+        let (len, here) = (self.look_ahead(most.min(STEP_BYTES))?, self.state.text);
+        let start =
+            self.inversion().map_or(here, |Inversion { range, .. }| range.start + (range.end - here - len));
+        Ok(start..start + len)
     }
 
-    /// Writes out all that is restored so far.
-    pub fn hand_on(&mut self) -> io::Result<()> {
-        self.sink.write_all(&self.output)?;
-        self.output.clear();
+    /// Adds the original of the text that was [`Self::wanted`] to the output.
+    pub fn restore(&mut self, text: &[u8]) {
+        let Some(&Inversion { is_rna, .. }) = self.inversion() else { return self.format(text) };
+        let mut bases = std::mem::take(&mut self.inverted);
+        bases.extend_from_slice(text);
+        strand::invert(&mut bases, is_rna);
+        self.format(&bases);
+        bases.clear();
+        self.inverted = bases;
+    }
+
+    /// Takes the next part of the text from a checkpoint on, and writes all of the original that it completes.
+    pub fn push(&mut self, mut text: &[u8], sink: &mut dyn Write) -> io::Result<()> {
+        while !text.is_empty() {
+            let len = self.look_ahead(STEP_BYTES.min(text.len() as u64))?;
+            let Some(Inversion { range, is_rna }) = self.inversion().cloned() else {
+                self.format(text.split_off(..len as usize).unwrap_or_default());
+                self.hand_on(sink)?;
+                continue;
+            };
+            let missing = (range.end - range.start) as usize - self.inverted.len();
+            self.inverted.reserve_exact(missing);
+            self.inverted.extend_from_slice(text.split_off(..missing.min(text.len())).unwrap_or_default());
+            if self.inverted.len() as u64 == range.end - range.start {
+                let mut bases = std::mem::take(&mut self.inverted);
+                strand::invert(&mut bases, is_rna);
+                while self.state.text < range.end {
+                    let len = self.look_ahead(STEP_BYTES)? as usize;
+                    self.format(&bases[(self.state.text - range.start) as usize..][..len]);
+                    self.hand_on(sink)?;
+                }
+                bases.clear();
+                self.inverted = bases;
+            }
+        }
         Ok(())
     }
 
-    /// Restores case and line breaks.
-    fn format(&mut self, mut text: &[u8]) -> io::Result<()> {
+    /// The bytes that must be pushed to end the inversion which has begun.
+    pub fn missing_bytes(&self) -> u64 {
+        let begun = self.inversion().filter(|_| !self.inverted.is_empty());
+        begun.map_or(0, |Inversion { range, .. }| range.end - range.start - self.inverted.len() as u64)
+    }
+
+    fn hand_on(&mut self, sink: &mut dyn Write) -> io::Result<()> {
+        sink.write_all(&self.output).map(|()| self.output.clear())
+    }
+
+    /// A sink for the text, which does what [`Self::push`] does.
+    pub fn writing_to<'r>(&'r mut self, sink: &'r mut dyn Write) -> impl Write {
+        struct Pusher<'r, E>(&'r mut Restorer<E>, &'r mut dyn Write);
+
+        impl<E: Read> Write for Pusher<'_, E> {
+            fn write(&mut self, text: &[u8]) -> io::Result<usize> {
+                self.0.push(text, self.1).map(|()| text.len())
+            }
+
+            fn flush(&mut self) -> io::Result<()> {
+                self.1.flush()
+            }
+        }
+        Pusher(self, sink)
+    }
+
+    /// Passes over text that is known to be all residues, with no need to see it: up to `text_end`, and not
+    /// beyond the byte `original` of the original.
+    pub fn skip_residues(&mut self, text_end: u64, original: u64) -> io::Result<()> {
+        while self.state.text < text_end {
+            let line_break = self.state.due_break().map_or(0, Wrap::break_bytes);
+            if self.state.original + line_break >= original {
+                break;
+            }
+            let known = self.look_ahead(text_end - self.state.text)?;
+            if self.state.due_break().is_some() {
+                self.state.break_line();
+            }
+            let len = self.apply_events(known);
+            let (before, state) = (self.state.text, &mut self.state);
+            if state.column == 0 && state.current == state.lasting && state.room_in_line() < u64::MAX {
+                // Whole lines at once. At least a byte is left, since a state always lies before a break.
+                let (width, line) = (state.current.width, state.current.width + state.current.break_bytes());
+                let lines = ((len - 1) / width).min((original - state.original - 1) / line);
+                (state.text, state.original) = (state.text + lines * width, state.original + lines * line);
+            }
+            state.advance(
+                (before + len - state.text).min(state.room_in_line()).min(original - state.original),
+            );
+            state.masked = state.masked.saturating_sub(state.text - before);
+            self.drop_passed_inversion();
+        }
+        Ok(())
+    }
+
+    /// Applies the events at the present position, and returns how many of the next `most` bytes have no other.
+    fn apply_events(&mut self, most: u64) -> u64 {
+        let state = &mut self.state;
+        while let Some(&(Event { position, change }, bytes)) = self.ahead.front() {
+            if position > state.text {
+                return most.min(position - state.text);
+            }
+            self.needs_version_3 |= state.is_in_header && matches!(change, Change::Wrap { .. });
+            match change {
+                Change::Wrap { wrap, lasts: true } => (state.current, state.lasting) = (wrap, wrap),
+                Change::Wrap { wrap, lasts: false } => state.current = wrap,
+                Change::Mask { len } => state.masked = len,
+                Change::Invert { .. } => {}
+            }
+            (state.event_bytes, state.last_event) = (state.event_bytes + u64::from(bytes), position);
+            self.ahead.pop_front();
+        }
+        most
+    }
+
+    fn drop_passed_inversion(&mut self) {
+        if self.inversions.front().is_some_and(|inversion| inversion.range.end <= self.state.text) {
+            self.inversions.pop_front();
+        }
+    }
+
+    /// Restores case and line breaks, in text whose events have all been read.
+    fn format(&mut self, mut text: &[u8]) {
+        // Where the next header or line begins. Masks are often far closer together, and must not search again.
+        let mut to_stop = None;
         while let [first, ..] = *text {
-            let (state, before) = (&mut self.state, self.output.len());
-            if state.column == state.current.width
-                && state.column > 0
-                && !state.is_in_header
-                && is_residue(first)
+            self.break_line_before(first);
+            let len = self.apply_events(text.len() as u64);
+            let Checkpoint { masked, is_in_header, current, lasting, .. } = self.state;
+            // Where nothing is wrapped or masked, whole lines are as they were.
+            if (masked, current.width, lasting.width) == (0, 0, 0)
+                && let Some(newline) = memrchr(b'\n', &text[..len as usize])
             {
-                state.current.line_break.push_to(&mut self.output);
-                (state.column, state.current) = (0, state.lasting);
+                self.copy_in_lines(&text[..=newline]);
+                self.state.end_line();
+                (text, to_stop) = (&text[newline + 1..], None);
+                continue;
             }
-            let mut len = text.len().min(OUTPUT_BYTES) as u64;
-            while let Some((Event { position, change }, bytes)) = self.events.next {
-                if position > state.text {
-                    len = len.min(position - state.text);
-                    break;
-                }
-                match change {
-                    Change::Wrap { wrap, lasts: true } => (state.current, state.lasting) = (wrap, wrap),
-                    Change::Wrap { wrap, lasts: false } => state.current = wrap,
-                    Change::Mask { len } => state.masked = len,
-                    Change::Invert { .. } => {}
-                }
-                (state.event_bytes, state.last_event) = (state.event_bytes + bytes as u64, position);
-                self.events.advance(position)?;
-            }
-            // A stretch ends where anything changes: at an event, a mask's end, a wrap, a header or a line.
-            for limit in [state.masked, state.current.width.saturating_sub(state.column)] {
-                len = if limit > 0 { len.min(limit) } else { len };
-            }
-            let ahead = &text[..len as usize];
-            let stop = if state.is_in_header { memchr(b'\n', ahead) } else { memchr2(b'\n', b'>', ahead) };
-            let (stretch, rest) = text.split_at(stop.map_or(ahead.len(), |stop| stop + 1));
-            self.output.extend_from_slice(stretch);
-            if state.masked > 0 {
-                let start = self.output.len() - stretch.len();
+            let find = || if is_in_header { memchr(b'\n', text) } else { memchr3(b'\n', b'>', 0, text) };
+            let stop = to_stop.unwrap_or_else(|| find().map_or(usize::MAX, |stop| stop + 1));
+            let (span, rest) =
+                text.split_at(stop.min(if masked > 0 { len.min(masked) } else { len } as usize));
+            let start = self.output.len();
+            self.copy_in_lines(span);
+            let is_wrapped = self.state.current.width > 0;
+            if masked > 0 && !is_in_header {
                 case::flip(&mut self.output[start..]);
-                state.masked -= stretch.len() as u64;
             }
-            state.column += stretch.len() as u64;
-            match stop.map(|stop| stretch[stop]) {
-                Some(b'\n') => (state.column, state.is_in_header, state.current) = (0, false, state.lasting),
+            let state = &mut self.state;
+            state.masked = masked.saturating_sub(span.len() as u64);
+            match span.get(stop - 1) {
+                Some(b'\n') => state.end_line(),
                 Some(_) => state.is_in_header = true,
                 None => {}
             }
-            state.text += stretch.len() as u64;
-            state.original += (self.output.len() - before) as u64;
-            text = rest;
-            if self.output.len() >= OUTPUT_BYTES {
-                self.hand_on()?;
-            }
+            self.needs_version_3 |=
+                masked > 0 && is_in_header || is_wrapped && span.get(stop - 1) == Some(&0);
+            (text, to_stop) = (rest, Some(stop - span.len()).filter(|&left| left > 0));
         }
-        Ok(())
+        self.drop_passed_inversion();
+    }
+
+    #[inline]
+    fn copy_in_lines(&mut self, mut span: &[u8]) {
+        loop {
+            let (line, rest) = span.split_at(self.state.room_in_line().min(span.len() as u64) as usize);
+            self.output.extend_from_slice(line);
+            self.state.advance(line.len() as u64);
+            let [next, ..] = *rest else { return };
+            self.break_line_before(next);
+            span = rest;
+        }
+    }
+
+    #[inline]
+    fn break_line_before(&mut self, byte: u8) {
+        if let Some(wrap) = self.state.due_break().filter(|_| is_residue(byte)) {
+            wrap.line_break.push_to(&mut self.output);
+            self.state.break_line();
+        }
     }
 }
 
-impl<W: Write> Write for Restorer<'_, W> {
-    fn write(&mut self, text: &[u8]) -> io::Result<usize> {
-        let (start, len, is_rna) = self.next_inversion.unwrap_or((u64::MAX, 0, false));
-        // Inverted ranges must not overlap.
-        let before_inversion = start.checked_sub(self.state.text).ok_or(Malformed)?;
-        if before_inversion > 0 {
-            let plain = &text[..before_inversion.min(text.len() as u64) as usize];
-            return self.format(plain).map(|()| plain.len());
-        }
-        let taken = text.len().min(len as usize - self.inverted.len());
-        self.inverted.reserve_exact(len as usize - self.inverted.len());
-        self.inverted.extend_from_slice(&text[..taken]);
-        if self.inverted.len() == len as usize {
-            let mut bases = std::mem::take(&mut self.inverted);
-            strand::invert(&mut bases, is_rna);
-            self.format(&bases)?;
-            bases.clear();
-            (self.inverted, self.next_inversion) = (bases, self.inversions.find_inversion()?);
-        }
-        Ok(taken)
+impl Checkpoint {
+    /// The wrap whose break comes before the next byte, if that is a residue.
+    #[inline]
+    fn due_break(&self) -> Option<Wrap> {
+        (self.column == self.current.width && self.column > 0 && !self.is_in_header).then_some(self.current)
     }
 
-    fn flush(&mut self) -> io::Result<()> {
-        self.hand_on()?;
-        self.sink.flush()
+    #[inline]
+    fn break_line(&mut self) {
+        self.original += self.current.break_bytes();
+        (self.column, self.current) = (0, self.lasting);
     }
-}
 
-/// Restores a text whose events may not fit in memory, holding `most_bytes` of them at a time.
-/// That must be more than the events of one inverted range.
-pub fn restore_in_steps(
-    mut text: impl Read,
-    mut events: impl Read + Seek,
-    most_bytes: usize,
-    mut sink: impl Write,
-) -> io::Result<()> {
-    let (mut from, mut held) = (Checkpoint::default(), Vec::new());
-    loop {
-        held.clear();
-        events.seek(SeekFrom::Start(from.event_bytes))?;
-        let is_last = events.by_ref().take(most_bytes as u64).read_to_end(&mut held)? < most_bytes;
-        // The step ends at the last whole event, or before the inverted range in which that lies.
-        let (mut rest, mut whole, mut position, mut inversion) = (&held[..], 0, from.last_event, 0..0);
-        while let Some(event) = Event::take(&mut rest, position) {
-            (whole, position) = (held.len() - rest.len(), event.position);
-            if let Change::Invert { len, .. } = event.change {
-                inversion = position..position + len;
-            }
-        }
-        let end = if is_last {
+    fn end_line(&mut self) {
+        (self.column, self.is_in_header, self.current) = (0, false, self.lasting);
+    }
+
+    /// The bytes until a break may be due.
+    #[inline]
+    fn room_in_line(&self) -> u64 {
+        if self.is_in_header || self.current.width <= self.column {
             u64::MAX
-        } else if inversion.contains(&position) {
-            inversion.start
         } else {
-            position
-        };
-        let len = end.checked_sub(from.text).filter(|&len| len > 0).ok_or(Malformed)?;
-        let mut restorer = Restorer::new(&held[..whole], from, &mut sink)?;
-        io::copy(&mut text.by_ref().take(len), &mut restorer)?;
-        restorer.flush()?;
-        if is_last {
-            return Ok(());
+            self.current.width - self.column
         }
-        from = restorer.checkpoint();
+    }
+
+    #[inline]
+    fn advance(&mut self, len: u64) {
+        (self.original, self.text, self.column) = (self.original + len, self.text + len, self.column + len);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Cursor;
+
+    use fastrand::Rng;
+
+    use super::super::Filter;
+    use super::super::testing::{collection, filter, mangle};
+    use super::*;
+
+    #[test]
+    fn restoring_from_checkpoints_and_after_skips_gives_the_original() {
+        let mut skipped = 0;
+        for seed in 0..200 {
+            let random = &mut Rng::with_seed(seed);
+            let bases = random.usize(1..30_000);
+            let mut original = collection(random, bases, 4);
+            if seed % 2 == 1 {
+                mangle(random, &mut original);
+            }
+            let (text, formatting) = filter(&original, Filter::Fasta);
+            let (mut restorer, mut checkpoints) =
+                (Restorer::new(Cursor::new(&formatting.events)), Vec::new());
+            let mut pushed = Vec::new();
+            for part in text.chunks(random.usize(1..5000)) {
+                checkpoints.extend(restorer.checkpoint().map(Checkpoint::to_numbers));
+                restorer.push(part, &mut pushed).unwrap();
+            }
+            assert!(pushed == original, "seed {seed}");
+
+            for _ in 0..10 {
+                let from = Checkpoint::from_numbers(checkpoints[random.usize(..checkpoints.len())]);
+                let residues =
+                    text[from.text as usize..].iter().take_while(|&&byte| is_residue(byte)).count();
+                let target = from.original + random.u64(..10_000);
+                restorer.go_to(from).unwrap();
+                restorer.skip_residues(from.text + residues as u64, target).unwrap();
+                let (start, text_start) = restorer.position();
+                assert!(
+                    start <= target && (start + 8 >= target || text_start == from.text + residues as u64)
+                );
+                skipped += text_start - from.text;
+                while let left @ 1.. = (text.len() as u64).min(text_start + 3000) - restorer.position().1 {
+                    let wanted = restorer.wanted(random.u64(1..=left)).unwrap();
+                    restorer.restore(&text[wanted.start as usize..wanted.end as usize]);
+                }
+                assert!(original[start as usize..].starts_with(&restorer.output), "seed {seed}");
+            }
+        }
+        assert!(skipped > 1_000_000);
     }
 }

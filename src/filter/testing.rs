@@ -66,9 +66,13 @@ pub fn restore_naively(text: &[u8], events: &[u8]) -> Vec<u8> {
                 Change::Invert { .. } => {}
             }
         }
-        original.push(if masked > 0 && byte.is_ascii_alphabetic() { byte ^ 0x20 } else { byte });
+        original.push(if masked > 0 && !is_in_header && byte.is_ascii_alphabetic() {
+            byte ^ 0x20
+        } else {
+            byte
+        });
         (column, masked) = (column + 1, masked.saturating_sub(1));
-        is_in_header |= byte == b'>';
+        is_in_header |= byte == b'>' || byte == 0;
         if byte == b'\n' {
             (column, is_in_header, current) = (0, false, lasting);
         }

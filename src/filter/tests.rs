@@ -1,6 +1,6 @@
 //! That any bytes come back, that each form of FASTA gives the same sequence, and that other data is left alone.
 
-use std::io::{self, Cursor, Read, Write};
+use std::io::{self, Cursor, Read};
 
 use fastrand::Rng;
 
@@ -18,7 +18,7 @@ impl Read for Trickle<'_> {
     }
 }
 
-/// Checks the filter and the restorer against each other and the naive twin, also from checkpoints.
+/// Checks the filter and the restorer against each other and the naive twin.
 #[track_caller]
 fn assert_round_trip(original: &[u8], kind: Filter, random: &mut Rng) {
     let (text, Formatting { events, .. }) = filter(original, kind);
@@ -30,39 +30,9 @@ fn assert_round_trip(original: &[u8], kind: Filter, random: &mut Rng) {
     assert_eq!(filtered.summary().checksum, twox_hash::XxHash3_64::oneshot(original));
     assert!(trickled == text && trickled_events == events);
 
-    let mut from = Checkpoint::default();
-    for _ in 0..2 {
-        let (mut restored, mut next) = (Vec::new(), from);
-        let mut restorer = Restorer::new(&events[from.event_bytes as usize..], from, &mut restored).unwrap();
-        for piece in text[from.text as usize..].chunks(random.usize(1..2000)) {
-            restorer.write_all(piece).unwrap();
-            next =
-                if restorer.checkpoint().text < text.len() as u64 / 2 { restorer.checkpoint() } else { next };
-        }
-        restorer.flush().unwrap();
-        assert!(restored == original[from.original as usize..]);
-        from = Checkpoint::from_numbers(next.to_numbers());
-    }
-}
-
-#[test]
-fn events_are_restored_a_few_at_a_time() {
-    let random = &mut Rng::with_seed(3);
-    let genome = letters(random, b"ACGT", 90_000);
-    let copy = |nth: usize| {
-        let part = &genome[nth % 20 * 4000..][..6000];
-        let mut part = if nth.is_multiple_of(3) { reverse_complement(part, false) } else { part.to_vec() };
-        part[nth..nth + 200].make_ascii_lowercase();
-        record("copy", &part, 50 + nth % 7, "\n")
-    };
-    let original = [record("whole", &genome, 60, "\n"), (0..200).flat_map(copy).collect()].concat();
-    let (text, formatting) = filter(&original, Filter::Fasta);
-    assert!(kinds_of_event(&formatting) >= 3 && formatting.events.len() > 1000);
-    for most_bytes in 60..90 {
-        let mut restored = Vec::new();
-        restore_in_steps(&text[..], Cursor::new(&formatting.events), most_bytes, &mut restored).unwrap();
-        assert!(restored == original, "{most_bytes}");
-    }
+    let mut restored = Vec::new();
+    Restorer::new(&events[..]).push(&text, &mut restored).unwrap();
+    assert!(restored == original);
 }
 
 #[test]

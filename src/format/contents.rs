@@ -180,8 +180,7 @@ impl Contents {
         let mut sink = Clipped { sink, position: 0, part: 0..self.original.bytes };
         let written = match &self.formatting {
             None => write_text(&mut sink),
-            Some(formatting) => Restorer::new(&formatting.events, Checkpoint::default(), &mut sink)
-                .and_then(|mut restorer| write_text(&mut restorer).and_then(|()| restorer.hand_on())),
+            Some(formatting) => write_text(&mut Restorer::new(&formatting.events[..]).writing_to(&mut sink)),
         };
         written.map(|()| sink.position == self.original.bytes).map_err(Error::of_sink)
     }
@@ -223,24 +222,27 @@ type WriteText<'a> = &'a mut dyn FnMut(Range<u64>, &mut dyn Write) -> Result<(),
 /// Writes a part of a filtered original by restoring its text from a checkpoint before that part.
 pub(super) fn restore_part(
     events: &[u8],
-    from: Checkpoint,
+    mut from: Checkpoint,
     text_end: u64,
     part: Range<u64>,
     sink: &mut dyn Write,
     write_text: WriteText,
 ) -> Result<(), Error> {
-    let (mut text, end) = (from.text, part.end);
-    let sink = Clipped { sink, position: from.original, part };
-    let mut restorer = Restorer::new(events, from, sink).map_err(Error::of_sink)?;
-    let mut result = Ok(());
-    while result.is_ok() && restorer.checkpoint().original < end {
-        // No text is longer than its original, so this is enough unless it ends within a inverted range.
-        let wanted = (end - restorer.checkpoint().original).max(restorer.missing_bytes());
-        let next = text_end.min(text + wanted);
-        result = if next > text { write_text(text..next, &mut restorer) } else { Err(WRONG_LENGTH) };
+    let mut sink = Clipped { sink, position: from.original, part: part.clone() };
+    let mut restorer = Restorer::new(io::Cursor::new(events));
+    // The events that `from` has applied are not among these.
+    from.event_bytes = 0;
+    restorer.go_to(from).map_err(Error::of_sink)?;
+    let mut text = from.text;
+    while restorer.position().0 < part.end {
+        let next = text_end.min(text + (part.end - restorer.position().0).max(4096));
+        if next == text {
+            return Err(WRONG_LENGTH);
+        }
+        write_text(text..next, &mut restorer.writing_to(&mut sink))?;
         text = next;
     }
-    result.and(restorer.hand_on().map_err(Error::Write))
+    Ok(())
 }
 
 /// Passes on only a part of what is written to it.

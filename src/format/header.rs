@@ -30,6 +30,28 @@ pub struct Original {
     pub checksum: u64,
 }
 
+/// Takes the length and the checksum of what is written to it.
+#[derive(Default)]
+pub struct Digest(u64, XxHash3_64);
+
+impl Digest {
+    pub fn get(&self) -> Original {
+        Original { bytes: self.0, checksum: self.1.finish() }
+    }
+}
+
+impl Write for Digest {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0 += bytes.len() as u64;
+        Hasher::write(&mut self.1, bytes);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
 /// Takes the length and the checksum of what passes through it.
 pub struct Checksummed<'a> {
     sink: &'a mut dyn Write,

@@ -27,10 +27,10 @@ pub use contents::Contents;
 pub use encode::{Means, WriteError, encode_frame};
 pub use footprint::{Footprint, may_lose_contents, most_encoder_bytes};
 pub use frame::Frame;
-pub use header::{Checksummed, HEADER_BYTES, Header, LENGTH_BITS, Layout, Original, is_rp};
+pub use header::{Checksummed, Digest, HEADER_BYTES, Header, LENGTH_BITS, Layout, Original, is_rp};
 pub use pages::{Storage, into_storage};
 pub use random_access::RandomAccess;
-pub use reader::{Reader, Source};
+pub use reader::{Reader, Source, check_frame};
 pub use salvage::Loss;
 pub use seal::EncodedFrame;
 

@@ -15,6 +15,24 @@ pub trait Storage: Send + Sync {
     fn size(&self) -> io::Result<u64>;
 }
 
+impl dyn Storage {
+    /// Writes the first `len` bytes, and names a failure on either side.
+    pub fn copy_to<E>(
+        &self,
+        len: u64,
+        sink: &mut dyn Write,
+        unreadable: impl Fn(io::Error) -> E,
+        unwritable: impl Fn(io::Error) -> E,
+    ) -> Result<(), E> {
+        let mut buffer = vec![0; PAGE_BYTES];
+        (0..len).step_by(PAGE_BYTES).try_for_each(|done| {
+            let part = &mut buffer[..PAGE_BYTES.min((len - done) as usize)];
+            self.read_exact_at(part, done).map_err(&unreadable)?;
+            sink.write_all(part).map_err(&unwritable)
+        })
+    }
+}
+
 /// A file is read and not mapped, because a mapped file that shrinks ends the process with a signal.
 impl Storage for File {
     fn read_exact_at(&self, into: &mut [u8], offset: u64) -> io::Result<()> {

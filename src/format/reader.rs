@@ -134,3 +134,10 @@ impl<'s> Reader<'s> {
         if skipped < bytes { Err(Error::Truncated { at: self.offset }) } else { Ok(()) }
     }
 }
+
+/// Restores the frame that `storage` holds, and compares its checksum.
+pub fn check_frame(storage: &dyn Storage, budget: Budget, threads: usize) -> Result<(), Error> {
+    let mut span = Span(storage, 0..storage.size().map_err(Error::Read)?);
+    let mut reader = Reader { threads, ..Reader::within(&mut span, budget, Cpu::detect()) };
+    reader.restore_all(&mut io::sink()).map(drop)
+}

@@ -44,19 +44,24 @@ impl EncodedFrame {
         })
     }
 
+    /// As a faulty coder would have made it: the checksums of its pages will match.
+    #[cfg(test)]
+    pub fn with_spoilt_byte(self) -> Self {
+        let mut body = Vec::new();
+        self.write_body(&mut body).unwrap();
+        body[self.header.body_bytes as usize / 3 * 2] ^= 4;
+        Self::new(self.header, Box::new(body))
+    }
+
     fn write_body(&self, sink: &mut dyn Write) -> Result<(), WriteError> {
         match &self.body {
             Body::Bytes(storage) => {
-                let (mut buffer, len) = (vec![0; PAGE_BYTES], self.header.body_bytes);
-                (0..len).step_by(PAGE_BYTES).try_for_each(|done| {
-                    let part = &mut buffer[..PAGE_BYTES.min((len - done) as usize)];
-                    storage.read_exact_at(part, done).map_err(|error| match self.header.layout {
-                        _ if error.kind() == io::ErrorKind::UnexpectedEof => WriteError::SourceChanged,
-                        Layout::Stored => WriteError::Source(error),
-                        _ => WriteError::TempFile(error),
-                    })?;
-                    sink.write_all(part).map_err(WriteError::Output)
-                })
+                let unreadable = |error: io::Error| match self.header.layout {
+                    _ if error.kind() == io::ErrorKind::UnexpectedEof => WriteError::SourceChanged,
+                    Layout::Stored => WriteError::Source(error),
+                    _ => WriteError::TempFile(error),
+                };
+                storage.copy_to(self.header.body_bytes, sink, unreadable, WriteError::Output)
             }
             Body::Expansion(contents) => {
                 let budget = Budget::new(Mode::Capped, contents.expanding_bytes() + PAGE_BYTES);

@@ -1,5 +1,6 @@
 //! The grammar as a value: what the engine makes, the format stores and the queries read.
 
+mod crc;
 mod expand;
 mod join;
 mod measure;

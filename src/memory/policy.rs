@@ -38,6 +38,8 @@ const READING: Fraction = Fraction(1, 80);
 const MOST_FOR_READING: usize = MIB / 16;
 /// Of the room, for a stream that may yet turn out to be noise. If it is not, the engine needs the rest.
 const NOISE: Fraction = Fraction(1, 4);
+/// Of the room, for the bytes of a frame while they are decoded, which takes far more.
+const VERIFYING: Fraction = Fraction(1, 16);
 /// Of the room, for the grammars of finished blocks, where all are kept. The engines get the rest.
 const KEPT_GRAMMARS: Fraction = Fraction(1, 2);
 /// Of a block's size, for a thread that holds the block, its frame and an engine, even if no symbol repeats.
@@ -103,6 +105,10 @@ pub fn for_copying(room: usize) -> usize {
 
 pub fn for_noise(room: usize) -> usize {
     NOISE.of(room.saturating_sub(LEAST_ROOM))
+}
+
+pub fn for_verifying(room: usize) -> usize {
+    VERIFYING.of(room)
 }
 
 pub fn for_reading(room: usize) -> usize {

@@ -100,12 +100,12 @@ impl<'a> Blocks<'a> {
         Ok(Bytes::Stream(Box::new(Cursor::new(bytes))))
     }
 
-    fn share(&self, continues: bool) -> Share<'a> {
+    pub fn share(&self, continues: bool) -> Share<'a> {
         let Job { budget, threads, progress, .. } = self.job;
         let (budget, progress) = match (self.block_bytes, self.len) {
             (Some(_), _) => (budget.part(self.room_per_worker), None),
-            (None, Some(len)) => (budget.for_original(len), Some(*progress)),
-            (None, None) => (budget.clone(), Some(*progress)),
+            (None, Some(len)) => (budget.for_original(len), *progress),
+            (None, None) => (budget.clone(), *progress),
         };
         Share { budget, threads: threads / self.workers, progress, continues }
     }

@@ -4,6 +4,7 @@ use std::io::{self, Read};
 use std::sync::Mutex;
 
 use super::blocks::{Bytes, Share};
+use super::check::Witness;
 use super::filtering::Filtering;
 use super::rescue::Rescue;
 use super::{Error, Job};
@@ -17,6 +18,7 @@ use crate::system::ReadAt;
 /// One grammar, with all that is needed to encode it.
 pub struct Built {
     pub contents: Contents,
+    pub witness: Witness,
     /// The block's share, now that its length is known.
     pub budget: Budget,
     pub rounds: Vec<Round>,
@@ -54,13 +56,15 @@ impl Job<'_> {
                 rescue.iter_mut().try_for_each(|rescue| rescue.take_text_of(&contents.grammar))?;
                 return Err(error.into());
             }
-            let rounds = observer.rounds.map(into_inner).unwrap_or_default();
-            Ok(Built { contents, budget, rounds, peak_workspace_bytes })
+            Ok((contents, budget, peak_workspace_bytes))
         });
+        let (events, witness) = filtering.finish();
         if let Some(rescue) = rescue {
-            rescue.events = Some(filtering.into_events());
+            (rescue.events, rescue.text_crc) = (Some(events), witness.text_crc());
         }
-        built
+        let (contents, budget, peak_workspace_bytes) = built?;
+        let rounds = observer.rounds.map(into_inner).unwrap_or_default();
+        Ok(Built { contents, witness, budget, rounds, peak_workspace_bytes })
     }
 
     fn run_engine(

@@ -7,7 +7,7 @@ use super::blocks::{Block, Blocks};
 use super::build::Built;
 use super::{Error, Job, Source};
 use crate::engine::{self, Recipe, Resources};
-use crate::format::{self, Contents, Frame, Reader, WriteError};
+use crate::format::{self, Frame, Reader, WriteError};
 use crate::grammar::{self, Grammar};
 use crate::memory::{Lease, policy};
 use crate::parallel::{self, into_inner, lock};
@@ -32,8 +32,9 @@ impl Job<'_> {
         let work = || {
             while let Some((Block { mut bytes, share }, ticket)) = blocks.next()? {
                 self.require_least_room(&mut bytes, &share)?;
-                let Built { contents: Contents { grammar, .. }, budget, .. } =
-                    self.build(&mut bytes, None, &share)?;
+                let Built { contents, witness, budget, .. } = self.build(&mut bytes, None, &share)?;
+                witness.check(&contents, &budget)?;
+                let grammar = contents.grammar;
                 let lease = if is_whole {
                     budget.lease(grammar.export_bytes())
                 } else {

@@ -7,8 +7,9 @@ use std::path::Path;
 use tempfile::SpooledTempFile;
 
 use super::Error;
+use super::check::{Events, Witness, Witnessed};
 use crate::engine::{self, Feed, Outcome};
-use crate::filter::{self, FILTER_BYTES, Filter, Filtered, Formatting, Summary};
+use crate::filter::{self, FILTER_BYTES, Filter, Filtered, Formatting, RESTORER_BYTES, Summary};
 use crate::format::{Contents, Original, WriteError};
 use crate::memory::{Budget, Lease};
 
@@ -22,12 +23,13 @@ pub struct Filtering<'a> {
     continues: bool,
     budget: &'a Budget,
     events: Spool,
+    witness: Witness,
 }
 
 impl<'a> Filtering<'a> {
     pub fn new(filter: Option<Filter>, continues: bool, budget: &'a Budget, temp_dir: &Path) -> Self {
         let events = Spool { file: tempfile::spooled_tempfile_in(EVENT_BYTES, temp_dir), has_failed: false };
-        Self { filter, continues, budget, events }
+        Self { filter, continues, budget, events, witness: Witness::default() }
     }
 
     /// Turns the filter off if it would leave this file as it is. The engine may then read it where it lies.
@@ -54,7 +56,13 @@ impl<'a> Filtering<'a> {
     ) -> Result<(Contents, usize), Error> {
         match (self.filter, input) {
             (Some(filter), Feed::Stream(stream)) => self.run_on_stream(filter, stream, build),
-            (_, input) => Ok(unfiltered(build(input)?)),
+            (None, Feed::Stream(stream)) => {
+                Ok(unfiltered(build(Feed::Stream(&mut Witnessed(stream, &mut self.witness)))?))
+            }
+            (_, Feed::File(file, len)) => {
+                let ran = unfiltered(build(Feed::File(file.try_clone().map_err(Error::input)?, len))?);
+                self.witness.see_file(&file, ran.0.original).map(|()| ran)
+            }
         }
     }
 
@@ -64,11 +72,17 @@ impl<'a> Filtering<'a> {
         stream: &mut dyn Read,
         build: impl FnOnce(Feed) -> Result<Outcome, engine::Error>,
     ) -> Result<(Contents, usize), Error> {
-        let lease = self.budget.lease(FILTER_BYTES).map_err(WriteError::from)?;
-        let running = Some((Filtered::new(stream, filter, self.continues, &mut self.events), lease));
+        let lease = self.budget.lease(FILTER_BYTES + RESTORER_BYTES)?;
+        let events = Tee(&mut self.events, self.witness.expect_events());
+        let running = Some((Filtered::new(stream, filter, self.continues, events), lease));
         let mut text = Text { running, summary: Summary::default() };
-        let (built, summary) = (build(Feed::Stream(&mut text)), text.summary);
+        let built = build(Feed::Stream(&mut Witnessed(&mut text, &mut self.witness)));
+        let (has_ended, summary) = (text.running.is_none(), text.summary);
         drop(text);
+        let original = Original { bytes: summary.original_bytes, checksum: summary.checksum };
+        if has_ended {
+            self.witness.check_formatting(original)?;
+        }
         let (mut contents, peak) = match built {
             Err(engine::Error::Input(error)) if self.events.has_failed => {
                 return Err(WriteError::TempFile(error).into());
@@ -78,7 +92,7 @@ impl<'a> Filtering<'a> {
         if self.events.file.stream_position().map_err(WriteError::TempFile)? > 0 {
             contents.formatting =
                 Some(Formatting { text_bytes: contents.original.bytes, events: Vec::new() });
-            contents.original = Original { bytes: summary.original_bytes, checksum: summary.checksum };
+            contents.original = original;
         }
         Ok((contents, peak))
     }
@@ -93,8 +107,9 @@ impl<'a> Filtering<'a> {
         file.rewind().and_then(|()| file.read_exact(events)).map_err(WriteError::TempFile)
     }
 
-    pub fn into_events(self) -> SpooledTempFile {
-        self.events.file
+    /// The events, and what was seen of them and of the text.
+    pub fn finish(self) -> (SpooledTempFile, Witness) {
+        (self.events.file, self.witness)
     }
 }
 
@@ -127,12 +142,18 @@ struct Spool {
     has_failed: bool,
 }
 
-impl Write for Spool {
+/// Writes the events to their spool, and shows them to the witness.
+struct Tee<'s>(&'s mut Spool, Events);
+
+impl Write for Tee<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.file.write(bytes).inspect_err(|_| self.has_failed = true)
+        let Self(spool, witnessed) = self;
+        let len = spool.file.write(bytes).inspect_err(|_| spool.has_failed = true)?;
+        witnessed.push(&bytes[..len]);
+        Ok(len)
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.file.flush()
+        self.0.file.flush()
     }
 }

@@ -73,14 +73,14 @@ impl Iterator for Frames<'_> {
 }
 
 impl Job<'_> {
-    /// The frame of a grammar. After an error about size, `rescue` has the text.
+    /// Checks a grammar, and makes its frame. After an error about size, `rescue` has the text.
     pub(super) fn encode(
         &self,
         built: Built,
         mut rescue: Option<&mut Rescue>,
         share: &Share,
     ) -> Result<Made, Error> {
-        let Built { mut contents, budget, rounds, peak_workspace_bytes } = built;
+        let Built { mut contents, witness, budget, rounds, peak_workspace_bytes } = built;
         let progress = &|done| share.progress.iter().for_each(|progress| progress.encoded(done));
         let means =
             Means { budget, temp_dir: &self.temp_dir, threads: share.threads, cpu: Cpu::detect(), progress };
@@ -89,19 +89,19 @@ impl Job<'_> {
         {
             rescue.take_text_of(&contents.grammar)?;
         }
-        let outline = self.measures.then(|| outline_of(&contents, &means)).transpose();
-        let started = Instant::now();
-        let made = outline.and_then(|outline| {
+        let made = witness.check(&contents, &means.budget).and_then(|()| {
+            let outline = self.measures.then(|| outline_of(&contents, &means)).transpose()?;
+            let started = Instant::now();
             let frame = format::encode_frame(&mut contents, self.layout, &means)?;
             let encoding_seconds = started.elapsed().as_secs_f64();
             let figures =
                 outline.map(|outline| Figures { outline, rounds, peak_workspace_bytes, encoding_seconds });
             Ok(Made { frame, figures })
         });
-        if let (Some(rescue), Err(WriteError::OverCap(_) | WriteError::TooLarge)) = (rescue, &made) {
+        if let Some(rescue) = rescue.filter(|_| made.as_ref().is_err_and(Error::is_about_size)) {
             rescue.take_text_of(&contents.grammar)?;
         }
-        Ok(made?)
+        made
     }
 }
 

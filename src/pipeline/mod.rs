@@ -2,6 +2,7 @@
 
 mod blocks;
 mod build;
+mod check;
 mod export;
 mod fallback;
 mod filtering;
@@ -22,6 +23,7 @@ use crate::format::{self, Header, Layout, WriteError};
 use crate::memory::{Budget, Shortfall};
 use crate::parallel::{self, lock};
 use blocks::Blocks;
+use check::Mismatch;
 pub use export::stored_grammars;
 pub use frames::Figures;
 use frames::{Frames, Made};
@@ -70,9 +72,11 @@ pub struct Job<'a> {
     pub threads: usize,
     pub temp_dir: PathBuf,
     pub budget: Budget,
-    pub progress: &'a dyn Progress,
+    pub progress: Option<&'a dyn Progress>,
     /// Whether each frame comes with its [`Figures`]. The engine then runs on noise too.
     pub measures: bool,
+    /// Whether each frame is decoded before it is written.
+    pub verifies: bool,
     /// Hears why a frame is about to become several.
     pub on_fallback: &'a (dyn Fn(Error) + Sync),
 }
@@ -105,10 +109,15 @@ impl Job<'_> {
     ) -> Result<(), Error> {
         // A frame of a file that has changed must not reach a pipe, where it could not be taken back.
         blocks.ensure_unchanged()?;
-        frame.write_to(output.sink)?;
-        output.sink.finish_frame(&frame.header, figures).map_err(WriteError::Output)?;
-        output.done += frame.header.original.bytes;
-        self.progress.blocks_done(output.done, blocks.len);
+        let header = frame.header;
+        if self.verifies {
+            self.write_verified(frame, &blocks.share(false), output.sink)?;
+        } else {
+            frame.write_to(output.sink)?;
+        }
+        output.sink.finish_frame(&header, figures).map_err(WriteError::Output)?;
+        output.done += header.original.bytes;
+        self.progress.inspect(|progress| progress.blocks_done(output.done, blocks.len));
         Ok(())
     }
 }
@@ -125,12 +134,20 @@ pub enum Error {
     Engine(engine::Error),
     #[error(transparent)]
     Write(#[from] WriteError),
+    #[error("{0}. This is a bug in repair: keep the input, and please report it")]
+    Bug(Mismatch),
 }
 
 impl From<engine::Error> for Error {
     fn from(error: engine::Error) -> Self {
         let engine::Error::OverCap { most_symbols, most_size } = error else { return Self::Engine(error) };
         Shortfall { needed: format::most_encoder_bytes(most_symbols, most_size) }.into()
+    }
+}
+
+impl From<Mismatch> for Error {
+    fn from(mismatch: Mismatch) -> Self {
+        Self::Bug(mismatch)
     }
 }
 

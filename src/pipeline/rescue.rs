@@ -6,9 +6,12 @@ use std::path::Path;
 
 use tempfile::SpooledTempFile;
 
-use crate::filter;
+use super::Error;
+use super::check::{Mismatch, Witness, Witnessed};
+use crate::filter::Restorer;
 use crate::format::WriteError;
 use crate::grammar::{Grammar, Speller};
+use crate::system::ReadAt;
 
 /// Nothing is written here unless the frame fails, or is about to risk that.
 pub struct Rescue<'a> {
@@ -16,12 +19,14 @@ pub struct Rescue<'a> {
     pub text: SpooledTempFile,
     /// What the filter took out before that.
     pub events: Option<SpooledTempFile>,
+    /// What the text had when it went to the engine.
+    pub text_crc: u32,
     temp_dir: &'a Path,
 }
 
 impl<'a> Rescue<'a> {
     pub fn new(temp_dir: &'a Path) -> Self {
-        Self { text: tempfile::spooled_tempfile_in(0, temp_dir), events: None, temp_dir }
+        Self { text: tempfile::spooled_tempfile_in(0, temp_dir), events: None, text_crc: 0, temp_dir }
     }
 
     /// Does nothing if the text is here already.
@@ -36,20 +41,26 @@ impl<'a> Rescue<'a> {
     }
 
     /// A temporary file with the stream's bytes, and their number.
-    pub fn into_original(self) -> Result<(File, u64), WriteError> {
-        self.restore().map_err(WriteError::TempFile)
+    pub fn into_original(self) -> Result<(File, u64), Error> {
+        let expected = self.text_crc;
+        let (mut original, text_crc) = self.restore().map_err(WriteError::TempFile)?;
+        let len = original.seek(SeekFrom::End(0)).map_err(WriteError::TempFile)?;
+        if text_crc == expected { Ok((original, len)) } else { Err(Mismatch::Grammar.into()) }
     }
 
-    fn restore(self) -> io::Result<(File, u64)> {
-        let mut file = self.text.into_file()?;
+    /// The original, and the CRC of its text.
+    fn restore(self) -> io::Result<(File, u32)> {
+        let (file, mut witness) = (self.text.into_file()?, Witness::default());
+        let mut text = Witnessed(ReadAt { file: &file, offset: 0 }, &mut witness);
         if let Some(mut events) = self.events
             && events.seek(SeekFrom::End(0))? > 0
         {
-            let mut text = std::mem::replace(&mut file, tempfile::tempfile_in(self.temp_dir)?);
-            text.rewind()?;
-            filter::restore_in_steps(text, events, filter::FILTER_BYTES, &file)?;
+            let mut original = tempfile::tempfile_in(self.temp_dir)?;
+            events.rewind()?;
+            io::copy(&mut text, &mut Restorer::new(events).writing_to(&mut original))?;
+            return Ok((original, witness.text_crc()));
         }
-        let len = file.stream_position()?;
-        Ok((file, len))
+        io::copy(&mut text, &mut io::sink())?;
+        Ok((file, witness.text_crc()))
     }
 }

@@ -11,7 +11,9 @@ fn resources_do_not_change_the_bytes() {
     ] {
         let folder = Folder::with_text(&text);
         let expected = folder.repair(&format!("compress -c text {recipe}")).succeeds();
-        for resources in ["-T1", "-m min", "-m 9M", "-m 64MB -T2", "-m 1.5GiB", "-m 100x", "-m 16384k"] {
+        for resources in
+            ["-T1", "-m min", "-m 9M", "-m 64MB -T2", "-m 1.5GiB", "-m 100x", "-m 16384k", "--verify"]
+        {
             assert!(
                 folder.repair(&format!("compress -c text {recipe} {resources}")).succeeds() == expected,
                 "{resources}"

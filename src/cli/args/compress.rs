@@ -8,6 +8,9 @@ use super::{Build, Transfer};
   repair compress --memory 64M --rm history.txt
   journalctl -f | repair compress --block-size 16M > log.rp")]
 pub struct Compress {
+    /// Also decode each frame before it is written, and compare it with the input
+    #[arg(long)]
+    pub verify: bool,
     #[command(flatten)]
     pub transfer: Transfer,
     #[command(flatten)]

@@ -14,7 +14,7 @@ use crate::cli::output::Output;
 use crate::cli::progress::Progress;
 use crate::format::{self, Header, Reader};
 use crate::memory::Budget;
-use crate::pipeline::{Figures, Sink};
+use crate::pipeline::{Figures, Job, Sink};
 use crate::system::{Checksums, Watch};
 use crate::text::kernels::Cpu;
 
@@ -27,7 +27,9 @@ pub fn run(path: &Path, arguments: &Compress) -> Result<()> {
 
     let name = output.name.clone();
     let mut sink = Tally { output, frames: Checksums::default(), read: 0, written: 0 };
-    build::run(&mut input, build, options.talk, &name, |job, input| job.compress(input, &mut sink))?;
+    build::run(&mut input, build, options.talk, &name, |job, input| {
+        Job { verifies: arguments.verify, ..job }.compress(input, &mut sink)
+    })?;
     let Tally { output, frames, read, written } = sink;
     input.ensure(watch.map_or(Ok(true), |watch| watch.holds(&frames)))?;
 

@@ -1,6 +1,6 @@
 //! Writing a seekable body.
 
-use std::io::{self, Write};
+use std::io;
 
 use super::bits::BitWriter;
 use super::code::{Code, Counts, Token};
@@ -153,15 +153,14 @@ fn index_original(
         (RecordIndexer::new(token_bytes as usize / 2), Vec::new(), 0);
     if let Some(formatting) = &contents.formatting {
         checkpoints.reserve_exact(total.div_ceil(distance) as usize);
-        let mut restorer = Restorer::new(&formatting.events, Checkpoint::default(), &mut indexer)?;
+        let mut restorer = Restorer::new(&formatting.events[..]);
         while done < total {
-            checkpoints.push(restorer.checkpoint().to_numbers());
-            expander.write(done..done + distance, &mut restorer)?;
+            checkpoints.extend(restorer.checkpoint().map(Checkpoint::to_numbers));
+            expander.write(done..done + distance, &mut restorer.writing_to(&mut indexer))?;
             let end = done + distance + restorer.missing_bytes();
-            expander.write(done + distance..end, &mut restorer)?;
+            expander.write(done + distance..end, &mut restorer.writing_to(&mut indexer))?;
             done = end;
         }
-        restorer.flush()?;
     }
     while done < total && !indexer.has_given_up() {
         expander.write(done..done + WINDOW_BYTES as u64, &mut indexer)?;

@@ -112,6 +112,7 @@ $PWD/app.log {
     rotate 4
     compress
     compresscmd $(command -v repair)
+    compressoptions --verify
     compressext .rp
 }
 END

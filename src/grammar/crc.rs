@@ -1,0 +1,112 @@
+//! The CRC-32 of a grammar's text, in time that follows the grammar and not the text.
+//!
+//! A CRC is a remainder of polynomials over GF(2). That of two texts end to end is the first one's, times x to the
+//! second one's bits, plus the second one's. So each rule's follows from those of its parts.
+
+use super::Grammar;
+use crate::system;
+use crate::text::Packed;
+use crate::text::kernels::prefetch;
+
+/// As in zlib, where the top bit of a word is the coefficient of 1.
+const POLYNOMIAL: u32 = 0xEDB8_8320;
+const ONE: u32 = 1 << 31;
+
+/// For each byte of a word, and each value there, that value times x^32.
+static TIMES_X32: [[u32; 256]; 4] = {
+    let (mut table, mut index) = ([[0; 256]; 4], 0);
+    while index < 1024 {
+        table[index / 256][index % 256] = times_power_of_x((index as u32 % 256) << (index / 256 * 8), 32);
+        index += 1;
+    }
+    table
+};
+
+const fn times_power_of_x(mut word: u32, mut power: usize) -> u32 {
+    while power > 0 {
+        (word, power) = (word >> 1 ^ ((word & 1) * POLYNOMIAL), power - 1);
+    }
+    word
+}
+
+#[inline(always)]
+fn multiply(first: u32, second: u32) -> u32 {
+    // With only every fourth bit set, the carries of an ordinary product stay in the gaps.
+    const EVERY_FOURTH: u64 = 0x1111_1111_1111_1111;
+    let part = |word: u32, nth: usize| u64::from(word) & EVERY_FOURTH << (nth % 4);
+    let column =
+        |nth: usize| (0..4).fold(0, |sum, own| sum ^ (part(first, own) * part(second, 4 + nth - own)));
+    let product = (0..4).fold(0, |product, nth| product | column(nth) & EVERY_FOURTH << nth) << 1;
+    let high_powers = TIMES_X32.iter().zip((product as u32).to_le_bytes());
+    high_powers.fold((product >> 32) as u32, |sum, (table, byte)| sum ^ table[usize::from(byte)])
+}
+
+/// A text's CRC, and x to the power of its bits.
+#[derive(Clone, Copy)]
+struct Remainder {
+    crc: u32,
+    shift: u32,
+}
+
+impl Remainder {
+    fn of(bytes: &[u8]) -> Self {
+        Self { crc: crc32fast::hash(bytes), shift: times_power_of_x(ONE, 8 * bytes.len()) }
+    }
+
+    #[inline(always)]
+    fn then(self, next: Self) -> Self {
+        Self { crc: multiply(self.crc, next.shift) ^ next.crc, shift: multiply(self.shift, next.shift) }
+    }
+}
+
+/// `None` for a symbol that has no remainder yet.
+#[inline(always)]
+fn look_up(symbols: &Packed, index: usize, known: &[Remainder]) -> Option<Remainder> {
+    prefetch(known, symbols.get((index + 24).min(symbols.len() - 1)) as usize);
+    known.get(symbols.get(index) as usize).copied()
+}
+
+impl Grammar {
+    /// What [`Self::text_crc`] takes.
+    pub fn crc_bytes(&self) -> usize {
+        self.symbol_count() * size_of::<Remainder>()
+    }
+
+    /// `None` if a rule refers to a symbol that is not before it.
+    pub fn text_crc(&self) -> Option<u32> {
+        let mut known = Vec::with_capacity(self.symbol_count());
+        system::prefer_huge_pages(&mut known);
+        known.extend(
+            self.alphabet
+                .iter()
+                .map(|value| Remainder::of(&value.to_le_bytes()[..self.symbol_width.bytes()])),
+        );
+        for rule in 0..self.rules.len() {
+            let mut parts = self.rules.span(rule).map(|index| look_up(self.rules.symbols(), index, &known));
+            let first = parts.next()??;
+            known.push(parts.try_fold(first, |so_far, part| Some(so_far.then(part?)))?);
+        }
+        let append = |crc: u32, next: Remainder| multiply(crc, next.shift) ^ next.crc;
+        let mut symbols = (0..self.sequence.len()).map(|index| look_up(&self.sequence, index, &known));
+        Some(append(
+            symbols.try_fold(0, |crc, next| Some(append(crc, next?)))?,
+            Remainder::of(&self.trailing),
+        ))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::super::testing::{expand_naively, grammars, seeded};
+
+    proptest! {
+        #![proptest_config(seeded(500))]
+
+        #[test]
+        fn the_crc_is_that_of_a_naive_expansion(grammar in grammars()) {
+            prop_assert_eq!(grammar.text_crc(), Some(crc32fast::hash(&expand_naively(&grammar))));
+        }
+    }
+}

@@ -1,0 +1,251 @@
+//! Checking what was made against the input, which may be gone by then.
+//!
+//! ```text
+//! original --filter--> text + events --engine--> grammar --coder--> frame
+//!     ^                 |     ^                     |                 |
+//!     +-- restored -----+     +------ CRC ----------+                 |
+//!     +------------------------------ decoded, with --verify ---------+
+//! ```
+
+use std::collections::VecDeque;
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::sync::{Arc, Mutex};
+
+use super::blocks::Share;
+use super::{Error, Job};
+use crate::engine;
+use crate::filter::Restorer;
+use crate::format::{self, Contents, Digest, EncodedFrame, Original, WriteError, into_storage};
+use crate::memory::{Budget, policy};
+use crate::parallel::lock;
+use crate::system::ReadAt;
+
+/// The part of `repair` that has made a mistake.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Mismatch {
+    #[error("the filter's formatting does not give the input back")]
+    Formatting,
+    #[error("the grammar does not give the input back")]
+    Grammar,
+    #[error("the coded frame does not give the input back")]
+    Frame,
+}
+
+/// What was seen of a text on its way to the engine.
+#[derive(Default)]
+pub struct Witness {
+    text: crc32fast::Hasher,
+    events: Events,
+    restoring: Option<Box<Restoring>>,
+    /// What the text and the events gave back, once they have ended.
+    restored: Option<Original>,
+}
+
+struct Restoring {
+    restorer: Restorer<Events>,
+    original: Digest,
+    has_failed: bool,
+}
+
+/// Passes events from the filter, which writes them before their text, to the restorer.
+#[derive(Clone, Default)]
+pub struct Events(Arc<Mutex<(VecDeque<u8>, crc32fast::Hasher)>>);
+
+impl Events {
+    pub fn push(&self, bytes: &[u8]) {
+        let (queue, crc) = &mut *lock(&self.0);
+        queue.extend(bytes);
+        crc.update(bytes);
+    }
+}
+
+impl Read for Events {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        lock(&self.0).0.read(into)
+    }
+}
+
+impl Witness {
+    /// Starts to restore the text as it passes. The filter's events must go to what this returns.
+    pub fn expect_events(&mut self) -> Events {
+        let restorer = Restorer::new(self.events.clone());
+        self.restoring =
+            Some(Box::new(Restoring { restorer, original: Digest::default(), has_failed: false }));
+        self.events.clone()
+    }
+
+    /// Sees the next part of the text. An empty one ends it.
+    pub fn see(&mut self, text: &[u8]) {
+        self.text.update(text);
+        let Some(restoring) = &mut self.restoring else { return };
+        let Restoring { restorer, original, has_failed } = &mut **restoring;
+        *has_failed = *has_failed || restorer.push(text, original).is_err();
+        if text.is_empty() {
+            self.restored = (!*has_failed).then(|| original.get());
+            self.restoring = None;
+        }
+    }
+
+    /// Sees a text that the engine has read from its file by itself.
+    pub fn see_file(&mut self, file: &File, original: Original) -> Result<(), Error> {
+        let mut digest = Digest::default();
+        let mut text = Witnessed(ReadAt { file, offset: 0 }.take(original.bytes), self);
+        io::copy(&mut io::BufReader::with_capacity(64 << 10, &mut text), &mut digest)
+            .map_err(Error::input)?;
+        if digest.get() == original { Ok(()) } else { Err(Error::Engine(engine::Error::InputChanged)) }
+    }
+
+    pub fn text_crc(&self) -> u32 {
+        self.text.clone().finalize()
+    }
+
+    /// Checks that the text and the events gave back the original that the filter has read.
+    pub fn check_formatting(&self, original: Original) -> Result<(), Mismatch> {
+        if self.restored == Some(original) { Ok(()) } else { Err(Mismatch::Formatting) }
+    }
+
+    /// Checks that the contents are those of the text and the events that were seen.
+    pub fn check(&self, contents: &Contents, budget: &Budget) -> Result<(), Error> {
+        let events = contents.formatting.as_ref().map_or(&[][..], |formatting| &formatting.events);
+        if crc32fast::hash(events) != lock(&self.events.0).1.clone().finalize() {
+            return Err(Mismatch::Formatting.into());
+        }
+        let grammar = &contents.grammar;
+        budget.require(contents.heap_bytes() + grammar.crc_bytes()).map_err(|_| {
+            budget.shortfall(
+                format::most_encoder_bytes(grammar.symbol_count(), grammar.size()) + 2 * events.len(),
+            )
+        })?;
+        if grammar.text_crc() == Some(self.text_crc()) { Ok(()) } else { Err(Mismatch::Grammar.into()) }
+    }
+}
+
+/// A text that shows its bytes to a witness.
+pub struct Witnessed<'w, R>(pub R, pub &'w mut Witness);
+
+impl<R: Read> Read for Witnessed<'_, R> {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        let len = self.0.read(into)?;
+        if !into.is_empty() {
+            self.1.see(&into[..len]);
+        }
+        Ok(len)
+    }
+}
+
+impl Job<'_> {
+    /// Writes a frame once its very bytes have been decoded, and have matched the input's checksum.
+    pub(super) fn write_verified(
+        &self,
+        frame: EncodedFrame,
+        share: &Share,
+        sink: &mut dyn Write,
+    ) -> Result<(), Error> {
+        let (budget, len) =
+            (share.budget.for_original(frame.header.original.bytes), frame.header.frame_bytes());
+        let in_memory = policy::for_verifying(budget.free()).min(len as usize);
+        let (_lease, mut copy) =
+            (budget.lease(in_memory)?, tempfile::spooled_tempfile_in(in_memory, &self.temp_dir));
+        frame.write_to(&mut copy).map_err(|error| match error {
+            WriteError::Output(error) => WriteError::TempFile(error),
+            error => error,
+        })?;
+        drop(frame);
+        let bytes = into_storage(copy);
+        format::check_frame(&*bytes, budget, share.threads).map_err(|error| match error {
+            format::Error::OverCap(shortfall) => shortfall.into(),
+            format::Error::Read(error) => WriteError::TempFile(error).into(),
+            _ => Error::from(Mismatch::Frame),
+        })?;
+        Ok(bytes.copy_to(len, sink, WriteError::TempFile, WriteError::Output)?)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use fastrand::Rng;
+
+    use super::super::blocks::Bytes;
+    use super::super::build::Built;
+    use super::*;
+    use crate::engine::Recipe;
+    use crate::filter::Filter;
+    use crate::filter::testing::{collection, filter};
+    use crate::format::Layout;
+    use crate::memory::Mode;
+
+    fn with_job(layout: Layout, test: impl FnOnce(&Job, &Share, &dyn Fn() -> Built)) {
+        let budget = Budget::new(Mode::Capped, 64 << 20);
+        let job = Job {
+            recipe: Recipe::default(),
+            filter: Some(Filter::Fasta),
+            layout,
+            block_bytes: None,
+            threads: 1,
+            temp_dir: std::env::temp_dir(),
+            budget: budget.clone(),
+            progress: None,
+            measures: false,
+            verifies: true,
+            on_fallback: &|_| (),
+        };
+        let (share, fasta) = (Share { budget, threads: 1, progress: None, continues: false }, fasta());
+        test(&job, &share, &|| job.build(&mut Bytes::Stream(Box::new(&fasta[..])), None, &share).unwrap());
+    }
+
+    fn fasta() -> Vec<u8> {
+        collection(&mut Rng::with_seed(1), 3000, 6)
+    }
+
+    #[test]
+    fn a_spoilt_rule_is_caught() {
+        with_job(Layout::Compact, |job, share, build| {
+            assert!(job.encode(build(), None, share).is_ok());
+            for spoilt in (0..200).step_by(19) {
+                let mut built = build();
+                let rules = std::mem::take(&mut built.contents.grammar.rules);
+                for rule in 0..rules.len() {
+                    built
+                        .contents
+                        .grammar
+                        .rules
+                        .push(rules.get(rule).map(|symbol| symbol ^ u32::from(rule == spoilt)));
+                }
+                assert!(matches!(job.encode(built, None, share), Err(Error::Bug(Mismatch::Grammar))));
+            }
+        });
+    }
+
+    #[test]
+    fn a_spoilt_event_is_caught_as_it_is_made_and_later() {
+        let (fasta, mut original) = (fasta(), Digest::default());
+        original.write_all(&fasta).unwrap();
+        let (text, formatting) = filter(&fasta, Filter::Fasta);
+        for flipped in 0..2 {
+            let (mut witness, mut events) = (Witness::default(), formatting.events.clone());
+            events[1] ^= flipped;
+            witness.expect_events().push(&events);
+            io::copy(&mut Witnessed(&text[..], &mut witness), &mut io::sink()).unwrap();
+            assert_eq!(witness.check_formatting(original.get()).is_ok(), flipped == 0);
+        }
+        with_job(Layout::Compact, |job, share, build| {
+            let mut built = build();
+            built.contents.formatting.as_mut().unwrap().events[1] ^= 1;
+            assert!(matches!(job.encode(built, None, share), Err(Error::Bug(Mismatch::Formatting))));
+        });
+    }
+
+    #[test]
+    fn a_spoilt_coded_byte_is_caught_before_anything_is_written() {
+        for layout in [Layout::Compact, Layout::Seekable] {
+            with_job(layout, |job, share, build| {
+                let (frame, mut written) = (|| job.encode(build(), None, share).unwrap().frame, Vec::new());
+                let result = job.write_verified(frame().with_spoilt_byte(), share, &mut written);
+                assert!(matches!(result, Err(Error::Bug(Mismatch::Frame))) && written.is_empty());
+                job.write_verified(frame(), share, &mut written).unwrap();
+                assert_eq!(written.len() as u64, frame().header.frame_bytes());
+            });
+        }
+    }
+}
