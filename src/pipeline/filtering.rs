@@ -34,6 +34,7 @@ impl<'a> Filtering<'a> {
 
     /// Turns the filter off if it would leave this file as it is. The engine may then read it where it lies.
     pub fn drop_if_idle(&mut self, mut file: &File, len: u64) -> io::Result<()> {
+        file.rewind()?;
         if let Some(filter) = self.filter
             && !filter::changes_anything(file.take(len), filter)?
         {
