@@ -33,7 +33,9 @@ impl Job<'_> {
             while let Some((Block { mut bytes, share }, ticket)) = blocks.next()? {
                 self.require_least_room(&mut bytes, &share)?;
                 let Built { contents, witness, budget, .. } = self.build(&mut bytes, None, &share)?;
-                witness.check(&contents, &budget)?;
+                if self.recipe.keeps_sequence {
+                    witness.check(&contents, &budget)?;
+                }
                 let grammar = contents.grammar;
                 let lease = if is_whole {
                     budget.lease(grammar.export_bytes())
