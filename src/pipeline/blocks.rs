@@ -72,7 +72,7 @@ impl<'a> Blocks<'a> {
     pub fn next(&self) -> Result<Option<(Block<'_>, Ticket<'_>)>, Error> {
         let reading = &mut *lock(&self.reading);
         let continues = reading.blocks > 0;
-        let is_at_end = if continues { reading.is_at_end(&self.order) } else { Ok(false) };
+        let is_at_end = if continues { reading.is_at_end(self) } else { Ok(false) };
         if let Ok(true) = is_at_end {
             return Ok(None);
         }
@@ -84,7 +84,7 @@ impl<'a> Blocks<'a> {
         Ok((!self.order.is_broken()).then(|| (Block { bytes, share: self.share(continues) }, ticket)))
     }
 
-    fn take_bytes(&self, reading: &mut Reading) -> io::Result<Bytes<'_>> {
+    fn take_bytes(&self, reading: &mut Reading<'a>) -> io::Result<Bytes<'_>> {
         if self.block_bytes.is_none()
             && let Some((file, len)) = reading.source.take_file()?
         {
@@ -96,7 +96,7 @@ impl<'a> Blocks<'a> {
         }
         // The next worker can only start once this block has been read.
         let mut bytes = Vec::new();
-        BlockReader(reading, &self.order).read_to_end(&mut bytes)?;
+        BlockReader(reading, self).read_to_end(&mut bytes)?;
         Ok(Bytes::Stream(Box::new(Cursor::new(bytes))))
     }
 
@@ -120,37 +120,38 @@ impl<'a> Blocks<'a> {
 /// Reads what is left of the latest block.
 impl Read for &Blocks<'_> {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        BlockReader(&mut lock(&self.reading), &self.order).read(into)
+        BlockReader(&mut lock(&self.reading), self).read(into)
     }
 }
 
-struct BlockReader<'r, 'a>(&'r mut Reading<'a>, &'r Sequencer);
+struct BlockReader<'r, 'a>(&'r mut Reading<'a>, &'r Blocks<'a>);
 
 impl Read for BlockReader<'_, '_> {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        let Self(reading, order) = self;
+        let Self(reading, blocks) = self;
         let most = reading.left_in_block.min(into.len() as u64) as usize;
-        reading.read(&mut into[..most], order).inspect(|&len| reading.left_in_block -= len as u64)
+        reading.read(&mut into[..most], blocks).inspect(|&len| reading.left_in_block -= len as u64)
     }
 }
 
 impl Reading<'_> {
     /// The source ends early once another worker has failed, since a live stream may keep its reader waiting for ever.
-    fn read(&mut self, into: &mut [u8], order: &Sequencer) -> io::Result<usize> {
+    fn read(&mut self, into: &mut [u8], blocks: &Blocks) -> io::Result<usize> {
         let Some(first) = into.first_mut().filter(|_| !self.has_ended) else { return Ok(0) };
         if let Some(byte) = self.peeked.take() {
             *first = byte;
             return Ok(1);
         }
-        while !order.is_broken() && !self.source.is_ready(Duration::from_millis(100))? {}
+        let Blocks { order, workers, .. } = blocks;
+        while *workers > 1 && !order.is_broken() && !self.source.is_ready(Duration::from_millis(100))? {}
         let len = if order.is_broken() { 0 } else { self.source.read(into)? };
         self.has_ended = len == 0;
         Ok(len)
     }
 
-    fn is_at_end(&mut self, order: &Sequencer) -> io::Result<bool> {
+    fn is_at_end(&mut self, blocks: &Blocks) -> io::Result<bool> {
         let mut byte = [0];
-        self.peeked = (self.read(&mut byte, order)? == 1).then_some(byte[0]);
+        self.peeked = (self.read(&mut byte, blocks)? == 1).then_some(byte[0]);
         Ok(self.peeked.is_none())
     }
 }

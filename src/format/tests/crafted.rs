@@ -99,6 +99,7 @@ fn huge_counts_are_refused_before_memory_is_taken() {
 fn a_grammar_with_too_many_tokens_is_too_large_and_not_stored() {
     let mut grammar = Grammar::literal(&[b'a'; 64], SymbolWidth::One);
     let zeros = vec![0; (1 << 28) + crate::text::PADDING];
+    grammar.sequence.reserve(1 << 31, 1);
     grammar.sequence.extend(crate::text::PackedSlice::new(&zeros, 0, 1, 1 << 31));
     let mut contents = Contents::unfiltered(grammar, Original { bytes: (1 << 31) + 64, checksum: 0 });
     let (budget, temp_dir) = (Budget::new(Mode::Capped, usize::MAX), &std::env::temp_dir());

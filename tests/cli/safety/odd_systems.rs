@@ -55,6 +55,7 @@ fn a_file_gets_its_name_without_a_safe_rename_or_hard_links() {
         wait_until(|| folder.names()[0].starts_with(".repair-"));
         folder.write("late", b"theirs");
         Run(child.wait_with_output().unwrap()).fails(1, "late: already exists");
+        folder.shell("repair -t late.kept-*; rm late.kept-*").succeeds();
         assert_eq!(folder.names(), ["late", "text", "text.rp", "trace"]);
         assert_eq!(folder.read("late"), b"theirs");
     }
