@@ -25,8 +25,18 @@ fn pool() -> Option<&'static ThreadPool> {
 
 /// Runs `work` on every task, as far as possible at once, and returns the results in order.
 pub fn map<T: Send, R: Send>(tasks: impl IntoIterator<Item = T>, work: impl Fn(T) -> R + Sync) -> Vec<R> {
+    map_on(usize::MAX, tasks, work)
+}
+
+/// The same on at most so many threads, which take the tasks in turn.
+pub fn map_on<T: Send, R: Send>(
+    threads: usize,
+    tasks: impl IntoIterator<Item = T>,
+    work: impl Fn(T) -> R + Sync,
+) -> Vec<R> {
     let tasks: Vec<_> = tasks.into_iter().map(|task| Mutex::new((Some(task), None))).collect();
-    let (next, busy) = (AtomicUsize::new(0), AtomicUsize::new(tasks.len()));
+    let threads = threads.min(tasks.len());
+    let (next, busy) = (AtomicUsize::new(0), AtomicUsize::new(threads));
     let serve = || {
         while let Some(task) = tasks.get(next.fetch_add(1, Ordering::Relaxed)) {
             let (task, result) = &mut *lock(task);
@@ -34,9 +44,9 @@ pub fn map<T: Send, R: Send>(tasks: impl IntoIterator<Item = T>, work: impl Fn(T
         }
         busy.fetch_sub(1, Ordering::Release);
     };
-    match (tasks.len() > 1).then(pool).flatten() {
+    match (threads > 1).then(pool).flatten() {
         Some(pool) => pool.in_place_scope(|scope| {
-            (1..tasks.len()).for_each(|_| scope.spawn(|_| serve()));
+            (1..threads).for_each(|_| scope.spawn(|_| serve()));
             serve();
             spin_until(|| (busy.load(Ordering::Acquire) == 0).then_some(()));
         }),
@@ -47,9 +57,11 @@ pub fn map<T: Send, R: Send>(tasks: impl IntoIterator<Item = T>, work: impl Fn(T
 
 /// Runs `work` on this many threads of its own, or on fewer if the system refuses them.
 pub fn on_threads<E: Send>(threads: usize, work: impl Fn() -> Result<(), E> + Sync) -> Result<(), E> {
+    /// Nothing recurses, and a stack counts toward the system's limits on memory.
+    const STACK_BYTES: usize = 256 << 10;
     thread::scope(|scope| {
-        let helpers: Vec<_> =
-            (1..threads).filter_map(|_| thread::Builder::new().spawn_scoped(scope, &work).ok()).collect();
+        let spawn = |_| thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, &work).ok();
+        let helpers: Vec<_> = (1..threads).filter_map(spawn).collect();
         let own = work();
         own.and(helpers.into_iter().try_for_each(finish))
     })

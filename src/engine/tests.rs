@@ -127,6 +127,7 @@ fn any_resources() -> impl Strategy<Value = Resources> {
     )
         .prop_map(|(mean_bytes, hash_mask, most_work)| Tuning {
             mean_bytes,
+            mean_entries: 2 + mean_bytes % 3,
             most_work,
             batch: 3 * mean_bytes,
             hash_mask,
@@ -214,7 +215,7 @@ fn every_strategy_is_reached_and_exact() {
 
 /// Pieces of a few symbols, which are kept for as long as that is exact.
 fn in_pieces(mean_bytes: usize, hash_mask: u64) -> Resources {
-    let pieces = Tuning { mean_bytes, hash_mask, most_work: 1e9, batch: 4 };
+    let pieces = Tuning { mean_bytes, mean_entries: 3, hash_mask, most_work: 1e9, batch: 4 };
     Resources { pieces, ..tiny(Budget::new(Mode::Capped, 1 << 20), 2) }
 }
 

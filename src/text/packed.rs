@@ -13,7 +13,7 @@ pub const PADDING: usize = 48;
 pub const LOAD_BITS: u32 = 57;
 
 /// The bits that are copied or compared in one step: whole bytes, so that each step has the same shift.
-const STEP_BITS: usize = 56;
+pub(super) const STEP_BITS: usize = 56;
 
 pub fn packed_bytes(len: usize, width: u32) -> usize {
     (len * width as usize).div_ceil(8)
@@ -112,12 +112,20 @@ impl<'a> PackedSlice<'a> {
     }
 }
 
+/// Of two slices of one width.
+impl PartialEq for PackedSlice<'_> {
+    #[inline(always)]
+    fn eq(&self, other: &Self) -> bool {
+        self.len == other.len && self.words().zip(other.words()).all(|(own, other)| own == other)
+    }
+}
+
 /// A growable vector of packed symbols, which widens when a symbol does not fit.
 #[derive(Clone)]
 pub struct Packed {
-    bytes: Vec<u8>,
+    pub(super) bytes: Vec<u8>,
     width: u32,
-    len: usize,
+    pub(super) len: usize,
 }
 
 impl Default for Packed {

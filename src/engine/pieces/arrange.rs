@@ -1,58 +1,108 @@
 //! Laying new pieces out so that those of one weight lie side by side, and a chunk needs only one weight.
+//!
+//! They are sorted within batches only. Neighbours in the text then stay near each other, the threads
+//! can each take a batch, and the old symbols can be freed as the new ones are written.
 
-use std::ops::Range;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use super::{Id, Pieces, Tuning};
-use crate::text::{Group, Packed, Symbol};
+use super::{Id, Pieces};
+use crate::text::{Group, Packed, Writer};
 
-/// Pieces that are known only by the keys in their spine.
-pub struct Arranger {
-    pieces: Pieces,
-    /// By key: how often it is in the spine, and later the number of its piece.
-    weights: Vec<Id>,
+/// New pieces, by the keys that their maker knows them by.
+pub struct Batch {
+    /// The lightest first.
+    keys: Vec<Id>,
+    /// The ends count keys.
+    groups: Vec<Group>,
+    /// Their symbols and end marks.
+    pub len: usize,
+    /// They need no old symbol before this one.
+    first_read: usize,
 }
 
-impl Arranger {
-    pub fn new(mut spine: Vec<Id>, keys: usize, end_mark: Symbol, tuning: Tuning) -> Self {
-        let mut weights = vec![0; keys];
-        spine.iter().for_each(|&key| weights[key as usize] += 1);
-        spine.shrink_to_fit();
-        Self { pieces: Pieces { spine, starts: vec![0], groups: Vec::new(), end_mark, tuning }, weights }
+impl Batch {
+    /// From the key, the weight and the length of each piece.
+    pub fn new(pieces: impl Iterator<Item = (Id, u64, usize)>, first_read: usize) -> Self {
+        let (mut len, mut groups) = (0, Vec::new());
+        let pieces = pieces.inspect(|piece| len += piece.2 + 1);
+        let mut pieces: Vec<_> = pieces.map(|(key, weight, _)| (key, weight)).collect();
+        pieces.sort_by_key(|&(_, weight)| weight);
+        (1..).zip(&pieces).for_each(|(end, &(_, weight))| add_to_groups(&mut groups, end, weight));
+        Self { keys: pieces.iter().map(|&(key, _)| key).collect(), groups, len, first_read }
     }
+}
 
-    /// The keys that are in use.
-    pub fn keys(&self) -> impl Iterator<Item = Id> {
-        (0..self.weights.len() as Id).filter(|&key| self.weights[key as usize] > 0)
+/// Adds what has `weight` and ends at `end`.
+#[inline(always)]
+pub fn add_to_groups(groups: &mut Vec<Group>, end: usize, weight: u64) {
+    match groups.last_mut() {
+        Some(last) if last.weight == weight => last.end = end,
+        _ => groups.push(Group { end, weight }),
     }
+}
 
-    /// Each of `keys` becomes a piece: the part of `old` that `front` names, and whatever `add_rest` appends.
-    /// The fronts must be in ascending order, because what lies before a batch is freed.
-    /// `len` counts the symbols of all pieces, and their end marks.
-    pub fn arrange(
-        self,
-        old: &mut Packed,
-        keys: &mut [Id],
-        len: usize,
-        front: impl Fn(Id) -> Range<usize>,
-        mut add_rest: impl FnMut(Id, &mut Packed),
-    ) -> (Pieces, Packed) {
-        let (Self { mut pieces, mut weights }, mut held) = (self, Packed::with_capacity(len, old.width()));
-        held.prefer_huge_pages();
-        pieces.starts.reserve_exact(keys.len());
-        for batch in keys.chunks_mut(pieces.tuning.batch) {
-            old.forget_before(front(batch[0]).start);
-            batch.sort_by_cached_key(|&key| weights[key as usize]);
-            for &key in &*batch {
-                let weight = std::mem::replace(&mut weights[key as usize], pieces.count() as Id).into();
-                held.extend(old.slice(front(key)));
-                add_rest(key, &mut held);
-                held.push(pieces.end_mark);
-                pieces.starts.push(held.len() as Id);
-                pieces.groups.pop_if(|group| group.weight == weight);
-                pieces.groups.push(Group { end: pieces.count(), weight });
-            }
+/// The old symbols are freed in so many steps, so little is ever held twice.
+const WAVES: usize = 8;
+
+/// Where the new pieces lie.
+pub struct Layout {
+    starts: Vec<usize>,
+    groups: Vec<Group>,
+    batch_ends: Vec<usize>,
+    /// By key, the number of its piece. Keys in no batch have none that means anything.
+    pub numbers: Vec<Id>,
+}
+
+impl Pieces {
+    /// Replaces `held` by the pieces of `batches`, which `write` copies from it. Keys are below `keys`.
+    pub(super) fn lay_out(
+        &self,
+        held: &mut Packed,
+        batches: Vec<Batch>,
+        keys: usize,
+        write: impl Fn(Id, &Packed, &mut Writer) + Sync,
+    ) -> Layout {
+        let (mut groups, mut batch_ends, mut count) = (Vec::new(), Vec::new(), 0);
+        for batch in &batches {
+            groups.extend(batch.groups.iter().map(|group| Group { end: count + group.end, ..*group }));
+            count += batch.keys.len();
+            batch_ends.push(count);
         }
-        pieces.spine.iter_mut().for_each(|key| *key = weights[*key as usize]);
-        (pieces, held)
+        let mut new = Packed::with_capacity(batches.iter().map(|batch| batch.len).sum(), held.width());
+        new.prefer_huge_pages();
+        let (mut starts, numbers) = (super::zeroed::<usize>(count + 1), super::zeroed::<AtomicU32>(keys));
+        let (mut ends, mut first, threads) = (&mut starts[1..], 0, self.workers.threads);
+        for wave in batches.chunks(batches.len().div_ceil(WAVES * threads).max(2) * threads) {
+            held.forget_before(wave[0].first_read);
+            let parts = wave.iter().map(|batch| {
+                first += batch.keys.len();
+                let ends = ends.split_off_mut(..batch.keys.len()).unwrap_or_default();
+                (batch.len, (&batch.keys, first - batch.keys.len(), ends))
+            });
+            new.extend_in_parts(parts, threads, |(keys, first, ends), writer| {
+                for ((&key, end), number) in keys.iter().zip(ends).zip(first..) {
+                    write(key, held, writer);
+                    writer.push(self.end_mark);
+                    *end = writer.position();
+                    numbers[key as usize].store(number as Id, Relaxed);
+                }
+            });
+        }
+        *held = new;
+        Layout {
+            starts,
+            groups,
+            batch_ends,
+            numbers: numbers.into_iter().map(AtomicU32::into_inner).collect(),
+        }
+    }
+
+    /// Takes the new pieces in place of the old ones. `last` is the key of the one that ends the text.
+    pub(super) fn adopt(&mut self, layout: Layout, last: Id) {
+        (self.starts, self.groups, self.batch_ends) = (layout.starts, layout.groups, layout.batch_ends);
+        if let Some(spine) = &mut self.spine {
+            self.last = layout.numbers[last as usize];
+            spine.renumber(layout.numbers, self.workers);
+        }
     }
 }

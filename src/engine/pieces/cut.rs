@@ -33,10 +33,15 @@ impl Cutter {
 }
 
 /// Estimates how much of a text is copies, from the fingerprints of a few pieces.
+/// It takes ever fewer as its table fills, so it forgets no part of the text, however long that is.
 pub struct Probe {
     cutter: Cutter,
     tuning: Tuning,
+    /// Zero is an empty slot.
     fingerprints: Vec<u32>,
+    used: usize,
+    /// Only the fingerprints that have all of these bits are taken.
+    wanted_bits: u32,
     seen: u64,
     copied: u64,
     /// The bytes since the last sample, for which the next one stands.
@@ -56,6 +61,8 @@ impl Probe {
             cutter,
             tuning,
             fingerprints: vec![0; table_bytes / size_of::<u32>() + 1],
+            used: 0,
+            wanted_bits: 1,
             seen,
             copied: 0,
             skipped: 0,
@@ -70,10 +77,28 @@ impl Probe {
             (bytes, self.skipped) = (&bytes[len..], self.skipped + len as u64);
             let Some(sample) = bytes.get(..sample_bytes) else { break };
             let (hash, slots) = (XxHash3_64::oneshot(sample), self.fingerprints.len() as u64);
+            let fingerprint = hash as u32 | 1;
+            if fingerprint & self.wanted_bits != self.wanted_bits {
+                continue;
+            }
             let slot = &mut self.fingerprints[(((hash >> 32) * slots) >> 32) as usize];
-            let is_copy = std::mem::replace(slot, hash as u32) == hash as u32;
-            self.copied += u64::from(is_copy) * std::mem::take(&mut self.skipped);
+            let old = std::mem::replace(slot, fingerprint);
+            self.copied += u64::from(old == fingerprint) * std::mem::take(&mut self.skipped);
+            self.used += usize::from(old == 0);
+            if self.used > self.fingerprints.len() / 8 {
+                self.thin_out();
+            }
         }
+    }
+
+    /// Halves the sample. The table stays nearly empty, since a fingerprint that is overwritten hides a copy.
+    fn thin_out(&mut self) {
+        self.wanted_bits = self.wanted_bits << 1 | 1;
+        self.fingerprints
+            .iter_mut()
+            .filter(|slot| !**slot & self.wanted_bits != 0)
+            .for_each(|slot| *slot = 0);
+        self.used = self.fingerprints.iter().filter(|&&slot| slot != 0).count();
     }
 
     /// Whether the text so far is best held as pieces. They are bytes at first, while the plain text would be
@@ -82,5 +107,23 @@ impl Probe {
         let is_long = self.seen as f64 * self.tuning.most_work
             >= (Self::LEAST_PIECES * self.tuning.mean_bytes as u64) as f64;
         is_long && (self.seen - self.copied) as f64 <= self.tuning.most_work * packed * self.seen as f64
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn copies_are_found_far_beyond_the_reach_of_the_table() {
+        let mut text = vec![0; 4 << 20];
+        fastrand::Rng::with_seed(1).fill(&mut text);
+        // The table has a slot for one in ten of a copy's samples.
+        let mut probe = Probe::new(Tuning { mean_bytes: 4, ..Tuning::default() }, Cpu::detect(), 16 << 10, 0);
+        let found = [(); 3].map(|()| {
+            probe.look(&text);
+            probe.finds_copies(0.75)
+        });
+        assert_eq!(found, [false, false, true]);
     }
 }

@@ -5,10 +5,10 @@ use std::ops::Range;
 use hashbrown::HashTable;
 use twox_hash::XxHash3_64;
 
-use super::arrange::Arranger;
 use super::cut::Cutter;
 use super::release::Releaser;
-use super::{Id, Pieces, Tuning, table_hash};
+use super::spine::Spine;
+use super::{Id, Pieces, Tuning, Workers, bases, table_hash};
 use crate::system;
 use crate::text::kernels::Cpu;
 use crate::text::{Packed, Symbol};
@@ -16,25 +16,67 @@ use crate::text::{Packed, Symbol};
 /// Longer pieces would make an edit cost more than their shorter spine saves.
 const MOST_MEAN_BYTES: usize = 2048;
 
+/// A distinct piece.
+#[derive(Clone, Copy)]
+struct Stored {
+    start: usize,
+    /// Its length, above a bit that is set if it is packed as bases.
+    form: u32,
+    /// The piece that followed it last time. A right guess spares the cutting and the hashing.
+    successor: Id,
+}
+
+impl Stored {
+    fn len(self) -> usize {
+        self.form as usize >> 1
+    }
+
+    fn is_packed(self) -> bool {
+        self.form & 1 == 1
+    }
+
+    fn range(self) -> Range<usize> {
+        self.start..self.start + if self.is_packed() { bases::packed_len(self.len()) } else { self.len() }
+    }
+
+    /// Whether `input` begins with this piece.
+    #[inline(always)]
+    fn begins(self, input: &[u8], store: &[u8]) -> bool {
+        let stored = &store[self.range()];
+        input
+            .get(..self.len())
+            .is_some_and(|own| if self.is_packed() { bases::are(own, stored) } else { own == stored })
+    }
+
+    fn append_to(self, output: &mut Vec<u8>, store: &[u8]) {
+        match self.is_packed() {
+            true => bases::unpack(&store[self.range()], self.len(), output),
+            false => output.extend_from_slice(&store[self.range()]),
+        }
+    }
+}
+
 pub struct Deduplicator {
     cutter: Cutter,
     tuning: Tuning,
     /// Input that has not been cut yet.
     pending: Vec<u8>,
-    /// The distinct pieces, in the order of their first appearance.
-    distinct: Vec<u8>,
-    /// Where each starts, and then where the last one ends.
-    starts: Vec<Id>,
+    /// The distinct pieces, in the order of their first appearance, and their contents.
+    pieces: Vec<Stored>,
+    store: Vec<u8>,
+    /// Their bytes, unpacked.
+    distinct_bytes: usize,
     /// Each piece with a part of its hash, so that growing the table and most misses read no contents.
     by_content: HashTable<(Id, u32)>,
-    /// The piece that followed each one last time. A right guess spares the cutting and the hashing.
-    successors: Vec<Id>,
     spine: Vec<Id>,
     /// How long the spine was when the pieces last grew.
     spine_at_growth: usize,
 }
 
 const NO_GUESS: Id = Id::MAX;
+
+/// Bytes that are handed on at a time.
+const STEP: usize = 16 << 10;
 
 /// Makes room in small steps, so that a vector's capacity stays close to what it holds.
 fn make_room<T>(vector: &mut Vec<T>, more: usize) {
@@ -43,33 +85,28 @@ fn make_room<T>(vector: &mut Vec<T>, more: usize) {
     }
 }
 
-fn range(starts: &[Id], piece: Id) -> Range<usize> {
-    starts[piece as usize] as usize..starts[piece as usize + 1] as usize
-}
-
 impl Deduplicator {
     pub fn new(tuning: Tuning, symbol_bytes: usize, cpu: Cpu) -> Self {
-        let (pending, distinct, by_content, successors, spine, spine_at_growth) = Default::default();
+        let (pending, pieces, store, distinct_bytes, by_content, spine, spine_at_growth) = Default::default();
         let cutter = Cutter { mean_bytes: tuning.mean_bytes, symbol_bytes, cpu };
-        Self {
-            cutter,
-            tuning,
-            pending,
-            distinct,
-            starts: vec![0],
-            by_content,
-            successors,
-            spine,
-            spine_at_growth,
-        }
+        Self { cutter, tuning, pending, pieces, store, distinct_bytes, by_content, spine, spine_at_growth }
+    }
+
+    pub fn count(&self) -> usize {
+        self.pieces.len()
+    }
+
+    /// The bytes of the distinct pieces.
+    pub fn distinct_bytes(&self) -> usize {
+        self.distinct_bytes + self.pending.len()
     }
 
     pub fn heap_bytes(&self) -> usize {
-        let ids = self.starts.capacity() + self.successors.capacity() + self.spine.capacity();
         self.pending.capacity()
-            + self.distinct.capacity()
+            + self.store.capacity()
             + self.by_content.allocation_size()
-            + size_of::<Id>() * ids
+            + size_of::<Stored>() * self.pieces.capacity()
+            + size_of::<Id>() * self.spine.capacity()
     }
 
     /// Takes in whole symbols.
@@ -78,9 +115,9 @@ impl Deduplicator {
         self.cut(self.cutter.most_bytes());
         // Where the spine outweighs the pieces, longer ones cost less, though all must be stored once more.
         let new_spine_bytes = size_of::<Id>() * (self.spine.len() - self.spine_at_growth);
-        if new_spine_bytes > self.distinct.len() && self.cutter.mean_bytes < MOST_MEAN_BYTES {
+        if new_spine_bytes > self.distinct_bytes && self.cutter.mean_bytes < MOST_MEAN_BYTES {
             (self.cutter.mean_bytes, self.spine_at_growth) = (2 * self.cutter.mean_bytes, self.spine.len());
-            self.successors.fill(NO_GUESS);
+            self.pieces.iter_mut().for_each(|piece| piece.successor = NO_GUESS);
         }
     }
 
@@ -88,76 +125,117 @@ impl Deduplicator {
     fn cut(&mut self, kept: usize) {
         let mut pending = std::mem::take(&mut self.pending);
         let mut rest = &pending[..];
-        while rest.len() > kept {
-            let last = self.spine.last().map(|&last| last as usize);
-            let guess = last.map(|last| self.successors[last]).filter(|&guess| guess != NO_GUESS);
-            let guess = guess.filter(|&guess| rest.starts_with(&self.distinct[range(&self.starts, guess)]));
-            let piece = guess.unwrap_or_else(|| self.intern(&rest[..self.cutter.first_piece(rest)]));
-            last.into_iter().for_each(|last| self.successors[last] = piece);
-            make_room(&mut self.spine, 1);
-            self.spine.push(piece);
-            rest = &rest[range(&self.starts, piece).len()..];
-        }
+        self.cutter.cpu.run(
+            #[inline(always)]
+            || {
+                while rest.len() > kept {
+                    let last = self.spine.last().map(|&last| last as usize);
+                    let guess =
+                        last.map(|last| self.pieces[last].successor).filter(|&guess| guess != NO_GUESS);
+                    let guess = guess.filter(|&guess| self.pieces[guess as usize].begins(rest, &self.store));
+                    let piece = guess.unwrap_or_else(|| self.intern(&rest[..self.cutter.first_piece(rest)]));
+                    last.into_iter().for_each(|last| self.pieces[last].successor = piece);
+                    make_room(&mut self.spine, 1);
+                    self.spine.push(piece);
+                    rest = &rest[self.pieces[piece as usize].len()..];
+                }
+            },
+        );
         pending.drain(..pending.len() - rest.len());
         self.pending = pending;
     }
 
+    #[inline(always)]
     fn intern(&mut self, bytes: &[u8]) -> Id {
         let (hash, new) =
-            ((XxHash3_64::oneshot(bytes) & self.tuning.hash_mask) as u32, self.successors.len() as Id);
+            ((XxHash3_64::oneshot(bytes) & self.tuning.hash_mask) as u32, self.pieces.len() as Id);
         let is_same = |&(piece, known): &(Id, u32)| {
-            known == hash && self.distinct[range(&self.starts, piece)] == *bytes
+            let stored = || self.pieces[piece as usize];
+            known == hash && stored().len() == bytes.len() && stored().begins(bytes, &self.store)
         };
         let entry =
             self.by_content.entry(table_hash(hash.into()), is_same, |&(_, hash)| table_hash(hash.into()));
         let piece = entry.or_insert((new, hash)).get().0;
         if piece == new {
-            make_room(&mut self.distinct, bytes.len());
-            make_room(&mut self.starts, 1);
-            make_room(&mut self.successors, 1);
-            self.distinct.extend_from_slice(bytes);
-            self.starts.push(self.distinct.len() as Id);
-            self.successors.push(NO_GUESS);
+            self.add(bytes);
         }
         piece
     }
 
+    #[inline(always)]
+    fn add(&mut self, bytes: &[u8]) {
+        make_room(&mut self.store, bytes.len());
+        make_room(&mut self.pieces, 1);
+        let (start, is_packed) = (self.store.len(), bases::pack(bytes, &mut self.store));
+        if !is_packed {
+            self.store.extend_from_slice(bytes);
+        }
+        self.pieces.push(Stored {
+            start,
+            form: (bytes.len() as u32) << 1 | u32::from(is_packed),
+            successor: NO_GUESS,
+        });
+        self.distinct_bytes += bytes.len();
+    }
+
+    /// Ends the input. Its last symbol becomes a piece that occurs nowhere else.
     fn close(&mut self) {
+        let last = self.pending.split_off(self.pending.len().saturating_sub(self.cutter.symbol_bytes));
         self.cut(0);
-        (self.by_content, self.successors, self.pending) = Default::default();
+        if !last.is_empty() {
+            self.spine.reserve_exact(1);
+            self.spine.push(self.pieces.len() as Id);
+            self.add(&last);
+        }
+        (self.by_content, self.pending) = Default::default();
     }
 
     /// Gives the input back in order, and frees the pieces as it goes.
     pub fn replay<E>(mut self, mut take: impl FnMut(&[u8]) -> Result<(), E>) -> Result<(), E> {
         self.close();
-        let reads = || self.spine.iter().map(|&piece| range(&self.starts, piece));
-        let mut releaser = Releaser::new(&self.distinct, reads());
-        reads().enumerate().try_for_each(|(step, piece)| {
-            releaser.release(&mut self.distinct, step);
-            take(&self.distinct[piece])
-        })
+        let (pieces, mut bytes) =
+            (|| self.spine.iter().map(|&piece| self.pieces[piece as usize]), Vec::new());
+        let mut releaser = Releaser::new(&self.store, pieces().map(Stored::range));
+        for (step, piece) in pieces().enumerate() {
+            piece.append_to(&mut bytes, &self.store);
+            if bytes.len() >= STEP || step + 1 == self.spine.len() {
+                take(&bytes)?;
+                bytes.clear();
+                releaser.release(&mut self.store, step);
+            }
+        }
+        Ok(())
     }
 
     /// Hands over the distinct pieces, end to end, and frees them as it goes.
     pub fn drain_distinct<E>(&mut self, mut take: impl FnMut(&[u8]) -> Result<(), E>) -> Result<(), E> {
-        const STEP: usize = 1 << 20;
+        const FREED_AT_ONCE: usize = 1 << 20;
         self.close();
-        let mut distinct = std::mem::take(&mut self.distinct);
-        (0..distinct.len()).step_by(STEP).try_for_each(|start| {
-            let end = distinct.len().min(start + STEP);
-            take(&distinct[start..end])?;
-            system::discard_pages(&mut distinct[start.saturating_sub(STEP)..end]);
-            Ok(())
-        })
+        let (mut store, mut bytes, mut freed) = (std::mem::take(&mut self.store), Vec::new(), 0);
+        for piece in &self.pieces {
+            piece.append_to(&mut bytes, &store);
+            if bytes.len() >= STEP {
+                take(&bytes)?;
+                bytes.clear();
+            }
+            if piece.start >= freed + FREED_AT_ONCE {
+                system::discard_pages(&mut store[freed.saturating_sub(FREED_AT_ONCE)..piece.start]);
+                freed = piece.start;
+            }
+        }
+        take(&bytes)
     }
 
     /// `distinct` is what [`Self::drain_distinct`] gave, as symbols that are wide enough for the end mark.
-    pub fn into_pieces(mut self, mut distinct: Packed, end_mark: Symbol) -> (Pieces, Packed) {
-        let (count, symbol_bytes) = (self.starts.len() - 1, self.cutter.symbol_bytes as Id);
-        self.starts.iter_mut().for_each(|start| *start /= symbol_bytes);
-        let (arranger, len) =
-            (Arranger::new(self.spine, count, end_mark, self.tuning), distinct.len() + count);
-        let mut keys: Vec<_> = arranger.keys().collect();
-        arranger.arrange(&mut distinct, &mut keys, len, |piece| range(&self.starts, piece), |_, _| ())
+    pub fn into_pieces(self, distinct: &mut Packed, end_mark: Symbol, threads: usize) -> Pieces {
+        let (workers, mut end) = (Workers::new(self.tuning, threads), 0);
+        let ends = self.pieces.into_iter().map(|piece| {
+            end += piece.len() / self.cutter.symbol_bytes;
+            end
+        });
+        let starts: Vec<_> = std::iter::once(0).chain(ends).collect();
+        let spine = Spine::new(self.spine, self.tuning.mean_entries, workers);
+        let weights = spine.weights_below(0, starts.len() - 1);
+        Pieces::new(distinct, (&starts, &weights), Some(spine), end_mark, workers)
     }
 }

@@ -1,138 +1,80 @@
 //! Counting the bigrams that lie across two pieces.
 
-use hashbrown::HashTable;
+use super::arrange::add_to_groups;
+use super::contexts::{Context, Join, NOTHING, SETTING_BYTES, Search, Setting, Step};
+use super::{Id, Pieces};
+use crate::text::{Packed, Symbol, Text};
 
-use super::{Id, LOOKAHEAD, Pieces, table_hash};
-use crate::engine::rank::Bigram;
-use crate::text::kernels::prefetch;
-use crate::text::{Group, Packed, Symbol, Text};
+/// A context is the last symbol, above a bit that is set if its run is of odd length.
+struct LastSymbol;
 
-/// What a joint needs to know of the piece on either side.
-#[derive(Clone, Copy)]
-pub(super) struct Edges {
-    pub first: Symbol,
-    last: Symbol,
-    /// The lengths of the runs that begin and end the piece, modulo 2^16.
-    first_run: u16,
-    last_run: u16,
-    pub is_one_run: bool,
-}
-
-/// Follows the runs along the spine. A run is paired off from its start, whichever pieces it lies in.
-#[derive(Default)]
-pub(super) struct Run {
-    symbol: Symbol,
-    len: u16,
-}
-
-impl Run {
-    /// Passes a piece, and returns how many copies of its first symbol came right before it, modulo 2^16.
+impl Join for LastSymbol {
     #[inline(always)]
-    pub fn pass(&mut self, piece: Edges) -> u16 {
-        let before = self.len * u16::from(self.symbol == piece.first);
-        *self = Self {
-            symbol: piece.last,
-            len: piece.last_run.wrapping_add(before * u16::from(piece.is_one_run)),
-        };
-        before
-    }
-}
-
-/// A piece's edges, and how often the same symbol has just followed it. That spares most look-ups.
-struct Tally {
-    edges: Edges,
-    next: Symbol,
-    count: Id,
-}
-
-#[derive(Default)]
-struct Counts(HashTable<(u64, Bigram)>);
-
-impl Counts {
-    fn add(&mut self, tally: &mut Tally) {
-        if tally.count > 0 {
-            let (bigram, hash) =
-                (Bigram::new(tally.edges.last, tally.next), |entry: &(u64, Bigram)| table_hash(entry.1.0));
-            let entry = self.0.entry(table_hash(bigram.0), |entry| entry.1 == bigram, hash);
-            entry.or_insert((0, bigram)).get_mut().0 += u64::from(std::mem::take(&mut tally.count));
-        }
+    fn join(&self, before: Context, then: Context) -> Option<Context> {
+        (before >> 1 == then >> 1).then_some(then ^ before & 1)
     }
 }
 
 impl Pieces {
-    pub(super) fn edges(&self, held: &Packed) -> impl Iterator<Item = Edges> {
-        (0..self.count() as Id).map(|piece| {
-            let symbols = held.slice(self.range(piece));
-            let (first, len, last_run) =
-                (symbols.get(0), symbols.len(), symbols.len() - symbols.last_run_start());
-            let first_run = if last_run == len {
-                len
-            } else {
-                (0..len).take_while(|&at| symbols.get(at) == first).count()
-            };
-            let last = symbols.get(len - 1);
-            Edges {
-                first,
-                last,
-                first_run: first_run as u16,
-                last_run: last_run as u16,
-                is_one_run: last_run == len,
-            }
-        })
-    }
+    /// The text to count: the held pieces, and then each distinct joint as a piece of two symbols.
+    /// Gives `held` back if that takes more than `room` bytes.
+    pub fn with_joints(&self, mut held: Packed, room: usize) -> Result<Text, Packed> {
+        let Some(spine) = &self.spine else { return Ok(self.weigh(held)) };
+        let (workers, most_settings) = (self.workers, room / SETTING_BYTES);
+        if self.count() > most_settings {
+            return Err(held);
+        }
+        let steps = workers.tabulate(self.count(), |piece| {
+            let symbols = held.slice(self.range(piece as Id));
+            let run = symbols.len() - symbols.last_run_start();
+            Step::new(symbols.get(symbols.len() - 1) << 1 | run as Context & 1, run == symbols.len())
+        });
+        let search = Search { join: &LastSymbol, workers, most_settings, wants_spine: false };
+        let Some((mut joints, _)) =
+            search.run(spine, &steps, &|first, part| self.weigh_settings(first, part))
+        else {
+            return Err(held);
+        };
+        drop(steps);
 
-    /// The frequencies that counting inside the pieces misses, lowest first.
-    /// `None` if that takes more than `room` bytes.
-    pub fn count_joints(&self, held: &Packed, room: usize) -> Option<Vec<(u64, Bigram)>> {
-        /// In the table while that grows, and in the result.
-        const BYTES_PER_BIGRAM: usize = 4 * size_of::<(u64, Bigram)>();
-        let most = room.checked_sub(size_of::<Tally>() * self.count())? / BYTES_PER_BIGRAM;
-        let mut tallies: Vec<_> = self.edges(held).map(|edges| Tally { edges, next: 0, count: 0 }).collect();
-        let (mut counts, mut run) = (Counts::default(), Run::default());
-        run.pass(tallies[*self.spine.first()? as usize].edges);
-        for (index, joint) in self.spine.windows(2).enumerate() {
-            self.spine.get(index + LOOKAHEAD).inspect(|&&ahead| prefetch(&tallies, ahead as usize));
-            let right = tallies[joint[1] as usize].edges;
-            let (left, run_before) = (&mut tallies[joint[0] as usize], run.pass(right));
-            if left.next != right.first {
-                counts.add(left);
-                left.next = right.first;
-                if counts.0.len() > most {
-                    return None;
-                }
+        // From here on a setting has the joint's two symbols in place of its context and its piece.
+        let parts = workers.map(joints.chunks_mut(4 * workers.part), |part| {
+            let mut len = 0;
+            for at in 0..part.len() {
+                let (left, right) = self.counted_bigram(&held, part[at]).unzip();
+                part[len] = Setting { context: left.unwrap_or(0), of: right.unwrap_or(0), ..part[at] };
+                len += usize::from(left.is_some());
             }
-            // Two parts of a run hold one pair less than the whole only if both are odd.
-            left.count +=
-                Id::from(left.edges.last != right.first) | Id::from(run_before & right.first_run & 1);
-        }
-        for tally in &mut tallies {
-            counts.add(tally);
-            if counts.0.len() > most {
-                return None;
+            part[..len].sort_by_key(|joint| joint.weight);
+            &part[..len]
+        });
+        held.reserve(parts.iter().map(|part| 3 * part.len()).sum(), 1);
+        let parts = parts.into_iter().map(|part| (3 * part.len(), part));
+        let groups = held.extend_in_parts(parts, workers.threads, |part, writer| {
+            let mut groups = Vec::new();
+            for joint in part {
+                [joint.context, joint.of, self.end_mark].into_iter().for_each(|symbol| writer.push(symbol));
+                add_to_groups(&mut groups, writer.position(), joint.weight);
             }
-        }
-        let mut counts: Vec<_> = counts.0.into_iter().collect();
-        counts.sort_unstable_by_key(|&(count, _)| count);
-        Some(counts)
-    }
-
-    /// The text to count: the held pieces, and then each joint as a piece with its frequency as its weight.
-    pub fn with_joints(&self, mut held: Packed, joints: &[(u64, Bigram)]) -> Text {
-        let mut groups: Vec<Group> = Vec::new();
-        held.reserve(3 * joints.len(), 1);
-        for &(weight, bigram) in joints {
-            let (left, right) = bigram.symbols();
-            [left, right, self.end_mark].into_iter().for_each(|symbol| held.push(symbol));
-            groups.pop_if(|group| group.weight == weight);
-            groups.push(Group { end: held.len(), weight });
-        }
+            groups
+        });
         let mut text = self.weigh(held);
-        text.groups.extend(groups);
-        text
+        text.groups.extend(groups.into_iter().flatten());
+        Ok(text)
+    }
+
+    /// The bigram at the joint before a setting, unless counting inside the pieces makes up for it.
+    #[inline(always)]
+    fn counted_bigram(&self, held: &Packed, setting: Setting) -> Option<(Symbol, Symbol)> {
+        let (left, right) = (setting.context >> 1, held.get(self.starts[setting.of as usize]));
+        // Two parts of a run hold one pair less than the whole only if both are odd.
+        let first_run = || self.range(setting.of).take_while(|&at| held.get(at) == right).count();
+        let counts = left != right || setting.context & 1 == 1 && first_run() % 2 == 1;
+        (counts && setting.context != NOTHING).then_some((left, right))
     }
 
     /// Undoes [`Self::with_joints`].
     pub fn drop_joints(&self, held: &mut Packed) {
-        held.truncate(self.starts[self.count()] as usize);
+        held.truncate(self.starts[self.count()]);
     }
 }

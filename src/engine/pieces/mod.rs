@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! the text   abcd xyz abcd abcd xyz pq
-//! the spine  2    1   2    2    1   0          the numbers of the pieces, in text order
+//! the spine  2    1   2    2    1   0          the numbers of the pieces, in text order, deduplicated too
 //! held       pq| xyz| abcd|                    each piece once, with the end mark after it
 //! weights    1   2    3
 //! ```
@@ -12,33 +12,42 @@
 //! The grammar does not depend on where the text is cut.
 
 mod arrange;
+mod bases;
+mod carries;
+mod classes;
+mod contexts;
 mod cut;
 mod dedup;
 mod joints;
 mod recut;
 mod release;
-mod split;
+mod spine;
+mod workers;
 
 use std::io;
 use std::ops::Range;
 
 use super::rank::mix;
 use crate::text::kernels::{Cpu, SLACK};
-use crate::text::{Group, Packed, Place, Symbol, Text, buffer_bytes, mask};
+use crate::text::{Group, Packed, PackedSlice, Place, Symbol, Text, buffer_bytes, mask};
+use arrange::Batch;
+pub use bases::is_mostly_bases;
+use contexts::Setting;
 pub use cut::Probe;
 pub use dedup::Deduplicator;
-pub use recut::Refusal;
+pub use recut::{Refusal, Untouched};
 use release::Releaser;
-pub use split::Untouched;
+use spine::Spine;
+use workers::{Workers, zeroed};
 
-/// The most symbols that distinct pieces can have. Their bytes are at least as many.
-pub const MOST_SYMBOLS: usize = Id::MAX as usize / 2;
-
-/// A piece's number. Weights and places among the held symbols have this type too.
+/// The number of a piece, or of a segment of the spine.
 type Id = u32;
 
-/// How far ahead in the spine a piece's entry is loaded into the cache.
-const LOOKAHEAD: usize = 24;
+/// In place of the new number of a piece or a segment that has become empty.
+const GONE: Id = Id::MAX;
+
+/// The most distinct pieces, which leaves numbers for their tails and for those joined. That is some 100 GB of them.
+pub const MOST_PIECES: usize = (1 << 30) - 2;
 
 /// Symbols that are unpacked or copied at a time.
 const STEP: usize = 1 << 10;
@@ -49,109 +58,154 @@ fn table_hash(key: u64) -> u64 {
     mix(key).rotate_left(26)
 }
 
+#[inline(always)]
+fn content_hash(seed: u32, symbols: PackedSlice) -> u64 {
+    symbols
+        .words()
+        .fold(mix(u64::from(seed) << 32 | symbols.len() as u64), |hash, word| table_hash(hash ^ word))
+}
+
 /// How text is cut into pieces. Tests make them tiny, and their hashes collide.
 #[derive(Clone, Copy, Debug)]
 pub struct Tuning {
     /// The mean length at first. Shorter pieces repeat more often, but lengthen the spine.
     pub mean_bytes: usize,
+    /// The mean number of entries in a segment of the spine: at least 2.
+    pub mean_entries: usize,
     /// Pieces are used while the work on them is at most this share of the work on the plain text.
     pub most_work: f64,
-    /// So many pieces are sorted by weight at a time. The old symbols are freed batch by batch.
+    /// So many pieces are sorted by weight at a time, and make a task for a thread.
     pub batch: usize,
     pub hash_mask: u64,
 }
 
 impl Default for Tuning {
     fn default() -> Self {
-        Self { mean_bytes: 96, most_work: 0.6, batch: 1 << 15, hash_mask: u64::MAX }
+        Self { mean_bytes: 96, mean_entries: 8, most_work: 0.6, batch: 1 << 14, hash_mask: u64::MAX }
     }
 }
 
 /// How the held pieces make up the text.
 pub struct Pieces {
-    spine: Vec<Id>,
+    /// Absent where the pieces are words, between which no bigram lies.
+    spine: Option<Spine>,
     /// Where each piece starts among the held symbols, and then where the last one ends.
-    starts: Vec<Id>,
+    starts: Vec<usize>,
     /// Pieces of one weight lie side by side. The ends of these groups count pieces, not symbols.
     groups: Vec<Group>,
+    batch_ends: Vec<usize>,
+    /// The piece that ends the text. It occurs nowhere else, since it has nothing to carry its tail into.
+    last: Id,
     /// The terminal that follows each piece, and that the input does not have.
     end_mark: Symbol,
-    tuning: Tuning,
+    workers: Workers,
 }
 
 impl Pieces {
+    /// Lays out the pieces that lie end to end in `held`, whose symbols are wide enough for the end mark.
+    /// `starts` has one entry more than `weights`. The spine, if there is one, ends with the last piece.
+    fn new(
+        held: &mut Packed,
+        (starts, weights): (&[usize], &[u64]),
+        spine: Option<Spine>,
+        end_mark: Symbol,
+        workers: Workers,
+    ) -> Self {
+        let (groups, batch_ends) = Default::default();
+        let mut pieces = Self { spine, starts: Vec::new(), groups, batch_ends, last: 0, end_mark, workers };
+        let batches = workers.map(workers.parts(weights.len()), |part| {
+            let piece = |key: usize| (key as Id, weights[key], starts[key + 1] - starts[key]);
+            Batch::new(part.clone().map(piece), starts[part.start])
+        });
+        let layout = pieces.lay_out(held, batches, weights.len(), |key, old, writer| {
+            writer.extend(old.slice(starts[key as usize]..starts[key as usize + 1]));
+        });
+        pieces.adopt(layout, weights.len().saturating_sub(1) as Id);
+        pieces
+    }
+
     pub fn count(&self) -> usize {
         self.starts.len() - 1
     }
 
     pub fn heap_bytes(&self) -> usize {
-        size_of::<Id>() * (self.spine.capacity() + self.starts.capacity())
+        self.spine.as_ref().map_or(0, Spine::heap_bytes)
+            + size_of::<usize>() * (self.starts.capacity() + self.batch_ends.capacity())
             + size_of::<Group>() * self.groups.capacity()
     }
 
     /// The symbols of the text that the pieces stand for.
     pub fn text_len(&self) -> usize {
         let add = |(first, len): (usize, usize), group: &Group| {
-            (group.end, len + (self.starts[group.end] - self.starts[first]) as usize * group.weight as usize)
+            let symbols = self.starts[group.end] - self.starts[first] - (group.end - first);
+            (group.end, len + symbols * group.weight as usize)
         };
-        self.groups.iter().fold((0, 0), add).1 - self.spine.len()
+        self.groups.iter().fold((0, 0), add).1
     }
 
     /// Whether a round over the pieces is still much less work than one over the plain text.
     pub fn still_pay(&self) -> bool {
         /// An entry of the spine takes about as long as this many symbols, and so does a piece.
         const SYMBOLS_PER: (usize, usize) = (1, 12);
-        let work = self.starts[self.count()] as usize
-            + SYMBOLS_PER.0 * self.spine.len()
-            + SYMBOLS_PER.1 * self.count();
-        work as f64 <= self.tuning.most_work * self.text_len() as f64
+        let spine = self.spine.as_ref().map_or(0, Spine::work);
+        let work = self.starts[self.count()] + SYMBOLS_PER.0 * spine + SYMBOLS_PER.1 * self.count();
+        work as f64 <= self.workers.most_work * self.text_len() as f64
     }
 
     /// Where a piece lies among the held symbols, without its end mark.
     #[inline(always)]
     fn range(&self, piece: Id) -> Range<usize> {
-        self.starts[piece as usize] as usize..self.starts[piece as usize + 1] as usize - 1
+        self.starts[piece as usize]..self.starts[piece as usize + 1] - 1
     }
 
     /// The held symbols as a text with weights.
     pub fn weigh(&self, held: Packed) -> Text {
-        let groups = self.groups.iter().map(|group| Group { end: self.starts[group.end] as usize, ..*group });
+        let groups = self.groups.iter().map(|group| Group { end: self.starts[group.end], ..*group });
         Text::from_packed(held, groups.collect())
+    }
+
+    /// Gives `settings` the weights of the pieces from `first` on.
+    fn weigh_settings(&self, first: usize, settings: &mut [Setting]) {
+        let mut group = self.groups.partition_point(|group| group.end <= first);
+        for (setting, piece) in settings.iter_mut().zip(first..) {
+            group += usize::from(self.groups[group].end == piece);
+            setting.weight = self.groups[group].weight;
+        }
     }
 
     /// Finds the pieces again after a rewrite.
     pub fn find_starts(&mut self, held: &Text, cpu: Cpu) -> io::Result<()> {
-        let (mut packed, mut buffer) = (vec![0; buffer_bytes(STEP, 32)], vec![0; STEP + SLACK]);
+        let (end_mark, part) = (self.end_mark, 16 * self.workers.part);
         self.starts.truncate(1);
-        for start in (0..held.len()).step_by(STEP) {
-            let symbols =
-                cpu.unpack(&held.read(start, STEP.min(held.len() - start), &mut packed)?, &mut buffer);
-            for (block, at) in symbols.padded[..symbols.len].chunks(64).zip((start..).step_by(64)) {
-                let is_mark = |marks, (offset, &symbol)| marks | u64::from(symbol == self.end_mark) << offset;
-                let marks = cpu.run(
-                    #[inline(always)]
-                    || (0..64).zip(block).fold(0, is_mark),
-                );
-                mask::for_each_set(&[marks], |offset| self.starts.push((at + offset + 1) as Id));
+        let find = |first: usize| {
+            let (mut packed, mut buffer) = (vec![0; buffer_bytes(STEP, 32)], vec![0; STEP + SLACK]);
+            let (mut found, mut marks, end) = (Vec::new(), [0; STEP / 64], held.len().min(first + part));
+            for start in (first..end).step_by(STEP) {
+                let symbols = cpu.unpack(&held.read(start, STEP.min(end - start), &mut packed)?, &mut buffer);
+                let marks = cpu.equal(symbols, end_mark, &mut marks);
+                mask::for_each_set(marks, |at| found.push((start - first + at + 1) as u32));
             }
+            io::Result::Ok((first, found))
+        };
+        for part in self.workers.map((0..held.len()).step_by(part), find) {
+            let (first, found) = part?;
+            self.starts.extend(found.iter().map(|&start| first + start as usize));
         }
         Ok(())
     }
 
     /// Whether some piece begins with at least `len` copies of `symbol`.
     pub fn begin_with_run(&self, held: &Packed, symbol: Symbol, len: usize) -> bool {
-        self.starts[..self.count()]
-            .iter()
-            .any(|&start| (start as usize..).take(len).all(|at| held.get(at) == symbol))
+        self.starts[..self.count()].iter().any(|&start| (start..).take(len).all(|at| held.get(at) == symbol))
     }
 
     /// Writes out the plain text. The held symbols are freed as it grows.
     pub fn flatten(self, mut held: Text, place: Place) -> io::Result<Text> {
-        let width = held.width();
+        let (width, spine) = (held.width(), || self.spine.iter().flat_map(|spine| spine.pieces(0.0)));
         let bytes_of = |piece: Id| {
             self.range(piece).start * width as usize / 8..(self.range(piece).end * width as usize).div_ceil(8)
         };
-        let mut releaser = Releaser::new(held.memory_mut(), self.spine.iter().map(|&piece| bytes_of(piece)));
+        let mut releaser = Releaser::new(held.memory_mut(), spine().map(bytes_of));
         let mut text = Text::with_capacity(place, self.text_len(), width)?;
         let (mut block, mut buffer) =
             (Packed::with_capacity(8 * STEP, width), vec![0; buffer_bytes(STEP, width)]);
@@ -160,7 +214,7 @@ impl Pieces {
             block.truncate(0);
             text.append(block.bytes_mut(), len)
         };
-        for (step, &piece) in self.spine.iter().enumerate() {
+        for (step, piece) in spine().enumerate() {
             let range = self.range(piece);
             for start in range.clone().step_by(STEP) {
                 block.extend(held.read(start, STEP.min(range.end - start), &mut buffer)?);

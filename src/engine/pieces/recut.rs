@@ -1,23 +1,35 @@
-//! Moving each joint to the right, to a bigram that the round's turns cannot touch.
+//! Moving each joint to the left, to a bigram that the round's turns cannot touch.
 //!
 //! ```text
-//! before   [ head | tail ] [ head | tail ] [ head ] [ head | tail ]      | is a piece's first such bigram
-//! after           [ tail     head ] [ tail    head     head ] [ tail ...
+//! before   [ body | tail ] [ body | tail ] [ tail ] [ body | tail ]      | is a piece's last such bigram
+//! after    [ body ] [ tail   body ] [ tail   tail     body ] [ tail ...
 //! ```
-//! A new piece is a tail and one or more heads. Equal heads and equal tails get one number, so the new pieces
-//! are told apart by numbers alone, in a trie, and only the distinct ones are ever copied.
+//! A new piece is a setting of an old one: what is carried into it, and itself without what is carried on.
+//! Only the distinct ones are ever copied.
 
 use std::ops::Range;
 
 use hashbrown::HashTable;
 
-use super::arrange::Arranger;
-use super::joints::Run;
-use super::split::{Split, Splits, Untouched};
-use super::{Id, LOOKAHEAD, MOST_SYMBOLS, Pieces, table_hash};
-use crate::engine::rank::Bigram;
-use crate::text::Packed;
-use crate::text::kernels::prefetch;
+use super::arrange::Batch;
+use super::carries::{Carries, Tails, Unpaired};
+use super::classes::classes;
+use super::contexts::{NOTHING, SETTING_BYTES, Search, Setting, Step};
+use super::spine::Spine;
+use super::{GONE, Id, MOST_PIECES, Pieces, content_hash, table_hash};
+use crate::engine::count::HotSet;
+use crate::engine::rank::{Bigram, Rank};
+use crate::text::{Packed, packed_bytes};
+
+/// The bigrams that a joint may lie at.
+#[derive(Clone, Copy)]
+pub enum Untouched<'a> {
+    /// The cold ones. More than about `most_stretch` symbols without one are refused.
+    Cold { hot: HotSet<'a>, most_stretch: usize },
+    /// All but the occurrences of `bigrams`, which cannot overlap each other. A run whose bigram is among
+    /// them is replaced in units of `unit` symbols, from its start.
+    NotReplaced { bigrams: &'a [Bigram], unit: usize },
+}
 
 pub enum Refusal {
     /// The tables need more room than they were given.
@@ -26,199 +38,154 @@ pub enum Refusal {
     LongStretch(Vec<Bigram>),
 }
 
-/// A tail, or its parent with a head added. A node is a new piece or a prefix of one.
-#[derive(Clone, Copy, Default, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
-#[repr(C)]
-struct Node {
-    parent: Id,
-    head: Id,
-}
-
-/// Its first nodes are the tails. Node 0 is the empty tail, with which the text begins.
-struct Trie {
-    nodes: Vec<Node>,
-    children: HashTable<Id>,
-}
-
-impl Trie {
-    #[inline(never)]
-    fn child(&mut self, node: Node) -> Id {
-        let (new, hash) = (self.nodes.len() as Id, |node: Node| table_hash(bytemuck::cast(node)));
-        let known = |&child: &Id| self.nodes[child as usize];
-        let child = *self
-            .children
-            .entry(hash(node), |child| known(child) == node, |child| hash(known(child)))
-            .or_insert(new)
-            .get();
-        if child == new {
-            self.nodes.push(node);
+impl Pieces {
+    /// Moves the joints. After a refusal nothing has changed.
+    /// The tables may take `room` bytes, and so may the new pieces.
+    pub fn recut(&mut self, held: &mut Packed, untouched: Untouched, room: usize) -> Result<(), Refusal> {
+        let Some(spine) = &self.spine else { return Ok(()) };
+        let most = (room.saturating_sub(2 * spine.heap_bytes()) / SETTING_BYTES).min(MOST_PIECES);
+        if self.count() > most {
+            return Err(Refusal::TooLarge);
         }
-        child
-    }
-
-    /// Visits a node's heads, the last first, and returns its tail.
-    fn climb(&self, mut node: Id, mut visit: impl FnMut(Id)) -> Id {
-        while let Node { parent, head: head @ 1.. } = self.nodes[node as usize] {
-            visit(head);
-            node = parent;
-        }
-        node
-    }
-
-    /// A node's tail, and its length with an end mark.
-    fn measure(&self, node: Id, splits: &Splits) -> (Id, usize) {
-        let mut len = 1;
-        let tail = self.climb(node, |head| len += splits.heads.range(head).len());
-        (tail, len + splits.tails.range(tail).len())
-    }
-
-    /// Follows the old spine, and hands each new piece to `visit`, with the spine.
-    #[inline(always)]
-    fn walk(
-        &mut self,
-        spine: &mut [Id],
-        Splits { splits, runs, .. }: &Splits,
-        (unit, most_nodes): (usize, usize),
-        mut visit: impl FnMut(&mut [Id], Id),
-    ) -> Result<(), Refusal> {
-        /// A split, and what adding its head gave last time. That spares most look-ups.
-        #[derive(Clone, Copy)]
-        struct Step {
-            split: Split,
-            parent: Id,
-            child: Id,
-        }
-        let mut steps: Vec<_> =
-            splits.iter().map(|&split| Step { split, parent: Id::MAX, child: 0 }).collect();
-        let (mut node, mut run) = (0, Run::default());
-        for index in 0..spine.len() {
-            spine.get(index + LOOKAHEAD).inspect(|&&ahead| prefetch(&steps, ahead as usize));
-            let piece = spine[index] as usize;
-            // The split of a replaced run depends on how far into a unit it begins. Other pieces have only one.
-            let split = match runs.get(piece).map(|&(edges, first)| (run.pass(edges), first)) {
-                Some((run_before, first @ 1..)) => first as usize + (usize::from(run_before) & (unit - 1)),
-                _ => piece,
-            };
-            let step = &mut steps[split];
-            if step.parent != node {
-                (step.parent, step.child) = (node, self.child(Node { parent: node, head: step.split.head }));
-                if self.nodes.len() > most_nodes {
-                    return Err(Refusal::TooLarge);
+        match untouched {
+            Untouched::NotReplaced { bigrams, unit } => {
+                let carries = Unpaired { bigrams, unit };
+                let step = |piece| carries.step(held.slice(self.range(piece as Id)));
+                let mut steps = self.workers.tabulate(self.count(), step);
+                steps[self.last as usize] = Step::new(NOTHING, false);
+                let found = self.settings(spine, &carries, &steps, most)?;
+                self.rebuild(held, &carries, steps, found, room)
+            }
+            Untouched::Cold { hot, most_stretch } => {
+                let (mut tails, mut steps, all_hot) = Tails::new(self, held, hot, most_stretch);
+                let mut joined = 8 * all_hot + self.workers.part;
+                loop {
+                    tails.reset(joined.min(most));
+                    let found = self.settings(spine, &tails, &steps, most);
+                    tails.overlong_bigrams().map_or(Ok(()), |bigrams| Err(Refusal::LongStretch(bigrams)))?;
+                    match tails.is_full() {
+                        false => return self.rebuild(held, &tails, steps, found?, room),
+                        true if joined >= most => return Err(Refusal::TooLarge),
+                        true => joined *= 4,
+                    }
+                    steps.iter_mut().for_each(Step::forget_usual);
                 }
             }
-            node = step.child;
-            // A tail that is not empty begins the next piece.
-            if step.split.tail != 0 {
-                visit(spine, std::mem::replace(&mut node, step.split.tail));
-            }
         }
-        visit(spine, node);
-        Ok(())
     }
-}
 
-impl Pieces {
-    /// What a split takes with its fragments, and a node with the tables that are made from it.
-    const RECUT_BYTES: (usize, usize) = (72, 40);
+    fn settings(
+        &self,
+        spine: &Spine,
+        carries: &impl Carries,
+        steps: &[Step],
+        most_settings: usize,
+    ) -> Result<(Vec<Setting>, Spine), Refusal> {
+        let search = Search { join: carries, workers: self.workers, most_settings, wants_spine: true };
+        search.run(spine, steps, &|first, part| self.weigh_settings(first, part)).ok_or(Refusal::TooLarge)
+    }
 
-    /// Moves the joints. After a refusal nothing has changed.
-    /// The tables may take `room` bytes, and the new pieces `most_held` symbols.
-    pub fn recut(
+    /// Makes a piece of each distinct setting that is not empty.
+    fn rebuild(
         &mut self,
         held: &mut Packed,
-        untouched: Untouched,
+        carries: &impl Carries,
+        steps: Vec<Step>,
+        (mut settings, spine): (Vec<Setting>, Spine),
         room: usize,
-        most_held: usize,
-        threads: usize,
     ) -> Result<(), Refusal> {
-        let most_splits = Some(room / 2 / Self::RECUT_BYTES.0)
-            .filter(|&most| most >= self.count())
-            .ok_or(Refusal::TooLarge)?;
-        let head_lens = self.head_lens(held, untouched, threads);
-        let unit = match untouched {
-            Untouched::Cold { most_stretch, .. } => {
-                self.check_stretches(held, &head_lens, most_stretch).map(|()| 1)?
-            }
-            Untouched::NotReplaced { unit, .. } => unit,
+        let workers = self.workers;
+        let lens: Vec<Id> = workers.tabulate(settings.len(), |key| {
+            let Setting { of, context, .. } = settings[key];
+            let carried_on = steps[of as usize].after(context, carries);
+            (carries.len(context) + self.range(of).len() - carries.len(carried_on)) as Id
+        });
+        drop(steps);
+        let body = |pieces: &Self, key: usize, setting: Setting| -> Range<usize> {
+            let start = pieces.starts[setting.of as usize];
+            start..start + lens[key] as usize - carries.len(setting.context)
         };
-        let mut splits =
-            self.split(held, untouched, head_lens, most_splits, threads).ok_or(Refusal::TooLarge)?;
-        let (tails, most_nodes) = (splits.tails.ranges.len(), room / 2 / Self::RECUT_BYTES.1);
-        let mut trie =
-            Trie { nodes: vec![Node::default(); tails], children: HashTable::with_capacity(tails) };
-        let most_held = most_held.min(MOST_SYMBOLS);
-        if tails + self.spine.len() > most_nodes || self.text_len() + self.spine.len() >= most_held {
-            // The spine is about to be overwritten, so a trial must show that the worst case does not come.
-            let mut is_piece = Vec::new();
-            trie.walk(&mut self.spine, &splits, (unit, most_nodes), |_, node| {
-                is_piece.resize(is_piece.len().max(node as usize + 1), false);
-                is_piece[node as usize] = true;
-            })?;
-            let pieces = (0..is_piece.len() as Id).filter(|&node| is_piece[node as usize]);
-            if pieces.map(|node| trie.measure(node, &splits).1).sum::<usize>() > most_held {
-                return Err(Refusal::TooLarge);
-            }
+        let content = |key: usize| (settings[key].context, held.slice(body(self, key, settings[key])));
+        let hash = |key: usize| {
+            let (carry, body) = (lens[key] > 0 && key != self.last as usize).then(|| content(key))?;
+            Some(content_hash(carry, body))
+        };
+        let classes = classes(settings.len(), workers, hash, |one, other| content(one) == content(other));
+        let copies = workers.map(workers.parts(classes.len()), |part| {
+            part.filter(|&key| classes[key] as usize != key)
+                .map(|key| (key as Id, classes[key]))
+                .collect::<Vec<_>>()
+        });
+        drop(classes);
+        for &(copy, original) in copies.iter().flatten() {
+            settings[original as usize].weight += std::mem::take(&mut settings[copy as usize].weight);
         }
-        // The new spine may be one longer, so each entry waits until the next is known.
-        let (mut len, mut waiting) = (0, None);
-        trie.walk(&mut self.spine, &splits, (unit, usize::MAX), |spine, node| {
-            if let Some(earlier) = waiting.replace(node) {
-                spine[len] = earlier;
-                len += 1;
-            }
-        })?;
-        let mut spine = std::mem::take(&mut self.spine);
-        spine.truncate(len);
-        spine.reserve_exact(1);
-        spine.extend(waiting);
-        (trie.children, splits.splits, splits.runs) = Default::default();
-        (*self, *held) = self.arrange(held, spine, &trie, &mut splits);
+
+        // A batch keeps its pieces, in all their settings.
+        let mut unusual = vec![Vec::new(); self.batch_ends.len()];
+        for (setting, key) in settings.iter().zip(0..).skip(self.count()) {
+            unusual[self.batch_ends.partition_point(|&end| end <= setting.of as usize)].push(key);
+        }
+        let batches = workers.map(unusual.into_iter().enumerate(), |(batch, unusual)| {
+            let first = batch.checked_sub(1).map_or(0, |before| self.batch_ends[before]);
+            let keys = (first as Id..self.batch_ends[batch] as Id).chain(unusual);
+            let pieces = keys.map(|key| (key, settings[key as usize].weight, lens[key as usize] as usize));
+            Batch::new(pieces.filter(|&(_, weight, len)| weight > 0 && len > 0), self.starts[first])
+        });
+        if packed_bytes(batches.iter().map(|batch| batch.len).sum(), held.width()) > room {
+            return Err(Refusal::TooLarge);
+        }
+        self.spine = Some(spine);
+        let mut layout = self.lay_out(held, batches, settings.len(), |key, old, writer| {
+            let setting = settings[key as usize];
+            carries.write(setting.context, writer);
+            writer.extend(old.slice(body(self, key as usize, setting)));
+        });
+        drop(settings);
+        workers.fill(&mut layout.numbers, |first, part| {
+            part.iter_mut()
+                .zip(&lens[first..])
+                .for_each(|(number, &len)| *number |= GONE * Id::from(len == 0));
+        });
+        for &(copy, original) in copies.iter().flatten() {
+            layout.numbers[copy as usize] = layout.numbers[original as usize];
+        }
+        self.adopt(layout, self.last);
         Ok(())
     }
 
-    /// Refuses if pieces without a cold bigram follow each other for more than `most` symbols.
-    fn check_stretches(&self, held: &Packed, head_lens: &[Id], most: usize) -> Result<(), Refusal> {
-        let whole = |(piece, &len): (Id, &Id)| if len as usize == self.range(piece).len() { len } else { 0 };
-        let (lens, mut stretch): (Vec<Id>, _) = ((0..).zip(head_lens).map(whole).collect(), 0);
-        let end = self.spine.iter().position(|&piece| {
-            let len = lens[piece as usize] as usize;
-            stretch = (stretch + len) * usize::from(len > 0);
-            stretch > most
-        });
-        let Some(end) = end else { return Ok(()) };
-        let symbols = || {
-            self.spine[..=end].iter().rev().flat_map(|&piece| self.range(piece).rev()).map(|at| held.get(at))
+    /// How many of the best bigrams may be hot. Pieces without a cold bigram merge, and long merged ones are
+    /// rarely equal, so this keeps a cold one in nearly all of some sampled parts of the text.
+    pub fn most_hot(&self, held: &Packed, table: &[Rank]) -> usize {
+        const SAMPLES: usize = 256;
+        const PIECES_PER_SAMPLE: usize = 4;
+        let Some(spine) = &self.spine else { return table.len() };
+        let sample = |nth: usize| {
+            let part: Vec<_> = spine.pieces(nth as f64 / SAMPLES as f64).take(PIECES_PER_SAMPLE).collect();
+            // Runs and periodic text stay equal however they merge.
+            let is_periodic = (1..part.len()).any(|at| part[..at].contains(&part[at]));
+            let pieces = part.into_iter().filter(move |_| !is_periodic);
+            let symbols = pieces.flat_map(|piece| self.range(piece).take(256)).map(|at| held.get(at));
+            symbols.clone().zip(symbols.skip(1)).map(|(left, right)| Bigram::new(left, right))
         };
-        let bigrams = symbols().skip(1).zip(symbols()).map(|(left, right)| Bigram::new(left, right));
-        Err(Refusal::LongStretch(bigrams.take(most.min(128)).collect()))
-    }
-
-    /// Makes the new pieces, whose nodes `spine` names. The old symbols are used up.
-    fn arrange(&self, held: &mut Packed, spine: Vec<Id>, trie: &Trie, splits: &mut Splits) -> (Self, Packed) {
-        let (arranger, mut len) = (Arranger::new(spine, trie.nodes.len(), self.end_mark, self.tuning), 0);
-        let place_of = |node| {
-            let (tail, symbols) = trie.measure(node, splits);
-            len += symbols;
-            (splits.tails.ranges[tail as usize].start, node)
-        };
-        let mut by_tail: Vec<_> = arranger.keys().map(place_of).collect();
-        let Splits { heads, tails, .. } = splits;
-        by_tail.sort_unstable();
-        let mut keys: Vec<Id> = by_tail.into_iter().map(|(_, node)| node).collect();
-        keys.shrink_to_fit();
-
-        // Heads are read in any order, so they are set aside before the old symbols are freed.
-        let mut head_symbols = Packed::with_capacity(heads.ranges.iter().map(Range::len).sum(), held.width());
-        for range in &mut heads.ranges {
-            let start = head_symbols.len() as Id;
-            head_symbols.extend(held.slice(range.start as usize..range.end as usize));
-            *range = start..head_symbols.len() as Id;
+        let mut places = HashTable::<(Bigram, usize)>::new();
+        for bigram in (0..SAMPLES).flat_map(sample) {
+            let hash = |entry: &(Bigram, usize)| table_hash(entry.0.0);
+            places
+                .entry(table_hash(bigram.0), |entry| entry.0 == bigram, hash)
+                .or_insert((bigram, table.len()));
         }
-        let mut path = Vec::new();
-        let add_heads = |node, symbols: &mut Packed| {
-            trie.climb(node, |head| path.push(head));
-            path.drain(..).rev().for_each(|head| symbols.extend(head_symbols.slice(heads.range(head))));
+        for (place, bigram) in table.iter().map(|rank| rank.bigram()).enumerate() {
+            let entry = places.find_mut(table_hash(bigram.0), |entry| entry.0 == bigram);
+            entry.into_iter().for_each(|entry| entry.1 = place);
+        }
+        let place = |bigram: Bigram| {
+            places.find(table_hash(bigram.0), |entry| entry.0 == bigram).map(|entry| entry.1)
         };
-        arranger.arrange(held, &mut keys, len, |node| tails.range(trie.climb(node, drop)), add_heads)
+        let mut rarest: Vec<_> =
+            (0..SAMPLES).map(|nth| sample(nth).filter_map(place).max().unwrap_or(table.len())).collect();
+        // So many may merge, since even if all of them were distinct, they would not be much more than is held.
+        let merged = SAMPLES * 2 * held.len() / self.text_len();
+        *rarest.select_nth_unstable(merged.min(SAMPLES - 1)).1
     }
 }

@@ -9,7 +9,7 @@ use twox_hash::XxHash3_64;
 use super::State;
 use super::numbering::distinct_bytes;
 use super::packer::Packer;
-use crate::engine::pieces::{Deduplicator, MOST_SYMBOLS, Probe};
+use crate::engine::pieces::{Deduplicator, MOST_PIECES, Probe, is_mostly_bases};
 use crate::engine::rank::COUNT_BITS;
 use crate::engine::{Error, Event, Observer, Recipe, RescueSink, Resources};
 use crate::grammar::SymbolWidth;
@@ -201,6 +201,11 @@ impl Loader {
     fn take(&mut self, state: &mut State, bytes: &[u8]) -> Result<(), Error> {
         /// What the deduplicator may take beyond the input's size before it is given up.
         const LEEWAY: f64 = (1 << 20) as f64;
+        let is_first = self.taken == 0 && self.chosen_at == 0;
+        // DNA takes no more as pieces than plain, and its copies may lie a whole genome apart.
+        if is_first && matches!(self.form, Form::Plain(Some(_))) && is_mostly_bases(bytes) {
+            self.form = state.deduplicator();
+        }
         self.taken += bytes.len() as u64;
         match &mut self.form {
             Form::GivenUp => state
@@ -229,7 +234,7 @@ impl Loader {
                 let held = pieces.heap_bytes();
                 let most_held = state.resources.pieces.most_work.max(1.0) * self.taken as f64 + LEEWAY;
                 state.account.record_peak(held + self.packer.heap_bytes());
-                if !state.account.fits_pieces(held) || held > MOST_SYMBOLS {
+                if !state.account.fits_pieces(held) || pieces.count() > MOST_PIECES / 2 {
                     self.change_to(Form::Plain(None), state)
                 } else if self.taken > self.chosen_at && held as f64 > most_held {
                     self.change_to(Form::Plain(state.probe(self.taken)), state)
@@ -259,6 +264,10 @@ impl Loader {
     }
 
     fn finish(mut self, state: &mut State) -> Result<(), Error> {
+        let most_distinct = state.resources.pieces.most_work * self.taken as f64;
+        if matches!(&self.form, Form::Pieces(pieces) if pieces.distinct_bytes() as f64 > most_distinct) {
+            self.change_to(Form::Plain(None), state)?;
+        }
         let Form::Pieces(mut pieces) = self.form else { return self.packer.finish(state, 0) };
         state.beside(pieces.heap_bytes(), |state| {
             pieces.drain_distinct(|bytes| self.packer.push(state, bytes))

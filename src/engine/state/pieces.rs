@@ -17,7 +17,8 @@ impl State<'_> {
         let end_mark = self.alphabet.len() as Symbol;
         self.alphabet.push(u32::MAX);
         self.workspace.truncate(0);
-        let (pieces, held) = deduplicator.into_pieces(self.take_held()?, end_mark);
+        let mut held = self.take_held()?;
+        let pieces = deduplicator.into_pieces(&mut held, end_mark, self.resources.threads);
         self.account.deduplicated(held.heap_bytes(), pieces.heap_bytes());
         (self.text, self.end_mark) = (pieces.weigh(held), Some(end_mark));
         self.pieces = Some(pieces);
@@ -45,9 +46,10 @@ impl State<'_> {
         }
         let (symbols, room) = (self.take_held()?, self.account.for_joints(held.total()));
         let Some(pieces) = &self.pieces else { return Ok(()) };
-        let joints = pieces.count_joints(&symbols, room);
-        self.text = pieces.with_joints(symbols, joints.as_deref().unwrap_or_default());
-        if joints.is_some() && self.account.fits_text(self.held()) { Ok(()) } else { self.flatten() }
+        let counted = pieces.with_joints(symbols, room);
+        let has_joints = counted.is_ok();
+        self.text = counted.unwrap_or_else(|symbols| pieces.weigh(symbols));
+        if has_joints && self.account.fits_text(self.held()) { Ok(()) } else { self.flatten() }
     }
 
     /// Shortens `hot` to what a round on pieces should play, and moves every joint to a cold bigram.
@@ -73,11 +75,7 @@ impl State<'_> {
                     return Ok(());
                 }
                 let mut words = vec![0; 2 * bigrams + 1024];
-                let untouched = Untouched::Cold {
-                    hot: hot_set(&table[..bigrams], &mut words),
-                    most_stretch,
-                    cpu: state.resources.cpu,
-                };
+                let untouched = Untouched::Cold { hot: hot_set(&table[..bigrams], &mut words), most_stretch };
                 let Some(stretch) = state.recut(untouched)? else { return Ok(()) };
                 most = breaking_prefix(&table[..bigrams], stretch);
             }
@@ -137,8 +135,7 @@ impl State<'_> {
         let room = self.account.for_joints(self.held().total() + self.spare_rule_bytes());
         let mut held = self.take_held()?;
         let Some(pieces) = &mut self.pieces else { return Ok(None) };
-        let most_held = (room / held.width() as usize).saturating_mul(8);
-        let result = pieces.recut(&mut held, untouched, room, most_held, self.streamer.threads);
+        let result = pieces.recut(&mut held, untouched, room);
         self.text = pieces.weigh(held);
         match result {
             Ok(()) if self.account.fits_text(self.held()) => Ok(None),

@@ -131,6 +131,11 @@ pub fn runs(symbols: &[Symbol], mask: &mut [u64]) {
 }
 
 #[target_feature(enable = "avx2")]
+pub fn equal(symbols: &[Symbol], symbol: Symbol, mask: &mut [u64]) {
+    mark(symbols, mask, |left, _| _mm256_cmpeq_epi32(left, _mm256_set1_epi32(symbol as i32)));
+}
+
+#[target_feature(enable = "avx2")]
 pub fn within(symbols: &[Symbol], first: Symbol, last: Symbol, mask: &mut [u64]) {
     let (first, last) = (_mm256_set1_epi32(first as i32), _mm256_set1_epi32(last as i32));
     mark(symbols, mask, |left, right| {

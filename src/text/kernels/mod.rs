@@ -144,6 +144,14 @@ impl Cpu {
         symbols.fill(mask, |symbols, mask| dispatch!(self, runs(symbols, mask)))
     }
 
+    /// Marks the places that hold `symbol`, the last one included.
+    pub fn equal<'m>(self, symbols: Symbols, symbol: Symbol, mask: &'m mut [u64]) -> &'m mut [u64] {
+        let mask = &mut mask[..mask::words(symbols.len)];
+        dispatch!(self, equal(&symbols.padded[..mask.len() * 64 + 1], symbol, mask));
+        mask::truncate(mask, symbols.len);
+        mask
+    }
+
     /// Marks the bigrams whose newer symbol is from `first` to `last`.
     pub fn within<'m>(
         self,

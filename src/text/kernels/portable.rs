@@ -59,6 +59,10 @@ pub fn runs(symbols: &[Symbol], mask: &mut [u64]) {
     mark(symbols, mask, |left, right| left == right);
 }
 
+pub fn equal(symbols: &[Symbol], symbol: Symbol, mask: &mut [u64]) {
+    mark(symbols, mask, |left, _| left == symbol);
+}
+
 pub fn within(symbols: &[Symbol], first: Symbol, last: Symbol, mask: &mut [u64]) {
     mark(symbols, mask, |left, right| (first..=last).contains(&left.max(right)));
 }

@@ -65,6 +65,9 @@ fn masks_match_a_test_of_each_bigram() {
             bigrams_where(symbols, |left, right| left == right)
         );
 
+        let places: Vec<_> = (0..symbols.len()).filter(|&at| symbols[at] == first).collect();
+        assert_eq!(set_bits(cpu.equal(unpacked, first, &mut mask)), places);
+
         let range = first.min(other)..=first.max(other);
         let within = cpu.within(unpacked, *range.start(), *range.end(), &mut mask);
         assert_eq!(set_bits(within), bigrams_where(symbols, |left, right| range.contains(&left.max(right))));

@@ -1,0 +1,232 @@
+//! The symbols that cross a joint when it moves left. As a context, they are known by a number.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Relaxed};
+
+use bytemuck::Zeroable;
+
+use super::classes::classes;
+use super::contexts::{Context, Join, NOTHING, Step};
+use super::{Id, Pieces};
+use crate::engine::count::HotSet;
+use crate::engine::rank::{Bigram, next_slot, slot_of};
+use crate::text::{Packed, PackedSlice, Symbol, Writer};
+
+pub trait Carries: Join {
+    fn len(&self, carry: Context) -> usize;
+    fn write(&self, carry: Context, writer: &mut Writer);
+}
+
+/// Carries that keep a joint off the occurrences of some bigrams, which cannot overlap each other.
+/// A context is one of these bigrams, above the number of copies of its left symbol that are carried.
+pub struct Unpaired<'a> {
+    pub bigrams: &'a [Bigram],
+    /// A run whose bigram is among them is replaced in units of so many symbols, a power of two, from its start.
+    pub unit: usize,
+}
+
+impl Unpaired<'_> {
+    const COUNT_BITS: u32 = 16;
+
+    pub fn step(&self, piece: PackedSlice) -> Step {
+        let last = piece.get(piece.len() - 1);
+        let Some(index) = self.bigrams.iter().position(|bigram| bigram.symbols().0 == last) else {
+            return Step::new(NOTHING, false);
+        };
+        let (is_run, run) = (self.bigrams[index].is_run(), piece.len() - piece.last_run_start());
+        let count = if is_run { run % self.unit } else { 1 };
+        Step::new((index << Self::COUNT_BITS | count) as Context, is_run && run == piece.len())
+    }
+}
+
+impl Join for Unpaired<'_> {
+    fn join(&self, before: Context, then: Context) -> Option<Context> {
+        let within_unit = self.unit as Context - 1;
+        (before >> Self::COUNT_BITS == then >> Self::COUNT_BITS)
+            .then(|| then & !within_unit | (before + then) & within_unit)
+    }
+}
+
+impl Carries for Unpaired<'_> {
+    fn len(&self, carry: Context) -> usize {
+        if carry == NOTHING { 0 } else { carry as usize % (1 << Self::COUNT_BITS) }
+    }
+
+    fn write(&self, carry: Context, writer: &mut Writer) {
+        let symbol = || self.bigrams[(carry >> Self::COUNT_BITS) as usize].symbols().0;
+        (0..self.len(carry)).for_each(|_| writer.push(symbol()));
+    }
+}
+
+/// Carries that take a joint to the last cold bigram before it. Each piece gives its *tail*, which follows its
+/// last cold bigram, or else all of itself. A context is one symbol, a longer tail, or two contexts joined.
+pub struct Tails {
+    /// The distinct longer tails. They are set aside, since the pieces are freed as they are copied.
+    symbols: Packed,
+    starts: Vec<usize>,
+    /// A hash table, in which an entry's place is its number.
+    joined: Vec<Joined>,
+    is_full: AtomicBool,
+    most_len: usize,
+    /// A carry that is longer than that, or else [`NOTHING`].
+    overlong: AtomicU32,
+}
+
+#[derive(Zeroable)]
+struct Joined {
+    /// The two contexts, inverted so that zero is empty.
+    parts: AtomicU64,
+    len: AtomicU32,
+}
+
+/// The contexts below this are symbols.
+const FIRST_TAIL: Context = 1 << 31;
+
+impl Tails {
+    /// Also returns each piece's step, and how many pieces have no cold bigram.
+    pub fn new(pieces: &Pieces, held: &Packed, hot: HotSet, most_len: usize) -> (Self, Vec<Step>, usize) {
+        let (workers, range) = (pieces.workers, |piece: usize| pieces.range(piece as Id));
+        let lens: Vec<Id> = workers.tabulate(pieces.count(), |piece| {
+            let is_hot = |&at: &usize| hot.contains(held.get(at - 1), held.get(at));
+            let Range { start, end } = range(piece);
+            if piece == pieces.last as usize {
+                0
+            } else {
+                1 + (start + 1..end).rev().take_while(is_hot).count() as Id
+            }
+        });
+        let tail = |piece: usize| held.slice(range(piece).end - lens[piece] as usize..range(piece).end);
+        let hash = |piece: usize| (lens[piece] > 1).then(|| super::content_hash(0, tail(piece)));
+        let classes = classes(lens.len(), workers, hash, |one, other| tail(one) == tail(other));
+
+        // Each distinct tail gets its number in the part that has the piece which stands for it.
+        let parts = workers.map(workers.parts(lens.len()), |part| {
+            let whole = part.clone().filter(|&piece| lens[piece] as usize == range(piece).len()).count();
+            let own = part.filter(|&piece| (lens[piece] > 1) & (classes[piece] as usize == piece));
+            let own: Vec<_> = own.map(|piece| piece as Id).collect();
+            (own.iter().map(|&piece| lens[piece as usize] as usize).sum::<usize>(), own, whole)
+        });
+        let mut symbols = Packed::with_capacity(parts.iter().map(|part| part.0).sum(), held.width());
+        let mut starts = super::zeroed(1 + parts.iter().map(|part| part.1.len()).sum::<usize>());
+        let (numbers, mut ends, mut count) = (super::zeroed::<AtomicU32>(lens.len()), &mut starts[1..], 0);
+        let tasks = parts.iter().map(|(len, own, _)| {
+            count += own.len();
+            (*len, (own, count - own.len(), ends.split_off_mut(..own.len()).unwrap_or_default()))
+        });
+        symbols.extend_in_parts(tasks, workers.threads, |(own, first, ends), writer| {
+            for ((&piece, end), number) in own.iter().zip(ends).zip(first..) {
+                writer.extend(tail(piece as usize));
+                *end = writer.position();
+                numbers[piece as usize].store(FIRST_TAIL + number as Context, Relaxed);
+            }
+        });
+        let steps = workers.tabulate(lens.len(), |piece| {
+            let leaves = match lens[piece] {
+                0 => NOTHING,
+                1 => tail(piece).get(0),
+                _ => numbers[classes[piece] as usize].load(Relaxed),
+            };
+            Step::new(leaves, lens[piece] as usize == range(piece).len())
+        });
+        let (joined, is_full, overlong) = (Vec::new(), false.into(), NOTHING.into());
+        (
+            Self { symbols, starts, joined, is_full, most_len, overlong },
+            steps,
+            parts.iter().map(|part| part.2).sum(),
+        )
+    }
+
+    /// Forgets all joined carries, and makes room for about so many.
+    pub fn reset(&mut self, joined: usize) {
+        self.joined = Vec::new();
+        (self.joined, self.is_full) = (super::zeroed(joined), false.into());
+    }
+
+    /// Whether some carries could not be joined, and so are wrong.
+    pub fn is_full(&self) -> bool {
+        self.is_full.load(Relaxed)
+    }
+
+    /// Some bigrams of a carry that has grown too long, in which case others are wrong.
+    pub fn overlong_bigrams(&self) -> Option<Vec<Bigram>> {
+        let carry = Some(self.overlong.load(Relaxed)).filter(|&carry| carry != NOTHING)?;
+        let mut whole = Packed::with_capacity(self.len(carry), self.symbols.width());
+        whole.extend_in_parts([(self.len(carry), ())], 1, |(), writer| self.write(carry, writer));
+        let bigram = |at| Bigram::new(whole.get(at - 1), whole.get(at));
+        Some((1..whole.len()).rev().take(self.most_len.min(128)).map(bigram).collect())
+    }
+
+    #[inline(always)]
+    fn first_joined(&self) -> Context {
+        FIRST_TAIL + self.starts.len() as Context
+    }
+
+    #[inline(always)]
+    fn tail(&self, carry: Context) -> PackedSlice<'_> {
+        let number = (carry - FIRST_TAIL) as usize;
+        self.symbols.slice(self.starts[number]..self.starts[number + 1])
+    }
+}
+
+impl Join for Tails {
+    #[inline(never)]
+    fn join(&self, before: Context, then: Context) -> Option<Context> {
+        const MOST_PROBES: usize = 64;
+        if before == NOTHING {
+            return Some(then);
+        }
+        let (parts, len) = (!(u64::from(before) << 32 | u64::from(then)), self.len(before));
+        if len > self.most_len {
+            self.overlong.store(before, Relaxed);
+        }
+        if len > self.most_len || self.is_full() {
+            return Some(before);
+        }
+        let mut at = slot_of(parts, 1, self.joined.len());
+        for _ in 0..MOST_PROBES {
+            let slot = &self.joined[at];
+            let known = match slot.parts.load(Relaxed) {
+                0 => slot.parts.compare_exchange(0, parts, Relaxed, Relaxed).err().unwrap_or(parts),
+                known => known,
+            };
+            if known == parts {
+                // Whoever finds the entry may be ahead of the thread that made it.
+                if slot.len.load(Relaxed) == 0 {
+                    slot.len.store((len + self.len(then)) as u32, Relaxed);
+                }
+                return Some(self.first_joined() + at as Context);
+            }
+            at = next_slot(at, self.joined.len());
+        }
+        self.is_full.store(true, Relaxed);
+        Some(before)
+    }
+}
+
+impl Carries for Tails {
+    #[inline(always)]
+    fn len(&self, carry: Context) -> usize {
+        match carry {
+            ..FIRST_TAIL => 1,
+            NOTHING => 0,
+            _ if carry < self.first_joined() => self.tail(carry).len(),
+            _ => self.joined[(carry - self.first_joined()) as usize].len.load(Relaxed) as usize,
+        }
+    }
+
+    #[inline(always)]
+    fn write(&self, carry: Context, writer: &mut Writer) {
+        let (mut next, mut later) = (Some(carry).filter(|&carry| carry != NOTHING), Vec::new());
+        while let Some(carry) = next.take().or_else(|| later.pop()) {
+            if carry < FIRST_TAIL {
+                writer.push(carry as Symbol);
+            } else if carry < self.first_joined() {
+                writer.extend(self.tail(carry));
+            } else {
+                let parts = !self.joined[(carry - self.first_joined()) as usize].parts.load(Relaxed);
+                later.push(parts as Context);
+                next = Some((parts >> 32) as Context);
+            }
+        }
+    }
+}

@@ -1,0 +1,44 @@
+//! Finding which of many things are equal, on all threads at once.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use super::{Id, Workers};
+use crate::engine::rank::{mix, next_slot};
+use crate::text::kernels::prefetch;
+
+/// For each of `len` things, one that is equal to it and stands for all that are. Which one depends on the threads.
+/// A thing without a hash stands for itself.
+pub fn classes(
+    len: usize,
+    workers: Workers,
+    hash: impl Fn(usize) -> Option<u64> + Sync,
+    are_equal: impl Fn(usize, usize) -> bool + Sync,
+) -> Vec<Id> {
+    const AHEAD: usize = 32;
+    let mut classes: Vec<Id> = workers
+        .tabulate(len, |thing| hash(thing).map_or(0, |hash| (mix(hash & workers.hash_mask) >> 32) as Id | 1));
+    let hashed = classes.iter().filter(|&&hash| hash != 0).count();
+    // A slot has a hash in its high half, and a thing in its low half. Zero is empty.
+    let slots: Vec<AtomicU64> = super::zeroed(hashed + hashed / 2 + 1);
+    let home = |hash: Id| ((u128::from(hash) * slots.len() as u128) >> 32) as usize;
+    let find = |thing: usize, hash: Id| {
+        let (own, mut at) = (u64::from(hash) << 32 | thing as u64, home(hash));
+        loop {
+            let known = match slots[at].load(Relaxed) {
+                0 => slots[at].compare_exchange(0, own, Relaxed, Relaxed).err().unwrap_or(own),
+                known => known,
+            };
+            if known == own || (known >> 32) as Id == hash && are_equal(known as Id as usize, thing) {
+                return known as Id;
+            }
+            at = next_slot(at, slots.len());
+        }
+    };
+    workers.fill(&mut classes, |first, part| {
+        for at in 0..part.len() {
+            part.get(at + AHEAD).inspect(|&&hash| prefetch(&slots, home(hash)));
+            part[at] = if part[at] == 0 { (first + at) as Id } else { find(first + at, part[at]) };
+        }
+    });
+    classes
+}

@@ -1,0 +1,197 @@
+//! Finding what comes before each piece, wherever it occurs, without going through the text.
+//!
+//! A *context* is a number that sums up the text before a joint: its last symbol, say. Each piece leaves one.
+//! From the bottom up, so does each segment of the spine. Then, from the top down, each distinct segment is
+//! gone through once for each distinct context in which it occurs, and hands its weight on to its entries.
+
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
+
+use bytemuck::Zeroable;
+use hashbrown::HashTable;
+
+use super::spine::{Level, Spine};
+use super::{GONE, Id, Workers, table_hash};
+use crate::parallel::{into_inner, lock};
+use crate::text::kernels::prefetch;
+
+pub type Context = u32;
+
+/// The context at the start of the text. All others are smaller.
+pub const NOTHING: Context = Context::MAX - 1;
+const UNSEEN: Context = Context::MAX;
+
+/// How far ahead in the spine an entry's step is loaded into the cache.
+const LOOKAHEAD: usize = 24;
+
+/// What passing a piece or a segment does to the context.
+#[derive(Zeroable)]
+pub struct Step {
+    /// The context that it leaves, taken by itself.
+    leaves: Context,
+    /// Whether that may have to be joined to the context before it.
+    continues: bool,
+    /// The context in which it was first met. Most are met in no other, and are then never looked up.
+    usual: AtomicU32,
+}
+
+/// Makes one context of two, or else says that the second does not depend on the first.
+pub trait Join: Sync {
+    fn join(&self, before: Context, then: Context) -> Option<Context>;
+}
+
+impl Step {
+    pub fn new(leaves: Context, continues: bool) -> Self {
+        Self { leaves, continues, usual: UNSEEN.into() }
+    }
+
+    /// Makes it ready for another search.
+    pub fn forget_usual(&mut self) {
+        self.usual = UNSEEN.into();
+    }
+
+    /// Makes `context` the usual one if there is none yet, and says whether it did.
+    #[inline(always)]
+    fn claim(&self, context: Context) -> bool {
+        self.usual.load(Relaxed) == UNSEEN
+            && self.usual.compare_exchange(UNSEEN, context, Relaxed, Relaxed).is_ok()
+    }
+
+    #[inline(always)]
+    pub fn after(&self, before: Context, join: &impl Join) -> Context {
+        if self.continues { join.join(before, self.leaves).unwrap_or(self.leaves) } else { self.leaves }
+    }
+
+    /// The step over a whole segment.
+    fn over(entries: &[Id], steps: &[Self], join: &impl Join) -> Self {
+        let step = |&entry: &Id| &steps[entry as usize];
+        let first = entries.iter().rposition(|entry| !step(entry).continues).unwrap_or(0);
+        let Self { leaves, continues, .. } = *step(&entries[first]);
+        entries[first + 1..].iter().map(step).fold(Self::new(leaves, continues), |whole, next| {
+            let joined = join.join(whole.leaves, next.leaves);
+            Self::new(joined.unwrap_or(next.leaves), whole.continues && joined.is_some())
+        })
+    }
+}
+
+/// A piece or a segment in one context, and how often it occurs there.
+#[derive(Clone, Copy, Zeroable)]
+pub struct Setting {
+    pub of: Id,
+    pub context: Context,
+    pub weight: u64,
+}
+
+/// What the tables take for each piece, segment or further setting, at most.
+pub const SETTING_BYTES: usize = 64;
+
+/// Writes the weights of the things from some number on into their settings.
+pub type Weigh<'a> = &'a (dyn Fn(usize, &mut [Setting]) + Sync);
+
+pub struct Search<'a, J> {
+    pub join: &'a J,
+    pub workers: Workers,
+    /// The search gives up when a level has more settings.
+    pub most_settings: usize,
+    /// Whether to make the spine of the settings.
+    pub wants_spine: bool,
+}
+
+impl<J: Join> Search<'_, J> {
+    /// The settings of the pieces: first the usual one of each, then the others, of which some may be equal.
+    /// The spine has their numbers in place of the pieces'.
+    pub fn run(&self, spine: &Spine, steps: &[Step], weigh: Weigh) -> Option<(Vec<Setting>, Spine)> {
+        let mut refined = Spine(Vec::new());
+        let settings = self.below(&spine.0, steps, weigh, &mut refined)?;
+        refined.0.reverse();
+        Some((settings, refined))
+    }
+
+    /// The settings of the things that the first of `levels` is made of.
+    fn below(
+        &self,
+        levels: &[Level],
+        steps: &[Step],
+        weigh: Weigh,
+        refined: &mut Spine,
+    ) -> Option<Vec<Setting>> {
+        let Some((level, above)) = levels.split_first() else {
+            return Some(vec![Setting { of: 0, context: NOTHING, weight: 1 }]);
+        };
+        let over = |segment| Step::over(&level.entries[level.range(segment)], steps, self.join);
+        let weigh_segments = |first: usize, settings: &mut [Setting]| {
+            settings.iter_mut().zip(&level.weights[first..]).for_each(|(own, &weight)| own.weight = weight);
+        };
+        let segments =
+            self.below(above, &self.workers.tabulate(level.len(), over), &weigh_segments, refined)?;
+        let (others, new_level) = self.walk(level, &segments, steps)?;
+        refined.0.extend(self.wants_spine.then_some(new_level));
+        drop(segments);
+
+        let mut settings =
+            super::zeroed::<Setting>(steps.len() + others.iter().map(HashTable::len).sum::<usize>());
+        self.workers.fill(&mut settings[..steps.len()], |first, part| {
+            weigh(first, part);
+            for (setting, of) in part.iter_mut().zip(first..) {
+                (setting.of, setting.context) = (of as Id, steps[of].usual.load(Relaxed));
+            }
+        });
+        for (number, setting) in others.into_iter().flatten() {
+            settings[setting.of as usize].weight -= setting.weight;
+            settings[number as usize] = setting;
+        }
+        Some(settings)
+    }
+
+    /// Goes through each setting of a segment. Returns the unusual settings of the entries, as each thread
+    /// has found and numbered them, and a level with a segment for each setting.
+    fn walk(&self, level: &Level, segments: &[Setting], steps: &[Step]) -> Option<(Vec<Unusual>, Level)> {
+        let mut end = 0;
+        let ends = segments.iter().map(|segment| {
+            end += level.range(segment.of as usize).len();
+            end
+        });
+        let mut new = Level { starts: std::iter::once(0).chain(ends).collect(), ..Level::default() };
+        if self.wants_spine {
+            new.weights = segments.iter().map(|segment| segment.weight).collect();
+            new.entries = super::zeroed(end);
+        }
+        let (count, most) = (AtomicUsize::new(steps.len()), self.most_settings.min(GONE as usize));
+        let tables = Mutex::new(Vec::new());
+        new.map_parts(self.workers, |part, _, entries| {
+            let mut unusual = lock(&tables).pop().unwrap_or_default();
+            let mut numbers = entries.iter_mut();
+            for segment in segments[part].iter().take_while(|_| count.load(Relaxed) <= most) {
+                let mut context = segment.context;
+                for at in level.range(segment.of as usize) {
+                    level.entries.get(at + LOOKAHEAD).inspect(|&&ahead| prefetch(steps, ahead as usize));
+                    let (of, step) = (level.entries[at], &steps[level.entries[at] as usize]);
+                    let is_usual = step.usual.load(Relaxed) == context || step.claim(context);
+                    let setting = Setting { of, context, weight: segment.weight };
+                    let number = if is_usual { of } else { add(&mut unusual, setting, &count) };
+                    numbers.next().into_iter().for_each(|entry| *entry = number);
+                    context = step.after(context, self.join);
+                }
+            }
+            lock(&tables).push(unusual);
+        });
+        (count.into_inner() <= most).then(|| (into_inner(tables), new))
+    }
+}
+
+/// Settings with their numbers.
+type Unusual = HashTable<(Id, Setting)>;
+
+#[inline(never)]
+fn add(unusual: &mut Unusual, setting: Setting, count: &AtomicUsize) -> Id {
+    let key = |setting: &Setting| u64::from(setting.of) << 32 | u64::from(setting.context);
+    let entry = unusual.entry(
+        table_hash(key(&setting)),
+        |(_, known)| key(known) == key(&setting),
+        |(_, known)| table_hash(key(known)),
+    );
+    let new = || (count.fetch_add(1, Relaxed) as Id, Setting { weight: 0, ..setting });
+    let (number, known) = entry.or_insert_with(new).into_mut();
+    known.weight += setting.weight;
+    *number
+}

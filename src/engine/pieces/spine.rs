@@ -1,0 +1,219 @@
+//! The order of the pieces. It repeats as the text does, so it is held in the same way, level upon level.
+//!
+//! ```text
+//! the pieces in order   0 1 2  3 4  0 1 2  3 4  0 1 2  5
+//! level 0               [0 1 2] [3 4] [5]                    each distinct segment once
+//! level 1               [0 1 0 1 0 2]                        the top has one segment
+//! ```
+
+use std::ops::Range;
+
+use twox_hash::XxHash3_64;
+
+use super::classes::classes;
+use super::{GONE, Id, Workers, table_hash};
+
+/// The work that a segment costs beside its entries, counted in entries.
+const WORK_PER_SEGMENT: usize = 6;
+
+/// Segments end to end. Their entries are pieces, or else segments of the level below.
+#[derive(Default)]
+pub struct Level {
+    pub entries: Vec<Id>,
+    /// Where each segment starts, and then where the last one ends.
+    pub starts: Vec<usize>,
+    /// How often each segment occurs in the text.
+    pub weights: Vec<u64>,
+}
+
+impl Level {
+    pub fn len(&self) -> usize {
+        self.weights.len()
+    }
+
+    #[inline(always)]
+    pub fn range(&self, segment: usize) -> Range<usize> {
+        self.starts[segment]..self.starts[segment + 1]
+    }
+
+    /// Cuts a sequence into segments that each occur once. `is_end` hears an entry and the length so far.
+    fn cut(entries: Vec<Id>, is_end: impl Fn(Id, usize) -> bool) -> Self {
+        let (mut starts, mut start) = (vec![0], 0);
+        for (end, &entry) in (1..).zip(&entries) {
+            if is_end(entry, end - start) || end == entries.len() {
+                starts.push(end);
+                start = end;
+            }
+        }
+        Self { entries, weights: vec![1; starts.len() - 1], starts }
+    }
+
+    /// Runs `work` on runs of segments, with their entries, and returns the results in order.
+    pub fn map_parts<R: Send>(
+        &mut self,
+        workers: Workers,
+        work: impl Fn(Range<usize>, &[usize], &mut [Id]) -> R + Sync,
+    ) -> Vec<R> {
+        let (starts, mut rest) = (&self.starts, &mut self.entries[..]);
+        let parts = parts(starts, workers).map(|part| {
+            let entries = rest.split_off_mut(..starts[part.end] - starts[part.start]).unwrap_or_default();
+            (part, entries)
+        });
+        workers.map(parts, |(part, entries)| work(part.clone(), &starts[part.start..=part.end], entries))
+    }
+
+    /// Which segments are equal, when each has only its first `lens` entries.
+    fn classes(&self, lens: &[Id], workers: Workers) -> Vec<Id> {
+        let content = |segment: usize| &self.entries[self.starts[segment]..][..lens[segment] as usize];
+        let hash = |segment| XxHash3_64::oneshot(bytemuck::cast_slice(content(segment)));
+        let hash = |segment: usize| (lens[segment] > 0).then(|| hash(segment));
+        classes(self.len(), workers, hash, |one, other| content(one) == content(other))
+    }
+
+    /// Keeps one segment of each class, unless it is empty, and returns the number that each old one now has.
+    fn keep_distinct(&mut self, lens: Vec<Id>, classes: &[Id]) -> Vec<Id> {
+        let copies = || (0..classes.len()).filter(|&segment| classes[segment] as usize != segment);
+        copies().for_each(|copy| self.weights[classes[copy] as usize] += self.weights[copy]);
+        let (mut numbers, mut kept, mut end) = (lens, 0, 0);
+        for (segment, number) in numbers.iter_mut().enumerate() {
+            let (start, len) = (self.starts[segment], std::mem::replace(number, GONE) as usize);
+            if len > 0 && classes[segment] as usize == segment {
+                self.entries.copy_within(start..start + len, end);
+                (self.starts[kept], self.weights[kept], *number) = (end, self.weights[segment], kept as Id);
+                (kept, end) = (kept + 1, end + len);
+            }
+        }
+        copies().for_each(|copy| numbers[copy] = numbers[classes[copy] as usize]);
+        self.starts[kept] = end;
+        shorten(&mut self.entries, end);
+        shorten(&mut self.starts, kept + 1);
+        shorten(&mut self.weights, kept);
+        numbers
+    }
+
+    /// Gives the entries their new `numbers`, without those that are gone, and returns those of the segments.
+    fn renumber(&mut self, numbers: &[Id], workers: Workers) -> Vec<Id> {
+        let lens = self.map_parts(workers, |_, starts, entries| {
+            entries.iter_mut().for_each(|entry| *entry = numbers[*entry as usize]);
+            let close_gaps = |ends: &[usize]| {
+                let (segment, mut len) = (&mut entries[ends[0] - starts[0]..ends[1] - starts[0]], 0);
+                for at in 0..segment.len() {
+                    segment[len] = segment[at];
+                    len += usize::from(segment[at] != GONE);
+                }
+                len as Id
+            };
+            starts.windows(2).map(close_gaps).collect::<Vec<_>>()
+        });
+        let lens = lens.concat();
+        let classes = self.classes(&lens, workers);
+        self.keep_distinct(lens, &classes)
+    }
+}
+
+fn shorten<T>(vector: &mut Vec<T>, len: usize) {
+    vector.truncate(len);
+    vector.shrink_to_fit();
+}
+
+/// Runs of segments that each have enough entries to be a thread's task.
+fn parts(starts: &[usize], workers: Workers) -> impl Iterator<Item = Range<usize>> {
+    let (mut first, segments) = (0, starts.len() - 1);
+    std::iter::from_fn(move || {
+        let len = starts[first..segments].partition_point(|&start| start < starts[first] + workers.part);
+        first += len;
+        (len > 0).then(|| first - len..first)
+    })
+}
+
+/// The levels, lowest first.
+pub struct Spine(pub Vec<Level>);
+
+impl Spine {
+    /// From the pieces in text order. Segments have about `mean_len` entries, which is at least 2.
+    pub fn new(mut sequence: Vec<Id>, mean_len: usize, workers: Workers) -> Self {
+        let mut levels = Vec::new();
+        while levels.is_empty() || sequence.len() > 1 {
+            // The entries decide where a segment ends, as the bytes do for a piece.
+            let (least, most) = (mean_len.div_ceil(2).max(2), 8 * mean_len);
+            let threshold = u32::MAX / (mean_len - least + 1) as u32;
+            let mut level = Level::cut(sequence, |entry, len| {
+                (len >= least) & (table_hash(entry.into()) as u32 <= threshold) | (len == most)
+            });
+            let lens: Vec<_> = (0..level.len()).map(|segment| level.range(segment).len() as Id).collect();
+            let classes = level.classes(&lens, workers);
+            let distinct = (0..level.len()).filter(|&segment| classes[segment] as usize == segment);
+            let work: usize = distinct.map(|segment| lens[segment] as usize + WORK_PER_SEGMENT).sum();
+            if (work + level.len()) as f64 <= workers.most_work.max(0.9) * level.entries.len() as f64 {
+                sequence = level.keep_distinct(lens, &classes);
+            } else {
+                // Too little repeats. Segments then serve only to share the work between threads.
+                level = Level::cut(level.entries, |_, len| len == most * mean_len);
+                level.entries.shrink_to_fit();
+                sequence = (0..level.len() as Id).collect();
+            }
+            levels.push(level);
+        }
+        let mut spine = Self(levels);
+        spine.weigh_segments();
+        spine
+    }
+
+    /// Works out each segment's weight from the top down.
+    fn weigh_segments(&mut self) {
+        for level in (1..self.0.len()).rev() {
+            self.0[level - 1].weights = self.weights_below(level, self.0[level - 1].len());
+        }
+    }
+
+    /// How often each of the `len` things that a level's entries name occurs in the text.
+    pub fn weights_below(&self, level: usize, len: usize) -> Vec<u64> {
+        let (level, mut weights) = (&self.0[level], super::zeroed::<u64>(len));
+        for (segment, weight) in level.weights.iter().enumerate() {
+            level.entries[level.range(segment)].iter().for_each(|&entry| weights[entry as usize] += weight);
+        }
+        weights
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        let bytes = |level: &Level| {
+            size_of::<Id>() * level.entries.capacity()
+                + size_of::<u64>() * (level.starts.capacity() + level.weights.capacity())
+        };
+        self.0.iter().map(bytes).sum()
+    }
+
+    /// What one pass over all levels costs, counted in entries.
+    pub fn work(&self) -> usize {
+        self.0.iter().map(|level| level.entries.len() + WORK_PER_SEGMENT * level.len()).sum()
+    }
+
+    /// Gives the pieces their new `numbers`, and drops those that are gone. Segments that become equal merge.
+    pub fn renumber(&mut self, numbers: Vec<Id>, workers: Workers) {
+        self.0.iter_mut().fold(numbers, |numbers, level| level.renumber(&numbers, workers));
+    }
+
+    /// The pieces in text order, from about the share `from` of them on.
+    pub fn pieces(&self, mut from: f64) -> impl Iterator<Item = Id> {
+        // What is left of the segment that each level is in, the top first.
+        let (mut open, mut segment) = (Vec::new(), 0);
+        for level in self.0.iter().rev() {
+            let entries = &level.entries[level.range(segment)];
+            from = from.fract() * entries.len() as f64;
+            let at = (from as usize).min(entries.len() - 1);
+            segment = entries[at] as usize;
+            open.push(entries[at + 1..].iter());
+        }
+        let rest = std::iter::from_fn(move || {
+            loop {
+                let Some(&entry) = open.last_mut()?.next() else {
+                    open.pop();
+                    continue;
+                };
+                let Some(below) = self.0.iter().rev().nth(open.len()) else { return Some(entry) };
+                open.push(below.entries[below.range(entry as usize)].iter());
+            }
+        });
+        std::iter::once(segment as Id).chain(rest)
+    }
+}

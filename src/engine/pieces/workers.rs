@@ -1,0 +1,57 @@
+//! Sharing the work on pieces between threads.
+
+use std::ops::Range;
+
+use bytemuck::Zeroable;
+
+use super::Tuning;
+use crate::{parallel, system};
+
+#[derive(Clone, Copy)]
+pub struct Workers {
+    pub threads: usize,
+    /// The pieces, or the entries of the spine, that make one task.
+    pub part: usize,
+    pub most_work: f64,
+    pub hash_mask: u64,
+}
+
+/// A table whose memory is touched first by the threads that fill it.
+pub fn zeroed<T: Zeroable>(len: usize) -> Vec<T> {
+    let mut table = bytemuck::zeroed_vec(len);
+    system::prefer_huge_pages(&mut table);
+    table
+}
+
+impl Workers {
+    pub fn new(Tuning { batch, most_work, hash_mask, .. }: Tuning, threads: usize) -> Self {
+        Self { threads, part: batch, most_work, hash_mask }
+    }
+
+    pub fn parts(self, len: usize) -> impl Iterator<Item = Range<usize>> {
+        (0..len).step_by(self.part).map(move |first| first..len.min(first + self.part))
+    }
+
+    pub fn map<T: Send, R: Send>(
+        self,
+        tasks: impl IntoIterator<Item = T>,
+        work: impl Fn(T) -> R + Sync,
+    ) -> Vec<R> {
+        parallel::map_on(self.threads, tasks, work)
+    }
+
+    /// Runs `work` on each part of `table`, with the index of its first entry.
+    pub fn fill<T: Send>(self, table: &mut [T], work: impl Fn(usize, &mut [T]) + Sync) {
+        self.map(table.chunks_mut(self.part).zip((0..).step_by(self.part)), |(part, first)| {
+            work(first, part)
+        });
+    }
+
+    pub fn tabulate<T: Zeroable + Send>(self, len: usize, entry: impl Fn(usize) -> T + Sync) -> Vec<T> {
+        let mut table = zeroed(len);
+        self.fill(&mut table, |first, part| {
+            part.iter_mut().zip(first..).for_each(|(own, at)| *own = entry(at))
+        });
+        table
+    }
+}
