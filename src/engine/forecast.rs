@@ -9,8 +9,8 @@ pub struct Forecast {
     odds: f64,
     /// Mean symbols in a distinct stretch.
     pub stretch_len: f64,
-    /// So little is left at frequency two that one round over stretches is quicker than a sweep per level.
-    pub is_past_sweeps: bool,
+    /// The last frequency at which sweeps have ceased to pay.
+    pub swept_frequency: u64,
 }
 
 impl Forecast {
@@ -24,7 +24,7 @@ impl Forecast {
     const DRIFT: f64 = 0.85;
 
     pub fn new() -> Self {
-        Self { odds: 6.0, stretch_len: 8.0, is_past_sweeps: false }
+        Self { odds: 6.0, stretch_len: 8.0, swept_frequency: u64::MAX }
     }
 
     /// How many bigram occurrences should be hot.
@@ -41,9 +41,15 @@ impl Forecast {
         self.odds = if was_short { next.max(Self::DRIFT * self.odds) } else { next };
     }
 
-    /// Learns that a sweep has gone through all older bigrams, and made this many rules.
-    pub fn swept(&mut self, turns: usize, workspace_bytes: usize) {
-        self.is_past_sweeps = turns < workspace_bytes / 400;
+    /// Learns that a sweep has made this many rules from so many occurrences.
+    /// If it has gone through all older bigrams, `whole_in` is the workspace's size.
+    pub fn swept(&mut self, frequency: u64, turns: usize, occurrences: usize, whole_in: Option<usize>) {
+        // Once little is left, one round over stretches is quicker than a sweep per level.
+        let is_little = whole_in.is_some_and(|workspace_bytes| turns < workspace_bytes / 400);
+        // Above frequency two no sieve sheds the rarer bigrams, and they may be nearly all.
+        if is_little || frequency > 2 && 16 * turns < occurrences {
+            self.swept_frequency = frequency;
+        }
     }
 
     /// Learns that the stretches of this many hot `occurrences` overflowed at the share `reached` of the text.

@@ -5,7 +5,6 @@ mod channel;
 mod count;
 mod doubling;
 mod forecast;
-mod frequency_two;
 mod options;
 mod pieces;
 mod rank;
@@ -14,6 +13,7 @@ mod state;
 mod strategy;
 mod streamer;
 mod stretches;
+mod sweep;
 #[cfg(test)]
 mod tests;
 mod workspace;
@@ -23,6 +23,7 @@ pub use state::{Feed, Outcome, is_best_left_in_file};
 
 use std::io::Write;
 
+use crate::grammar::SymbolWidth;
 use count::{Counter, HotBigrams};
 use forecast::Forecast;
 use state::State;
@@ -47,26 +48,49 @@ pub fn build(
     }
 }
 
+/// The rules of the text that has each of these distinct words as often as its weight says, and a separator
+/// between any two. The grammar is plain Re-Pair on bytes, and has no final sequence.
+pub fn build_from_words(
+    words: impl Iterator<Item = (impl AsRef<[u8]>, u64)>,
+    recipe: &Recipe,
+    resources: &Resources,
+    observer: &dyn Observer,
+) -> Result<Outcome, Error> {
+    crate::parallel::want_threads(resources.threads);
+    let recipe = &Recipe {
+        variant: Variant::RePair,
+        symbol_width: SymbolWidth::One,
+        keeps_sequence: false,
+        ..recipe.clone()
+    };
+    let mut state = State::load_words(words, recipe, resources, observer)?;
+    play_rounds(&mut state, recipe, observer).and_then(|()| state.prepare_finish())?;
+    state.finish()
+}
+
 fn play_rounds(state: &mut State, recipe: &Recipe, observer: &dyn Observer) -> Result<(), Error> {
     let (mut counter, mut forecast) = (Counter::new(state.text_len(), recipe), Forecast::new());
     observer.hear(Event::Began(state.text_len()));
     while counter.may_find_more() && state.may_add_rules() {
-        state.begin_round(counter.ceiling().count())?;
+        state.give_up_costly_pieces()?;
+        let (view, rules, _) = state.lend();
+        let is_sweep_due = sweep::is_due(&view, rules, &counter, &forecast);
+        state.begin_round(is_sweep_due || counter.ceiling().count() == 2)?;
         let (text_length, text_on_disk) = (state.text_len(), state.text().is_temporary());
         let (held_length, pieces, rules_before) =
             (state.text().len(), state.piece_count(), state.rule_count());
-        let (view, rules, space) = state.lend();
-        let (counting, top_frequency, played) =
-            if frequency_two::can_play(&view, rules, &space, &counter, &forecast) {
-                (
-                    Counting::FrequencyTwo,
-                    2,
-                    frequency_two::play(&view, rules, space, &mut counter, &mut forecast)?,
-                )
-            } else {
+        let frequency = counter.ceiling().count();
+        let swept = if is_sweep_due { play_sweep(state, &mut counter, &mut forecast)? } else { None };
+        let (counting, top_frequency, played) = match swept {
+            Some(played) if frequency == 2 => (Counting::FrequencyTwo, frequency, played),
+            Some(played) => (Counting::TieWindow, frequency, played),
+            None => {
+                state.add_joints()?;
+                let (view, _, space) = state.lend();
                 let table = counter.count(&view, space, forecast.hot_occurrences(text_length))?;
                 (table.counting, table.best.count(), play_turns(state, table.hot, &mut forecast)?)
-            };
+            }
+        };
         played.rewrite.map_or(Ok(()), |rewrite| state.rewrite(rewrite))?;
         counter.lower_ceiling(played.ceiling);
         if state.rule_count() > rules_before {
@@ -86,6 +110,24 @@ fn play_rounds(state: &mut State, recipe: &Recipe, observer: &dyn Observer) -> R
         }
     }
     Ok(())
+}
+
+/// `None` if there is no room for a sweep, or no place for the joints.
+fn play_sweep(
+    state: &mut State,
+    counter: &mut Counter,
+    forecast: &mut Forecast,
+) -> Result<Option<Played>, Error> {
+    let most = state.most_hot_share();
+    let (view, _, space) = state.lend();
+    if !sweep::fits(&view, &space) {
+        return Ok(None);
+    }
+    let window = sweep::window(&view, space, counter, most)?;
+    let has_moved = state.move_joints_out_of(&window)?;
+    let (view, rules, space) = state.lend();
+    let can_play = has_moved && sweep::fits(&view, &space);
+    can_play.then(|| sweep::play(&view, rules, space, window, counter, forecast)).transpose()
 }
 
 /// Plays turns while the best bigram ranks above the threshold, by the first strategy that fits.

@@ -186,6 +186,40 @@ proptest! {
     }
 }
 
+proptest! {
+    #![proptest_config(seeded(200))]
+
+    #[test]
+    fn words_equal_naive_repair_on_their_text(bytes in texts(600), recipe in any_recipe(Variant::RePair), resources in any_resources(), seed: u64) {
+        const BETWEEN: u8 = 200;
+        let (mut random, mut words) = (fastrand::Rng::with_seed(seed), HashMap::new());
+        for word in bytes.split(|&byte| byte == BETWEEN || random.u8(..12) == 0) {
+            *words.entry(word).or_insert(0) += 1 + word.len() as u64 % 4;
+        }
+        let text: Vec<u8> = words.iter().flat_map(|(word, &weight)| [word, &[BETWEEN][..]].concat().repeat(weight as usize)).collect();
+        let separators = [&recipe.separators[..], &[BETWEEN.into()]].concat();
+        let expected = naive(&text, &Recipe { separators, symbol_width: SymbolWidth::One, ..recipe.clone() }).0;
+        let outcome = build_from_words(words.into_iter(), &recipe, &resources, &()).unwrap();
+        prop_assert_eq!(plain(&outcome.grammar), (expected, Vec::new()));
+    }
+}
+
+#[test]
+fn weights_beyond_32_bits_scale_the_frequencies_and_change_no_rule() {
+    let text = [history(300, 1), vec![7; 70]].concat();
+    let rules = |scale: u64| {
+        let words = text
+            .chunks(9)
+            .zip(0..)
+            .map(|(word, nth)| (word, scale * if nth == 5 { 600 } else { 1 + nth % 3 }));
+        let (recipe, rounds) =
+            (Recipe { min_frequency: 2 * scale, ..Recipe::default() }, Mutex::new(Vec::new()));
+        let outcome = build_from_words(words, &recipe, &tiny(Budget::new(Mode::Capped, 100_000), 2), &rounds);
+        (plain(&outcome.unwrap().grammar), rounds.into_inner().unwrap()[0].top_frequency / scale)
+    };
+    assert_eq!(rules(1 << 23), rules(1));
+}
+
 fn noise(len: usize, letters: u8, seed: u64) -> Vec<u8> {
     let mut random = fastrand::Rng::with_seed(seed);
     (0..len).map(|_| random.u8(..letters)).collect()

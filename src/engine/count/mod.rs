@@ -87,10 +87,15 @@ impl Counter {
         self.ceiling
     }
 
+    /// Whether the last round began and ended at the ceiling's frequency.
+    pub fn is_in_long_tie(&self) -> bool {
+        self.crowded_frequency == Some(self.ceiling.count())
+    }
+
     fn request<'s>(&self, view: &TextView<'s>, hot_occurrences: u64) -> Request<'s> {
         let (TextView { streamer, text, separators, .. }, symbols) = (*view, view.symbols as usize);
         let Self { ceiling, floor, .. } = *self;
-        let in_tie = self.crowded_frequency == Some(ceiling.count()) || ceiling.count() == floor.count() + 1;
+        let in_tie = self.is_in_long_tie() || ceiling.count() == floor.count() + 1;
         Request { streamer, text, symbols, separators, ceiling, floor, hot_occurrences, in_tie }
     }
 

@@ -1,36 +1,47 @@
-//! Finding where the bigrams of one window occur, when none can occur more than twice.
+//! Finding where the bigrams of one window occur, for a sweep.
 
 use std::ops::Range;
 use std::sync::Mutex;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::Counter;
 use super::sample::Sample;
 use super::sieve::{self, Sieve};
+use super::{Counter, Request};
 use crate::engine::Error;
-use crate::engine::rank::Bigram;
+use crate::engine::rank::{Bigram, COUNT_BITS};
 use crate::engine::strategy::TextView;
 use crate::engine::workspace::Space;
 use crate::parallel::{into_inner, lock};
 use crate::text::mask;
 
-/// A bigram and its position, which sort in that order.
+/// A bigram, its position and its weight, which sort in that order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
 #[repr(transparent)]
 pub struct Occurrence(u128);
 
 impl Occurrence {
+    const WEIGHT_BITS: u32 = 64 - COUNT_BITS;
+    pub const MOST_WEIGHT: u64 = (1 << Self::WEIGHT_BITS) - 1;
+
+    fn new(bigram: Bigram, position: usize, weight: u64) -> Self {
+        Self(u128::from(bigram.0) << 64 | u128::from((position as u64) << Self::WEIGHT_BITS | weight))
+    }
+
+    pub fn weight(self) -> u64 {
+        self.0 as u64 & Self::MOST_WEIGHT
+    }
+
     pub fn bigram(self) -> Bigram {
         Bigram((self.0 >> 64) as u64)
     }
 
     pub fn position(self) -> usize {
-        self.0 as usize
+        (self.0 as u64 >> Self::WEIGHT_BITS) as usize
     }
 }
 
-/// Every occurrence of each bigram in a window that occurs twice, and of some that do not.
+/// Every occurrence of each bigram in a window that is as frequent as the ceiling, and of some that are not.
 pub struct Repeats {
     /// Where they lie in the workspace, counted in occurrences.
     pub place: Range<usize>,
@@ -65,29 +76,54 @@ impl Collection<'_> {
     }
 }
 
+/// The occurrences that a sweep aims to collect.
+fn room(space: &Space, reserved: usize) -> f64 {
+    ((space.bytes() - reserved) / size_of::<Occurrence>()) as f64 * 0.85
+}
+
+impl Request<'_> {
+    /// Its counters would be too crowded to tell a higher frequency from two lower ones.
+    fn may_sieve_repeats(&self) -> bool {
+        self.ceiling.count() == 2
+    }
+}
+
 impl Counter {
-    /// Takes as wide a window from the ceiling on as fits before the last `reserved` bytes of the workspace.
+    /// As wide a window from the ceiling on as fits before the last `reserved` bytes of the workspace,
+    /// with at most the share `most` of the text's bigrams.
+    pub fn window_of_repeats(
+        &self,
+        view: &TextView,
+        mut space: Space,
+        reserved: usize,
+        most: f64,
+    ) -> Result<Range<Bigram>, Error> {
+        let (request, start) = (&self.request(view, 0), self.ceiling.bigram());
+        request.streamer.take_buffers(&mut space, request.text.width());
+        let sample = Sample::take(request, &mut space)?;
+        let mut occurrences = room(&space, reserved);
+        if request.may_sieve_repeats() {
+            occurrences = (occurrences / self.repeat_yield).min(sieve::capacity(request, &space) as f64);
+        }
+        Ok(start..sample.window_end(start, occurrences.min(most * request.text.len() as f64) as usize))
+    }
+
+    /// Takes as much of `window` as fits before the last `reserved` bytes of the workspace.
     pub fn find_repeats(
         &mut self,
         view: &TextView,
         mut space: Space,
         reserved: usize,
+        window: Range<Bigram>,
     ) -> Result<Repeats, Error> {
         let request = &self.request(view, 0);
         let (streamer, text, all_bytes) = (request.streamer, request.text, space.bytes());
         let buffers = &mut streamer.take_buffers(&mut space, text.width())[..];
         let sample = Sample::take(request, &mut space)?;
-
-        let most = ((space.bytes() - reserved) / size_of::<Occurrence>() * 3 / 4) as f64;
-        let start = self.ceiling.bigram();
-        let window = start
-            ..sample.window_end(
-                start,
-                ((most / self.repeat_yield) as usize).min(sieve::capacity(request, &space)),
-            );
         let in_window = sample.occurrences(window.clone());
         // The sieve costs a pass, which pays when it spares sorting many single bigrams.
-        let is_sieved = in_window as f64 > most || in_window > text.len() / 8;
+        let is_sieved = request.may_sieve_repeats()
+            && (in_window as f64 > room(&space, reserved) || in_window > text.len() / 8);
         let sieve = is_sieved
             .then(|| Sieve::build(request, buffers, &mut space, window.clone(), in_window, None))
             .transpose()?;
@@ -114,9 +150,8 @@ impl Counter {
                         let (at, is_separator) =
                             (index * 256 + at, |symbol| request.separators.binary_search(symbol).is_ok());
                         let [left, right] = [&symbols.padded[at], &symbols.padded[at + 1]];
-                        found[len] = Occurrence(
-                            u128::from(Bigram::new(*left, *right).0) << 64 | (chunk.start + at) as u128,
-                        );
+                        found[len] =
+                            Occurrence::new(Bigram::new(*left, *right), chunk.start + at, chunk.weight);
                         len += usize::from(!is_separator(left) && !is_separator(right));
                     });
                     if len >= 256 {

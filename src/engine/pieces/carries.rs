@@ -8,7 +8,6 @@ use bytemuck::Zeroable;
 use super::classes::classes;
 use super::contexts::{Context, Join, NOTHING, Step};
 use super::{Id, Pieces};
-use crate::engine::count::HotSet;
 use crate::engine::rank::{Bigram, next_slot, slot_of};
 use crate::text::{Packed, PackedSlice, Symbol, Writer};
 
@@ -84,10 +83,15 @@ const FIRST_TAIL: Context = 1 << 31;
 
 impl Tails {
     /// Also returns each piece's step, and how many pieces have no cold bigram.
-    pub fn new(pieces: &Pieces, held: &Packed, hot: HotSet, most_len: usize) -> (Self, Vec<Step>, usize) {
+    pub fn new(
+        pieces: &Pieces,
+        held: &Packed,
+        is_hot: impl Fn(Symbol, Symbol) -> bool + Sync,
+        most_len: usize,
+    ) -> (Self, Vec<Step>, usize) {
         let (workers, range) = (pieces.workers, |piece: usize| pieces.range(piece as Id));
         let lens: Vec<Id> = workers.tabulate(pieces.count(), |piece| {
-            let is_hot = |&at: &usize| hot.contains(held.get(at - 1), held.get(at));
+            let is_hot = |&at: &usize| is_hot(held.get(at - 1), held.get(at));
             let Range { start, end } = range(piece);
             if piece == pieces.last as usize {
                 0

@@ -27,6 +27,7 @@ mod workers;
 use std::io;
 use std::ops::Range;
 
+use super::Resources;
 use super::rank::mix;
 use crate::text::kernels::{Cpu, SLACK};
 use crate::text::{Group, Packed, PackedSlice, Place, Symbol, Text, buffer_bytes, mask};
@@ -122,6 +123,20 @@ impl Pieces {
         });
         pieces.adopt(layout, weights.len().saturating_sub(1) as Id);
         pieces
+    }
+
+    /// The same for words, which make up no text.
+    pub fn of_words(
+        held: &mut Packed,
+        words: (&[usize], &[u64]),
+        end_mark: Symbol,
+        resources: &Resources,
+    ) -> Self {
+        Self::new(held, words, None, end_mark, Workers::new(resources.pieces, resources.threads))
+    }
+
+    pub fn have_joints(&self) -> bool {
+        self.spine.is_some()
     }
 
     pub fn count(&self) -> usize {

@@ -26,6 +26,8 @@ use crate::text::{Packed, packed_bytes};
 pub enum Untouched<'a> {
     /// The cold ones. More than about `most_stretch` symbols without one are refused.
     Cold { hot: HotSet<'a>, most_stretch: usize },
+    /// Those outside the window of a sweep.
+    Outside(&'a Range<Bigram>),
     /// All but the occurrences of `bigrams`, which cannot overlap each other. A run whose bigram is among
     /// them is replaced in units of `unit` symbols, from its start.
     NotReplaced { bigrams: &'a [Bigram], unit: usize },
@@ -47,30 +49,33 @@ impl Pieces {
         if self.count() > most {
             return Err(Refusal::TooLarge);
         }
-        match untouched {
+        let (mut tails, mut steps, all_hot) = match untouched {
             Untouched::NotReplaced { bigrams, unit } => {
                 let carries = Unpaired { bigrams, unit };
                 let step = |piece| carries.step(held.slice(self.range(piece as Id)));
                 let mut steps = self.workers.tabulate(self.count(), step);
                 steps[self.last as usize] = Step::new(NOTHING, false);
                 let found = self.settings(spine, &carries, &steps, most)?;
-                self.rebuild(held, &carries, steps, found, room)
+                return self.rebuild(held, &carries, steps, found, room);
             }
             Untouched::Cold { hot, most_stretch } => {
-                let (mut tails, mut steps, all_hot) = Tails::new(self, held, hot, most_stretch);
-                let mut joined = 8 * all_hot + self.workers.part;
-                loop {
-                    tails.reset(joined.min(most));
-                    let found = self.settings(spine, &tails, &steps, most);
-                    tails.overlong_bigrams().map_or(Ok(()), |bigrams| Err(Refusal::LongStretch(bigrams)))?;
-                    match tails.is_full() {
-                        false => return self.rebuild(held, &tails, steps, found?, room),
-                        true if joined >= most => return Err(Refusal::TooLarge),
-                        true => joined *= 4,
-                    }
-                    steps.iter_mut().for_each(Step::forget_usual);
-                }
+                Tails::new(self, held, |left, right| hot.contains(left, right), most_stretch)
             }
+            Untouched::Outside(window) => {
+                Tails::new(self, held, |left, right| window.contains(&Bigram::new(left, right)), 1 << 20)
+            }
+        };
+        let mut joined = 8 * all_hot + self.workers.part;
+        loop {
+            tails.reset(joined.min(most));
+            let found = self.settings(spine, &tails, &steps, most);
+            tails.overlong_bigrams().map_or(Ok(()), |bigrams| Err(Refusal::LongStretch(bigrams)))?;
+            match tails.is_full() {
+                false => return self.rebuild(held, &tails, steps, found?, room),
+                true if joined >= most => return Err(Refusal::TooLarge),
+                true => joined *= 4,
+            }
+            steps.iter_mut().for_each(Step::forget_usual);
         }
     }
 

@@ -80,11 +80,15 @@ impl<'a> State<'a> {
                 (state.text, state.alphabet) = (Text::from_source(file, len as usize), (0..256).collect());
             }
         }
-        let terminals = &state.alphabet[..state.alphabet.len() - usize::from(state.end_mark.is_some())];
-        let terminal = |value| terminals.binary_search(value).ok().map(|terminal| terminal as Symbol);
-        state.separators = recipe.separators.iter().filter_map(terminal).chain(state.end_mark).collect();
-        state.separators.sort_unstable();
+        state.find_separators();
         Ok(state)
+    }
+
+    pub(super) fn find_separators(&mut self) {
+        let terminals = &self.alphabet[..self.alphabet.len() - usize::from(self.end_mark.is_some())];
+        let terminal = |value| terminals.binary_search(value).ok().map(|terminal| terminal as Symbol);
+        self.separators = self.recipe.separators.iter().filter_map(terminal).chain(self.end_mark).collect();
+        self.separators.sort_unstable();
     }
 
     /// A probe for a text of which `seen` bytes have passed. The paper's model has no pieces.
@@ -99,7 +103,7 @@ impl<'a> State<'a> {
     }
 
     /// Bytes that are read at a time: whole symbols, and few enough for several to be under way.
-    fn read_bytes(&self) -> usize {
+    pub(super) fn read_bytes(&self) -> usize {
         self.account.for_reading().next_multiple_of(size_of::<u32>())
     }
 }
@@ -273,6 +277,7 @@ impl Loader {
             pieces.drain_distinct(|bytes| self.packer.push(state, bytes))
         })?;
         state.beside(pieces.heap_bytes(), |state| self.packer.finish(state, 1))?;
-        state.adopt(*pieces)
+        let threads = state.resources.threads;
+        state.adopt(|held, end_mark| pieces.into_pieces(held, end_mark, threads))
     }
 }

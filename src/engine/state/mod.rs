@@ -6,6 +6,7 @@ mod load;
 mod numbering;
 mod packer;
 mod pieces;
+mod words;
 
 use super::pieces::Pieces;
 use super::strategy::{NewRules, Rewrite, TextView};
@@ -19,7 +20,7 @@ use crate::text::{Place, Rewriter, Symbol, Text, packed_bytes, width_for};
 pub use finish::Outcome;
 pub use load::{Feed, is_best_left_in_file};
 
-/// What the tables of a round take per rule that it makes, at least: at frequency two, and above it.
+/// What the tables of a round take per rule that it makes, at least: in a sweep or at frequency two, and else.
 const TABLE_BYTES_PER_RULE: [usize; 2] = [40, 80];
 /// A text has no use for more workspace than this per symbol, and fresh memory costs time.
 const MOST_BYTES_PER_SYMBOL: usize = 64;
@@ -152,8 +153,7 @@ impl<'a> State<'a> {
     }
 
     /// Shares the free space between the round's tables and the rules that it will make.
-    /// No bigram is more frequent than `ceiling`.
-    pub fn begin_round(&mut self, ceiling: u64) -> Result<(), Error> {
+    pub fn begin_round(&mut self, has_small_tables: bool) -> Result<(), Error> {
         if self.symbols() >= MAX_SYMBOLS || self.new.rules.symbols().len() >= MAX_SYMBOLS {
             return Err(Error::TooLarge);
         }
@@ -161,7 +161,6 @@ impl<'a> State<'a> {
             return Err(self.over_cap());
         }
         self.account.round_peak = 0;
-        self.prepare_count(ceiling)?;
         let mut most_symbols = MAX_SYMBOLS;
         if self.account.is_minimal() {
             // Widening in the middle of a round would need room that the tables have taken.
@@ -172,7 +171,7 @@ impl<'a> State<'a> {
             }
             most_symbols = most_symbols.min(1 << width);
         }
-        let table_bytes_per_rule = TABLE_BYTES_PER_RULE[usize::from(ceiling > 2)];
+        let table_bytes_per_rule = TABLE_BYTES_PER_RULE[usize::from(!has_small_tables)];
         let rules = (self.account.for_tables(self.held()) / table_bytes_per_rule)
             .min(self.text.len().min(self.text_len() / 2))
             .min(self.recipe.max_rules - self.new.rules.len())

@@ -1,10 +1,12 @@
 //! The steps that a round takes only while the text is held as pieces. On a plain text they do nothing.
 
+use std::ops::Range;
+
 use super::State;
 use crate::engine::Error;
 use crate::engine::count::{HotBigrams, hot_set};
 use crate::engine::forecast::Forecast;
-use crate::engine::pieces::{Deduplicator, Refusal, Untouched};
+use crate::engine::pieces::{Pieces, Refusal, Untouched};
 use crate::engine::rank::{Bigram, Rank};
 use crate::engine::strategy::Played;
 use crate::engine::stretches::{breaking_prefix, playable_prefix};
@@ -12,17 +14,22 @@ use crate::memory::Held;
 use crate::text::{Packed, Place, Symbol, packed_bytes};
 
 impl State<'_> {
-    /// Takes over the loader's pieces, whose distinct bytes have been packed into the text.
-    pub(super) fn adopt(&mut self, deduplicator: Deduplicator) -> Result<(), Error> {
+    /// Takes over the pieces that `make` finds in the text, which has been packed with room for the end mark.
+    pub(super) fn adopt(&mut self, make: impl FnOnce(&mut Packed, Symbol) -> Pieces) -> Result<(), Error> {
         let end_mark = self.alphabet.len() as Symbol;
         self.alphabet.push(u32::MAX);
         self.workspace.truncate(0);
         let mut held = self.take_held()?;
-        let pieces = deduplicator.into_pieces(&mut held, end_mark, self.resources.threads);
+        let pieces = make(&mut held, end_mark);
         self.account.deduplicated(held.heap_bytes(), pieces.heap_bytes());
         (self.text, self.end_mark) = (pieces.weigh(held), Some(end_mark));
         self.pieces = Some(pieces);
         Ok(())
+    }
+
+    /// The pieces, if they make up a text. Words have no joints, and are never given up.
+    fn jointed(&self) -> Option<&Pieces> {
+        self.pieces.as_ref().filter(|pieces| pieces.have_joints())
     }
 
     /// The held symbols of the pieces, for random access. The text is empty until they are put back.
@@ -32,30 +39,57 @@ impl State<'_> {
         Ok(held)
     }
 
-    /// Adds the bigrams at the joints for the count, or else gives the pieces up.
-    pub(super) fn prepare_count(&mut self, ceiling: u64) -> Result<(), Error> {
-        let Some(pieces) = &self.pieces else { return Ok(()) };
-        self.workspace.truncate(0);
-        let held = Held {
-            text: packed_bytes(self.text.len(), self.text.width()) + pieces.heap_bytes(),
-            ..self.held()
-        };
-        // The sweep at frequency two works on positions in the text.
-        if ceiling <= 2 || !pieces.still_pay() || !self.account.fits_text(held) {
-            return self.flatten();
+    /// Gives the pieces up once they save too little work, or take too much room.
+    pub fn give_up_costly_pieces(&mut self) -> Result<(), Error> {
+        let Some(pieces) = self.jointed() else { return Ok(()) };
+        let text = packed_bytes(self.text.len(), self.text.width()) + pieces.heap_bytes();
+        if pieces.still_pay() && self.account.fits_text(Held { text, ..self.held() }) {
+            return Ok(());
         }
-        let (symbols, room) = (self.take_held()?, self.account.for_joints(held.total()));
+        self.workspace.truncate(0);
+        self.flatten()
+    }
+
+    /// Adds the bigrams at the joints for the count, or else gives the pieces up.
+    pub fn add_joints(&mut self) -> Result<(), Error> {
+        if self.jointed().is_none() {
+            return Ok(());
+        }
+        self.workspace.truncate(0);
+        let (room, symbols) = (self.room_for_joints(), self.take_held()?);
         let Some(pieces) = &self.pieces else { return Ok(()) };
         let counted = pieces.with_joints(symbols, room);
         let has_joints = counted.is_ok();
         self.text = counted.unwrap_or_else(|symbols| pieces.weigh(symbols));
-        if has_joints && self.account.fits_text(self.held()) { Ok(()) } else { self.flatten() }
+        if !has_joints || !self.account.fits_text(self.held()) {
+            self.flatten()?;
+        }
+        self.refit_workspace()
+    }
+
+    fn room_for_joints(&self) -> usize {
+        self.account.for_joints(self.held().total() + self.spare_rule_bytes())
+    }
+
+    /// The share of the bigrams that a sweep may take. With more, many pieces would have no place for a joint.
+    pub fn most_hot_share(&self) -> f64 {
+        if self.jointed().is_some() { 0.7 } else { 1.0 }
+    }
+
+    /// Moves every joint to a bigram outside `window`, and says whether it could.
+    pub fn move_joints_out_of(&mut self, window: &Range<Bigram>) -> Result<bool, Error> {
+        if self.jointed().is_none() {
+            return Ok(true);
+        }
+        self.workspace.truncate(0);
+        let too_long = self.recut(Untouched::Outside(window))?;
+        self.refit_workspace().map(|()| too_long.is_none())
     }
 
     /// Shortens `hot` to what a round on pieces should play, and moves every joint to a cold bigram.
     /// Says whether it could: even the best bigram may leave too few that are cold.
     pub fn move_joints_to_cold(&mut self, hot: &mut HotBigrams, forecast: &Forecast) -> Result<bool, Error> {
-        if self.pieces.is_none() {
+        if self.jointed().is_none() {
             return Ok(true);
         }
         // A stretch also takes in the ends of the pieces beside it, so a quarter of a chunk is kept for those.
@@ -88,7 +122,9 @@ impl State<'_> {
 
     /// Moves every joint off the bigrams that a search of the text is about to replace.
     pub fn move_joints_off(&mut self, played: &Played) -> Result<(), Error> {
-        let Some(rewrite) = played.rewrite.as_ref().filter(|_| self.pieces.is_some()) else { return Ok(()) };
+        let Some(rewrite) = played.rewrite.as_ref().filter(|_| self.jointed().is_some()) else {
+            return Ok(());
+        };
         self.workspace.truncate(0);
         self.recut(Untouched::NotReplaced { bigrams: &rewrite.replaced, unit: rewrite.run_unit })?;
         self.refit_workspace()
@@ -132,8 +168,7 @@ impl State<'_> {
     /// Moves the joints, or gives the pieces up if there is no room for that.
     /// Returns the bigrams of a stretch that is too long, in which case nothing has changed.
     fn recut(&mut self, untouched: Untouched) -> Result<Option<Vec<Bigram>>, Error> {
-        let room = self.account.for_joints(self.held().total() + self.spare_rule_bytes());
-        let mut held = self.take_held()?;
+        let (room, mut held) = (self.room_for_joints(), self.take_held()?);
         let Some(pieces) = &mut self.pieces else { return Ok(None) };
         let result = pieces.recut(&mut held, untouched, room);
         self.text = pieces.weigh(held);

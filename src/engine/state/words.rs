@@ -1,0 +1,43 @@
+//! Taking in distinct words with their weights, as pieces that have no spine.
+
+use super::State;
+use super::packer::Packer;
+use crate::engine::pieces::{MOST_PIECES, Pieces};
+use crate::engine::rank::COUNT_BITS;
+use crate::engine::{Error, Observer, Recipe, Resources};
+
+/// What laying the words out takes for each, beside their symbols.
+const BYTES_PER_WORD: usize = 48;
+
+impl<'a> State<'a> {
+    pub fn load_words(
+        words: impl Iterator<Item = (impl AsRef<[u8]>, u64)>,
+        recipe: &'a Recipe,
+        resources: &'a Resources,
+        observer: &'a dyn Observer,
+    ) -> Result<Self, Error> {
+        let mut state = Self::new(recipe, resources, observer);
+        let mut packer = Packer::new(state.read_bytes() / 4, 1);
+        let (mut starts, mut weights, mut len, mut text_len) = (vec![0], Vec::new(), 0, 0u64);
+        for (word, weight) in words.filter(|(word, weight)| !word.as_ref().is_empty() && *weight > 0) {
+            let word = word.as_ref();
+            (len, text_len) =
+                (len + word.len(), text_len.saturating_add(weight.saturating_mul(word.len() as u64)));
+            if text_len >> COUNT_BITS != 0 || weights.len() == MOST_PIECES {
+                return Err(Error::TooLarge);
+            }
+            // The words stand for the input wherever the room depends on that.
+            state.account.input_bytes = (len + BYTES_PER_WORD * starts.len()) as u64;
+            if !state.account.fits(len + BYTES_PER_WORD * starts.len() + len / 2) {
+                return Err(Error::over_cap_for(state.account.input_bytes, recipe));
+            }
+            packer.push(&mut state, word)?;
+            starts.push(len);
+            weights.push(weight);
+        }
+        packer.finish(&mut state, 1)?;
+        state.adopt(|held, end_mark| Pieces::of_words(held, (&starts, &weights), end_mark, resources))?;
+        state.find_separators();
+        Ok(state)
+    }
+}

@@ -1,0 +1,134 @@
+//! Many turns at one frequency, made without a frequency table, a heap or stretches.
+//!
+//! Among the bigrams of the top frequency, rank is tie order alone, and a new symbol waits behind all
+//! older ones. So a sweep can take a window of bigrams in that order, and replace each whose occurrences
+//! are all still there. A long repeat halves with each sweep, which keeps the grammar shallow.
+//! Every text ends so, at frequency two. One that has twenty copies makes most of its rules so, at twenty.
+
+use std::ops::Range;
+
+use bitvec::prelude::*;
+
+use super::count::{Counter, Occurrence, Repeats};
+use super::forecast::Forecast;
+use super::rank::{Bigram, POSITION_BITS, POSITION_MASK, Rank};
+use super::strategy::{NewRules, Played, Rewrite, TextView};
+use super::workspace::{Space, footprint};
+use super::{Error, Replacing, Variant};
+use crate::parallel;
+use crate::text::kernels::{copy, prefetch};
+use crate::text::{Symbol, mask};
+
+/// With more held occurrences for each bigram, a round over stretches makes more rules in the same space.
+const MOST_OCCURRENCES: u64 = 4;
+
+/// Whether the next round had best be a sweep.
+pub fn is_due(view: &TextView, new: &NewRules, counter: &Counter, forecast: &Forecast) -> bool {
+    let frequency = counter.ceiling().count();
+    let held_occurrences = frequency as f64 * view.text.len() as f64 / view.length as f64;
+    let is_long_tie = counter.is_in_long_tie() && held_occurrences <= MOST_OCCURRENCES as f64;
+    (frequency == 2 || is_long_tie && frequency <= Occurrence::MOST_WEIGHT)
+        && new.variant == Variant::RePair
+        && frequency < forecast.swept_frequency
+}
+
+/// One bit per symbol marks those that have been replaced.
+fn mark_bytes(view: &TextView) -> usize {
+    footprint::<u64>(mask::words(view.text.len()))
+}
+
+/// The marks must leave the occurrences most of the space.
+pub fn fits(view: &TextView, space: &Space) -> bool {
+    mark_bytes(view) <= space.bytes() / 3
+}
+
+/// The bigrams to sweep next, which have at most the share `most` of the occurrences.
+pub fn window(view: &TextView, space: Space, counter: &Counter, most: f64) -> Result<Range<Bigram>, Error> {
+    counter.window_of_repeats(view, space, mark_bytes(view), most)
+}
+
+/// No joint may lie at a bigram of `window`.
+pub fn play(
+    view: &TextView,
+    new: &mut NewRules,
+    mut space: Space,
+    window: Range<Bigram>,
+    counter: &mut Counter,
+    forecast: &mut Forecast,
+) -> Result<Played, Error> {
+    let (frequency, first_symbol, threads) = (counter.ceiling().count(), view.symbols, view.streamer.threads);
+    let Repeats { place, window_end } =
+        counter.find_repeats(view, space.reborrow(), mark_bytes(view), window)?;
+    let workspace_bytes = space.bytes();
+    let replaced = space.take_back::<u64>(mask::words(view.text.len()));
+    replaced.fill(0);
+    let occurrences = space.take::<Occurrence>(place.end);
+    parallel::sort(&mut occurrences[place.clone()], threads, Ord::cmp);
+
+    // An edit has a position in its high bits, and the number of its rule in the low ones.
+    // They overwrite occurrences that are done with.
+    let (mut next, mut turns, mut edits, mut end) = (place.start, 0, 0, window_end);
+    while next < place.end {
+        let (bigram, first) = (occurrences[next].bigram(), next);
+        let (mut intact, mut count, mut free_from) = (first, 0, 0);
+        while let Some(&occurrence) = occurrences.get(next).filter(|occurrence| occurrence.bigram() == bigram)
+        {
+            occurrences.get(next + 16).inspect(|ahead| prefetch(replaced, ahead.position() / 64));
+            let (at, marks) = (occurrence.position(), replaced.view_bits::<Lsb0>());
+            let counts = !marks[at] & !marks[at + 1] & (at >= free_from);
+            occurrences[intact] = occurrence;
+            (intact, count) = (intact + usize::from(counts), count + u64::from(counts) * occurrence.weight());
+            (next, free_from) = (next + 1, if counts { at + 2 } else { free_from });
+        }
+        if count < frequency {
+            continue;
+        }
+        if !new.admit(2) || turns >> POSITION_BITS != 0 {
+            end = bigram;
+            break;
+        }
+        new.rules.push(<[Symbol; 2]>::from(bigram.symbols()));
+        for index in first..intact {
+            let at = occurrences[index].position();
+            [at, at + 1].into_iter().for_each(|at| replaced[at / 64] |= 1 << (at % 64));
+            bytemuck::cast_slice_mut(occurrences)[edits] = (at as u64) << POSITION_BITS | turns as u64;
+            edits += 1;
+        }
+        turns += 1;
+    }
+    forecast.swept(frequency, turns, next - place.start, (end == Bigram::END).then_some(workspace_bytes));
+    if turns > 0 {
+        parallel::sort::<u64>(&mut bytemuck::cast_slice_mut(occurrences)[..edits], threads, Ord::cmp);
+        end = end.min(Bigram::new(0, first_symbol));
+    }
+    let ceiling = if end == Bigram::END { Rank::best_of(frequency - 1) } else { Rank::new(frequency, end) };
+    let rewrite = (turns > 0).then(|| rewrite(edits, first_symbol));
+    Ok(Played { ceiling, table_size: 0, replacing: Replacing::Sweep, rewrite })
+}
+
+/// Applies the first `len` edits in the workspace.
+fn rewrite(len: usize, first_symbol: Symbol) -> Rewrite {
+    Rewrite::new(len, footprint::<u64>(len), move |streamer, rewriter, mut space| {
+        let edits = &*space.take::<u64>(len);
+        let from = |position: usize| edits.partition_point(|edit| edit >> POSITION_BITS < position as u64);
+        streamer.rewrite(
+            rewriter,
+            space,
+            |packed| packed.len(),
+            #[inline(always)]
+            |scratch, chunk, output| {
+                let symbols = streamer.cpu.unpack(&chunk.packed, scratch.symbols).padded;
+                let own = from(chunk.start)..from(chunk.start + chunk.owned);
+                // The chunk may begin with the second half of a pair.
+                let (mut read, mut written) = (own.start - from(chunk.start.saturating_sub(1)), 0);
+                for edit in &edits[own] {
+                    let at = (edit >> POSITION_BITS) as usize - chunk.start;
+                    written += copy(&symbols[read..], &mut output[written..], at - read) + 1;
+                    output[written - 1] = first_symbol + (edit & POSITION_MASK) as Symbol;
+                    read = at + 2;
+                }
+                Ok(written + copy(&symbols[read..], &mut output[written..], chunk.owned.saturating_sub(read)))
+            },
+        )
+    })
+}
