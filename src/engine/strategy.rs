@@ -23,8 +23,10 @@ pub struct TextView<'a> {
     pub symbols: Symbol,
     /// Ascending terminals that no rule may contain.
     pub separators: &'a [Symbol],
-    /// Whether the user has named any. The end mark of pieces is one too, but is not part of the text.
+    /// Whether the text has any: the user's, or the ends of words. The end mark of other pieces is not part of it.
     pub has_separators: bool,
+    /// Present while the text is held as pieces.
+    pub end_mark: Option<Symbol>,
 }
 
 /// The rules, and how far they may grow in this round.

@@ -29,6 +29,15 @@ pub fn intersect(mask: &mut [u64], other: &[u64]) {
     mask.iter_mut().zip(other).for_each(|(word, other)| *word &= other);
 }
 
+/// Clears the bigrams that have a symbol at any of the `places`.
+#[inline(always)]
+pub fn drop_beside(mask: &mut [u64], places: &[u64]) {
+    let mut next = 0;
+    for (word, &places) in mask.iter_mut().zip(places).rev() {
+        (*word, next) = (*word & !(places | places >> 1 | next << 63), places);
+    }
+}
+
 /// Keeps only the first bit of each run of set bits, and sets the clear one after its last.
 pub fn mark_changes(mask: &mut [u64]) {
     let mut carry = 0;

@@ -17,6 +17,12 @@ pub fn fits(request: &Request, space: &Space) -> bool {
     request.symbols.pow(2) <= most && request.most_count() <= u64::from(u32::MAX)
 }
 
+/// Only the count of a bigram with an end mark can overflow, and that is never used.
+#[inline(always)]
+fn add(counter: &mut u32, weight: u32) {
+    *counter = counter.wrapping_add(weight);
+}
+
 /// Returns how many distinct bigrams there are.
 pub fn count(
     request: &Request,
@@ -45,11 +51,11 @@ pub fn count(
                 let bigrams = (symbols.len - 1 - index * 64).min(64);
                 let overlapping = overlaps.next(runs);
                 if runs == !0 {
-                    table[counters[0] as usize] += 32 * weight;
+                    add(&mut table[counters[0] as usize], weight.wrapping_mul(32));
                     continue;
                 }
                 for (at, &counter) in counters[..bigrams].iter().enumerate() {
-                    table[counter as usize] += (!overlapping >> at & 1) as u32 * weight;
+                    add(&mut table[counter as usize], (!overlapping >> at & 1) as u32 * weight);
                 }
             }
         },

@@ -10,7 +10,7 @@ use super::{Request, counted_bigrams};
 use crate::engine::Error;
 use crate::engine::channel::{ChannelBuffers, Channels, Shard};
 use crate::engine::rank::{Bigram, Rank, next_slot, shard_of, slot_of};
-use crate::engine::streamer::{Buffers, Scratch, Streamer, cut_between_pairs};
+use crate::engine::streamer::{Buffers, Scratch, cut_between_pairs};
 use crate::engine::workspace::Space;
 use crate::parallel;
 use crate::text::kernels::{BloomFilter, prefetch};
@@ -98,13 +98,14 @@ pub fn count(
 /// Unpacks a chunk and marks the counted bigrams that pass the sieve and may lie in the window.
 #[inline(always)]
 pub fn window_bigrams<'l>(
-    streamer: &Streamer,
+    request: &Request,
     scratch: &'l mut Scratch,
     chunk: &Chunk,
     window: &Range<Bigram>,
     sieve: Option<BloomFilter<1>>,
 ) -> (&'l [Symbol], &'l [u64]) {
-    let (symbols, selected, spare) = counted_bigrams(streamer, scratch, chunk);
+    let streamer = &request.streamer;
+    let (symbols, selected, spare) = counted_bigrams(request, scratch, chunk);
     if *window != (Bigram::FIRST..Bigram::END) {
         mask::intersect(
             selected,
@@ -152,7 +153,7 @@ fn count_in<S: Slot>(
             #[inline(always)]
             |sender, scratch, chunk| {
                 let window = window.start..Bigram(end.load(Ordering::Relaxed));
-                let (symbols, selected) = window_bigrams(streamer, scratch, chunk, &window, sieve);
+                let (symbols, selected) = window_bigrams(request, scratch, chunk, &window, sieve);
                 sender.set_weight(chunk.weight);
                 sender.send_marked(
                     selected,

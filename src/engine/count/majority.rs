@@ -43,7 +43,7 @@ pub fn count(request: &Request, buffers: &mut [Buffers], top: &mut TopList) -> R
         std::iter::repeat(Vote::NONE),
         cut_between_pairs,
         |vote, scratch, chunk| {
-            let (symbols, counted, _) = counted_bigrams(streamer, scratch, chunk);
+            let (symbols, counted, _) = counted_bigrams(request, scratch, chunk);
             mask::for_each_set(counted, |at| {
                 let candidate = Bigram::new(symbols.padded[at], symbols.padded[at + 1]);
                 *vote = vote.merge(Vote { candidate, lead: chunk.weight, ballots: chunk.weight });

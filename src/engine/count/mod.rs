@@ -29,18 +29,23 @@ struct Request<'a> {
     /// Terminals and rules so far.
     symbols: usize,
     separators: &'a [Symbol],
+    /// Whether the text has separators, which the end mark of its pieces is not.
+    has_separators: bool,
+    end_mark: Option<Symbol>,
     ceiling: Rank,
     floor: Rank,
     /// How many occurrences the round hopes to work on.
     hot_occurrences: u64,
     /// Many bigrams are as frequent as the ceiling, so rarer ones need no counting.
     in_tie: bool,
+    sieve_yield: f64,
 }
 
 impl Request<'_> {
-    /// The largest count that can come up. The ceiling says nothing of bigrams with a separator, which are counted too.
+    /// The largest count that can come up. The ceiling says nothing of bigrams with a separator, which are
+    /// counted too. Only `dense` counts those with an end mark.
     fn most_count(&self) -> u64 {
-        if self.separators.is_empty() { self.ceiling.count() } else { self.text.weighted_len() as u64 / 2 }
+        if self.has_separators { self.text.weighted_len() as u64 / 2 } else { self.ceiling.count() }
     }
 }
 
@@ -58,6 +63,10 @@ pub struct Counter {
     tie_yield: f64,
     /// The share of a window's occurrences that the sieve let through at frequency two.
     repeat_yield: f64,
+    /// The share of the table that a sieve fills when it aims to fill all. Shared counters mislead it.
+    sieve_yield: f64,
+    /// The frequency at which the last table ended, if most of it had that one.
+    long_tie: Option<u64>,
     majority_is_likely: bool,
 }
 
@@ -71,6 +80,8 @@ impl Counter {
             repeat_yield: 0.3,
             distinct_bigrams: 0,
             tie_yield: 0.3,
+            sieve_yield: 1.0,
+            long_tie: None,
             majority_is_likely: true,
         }
     }
@@ -87,16 +98,29 @@ impl Counter {
         self.ceiling
     }
 
-    /// Whether the last round began and ended at the ceiling's frequency.
+    /// Whether more bigrams have the ceiling's frequency than a table holds.
     pub fn is_in_long_tie(&self) -> bool {
-        self.crowded_frequency == Some(self.ceiling.count())
+        self.long_tie == Some(self.ceiling.count())
     }
 
     fn request<'s>(&self, view: &TextView<'s>, hot_occurrences: u64) -> Request<'s> {
-        let (TextView { streamer, text, separators, .. }, symbols) = (*view, view.symbols as usize);
+        let TextView { streamer, text, separators, has_separators, end_mark, .. } = *view;
+        let symbols = view.symbols as usize;
         let Self { ceiling, floor, .. } = *self;
-        let in_tie = self.is_in_long_tie() || ceiling.count() == floor.count() + 1;
-        Request { streamer, text, symbols, separators, ceiling, floor, hot_occurrences, in_tie }
+        let in_tie = self.crowded_frequency == Some(ceiling.count()) || ceiling.count() == floor.count() + 1;
+        Request {
+            streamer,
+            text,
+            symbols,
+            separators,
+            has_separators,
+            end_mark,
+            ceiling,
+            floor,
+            hot_occurrences,
+            in_tie,
+            sieve_yield: self.sieve_yield,
+        }
     }
 
     /// Leaves the top bigrams at the back of the workspace.
@@ -124,7 +148,13 @@ impl Counter {
         } else {
             batched::count(self, request, buffers, space, &mut top)?
         };
-        let table = top.into_table(counting, view);
+        let (capacity, occurrences) = (top.capacity(), top.occurrences());
+        let (table, ranks) = top.into_table(counting, view);
+        let is_scant =
+            counting == Counting::Sieved && ranks.len() < capacity / 8 && occurrences < hot_occurrences / 8;
+        self.sieve_yield = if is_scant { self.sieve_yield / 8.0 } else { 1.0 };
+        let tied = ranks.get(ranks.len() / 4).map(|rank| rank.count());
+        self.long_tie = tied.filter(|&tied| tied == table.hot.threshold.count() && ranks.len() > 64);
         // An empty table may mean that the majority holds a separator, and would win for ever.
         self.majority_is_likely = table.hot.len > 0 && 3 * table.best.count() > view.length as u64;
         self.crowded_frequency = (table.hot.len > 64).then_some(table.best.count());
@@ -132,10 +162,10 @@ impl Counter {
     }
 }
 
-/// Unpacks a chunk and marks the bigrams that count: all but the overlapping ones of runs.
+/// Unpacks a chunk and marks the bigrams that count: all but the overlapping ones of runs, and those with an end mark.
 #[inline(always)]
 fn counted_bigrams<'l>(
-    streamer: &Streamer,
+    Request { streamer, end_mark, .. }: &Request,
     scratch: &'l mut Scratch,
     chunk: &crate::text::Chunk,
 ) -> (Symbols<'l>, &'l mut [u64], &'l mut [u64]) {
@@ -144,5 +174,8 @@ fn counted_bigrams<'l>(
     let mut overlaps = mask::Overlaps::default();
     counted.iter_mut().for_each(|word| *word = !overlaps.next(*word));
     mask::truncate(counted, symbols.len - 1);
+    if let Some(end_mark) = *end_mark {
+        mask::drop_beside(counted, streamer.cpu.equal(symbols, end_mark, scratch.spare_mask));
+    }
     (symbols, counted, scratch.spare_mask)
 }

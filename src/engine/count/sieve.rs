@@ -54,7 +54,9 @@ impl<'a> Sieve<'a> {
         // The bloom outlives the counters, and must leave the hash table most of the space.
         let most_blocks = (space.bytes() - ChannelBuffers::<BigramHash>::bytes(streamer) - 32)
             / (4 * streamer.threads * (bits + 1).max(5));
-        let shard_blocks = (occurrences * bits_per_occurrence / (32 * bits * streamer.threads))
+        // An occurrence in a piece adds its weight, so two that share a counter already look frequent.
+        let spread = (text.weighted_len() / text.len()).clamp(1, 3);
+        let shard_blocks = (occurrences * bits_per_occurrence * spread / (32 * bits * streamer.threads))
             .min(most_blocks)
             .clamp(1, 1 << 20);
         let blocks = shard_blocks * streamer.threads;
@@ -75,7 +77,7 @@ impl<'a> Sieve<'a> {
                 cut_between_pairs,
                 #[inline(always)]
                 |sender, scratch, chunk| {
-                    let (symbols, selected) = window_bigrams(streamer, scratch, chunk, &window, None);
+                    let (symbols, selected) = window_bigrams(request, scratch, chunk, &window, None);
                     sender.set_weight(chunk.weight);
                     sender.send_marked(
                         selected,
@@ -86,8 +88,9 @@ impl<'a> Sieve<'a> {
             )
         })?;
 
-        let (threshold, capacity) =
-            top.as_ref().map_or((request.floor, usize::MAX), |top| (top.threshold(), top.capacity()));
+        let (threshold, capacity) = top.as_ref().map_or((request.floor, usize::MAX), |top| {
+            (top.threshold(), (top.capacity() as f64 / request.sieve_yield) as usize)
+        });
         let choice = shards[0].choose_floor(request, occurrences, threshold, capacity);
         if let Some(top) = top {
             top.leave_out(Rank::best_of(u64::from(choice.floor) - 1));

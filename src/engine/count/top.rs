@@ -67,7 +67,7 @@ impl<'a> TopList<'a> {
         }
     }
 
-    pub fn into_table(self, counting: Counting, view: &TextView) -> FrequencyTable {
+    pub fn into_table(self, counting: Counting, view: &TextView) -> (FrequencyTable, &'a [Rank]) {
         let mut start = self.ranks.len();
         for index in (0..self.len).rev() {
             if self.ranks[index] > self.threshold {
@@ -76,6 +76,6 @@ impl<'a> TopList<'a> {
             }
         }
         parallel::sort(&mut self.ranks[start..], view.streamer.threads, |a, b| b.cmp(a));
-        FrequencyTable::new(&self.ranks[start..], self.threshold, counting, view)
+        (FrequencyTable::new(&self.ranks[start..], self.threshold, counting, view), &self.ranks[start..])
     }
 }

@@ -175,8 +175,11 @@ impl Pieces {
 
     /// The held symbols as a text with weights.
     pub fn weigh(&self, held: Packed) -> Text {
-        let groups = self.groups.iter().map(|group| Group { end: self.starts[group.end], ..*group });
-        Text::from_packed(held, groups.collect())
+        Text::from_packed(held, self.symbol_groups())
+    }
+
+    fn symbol_groups(&self) -> Vec<Group> {
+        self.groups.iter().map(|group| Group { end: self.starts[group.end], ..*group }).collect()
     }
 
     /// Gives `settings` the weights of the pieces from `first` on.
@@ -188,8 +191,8 @@ impl Pieces {
         }
     }
 
-    /// Finds the pieces again after a rewrite.
-    pub fn find_starts(&mut self, held: &Text, cpu: Cpu) -> io::Result<()> {
+    /// Finds the pieces again after a rewrite, and gives the new text their weights.
+    pub fn find_starts(&mut self, held: &mut Text, cpu: Cpu) -> io::Result<()> {
         let (end_mark, part) = (self.end_mark, 16 * self.workers.part);
         self.starts.truncate(1);
         let find = |first: usize| {
@@ -206,6 +209,7 @@ impl Pieces {
             let (first, found) = part?;
             self.starts.extend(found.iter().map(|&start| first + start as usize));
         }
+        held.groups = self.symbol_groups();
         Ok(())
     }
 

@@ -78,7 +78,9 @@ impl<'a> State<'a> {
             streamer: self.streamer,
             symbols,
             separators: &self.separators,
-            has_separators: !self.recipe.separators.is_empty(),
+            has_separators: !self.recipe.separators.is_empty()
+                || self.pieces.as_ref().is_some_and(|pieces| !pieces.have_joints()),
+            end_mark: self.end_mark.filter(|_| self.pieces.is_some()),
         };
         (view, &mut self.new, self.workspace.space())
     }
@@ -226,14 +228,7 @@ impl<'a> State<'a> {
             self.streamer = self.streamer.with_long_chunks(self.workspace.bytes());
         }
         let least_width = if self.account.is_minimal() { self.text.width() } else { 1 };
-        self.rewrite_at(
-            width_for(self.symbols()).max(least_width),
-            new_len,
-            rewrite.kept_bytes,
-            rewrite.pass,
-        )?;
-        let Some(pieces) = &mut self.pieces else { return Ok(()) };
-        pieces.find_starts(&self.text, self.resources.cpu).map_err(Error::of_text)
+        self.rewrite_at(width_for(self.symbols()).max(least_width), new_len, rewrite.kept_bytes, rewrite.pass)
     }
 
     /// Rewrites the text symbol by symbol, to widen, renumber or move it.
@@ -281,6 +276,7 @@ impl<'a> State<'a> {
         self.checksum = rewritten.source_checksum.unwrap_or(self.checksum);
         self.account.record_peak(rewritten.peak_bytes + spine + old.rules + self.table_bytes());
         self.account.record(self.held(), self.table_bytes());
-        Ok(())
+        let Some(pieces) = &mut self.pieces else { return Ok(()) };
+        pieces.find_starts(&mut self.text, self.resources.cpu).map_err(Error::of_text)
     }
 }
