@@ -36,13 +36,14 @@ pub fn unpack(packed: &PackedSlice, into: &mut [Symbol]) {
     if width > 25 {
         return portable::unpack(packed, into);
     }
-    let bit = |lane: usize| packed.phase + lane as u32 * width;
-    let upper_half = bit(4) / 8;
-    let shifts: [u32; 8] = std::array::from_fn(|lane| bit(lane) % 8);
-    let shuffle: [u8; 32] = std::array::from_fn(|byte| {
-        let half_start = if byte < 16 { 0 } else { upper_half };
-        (bit(byte / 4) / 8 - half_start) as u8 + byte as u8 % 4
-    });
+    // In vectors, since the optimiser would put a shuffle of single bytes together anew in each step.
+    let (splat, upper_half) = (|value: u32| _mm256_set1_epi32(value as i32), (packed.phase + 4 * width) / 8);
+    let lanes = _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7);
+    let bits = _mm256_add_epi32(_mm256_mullo_epi32(lanes, splat(width)), splat(packed.phase));
+    let half_starts = _mm256_blend_epi32::<0b1111_0000>(splat(0), splat(upper_half));
+    let first_bytes = _mm256_sub_epi32(_mm256_srli_epi32::<3>(bits), half_starts);
+    let shuffle = _mm256_add_epi32(_mm256_mullo_epi32(first_bytes, splat(0x0101_0101)), splat(0x0302_0100));
+    let shifts = _mm256_and_si256(bits, splat(7));
     let field = _mm256_set1_epi32(low_bits(width) as i32);
     let upper_half = upper_half as usize % 16;
     for (step, symbols) in into.as_chunks_mut::<8>().0.iter_mut().enumerate() {
@@ -51,7 +52,7 @@ pub fn unpack(packed: &PackedSlice, into: &mut [Symbol]) {
             pod_read_unaligned(&bytes[upper_half..][..16]),
             pod_read_unaligned(&bytes[..16]),
         );
-        let lanes = _mm256_srlv_epi32(_mm256_shuffle_epi8(halves, cast(shuffle)), cast(shifts));
+        let lanes = _mm256_srlv_epi32(_mm256_shuffle_epi8(halves, shuffle), shifts);
         *symbols = cast(_mm256_and_si256(lanes, field));
     }
 }
