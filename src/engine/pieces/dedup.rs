@@ -1,6 +1,7 @@
 //! Cutting the input into pieces as it is read, and keeping each distinct one once.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use hashbrown::HashTable;
 use twox_hash::XxHash3_64;
@@ -8,13 +9,16 @@ use twox_hash::XxHash3_64;
 use super::cut::Cutter;
 use super::release::Releaser;
 use super::spine::Spine;
-use super::{Id, Pieces, Tuning, Workers, bases, table_hash};
+use super::{GONE, Id, Pieces, Tuning, Workers, bases, table_hash, zeroed};
 use crate::system;
 use crate::text::kernels::Cpu;
 use crate::text::{Packed, Symbol};
 
 /// Longer pieces would make an edit cost more than their shorter spine saves.
 const MOST_MEAN_BYTES: usize = 2048;
+
+/// A chain of pieces is merged until it is this many times their mean length.
+const MOST_CHAINED: usize = 16;
 
 /// A distinct piece.
 #[derive(Clone, Copy)]
@@ -226,14 +230,41 @@ impl Deduplicator {
         take(&bytes)
     }
 
-    /// `distinct` is what [`Self::drain_distinct`] gave, as symbols that are wide enough for the end mark.
-    pub fn into_pieces(self, distinct: &mut Packed, end_mark: Symbol, threads: usize) -> Pieces {
-        let (workers, mut end) = (Workers::new(self.tuning, threads), 0);
-        let ends = self.pieces.into_iter().map(|piece| {
-            end += piece.len() / self.cutter.symbol_bytes;
-            end
+    /// Makes one piece of those that only ever occur together, which spares every round their joints.
+    /// They were first met one after the other, so they lie side by side. Returns where each piece starts, in symbols.
+    fn merge_chains(&mut self, workers: Workers) -> Vec<usize> {
+        // Set for a piece that does not always follow the one before it, or that this is not always followed by.
+        let marks = zeroed::<AtomicBool>(self.pieces.len() + 1);
+        workers.map(workers.parts(self.spine.len().saturating_sub(1)), |part| {
+            for joint in self.spine[part.start..=part.end].windows(2).filter(|joint| joint[0] + 1 != joint[1])
+            {
+                let unmarked = [joint[0] + 1, joint[1]].map(|piece| &marks[piece as usize]);
+                unmarked.iter().filter(|mark| !mark.load(Relaxed)).for_each(|mark| mark.store(true, Relaxed));
+            }
         });
-        let starts: Vec<_> = std::iter::once(0).chain(ends).collect();
+        let most_len = MOST_CHAINED * self.tuning.mean_bytes;
+        let (mut starts, mut end) = (Vec::new(), 0);
+        let number = |(piece, mark): (Stored, AtomicBool)| {
+            let begins = mark.into_inner() || starts.last().is_none_or(|start| end - start >= most_len);
+            starts.extend(begins.then_some(end));
+            end += piece.len() / self.cutter.symbol_bytes;
+            if begins { starts.len() as Id - 1 } else { GONE }
+        };
+        let numbers: Vec<Id> = std::mem::take(&mut self.pieces).into_iter().zip(marks).map(number).collect();
+        starts.push(end);
+        let mut len = 0;
+        for at in 0..self.spine.len() {
+            self.spine[len] = numbers[self.spine[at] as usize];
+            len += usize::from(self.spine[len] != GONE);
+        }
+        self.spine.truncate(len);
+        starts
+    }
+
+    /// `distinct` is what [`Self::drain_distinct`] gave, as symbols that are wide enough for the end mark.
+    pub fn into_pieces(mut self, distinct: &mut Packed, end_mark: Symbol, threads: usize) -> Pieces {
+        let workers = Workers::new(self.tuning, threads);
+        let starts = self.merge_chains(workers);
         let spine = Spine::new(self.spine, self.tuning.mean_entries, workers);
         let weights = spine.weights_below(0, starts.len() - 1);
         Pieces::new(distinct, (&starts, &weights), Some(spine), end_mark, workers)
