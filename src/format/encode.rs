@@ -82,7 +82,8 @@ fn encode_compact(contents: &mut Contents, plan: Plan, means: &Means) -> Result<
     if needs.least() > free {
         return Err(over_cap);
     }
-    let (tokens, plain) = (Tokens::new(&contents.grammar, &plan, means.cpu), contents.plain_fields());
+    let (tokens, plain) =
+        (Tokens::new(&contents.grammar, &plan, means.cpu, means.threads), contents.plain_fields());
     if needs.drops_grammar {
         (contents.grammar, contents.formatting) = Default::default();
     }

@@ -214,6 +214,12 @@ impl Packed {
         self.get_at(index, self.width)
     }
 
+    /// Starts loading a symbol into the cache. Any index is allowed.
+    #[inline(always)]
+    pub fn prefetch(&self, index: usize) {
+        super::kernels::prefetch(&self.bytes, index * self.width as usize / 8);
+    }
+
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = Symbol> + ExactSizeIterator + '_ {
         (0..self.len).map(|index| self.get(index))
     }

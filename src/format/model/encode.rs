@@ -12,9 +12,9 @@ use super::tokens::{Token, Tokens};
 use super::{Jump, Match, Model, Preamble, Terminal};
 use crate::parallel::{self, HandOver};
 use crate::text::Symbol;
-use crate::text::kernels::Cpu;
+use crate::text::kernels::{Cpu, prefetch};
 
-const TOKENS_PER_BATCH: usize = 1024;
+const TOKENS_PER_BATCH: usize = Tokens::AT_ONCE;
 
 /// What encoding takes beside the plan, the tokens and the body: at first, and at most.
 pub fn encoder_bytes(preamble: &Preamble) -> (usize, usize) {
@@ -76,7 +76,7 @@ pub fn encode(
 /// Makes every choice of the body, and stops early when `hand_over` says so or the model outgrows its limit.
 fn write_batches(
     plan: &Plan,
-    Tokens(mut tokens): Tokens,
+    tokens: Tokens,
     model: &mut Model,
     limits: Limits,
     cpu: Cpu,
@@ -96,35 +96,32 @@ fn write_batches(
         }
     }
 
-    let mut unpacked = Vec::with_capacity(TOKENS_PER_BATCH);
-    for start in (0..tokens.len()).step_by(TOKENS_PER_BATCH) {
-        unpacked.clear();
-        unpacked.extend((start..tokens.len().min(start + TOKENS_PER_BATCH)).map(|index| tokens.get(index)));
-        code_tokens(cpu, model, &mut batch, &unpacked, &plan.uses);
+    let mut batches = 0usize;
+    tokens.walk(|tokens| {
+        code_tokens(cpu, model, &mut batch, tokens, &plan.uses);
         hand_over(&mut batch)?;
-        if start.is_multiple_of(32 * TOKENS_PER_BATCH) {
-            tokens.forget_before(start);
-            progress(start as f64 / tokens.len() as f64);
+        if batches.is_multiple_of(32) {
+            progress((batches * TOKENS_PER_BATCH) as f64 / plan.preamble.tokens().max(1) as f64);
         }
-        if start.is_multiple_of(4 * TOKENS_PER_BATCH) && model.state.grown_bytes() > limits.growth_bytes {
-            return None;
-        }
-    }
+        batches += 1;
+        (batches % 4 != 1 || model.state.grown_bytes() <= limits.growth_bytes).then_some(())
+    })?;
     model.kind(&mut batch, model.state.kind_context(), Kind::Close);
     hand_over(&mut batch)
 }
 
-fn code_tokens(cpu: Cpu, model: &mut Model, batch: &mut Batch, tokens: &[u32], uses: &[u32]) {
+fn code_tokens(cpu: Cpu, model: &mut Model, batch: &mut Batch, tokens: &[Token], uses: &[u32]) {
     cpu.run(
         #[inline(always)]
         || {
             for (index, &token) in tokens.iter().enumerate() {
                 let ahead = |tokens_ahead: usize| {
-                    tokens.get(index + tokens_ahead).map_or(Symbol::MAX, |&token| Token::symbol_of(token))
+                    tokens.get(index + tokens_ahead).map_or(Symbol::MAX, |token| token.symbol())
                 };
                 model.state.buckets.prefetch(ahead(6), ahead(12));
+                prefetch(uses, ahead(12) as usize);
                 let context = model.state.kind_context();
-                match Token::from_packed(token) {
+                match token {
                     Token::Reference(symbol) => _ = code_reference(model, batch, context, symbol),
                     Token::Open => {
                         model.kind(batch, context, Kind::Open);

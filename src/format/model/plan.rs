@@ -9,6 +9,7 @@ use super::preamble::Preamble;
 use crate::grammar::{Grammar, Shape};
 use crate::parallel;
 use crate::text::Symbol;
+use crate::text::kernels::prefetch;
 
 pub struct Plan {
     pub preamble: Preamble,
@@ -72,6 +73,20 @@ impl Plan {
         let gaps: u64 = self.terminals.windows(2).map(gap_bits).sum();
         (self.uses.iter().map(price).sum::<u64>() / u64::from(Pricer::BIT) + gaps) / 8
             + self.preamble.rules as u64 / 2
+    }
+
+    /// The kept symbols, from the one with this number on.
+    pub(super) fn kept_from(&self, number: usize) -> impl Iterator<Item = usize> {
+        let word = self.kept_before.partition_point(|&before| before as usize <= number) - 1;
+        let symbols = self.kept[64 * word..].iter_ones().map(move |at| 64 * word + at);
+        symbols.skip(number - self.kept_before[word] as usize)
+    }
+
+    /// Starts loading what [`Self::number`] needs.
+    #[inline(always)]
+    pub(super) fn prefetch(&self, symbol: Symbol) {
+        prefetch(self.kept.as_raw_slice(), symbol as usize / 64);
+        prefetch(&self.kept_before, symbol as usize / 64);
     }
 
     /// A symbol's number among the kept ones, if it is one.

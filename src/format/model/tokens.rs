@@ -1,4 +1,7 @@
 //! A grammar as tokens in text order: a kept rule is defined at its first use, and any other is written out.
+//!
+//! Writing the other rules out is most of the work, and needs no order. So the threads do that first, for each
+//! kept rule and for the sequence. The tokens are then a walk over those *bodies*.
 
 use std::ops::Range;
 
@@ -7,6 +10,7 @@ use bitvec::prelude::*;
 use super::plan::Plan;
 use super::preamble::Preamble;
 use crate::grammar::{Grammar, Rules};
+use crate::parallel;
 use crate::text::kernels::Cpu;
 use crate::text::{Packed, Symbol, packed_bytes, width_for};
 
@@ -18,80 +22,144 @@ pub enum Token {
     Reference(Symbol),
 }
 
-/// Zero opens; any other token is its symbol plus one, above a bit that is set when it closes.
-pub struct Tokens(pub Packed);
-
-fn width(preamble: &Preamble) -> u32 {
-    width_for(preamble.symbols() + 1) + 1
-}
-
 impl Token {
+    /// Its symbol, or one that does not exist.
     #[inline(always)]
-    pub fn from_packed(token: u32) -> Self {
-        match (token >> 1, token & 1) {
-            (0, _) => Self::Open,
-            (symbol, 0) => Self::Reference(symbol - 1),
-            (symbol, _) => Self::Close(symbol - 1),
+    pub fn symbol(self) -> Symbol {
+        match self {
+            Self::Open => Symbol::MAX,
+            Self::Close(symbol) | Self::Reference(symbol) => symbol,
         }
     }
+}
 
-    /// The symbol of a packed token, or one that does not exist.
-    #[inline(always)]
-    pub fn symbol_of(token: u32) -> Symbol {
-        (token >> 1).wrapping_sub(1)
-    }
+/// The bodies of so many kept rules make a part, and so do so many symbols of the sequence.
+const PART: usize = if cfg!(test) { 16 } else { 1 << 12 };
+
+/// Bodies end to end.
+struct Part {
+    symbols: Packed,
+    /// Where each starts, and then where the last one ends.
+    starts: Vec<u32>,
+}
+
+pub struct Tokens {
+    terminals: usize,
+    rules: Vec<Part>,
+    sequence: Vec<Part>,
 }
 
 impl Tokens {
     pub fn heap_bytes(preamble: &Preamble) -> usize {
-        packed_bytes(preamble.tokens(), width(preamble))
+        let size = preamble.references + preamble.rules;
+        packed_bytes(size, width_for(preamble.symbols()))
+            + size_of::<u32>() * preamble.rules
+            + preamble.symbols() / 8
+            + size / 16
     }
 
-    pub fn new(grammar: &Grammar, plan: &Plan, cpu: Cpu) -> Self {
-        let mut tokens = Packed::with_capacity(plan.preamble.tokens(), width(&plan.preamble));
-        let mut known = bitvec![u64, Lsb0; 0; grammar.symbol_count()];
-        known[..grammar.alphabet.len()].fill(true);
-        // What is left of each rule that the walk is in, and the token that closes it.
-        let mut pending: Vec<(Range<u32>, Option<u32>)> = Vec::new();
+    pub fn new(grammar: &Grammar, plan: &Plan, cpu: Cpu, threads: usize) -> Self {
+        let (terminals, width) = (plan.preamble.terminals, width_for(plan.preamble.symbols()));
+        let parts = |len: usize| (0..len).step_by(PART).map(move |first| first..len.min(first + PART));
+        let threads = threads.min(grammar.size() / (4 * PART)).max(1);
+        let new_part = || Part { symbols: Packed::with_capacity(2 * PART, width), starts: vec![0] };
+        let rules = parallel::map_on(threads, parts(plan.preamble.rules), |numbers| {
+            let rules = plan.kept_from(terminals + numbers.start).take(numbers.len());
+            let spans = rules.map(|symbol| grammar.rules.span(symbol - grammar.alphabet.len()));
+            new_part().filled(grammar, plan, cpu, grammar.rules.symbols(), spans)
+        });
+        let sequence = parallel::map_on(threads, parts(grammar.sequence.len()), |span| {
+            new_part().filled(grammar, plan, cpu, &grammar.sequence, [span].into_iter())
+        });
+        Self { terminals, rules, sequence }
+    }
+
+    /// Hands over the tokens in order, a few at a time, until `take` says to stop.
+    pub fn walk(mut self, mut take: impl FnMut(&[Token]) -> Option<()>) -> Option<()> {
+        let rules = self.rules.iter().map(|part| part.starts.len() - 1).sum::<usize>();
+        let mut known = bitvec![u64, Lsb0; 0; self.terminals + rules];
+        known[..self.terminals].fill(true);
+        let mut tokens = Vec::with_capacity(Self::AT_ONCE + 1);
+        for top in std::mem::take(&mut self.sequence) {
+            // What is left of each body that the walk is in, and the rule that it defines.
+            let (mut outer, mut inner) = (Vec::new(), (&top.symbols, 0..top.symbols.len(), 0));
+            loop {
+                if tokens.len() == Self::AT_ONCE {
+                    take(&tokens)?;
+                    tokens.clear();
+                }
+                let Some(symbol) = inner.1.next().map(|at| inner.0.get(at)) else {
+                    let Some(body) = outer.pop() else { break };
+                    tokens.push(Token::Close(std::mem::replace(&mut inner, body).2));
+                    continue;
+                };
+                if known.replace(symbol as usize, true) {
+                    tokens.push(Token::Reference(symbol));
+                } else {
+                    let rule = symbol as usize - self.terminals;
+                    let Part { symbols, starts } = &self.rules[rule / PART];
+                    let span = starts[rule % PART] as usize..starts[rule % PART + 1] as usize;
+                    outer.push(std::mem::replace(&mut inner, (symbols, span, symbol)));
+                    tokens.push(Token::Open);
+                }
+            }
+        }
+        take(&tokens)
+    }
+
+    /// The most tokens that [`Self::walk`] hands over at a time.
+    pub const AT_ONCE: usize = 1024;
+}
+
+impl Part {
+    /// Adds a body for each of these spans of `symbols`.
+    fn filled(
+        mut self,
+        grammar: &Grammar,
+        plan: &Plan,
+        cpu: Cpu,
+        symbols: &Packed,
+        spans: impl Iterator<Item = Range<usize>>,
+    ) -> Self {
+        let (rules, terminals) = (&grammar.rules, grammar.alphabet.len());
+        // The symbols that are still to be written, the next one last.
+        let mut pending = Vec::new();
+        let note = |pending: &mut Vec<Symbol>, symbol: Symbol| {
+            plan.prefetch(symbol);
+            rules.symbols().prefetch(2 * (symbol as usize).saturating_sub(terminals));
+            pending.push(symbol);
+        };
         cpu.run(
             #[inline(always)]
             || {
-                for mut symbol in grammar.sequence.iter() {
-                    'tree: loop {
-                        match plan.number(symbol).map(|number| (number + 1) << 1) {
-                            Some(reference) if known[symbol as usize] => tokens.push(reference),
-                            reference => {
-                                if reference.is_some() {
-                                    known.set(symbol as usize, true);
-                                    tokens.push(0);
-                                }
-                                let span = grammar.rules.span(symbol as usize - grammar.alphabet.len());
-                                pending.push((
-                                    span.start as u32..span.end as u32,
-                                    reference.map(|token| token | 1),
-                                ));
+                for span in spans {
+                    for first in span.clone().step_by(16) {
+                        (first..span.end.min(first + 16))
+                            .rev()
+                            .for_each(|at| note(&mut pending, symbols.get(at)));
+                        while let Some(symbol) = pending.pop() {
+                            match plan.number(symbol) {
+                                Some(number) => self.symbols.push(number),
+                                None => rules
+                                    .get(symbol as usize - terminals)
+                                    .rev()
+                                    .for_each(|part| note(&mut pending, part)),
                             }
                         }
-                        while let Some((rest, close)) = pending.last_mut() {
-                            if let Some(index) = rest.next() {
-                                symbol = grammar.rules.symbols().get(index as usize);
-                                continue 'tree;
-                            }
-                            close.inspect(|&close| tokens.push(close));
-                            pending.pop();
-                        }
-                        break;
                     }
+                    self.starts.push(self.symbols.len() as u32);
                 }
             },
         );
-        Self(tokens)
+        self.symbols.reserve(0, 1);
+        self.starts.shrink_to_fit();
+        self
     }
 }
 
 /// The grammar as a frame stores it: no rule is used only once, and all are in the order of their first use.
 pub fn stored_grammar(grammar: Grammar, plan: Plan, cpu: Cpu) -> Grammar {
-    let Tokens(tokens) = Tokens::new(&grammar, &plan, cpu);
+    let tokens = Tokens::new(&grammar, &plan, cpu, 1);
     let (symbol_width, trailing) = (grammar.symbol_width, grammar.trailing.clone());
     drop(grammar);
     let (rules, sequence) = (Rules::of_any_length(), Packed::default());
@@ -99,12 +167,9 @@ pub fn stored_grammar(grammar: Grammar, plan: Plan, cpu: Cpu) -> Grammar {
     let mut numbers: Vec<Symbol> = (0..plan.preamble.symbols() as Symbol).collect();
     // The symbols of all open rules, and where each of those starts.
     let (mut open_symbols, mut starts) = (Vec::new(), Vec::new());
-    for token in tokens.iter().map(Token::from_packed) {
-        let symbol = match token {
-            Token::Open => {
-                starts.push(open_symbols.len());
-                continue;
-            }
+    let mut store = |token: &Token| {
+        let symbol = match *token {
+            Token::Open => return starts.push(open_symbols.len()),
             Token::Close(symbol) => {
                 numbers[symbol as usize] = stored.symbol_count() as Symbol;
                 stored.rules.push(open_symbols.drain(starts.pop().unwrap_or(0)..));
@@ -117,6 +182,10 @@ pub fn stored_grammar(grammar: Grammar, plan: Plan, cpu: Cpu) -> Grammar {
         } else {
             open_symbols.push(numbers[symbol as usize]);
         }
-    }
+    };
+    tokens.walk(|tokens| {
+        tokens.iter().for_each(&mut store);
+        Some(())
+    });
     stored
 }
