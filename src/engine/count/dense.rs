@@ -6,10 +6,11 @@ use crate::engine::Error;
 use crate::engine::rank::{Bigram, Rank};
 use crate::engine::streamer::{Buffers, cut_between_pairs};
 use crate::engine::workspace::Space;
-use crate::text::{Symbol, mask};
+use crate::parallel;
+use crate::text::mask;
 
-/// Each thread has its own table, so the counters in use must stay few enough for its cache.
-const MAX_COUNTERS: usize = 1 << 20;
+/// Each thread has its own table. A counter's place must fit 32 bits.
+const MAX_COUNTERS: usize = 1 << 28;
 
 pub fn fits(request: &Request, space: &Space) -> bool {
     let worth_clearing = (request.text.len() / request.streamer.threads).max(1 << 16);
@@ -31,9 +32,11 @@ pub fn count(
     top: &mut TopList,
 ) -> Result<usize, Error> {
     let Request { streamer, text, symbols: side, .. } = *request;
-    let mut tables: Vec<&mut [u32]> = (0..streamer.threads).map(|_| space.take(side * side)).collect();
-    tables.iter_mut().for_each(|table| table.fill(0));
-    let (tables, _) = streamer.read(
+    let tables = parallel::map((0..streamer.threads).map(|_| space.take::<u32>(side * side)), |table| {
+        table.fill(0);
+        table
+    });
+    let (mut tables, _) = streamer.read(
         text,
         buffers,
         tables,
@@ -60,13 +63,19 @@ pub fn count(
             }
         },
     )?;
-    let mut distinct = 0;
-    for counter in 0..side * side {
-        let count: u64 = tables.iter().map(|table| u64::from(table[counter])).sum();
-        if count > 0 {
-            distinct += 1;
-            top.offer(Rank::new(count, Bigram::new((counter / side) as Symbol, (counter % side) as Symbol)));
+    let Some((sums, others)) = tables.split_first_mut() else { return Ok(0) };
+    let part = sums.len().div_ceil(streamer.threads).max(1 << 16);
+    let distinct = parallel::map(sums.chunks_mut(part).zip((0..).step_by(part)), |(sums, first)| {
+        for other in &*others {
+            sums.iter_mut().zip(&other[first..]).for_each(|(sum, &count)| add(sum, count));
+        }
+        sums.iter().filter(|&&sum| sum > 0).count()
+    });
+    for (row, left) in sums.chunks(side).zip(0..) {
+        let least = top.threshold().count().max(1);
+        for (&count, right) in row.iter().zip(0..).filter(|&(&count, _)| u64::from(count) >= least) {
+            top.offer(Rank::new(count.into(), Bigram::new(left, right)));
         }
     }
-    Ok(distinct)
+    Ok(distinct.into_iter().sum())
 }
