@@ -1,6 +1,6 @@
 //! The few thread patterns that the passes need.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError, mpsc};
 use std::{cmp, thread};
 
@@ -98,7 +98,7 @@ fn finish<T>(helper: thread::ScopedJoinHandle<T>) -> T {
 }
 
 /// Swaps a filled batch for a used one, or gives `None` when no more are wanted.
-pub type HandOver<'a, T> = &'a mut dyn FnMut(&mut T) -> Option<()>;
+pub type HandOver<'a, T> = &'a mut (dyn FnMut(&mut T) -> Option<()> + Send);
 
 /// The most batches of a [`pipeline`] that exist at once: those in the channel, and three in hand.
 pub const PIPELINE_BATCHES: usize = 7;
@@ -126,8 +126,9 @@ pub fn pipeline<T: Default + Send, E: Send>(
             produce(&mut |batch| lock(consume)(batch).map_err(|error| result = Err(error)).ok());
             return result;
         };
-        produce(&mut |batch| fill.send(std::mem::replace(batch, freed.try_recv().unwrap_or_default())).ok());
-        drop(fill);
+        produce(&mut move |batch| {
+            fill.send(std::mem::replace(batch, freed.try_recv().unwrap_or_default())).ok()
+        });
         finish(helper)
     })
 }
@@ -182,6 +183,13 @@ fn partition<T: Copy + Send + Sync>(
         before[middle..][..moved].swap_with_slice(&mut own[low - moved..low]);
         middle + low
     })
+}
+
+/// Lets several threads write all over `words`.
+pub fn share(words: &mut [u64]) -> &[AtomicU64] {
+    const { assert!(align_of::<AtomicU64>() == align_of::<u64>()) };
+    // SAFETY: the two types have one size, alignment and set of values, and the words stay borrowed exclusively.
+    unsafe { &*(std::ptr::from_mut(words) as *const [AtomicU64]) }
 }
 
 /// Locks after a short spin. Poison is ignored: the panic behind it ends the run anyway.

@@ -5,7 +5,7 @@
 
 use super::entries::{Slot, for_each_taken};
 use super::key;
-use super::sizes::{Gathered, SPARE, TableSizes};
+use super::sizes::{Gathered, SPARE, ShardSize, TableSizes};
 use crate::parallel;
 
 /// Marks a position that belongs to the same symbol as the position before it.
@@ -22,12 +22,12 @@ pub struct Stretches<'a> {
     width: u32,
 }
 
-/// One shard's share of [`Stretches`].
-struct Part<'a> {
+/// The share of [`Stretches`] that one shard has, or several that follow each other.
+pub struct Part<'a> {
     shard: usize,
-    slots: &'a mut [Slot],
-    array: &'a mut [u32],
-    first_position: usize,
+    pub slots: &'a mut [Slot],
+    pub array: &'a mut [u32],
+    pub first_position: usize,
 }
 
 impl<'a> Stretches<'a> {
@@ -44,16 +44,23 @@ impl<'a> Stretches<'a> {
         Self { sizes, gathered, slots, array, width }
     }
 
-    fn in_parallel(&mut self, work: impl Fn(Part) + Sync) {
+    /// At most so many parts, in order.
+    pub fn lanes(&mut self, most: usize) -> Vec<Part<'_>> {
         let (mut rest, mut first_position) = (&mut self.array[1..], 1);
-        let shards = self.slots.chunks_mut(self.sizes.shard_slots).zip(&self.gathered.shards).enumerate();
-        let parts = shards.map(|(shard, (slots, size))| {
-            let array;
-            (array, rest) = std::mem::take(&mut rest).split_at_mut(size.symbols + size.stretches);
-            first_position += array.len();
-            Part { shard, slots, first_position: first_position - array.len(), array }
-        });
-        parallel::map(parts, work);
+        let each = self.sizes.shards.div_ceil(most);
+        let lanes =
+            self.slots.chunks_mut(each * self.sizes.shard_slots).zip(self.gathered.shards.chunks(each));
+        let part = |((slots, sizes), shard): ((_, &[ShardSize]), _)| {
+            let len = sizes.iter().map(|size| size.symbols + size.stretches).sum();
+            let array = rest.split_off_mut(..len).unwrap_or_default();
+            first_position += len;
+            Part { shard, slots, first_position: first_position - len, array }
+        };
+        lanes.zip((0..).step_by(each)).map(part).collect()
+    }
+
+    fn in_parallel(&mut self, work: impl Fn(Part) + Sync) {
+        parallel::map(self.lanes(self.sizes.shards), work);
     }
 
     /// Fills the array with symbols, and then lets `change` work on each shard's.

@@ -1,5 +1,7 @@
 //! Occurrence lists. Each holds all occurrences of one bigram in the array, side by side in text order.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use bytemuck::Zeroable;
 
 use super::array::{END, Stretches};
@@ -8,6 +10,7 @@ use super::sizes::index_slots;
 use crate::engine::rank::{Bigram, Rank, next_slot, slot_of};
 use crate::engine::streamer::Streamer;
 use crate::engine::workspace::Space;
+use crate::parallel;
 use crate::text::kernels::prefetch;
 
 /// Sorts the occurrences into lists, and gives each entry of `table` the start of its list.
@@ -37,25 +40,36 @@ pub fn build<'s>(
         );
     });
 
-    let starts = &mut index[..table.len() + 2];
-    starts.fill(0);
-    for &list in stretches.array.iter() {
-        starts[list.min(no_list + 1) as usize] += 1;
-    }
+    // Each of a few lanes of shards has its own part of each list. The index has room for their counters.
+    let lanes = stretches.lanes(index.len() / (table.len() + 2));
+    let tasks = lanes.into_iter().zip(index.chunks_exact_mut(table.len() + 2));
+    let mut lanes = parallel::map(tasks, |(lane, starts)| {
+        starts.fill(0);
+        lane.array.iter().for_each(|&list| starts[list.min(no_list + 1) as usize] += 1);
+        (lane, starts)
+    });
     let mut total = 0;
-    for start in &mut starts[..=table.len()] {
-        total += std::mem::replace(start, total);
+    for list in 0..=table.len() {
+        lanes.iter_mut().for_each(|(_, starts)| total += std::mem::replace(&mut starts[list], total));
     }
     let occurrences = space.take::<Occurrence>(total as usize);
-    let (array, mut position) = (&*stretches.array, 1);
-    for_each_taken(stretches.slots, |slot| {
-        while array[position] < END - 1 {
-            let next = &mut starts[array[position] as usize];
-            occurrences[*next as usize] = Occurrence::new(position, slot.number());
-            (*next, position) = (*next + 1, position + 1);
-        }
-        position += 2;
+    let shared = parallel::share(bytemuck::cast_slice_mut(occurrences));
+    let mut ends = parallel::map(lanes, |(lane, starts)| {
+        let mut at = 0;
+        for_each_taken(lane.slots, |slot| {
+            while lane.array[at] < END - 1 {
+                let (next, occurrence) = (
+                    &mut starts[lane.array[at] as usize],
+                    Occurrence::new(lane.first_position + at, slot.number()),
+                );
+                shared[*next as usize].store(bytemuck::cast(occurrence), Relaxed);
+                (*next, at) = (*next + 1, at + 1);
+            }
+            at += 2;
+        });
+        starts
     });
+    let starts = ends.pop().unwrap_or_default();
     let mut start = 0;
     for (rank, &end) in table.iter_mut().zip(starts.iter()) {
         // A list is empty only if the input file changed after it was counted.

@@ -17,7 +17,7 @@ pub fn turn_bytes(stretches: usize, symbols: usize) -> usize {
 
 /// The slots of the index that finds a bigram's occurrence list.
 pub fn index_slots(bigrams: usize) -> usize {
-    3 * bigrams + 2
+    3 * (bigrams + 2)
 }
 
 /// What the tables may take. The workspace's module draws where they lie.
