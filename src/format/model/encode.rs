@@ -18,7 +18,7 @@ const TOKENS_PER_BATCH: usize = Tokens::AT_ONCE;
 
 /// What encoding takes beside the plan, the tokens and the body: at first, and at most.
 pub fn encoder_bytes(preamble: &Preamble) -> (usize, usize) {
-    let (batches, (least, most)) = (320 * TOKENS_PER_BATCH, Model::heap_bytes(preamble));
+    let (batches, (least, most)) = (376 * TOKENS_PER_BATCH, Model::heap_bytes(preamble));
     (batches + least, batches + most + preamble.shape.depth as usize * size_of::<OpenRule>())
 }
 
@@ -55,7 +55,7 @@ pub fn encode(
     let within_limit = |size| if size < limits.body_bytes { Ok(size) } else { Err(Stop::TooLong) };
     let mut is_complete = false;
     parallel::pipeline(
-        limits.threads > 1 && plan.preamble.references > 16 * TOKENS_PER_BATCH,
+        is_worth_threads(&plan, limits),
         |hand_over| {
             is_complete = write_batches(&plan, tokens, &mut model, limits, cpu, progress, hand_over).is_some()
         },
@@ -71,6 +71,11 @@ pub fn encode(
     size += coder.finish(body).map_err(Stop::TempFile)?;
     let mut padding = io::repeat(0).take(plan.preamble.least_body_bytes().saturating_sub(size));
     within_limit(size + io::copy(&mut padding, body).map_err(Stop::TempFile)?)
+}
+
+/// Walking the tokens, choosing how to name them and coding that can each have a thread.
+fn is_worth_threads(plan: &Plan, limits: Limits) -> bool {
+    limits.threads > 1 && plan.preamble.references > 16 * TOKENS_PER_BATCH
 }
 
 /// Makes every choice of the body, and stops early when `hand_over` says so or the model outgrows its limit.
@@ -96,16 +101,23 @@ fn write_batches(
         }
     }
 
-    let mut batches = 0usize;
-    tokens.walk(|tokens| {
+    let (mut walked, mut batches) = (0, 0usize);
+    let walk = |hand_over: HandOver<Vec<Token>>| {
+        tokens.walk(|tokens| {
+            if walked % (32 * TOKENS_PER_BATCH) == 0 {
+                progress(walked as f64 / plan.preamble.tokens().max(1) as f64);
+            }
+            walked += tokens.len();
+            hand_over(tokens)
+        });
+    };
+    let code = |tokens: &mut Vec<Token>| {
         code_tokens(cpu, model, &mut batch, tokens, &plan.uses);
-        hand_over(&mut batch)?;
-        if batches.is_multiple_of(32) {
-            progress((batches * TOKENS_PER_BATCH) as f64 / plan.preamble.tokens().max(1) as f64);
-        }
+        hand_over(&mut batch).ok_or(())?;
         batches += 1;
-        (batches % 4 != 1 || model.state.grown_bytes() <= limits.growth_bytes).then_some(())
-    })?;
+        (batches % 4 != 1 || model.state.grown_bytes() <= limits.growth_bytes).then_some(()).ok_or(())
+    };
+    parallel::pipeline(is_worth_threads(plan, limits), walk, code).ok()?;
     model.kind(&mut batch, model.state.kind_context(), Kind::Close);
     hand_over(&mut batch)
 }

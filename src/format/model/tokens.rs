@@ -74,18 +74,18 @@ impl Tokens {
         Self { terminals, rules, sequence }
     }
 
-    /// Hands over the tokens in order, a few at a time, until `take` says to stop.
-    pub fn walk(mut self, mut take: impl FnMut(&[Token]) -> Option<()>) -> Option<()> {
+    /// Hands over the tokens in order, a few at a time, until `take` says to stop. It may swap the vector.
+    pub fn walk(mut self, mut take: impl FnMut(&mut Vec<Token>) -> Option<()>) -> Option<()> {
         let rules = self.rules.iter().map(|part| part.starts.len() - 1).sum::<usize>();
         let mut known = bitvec![u64, Lsb0; 0; self.terminals + rules];
         known[..self.terminals].fill(true);
-        let mut tokens = Vec::with_capacity(Self::AT_ONCE + 1);
+        let mut tokens = Vec::new();
         for top in std::mem::take(&mut self.sequence) {
             // What is left of each body that the walk is in, and the rule that it defines.
             let (mut outer, mut inner) = (Vec::new(), (&top.symbols, 0..top.symbols.len(), 0));
             loop {
                 if tokens.len() == Self::AT_ONCE {
-                    take(&tokens)?;
+                    take(&mut tokens)?;
                     tokens.clear();
                 }
                 let Some(symbol) = inner.1.next().map(|at| inner.0.get(at)) else {
@@ -104,7 +104,7 @@ impl Tokens {
                 }
             }
         }
-        take(&tokens)
+        take(&mut tokens)
     }
 
     /// The most tokens that [`Self::walk`] hands over at a time.
