@@ -73,7 +73,9 @@ fn play_rounds(state: &mut State, recipe: &Recipe, observer: &dyn Observer) -> R
     let (mut counter, mut forecast) = (Counter::new(state.text_len(), recipe), Forecast::new());
     observer.hear(Event::Began(state.text_len()));
     while counter.may_find_more() && state.may_add_rules() {
-        state.give_up_costly_pieces()?;
+        let (view, rules, _) = state.lend();
+        let is_sweep_due = sweep::is_due(&view, rules, &counter, &forecast);
+        state.give_up_costly_pieces(is_sweep_due)?;
         let (view, rules, _) = state.lend();
         let is_sweep_due = sweep::is_due(&view, rules, &counter, &forecast);
         state.begin_round(is_sweep_due || counter.ceiling().count() == 2)?;

@@ -5,6 +5,7 @@
 use std::ops::Range;
 
 use super::Symbol;
+use super::kernels::{Cpu, SLACK, prefetch};
 
 /// Readable bytes that follow the last symbol, so that loads need no special case at the end.
 pub const PADDING: usize = 48;
@@ -139,6 +140,14 @@ impl Packed {
         Self { bytes: vec![0; packed_bytes(capacity, width) + PADDING], width, len: 0 }
     }
 
+    /// Symbols of eight bits.
+    pub fn of_bytes(mut bytes: Vec<u8>) -> Self {
+        let len = bytes.len();
+        bytes.reserve_exact(PADDING);
+        bytes.resize(len + PADDING, 0);
+        Self { bytes, width: 8, len }
+    }
+
     pub(super) fn from_bytes(bytes: Vec<u8>, width: u32, len: usize) -> Self {
         assert!(bytes.len() >= packed_bytes(len, width) + PADDING);
         Self { bytes, width, len }
@@ -157,6 +166,10 @@ impl Packed {
     }
 
     /// The symbols from bit 0 on, and the padding after them.
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
     pub fn bytes_mut(&mut self) -> &mut [u8] {
         &mut self.bytes
     }
@@ -192,7 +205,25 @@ impl Packed {
 
     /// Replaces each symbol by one that is no wider.
     pub fn map_in_place(&mut self, map: impl Fn(Symbol) -> Symbol) {
-        (0..self.len).for_each(|index| self.set(index, map(self.get(index))));
+        self.recode(self.width, map);
+    }
+
+    /// Rewrites symbols that have `old_width` bits, and no more than now, from the back.
+    fn recode(&mut self, old_width: u32, map: impl Fn(Symbol) -> Symbol) {
+        /// A multiple of 8, so that each block begins at a byte.
+        const BLOCK: usize = 512;
+        let (cpu, mut symbols, mut packed) = (Cpu::detect(), [0; BLOCK + SLACK], [0; 4 * BLOCK + PADDING]);
+        for start in (0..self.len).step_by(BLOCK).rev() {
+            let len = BLOCK.min(self.len - start);
+            cpu.unpack(
+                &PackedSlice::new(&self.bytes[packed_bytes(start, old_width)..], 0, old_width, len),
+                &mut symbols,
+            );
+            symbols[..len].iter_mut().for_each(|symbol| *symbol = map(*symbol));
+            cpu.pack(&symbols[..len], self.width, &mut packed);
+            let bytes = packed_bytes(len, self.width);
+            self.bytes[packed_bytes(start, self.width)..][..bytes].copy_from_slice(&packed[..bytes]);
+        }
     }
 
     pub fn heap_bytes(&self) -> usize {
@@ -211,13 +242,14 @@ impl Packed {
     #[inline(always)]
     pub fn get(&self, index: usize) -> Symbol {
         debug_assert!(index < self.len);
-        self.get_at(index, self.width)
+        let bit = index * self.width as usize;
+        (load(&self.bytes, bit / 8) >> (bit % 8) & low_bits(self.width)) as Symbol
     }
 
     /// Starts loading a symbol into the cache. Any index is allowed.
     #[inline(always)]
     pub fn prefetch(&self, index: usize) {
-        super::kernels::prefetch(&self.bytes, index * self.width as usize / 8);
+        prefetch(&self.bytes, index * self.width as usize / 8);
     }
 
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = Symbol> + ExactSizeIterator + '_ {
@@ -243,9 +275,7 @@ impl Packed {
         self.bytes.resize(needed, 0);
         self.bytes.shrink_to_fit();
         if self.width > old_width {
-            for index in (0..self.len).rev() {
-                self.set(index, self.get_at(index, old_width));
-            }
+            self.recode(old_width, |symbol| symbol);
         }
     }
 
@@ -262,12 +292,6 @@ impl Packed {
     #[cold]
     fn grow_for(&mut self, symbol: Symbol) {
         self.reserve(self.len / 8 + 16, super::width_for(symbol as usize + 1));
-    }
-
-    #[inline(always)]
-    fn get_at(&self, index: usize, width: u32) -> Symbol {
-        let bit = index * width as usize;
-        (load(&self.bytes, bit / 8) >> (bit % 8) & low_bits(width)) as Symbol
     }
 
     #[inline(always)]

@@ -178,6 +178,14 @@ impl Text {
         self.store.read_symbols(0, self.width, start, len, buffer)
     }
 
+    /// Starts loading a symbol into the cache, if the text is in memory.
+    #[inline(always)]
+    pub fn prefetch(&self, index: usize) {
+        if let Store::Memory(bytes) = &self.store {
+            super::kernels::prefetch(bytes, index * self.width as usize / 8);
+        }
+    }
+
     /// The bytes that are in memory, so that those which will not be read again can be freed.
     pub fn memory_mut(&mut self) -> &mut [u8] {
         if let Store::Memory(bytes) = &mut self.store { bytes } else { &mut [] }

@@ -36,6 +36,18 @@ impl Writer<'_> {
         self.position += 1;
     }
 
+    /// Appends the symbol of each byte, which has at most 14 bits.
+    #[inline(always)]
+    pub fn push_mapped(&mut self, bytes: &[u8], symbols: &[Symbol; 256]) {
+        let (width, (fours, rest)) = (self.width, bytes.as_chunks::<4>());
+        for four in fours {
+            let join = |joined: u64, &byte: &u8| joined << width | u64::from(symbols[usize::from(byte)]);
+            self.put(four.iter().rev().fold(0, join), 4 * width);
+        }
+        self.position += 4 * fours.len();
+        rest.iter().for_each(|&byte| self.push(symbols[usize::from(byte)]));
+    }
+
     /// Appends symbols of the same width.
     #[inline(always)]
     pub fn extend(&mut self, symbols: PackedSlice) {

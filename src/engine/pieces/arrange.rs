@@ -54,26 +54,27 @@ pub struct Layout {
 }
 
 impl Pieces {
-    /// Replaces `held` by the pieces of `batches`, which `write` copies from it. Keys are below `keys`.
+    /// Writes the pieces of `batches`, which `write` makes from `source`. Keys are below `keys`.
     pub(super) fn lay_out(
         &self,
-        held: &mut Packed,
+        mut source: Packed,
+        width: u32,
         batches: Vec<Batch>,
         keys: usize,
         write: impl Fn(Id, &Packed, &mut Writer) + Sync,
-    ) -> Layout {
+    ) -> (Layout, Packed) {
         let (mut groups, mut batch_ends, mut count) = (Vec::new(), Vec::new(), 0);
         for batch in &batches {
             groups.extend(batch.groups.iter().map(|group| Group { end: count + group.end, ..*group }));
             count += batch.keys.len();
             batch_ends.push(count);
         }
-        let mut new = Packed::with_capacity(batches.iter().map(|batch| batch.len).sum(), held.width());
+        let mut new = Packed::with_capacity(batches.iter().map(|batch| batch.len).sum(), width);
         new.prefer_huge_pages();
         let (mut starts, numbers) = (super::zeroed::<usize>(count + 1), super::zeroed::<AtomicU32>(keys));
         let (mut ends, mut first, threads) = (&mut starts[1..], 0, self.workers.threads);
         for wave in batches.chunks(batches.len().div_ceil(WAVES * threads).max(2) * threads) {
-            held.forget_before(wave[0].first_read);
+            source.forget_before(wave[0].first_read);
             let parts = wave.iter().map(|batch| {
                 first += batch.keys.len();
                 let ends = ends.split_off_mut(..batch.keys.len()).unwrap_or_default();
@@ -81,20 +82,15 @@ impl Pieces {
             });
             new.extend_in_parts(parts, threads, |(keys, first, ends), writer| {
                 for ((&key, end), number) in keys.iter().zip(ends).zip(first..) {
-                    write(key, held, writer);
+                    write(key, &source, writer);
                     writer.push(self.end_mark);
                     *end = writer.position();
                     numbers[key as usize].store(number as Id, Relaxed);
                 }
             });
         }
-        *held = new;
-        Layout {
-            starts,
-            groups,
-            batch_ends,
-            numbers: numbers.into_iter().map(AtomicU32::into_inner).collect(),
-        }
+        let numbers = numbers.into_iter().map(AtomicU32::into_inner).collect();
+        (Layout { starts, groups, batch_ends, numbers }, new)
     }
 
     /// Takes the new pieces in place of the old ones. `last` is the key of the one that ends the text.

@@ -61,13 +61,12 @@ pub fn are(bytes: &[u8], packed: &[u8]) -> bool {
     differences == [0; 4]
 }
 
-/// Appends the `len` letters that `packed` was made of.
-pub fn unpack(packed: &[u8], len: usize, bytes: &mut Vec<u8>) {
-    let first = bytes.len();
-    bytes.resize(first + len, 0);
-    for (start, &block) in block_starts(len).zip(packed.as_chunks().0) {
+/// Writes the letters that `packed` was made of, which were as many as `bytes`.
+#[inline(always)]
+pub fn unpack(packed: &[u8], bytes: &mut [u8]) {
+    for (start, &block) in block_starts(bytes.len()).zip(packed.as_chunks().0) {
         let letters = letters_of(u64::from_le_bytes(block)).map(u64::to_le);
-        bytes[first + start..][..BLOCK].copy_from_slice(bytemuck::bytes_of(&letters));
+        bytes[start..][..BLOCK].copy_from_slice(bytemuck::bytes_of(&letters));
     }
 }
 
@@ -80,9 +79,9 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(3);
         for (len, other) in (BLOCK..130).flat_map(|len| (0..=255).map(move |other| (len, other))) {
             let bases: Vec<u8> = (0..len).map(|_| b"ACGT"[random.usize(..4)]).collect();
-            let (mut packed, mut back, mut changed) = (Vec::new(), Vec::new(), bases.clone());
+            let (mut packed, mut back, mut changed) = (Vec::new(), vec![0; len], bases.clone());
             assert!(pack(&bases, &mut packed) && packed.len() == packed_len(len));
-            unpack(&packed, len, &mut back);
+            unpack(&packed, &mut back);
             assert_eq!(back, bases);
             changed[random.usize(..len)] = other;
             assert_eq!(are(&changed, &packed), changed == bases);

@@ -1,64 +1,19 @@
 //! Cutting the input into pieces as it is read, and keeping each distinct one once.
 
-use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-
 use hashbrown::HashTable;
 use twox_hash::XxHash3_64;
 
+use super::chains::merge_chains;
 use super::cut::Cutter;
 use super::release::Releaser;
 use super::spine::Spine;
-use super::{GONE, Id, Pieces, Tuning, Workers, bases, table_hash, zeroed};
-use crate::system;
+use super::stored::{NO_GUESS, Stored};
+use super::{Id, Pieces, Tuning, Workers, table_hash};
 use crate::text::kernels::Cpu;
-use crate::text::{Packed, Symbol};
+use crate::text::{Packed, Symbol, Writer, width_for};
 
 /// Longer pieces would make an edit cost more than their shorter spine saves.
 const MOST_MEAN_BYTES: usize = 2048;
-
-/// A chain of pieces is merged until it is this many times their mean length.
-const MOST_CHAINED: usize = 16;
-
-/// A distinct piece.
-#[derive(Clone, Copy)]
-struct Stored {
-    start: usize,
-    /// Its length, above a bit that is set if it is packed as bases.
-    form: u32,
-    /// The piece that followed it last time. A right guess spares the cutting and the hashing.
-    successor: Id,
-}
-
-impl Stored {
-    fn len(self) -> usize {
-        self.form as usize >> 1
-    }
-
-    fn is_packed(self) -> bool {
-        self.form & 1 == 1
-    }
-
-    fn range(self) -> Range<usize> {
-        self.start..self.start + if self.is_packed() { bases::packed_len(self.len()) } else { self.len() }
-    }
-
-    /// Whether `input` begins with this piece.
-    #[inline(always)]
-    fn begins(self, input: &[u8], store: &[u8]) -> bool {
-        let stored = &store[self.range()];
-        input
-            .get(..self.len())
-            .is_some_and(|own| if self.is_packed() { bases::are(own, stored) } else { own == stored })
-    }
-
-    fn append_to(self, output: &mut Vec<u8>, store: &[u8]) {
-        match self.is_packed() {
-            true => bases::unpack(&store[self.range()], self.len(), output),
-            false => output.extend_from_slice(&store[self.range()]),
-        }
-    }
-}
 
 pub struct Deduplicator {
     cutter: Cutter,
@@ -76,8 +31,6 @@ pub struct Deduplicator {
     /// How long the spine was when the pieces last grew.
     spine_at_growth: usize,
 }
-
-const NO_GUESS: Id = Id::MAX;
 
 /// Bytes that are handed on at a time.
 const STEP: usize = 16 << 10;
@@ -170,15 +123,7 @@ impl Deduplicator {
     fn add(&mut self, bytes: &[u8]) {
         make_room(&mut self.store, bytes.len());
         make_room(&mut self.pieces, 1);
-        let (start, is_packed) = (self.store.len(), bases::pack(bytes, &mut self.store));
-        if !is_packed {
-            self.store.extend_from_slice(bytes);
-        }
-        self.pieces.push(Stored {
-            start,
-            form: (bytes.len() as u32) << 1 | u32::from(is_packed),
-            successor: NO_GUESS,
-        });
+        self.pieces.push(Stored::new(bytes, &mut self.store));
         self.distinct_bytes += bytes.len();
     }
 
@@ -199,9 +144,10 @@ impl Deduplicator {
         self.close();
         let (pieces, mut bytes) =
             (|| self.spine.iter().map(|&piece| self.pieces[piece as usize]), Vec::new());
+        let mut unpacked = Vec::new();
         let mut releaser = Releaser::new(&self.store, pieces().map(Stored::range));
         for (step, piece) in pieces().enumerate() {
-            piece.append_to(&mut bytes, &self.store);
+            bytes.extend_from_slice(piece.bytes(&self.store, &mut unpacked));
             if bytes.len() >= STEP || step + 1 == self.spine.len() {
                 take(&bytes)?;
                 bytes.clear();
@@ -211,62 +157,44 @@ impl Deduplicator {
         Ok(())
     }
 
-    /// Hands over the distinct pieces, end to end, and frees them as it goes.
-    pub fn drain_distinct<E>(&mut self, mut take: impl FnMut(&[u8]) -> Result<(), E>) -> Result<(), E> {
-        const FREED_AT_ONCE: usize = 1 << 20;
+    /// Ends the input, and hands over bytes in which each of its symbols occurs.
+    pub fn visit_letters(&mut self, mut visit: impl FnMut(&[u8])) {
         self.close();
-        let (mut store, mut bytes, mut freed) = (std::mem::take(&mut self.store), Vec::new(), 0);
+        let (mut unpacked, mut has_bases) = (Vec::new(), false);
         for piece in &self.pieces {
-            piece.append_to(&mut bytes, &store);
-            if bytes.len() >= STEP {
-                take(&bytes)?;
-                bytes.clear();
-            }
-            if piece.start >= freed + FREED_AT_ONCE {
-                system::discard_pages(&mut store[freed.saturating_sub(FREED_AT_ONCE)..piece.start]);
-                freed = piece.start;
+            // Once one piece has had all four bases, those that are packed have nothing to add.
+            if !(has_bases && piece.is_packed()) {
+                let bytes = piece.bytes(&self.store, &mut unpacked);
+                has_bases |= self.cutter.symbol_bytes == 1
+                    && piece.is_packed()
+                    && b"ACGT".iter().all(|base| bytes.contains(base));
+                visit(bytes);
             }
         }
-        take(&bytes)
     }
 
-    /// Makes one piece of those that only ever occur together, which spares every round their joints.
-    /// They were first met one after the other, so they lie side by side. Returns where each piece starts, in symbols.
-    fn merge_chains(&mut self, workers: Workers) -> Vec<usize> {
-        // Set for a piece that does not always follow the one before it, or that this is not always followed by.
-        let marks = zeroed::<AtomicBool>(self.pieces.len() + 1);
-        workers.map(workers.parts(self.spine.len().saturating_sub(1)), |part| {
-            for joint in self.spine[part.start..=part.end].windows(2).filter(|joint| joint[0] + 1 != joint[1])
-            {
-                let unmarked = [joint[0] + 1, joint[1]].map(|piece| &marks[piece as usize]);
-                unmarked.iter().filter(|mark| !mark.load(Relaxed)).for_each(|mark| mark.store(true, Relaxed));
+    /// `symbols` writes the symbols of some bytes, which are all below `end_mark`.
+    pub fn into_pieces(
+        self,
+        symbols: impl Fn(&[u8], &mut Writer) + Sync,
+        end_mark: Symbol,
+        threads: usize,
+    ) -> (Pieces, Packed) {
+        let Self { pieces, store, mut spine, tuning, cutter, .. } = self;
+        let workers = Workers::new(tuning, threads);
+        let firsts = merge_chains(&pieces, &mut spine, tuning.mean_bytes, workers);
+        let spine = Spine::new(spine, tuning.mean_entries, workers);
+        let weights = spine.weights_below(0, firsts.len() - 1);
+        let chain = |chain: usize| &pieces[firsts[chain] as usize..firsts[chain + 1] as usize];
+        let len = |number| chain(number).iter().map(|piece| piece.len()).sum::<usize>() / cutter.symbol_bytes;
+        let write = |number: Id, store: &Packed, writer: &mut Writer| {
+            let mut bytes = Vec::new();
+            for piece in chain(number as usize) {
+                symbols(piece.bytes(store.bytes(), &mut bytes), writer);
             }
-        });
-        let most_len = MOST_CHAINED * self.tuning.mean_bytes;
-        let (mut starts, mut end) = (Vec::new(), 0);
-        let number = |(piece, mark): (Stored, AtomicBool)| {
-            let begins = mark.into_inner() || starts.last().is_none_or(|start| end - start >= most_len);
-            starts.extend(begins.then_some(end));
-            end += piece.len() / self.cutter.symbol_bytes;
-            if begins { starts.len() as Id - 1 } else { GONE }
         };
-        let numbers: Vec<Id> = std::mem::take(&mut self.pieces).into_iter().zip(marks).map(number).collect();
-        starts.push(end);
-        let mut len = 0;
-        for at in 0..self.spine.len() {
-            self.spine[len] = numbers[self.spine[at] as usize];
-            len += usize::from(self.spine[len] != GONE);
-        }
-        self.spine.truncate(len);
-        starts
-    }
-
-    /// `distinct` is what [`Self::drain_distinct`] gave, as symbols that are wide enough for the end mark.
-    pub fn into_pieces(mut self, distinct: &mut Packed, end_mark: Symbol, threads: usize) -> Pieces {
-        let workers = Workers::new(self.tuning, threads);
-        let starts = self.merge_chains(workers);
-        let spine = Spine::new(self.spine, self.tuning.mean_entries, workers);
-        let weights = spine.weights_below(0, starts.len() - 1);
-        Pieces::new(distinct, (&starts, &weights), Some(spine), end_mark, workers)
+        let source = (Packed::of_bytes(store), width_for(end_mark as usize + 1));
+        let piece = |number| (len(number), chain(number)[0].start);
+        Pieces::new(source, (Some(spine), &weights), piece, write, end_mark, workers)
     }
 }

@@ -14,6 +14,7 @@
 mod arrange;
 mod bases;
 mod carries;
+mod chains;
 mod classes;
 mod contexts;
 mod cut;
@@ -21,7 +22,9 @@ mod dedup;
 mod joints;
 mod recut;
 mod release;
+mod sample;
 mod spine;
+mod stored;
 mod workers;
 
 use std::io;
@@ -30,14 +33,13 @@ use std::ops::Range;
 use super::Resources;
 use super::rank::mix;
 use crate::text::kernels::{Cpu, SLACK};
-use crate::text::{Group, Packed, PackedSlice, Place, Symbol, Text, buffer_bytes, mask};
+use crate::text::{Group, Packed, PackedSlice, Place, Symbol, Text, Writer, buffer_bytes, mask};
 use arrange::Batch;
 pub use bases::is_mostly_bases;
 use contexts::Setting;
 pub use cut::Probe;
 pub use dedup::Deduplicator;
 pub use recut::{Refusal, Untouched};
-use release::Releaser;
 use spine::Spine;
 use workers::{Workers, zeroed};
 
@@ -103,36 +105,44 @@ pub struct Pieces {
 }
 
 impl Pieces {
-    /// Lays out the pieces that lie end to end in `held`, whose symbols are wide enough for the end mark.
-    /// `starts` has one entry more than `weights`. The spine, if there is one, ends with the last piece.
+    /// Lays out pieces that `write` makes from `source`, as symbols of `width` bits, and uses the source up.
+    /// `piece` gives the length of each, and the first symbol of the source that it needs, which ascends.
+    /// The spine, if there is one, ends with the last piece.
     fn new(
-        held: &mut Packed,
-        (starts, weights): (&[usize], &[u64]),
-        spine: Option<Spine>,
+        (source, width): (Packed, u32),
+        (spine, weights): (Option<Spine>, &[u64]),
+        piece: impl Fn(usize) -> (usize, usize) + Sync,
+        write: impl Fn(Id, &Packed, &mut Writer) + Sync,
         end_mark: Symbol,
         workers: Workers,
-    ) -> Self {
-        let (groups, batch_ends) = Default::default();
-        let mut pieces = Self { spine, starts: Vec::new(), groups, batch_ends, last: 0, end_mark, workers };
+    ) -> (Self, Packed) {
+        let (starts, groups, batch_ends) = Default::default();
+        let mut pieces = Self { spine, starts, groups, batch_ends, last: 0, end_mark, workers };
         let batches = workers.map(workers.parts(weights.len()), |part| {
-            let piece = |key: usize| (key as Id, weights[key], starts[key + 1] - starts[key]);
-            Batch::new(part.clone().map(piece), starts[part.start])
+            Batch::new(part.clone().map(|key| (key as Id, weights[key], piece(key).0)), piece(part.start).1)
         });
-        let layout = pieces.lay_out(held, batches, weights.len(), |key, old, writer| {
-            writer.extend(old.slice(starts[key as usize]..starts[key as usize + 1]));
-        });
+        let (layout, held) = pieces.lay_out(source, width, batches, weights.len(), write);
         pieces.adopt(layout, weights.len().saturating_sub(1) as Id);
-        pieces
+        (pieces, held)
     }
 
-    /// The same for words, which make up no text.
+    /// Words that make up no text. They lie end to end in `symbols`, which are wide enough for the end mark.
+    /// `starts` has one entry more than `weights`.
     pub fn of_words(
-        held: &mut Packed,
-        words: (&[usize], &[u64]),
+        symbols: Packed,
+        (starts, weights): (&[usize], &[u64]),
         end_mark: Symbol,
         resources: &Resources,
-    ) -> Self {
-        Self::new(held, words, None, end_mark, Workers::new(resources.pieces, resources.threads))
+    ) -> (Self, Packed) {
+        let (width, range) = (symbols.width(), |word: usize| starts[word]..starts[word + 1]);
+        Self::new(
+            (symbols, width),
+            (None, weights),
+            |word| (range(word).len(), starts[word]),
+            |word, symbols, writer| writer.extend(symbols.slice(range(word as usize))),
+            end_mark,
+            Workers::new(resources.pieces, resources.threads),
+        )
     }
 
     pub fn have_joints(&self) -> bool {
@@ -159,12 +169,13 @@ impl Pieces {
     }
 
     /// Whether a round over the pieces is still much less work than one over the plain text.
-    pub fn still_pay(&self) -> bool {
+    /// A sweep also needs less room on them, so it makes more rules.
+    pub fn still_pay(&self, is_sweep: bool) -> bool {
         /// An entry of the spine takes about as long as this many symbols, and so does a piece.
-        const SYMBOLS_PER: (usize, usize) = (1, 12);
+        const SYMBOLS_PER: (usize, usize) = (3, 16);
         let spine = self.spine.as_ref().map_or(0, Spine::work);
         let work = self.starts[self.count()] + SYMBOLS_PER.0 * spine + SYMBOLS_PER.1 * self.count();
-        work as f64 <= self.workers.most_work * self.text_len() as f64
+        work as f64 <= self.workers.most_work * (self.text_len() << u32::from(is_sweep)) as f64
     }
 
     /// Where a piece lies among the held symbols, without its end mark.
@@ -218,13 +229,9 @@ impl Pieces {
         self.starts[..self.count()].iter().any(|&start| (start..).take(len).all(|at| held.get(at) == symbol))
     }
 
-    /// Writes out the plain text. The held symbols are freed as it grows.
-    pub fn flatten(self, mut held: Text, place: Place) -> io::Result<Text> {
-        let (width, spine) = (held.width(), || self.spine.iter().flat_map(|spine| spine.pieces(0.0)));
-        let bytes_of = |piece: Id| {
-            self.range(piece).start * width as usize / 8..(self.range(piece).end * width as usize).div_ceil(8)
-        };
-        let mut releaser = Releaser::new(held.memory_mut(), spine().map(bytes_of));
+    /// Writes out the plain text.
+    pub fn flatten(self, held: Text, place: Place) -> io::Result<Text> {
+        let (width, mut pieces) = (held.width(), self.spine.iter().flat_map(|spine| spine.pieces(0.0)));
         let mut text = Text::with_capacity(place, self.text_len(), width)?;
         let (mut block, mut buffer) =
             (Packed::with_capacity(8 * STEP, width), vec![0; buffer_bytes(STEP, width)]);
@@ -233,17 +240,22 @@ impl Pieces {
             block.truncate(0);
             text.append(block.bytes_mut(), len)
         };
-        for (step, piece) in spine().enumerate() {
-            let range = self.range(piece);
-            for start in range.clone().step_by(STEP) {
-                block.extend(held.read(start, STEP.min(range.end - start), &mut buffer)?);
-                if block.len() > 6 * STEP {
-                    write(&mut block)?;
-                    releaser.release(held.memory_mut(), step);
+        let mut ranges = Vec::new();
+        loop {
+            // Several at a time, so that their symbols are on their way before they are needed.
+            ranges.extend(pieces.by_ref().take(64).map(|piece| self.range(piece)));
+            if ranges.is_empty() {
+                return write(&mut block).map(|()| text);
+            }
+            ranges.iter().for_each(|range| held.prefetch(range.start));
+            for range in ranges.drain(..) {
+                for start in range.clone().step_by(STEP) {
+                    block.extend(held.read(start, STEP.min(range.end - start), &mut buffer)?);
+                    if block.len() > 6 * STEP {
+                        write(&mut block)?;
+                    }
                 }
             }
         }
-        write(&mut block)?;
-        Ok(text)
     }
 }

@@ -9,16 +9,14 @@
 
 use std::ops::Range;
 
-use hashbrown::HashTable;
-
 use super::arrange::Batch;
 use super::carries::{Carries, Tails, Unpaired};
 use super::classes::classes;
 use super::contexts::{NOTHING, SETTING_BYTES, Search, Setting, Step};
 use super::spine::Spine;
-use super::{GONE, Id, MOST_PIECES, Pieces, content_hash, table_hash};
+use super::{GONE, Id, MOST_PIECES, Pieces, content_hash};
 use crate::engine::count::HotSet;
-use crate::engine::rank::{Bigram, Rank};
+use crate::engine::rank::Bigram;
 use crate::text::{Packed, packed_bytes};
 
 /// The bigrams that a joint may lie at.
@@ -141,11 +139,14 @@ impl Pieces {
             return Err(Refusal::TooLarge);
         }
         self.spine = Some(spine);
-        let mut layout = self.lay_out(held, batches, settings.len(), |key, old, writer| {
-            let setting = settings[key as usize];
-            carries.write(setting.context, writer);
-            writer.extend(old.slice(body(self, key as usize, setting)));
-        });
+        let width = held.width();
+        let (mut layout, new) =
+            self.lay_out(std::mem::take(held), width, batches, settings.len(), |key, old, writer| {
+                let setting = settings[key as usize];
+                carries.write(setting.context, writer);
+                writer.extend(old.slice(body(self, key as usize, setting)));
+            });
+        *held = new;
         drop(settings);
         workers.fill(&mut layout.numbers, |first, part| {
             part.iter_mut()
@@ -157,40 +158,5 @@ impl Pieces {
         }
         self.adopt(layout, self.last);
         Ok(())
-    }
-
-    /// How many of the best bigrams may be hot. Pieces without a cold bigram merge, and long merged ones are
-    /// rarely equal, so this keeps a cold one in nearly all of some sampled parts of the text.
-    pub fn most_hot(&self, held: &Packed, table: &[Rank]) -> usize {
-        const SAMPLES: usize = 256;
-        const PIECES_PER_SAMPLE: usize = 4;
-        let Some(spine) = &self.spine else { return table.len() };
-        let sample = |nth: usize| {
-            let part: Vec<_> = spine.pieces(nth as f64 / SAMPLES as f64).take(PIECES_PER_SAMPLE).collect();
-            // Runs and periodic text stay equal however they merge.
-            let is_periodic = (1..part.len()).any(|at| part[..at].contains(&part[at]));
-            let pieces = part.into_iter().filter(move |_| !is_periodic);
-            let symbols = pieces.flat_map(|piece| self.range(piece).take(256)).map(|at| held.get(at));
-            symbols.clone().zip(symbols.skip(1)).map(|(left, right)| Bigram::new(left, right))
-        };
-        let mut places = HashTable::<(Bigram, usize)>::new();
-        for bigram in (0..SAMPLES).flat_map(sample) {
-            let hash = |entry: &(Bigram, usize)| table_hash(entry.0.0);
-            places
-                .entry(table_hash(bigram.0), |entry| entry.0 == bigram, hash)
-                .or_insert((bigram, table.len()));
-        }
-        for (place, bigram) in table.iter().map(|rank| rank.bigram()).enumerate() {
-            let entry = places.find_mut(table_hash(bigram.0), |entry| entry.0 == bigram);
-            entry.into_iter().for_each(|entry| entry.1 = place);
-        }
-        let place = |bigram: Bigram| {
-            places.find(table_hash(bigram.0), |entry| entry.0 == bigram).map(|entry| entry.1)
-        };
-        let mut rarest: Vec<_> =
-            (0..SAMPLES).map(|nth| sample(nth).filter_map(place).max().unwrap_or(table.len())).collect();
-        // So many may merge, since even if all of them were distinct, they would not be much more than is held.
-        let merged = SAMPLES * 2 * held.len() / self.text_len();
-        *rarest.select_nth_unstable(merged.min(SAMPLES - 1)).1
     }
 }

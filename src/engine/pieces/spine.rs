@@ -95,20 +95,26 @@ impl Level {
     fn renumber(&mut self, numbers: &[Id], workers: Workers) -> Vec<Id> {
         let lens = self.map_parts(workers, |_, starts, entries| {
             entries.iter_mut().for_each(|entry| *entry = numbers[*entry as usize]);
-            let close_gaps = |ends: &[usize]| {
-                let (segment, mut len) = (&mut entries[ends[0] - starts[0]..ends[1] - starts[0]], 0);
-                for at in 0..segment.len() {
-                    segment[len] = segment[at];
-                    len += usize::from(segment[at] != GONE);
-                }
-                len as Id
-            };
-            starts.windows(2).map(close_gaps).collect::<Vec<_>>()
+            let len =
+                |ends: &[usize]| close_gaps(&mut entries[ends[0] - starts[0]..ends[1] - starts[0]]) as Id;
+            starts.windows(2).map(len).collect::<Vec<_>>()
         });
         let lens = lens.concat();
         let classes = self.classes(&lens, workers);
         self.keep_distinct(lens, &classes)
     }
+}
+
+/// Moves the entries that are not gone to the front, and returns their number.
+#[inline(always)]
+pub fn close_gaps(entries: &mut [Id]) -> usize {
+    let mut len = 0;
+    for at in 0..entries.len() {
+        let entry = entries[at];
+        entries[len] = entry;
+        len += usize::from(entry != GONE);
+    }
+    len
 }
 
 fn shorten<T>(vector: &mut Vec<T>, len: usize) {

@@ -272,12 +272,9 @@ impl Loader {
         if matches!(&self.form, Form::Pieces(pieces) if pieces.distinct_bytes() as f64 > most_distinct) {
             self.change_to(Form::Plain(None), state)?;
         }
-        let Form::Pieces(mut pieces) = self.form else { return self.packer.finish(state, 0) };
-        state.beside(pieces.heap_bytes(), |state| {
-            pieces.drain_distinct(|bytes| self.packer.push(state, bytes))
-        })?;
-        state.beside(pieces.heap_bytes(), |state| self.packer.finish(state, 1))?;
-        let threads = state.resources.threads;
-        state.adopt(|held, end_mark| pieces.into_pieces(held, end_mark, threads))
+        let Form::Pieces(pieces) = self.form else { return self.packer.finish(state, 0) };
+        state.workspace.truncate(0);
+        state.adopt_deduplicated(*pieces);
+        Ok(())
     }
 }

@@ -2,13 +2,48 @@
 
 use crate::engine::rank::{next_slot, slot_of};
 use crate::grammar::SymbolWidth;
-use crate::text::Symbol;
+use crate::text::{Symbol, Writer};
 
 /// The values that occur, ascending.
 pub fn distinct_bytes(bytes: &[u8]) -> Vec<u8> {
     let mut seen = [false; 256];
     bytes.iter().for_each(|&byte| seen[usize::from(byte)] = true);
     (0..=u8::MAX).filter(|&byte| seen[usize::from(byte)]).collect()
+}
+
+/// The values of symbols of two or four bytes.
+#[inline(always)]
+fn values(bytes: &[u8], width: SymbolWidth) -> impl Iterator<Item = u32> {
+    bytes.chunks_exact(width.bytes()).map(|bytes| match *bytes {
+        [low, high] => u16::from_le_bytes([low, high]).into(),
+        _ => bytes.first_chunk().map_or(0, |&word| u32::from_le_bytes(word)),
+    })
+}
+
+/// All values of an input, numbered in ascending order.
+pub struct Terminals {
+    pub values: Vec<u32>,
+    of_bytes: [Symbol; 256],
+    width: SymbolWidth,
+}
+
+impl Terminals {
+    pub fn new(numbering: Numbering, width: SymbolWidth) -> Self {
+        let mut values = numbering.into_values();
+        values.sort_unstable();
+        let of_bytes =
+            std::array::from_fn(|byte| values.partition_point(|&known| known < byte as u32) as Symbol);
+        Self { values, of_bytes, width }
+    }
+
+    #[inline]
+    pub fn write(&self, bytes: &[u8], writer: &mut Writer) {
+        let terminal = |value| self.values.partition_point(|&known| known < value) as Symbol;
+        match self.width {
+            SymbolWidth::One => writer.push_mapped(bytes, &self.of_bytes),
+            width => values(bytes, width).for_each(|value| writer.push(terminal(value))),
+        }
+    }
 }
 
 /// Numbers values in the order of their first appearance.
@@ -56,15 +91,15 @@ impl Numbering {
     pub fn extend(&mut self, symbols: &mut Vec<Symbol>, bytes: &[u8], width: SymbolWidth) {
         match width {
             SymbolWidth::One => symbols.extend(bytes.iter().map(|&byte| self.number(byte.into()))),
-            SymbolWidth::Two => {
-                symbols.extend(
-                    bytes.as_chunks().0.iter().map(|&value| self.number(u16::from_le_bytes(value).into())),
-                );
-            }
-            SymbolWidth::Four => {
-                symbols
-                    .extend(bytes.as_chunks().0.iter().map(|&value| self.number(u32::from_le_bytes(value))));
-            }
+            _ => symbols.extend(values(bytes, width).map(|value| self.number(value))),
+        }
+    }
+
+    /// Numbers the symbols in `bytes`.
+    pub fn note(&mut self, bytes: &[u8], width: SymbolWidth) {
+        match width {
+            SymbolWidth::One => bytes.iter().for_each(|&byte| _ = self.number(byte.into())),
+            _ => values(bytes, width).for_each(|value| _ = self.number(value)),
         }
     }
 

@@ -3,10 +3,11 @@
 use std::ops::Range;
 
 use super::State;
+use super::numbering::{Numbering, Terminals};
 use crate::engine::Error;
 use crate::engine::count::{HotBigrams, hot_set};
 use crate::engine::forecast::Forecast;
-use crate::engine::pieces::{Pieces, Refusal, Untouched};
+use crate::engine::pieces::{Deduplicator, Pieces, Refusal, Untouched};
 use crate::engine::rank::{Bigram, Rank};
 use crate::engine::strategy::Played;
 use crate::engine::stretches::{breaking_prefix, playable_prefix};
@@ -14,17 +15,29 @@ use crate::memory::Held;
 use crate::text::{Packed, Place, Symbol, packed_bytes};
 
 impl State<'_> {
-    /// Takes over the pieces that `make` finds in the text, which has been packed with room for the end mark.
-    pub(super) fn adopt(&mut self, make: impl FnOnce(&mut Packed, Symbol) -> Pieces) -> Result<(), Error> {
-        let end_mark = self.alphabet.len() as Symbol;
+    /// Takes over the loader's pieces.
+    pub(super) fn adopt_deduplicated(&mut self, mut deduplicator: Deduplicator) {
+        let (mut numbering, symbol_width) = (Numbering::default(), self.recipe.symbol_width);
+        deduplicator.visit_letters(|bytes| numbering.note(bytes, symbol_width));
+        let terminals = Terminals::new(numbering, symbol_width);
+        let end_mark = terminals.values.len() as Symbol;
+        let made = deduplicator.into_pieces(
+            |bytes, writer| terminals.write(bytes, writer),
+            end_mark,
+            self.resources.threads,
+        );
+        self.alphabet = terminals.values;
+        self.adopt(made);
+    }
+
+    /// Takes over pieces and their symbols. Their end mark follows the alphabet.
+    pub(super) fn adopt(&mut self, (pieces, held): (Pieces, Packed)) {
+        self.end_mark = Some(self.alphabet.len() as Symbol);
+        self.alphabet.reserve_exact(1);
         self.alphabet.push(u32::MAX);
-        self.workspace.truncate(0);
-        let mut held = self.take_held()?;
-        let pieces = make(&mut held, end_mark);
         self.account.deduplicated(held.heap_bytes(), pieces.heap_bytes());
-        (self.text, self.end_mark) = (pieces.weigh(held), Some(end_mark));
+        self.text = pieces.weigh(held);
         self.pieces = Some(pieces);
-        Ok(())
     }
 
     /// The pieces, if they make up a text. Words have no joints, and are never given up.
@@ -33,17 +46,17 @@ impl State<'_> {
     }
 
     /// The held symbols of the pieces, for random access. The text is empty until they are put back.
-    fn take_held(&mut self) -> Result<Packed, Error> {
+    pub(super) fn take_held(&mut self) -> Result<Packed, Error> {
         let mut held = std::mem::take(&mut self.text).into_packed().map_err(Error::of_text)?;
         self.pieces.iter().for_each(|pieces| pieces.drop_joints(&mut held));
         Ok(held)
     }
 
     /// Gives the pieces up once they save too little work, or take too much room.
-    pub fn give_up_costly_pieces(&mut self) -> Result<(), Error> {
+    pub fn give_up_costly_pieces(&mut self, is_sweep: bool) -> Result<(), Error> {
         let Some(pieces) = self.jointed() else { return Ok(()) };
         let text = packed_bytes(self.text.len(), self.text.width()) + pieces.heap_bytes();
-        if pieces.still_pay() && self.account.fits_text(Held { text, ..self.held() }) {
+        if pieces.still_pay(is_sweep) && self.account.fits_text(Held { text, ..self.held() }) {
             return Ok(());
         }
         self.workspace.truncate(0);
@@ -99,17 +112,24 @@ impl State<'_> {
         );
         let mut bigrams = 0;
         self.with_table_aside(hot, |state, table, threshold| {
-            let held = state.take_held()?;
-            let Some(pieces) = &state.pieces else { return Ok(()) };
-            let mut most = pieces.most_hot(&held, table).max(1);
-            state.text = pieces.weigh(held);
+            let (mut most, mut is_sampled) = (table.len(), false);
             loop {
                 bigrams = playable_prefix(table, threshold, wanted, most, state.recipe.variant);
                 if bigrams == 0 {
                     return Ok(());
                 }
                 let mut words = vec![0; 2 * bigrams + 1024];
-                let untouched = Untouched::Cold { hot: hot_set(&table[..bigrams], &mut words), most_stretch };
+                let hot = hot_set(&table[..bigrams], &mut words);
+                if !std::mem::replace(&mut is_sampled, true) {
+                    let held = state.take_held()?;
+                    let Some(pieces) = &state.pieces else { return Ok(()) };
+                    most = pieces.most_hot(&held, &table[..bigrams], hot).max(1);
+                    state.text = pieces.weigh(held);
+                    if most < bigrams {
+                        continue;
+                    }
+                }
+                let untouched = Untouched::Cold { hot, most_stretch };
                 let Some(stretch) = state.recut(untouched)? else { return Ok(()) };
                 most = breaking_prefix(&table[..bigrams], stretch);
             }

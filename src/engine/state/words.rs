@@ -5,6 +5,7 @@ use super::packer::Packer;
 use crate::engine::pieces::{MOST_PIECES, Pieces};
 use crate::engine::rank::COUNT_BITS;
 use crate::engine::{Error, Observer, Recipe, Resources};
+use crate::text::Symbol;
 
 /// What laying the words out takes for each, beside their symbols.
 const BYTES_PER_WORD: usize = 48;
@@ -36,7 +37,9 @@ impl<'a> State<'a> {
             weights.push(weight);
         }
         packer.finish(&mut state, 1)?;
-        state.adopt(|held, end_mark| Pieces::of_words(held, (&starts, &weights), end_mark, resources))?;
+        state.workspace.truncate(0);
+        let (symbols, end_mark) = (state.take_held()?, state.alphabet.len() as Symbol);
+        state.adopt(Pieces::of_words(symbols, (&starts, &weights), end_mark, resources));
         state.find_separators();
         Ok(state)
     }
