@@ -13,7 +13,7 @@ use crate::text::kernels::Cpu;
 use crate::varint;
 
 /// Rules that recur within this much output are copied instead of expanded.
-const WINDOW_BYTES: usize = 4 << 20;
+const WINDOW_BYTES: usize = 9 << 19;
 
 /// For the expander and the hungriest of its users, which is the search.
 const MOST_BYTES_PER_SYMBOL: usize = 80;
@@ -192,8 +192,8 @@ impl Contents {
         threads: usize,
         sink: &mut dyn Write,
     ) -> Result<(), Error> {
-        let (mut expander, spare) = self.expander(budget, 0)?;
-        let is_whole = self.restore_with(sink, |sink| expander.write_all_on(threads, spare, sink))?;
+        let (mut expander, _) = self.expander(budget, 0)?;
+        let is_whole = self.restore_with(sink, |sink| expander.write_all(sink))?;
         if is_whole { Ok(()) } else { Err(WRONG_LENGTH) }
     }
 

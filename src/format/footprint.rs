@@ -117,7 +117,9 @@ impl Footprint {
         }
         let (needs, symbols) = (Compact::of(contents, &plan), plan.preamble.symbols());
         let loaded = loaded_bytes(contents, &plan);
-        let expanding = loaded + Expander::most_heap_bytes(symbols) + RESTORER_BYTES;
+        let expanding = loaded
+            + Expander::most_heap_bytes(symbols, plan.preamble.references + plan.preamble.rules)
+            + RESTORER_BYTES;
         // The reader has the same model, with the grammar beside it, and afterwards expands that.
         let reader_surplus = (loaded - BUFFER_BYTES)
             .saturating_sub(needs.beside_model)

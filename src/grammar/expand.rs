@@ -1,129 +1,162 @@
-//! Turning a grammar back into its text, all of it or parts, without recursion.
+//! Turning a grammar back into its text: any ranges of it, in any order, without recursion.
 
 use std::io::{self, Write};
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::Grammar;
+use super::lexicon::Lexicon;
 use super::window::Window;
-use crate::system;
 use crate::text::Symbol;
 use crate::text::kernels::prefetch;
 
-/// A text of up to 15 bytes under its length. For a longer one: where it was last written whole,
-/// and under that its length with the top bit set.
-#[derive(Clone, Copy)]
-struct Record(u128);
+/// The tables and the window for expanding one grammar, which each call must be given.
+pub struct Expansion {
+    lexicon: Arc<Lexicon>,
+    pub(super) window: Window,
+    /// What is left of the sequence, and of each rule that the walk is in, but for the innermost.
+    pending: Vec<Range<u32>>,
+}
 
-impl Record {
-    const LONG: u128 = 1 << 127;
-    const MOST_INLINE: u64 = 15;
-    const NEVER: u64 = u64::MAX / 2;
-
-    fn inline(bytes: u128, len: u64) -> Self {
-        Self(u128::from(len) << 120 | bytes)
+impl Expansion {
+    /// `None` when the text has 2^62 bytes or more.
+    pub fn new(grammar: &Grammar, most_window: usize) -> Option<Self> {
+        let lexicon = Some(Lexicon::new(grammar)).filter(|lexicon| lexicon.len >> 62 == 0)?;
+        let window = Window::new(most_window.min((lexicon.len as usize).saturating_mul(3)));
+        Some(Self { lexicon: Arc::new(lexicon), window, pending: Vec::new() })
     }
 
-    fn long(len: u64, written_at: u64) -> Self {
-        Self(Self::LONG | u128::from(len) << 64 | u128::from(written_at))
+    /// Another one for another thread.
+    pub(super) fn fork(&self) -> Self {
+        Self {
+            lexicon: self.lexicon.clone(),
+            window: Window::new(self.window.heap_bytes()),
+            pending: Vec::new(),
+        }
     }
 
-    #[inline(always)]
-    fn is_inline(self) -> bool {
-        self.0 & Self::LONG == 0
+    pub fn total(&self, grammar: &Grammar) -> u64 {
+        self.lexicon.len + grammar.trailing.len() as u64
     }
 
-    #[inline(always)]
-    fn len(self) -> u64 {
-        if self.is_inline() { (self.0 >> 120) as u64 } else { ((self.0 ^ Self::LONG) >> 64) as u64 }
+    /// The start of a range of the text: as much as the window hands on at once. It is empty only at the text's end.
+    pub fn text(&mut self, grammar: &Grammar, range: Range<u64>) -> &[u8] {
+        self.window.begin(range.end.min(self.total(grammar)).saturating_sub(range.start));
+        if range.start < self.lexicon.len && !self.window.is_full() {
+            let span = self.descend(grammar, range.start);
+            self.fill(grammar, span);
+        }
+        for &byte in grammar.trailing.iter().skip(range.start.saturating_sub(self.lexicon.len) as usize) {
+            if !self.window.is_full() {
+                self.window.push(byte.into(), 1);
+            }
+        }
+        self.window.part()
+    }
+
+    /// Writes a range of the text, cut at the text's end.
+    pub fn write(
+        &mut self,
+        grammar: &Grammar,
+        mut range: Range<u64>,
+        sink: &mut dyn Write,
+    ) -> io::Result<()> {
+        while let text @ [_, ..] = self.text(grammar, range.clone()) {
+            sink.write_all(text)?;
+            range.start += text.len() as u64;
+        }
+        Ok(())
+    }
+
+    /// Goes down to the first whole symbol from `offset` on, and returns what is left of the rule that it is in.
+    fn descend(&mut self, grammar: &Grammar, mut offset: u64) -> Range<usize> {
+        let lexicon = &*self.lexicon;
+        let (mut symbols, mut samples, mut span) =
+            (&grammar.sequence, &lexicon.sequence_samples, 0..grammar.sequence.len());
+        self.pending.clear();
+        loop {
+            (span.start, offset) = lexicon.find(symbols, samples, span.clone(), offset);
+            if offset == 0 {
+                return span;
+            }
+            let record = lexicon.record(symbols.get(span.start));
+            span.start += 1;
+            if record.is_inline() {
+                self.window.push(record.0 >> (8 * offset), (record.len() - offset) as usize);
+                return span;
+            }
+            self.pending.push(span.start as u32..span.end as u32);
+            (symbols, samples, span) = (grammar.rules.symbols(), &lexicon.rule_samples, record.span());
+        }
+    }
+
+    /// Fills the window's part, or else writes the rest of the sequence.
+    fn fill(&mut self, grammar: &Grammar, mut span: Range<usize>) {
+        const AHEAD: usize = 16;
+        let (Self { lexicon, window, pending }, rules) = (self, grammar.rules.symbols());
+        let (records, mut symbols) =
+            (&lexicon.records[..], if pending.is_empty() { &grammar.sequence } else { rules });
+        while !window.is_full() {
+            let Some(index) = span.next() else {
+                let Some(outer) = pending.pop() else { return };
+                span = outer.start as usize..outer.end as usize;
+                symbols = if pending.is_empty() { &grammar.sequence } else { rules };
+                continue;
+            };
+            // Rules that are used together lie together, so this looks ahead even beyond a rule's end.
+            prefetch(records, symbols.get((index + AHEAD).min(symbols.len() - 1)) as usize);
+            let symbol = symbols.get(index);
+            let record = records[symbol as usize];
+            if record.is_inline() {
+                window.push(record.0, record.len() as usize);
+            } else if !window.repeat(symbol) {
+                window.note(symbol, window.position(), record.len());
+                pending.push(span.start as u32..span.end as u32);
+                (symbols, span) = (rules, record.span());
+            }
+        }
     }
 }
 
-/// Lengths stop at 2^62, since a rule that is never used may be as long as it likes.
-#[inline(always)]
-pub fn add_lengths(first: u64, second: u64) -> u64 {
-    (first + second).min(1 << 62)
-}
-
-/// A position in a grammar's text that only moves forward.
+/// An [`Expansion`] together with its grammar.
 pub struct Expander<'g> {
     grammar: &'g Grammar,
-    records: Vec<Record>,
-    total: u64,
-    position: u64,
-    next_in_sequence: usize,
-    /// What is left of each rule that the position is in.
-    pending: Vec<Range<u32>>,
-    /// What is left of the short symbol that the position is in, or else the trailing bytes.
-    leftover: Vec<u8>,
-    window: Window,
+    expansion: Expansion,
 }
 
 impl<'g> Expander<'g> {
-    /// The most that an expander takes beside its window.
+    /// The most that expanding takes beside the window.
     pub fn heap_bytes(grammar: &Grammar) -> usize {
-        grammar.symbol_count() * size_of::<Record>() + grammar.rules.len() * size_of::<Range<u32>>()
+        Self::most_heap_bytes(grammar.symbol_count(), grammar.size())
     }
 
-    /// A bound on [`Self::heap_bytes`] for any grammar with this many symbols.
-    pub fn most_heap_bytes(symbols: usize) -> usize {
-        symbols * (size_of::<Record>() + size_of::<Range<u32>>())
+    /// The same for any grammar of `size` symbols out of `symbols`.
+    pub fn most_heap_bytes(symbols: usize, size: usize) -> usize {
+        Lexicon::heap_bytes(symbols, size) + symbols * size_of::<Range<u32>>()
     }
 
     /// `None` when the text has 2^62 bytes or more.
     pub fn new(grammar: &'g Grammar, most_window: usize) -> Option<Self> {
-        let mut records = Vec::with_capacity(grammar.symbol_count());
-        system::prefer_huge_pages(&mut records);
-        records.extend(
-            grammar
-                .alphabet
-                .iter()
-                .map(|&value| Record::inline(value.into(), grammar.symbol_width.bytes() as u64)),
-        );
-        for rule in 0..grammar.rules.len() {
-            let (mut bytes, mut len) = (0, 0);
-            for part in grammar.look_up_rule(rule, &records) {
-                bytes |= (part.0 << 8 >> 8) << (8 * len.min(Record::MOST_INLINE));
-                len = add_lengths(len, part.len());
-            }
-            records.push(if len <= Record::MOST_INLINE {
-                Record::inline(bytes, len)
-            } else {
-                Record::long(len, Record::NEVER)
-            });
-        }
-        let lengths = grammar.look_up_sequence(&records).map(Record::len);
-        let total = Some(lengths.fold(grammar.trailing.len() as u64, add_lengths))
-            .filter(|total| total >> 62 == 0)?;
-        let window = Window::new(total.min(most_window as u64) as usize);
-        Some(Self {
-            grammar,
-            records,
-            total,
-            position: 0,
-            next_in_sequence: 0,
-            pending: Vec::new(),
-            leftover: Vec::new(),
-            window,
-        })
+        Expansion::new(grammar, most_window).map(|expansion| Self::of(grammar, expansion))
+    }
+
+    pub fn of(grammar: &'g Grammar, expansion: Expansion) -> Self {
+        Self { grammar, expansion }
     }
 
     pub fn grammar(&self) -> &'g Grammar {
         self.grammar
     }
 
-    pub(super) fn window_bytes(&self) -> usize {
-        self.window.size
-    }
-
     /// Bytes in the whole text.
     pub fn total(&self) -> u64 {
-        self.total
+        self.expansion.total(self.grammar)
     }
 
     /// Bytes in the text of a symbol.
     #[inline(always)]
     pub fn len(&self, symbol: Symbol) -> u64 {
-        self.records[symbol as usize].len()
+        self.expansion.lexicon.record(symbol).len()
     }
 
     /// The text of one symbol, byte by byte. `shortcut` may put a prefix of a symbol in its place.
@@ -141,96 +174,28 @@ impl<'g> Expander<'g> {
                         }
                     },
                 };
-                let symbol = shortcut(symbol) as usize;
-                if self.records[symbol].is_inline() {
-                    return Some(self.records[symbol]);
+                let record = self.expansion.lexicon.record(shortcut(symbol));
+                if record.is_inline() {
+                    return Some(record);
                 }
-                pending.push(self.grammar.rules.span(symbol - self.grammar.alphabet.len()));
+                pending.push(record.span());
             }
         });
         records.flat_map(|record| record.0.to_le_bytes().into_iter().take(record.len() as usize))
     }
 
+    /// See [`Expansion::text`].
+    pub fn text(&mut self, range: Range<u64>) -> &[u8] {
+        self.expansion.text(self.grammar, range)
+    }
+
     pub fn write_all(&mut self, sink: &mut dyn Write) -> io::Result<()> {
-        self.write(0..self.total, sink)
+        self.write(0..self.total(), sink)
     }
 
-    /// Writes a part of the text that lies after every part written before. It is cut at the text's end.
-    pub fn write(&mut self, part: Range<u64>, sink: &mut dyn Write) -> io::Result<()> {
-        debug_assert!(part.start >= self.position);
-        self.advance::<false>(part.start.min(self.total), sink)?;
-        self.advance::<true>(part.end.min(self.total), sink)?;
-        self.window.flush(sink)
-    }
-
-    fn advance<const WRITES: bool>(&mut self, to: u64, sink: &mut dyn Write) -> io::Result<()> {
-        let mut left = to.saturating_sub(self.position);
-        self.position += left;
-        while left > 0 {
-            if self.leftover.is_empty() {
-                left = self.advance_by_symbols::<WRITES>(left, sink)?;
-            }
-            for byte in self.leftover.drain(..left.min(self.leftover.len() as u64) as usize) {
-                left -= 1;
-                if WRITES {
-                    self.window.push(byte.into(), 1, sink)?;
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// Passes whole symbols. If bytes are `left` after that, they begin with the leftover.
-    fn advance_by_symbols<const WRITES: bool>(
-        &mut self,
-        mut left: u64,
-        sink: &mut dyn Write,
-    ) -> io::Result<u64> {
-        let Grammar { rules, sequence, alphabet, trailing, .. } = self.grammar;
-        while left > 0 {
-            let symbol = match self.pending.last_mut().map(Range::next) {
-                Some(Some(index)) => rules.symbols().get(index as usize),
-                Some(None) => {
-                    self.pending.pop();
-                    continue;
-                }
-                None if self.next_in_sequence == sequence.len() => {
-                    self.leftover.extend(trailing);
-                    break;
-                }
-                None => {
-                    prefetch(
-                        &self.records,
-                        sequence.get((self.next_in_sequence + 12).min(sequence.len() - 1)) as usize,
-                    );
-                    self.next_in_sequence += 1;
-                    sequence.get(self.next_in_sequence - 1)
-                }
-            };
-            let record = self.records[symbol as usize];
-            let len = record.len();
-            if record.is_inline() {
-                if len > left {
-                    self.leftover.extend(&record.0.to_le_bytes()[..len as usize]);
-                    break;
-                }
-                if WRITES {
-                    self.window.push(record.0, len as usize, sink)?;
-                }
-                left -= len;
-                continue;
-            }
-            if len <= left && WRITES {
-                self.records[symbol as usize] = Record::long(len, self.window.position());
-            }
-            if len <= left && (!WRITES || self.window.repeat(record.0 as u64, len, sink)?) {
-                left -= len;
-            } else {
-                let span = rules.span(symbol as usize - alphabet.len());
-                self.pending.push(span.start as u32..span.end as u32);
-            }
-        }
-        Ok(left)
+    /// Writes a range of the text, cut at the text's end.
+    pub fn write(&mut self, range: Range<u64>, sink: &mut dyn Write) -> io::Result<()> {
+        self.expansion.write(self.grammar, range, sink)
     }
 }
 
@@ -247,18 +212,16 @@ mod tests {
         #[test]
         fn parts_equal_those_of_a_naive_expansion(
             grammar in grammars(),
-            steps in prop::collection::vec((0..300u64, 0..3000u64), 0..8),
-            window in 0..2000usize,
+            steps in prop::collection::vec((0..3000u64, 0..3000u64), 0..8),
+            window in 0..20_000usize,
         ) {
             let text = expand_naively(&grammar);
             let (mut expander, mut whole) = (Expander::new(&grammar, window).unwrap(), Vec::new());
             expander.write_all(&mut whole).unwrap();
             prop_assert_eq!(&whole, &text);
 
-            let (mut expander, mut end) = (Expander::new(&grammar, window).unwrap(), 0);
-            for (skipped, len) in steps {
-                let (start, mut part) = (end + skipped, Vec::new());
-                end = start + len;
+            for (start, len) in steps {
+                let (end, mut part) = (start + len, Vec::new());
                 expander.write(start..end, &mut part).unwrap();
                 prop_assert_eq!(&part, &text[text.len().min(start as usize)..text.len().min(end as usize)]);
             }

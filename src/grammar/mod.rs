@@ -3,6 +3,7 @@
 mod crc;
 mod expand;
 mod join;
+mod lexicon;
 mod measure;
 mod spell;
 #[cfg(test)]
@@ -12,10 +13,12 @@ mod window;
 
 use std::ops::Range;
 
-pub use expand::{Expander, add_lengths};
+pub use expand::{Expander, Expansion};
 pub use join::join;
+pub use lexicon::add_lengths;
 pub use measure::{Outline, Phrase, Shape};
 pub use spell::Speller;
+pub use window::Window;
 
 use crate::text::kernels::prefetch;
 use crate::text::{Packed, Symbol, packed_bytes, width_for};
@@ -201,11 +204,6 @@ impl Grammar {
     #[inline(always)]
     pub fn look_up_rule<T: Copy>(&self, rule: usize, table: &[T]) -> impl Iterator<Item = T> {
         look_up(self.rules.symbols(), self.rules.span(rule), table)
-    }
-
-    #[inline(always)]
-    fn look_up_sequence<T: Copy>(&self, table: &[T]) -> impl Iterator<Item = T> {
-        look_up(&self.sequence, 0..self.sequence.len(), table)
     }
 
     /// The bytes of a terminal are the first `symbol_width` of these.

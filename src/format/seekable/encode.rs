@@ -13,7 +13,7 @@ use crate::grammar::{Expander, Grammar, Shape};
 use crate::text::{Symbol, packed_bytes, width_for};
 
 /// The window of the one expansion that finds checkpoints and records.
-const WINDOW_BYTES: usize = 512 << 10;
+const WINDOW_BYTES: usize = 9 << 16;
 /// There is a checkpoint for this many bytes of tokens, so all take about a twentieth of the body.
 const TOKEN_BYTES_PER_CHECKPOINT: u64 = 256;
 
@@ -21,7 +21,7 @@ const TOKEN_BYTES_PER_CHECKPOINT: u64 = 256;
 pub fn encoder_bytes(symbols: usize, size: usize) -> usize {
     // A token has about two bits more than its symbol, and samples and lengths add a few.
     let tokens = packed_bytes(size, width_for(symbols) + 8);
-    2 * tokens + Expander::most_heap_bytes(symbols) + WINDOW_BYTES + RESTORER_BYTES
+    2 * tokens + Expander::most_heap_bytes(symbols, size) + WINDOW_BYTES + RESTORER_BYTES
 }
 
 /// The body, for contents whose rules are in the order of their first use.

@@ -1,0 +1,121 @@
+//! What expanding needs to know of each symbol, and the way to the symbol at an offset.
+
+use std::ops::Range;
+
+use super::Grammar;
+use crate::system;
+use crate::text::{Packed, Symbol};
+
+/// Every so many symbols of the rules and of the sequence, the offset is kept.
+const SYMBOLS_PER_SAMPLE: usize = 32;
+
+/// A text of up to 15 bytes under its length. For a longer one: the span of its rule, and under that its
+/// length with the top bit set.
+#[derive(Clone, Copy)]
+pub(super) struct Record(pub u128);
+
+impl Record {
+    const LONG: u128 = 1 << 127;
+    const MOST_INLINE: u64 = 15;
+
+    fn inline(bytes: u128, len: u64) -> Self {
+        Self(u128::from(len) << 120 | bytes)
+    }
+
+    fn long(len: u64, span: Range<usize>) -> Self {
+        Self(Self::LONG | u128::from(len) << 64 | (span.end as u128) << 32 | span.start as u128)
+    }
+
+    #[inline(always)]
+    pub fn is_inline(self) -> bool {
+        self.0 & Self::LONG == 0
+    }
+
+    #[inline(always)]
+    pub fn len(self) -> u64 {
+        if self.is_inline() { (self.0 >> 120) as u64 } else { ((self.0 ^ Self::LONG) >> 64) as u64 }
+    }
+
+    #[inline(always)]
+    pub fn span(self) -> Range<usize> {
+        self.0 as u32 as usize..(self.0 >> 32) as u32 as usize
+    }
+}
+
+/// Lengths stop at 2^62, since a rule that is never used may be as long as it likes.
+#[inline(always)]
+pub fn add_lengths(first: u64, second: u64) -> u64 {
+    (first + second).min(1 << 62)
+}
+
+/// It never changes, so all threads share one.
+pub(super) struct Lexicon {
+    pub records: Vec<Record>,
+    /// The offset of each sampled symbol in the text of its rule, or in the whole text.
+    pub rule_samples: Vec<u64>,
+    pub sequence_samples: Vec<u64>,
+    /// Bytes in the text of the sequence.
+    pub len: u64,
+}
+
+impl Lexicon {
+    /// For a grammar of `size` symbols out of `symbols`.
+    pub fn heap_bytes(symbols: usize, size: usize) -> usize {
+        symbols * size_of::<Record>() + (size / SYMBOLS_PER_SAMPLE + 2) * size_of::<u64>()
+    }
+
+    pub fn new(grammar: &Grammar) -> Self {
+        let mut records = Vec::with_capacity(grammar.symbol_count());
+        system::prefer_huge_pages(&mut records);
+        let width = grammar.symbol_width.bytes() as u64;
+        records.extend(grammar.alphabet.iter().map(|&value| Record::inline(value.into(), width)));
+        let samples_for = |symbols: &Packed| Vec::with_capacity(symbols.len().div_ceil(SYMBOLS_PER_SAMPLE));
+        let (mut rule_samples, mut sequence_samples) =
+            (samples_for(grammar.rules.symbols()), samples_for(&grammar.sequence));
+        for rule in 0..grammar.rules.len() {
+            let (span, mut bytes, mut len) = (grammar.rules.span(rule), 0, 0);
+            for (index, part) in
+                span.clone().zip(super::look_up(grammar.rules.symbols(), span.clone(), &records))
+            {
+                rule_samples.extend(index.is_multiple_of(SYMBOLS_PER_SAMPLE).then_some(len));
+                if len < Record::MOST_INLINE {
+                    bytes |= (part.0 << 8 >> 8) << (8 * len);
+                }
+                len = add_lengths(len, part.len());
+            }
+            records.push(if len <= Record::MOST_INLINE {
+                Record::inline(bytes, len)
+            } else {
+                Record::long(len, span)
+            });
+        }
+        let mut len = 0;
+        for (index, part) in
+            super::look_up(&grammar.sequence, 0..grammar.sequence.len(), &records).enumerate()
+        {
+            sequence_samples.extend(index.is_multiple_of(SYMBOLS_PER_SAMPLE).then_some(len));
+            len = add_lengths(len, part.len());
+        }
+        Self { records, rule_samples, sequence_samples, len }
+    }
+
+    #[inline(always)]
+    pub fn record(&self, symbol: Symbol) -> Record {
+        self.records[symbol as usize]
+    }
+
+    /// The index in `span` of the symbol that `offset` lies in, and the offset within that symbol.
+    pub fn find(&self, symbols: &Packed, samples: &[u64], span: Range<usize>, offset: u64) -> (usize, u64) {
+        let first = span.start.div_ceil(SYMBOLS_PER_SAMPLE);
+        let within = &samples[first..span.end.div_ceil(SYMBOLS_PER_SAMPLE)];
+        let (mut index, mut left) = match within.partition_point(|&sampled| sampled <= offset).checked_sub(1)
+        {
+            Some(nth) => ((first + nth) * SYMBOLS_PER_SAMPLE, offset - within[nth]),
+            None => (span.start, offset),
+        };
+        while let Some(rest) = left.checked_sub(self.record(symbols.get(index)).len()) {
+            (index, left) = (index + 1, rest);
+        }
+        (index, left)
+    }
+}
