@@ -2,13 +2,11 @@
 
 mod cli;
 mod engine;
-mod faidx;
 mod fasta;
 mod filter;
 mod format;
 mod grammar;
 mod memory;
-mod ordered;
 mod parallel;
 mod pipeline;
 mod query;

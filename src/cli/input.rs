@@ -9,7 +9,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 
 use super::messages::name_of;
-use crate::format;
+use crate::format::{self, Pipe, Storage};
 use crate::system::{self, Blocking, Watch};
 
 /// Smaller files are read as streams: those of /proc and /sys do not know their size.
@@ -95,6 +95,16 @@ impl Input {
         let Some(len) = self.len().filter(|&len| len == self.metadata.len()) else { return Ok(None) };
         self.rewind()?;
         Ok(Some((self.file.try_clone()?, len)))
+    }
+
+    /// The bytes as a `.rp` reader takes them. Only a regular file that is read from its start can give them again.
+    pub fn storage(&mut self) -> io::Result<Arc<dyn Storage>> {
+        let file = self.file.try_clone()?;
+        if self.metadata.is_file() && self.metadata.len() > 0 && self.start == 0 {
+            // Whoever shares standard input expects it to be used up.
+            return self.file.seek(SeekFrom::End(0)).map(|_| Arc::new(file) as _);
+        }
+        Ok(Arc::new(Pipe::new(io::Cursor::new(std::mem::take(&mut self.peeked)).chain(Blocking(file)))))
     }
 
     pub fn rewind(&mut self) -> io::Result<()> {
@@ -223,14 +233,5 @@ impl Read for Input {
         let len = self.peeked.as_slice().read(into)?;
         self.peeked.drain(..len);
         Ok(len)
-    }
-}
-
-impl format::Source for Input {
-    fn skip(&mut self, bytes: u64) -> io::Result<u64> {
-        match self.len().filter(|_| self.peeked.is_empty()) {
-            Some(left) => self.file.seek(SeekFrom::Current(bytes.min(left) as i64)).map(|_| bytes.min(left)),
-            None => io::copy(&mut self.take(bytes), &mut io::sink()),
-        }
     }
 }

@@ -50,6 +50,11 @@ impl RecordFinder {
         Self { offset, ..Self::default() }
     }
 
+    /// Whether the name of the present record is complete.
+    pub fn has_name(&self) -> bool {
+        self.has_header && self.state != State::Name
+    }
+
     /// The name of the record that has not ended.
     pub fn into_name(self) -> Vec<u8> {
         self.record.name
@@ -139,7 +144,7 @@ impl RecordFinder {
     }
 }
 
-pub fn ends_name(byte: u8) -> bool {
+fn ends_name(byte: u8) -> bool {
     matches!(byte, b' ' | b'\t'..=b'\r')
 }
 

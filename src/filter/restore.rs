@@ -69,7 +69,6 @@ impl<E: Read + Seek> Restorer<E> {
     }
 }
 
-#[allow(dead_code)]
 impl<E: Read> Restorer<E> {
     pub fn new(events: E) -> Self {
         let (state, unparsed, ahead, read_to, inversions, inverted, output) = Default::default();
@@ -194,6 +193,11 @@ impl<E: Read> Restorer<E> {
     pub fn missing_bytes(&self) -> u64 {
         let begun = self.inversion().filter(|_| !self.inverted.is_empty());
         begun.map_or(0, |Inversion { range, .. }| range.end - range.start - self.inverted.len() as u64)
+    }
+
+    /// Forgets what has been pushed of an inversion, so that restoring goes on from its start.
+    pub fn drop_pushed(&mut self) {
+        self.inverted.clear();
     }
 
     fn hand_on(&mut self, sink: &mut dyn Write) -> io::Result<()> {

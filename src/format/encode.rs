@@ -6,9 +6,8 @@ use std::path::Path;
 use super::footprint::{BUFFER_BYTES, Compact, estimated_bytes, plan_within, seekable_bytes};
 use super::header::{Header, LENGTH_BITS, Layout};
 use super::model::{self, Limits, Plan, Stop, Tokens};
-use super::pages::into_storage;
 use super::seal::EncodedFrame;
-use super::{Contents, seekable};
+use super::{Contents, into_storage, seekable};
 use crate::memory::{Budget, Shortfall};
 use crate::text::kernels::Cpu;
 

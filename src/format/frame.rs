@@ -1,183 +1,139 @@
-//! The ways to read one frame.
+//! Finding the frames of a file, from header to header.
 
-use std::io::Write;
 use std::ops::Range;
 
-use super::contents::{Contents, Needs};
-use super::header::{CRC_BYTES, Checksummed, Header, Layout, PAGE_BYTES};
-use super::pages::Pages;
-use super::seekable::Walker;
-use super::{Error, Reader};
-use crate::grammar::{Expander, Grammar, Shape};
-use crate::memory::Budget;
+use super::header::{HEADER_BYTES, Header, PAGE_BYTES};
+use super::{Error, Storage};
 
-/// Of the time that restoring a compact frame takes.
-const LOADING_SHARE: f64 = 0.6;
-/// Walking to a byte of text takes about as long as loading this many bytes of a seekable body.
-const BODY_BYTES_PER_WALKED_BYTE: u64 = 16;
-/// Or as expanding this many from a loaded grammar.
-pub(super) const EXPANDED_PER_WALKED_BYTE: u64 = 128;
-
-/// A frame whose header has been read. One of its methods must read or skip the body.
-#[must_use]
-pub struct Frame<'r, 's> {
-    pub(super) reader: &'r mut Reader<'s>,
+/// A frame, and where it lies in its file and in the original.
+#[derive(Clone, Copy, Debug)]
+pub struct Frame {
     pub header: Header,
+    pub(super) body_start: u64,
+    pub(super) original_start: u64,
 }
 
-impl<'s> Frame<'_, 's> {
-    /// Reports a share of this frame as done.
-    fn progress(&self) -> impl Fn(f64) + use<'s> {
-        let (progress, start, size) =
-            (self.reader.progress, self.reader.offset, self.header.sealed_body_bytes());
-        move |share| progress(start + (size as f64 * share) as u64)
+impl Frame {
+    /// The frame after `previous`, or else the first.
+    pub(super) fn after(
+        previous: Option<&Self>,
+        storage: &(dyn Storage + 'static),
+    ) -> Result<Option<Self>, Error> {
+        let (offset, original_start) = previous.map_or((0, 0), |frame| (frame.end(), frame.range().end));
+        Ok(Self::at(offset, storage)?.map(|frame| Self { original_start, ..frame }))
     }
 
-    fn loading_share(&self) -> f64 {
-        if self.header.layout == Layout::Compact { LOADING_SHARE } else { 0.0 }
-    }
-
-    pub fn budget(&self) -> Budget {
-        self.reader.budget.for_original(self.header.original.bytes)
-    }
-
-    pub fn original_bytes(&self) -> u64 {
-        self.header.original.bytes
-    }
-
-    /// Whether the frame holds a grammar of its original. Any other frame is best read by [`Self::restore`].
-    pub fn has_grammar(&self) -> bool {
-        self.header.layout != Layout::Stored && !self.header.is_filtered
-    }
-
-    /// Writes all of the original, and checks it against its checksum.
-    pub fn restore(mut self, sink: &mut dyn Write) -> Result<(), Error> {
-        let (expected, progress, loading) = (self.header.original, self.progress(), self.loading_share());
-        let written = |bytes| progress(loading + (1.0 - loading) * bytes as f64 / expected.bytes as f64);
-        let mut sink = Checksummed::new(sink, &written);
-        match self.header.layout {
-            Layout::Stored => self.write_body(0..expected.bytes, &mut sink)?,
-            _ => self.load()?.write_all(&self.budget(), self.reader.threads, &mut sink)?,
-        }
-        sink.check(expected)
-    }
-
-    pub fn skip(self) -> Result<(), Error> {
-        self.reader.skip(self.header.sealed_body_bytes())
-    }
-
-    /// Writes a part of the original, which must lie within it. All of it is checked against its checksum.
-    pub fn extract(mut self, part: Range<u64>, sink: &mut dyn Write) -> Result<(), Error> {
-        let (header, budget) = (self.header, self.budget());
-        let is_whole = part == (0..header.original.bytes);
-        if let (Layout::Seekable, Some(storage)) = (header.layout, self.reader.storage) {
-            let mut pages = Pages::new(storage, header, self.reader.offset);
-            // A loaded frame that is filtered is restored from its start.
-            let before = if header.is_filtered { part.start } else { 0 };
-            let is_short = part.end - part.start
-                <= header.body_bytes / BODY_BYTES_PER_WALKED_BYTE + before / EXPANDED_PER_WALKED_BYTE;
-            let loading = |needs: Needs| needs.bytes.max(2 * header.body_bytes as usize);
-            if is_short || loading(Needs::of(&header, pages.page(0)?)?) > budget.free() {
-                let mut sink = Checksummed::new(sink, &|_| ());
-                Walker::new(pages, budget)?.write(part, &mut sink)?;
-                return if is_whole { sink.check(header.original) } else { Ok(()) }
-                    .and_then(|()| self.skip());
+    /// The frame at `offset` of a file, or after the zeros there, with which tar and tapes pad a file.
+    pub(super) fn at(mut offset: u64, storage: &(dyn Storage + 'static)) -> Result<Option<Self>, Error> {
+        let mut bytes = [0; HEADER_BYTES];
+        loop {
+            let len @ 1.. = storage.fill_at(&mut bytes, offset).map_err(Error::Read)? else {
+                return match storage.size().map_err(Error::Read)? {
+                    0 => Err(Error::Empty),
+                    at if at < offset => Err(Error::Truncated { at }),
+                    _ => Ok(None),
+                };
+            };
+            match Header::parse(&bytes[..len], offset) {
+                Err(Error::TrailingJunk { .. }) if bytes[0] == 0 => offset = after_zeros(offset, storage)?,
+                header => {
+                    return Ok(Some(Self {
+                        header: header?,
+                        body_start: offset + len as u64,
+                        original_start: 0,
+                    }));
+                }
             }
         }
-        match header.layout {
-            _ if is_whole => self.restore(sink),
-            Layout::Stored => self.write_body(part, sink),
-            _ => self.load()?.write_part(part, &budget, sink),
+    }
+
+    /// Where it ends in the file.
+    pub fn end(&self) -> u64 {
+        self.body_start + self.header.sealed_body_bytes()
+    }
+
+    /// Its part of the file's original.
+    pub fn range(&self) -> Range<u64> {
+        self.original_start..self.original_start.saturating_add(self.header.original.bytes)
+    }
+}
+
+fn after_zeros(mut offset: u64, storage: &dyn Storage) -> Result<u64, Error> {
+    let mut bytes = vec![0; PAGE_BYTES / 16];
+    loop {
+        let len = storage.read_at(&mut bytes, offset).map_err(Error::Read)?;
+        let zeros = bytes[..len].iter().take_while(|&&byte| byte == 0).count();
+        offset += zeros as u64;
+        if zeros < len || len == 0 {
+            return Ok(offset);
         }
     }
+}
 
-    /// Hands over the text as grammars, each with the shape that it was made in. A stored frame comes page by
-    /// page, and a filtered one gives the text that the filter left. `visit` needs `extra_bytes` of memory.
-    pub fn with_grammars(
-        mut self,
-        extra_bytes: impl Fn(&Grammar) -> usize,
-        mut visit: impl FnMut(&mut Expander, Shape) -> Result<(), Error>,
-    ) -> Result<(), Error> {
-        let (header, budget, progress) = (self.header, self.budget(), self.progress());
-        let mut visit = |contents: Contents| {
-            let shape = contents.shape.unwrap_or_else(|| Shape::of(&contents.grammar));
-            visit(&mut contents.expander(&budget, extra_bytes(&contents.grammar))?.0, shape)
-        };
-        if header.layout != Layout::Stored {
-            return visit(self.load()?);
-        }
-        self.for_each_page(0..header.body_bytes, |start, page| {
-            progress(start as f64 / header.body_bytes as f64);
-            let original = super::Original { bytes: page.len() as u64, ..header.original };
-            visit(Contents::unfiltered(Grammar::literal(page, header.symbol_width), original))
-        })
-    }
+/// The frames of a file, as far as they have been asked for.
+///
+/// An endless stream has endless frames, so only evenly spread ones are kept. The others are found from those.
+#[derive(Default)]
+pub struct Table {
+    kept: Vec<Frame>,
+    /// Every 2 to this power of frames, one is kept.
+    thinning: u32,
+    /// The one that was found last, after where the body of the one before it starts.
+    latest_step: Option<(Option<u64>, Frame)>,
+    /// The last one in the file that is known, and its number.
+    furthest: Option<(Frame, u64)>,
+}
 
-    /// Skims the frame for the memory that it needs.
-    pub(super) fn needs(mut self) -> Result<Needs, Error> {
-        let mut start = Vec::new();
-        self.write_body(0..self.header.body_bytes.min(self.header.page_bytes() as u64), &mut start)?;
-        Needs::of(&self.header, &start)
-    }
+impl Table {
+    const MOST_KEPT: usize = 1024;
 
-    /// Loads a frame that is not stored.
-    pub fn load(&mut self) -> Result<Contents, Error> {
-        let (progress, loading, mut body) = (self.progress(), self.loading_share(), Vec::new());
-        self.read_body(&mut body)?;
-        let resources = (self.reader.threads, self.reader.cpu);
-        Contents::decode(&self.header, body, &self.budget(), resources, &|share| progress(loading * share))
-    }
-
-    /// After an error, `body` has the pages before it, if they fit the memory.
-    pub(super) fn read_body(&mut self, body: &mut Vec<u8>) -> Result<(), Error> {
-        let (header, budget) = (self.header, self.budget());
-        let body_bytes = header.body_bytes as usize;
-        let fits = budget.require(2 * body_bytes).is_ok() && body.try_reserve_exact(body_bytes).is_ok();
-        // Read even when it is too large, because damage is the likelier cause and the better message.
-        self.for_each_page(0..header.body_bytes, |start, page| {
-            if fits || start == 0 {
-                body.extend_from_slice(page);
-            }
-            Ok(())
-        })?;
-        if fits {
-            Ok(())
-        } else {
-            Err(budget.shortfall(Needs::of(&header, body)?.bytes.max(2 * body_bytes)).into())
-        }
-    }
-
-    pub(super) fn write_body(&mut self, part: Range<u64>, sink: &mut dyn Write) -> Result<(), Error> {
-        self.for_each_page(part.clone(), |start, page| {
-            let within = |position: u64| position.saturating_sub(start).min(page.len() as u64) as usize;
-            sink.write_all(&page[within(part.start)..within(part.end)]).map_err(Error::Write)
-        })
-    }
-
-    /// Checks and visits the pages that hold `part` of the body, and skips the others.
-    fn for_each_page(
+    pub fn after(
         &mut self,
-        part: Range<u64>,
-        mut visit: impl FnMut(u64, &[u8]) -> Result<(), Error>,
-    ) -> Result<(), Error> {
-        let (reader, header) = (&mut *self.reader, &self.header);
-        let (page_bytes, end) = (header.page_bytes() as u64, reader.offset + header.sealed_body_bytes());
-        let stride = page_bytes + CRC_BYTES as u64;
-        let (mut index, last, mut batch) =
-            (part.start / page_bytes, part.end.div_ceil(page_bytes), Vec::new());
-        reader.skip(index * stride)?;
-        while index < last {
-            // Small pages are read several at a time.
-            let count = (last - index).min(PAGE_BYTES as u64 / page_bytes);
-            let (from, wanted) = (reader.offset, (count * stride).min(end - reader.offset) as usize);
-            let read = reader.read(wanted, &mut batch)?;
-            for start in (0..wanted).step_by(stride as usize) {
-                let sealed = batch.get(start..wanted.min(start + stride as usize));
-                let sealed = sealed.ok_or(Error::Truncated { at: from + read as u64 })?;
-                visit(index * page_bytes, header.unseal(index, sealed, from + start as u64)?)?;
-                index += 1;
-            }
+        previous: Option<&Frame>,
+        storage: &(dyn Storage + 'static),
+    ) -> Result<Option<Frame>, Error> {
+        // A pipe cannot give a header twice.
+        let body_starts = |frame: Option<&Frame>| frame.map(|frame| frame.body_start);
+        if let Some((before, latest)) = self.latest_step
+            && before == body_starts(previous)
+        {
+            return Ok(Some(latest));
         }
-        reader.skip(end - reader.offset)
+        let Some(frame) = Frame::after(previous, storage)? else { return Ok(None) };
+        self.latest_step = Some((body_starts(previous), frame));
+        if self.furthest.is_none_or(|(furthest, _)| furthest.body_start < frame.body_start) {
+            let number = self.furthest.map_or(0, |(_, number)| number + 1);
+            self.furthest = Some((frame, number));
+            self.keep(frame, number);
+        }
+        Ok(Some(frame))
+    }
+
+    fn keep(&mut self, frame: Frame, number: u64) {
+        if number >> self.thinning >= Self::MOST_KEPT as u64 {
+            self.kept = self.kept.iter().step_by(2).copied().collect();
+            self.thinning += 1;
+        }
+        if number.trailing_zeros() >= self.thinning {
+            self.kept.push(frame);
+        }
+    }
+
+    /// The frame that holds this byte of the original, or else the last one.
+    pub fn find(&mut self, offset: u64, storage: &(dyn Storage + 'static)) -> Result<Frame, Error> {
+        let is_before = |frame: &Frame| frame.original_start <= offset;
+        let kept = self.kept[..self.kept.partition_point(is_before)].last().copied();
+        let known = [kept, self.latest_step.map(|(_, frame)| frame), self.furthest.map(|(frame, _)| frame)];
+        let mut frame =
+            match known.into_iter().flatten().filter(is_before).max_by_key(|frame| frame.body_start) {
+                Some(frame) => frame,
+                None => self.after(None, storage)?.ok_or(Error::Empty)?,
+            };
+        while frame.range().end <= offset
+            && let Some(next) = self.after(Some(&frame), storage)?
+        {
+            frame = next;
+        }
+        Ok(frame)
     }
 }

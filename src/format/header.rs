@@ -12,6 +12,7 @@ pub const MAGIC: [u8; 4] = *b"\x89RP\n";
 /// The newest version. A frame that needs nothing of it is written as version 1.
 pub const VERSION: u8 = 2;
 pub const HEADER_BYTES: usize = 35;
+pub const MOST_HEADER_BYTES: usize = HEADER_BYTES;
 pub const CRC_BYTES: usize = 4;
 /// The body is cut into pages of this size, each followed by its checksum.
 pub const PAGE_BYTES: usize = 64 << 10;
@@ -35,6 +36,10 @@ pub struct Original {
 pub struct Digest(u64, XxHash3_64);
 
 impl Digest {
+    pub fn bytes(&self) -> u64 {
+        self.0
+    }
+
     pub fn get(&self) -> Original {
         Original { bytes: self.0, checksum: self.1.finish() }
     }
@@ -52,38 +57,16 @@ impl Write for Digest {
     }
 }
 
-/// Takes the length and the checksum of what passes through it.
-pub struct Checksummed<'a> {
-    sink: &'a mut dyn Write,
-    hash: XxHash3_64,
-    bytes: u64,
-    progress: &'a dyn Fn(u64),
-}
+/// Takes the digest of what passes through it to a sink.
+pub struct Checksummed<W>(pub W, pub Digest);
 
-impl<'a> Checksummed<'a> {
-    pub fn new(sink: &'a mut dyn Write, progress: &'a dyn Fn(u64)) -> Self {
-        Self { sink, hash: XxHash3_64::new(), bytes: 0, progress }
-    }
-
-    pub fn original(&self) -> Original {
-        Original { bytes: self.bytes, checksum: self.hash.finish() }
-    }
-
-    pub(super) fn check(&self, expected: Original) -> Result<(), Error> {
-        if self.original() == expected { Ok(()) } else { Err(Error::WrongContent) }
-    }
-}
-
-impl Write for Checksummed<'_> {
+impl<W: Write> Write for Checksummed<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.hash.write(bytes);
-        self.bytes += bytes.len() as u64;
-        (self.progress)(self.bytes);
-        self.sink.write_all(bytes).map(|()| bytes.len())
+        self.0.write_all(bytes).and_then(|()| self.1.write(bytes))
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.sink.flush()
+        self.0.flush()
     }
 }
 

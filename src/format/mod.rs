@@ -1,22 +1,26 @@
 //! The `.rp` file, which `docs/format.md` specifies, and the formats of other tools.
 
+mod ahead;
 mod contents;
+mod decoder;
 mod encode;
+mod filtered;
 mod footprint;
 pub mod foreign;
 mod frame;
+mod grammars;
 mod header;
 mod model;
 mod pages;
-mod random_access;
 mod reader;
 mod repack;
-mod restore;
 mod salvage;
 mod seal;
 mod seekable;
+mod storage;
 #[cfg(test)]
 mod tests;
+mod text;
 
 use std::io;
 
@@ -24,15 +28,15 @@ use crate::fasta::NotFasta;
 use crate::filter::Malformed;
 use crate::memory::Shortfall;
 pub use contents::Contents;
+pub use decoder::{Context, check_frame};
 pub use encode::{Means, WriteError, encode_frame};
 pub use footprint::{Footprint, may_lose_contents, most_encoder_bytes};
 pub use frame::Frame;
 pub use header::{Checksummed, Digest, HEADER_BYTES, Header, LENGTH_BITS, Layout, Original, is_rp};
-pub use pages::{Storage, into_storage};
-pub use random_access::RandomAccess;
-pub use reader::{Reader, Source, check_frame};
+pub use reader::Reader;
 pub use salvage::Loss;
 pub use seal::EncodedFrame;
+pub use storage::{Pipe, Storage, into_storage};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -81,8 +85,17 @@ impl Error {
         if let Self::Write(error) = self { Self::TempFile(error) } else { self }
     }
 
-    /// Names the failure of a sink that may restore formatting before it writes.
+    /// The error behind a failure of a [`Reader`] that was used as a stream.
+    pub fn of_stream(error: io::Error) -> Self {
+        error.downcast().unwrap_or_else(Self::Read)
+    }
+
+    /// Names the failure of a sink that may read events and restore formatting before it writes.
     fn of_sink(error: io::Error) -> Self {
-        error.downcast().map_or_else(Self::Write, |Malformed| Self::Invalid("its formatting is malformed"))
+        error.downcast().unwrap_or_else(|error| {
+            error
+                .downcast()
+                .map_or_else(Self::Write, |Malformed| Self::Invalid("its formatting is malformed"))
+        })
     }
 }

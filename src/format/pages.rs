@@ -1,93 +1,46 @@
-//! Reading a frame's body at any position. Each page is checked when it is fetched, and kept for a while.
+//! Reading a frame's body. Each page is checked when it is fetched, before anything that depends on it is handed on.
 
-use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::Write;
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::header::{CRC_BYTES, Header, PAGE_BYTES};
-use super::{Error, Source};
-use crate::system;
+use super::{Error, Frame, Storage};
 
-/// Bytes that can be read at any offset, by several threads at once.
-pub trait Storage: Send + Sync {
-    /// Fails with `UnexpectedEof` where the bytes are not all there.
-    fn read_exact_at(&self, into: &mut [u8], offset: u64) -> io::Result<()>;
-    fn size(&self) -> io::Result<u64>;
-}
-
-impl dyn Storage {
-    /// Writes the first `len` bytes, and names a failure on either side.
-    pub fn copy_to<E>(
+impl Frame {
+    /// Checks and visits the pages of the body in turn.
+    pub(super) fn for_each_page(
         &self,
-        len: u64,
-        sink: &mut dyn Write,
-        unreadable: impl Fn(io::Error) -> E,
-        unwritable: impl Fn(io::Error) -> E,
-    ) -> Result<(), E> {
-        let mut buffer = vec![0; PAGE_BYTES];
-        (0..len).step_by(PAGE_BYTES).try_for_each(|done| {
-            let part = &mut buffer[..PAGE_BYTES.min((len - done) as usize)];
-            self.read_exact_at(part, done).map_err(&unreadable)?;
-            sink.write_all(part).map_err(&unwritable)
-        })
+        storage: &(dyn Storage + 'static),
+        mut visit: impl FnMut(&[u8]) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let stride = self.header.page_bytes() + CRC_BYTES;
+        // Small pages are read several at a time.
+        let mut batch = vec![
+            0;
+            (PAGE_BYTES / self.header.page_bytes() * stride)
+                .min(self.header.sealed_body_bytes() as usize)
+        ];
+        for from in (self.body_start..self.end()).step_by(batch.len().max(1)) {
+            let wanted = batch.len().min((self.end() - from) as usize);
+            let read = storage.fill_at(&mut batch[..wanted], from).map_err(Error::Read)?;
+            for start in (0..wanted).step_by(stride) {
+                let (sealed, offset) =
+                    (batch[..read].get(start..wanted.min(start + stride)), from + start as u64);
+                let sealed = sealed.ok_or(Error::Truncated { at: from + read as u64 })?;
+                visit(self.header.unseal((offset - self.body_start) / stride as u64, sealed, offset)?)?;
+            }
+        }
+        Ok(())
     }
 }
 
-/// A file is read and not mapped, because a mapped file that shrinks ends the process with a signal.
-impl Storage for File {
-    fn read_exact_at(&self, into: &mut [u8], offset: u64) -> io::Result<()> {
-        system::read_exact_at(self, into, offset)
-    }
-
-    fn size(&self) -> io::Result<u64> {
-        Ok(self.metadata()?.len())
-    }
-}
-
-impl Storage for Vec<u8> {
-    fn read_exact_at(&self, into: &mut [u8], offset: u64) -> io::Result<()> {
-        self.get(offset as usize..).unwrap_or_default().read_exact(into)
-    }
-
-    fn size(&self) -> io::Result<u64> {
-        Ok(self.len() as u64)
-    }
-}
-
-/// What has been written to a spooled file, wherever it now lies.
-pub fn into_storage(spool: tempfile::SpooledTempFile) -> Box<dyn Storage> {
-    match spool.into_inner() {
-        tempfile::SpooledData::InMemory(bytes) => Box::new(bytes.into_inner()),
-        tempfile::SpooledData::OnDisk(file) => Box::new(file),
-    }
-}
-
-/// A range of a storage, read from its start to its end.
-pub struct Span<'f>(pub &'f dyn Storage, pub Range<u64>);
-
-impl Read for Span<'_> {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        let len = self.1.end.saturating_sub(self.1.start).min(into.len() as u64) as usize;
-        self.0.read_exact_at(&mut into[..len], self.1.start)?;
-        self.1.start += len as u64;
-        Ok(len)
-    }
-}
-
-impl Source for Span<'_> {
-    fn skip(&mut self, bytes: u64) -> io::Result<u64> {
-        let bytes = bytes.min(self.1.end.saturating_sub(self.1.start));
-        self.1.start += bytes;
-        Ok(bytes)
-    }
-}
-
-const CACHE_BYTES: usize = 1 << 20;
 const HINTS: usize = 4096;
 const NO_PAGE: u64 = u64::MAX;
 
-pub struct Pages<'f> {
-    storage: &'f dyn Storage,
+/// A body that is read at any position. The latest pages are kept.
+pub struct Pages {
+    storage: Arc<dyn Storage>,
     pub header: Header,
     /// Of the body in the storage.
     start: u64,
@@ -95,19 +48,19 @@ pub struct Pages<'f> {
     /// Slots for a page and its checksum each, which are reused in turn.
     slots: Vec<u8>,
     /// The page in each slot.
-    held: Vec<u64>,
+    cached: Vec<u64>,
     next_slot: usize,
     /// The slot in which to look for a page, by the low bits of its index.
     hints: Box<[u16; HINTS]>,
 }
 
-impl<'f> Pages<'f> {
-    pub const HEAP_BYTES: usize = CACHE_BYTES + PAGE_BYTES;
-
-    pub fn new(storage: &'f dyn Storage, header: Header, start: u64) -> Self {
-        let (page_bits, count) = (header.page_bytes().ilog2(), CACHE_BYTES / header.page_bytes());
-        let (slots, held) = (vec![0; count * (header.page_bytes() + CRC_BYTES)], vec![NO_PAGE; count]);
-        Self { storage, header, start, page_bits, slots, held, next_slot: 0, hints: Box::new([0; _]) }
+impl Pages {
+    /// It keeps about `cache_bytes`, and at least a page.
+    pub fn new(storage: Arc<dyn Storage>, frame: &Frame, cache_bytes: usize) -> Self {
+        let (header, start) = (frame.header, frame.body_start);
+        let (page_bits, count) = (header.page_bytes().ilog2(), (cache_bytes / header.page_bytes()).max(1));
+        let (slots, cached) = (vec![0; count * (header.page_bytes() + CRC_BYTES)], vec![NO_PAGE; count]);
+        Self { storage, header, start, page_bits, slots, cached, next_slot: 0, hints: Box::new([0; _]) }
     }
 
     /// A page, which is empty beyond the body's end.
@@ -116,7 +69,7 @@ impl<'f> Pages<'f> {
         let len =
             self.header.body_bytes.saturating_sub(index << self.page_bits).min(1 << self.page_bits) as usize;
         let mut slot = usize::from(self.hints[index as usize % HINTS]);
-        if self.held[slot] != index && len > 0 {
+        if self.cached[slot] != index && len > 0 {
             slot = self.fetch(index, len)?;
         }
         Ok(&self.slots[slot * ((1 << self.page_bits) + CRC_BYTES)..][..len])
@@ -126,16 +79,13 @@ impl<'f> Pages<'f> {
         let (slot, stride) = (self.next_slot, self.header.page_bytes() + CRC_BYTES);
         let (sealed, from) =
             (&mut self.slots[slot * stride..][..len + CRC_BYTES], self.start + index * stride as u64);
-        self.held[slot] = NO_PAGE;
-        self.storage.read_exact_at(sealed, from).map_err(|error| {
-            match (error.kind(), self.storage.size()) {
-                (io::ErrorKind::UnexpectedEof, Ok(at)) => Error::Truncated { at },
-                _ => Error::Read(error),
-            }
-        })?;
+        self.cached[slot] = NO_PAGE;
+        if self.storage.fill_at(sealed, from).map_err(Error::Read)? < sealed.len() {
+            return Err(Error::Truncated { at: self.storage.size().map_err(Error::Read)? });
+        }
         self.header.unseal(index, sealed, from)?;
-        (self.held[slot], self.hints[index as usize % HINTS]) = (index, slot as u16);
-        self.next_slot = (slot + 1) % self.held.len();
+        (self.cached[slot], self.hints[index as usize % HINTS]) = (index, slot as u16);
+        self.next_slot = (slot + 1) % self.cached.len();
         Ok(slot)
     }
 
@@ -163,7 +113,7 @@ impl<'f> Pages<'f> {
             let within = part.start as usize % self.header.page_bytes();
             let rest = &self.page(part.start >> self.page_bits)?[within..];
             let len = rest.len().min((part.end - part.start) as usize);
-            sink.write_all(&rest[..len]).map_err(Error::Write)?;
+            sink.write_all(&rest[..len]).map_err(Error::of_sink)?;
             part.start += len as u64;
         }
         Ok(())

@@ -1,143 +1,241 @@
-//! Reading a `.rp` file frame by frame. Nothing is handed on before its checksum has matched.
+//! The one way from a `.rp` file to its original: a table of frames, and a decoder that stays open.
 
-use std::io::{self, Read};
-use std::path::PathBuf;
+use std::io::{self, BufRead, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
+use std::sync::Arc;
 
 use super::contents::Needs;
-use super::header::{HEADER_BYTES, Header, PAGE_BYTES};
-use super::pages::{Span, Storage};
-use super::{Error, Frame};
+use super::decoder::{Context, Decoder};
+use super::frame::{Frame, Table};
+use super::header::{Layout, PAGE_BYTES};
+use super::pages::Pages;
+use super::seekable::Sections;
+use super::{Contents, Error, ahead, into_storage};
 use crate::grammar::Grammar;
-use crate::memory::{Budget, Shortfall};
-use crate::text::kernels::Cpu;
+use crate::memory::{Budget, Lease, Shortfall, policy};
 
-pub trait Source: Read {
-    /// Passes over `bytes`, and returns how many there were.
-    fn skip(&mut self, bytes: u64) -> io::Result<u64>;
+/// Reading ahead starts this small after a seek, and doubles up to the second size.
+const READ_AHEAD_BYTES: Range<u64> = 512..PAGE_BYTES as u64;
+
+/// Offsets are those of the original. A pipe only goes forward, until [`Self::allow_seeking`] is called.
+///
+/// As a stream, its errors are I/O errors that [`Error::of_stream`] turns back.
+pub struct Reader {
+    pub(super) context: Context,
+    table: Table,
+    decoder: Option<Decoder>,
+    position: u64,
+    /// What has been read ahead, where it starts, and the error that ended it.
+    buffer: Vec<u8>,
+    buffer_start: u64,
+    buffer_error: Option<Error>,
+    _copy: Option<Lease>,
 }
 
-pub struct Reader<'s> {
-    source: &'s mut dyn Source,
-    /// Bytes that were read to see where padding ends, and are still to be used.
-    ahead: Vec<u8>,
-    pub(super) offset: u64,
-    pub(super) budget: Budget,
-    /// Hears how many bytes of the file are done with.
-    pub(super) progress: &'s dyn Fn(u64),
-    pub cpu: Cpu,
-    pub threads: usize,
-    pub temp_dir: PathBuf,
-    /// The same bytes as the source, if they can be read at any offset.
-    pub storage: Option<&'s dyn Storage>,
-}
-
-impl<'s> Reader<'s> {
-    /// A reader on one thread.
-    pub fn new(source: &'s mut dyn Source, budget: Budget, progress: &'s dyn Fn(u64), cpu: Cpu) -> Self {
-        let temp_dir = std::env::temp_dir();
-        Self {
-            source,
-            ahead: Vec::new(),
-            offset: 0,
-            budget,
-            progress,
-            cpu,
-            threads: 1,
-            temp_dir,
-            storage: None,
-        }
+impl Reader {
+    pub fn new(context: Context) -> Self {
+        let (table, decoder, position, buffer, buffer_start, buffer_error, _copy) = Default::default();
+        Self { context, table, decoder, position, buffer, buffer_start, buffer_error, _copy }
     }
 
-    /// A reader on one thread that begins in the middle of a file.
-    pub(super) fn within<'f: 's>(span: &'s mut Span<'f>, budget: Budget, cpu: Cpu) -> Self {
-        let (storage, offset) = (Some(span.0), span.1.start);
-        Self { offset, storage, ..Self::new(span, budget, &|_| (), cpu) }
+    pub fn context(&self) -> &Context {
+        &self.context
     }
 
     pub fn budget(&self) -> &Budget {
-        &self.budget
+        &self.context.budget
     }
 
-    /// Bytes of the file that have been passed.
-    pub fn offset(&self) -> u64 {
-        self.offset
+    /// The size of the file, or of a pipe so far.
+    pub fn file_bytes(&self) -> u64 {
+        self.context.storage.size().unwrap_or(0)
     }
 
-    pub fn next_frame(&mut self) -> Result<Option<Frame<'_, 's>>, Error> {
-        Ok(self.next_header()?.map(|header| Frame { header, reader: self }))
+    /// Copies a pipe, of which no more than the first header has been read, to memory or a temporary file.
+    pub fn allow_seeking(&mut self) -> Result<(), Error> {
+        let Context { storage, budget, temp_dir, .. } = &mut self.context;
+        if storage.is_pipe() {
+            // Under a ratio, the room is not known before the original's size is.
+            let in_memory = policy::for_copy_of_pipe(budget.for_original(0).free());
+            let mut copy = tempfile::spooled_tempfile_in(in_memory, temp_dir);
+            storage.copy_to(u64::MAX, &mut copy, Error::Read, Error::TempFile)?;
+            let held = if copy.is_rolled() { 0 } else { storage.size().map_err(Error::Read)? as usize };
+            (self._copy, *storage) = (Some(budget.lease(held)?), into_storage(copy).into());
+        }
+        Ok(())
     }
 
-    pub(super) fn next_header(&mut self) -> Result<Option<Header>, Error> {
-        let mut bytes = Vec::new();
-        loop {
-            let start = self.offset;
-            if self.read(HEADER_BYTES, &mut bytes)? == 0 {
-                return if start == 0 { Err(Error::Empty) } else { Ok(None) };
+    /// The frame after `previous`, or else the first.
+    pub fn next_frame(&mut self, previous: Option<&Frame>) -> Result<Option<Frame>, Error> {
+        self.table.after(previous, &*self.context.storage)
+    }
+
+    /// The frame that holds this byte.
+    pub fn frame_at(&mut self, offset: u64) -> Result<Option<Frame>, Error> {
+        let frame = self.table.find(offset, &*self.context.storage)?;
+        Ok(frame.range().contains(&offset).then_some(frame))
+    }
+
+    pub fn last_frame(&mut self) -> Result<Frame, Error> {
+        self.table.find(u64::MAX, &*self.context.storage)
+    }
+
+    /// The length of the original.
+    pub fn len(&mut self) -> Result<u64, Error> {
+        self.last_frame().map(|frame| frame.range().end)
+    }
+
+    pub(super) fn decoder(&mut self, frame: &Frame) -> Result<&mut Decoder, Error> {
+        self.decoder.take_if(|open| open.frame.body_start != frame.body_start);
+        Ok(match &mut self.decoder {
+            Some(open) => open,
+            none => none.insert(Decoder::open(*frame, &self.context)?),
+        })
+    }
+
+    /// A frame's grammar and formatting, unless it is stored. They count toward [`Self::budget_for`] the frame.
+    pub fn contents(&mut self, frame: &Frame) -> Result<Option<Arc<Contents>>, Error> {
+        self.decoder(frame)?.contents()
+    }
+
+    /// The same, to keep.
+    pub fn take_contents(&mut self, frame: &Frame) -> Result<Option<Contents>, Error> {
+        let contents = self.contents(frame)?;
+        self.close_frame();
+        Ok(contents.map(Arc::unwrap_or_clone))
+    }
+
+    /// Gives back the memory of the open frame.
+    pub fn close_frame(&mut self) {
+        self.decoder = None;
+    }
+
+    pub fn budget_for(&self, frame: &Frame) -> Budget {
+        self.budget().for_original(frame.header.original.bytes)
+    }
+
+    /// The indexes of a seekable frame that is read where it lies.
+    pub fn sections(&self, frame: &Frame) -> Result<Option<Sections>, Error> {
+        let storage = &self.context.storage;
+        (frame.header.layout == Layout::Seekable && !storage.is_pipe())
+            .then(|| Sections::open(frame, storage))
+            .transpose()
+    }
+
+    /// Writes a range, cut at the original's end, and returns where it has ended.
+    /// Each frame that it covers is checked against its checksum.
+    pub fn copy(&mut self, range: Range<u64>, sink: &mut (dyn Write + Send)) -> Result<u64, Error> {
+        let storage = self.context.storage.clone();
+        let mut frame = match range.start {
+            0 if !storage.is_pipe() || self.decoder.is_none() => {
+                self.next_frame(None)?.ok_or(Error::Empty)?
             }
-            match Header::parse(&bytes, start) {
-                Err(Error::TrailingJunk { .. }) if bytes[0] == 0 => {
-                    self.ahead.splice(..0, bytes.drain(..));
-                    self.offset = start;
-                    self.skip_zeros()?;
+            start => self.table.find(start, &*storage)?,
+        };
+        let mut works_ahead = self.context.threads > 1 && !storage.is_pipe();
+        loop {
+            let Range { start, end } = frame.range();
+            if works_ahead && range.start <= start && ahead::is_worthwhile(&frame, range.end, &self.context) {
+                // What that leaves needs all the memory, or has something wrong with it.
+                (self.decoder, works_ahead) = (None, false);
+                let last = ahead::copy_frames(frame, range.end, &self.context, sink)?;
+                match last {
+                    Some(last) => frame = last,
+                    None => continue,
                 }
-                header => return header.map(Some),
+            } else if range.start < end || range.start <= start {
+                let part =
+                    range.start.max(start) - start..range.end.clamp(range.start.max(start), end) - start;
+                self.decoder(&frame)?.write(part, sink)?;
             }
+            let end = frame.range().end;
+            if end >= range.end {
+                return Ok(range.end);
+            }
+            if storage.is_pipe() {
+                // The next frame of a live stream may be long in coming.
+                sink.flush().map_err(Error::Write)?;
+            }
+            let Some(next) = self.next_frame(Some(&frame))? else { return Ok(end) };
+            frame = next;
         }
     }
 
-    /// Passes over the zeros with which tar and tapes pad a file.
-    fn skip_zeros(&mut self) -> Result<(), Error> {
-        loop {
-            let zeros = self.ahead.iter().take_while(|&&byte| byte == 0).count();
-            self.ahead.drain(..zeros);
-            self.offset += zeros as u64;
-            if !self.ahead.is_empty() {
-                return Ok(());
-            }
-            // One read, which does not wait for more of a live stream than has come.
-            self.ahead.resize(PAGE_BYTES, 0);
-            let read = self.source.read(&mut self.ahead);
-            self.ahead.truncate(*read.as_ref().unwrap_or(&0));
-            match read {
-                Ok(0) => return Ok(()),
-                Err(error) if error.kind() != io::ErrorKind::Interrupted => return Err(Error::Read(error)),
-                _ => {}
-            }
-        }
+    /// Writes all of the original, and returns its length.
+    pub fn copy_all(&mut self, sink: &mut (dyn Write + Send)) -> Result<u64, Error> {
+        self.copy(0..u64::MAX, sink)
     }
 
-    /// Skims the rest of the file for room that is enough for any work on it, keeping all grammars or one at a time.
+    /// Skims the file for room that is enough for any work on it, keeping all grammars or one at a time.
     pub fn survey(&mut self, keeps_grammars: bool) -> Result<Shortfall, Error> {
-        let (mut one, mut all) = (0, 0);
-        while let Some(frame) = self.next_frame()? {
-            let Needs { bytes, size } = frame.needs()?;
-            (one, all) = (one.max(bytes), all + Grammar::most_join_bytes(size, 1));
+        let (mut one, mut all, mut previous) = (0, 0, None);
+        while let Some(frame) = self.next_frame(previous.as_ref())? {
+            let mut pages = Pages::new(self.context.storage.clone(), &frame, 0);
+            let Needs { bytes, size } = Needs::of(&frame.header, pages.page(0)?)?;
+            (one, all, previous) = (one.max(bytes), all + Grammar::most_join_bytes(size, 1), Some(frame));
         }
         Ok(Shortfall { needed: if keeps_grammars { one + all } else { one } })
     }
 
-    /// Replaces `into` by the next bytes, which are fewer than `most` only at the end.
-    pub(super) fn read(&mut self, most: usize, into: &mut Vec<u8>) -> Result<usize, Error> {
-        into.clear();
-        into.reserve_exact(most);
-        into.extend(self.ahead.drain(..most.min(self.ahead.len())));
-        (&mut *self.source).take((most - into.len()) as u64).read_to_end(into).map_err(Error::Read)?;
-        self.offset += into.len() as u64;
-        Ok(into.len())
-    }
-
-    pub(super) fn skip(&mut self, bytes: u64) -> Result<(), Error> {
-        let ahead = self.ahead.drain(..bytes.min(self.ahead.len() as u64) as usize).len() as u64;
-        let skipped =
-            ahead + if bytes > ahead { self.source.skip(bytes - ahead).map_err(Error::Read)? } else { 0 };
-        self.offset += skipped;
-        if skipped < bytes { Err(Error::Truncated { at: self.offset }) } else { Ok(()) }
+    /// Reads ahead from the position, within one frame. Bytes that come before an error are handed out first.
+    fn refill(&mut self) -> Result<(), Error> {
+        let goes_on = self.position == self.buffer_start + self.buffer.len() as u64;
+        if let Some(error) = self.buffer_error.take().filter(|_| goes_on) {
+            return Err(error);
+        }
+        let len = if goes_on { 2 * self.buffer.len() as u64 } else { 0 }
+            .clamp(READ_AHEAD_BYTES.start, READ_AHEAD_BYTES.end);
+        let mut buffer = std::mem::take(&mut self.buffer);
+        buffer.clear();
+        self.buffer_start = self.position;
+        let Some(frame) = self.frame_at(self.position)? else { return Ok(()) };
+        let start = self.position - frame.range().start;
+        let read =
+            self.decoder(&frame)?.write(start..frame.header.original.bytes.min(start + len), &mut buffer);
+        self.buffer = buffer;
+        match read {
+            Err(error) if !self.buffer.is_empty() => self.buffer_error = Some(error),
+            read => read?,
+        }
+        Ok(())
     }
 }
 
-/// Restores the frame that `storage` holds, and compares its checksum.
-pub fn check_frame(storage: &dyn Storage, budget: Budget, threads: usize) -> Result<(), Error> {
-    let mut span = Span(storage, 0..storage.size().map_err(Error::Read)?);
-    let mut reader = Reader { threads, ..Reader::within(&mut span, budget, Cpu::detect()) };
-    reader.restore_all(&mut io::sink()).map(drop)
+impl BufRead for Reader {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        if self.position.wrapping_sub(self.buffer_start) >= self.buffer.len() as u64 {
+            self.refill().map_err(io::Error::other)?;
+        }
+        Ok(&self.buffer[(self.position - self.buffer_start) as usize..])
+    }
+
+    fn consume(&mut self, bytes: usize) {
+        self.position += bytes as u64;
+    }
+}
+
+impl Read for Reader {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        self.fill_buf()?.read(into).inspect(|&len| self.consume(len))
+    }
+}
+
+impl Seek for Reader {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let position = match to {
+            SeekFrom::Start(position) => Some(position),
+            SeekFrom::Current(distance) => self.position.checked_add_signed(distance),
+            SeekFrom::End(distance) => self.len().map_err(io::Error::other)?.checked_add_signed(distance),
+        };
+        self.position = position.ok_or(io::ErrorKind::InvalidInput)?;
+        Ok(self.position)
+    }
+}
+
+impl Reader {
+    /// A range as a stream, which reads no further than it is asked to.
+    pub fn part(&mut self, range: Range<u64>) -> io::Take<&mut Self> {
+        self.position = range.start;
+        self.take(range.end.saturating_sub(range.start))
+    }
 }

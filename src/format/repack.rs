@@ -4,36 +4,41 @@ use std::io::{self, Write};
 
 use super::header::Layout;
 use super::seal::seal;
-use super::{Error, Frame, Means, Reader, WriteError, encode_frame};
+use super::{Context, Error, Frame, Means, Reader, WriteError, encode_frame};
 
-impl Reader<'_> {
+impl Reader {
     /// Writes all frames in this layout, and returns their size. Stored frames stay as they are.
     pub fn repack(&mut self, layout: Layout, sink: &mut dyn Write) -> Result<u64, Error> {
-        let mut size = 0;
-        while let Some(frame) = self.next_frame()? {
-            size += frame.repack(layout, sink)?;
-            (self.progress)(self.offset);
+        let (mut size, mut previous) = (0, None);
+        while let Some(frame) = self.next_frame(previous.as_ref())? {
+            size += if [layout, Layout::Stored].contains(&frame.header.layout) {
+                self.copy_frame(&frame, sink)?
+            } else {
+                self.convert(&frame, layout, sink)?
+            };
+            previous = Some(frame);
         }
         Ok(size)
     }
-}
 
-impl Frame<'_, '_> {
-    fn repack(mut self, layout: Layout, sink: &mut dyn Write) -> Result<u64, Error> {
-        let header = self.header;
-        if [layout, Layout::Stored].contains(&header.layout) {
-            seal(header, sink, Error::Write, |body| self.write_body(0..header.body_bytes, body))?;
-            return Ok(header.frame_bytes());
-        }
-        let (mut contents, budget) = (self.load()?, self.budget());
-        // The writer trusts its contents, so they are first checked as restoring would check them.
-        contents.write_checked(&budget, self.reader.threads, &mut io::sink())?;
-
-        let Reader { temp_dir, threads, cpu, .. } = &*self.reader;
-        let resources = Means { budget, temp_dir, threads: *threads, cpu: *cpu, progress: &|_| () };
-        let frame = encode_frame(&mut contents, layout, &resources)?;
-        frame.write_to(sink)?;
+    /// Writes a frame as it is, and returns its size. Its pages are checked on the way.
+    pub fn copy_frame(&self, frame: &Frame, sink: &mut dyn Write) -> Result<u64, Error> {
+        seal(frame.header, sink, Error::Write, |body| {
+            frame.for_each_page(&*self.context.storage, |page| body.write_all(page).map_err(Error::Write))
+        })?;
         Ok(frame.header.frame_bytes())
+    }
+
+    fn convert(&mut self, frame: &Frame, layout: Layout, sink: &mut dyn Write) -> Result<u64, Error> {
+        // The encoder trusts its contents, so they are first checked as restoring would check them.
+        self.contents(frame)?;
+        self.decoder(frame)?.write_all(&mut io::sink())?;
+        let Some(mut contents) = self.take_contents(frame)? else { return self.copy_frame(frame, sink) };
+        let Context { budget, temp_dir, threads, cpu, .. } = self.context.for_frame(frame);
+        let means = Means { budget, temp_dir: &temp_dir, threads, cpu, progress: &|_| () };
+        let converted = encode_frame(&mut contents, layout, &means)?;
+        converted.write_to(sink)?;
+        Ok(converted.header.frame_bytes())
     }
 }
 

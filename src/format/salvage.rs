@@ -4,14 +4,9 @@ use std::io::Write;
 
 use memchr::memmem;
 
-use super::contents::Contents;
-use super::header::{CRC_BYTES, Checksummed, HEADER_BYTES, Header, Layout, MAGIC, PAGE_BYTES};
-use super::pages::{Pages, Span, Storage, into_storage};
-use super::seekable::Walker;
-use super::{Error, Frame, Reader};
-
-/// A pipe is held in memory up to this size, and beyond it in a temporary file.
-const HELD_BYTES: usize = 256 << 10;
+use super::decoder::{Context, Decoder};
+use super::header::{CRC_BYTES, Checksummed, Digest, Layout, MAGIC};
+use super::{Error, Frame, Reader, Storage};
 
 /// A part of the original that could not be restored.
 pub struct Loss {
@@ -24,125 +19,86 @@ pub struct Loss {
     pub bytes: Option<u64>,
 }
 
-impl Reader<'_> {
+impl Reader {
     /// Writes every whole frame, and of each damaged one the text before the damage. Returns how much that is.
-    pub fn salvage(&mut self, sink: &mut dyn Write, lost: impl FnMut(Loss)) -> Result<u64, Error> {
-        if let Some(storage) = self.storage {
-            return self.salvage_from(storage, sink, lost);
-        }
-        // Finding the frame after a damaged one may mean going back.
-        let (mut copy, mut bytes) = (tempfile::spooled_tempfile_in(HELD_BYTES, &self.temp_dir), Vec::new());
-        while self.read(PAGE_BYTES, &mut bytes)? > 0 {
-            copy.write_all(&bytes).map_err(Error::TempFile)?;
-        }
-        self.salvage_from(&*into_storage(copy), sink, lost)
-    }
-
-    fn salvage_from(
-        &self,
-        storage: &dyn Storage,
-        sink: &mut dyn Write,
+    pub fn salvage(
+        &mut self,
+        sink: &mut (dyn Write + Send),
         mut lost: impl FnMut(Loss),
     ) -> Result<u64, Error> {
-        let size = storage.size().map_err(Error::Read)?;
+        // Finding the frame after a damaged one may mean going back.
+        self.allow_seeking()?;
+        let storage = &*self.context.storage;
         let (mut next, mut written, mut original_offset) = (Some(0), 0, Some(0u64));
         while let Some(offset) = next {
-            (self.progress)(offset);
-            let mut span = Span(storage, offset..size);
-            let mut reader = Reader::within(&mut span, self.budget.clone(), self.cpu);
-            reader.threads = self.threads;
-            let header = match reader.next_header() {
-                Ok(Some(header)) => header,
+            let frame = match Frame::at(offset, storage) {
+                Ok(Some(frame)) => frame,
                 Ok(None) => break,
                 Err(cause) => {
                     lost(Loss { cause, after: written, start: original_offset.take(), bytes: None });
-                    next = find_header(storage, offset + 1, size);
+                    next = find_header(storage, offset + 1);
                     continue;
                 }
             };
-            let (start, mut counted) = (reader.offset, Checksummed::new(sink, &|_| ()));
-            let end = start + header.sealed_body_bytes();
-            next = Some(end);
-            match (Frame { reader: &mut reader, header }).restore(&mut counted) {
-                Ok(()) => {}
-                Err(error @ (Error::Write(_) | Error::OverCap(_))) => return Err(error),
-                Err(cause) => {
-                    if counted.original().bytes == 0 {
-                        self.write_start(Span(storage, start..size), header, &mut counted)?;
-                    }
-                    // Where bytes were lost or added, the next frame is not where this one says it ends.
-                    // Sound pages are not searched, since a stored one may hold another `.rp` file.
-                    let stride = (header.page_bytes() + CRC_BYTES) as u64;
-                    match cause {
-                        Error::Damaged { from, .. } if !self.frame_may_end_at(storage, end, size) => {
-                            next = find_header(storage, from, size)
-                        }
-                        Error::Truncated { .. } => {
-                            next = find_header(storage, size - (size - start) % stride, size)
-                        }
-                        _ => {}
-                    }
-                    let saved = counted.original().bytes;
-                    let start = original_offset.map(|offset| offset.saturating_add(saved));
-                    lost(Loss {
-                        cause,
-                        after: written + saved,
-                        start,
-                        bytes: Some(header.original.bytes - saved),
-                    });
-                }
+            let (saved, damage) = restore_start(frame, &self.context, sink)?;
+            next = damage.as_ref().map_or(Some(frame.end()), |cause| after_damage(&frame, cause, storage));
+            written += saved;
+            if let Some(cause) = damage {
+                let start = original_offset.map(|offset| offset.saturating_add(saved));
+                lost(Loss { cause, after: written, start, bytes: Some(frame.header.original.bytes - saved) });
             }
-            written += counted.original().bytes;
-            original_offset = original_offset.map(|offset| offset.saturating_add(header.original.bytes));
+            original_offset =
+                original_offset.map(|offset| offset.saturating_add(frame.header.original.bytes));
         }
         Ok(written)
     }
-
-    /// Whether a header or the file's end follows, after any padding.
-    fn frame_may_end_at(&self, storage: &dyn Storage, end: u64, size: u64) -> bool {
-        end <= size
-            && Reader::within(&mut Span(storage, end..size), self.budget.clone(), self.cpu)
-                .next_header()
-                .is_ok()
-    }
-
-    /// Writes as much of a damaged frame's original as depends only on sound pages.
-    fn write_start(&self, mut body: Span, header: Header, sink: &mut dyn Write) -> Result<(), Error> {
-        let budget = self.budget.for_original(header.original.bytes);
-        let mut attempt = || match header.layout {
-            Layout::Stored => Ok(()),
-            Layout::Seekable => Walker::new(Pages::new(body.0, header, body.1.start), budget.clone())?
-                .write(0..header.original.bytes, sink),
-            Layout::Compact => {
-                let (mut reader, mut sound) =
-                    (Reader::within(&mut body, budget.clone(), self.cpu), Vec::new());
-                // This fails where the damage is.
-                let _ = Frame { reader: &mut reader, header }.read_body(&mut sound);
-                let contents = Contents::decode(&header, sound, &budget, (1, self.cpu), &|_| ())?;
-                let (mut expander, _) = contents.unchecked_expander(&budget, 0)?;
-                contents.restore_with(sink, |sink| expander.write(0..contents.text_bytes(), sink)).map(drop)
-            }
-        };
-        match attempt() {
-            Err(error @ (Error::Write(_) | Error::OverCap(_))) => Err(error),
-            _ => Ok(()),
-        }
-    }
 }
 
-fn is_header_at(storage: &dyn Storage, offset: u64) -> bool {
-    let mut bytes = [0; HEADER_BYTES];
-    storage.read_exact_at(&mut bytes, offset).is_ok() && Header::parse(&bytes, offset).is_ok()
+/// Writes as much of a frame's original as depends only on sound pages. Returns how much, and what ended it.
+fn restore_start(
+    frame: Frame,
+    context: &Context,
+    sink: &mut (dyn Write + Send),
+) -> Result<(u64, Option<Error>), Error> {
+    let damage_of = |result: Result<(), Error>| match result {
+        Err(error @ (Error::Write(_) | Error::OverCap(_))) => Err(error),
+        result => Ok(result.err()),
+    };
+    let mut sink = Checksummed(sink, Digest::default());
+    let damage =
+        damage_of(Decoder::open(frame, context).and_then(|mut decoder| decoder.write_all(&mut sink)))?;
+    if damage.is_some() && sink.1.bytes() == 0 {
+        let decoder = match frame.header.layout {
+            Layout::Compact => Decoder::of_sound_pages(frame, context),
+            _ => Decoder::open(frame, context),
+        };
+        damage_of(decoder.and_then(|mut decoder| {
+            decoder.may_load = false;
+            decoder.write_all(&mut sink)
+        }))?;
+    }
+    Ok((sink.1.bytes(), damage))
+}
+
+/// Where bytes were lost or added, the next frame is not where this one says it ends.
+/// Sound pages are not searched, since a stored one may hold another `.rp` file.
+fn after_damage(frame: &Frame, cause: &Error, storage: &(dyn Storage + 'static)) -> Option<u64> {
+    let stride = (frame.header.page_bytes() + CRC_BYTES) as u64;
+    match *cause {
+        Error::Damaged { from, .. } if Frame::at(frame.end(), storage).is_err() => find_header(storage, from),
+        Error::Truncated { at } => find_header(storage, at - at.saturating_sub(frame.body_start) % stride),
+        _ => Some(frame.end()),
+    }
 }
 
 /// The first sound header from this offset on. What cannot be read is passed over.
-fn find_header(storage: &dyn Storage, from: u64, size: u64) -> Option<u64> {
+fn find_header(storage: &(dyn Storage + 'static), from: u64) -> Option<u64> {
     const SECTOR_BYTES: usize = 4096;
-    (from..size).step_by(SECTOR_BYTES).find_map(|start| {
-        let mut bytes = vec![0; (size - start).min((SECTOR_BYTES + MAGIC.len()) as u64) as usize];
-        storage.read_exact_at(&mut bytes, start).ok()?;
-        memmem::find_iter(&bytes, &MAGIC)
+    (from..storage.size().ok()?).step_by(SECTOR_BYTES).find_map(|start| {
+        let mut bytes = vec![0; SECTOR_BYTES + MAGIC.len()];
+        let len = storage.fill_at(&mut bytes, start).ok()?;
+        memmem::find_iter(&bytes[..len], &MAGIC)
             .map(|at| start + at as u64)
-            .find(|&offset| is_header_at(storage, offset))
+            .find(|&offset| Frame::at(offset, storage).is_ok())
     })
 }

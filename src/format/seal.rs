@@ -2,10 +2,9 @@
 
 use std::io::{self, Write};
 
-use super::header::{CRC_BYTES, Checksummed, Header, Layout, Original, PAGE_BYTES};
-use super::{Contents, Error, Storage, WriteError};
-use crate::grammar::SymbolWidth;
-use crate::memory::{Budget, Mode};
+use super::header::{CRC_BYTES, Checksummed, Digest, Header, Layout, Original, PAGE_BYTES};
+use super::{Contents, Storage, WriteError};
+use crate::grammar::{Expander, SymbolWidth};
 
 /// A frame that is ready to be written.
 pub struct EncodedFrame {
@@ -36,10 +35,10 @@ impl EncodedFrame {
 
     pub fn write_to(&self, sink: &mut dyn Write) -> Result<(), WriteError> {
         seal(self.header, sink, WriteError::Output, |pages| {
-            let mut pages = Checksummed::new(pages, &|_| ());
+            let mut pages = Checksummed(pages, Digest::default());
             self.write_body(&mut pages)?;
             // The last page is still held back, so no reader can take a torn copy for a whole one.
-            let is_torn = self.header.layout == Layout::Stored && pages.original() != self.header.original;
+            let is_torn = self.header.layout == Layout::Stored && pages.1.get() != self.header.original;
             if is_torn { Err(WriteError::SourceChanged) } else { Ok(()) }
         })
     }
@@ -57,18 +56,15 @@ impl EncodedFrame {
         match &self.body {
             Body::Bytes(storage) => {
                 let unreadable = |error: io::Error| match self.header.layout {
-                    _ if error.kind() == io::ErrorKind::UnexpectedEof => WriteError::SourceChanged,
                     Layout::Stored => WriteError::Source(error),
                     _ => WriteError::TempFile(error),
                 };
                 storage.copy_to(self.header.body_bytes, sink, unreadable, WriteError::Output)
             }
             Body::Expansion(contents) => {
-                let budget = Budget::new(Mode::Capped, contents.expanding_bytes() + PAGE_BYTES);
-                contents.write_all(&budget, 1, sink).map_err(|error| match error {
-                    Error::Write(error) => WriteError::Output(error),
-                    error => WriteError::Output(io::Error::other(error)),
-                })
+                let mut expander =
+                    Expander::new(&contents.grammar, PAGE_BYTES).ok_or(WriteError::TooLarge)?;
+                contents.restore_with(sink, |text| expander.write_all(text)).map_err(WriteError::Output)
             }
         }
     }

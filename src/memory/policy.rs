@@ -40,6 +40,9 @@ const MOST_FOR_READING: usize = MIB / 16;
 const NOISE: Fraction = Fraction(1, 4);
 /// Of the room, for the bytes of a frame while they are decoded, which takes far more.
 const VERIFYING: Fraction = Fraction(1, 16);
+/// Of the room, for the copy of a `.rp` file from a pipe. Its grammars need the rest.
+const COPY_OF_PIPE: Fraction = Fraction(1, 8);
+const MOST_FOR_COPY_OF_PIPE: usize = 64 * MIB;
 /// Of the room, for the grammars of finished blocks, where all are kept. The engines get the rest.
 const KEPT_GRAMMARS: Fraction = Fraction(1, 2);
 /// Of a block's size, for a thread that holds the block, its frame and an engine, even if no symbol repeats.
@@ -109,6 +112,10 @@ pub fn for_noise(room: usize) -> usize {
 
 pub fn for_verifying(room: usize) -> usize {
     VERIFYING.of(room)
+}
+
+pub fn for_copy_of_pipe(room: usize) -> usize {
+    COPY_OF_PIPE.of(room).min(MOST_FOR_COPY_OF_PIPE)
 }
 
 pub fn for_reading(room: usize) -> usize {

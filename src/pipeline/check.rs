@@ -16,7 +16,7 @@ use super::blocks::Share;
 use super::{Error, Job};
 use crate::engine;
 use crate::filter::Restorer;
-use crate::format::{self, Contents, Digest, EncodedFrame, Original, WriteError, into_storage};
+use crate::format::{self, Contents, Context, Digest, EncodedFrame, Original, WriteError, into_storage};
 use crate::memory::{Budget, policy};
 use crate::parallel::lock;
 use crate::system::ReadAt;
@@ -152,13 +152,13 @@ impl Job<'_> {
             error => error,
         })?;
         drop(frame);
-        let bytes = into_storage(copy);
-        format::check_frame(&*bytes, budget, share.threads).map_err(|error| match error {
+        let context = Context { threads: share.threads, ..Context::new(into_storage(copy).into(), budget) };
+        format::check_frame(&context).map_err(|error| match error {
             format::Error::OverCap(shortfall) => shortfall.into(),
             format::Error::Read(error) => WriteError::TempFile(error).into(),
             _ => Error::from(Mismatch::Frame),
         })?;
-        Ok(bytes.copy_to(len, sink, WriteError::TempFile, WriteError::Output)?)
+        Ok(context.storage.copy_to(len, sink, WriteError::TempFile, WriteError::Output)?)
     }
 }
 

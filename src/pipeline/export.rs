@@ -56,15 +56,18 @@ impl Job<'_> {
 /// The grammars of a `.rp` file.
 pub fn stored_grammars(reader: &mut Reader) -> Result<Parts, format::Error> {
     let (mut parts, budget) = (Vec::new(), reader.budget().clone());
-    let resources = Resources::new(budget.clone(), reader.threads, reader.temp_dir.clone());
-    while let Some(frame) = reader.next_frame()? {
+    let resources =
+        Resources::new(budget.clone(), reader.context().threads, reader.context().temp_dir.clone());
+    let mut previous = None;
+    while let Some(frame) = reader.next_frame(previous.as_ref())? {
+        previous = Some(frame);
         if frame.header.is_filtered {
-            let grammar = rebuild(frame, &resources)?;
+            let grammar = rebuild(reader, &frame, &resources)?;
             let lease = budget.lease(grammar.join_bytes())?;
             parts.push((grammar, lease));
             continue;
         }
-        frame.with_grammars(Grammar::join_bytes, |expander, _| {
+        reader.with_grammars(&frame, Grammar::join_bytes, |expander, _| {
             parts.push((expander.grammar().clone(), budget.lease(expander.grammar().join_bytes())?));
             Ok(())
         })?;
@@ -73,10 +76,11 @@ pub fn stored_grammars(reader: &mut Reader) -> Result<Parts, format::Error> {
 }
 
 /// A filtered frame holds no grammar of its original, so the engine makes one from a temporary file.
-fn rebuild(frame: Frame, resources: &Resources) -> Result<Grammar, format::Error> {
-    let (len, symbol_width) = (frame.original_bytes(), frame.header.symbol_width);
+fn rebuild(reader: &mut Reader, frame: &Frame, resources: &Resources) -> Result<Grammar, format::Error> {
+    let (len, symbol_width) = (frame.header.original.bytes, frame.header.symbol_width);
     let mut file = tempfile::tempfile_in(&resources.temp_dir).map_err(format::Error::TempFile)?;
-    frame.restore(&mut file).map_err(format::Error::of_temp_file)?;
+    reader.copy(frame.range(), &mut file).map_err(format::Error::of_temp_file)?;
+    reader.close_frame();
     file.rewind().map_err(format::Error::TempFile)?;
     let (recipe, budget) = (Recipe { symbol_width, ..Recipe::default() }, resources.budget.for_original(len));
     let built = match budget.require(policy::LEAST_ROOM) {

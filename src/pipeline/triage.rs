@@ -7,7 +7,7 @@ use tempfile::SpooledTempFile;
 use super::blocks::Bytes;
 use super::noise::{self, NoiseTest};
 use super::{Error, Job};
-use crate::format::{self, Checksummed, EncodedFrame, Original, Storage, WriteError, into_storage};
+use crate::format::{self, Checksummed, Digest, EncodedFrame, Original, Storage, WriteError, into_storage};
 use crate::memory::{Budget, Lease, policy};
 use crate::system::ReadAt;
 
@@ -53,7 +53,7 @@ fn read_noise(
 ) -> Result<Option<Original>, Error> {
     let _lease = budget.lease(noise::TABLE_BYTES + 2 * noise::STEP_BYTES)?;
     let (mut test, mut step) = (NoiseTest::new(), Vec::with_capacity(noise::STEP_BYTES));
-    let mut copy = Checksummed::new(copy, &|_| ());
+    let mut copy = Checksummed(copy, Digest::default());
     while input.take(noise::STEP_BYTES as u64).read_to_end(&mut step).map_err(Error::input)? > 0 {
         copy.write_all(&step).map_err(WriteError::TempFile)?;
         if !test.passes(&step) {
@@ -61,7 +61,7 @@ fn read_noise(
         }
         step.clear();
     }
-    let original = copy.original();
+    let original = copy.1.get();
     Ok((noise::LEAST_BYTES..1 << format::LENGTH_BITS).contains(&original.bytes).then_some(original))
 }
 

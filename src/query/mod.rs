@@ -1,3 +1,4 @@
 //! Questions that are put to a file where it lies. Nothing here knows flags or terminals.
 
+pub mod faidx;
 pub mod grep;

@@ -54,6 +54,7 @@ fn a_seekable_frame_that_does_not_fit_the_cap_is_walked_whole() {
     let text = noise(1_300_000).repeat(3);
     let folder = Folder::with_text(&text);
     folder.repair("compress --seekable text").succeeds();
-    folder.repair("decompress -c -m 8M text.rp").fails(1, "would do");
+    folder.pipe("decompress -m 8M", &folder.read("text.rp")).fails(1, "would do");
+    assert!(folder.repair("decompress -c -m 8M text.rp").succeeds() == text);
     assert!(folder.repair("extract -m 8M --offset 0 text.rp").succeeds() == text);
 }

@@ -1,6 +1,6 @@
-use std::fs::File;
-use std::io::{self, Seek, Write};
+use std::io::{self, Write};
 use std::path::Path;
+use std::sync::Arc;
 
 use anyhow::{Context, Result};
 
@@ -16,7 +16,6 @@ use crate::format::{self, Header, Reader};
 use crate::memory::Budget;
 use crate::pipeline::{Figures, Job, Sink};
 use crate::system::{Checksums, Watch};
-use crate::text::kernels::Cpu;
 
 pub fn run(path: &Path, arguments: &Compress) -> Result<()> {
     let (options, build) = (&arguments.transfer, &arguments.build);
@@ -34,9 +33,13 @@ pub fn run(path: &Path, arguments: &Compress) -> Result<()> {
     input.ensure(watch.map_or(Ok(true), |watch| watch.holds(&frames)))?;
 
     transfer::close_verified(&input, output, options, |source, packed| {
-        let budget = Budget::under(build.limits.memory).for_original(read);
         let progress = Progress::new(&name, !options.talk.quiet);
-        verify(source, packed, budget, &|done| progress.show_bytes(done, Some(written)))
+        let context = format::Context {
+            threads: build.limits.threads(),
+            progress: Some(Arc::new(move |done| progress.show_bytes(done, Some(written)))),
+            ..format::Context::new(Arc::new(packed), Budget::under(build.limits.memory).for_original(read))
+        };
+        verify(source, Reader::new(context))
             .with_context(|| format!("{}: not removed: the check of {name} failed", input.name))
     })?;
     messages::summarise(options.talk, &input.name, read, written);
@@ -70,11 +73,9 @@ impl Sink for Tally {
 }
 
 /// Restores the file that was written, and compares it with what the source holds now.
-fn verify(source: &Watch, mut packed: File, budget: Budget, progress: &dyn Fn(u64)) -> Result<Verdict> {
-    packed.rewind()?;
-    let (mut packed, mut comparison) = (Input::from_file(packed, String::new(), None)?, source.comparison());
-    let mut reader = Reader::new(&mut packed, budget, progress, Cpu::detect());
-    match reader.restore_all(&mut comparison) {
+fn verify(source: &Watch, mut packed: Reader) -> Result<Verdict> {
+    let mut comparison = source.comparison();
+    match packed.copy_all(&mut comparison) {
         Err(format::Error::OverCap(_)) => Ok(Verdict::OverCap),
         restored => restored.map_err(Into::into).and_then(|_| Ok(Verdict::of(comparison.is_equal()?))),
     }

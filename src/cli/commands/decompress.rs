@@ -20,7 +20,7 @@ pub fn run(path: &Path, arguments: &Decompress) -> Result<()> {
     let has_suffix = input.has_rp_suffix();
     if !target.is_given() && input.attributes().is_some() && !input.is_meant_as_rp()? {
         // What the file is instead tells more than its name does.
-        read_rp(&mut input, limits, false, "", |reader| reader.next_frame().map(drop))?;
+        read_rp(&mut input, limits, false, "", |reader| reader.next_frame(None).map(drop))?;
     }
     let mut output = transfer::open_output(&input, options, |source| {
         ensure!(has_suffix, "{}: the name does not end in .rp; say where to write with -o or -c", input.name);
@@ -107,6 +107,6 @@ pub fn test(path: &Path, options: &Test) -> Result<()> {
 }
 
 /// Returns the bytes read and written.
-fn restore(reader: &mut Reader, sink: &mut dyn Write) -> Result<(u64, u64), format::Error> {
-    reader.restore_all(sink).map(|written| (reader.offset(), written))
+fn restore(reader: &mut Reader, sink: &mut (dyn Write + Send)) -> Result<(u64, u64), format::Error> {
+    reader.copy_all(sink).map(|written| (reader.file_bytes(), written))
 }

@@ -11,17 +11,7 @@ pub fn run(options: &Extract) -> Result<()> {
     let (start, end) = (options.offset, options.offset.saturating_add(options.length.unwrap_or(u64::MAX)));
     let (shows_progress, name) = (!options.talk.quiet && output.is_file(), output.name.clone());
     let reached = read_rp(&mut input, &options.limits, shows_progress, &name, |reader| {
-        let mut position = 0u64;
-        while let Some(frame) = reader.next_frame()? {
-            let len = frame.original_bytes();
-            let part = start.saturating_sub(position).min(len)..end.saturating_sub(position).min(len);
-            if part.is_empty() { frame.skip() } else { frame.extract(part, &mut output) }?;
-            position = position.saturating_add(len);
-            if position >= end {
-                break;
-            }
-        }
-        Ok(position)
+        reader.copy(start..end, &mut output)
     })?;
     ensure!(
         start <= reached,

@@ -10,9 +10,10 @@ use crate::cli::input::Input;
 use crate::cli::messages::{self, printable};
 use crate::cli::output::{Closing, Output};
 use crate::fasta::{self, Record, TO_THE_END};
-use crate::format::{self, RandomAccess};
+use crate::format::{self, Reader};
 use crate::memory::Budget;
-use crate::{faidx, system};
+use crate::query::faidx;
+use crate::system;
 
 /// Beside its text: its two possible names in a table, and its record in another.
 const BYTES_PER_REGION: usize = 400;
@@ -36,14 +37,12 @@ pub fn run(options: &Faidx) -> Result<()> {
     let warn = |what: &str| messages::warn(options.talk, format_args!("{name}: {what}"));
     let printed = read_rp(&mut input, &options.limits, false, &output_name, |reader| {
         let _lease = reader.budget().lease(2 * listed.len() + regions.len() * BYTES_PER_REGION)?;
-        reader.with_random_access(|file| {
-            if options.region_file.is_some() || !regions.is_empty() {
-                return print_regions(file, &regions, options.length, &mut output, warn);
-            }
-            let duplicate =
-                |name: &[u8]| warn(&format!("a second record named {} is left out", printable(name)));
-            faidx::list(file, &mut output, duplicate).map(Ok)
-        })
+        reader.allow_seeking()?;
+        if options.region_file.is_some() || !regions.is_empty() {
+            return print_regions(reader, &regions, options.length, &mut output, warn);
+        }
+        let duplicate = |name: &[u8]| warn(&format!("a second record named {} is left out", printable(name)));
+        faidx::list(reader, &mut output, duplicate).map(Ok)
     })?;
     output.flush().context(output_name)?;
     printed.context(name)?;
@@ -52,7 +51,7 @@ pub fn run(options: &Faidx) -> Result<()> {
 
 /// The inner error is about a region, and ends the output there.
 fn print_regions(
-    file: &RandomAccess,
+    reader: &mut Reader,
     regions: &[&[u8]],
     width: u64,
     output: &mut Output,
@@ -60,7 +59,7 @@ fn print_regions(
 ) -> Result<Result<()>, format::Error> {
     let names =
         regions.iter().flat_map(|region| fasta::readings(region)).map(|reading| reading.name).collect();
-    let records = faidx::find(file, &names)?;
+    let records = faidx::find(reader, &names)?;
     for &region in regions {
         let (record, bases) = match resolve(region, &records) {
             Ok(found) => found,
@@ -68,7 +67,7 @@ fn print_regions(
         };
         output.write_all(&[b">", region, b"\n"].concat()).map_err(format::Error::Write)?;
         let is_cut = bases.end != TO_THE_END && bases.end > record.geometry.bases;
-        let problem = match faidx::write_bases(file, record, bases, width, output)? {
+        let problem = match faidx::write_bases(reader, record, bases, width, output)? {
             0 => "the region is empty",
             _ if is_cut => "the region is cut",
             _ => continue,

@@ -1,4 +1,4 @@
-use std::io::{self, Read};
+use std::io::{Read, Write};
 
 use anyhow::{Context, Result, anyhow};
 
@@ -11,7 +11,7 @@ use crate::cli::messages::{self, name_of};
 use crate::cli::output::{Closing, Output};
 use crate::cli::progress::Progress;
 use crate::format::foreign::{self, Terminals};
-use crate::format::{self, Checksummed, Contents, LENGTH_BITS, Layout, Means, WriteError};
+use crate::format::{self, Contents, Digest, LENGTH_BITS, Layout, Means, WriteError};
 use crate::grammar::Expander;
 use crate::memory::Budget;
 use crate::text::kernels::Cpu;
@@ -55,9 +55,11 @@ pub fn run(options: &Import) -> Result<()> {
     let mut expander =
         expander.ok_or(WriteError::TooLarge).with_context(|| format!("{name}: its length overflows"))?;
     let (progress, total) = (Progress::new(&name, !options.talk.quiet), expander.total());
-    let (mut nowhere, show) = (io::sink(), |done| progress.show_share(0.5 * done as f64 / total as f64));
-    let mut text = Checksummed::new(&mut nowhere, &show);
-    expander.write_all(&mut text)?;
+    let mut text = Digest::default();
+    while let part @ [_, ..] = expander.text(text.bytes()..total) {
+        text.write_all(part)?;
+        progress.show_share(0.5 * text.bytes() as f64 / total as f64);
+    }
     drop(expander);
 
     let (temp_dir, show) = (options.limits.temp_dir(), |share| progress.show_share(0.5 + 0.5 * share));
@@ -68,7 +70,7 @@ pub fn run(options: &Import) -> Result<()> {
         cpu: Cpu::detect(),
         progress: &show,
     };
-    let mut contents = Contents::unfiltered(grammar, text.original());
+    let mut contents = Contents::unfiltered(grammar, text.get());
     let frame = format::encode_frame(&mut contents, Layout::Compact, &resources);
     let written = frame.and_then(|frame| frame.write_to(&mut output).map(|()| frame.header));
     let header = written.map_err(|error| match error {

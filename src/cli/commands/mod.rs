@@ -14,6 +14,7 @@ mod stats;
 mod transfer;
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow};
 
@@ -22,9 +23,8 @@ use super::build::temp_file_error;
 use super::input::Input;
 use super::memory::too_little;
 use super::progress::Progress;
-use crate::format::{self, Reader, Storage};
+use crate::format::{self, Reader};
 use crate::memory::{Budget, Shortfall};
-use crate::text::kernels::Cpu;
 use files::for_each_file;
 
 #[derive(Clone, Copy)]
@@ -88,13 +88,16 @@ fn read_rp_keeping<T>(
     kept: Kept,
     work: impl FnOnce(&mut Reader) -> Result<T, format::Error>,
 ) -> Result<T> {
-    let (budget, len) = (Budget::under(limits.memory), input.len());
+    let storage = input.storage().context(input.name.clone())?;
+    let len = storage.size().ok().filter(|_| !storage.is_pipe());
     let progress = Progress::new(&input.name, shows_progress);
-    let (file, show) =
-        (input.whole_file().context(input.name.clone())?, |done| progress.show_bytes(done, len));
-    let mut reader = Reader::new(input, budget.clone(), &show, Cpu::detect());
-    (reader.threads, reader.temp_dir) = (limits.threads(), limits.temp_dir());
-    reader.storage = file.as_ref().map(|(file, _)| file as &dyn Storage);
+    let context = format::Context {
+        threads: limits.threads(),
+        temp_dir: limits.temp_dir(),
+        progress: Some(Arc::new(move |done| progress.show_bytes(done, len))),
+        ..format::Context::new(storage, Budget::under(limits.memory))
+    };
+    let mut reader = Reader::new(context);
     let result = work(&mut reader);
     result.map_err(|error| match error {
         format::Error::Write(error) => anyhow!(error).context(sink_name.to_owned()),
@@ -103,11 +106,9 @@ fn read_rp_keeping<T>(
         }
         format::Error::OverCap(shortfall) => {
             // Later frames may need more than this one.
-            let rewound = input.rewind();
-            let survey =
-                |()| Reader::new(input, budget, &|_| (), Cpu::detect()).survey(kept == Kept::Grammars).ok();
             let beside = if let Kept::Bytes(bytes) = kept { bytes } else { 0 };
-            let whole = rewound.ok().and_then(survey).map_or(0, |whole| whole.needed.saturating_add(beside));
+            let whole =
+                reader.survey(kept == Kept::Grammars).map_or(0, |whole| whole.needed.saturating_add(beside));
             too_little(limits.memory, Shortfall { needed: whole.max(shortfall.needed) })
                 .context(input.name.clone())
         }

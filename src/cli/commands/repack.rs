@@ -29,12 +29,12 @@ pub fn run(path: &Path, Repack { seekable, transfer: options, limits }: &Repack)
     let (layout, name) = (if *seekable { Layout::Seekable } else { Layout::Compact }, output.name.clone());
     let (read, written) =
         read_rp(&mut input, limits, !options.talk.quiet && output.is_file(), &name, |reader| {
-            reader.repack(layout, &mut output).map(|written| (reader.offset(), written))
+            reader.repack(layout, &mut output).map(|written| (reader.file_bytes(), written))
         })?;
     let read_back = |mut written: File| {
         written.rewind().context(name.clone())?;
         let mut written = Input::from_file(written, format!("the new {name}"), None)?;
-        read_rp(&mut written, limits, false, "", |reader| reader.restore_all(&mut io::sink())).map(drop)
+        read_rp(&mut written, limits, false, "", |reader| reader.copy_all(&mut io::sink())).map(drop)
     };
     if is_in_place {
         // The only copy is replaced, so the new one must hold all of it and be on disk first.

@@ -15,6 +15,7 @@ const SIZE_BYTES: usize = size_of::<u16>();
 
 pub struct Directory {
     pub text_bytes: u64,
+    pub symbol_bytes: u64,
     pub terminals: u64,
     pub rule_count: u64,
     pub shape: Shape,
@@ -50,6 +51,7 @@ impl Directory {
         let width = header.symbol_width.bytes();
         let directory = Self {
             text_bytes,
+            symbol_bytes: width as u64,
             terminals,
             rule_count,
             shape: Shape { rules, sequence_length, grammar_size, depth },

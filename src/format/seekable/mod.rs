@@ -8,12 +8,16 @@ mod code;
 mod directory;
 mod encode;
 mod load;
+mod sections;
 mod walk;
 
 pub use directory::Directory;
 pub use encode::{encode, encoder_bytes};
 pub use load::{load, loader_bytes};
+pub use sections::{Landmark, Sections};
 pub use walk::Walker;
+
+const INCONSISTENT: super::Error = super::Error::Invalid("its rules do not match its index");
 
 /// Every so many symbols of a stream, its sample table has a row.
 const SYMBOLS_PER_SAMPLE: u64 = 64;

@@ -5,27 +5,36 @@
 
 use std::io::Write;
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::code::Token;
 use super::directory::{Directory, Stream};
-use super::{LEAST_CHECKPOINT_DISTANCE, MOST_MEASURED_SYMBOLS, SYMBOLS_PER_SAMPLE};
-use crate::filter::{Checkpoint, RESTORER_BYTES};
-use crate::format::Error;
-use crate::format::contents::restore_part;
+use super::{INCONSISTENT, MOST_MEASURED_SYMBOLS, SYMBOLS_PER_SAMPLE, loader_bytes};
+use crate::filter::RESTORER_BYTES;
+use crate::format::header::PAGE_BYTES;
 use crate::format::pages::Pages;
+use crate::format::{Error, Frame, Storage};
+use crate::grammar::{Expander, Window};
 use crate::memory::Budget;
+use crate::text::Symbol;
 
-/// Text is expanded in segments of this size. A rule that recurs within one is copied.
-const SEGMENT_BYTES: usize = 256 << 10;
-const COPY_SLOTS: usize = 4096;
+/// For pages, and for the window.
+const CACHE_BYTES: usize = 9 << 16;
 
-const INCONSISTENT: Error = Error::Invalid("its rules do not match its index");
+/// In tokens that a walk reads: what a search of the samples costs, what a byte of text is expected to cost,
+/// and what loading costs for each symbol of the grammar.
+const EFFORT_PER_SEARCH: u64 = 48;
+const EFFORT_PER_BYTE: u64 = 16;
+const EFFORT_PER_LOADED_SYMBOL: u64 = 3;
 
-pub struct Walker<'f> {
-    pages: Pages<'f>,
+pub struct Walker {
+    pages: Pages,
     directory: Directory,
     starts: Starts,
+    window: Window,
     budget: Budget,
+    /// Tokens that have been read so far.
+    effort: u64,
 }
 
 /// Where the definitions of some rules start, by the low bits of their symbols. Rules that are used together
@@ -60,119 +69,67 @@ struct Cursor {
     stated_len: Option<u64>,
 }
 
-/// Where in the present segment a rule has been written whole.
-#[derive(Clone, Copy, Default)]
-struct Written {
-    symbol: u32,
-    start: u32,
-    len: u32,
-}
+/// A rule that the walk is in, and where its text starts in the window, unless that is before the present part.
+type Pending = (Cursor, Option<u64>);
 
-/// A rule that the walk is in, and where its text starts in the segment, unless that is before it.
-type Pending = (Cursor, Option<usize>);
+impl Walker {
+    const HEAP_BYTES: usize =
+        2 * CACHE_BYTES + Starts::SLOTS * size_of::<u64>() + 3 * PAGE_BYTES + RESTORER_BYTES;
 
-impl<'f> Walker<'f> {
-    const HEAP_BYTES: usize = Pages::HEAP_BYTES
-        + SEGMENT_BYTES
-        + COPY_SLOTS * size_of::<Written>()
-        + Starts::SLOTS * size_of::<u64>()
-        + RESTORER_BYTES;
-
-    pub fn new(mut pages: Pages<'f>, budget: Budget) -> Result<Self, Error> {
+    pub fn of_text(frame: &Frame, storage: &Arc<dyn Storage>, budget: &Budget) -> Result<Self, Error> {
         budget.require(Self::HEAP_BYTES)?;
-        let header = pages.header;
-        let directory = Directory::read(pages.page(0)?, &header)?;
-        Ok(Self { pages, directory, starts: Starts(vec![(0, 0); Starts::SLOTS].into()), budget })
+        let mut pages = Pages::new(storage.clone(), frame, CACHE_BYTES);
+        let directory = Directory::read(pages.page(0)?, &frame.header)?;
+        let (starts, window) = (Starts(vec![(0, 0); Starts::SLOTS].into()), Window::new(CACHE_BYTES));
+        Ok(Self { pages, directory, starts, window, budget: budget.clone(), effort: 0 })
     }
 
-    /// The index of FASTA records, which is empty if there is none.
-    pub fn record_index(&mut self) -> Result<Vec<u8>, Error> {
-        self.section(self.directory.records.clone())
+    pub fn text_bytes(&self) -> u64 {
+        self.directory.text_bytes
     }
 
-    fn section(&mut self, range: Range<u64>) -> Result<Vec<u8>, Error> {
-        let len = (range.end - range.start) as usize;
-        self.budget.require(Self::HEAP_BYTES + len)?;
-        let mut bytes = Vec::with_capacity(len);
-        self.pages.write(range, &mut bytes).map(|()| bytes)
+    /// Whether the walks so far and one of `len` more bytes cost more than loading does, and that fits `room`.
+    pub fn is_worth_loading(&self, len: u64, room: usize) -> bool {
+        let (directory, body_bytes) = (&self.directory, self.pages.header.body_bytes as usize);
+        let size = directory.rules.symbols + directory.sequence.symbols;
+        let (loading, tables) = (
+            loader_bytes(directory, body_bytes),
+            Expander::most_heap_bytes(directory.symbols() as usize, size as usize),
+        );
+        let needed = (loading + Self::HEAP_BYTES)
+            .max(2 * body_bytes)
+            .max(loading - body_bytes + tables + Self::HEAP_BYTES / 2);
+        self.effort + EFFORT_PER_BYTE * len > EFFORT_PER_LOADED_SYMBOL * size && needed <= room
     }
 
-    /// Writes a part of the original, which must lie within it.
-    pub fn write(&mut self, part: Range<u64>, sink: &mut dyn Write) -> Result<(), Error> {
-        if !self.pages.header.is_filtered {
-            return self.write_text(part, sink);
-        }
-        let mut from = self.directory.checkpoints.rows_up_to(&mut self.pages, &[part.start])?;
-        let mut done = part.start;
-        // From one checkpoint to the next, so that only the events between them are in memory.
-        while done < part.end {
-            let start = self.checkpoint(from.checked_sub(1).ok_or(INCONSISTENT)?)?;
-            let (end, events) = (self.checkpoint(from)?, &self.directory.events);
-            let is_last = from == self.directory.checkpoints.rows;
-            let is_in_order = (start.original..end.original).contains(&done)
-                && end.text >= start.text + if is_last { 1 } else { LEAST_CHECKPOINT_DISTANCE }
-                && end.original - start.original >= end.text - start.text
-                && end.text <= self.directory.text_bytes
-                && start.event_bytes <= end.event_bytes
-                && end.event_bytes <= events.end - events.start;
-            if !is_in_order {
-                return Err(INCONSISTENT);
-            }
-            let events = self.section(events.start + start.event_bytes..events.start + end.event_bytes)?;
-            let _lease = self.budget.lease(events.len())?;
-            let stop = part.end.min(end.original);
-            restore_part(&events, start, end.text, done..stop, sink, &mut |text, sink| {
-                self.write_text(text, sink)
-            })?;
-            (done, from) = (stop, from + 1);
-        }
-        Ok(())
-    }
-
-    /// A checkpoint. The one after the last is the end of the text.
-    fn checkpoint(&mut self, row: u64) -> Result<Checkpoint, Error> {
-        let Directory { checkpoints, events, text_bytes, .. } = &self.directory;
-        if row < checkpoints.rows {
-            return checkpoints.row(&mut self.pages, row).map(Checkpoint::from_numbers);
-        }
-        let mut end = Checkpoint::default();
-        (end.original, end.text) = (self.pages.header.original.bytes, *text_bytes);
-        end.event_bytes = events.end - events.start;
-        Ok(end)
-    }
-
-    /// After an error too, the sink has all the text before it.
-    fn write_text(&mut self, part: Range<u64>, sink: &mut dyn Write) -> Result<(), Error> {
+    /// Writes a range that lies within the text. After an error too, the sink has all the text before it.
+    pub fn write(&mut self, range: Range<u64>, sink: &mut dyn Write) -> Result<(), Error> {
         let whole_symbols = self.directory.text_bytes - self.directory.trailing.len() as u64;
-        let (end, mut segment) = (part.end.min(whole_symbols), Vec::new());
-        for start in (part.start..end).step_by(SEGMENT_BYTES) {
-            let len = SEGMENT_BYTES.min((end - start) as usize);
-            segment.clear();
-            segment.reserve_exact(len + size_of::<u32>());
-            let expanded = self.expand(start, len, &mut segment);
-            sink.write_all(&segment[..segment.len().min(len)]).map_err(Error::of_sink)?;
-            expanded?;
+        let end = range.end.min(whole_symbols);
+        for start in (range.start..end).step_by(self.window.most_part_bytes()) {
+            self.window.begin(end - start);
+            let filled = self.fill(start);
+            sink.write_all(self.window.part()).map_err(Error::of_sink)?;
+            filled?;
         }
         let within = |position: u64| position.saturating_sub(whole_symbols) as usize;
-        sink.write_all(&self.directory.trailing[within(part.start)..within(part.end)]).map_err(Error::of_sink)
+        sink.write_all(&self.directory.trailing[within(range.start)..within(range.end)])
+            .map_err(Error::of_sink)
     }
 
-    /// Fills `segment` with at least `len` bytes of the text from `start` on.
-    fn expand(&mut self, start: u64, len: usize, segment: &mut Vec<u8>) -> Result<(), Error> {
-        let mut written = vec![Written::default(); COPY_SLOTS.min(len.next_power_of_two())];
-        let slot_mask = written.len() - 1;
+    /// Fills the window's part with the text from `start` on.
+    fn fill(&mut self, start: u64) -> Result<(), Error> {
         let (top, mut skip) = self.open(self.directory.symbols(), start)?;
         let (mut pending, mut skipped): (Vec<Pending>, _) = (vec![(top, None)], 0);
-        while segment.len() < len {
+        while !self.window.is_full() {
             let (cursor, rule_start) = pending.last_mut().ok_or(INCONSISTENT)?;
             let Some(symbol) = self.next(cursor)? else {
-                let len = rule_start.map(|start| segment.len() - start);
-                if skip > 0 || len.zip(cursor.stated_len).is_some_and(|(len, stated)| len as u64 != stated) {
+                let len = rule_start.map(|start| self.window.position() - start);
+                if skip > 0 || len.zip(cursor.stated_len).is_some_and(|(len, stated)| len != stated) {
                     return Err(INCONSISTENT);
                 }
                 if let Some((start, len)) = rule_start.zip(len) {
-                    written[cursor.owner as usize & slot_mask] =
-                        Written { symbol: cursor.owner as u32, start: start as u32, len: len as u32 };
+                    self.window.note(cursor.owner as Symbol, start, len);
                 }
                 pending.pop();
                 continue;
@@ -188,21 +145,16 @@ impl<'f> Walker<'f> {
                 }
                 continue;
             }
-            let earlier = written[symbol as usize & slot_mask];
             if symbol < self.directory.terminals {
-                let width = self.pages.header.symbol_width.bytes();
-                let value =
-                    self.pages.bits_at(8 * (self.directory.alphabet.start + symbol * width as u64))?;
-                segment.extend_from_slice(&value.to_le_bytes()[std::mem::take(&mut skip) as usize..width]);
-            } else if u64::from(earlier.symbol) == symbol {
-                let (from, count) = (earlier.start as usize, (earlier.len as usize).min(len - segment.len()));
-                segment.extend_from_within(from..from + count);
-            } else {
+                let width = self.directory.symbol_bytes;
+                let value = self.pages.bits_at(8 * (self.directory.alphabet.start + symbol * width))?;
+                self.window.push((value >> (8 * skip)).into(), (width - std::mem::take(&mut skip)) as usize);
+            } else if skip > 0 || !self.window.repeat(symbol as Symbol) {
                 if pending.len() == pending.capacity() {
                     self.budget.require(Self::HEAP_BYTES + 2 * size_of_val(&pending[..]))?;
                 }
                 let (inner, rest) = self.open(symbol, skip)?;
-                pending.push((inner, (skip == 0).then_some(segment.len())));
+                pending.push((inner, (skip == 0).then_some(self.window.position())));
                 (skip, skipped) = (rest, 0);
             }
         }
@@ -212,7 +164,7 @@ impl<'f> Walker<'f> {
     /// The length of a symbol's text. `effort` is how many more symbols may be visited for it.
     fn measure(&mut self, symbol: u64, effort: &mut u8) -> Result<u64, Error> {
         if symbol < self.directory.terminals {
-            return Ok(self.pages.header.symbol_width.bytes() as u64);
+            return Ok(self.directory.symbol_bytes);
         }
         let (mut cursor, mut len) = (self.open(symbol, 0)?.0, 0);
         while let Some(part) = self.next(&mut cursor)? {
@@ -234,6 +186,7 @@ impl<'f> Walker<'f> {
         {
             return Ok((at_start(bit), 0));
         }
+        self.effort += EFFORT_PER_SEARCH;
         let (stream, first_owner) = stream_of(&self.directory, owner);
         let rows = stream.samples.rows_up_to(&mut self.pages, &[owner - first_owner, offset])?;
         let [index, sampled, bit] =
@@ -261,6 +214,7 @@ impl<'f> Walker<'f> {
         if cursor.is_at_end {
             return Ok(None);
         }
+        self.effort += 1;
         let (stream, _) = stream_of(&self.directory, cursor.owner);
         let mut token = read_token(&mut self.pages, stream, &mut cursor.bit)?;
         if std::mem::take(&mut cursor.is_at_start) && cursor.owner < self.directory.symbols() {

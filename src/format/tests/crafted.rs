@@ -1,11 +1,11 @@
 //! Frames whose checksums are valid, and whose contents are wrong or extreme.
 
 use super::*;
-use crate::faidx;
 use crate::filter::testing::kinds_of_event;
 use crate::format::header::CRC_BYTES;
 use crate::format::model::Preamble;
 use crate::format::seal::seal;
+use crate::query::faidx;
 use crate::text::Symbol;
 
 /// The header and the body of a frame.
@@ -118,11 +118,13 @@ fn a_million_rules_deep_needs_no_stack() {
         for layout in LAYOUTS {
             let file = write(Contents::unfiltered(grammar.clone(), Original { bytes, checksum: 0 }), layout);
             let mut part = Vec::new();
-            read(&file, |reader| reader.next_frame()?.unwrap().extract(5..2_500_005, &mut part)).unwrap();
+            read(&file, |reader| reader.copy(5..2_500_005, &mut part)).unwrap();
             assert!(part == [b'a'; 1].repeat(2_500_000));
             assert!(layout == Layout::Compact || walk(&file, 5..9).unwrap() == b"aaaa");
             read(&file, |reader| {
-                reader.next_frame()?.unwrap().with_grammars(
+                let frame = reader.last_frame()?;
+                reader.with_grammars(
+                    &frame,
                     |_| 0,
                     |expander, shape| {
                         assert_eq!((expander.grammar().rules.len(), shape.depth), (DEPTH - 1, DEPTH as u64));
@@ -138,14 +140,13 @@ fn a_million_rules_deep_needs_no_stack() {
 
 /// The bases of the second record, which is found by the index.
 fn fetch_record(file: &[u8]) -> Result<u64, Error> {
-    let fetch = |file: &RandomAccess| {
-        let records = faidx::find(file, &[&b"r1"[..]].into())?;
+    read(file, |reader| {
+        let records = faidx::find(reader, &[&b"r1"[..]].into())?;
         records
             .values()
-            .map(|record| faidx::write_bases(file, record, 0..u64::MAX, 60, &mut io::sink()))
+            .map(|record| faidx::write_bases(reader, record, 0..u64::MAX, 60, &mut io::sink()))
             .sum()
-    };
-    read(file, |reader| reader.with_random_access(fetch))
+    })
 }
 
 /// Set `MUTATIONS` to run more.
@@ -195,7 +196,7 @@ fn resealed_mutations_are_refused_or_restore_the_original() {
         let result = if header.layout == Layout::Seekable && Header::parse(&file[..HEADER_BYTES], 0).is_ok() {
             walk(&file, part.clone()).map(|walked| extracted = walked)
         } else {
-            read(&file, |reader| reader.next_frame()?.unwrap().extract(part.clone(), &mut extracted))
+            read(&file, |reader| reader.copy(part.clone(), &mut extracted)).map(drop)
         };
         assert!(result.is_err() || extracted.len() as u64 == part.end - part.start, "seed {seed}");
         if header.original.bytes == len {

@@ -3,13 +3,13 @@
 mod crafted;
 mod damaged;
 
-use std::io::{self, Write};
+use std::io::{self, BufRead, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
+use std::sync::Arc;
 
 use fastrand::Rng;
 use proptest::prelude::*;
 
-use super::pages::Span;
 use super::*;
 use crate::engine::{self, Recipe, Variant};
 use crate::filter::Filter;
@@ -65,18 +65,16 @@ fn filtered(fasta: &[u8]) -> Contents {
     Contents { formatting: Some(formatting), ..Contents::unfiltered(grammar, original(fasta)) }
 }
 
-/// Lets `work` read a file that allows random access.
-fn read<T>(file: &[u8], work: impl FnOnce(&mut Reader) -> Result<T, Error>) -> Result<T, Error> {
-    let storage = file.to_vec();
-    let mut span = Span(&storage, 0..file.len() as u64);
-    work(&mut Reader::within(&mut span, Budget::new(Mode::Capped, MEMORY), Cpu::detect()))
+fn context_of(file: &[u8]) -> Context {
+    Context::new(Arc::new(file.to_vec()), Budget::new(Mode::Capped, MEMORY))
 }
 
-fn restore_into(file: &[u8], threads: usize, text: &mut dyn Write) -> Result<u64, Error> {
-    read(file, |reader| {
-        reader.threads = threads;
-        reader.restore_all(text)
-    })
+fn read<T>(file: &[u8], work: impl FnOnce(&mut Reader) -> Result<T, Error>) -> Result<T, Error> {
+    work(&mut Reader::new(context_of(file)))
+}
+
+fn restore_into(file: &[u8], threads: usize, text: &mut (dyn Write + Send)) -> Result<u64, Error> {
+    Reader::new(Context { threads, ..context_of(file) }).copy_all(text)
 }
 
 fn restore(file: &[u8]) -> Result<Vec<u8>, Error> {
@@ -91,9 +89,15 @@ fn repack(file: &[u8], layout: Layout) -> Result<Vec<u8>, Error> {
 
 /// Reads a part of a seekable frame where it lies, however long the part is.
 fn walk(file: &[u8], part: Range<u64>) -> Result<Vec<u8>, Error> {
-    let (storage, mut text) = (file.to_vec(), Vec::new());
-    let pages = pages::Pages::new(&storage, header_of(file), HEADER_BYTES as u64);
-    seekable::Walker::new(pages, Budget::new(Mode::Capped, MEMORY))?.write(part, &mut text).map(|()| text)
+    let mut text = Vec::new();
+    walking(file)?.write(part, &mut text).map(|()| text)
+}
+
+fn walking(file: &[u8]) -> Result<decoder::Decoder, Error> {
+    let context = context_of(file);
+    let mut decoder = decoder::Decoder::open(Frame::at(0, &*context.storage)?.unwrap(), &context)?;
+    decoder.may_load = false;
+    Ok(decoder)
 }
 
 /// Checks the whole text, and parts of it by each way that leads to them.
@@ -104,7 +108,7 @@ fn assert_holds(file: &[u8], text: &[u8], random: &mut Rng) {
         let start = random.usize(..=text.len());
         let end = start + (random.usize(..=text.len() - start) >> random.u8(..8));
         let (part, mut extracted) = (start as u64..end as u64, Vec::new());
-        read(file, |reader| reader.next_frame()?.unwrap().extract(part.clone(), &mut extracted)).unwrap();
+        read(file, |reader| reader.copy(part.clone(), &mut extracted)).unwrap();
         assert!(extracted == text[start..end], "{part:?}");
         if header_of(file).layout == Layout::Seekable {
             assert!(walk(file, part.clone()).unwrap() == extracted, "{part:?}");
@@ -153,11 +157,7 @@ proptest! {
         for layout in LAYOUTS {
             let (file, mut restored) = (write(contents_of(&grammar), layout), Vec::new());
             prop_assert_eq!(&file, &write_with(contents_of(&grammar), layout, 1, Cpu::Portable));
-            read(&file, |reader| {
-                reader.cpu = Cpu::Portable;
-                reader.restore_all(&mut restored)
-            })
-            .unwrap();
+            Reader::new(Context { cpu: Cpu::Portable, ..context_of(&file) }).copy_all(&mut restored).unwrap();
             prop_assert_eq!(&restored, &text);
         }
     }
@@ -208,5 +208,88 @@ fn frames_come_in_order_on_any_number_of_threads_and_between_zeros() {
         assert!(restored == text);
         let junk = restore_into(&[&file[..], b"x"].concat(), threads, &mut io::sink());
         assert!(matches!(junk, Err(Error::TrailingJunk { at }) if at == file.len() as u64));
+    }
+}
+
+/// Frames of every kind, and their original.
+fn mixed_frames(random: &mut Rng, most_bases: usize) -> (Vec<u8>, Vec<u8>) {
+    let (mut file, mut text) = (Vec::new(), Vec::new());
+    for _ in 0..random.usize(1..5) {
+        let bases = random.usize(1..most_bases);
+        let mut part = collection(random, bases, 5);
+        if random.bool() {
+            mangle(random, &mut part);
+        }
+        let contents = match random.u8(..5) {
+            0 => contents_of(&build(&part, &Recipe { symbol_width: SymbolWidth::Two, ..Recipe::default() })),
+            1 => {
+                part = (0..bases % 3 * bases).map(|_| random.u8(..)).collect();
+                contents_of(&Grammar::literal(&part, SymbolWidth::One))
+            }
+            _ => filtered(&part),
+        };
+        file.extend(write(contents, LAYOUTS[random.usize(..3).min(1)]));
+        text.extend(part);
+    }
+    (file, text)
+}
+
+#[test]
+fn any_series_of_seeks_and_reads_equals_the_same_on_the_original() {
+    for seed in 0..40 {
+        let random = &mut Rng::with_seed(seed);
+        let (file, text) = mixed_frames(random, if seed % 10 == 0 { 500_000 } else { 20_000 });
+        let mut reader = Reader::new(Context { threads: 1 + seed as usize % 3, ..context_of(&file) });
+        let mut walker = (header_of(&file).layout == Layout::Seekable).then(|| walking(&file).unwrap());
+        let mut expected = io::Cursor::new(&text[..]);
+        for _ in 0..100 {
+            let (start, len) =
+                (random.u64(..text.len() as u64 + 9), random.u64(..1 << 22) >> random.u8(..22));
+            let (mut got, mut wanted) = (Vec::new(), Vec::new());
+            let slice = |range: Range<u64>| {
+                &text[text.len().min(range.start as usize)..text.len().min(range.end as usize)]
+            };
+            match (random.u8(..6), &mut walker) {
+                (0, _) => {
+                    let distance = len as i64 - 300;
+                    let to = [SeekFrom::Start(start), SeekFrom::Current(distance), SeekFrom::End(-distance)]
+                        [random.usize(..3)];
+                    assert_eq!(reader.seek(to).ok(), expected.seek(to).ok(), "seed {seed}");
+                }
+                (1, _) => assert_eq!(
+                    reader.read_until(b'\n', &mut got).unwrap(),
+                    expected.read_until(b'\n', &mut wanted).unwrap()
+                ),
+                (2, _) => {
+                    reader.by_ref().take(len).read_to_end(&mut got).unwrap();
+                    expected.by_ref().take(len).read_to_end(&mut wanted).unwrap();
+                }
+                (3, Some(walker)) => {
+                    let end = header_of(&file).original.bytes;
+                    let range = start % (end + 1)..end.min(start % (end + 1) + len % 5000);
+                    walker.write(range.clone(), &mut got).unwrap();
+                    wanted.extend(slice(range));
+                }
+                _ => {
+                    assert_eq!(
+                        reader.copy(start..start + len, &mut got).unwrap(),
+                        (start + len).min(text.len() as u64)
+                    );
+                    wanted.extend(slice(start..start + len));
+                }
+            }
+            assert!(got == wanted, "seed {seed}");
+        }
+    }
+}
+
+#[test]
+fn frames_are_found_again_after_the_table_has_thinned_out() {
+    let file: Vec<u8> = (0..5000u16).flat_map(|number| stored(&number.to_le_bytes())).collect();
+    let (mut reader, random) = (Reader::new(context_of(&file)), &mut Rng::with_seed(1));
+    for number in (0..300).map(|_| random.u16(..5000)) {
+        let mut bytes = Vec::new();
+        reader.copy(2 * u64::from(number)..2 * u64::from(number) + 2, &mut bytes).unwrap();
+        assert_eq!(bytes, number.to_le_bytes());
     }
 }

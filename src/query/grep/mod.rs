@@ -104,7 +104,7 @@ impl Search<'_> {
                 Ok([]) => break,
                 Ok(bytes) => bytes,
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
-                Err(error) => return Err(Error::Read(error)),
+                Err(error) => return Err(Error::of_stream(error)),
             };
             let len = bytes.len();
             self.scanner.write_all(bytes).and_then(|()| self.scanner.flush()).map_err(scanner_error)?;
@@ -115,18 +115,14 @@ impl Search<'_> {
 
     /// Goes on with the original of a `.rp` file.
     pub fn read_frames(&mut self, reader: &mut Reader) -> Result<(), Error> {
+        let mut previous = None;
         while !self.scanner.is_done()
-            && let Some(mut frame) = reader.next_frame()?
+            && let Some(frame) = reader.next_frame(previous.as_ref())?
         {
-            if frame.has_grammar() {
-                let budget = frame.budget();
-                self.read_grammar(&frame.load()?, &budget)?;
-            } else {
-                match frame.restore(&mut self.scanner) {
-                    Err(Error::Write(error)) => return Err(scanner_error(error)),
-                    Err(error) if !self.scanner.is_done() => return Err(error),
-                    _ => {}
-                }
+            previous = Some(frame);
+            match if frame.header.is_filtered { None } else { reader.contents(&frame)? } {
+                Some(contents) => self.read_grammar(&contents, &reader.budget_for(&frame))?,
+                None => self.scan(&mut reader.part(frame.range()))?,
             }
             self.scanner.flush().map_err(Error::Write)?;
         }

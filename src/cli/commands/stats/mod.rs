@@ -88,11 +88,13 @@ pub fn run(options: &Stats) -> Result<()> {
 
 fn describe(input: &mut Input, options: &Stats) -> Result<Report> {
     read_rp(input, &options.build.limits, !options.talk.quiet, "", |reader| {
-        let mut report = Report::default();
-        while let Some(frame) = reader.next_frame()? {
+        let (mut report, mut previous) = (Report::default(), None);
+        while let Some(frame) = reader.next_frame(previous.as_ref())? {
+            previous = Some(frame);
             report.add_frame(&frame.header);
             let merging = Cell::new(3 * size_of_val(&report.outline.alphabet[..]));
-            frame.with_grammars(
+            reader.with_grammars(
+                &frame,
                 |grammar| merging.get() + 2 * size_of::<u32>() * grammar.symbol_count(),
                 |expander, shape| {
                     report.outline.add(Outline::of(expander, shape));
@@ -101,7 +103,7 @@ fn describe(input: &mut Input, options: &Stats) -> Result<Report> {
                 },
             )?;
         }
-        Ok(Report { compressed_bytes: reader.offset(), ..report })
+        Ok(Report { compressed_bytes: reader.file_bytes(), ..report })
     })
 }
 

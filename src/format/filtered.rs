@@ -1,0 +1,194 @@
+//! Any range of a filtered frame's original, restored from the nearest checkpoint before it.
+
+use std::io::{self, Cursor, Read, Seek, Write};
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::contents::WRONG_LENGTH;
+use super::seekable::{Landmark, Sections};
+use super::text::Text;
+use super::{Contents, Error};
+use crate::filter::{Checkpoint, Restorer};
+
+/// From this length on, a range's text is streamed, which several threads can do.
+const LEAST_STREAMED_BYTES: u64 = 1 << 20;
+
+/// A frame's coded events, wherever they lie.
+pub trait Events: Read + Seek + Send {}
+
+impl<E: Read + Seek + Send> Events for E {}
+
+struct LoadedEvents(Arc<Contents>);
+
+impl AsRef<[u8]> for LoadedEvents {
+    fn as_ref(&self) -> &[u8] {
+        self.0.formatting.as_ref().map_or(&[], |formatting| &formatting.events)
+    }
+}
+
+pub enum Checkpoints {
+    /// Those that a seekable body holds.
+    Stated(Box<Sections>),
+    /// Those that restoring has passed, at least this far apart in the original.
+    Passed { distance: u64, checkpoints: Vec<Checkpoint> },
+}
+
+impl Checkpoints {
+    pub fn none_yet(original_bytes: u64) -> Self {
+        Self::Passed {
+            distance: (original_bytes / 1024).max(32 << 10),
+            checkpoints: vec![Checkpoint::default()],
+        }
+    }
+
+    fn before(&mut self, offset: u64) -> Result<Landmark, Error> {
+        match self {
+            Self::Stated(sections) => sections.landmark_before(offset),
+            Self::Passed { checkpoints, .. } => {
+                let checkpoint =
+                    checkpoints[checkpoints.partition_point(|passed| passed.original <= offset) - 1];
+                Ok(Landmark { checkpoint, residues: 0..0 })
+            }
+        }
+    }
+
+    fn pass(&mut self, here: Option<Checkpoint>) {
+        if let Self::Passed { distance, checkpoints } = self {
+            let due = checkpoints.last().map_or(0, |last| last.original + *distance);
+            checkpoints.extend(here.filter(|here| here.original >= due));
+        }
+    }
+}
+
+/// It goes on from where it is, if that is on the way.
+pub struct FilteredOriginal {
+    restorer: Restorer<Box<dyn Events>>,
+    checkpoints: Checkpoints,
+    text_bytes: u64,
+    original_bytes: u64,
+}
+
+impl FilteredOriginal {
+    pub fn new(
+        events: Box<dyn Events>,
+        checkpoints: Checkpoints,
+        text_bytes: u64,
+        original_bytes: u64,
+    ) -> Self {
+        Self { restorer: Restorer::new(events), checkpoints, text_bytes, original_bytes }
+    }
+
+    pub fn events_of(contents: &Arc<Contents>) -> Box<dyn Events> {
+        Box::new(Cursor::new(LoadedEvents(contents.clone())))
+    }
+
+    /// Takes the events from elsewhere from now on.
+    pub fn set_events(&mut self, events: Box<dyn Events>) {
+        self.restorer = Restorer::new(events);
+    }
+
+    /// Writes a range that lies within the original.
+    pub fn write(
+        &mut self,
+        range: Range<u64>,
+        text: &mut Text,
+        sink: &mut (dyn Write + Send),
+    ) -> Result<(), Error> {
+        let residues = self.approach(range.start)?;
+        let (mut sink, mut step) =
+            (Clipped { sink, position: self.first_unused(), range: range.clone() }, Vec::new());
+        loop {
+            let (original, text_done) = self.restorer.position();
+            sink.position = self.first_unused();
+            sink.write_all(&self.restorer.output).map_err(Error::of_sink)?;
+            if original >= range.end {
+                let is_whole = (original, text_done) == (self.original_bytes, self.text_bytes);
+                return if is_whole || range.end < self.original_bytes { Ok(()) } else { Err(WRONG_LENGTH) };
+            }
+            self.restorer.output.clear();
+            if residues.contains(&text_done) && original < range.start {
+                self.restorer.skip_residues(residues.end, range.start).map_err(Error::of_sink)?;
+                if self.restorer.position().1 > text_done {
+                    continue;
+                }
+            }
+            // No text is longer than its original, so this much is enough.
+            let text_end = if text_done < residues.start && original < range.start {
+                residues.start
+            } else {
+                self.text_bytes
+            };
+            let most @ 1.. = (range.end - original).min(text_end.saturating_sub(text_done)) else {
+                return Err(WRONG_LENGTH);
+            };
+            if most >= LEAST_STREAMED_BYTES && self.restorer.checkpoint().is_some() {
+                let streamed = text
+                    .write(text_done..text_done + most, &mut Streaming { original: self, sink: &mut sink });
+                self.restorer.drop_pushed();
+                streamed?;
+            } else {
+                step.clear();
+                text.write(self.restorer.wanted(most).map_err(Error::of_sink)?, &mut step)?;
+                self.restorer.restore(&step);
+                self.checkpoints.pass(self.restorer.checkpoint());
+            }
+        }
+    }
+
+    /// Where the restorer's output starts in the original.
+    fn first_unused(&self) -> u64 {
+        self.restorer.position().0 - self.restorer.output.len() as u64
+    }
+
+    /// Goes to the nearest known point before `offset`. Returns text on the way that is known to be all residues.
+    fn approach(&mut self, offset: u64) -> Result<Range<u64>, Error> {
+        let (start, end) = (self.first_unused(), self.restorer.position().0);
+        if (start..=end).contains(&offset) {
+            return Ok(0..0);
+        }
+        let Landmark { checkpoint, residues } = self.checkpoints.before(offset)?;
+        if offset < start || checkpoint.original > end {
+            self.restorer.go_to(checkpoint).map_err(Error::of_sink)?;
+        }
+        Ok(residues)
+    }
+}
+
+/// A sink for text, which restores it.
+struct Streaming<'a, 's> {
+    original: &'a mut FilteredOriginal,
+    sink: &'a mut Clipped<'s>,
+}
+
+impl Write for Streaming<'_, '_> {
+    fn write(&mut self, text: &[u8]) -> io::Result<usize> {
+        let FilteredOriginal { restorer, checkpoints, .. } = self.original;
+        restorer.push(text, self.sink)?;
+        checkpoints.pass(restorer.checkpoint());
+        Ok(text.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Passes on only a range of what is written to it.
+struct Clipped<'a> {
+    sink: &'a mut (dyn Write + Send),
+    position: u64,
+    range: Range<u64>,
+}
+
+impl Write for Clipped<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let within = |position: u64| position.saturating_sub(self.position).min(bytes.len() as u64) as usize;
+        self.sink.write_all(&bytes[within(self.range.start)..within(self.range.end)])?;
+        self.position += bytes.len() as u64;
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

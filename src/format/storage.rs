@@ -1,0 +1,127 @@
+//! Where the bytes of a `.rp` file lie: in a file, in memory, or still in a pipe.
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::sync::Mutex;
+
+use super::header::{MOST_HEADER_BYTES, PAGE_BYTES};
+use crate::parallel::lock;
+use crate::system::ReadAt;
+
+/// Bytes that can be read at an offset, by several threads at once.
+pub trait Storage: Send + Sync {
+    /// Reads some bytes. There are none only at the end.
+    fn read_at(&self, into: &mut [u8], offset: u64) -> io::Result<usize>;
+
+    /// For a pipe, the bytes that have come so far.
+    fn size(&self) -> io::Result<u64>;
+
+    /// Whether it can only be read from its start to its end.
+    fn is_pipe(&self) -> bool {
+        false
+    }
+}
+
+impl dyn Storage {
+    /// Reads until `into` is full or the bytes end, and returns how many that is.
+    pub fn fill_at(&self, into: &mut [u8], offset: u64) -> io::Result<usize> {
+        let mut filled = 0;
+        while filled < into.len() {
+            match self.read_at(&mut into[filled..], offset + filled as u64) {
+                Ok(0) => break,
+                Ok(len) => filled += len,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(filled)
+    }
+
+    /// Writes the first `most` bytes, or as many as there are, and names a failure on either side.
+    pub fn copy_to<E>(
+        &self,
+        most: u64,
+        sink: &mut dyn Write,
+        unreadable: impl Fn(io::Error) -> E,
+        unwritable: impl Fn(io::Error) -> E,
+    ) -> Result<(), E> {
+        let (mut buffer, mut done) = (vec![0; PAGE_BYTES], 0);
+        loop {
+            let part = &mut buffer[..(most - done).min(PAGE_BYTES as u64) as usize];
+            let len @ 1.. = self.fill_at(part, done).map_err(&unreadable)? else { return Ok(()) };
+            sink.write_all(&part[..len]).map_err(&unwritable)?;
+            done += len as u64;
+        }
+    }
+}
+
+/// A file is read and not mapped, because a mapped file that shrinks ends the process with a signal.
+impl Storage for File {
+    fn read_at(&self, into: &mut [u8], offset: u64) -> io::Result<usize> {
+        ReadAt { file: self, offset }.read(into)
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.metadata()?.len())
+    }
+}
+
+impl Storage for Vec<u8> {
+    fn read_at(&self, into: &mut [u8], offset: u64) -> io::Result<usize> {
+        self.get(offset as usize..).unwrap_or_default().read(into)
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.len() as u64)
+    }
+}
+
+/// What has been written to a spooled file, wherever it now lies.
+pub fn into_storage(spool: tempfile::SpooledTempFile) -> Box<dyn Storage> {
+    match spool.into_inner() {
+        tempfile::SpooledData::InMemory(bytes) => Box::new(bytes.into_inner()),
+        tempfile::SpooledData::OnDisk(file) => Box::new(file),
+    }
+}
+
+/// A stream, of which the latest bytes are kept. It can go back by a header, to see where padding ends.
+pub struct Pipe<R>(Mutex<(R, Latest)>);
+
+#[derive(Default)]
+struct Latest {
+    bytes: Vec<u8>,
+    start: u64,
+}
+
+impl<R> Pipe<R> {
+    pub fn new(stream: R) -> Self {
+        Self(Mutex::new((stream, Latest::default())))
+    }
+}
+
+impl<R: Read + Send> Storage for Pipe<R> {
+    fn read_at(&self, into: &mut [u8], offset: u64) -> io::Result<usize> {
+        let (stream, Latest { bytes, start }) = &mut *lock(&self.0);
+        while offset >= *start + bytes.len() as u64 {
+            *start += bytes.drain(..bytes.len().saturating_sub(MOST_HEADER_BYTES)).len() as u64;
+            let kept = bytes.len();
+            // One read, which does not wait for more of a live stream than has come.
+            bytes.resize(kept + PAGE_BYTES, 0);
+            let read = stream.read(&mut bytes[kept..]);
+            bytes.truncate(kept + read.as_ref().map_or(0, |&len| len));
+            if read? == 0 {
+                return Ok(0);
+            }
+        }
+        (&bytes[offset.checked_sub(*start).ok_or(io::ErrorKind::NotSeekable)? as usize..]).read(into)
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        let latest = &lock(&self.0).1;
+        Ok(latest.start + latest.bytes.len() as u64)
+    }
+
+    fn is_pipe(&self) -> bool {
+        true
+    }
+}

@@ -1,0 +1,55 @@
+//! The text of one frame at any offset, wherever it comes from: the body's pages, a walk, or a loaded grammar.
+
+use std::io::Write;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::contents::WRONG_LENGTH;
+use super::pages::Pages;
+use super::seekable::Walker;
+use super::{Contents, Error};
+use crate::grammar::Expansion;
+use crate::memory::Budget;
+
+pub enum Text {
+    Stored(Pages),
+    Walked(Box<Walker>),
+    Loaded(Loaded),
+}
+
+pub struct Loaded {
+    pub contents: Arc<Contents>,
+    /// Made when it is first needed, with the memory that it leaves for other threads.
+    pub expansion: Option<(Expansion, usize)>,
+    pub budget: Budget,
+    pub threads: usize,
+}
+
+impl Loaded {
+    pub fn prepare(&mut self) -> Result<(&Contents, &mut (Expansion, usize)), Error> {
+        let expansion = match &mut self.expansion {
+            Some(expansion) => expansion,
+            none => none.insert(self.contents.expansion(&self.budget, 0)?),
+        };
+        Ok((&self.contents, expansion))
+    }
+}
+
+impl Text {
+    /// Writes a range that lies within the text. After an error too, the sink has all that came before it.
+    pub fn write(&mut self, range: Range<u64>, sink: &mut (dyn Write + Send)) -> Result<(), Error> {
+        match self {
+            Self::Stored(pages) => pages.write(range, sink),
+            Self::Walked(walker) => walker.write(range, sink),
+            Self::Loaded(loaded) => {
+                let threads = loaded.threads;
+                let (Contents { grammar, .. }, (expansion, spare)) = loaded.prepare()?;
+                let end = range.end.min(expansion.total(grammar));
+                expansion
+                    .write_on((threads, *spare), grammar, range.start.min(end)..end, sink)
+                    .map_err(Error::of_sink)?;
+                if end == range.end { Ok(()) } else { Err(WRONG_LENGTH) }
+            }
+        }
+    }
+}
