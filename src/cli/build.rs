@@ -41,6 +41,7 @@ pub fn run<T>(
         temp_dir: options.limits.temp_dir(),
         budget: Budget::under(options.limits.memory),
         progress: Some(&progress),
+        start: Default::default(),
         measures: false,
         verifies: false,
         on_fallback: &on_fallback,

@@ -17,16 +17,19 @@ fn threads(context: &Context) -> usize {
     context.threads.min(context.budget.free() / LEAST_ROOM_PER_THREAD)
 }
 
-/// The frame after this one, if it is sound and ends by `end`.
+/// The frame after this one, if it is sound, has bytes to give and ends by `end`.
 fn next_within(frame: &Frame, end: u64, context: &Context) -> Option<Frame> {
-    Frame::after(Some(frame), &*context.storage).ok()?.filter(|next| next.range().end <= end)
+    Frame::after(Some(frame), &*context.storage)
+        .ok()?
+        .filter(|next| !next.range().is_empty() && next.range().end <= end)
 }
 
 /// Whether this frame and the next both have bytes to give, and end by `end`.
 pub fn is_worthwhile(frame: &Frame, end: u64, context: &Context) -> bool {
-    frame.range().end < end
+    !frame.range().is_empty()
+        && frame.range().end < end
         && threads(context) > 1
-        && next_within(frame, end, context).is_some_and(|next| !next.range().is_empty())
+        && next_within(frame, end, context).is_some()
 }
 
 /// Writes whole frames from `first` on, up to `end` or to one that cannot be prepared in a share of the memory.

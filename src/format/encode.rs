@@ -7,7 +7,7 @@ use super::footprint::{BUFFER_BYTES, Compact, estimated_bytes, plan_within, seek
 use super::header::{Header, LENGTH_BITS, Layout};
 use super::model::{self, Limits, Plan, Stop, Tokens};
 use super::seal::EncodedFrame;
-use super::{Contents, into_storage, seekable};
+use super::{Contents, Place, into_storage, seekable};
 use crate::memory::{Budget, Shortfall};
 use crate::text::kernels::Cpu;
 
@@ -71,6 +71,7 @@ fn header_of(contents: &Contents, layout: Layout, body_bytes: u64) -> Header {
         symbol_width: contents.grammar.symbol_width,
         original: contents.original,
         body_bytes,
+        place: Place::default(),
     }
 }
 

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::header::{HEADER_BYTES, Header, PAGE_BYTES};
-use super::{Error, Storage};
+use super::header::{HEADER_BYTES, Header, MOST_HEADER_BYTES, PAGE_BYTES};
+use super::{Error, Link, Storage};
 
 /// A frame, and where it lies in its file and in the original.
 #[derive(Clone, Copy, Debug)]
@@ -14,26 +14,36 @@ pub struct Frame {
 }
 
 impl Frame {
-    /// The frame after `previous`, or else the first.
+    /// The frame after `previous`, or else the first. Its run must be unbroken.
     pub(super) fn after(
         previous: Option<&Self>,
         storage: &(dyn Storage + 'static),
     ) -> Result<Option<Self>, Error> {
         let (offset, original_start) = previous.map_or((0, 0), |frame| (frame.end(), frame.range().end));
-        Ok(Self::at(offset, storage)?.map(|frame| Self { original_start, ..frame }))
+        let link = previous.map_or_else(Link::default, |frame| frame.header.next_link());
+        match Self::at(offset, storage)? {
+            Some(frame) if frame.header.place.link != link => Err(Error::OutOfPlace { at: frame.start() }),
+            None if link != Link::default() => Err(Error::Truncated { at: offset }),
+            frame => Ok(frame.map(|frame| Self { original_start, ..frame })),
+        }
     }
 
     /// The frame at `offset` of a file, or after the zeros there, with which tar and tapes pad a file.
     pub(super) fn at(mut offset: u64, storage: &(dyn Storage + 'static)) -> Result<Option<Self>, Error> {
-        let mut bytes = [0; HEADER_BYTES];
+        let mut bytes = [0; MOST_HEADER_BYTES];
         loop {
-            let len @ 1.. = storage.fill_at(&mut bytes, offset).map_err(Error::Read)? else {
+            let mut len @ 1.. = storage.fill_at(&mut bytes[..HEADER_BYTES], offset).map_err(Error::Read)?
+            else {
                 return match storage.size().map_err(Error::Read)? {
                     0 => Err(Error::Empty),
                     at if at < offset => Err(Error::Truncated { at }),
                     _ => Ok(None),
                 };
             };
+            if len == HEADER_BYTES {
+                let size = Header::size_of(&bytes);
+                len += storage.fill_at(&mut bytes[len..size], offset + len as u64).map_err(Error::Read)?;
+            }
             match Header::parse(&bytes[..len], offset) {
                 Err(Error::TrailingJunk { .. }) if bytes[0] == 0 => offset = after_zeros(offset, storage)?,
                 header => {
@@ -47,14 +57,18 @@ impl Frame {
         }
     }
 
-    /// Where it ends in the file.
+    /// Where it starts in the file.
+    pub fn start(&self) -> u64 {
+        self.end() - self.header.frame_bytes()
+    }
+
     pub fn end(&self) -> u64 {
         self.body_start + self.header.sealed_body_bytes()
     }
 
     /// Its part of the file's original.
     pub fn range(&self) -> Range<u64> {
-        self.original_start..self.original_start.saturating_add(self.header.original.bytes)
+        self.original_start..self.original_start.saturating_add(self.header.added_bytes())
     }
 }
 
@@ -119,11 +133,15 @@ impl Table {
         }
     }
 
+    pub fn furthest(&self) -> Option<Frame> {
+        self.furthest.map(|(frame, _)| frame)
+    }
+
     /// The frame that holds this byte of the original, or else the last one.
     pub fn find(&mut self, offset: u64, storage: &(dyn Storage + 'static)) -> Result<Frame, Error> {
         let is_before = |frame: &Frame| frame.original_start <= offset;
         let kept = self.kept[..self.kept.partition_point(is_before)].last().copied();
-        let known = [kept, self.latest_step.map(|(_, frame)| frame), self.furthest.map(|(frame, _)| frame)];
+        let known = [kept, self.latest_step.map(|(_, frame)| frame), self.furthest()];
         let mut frame =
             match known.into_iter().flatten().filter(is_before).max_by_key(|frame| frame.body_start) {
                 Some(frame) => frame,

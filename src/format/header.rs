@@ -6,20 +6,29 @@ use std::io::{self, Write};
 use twox_hash::XxHash3_64;
 
 use super::Error;
+use super::run::{Link, Place, Role};
 use crate::grammar::SymbolWidth;
 
 pub const MAGIC: [u8; 4] = *b"\x89RP\n";
-/// The newest version. A frame that needs nothing of it is written as version 1.
-pub const VERSION: u8 = 2;
+/// The newest version. A frame has the lowest version that holds it.
+pub const VERSION: u8 = 3;
 pub const HEADER_BYTES: usize = 35;
-pub const MOST_HEADER_BYTES: usize = HEADER_BYTES;
+/// With the link and the second CRC of a frame in a run.
+pub const MOST_HEADER_BYTES: usize = HEADER_BYTES + 20;
 pub const CRC_BYTES: usize = 4;
 /// The body is cut into pages of this size, each followed by its checksum.
 pub const PAGE_BYTES: usize = 64 << 10;
 /// Smaller pages suit a seekable body, of which a few bytes are read in many places.
 const SEEKABLE_PAGE_BYTES: usize = 4 << 10;
-/// In the header's kind, above the layout.
+/// The bits of the header's kind.
+const LAYOUT: u8 = 3;
 const FILTERED: u8 = 4;
+const IN_RUN: u8 = 16;
+const HAS_NEXT: u8 = 32;
+const ARCHIVE: u8 = 64;
+const MEMBER_INDEX: u8 = 128;
+/// A link's CRC covers the header from its first CRC on. One over all of it would not depend on the fields before that.
+const LINK_COVERS: usize = HEADER_BYTES - CRC_BYTES;
 /// Bits in the length of a frame's original.
 pub const LENGTH_BITS: u32 = 40;
 
@@ -89,6 +98,7 @@ pub struct Header {
     pub symbol_width: SymbolWidth,
     pub original: Original,
     pub body_bytes: u64,
+    pub place: Place,
 }
 
 /// Whether a file that starts with these bytes is meant as a `.rp` file, even if its magic is damaged.
@@ -104,12 +114,24 @@ impl Header {
             symbol_width,
             original,
             body_bytes: original.bytes,
+            place: Place::default(),
         }
     }
 
+    fn kind(&self) -> u8 {
+        let Place { has_next, role, .. } = self.place;
+        let flags = [
+            (self.is_filtered, FILTERED),
+            (self.is_in_run(), IN_RUN),
+            (has_next, HAS_NEXT),
+            (role == Role::Archive, ARCHIVE),
+            (role == Role::MemberIndex, MEMBER_INDEX),
+        ];
+        flags.into_iter().fold(self.layout as u8, |kind, (is_set, bit)| kind | if is_set { bit } else { 0 })
+    }
+
     pub fn to_bytes(self) -> Vec<u8> {
-        let mut bytes = MAGIC.to_vec();
-        let kind = self.layout as u8 | if self.is_filtered { FILTERED } else { 0 };
+        let (mut bytes, kind) = (MAGIC.to_vec(), self.kind());
         bytes.extend([version_for(kind), kind, self.symbol_width as u8]);
         bytes.extend(
             [self.original.bytes, self.body_bytes, self.original.checksum]
@@ -117,11 +139,23 @@ impl Header {
                 .flat_map(u64::to_le_bytes),
         );
         bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+        if self.is_in_run() {
+            bytes
+                .extend([self.place.link.offset, self.place.link.chain].map(u64::to_le_bytes).as_flattened());
+            bytes.extend(crc32fast::hash(&bytes[LINK_COVERS..]).to_le_bytes());
+        }
         bytes
     }
 
-    /// Reads the header at `offset` of a file from `bytes`, which are fewer than a header only at its end.
-    pub fn parse(bytes: &[u8], offset: u64) -> Result<Self, Error> {
+    /// The size of a header that begins with these [`HEADER_BYTES`].
+    pub fn size_of(start: &[u8]) -> usize {
+        let has_link = start.starts_with(&MAGIC) && start[4] == VERSION && start[5] & IN_RUN != 0;
+        if has_link { MOST_HEADER_BYTES } else { HEADER_BYTES }
+    }
+
+    /// Reads the header at `offset` of a file from `whole`, which has fewer bytes than a header only at its end.
+    pub fn parse(whole: &[u8], offset: u64) -> Result<Self, Error> {
+        let bytes = &whole[..whole.len().min(HEADER_BYTES)];
         let end = offset + bytes.len() as u64;
         let has_magic = bytes.iter().zip(MAGIC).all(|(&byte, magic)| byte == magic);
         let is_sealed = bytes.len() == HEADER_BYTES && {
@@ -138,22 +172,41 @@ impl Header {
         if bytes[4] > VERSION {
             return Err(Error::Newer { found: bytes[4] });
         }
+        let end = offset + Self::size_of(bytes) as u64;
+        let whole =
+            whole.get(..Self::size_of(bytes)).ok_or(Error::Truncated { at: offset + whole.len() as u64 })?;
         let number =
-            |at: usize| bytes[at..at + 8].iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte));
+            |at: usize| whole[at..at + 8].iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte));
+        let link = match whole[LINK_COVERS..].split_last_chunk() {
+            _ if whole.len() == HEADER_BYTES => Link::default(),
+            Some((covered, &crc)) if crc32fast::hash(covered).to_le_bytes() == crc => {
+                Link { offset: number(35), chain: number(43) }
+            }
+            _ => return Err(Error::Damaged { from: offset, to: end - 1 }),
+        };
         let (kind, layouts) = (bytes[5], [Layout::Stored, Layout::Compact, Layout::Seekable]);
-        let layout = layouts
-            .get(usize::from(kind & !FILTERED))
-            .filter(|_| kind != FILTERED && bytes[4] == version_for(kind));
-        let (&layout, symbol_width) = layout
-            .zip(SymbolWidth::from_bytes(bytes[6]))
-            .ok_or(Error::Invalid("its header has an unknown field"))?;
+        let role = match kind {
+            MEMBER_INDEX.. => Role::MemberIndex,
+            ARCHIVE.. => Role::Archive,
+            _ => Role::Bytes,
+        };
+        let unknown = Error::Invalid("its header has an unknown field");
+        let Some((&layout, symbol_width)) =
+            layouts.get(usize::from(kind & LAYOUT)).zip(SymbolWidth::from_bytes(bytes[6]))
+        else {
+            return Err(unknown);
+        };
         let header = Self {
             layout,
-            is_filtered: kind & FILTERED != 0,
+            is_filtered: kind & FILTERED != 0 && layout != Layout::Stored,
             symbol_width,
             original: Original { bytes: number(7), checksum: number(23) },
             body_bytes: number(15),
+            place: Place { link, has_next: kind & HAS_NEXT != 0, role },
         };
+        if (bytes[4], kind) != (version_for(kind), header.kind()) {
+            return Err(unknown);
+        }
         if (header.original.bytes | header.body_bytes) >> LENGTH_BITS != 0 {
             return Err(Error::Invalid("a length is over the format's limit"));
         }
@@ -173,7 +226,7 @@ impl Header {
     }
 
     pub fn frame_bytes(&self) -> u64 {
-        HEADER_BYTES as u64 + self.sealed_body_bytes()
+        (if self.is_in_run() { MOST_HEADER_BYTES } else { HEADER_BYTES }) as u64 + self.sealed_body_bytes()
     }
 
     /// The size of the body with its checksums.
@@ -203,7 +256,11 @@ impl Header {
 
 /// The first version that has frames of this kind.
 fn version_for(kind: u8) -> u8 {
-    if kind <= Layout::Compact as u8 { 1 } else { 2 }
+    match kind {
+        0 | 1 => 1,
+        2..8 => 2,
+        _ => 3,
+    }
 }
 
 fn other_format(start: &[u8]) -> Error {

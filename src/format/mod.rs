@@ -14,6 +14,7 @@ mod model;
 mod pages;
 mod reader;
 mod repack;
+mod run;
 mod salvage;
 mod seal;
 mod seekable;
@@ -32,9 +33,12 @@ pub use decoder::{Context, check_frame};
 pub use encode::{Means, WriteError, encode_frame};
 pub use footprint::{Footprint, may_lose_contents, most_encoder_bytes};
 pub use frame::Frame;
-pub use header::{Checksummed, Digest, HEADER_BYTES, Header, LENGTH_BITS, Layout, Original, is_rp};
+pub use header::{
+    Checksummed, Digest, HEADER_BYTES, Header, LENGTH_BITS, Layout, MOST_HEADER_BYTES, Original, is_rp,
+};
 pub use reader::Reader;
-pub use salvage::Loss;
+pub use run::{Link, Place, Role};
+pub use salvage::{Loss, Lost};
 pub use seal::EncodedFrame;
 pub use storage::{Pipe, Storage, into_storage};
 
@@ -49,8 +53,10 @@ pub enum Error {
     TempFile(io::Error),
     #[error("the file is empty, so it is truncated or not a .rp file")]
     Empty,
-    #[error("the file is truncated: it ends after {at} bytes")]
+    #[error("the file is truncated, or still unfinished: it ends after {at} bytes")]
     Truncated { at: u64 },
+    #[error("the file is damaged: the frame at byte {at} does not follow the one before it")]
+    OutOfPlace { at: u64 },
     #[error("the file is damaged: bytes {from} to {to} do not match their checksum")]
     Damaged { from: u64, to: u64 },
     #[error("the file is damaged: the restored data does not match its checksum")]
@@ -77,7 +83,13 @@ pub enum Error {
 impl Error {
     /// Whether [`Reader::salvage`] may get more out of the file.
     pub fn is_damage(&self) -> bool {
-        matches!(self, Self::Truncated { .. } | Self::Damaged { .. } | Self::TrailingJunk { .. })
+        matches!(
+            self,
+            Self::Truncated { .. }
+                | Self::OutOfPlace { .. }
+                | Self::Damaged { .. }
+                | Self::TrailingJunk { .. }
+        )
     }
 
     /// This error, where the sink was a temporary file.

@@ -10,7 +10,7 @@ use super::frame::{Frame, Table};
 use super::header::{Layout, PAGE_BYTES};
 use super::pages::Pages;
 use super::seekable::Sections;
-use super::{Contents, Error, ahead, into_storage};
+use super::{Contents, Error, Role, ahead, into_storage};
 use crate::grammar::Grammar;
 use crate::memory::{Budget, Lease, Shortfall, policy};
 
@@ -29,13 +29,27 @@ pub struct Reader {
     buffer: Vec<u8>,
     buffer_start: u64,
     buffer_error: Option<Error>,
+    has_passed_damage: bool,
+    /// Whether salvaging has told of all damage already.
+    pub(super) is_salvaged: bool,
     _copy: Option<Lease>,
 }
 
 impl Reader {
     pub fn new(context: Context) -> Self {
         let (table, decoder, position, buffer, buffer_start, buffer_error, _copy) = Default::default();
-        Self { context, table, decoder, position, buffer, buffer_start, buffer_error, _copy }
+        Self {
+            context,
+            table,
+            decoder,
+            position,
+            buffer,
+            buffer_start,
+            buffer_error,
+            has_passed_damage: false,
+            is_salvaged: false,
+            _copy,
+        }
     }
 
     pub fn context(&self) -> &Context {
@@ -76,13 +90,42 @@ impl Reader {
         Ok(frame.range().contains(&offset).then_some(frame))
     }
 
+    /// The last frame, or else the last whole one before the file breaks off. [`Self::finish`] reports that.
     pub fn last_frame(&mut self) -> Result<Frame, Error> {
-        self.table.find(u64::MAX, &*self.context.storage)
+        let storage = &*self.context.storage;
+        let damage = match self.table.find(u64::MAX, storage) {
+            Err(error) if error.is_damage() => error,
+            found => return found,
+        };
+        let last = match self.table.furthest() {
+            Some(cut) if cut.end() > self.file_bytes() => {
+                cut.range().start.checked_sub(1).map(|before| self.table.find(before, storage))
+            }
+            whole => whole.map(Ok),
+        };
+        let Some(last) = last else { return Err(damage) };
+        self.has_passed_damage = true;
+        last
     }
 
-    /// The length of the original.
+    /// The length of the original, up to the end of [`Self::last_frame`].
     pub fn len(&mut self) -> Result<u64, Error> {
         self.last_frame().map(|frame| frame.range().end)
+    }
+
+    /// Fails if the file is a run of frames that is not whole, even where nothing that was read depends on that.
+    /// A pipe is not read any further.
+    pub fn finish(&mut self) -> Result<(), Error> {
+        if self.context.storage.is_pipe() || self.is_salvaged {
+            return Ok(());
+        }
+        let Err(error) = self.table.find(u64::MAX, &*self.context.storage) else { return Ok(()) };
+        let is_in_run = self.table.furthest().is_some_and(|frame| frame.header.is_in_run());
+        if is_in_run || self.has_passed_damage || matches!(error, Error::OutOfPlace { .. }) {
+            Err(error)
+        } else {
+            Ok(())
+        }
     }
 
     pub(super) fn decoder(&mut self, frame: &Frame) -> Result<&mut Decoder, Error> {
@@ -140,9 +183,11 @@ impl Reader {
                 (self.decoder, works_ahead) = (None, false);
                 let last = ahead::copy_frames(frame, range.end, &self.context, sink)?;
                 match last {
-                    Some(last) => frame = last,
+                    Some(last) => frame = self.table.find(last.range().start, &*storage)?,
                     None => continue,
                 }
+            } else if frame.header.place.role == Role::MemberIndex {
+                self.decoder(&frame)?.write_all(&mut io::sink())?;
             } else if range.start < end || range.start <= start {
                 let part =
                     range.start.max(start) - start..range.end.clamp(range.start.max(start), end) - start;

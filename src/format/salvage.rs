@@ -1,22 +1,37 @@
 //! Restoring all that a damaged file still gives.
 
-use std::io::Write;
+use std::collections::{HashMap, HashSet};
+use std::io::{self, Write};
 
 use memchr::memmem;
 
 use super::decoder::{Context, Decoder};
 use super::header::{CRC_BYTES, Checksummed, Digest, Layout, MAGIC};
-use super::{Error, Frame, Reader, Storage};
+use super::{Error, Frame, Link, Reader, Role, Storage};
 
-/// A part of the original that could not be restored.
+/// A frame that is out of its place is looked for among so many of the next.
+const MOST_FRAMES_AHEAD: usize = 4096;
+
+/// Something that was wrong with the file.
 pub struct Loss {
     pub cause: Error,
     /// How many bytes were written before it.
     pub after: u64,
-    /// Where it starts in the original. Unknown once a header has been lost.
-    pub start: Option<u64>,
-    /// Unknown where a header is lost.
-    pub bytes: Option<u64>,
+    pub lost: Lost,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Lost {
+    /// So many bytes, which start here in the original. That is unknown after [`Self::Unknown`].
+    Bytes {
+        start: Option<u64>,
+        len: u64,
+    },
+    Unknown,
+    /// All of a frame was written, but may be wrong.
+    Certainty,
+    /// A frame was repeated or moved, and is written once, in its place.
+    Nothing,
 }
 
 impl Reader {
@@ -24,33 +39,127 @@ impl Reader {
     pub fn salvage(
         &mut self,
         sink: &mut (dyn Write + Send),
-        mut lost: impl FnMut(Loss),
+        lost: &mut dyn FnMut(Loss),
     ) -> Result<u64, Error> {
         // Finding the frame after a damaged one may mean going back.
         self.allow_seeking()?;
-        let storage = &*self.context.storage;
-        let (mut next, mut written, mut original_offset) = (Some(0), 0, Some(0u64));
+        self.is_salvaged = true;
+        let (context, (expected, restored, moved)) = (&self.context, Default::default());
+        let mut salvage =
+            Salvage { context, sink, lost, written: 0, original_offset: Some(0), expected, restored, moved };
+        let (storage, mut next, mut unreadable) = (&*context.storage, Some(0), None);
         while let Some(offset) = next {
-            let frame = match Frame::at(offset, storage) {
-                Ok(Some(frame)) => frame,
-                Ok(None) => break,
+            next = match Frame::at(offset, storage) {
+                Ok(Some(frame)) => salvage.take(frame, unreadable.take())?,
+                Ok(None) => None,
                 Err(cause) => {
-                    lost(Loss { cause, after: written, start: original_offset.take(), bytes: None });
-                    next = find_header(storage, offset + 1);
-                    continue;
+                    unreadable.get_or_insert(cause);
+                    find_header(storage, offset + 1)
                 }
             };
-            let (saved, damage) = restore_start(frame, &self.context, sink)?;
-            next = damage.as_ref().map_or(Some(frame.end()), |cause| after_damage(&frame, cause, storage));
-            written += saved;
-            if let Some(cause) = damage {
-                let start = original_offset.map(|offset| offset.saturating_add(saved));
-                lost(Loss { cause, after: written, start, bytes: Some(frame.header.original.bytes - saved) });
-            }
-            original_offset =
-                original_offset.map(|offset| offset.saturating_add(frame.header.original.bytes));
         }
-        Ok(written)
+        let is_cut = salvage.expected != Link::default();
+        if let Some(cause) = unreadable.or(is_cut.then(|| Error::Truncated { at: self.file_bytes() })) {
+            salvage.report(cause, Lost::Unknown);
+        }
+        Ok(salvage.written)
+    }
+}
+
+struct Salvage<'a> {
+    context: &'a Context,
+    sink: &'a mut (dyn Write + Send),
+    lost: &'a mut dyn FnMut(Loss),
+    written: u64,
+    original_offset: Option<u64>,
+    /// The link that the next frame should have.
+    expected: Link,
+    /// The frames of the latest run that have been written, by their link and checksum.
+    restored: HashSet<(Link, u64)>,
+    /// Where frames start that were written before their turn in the file.
+    moved: HashSet<u64>,
+}
+
+impl Salvage<'_> {
+    /// Takes the next frame of the file, which may follow something `unreadable`. Returns where to go on.
+    fn take(&mut self, frame: Frame, mut unreadable: Option<Error>) -> Result<Option<u64>, Error> {
+        let (link, out_of_place) = (frame.header.place.link, || Error::OutOfPlace { at: frame.start() });
+        let is_repeated =
+            link != self.expected && self.restored.contains(&(link, frame.header.original.checksum));
+        if self.moved.remove(&frame.start()) || is_repeated {
+            self.report(unreadable.unwrap_or_else(out_of_place), Lost::Nothing);
+            return Ok(Some(frame.end()));
+        }
+        for earlier in self.moved_from_before(&frame) {
+            self.moved.insert(earlier.start());
+            self.restore(earlier, unreadable.take())?;
+        }
+        self.restore(frame, unreadable)
+    }
+
+    /// The frames that belong between the last one written and this one, and lie further on in the file.
+    fn moved_from_before(&self, frame: &Frame) -> Vec<Frame> {
+        let (mut link, mut earlier) = (frame.header.place.link, Vec::new());
+        if link != self.expected {
+            let after = |frame: &Frame| Frame::at(frame.end(), &*self.context.storage).ok()?;
+            let later: Vec<_> = std::iter::successors(after(frame), after).take(MOST_FRAMES_AHEAD).collect();
+            let mut by_next_link: HashMap<_, _> =
+                later.into_iter().rev().map(|frame| (frame.header.next_link(), frame)).collect();
+            while ![self.expected, Link::default()].contains(&link)
+                && let Some(before) = by_next_link.remove(&link)
+            {
+                link = before.header.place.link;
+                earlier.insert(0, before);
+            }
+        }
+        earlier
+    }
+
+    fn restore(&mut self, frame: Frame, unreadable: Option<Error>) -> Result<Option<u64>, Error> {
+        let (header, link) = (frame.header, frame.header.place.link);
+        if link != self.expected || unreadable.is_some() {
+            let lost = match link.offset.checked_sub(self.expected.offset) {
+                Some(len @ 1..) => Lost::Bytes { start: self.original_offset, len },
+                _ if link == self.expected && link != Link::default() => Lost::Nothing,
+                _ => Lost::Unknown,
+            };
+            self.report(unreadable.unwrap_or(Error::OutOfPlace { at: frame.start() }), lost);
+        }
+        if link == Link::default() {
+            self.restored.clear();
+        }
+        self.restored.insert((link, header.original.checksum));
+        self.expected = header.next_link();
+
+        let is_index = header.place.role == Role::MemberIndex;
+        let (saved, damage) = if is_index {
+            restore_start(frame, self.context, &mut io::sink())
+        } else {
+            restore_start(frame, self.context, self.sink)
+        }?;
+        let saved = saved.min(header.added_bytes());
+        self.written += saved;
+        self.original_offset = self.original_offset.map(|offset| offset.saturating_add(saved));
+        let Some(cause) = damage else { return Ok(Some(frame.end())) };
+        let next = after_damage(&frame, &cause, &*self.context.storage);
+        self.report(
+            cause,
+            match header.added_bytes() - saved {
+                0 if header.is_auxiliary() => Lost::Nothing,
+                0 => Lost::Certainty,
+                len => Lost::Bytes { start: self.original_offset, len },
+            },
+        );
+        Ok(next)
+    }
+
+    fn report(&mut self, cause: Error, lost: Lost) {
+        self.original_offset = match lost {
+            Lost::Bytes { len, .. } => self.original_offset.map(|offset| offset.saturating_add(len)),
+            Lost::Unknown => None,
+            Lost::Certainty | Lost::Nothing => self.original_offset,
+        };
+        (self.lost)(Loss { cause, after: self.written, lost });
     }
 }
 

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use super::{Error, Job, Progress, Source};
@@ -14,6 +15,8 @@ use crate::parallel::{self, Sequencer, Ticket, lock};
 
 /// A part of the source that is meant to become one frame. Without `--block-size`, that is all of it.
 pub struct Block<'a> {
+    /// Counted from 1.
+    pub number: u64,
     pub bytes: Bytes<'a>,
     pub share: Share<'a>,
 }
@@ -38,6 +41,8 @@ pub struct Blocks<'a> {
     job: &'a Job<'a>,
     reading: Mutex<Reading<'a>>,
     order: Sequencer,
+    /// The number of the block within which the source has ended, or 0.
+    last: AtomicU64,
     /// Of the source, if it is known.
     pub len: Option<u64>,
     /// `None` where all of the source is one block.
@@ -65,14 +70,13 @@ impl<'a> Blocks<'a> {
         parallel::want_threads(job.threads);
         let reading = Reading { source, blocks: 0, left_in_block: 0, peeked: None, has_ended: false };
         let (reading, order) = (Mutex::new(reading), Sequencer::default());
-        Self { job, reading, order, len, block_bytes, workers, room_per_worker }
+        Self { job, reading, order, last: AtomicU64::new(0), len, block_bytes, workers, room_per_worker }
     }
 
     /// The next block, and the ticket with which its results keep their order. An empty source has one block.
     pub fn next(&self) -> Result<Option<(Block<'_>, Ticket<'_>)>, Error> {
         let reading = &mut *lock(&self.reading);
-        let continues = reading.blocks > 0;
-        let is_at_end = if continues { reading.is_at_end(self) } else { Ok(false) };
+        let is_at_end = if reading.blocks > 0 { reading.is_at_end(self) } else { Ok(false) };
         if let Ok(true) = is_at_end {
             return Ok(None);
         }
@@ -81,7 +85,18 @@ impl<'a> Blocks<'a> {
         is_at_end.map_err(Error::input)?;
         (reading.blocks, reading.left_in_block) = (reading.blocks + 1, self.block_bytes.unwrap_or(u64::MAX));
         let bytes = self.take_bytes(reading).map_err(Error::input)?;
-        Ok((!self.order.is_broken()).then(|| (Block { bytes, share: self.share(continues) }, ticket)))
+        let block =
+            Block { number: reading.blocks, bytes, share: self.share(self.continues(reading.blocks)) };
+        Ok((!self.order.is_broken()).then_some((block, ticket)))
+    }
+
+    fn continues(&self, number: u64) -> bool {
+        number > 1 || self.job.start.link.offset > 0
+    }
+
+    /// Whether a block that has been read is known to end the source.
+    pub fn is_last(&self, number: u64) -> bool {
+        self.last.load(Ordering::Acquire) == number
     }
 
     fn take_bytes(&self, reading: &mut Reading<'a>) -> io::Result<Bytes<'_>> {
@@ -89,6 +104,7 @@ impl<'a> Blocks<'a> {
             && let Some((file, len)) = reading.source.take_file()?
         {
             reading.has_ended = true;
+            self.last.store(1, Ordering::Release);
             return Ok(Bytes::File(file, len));
         }
         if self.workers == 1 {
@@ -130,7 +146,17 @@ impl Read for BlockReader<'_, '_> {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         let Self(reading, blocks) = self;
         let most = reading.left_in_block.min(into.len() as u64) as usize;
-        reading.read(&mut into[..most], blocks).inspect(|&len| reading.left_in_block -= len as u64)
+        let len = reading.read(&mut into[..most], blocks)?;
+        // A live stream's frame must not wait for the next byte. Only the first does, so that an input of one
+        // block is one frame, from a pipe as from a file.
+        if most == 0 && !into.is_empty() && !blocks.continues(reading.blocks) {
+            reading.is_at_end(blocks)?;
+        }
+        if reading.has_ended {
+            blocks.last.store(reading.blocks, Ordering::Release);
+        }
+        reading.left_in_block -= len as u64;
+        Ok(len)
     }
 }
 

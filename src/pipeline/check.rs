@@ -186,6 +186,7 @@ mod tests {
             temp_dir: std::env::temp_dir(),
             budget: budget.clone(),
             progress: None,
+            start: Default::default(),
             measures: false,
             verifies: true,
             on_fallback: &|_| (),

@@ -30,7 +30,7 @@ impl Job<'_> {
         let kept = self.budget.part(policy::for_kept_grammars(room));
         let (blocks, parts) = (Blocks::new(&self, source, room - kept.free()), Mutex::new(Vec::new()));
         let work = || {
-            while let Some((Block { mut bytes, share }, ticket)) = blocks.next()? {
+            while let Some((Block { mut bytes, share, .. }, ticket)) = blocks.next()? {
                 self.require_least_room(&mut bytes, &share)?;
                 let Built { contents, witness, budget, .. } = self.build(&mut bytes, None, &share)?;
                 if self.recipe.keeps_sequence {
@@ -61,6 +61,9 @@ pub fn stored_grammars(reader: &mut Reader) -> Result<Parts, format::Error> {
     let mut previous = None;
     while let Some(frame) = reader.next_frame(previous.as_ref())? {
         previous = Some(frame);
+        if frame.header.is_auxiliary() {
+            continue;
+        }
         if frame.header.is_filtered {
             let grammar = rebuild(reader, &frame, &resources)?;
             let lease = budget.lease(grammar.join_bytes())?;

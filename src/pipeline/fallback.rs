@@ -93,8 +93,12 @@ impl<'a> Fallback<'a> {
         Ok(Self { job, original, len, share, planner })
     }
 
+    pub fn has_more(&self) -> bool {
+        self.planner.left > 0
+    }
+
     pub fn next_frame(&mut self) -> Result<Option<Made>, Error> {
-        while self.planner.left > 0 {
+        while self.has_more() {
             let part = self.planner.next_len();
             match self.try_part(part) {
                 Ok(None) => {}

@@ -37,8 +37,22 @@ impl<'a> Frames<'a> {
         Self { job, block: Some(block), fallback: None }
     }
 
+    pub fn next(&mut self) -> Result<Option<Made>, Error> {
+        if let Some(block) = self.block.take()
+            && let Some(made) = self.whole(block)?
+        {
+            return Ok(Some(made));
+        }
+        self.fallback.as_mut().map_or(Ok(None), Fallback::next_frame)
+    }
+
+    /// Whether another frame follows the one that was made last.
+    pub fn has_more(&self) -> bool {
+        self.fallback.as_ref().is_some_and(Fallback::has_more)
+    }
+
     /// The frame of the whole block. `None` if it does not fit, and the fallback takes over.
-    fn whole(&mut self, Block { mut bytes, share }: Block<'a>) -> Result<Option<Made>, Error> {
+    fn whole(&mut self, Block { mut bytes, share, .. }: Block<'a>) -> Result<Option<Made>, Error> {
         let job = self.job;
         job.require_least_room(&mut bytes, &share)?;
         if !job.measures {
@@ -60,15 +74,6 @@ impl<'a> Frames<'a> {
         };
         self.fallback = Some(Fallback::new(job, original, len, error, share)?);
         Ok(None)
-    }
-}
-
-impl Iterator for Frames<'_> {
-    type Item = Result<Made, Error>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        let whole = self.block.take().and_then(|block| self.whole(block).transpose());
-        whole.or_else(|| self.fallback.as_mut()?.next_frame().transpose())
     }
 }
 

@@ -19,9 +19,9 @@ use std::time::Duration;
 
 use crate::engine::{self, Observer, Recipe};
 use crate::filter::Filter;
-use crate::format::{self, Header, Layout, WriteError};
+use crate::format::{self, Header, Layout, Place, WriteError};
 use crate::memory::{Budget, Shortfall};
-use crate::parallel::{self, lock};
+use crate::parallel::{self, into_inner, lock};
 use blocks::Blocks;
 use check::Mismatch;
 pub use export::stored_grammars;
@@ -69,6 +69,8 @@ pub struct Job<'a> {
     pub filter: Option<Filter>,
     pub layout: Layout,
     pub block_bytes: Option<u64>,
+    /// The place of the first frame, which may go on with a run.
+    pub start: Place,
     pub threads: usize,
     pub temp_dir: PathBuf,
     pub budget: Budget,
@@ -85,30 +87,44 @@ impl Job<'_> {
     /// Writes the frames of `source`. Each worker takes the next block, makes its frame, and waits to write it.
     pub fn compress(&self, source: &mut dyn Source, sink: &mut dyn Sink) -> Result<(), Error> {
         let room = self.room_for_blocks(source.len());
-        let (blocks, output) = (Blocks::new(self, source, room), Mutex::new(Output { sink, done: 0 }));
+        let (blocks, output) = (Blocks::new(self, source, room), Mutex::new(Output { sink, last: None }));
         let work = || {
             while let Some((block, ticket)) = blocks.next()? {
-                let mut frames = Frames::new(self, block);
-                let first = frames.next();
+                let (number, mut frames) = (block.number, Frames::new(self, block));
+                let mut next = frames.next()?;
                 ticket.in_order(|| {
-                    let output = &mut *lock(&output);
-                    first.into_iter().chain(frames).try_for_each(|made| self.write(made?, &blocks, output))
+                    while let Some(made) = next {
+                        // A frame of a file that has changed must not reach a pipe, where it could not be taken back.
+                        blocks.ensure_unchanged()?;
+                        let has_next = frames.has_more() || !blocks.is_last(number);
+                        self.write(made, has_next, &blocks, &mut lock(&output))?;
+                        next = frames.next()?;
+                    }
+                    Ok::<_, Error>(())
                 })?;
             }
             Ok(())
         };
         parallel::on_threads(blocks.workers, work)
-            .map_err(|error| self.for_any_block(error, blocks.len, false))
+            .map_err(|error| self.for_any_block(error, blocks.len, false))?;
+        // A source that ends with a full block shows that only after the block's frame is written.
+        let Output { sink, last } = into_inner(output);
+        let Some(closing) = last.and_then(|last| last.closing()) else { return Ok(()) };
+        Ok(sink
+            .write_all(&closing.to_bytes())
+            .and_then(|()| sink.finish_frame(&closing, None))
+            .map_err(WriteError::Output)?)
     }
 
     fn write(
         &self,
-        Made { frame, figures }: Made,
+        Made { mut frame, figures }: Made,
+        has_next: bool,
         blocks: &Blocks,
         output: &mut Output,
     ) -> Result<(), Error> {
-        // A frame of a file that has changed must not reach a pipe, where it could not be taken back.
-        blocks.ensure_unchanged()?;
+        let link = output.last.map_or(self.start.link, |last| last.next_link());
+        frame.header.place = Place { link, has_next, ..self.start };
         let header = frame.header;
         if self.verifies {
             self.write_verified(frame, &blocks.share(false), output.sink)?;
@@ -116,16 +132,16 @@ impl Job<'_> {
             frame.write_to(output.sink)?;
         }
         output.sink.finish_frame(&header, figures).map_err(WriteError::Output)?;
-        output.done += header.original.bytes;
-        self.progress.inspect(|progress| progress.blocks_done(output.done, blocks.len));
+        output.last = Some(header);
+        let done = link.offset + header.original.bytes - self.start.link.offset;
+        self.progress.inspect(|progress| progress.blocks_done(done, blocks.len));
         Ok(())
     }
 }
 
 struct Output<'a> {
     sink: &'a mut dyn Sink,
-    /// Bytes of the source that have been written.
-    done: u64,
+    last: Option<Header>,
 }
 
 #[derive(Debug, thiserror::Error)]

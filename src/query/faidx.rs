@@ -44,7 +44,8 @@ pub fn find<'n>(reader: &mut Reader, names: &HashSet<&'n [u8]>) -> Result<HashMa
 /// Only a file of one frame has an index that covers it. Any other gives an empty one.
 fn record_index(reader: &mut Reader) -> Result<Vec<u8>, Error> {
     let last = reader.last_frame()?;
-    let sections = if last.range().start == 0 { reader.sections(&last)? } else { None };
+    let sections =
+        if last.range().start == 0 && !last.header.is_auxiliary() { reader.sections(&last)? } else { None };
     sections.map_or(Ok(Vec::new()), |mut sections| sections.record_index(reader.budget()))
 }
 

@@ -29,6 +29,9 @@ fn frames_are_split_alike_and_open_under_the_same_cap() {
                 "{options}: {warning}"
             );
             assert!((2..12).contains(&folder.stats("out.rp")["frames"].as_u64().unwrap()), "{options}");
+            let packed = folder.read("out.rp");
+            let second = memchr::memmem::find(&packed[1..], &packed[..5]).unwrap();
+            folder.pipe("test", &packed[..=second]).fails(1, "unfinished");
             assert!(folder.repair("decompress -c -m 9M out.rp").succeeds() == text, "{options}");
             let roomy = format!("repair compress -c -m {} {options} {input}", named_cap(&warning));
             assert!(folder.shell(&roomy).succeeds() == whole, "{options}");

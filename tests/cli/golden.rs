@@ -2,7 +2,7 @@
 //! that are missing; a file of a released version must never change.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::support::*;
 
@@ -25,8 +25,8 @@ fn version_1_opens_and_is_what_compress_writes() {
         ("long-rules", history(600, 8), "--variant mr"),
         ("two-byte-symbols", history(600, 8)[..20_001].to_vec(), "--symbol-width 2"),
         ("four-byte-symbols", wide, "--symbol-width 4"),
-        ("frames", history(600, 4), "--block-size 5000"),
     ];
+    assert_opens(1, "frames", &history(600, 4));
     assert_pinned(1, &cases);
 }
 
@@ -44,18 +44,40 @@ fn version_2_opens_and_is_what_compress_writes() {
     assert_pinned(2, &cases);
 }
 
+#[test]
+fn version_3_opens_and_is_what_compress_writes() {
+    let cases = [
+        ("run", history(600, 4), "--block-size 5000"),
+        ("closed-run", history(600, 4)[..10_000].to_vec(), "--block-size 5000 --seekable"),
+    ];
+    assert_pinned(3, &cases);
+}
+
 /// Each case is a name, an original and the options of `compress`.
 fn assert_pinned(version: u8, cases: &[(&str, Vec<u8>, &str)]) {
-    let folder = Folder::new();
     for (name, text, options) in cases {
-        let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/golden/v{version}-{name}.rp"));
-        let written = folder.pipe(&format!("compress {options}"), text).succeeds();
-        if std::env::var_os("REGENERATE_GOLDEN").is_some() && !path.exists() {
-            fs::write(&path, &written).unwrap();
-        }
-        let golden = fs::read(&path).unwrap();
-        assert!(folder.pipe("decompress", &golden).succeeds() == *text, "{name} no longer opens");
-        assert_eq!(golden[4], version, "{name}");
-        assert!(written == golden, "{name} is now written differently");
+        let written = Folder::new().pipe(&format!("compress {options}"), text).succeeds();
+        assert_written(version, name, text, &written);
     }
+}
+
+fn assert_written(version: u8, name: &str, text: &[u8], written: &[u8]) {
+    if std::env::var_os("REGENERATE_GOLDEN").is_some() && !path_of(version, name).exists() {
+        fs::write(path_of(version, name), written).unwrap();
+    }
+    assert!(written == assert_opens(version, name, text), "{name} is now written differently");
+}
+
+/// From a pipe, and where it lies. Returns the golden file.
+fn assert_opens(version: u8, name: &str, text: &[u8]) -> Vec<u8> {
+    let golden = fs::read(path_of(version, name)).unwrap();
+    let (folder, start) = (Folder::with_text(&golden), text.len() / 3 * 2);
+    assert!(folder.pipe("decompress", &golden).succeeds() == text, "{name} no longer opens");
+    let part = folder.repair(&format!("extract text --offset {start} --length 99")).succeeds();
+    assert!(part == text[start..text.len().min(start + 99)] && golden[4] == version, "{name}");
+    golden
+}
+
+fn path_of(version: u8, name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/golden/v{version}-{name}.rp"))
 }

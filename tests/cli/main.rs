@@ -14,6 +14,7 @@ mod options;
 mod pipelines;
 mod queries;
 mod repack;
+mod runs;
 mod safety;
 mod salvage;
 mod samples;

@@ -68,7 +68,7 @@ impl Sink for Tally {
     fn finish_frame(&mut self, header: &Header, _: Option<Figures>) -> io::Result<()> {
         self.frames.push(header.original.bytes, header.original.checksum);
         (self.read, self.written) = (self.read + header.original.bytes, self.written + header.frame_bytes());
-        self.output.finish_frame()
+        self.output.finish_frame(header)
     }
 }
 

@@ -10,7 +10,7 @@ use crate::cli::args::{Decompress, Test};
 use crate::cli::input::Input;
 use crate::cli::messages;
 use crate::cli::output::{Closing, Output};
-use crate::format::{self, Loss, Reader};
+use crate::format::{self, Loss, Lost, Reader};
 
 const COPY_BYTES: usize = 64 << 10;
 
@@ -70,7 +70,7 @@ fn run_salvage(input: &mut Input, mut output: Output, arguments: &Decompress) ->
     let (options, name, output_name) = (&arguments.transfer, input.name.clone(), output.name.clone());
     let (shows_progress, mut is_whole) = (!options.talk.quiet && output.is_file(), true);
     let written = read_rp(input, &arguments.limits, shows_progress, &output_name, |reader| {
-        reader.salvage(&mut output, |loss| {
+        reader.salvage(&mut output, &mut |loss| {
             is_whole = false;
             messages::say(format_args!("{name}: {}; {}", loss.cause, describe(&loss)));
         })
@@ -83,14 +83,17 @@ fn run_salvage(input: &mut Input, mut output: Output, arguments: &Decompress) ->
     Ok(())
 }
 
-fn describe(&Loss { after, start, bytes, .. }: &Loss) -> String {
-    let what = match (start, bytes) {
-        (_, Some(0)) => return format!("the frame that ends after {after} bytes of the output may be wrong"),
-        (Some(start), Some(bytes)) => {
-            format!("bytes {start} to {} of the original are", start.saturating_add(bytes - 1))
+fn describe(&Loss { after, lost, .. }: &Loss) -> String {
+    let what = match lost {
+        Lost::Nothing => return "nothing is missing for that".into(),
+        Lost::Certainty => {
+            return format!("the frame that ends after {after} bytes of the output may be wrong");
         }
-        (None, Some(bytes)) => format!("{bytes} bytes of the original are"),
-        (_, None) => "an unknown part of the original may be".into(),
+        Lost::Bytes { start: Some(start), len } => {
+            format!("bytes {start} to {} of the original are", start.saturating_add(len - 1))
+        }
+        Lost::Bytes { start: None, len } => format!("{len} bytes of the original are"),
+        Lost::Unknown => "an unknown part of the original may be".into(),
     };
     format!("{what} missing, after {after} bytes of the output")
 }

@@ -98,7 +98,11 @@ fn read_rp_keeping<T>(
         ..format::Context::new(storage, Budget::under(limits.memory))
     };
     let mut reader = Reader::new(context);
-    let result = work(&mut reader);
+    let result = match work(&mut reader) {
+        // Damage may be why the original looks wrong.
+        result @ (Ok(_) | Err(format::Error::NotFasta(_))) => reader.finish().and(result),
+        result => result,
+    };
     result.map_err(|error| match error {
         format::Error::Write(error) => anyhow!(error).context(sink_name.to_owned()),
         format::Error::TempFile(error) => {

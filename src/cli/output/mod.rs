@@ -10,6 +10,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 
 use super::input::Input;
 use super::messages::name_of;
+use crate::format::Header;
 use crate::system::{self, SparseWriter};
 use staged::Staged;
 pub use staged::TEMPORARY_PREFIX;
@@ -139,9 +140,9 @@ impl Output {
     }
 
     /// Hands on a whole frame, which is then among what is finished.
-    pub fn finish_frame(&mut self) -> io::Result<()> {
+    pub fn finish_frame(&mut self, header: &Header) -> io::Result<()> {
         self.flush()?;
-        self.writer.get_ref().staged.iter().try_for_each(Staged::mark_frames_finished)
+        self.writer.get_ref().staged.iter().try_for_each(|staged| staged.mark_frames_finished(header))
     }
 
     pub fn close(self, closing: Closing) -> Result<()> {

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock};
 
 use crate::cli::messages::{name_of, say};
+use crate::format::{Header, MOST_HEADER_BYTES};
 use crate::parallel::lock;
 use crate::system::signals::{self, Shared};
 use crate::system::{self, c_path, folder_of};
@@ -40,7 +41,11 @@ struct Rescue {
 #[derive(Clone, Copy)]
 enum Finished {
     Nothing,
-    Frames { bytes: u64 },
+    /// So many bytes of whole frames, and the frame that would end their run there.
+    Frames {
+        bytes: u64,
+        closing: Option<[u8; MOST_HEADER_BYTES]>,
+    },
     All,
 }
 
@@ -57,9 +62,11 @@ impl Temporary {
         let refuge = match self.rescue.get().map(|rescue| (rescue, *lock(&rescue.finished))) {
             None | Some((_, Finished::Nothing)) => return drop(system::remove(&self.path)),
             Some((rescue, Finished::All)) => &rescue.for_all,
-            Some((rescue, Finished::Frames { bytes })) => {
+            Some((rescue, Finished::Frames { bytes, closing })) => {
                 // If this fails, readers still give the whole frames, and then report the rest.
-                let _ = rescue.file.set_len(bytes);
+                let _ = rescue.file.set_len(bytes).and_then(|()| {
+                    closing.map_or(Ok(()), |frame| system::write_all_at(&rescue.file, &frame, bytes))
+                });
                 &rescue.for_frames
             }
         };
@@ -129,10 +136,11 @@ impl Staged {
         if self.temporary.rescue.get().is_some() { UNFINISHED.with(|_| write()) } else { write() }
     }
 
-    /// Notes that the file now ends with a whole frame.
-    pub fn mark_frames_finished(&self) -> io::Result<()> {
+    /// Notes that the file now ends with this frame.
+    pub fn mark_frames_finished(&self, last: &Header) -> io::Result<()> {
         if let Some(rescue) = self.temporary.rescue.get() {
-            self.mark(Finished::Frames { bytes: rescue.file.metadata()?.len() });
+            let closing = last.closing().and_then(|closing| closing.to_bytes().try_into().ok());
+            self.mark(Finished::Frames { bytes: rescue.file.metadata()?.len(), closing });
         }
         Ok(())
     }

@@ -200,7 +200,7 @@ fn resealed_mutations_are_refused_or_restore_the_original() {
         };
         assert!(result.is_err() || extracted.len() as u64 == part.end - part.start, "seed {seed}");
         if header.original.bytes == len {
-            let salvaged = read(&file, |reader| reader.salvage(&mut io::sink(), drop));
+            let salvaged = read(&file, |reader| reader.salvage(&mut io::sink(), &mut drop));
             assert!(!salvaged.is_ok_and(|bytes| bytes > len), "seed {seed}");
         }
         if header.is_filtered && header.layout == Layout::Seekable {

@@ -73,7 +73,7 @@ fn a_walk_gives_the_text_or_names_the_damage_in_its_way() {
 
 fn salvage(file: &[u8]) -> (Vec<u8>, Vec<Loss>) {
     let (mut text, mut losses) = (Vec::new(), Vec::new());
-    let written = read(file, |reader| reader.salvage(&mut text, |loss| losses.push(loss))).unwrap();
+    let written = read(file, |reader| reader.salvage(&mut text, &mut |loss| losses.push(loss))).unwrap();
     assert_eq!(written, text.len() as u64);
     (text, losses)
 }
@@ -93,14 +93,16 @@ fn salvage_gives_the_text_before_the_damage_and_every_whole_frame() {
             let (salvaged, losses) = salvage(damaged);
             let saved = salvaged.strip_prefix(b"first").unwrap().strip_suffix(end).unwrap();
             assert!(text.starts_with(saved) && saved.len() > text.len() / 10, "{}", saved.len());
-            let [Loss { after, start, bytes, .. }] = losses[..] else { panic!("one loss is expected") };
+            let [Loss { after, lost, .. }] = losses[..] else { panic!("one loss is expected") };
             let (position, missing) = (5 + saved.len() as u64, (text.len() - saved.len()) as u64);
-            assert_eq!((after, start, bytes), (position, Some(position), Some(missing)));
+            assert_eq!((after, lost), (position, Lost::Bytes { start: Some(position), len: missing }));
         }
         let mut headless = file;
         headless[first.len() + 9] ^= 1;
         let (salvaged, losses) = salvage(&headless);
-        assert!(salvaged == b"firstlast" && matches!(losses[..], [Loss { after: 5, bytes: None, .. }]));
+        assert!(
+            salvaged == b"firstlast" && matches!(losses[..], [Loss { after: 5, lost: Lost::Unknown, .. }])
+        );
     }
 }
 

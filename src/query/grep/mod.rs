@@ -120,7 +120,11 @@ impl Search<'_> {
             && let Some(frame) = reader.next_frame(previous.as_ref())?
         {
             previous = Some(frame);
-            match if frame.header.is_filtered { None } else { reader.contents(&frame)? } {
+            match if frame.header.is_filtered || frame.header.is_auxiliary() {
+                None
+            } else {
+                reader.contents(&frame)?
+            } {
                 Some(contents) => self.read_grammar(&contents, &reader.budget_for(&frame))?,
                 None => self.scan(&mut reader.part(frame.range()))?,
             }

@@ -6,6 +6,8 @@ use std::os::unix::process::ExitStatusExt;
 use super::start_waiting;
 use crate::support::*;
 
+const CLOSING_FRAME_BYTES: u64 = 55;
+
 #[test]
 fn a_signal_leaves_no_file_and_spares_the_old_target() {
     use libc::*;
@@ -49,7 +51,7 @@ fn a_stream_that_is_stopped_keeps_its_finished_frames() {
         let folder = Folder::new();
         folder.write("log.rp", b"old");
         let options = format!("compress --block-size 10000 {threads}");
-        let two_frames = folder.pipe(&options, &text[..20_000]).succeeds().len() as u64;
+        let two_frames = folder.pipe(&options, &text[..20_000]).succeeds().len() as u64 - CLOSING_FRAME_BYTES;
         let mut child =
             start_waiting(&folder, &format!("exec env --default-signal repair {options} -fo log.rp"));
         let mut stream = child.stdin.take().unwrap();

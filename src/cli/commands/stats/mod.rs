@@ -49,7 +49,6 @@ impl Report {
     /// Counts a frame. Its grammar is reported apart from that.
     fn add_frame(&mut self, header: &Header) {
         self.original_bytes = self.original_bytes.saturating_add(header.original.bytes);
-        self.compressed_bytes += header.frame_bytes();
         self.frames += 1;
         let merge = |known: Option<&str>, name| {
             Some(if known.is_some_and(|known| known != name) { MIXED } else { name })
@@ -91,6 +90,9 @@ fn describe(input: &mut Input, options: &Stats) -> Result<Report> {
         let (mut report, mut previous) = (Report::default(), None);
         while let Some(frame) = reader.next_frame(previous.as_ref())? {
             previous = Some(frame);
+            if frame.header.is_auxiliary() {
+                continue;
+            }
             report.add_frame(&frame.header);
             let merging = Cell::new(3 * size_of_val(&report.outline.alphabet[..]));
             reader.with_grammars(
@@ -132,7 +134,10 @@ impl Write for Reports {
 impl Sink for Reports {
     fn finish_frame(&mut self, header: &Header, figures: Option<Figures>) -> io::Result<()> {
         let Self(report, run) = self;
-        report.add_frame(header);
+        report.compressed_bytes += header.frame_bytes();
+        if !header.is_auxiliary() {
+            report.add_frame(header);
+        }
         if let Some(Figures { outline, rounds, peak_workspace_bytes, encoding_seconds }) = figures {
             report.outline.add(outline);
             run.round_count += rounds.len();
