@@ -12,6 +12,7 @@ mod pipeline;
 mod query;
 mod system;
 mod text;
+mod tokenizer;
 #[allow(dead_code)]
 mod unzip;
 mod varint;

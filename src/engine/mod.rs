@@ -50,7 +50,6 @@ pub fn build(
 
 /// The rules of the text that has each of these distinct words as often as its weight says, and a separator
 /// between any two. The grammar is plain Re-Pair on bytes, and has no final sequence.
-#[cfg_attr(not(test), allow(dead_code))]
 pub fn build_from_words(
     words: impl Iterator<Item = (impl AsRef<[u8]>, u64)>,
     recipe: &Recipe,

@@ -77,13 +77,14 @@ impl Build {
             || self.min_frequency.is_some()
     }
 
+    /// Whether any option asks for another grammar of the same text than the default.
+    pub fn changes_grammar(&self) -> bool {
+        self.restricts_grammar() || self.variant != Variant::RePair || self.block_size.is_some()
+    }
+
     /// Whether any option asks for other output than the default.
     pub fn changes_output(&self) -> bool {
-        self.restricts_grammar()
-            || !matches!(self.variant, Variant::RePair)
-            || self.block_size.is_some()
-            || self.filter != FilterChoice::Auto
-            || self.seekable
+        self.changes_grammar() || self.filter != FilterChoice::Auto || self.seekable
     }
 
     pub fn filter(&self) -> Option<Filter> {

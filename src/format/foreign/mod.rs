@@ -23,6 +23,8 @@ pub enum Error {
     NotBytes,
     #[error("a tokenizer holds only pairs over bytes")]
     NotBytePairs,
+    #[error("the special token {0:?} is written as an ordinary token is, and cannot have an id of its own")]
+    SpecialIsOrdinary(String),
     #[error(
         "the grammar has {size} symbols, and a picture shows at most {most}; export a shorter text, or use --format json"
     )]

@@ -3,6 +3,7 @@
 use std::hash::Hasher;
 use std::io::{self, Write};
 
+use serde_json::Value;
 use twox_hash::XxHash3_64;
 
 use super::{ByValue, Error};
@@ -19,17 +20,7 @@ pub struct Vocabulary {
     pub longest_token_bytes: u64,
 }
 
-/// With `use_regex` off, the text is not split into words, as it was not in training.
-const HEAD: &str = r#"{
-  "version": "1.0",
-  "truncation": null,
-  "padding": null,
-  "added_tokens": [],
-  "normalizer": null,
-  "pre_tokenizer": {"type": "ByteLevel", "add_prefix_space": false, "trim_offsets": false, "use_regex": false},
-  "post_processor": null,
-  "decoder": {"type": "ByteLevel", "add_prefix_space": false, "trim_offsets": false, "use_regex": false},
-  "model": {
+const MODEL_HEAD: &str = r#"  "model": {
     "type": "BPE",
     "dropout": null,
     "unk_token": null,
@@ -40,8 +31,14 @@ const HEAD: &str = r#"{
     "ignore_merges": false,
 "#;
 
-/// Writes a merge for each rule, in order. The sequence is not used.
-pub fn write_tokenizer(grammar: &Grammar, sink: &mut dyn Write) -> Result<Vocabulary, Error> {
+/// Writes a merge for each rule, in order, and gives the special tokens the ids after them. The sequence is
+/// not used. With `splits`, a text is split into the words of GPT-2 before it is encoded.
+pub fn write_tokenizer(
+    grammar: &Grammar,
+    splits: bool,
+    special_tokens: &[String],
+    sink: &mut dyn Write,
+) -> Result<Vocabulary, Error> {
     let rules = &grammar.rules;
     if grammar.symbol_width != SymbolWidth::One || rules.symbols().len() != 2 * rules.len() {
         return Err(Error::NotBytePairs);
@@ -52,8 +49,24 @@ pub fn write_tokenizer(grammar: &Grammar, sink: &mut dyn Write) -> Result<Vocabu
         (grammar.alphabet.len() as Symbol..grammar.symbol_count() as Symbol).collect();
     remove_duplicates(&mut tokens, spelling);
     let (quoter, ids) = (Quoter::new(), ByValue::new(grammar));
+    // The vocabulary has both kinds of token under their texts.
+    let is_token = |bytes: Vec<u8>| {
+        let spells = |&token: &Symbol| {
+            expander.len(token) == bytes.len() as u64 && spelling(token).eq(bytes.iter().copied())
+        };
+        bytes.len() == 1 || tokens.iter().any(spells)
+    };
+    if let Some(taken) = special_tokens.iter().find(|token| quoter.read(token).is_some_and(is_token)) {
+        return Err(Error::SpecialIsOrdinary(taken.clone()));
+    }
+    let specials: Vec<_> = special_tokens
+        .iter()
+        .map(|token| Value::from(token.as_str()))
+        .zip(BYTE_TOKENS + rules.len()..)
+        .collect();
 
-    write!(sink, "{HEAD}    \"vocab\": {{")?;
+    write_head(splits, &specials, sink)?;
+    write!(sink, "{MODEL_HEAD}    \"vocab\": {{")?;
     for byte in 0..=u8::MAX {
         start_item(byte == 0, sink)?;
         quoter.write([byte], sink)?;
@@ -63,6 +76,10 @@ pub fn write_tokenizer(grammar: &Grammar, sink: &mut dyn Write) -> Result<Vocabu
         start_item(false, sink)?;
         quoter.write(spelling(token), sink)?;
         write!(sink, ": {}", ids.name(token))?;
+    }
+    for (token, id) in &specials {
+        start_item(false, sink)?;
+        write!(sink, "{token}: {id}")?;
     }
     write!(sink, "\n    }},\n    \"merges\": [")?;
     for (rank, &token) in tokens.iter().enumerate() {
@@ -77,6 +94,32 @@ pub fn write_tokenizer(grammar: &Grammar, sink: &mut dyn Write) -> Result<Vocabu
     writeln!(sink, "\n    ]\n  }}\n}}")?;
     let longest_token_bytes = tokens.iter().map(|&token| expander.len(token)).max().unwrap_or(1);
     Ok(Vocabulary { left_out: rules.len() - tokens.len(), longest_token_bytes })
+}
+
+/// All that comes before the model. `specials` has the text and the id of each special token.
+fn write_head(splits: bool, specials: &[(Value, usize)], sink: &mut dyn Write) -> io::Result<()> {
+    const AS_IT_STANDS: &str =
+        r#""single_word": false, "lstrip": false, "rstrip": false, "normalized": false"#;
+    let added = |(token, id): &(Value, usize)| {
+        format!("\n    {{\"id\": {id}, \"content\": {token}, {AS_IT_STANDS}, \"special\": true}}")
+    };
+    let added = specials.iter().map(added).collect::<Vec<_>>().join(",")
+        + if specials.is_empty() { "" } else { "\n  " };
+    let byte_level = format!(
+        r#"{{"type": "ByteLevel", "add_prefix_space": false, "trim_offsets": false, "use_regex": {splits}}}"#
+    );
+    writeln!(
+        sink,
+        r#"{{
+  "version": "1.0",
+  "truncation": null,
+  "padding": null,
+  "added_tokens": [{added}],
+  "normalizer": null,
+  "pre_tokenizer": {byte_level},
+  "post_processor": null,
+  "decoder": {byte_level},"#
+    )
 }
 
 fn start_item(is_first: bool, sink: &mut dyn Write) -> io::Result<()> {
@@ -116,6 +159,12 @@ impl Quoter {
         }))
     }
 
+    /// The bytes that `text` stands for, if all of it is in the alphabet.
+    fn read(&self, text: &str) -> Option<Vec<u8>> {
+        let byte_of = |character| self.0.iter().position(|quoted| quoted.ends_with(character));
+        text.chars().map(|character| Some(byte_of(character)? as u8)).collect()
+    }
+
     fn write(&self, bytes: impl IntoIterator<Item = u8>, sink: &mut dyn Write) -> io::Result<()> {
         sink.write_all(b"\"")?;
         bytes.into_iter().try_for_each(|byte| sink.write_all(self.0[usize::from(byte)].as_bytes()))?;
@@ -125,7 +174,7 @@ impl Quoter {
 
 #[cfg(test)]
 mod tests {
-    use serde_json::{Value, json};
+    use serde_json::json;
 
     use super::*;
 
@@ -141,7 +190,7 @@ mod tests {
         // ab, bc, (ab)c, a(bc), and the latter with another a.
         let (grammar, mut file) =
             (grammar_of_abc(&[&[0, 1], &[1, 2], &[3, 2], &[0, 4], &[6, 0]]), Vec::new());
-        assert_eq!(write_tokenizer(&grammar, &mut file).unwrap().left_out, 1);
+        assert_eq!(write_tokenizer(&grammar, false, &[], &mut file).unwrap().left_out, 1);
         let model = &serde_json::from_slice::<Value>(&file).unwrap()["model"];
         assert_eq!(model["merges"], json!([["a", "b"], ["b", "c"], ["ab", "c"], ["abc", "a"]]));
         assert_eq!([&model["vocab"]["abc"], &model["vocab"]["abca"]], [258, 260]);
@@ -149,7 +198,7 @@ mod tests {
 
     #[test]
     fn a_long_rule_is_refused() {
-        let result = write_tokenizer(&grammar_of_abc(&[&[0, 1, 2]]), &mut io::sink());
+        let result = write_tokenizer(&grammar_of_abc(&[&[0, 1, 2]]), false, &[], &mut io::sink());
         assert!(matches!(result, Err(Error::NotBytePairs)));
     }
 }

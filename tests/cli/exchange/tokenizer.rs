@@ -87,3 +87,80 @@ fn a_token_too_long_for_the_library_gets_a_warning() {
     run(1 << 16).succeeds();
     run(1 << 17).fails(0, "a token has 65536 bytes");
 }
+
+fn model(folder: &Folder, script: &str) -> Value {
+    let file = folder.shell(&format!("{script} --format tokenizer -c")).succeeds();
+    serde_json::from_slice::<Value>(&file).unwrap()["model"].take()
+}
+
+#[test]
+fn a_split_gives_the_merges_of_its_words_one_to_a_line() {
+    let dice = &mut Dice(3);
+    let stems = [" the", " them", " theme", " тема", " темы", " 2024", " 2042", " aaaaaaa", " 中文"];
+    let pick = |_| [stems[dice.below(stems.len())], ["", "", "'s", "'ll", "...", ","][dice.below(6)]];
+    let words: Vec<_> = (0..3000).flat_map(pick).collect();
+    let folder = Folder::with_text(words.concat().as_bytes());
+    folder.write("lines", words.join("\n").as_bytes());
+    for options in ["", "--vocab-size 270", "--min-frequency 400 --separator 0x61"] {
+        let expected = model(&folder, &format!("repair export lines --separator 10 {options}"));
+        assert!(expected["merges"].as_array().unwrap().len() > 8);
+        assert_eq!(model(&folder, &format!("repair export text --split gpt2 {options}")), expected);
+    }
+    assert_eq!(export(&folder, "--format tokenizer --split gpt2")["pre_tokenizer"]["use_regex"], true);
+}
+
+#[test]
+fn no_token_spans_two_files_or_a_special_token() {
+    let (folder, text) = (Folder::new(), [history(300, 3), genomes(500, 2)].concat());
+    let parts: Vec<_> = text.chunks(text.len() / 3 + 1).collect();
+    ["a", "b", "c"].iter().zip(&parts).for_each(|(name, part)| folder.write(name, part));
+    folder.write("joined", &parts.join(&0));
+    folder.write("marked", &parts.join(&b"<|end|>"[..]));
+    let expected = model(&folder, "repair export joined --separator 0");
+    assert!(model(&folder, "gzip -k a; xz -k c; repair export a.gz - c.xz --unzip <b") == expected);
+    assert!(model(&folder, "repair export marked --special-token '<|end|>'")["merges"] == expected["merges"]);
+
+    let folder = Folder::with_text(b"ab");
+    let merges = |files| model(&folder, &format!("repair export {files} --split gpt2"))["merges"].take();
+    assert_eq!(merges("text text text text"), json!([["a", "b"]]));
+    assert_eq!(merges("/dev/null"), json!([]));
+}
+
+#[test]
+fn special_tokens_get_the_last_ids_of_the_vocabulary() {
+    let folder = Folder::with_text(&b"one two<s>three <s>four\"\n".repeat(9));
+    let specials = "--special-token <s> --special-token \"é --special-token <s>";
+    let file = export(&folder, &format!("--format tokenizer --split gpt2 --vocab-size 262 {specials}"));
+    let added = |id, content| {
+        json!({"id": id, "content": content, "special": true,
+            "single_word": false, "lstrip": false, "rstrip": false, "normalized": false})
+    };
+    assert_eq!(file["added_tokens"], json!([added(260, "<s>"), added(261, "\"é")]));
+    let vocabulary = file["model"]["vocab"].as_object().unwrap();
+    assert_eq!((vocabulary.len(), &vocabulary["<s>"]), (262, &json!(260)));
+}
+
+#[test]
+fn trouble_with_a_corpus_names_its_file_and_leaves_no_output() {
+    let folder = Folder::with_text(b" ab ab ab");
+    folder.shell("repair text; gzip -k text; head -c -3 text.gz >cut.gz; seq 900000 >numbers").succeeds();
+    let cases = [
+        ("text missing", 1, "missing: No such file"),
+        ("text .", 1, ".: is a directory"),
+        ("text text.rp", 1, "repair: text.rp: a .rp file does not keep"),
+        ("text cut.gz text --unzip", 1, "cut.gz: the gzip data is cut short"),
+        ("cut.gz text --unzip --split gpt2", 1, "cut.gz: the gzip data is cut short"),
+        ("numbers --split gpt2 -m 10M", 1, "do not fit the memory cap"),
+        ("text --special-token a", 1, "cannot have an id of its own"),
+        ("text --special-token Ġab", 1, "cannot have an id of its own"),
+        ("text --special-token=", 2, "a value is required"),
+        ("text --special-token <s> --vocab-size 256", 2, "must have room"),
+        ("text text --format json", 2, "are for --format tokenizer"),
+    ];
+    for (arguments, status, message) in cases {
+        folder.repair(&format!("export --format tokenizer -o out {arguments}")).fails(status, message);
+    }
+    assert!(!folder.path("out").exists());
+    folder.repair("export numbers text --format tokenizer -fo text").fails(1, "the output is the input");
+    folder.repair("export text.gz --format tokenizer -c").fails(0, "use --unzip");
+}

@@ -1,4 +1,6 @@
-use anyhow::{Context, Result, ensure};
+mod corpus;
+
+use anyhow::{Context, Result};
 
 use super::{Kept, read_rp_keeping, with_suffix};
 use crate::cli::args::{Export, ExportFormat};
@@ -6,7 +8,7 @@ use crate::cli::build;
 use crate::cli::input::Input;
 use crate::cli::messages;
 use crate::cli::output::{Closing, Output, Sealed};
-use crate::format::foreign::{self, BYTE_TOKENS, Terminals};
+use crate::format::foreign::{self, Terminals};
 use crate::grammar::Grammar;
 use crate::pipeline::{self, Job};
 
@@ -14,34 +16,55 @@ use crate::pipeline::{self, Job};
 const TOO_LONG_TOKEN_BYTES: u64 = 1 << 16;
 
 pub fn run(options: &Export) -> Result<()> {
-    let mut input = Input::open(&options.file)?;
+    if options.has_corpus() {
+        let bytes = corpus::survey(options)?;
+        let outputs = create(options, &[])?;
+        let (grammar, _lease) = corpus::train(options, bytes)?;
+        return publish(&grammar, &corpus::name(options), options, outputs);
+    }
+    let mut input = Input::open(&options.files[0])?;
+    if options.format == ExportFormat::Tokenizer {
+        corpus::examine(&mut input, options, |warning| messages::warn(options.talk, warning))?;
+    }
     let is_rp = input.is_meant_as_rp()?;
     if !is_rp {
         input.watch(true)?;
     }
-    let create = |suffix: &&str| {
-        let path = options.target.path().map(|name| with_suffix(name, suffix));
-        Output::create(path.as_deref(), options.target.force, &[&input])
-    };
-    let mut outputs = options.format.suffixes().iter().map(create).collect::<Result<Vec<_>>>()?;
+    let outputs = create(options, &[&input])?;
     let joined =
         if is_rp { stored_grammar(&mut input, options) } else { built_grammar(&mut input, options) }?;
     let name = &input.name;
     let grammar =
         joined.with_context(|| format!("{name}: the frames have too many rules for one grammar"))?;
+    publish(&grammar, name, options, outputs)?;
+    if let Some(warning) = input.growth().filter(|_| !is_rp) {
+        messages::warn(options.talk, format_args!("{name}: {warning}"));
+    }
+    Ok(())
+}
 
-    let mut warnings = match write(&grammar, options, &mut outputs) {
+/// One output for each of the format's suffixes.
+fn create(options: &Export, inputs: &[&Input]) -> Result<Vec<Output>> {
+    let create = |suffix: &&str| {
+        let path = options.target.path().map(|name| with_suffix(name, suffix));
+        Output::create(path.as_deref(), options.target.force, inputs)
+    };
+    options.format.suffixes().iter().map(create).collect()
+}
+
+/// Writes the grammar of the input called `name`, and tells the user what there is to know of it.
+fn publish(grammar: &Grammar, name: &str, options: &Export, mut outputs: Vec<Output>) -> Result<()> {
+    let warnings = match write(grammar, options, &mut outputs) {
         Err(foreign::Error::Io(error)) => {
             return Err(error)
                 .context(options.target.path().map_or("standard output".into(), messages::name_of));
         }
-        result => result.context(name.clone())?,
+        result => result.context(name.to_owned())?,
     };
     // Both files are whole before either appears.
     let sealed = outputs.into_iter().map(|output| output.seal(Closing::default()));
     sealed.collect::<Result<Vec<_>>>()?.into_iter().try_for_each(Sealed::publish)?;
 
-    warnings.extend(input.growth().filter(|_| !is_rp));
     warnings.iter().for_each(|warning| messages::warn(options.talk, format_args!("{name}: {warning}")));
     if options.talk.verbose {
         let sequence = match options.format {
@@ -55,12 +78,7 @@ pub fn run(options: &Export) -> Result<()> {
 
 /// `None` when the frames cannot be joined.
 fn stored_grammar(input: &mut Input, options: &Export) -> Result<Option<Grammar>> {
-    ensure!(
-        options.format != ExportFormat::Tokenizer,
-        "{}: a .rp file does not keep the order of its merges; pipe it in with `repair -dc`",
-        input.name
-    );
-    if changes_grammar(options) {
+    if options.build.changes_grammar() {
         let warning = "a .rp file's grammar is exported as it is stored, so the grammar options are ignored";
         messages::warn(options.talk, format_args!("{}: {warning}", input.name));
     }
@@ -73,19 +91,6 @@ fn stored_grammar(input: &mut Input, options: &Export) -> Result<Option<Grammar>
         pipeline::stored_grammars,
     )
     .map(|parts| parts.join())
-}
-
-fn changes_grammar(options: &Export) -> bool {
-    let (recipe, default) = (options.build.recipe(), crate::engine::Recipe::default());
-    (recipe.variant, recipe.symbol_width, recipe.max_rules, recipe.min_frequency, recipe.separators)
-        != (
-            default.variant,
-            default.symbol_width,
-            default.max_rules,
-            default.min_frequency,
-            default.separators,
-        )
-        || options.build.block_bytes().is_some()
 }
 
 /// `None` when the blocks cannot be joined.
@@ -110,14 +115,19 @@ fn write(grammar: &Grammar, options: &Export, outputs: &mut [Output]) -> Result<
             return foreign::write_json(grammar, &mut outputs[0]).map(|()| warnings);
         }
         (ExportFormat::Tokenizer, outputs) => {
-            let vocabulary = foreign::write_tokenizer(grammar, &mut outputs[0])?;
+            let vocabulary = foreign::write_tokenizer(
+                grammar,
+                options.split.is_some(),
+                &options.special_tokens(),
+                &mut outputs[0],
+            )?;
             if let bytes @ TOO_LONG_TOKEN_BYTES.. = vocabulary.longest_token_bytes {
                 warnings.push(format!("a token has {bytes} bytes, which tokenizers 1.0 refuses; use --separator or a higher --min-frequency"));
             }
             if let left_out @ 1.. = vocabulary.left_out {
                 warnings.push(format!("{left_out} merge(s) spell an earlier token, and are left out"));
             }
-            let tokens = BYTE_TOKENS + grammar.rules.len();
+            let tokens = options.unmerged_tokens() + grammar.rules.len();
             if options.vocab_size.is_some_and(|wanted| tokens < wanted as usize) {
                 warnings
                     .push(format!("the text gives only {tokens} tokens: no other pair is frequent enough"));

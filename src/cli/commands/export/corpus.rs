@@ -1,0 +1,134 @@
+//! Training a tokenizer on files that are cut into documents or words.
+
+use std::io::{self, Read};
+use std::path::Path;
+use std::sync::Mutex;
+
+use anyhow::{Context, Result, anyhow, ensure};
+
+use crate::cli::args::Export;
+use crate::cli::build;
+use crate::cli::input::Input;
+use crate::cli::memory::too_little;
+use crate::cli::messages::{self, name_of};
+use crate::cli::progress::Progress;
+use crate::engine::{self, Resources};
+use crate::grammar::Grammar;
+use crate::memory::{Budget, Lease, Shortfall, policy};
+use crate::parallel::{into_inner, lock};
+use crate::system;
+use crate::tokenizer::{self, Documents, Error};
+use crate::unzip::{self, Unzipped, Zip};
+
+/// An engine that reads a stream takes all the room that is free, and a later file's window is not known ahead.
+/// So one part in this many is kept for unzipping.
+const UNZIPPING_PARTS: usize = 4;
+
+/// What messages call the whole corpus.
+pub fn name(options: &Export) -> String {
+    match &options.files[..] {
+        [only] if only.as_os_str() == "-" => "standard input".into(),
+        [only] => name_of(only),
+        files => format!("{} files", files.len()),
+    }
+}
+
+/// Finds what is wrong with the names before hours are spent. Gives the files' size, if it is known.
+pub fn survey(options: &Export) -> Result<Option<u64>> {
+    let (output, mut total) = (options.target.path().and_then(|path| path.metadata().ok()), Some(0));
+    for path in &options.files {
+        let file = if path.as_os_str() == "-" {
+            system::stdin().and_then(|file| file.metadata())
+        } else {
+            path.metadata()
+        };
+        let file = file.with_context(|| name_of(path))?;
+        ensure!(!file.is_dir(), "{}: is a directory; name the files in it", name_of(path));
+        let is_output =
+            file.is_file() && output.as_ref().is_some_and(|output| system::is_same_file(output, &file));
+        ensure!(!is_output, "{}: the output is the input itself; name another with -o", name_of(path));
+        total = total.filter(|_| file.is_file() && !options.unzip).map(|total| total + file.len());
+    }
+    Ok(total)
+}
+
+/// The merges, and the lease on what writing them takes. `bytes` is the size of the corpus.
+pub fn train(options: &Export, bytes: Option<u64>) -> Result<(Grammar, Lease)> {
+    let (limits, budget) = (&options.build.limits, Budget::under(options.build.limits.memory));
+    let budget = bytes.map_or(budget.clone(), |bytes| budget.for_original(bytes));
+    let over_cap = |shortfall| too_little(limits.memory, shortfall).context(name(options));
+    budget.require(policy::LEAST_ROOM).map_err(over_cap)?;
+
+    let progress = Progress::new(
+        &name(options),
+        !options.talk.quiet && !options.files.iter().any(|path| path == Path::new("-")),
+    );
+    let is_streamed = options.unzip && options.split.is_none() && !budget.is_unsettled();
+    let (kept, parts) = if is_streamed { (budget.free() / UNZIPPING_PARTS, UNZIPPING_PARTS) } else { (0, 1) };
+    let unzipping = if is_streamed { budget.part(kept) } else { budget.clone() };
+    let (lease, latest) = (budget.lease(kept).map_err(over_cap)?, Mutex::new(None));
+    let (latest_path, shown) = (&latest, &progress);
+    let files = options.files.iter().map(move |path| {
+        let _kept_while_reading = &lease;
+        *lock(latest_path) = Some(path);
+        open(path, options, &unzipping, shown)
+    });
+    let documents = Documents::new(Box::new(files), &options.special_tokens()).context("--special-token")?;
+    let resources = Resources::new(budget.clone(), limits.threads(), limits.temp_dir());
+    let trained = tokenizer::train(documents, options.split, &options.recipe(), &resources, &progress);
+    let grammar = trained.map_err(|error| match error {
+        Error::Engine(engine::Error::Input(error)) => {
+            let name = into_inner(latest).map_or_else(|| name(options), |path| name_of(path));
+            match unzip::shortfall_in(&error) {
+                Some(Shortfall { needed }) => {
+                    too_little(limits.memory, Shortfall { needed: needed.saturating_mul(parts) })
+                        .context(name)
+                }
+                None => {
+                    error.downcast().map_or_else(|error| anyhow!(error).context(name), |Worded(error)| error)
+                }
+            }
+        }
+        Error::Engine(error) => build::explain_failure(error.into(), &options.build).context(name(options)),
+        Error::TooManyWords { shortfall, .. } => {
+            let mebibytes = shortfall.cap_that_would_do().div_ceil(1 << 20);
+            anyhow!("{}: {error}; raise --memory well above {mebibytes}M", name(options))
+        }
+    })?;
+    let lease = budget.lease(grammar.export_bytes()).map_err(over_cap)?;
+    Ok((grammar, lease))
+}
+
+/// An error that already names its file.
+#[derive(Debug, thiserror::Error)]
+#[error(transparent)]
+struct Worded(anyhow::Error);
+
+fn open(
+    path: &Path,
+    options: &Export,
+    budget: &Budget,
+    progress: &Progress,
+) -> io::Result<Box<dyn Read + Send>> {
+    let worded = |error| io::Error::other(Worded(error));
+    let mut input = Input::open(path).map_err(worded)?;
+    let warn = |warning| progress.aside(|| messages::warn(options.talk, warning));
+    Ok(match examine(&mut input, options, warn).map_err(worded)? {
+        Some(zip) => Box::new(Unzipped::new(input, zip, budget)?),
+        None => Box::new(input),
+    })
+}
+
+/// Checks that a file is text to train on, and gives the format to unzip it from, if any.
+pub fn examine(input: &mut Input, options: &Export, warn: impl FnOnce(String)) -> Result<Option<Zip>> {
+    ensure!(
+        !input.is_meant_as_rp()?,
+        "{}: a .rp file does not keep the order of its merges; pipe it in with `repair -dc`",
+        input.name
+    );
+    let zip = input.peek(unzip::HEAD_BYTES).map(Zip::of).context(input.name.clone())?;
+    if let Some(zip) = zip.filter(|_| !options.unzip) {
+        warn(format!("{}: is in {zip} format; use --unzip to train on what it holds", input.name));
+    }
+    Ok(zip.filter(|_| options.unzip))
+}

@@ -1,0 +1,55 @@
+//! Training on documents that are not split. They may be far larger than memory, so they are streamed.
+//!
+//! Every byte may occur in them. So the engine gets symbols of two bytes, which leave a value for the separator,
+//! and packs them by the values that occur.
+
+use std::io::{self, Read};
+
+use super::Documents;
+use crate::engine::{self, Feed, Observer, Recipe, Resources};
+use crate::grammar::{Grammar, SymbolWidth};
+use crate::text::Symbol;
+
+const SEPARATOR: u16 = 256;
+
+pub fn train(
+    documents: Documents,
+    recipe: &Recipe,
+    resources: &Resources,
+    observer: &dyn Observer,
+) -> Result<Grammar, engine::Error> {
+    let mut recipe = Recipe { symbol_width: SymbolWidth::Two, keeps_sequence: false, ..recipe.clone() };
+    recipe.separators.push(SEPARATOR.into());
+    let mut joined = Joined { documents: Some(documents), symbols: io::Cursor::default() };
+    let mut grammar = engine::build(Feed::Stream(&mut joined), None, &recipe, resources, observer)?.grammar;
+    // The separator is the last terminal, and in no rule.
+    if grammar.alphabet.pop_if(|last| *last == u32::from(SEPARATOR)).is_some() {
+        let separator = grammar.alphabet.len() as Symbol;
+        grammar.rules.map_in_place(|symbol| symbol - Symbol::from(symbol > separator));
+    }
+    Ok(Grammar { symbol_width: SymbolWidth::One, ..grammar })
+}
+
+struct Joined<'a> {
+    /// Dropped at the end, which gives the room of their files to the engine.
+    documents: Option<Documents<'a>>,
+    symbols: io::Cursor<Vec<u8>>,
+}
+
+impl Read for Joined<'_> {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        while self.symbols.position() == self.symbols.get_ref().len() as u64
+            && let Some(documents) = &mut self.documents
+        {
+            let Some(part) = documents.next_part()? else {
+                self.documents = None;
+                break;
+            };
+            let values =
+                part.bytes.iter().map(|&byte| byte.into()).chain(part.ends_document.then_some(SEPARATOR));
+            self.symbols.get_mut().splice(.., values.flat_map(u16::to_le_bytes));
+            self.symbols.set_position(0);
+        }
+        self.symbols.read(into)
+    }
+}

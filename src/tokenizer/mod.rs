@@ -1,0 +1,89 @@
+//! Training a tokenizer on a corpus: from files to the texts within which the engine may merge.
+//!
+//! ```text
+//! files --> documents, cut at special tokens --+--> words --> distinct words and their counts --> engine
+//!                                              +--> one stream, with a separator after each ----> engine
+//! ```
+
+mod documents;
+mod gpt2;
+mod joined;
+#[cfg(test)]
+mod tests;
+mod words;
+
+use std::io;
+
+pub use documents::Documents;
+
+use crate::engine::{self, Event, Observer, Recipe, Resources};
+use crate::grammar::Grammar;
+use crate::memory::Shortfall;
+use gpt2::Splitter;
+use words::Words;
+
+/// How a text is cut before any tokens are merged.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Split {
+    /// Into words, numbers, punctuation and spaces, with one space joined to what follows it.
+    Gpt2,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Engine(#[from] engine::Error),
+    /// What is still to be read may need more than the shortfall says.
+    #[error("the distinct words of the first {read} bytes do not fit the memory cap")]
+    TooManyWords { read: u64, shortfall: Shortfall },
+}
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        Self::Engine(engine::Error::Input(error))
+    }
+}
+
+/// The merges, as the rules of a grammar over bytes that has no sequence. None spans two documents or words.
+pub fn train(
+    documents: Documents,
+    split: Option<Split>,
+    recipe: &Recipe,
+    resources: &Resources,
+    observer: &dyn Observer,
+) -> Result<Grammar, Error> {
+    let Some(Split::Gpt2) = split else { return Ok(joined::train(documents, recipe, resources, observer)?) };
+    let (words, read) = count_words(documents, resources, observer)?;
+    let resources = Resources { budget: resources.budget.for_original(read), ..resources.clone() };
+    // A cap that is a ratio may be known only now, so the words are held against it again.
+    resources.budget.lease(0).map_err(|shortfall| Error::TooManyWords { read, shortfall })?;
+    Ok(engine::build_from_words(words.into_weighted(), recipe, &resources, observer)?.grammar)
+}
+
+/// Also gives the bytes that were read.
+fn count_words(
+    mut documents: Documents,
+    resources: &Resources,
+    observer: &dyn Observer,
+) -> Result<(Words, u64), Error> {
+    let (mut words, mut splitter, mut read) = (Words::new(&resources.budget), Splitter::new(), 0);
+    // The text whose words are not settled yet, and how much of it was left by the last split.
+    let (mut open, mut left) = (Vec::new(), 0);
+    while let Some(part) = documents.next_part()? {
+        read += part.bytes.len() as u64;
+        let too_many = |shortfall| Error::TooManyWords { read, shortfall };
+        words.lease_beside(open.len() + part.bytes.len()).map_err(too_many)?;
+        open.extend_from_slice(part.bytes);
+        // An endless word is not searched for its end again and again.
+        if part.ends_document || open.len() >= 2 * left {
+            let mut rest = &open[..];
+            while let Some(word) = splitter.take_word(&mut rest, part.ends_document) {
+                words.add(word).map_err(too_many)?;
+            }
+            left = rest.len();
+            open.drain(..open.len() - left);
+        }
+        observer.hear(Event::Loaded(read));
+    }
+    Ok((words, read))
+}

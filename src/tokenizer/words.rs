@@ -1,0 +1,112 @@
+//! The distinct words of a corpus, and how often each occurs.
+
+use std::ops::Range;
+use std::rc::Rc;
+
+use hashbrown::HashTable;
+use twox_hash::XxHash3_64;
+
+use crate::memory::{Budget, Lease, Shortfall};
+use crate::varint;
+
+const COUNT_BYTES: usize = size_of::<u64>();
+/// The lease grows by at least this, and it also covers the buffers of reading and splitting.
+const STEP_BYTES: usize = 256 << 10;
+
+pub struct Words {
+    /// For each word its count, its length as a varint, and its bytes. So one cache miss reaches all three.
+    records: Vec<u8>,
+    /// Where each record begins.
+    table: HashTable<usize>,
+    /// What the caller holds meanwhile.
+    beside: usize,
+    budget: Budget,
+    leases: Vec<Lease>,
+    leased: usize,
+}
+
+/// A word that keeps the records, and their lease, alive.
+pub struct Word(Rc<(Vec<u8>, Vec<Lease>)>, Range<usize>);
+
+impl AsRef<[u8]> for Word {
+    fn as_ref(&self) -> &[u8] {
+        &self.0.0[self.1.clone()]
+    }
+}
+
+/// Where the bytes lie of the word whose record begins at `start`.
+#[inline]
+fn bytes_of(records: &[u8], start: usize) -> Range<usize> {
+    let mut rest = &records[start + COUNT_BYTES..];
+    let len = varint::take(&mut rest).unwrap_or(0) as usize;
+    let start = records.len() - rest.len();
+    start..start + len
+}
+
+#[inline]
+fn count_of(records: &[u8], start: usize) -> u64 {
+    bytemuck::pod_read_unaligned(&records[start..start + COUNT_BYTES])
+}
+
+impl Words {
+    pub fn new(budget: &Budget) -> Self {
+        let (records, table, leases) = Default::default();
+        Self { records, table, beside: 0, budget: budget.clone(), leases, leased: 0 }
+    }
+
+    #[inline]
+    pub fn add(&mut self, word: &[u8]) -> Result<(), Shortfall> {
+        let (hash, records) = (XxHash3_64::oneshot(word), &mut self.records);
+        let Some(&start) = self.table.find(hash, |&start| records[bytes_of(records, start)] == *word) else {
+            return self.insert(word, hash);
+        };
+        let count = count_of(records, start) + 1;
+        records[start..start + COUNT_BYTES].copy_from_slice(&count.to_ne_bytes());
+        Ok(())
+    }
+
+    #[cold]
+    fn insert(&mut self, word: &[u8], hash: u64) -> Result<(), Shortfall> {
+        // A full table moves to one of twice its size.
+        let new_table =
+            if self.table.len() == self.table.capacity() { 2 * self.table.allocation_size() } else { 0 };
+        self.lease(word.len() + new_table)?;
+        let (start, records) = (self.records.len(), &mut self.records);
+        records.extend(1u64.to_ne_bytes());
+        varint::push(records, word.len() as u64);
+        records.extend_from_slice(word);
+        self.table
+            .insert_unique(hash, start, |&start| XxHash3_64::oneshot(&records[bytes_of(records, start)]));
+        Ok(())
+    }
+
+    /// Also leases `bytes` for the caller.
+    pub fn lease_beside(&mut self, bytes: usize) -> Result<(), Shortfall> {
+        self.beside = self.beside.max(bytes);
+        self.lease(0)
+    }
+
+    /// The records' spare capacity is never touched, so it takes no memory.
+    fn lease(&mut self, extra: usize) -> Result<(), Shortfall> {
+        let needed = self.records.len() + self.table.allocation_size() + self.beside + extra + STEP_BYTES;
+        if needed > self.leased {
+            let step = (needed - self.leased).max(STEP_BYTES);
+            self.leases.push(self.budget.lease(step)?);
+            self.leased += step;
+        }
+        Ok(())
+    }
+
+    /// Each word with its count, in the order of their first occurrences. The table is freed at once.
+    pub fn into_weighted(self) -> impl Iterator<Item = (Word, u64)> {
+        let (Self { records, table, budget, leases, .. }, mut start) = (self, 0);
+        drop(leases);
+        let lease = budget.lease(records.len()).into_iter().collect();
+        let shared = Rc::new((records, lease));
+        (0..table.len()).map(move |_| {
+            let (count, bytes) = (count_of(&shared.0, start), bytes_of(&shared.0, start));
+            start = bytes.end;
+            (Word(shared.clone(), bytes), count)
+        })
+    }
+}
