@@ -9,6 +9,7 @@ mod queries;
 #[allow(dead_code, reason = "some samples are only for the tests")]
 mod samples;
 mod table;
+mod tokenizers;
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -34,6 +35,8 @@ struct Options {
     compression: compression::Options,
     #[command(flatten)]
     queries: queries::Options,
+    #[command(flatten)]
+    tokenizers: tokenizers::Options,
     #[arg(long, hide = true)]
     write_samples: Option<PathBuf>,
     /// Passed by `cargo bench`, and not by `cargo test`.
@@ -70,6 +73,9 @@ fn main() -> Result<()> {
     }
     let files = paths.iter().map(|path| files_at(path).with_context(|| path.display().to_string()));
     let files = files.collect::<Result<Vec<_>>>()?.concat();
+    if let Some(vocab_size) = options.tokenizers.vocab_size {
+        return tokenizers::run(&files, vocab_size, options.runs);
+    }
     if options.queries.queries { queries::run(&files, &options) } else { compression::run(&files, &options) }
 }
 

@@ -203,7 +203,7 @@ fn mean_race(tasks: &[Task], runs: usize, answer: &Path) -> Result<Vec<Usage>> {
 }
 
 /// Lets the programs take turns, and gives the best run of each.
-fn race(
+pub fn race(
     task: &[Pipeline],
     runs: usize,
     mut run: impl FnMut(&Pipeline) -> Result<Usage>,

@@ -9,6 +9,7 @@ const MIB: f64 = (1 << 20) as f64;
 #[derive(Clone, Copy)]
 pub enum Unit {
     Bytes,
+    Tokens,
     /// Given in bytes.
     Mebibytes,
     Seconds,
@@ -20,6 +21,7 @@ impl Unit {
     fn name(self) -> &'static str {
         match self {
             Self::Bytes => "bytes",
+            Self::Tokens => "tokens",
             Self::Mebibytes => "MiB",
             Self::Seconds => "seconds",
             Self::Milliseconds => "ms",
@@ -28,7 +30,7 @@ impl Unit {
 
     fn show(self, value: f64) -> String {
         match self {
-            Self::Bytes => with_commas(value as u64),
+            Self::Bytes | Self::Tokens => with_commas(value as u64),
             Self::Mebibytes => rounded(value / MIB),
             Self::Seconds => rounded(value),
             Self::Milliseconds => rounded(value * 1000.0),
