@@ -1,70 +1,88 @@
 //! Giving all letters of a sequence one case.
 
-use std::ops::Range;
+use wide::u8x16;
 
+use super::event::Change;
+use super::run::{is_within, run_until};
+use crate::text::kernels::Cpu;
+
+/// The length of a mask whose end is not in sight: that of the longest frame. The next mask replaces it.
+const ENDLESS: u64 = 1 << 40;
 /// A sequence counts as being in one case when at most one letter in this many has the other.
 const LETTERS_PER_STRAY: usize = 64;
-/// With a masked run in fewer residues than this, the runs cost more than their letters do in the text.
-pub const RESIDUES_PER_RUN: usize = 32;
 
-/// How many letters of each case a sequence has.
-#[derive(Clone, Copy, Default)]
-pub struct Cases {
-    upper: usize,
-    lower: usize,
+/// A run of the other case is isolated after this many residues without one.
+const LEAST_ISOLATION: usize = 32;
+const LONGEST_VARIANT: usize = 4;
+
+/// Follows the restorer's mask, which may last over many records.
+#[derive(Default)]
+pub struct Masks {
+    /// The case of the text, which is that of the first sequence.
+    is_lower: Option<bool>,
+    is_open: bool,
 }
 
-impl Cases {
-    #[inline(always)]
-    pub fn of(residues: &[u8]) -> Self {
-        let mut cases = Self::default();
-        // Counts that fit a byte are added in vectors. Of all residues, only letters have bit 6.
-        for block in residues.chunks(224) {
-            let (mut letters, mut lower) = (0u8, 0u8);
-            for &byte in block {
-                letters = letters.wrapping_add(byte >> 6);
-                lower = lower.wrapping_add(u8::from(byte >= b'a'));
+impl Masks {
+    /// Gives `residues` the text's case, and tells `note` of each mask and where it begins. Gaps end none.
+    pub fn remove(&mut self, residues: &mut [u8], mut note: impl FnMut(usize, Change)) {
+        let Some(is_lower) = self.is_lower.or_else(|| is_lower(residues)) else { return };
+        self.is_lower = Some(is_lower);
+        let mut end = 0;
+        if self.is_open {
+            end = find_letter(residues, 0, is_lower);
+            flip(&mut residues[..end]);
+            if end < residues.len() {
+                self.close().into_iter().for_each(|change| note(end, change));
             }
-            cases.upper += usize::from(letters - lower);
-            cases.lower += usize::from(lower);
         }
-        cases
+        loop {
+            let start = find_letter(residues, end, !is_lower);
+            if start == residues.len() {
+                return;
+            }
+            let gap = start - end;
+            end = find_letter(residues, start, is_lower);
+            if gap >= LEAST_ISOLATION && end < residues.len() && marks_a_variant(&residues[start..end]) {
+                continue;
+            }
+            self.is_open = end == residues.len();
+            note(start, Change::Mask { len: if self.is_open { ENDLESS } else { (end - start) as u64 } });
+            flip(&mut residues[start..end]);
+        }
     }
 
-    pub fn has_letters(self) -> bool {
-        self.upper + self.lower > 0
-    }
-
-    pub fn is_uniform(self) -> bool {
-        self.upper.min(self.lower) * LETTERS_PER_STRAY <= self.upper + self.lower
-    }
-
-    pub fn is_lower(self) -> bool {
-        self.is_uniform() && self.lower > self.upper
-    }
-
-    pub fn has_other_than(self, is_lower: bool) -> bool {
-        (if is_lower { self.upper } else { self.lower }) > 0
+    /// What ends the mask in force, if there is one.
+    pub fn close(&mut self) -> Option<Change> {
+        std::mem::take(&mut self.is_open).then_some(Change::Mask { len: 0 })
     }
 }
 
-/// The runs of letters whose case is not the given one. Gaps do not end a run.
-pub fn masked_runs(residues: &[u8], is_lower: bool) -> impl Iterator<Item = Range<usize>> {
-    let find = move |from: usize, lower: bool| {
-        let first = if lower { b'a' } else { b'A' };
-        let found = residues[from..].iter().position(|byte| byte.wrapping_sub(first) < 26);
-        found.map_or(residues.len(), |distance| from + distance)
-    };
-    let mut end = 0;
-    std::iter::from_fn(move || {
-        let start = find(end, !is_lower);
-        end = find(start, is_lower);
-        (start < end).then_some(start..end)
-    })
+/// Whether an isolated run looks like a changed base or a gap of `n`. The text differs from its copies there
+/// anyway, so the case is free in it.
+fn marks_a_variant(run: &[u8]) -> bool {
+    run.len() <= LONGEST_VARIANT || run.iter().all(|&letter| letter == run[0])
+}
+
+/// Whether a sequence is in lower case, and not just masked. `None` if it has no letters.
+fn is_lower(residues: &[u8]) -> Option<bool> {
+    let count = |is_of_case: fn(&u8) -> bool| residues.iter().filter(|byte| is_of_case(byte)).count();
+    let (lower, upper) = (count(u8::is_ascii_lowercase), count(u8::is_ascii_uppercase));
+    (lower + upper > 0).then_some(upper * LETTERS_PER_STRAY <= lower + upper)
+}
+
+/// The next letter of a case, or else the end.
+#[inline]
+fn find_letter(residues: &[u8], from: usize, is_lower: bool) -> usize {
+    let first = if is_lower { b'a' } else { b'A' };
+    from + run_until(&residues[from..], |block: u8x16| is_within(block, first, first + 25))
 }
 
 /// Gives every letter the other case.
 #[inline]
 pub fn flip(bytes: &mut [u8]) {
-    bytes.iter_mut().for_each(|byte| *byte ^= u8::from(byte.is_ascii_alphabetic()) << 5);
+    Cpu::detect().run(
+        #[inline(always)]
+        || bytes.iter_mut().for_each(|byte| *byte ^= u8::from(byte.is_ascii_alphabetic()) << 5),
+    );
 }

@@ -3,10 +3,12 @@
 use memchr::memchr;
 
 use super::is_residue;
-use super::lines::residue_run;
+use super::run::residue_run;
 
 /// Fewer letters are no evidence, and have little to gain.
 const LEAST_LETTERS: usize = 128;
+/// More letters than this tell nothing more.
+const ENOUGH_LETTERS: usize = 1024;
 /// Words are shorter than this, and lines of protein are not.
 const LEAST_PROTEIN_LINE: usize = 40;
 /// A sequence with no header is taken up only if it is wrapped, in lines of at most this length.
@@ -33,6 +35,9 @@ impl Evidence {
     pub fn of(input: &[u8]) -> Self {
         let (mut evidence, mut follows_header) = (Self::default(), false);
         while let rest @ [first, ..] = &input[evidence.bytes..] {
+            if evidence.letters >= ENOUGH_LETTERS && !matches!(first, b'@' | b'+') {
+                break;
+            }
             if *first == b'>' {
                 // Quoted text has one such line after another.
                 if std::mem::replace(&mut follows_header, true) && evidence.letters == 0 {
@@ -59,11 +64,17 @@ impl Evidence {
     }
 
     fn count(&mut self, line: &[u8]) {
-        let letters = line.iter().filter(|byte| byte.is_ascii_alphabetic()).count();
-        self.letters += letters;
-        self.gaps += line.len() - letters;
-        self.nucleotides += nucleotides(line);
-        self.longest_line = self.longest_line.max(if letters > 0 { line.len() } else { 0 });
+        let before = self.letters;
+        for part in line.chunks(ENOUGH_LETTERS) {
+            let letters = part.iter().filter(|byte| byte.is_ascii_alphabetic()).count();
+            self.letters += letters;
+            self.gaps += part.len() - letters;
+            self.nucleotides += nucleotides(part);
+            if self.letters >= ENOUGH_LETTERS {
+                break;
+            }
+        }
+        self.longest_line = self.longest_line.max(if self.letters > before { line.len() } else { 0 });
     }
 
     pub fn shows_sequence(&self) -> bool {
@@ -99,4 +110,9 @@ pub fn is_protein(residues: &[u8]) -> bool {
     let telling =
         start.iter().filter(|&&byte| matches!(byte | 0x20, b'e' | b'f' | b'i' | b'l' | b'p' | b'q'));
     telling.count() * LETTERS_PER_AMBIGUITY > start.len()
+}
+
+/// Whether the first of T and U in these bases is U.
+pub fn is_rna(bases: &[u8]) -> bool {
+    bases.iter().map(u8::to_ascii_uppercase).find(|base| matches!(base, b'T' | b'U')) == Some(b'U')
 }

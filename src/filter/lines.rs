@@ -1,40 +1,20 @@
 //! Joining the lines of a sequence, and noting how to wrap them again.
 
-use wide::u8x16;
-
 use super::event::{Change, Event, LineBreak, Wrap};
 use super::is_residue;
+use super::run::residue_run;
 
 /// Joining stops at this many events, which bounds their memory.
 pub const MOST_EVENTS: usize = 1024;
 
-/// How many residues `bytes` begin with.
-#[inline]
-pub fn residue_run(bytes: &[u8]) -> usize {
-    let (blocks, rest) = bytes.as_chunks::<16>();
-    for (index, &block) in blocks.iter().enumerate() {
-        let block = u8x16::new(block);
-        let is_within = |values: u8x16, first: u8, last: u8| {
-            let above_first = values - u8x16::splat(first);
-            above_first.min(u8x16::splat(last - first)).simd_eq(above_first)
-        };
-        let residues = is_within(block | u8x16::splat(0x20), b'a', b'z')
-            | is_within(block, b'-', b'.')
-            | block.simd_eq(u8x16::splat(b'*'));
-        let mask = residues.to_bitmask();
-        if mask != 0xFFFF {
-            return 16 * index + mask.trailing_ones() as usize;
-        }
-    }
-    16 * blocks.len() + rest.iter().take_while(|&&byte| is_residue(byte)).count()
-}
+/// By far the most common break: LF, under the leading one.
+const NEWLINE: LineBreak = LineBreak(0b100);
 
 /// Follows how the restorer will wrap, so that only a line which it would get wrong costs an event.
 #[derive(Clone, Copy, Default)]
 pub struct Lines {
     /// Residues in the present line so far.
     column: u64,
-    pub longest: u64,
     current: Wrap,
     lasting: Wrap,
     /// The wrap of the line before, if that needed an event. Asked for twice in a row, it is made to last.
@@ -66,8 +46,10 @@ impl Lines {
             let run = residue_run(&input[at..limit]);
             text.extend_from_slice(&input[at..][..run]);
             (at, self.column) = (at + run, self.column + run as u64);
-            self.longest = self.longest.max(self.column);
-            let line_break = LineBreak::at_start_of(&input[at..]);
+            let line_break = match input[at..] {
+                [b'\n', next, ..] if next > b' ' => Some((NEWLINE, 1)),
+                _ => LineBreak::at_start_of(&input[at..]),
+            };
             let Some((line_break, len)) =
                 line_break.filter(|&(_, len)| self.column > 0 && continues(at + len))
             else {
@@ -100,16 +82,9 @@ impl Lines {
         }
     }
 
-    /// Goes on at `column` of a line, with no wrapping in force.
-    pub fn restart_at(&mut self, column: u64) {
-        *self = Self { column, longest: self.longest, ..Self::default() };
-    }
-
-    /// Turns wrapping off from `position` on, where other data than records follows.
-    pub fn stop(&mut self, position: u64, events: &mut Vec<Event>) {
-        if self.lasting.width > 0 {
-            events.push(Event { position, change: Change::Wrap { wrap: Wrap::default(), lasts: true } });
-        }
-        self.restart_at(0);
+    /// What turns wrapping off, if it is on.
+    pub fn stop(&mut self) -> Option<Change> {
+        (std::mem::take(self).lasting.width > 0)
+            .then_some(Change::Wrap { wrap: Wrap::default(), lasts: true })
     }
 }

@@ -8,9 +8,11 @@ mod case;
 mod checkpoint;
 mod detect;
 mod event;
+mod kmers;
 mod lines;
 mod remove;
 mod restore;
+mod run;
 mod strand;
 mod stream;
 #[cfg(test)]
@@ -24,9 +26,9 @@ pub use stream::{FILTER_BYTES, Filtered, Summary, changes_anything};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Filter {
-    /// Only for what is clearly FASTA, and only the steps that pay.
+    /// Only for what is clearly FASTA.
     Auto,
-    /// Every step, on anything that could be a record.
+    /// For anything that could be a record.
     Fasta,
 }
 

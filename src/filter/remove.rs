@@ -1,25 +1,21 @@
 //! Walking through an input, and taking the formatting out of the records in it.
 
-use memchr::{memchr, memchr_iter, memchr2, memrchr};
+use memchr::{memchr, memchr_iter, memchr2};
 
-use super::case::{self, Cases, RESIDUES_PER_RUN};
-use super::detect::{Evidence, is_protein, may_begin_record};
-use super::event::{Change, Event, LineBreak};
+use super::case::Masks;
+use super::detect::{Evidence, is_protein, is_rna, may_begin_record};
+use super::event::{Change, Event, LineBreak, MOST_INVERTED_BYTES};
 use super::lines::{self, Lines};
 use super::strand::{self, Strands};
 use super::{Filter, is_residue};
-use crate::text::kernels::Cpu;
 
+/// The most input that one step sees, which is also the longest range that it inverts.
+pub const INPUT_BYTES: usize = 192 << 10;
+const _: () = assert!(INPUT_BYTES as u64 <= MOST_INVERTED_BYTES);
 /// Each step sees at least this much input, unless the input ends sooner.
 pub const LOOKAHEAD_BYTES: usize = 64 << 10;
 /// After a line that is no sequence, this many are tried as the rest of the record.
 const RESUMING_LINES: u8 = 4;
-/// With fewer novel residues than this, the input is taken for copies of one small genome, such as a virus's.
-const SMALL_GENOME: u64 = 64 << 10;
-/// Copies of a small genome that have needed no change for this long are taken to need none.
-const SETTLING_BASES: u64 = 2 << 20;
-/// Nobody wraps lines at this width.
-const UNWRAPPED_LINE: u64 = 1000;
 
 #[derive(Clone, Copy)]
 enum State {
@@ -33,48 +29,54 @@ enum State {
     AfterSequence,
 }
 
+/// The events so far, of which the latest are still here.
+#[derive(Default)]
+pub struct CodedEvents {
+    pub bytes: Vec<u8>,
+    last_position: u64,
+}
+
+impl CodedEvents {
+    fn push(&mut self, event: Event) {
+        event.push_to(&mut self.bytes, std::mem::replace(&mut self.last_position, event.position));
+    }
+}
+
 pub struct Remover {
     filter: Filter,
-    cpu: Cpu,
     state: State,
     /// Bytes of text so far.
-    pub position: u64,
+    position: u64,
     lines: Lines,
     strands: Strands,
-    protein_residues: u64,
-    /// The case of the text, which is that of the first sequence.
-    is_lower: Option<bool>,
-    pub has_changed_anything: bool,
-    /// Those of the latest step, in order.
-    pub events: Vec<Event>,
+    masks: Masks,
+    /// The wraps and inversions of a step, until they are merged with its masks.
+    waiting: Vec<Event>,
+    pub events: CodedEvents,
 }
 
 impl Remover {
-    pub const fn heap_bytes(most_input: usize) -> usize {
-        Strands::heap_bytes(most_input)
-            + (lines::MOST_EVENTS + most_input / RESIDUES_PER_RUN) * size_of::<Event>()
-    }
+    /// If the coded events are taken after each step. Masks take at most a byte for each residue.
+    pub const HEAP_BYTES: usize =
+        Strands::heap_bytes(INPUT_BYTES) + 2 * lines::MOST_EVENTS * size_of::<Event>() + INPUT_BYTES;
 
     /// An input that `continues` another may begin within a record.
     pub fn new(filter: Filter, continues: bool) -> Self {
         let resuming = if continues || filter == Filter::Fasta { RESUMING_LINES } else { 0 };
         Self {
             filter,
-            cpu: Cpu::detect(),
             state: State::Outside { resuming, is_at_line_start: true },
             position: 0,
             lines: Lines::default(),
-            strands: Strands::new(),
-            protein_residues: 0,
-            is_lower: None,
-            has_changed_anything: false,
-            events: Vec::new(),
+            strands: Strands::new(INPUT_BYTES),
+            masks: Masks::default(),
+            waiting: Vec::new(),
+            events: CodedEvents::default(),
         }
     }
 
     /// Turns some of `input`, which is not empty, into `text`, and returns how much. It may be none.
     pub fn step(&mut self, input: &[u8], is_last: bool, text: &mut Vec<u8>) -> usize {
-        self.events.clear();
         let start = text.len();
         let mut pass = |len: usize| {
             text.extend_from_slice(&input[..len]);
@@ -82,7 +84,11 @@ impl Remover {
         };
         let taken = match self.state {
             State::Outside { resuming, is_at_line_start } => {
-                pass(self.outside(input, resuming, is_at_line_start))
+                let len = self.outside(input, resuming, is_at_line_start);
+                if memchr(b'\n', &input[..len]).is_some() {
+                    self.stop_formatting();
+                }
+                pass(len)
             }
             State::Header => pass(memchr(b'\n', input).map_or(input.len(), |newline| {
                 self.state = State::Sequence;
@@ -93,7 +99,6 @@ impl Remover {
             State::Sequence => self.sequence(input, is_last, text),
         };
         self.position += (text.len() - start) as u64;
-        self.has_changed_anything |= !self.events.is_empty();
         taken
     }
 
@@ -132,89 +137,49 @@ impl Remover {
             Some(b'>') => State::Header,
             Some(&byte) if is_at_line_start && is_residue(byte) => State::Sequence,
             None if is_last => State::AfterSequence,
-            _ => {
-                self.lines.stop(self.position, &mut self.events);
+            next => {
+                // The rest of a line is safe from formatting after a NUL, and so are a tar's padding and headers.
+                if next != Some(&0) {
+                    self.stop_formatting();
+                }
                 State::Outside { resuming: RESUMING_LINES, is_at_line_start }
             }
         };
         space
     }
 
+    /// Keeps the restorer from wrapping or masking what follows, which is no record.
+    fn stop_formatting(&mut self) {
+        for change in [self.lines.stop(), self.masks.close()].into_iter().flatten() {
+            self.events.push(Event { position: self.position, change });
+        }
+    }
+
     fn sequence(&mut self, input: &[u8], is_last: bool, text: &mut Vec<u8>) -> usize {
-        let (start, was_unwrapped) = (text.len(), self.lines.longest >= UNWRAPPED_LINE);
-        let joined = self.lines.join(input, is_last, self.position, text, &mut self.events);
+        let start = text.len();
+        let joined = self.lines.join(input, is_last, self.position, text, &mut self.waiting);
         if joined.has_ended {
             self.state = State::AfterSequence;
         }
-        let (residues, wraps) = (&mut text[start..], self.events.len());
-        let inversions = if is_protein(residues) {
-            self.protein_residues += residues.len() as u64;
-            Vec::new()
-        } else {
-            self.strands.ranges_to_invert(residues)
-        };
-        self.unmask(residues);
-        for range in inversions {
-            let (position, bases) = (self.position + range.start as u64, &mut residues[range]);
-            let is_rna = memchr2(b'U', b'u', bases).is_some();
-            strand::invert(bases, is_rna);
-            self.events.push(Event { position, change: Change::Invert { len: bases.len() as u64, is_rna } });
-        }
-        // Copies of a small genome that begin unwrapped mostly stay so. The odd one is left as it is, because
-        // a frame that the filter has changed cannot be searched in its grammar.
-        let only_wraps = self.events.len() == wraps && !self.has_changed_anything;
-        if !self.events.is_empty()
-            && (self.is_settled() || only_wraps && was_unwrapped && self.is_small_genome())
-        {
-            let kept = &input[..joined.input_bytes];
-            text.truncate(start);
-            text.extend_from_slice(kept);
-            self.events.clear();
-            // Without a newline this is not the true column. The input is then settled, and skimming starts afresh.
-            let last_line = kept.len() - memrchr(b'\n', kept).map_or(0, |newline| newline + 1);
-            self.lines.restart_at(if joined.has_ended { 0 } else { last_line as u64 });
-        }
-        self.events.sort_by_key(|event| event.position);
-        joined.input_bytes
-    }
+        let (residues, position) = (&mut text[start..], self.position);
+        let event = |offset: usize, change| Event { position: position + offset as u64, change };
+        let ranges = if is_protein(residues) { Vec::new() } else { self.strands.ranges_to_invert(residues) };
+        let is_rna = !ranges.is_empty() && is_rna(residues);
+        let inversions =
+            ranges.iter().map(|range| event(range.start, Change::Invert { len: range.len() as u64, is_rna }));
+        self.waiting.extend(inversions);
+        self.waiting.sort_by_key(|event| event.position);
 
-    /// Whether the input so far is many copies of a small genome, with nothing to take out of them.
-    pub fn is_settled(&self) -> bool {
-        !self.has_changed_anything && self.is_small_genome() && self.strands.seen_bases >= SETTLING_BASES
-    }
-
-    /// Goes on after input that has passed through unseen. Nothing may have been changed before.
-    pub fn resume_after(&mut self, bytes: u64) {
-        self.position += bytes;
-        self.state = State::Outside { resuming: RESUMING_LINES, is_at_line_start: false };
-        self.lines.restart_at(0);
-    }
-
-    fn is_small_genome(&self) -> bool {
-        self.filter == Filter::Auto && self.strands.novel_bases + self.protein_residues < SMALL_GENOME
-    }
-
-    fn unmask(&mut self, residues: &mut [u8]) {
-        let cases = self.cpu.run(
-            #[inline(always)]
-            || Cases::of(residues),
-        );
-        if !cases.has_letters() {
-            return;
-        }
-        let is_lower = *self.is_lower.get_or_insert(cases.is_lower());
-        // A second copy of a small genome in the other case costs less than noting the case of each record.
-        if !cases.has_other_than(is_lower) || (cases.is_uniform() && self.is_small_genome()) {
-            return;
-        }
-        let most_runs = residues.len().div_ceil(RESIDUES_PER_RUN);
-        let runs: Vec<_> = case::masked_runs(residues, is_lower).take(most_runs + 1).collect();
-        if runs.len() <= most_runs {
-            for run in runs {
-                let position = self.position + run.start as u64;
-                self.events.push(Event { position, change: Change::Mask { len: run.len() as u64 } });
-                case::flip(&mut residues[run]);
+        let mut waiting = self.waiting.drain(..).peekable();
+        self.masks.remove(residues, |offset, change| {
+            let mask = event(offset, change);
+            while let Some(earlier) = waiting.next_if(|event| event.position <= mask.position) {
+                self.events.push(earlier);
             }
-        }
+            self.events.push(mask);
+        });
+        waiting.for_each(|event| self.events.push(event));
+        ranges.into_iter().for_each(|range| strand::invert(&mut residues[range], is_rna));
+        joined.input_bytes
     }
 }

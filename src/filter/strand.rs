@@ -3,58 +3,61 @@
 //! A sample of the k-mers so far is kept, each with the strand that it has in the text. Those that occur
 //! again vote, and the Viterbi algorithm finds the strands that agree with the most votes in the fewest switches.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
-const K: usize = 24;
-/// One k-mer in 2 to this power is sampled, chosen by a hash that is the same on both strands.
-const SAMPLING_BITS: u32 = 6;
-const SLOT_BITS: u32 = 17;
+use super::kmers::{self, BASES_PER_SAMPLE, K, Kmer};
+use crate::text::kernels::Cpu;
+
+const SLOT_BITS: u32 = 18;
+const FINGERPRINT_BITS: u32 = 11;
 /// In a tandem repeat, far more k-mers than expected may be sampled. This bounds their memory.
 const LEAST_BASES_PER_SAMPLE: usize = 32;
 
-/// What a switch of strand costs, in votes. An inversion must be about 2,000 bases long to pay for two.
-const SWITCH_VOTES: u32 = 12;
-/// What it costs to begin a record on the other strand.
-const START_VOTES: u32 = 2;
+/// What a path pays for going against a vote. The other costs are on this scale.
+const VOTE: u32 = 32;
+/// What a switch of strand costs: at first, when an inversion must be about 2,000 bases long to pay for two, and
+/// at least, when the table has thinned out and a vote stands for more bases.
+const SWITCH: u32 = 12 * VOTE;
+const LEAST_SWITCH: u32 = 3 * VOTE;
+/// Beginning a record on the other strand costs this part of a switch.
+const STARTS_PER_SWITCH: u32 = 6;
+/// The most that inverting a novel k-mer costs. Without it, the few votes of a large genome's interspersed
+/// repeats would invert parts of its first copy, and a thin table could not find their ends again.
+const MOST_FOR_NOVEL: u32 = VOTE / 8;
 
 /// Once the input is this many times its novel part, a few probes that agree settle the strand.
 const REDUNDANCY: u64 = 16;
 const PROBE_BASES: usize = 512;
 const PROBE_DISTANCE: usize = 16 << 10;
+const LEAST_PROBE_VOTES: u32 = 3;
 
-const NO_BASE: u8 = 4;
-static CODES: [u8; 256] = {
-    let (mut codes, mut at) = ([NO_BASE; 256], 0);
-    while at < 10 {
-        codes[b"AaCcGgTtUu"[at] as usize] = [0, 1, 2, 3, 3][at / 2];
-        at += 1;
-    }
-    codes
-};
-
-/// For DNA and for RNA. Each is its own inverse on all bytes.
-static COMPLEMENTS: [[u8; 256]; 2] = [complements(b"ATCGRYKMBVDH"), complements(b"AUCGRYKMBVDH")];
-
-const fn complements(pairs: &[u8; 12]) -> [u8; 256] {
-    let (mut table, mut at) = ([0; 256], 0);
-    while at < table.len() {
-        table[at] = at as u8;
-        at += 1;
-    }
-    at = 0;
-    while at < pairs.len() {
-        table[pairs[at] as usize] = pairs[at ^ 1];
-        table[pairs[at] as usize | 0x20] = pairs[at ^ 1] | 0x20;
-        at += 1;
-    }
-    table
+/// Replaces bases by their reverse complement. Doing so twice gives any bytes back.
+pub fn invert(bases: &mut [u8], is_rna: bool) {
+    let pairs = [[b'a', if is_rna { b'u' } else { b't' }], *b"cg", *b"ry", *b"km", *b"bv", *b"dh"];
+    Cpu::detect().run(
+        #[inline(always)]
+        || {
+            bases.reverse();
+            // Comparisons are done in vectors, which looking up a table is not.
+            for base in bases {
+                let lower = *base | 0x20;
+                *base ^= pairs.iter().fold(0, |change, &[one, other]| {
+                    change | if (lower == one) | (lower == other) { one ^ other } else { 0 }
+                });
+            }
+        },
+    );
 }
 
-/// Replaces bases by their reverse complement.
-pub fn invert(bases: &mut [u8], is_rna: bool) {
-    let complements = &COMPLEMENTS[usize::from(is_rna)];
-    bases.reverse();
-    bases.iter_mut().for_each(|base| *base = complements[usize::from(*base)]);
+/// What the table knows of a k-mer.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Seen {
+    OnThisStrand,
+    OnOtherStrand,
+    Never,
+    /// The table would not have kept it.
+    Unknown,
 }
 
 #[derive(Clone, Copy)]
@@ -62,114 +65,148 @@ struct Sample {
     /// Of the k-mer's middle.
     position: u32,
     slot: u32,
-    /// A fingerprint, above a bit for the strand.
-    key: u32,
-    /// Whether it should be inverted to be as it was before. `None` if it is new.
-    vote: Option<bool>,
+    /// From the top: a rank, each half as common as the one below; a fingerprint; and a bit for the strand.
+    key: u16,
+    seen: Seen,
     /// For each strand at this sample, whether the best way to it switches here.
     switches: [bool; 2],
 }
 
+impl Sample {
+    #[inline(always)]
+    fn new(Kmer { start, hash, strand }: Kmer) -> Self {
+        let rank = ((hash >> 16) as u16 | 1).leading_zeros() as u16;
+        let fingerprint = (hash >> 32) as u16 % (1 << FINGERPRINT_BITS);
+        Self {
+            position: (start + K / 2) as u32,
+            slot: (hash >> (64 - SLOT_BITS)) as u32,
+            key: (rank << FINGERPRINT_BITS | fingerprint) << 1 | u16::from(strand),
+            seen: Seen::Unknown,
+            switches: [false; 2],
+        }
+    }
+}
+
 pub struct Strands {
     /// Each slot keeps the highest key that has come to it, so a full table is still an even sample.
-    keys: Vec<u32>,
+    keys: Vec<u16>,
     samples: Vec<Sample>,
-    /// How the present record has ended so far. `None` at its start.
-    is_inverted: Option<bool>,
-    pub seen_bases: u64,
+    /// How many of the samples are of each kind of [`Seen`].
+    tally: [u32; 4],
+    /// Of the best paths through the present record that end as it is, and inverted. `None` at its start.
+    costs: Option<[u32; 2]>,
+    seen_bases: u64,
     /// An estimate of the bases that repeat nothing.
-    pub novel_bases: u64,
+    novel_bases: u64,
 }
 
 impl Strands {
     pub const fn heap_bytes(most_bases: usize) -> usize {
-        (size_of::<u32>() << SLOT_BITS) + most_bases / LEAST_BASES_PER_SAMPLE * size_of::<Sample>()
+        (size_of::<u16>() << SLOT_BITS) + most_bases / LEAST_BASES_PER_SAMPLE * size_of::<Sample>()
     }
 
-    pub fn new() -> Self {
-        let keys = vec![0; 1 << SLOT_BITS];
-        Self { keys, samples: Vec::new(), is_inverted: None, seen_bases: 0, novel_bases: 0 }
+    pub fn new(most_bases: usize) -> Self {
+        let (keys, samples) =
+            (vec![0; 1 << SLOT_BITS], Vec::with_capacity(most_bases / LEAST_BASES_PER_SAMPLE));
+        Self { keys, samples, tally: [0; 4], costs: None, seen_bases: 0, novel_bases: 0 }
     }
 
     pub fn begin_record(&mut self) {
-        self.is_inverted = None;
+        self.costs = None;
     }
 
     /// The ranges to invert in the next part of a record, whose k-mers are then remembered.
     pub fn ranges_to_invert(&mut self, bases: &[u8]) -> Vec<Range<usize>> {
-        let is_redundant = self.seen_bases > REDUNDANCY * self.novel_bases;
+        // Probes miss short inversions, which matter little beside many copies or a large genome.
+        let may_probe = self.seen_bases > REDUNDANCY * self.novel_bases || self.thinning() > 0;
         self.seen_bases += bases.len() as u64;
-        if is_redundant && self.is_inverted != Some(true) && self.probes_agree(bases) {
-            self.is_inverted = Some(false);
-            return Vec::new();
+        if may_probe
+            && bases.len() > PROBE_DISTANCE
+            && let Some(is_inverted) = self.probe(bases)
+        {
+            self.costs =
+                Some([is_inverted, !is_inverted].map(|is_other| u32::from(is_other) * self.switch_cost()));
+            return is_inverted.then_some(0..bases.len()).into_iter().collect();
         }
-        self.samples.clear();
-        self.sample(bases, bases.len() / LEAST_BASES_PER_SAMPLE);
-        let unknown = self.samples.iter().filter(|sample| sample.vote.is_none()).count();
-        if 4 * unknown > 3 * self.samples.len() {
-            self.novel_bases += (unknown as u64) << SAMPLING_BITS;
+        self.look_up([bases]);
+        let [same, other, never, _] = self.tally;
+        if never > 3 * (same + other) {
+            self.novel_bases += (self.samples.len() * BASES_PER_SAMPLE) as u64;
         }
         let is_inverted = self.find_best_path();
-        self.is_inverted = Some(is_inverted);
         self.trace_back(is_inverted, bases.len())
     }
 
-    /// Whether a few short stretches are mostly known, and all on this strand.
-    fn probes_agree(&mut self, bases: &[u8]) -> bool {
-        self.samples.clear();
-        for part in bases.chunks(PROBE_DISTANCE) {
-            self.sample(&part[..part.len().min(PROBE_BASES)], bases.len() / LEAST_BASES_PER_SAMPLE);
-        }
-        let votes = |vote| self.samples.iter().filter(|sample| sample.vote == Some(vote)).count();
-        votes(true) == 0 && 2 * votes(false) > self.samples.len()
+    /// Whether to invert all of `bases`, if a few short stretches are mostly known and agree on that.
+    fn probe(&mut self, bases: &[u8]) -> Option<bool> {
+        let first = PROBE_DISTANCE / 2;
+        self.look_up(bases[first..].chunks(PROBE_DISTANCE).map(|part| &part[..part.len().min(PROBE_BASES)]));
+        let [same, other, never, _] = self.tally;
+        (same.min(other) == 0 && same + other >= never + LEAST_PROBE_VOTES).then_some(other > 0)
     }
 
-    fn sample(&mut self, bases: &[u8], most_samples: usize) {
-        let (mut forward, mut reverse, mut whole_from) = (0u64, 0u64, K - 1);
-        for (position, &base) in bases.iter().enumerate() {
-            let code = CODES[usize::from(base)];
-            if code == NO_BASE {
-                whole_from = position + K;
-                continue;
-            }
-            forward = (forward << 2 | u64::from(code)) & ((1 << (2 * K)) - 1);
-            reverse = reverse >> 2 | u64::from(3 - code) << (2 * K - 2);
-            let hash = (!forward.min(reverse)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-            if hash >> (64 - SAMPLING_BITS) != 0 || position < whole_from || forward == reverse {
-                continue;
-            }
-            let mixed = (hash ^ hash >> 29).wrapping_mul(0xBF58_476D_1CE4_E5B9);
-            let slot = (mixed >> (64 - SLOT_BITS)) as u32;
-            let key = ((mixed >> 8) as u32 & !1) | u32::from(reverse < forward);
-            if self.samples.len() < most_samples && self.samples.last().is_none_or(|last| last.key != key) {
-                let difference = self.keys[slot as usize] ^ key;
-                let vote = (difference <= 1).then_some(difference == 1);
-                self.samples.push(Sample {
-                    position: (position - K / 2) as u32,
-                    slot,
-                    key,
-                    vote,
-                    switches: [false; 2],
-                });
-            }
+    /// Takes the samples of these parts, and asks the table about them.
+    fn look_up<'b>(&mut self, parts: impl IntoIterator<Item = &'b [u8]>) {
+        let samples = &mut self.samples;
+        samples.clear();
+        Cpu::detect().run(
+            #[inline(always)]
+            || {
+                for part in parts {
+                    kmers::sample(
+                        part,
+                        #[inline(always)]
+                        |kmer| {
+                            let sample = Sample::new(kmer);
+                            if samples.len() < samples.capacity()
+                                && samples.last().is_none_or(|last| last.slot != sample.slot)
+                            {
+                                samples.push(sample);
+                            }
+                        },
+                    );
+                }
+            },
+        );
+        // In a loop of their own, with no branch, the reads of the table overlap.
+        self.tally = [0; 4];
+        for sample in samples {
+            let kept = self.keys[sample.slot as usize];
+            let unless_kept = 2 + usize::from(sample.key < kept);
+            let kind =
+                select_unpredictable(sample.key ^ kept <= 1, usize::from(sample.key ^ kept), unless_kept);
+            sample.seen = [Seen::OnThisStrand, Seen::OnOtherStrand, Seen::Never, Seen::Unknown][kind];
+            self.tally[kind] += 1;
         }
+    }
+
+    /// About how many distinct k-mers have come to each slot.
+    fn thinning(&self) -> u32 {
+        ((self.novel_bases / BASES_PER_SAMPLE as u64) >> SLOT_BITS) as u32
+    }
+
+    fn switch_cost(&self) -> u32 {
+        (SWITCH / self.thinning().max(1)).max(LEAST_SWITCH)
     }
 
     /// Notes the switches in the samples, and returns whether the best path ends inverted.
     fn find_best_path(&mut self) -> bool {
-        let mut costs = match self.is_inverted {
-            None => [0, START_VOTES],
-            Some(false) => [0, SWITCH_VOTES],
-            Some(true) => [SWITCH_VOTES, 0],
-        };
+        let switch = self.switch_cost();
+        let novel = self.thinning().min(MOST_FOR_NOVEL);
+        let mut costs = self.costs.unwrap_or([0, switch / STARTS_PER_SWITCH]);
         for sample in &mut self.samples {
-            let Some(vote) = sample.vote else { continue };
-            // A switch is only ever made to the strand that a sample votes for.
-            let (voted, other) = (usize::from(vote), usize::from(!vote));
-            sample.switches[voted] = costs[other] + SWITCH_VOTES < costs[voted];
-            costs[voted] = costs[voted].min(costs[other] + SWITCH_VOTES);
-            costs[other] += 1;
+            let [kept, inverted] = costs;
+            let paid = [[0, VOTE], [VOTE, 0], [0, novel], [0, 0]][sample.seen as usize];
+            // A switch is only ever made to the strand that a sample speaks for.
+            sample.switches =
+                [(inverted + switch < kept) & (paid[1] > 0), (kept + switch < inverted) & (paid[0] > 0)];
+            costs = [
+                select_unpredictable(sample.switches[0], inverted + switch, kept) + paid[0],
+                select_unpredictable(sample.switches[1], kept + switch, inverted) + paid[1],
+            ];
         }
+        // Votes that were too few for a switch still count in the next part.
+        self.costs = Some(costs.map(|cost| (cost - costs[0].min(costs[1])).min(switch)));
         costs[1] < costs[0]
     }
 
@@ -178,9 +215,11 @@ impl Strands {
         let mut ranges = Vec::new();
         for (index, sample) in self.samples.iter().enumerate().rev() {
             let kept = &mut self.keys[sample.slot as usize];
-            if sample.key >> 1 > *kept >> 1 {
-                *kept = sample.key ^ u32::from(is_inverted);
-            }
+            *kept = select_unpredictable(
+                sample.key >> 1 > *kept >> 1,
+                sample.key ^ u16::from(is_inverted),
+                *kept,
+            );
             if sample.switches[usize::from(is_inverted)] {
                 // Halfway between two samples is the same point in every copy, whichever its strand.
                 let before = index.checked_sub(1).map_or(0, |before| self.samples[before].position);

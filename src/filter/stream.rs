@@ -1,24 +1,18 @@
 //! The filter as a stream: an original goes in, and its text is read out.
 
 use std::hash::Hasher;
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io::{self, Read, Write};
 
 use twox_hash::XxHash3_64;
 
 use super::Filter;
-use super::event::MOST_INVERTED_BYTES;
-use super::remove::{LOOKAHEAD_BYTES, Remover};
+use super::remove::{INPUT_BYTES, LOOKAHEAD_BYTES, Remover};
 use crate::system;
 
-/// The most input that one step sees, which is also the longest range that it inverts.
-const INPUT_BYTES: usize = 192 << 10;
-const _: () = assert!(INPUT_BYTES as u64 <= MOST_INVERTED_BYTES);
 /// Steps go on until there is this much text to hand out.
 const LEAST_TEXT_BYTES: usize = 16 << 10;
-/// While the input is settled, this many buffers pass unseen for each one that is looked at.
-const UNSEEN_BUFFERS: usize = 15;
 /// The most memory that the filter takes, whatever the input.
-pub const FILTER_BYTES: usize = 2 * INPUT_BYTES + LEAST_TEXT_BYTES + Remover::heap_bytes(INPUT_BYTES);
+pub const FILTER_BYTES: usize = 2 * INPUT_BYTES + LEAST_TEXT_BYTES + Remover::HEAP_BYTES;
 
 /// A source's next bytes. It is always filled to the brim, so the steps do not depend on how reads are cut.
 struct Lookahead<R> {
@@ -26,18 +20,16 @@ struct Lookahead<R> {
     bytes: Vec<u8>,
     start: usize,
     is_last: bool,
-    /// Buffers that are still to pass unseen, counting what is left of this one.
-    unseen: usize,
 }
 
 impl<R: Read> Lookahead<R> {
     fn new(source: R) -> Self {
-        Self { source, bytes: vec![0; INPUT_BYTES], start: INPUT_BYTES, is_last: false, unseen: 0 }
+        Self { source, bytes: vec![0; INPUT_BYTES], start: INPUT_BYTES, is_last: false }
     }
 
     /// Runs one step, and returns the input that it has used up. `None` at the end.
     fn step(&mut self, remover: &mut Remover, text: &mut Vec<u8>) -> io::Result<Option<&[u8]>> {
-        if self.is_low() {
+        if !self.is_last && self.bytes.len() - self.start < LOOKAHEAD_BYTES {
             self.refill()?;
         }
         let start = self.start;
@@ -45,19 +37,8 @@ impl<R: Read> Lookahead<R> {
         if input.is_empty() {
             return Ok(None);
         }
-        if self.unseen > 0 {
-            text.extend_from_slice(input);
-            remover.resume_after(input.len() as u64);
-            (self.start, self.unseen) = (self.bytes.len(), self.unseen - 1);
-        } else {
-            self.start += remover.step(input, self.is_last, text);
-            self.unseen = if self.is_low() && remover.is_settled() { UNSEEN_BUFFERS } else { 0 };
-        }
+        self.start += remover.step(input, self.is_last, text);
         Ok(Some(&self.bytes[start..self.start]))
-    }
-
-    fn is_low(&self) -> bool {
-        !self.is_last && self.bytes.len() - self.start < LOOKAHEAD_BYTES
     }
 
     fn refill(&mut self) -> io::Result<()> {
@@ -71,22 +52,13 @@ impl<R: Read> Lookahead<R> {
 }
 
 /// Whether the text of `source` would differ from it. This stops at the first change.
-pub fn changes_anything(mut source: impl Read + Seek, filter: Filter) -> io::Result<bool> {
-    let end = source.seek(SeekFrom::End(0))?;
-    source.rewind()?;
+pub fn changes_anything(source: impl Read, filter: Filter) -> io::Result<bool> {
     let (mut input, mut remover, mut text) =
         (Lookahead::new(source), Remover::new(filter, false), Vec::new());
-    while !remover.has_changed_anything && input.step(&mut remover, &mut text)?.is_some() {
+    while remover.events.bytes.is_empty() && input.step(&mut remover, &mut text)?.is_some() {
         text.clear();
-        // Whole buffers that pass unseen need not be read.
-        if input.unseen > 0 && input.start == INPUT_BYTES {
-            let bytes = (std::mem::take(&mut input.unseen) * INPUT_BYTES) as u64;
-            let position = input.source.stream_position()?;
-            input.source.seek(SeekFrom::Start(end.min(position + bytes)))?;
-            remover.resume_after(bytes);
-        }
     }
-    Ok(remover.has_changed_anything)
+    Ok(!remover.events.bytes.is_empty())
 }
 
 /// Reads as the text of a source, and writes the coded events to a sink.
@@ -96,8 +68,6 @@ pub struct Filtered<R, W> {
     text: Vec<u8>,
     handed_out: usize,
     events: W,
-    coded: Vec<u8>,
-    last_event: u64,
     original_bytes: u64,
     hash: XxHash3_64,
 }
@@ -119,8 +89,6 @@ impl<R: Read, W: Write> Filtered<R, W> {
             text: Vec::with_capacity(INPUT_BYTES + LEAST_TEXT_BYTES),
             handed_out: 0,
             events,
-            coded: Vec::new(),
-            last_event: 0,
             original_bytes: 0,
             hash: XxHash3_64::new(),
         }
@@ -137,12 +105,9 @@ impl<R: Read, W: Write> Filtered<R, W> {
             let Some(taken) = self.input.step(&mut self.remover, &mut self.text)? else { break };
             self.hash.write(taken);
             self.original_bytes += taken.len() as u64;
-            for event in &self.remover.events {
-                event.push_to(&mut self.coded, std::mem::replace(&mut self.last_event, event.position));
-            }
         }
-        self.events.write_all(&self.coded)?;
-        self.coded.clear();
+        self.events.write_all(&self.remover.events.bytes)?;
+        self.remover.events.bytes.clear();
         Ok(())
     }
 }

@@ -23,7 +23,7 @@ impl Read for Trickle<'_> {
 fn assert_round_trip(original: &[u8], kind: Filter, random: &mut Rng) {
     let (text, Formatting { events, .. }) = filter(original, kind);
     assert!(restore_naively(&text, &events) == original);
-    assert_eq!(changes_anything(Cursor::new(original), kind).unwrap(), !events.is_empty());
+    assert_eq!(changes_anything(original, kind).unwrap(), !events.is_empty());
     let (mut trickled, mut trickled_events) = (Vec::new(), Vec::new());
     let mut filtered = Filtered::new(Trickle(original, random.fork()), kind, false, &mut trickled_events);
     filtered.read_to_end(&mut trickled).unwrap();
@@ -68,7 +68,7 @@ fn residues_are_told_alike_in_vectors_and_alone() {
         for at in 0..40 {
             let mut bytes = [b'A'; 40];
             bytes[at] = byte;
-            assert_eq!(lines::residue_run(&bytes), if is_residue(byte) { 40 } else { at });
+            assert_eq!(run::residue_run(&bytes), if is_residue(byte) { 40 } else { at });
         }
     }
 }
@@ -146,7 +146,7 @@ fn other_data_is_left_alone() {
     let read = |bases: &[u8], random: &mut Rng| {
         [b"@read A>G\n", bases, b"\n+\n>", &letters(random, b"FFFFI>", bases.len() - 1), b"\n"].concat()
     };
-    let (inverted, lower) = (reverse_complement(&genome, false), genome.to_ascii_lowercase());
+    let inverted = reverse_complement(&genome, false);
     let others = [
         [read(&genome, random), read(&inverted, random)].concat(),
         b"> quoted\n> again\nword\nanother\n\n> more\nTitle\n-----\n\nSome prose.\n".repeat(200),
@@ -154,32 +154,72 @@ fn other_data_is_left_alone() {
             .concat(),
         [&genome[..], b"\n", &inverted, b"\n"].concat(),
         record("", &genome, 60, "\n")[2..].to_vec(),
-        // Copies of a small genome that begin unwrapped.
-        [
-            record("a", &genome, usize::MAX, "\n"),
-            record("b", &lower, usize::MAX, "\n"),
-            record("c", &genome, 60, "\n"),
-        ]
-        .concat(),
     ];
     for (number, other) in others.iter().enumerate() {
-        assert!(!changes_anything(Cursor::new(other), Filter::Auto).unwrap(), "sample {number}");
+        assert!(!changes_anything(&other[..], Filter::Auto).unwrap(), "sample {number}");
     }
 }
 
 #[test]
-fn many_copies_of_a_small_genome_are_skimmed_until_something_else_comes() {
-    let random = &mut Rng::with_seed(6);
-    let virus = letters(random, b"ACGT", 9000);
-    let copies = record("virus", &virus, usize::MAX, "\n").repeat(300);
-    let odd_ones = record("odd", &reverse_complement(&virus, false), 60, "\n").repeat(400);
-    assert!(filter(&[&copies[..], &odd_ones].concat(), Filter::Auto).1.events.is_empty());
+fn the_members_of_a_tar_share_their_events() {
+    let genome = letters(&mut Rng::with_seed(6), b"ACGT", 3000);
+    let member = |nth: usize| {
+        let bases = if nth == 0 { genome.clone() } else { genome[nth..].to_ascii_lowercase() };
+        [&[b'x'; 70][..], b"\0ustar\0", &record("a", &bases, 60, "\n"), &vec![0; 1 + nth]].concat()
+    };
+    let notes = b"notes\0A line of prose that is longer than the lines of the records before it.\n".repeat(2);
+    let tar = [(0..100).flat_map(member).collect(), notes].concat();
+    let (text, formatting) = filter(&tar, Filter::Auto);
+    assert_eq!((occurrences(&text, &genome[100..]), occurrences(&text, b"ustar")), (100, 100));
+    // The wrap and the mask, each turned on and off.
+    assert_eq!(events_of(&formatting.events).len(), 4);
+    assert_round_trip(&tar, Filter::Auto, &mut Rng::with_seed(6));
+}
 
-    let other = record("other", &letters(random, b"ACGT", 7 << 20), 60, "\n");
-    let (text, _) = filter(&[&copies[..], &other].concat(), Filter::Auto);
-    assert!(!text[text.len() - (1 << 20)..text.len() - 1].contains(&b'\n'));
-    // The scan of a file agrees with the filter, wherever the other genome ends.
-    for len in (0..other.len()).step_by(other.len() / 9) {
-        assert_round_trip(&[&copies[..], &other[..len]].concat(), Filter::Auto, random);
+#[test]
+fn masks_are_taken_out_however_dense_but_marked_variants_stay() {
+    let random = &mut Rng::with_seed(7);
+    let dense = letters(random, b"ACGTacgt", 250_000);
+    let original = record("dense", &dense, 60, "\n");
+    assert_eq!(occurrences(&filter(&original, Filter::Auto).0, &dense.to_ascii_uppercase()), 1);
+    assert_round_trip(&original, Filter::Auto, random);
+
+    let mut marked = letters(random, b"ACGT", 5000);
+    marked.chunks_mut(500).for_each(|part| part[100..102].make_ascii_lowercase());
+    marked[1200..1300].fill(b'n');
+    assert!(!changes_anything(&record("marked", &marked, usize::MAX, "\n")[..], Filter::Auto).unwrap());
+}
+
+#[test]
+fn contigs_are_inverted_when_the_table_has_thinned_out() {
+    let random = &mut Rng::with_seed(8);
+    let mut strands = strand::Strands::new(100_000);
+    let mut contig = || {
+        let mut bases = vec![0; 100_000];
+        random.fill(&mut bases);
+        bases.iter_mut().for_each(|base| *base = b"ACGT"[usize::from(*base % 4)]);
+        bases
+    };
+    let mut inverted_bases = |bases: &[u8]| {
+        strands.begin_record();
+        strands.ranges_to_invert(bases).into_iter().map(|range| range.len()).sum::<usize>()
+    };
+    let early: Vec<_> = (0..10).map(|_| contig()).collect();
+    assert!(early.iter().all(|bases| inverted_bases(bases) == 0));
+    assert!((0..700).all(|_| inverted_bases(&contig()) == 0));
+    for bases in &early {
+        assert_eq!(inverted_bases(&reverse_complement(bases, false)), bases.len());
+        assert_eq!(inverted_bases(&reverse_complement(&bases[..9000], false)), 9000);
+        assert_eq!(inverted_bases(bases), 0);
+    }
+}
+
+#[test]
+fn bytes_are_inverted_alike_in_vectors_and_alone() {
+    let all: Vec<u8> = (0..=255).chain(0..77).collect();
+    for is_rna in [false, true] {
+        let mut inverted = all.clone();
+        strand::invert(&mut inverted, is_rna);
+        assert_eq!(inverted, reverse_complement(&all, is_rna));
     }
 }
