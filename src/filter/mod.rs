@@ -22,7 +22,7 @@ mod tests;
 
 pub use checkpoint::Checkpoint;
 pub use restore::{Malformed, RESTORER_BYTES, Restorer};
-pub use stream::{FILTER_BYTES, Filtered, Summary, changes_anything};
+pub use stream::{FILTER_BYTES, Filtered, Summary, finds_a_sequence};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Filter {

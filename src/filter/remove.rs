@@ -75,6 +75,10 @@ impl Remover {
         }
     }
 
+    pub fn is_in_sequence(&self) -> bool {
+        matches!(self.state, State::Sequence)
+    }
+
     /// Turns some of `input`, which is not empty, into `text`, and returns how much. It may be none.
     pub fn step(&mut self, input: &[u8], is_last: bool, text: &mut Vec<u8>) -> usize {
         let start = text.len();

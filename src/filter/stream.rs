@@ -51,14 +51,14 @@ impl<R: Read> Lookahead<R> {
     }
 }
 
-/// Whether the text of `source` would differ from it. This stops at the first change.
-pub fn changes_anything(source: impl Read, filter: Filter) -> io::Result<bool> {
+/// Whether the filter has any work in `source`. This stops at the first sequence.
+pub fn finds_a_sequence(source: impl Read, filter: Filter) -> io::Result<bool> {
     let (mut input, mut remover, mut text) =
         (Lookahead::new(source), Remover::new(filter, false), Vec::new());
-    while remover.events.bytes.is_empty() && input.step(&mut remover, &mut text)?.is_some() {
+    while !remover.is_in_sequence() && input.step(&mut remover, &mut text)?.is_some() {
         text.clear();
     }
-    Ok(!remover.events.bytes.is_empty())
+    Ok(remover.is_in_sequence())
 }
 
 /// Reads as the text of a source, and writes the coded events to a sink.

@@ -1,6 +1,6 @@
 //! That any bytes come back, that each form of FASTA gives the same sequence, and that other data is left alone.
 
-use std::io::{self, Cursor, Read};
+use std::io::{self, Read};
 
 use fastrand::Rng;
 
@@ -23,7 +23,7 @@ impl Read for Trickle<'_> {
 fn assert_round_trip(original: &[u8], kind: Filter, random: &mut Rng) {
     let (text, Formatting { events, .. }) = filter(original, kind);
     assert!(restore_naively(&text, &events) == original);
-    assert_eq!(changes_anything(original, kind).unwrap(), !events.is_empty());
+    assert!(events.is_empty() || finds_a_sequence(original, kind).unwrap());
     let (mut trickled, mut trickled_events) = (Vec::new(), Vec::new());
     let mut filtered = Filtered::new(Trickle(original, random.fork()), kind, false, &mut trickled_events);
     filtered.read_to_end(&mut trickled).unwrap();
@@ -156,7 +156,7 @@ fn other_data_is_left_alone() {
         record("", &genome, 60, "\n")[2..].to_vec(),
     ];
     for (number, other) in others.iter().enumerate() {
-        assert!(!changes_anything(&other[..], Filter::Auto).unwrap(), "sample {number}");
+        assert!(!finds_a_sequence(&other[..], Filter::Auto).unwrap(), "sample {number}");
     }
 }
 
@@ -187,7 +187,7 @@ fn masks_are_taken_out_however_dense_but_marked_variants_stay() {
     let mut marked = letters(random, b"ACGT", 5000);
     marked.chunks_mut(500).for_each(|part| part[100..102].make_ascii_lowercase());
     marked[1200..1300].fill(b'n');
-    assert!(!changes_anything(&record("marked", &marked, usize::MAX, "\n")[..], Filter::Auto).unwrap());
+    assert!(filter(&record("marked", &marked, usize::MAX, "\n"), Filter::Auto).1.events.is_empty());
 }
 
 #[test]

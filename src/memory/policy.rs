@@ -106,6 +106,12 @@ pub fn for_copying(room: usize) -> usize {
     COPYING.of(room).min(MOST_FOR_COPYING)
 }
 
+pub fn for_reading_ahead(room: usize) -> usize {
+    /// Of the room: reading ahead saves only time, and must not decide whether a frame fits.
+    const SPARE: Fraction = Fraction(1, 32);
+    SPARE.of(room)
+}
+
 pub fn for_noise(room: usize) -> usize {
     NOISE.of(room.saturating_sub(LEAST_ROOM))
 }

@@ -45,7 +45,7 @@ impl Job<'_> {
     ) -> Result<Built, Error> {
         let rounds = self.measures.then(Mutex::default);
         let observer = Recorder { progress: share.progress.map_or(&(), |progress| progress), rounds };
-        let mut filtering = Filtering::new(self.filter, share.continues, &share.budget, &self.temp_dir);
+        let mut filtering = Filtering::new(self.filter, share, &self.temp_dir);
         let ran = self.run_engine(bytes, &mut filtering, rescue.as_deref_mut(), share, &observer);
         let built = ran.and_then(|(mut contents, peak_workspace_bytes)| {
             let budget = share.budget.for_original(contents.original.bytes);
@@ -79,15 +79,15 @@ impl Job<'_> {
         let rescue = rescue.map(|rescue| &mut rescue.text as _);
         let build = |feed: Feed| engine::build(feed, rescue, &self.recipe, &resources, observer);
         let (file, len) = match bytes {
-            Bytes::Stream(stream) => return filtering.run(Feed::Stream(stream), build),
+            Bytes::Stream(stream) => return filtering.run(stream, build),
             Bytes::File(file, len) => (file.try_clone().map_err(Error::input)?, *len),
         };
         filtering.drop_if_idle(&file, len).map_err(Error::input)?;
         if !filtering.is_on() && engine::is_best_left_in_file(&file, len, &self.recipe, &resources)? {
-            return filtering.run(Feed::File(file, len), build);
+            return filtering.run_in_file(&file, len, build);
         }
         let mut stream = ReadAt { file: &file, offset: 0 }.take(len);
-        let ran = filtering.run(Feed::Stream(&mut stream), build)?;
+        let ran = filtering.run(&mut stream, build)?;
         if stream.limit() == 0 { Ok(ran) } else { Err(engine::Error::InputChanged.into()) }
     }
 }

@@ -96,6 +96,10 @@ impl Witness {
         if digest.get() == original { Ok(()) } else { Err(Error::Engine(engine::Error::InputChanged)) }
     }
 
+    pub fn has_seen_the_end(&self) -> bool {
+        self.restoring.is_none()
+    }
+
     pub fn text_crc(&self) -> u32 {
         self.text.clone().finalize()
     }

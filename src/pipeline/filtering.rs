@@ -7,36 +7,40 @@ use std::path::Path;
 use tempfile::SpooledTempFile;
 
 use super::Error;
+use super::ahead::{AHEAD_BYTES, read_ahead};
+use super::blocks::Share;
 use super::check::{Events, Witness, Witnessed};
 use crate::engine::{self, Feed, Outcome};
 use crate::filter::{self, FILTER_BYTES, Filter, Filtered, Formatting, RESTORER_BYTES, Summary};
 use crate::format::{Contents, Original, WriteError};
-use crate::memory::{Budget, Lease};
+use crate::memory::{Budget, Lease, policy};
 
 /// While the engine runs, events beyond this size wait in a temporary file.
 const EVENT_BYTES: usize = 64 << 10;
 
+/// Runs the engine.
+pub trait Build: FnOnce(Feed) -> Result<Outcome, engine::Error> {}
+impl<F: FnOnce(Feed) -> Result<Outcome, engine::Error>> Build for F {}
+
 /// How one input is filtered.
 pub struct Filtering<'a> {
     filter: Option<Filter>,
-    /// Whether the input is a block after the first, and so may begin within a record.
-    continues: bool,
-    budget: &'a Budget,
+    share: &'a Share<'a>,
     events: Spool,
     witness: Witness,
 }
 
 impl<'a> Filtering<'a> {
-    pub fn new(filter: Option<Filter>, continues: bool, budget: &'a Budget, temp_dir: &Path) -> Self {
+    pub fn new(filter: Option<Filter>, share: &'a Share, temp_dir: &Path) -> Self {
         let events = Spool { file: tempfile::spooled_tempfile_in(EVENT_BYTES, temp_dir), has_failed: false };
-        Self { filter, continues, budget, events, witness: Witness::default() }
+        Self { filter, share, events, witness: Witness::default() }
     }
 
-    /// Turns the filter off if it would leave this file as it is. The engine may then read it where it lies.
+    /// Turns the filter off if this file has nothing for it. The engine may then read it where it lies.
     pub fn drop_if_idle(&mut self, mut file: &File, len: u64) -> io::Result<()> {
         file.rewind()?;
         if let Some(filter) = self.filter
-            && !filter::changes_anything(file.take(len), filter)?
+            && !filter::finds_a_sequence(file.take(len), filter)?
         {
             self.filter = None;
         }
@@ -48,40 +52,48 @@ impl<'a> Filtering<'a> {
         self.filter.is_some()
     }
 
-    /// What the frame of `input` holds, but for its events, and the engine's peak workspace. `build` runs the engine.
-    /// Only a stream is filtered.
-    pub fn run(
+    /// As [`Self::run`], for a file that is not filtered.
+    pub fn run_in_file(
         &mut self,
-        input: Feed,
-        build: impl FnOnce(Feed) -> Result<Outcome, engine::Error>,
+        file: &File,
+        len: u64,
+        build: impl Build,
     ) -> Result<(Contents, usize), Error> {
-        match (self.filter, input) {
-            (Some(filter), Feed::Stream(stream)) => self.run_on_stream(filter, stream, build),
-            (None, Feed::Stream(stream)) => {
-                Ok(unfiltered(build(Feed::Stream(&mut Witnessed(stream, &mut self.witness)))?))
-            }
-            (_, Feed::File(file, len)) => {
-                let ran = unfiltered(build(Feed::File(file.try_clone().map_err(Error::input)?, len))?);
-                self.witness.see_file(&file, ran.0.original).map(|()| ran)
-            }
-        }
+        let ran = unfiltered(build(Feed::File(file.try_clone().map_err(Error::input)?, len))?);
+        self.witness.see_file(file, ran.0.original).map(|()| ran)
     }
 
-    fn run_on_stream(
+    /// What the frame of `stream` holds, but for its events, and the engine's peak workspace.
+    pub fn run(
         &mut self,
-        filter: Filter,
-        stream: &mut dyn Read,
-        build: impl FnOnce(Feed) -> Result<Outcome, engine::Error>,
+        stream: &mut (dyn Read + Send),
+        build: impl Build,
     ) -> Result<(Contents, usize), Error> {
-        let lease = self.budget.lease(FILTER_BYTES + RESTORER_BYTES)?;
+        let Some(filter) = self.filter else {
+            return Ok(unfiltered(build(Feed::Stream(&mut Witnessed(stream, &mut self.witness)))?));
+        };
+        let Share { budget, threads, continues, .. } = self.share;
+        let lease = budget.lease(FILTER_BYTES + RESTORER_BYTES)?;
+        // The filter runs beside the witness and the engine, and with more threads beside reading too.
+        let room = |least_threads, bytes| {
+            let is_spare = *threads >= least_threads
+                && !budget.is_minimal()
+                && bytes <= policy::for_reading_ahead(budget.free());
+            is_spare.then(|| budget.lease(bytes).ok()).flatten()
+        };
+        // The events of a text may be as large as it is.
+        let (for_text, for_original) = (room(2, 2 * AHEAD_BYTES), room(4, AHEAD_BYTES));
         let events = Tee(&mut self.events, self.witness.expect_events());
-        let running = Some((Filtered::new(stream, filter, self.continues, events), lease));
-        let mut text = Text { running, summary: Summary::default() };
-        let built = build(Feed::Stream(&mut Witnessed(&mut text, &mut self.witness)));
-        let (has_ended, summary) = (text.running.is_none(), text.summary);
-        drop(text);
+        let (built, summary) = read_ahead(stream, for_original, |original| {
+            let running = Some((Filtered::new(original, filter, *continues, events), lease));
+            let mut text = Text { running, summary: Summary::default() };
+            let built = read_ahead(&mut text, for_text, |text| {
+                build(Feed::Stream(&mut Witnessed(text, &mut self.witness)))
+            });
+            (built, text.summary)
+        });
         let original = Original { bytes: summary.original_bytes, checksum: summary.checksum };
-        if has_ended {
+        if self.witness.has_seen_the_end() {
             self.witness.check_formatting(original)?;
         }
         let (mut contents, peak) = match built {

@@ -1,5 +1,6 @@
 //! From a source of bytes to frames, within one budget. [`Job::compress`] is the loop.
 
+mod ahead;
 mod blocks;
 mod build;
 mod check;
