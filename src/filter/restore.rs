@@ -338,6 +338,14 @@ impl<E: Read> Restorer<E> {
 }
 
 impl Checkpoint {
+    /// The length of a text up to its last byte that is no residue. From a checkpoint, what follows can be skipped unseen.
+    pub fn irregular_bytes(text: &[u8]) -> usize {
+        let is_regular = |block: &&[u8]| block.iter().fold(true, |all, &byte| all & is_residue(byte));
+        let rest =
+            &text[..text.len() - text.rchunks(64).take_while(is_regular).map(<[u8]>::len).sum::<usize>()];
+        rest.iter().rposition(|&byte| !is_residue(byte)).map_or(0, |last| last + 1)
+    }
+
     /// The wrap whose break comes before the next byte, if that is a residue.
     #[inline]
     fn due_break(&self) -> Option<Wrap> {

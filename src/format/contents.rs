@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 
+use super::events::{CodedEvents, EventForm};
 use super::header::{Header, Layout, Original, PAGE_BYTES};
 use super::seekable::{self, Directory};
 use super::{Error, model};
@@ -24,6 +25,9 @@ pub struct Contents {
     /// Of the original, or else of the text that the filter left of it.
     pub grammar: Grammar,
     pub formatting: Option<Formatting>,
+    /// Whether the formatting relies on the rules that format version 3 has added.
+    pub needs_version_3: bool,
+    pub coded_events: Option<CodedEvents>,
     pub original: Original,
     /// For a grammar from a frame, the shape that it was made in.
     pub shape: Option<Shape>,
@@ -45,7 +49,10 @@ impl Needs {
             Layout::Stored => (PAGE_BYTES.min(body_bytes), body_bytes, 0),
             Layout::Compact => {
                 let (preamble, bytes) = model::survey(start, body_bytes)?;
-                (preamble.symbols(), preamble.tokens() + preamble.terminals, bytes)
+                let mut fields = &start[preamble.to_bytes().len().min(start.len())..];
+                let form = header.is_filtered.then(|| take_formatting_fields(&mut fields, header)).flatten();
+                let events = form.map_or(0, |(_, len, form)| form.decoder_bytes(len));
+                (preamble.symbols(), preamble.tokens() + preamble.terminals, bytes + events)
             }
             Layout::Seekable => {
                 let directory = Directory::read(start, header)?;
@@ -59,7 +66,7 @@ impl Needs {
 
 impl Contents {
     pub fn unfiltered(grammar: Grammar, original: Original) -> Self {
-        Self { grammar, formatting: None, original, shape: None }
+        Self { grammar, formatting: None, needs_version_3: false, coded_events: None, original, shape: None }
     }
 
     /// Loads a body that is not stored. A compact one may be only the start, and then gives the start of the text.
@@ -73,21 +80,22 @@ impl Contents {
         if header.layout == Layout::Seekable {
             let directory = Directory::read(&body, header)?;
             budget.require(seekable::loader_bytes(&directory, body.len()))?;
-            return seekable::load(&body, directory, header, threads, cpu);
+            let (form, mut contents) =
+                (directory.event_form, seekable::load(&body, directory, header, threads, cpu)?);
+            drop(body);
+            return contents.decode_events(form, header.layout, budget, cpu).map(|()| contents);
         }
         let mut front = &body[..];
         let preamble = model::Preamble::read(&mut front, header.body_bytes as usize)?;
-        let formatting = match header.is_filtered {
-            true => Some(
-                take_formatting(&mut front, header).ok_or(Error::Invalid("its formatting is malformed"))?,
-            ),
-            false => None,
-        };
-        let mut contents = Self {
-            formatting,
-            shape: Some(preamble.shape),
-            ..Self::unfiltered(Grammar::default(), header.original)
-        };
+        let mut contents =
+            Self { shape: Some(preamble.shape), ..Self::unfiltered(Grammar::default(), header.original) };
+        if header.is_filtered {
+            let malformed = || Error::Invalid("its formatting is malformed");
+            let (text_bytes, len, form) = take_formatting_fields(&mut front, header).ok_or_else(malformed)?;
+            let events = front.split_off(..len).ok_or_else(malformed)?.to_vec();
+            contents.formatting = Some(Formatting { text_bytes, events });
+            contents.decode_events(form, header.layout, budget, cpu)?;
+        }
         let _lease = budget.lease(contents.formatting_bytes())?;
         let trailing = front.split_off(..contents.text_bytes() as usize % header.symbol_width.bytes());
         let trailing = trailing.ok_or(Error::Invalid("the last bytes are missing"))?.to_vec();
@@ -105,10 +113,13 @@ impl Contents {
     /// What a compact body has between its preamble and its range-coded part.
     pub(super) fn plain_fields(&self) -> Vec<u8> {
         let mut bytes = Vec::new();
-        if let Some(Formatting { text_bytes, events }) = &self.formatting {
-            varint::push(&mut bytes, *text_bytes);
-            varint::push(&mut bytes, events.len() as u64);
-            bytes.extend_from_slice(events);
+        if self.formatting.is_some() {
+            varint::push(&mut bytes, self.text_bytes());
+            varint::push(&mut bytes, self.stored_events().len() as u64);
+            if self.event_form() != EventForm::default() {
+                self.event_form().push_to(&mut bytes);
+            }
+            bytes.extend_from_slice(self.stored_events());
         }
         bytes.extend_from_slice(&self.grammar.trailing);
         bytes
@@ -119,7 +130,7 @@ impl Contents {
     }
 
     pub(super) fn formatting_bytes(&self) -> usize {
-        self.formatting.as_ref().map_or(0, |formatting| formatting.events.len())
+        self.events().len() + self.coded_events.as_ref().map_or(0, |coded| coded.body.len())
     }
 
     pub fn heap_bytes(&self) -> usize {
@@ -169,8 +180,9 @@ impl Contents {
     }
 }
 
-fn take_formatting(bytes: &mut &[u8], header: &Header) -> Option<Formatting> {
+/// The length of the text, and the length and the form of the formatting that follows.
+fn take_formatting_fields(bytes: &mut &[u8], header: &Header) -> Option<(u64, usize, EventForm)> {
     let text_bytes = varint::take(bytes).filter(|&text_bytes| header.may_have_text_of(text_bytes))?;
     let len = varint::take(bytes)? as usize;
-    Some(Formatting { text_bytes, events: bytes.split_off(..len)?.to_vec() })
+    Some((text_bytes, len, if header.is_extended { EventForm::take(bytes)? } else { EventForm::default() }))
 }

@@ -3,6 +3,7 @@
 use std::io;
 use std::path::Path;
 
+use super::events::EventForm;
 use super::footprint::{BUFFER_BYTES, Compact, estimated_bytes, plan_within, seekable_bytes};
 use super::header::{Header, LENGTH_BITS, Layout};
 use super::model::{self, Limits, Plan, Stop, Tokens};
@@ -47,6 +48,29 @@ pub fn encode_frame(
     layout: Layout,
     means: &Means,
 ) -> Result<EncodedFrame, WriteError> {
+    let is_long = contents.original.bytes >= LEAST_FULLY_INDEXED_BYTES;
+    encode_with(contents, layout, if is_long { Indexes::All } else { Indexes::OfVersion2 }, means)
+}
+
+/// A shorter original is quickly read from its start, so a seekable frame of it keeps to format version 2.
+const LEAST_FULLY_INDEXED_BYTES: u64 = 256 << 10;
+
+/// What a seekable body holds beside its grammar and its formatting.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Indexes {
+    None,
+    /// Checkpoints and records.
+    OfVersion2,
+    /// Also where the lines are, and which text a reader can skip unseen.
+    All,
+}
+
+pub fn encode_with(
+    contents: &mut Contents,
+    layout: Layout,
+    indexes: Indexes,
+    means: &Means,
+) -> Result<EncodedFrame, WriteError> {
     let original = contents.original;
     if original.bytes >> LENGTH_BITS != 0 {
         return Err(WriteError::TooLarge);
@@ -56,7 +80,7 @@ pub fn encode_frame(
     let estimate = estimated_bytes(contents, &plan);
     match layout {
         Layout::Compact if estimate < original.bytes => encode_compact(contents, plan, means),
-        Layout::Seekable if estimate < original.bytes => encode_seekable(contents, plan, means),
+        Layout::Seekable if estimate < original.bytes => encode_seekable(contents, plan, indexes, means),
         _ => {
             drop(plan);
             store(contents, means)
@@ -68,6 +92,7 @@ fn header_of(contents: &Contents, layout: Layout, body_bytes: u64) -> Header {
     Header {
         layout,
         is_filtered: contents.formatting.is_some(),
+        is_extended: contents.event_form() != EventForm::default(),
         symbol_width: contents.grammar.symbol_width,
         original: contents.original,
         body_bytes,
@@ -85,7 +110,7 @@ fn encode_compact(contents: &mut Contents, plan: Plan, means: &Means) -> Result<
     let (tokens, plain) =
         (Tokens::new(&contents.grammar, &plan, means.cpu, means.threads), contents.plain_fields());
     if needs.drops_grammar {
-        (contents.grammar, contents.formatting) = Default::default();
+        (contents.grammar, contents.formatting, contents.coded_events) = Default::default();
     }
 
     let limits = Limits {
@@ -108,17 +133,24 @@ fn encode_compact(contents: &mut Contents, plan: Plan, means: &Means) -> Result<
     }
 }
 
-fn encode_seekable(contents: &mut Contents, plan: Plan, means: &Means) -> Result<EncodedFrame, WriteError> {
+fn encode_seekable(
+    contents: &mut Contents,
+    plan: Plan,
+    indexes: Indexes,
+    means: &Means,
+) -> Result<EncodedFrame, WriteError> {
     means.budget.require(seekable_bytes(contents, &plan))?;
     let shape = plan.preamble.shape;
     contents.grammar = model::stored_grammar(std::mem::take(&mut contents.grammar), plan, means.cpu);
-    let body = seekable::encode(contents, shape).map_err(WriteError::Output)?;
+    let mut header = header_of(contents, Layout::Seekable, 0);
+    header.is_extended |= indexes == Indexes::All;
+    let body = seekable::encode(contents, shape, indexes, header.is_extended).map_err(WriteError::Output)?;
     // A grammar that comes from a frame is kept in any case, so that the frame can be made compact again.
     if body.len() as u64 >= contents.original.bytes && contents.shape.is_none() {
         drop(body);
         return store(contents, means);
     }
-    Ok(EncodedFrame::new(header_of(contents, Layout::Seekable, body.len() as u64), Box::new(body)))
+    Ok(EncodedFrame::new(Header { body_bytes: body.len() as u64, ..header }, Box::new(body)))
 }
 
 /// No copy of the input was kept, so the grammar gives it back.

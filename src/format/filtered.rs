@@ -22,7 +22,7 @@ struct LoadedEvents(Arc<Contents>);
 
 impl AsRef<[u8]> for LoadedEvents {
     fn as_ref(&self) -> &[u8] {
-        self.0.formatting.as_ref().map_or(&[], |formatting| &formatting.events)
+        self.0.events()
     }
 }
 
@@ -114,7 +114,7 @@ impl FilteredOriginal {
             }
             // No text is longer than its original, so this much is enough.
             let text_end = if text_done < residues.start && original < range.start {
-                residues.start
+                residues.start.min(self.text_bytes)
             } else {
                 self.text_bytes
             };

@@ -132,7 +132,7 @@ impl Footprint {
 }
 
 pub(super) fn estimated_bytes(contents: &Contents, plan: &Plan) -> u64 {
-    plan.estimated_bytes() + contents.formatting_bytes() as u64
+    plan.estimated_bytes() + contents.stored_events().len() as u64
 }
 
 /// The contents as a frame stores them.

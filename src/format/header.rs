@@ -23,6 +23,7 @@ const SEEKABLE_PAGE_BYTES: usize = 4 << 10;
 /// The bits of the header's kind.
 const LAYOUT: u8 = 3;
 const FILTERED: u8 = 4;
+const EXTENDED: u8 = 8;
 const IN_RUN: u8 = 16;
 const HAS_NEXT: u8 = 32;
 const ARCHIVE: u8 = 64;
@@ -95,6 +96,8 @@ pub struct Header {
     pub layout: Layout,
     /// Whether the grammar is that of what the sequence filter left.
     pub is_filtered: bool,
+    /// Whether the body has the fields that format version 3 adds.
+    pub is_extended: bool,
     pub symbol_width: SymbolWidth,
     pub original: Original,
     pub body_bytes: u64,
@@ -111,6 +114,7 @@ impl Header {
         Self {
             layout: Layout::Stored,
             is_filtered: false,
+            is_extended: false,
             symbol_width,
             original,
             body_bytes: original.bytes,
@@ -122,6 +126,7 @@ impl Header {
         let Place { has_next, role, .. } = self.place;
         let flags = [
             (self.is_filtered, FILTERED),
+            (self.is_extended, EXTENDED),
             (self.is_in_run(), IN_RUN),
             (has_next, HAS_NEXT),
             (role == Role::Archive, ARCHIVE),
@@ -199,6 +204,7 @@ impl Header {
         let header = Self {
             layout,
             is_filtered: kind & FILTERED != 0 && layout != Layout::Stored,
+            is_extended: kind & EXTENDED != 0 && (layout == Layout::Seekable || kind & FILTERED != 0),
             symbol_width,
             original: Original { bytes: number(7), checksum: number(23) },
             body_bytes: number(15),

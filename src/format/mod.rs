@@ -4,6 +4,7 @@ mod ahead;
 mod contents;
 mod decoder;
 mod encode;
+mod events;
 mod filtered;
 mod footprint;
 pub mod foreign;
@@ -31,6 +32,7 @@ use crate::memory::Shortfall;
 pub use contents::Contents;
 pub use decoder::{Context, check_frame};
 pub use encode::{Means, WriteError, encode_frame};
+pub use events::LEAST_CODED_EVENT_BYTES;
 pub use footprint::{Footprint, may_lose_contents, most_encoder_bytes};
 pub use frame::Frame;
 pub use header::{

@@ -167,7 +167,18 @@ impl Reader {
 
     /// Writes a range, cut at the original's end, and returns where it has ended.
     /// Each frame that it covers is checked against its checksum.
-    pub fn copy(&mut self, range: Range<u64>, sink: &mut (dyn Write + Send)) -> Result<u64, Error> {
+    pub fn copy(&mut self, mut range: Range<u64>, sink: &mut (dyn Write + Send)) -> Result<u64, Error> {
+        // The decoder has passed what was read ahead, and going back would cost it time.
+        if let Some(ahead @ [_, ..]) = self.buffer.get(range.start.wrapping_sub(self.buffer_start) as usize..)
+        {
+            let len = (range.end - range.start).min(ahead.len() as u64);
+            sink.write_all(&ahead[..len as usize]).map_err(Error::Write)?;
+            range.start += len;
+            if range.is_empty() {
+                return Ok(range.end);
+            }
+            self.buffer_error.take().map_or(Ok(()), Err)?;
+        }
         let storage = self.context.storage.clone();
         let mut frame = match range.start {
             0 if !storage.is_pipe() || self.decoder.is_none() => {

@@ -36,6 +36,7 @@ impl Reader {
         let Some(mut contents) = self.take_contents(frame)? else { return self.copy_frame(frame, sink) };
         let Context { budget, temp_dir, threads, cpu, .. } = self.context.for_frame(frame);
         let means = Means { budget, temp_dir: &temp_dir, threads, cpu, progress: &|_| () };
+        contents.recode_events(layout, &means)?;
         let mut converted = encode_frame(&mut contents, layout, &means)?;
         converted.header.place = frame.header.place;
         converted.write_to(sink)?;

@@ -52,7 +52,7 @@ impl EncodedFrame {
         Self::new(self.header, Box::new(body))
     }
 
-    fn write_body(&self, sink: &mut dyn Write) -> Result<(), WriteError> {
+    pub(super) fn write_body(&self, sink: &mut dyn Write) -> Result<(), WriteError> {
         match &self.body {
             Body::Bytes(storage) => {
                 let unreadable = |error: io::Error| match self.header.layout {

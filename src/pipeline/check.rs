@@ -40,6 +40,8 @@ pub struct Witness {
     restoring: Option<Box<Restoring>>,
     /// What the text and the events gave back, once they have ended.
     restored: Option<Original>,
+    /// Whether that relied on the rules that format version 3 has added.
+    pub needs_version_3: bool,
 }
 
 struct Restoring {
@@ -83,7 +85,7 @@ impl Witness {
         *has_failed = *has_failed || restorer.push(text, original).is_err();
         if text.is_empty() {
             self.restored = (!*has_failed).then(|| original.get());
-            self.restoring = None;
+            (self.needs_version_3, self.restoring) = (restorer.needs_version_3, None);
         }
     }
 
@@ -111,7 +113,7 @@ impl Witness {
 
     /// Checks that the contents are those of the text and the events that were seen.
     pub fn check(&self, contents: &Contents, budget: &Budget) -> Result<(), Error> {
-        let events = contents.formatting.as_ref().map_or(&[][..], |formatting| &formatting.events);
+        let events = contents.events();
         if crc32fast::hash(events) != lock(&self.events.0).1.clone().finalize() {
             return Err(Mismatch::Formatting.into());
         }

@@ -4,13 +4,15 @@ use std::time::Instant;
 
 use super::blocks::{Block, Bytes, Share};
 use super::build::Built;
+use super::check::Mismatch;
 use super::fallback::Fallback;
 use super::rescue::Rescue;
 use super::triage::Triaged;
 use super::{Error, Job};
-use crate::engine::Round;
-use crate::format::{self, EncodedFrame, Means, WriteError};
+use crate::engine::{self, Feed, Recipe, Resources, Round};
+use crate::format::{self, Contents, EncodedFrame, Means, WriteError};
 use crate::grammar::{Expander, Outline, Shape};
+use crate::memory::policy::LEAST_ROOM;
 use crate::text::kernels::Cpu;
 
 pub struct Made {
@@ -89,12 +91,14 @@ impl Job<'_> {
         let progress = &|done| share.progress.iter().for_each(|progress| progress.encoded(done));
         let means =
             Means { budget, temp_dir: &self.temp_dir, threads: share.threads, cpu: Cpu::detect(), progress };
-        if let Some(rescue) = &mut rescue
-            && format::may_lose_contents(&contents, &means.budget)
-        {
-            rescue.take_text_of(&contents.grammar)?;
-        }
+        contents.needs_version_3 = witness.needs_version_3;
         let made = witness.check(&contents, &means.budget).and_then(|()| {
+            self.code_events(&mut contents, &means)?;
+            if let Some(rescue) = &mut rescue
+                && format::may_lose_contents(&contents, &means.budget)
+            {
+                rescue.take_text_of(&contents.grammar)?;
+            }
             let outline = self.measures.then(|| outline_of(&contents, &means)).transpose()?;
             let started = Instant::now();
             let frame = format::encode_frame(&mut contents, self.layout, &means)?;
@@ -108,9 +112,27 @@ impl Job<'_> {
         }
         made
     }
+
+    /// Formatting repeats as the text does, so it goes through the engine too.
+    fn code_events(&self, contents: &mut Contents, means: &Means) -> Result<(), Error> {
+        let mut events = contents.events();
+        if events.len() < format::LEAST_CODED_EVENT_BYTES {
+            return Ok(());
+        }
+        let (lease, crc) = (means.budget.lease(contents.heap_bytes())?, crc32fast::hash(events));
+        means.budget.require(LEAST_ROOM / 4)?;
+        let resources = Resources::new(means.budget.clone(), means.threads, self.temp_dir.clone());
+        let grammar =
+            engine::build(Feed::Stream(&mut events), None, &Recipe::default(), &resources, &())?.grammar;
+        drop(lease);
+        if grammar.text_crc() != Some(crc) {
+            return Err(Mismatch::Formatting.into());
+        }
+        Ok(contents.code_events(grammar, self.layout, means)?)
+    }
 }
 
-fn outline_of(contents: &format::Contents, means: &Means) -> Result<Outline, WriteError> {
+fn outline_of(contents: &Contents, means: &Means) -> Result<Outline, WriteError> {
     let grammar = &contents.grammar;
     means.budget.require(contents.heap_bytes() + Expander::heap_bytes(grammar))?;
     let shape = Shape::of(grammar);

@@ -49,8 +49,22 @@ fn version_3_opens_and_is_what_compress_writes() {
     let cases = [
         ("run", history(600, 4), "--block-size 5000"),
         ("closed-run", history(600, 4)[..10_000].to_vec(), "--block-size 5000 --seekable"),
+        ("lines", history(1500, 40), "--seekable"),
+        ("skips", fasta(30_000, 9), "--seekable"),
+        ("coded-events", masked_copies(), "--filter fasta"),
+        ("seekable-coded-events", masked_copies(), "--filter fasta --seekable"),
     ];
     assert_pinned(3, &cases);
+}
+
+/// Copies that share many masked runs.
+fn masked_copies() -> Vec<u8> {
+    let (mut dice, mut genome) = (Dice(7), genomes(9000, 1));
+    genome
+        .chunks_mut(150)
+        .for_each(|part| part.iter_mut().take(20 + dice.below(90)).for_each(u8::make_ascii_lowercase));
+    let record = |number: usize| [format!(">copy{number}\n").as_bytes(), &genome].concat();
+    (0..12).flat_map(record).collect()
 }
 
 /// Each case is a name, an original and the options of `compress`.

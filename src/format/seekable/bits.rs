@@ -53,6 +53,8 @@ pub struct Table<const N: usize> {
 }
 
 impl<const N: usize> Table<N> {
+    pub const EMPTY: Self = Self { rows: 0, widths: [0; N], section: 0..0 };
+
     /// The widths of the columns, and the packed rows.
     pub fn pack(rows: &[[u64; N]]) -> ([u32; N], Vec<u8>) {
         let widths = std::array::from_fn(|column| {

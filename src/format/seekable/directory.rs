@@ -6,6 +6,7 @@ use super::bits::{MOST_BITS, Table};
 use super::code::Code;
 use crate::filter::Checkpoint;
 use crate::format::Error;
+use crate::format::events::EventForm;
 use crate::format::header::{Header, LENGTH_BITS};
 use crate::grammar::{MAX_SYMBOLS, Shape};
 use crate::varint;
@@ -26,6 +27,12 @@ pub struct Directory {
     pub sequence: Stream,
     pub rules: Stream,
     pub records: Range<u64>,
+    pub event_form: EventForm,
+    /// For each checkpoint, if the body says: the bytes of text after which all are residues, up to the next one.
+    pub irregular: Table<1>,
+    /// The newlines in the original up to each multiple of `line_stride`, and up to its end.
+    pub line_stride: u64,
+    pub newlines: Table<1>,
 }
 
 /// The tokens of the sequence, or those of all rules.
@@ -40,16 +47,21 @@ pub struct Stream {
 impl Directory {
     /// Reads from the first page of a body, and checks that the sections fill that body.
     pub fn read(start: &[u8], header: &Header) -> Result<Self, Error> {
-        Self::parse(start, header).ok_or(Error::Invalid("its directory does not match its size"))
+        Self::read_at(start, header, 0)
     }
 
-    fn parse(start: &[u8], header: &Header) -> Option<Self> {
+    /// The same for a body that lies at `offset` of another.
+    pub fn read_at(start: &[u8], header: &Header, offset: u64) -> Result<Self, Error> {
+        Self::parse(start, header, offset).ok_or(Error::Invalid("its directory does not match its size"))
+    }
+
+    fn parse(start: &[u8], header: &Header, offset: u64) -> Option<Self> {
         let size = u16::from_le_bytes(*start.first_chunk()?);
-        let mut fields = Fields { bytes: start.get(SIZE_BYTES..size.into())?, end: size.into() };
+        let mut fields = Fields { bytes: start.get(SIZE_BYTES..size.into())?, end: offset + u64::from(size) };
         let [text_bytes, terminals, rule_count, rules, sequence_length, grammar_size, depth] =
             fields.numbers()?;
         let width = header.symbol_width.bytes();
-        let directory = Self {
+        let mut directory = Self {
             text_bytes,
             symbol_bytes: width as u64,
             terminals,
@@ -62,8 +74,21 @@ impl Directory {
             sequence: fields.stream()?,
             rules: fields.stream()?,
             records: fields.section()?,
+            event_form: EventForm::default(),
+            irregular: Table::EMPTY,
+            line_stride: 0,
+            newlines: Table::EMPTY,
         };
-        let is_sound = fields.end == header.body_bytes
+        if header.is_extended {
+            (directory.event_form, directory.irregular) =
+                (EventForm::take(&mut fields.bytes)?, fields.table()?);
+            ([directory.line_stride], directory.newlines) = (fields.numbers()?, fields.table()?);
+        }
+        let line_samples =
+            header.original.bytes.checked_sub(1).and_then(|last| last.checked_div(directory.line_stride));
+        let is_sound = fields.end == offset + header.body_bytes
+            && [0, directory.checkpoints.rows].contains(&directory.irregular.rows)
+            && directory.newlines.rows == line_samples.map_or(0, |last| last + 1)
             && directory.alphabet.end - directory.alphabet.start == terminals * width as u64
             && (terminals > 0 || rule_count == 0)
             && (rules | sequence_length | grammar_size | depth) >> LENGTH_BITS == 0

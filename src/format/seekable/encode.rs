@@ -5,17 +5,13 @@ use std::io;
 use super::bits::BitWriter;
 use super::code::{Code, Counts, Token};
 use super::directory::Body;
-use super::{LEAST_CHECKPOINT_DISTANCE, MOST_MEASURED_SYMBOLS, SYMBOLS_PER_SAMPLE};
-use crate::fasta::RecordIndexer;
-use crate::filter::{Checkpoint, RESTORER_BYTES, Restorer};
+use super::indexes::{OriginalIndex, WINDOW_BYTES};
+use super::{MOST_MEASURED_SYMBOLS, SYMBOLS_PER_SAMPLE};
+use crate::filter::RESTORER_BYTES;
 use crate::format::Contents;
+use crate::format::encode::Indexes;
 use crate::grammar::{Expander, Grammar, Shape};
 use crate::text::{Symbol, packed_bytes, width_for};
-
-/// The window of the one expansion that finds checkpoints and records.
-const WINDOW_BYTES: usize = 9 << 16;
-/// There is a checkpoint for this many bytes of tokens, so all take about a twentieth of the body.
-const TOKEN_BYTES_PER_CHECKPOINT: u64 = 256;
 
 /// The most that [`encode`] takes beside the contents, for a grammar of `size` symbols out of `symbols`.
 pub fn encoder_bytes(symbols: usize, size: usize) -> usize {
@@ -25,13 +21,13 @@ pub fn encoder_bytes(symbols: usize, size: usize) -> usize {
 }
 
 /// The body, for contents whose rules are in the order of their first use.
-pub fn encode(contents: &Contents, shape: Shape) -> io::Result<Vec<u8>> {
+pub fn encode(contents: &Contents, shape: Shape, indexes: Indexes, is_extended: bool) -> io::Result<Vec<u8>> {
     let grammar = &contents.grammar;
     let lengths = Lengths::of(grammar);
     let streams = [Part::Sequence, Part::Rules].map(|part| Stream::of(grammar, &lengths, part));
     drop(lengths);
     let token_bytes = streams.iter().map(|stream| stream.tokens.len() as u64).sum();
-    let (checkpoints, records) = index_original(contents, token_bytes)?;
+    let index = OriginalIndex::of(contents, token_bytes, indexes)?;
 
     let mut body = Body::new();
     body.numbers([contents.text_bytes(), grammar.alphabet.len() as u64, grammar.rules.len() as u64]);
@@ -39,15 +35,23 @@ pub fn encode(contents: &Contents, shape: Shape) -> io::Result<Vec<u8>> {
     body.bytes(&grammar.trailing);
     let value_bytes = |value: &u32| value.to_le_bytes().into_iter().take(grammar.symbol_width.bytes());
     body.section(grammar.alphabet.iter().flat_map(value_bytes).collect());
-    body.section(contents.formatting.as_ref().map_or(Vec::new(), |formatting| formatting.events.clone()));
-    body.table(&checkpoints);
+    body.section(contents.stored_events().to_vec());
+    body.table(&index.checkpoints);
     for Stream { symbols, code_lengths, samples, tokens } in streams {
         body.numbers([symbols, code_lengths.len() as u64]);
         body.bytes(code_lengths.as_flattened());
         body.table(&samples);
         body.section(tokens);
     }
-    body.section(records);
+    body.section(index.records);
+    if is_extended {
+        let mut form = Vec::new();
+        contents.event_form().push_to(&mut form);
+        body.bytes(&form);
+        body.table(&index.irregular);
+        body.numbers([index.line_stride]);
+        body.table(&index.newlines);
+    }
     Ok(body.finish())
 }
 
@@ -136,35 +140,4 @@ fn for_each_symbol(
         Part::Rules => (0..grammar.rules.len())
             .for_each(|rule| define(rule, grammar.alphabet.len() + rule, &mut grammar.rules.get(rule))),
     }
-}
-
-/// Expands the text once, for the filter's checkpoints and the index of FASTA records.
-/// An unfiltered text is only expanded as far as it is FASTA.
-fn index_original(
-    contents: &Contents,
-    token_bytes: u64,
-) -> io::Result<(Vec<[u64; Checkpoint::NUMBERS]>, Vec<u8>)> {
-    let mut expander = Expander::new(&contents.grammar, WINDOW_BYTES).ok_or(io::ErrorKind::FileTooLarge)?;
-    let total = expander.total();
-    let distance =
-        (total / token_bytes.div_ceil(TOKEN_BYTES_PER_CHECKPOINT).max(1)).max(LEAST_CHECKPOINT_DISTANCE);
-    // Very many tiny records would make an index larger than all the rest.
-    let (mut indexer, mut checkpoints, mut done) =
-        (RecordIndexer::new(token_bytes as usize / 2), Vec::new(), 0);
-    if let Some(formatting) = &contents.formatting {
-        checkpoints.reserve_exact(total.div_ceil(distance) as usize);
-        let mut restorer = Restorer::new(&formatting.events[..]);
-        while done < total {
-            checkpoints.extend(restorer.checkpoint().map(Checkpoint::to_numbers));
-            expander.write(done..done + distance, &mut restorer.writing_to(&mut indexer))?;
-            let end = done + distance + restorer.missing_bytes();
-            expander.write(done + distance..end, &mut restorer.writing_to(&mut indexer))?;
-            done = end;
-        }
-    }
-    while done < total && !indexer.has_given_up() {
-        expander.write(done..done + WINDOW_BYTES as u64, &mut indexer)?;
-        done += WINDOW_BYTES as u64;
-    }
-    Ok((checkpoints, indexer.finish()))
 }

@@ -19,7 +19,11 @@ const LEAST_SYMBOLS_FOR_A_THREAD: u64 = 50_000;
 pub fn loader_bytes(directory: &Directory, body_bytes: usize) -> usize {
     let size = (directory.rules.symbols + directory.sequence.symbols) as usize;
     let (symbols, events) = (directory.symbols() as usize, directory.events.end - directory.events.start);
-    body_bytes + events as usize + packed_bytes(size, width_for(symbols)) + size_of::<u32>() * symbols
+    body_bytes
+        + events as usize
+        + directory.event_form.decoder_bytes(events as usize)
+        + packed_bytes(size, width_for(symbols))
+        + size_of::<u32>() * symbols
 }
 
 pub fn load(
@@ -54,17 +58,17 @@ pub fn load(
     let (sequence, rules) = sequence.zip(rules).ok_or(Error::Invalid("its rules do not match its counts"))?;
     let formatting =
         Formatting { text_bytes: directory.text_bytes, events: section(&directory.events).to_vec() };
+    let grammar = Grammar {
+        symbol_width: header.symbol_width,
+        alphabet,
+        rules,
+        sequence,
+        trailing: directory.trailing,
+    };
     Ok(Contents {
-        grammar: Grammar {
-            symbol_width: header.symbol_width,
-            alphabet,
-            rules,
-            sequence,
-            trailing: directory.trailing,
-        },
         formatting: header.is_filtered.then_some(formatting),
-        original: header.original,
         shape: Some(directory.shape),
+        ..Contents::unfiltered(grammar, header.original)
     })
 }
 

@@ -7,6 +7,7 @@ mod bits;
 mod code;
 mod directory;
 mod encode;
+mod indexes;
 mod load;
 mod sections;
 mod walk;
@@ -24,6 +25,3 @@ const SYMBOLS_PER_SAMPLE: u64 = 64;
 
 /// A rule states its length if measuring it would take more symbols than this.
 const MOST_MEASURED_SYMBOLS: u8 = 16;
-
-/// In bytes of text. Each checkpoint costs a reader a descent through the grammar.
-const LEAST_CHECKPOINT_DISTANCE: u64 = 4096;

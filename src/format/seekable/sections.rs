@@ -1,15 +1,17 @@
-//! The sections of a seekable body that lead into its original: events, checkpoints and the index of records.
+//! The sections of a seekable body that lead into its original: events, checkpoints, records and lines.
 
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::INCONSISTENT;
 use super::directory::Directory;
+use super::{INCONSISTENT, Walker};
 use crate::filter::Checkpoint;
+use crate::format::events::inner_header;
 use crate::format::filtered::Events;
 use crate::format::pages::Pages;
-use crate::format::{Error, Frame, Storage};
+use crate::format::text::Text;
+use crate::format::{Error, Frame, Layout, Storage};
 use crate::memory::Budget;
 
 /// Enough for the pages of a binary search.
@@ -40,30 +42,62 @@ impl Sections {
         self.pages.write(range, &mut bytes).map(|()| bytes)
     }
 
+    /// Where to start looking for the `nth` newline, counted from 1: an offset, and the newlines before it.
+    /// That is the frame's end if it has fewer.
+    pub fn before_newline(&mut self, nth: u64) -> Result<(u64, u64), Error> {
+        let Directory { newlines, line_stride, .. } = &self.directory;
+        let Some(row) = newlines.rows_up_to(&mut self.pages, &[nth - 1])?.checked_sub(1) else {
+            return Ok((0, 0));
+        };
+        let count =
+            Some(newlines.get(&mut self.pages, row, 0)?).filter(|&count| count < nth).ok_or(INCONSISTENT)?;
+        Ok((((row + 1) * line_stride).min(self.pages.header.original.bytes), count))
+    }
+
     pub(in crate::format) fn events(
         &self,
         frame: &Frame,
         storage: &Arc<dyn Storage>,
-        _budget: &Budget,
+        budget: &Budget,
     ) -> Result<Box<dyn Events>, Error> {
-        let pages = Pages::new(storage.clone(), frame, CACHE_BYTES / 4);
-        Ok(Box::new(EventsInPlace { pages, range: self.directory.events.clone(), position: 0 }))
+        let (mut pages, range) =
+            (Pages::new(storage.clone(), frame, CACHE_BYTES), self.directory.events.clone());
+        let Some(len) = self.directory.event_form.coded_from else {
+            return Ok(Box::new(EventsInPlace { text: Text::Stored(pages), range, position: 0 }));
+        };
+        let (header, mut start) = (inner_header(Layout::Seekable, range.end - range.start, len), Vec::new());
+        pages.write(range.start..range.end.min(range.start + header.page_bytes() as u64), &mut start)?;
+        let walker =
+            Walker::new(pages, Directory::read_at(&start, &header, range.start)?, CACHE_BYTES, budget);
+        Ok(Box::new(EventsInPlace { text: Text::Walked(Box::new(walker)), range: 0..len, position: 0 }))
     }
 
     /// The last checkpoint that is not after this byte of the original.
     pub(in crate::format) fn landmark_before(&mut self, offset: u64) -> Result<Landmark, Error> {
-        let (Directory { checkpoints, text_bytes, .. }, pages) = (&self.directory, &mut self.pages);
+        let (Directory { checkpoints, irregular, text_bytes, .. }, pages) =
+            (&self.directory, &mut self.pages);
         let row = checkpoints.rows_up_to(pages, &[offset])?.checked_sub(1).ok_or(INCONSISTENT)?;
         let checkpoint = Checkpoint::from_numbers(checkpoints.row(pages, row)?);
         if checkpoint.original > offset || checkpoint.text > *text_bytes {
             return Err(INCONSISTENT);
         }
-        Ok(Landmark { checkpoint, residues: 0..0 })
+        if irregular.rows == 0 {
+            return Ok(Landmark { checkpoint, residues: 0..0 });
+        }
+        let end = if row + 1 < checkpoints.rows {
+            Checkpoint::from_numbers(checkpoints.row(pages, row + 1)?).text
+        } else {
+            *text_bytes
+        };
+        Ok(Landmark {
+            checkpoint,
+            residues: checkpoint.text + irregular.get(pages, row, 0)?..end.min(*text_bytes),
+        })
     }
 }
 
 struct EventsInPlace {
-    pages: Pages,
+    text: Text,
     range: Range<u64>,
     position: u64,
 }
@@ -72,7 +106,7 @@ impl Read for EventsInPlace {
     fn read(&mut self, mut into: &mut [u8]) -> io::Result<usize> {
         let start = self.range.end.min(self.range.start + self.position);
         let len = (self.range.end - start).min(into.len() as u64);
-        self.pages.write(start..start + len, &mut into).map_err(io::Error::other)?;
+        self.text.write(start..start + len, &mut into).map_err(io::Error::other)?;
         self.position += len;
         Ok(len as usize)
     }

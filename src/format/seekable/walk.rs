@@ -74,14 +74,18 @@ type Pending = (Cursor, Option<u64>);
 
 impl Walker {
     const HEAP_BYTES: usize =
-        2 * CACHE_BYTES + Starts::SLOTS * size_of::<u64>() + 3 * PAGE_BYTES + RESTORER_BYTES;
+        2 * CACHE_BYTES + Starts::SLOTS * size_of::<u64>() + 5 * PAGE_BYTES + RESTORER_BYTES;
 
     pub fn of_text(frame: &Frame, storage: &Arc<dyn Storage>, budget: &Budget) -> Result<Self, Error> {
         budget.require(Self::HEAP_BYTES)?;
         let mut pages = Pages::new(storage.clone(), frame, CACHE_BYTES);
         let directory = Directory::read(pages.page(0)?, &frame.header)?;
-        let (starts, window) = (Starts(vec![(0, 0); Starts::SLOTS].into()), Window::new(CACHE_BYTES));
-        Ok(Self { pages, directory, starts, window, budget: budget.clone(), effort: 0 })
+        Ok(Self::new(pages, directory, CACHE_BYTES, budget))
+    }
+
+    pub(super) fn new(pages: Pages, directory: Directory, window_bytes: usize, budget: &Budget) -> Self {
+        let (starts, window) = (Starts(vec![(0, 0); Starts::SLOTS].into()), Window::new(window_bytes));
+        Self { pages, directory, starts, window, budget: budget.clone(), effort: 0 }
     }
 
     pub fn text_bytes(&self) -> u64 {

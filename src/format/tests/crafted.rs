@@ -33,7 +33,10 @@ fn sample_frames(layout: Layout) -> Vec<Vec<u8>> {
     let with_every_event = (0..100)
         .map(|seed| filtered(&collection(&mut Rng::with_seed(seed), 2000, 5)))
         .find(|contents| kinds_of_event(contents.formatting.as_ref().unwrap()) == 4);
-    let samples = grammars.iter().map(contents_of).chain([with_every_event.unwrap()]);
+    let samples = grammars
+        .iter()
+        .map(contents_of)
+        .chain([with_every_event.unwrap(), filtered(&masked_copies(1500, 20))]);
     let frames: Vec<_> = samples.map(|contents| write(contents, layout)).collect();
     assert!(frames.iter().all(|frame| header_of(frame).layout == layout));
     frames
@@ -102,9 +105,8 @@ fn a_grammar_with_too_many_tokens_is_too_large_and_not_stored() {
     grammar.sequence.reserve(1 << 31, 1);
     grammar.sequence.extend(crate::text::PackedSlice::new(&zeros, 0, 1, 1 << 31));
     let mut contents = Contents::unfiltered(grammar, Original { bytes: (1 << 31) + 64, checksum: 0 });
-    let (budget, temp_dir) = (Budget::new(Mode::Capped, usize::MAX), &std::env::temp_dir());
-    let means = Means { budget, temp_dir, threads: 1, cpu: Cpu::detect(), progress: &|_| () };
-    assert!(matches!(encode_frame(&mut contents, Layout::Compact, &means), Err(WriteError::TooLarge)));
+    let encoded = with_means(1, Cpu::detect(), |means| encode_frame(&mut contents, Layout::Compact, means));
+    assert!(matches!(encoded, Err(WriteError::TooLarge)));
 }
 
 #[test]
@@ -116,7 +118,11 @@ fn a_million_rules_deep_needs_no_stack() {
         grammar.sequence = (1..=DEPTH as Symbol).rev().collect();
         let bytes = (DEPTH * (DEPTH + 3) / 2) as u64;
         for layout in LAYOUTS {
-            let file = write(Contents::unfiltered(grammar.clone(), Original { bytes, checksum: 0 }), layout);
+            // Counting its lines would take long.
+            let mut contents = Contents::unfiltered(grammar.clone(), Original { bytes, checksum: 0 });
+            let encode =
+                |means: &Means| encode::encode_with(&mut contents, layout, encode::Indexes::None, means);
+            let file = bytes_of(with_means(1, Cpu::detect(), encode).unwrap());
             let mut part = Vec::new();
             read(&file, |reader| reader.copy(5..2_500_005, &mut part)).unwrap();
             assert!(part == [b'a'; 1].repeat(2_500_000));

@@ -26,11 +26,20 @@ fn original(text: &[u8]) -> Original {
     Original { bytes: text.len() as u64, checksum: twox_hash::XxHash3_64::oneshot(text) }
 }
 
+fn with_means<T>(threads: usize, cpu: Cpu, work: impl FnOnce(&Means) -> T) -> T {
+    let (budget, temp_dir) = (Budget::new(Mode::Capped, usize::MAX), &std::env::temp_dir());
+    work(&Means { budget, temp_dir, threads, cpu, progress: &|_| () })
+}
+
 fn write_with(mut contents: Contents, layout: Layout, threads: usize, cpu: Cpu) -> Vec<u8> {
-    let budget = Budget::new(Mode::Capped, usize::MAX);
-    let resources = Means { budget, temp_dir: &std::env::temp_dir(), threads, cpu, progress: &|_| () };
+    bytes_of(with_means(threads, cpu, |means| {
+        contents.recode_events(layout, means).unwrap();
+        encode_frame(&mut contents, layout, means).unwrap()
+    }))
+}
+
+fn bytes_of(frame: EncodedFrame) -> Vec<u8> {
     let mut file = Vec::new();
-    let frame = encode_frame(&mut contents, layout, &resources).unwrap();
     frame.write_to(&mut file).unwrap();
     assert_eq!(frame.header.frame_bytes(), file.len() as u64);
     file
@@ -62,7 +71,11 @@ fn build(text: &[u8], recipe: &Recipe) -> Grammar {
 fn filtered(fasta: &[u8]) -> Contents {
     let (text, formatting) = filter(fasta, Filter::Fasta);
     let grammar = build(&text, &Recipe::default());
-    Contents { formatting: Some(formatting), ..Contents::unfiltered(grammar, original(fasta)) }
+    let mut contents =
+        Contents { formatting: Some(formatting), ..Contents::unfiltered(grammar, original(fasta)) };
+    let events = build(contents.events(), &Recipe::default());
+    with_means(1, Cpu::detect(), |means| contents.code_events(events, Layout::Compact, means)).unwrap();
+    contents
 }
 
 fn context_of(file: &[u8]) -> Context {
@@ -171,10 +184,28 @@ fn filtered_frames_come_back() {
         if seed % 2 == 1 {
             mangle(random, &mut fasta);
         }
-        let Contents { grammar, formatting, original, .. } = filtered(&fasta);
-        let contents =
-            || Contents { formatting: formatting.clone(), ..Contents::unfiltered(grammar.clone(), original) };
-        assert_round_trips(contents, &fasta, random);
+        let contents = filtered(&fasta);
+        assert_round_trips(|| contents.clone(), &fasta, random);
+    }
+}
+
+/// Copies that share many masked runs, so that their events repeat.
+fn masked_copies(bases: usize, copies: usize) -> Vec<u8> {
+    let mut genome = near_copies(b"ACGT", bases, 1);
+    genome
+        .chunks_mut(150)
+        .enumerate()
+        .for_each(|(nth, part)| part.iter_mut().take(30 + nth * nth % 70).for_each(u8::make_ascii_lowercase));
+    crate::filter::testing::record("copy", &genome, 60, "\n").repeat(copies)
+}
+
+#[test]
+fn events_that_repeat_are_coded_and_come_back() {
+    for (bases, copies) in [(3000, 30), (100_000, 6)] {
+        let fasta = masked_copies(bases, copies);
+        let contents = filtered(&fasta);
+        assert!(contents.stored_events().len() < contents.events().len() / 4);
+        assert_round_trips(|| contents.clone(), &fasta, &mut Rng::with_seed(1));
     }
 }
 
