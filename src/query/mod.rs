@@ -2,3 +2,4 @@
 
 pub mod faidx;
 pub mod grep;
+pub mod lines;

@@ -73,6 +73,8 @@ fn wrong_usage_exits_with_two() {
         ("export text", "required"),
         ("export text -c", "needs -o NAME"),
         ("extract text", "--offset"),
+        ("extract text --lines 0-3", "counted from 1"),
+        ("extract text --tail 3 --length 1", "cannot be used with"),
     ];
     for (arguments, message) in cases {
         folder.repair(arguments).fails(2, message);

@@ -52,6 +52,46 @@ fn extract_gives_any_range() {
 }
 
 #[test]
+fn lines_are_those_of_sed_and_tail() {
+    let (long, mut dice) = (history(4000, 30), Dice(6));
+    let crlf = string(history(300, 3)).replace('\n', "\r\n").into_bytes();
+    let cases: [(&[u8], &str); 7] = [
+        (&long, "--seekable"),
+        (&long[..long.len() - 3], "--seekable --block-size 270k"),
+        (&fasta(100_000, 4), "--seekable"),
+        (&crlf, "--block-size 50"),
+        (b"\n\nno newline", ""),
+        (b"\n", ""),
+        (b"", ""),
+    ];
+    for (text, options) in cases {
+        let (folder, count) = (Folder::with_text(text), text.split(|&byte| byte == b'\n').count());
+        folder.repair(&format!("compress text {options}")).succeeds();
+        let (mut ours, mut theirs) = (String::new(), String::new());
+        for nth in 0..8 {
+            let from = [1, count.max(2) - 1, count, 1 + dice.below(count + 1)][nth.min(3)];
+            let to = from - 1 + (dice.below(count + 2) >> dice.below(8));
+            let file = if nth % 3 == 0 { "< <(cat text.rp)" } else { "text.rp" };
+            for (option, peer) in [
+                (format!("--lines {from}-{to}"), format!("sed -n {from},{to}p")),
+                (format!("--lines {from}-"), format!("sed -n '{from},$p'")),
+                (format!("--tail {to}"), format!("tail -n {to}")),
+            ] {
+                ours += &format!("repair extract {option} {file} | cksum\n");
+                theirs += &format!("{peer} text | cksum\n");
+            }
+        }
+        ours += "repair extract --lines -2 text.rp; repair extract --lines 2 text.rp";
+        theirs += "sed -n 1,2p text; sed -n 2p text";
+        assert_eq!(
+            string(folder.shell(&ours).succeeds()),
+            string(folder.shell(&theirs).succeeds()),
+            "{options}"
+        );
+    }
+}
+
+#[test]
 fn extract_does_not_decode_the_frames_before() {
     let (folder, text) = mixed();
     let mut damaged = folder.read("text.rp");

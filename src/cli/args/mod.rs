@@ -70,7 +70,7 @@ pub enum Command {
     Stats(Stats),
     /// Check .rp files, and write nothing
     Test(Test),
-    /// Print a range of the original's bytes
+    /// Print a range of the original's bytes or lines
     Extract(Extract),
     /// Print regions of a compressed FASTA file, as samtools faidx does
     ///

@@ -4,14 +4,19 @@ use super::read_rp;
 use crate::cli::args::Extract;
 use crate::cli::input::Input;
 use crate::cli::output::{Closing, Output};
+use crate::query::lines;
 
 pub fn run(options: &Extract) -> Result<()> {
     let mut input = Input::open_compressed(&options.file)?;
     let mut output = Output::create(options.target.path(), options.target.force, &[&input])?;
-    let (start, end) = (options.offset, options.offset.saturating_add(options.length.unwrap_or(u64::MAX)));
     let (shows_progress, name) = (!options.talk.quiet && output.is_file(), output.name.clone());
+    let start = options.offset.unwrap_or(0);
     let reached = read_rp(&mut input, &options.limits, shows_progress, &name, |reader| {
-        reader.copy(start..end, &mut output)
+        match (&options.lines, options.tail) {
+            (Some(numbers), _) => lines::write(reader, numbers.clone(), &mut output).map(|()| start),
+            (_, Some(count)) => lines::write_last(reader, count, &mut output).map(|()| start),
+            _ => reader.copy(start..start.saturating_add(options.length.unwrap_or(u64::MAX)), &mut output),
+        }
     })?;
     ensure!(
         start <= reached,

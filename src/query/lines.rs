@@ -1,0 +1,78 @@
+//! Lines by their numbers, as `sed -n` and `tail -n` print them.
+
+use std::io::{BufRead, Write};
+use std::ops::RangeInclusive;
+
+use memchr::{memchr_iter, memrchr_iter};
+
+use crate::format::{Error, Reader};
+
+/// Going backward starts with so many bytes, and doubles up to the second number.
+const BACKWARD_BYTES: RangeInclusive<u64> = 2 << 10..=256 << 10;
+
+/// Writes those of these lines, counted from 1, that the original has.
+pub fn write(
+    reader: &mut Reader,
+    lines: RangeInclusive<u64>,
+    sink: &mut (dyn Write + Send),
+) -> Result<(), Error> {
+    let (first, last) = lines.into_inner();
+    let start = pass_newlines(reader, 0, first - 1, None)?;
+    pass_newlines(reader, start, last - first + 1, Some(sink)).map(drop)
+}
+
+/// Writes the last `count` lines.
+pub fn write_last(reader: &mut Reader, count: u64, sink: &mut (dyn Write + Send)) -> Result<(), Error> {
+    reader.allow_seeking()?;
+    let len = reader.len()?;
+    // The last byte begins no line, even if it is a newline.
+    let (mut end, mut left, mut step, mut bytes) =
+        (len.saturating_sub(1), count, *BACKWARD_BYTES.start(), Vec::new());
+    let mut start = if count == 0 { len } else { 0 };
+    while left > 0 && end > 0 {
+        let from = end.saturating_sub(step);
+        bytes.clear();
+        reader.copy(from..end, &mut bytes)?;
+        for newline in memrchr_iter(b'\n', &bytes).take(left as usize) {
+            left -= 1;
+            start = if left == 0 { from + newline as u64 + 1 } else { 0 };
+        }
+        (end, step) = (from, (2 * step).min(*BACKWARD_BYTES.end()));
+    }
+    reader.copy(start..len, sink).map(drop)
+}
+
+/// Goes on from `offset` until it has passed so many newlines or the original ends, and returns where that is.
+/// Without a sink for what it passes, it jumps wherever a frame has counted its lines.
+fn pass_newlines(
+    reader: &mut Reader,
+    mut offset: u64,
+    mut left: u64,
+    mut sink: Option<&mut (dyn Write + Send)>,
+) -> Result<u64, Error> {
+    while left > 0
+        && let Some(frame) = reader.frame_at(offset)?
+    {
+        if sink.is_none()
+            && offset == frame.range().start
+            && let Some(mut sections) = reader.sections(&frame)?
+        {
+            let (bytes, newlines) = sections.before_newline(left)?;
+            (offset, left) = (offset + bytes, left - newlines);
+        }
+        let mut rest = reader.part(offset..frame.range().end);
+        while left > 0
+            && let bytes @ [_, ..] = rest.fill_buf().map_err(Error::of_stream)?
+        {
+            let newlines = left.min(memchr_iter(b'\n', bytes).count() as u64);
+            let last = (newlines == left).then(|| memchr_iter(b'\n', bytes).nth(left as usize - 1)).flatten();
+            let len = last.map_or(bytes.len(), |newline| newline + 1);
+            sink.iter_mut().try_for_each(|sink| sink.write_all(&bytes[..len])).map_err(Error::Write)?;
+            rest.consume(len);
+            (offset, left) = (offset + len as u64, left - newlines);
+        }
+        // The next frame of a live stream may be long in coming.
+        sink.iter_mut().try_for_each(|sink| sink.flush()).map_err(Error::Write)?;
+    }
+    Ok(offset)
+}
