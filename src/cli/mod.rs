@@ -4,6 +4,7 @@ mod args;
 mod build;
 mod commands;
 mod input;
+mod list_file;
 mod memory;
 mod messages;
 mod output;

@@ -25,3 +25,13 @@ pub struct Geometry {
     /// With the line's end.
     pub line_bytes: u64,
 }
+
+/// Of an IUPAC code, in its case. Any other byte stays as it is.
+pub fn complement(base: u8) -> u8 {
+    const OF_LETTERS: &[u8; 26] = b"TVGHEFCDIJMLKNOPQYSAABWXRZ";
+    if base.is_ascii_alphabetic() {
+        OF_LETTERS[usize::from((base | 0x20) - b'a')] | base & 0x20
+    } else {
+        base
+    }
+}

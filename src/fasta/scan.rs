@@ -10,6 +10,8 @@ const MOST_NAME_BYTES: usize = 64 << 10;
 pub enum NotFasta {
     #[error("it is not FASTA: it does not begin with a line such as >name")]
     NoHeader,
+    #[error("it is FASTQ, not FASTA")]
+    Fastq,
     #[error("it is not FASTA with lines of one length in each record: see line {0}")]
     Irregular(u64),
     #[error("it is not FASTA: the name in line {0} is longer than {MOST_NAME_BYTES} bytes")]
@@ -92,9 +94,14 @@ impl RecordFinder {
             (State::BetweenRecords, b'\r' | b'\n') | (State::LineStart, b'\n') => {
                 self.state = State::BetweenRecords
             }
+            // A byte-order mark, which files that were joined have in the middle too.
+            (State::BetweenRecords | State::LineStart, 0xEF | 0xBB | 0xBF) => {
+                self.state = State::BetweenRecords
+            }
             (State::BetweenRecords, _) if self.has_header => {
                 return Err(NotFasta::Irregular(self.newlines + 1));
             }
+            (State::BetweenRecords, b'@') => return Err(NotFasta::Fastq),
             (State::BetweenRecords, _) => return Err(NotFasta::NoHeader),
             (State::Name, byte) if !ends_name(byte) => {
                 if self.record.name.len() == MOST_NAME_BYTES {

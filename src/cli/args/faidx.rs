@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use clap::{Args, ValueHint};
 
 use super::{Limits, Talk, Target};
+use crate::query::faidx::Width;
 
 #[derive(Args)]
 #[command(after_help = "Examples:
@@ -19,13 +20,42 @@ pub struct Faidx {
     /// Read regions from this file, one on each line
     #[arg(short, long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub region_file: Option<PathBuf>,
-    /// Bases on each line of the output
-    #[arg(short = 'n', long, value_name = "WIDTH", default_value_t = 60, value_parser = clap::value_parser!(u64).range(1..))]
-    pub length: u64,
+    /// Bases on each line of the output; 0 does not wrap, and keep wraps as the record does
+    #[arg(short = 'n', long, value_name = "WIDTH", default_value = "60", value_parser = parse_width)]
+    pub length: Width,
+    /// Print the reverse complement
+    #[arg(short = 'i', long)]
+    pub reverse_complement: bool,
+    /// What a name gets for its strand: rc for /rc, sign for (+) and (-), no, or custom,FORWARD,REVERSE
+    #[arg(long, value_name = "TYPE", default_value = "rc", value_parser = parse_strand_marks)]
+    pub mark_strand: [String; 2],
+    /// Go on after a region that cannot be found
+    #[arg(long = "continue")]
+    pub goes_on: bool,
     #[command(flatten)]
     pub target: Target,
     #[command(flatten)]
     pub talk: Talk,
     #[command(flatten)]
     pub limits: Limits,
+}
+
+fn parse_width(text: &str) -> Result<Width, &'static str> {
+    match (text, text.parse()) {
+        ("keep", _) => Ok(Width::OfRecord),
+        (_, Ok(0)) => Ok(Width::Bases(u64::MAX)),
+        (_, bases) => bases.map(Width::Bases).map_err(|_| "expected a number of bases, or keep"),
+    }
+}
+
+/// For the forward strand, and for the reverse one.
+fn parse_strand_marks(text: &str) -> Result<[String; 2], &'static str> {
+    let (forward, reverse) = match (text, text.strip_prefix("custom,")) {
+        ("rc", _) => ("", "/rc"),
+        ("sign", _) => ("(+)", "(-)"),
+        ("no", _) => ("", ""),
+        (_, Some(marks)) => marks.split_once(',').unwrap_or((marks, "")),
+        _ => return Err("expected rc, sign, no or custom,FORWARD,REVERSE"),
+    };
+    Ok([forward.into(), reverse.into()])
 }

@@ -1,5 +1,5 @@
 use std::collections::HashMap;
-use std::io::{Read, Write};
+use std::io::Write;
 use std::ops::Range;
 
 use anyhow::{Context, Result, anyhow, bail};
@@ -7,6 +7,7 @@ use anyhow::{Context, Result, anyhow, bail};
 use super::read_rp;
 use crate::cli::args::Faidx;
 use crate::cli::input::Input;
+use crate::cli::list_file::ListFile;
 use crate::cli::messages::{self, printable};
 use crate::cli::output::{Closing, Output};
 use crate::fasta::{self, Record, TO_THE_END};
@@ -20,15 +21,11 @@ const BYTES_PER_REGION: usize = 400;
 
 pub fn run(options: &Faidx) -> Result<()> {
     let mut input = Input::open_compressed(&options.file)?;
-    let mut listed = Vec::new();
-    if let Some(path) = &options.region_file {
-        let mut file = Input::open(path)?;
-        // More than this is refused below.
-        let most = Budget::under(options.limits.memory).free() as u64;
-        file.by_ref().take(most).read_to_end(&mut listed).context(file.name)?;
-    }
+    // More than this is refused below.
+    let most = Budget::under(options.limits.memory).free();
+    let listed = options.region_file.as_ref().map(|path| ListFile::read(path, most)).transpose()?;
     let lines =
-        listed.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii_end).filter(|line| !line.is_empty());
+        listed.iter().flat_map(ListFile::lines).map(<[u8]>::trim_ascii).filter(|line| !line.is_empty());
     let regions: Vec<&[u8]> =
         lines.chain(options.regions.iter().map(|region| system::bytes_of(region))).collect();
 
@@ -36,10 +33,12 @@ pub fn run(options: &Faidx) -> Result<()> {
     let (name, output_name) = (input.name.clone(), output.name.clone());
     let warn = |what: &str| messages::warn(options.talk, format_args!("{name}: {what}"));
     let printed = read_rp(&mut input, &options.limits, false, &output_name, |reader| {
-        let _lease = reader.budget().lease(2 * listed.len() + regions.len() * BYTES_PER_REGION)?;
+        let _lease = reader
+            .budget()
+            .lease(2 * listed.as_ref().map_or(0, ListFile::bytes) + regions.len() * BYTES_PER_REGION)?;
         reader.allow_seeking()?;
         if options.region_file.is_some() || !regions.is_empty() {
-            return print_regions(reader, &regions, options.length, &mut output, warn);
+            return print_regions(reader, &regions, options, &mut output, warn);
         }
         let duplicate = |name: &[u8]| warn(&format!("a second record named {} is left out", printable(name)));
         faidx::list(reader, &mut output, duplicate).map(Ok)
@@ -53,7 +52,7 @@ pub fn run(options: &Faidx) -> Result<()> {
 fn print_regions(
     reader: &mut Reader,
     regions: &[&[u8]],
-    width: u64,
+    options: &Faidx,
     output: &mut Output,
     warn: impl Fn(&str),
 ) -> Result<Result<()>, format::Error> {
@@ -61,13 +60,21 @@ fn print_regions(
         regions.iter().flat_map(|region| fasta::readings(region)).map(|reading| reading.name).collect();
     let records = faidx::find(reader, &names)?;
     for &region in regions {
-        let (record, bases) = match resolve(region, &records) {
-            Ok(found) => found,
-            Err(error) => return Ok(Err(error.context(printable(region)))),
-        };
-        output.write_all(&[b">", region, b"\n"].concat()).map_err(format::Error::Write)?;
+        let found = resolve(region, &records).map_err(|error| error.context(printable(region)));
+        if found.is_err() && !options.goes_on {
+            return Ok(found.map(drop));
+        }
+        let mark = options.mark_strand[usize::from(options.reverse_complement)].as_bytes();
+        output.write_all(&[b">", region, mark, b"\n"].concat()).map_err(format::Error::Write)?;
+        let Ok((record, bases)) = found.inspect_err(|error| warn(&format!("{error:#}"))) else { continue };
         let is_cut = bases.end != TO_THE_END && bases.end > record.geometry.bases;
-        let problem = match faidx::write_bases(reader, record, bases, width, output)? {
+        let problem = match faidx::write_bases(
+            reader,
+            record,
+            bases,
+            (options.length, options.reverse_complement),
+            output,
+        )? {
             0 => "the region is empty",
             _ if is_cut => "the region is cut",
             _ => continue,

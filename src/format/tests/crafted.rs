@@ -150,7 +150,15 @@ fn fetch_record(file: &[u8]) -> Result<u64, Error> {
         let records = faidx::find(reader, &[&b"r1"[..]].into())?;
         records
             .values()
-            .map(|record| faidx::write_bases(reader, record, 0..u64::MAX, 60, &mut io::sink()))
+            .map(|record| {
+                faidx::write_bases(
+                    reader,
+                    record,
+                    0..u64::MAX,
+                    (faidx::Width::OfRecord, false),
+                    &mut io::sink(),
+                )
+            })
             .sum()
     })
 }

@@ -1,11 +1,14 @@
 //! Finding FASTA records in a `.rp` file by name, and printing their bases.
 
+mod bases;
+
 use std::collections::{HashMap, HashSet};
-use std::io::{self, BufRead, Write};
+use std::io::{BufRead, Write};
 use std::ops::Range;
 
 use crate::fasta::{self, Entry, Record, RecordFinder};
 use crate::format::{Error, Reader};
+pub use bases::{Width, write_bases};
 
 /// For each name that a listing remembers: a hash, in a table that doubles when it grows.
 const BYTES_PER_NAME: usize = 32;
@@ -92,102 +95,6 @@ pub fn list(
             })
             .map_err(Error::Write)
     })
-}
-
-/// Writes those of `bases` that the record has, in lines of `width`, and returns how many they are.
-pub fn write_bases(
-    reader: &mut Reader,
-    record: &Record,
-    bases: Range<u64>,
-    width: u64,
-    sink: &mut (dyn Write + Send),
-) -> Result<u64, Error> {
-    let mut lines = Lines { sink, width, column: 0, bytes: Vec::new() };
-    let count = copy_bases(reader, record, bases, &mut lines)?;
-    lines.sink.write_all(if lines.column > 0 { b"\n" } else { b"" }).map(|()| count).map_err(Error::Write)
-}
-
-/// Writes those of `bases` that the record has, with nothing between them, and returns how many they are.
-fn copy_bases(
-    reader: &mut Reader,
-    Record { offset, geometry, .. }: &Record,
-    bases: Range<u64>,
-    sink: &mut (dyn Write + Send),
-) -> Result<u64, Error> {
-    let count = bases.end.min(geometry.bases).saturating_sub(bases.start);
-    if count == 0 || geometry.line_bases == 0 {
-        return Ok(0);
-    }
-    let position = |base: u64| {
-        (base / geometry.line_bases)
-            .saturating_mul(geometry.line_bytes)
-            .saturating_add(offset + base % geometry.line_bases)
-    };
-    let mut part = position(bases.start)..position(bases.start + count - 1).saturating_add(1);
-    let mut only_bases = OnlyBases { sink, left: count, bases: Vec::new() };
-    // Blanks within a line put its bases further on than its geometry says, and samtools then reads on.
-    while only_bases.left > 0
-        && reader.copy(part.clone(), &mut only_bases)? == part.end
-        && part.end < u64::MAX
-    {
-        part = part.end..part.end.saturating_add(part.end - part.start);
-    }
-    Ok(count - only_bases.left)
-}
-
-/// Passes on so many bases, and nothing else.
-struct OnlyBases<'a> {
-    sink: &'a mut (dyn Write + Send),
-    left: u64,
-    bases: Vec<u8>,
-}
-
-impl Write for OnlyBases<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let mut rest = bytes;
-        self.bases.clear();
-        while self.left > 0 && !rest.is_empty() {
-            let len = fasta::base_run(&rest[..self.left.min(rest.len() as u64) as usize]);
-            self.bases.extend_from_slice(&rest[..len]);
-            (self.left, rest) = (self.left - len as u64, &rest[rest.len().min(len + 1)..]);
-        }
-        self.sink.write_all(&self.bases).map(|()| bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
-/// Wraps bases in lines.
-struct Lines<'a> {
-    sink: &'a mut (dyn Write + Send),
-    width: u64,
-    column: u64,
-    bytes: Vec<u8>,
-}
-
-impl Write for Lines<'_> {
-    fn write(&mut self, bases: &[u8]) -> io::Result<usize> {
-        let mut rest = &bases[..bases.len().min(32 << 10)];
-        let taken = rest.len();
-        self.bytes.clear();
-        while let Some(line @ [_, ..]) =
-            rest.split_off(..(self.width - self.column).min(rest.len() as u64) as usize)
-        {
-            self.bytes.extend_from_slice(line);
-            self.column += line.len() as u64;
-            if self.column == self.width {
-                self.bytes.push(b'\n');
-                self.column = 0;
-            }
-        }
-        self.sink.write_all(&self.bytes).map(|()| taken)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
 }
 
 /// Visits the records in a range of the original that begins with one.
