@@ -12,7 +12,7 @@ use std::fmt;
 use std::io::{self, BufRead, Read};
 use std::path::{Path, PathBuf};
 
-use crate::memory::{Budget, Lease, Shortfall};
+use crate::memory::{Budget, Lease, Mode, Shortfall, policy};
 use lookahead::Lookahead;
 use stream::Stream;
 
@@ -93,6 +93,39 @@ pub fn shortfall_in(error: &io::Error) -> Option<Shortfall> {
     error.get_ref()?.downcast_ref().copied()
 }
 
+/// The room that the first stream of a zipped file takes.
+pub fn room_for(source: impl Read, zip: Zip) -> io::Result<usize> {
+    match Unzipped::new(source, zip, &Budget::new(Mode::Capped, 0)) {
+        Ok(_) => Ok(0),
+        Err(error) => shortfall_in(&error).map(|shortfall| shortfall.needed).ok_or(error),
+    }
+}
+
+/// Room that is set aside for one decoder at a time, since an engine takes all that is free when it starts.
+pub struct Unzipping {
+    budget: Budget,
+    _lease: Lease,
+}
+
+impl Unzipping {
+    /// `needed` is what is known to be needed. A later stream may have a larger window, so it takes more if it can.
+    pub fn new(budget: &Budget, needed: usize) -> Result<Self, Shortfall> {
+        let spare = if needed > 0 { policy::for_source(budget.free()) } else { 0 };
+        // A ratio sets no limit before the input's size is known.
+        let leased = if budget.is_unsettled() { needed } else { needed.max(spare) };
+        Ok(Self { budget: budget.part(needed.max(spare)), _lease: budget.lease(leased)? })
+    }
+
+    pub fn open<R: Read>(&self, source: R, zip: Zip) -> io::Result<Unzipped<R>> {
+        Unzipped::new(source, zip, &self.budget).map_err(|error| match shortfall_in(&error) {
+            Some(Shortfall { needed }) => {
+                io::Error::other(Shortfall { needed: policy::room_for_source(needed) })
+            }
+            None => error,
+        })
+    }
+}
+
 /// What a zipped file holds. A stream's checksum is checked at its end, so only a reader that gets to the end
 /// of the file knows that all was sound.
 pub struct Unzipped<R: Read> {
@@ -123,11 +156,6 @@ impl<R: Read> Unzipped<R> {
         };
         unzipped.open_stream(Lookahead::new(source))?;
         Ok(unzipped)
-    }
-
-    /// The bytes that are leased.
-    pub fn room(&self) -> usize {
-        self.room
     }
 
     fn open_stream(&mut self, mut source: Lookahead<R>) -> io::Result<()> {

@@ -59,6 +59,29 @@ pub struct Lease {
     leased: Arc<AtomicUsize>,
 }
 
+/// A lease that grows with a list. The first few bytes are among the process's own small buffers.
+pub struct Tab {
+    budget: Budget,
+    bytes: usize,
+    lease: Option<Lease>,
+}
+
+impl Tab {
+    const FREE_BYTES: usize = 64 << 10;
+
+    pub fn new(budget: &Budget) -> Self {
+        Self { budget: budget.clone(), bytes: 0, lease: None }
+    }
+
+    /// How long the list will get is not known, so a shortfall asks for twice as much.
+    pub fn add(&mut self, bytes: usize) -> Result<(), Shortfall> {
+        (self.bytes, self.lease) = (self.bytes.saturating_add(bytes), None);
+        let lease = self.budget.lease(self.bytes.saturating_sub(Self::FREE_BYTES));
+        self.lease = Some(lease.map_err(|_| self.budget.shortfall(self.bytes.saturating_mul(2)))?);
+        Ok(())
+    }
+}
+
 #[derive(Clone, Copy, Debug, thiserror::Error)]
 #[error("the grammar does not fit the memory cap")]
 pub struct Shortfall {

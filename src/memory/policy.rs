@@ -38,6 +38,8 @@ const READING: Fraction = Fraction(1, 80);
 const MOST_FOR_READING: usize = MIB / 16;
 /// Of the room, for a stream that may yet turn out to be noise. If it is not, the engine needs the rest.
 const NOISE: Fraction = Fraction(1, 4);
+/// Of the room, for what feeds the engine. A later file's needs are not known when the engine starts.
+const SOURCE: Fraction = Fraction(1, 4);
 /// Of the room, for the bytes of a frame while they are decoded, which takes far more.
 const VERIFYING: Fraction = Fraction(1, 16);
 /// Of the room, for the copy of a `.rp` file from a pipe. Its grammars need the rest.
@@ -114,6 +116,15 @@ pub fn for_reading_ahead(room: usize) -> usize {
 
 pub fn for_noise(room: usize) -> usize {
     NOISE.of(room.saturating_sub(LEAST_ROOM))
+}
+
+pub fn for_source(room: usize) -> usize {
+    SOURCE.of(room.saturating_sub(LEAST_ROOM))
+}
+
+/// The room of which [`for_source`] is this much.
+pub fn room_for_source(needed: usize) -> usize {
+    needed.saturating_mul(SOURCE.1).saturating_add(LEAST_ROOM + SOURCE.1)
 }
 
 pub fn for_verifying(room: usize) -> usize {

@@ -141,3 +141,14 @@ pub fn is_untouched(before: &Metadata, after: &Metadata) -> bool {
         |file: &Metadata| (file.len(), file.mtime(), file.mtime_nsec(), file.ctime(), file.ctime_nsec());
     state(before) == state(after)
 }
+
+/// What is said of a file whose bytes are no longer those that were read.
+pub const CHANGED: &str = "the file changed while it was read; try again when nothing writes to it";
+
+/// Opens a file that has just been seen to be regular. If a link or a pipe has taken its place, this fails.
+pub fn open_regular(path: &Path) -> io::Result<File> {
+    use rustix::fs::{Mode, OFlags};
+    let flags = OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
+    let file = File::from(rustix::fs::open(path, flags, Mode::empty())?);
+    if file.metadata()?.is_file() { Ok(file) } else { Err(io::Error::other(CHANGED)) }
+}

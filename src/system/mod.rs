@@ -11,6 +11,7 @@ mod memory;
 mod names;
 pub mod signals;
 mod sparse;
+mod time;
 mod watch;
 
 pub use access::copy_access;
@@ -22,6 +23,7 @@ pub use memory::*;
 pub use names::*;
 pub use signals::die_of_broken_pipe;
 pub use sparse::SparseWriter;
+pub use time::{local_time, set_modified};
 pub use watch::{Checksums, Watch};
 
 #[cfg(not(target_pointer_width = "64"))]

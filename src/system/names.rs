@@ -18,6 +18,10 @@ pub fn bytes_of(text: &OsStr) -> &[u8] {
     text.as_bytes()
 }
 
+pub fn path_of(bytes: &[u8]) -> &Path {
+    Path::new(OsStr::from_bytes(bytes))
+}
+
 /// A path in the form that system calls take. The functions that take it do not allocate.
 pub fn c_path(path: &Path) -> io::Result<CString> {
     Ok(CString::new(path.as_os_str().as_bytes())?)
