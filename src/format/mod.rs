@@ -80,6 +80,13 @@ pub enum Error {
     OverCap(#[from] Shortfall),
     #[error(transparent)]
     NotFasta(NotFasta),
+    #[error("it is no archive: {}", match at {
+        0 => "it holds one file and not a tar, so use `repair decompress`".into(),
+        at => format!("what follows byte {at} of its tar is no header of a member"),
+    })]
+    NotTar { at: u64 },
+    #[error("the tar in it is cut short")]
+    CutTar,
 }
 
 impl Error {

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::contents::Needs;
 use super::decoder::{Context, Decoder};
 use super::frame::{Frame, Table};
-use super::header::{Layout, PAGE_BYTES};
+use super::header::{Header, Layout, PAGE_BYTES};
 use super::pages::Pages;
 use super::seekable::Sections;
 use super::{Contents, Error, Role, ahead, into_storage};
@@ -163,6 +163,19 @@ impl Reader {
         (frame.header.layout == Layout::Seekable && !storage.is_pipe())
             .then(|| Sections::open(frame, storage))
             .transpose()
+    }
+
+    /// The index of an archive's members, if the file is one run that ends with one. It must be able to seek.
+    pub fn member_index(&mut self) -> Result<Option<(Vec<u8>, Lease)>, Error> {
+        let last = self.last_frame()?;
+        let Header { place, original, .. } = last.header;
+        if place.role != Role::MemberIndex || place.link.offset != last.range().start || original.bytes == 0 {
+            return Ok(None);
+        }
+        let (lease, mut index) = (self.budget().lease(2 * original.bytes as usize)?, Vec::new());
+        // A decoder of its own leaves the open frame as it is.
+        Decoder::open(last, &self.context)?.write_all(&mut index)?;
+        Ok(Some((index, lease)))
     }
 
     /// Writes a range, cut at the original's end, and returns where it has ended.

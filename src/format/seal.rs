@@ -2,8 +2,10 @@
 
 use std::io::{self, Write};
 
+use twox_hash::XxHash3_64;
+
 use super::header::{CRC_BYTES, Checksummed, Digest, Header, Layout, Original, PAGE_BYTES};
-use super::{Contents, Storage, WriteError};
+use super::{Contents, Place, Role, Storage, WriteError};
 use crate::grammar::{Expander, SymbolWidth};
 
 /// A frame that is ready to be written.
@@ -26,6 +28,14 @@ impl EncodedFrame {
     /// A stored frame of the original that `storage` begins with.
     pub fn stored(original: Original, symbol_width: SymbolWidth, storage: Box<dyn Storage>) -> Self {
         Self::new(Header::stored(original, symbol_width), storage)
+    }
+
+    /// The frame that ends the run of an archive after `last`.
+    pub fn member_index(last: &Header, index: Vec<u8>) -> Self {
+        let original = Original { bytes: index.len() as u64, checksum: XxHash3_64::oneshot(&index) };
+        let mut frame = Self::stored(original, SymbolWidth::One, Box::new(index));
+        frame.header.place = Place { link: last.next_link(), has_next: false, role: Role::MemberIndex };
+        frame
     }
 
     pub(super) fn of_expansion(contents: Contents) -> Self {

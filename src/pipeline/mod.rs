@@ -10,6 +10,7 @@ mod filtering;
 mod frames;
 mod noise;
 mod rescue;
+mod resume;
 mod triage;
 
 use std::fs::File;
@@ -28,6 +29,7 @@ use check::Mismatch;
 pub use export::stored_grammars;
 pub use frames::Figures;
 use frames::{Frames, Made};
+pub use resume::{Earlier, Resumption};
 
 /// Anything that gives bytes to compress. The defaults are those of a stream.
 pub trait Source: Read + Send {
@@ -52,6 +54,17 @@ pub trait Source: Read + Send {
     }
 }
 
+/// A source that can do no more than give its bytes once.
+pub struct Stream<R>(pub R);
+
+impl<R: Read> Read for Stream<R> {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        self.0.read(into)
+    }
+}
+
+impl<R: Read + Send> Source for Stream<R> {}
+
 /// Takes the bytes of frames, in order.
 pub trait Sink: Write + Send {
     /// Hears that a frame is whole.
@@ -70,7 +83,7 @@ pub struct Job<'a> {
     pub filter: Option<Filter>,
     pub layout: Layout,
     pub block_bytes: Option<u64>,
-    /// The place of the first frame, which may go on with a run.
+    /// The place of the first frame, which may go on with a run. If it has a next, so has the last frame.
     pub start: Place,
     pub threads: usize,
     pub temp_dir: PathBuf,
@@ -97,7 +110,7 @@ impl Job<'_> {
                     while let Some(made) = next {
                         // A frame of a file that has changed must not reach a pipe, where it could not be taken back.
                         blocks.ensure_unchanged()?;
-                        let has_next = frames.has_more() || !blocks.is_last(number);
+                        let has_next = frames.has_more() || !blocks.is_last(number) || self.start.has_next;
                         self.write(made, has_next, &blocks, &mut lock(&output))?;
                         next = frames.next()?;
                     }
@@ -110,7 +123,9 @@ impl Job<'_> {
             .map_err(|error| self.for_any_block(error, blocks.len, false))?;
         // A source that ends with a full block shows that only after the block's frame is written.
         let Output { sink, last } = into_inner(output);
-        let Some(closing) = last.and_then(|last| last.closing()) else { return Ok(()) };
+        let Some(closing) = last.filter(|_| !self.start.has_next).and_then(|last| last.closing()) else {
+            return Ok(());
+        };
         Ok(sink
             .write_all(&closing.to_bytes())
             .and_then(|()| sink.finish_frame(&closing, None))
@@ -175,7 +190,7 @@ impl From<Shortfall> for Error {
 }
 
 impl Error {
-    fn input(error: io::Error) -> Self {
+    pub fn input(error: io::Error) -> Self {
         Self::Engine(engine::Error::Input(error))
     }
 
