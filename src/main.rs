@@ -1,5 +1,6 @@
 //! `repair`: exact Re-Pair compression for large, repetitive files.
 
+mod archive;
 mod cli;
 mod engine;
 mod fasta;
@@ -13,7 +14,6 @@ mod query;
 mod system;
 mod text;
 mod tokenizer;
-#[allow(dead_code)]
 mod unzip;
 mod varint;
 
