@@ -13,10 +13,12 @@ use super::input::Input;
 use super::memory::too_little;
 use super::messages::{self, name_of};
 use super::progress::Progress;
-use crate::engine;
+use crate::archive::FileError;
 use crate::format::WriteError;
-use crate::memory::Budget;
+use crate::memory::policy::LEAST_ROOM;
+use crate::memory::{Budget, Shortfall};
 use crate::pipeline::{Error, Job, Source};
+use crate::{engine, system, unzip};
 
 /// Lets `work` run the pipeline on `input`. `sink_name` is what it writes to.
 pub fn run<T>(
@@ -26,29 +28,41 @@ pub fn run<T>(
     sink_name: &str,
     work: impl FnOnce(Job, &mut Input) -> Result<T, Error>,
 ) -> Result<T> {
+    let (name, budget) = (input.name.clone(), Budget::under(options.limits.memory));
     let progress = Progress::for_building(input, talk);
-    let (name, warned) = (input.name.clone(), Once::new());
+    let result = with_job(&name, options, talk, budget, &progress, |job| work(job, input));
+    input.ensure_unchanged()?;
+    result.map_err(|error| explain(error, options, &name, sink_name))
+}
+
+/// Gives `work` the job that the options ask for. `name` is that of the input.
+pub fn with_job<T>(
+    name: &str,
+    options: &Build,
+    talk: Talk,
+    budget: Budget,
+    progress: &Progress,
+    work: impl FnOnce(Job) -> T,
+) -> T {
+    let warned = Once::new();
     let on_fallback = |error| {
         let warn = || messages::warn(talk, format_args!("{name}: {}", why_several_frames(error, options)));
         warned.call_once(|| progress.aside(warn));
     };
-    let job = Job {
+    work(Job {
         recipe: options.recipe(),
         filter: options.filter(),
         layout: options.layout(),
         block_bytes: options.block_bytes(),
         threads: options.limits.threads(),
         temp_dir: options.limits.temp_dir(),
-        budget: Budget::under(options.limits.memory),
-        progress: Some(&progress),
+        budget,
+        progress: Some(progress),
         start: Default::default(),
         measures: false,
         verifies: false,
         on_fallback: &on_fallback,
-    };
-    let result = work(job, input);
-    input.ensure_unchanged()?;
-    result.map_err(|error| explain(error, options, input, sink_name))
+    })
 }
 
 fn why_several_frames(error: Error, options: &Build) -> String {
@@ -61,13 +75,32 @@ fn why_several_frames(error: Error, options: &Build) -> String {
     format!("going on in several frames, which makes the file larger, because {cause}")
 }
 
-fn explain(error: Error, options: &Build, input: &Input, sink_name: &str) -> anyhow::Error {
+pub fn explain(error: Error, options: &Build, name: &str, sink_name: &str) -> anyhow::Error {
     match error {
         Error::Write(WriteError::Output(error)) => anyhow!(error).context(sink_name.to_owned()),
         Error::Engine(engine::Error::InputChanged) | Error::Write(WriteError::SourceChanged) => {
-            input.changed()
+            anyhow!("{name}: {}", system::CHANGED)
         }
-        error => explain_failure(error, options).context(input.name.clone()),
+        Error::Engine(engine::Error::Input(error)) => match error.downcast() {
+            Ok(error) => explain_file(error, options),
+            Err(error) => explain_reading(error, options).context(name.to_owned()),
+        },
+        error => explain_failure(error, options).context(name.to_owned()),
+    }
+}
+
+/// Words an error about one of several inputs.
+pub fn explain_file(FileError { path, cause }: FileError, options: &Build) -> anyhow::Error {
+    explain_reading(cause, options).context(name_of(&path))
+}
+
+/// The engine needs its own room beside what a source has lacked.
+fn explain_reading(error: io::Error, options: &Build) -> anyhow::Error {
+    match unzip::shortfall_in(&error) {
+        Some(Shortfall { needed }) => {
+            too_little(options.limits.memory, Shortfall { needed: needed.saturating_add(LEAST_ROOM) })
+        }
+        None => error.into(),
     }
 }
 

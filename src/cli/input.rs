@@ -11,6 +11,7 @@ use anyhow::{Context, Result, bail, ensure};
 use super::messages::name_of;
 use crate::format::{self, Pipe, Storage};
 use crate::system::{self, Blocking, Watch};
+use crate::unzip::{self, Zip};
 
 /// Smaller files are read as streams: those of /proc and /sys do not know their size.
 const LEAST_TRUSTED_BYTES: u64 = 64 << 10;
@@ -32,6 +33,8 @@ pub struct Input {
     watch: OnceLock<Arc<Watch>>,
     /// Bytes that were looked at and are still to be read.
     peeked: Vec<u8>,
+    /// The first few bytes that were read.
+    head: Vec<u8>,
 }
 
 impl Input {
@@ -45,13 +48,20 @@ impl Input {
     pub fn from_file(file: File, name: String, path: Option<&Path>) -> Result<Self> {
         let metadata = file.metadata().context(name.clone())?;
         if metadata.is_dir() {
-            bail!(
-                "{name}: is a directory; use -r for each file in it, or tar -I repair -cf NAME.tar.rp FOLDER"
-            );
+            bail!("{name}: is a directory; use -r for each file in it, or repair pack -o NAME.rp FOLDER");
         }
         let start = if metadata.is_file() { (&file).stream_position().unwrap_or(0) } else { 0 };
         let path = path.map(Path::to_owned);
-        Ok(Self { name, path, metadata, file, start, watch: OnceLock::new(), peeked: Vec::new() })
+        Ok(Self {
+            name,
+            path,
+            metadata,
+            file,
+            start,
+            watch: OnceLock::new(),
+            peeked: Vec::new(),
+            head: Vec::new(),
+        })
     }
 
     /// Opens a file that should be a `.rp` file, which nobody types.
@@ -121,6 +131,23 @@ impl Input {
         Ok(&self.peeked)
     }
 
+    /// The format that the input is zipped in, if any. Nothing may have been read yet.
+    pub fn zip(&mut self) -> Result<Option<Zip>> {
+        self.peek(unzip::HEAD_BYTES).map(Zip::of).context(self.name.clone())
+    }
+
+    /// The room that unzipping takes at first. Nothing may have been read yet.
+    pub fn unzipping_room(&mut self, zip: Zip) -> io::Result<usize> {
+        // More than any format has before it names its window. Only zstd can put filler there.
+        let start = self.peek(2 << 10)?;
+        Ok(unzip::room_for(start, zip).unwrap_or(1))
+    }
+
+    /// Enough of what has been read to tell its format.
+    pub fn head(&self) -> &[u8] {
+        &self.head
+    }
+
     pub fn has_rp_suffix(&self) -> bool {
         self.path.as_ref().and_then(|path| path.extension()).is_some_and(|extension| extension == "rp")
     }
@@ -144,10 +171,7 @@ impl Input {
     }
 
     pub fn changed(&self) -> anyhow::Error {
-        anyhow::anyhow!(
-            "{}: the file changed while it was read; try again when nothing writes to it",
-            self.name
-        )
+        anyhow::anyhow!("{}: {}", self.name, system::CHANGED)
     }
 
     /// Starts to judge changes to a regular file by its contents, and not by its time. Later calls give the
@@ -185,9 +209,7 @@ impl Input {
 
     /// The warning for a file that has been appended to.
     pub fn growth(&self) -> Option<String> {
-        let len = self.metadata.len();
-        self.has_grown()
-            .then(|| format!("the file grew while it was read; only its first {len} bytes were taken"))
+        self.has_grown().then(|| growth_beyond(self.metadata.len()))
     }
 
     fn has_grown(&self) -> bool {
@@ -215,6 +237,14 @@ impl Input {
         }
     }
 
+    /// Waits until no other `repair` is replacing the file. Where there are no locks, it goes on at once.
+    pub fn lock(&self, on_waiting: impl FnOnce()) {
+        if let Err(fs::TryLockError::WouldBlock) = self.file.try_lock() {
+            on_waiting();
+            let _ = self.file.lock();
+        }
+    }
+
     /// Removes the file if it still has its name, and says whether it did.
     pub fn remove(&self) -> Result<bool> {
         let remove = || match &self.path {
@@ -225,10 +255,16 @@ impl Input {
     }
 }
 
+pub fn growth_beyond(len: u64) -> String {
+    format!("the file grew while it was read; only its first {len} bytes were taken")
+}
+
 impl Read for Input {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         if self.peeked.is_empty() {
-            return self.read_file(into);
+            let len = self.read_file(into)?;
+            self.head.extend(into[..len].iter().take(unzip::HEAD_BYTES - self.head.len()));
+            return Ok(len);
         }
         let len = self.peeked.as_slice().read(into)?;
         self.peeked.drain(..len);

@@ -3,17 +3,22 @@
 use std::io::Read;
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
 use super::input::Input;
 
 pub struct ListFile(Vec<u8>);
 
 impl ListFile {
-    /// Reads no more than `most_bytes`.
+    /// Refuses a list of more than `most_bytes`.
     pub fn read(path: &Path, most_bytes: usize) -> Result<Self> {
         let (mut file, mut bytes) = (Input::open(path)?, Vec::new());
-        file.by_ref().take(most_bytes as u64).read_to_end(&mut bytes).context(file.name)?;
+        file.by_ref().take(most_bytes as u64).read_to_end(&mut bytes).context(file.name.clone())?;
+        ensure!(
+            file.is_at_end().context(file.name.clone())?,
+            "{}: the list does not fit in memory",
+            file.name
+        );
         let from_utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
             let units: Vec<u16> = bytes.as_chunks().0.iter().copied().map(unit).collect();
             String::from_utf16_lossy(&units).into_bytes()

@@ -25,7 +25,12 @@ pub fn run() -> ExitCode {
         let _ = definition().print_help();
         return ExitCode::from(Status::Trouble as u8);
     }
-    let command = match parse(&words) {
+    let mut parsed = parse(&words);
+    if words.get(1).is_some_and(|first| args::names_file(first, &parsed)) {
+        // No command is looked for after an option, and this one changes nothing.
+        parsed = parse(&[&words[..1], &["-9".into()], &words[1..]].concat());
+    }
+    let command = match parsed {
         Ok(command) => command,
         Err(error) => return messages::usage(error),
     };

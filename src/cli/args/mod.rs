@@ -1,5 +1,6 @@
 //! The definition of the command line, from which help, completions and the man page are made.
 
+mod archive;
 mod build;
 mod compress;
 mod decompress;
@@ -17,6 +18,7 @@ mod stats;
 use clap::error::ErrorKind;
 use clap::{CommandFactory, Parser, Subcommand};
 
+pub use archive::*;
 pub use build::*;
 pub use compress::*;
 pub use decompress::*;
@@ -48,7 +50,7 @@ pub use stats::*;
   repair compress history.txt           writes history.txt.rp
   repair decompress history.txt.rp      writes history.txt
   repair grep -n fixed history.txt.rp   searches without unpacking
-  tar -I repair -cf src.tar.rp src      compresses a folder
+  repair pack -o genomes.rp genomes     keeps a folder in one archive
 
 Exit status: 0 done, 1 failed, 2 wrong usage. For grep: 0 found, 1 not found, 2 trouble.")]
 pub struct Arguments {
@@ -68,6 +70,18 @@ pub enum Command {
     Decompress(Decompress),
     /// Describe a .rp file, or compress any other file and report the run
     Stats(Stats),
+    /// Pack files and folders into one archive, which shares what they have in common
+    ///
+    /// An archive is a tar in a .rp file, so `tar -I repair` reads it too.
+    Pack(Pack),
+    /// Add files to an archive, or append them to a compressed stream
+    ///
+    /// The last frame is made anew, so the result is as small as if all had been packed at once, and takes as long.
+    Add(Add),
+    /// List the members of an archive, as tar -t does
+    List(List),
+    /// Restore the members of an archive, as tar -x does
+    Unpack(Unpack),
     /// Check .rp files, and write nothing
     Test(Test),
     /// Print a range of the original's bytes or lines
@@ -101,7 +115,8 @@ impl Command {
     /// Refuses the combinations that clap's own rules cannot express.
     pub fn check(&self) -> Result<(), clap::Error> {
         let conflict = match self {
-            Self::Compress(options) => options.transfer.conflict().or(options.build.conflict()),
+            Self::Compress(options) => options.conflict(),
+            Self::Pack(Pack { packing, .. }) | Self::Add(Add { packing, .. }) => packing.build.conflict(),
             Self::Decompress(options) => options.transfer.conflict(),
             Self::Repack(options) => options.transfer.conflict(),
             Self::Stats(options) => options.build.conflict(),

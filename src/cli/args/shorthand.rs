@@ -1,17 +1,21 @@
 //! `repair` with no command, called as other compressors are.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::path::Path;
 
 use clap::error::ErrorKind;
 use clap::{Arg, ArgAction, Args, CommandFactory};
 
-use super::{Arguments, Command, Compress, Decompress, Test};
+use super::{Add, Arguments, Command, Compress, Decompress, List, Test, Unpack};
+use crate::cli::input::Input;
 
 /// One slip in this many letters still resembles a command.
 const LETTERS_PER_SLIP: usize = 4;
 /// So do this many of its first letters.
 const SHORTEST_ABBREVIATION: usize = 3;
+
+/// Commands whose names were those of files to an earlier release. Scripts that compress such files still do.
+const YOUNG_COMMANDS: [&str; 5] = ["add", "list", "locate", "pack", "unpack"];
 
 #[derive(Args)]
 pub struct Shorthand {
@@ -48,12 +52,37 @@ impl Shorthand {
     }
 }
 
+/// Whether the first word is a file, though a command has its name, because the words are no valid use of that.
+pub fn names_file(first: &OsStr, parsed: &Result<Command, clap::Error>) -> bool {
+    let is_rp = |path: &Path| {
+        // Looking into a pipe would use it up.
+        !path.is_file() || Input::open(path).and_then(|mut input| input.is_meant_as_rp()).unwrap_or(true)
+    };
+    let is_valid = || match parsed {
+        Ok(Command::Pack(pack)) => !pack.target.stdout,
+        Ok(
+            Command::Add(Add { file, .. })
+            | Command::List(List { file, .. })
+            | Command::Unpack(Unpack { file, .. }),
+        ) => is_rp(file),
+        Ok(_) => true,
+        // Such as a call for help.
+        Err(error) => !error.use_stderr(),
+    };
+    YOUNG_COMMANDS.iter().any(|&name| name == first)
+        && Path::new(first).symlink_metadata().is_ok()
+        && !is_valid()
+}
+
 /// A command that is misplaced or mistyped must not get the files after it compressed.
 fn refuse_command_as_file(first: &Path) -> Result<(), clap::Error> {
     let (word, mut definition) = (first.to_string_lossy(), definition());
     definition.build();
     let slips = |name: &str| strsim::damerau_levenshtein(&word.to_lowercase(), name);
     let resembles = |name: &&str| {
+        if YOUNG_COMMANDS.contains(name) {
+            return *name == word && first.symlink_metadata().is_err();
+        }
         slips(name) <= name.len().div_ceil(LETTERS_PER_SLIP)
             || word.len() >= SHORTEST_ABBREVIATION && name.starts_with(&*word)
     };

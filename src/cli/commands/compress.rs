@@ -1,36 +1,49 @@
-use std::io::{self, Write};
+use std::io::{self, Read};
 use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
 
 use super::transfer::{self, Verdict};
-use super::with_suffix;
+use super::{warn_of_zipped, with_suffix};
 use crate::cli::args::Compress;
 use crate::cli::build;
 use crate::cli::input::Input;
 use crate::cli::messages;
-use crate::cli::output::Output;
+use crate::cli::output::Tally;
 use crate::cli::progress::Progress;
-use crate::format::{self, Header, Reader};
+use crate::format::{self, Reader};
 use crate::memory::Budget;
-use crate::pipeline::{Figures, Job, Sink};
-use crate::system::{Checksums, Watch};
+use crate::pipeline::{Error, Job, Stream};
+use crate::system::Watch;
+use crate::unzip::{self, Unzipping, Zip};
 
 pub fn run(path: &Path, arguments: &Compress) -> Result<()> {
     let (options, build) = (&arguments.transfer, &arguments.build);
     let mut input = Input::open(path)?;
     let watch = input.watch(options.rm)?;
-    let output = transfer::open_output(&input, options, |source| Ok(with_suffix(source, ".rp")))?;
-    output.refuse_terminal(options.target.force)?;
-
-    let name = output.name.clone();
-    let mut sink = Tally { output, frames: Checksums::default(), read: 0, written: 0 };
-    build::run(&mut input, build, options.talk, &name, |job, input| {
-        Job { verifies: arguments.verify, ..job }.compress(input, &mut sink)
+    // A stream may be long in coming, and a bad target is refused before any of it is read.
+    let zip = input.metadata.is_file().then(|| input.zip()).transpose()?.flatten();
+    let output = transfer::open_output(&input, options, |source| {
+        let within = zip.filter(|_| arguments.unzip).map(|_| unzip::name_within(source));
+        Ok(with_suffix(within.as_deref().unwrap_or(source), ".rp"))
     })?;
-    let Tally { output, frames, read, written } = sink;
-    input.ensure(watch.map_or(Ok(true), |watch| watch.holds(&frames)))?;
+    output.refuse_terminal(options.target.force)?;
+    let unzips = if arguments.unzip { input.zip()? } else { None };
+
+    let (name, mut sink) = (output.name.clone(), Tally::new(output));
+    build::run(&mut input, build, options.talk, &name, |job, input| {
+        let job = Job { verifies: arguments.verify, ..job };
+        match unzips {
+            Some(zip) => compress_unzipped(&job, input, zip, &mut sink),
+            None => job.compress(input, &mut sink),
+        }
+    })?;
+    let Tally { output, frames, read, written, .. } = sink;
+    input.ensure(watch.filter(|_| unzips.is_none()).map_or(Ok(true), |watch| watch.holds(&frames)))?;
+    if !arguments.unzip && zip.or(Zip::of(input.head())).is_some() && written >= read - read / 10 {
+        warn_of_zipped(options.talk, &input.name);
+    }
 
     transfer::close_verified(&input, output, options, |source, packed| {
         let progress = Progress::new(&name, !options.talk.quiet);
@@ -46,30 +59,11 @@ pub fn run(path: &Path, arguments: &Compress) -> Result<()> {
     Ok(())
 }
 
-/// An output, and what has gone into it.
-struct Tally {
-    output: Output,
-    frames: Checksums,
-    read: u64,
-    written: u64,
-}
-
-impl Write for Tally {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.output.write(bytes)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.output.flush()
-    }
-}
-
-impl Sink for Tally {
-    fn finish_frame(&mut self, header: &Header, _: Option<Figures>) -> io::Result<()> {
-        self.frames.push(header.original.bytes, header.original.checksum);
-        (self.read, self.written) = (self.read + header.original.bytes, self.written + header.frame_bytes());
-        self.output.finish_frame(header)
-    }
+fn compress_unzipped(job: &Job, input: &mut Input, zip: Zip, sink: &mut Tally) -> Result<(), Error> {
+    let needed = input.unzipping_room(zip).map_err(Error::input)?;
+    let unzipping =
+        Unzipping::new(&job.budget, needed).map_err(|shortfall| Error::input(io::Error::other(shortfall)))?;
+    job.compress(&mut Stream(unzipping.open(input.by_ref(), zip).map_err(Error::input)?), sink)
 }
 
 /// Restores the file that was written, and compares it with what the source holds now.

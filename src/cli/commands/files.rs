@@ -34,7 +34,7 @@ pub fn for_each_file(files: &Files, work: impl Fn(&Path) -> Result<()>) -> Statu
 
 /// The regular files below `folder` that are plain, or else those named `.rp`. Links are not followed.
 /// Sorting lists a folder before any of its files is worked on, so new outputs are not met.
-fn files_below(folder: &Path, wants_plain: bool) -> impl Iterator<Item = Result<PathBuf>> {
+pub fn files_below(folder: &Path, wants_plain: bool) -> impl Iterator<Item = Result<PathBuf>> {
     let is_wanted = move |entry: &DirEntry| {
         let is_plain = entry.path().extension().is_none_or(|extension| extension != "rp");
         let is_temporary = system::bytes_of(entry.file_name()).starts_with(TEMPORARY_PREFIX.as_bytes());

@@ -1,5 +1,6 @@
 //! One module for each command.
 
+mod add;
 mod compress;
 mod decompress;
 mod export;
@@ -8,20 +9,26 @@ mod faidx;
 mod files;
 mod grep;
 mod import;
+mod in_place;
+mod list;
 mod manual;
+mod members;
+mod pack;
 mod repack;
 mod stats;
 mod transfer;
+mod unpack;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow};
 
-use super::args::{Command, Limits};
+use super::args::{Command, Limits, Talk};
 use super::build::temp_file_error;
 use super::input::Input;
 use super::memory::too_little;
+use super::messages;
 use super::progress::Progress;
 use crate::format::{self, Reader};
 use crate::memory::{Budget, Shortfall};
@@ -50,6 +57,10 @@ pub fn run(command: Command) -> Result<Status> {
             return Ok(for_each_file(&options.transfer.files, |path| repack::run(path, &options)));
         }
         Command::Grep(options) => return grep::run(&options),
+        Command::List(options) => return list::run(&options),
+        Command::Unpack(options) => return unpack::run(&options),
+        Command::Pack(options) => pack::run(&options)?,
+        Command::Add(options) => add::run(&options)?,
         Command::Stats(options) => stats::run(&options)?,
         Command::Extract(options) => extract::run(&options)?,
         Command::Faidx(options) => faidx::run(&options)?,
@@ -72,6 +83,18 @@ fn read_rp<T>(
     read_rp_keeping(input, limits, shows_progress, sink_name, Kept::Bytes(0), work)
 }
 
+/// The same as one step of work that holds leases of its own.
+fn read_rp_within<T>(
+    input: &mut Input,
+    limits: &Limits,
+    budget: &Budget,
+    sink_name: &str,
+    work: impl FnOnce(&mut Reader) -> Result<T, format::Error>,
+) -> Result<T> {
+    let kept = Kept::Bytes(budget.shortfall(0).needed);
+    read_rp_with(input, limits, (budget.clone(), Progress::new("", false)), sink_name, kept, work)
+}
+
 /// What work holds from one frame to the next.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Kept {
@@ -88,19 +111,33 @@ fn read_rp_keeping<T>(
     kept: Kept,
     work: impl FnOnce(&mut Reader) -> Result<T, format::Error>,
 ) -> Result<T> {
+    let (progress, budget) = (Progress::new(&input.name, shows_progress), Budget::under(limits.memory));
+    read_rp_with(input, limits, (budget, progress), sink_name, kept, work)
+}
+
+fn read_rp_with<T>(
+    input: &mut Input,
+    limits: &Limits,
+    (budget, progress): (Budget, Progress),
+    sink_name: &str,
+    kept: Kept,
+    work: impl FnOnce(&mut Reader) -> Result<T, format::Error>,
+) -> Result<T> {
     let storage = input.storage().context(input.name.clone())?;
     let len = storage.size().ok().filter(|_| !storage.is_pipe());
-    let progress = Progress::new(&input.name, shows_progress);
     let context = format::Context {
         threads: limits.threads(),
         temp_dir: limits.temp_dir(),
         progress: Some(Arc::new(move |done| progress.show_bytes(done, len))),
-        ..format::Context::new(storage, Budget::under(limits.memory))
+        ..format::Context::new(storage, budget)
     };
     let mut reader = Reader::new(context);
     let result = match work(&mut reader) {
         // Damage may be why the original looks wrong.
-        result @ (Ok(_) | Err(format::Error::NotFasta(_))) => reader.finish().and(result),
+        result @ (Ok(_)
+        | Err(format::Error::NotFasta(_) | format::Error::NotTar { .. } | format::Error::CutTar)) => {
+            reader.finish().and(result)
+        }
         result => result,
     };
     result.map_err(|error| match error {
@@ -118,6 +155,13 @@ fn read_rp_keeping<T>(
         }
         error => anyhow!(error).context(input.name.clone()),
     })
+}
+
+fn warn_of_zipped(talk: Talk, name: &str) {
+    messages::warn(
+        talk,
+        format_args!("{name}: zipped data hardly shrinks; --unzip takes what it holds instead"),
+    );
 }
 
 /// `path` with `suffix` added to its name.

@@ -1,6 +1,7 @@
 //! Output that appears whole or not at all.
 
 mod staged;
+mod tally;
 
 use std::fs::{self, File, FileTimes};
 use std::io::{self, BufWriter, IsTerminal, Write};
@@ -14,6 +15,7 @@ use crate::format::Header;
 use crate::system::{self, SparseWriter};
 use staged::Staged;
 pub use staged::TEMPORARY_PREFIX;
+pub use tally::Tally;
 
 const BUFFER_BYTES: usize = 32 << 10;
 
@@ -101,6 +103,16 @@ impl Output {
         Ok(Self::new(file, name, Some(staged), source))
     }
 
+    /// Starts a new file that nobody else can read, until [`Self::file`] is given its mode.
+    pub fn stage_private(path: &Path, overwrites: bool) -> Result<Self> {
+        let (file, staged) = Staged::create(path, overwrites, true).with_context(|| name_of(path))?;
+        Ok(Self::new(file, name_of(path), Some(staged), None))
+    }
+
+    pub fn file(&self) -> &File {
+        self.writer.get_ref().file.file()
+    }
+
     fn new(file: File, name: String, staged: Option<Staged>, source: Option<(File, FileTimes)>) -> Self {
         let destination = Destination { file: SparseWriter::new(file), staged };
         Self { name, writer: BufWriter::with_capacity(BUFFER_BYTES, destination), source }
@@ -122,7 +134,7 @@ impl Output {
     }
 
     pub fn is_terminal(&self) -> bool {
-        self.writer.get_ref().file.file().is_terminal()
+        self.file().is_terminal()
     }
 
     /// Whether closing leaves a regular file of its own.
@@ -131,7 +143,7 @@ impl Output {
     }
 
     /// From now on, a new file that does not get its name is kept under another, as far as it is finished.
-    fn keep_what_is_finished(&self) -> Result<()> {
+    pub fn keep_what_is_finished(&self) -> Result<()> {
         let Destination { file, staged } = self.writer.get_ref();
         staged
             .iter()
@@ -190,7 +202,7 @@ fn refuse_impossible_name(path: &Path) -> Result<()> {
     }
 }
 
-fn already_exists(name: &str) -> anyhow::Error {
+pub fn already_exists(name: &str) -> anyhow::Error {
     anyhow!("{name}: already exists; use -f to overwrite it")
 }
 

@@ -126,7 +126,7 @@ pub fn examine(input: &mut Input, options: &Export, warn: impl FnOnce(String)) -
         "{}: a .rp file does not keep the order of its merges; pipe it in with `repair -dc`",
         input.name
     );
-    let zip = input.peek(unzip::HEAD_BYTES).map(Zip::of).context(input.name.clone())?;
+    let zip = input.zip()?;
     if let Some(zip) = zip.filter(|_| !options.unzip) {
         warn(format!("{}: is in {zip} format; use --unzip to train on what it holds", input.name));
     }

@@ -9,6 +9,7 @@ use std::time::Instant;
 use anyhow::Result;
 
 use super::{manual, read_rp};
+use crate::archive;
 use crate::cli::args::Stats;
 use crate::cli::build;
 use crate::cli::input::Input;
@@ -28,6 +29,8 @@ struct Report {
     original_bytes: u64,
     compressed_bytes: u64,
     frames: u64,
+    /// Of an archive.
+    members: Option<u64>,
     /// As the output names them, which is `MIXED` where frames differ.
     filter: Option<&'static str>,
     layout: Option<&'static str>,
@@ -88,6 +91,10 @@ pub fn run(options: &Stats) -> Result<()> {
 fn describe(input: &mut Input, options: &Stats) -> Result<Report> {
     read_rp(input, &options.build.limits, !options.talk.quiet, "", |reader| {
         let (mut report, mut previous) = (Report::default(), None);
+        if archive::is_archive(reader)? {
+            report.members = Some(archive::count_members(reader)?);
+            reader.close_frame();
+        }
         while let Some(frame) = reader.next_frame(previous.as_ref())? {
             previous = Some(frame);
             if frame.header.is_auxiliary() {

@@ -32,6 +32,8 @@ pub fn json(path: &Path, report: &Report, run: Option<&RunReport>) -> Result<Str
         original_bytes: u64,
         compressed_bytes: u64,
         frames: u64,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        members: Option<u64>,
         filter: Option<&'a str>,
         layout: Option<&'a str>,
         alphabet_size: usize,
@@ -62,6 +64,7 @@ pub fn json(path: &Path, report: &Report, run: Option<&RunReport>) -> Result<Str
         original_bytes: report.original_bytes,
         compressed_bytes: report.compressed_bytes,
         frames: report.frames,
+        members: report.members,
         filter: report.filter,
         layout: report.layout,
         alphabet_size: report.outline.alphabet.len(),
@@ -98,6 +101,7 @@ pub fn text(name: &str, report: &Report, run: Option<&RunReport>) -> String {
         ("grammar size", count(report.outline.shape.grammar_size)),
         ("depth", count(report.outline.shape.depth)),
     ];
+    rows.splice(3..3, report.members.map(|members| ("members", count(members))));
     if let Some(run) = run {
         rows.push(("rounds", count(run.round_count as u64)));
         rows.push(("workspace", format!("{} at its peak", BinaryBytes(run.peak_workspace_bytes as u64))));

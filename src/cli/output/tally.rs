@@ -1,0 +1,43 @@
+//! An output as the pipeline's sink.
+
+use std::io::{self, Write};
+
+use super::Output;
+use crate::format::Header;
+use crate::pipeline::{Figures, Sink};
+use crate::system::Checksums;
+
+/// An output, and what has gone into it.
+pub struct Tally {
+    pub output: Output,
+    pub frames: Checksums,
+    pub last: Option<Header>,
+    /// Bytes of the original, and of the frames.
+    pub read: u64,
+    pub written: u64,
+}
+
+impl Tally {
+    pub fn new(output: Output) -> Self {
+        Self { output, frames: Checksums::default(), last: None, read: 0, written: 0 }
+    }
+}
+
+impl Write for Tally {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.output.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.output.flush()
+    }
+}
+
+impl Sink for Tally {
+    fn finish_frame(&mut self, header: &Header, _: Option<Figures>) -> io::Result<()> {
+        self.frames.push(header.original.bytes, header.original.checksum);
+        (self.read, self.written) = (self.read + header.added_bytes(), self.written + header.frame_bytes());
+        self.last = Some(*header);
+        self.output.finish_frame(header)
+    }
+}
