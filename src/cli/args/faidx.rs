@@ -9,12 +9,16 @@ use crate::query::faidx::Width;
 #[derive(Args)]
 #[command(after_help = "Examples:
   repair faidx genomes.fa.rp chr2:1000-2000
+  repair faidx archive.rp chr2@strain7:1000-2000
   repair faidx genomes.fa.rp > genomes.fa.fai")]
 pub struct Faidx {
     /// The .rp file; - is standard input
     #[arg(value_hint = ValueHint::FilePath)]
     pub file: PathBuf,
     /// NAME, NAME:FROM or NAME:FROM-TO, counted from 1; with none, the lines of a .fai file are printed
+    ///
+    /// In an archive, NAME@SAMPLE is the record of the member with that path, or with that file name but for its
+    /// FASTA suffix.
     #[arg(value_name = "REGION")]
     pub regions: Vec<OsString>,
     /// Read regions from this file, one on each line

@@ -13,15 +13,14 @@ use crate::cli::output::{Closing, Output};
 use crate::fasta::{self, Record, TO_THE_END};
 use crate::format::{self, Reader};
 use crate::memory::Budget;
-use crate::query::faidx;
+use crate::query::faidx::{self, Found};
 use crate::system;
 
 /// Beside its text: its two possible names in a table, and its record in another.
-const BYTES_PER_REGION: usize = 400;
+const BYTES_PER_REGION: usize = 500;
 
 pub fn run(options: &Faidx) -> Result<()> {
     let mut input = Input::open_compressed(&options.file)?;
-    // More than this is refused below.
     let most = Budget::under(options.limits.memory).free();
     let listed = options.region_file.as_ref().map(|path| ListFile::read(path, most)).transpose()?;
     let lines =
@@ -37,11 +36,13 @@ pub fn run(options: &Faidx) -> Result<()> {
             .budget()
             .lease(2 * listed.as_ref().map_or(0, ListFile::bytes) + regions.len() * BYTES_PER_REGION)?;
         reader.allow_seeking()?;
+        let skipped = |member: &[u8], why| warn(&format!("{} is left out: {why}", printable(member)));
         if options.region_file.is_some() || !regions.is_empty() {
-            return print_regions(reader, &regions, options, &mut output, warn);
+            let records = faidx::find(reader, &regions, &skipped)?;
+            return print_regions(reader, &regions, &records, options, &mut output, warn);
         }
         let duplicate = |name: &[u8]| warn(&format!("a second record named {} is left out", printable(name)));
-        faidx::list(reader, &mut output, duplicate).map(Ok)
+        faidx::list(reader, &mut output, &duplicate, &skipped).map(Ok)
     })?;
     output.flush().context(output_name)?;
     printed.context(name)?;
@@ -52,15 +53,13 @@ pub fn run(options: &Faidx) -> Result<()> {
 fn print_regions(
     reader: &mut Reader,
     regions: &[&[u8]],
+    records: &HashMap<&[u8], Found>,
     options: &Faidx,
     output: &mut Output,
     warn: impl Fn(&str),
 ) -> Result<Result<()>, format::Error> {
-    let names =
-        regions.iter().flat_map(|region| fasta::readings(region)).map(|reading| reading.name).collect();
-    let records = faidx::find(reader, &names)?;
     for &region in regions {
-        let found = resolve(region, &records).map_err(|error| error.context(printable(region)));
+        let found = resolve(region, records).map_err(|error| error.context(printable(region)));
         if found.is_err() && !options.goes_on {
             return Ok(found.map(drop));
         }
@@ -88,7 +87,7 @@ fn print_regions(
     Ok(Ok(()))
 }
 
-fn resolve<'r>(region: &[u8], records: &'r HashMap<&[u8], Record>) -> Result<(&'r Record, Range<u64>)> {
+fn resolve<'r>(region: &[u8], records: &'r HashMap<&[u8], Found>) -> Result<(&'r Record, Range<u64>)> {
     let known =
         fasta::readings(region).filter_map(|reading| Some((records.get(reading.name)?, reading.bases())));
     match known.collect::<Vec<_>>()[..] {
@@ -96,7 +95,14 @@ fn resolve<'r>(region: &[u8], records: &'r HashMap<&[u8], Record>) -> Result<(&'
         [_, (_, Some(_))] => {
             bail!("this is both a name and a range of another; write {{NAME}} or {{NAME}}:FROM-TO")
         }
-        [(record, ref bases), ..] => {
+        [(Found { members: members @ 2.., examples, .. }, _), ..] => {
+            let examples: Vec<_> = examples.iter().map(|member| printable(member)).collect();
+            bail!(
+                "{members} members have this name, such as {}; say which with NAME@SAMPLE",
+                examples.join(", ")
+            )
+        }
+        [(Found { record, .. }, ref bases), ..] => {
             Ok((record, bases.clone().ok_or(anyhow!("expected NAME:FROM-TO, with FROM at most TO"))?))
         }
     }

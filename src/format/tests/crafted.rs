@@ -147,10 +147,10 @@ fn a_million_rules_deep_needs_no_stack() {
 /// The bases of the second record, which is found by the index.
 fn fetch_record(file: &[u8]) -> Result<u64, Error> {
     read(file, |reader| {
-        let records = faidx::find(reader, &[&b"r1"[..]].into())?;
+        let records = faidx::find(reader, &[b"r1"], &|_, _| ())?;
         records
             .values()
-            .map(|record| {
+            .map(|faidx::Found { record, .. }| {
                 faidx::write_bases(
                     reader,
                     record,

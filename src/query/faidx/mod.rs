@@ -1,20 +1,56 @@
 //! Finding FASTA records in a `.rp` file by name, and printing their bases.
 
 mod bases;
+mod samples;
 
 use std::collections::{HashMap, HashSet};
 use std::io::{BufRead, Write};
 use std::ops::Range;
 
-use crate::fasta::{self, Entry, Record, RecordFinder};
+use crate::archive::{self, Members};
+use crate::fasta::{self, Entry, NotFasta, Record, RecordFinder};
 use crate::format::{Error, Reader};
 pub use bases::{Width, write_bases};
 
 /// For each name that a listing remembers: a hash, in a table that doubles when it grows.
 const BYTES_PER_NAME: usize = 32;
 
-/// The records with these names. Of several with one name, the first counts.
-pub fn find<'n>(reader: &mut Reader, names: &HashSet<&'n [u8]>) -> Result<HashMap<&'n [u8], Record>, Error> {
+/// What a name stands for.
+pub struct Found {
+    pub record: Record,
+    /// In an archive: how many members have it, and the names of the first few.
+    pub members: u64,
+    pub examples: Vec<Vec<u8>>,
+}
+
+/// Hears of a member that may have been meant as FASTA, but cannot be read as that.
+pub type Skipped<'a> = &'a dyn Fn(&[u8], NotFasta);
+
+/// The records that these regions may name.
+pub fn find<'n>(
+    reader: &mut Reader,
+    regions: &[&'n [u8]],
+    skipped: Skipped,
+) -> Result<HashMap<&'n [u8], Found>, Error> {
+    let (index, len) = (record_index(reader)?, reader.len()?);
+    if index.is_empty() && archive::holds_tar(reader)? {
+        return samples::find(reader, regions, skipped);
+    }
+    let names =
+        regions.iter().flat_map(|region| fasta::readings(region)).map(|reading| reading.name).collect();
+    let _lease = reader.budget().lease(index.len())?;
+    let records = find_in(reader, 0..len, &index, &names)?.into_iter();
+    Ok(records.map(|(name, record)| (name, Found { record, members: 0, examples: Vec::new() })).collect())
+}
+
+/// The records with these names, in the FASTA file at `file`. Of several with one name, the first counts.
+/// Without an index, all of the file is read.
+fn find_in<'n>(
+    reader: &mut Reader,
+    file: Range<u64>,
+    index: &[u8],
+    names: &HashSet<&'n [u8]>,
+) -> Result<HashMap<&'n [u8], Record>, Error> {
     let mut found = HashMap::new();
     let mut visit = |record: &Record| {
         if let Some(&name) = names.get(&record.name[..]) {
@@ -22,22 +58,21 @@ pub fn find<'n>(reader: &mut Reader, names: &HashSet<&'n [u8]>) -> Result<HashMa
         }
         Ok(())
     };
-    let (index, len) = (record_index(reader)?, reader.len()?);
     if index.is_empty() {
-        return scan(reader, 0..len, &mut visit).map(|()| found);
+        return scan(reader, file, &mut visit).map(|()| found);
     }
-    let _lease = reader.budget().lease(index.len())?;
     let hashes: HashSet<u16> = names.iter().map(|name| fasta::name_hash(name)).collect();
-    for entry in fasta::entries(&index, len) {
+    for entry in fasta::entries(index, file.end - file.start) {
         let Entry { name_hash, extent, long } =
             entry.ok_or(Error::Invalid("its index of records is malformed"))?;
+        let extent = file.start + extent.start..file.start + extent.end;
         // Other names have the same hash, so the header decides.
         let name = hashes.contains(&name_hash).then(|| name_at(reader, extent.clone())).transpose()?;
         match (name.filter(|name| names.contains(&name[..])), long) {
             (None, _) => {}
             (Some(_), None) => scan(reader, extent, &mut visit)?,
             (Some(name), Some((offset, geometry))) => {
-                visit(&Record { name, header_offset: extent.start, offset, geometry })?
+                visit(&Record { name, header_offset: extent.start, offset: file.start + offset, geometry })?
             }
         }
     }
@@ -66,17 +101,42 @@ fn name_at(reader: &mut Reader, extent: Range<u64>) -> Result<Vec<u8>, Error> {
 }
 
 /// Writes the lines of a `.fai` file. `duplicate` hears of each record that is left out for its name.
+/// In an archive, names have their samples, and offsets count from the start of the member.
 pub fn list(
     reader: &mut Reader,
     sink: &mut dyn Write,
-    mut duplicate: impl FnMut(&[u8]),
+    duplicate: &dyn Fn(&[u8]),
+    skipped: Skipped,
+) -> Result<(), Error> {
+    if !archive::holds_tar(reader)? {
+        let len = reader.len()?;
+        return list_file(reader, 0..len, b"", sink, duplicate);
+    }
+    let (mut members, mut has_records) = (Members::open(reader)?, false);
+    while let Some(member) = members.next(reader)? {
+        if member.is_file() {
+            let listed =
+                list_file(reader, member.data.clone(), &[b"@", member.sample()].concat(), sink, duplicate);
+            has_records |= samples::unless_other_file(listed, &member, false, skipped)?.is_some();
+        }
+    }
+    if has_records { Ok(()) } else { Err(Error::NotFasta(NotFasta::NoSequence)) }
+}
+
+fn list_file(
+    reader: &mut Reader,
+    file: Range<u64>,
+    suffix: &[u8],
+    sink: &mut dyn Write,
+    duplicate: &dyn Fn(&[u8]),
 ) -> Result<(), Error> {
     let (mut seen, mut leases) = (HashSet::new(), Vec::new());
     // The names get half of the room, and the frames the rest.
     let (len, budget) = (reader.len()?, reader.budget().clone());
     let names = budget.part(budget.for_original(len).free() / 2);
     let _lease = budget.lease(names.free())?;
-    scan(reader, 0..len, &mut |Record { name, offset, geometry, .. }| {
+    scan(reader, file.clone(), &mut |Record { name, offset, geometry, .. }| {
+        let (name, offset) = (&[name, suffix].concat(), offset - file.start);
         if seen.len() == seen.capacity() {
             let more = names.lease(seen.len() * BYTES_PER_NAME);
             leases.push(more.map_err(|shortfall| budget.shortfall(2 * shortfall.needed))?);
