@@ -4,7 +4,7 @@ use memchr::memchr;
 
 use super::{Geometry, Record};
 
-const MOST_NAME_BYTES: usize = 64 << 10;
+pub const MOST_NAME_BYTES: usize = 64 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum NotFasta {
@@ -16,6 +16,8 @@ pub enum NotFasta {
     Irregular(u64),
     #[error("it is not FASTA: the name in line {0} is longer than {MOST_NAME_BYTES} bytes")]
     LongName(u64),
+    #[error("it is not FASTA: a name is longer than {MOST_NAME_BYTES} bytes")]
+    LongHeader,
     #[error("it is not FASTA: it has no sequence")]
     NoSequence,
 }

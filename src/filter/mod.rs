@@ -21,6 +21,8 @@ pub mod testing;
 mod tests;
 
 pub use checkpoint::Checkpoint;
+pub use detect::is_rna;
+pub use event::{Change, Event};
 pub use restore::{Malformed, RESTORER_BYTES, Restorer};
 pub use stream::{FILTER_BYTES, Filtered, Summary, finds_a_sequence};
 
@@ -43,6 +45,6 @@ pub struct Formatting {
 
 /// Whether a byte can be part of a sequence: a letter, a gap or a stop.
 #[inline(always)]
-fn is_residue(byte: u8) -> bool {
+pub fn is_residue(byte: u8) -> bool {
     byte.is_ascii_alphabetic() || matches!(byte, b'-' | b'.' | b'*')
 }

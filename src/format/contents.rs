@@ -138,7 +138,7 @@ impl Contents {
     }
 
     /// What these contents take while they are expanded, beside the window.
-    pub(super) fn expanding_bytes(&self) -> usize {
+    pub fn expanding_bytes(&self) -> usize {
         let restoring = if self.formatting.is_some() { RESTORER_BYTES } else { 0 };
         self.heap_bytes() + Expander::heap_bytes(&self.grammar) + restoring + PAGE_BYTES
     }

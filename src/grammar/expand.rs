@@ -148,6 +148,10 @@ impl<'g> Expander<'g> {
         self.grammar
     }
 
+    pub fn lexicon(&self) -> Arc<Lexicon> {
+        self.expansion.lexicon.clone()
+    }
+
     /// Bytes in the whole text.
     pub fn total(&self) -> u64 {
         self.expansion.total(self.grammar)

@@ -49,8 +49,8 @@ pub fn add_lengths(first: u64, second: u64) -> u64 {
 }
 
 /// It never changes, so all threads share one.
-pub(super) struct Lexicon {
-    pub records: Vec<Record>,
+pub struct Lexicon {
+    pub(super) records: Vec<Record>,
     /// The offset of each sampled symbol in the text of its rule, or in the whole text.
     pub rule_samples: Vec<u64>,
     pub sequence_samples: Vec<u64>,
@@ -100,8 +100,20 @@ impl Lexicon {
     }
 
     #[inline(always)]
-    pub fn record(&self, symbol: Symbol) -> Record {
+    pub(super) fn record(&self, symbol: Symbol) -> Record {
         self.records[symbol as usize]
+    }
+
+    #[inline(always)]
+    pub fn len_of(&self, symbol: Symbol) -> u64 {
+        self.record(symbol).len()
+    }
+
+    /// The offset of the symbol at `index` of the sequence, given an index before it and the offset of that.
+    pub fn offset_of(&self, sequence: &Packed, index: usize, known: (usize, u64)) -> u64 {
+        let nth = index / SYMBOLS_PER_SAMPLE;
+        let (from, offset) = known.max((nth * SYMBOLS_PER_SAMPLE, self.sequence_samples[nth]));
+        offset + (from..index).map(|index| self.len_of(sequence.get(index))).sum::<u64>()
     }
 
     /// The index in `span` of the symbol that `offset` lies in, and the offset within that symbol.

@@ -15,6 +15,7 @@ use std::ops::Range;
 
 pub use expand::{Expander, Expansion};
 pub use join::join;
+pub use lexicon::Lexicon;
 pub use lexicon::add_lengths;
 pub use measure::{Outline, Phrase, Shape};
 pub use spell::Speller;
@@ -52,7 +53,7 @@ impl SymbolWidth {
 /// The entries of `table` for some of `symbols`. A pass over a grammar looks all over such a table, so the
 /// entries of later symbols are fetched into the cache meanwhile.
 #[inline(always)]
-fn look_up<T: Copy>(symbols: &Packed, range: Range<usize>, table: &[T]) -> impl Iterator<Item = T> {
+pub fn look_up<T: Copy>(symbols: &Packed, range: Range<usize>, table: &[T]) -> impl Iterator<Item = T> {
     const AHEAD: usize = 24;
     range.map(
         #[inline(always)]

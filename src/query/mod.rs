@@ -3,3 +3,4 @@
 pub mod faidx;
 pub mod grep;
 pub mod lines;
+pub mod locate;

@@ -9,6 +9,7 @@ mod fallback;
 mod filter;
 mod golden;
 mod grep;
+mod locate;
 mod noise;
 mod options;
 mod pipelines;

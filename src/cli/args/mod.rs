@@ -11,6 +11,7 @@ mod files;
 mod grep;
 mod import;
 mod limits;
+mod locate;
 mod repack;
 mod shorthand;
 mod stats;
@@ -29,6 +30,7 @@ pub use files::*;
 pub use grep::*;
 pub use import::*;
 pub use limits::*;
+pub use locate::*;
 pub use repack::*;
 pub use shorthand::*;
 pub use stats::*;
@@ -90,6 +92,10 @@ pub enum Command {
     ///
     /// A file written with --seekable answers at once. Any other is read through first.
     Faidx(Faidx),
+    /// Find where sequences lie in a compressed FASTA file, as seqkit locate does
+    ///
+    /// It searches both strands, across line breaks, and with mismatches or IUPAC codes if asked.
+    Locate(Locate),
     /// Print the original's lines that match a pattern
     ///
     /// Output and exit status are those of `LC_ALL=C grep -a` on the originals. Patterns are fixed strings

@@ -11,6 +11,7 @@ mod grep;
 mod import;
 mod in_place;
 mod list;
+mod locate;
 mod manual;
 mod members;
 mod pack;
@@ -64,6 +65,7 @@ pub fn run(command: Command) -> Result<Status> {
         Command::Stats(options) => stats::run(&options)?,
         Command::Extract(options) => extract::run(&options)?,
         Command::Faidx(options) => faidx::run(&options)?,
+        Command::Locate(options) => locate::run(&options)?,
         Command::Export(options) => export::run(&options)?,
         Command::Import(options) => import::run(&options)?,
         Command::Completions { shell } => manual::completions(shell)?,

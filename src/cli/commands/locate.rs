@@ -1,0 +1,103 @@
+use std::io::{self, BufWriter, Read, Write};
+
+use anyhow::{Context, Result};
+
+use super::read_rp;
+use crate::cli::args::Locate;
+use crate::cli::input::Input;
+use crate::cli::memory::too_little;
+use crate::cli::messages;
+use crate::cli::output::{Closing, Output};
+use crate::memory::Budget;
+use crate::query::locate::{Hit, Matching, Pattern, Patterns, Strand};
+
+const COLUMNS: &[u8] = b"seqID\tpatternName\tpattern\tstrand\tstart\tend\tmatched\n";
+/// A file of short patterns takes up to this many times its size in memory.
+const PATTERN_FILE_GROWTH: usize = 32;
+
+pub fn run(options: &Locate) -> Result<()> {
+    let matching = Matching {
+        ignores_case: options.ignore_case,
+        is_degenerate: options.degenerate,
+        mismatches: options.bounds.max_count.unwrap_or(0) as usize,
+        is_forward_only: options.only_positive_strand,
+    };
+    let patterns = Patterns::new(read_patterns(options)?, matching)?;
+    let output = Output::create(None, true, &[])?;
+    let output_name = output.name.clone();
+    let mut table = Table { output: BufWriter::with_capacity(64 << 10, output), options, has_begun: false };
+    let searched = options.files.iter().try_for_each(|path| {
+        let mut input = Input::open_compressed(path)?;
+        let searched = read_rp(&mut input, &options.bounds.limits, false, &output_name, |reader| {
+            patterns.locate(reader, &mut |hit| table.print(hit))
+        })?;
+        if let count @ 1.. = searched.other_members {
+            messages::warn(
+                options.talk,
+                format_args!("{}: members left out as not FASTA: {count}", input.name),
+            );
+        }
+        patterns.check_against(&searched).context(input.name)
+    });
+    let flushed = if searched.is_ok() { table.begin() } else { Ok(()) }.and_then(|()| table.output.flush());
+    searched?;
+    flushed.context(output_name)?;
+    table.output.into_parts().0.close(Closing::default())
+}
+
+fn read_patterns(options: &Locate) -> Result<Vec<Pattern>> {
+    let named_by_itself =
+        |letters: &String| Pattern { name: letters.clone().into(), letters: letters.clone().into() };
+    let mut patterns: Vec<_> = options.patterns.iter().map(named_by_itself).collect();
+    let (cap, mut held) = (options.bounds.limits.memory, 0);
+    let budget = Budget::under(cap);
+    for path in &options.pattern_files {
+        let (mut file, mut fasta) = (Input::open(path)?, Vec::new());
+        let most = (budget.free() / PATTERN_FILE_GROWTH) as u64 + 1;
+        let read = file.by_ref().take(most).read_to_end(&mut fasta);
+        let rest = read.and_then(|_| io::copy(&mut file, &mut io::sink())).context(file.name.clone())?;
+        held += PATTERN_FILE_GROWTH * (fasta.len() + rest as usize);
+        budget.require(held).map_err(|shortfall| too_little(cap, shortfall)).context(file.name.clone())?;
+        patterns.extend(Pattern::read_all(&fasta).context(file.name)?);
+    }
+    Ok(patterns)
+}
+
+/// Prints hits as `seqkit locate` does.
+struct Table<'o> {
+    output: BufWriter<Output>,
+    options: &'o Locate,
+    has_begun: bool,
+}
+
+impl Table<'_> {
+    /// The names of the columns wait for a hit or the end, so that a file which is refused prints nothing.
+    fn begin(&mut self) -> io::Result<()> {
+        let is_due = !std::mem::replace(&mut self.has_begun, true) && !self.options.bed;
+        self.output.write_all(if is_due { COLUMNS } else { b"" })
+    }
+
+    fn print(&mut self, Hit { record, sample, pattern, strand, start, matched }: Hit) -> io::Result<()> {
+        self.begin()?;
+        let Self { output, options, .. } = self;
+        let (end, strand) = (start + matched.len() as u64, if strand == Strand::Forward { '+' } else { '-' });
+        output.write_all(record)?;
+        sample.into_iter().flat_map(|sample| [b"@", sample]).try_for_each(|part| output.write_all(part))?;
+        if options.bed {
+            write!(output, "\t{start}\t{end}\t")?;
+            output.write_all(&pattern.name)?;
+            return writeln!(output, "\t0\t{strand}");
+        }
+        let write_letters = |output: &mut BufWriter<Output>, letters: &[u8]| match options.ignore_case
+            && !options.degenerate
+        {
+            true => output.write_all(&letters.to_ascii_lowercase()),
+            false => output.write_all(letters),
+        };
+        [b"\t", &pattern.name[..], b"\t"].into_iter().try_for_each(|part| output.write_all(part))?;
+        write_letters(output, &pattern.letters)?;
+        write!(output, "\t{strand}\t{}\t{end}\t", start + 1)?;
+        write_letters(output, matched)?;
+        output.write_all(b"\n")
+    }
+}

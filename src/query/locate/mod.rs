@@ -1,0 +1,141 @@
+//! Finding where patterns lie in the sequences of a compressed FASTA file, on both strands and with mismatches.
+//!
+//! ```text
+//! grammar --marks--> the few ranges that matter --sparse--> their original --samples, records--> hits
+//!            \------------------------------ sieve -------------------------------/
+//! ```
+//! The grammar only says what may be skipped. Every hit is found in the original's own bytes.
+
+mod marks;
+mod pattern;
+mod records;
+mod samples;
+mod sieve;
+mod sparse;
+#[cfg(test)]
+mod tests;
+
+use std::collections::HashSet;
+use std::io;
+use std::ops::Range;
+
+use crate::fasta::NotFasta;
+use crate::format::{Error, Frame, Reader};
+use crate::memory::{Budget, Lease, Shortfall};
+use pattern::Letters;
+pub use pattern::{BadPattern, Matching, Pattern, Strand};
+use records::RecordSearch;
+use samples::{Sample, Samples};
+use sieve::Sieve;
+
+pub struct Hit<'a> {
+    pub record: &'a [u8],
+    /// In an archive.
+    pub sample: Option<&'a [u8]>,
+    pub pattern: &'a Pattern,
+    pub strand: Strand,
+    /// The bases of the record before the hit, on the forward strand.
+    pub start: u64,
+    /// As they read on the hit's strand.
+    pub matched: &'a [u8],
+}
+
+/// Hears of hits in the order of their starts, then of their patterns, the forward strand first.
+pub type Sink<'a> = &'a mut (dyn FnMut(Hit) -> io::Result<()> + Send);
+
+/// Patterns that make sense.
+pub struct Patterns {
+    patterns: Vec<Pattern>,
+    matching: Matching,
+}
+
+/// What a search has met.
+#[derive(Default)]
+pub struct Searched {
+    fasta_files: u64,
+    /// The members of an archive that are not FASTA.
+    pub other_members: u64,
+    has_bases: bool,
+    has_protein: bool,
+}
+
+/// Patterns, made ready for one file.
+struct Query<'p> {
+    patterns: &'p [Pattern],
+    matching: Matching,
+    letters: Letters,
+    longest: usize,
+    sieve: Sieve,
+    _lease: Lease,
+}
+
+impl Patterns {
+    /// A pattern that is given twice counts once.
+    pub fn new(mut patterns: Vec<Pattern>, matching: Matching) -> Result<Self, BadPattern> {
+        patterns.iter().try_for_each(|pattern| pattern.check(matching))?;
+        let mut known = HashSet::new();
+        let is_new: Vec<_> = patterns.iter().map(|pattern| known.insert(pattern)).collect();
+        let mut is_new = is_new.into_iter();
+        patterns.retain(|_| is_new.next() == Some(true));
+        if patterns.is_empty() { Err(BadPattern::None) } else { Ok(Self { patterns, matching }) }
+    }
+
+    /// Refuses a pattern of amino acids where there were only bases.
+    pub fn check_against(&self, searched: &Searched) -> Result<(), BadPattern> {
+        let may_be_protein = searched.has_protein || !searched.has_bases;
+        self.patterns.iter().filter(|_| !may_be_protein).try_for_each(Pattern::check_bases)
+    }
+
+    fn prepare(&self, budget: &Budget) -> Result<Query<'_>, Shortfall> {
+        let Self { ref patterns, matching } = *self;
+        let longest = patterns.iter().map(|pattern| pattern.letters.len()).max().unwrap_or(0);
+        let held: usize = patterns.iter().map(Pattern::heap_bytes).sum();
+        let (_lease, letters) =
+            (budget.lease(held + RecordSearch::heap_bytes(longest))?, Letters::new(matching));
+        let sieve = Sieve::new(patterns, matching, &letters, budget)?;
+        Ok(Query { patterns, matching, letters, longest, sieve, _lease })
+    }
+
+    pub fn locate(&self, reader: &mut Reader, sink: Sink) -> Result<Searched, Error> {
+        let query = self.prepare(reader.budget())?;
+        let mut searched = Searched::default();
+        let whole = [Sample { name: None, bytes: 0..u64::MAX }];
+        let mut samples = Samples::new(&query, &whole, 0, &mut searched, sink);
+        let mut previous = None;
+        while let Some(frame) = reader.next_frame(previous.as_ref())? {
+            if !frame.header.is_auxiliary() {
+                search_frame(reader, &frame, &query, &mut samples)?;
+            }
+            previous = Some(frame);
+        }
+        samples.finish()?;
+        if searched.fasta_files == 0 { Err(Error::NotFasta(NotFasta::NoSequence)) } else { Ok(searched) }
+    }
+}
+
+/// Searches in the frame's grammar if that can be done, and else in all of its original.
+fn search_frame(
+    reader: &mut Reader,
+    frame: &Frame,
+    query: &Query,
+    samples: &mut Samples,
+) -> Result<(), Error> {
+    let (budget, context) = (reader.budget_for(frame), reader.context());
+    let (threads, is_pipe) = (context.threads, context.storage.is_pipe());
+    let contents = match reader.contents(frame) {
+        // A seekable frame can still be read where it lies.
+        Err(Error::OverCap(_)) if !is_pipe => None,
+        contents => contents?,
+    };
+    match contents.filter(|contents| sparse::is_possible(contents, &budget)) {
+        Some(contents) => sparse::search(&contents, query, &budget, threads, samples),
+        None => read(reader, frame.range(), samples),
+    }
+}
+
+fn read(reader: &mut Reader, range: Range<u64>, samples: &mut Samples) -> Result<(), Error> {
+    reader.copy(range, samples).map(drop).map_err(|error| match error {
+        Error::Write(error) => error.downcast().unwrap_or_else(Error::Write),
+        error => error,
+    })
+}

@@ -1,0 +1,117 @@
+//! Giving each FASTA file within an original a search of its own.
+
+use std::io::{self, Write};
+use std::ops::Range;
+
+use super::pattern::Molecule;
+use super::records::RecordSearch;
+use super::{Query, Searched, Sink};
+use crate::format::Error;
+
+/// A member of an archive, or else the whole original.
+pub struct Sample {
+    pub name: Option<Vec<u8>>,
+    pub bytes: Range<u64>,
+}
+
+/// Takes an original from some position on, and drops what belongs to no sample.
+pub struct Samples<'a> {
+    query: &'a Query<'a>,
+    sink: Sink<'a>,
+    searched: &'a mut Searched,
+    position: u64,
+    /// In order, and not empty. The first is being searched if there is a `search`.
+    left: &'a [Sample],
+    search: Option<RecordSearch<'a>>,
+}
+
+impl<'a> Samples<'a> {
+    pub fn new(
+        query: &'a Query<'a>,
+        samples: &'a [Sample],
+        position: u64,
+        searched: &'a mut Searched,
+        sink: Sink<'a>,
+    ) -> Self {
+        Self { query, sink, searched, position, left: samples, search: None }
+    }
+
+    pub fn feed(&mut self, mut bytes: &[u8]) -> Result<(), Error> {
+        while let [sample, ..] = self.left
+            && !bytes.is_empty()
+        {
+            let is_within = self.position >= sample.bytes.start;
+            let end = if is_within { sample.bytes.end } else { sample.bytes.start };
+            let (part, rest) = bytes.split_at((end - self.position).min(bytes.len() as u64) as usize);
+            (self.position, bytes) = (self.position + part.len() as u64, rest);
+            if is_within {
+                let search =
+                    self.search.get_or_insert_with(|| RecordSearch::new(self.query, sample.name.as_deref()));
+                let fed = search.feed(part, self.sink);
+                self.go_on(fed)?;
+            }
+        }
+        self.position += bytes.len() as u64;
+        Ok(())
+    }
+
+    /// See [`RecordSearch::can_skip`].
+    pub fn can_skip(&self) -> bool {
+        self.search.as_ref().is_none_or(RecordSearch::can_skip)
+    }
+
+    /// Passes over residues, which take `bytes` of the original with their line breaks.
+    pub fn skip(&mut self, residues: u64, bytes: u64) -> Result<(), Error> {
+        self.position += bytes;
+        match &mut self.search {
+            Some(search) => {
+                let skipped = search.skip(residues, self.sink);
+                self.go_on(skipped)
+            }
+            // FASTA does not begin with a residue.
+            None => {
+                while self.left.first().is_some_and(|sample| sample.bytes.start < self.position) {
+                    (self.left, self.searched.other_members) =
+                        (&self.left[1..], self.searched.other_members + 1);
+                }
+                Ok(())
+            }
+        }
+    }
+
+    /// Ends the present sample if a step has reached its end, or has found that it is not FASTA.
+    fn go_on(&mut self, step: Result<(), Error>) -> Result<(), Error> {
+        if step.is_ok() && self.position < self.left[0].bytes.end { Ok(()) } else { self.end_sample(step) }
+    }
+
+    fn end_sample(&mut self, last_step: Result<(), Error>) -> Result<(), Error> {
+        let (Some(mut search), Some(sample)) = (self.search.take(), self.left.split_off_first()) else {
+            return last_step;
+        };
+        match last_step.and_then(|()| search.end_stretch(self.sink)) {
+            Ok(()) => {
+                self.searched.fasta_files += 1;
+                self.searched.has_bases |= matches!(search.molecule, Some(Molecule::Dna | Molecule::Rna));
+                self.searched.has_protein |= search.molecule == Some(Molecule::Protein);
+            }
+            Err(Error::NotFasta(_)) if sample.name.is_some() => self.searched.other_members += 1,
+            Err(error) => return Err(error),
+        }
+        // A skip may have run on into later samples.
+        self.skip(0, 0)
+    }
+
+    pub fn finish(mut self) -> Result<(), Error> {
+        self.end_sample(Ok(()))
+    }
+}
+
+impl Write for Samples<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.feed(bytes).map(|()| bytes.len()).map_err(io::Error::other)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

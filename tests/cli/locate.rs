@@ -1,0 +1,102 @@
+//! `locate`, beside `seqkit locate`.
+
+use crate::support::*;
+
+/// seqkit goes by pattern and strand within a record, and takes the patterns in any order.
+fn sorted(table: Vec<u8>) -> Vec<String> {
+    let mut lines: Vec<_> = string(table).lines().map(String::from).collect();
+    lines.sort();
+    lines
+}
+
+fn seqkit(folder: &Folder, arguments: &str) -> Vec<String> {
+    sorted(folder.shell(&format!("seqkit locate {arguments}")).succeeds())
+}
+
+/// Copies on both strands and in both cases, and a pattern that is in all of them.
+fn collection() -> (Vec<u8>, String) {
+    let text = fasta(20_000, 6);
+    let bases: Vec<u8> = text.iter().copied().skip(8000).filter(|&byte| byte != b'\n').take(20).collect();
+    (text, string(bases))
+}
+
+#[test]
+fn every_option_prints_what_seqkit_prints() {
+    let (mut text, primer) = collection();
+    text.extend(b">empty\n>odd\tone\r\nAACGTTacgtNNAC\r\nGTAAAAC-TTTTRAC GT\n\n> c d\nAAACGGTTT\nAAAC");
+    let folder = Folder::with_text(&text);
+    folder.write(
+        "p.fa",
+        format!(">first one\n{}\n{}\n>second\nacgttA\n", &primer[..9], &primer[9..]).as_bytes(),
+    );
+    folder.repair("compress text").succeeds();
+    let degenerate = format!("NN{}N{}", &primer[2..9], &primer[10..]);
+    for options in [
+        format!("-p {primer}"),
+        format!("-p {primer} -i -m 2"),
+        format!("-p {degenerate} -d"),
+        format!("-p {degenerate},ACGTYRAW -d -i"),
+        "-p AAAC -p GTYA -p C-T".into(),
+        "-p ACGTACGTA -m1 -P".into(),
+        "-f p.fa -i".into(),
+        "-f p.fa --bed".into(),
+    ] {
+        let found = sorted(folder.repair(&format!("locate {options} text.rp")).succeeds());
+        assert!(found.len() > 1, "{options}");
+        assert_eq!(found, seqkit(&folder, &format!("{options} text")), "{options}");
+    }
+}
+
+#[test]
+fn every_kind_of_file_gives_the_same_hits() {
+    let (text, primer) = collection();
+    let folder = Folder::with_text(&text);
+    let (options, mut first) = (format!("-i -m 3 -p {primer}"), None);
+    for kind in ["", "--seekable", "--filter none", "--block-size 8030", "--variant mr", "--symbol-width 2"] {
+        let packed = folder.repair(&format!("compress -c {kind} text")).succeeds();
+        folder.write("text.rp", &packed);
+        let found = folder.repair(&format!("locate {options} -m 8M text.rp")).succeeds();
+        assert!(folder.pipe(&format!("locate {options}"), &packed).succeeds() == found, "{kind}");
+        assert!(found == *first.get_or_insert(found.clone()), "{kind}");
+    }
+    assert_eq!(sorted(first.unwrap()), seqkit(&folder, &format!("{options} text")));
+    let twice = folder.repair(&format!("locate {options} text.rp text.rp")).succeeds();
+    assert_eq!(sorted(twice), seqkit(&folder, &format!("{options} text text")));
+}
+
+#[test]
+fn rna_and_protein_are_told_from_dna() {
+    let locate = |fasta: &[u8], options: &str| {
+        let folder = Folder::new();
+        let packed = folder.pipe("compress", fasta).succeeds();
+        string(folder.pipe(&format!("locate --bed {options}"), &packed).succeeds())
+    };
+    assert_eq!(locate(b">r\nACGUUUAAACUU\n", "-p GUUU"), "r\t2\t6\tGUUU\t0\t+\nr\t6\t10\tGUUU\t0\t-\n");
+    assert_eq!(locate(b">r\nACGUUUAAACUU\n", "-d -m1 -P -p RTTC"), "r\t2\t6\tRTTC\t0\t+\n");
+    assert_eq!(locate(b">p\nMKLVEEFACGTMKL\n", "-p ACG,VEE"), "p\t3\t6\tVEE\t0\t+\np\t7\t10\tACG\t0\t+\n");
+}
+
+#[test]
+fn senseless_patterns_and_other_data_are_refused() {
+    let folder = Folder::with_text(&collection().0);
+    folder.repair("compress text").succeeds();
+    folder.write("empty.fa", b">nothing\n");
+    folder.write("bare", b"ACGT\n");
+    for (options, message) in [
+        ("-p AC1T", "'1', which is no letter"),
+        ("-d -p ACET", "'E', which is no IUPAC code"),
+        ("-p ACGZ", "'Z', which is no IUPAC code"),
+        ("-m 5 -p ACGT", "fewer letters than the 5 mismatches"),
+        ("-f empty.fa", "'nothing' is empty"),
+        ("-f bare", "bare: it is not FASTA"),
+    ] {
+        let run = folder.repair(&format!("locate {options} text.rp"));
+        assert!(run.0.stdout.is_empty(), "{options}");
+        run.fails(1, message);
+    }
+    folder.repair("locate text.rp").fails(2, "--pattern");
+    for other in [&b"@read\nACGT\n+\nFFFF\n"[..], b"> quoted\n{\"a\": [1, 2]}\n", b""] {
+        let packed = folder.pipe("compress", other).succeeds();
+        folder.pipe("locate -p ACGT", &packed).fails(1, "not FASTA");
+    }
+}
