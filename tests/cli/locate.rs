@@ -65,6 +65,17 @@ fn every_kind_of_file_gives_the_same_hits() {
 }
 
 #[test]
+fn byte_order_marks_are_no_part_of_records_or_patterns() {
+    let folder = Folder::with_text(&b"\xEF\xBB\xBF>a\r\nTTAA\r\nCG\r\n".repeat(2));
+    folder.repair("compress text").succeeds();
+    folder.write("p.fa", b"\xEF\xBB\xBF>p\r\nAAC\r\n");
+    assert_eq!(
+        string(folder.repair("locate --bed -f p.fa text.rp").succeeds()),
+        "a\t2\t5\tp\t0\t+\n".repeat(2)
+    );
+}
+
+#[test]
 fn rna_and_protein_are_told_from_dna() {
     let locate = |fasta: &[u8], options: &str| {
         let folder = Folder::new();
@@ -95,7 +106,7 @@ fn senseless_patterns_and_other_data_are_refused() {
         run.fails(1, message);
     }
     folder.repair("locate text.rp").fails(2, "--pattern");
-    for other in [&b"@read\nACGT\n+\nFFFF\n"[..], b"> quoted\n{\"a\": [1, 2]}\n", b""] {
+    for other in [&b"@read\nACGT\n+\nFFFF\n"[..], b"> quoted\n{\"a\": [1, 2]}\n", b">a\rACGT\r", b""] {
         let packed = folder.pipe("compress", other).succeeds();
         folder.pipe("locate -p ACGT", &packed).fails(1, "not FASTA");
     }

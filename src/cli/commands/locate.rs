@@ -1,11 +1,11 @@
-use std::io::{self, BufWriter, Read, Write};
+use std::io::{self, BufWriter, Write};
 
 use anyhow::{Context, Result};
 
 use super::read_rp;
 use crate::cli::args::Locate;
 use crate::cli::input::Input;
-use crate::cli::memory::too_little;
+use crate::cli::list_file::ListFile;
 use crate::cli::messages;
 use crate::cli::output::{Closing, Output};
 use crate::memory::Budget;
@@ -49,16 +49,11 @@ fn read_patterns(options: &Locate) -> Result<Vec<Pattern>> {
     let named_by_itself =
         |letters: &String| Pattern { name: letters.clone().into(), letters: letters.clone().into() };
     let mut patterns: Vec<_> = options.patterns.iter().map(named_by_itself).collect();
-    let (cap, mut held) = (options.bounds.limits.memory, 0);
-    let budget = Budget::under(cap);
+    let mut room = Budget::under(options.bounds.limits.memory).free() / PATTERN_FILE_GROWTH;
     for path in &options.pattern_files {
-        let (mut file, mut fasta) = (Input::open(path)?, Vec::new());
-        let most = (budget.free() / PATTERN_FILE_GROWTH) as u64 + 1;
-        let read = file.by_ref().take(most).read_to_end(&mut fasta);
-        let rest = read.and_then(|_| io::copy(&mut file, &mut io::sink())).context(file.name.clone())?;
-        held += PATTERN_FILE_GROWTH * (fasta.len() + rest as usize);
-        budget.require(held).map_err(|shortfall| too_little(cap, shortfall)).context(file.name.clone())?;
-        patterns.extend(Pattern::read_all(&fasta).context(file.name)?);
+        let file = ListFile::read(path, room)?;
+        room = room.saturating_sub(file.bytes());
+        patterns.extend(Pattern::read_all(file.lines()).with_context(|| path.display().to_string())?);
     }
     Ok(patterns)
 }

@@ -52,7 +52,6 @@ pub struct Patterns {
 /// What a search has met.
 #[derive(Default)]
 pub struct Searched {
-    fasta_files: u64,
     /// The members of an archive that are not FASTA.
     pub other_members: u64,
     has_bases: bool,
@@ -82,8 +81,7 @@ impl Patterns {
 
     /// Refuses a pattern of amino acids where there were only bases.
     pub fn check_against(&self, searched: &Searched) -> Result<(), BadPattern> {
-        let may_be_protein = searched.has_protein || !searched.has_bases;
-        self.patterns.iter().filter(|_| !may_be_protein).try_for_each(Pattern::check_bases)
+        self.patterns.iter().filter(|_| !searched.has_protein).try_for_each(Pattern::check_bases)
     }
 
     fn prepare(&self, budget: &Budget) -> Result<Query<'_>, Shortfall> {
@@ -109,7 +107,11 @@ impl Patterns {
             previous = Some(frame);
         }
         samples.finish()?;
-        if searched.fasta_files == 0 { Err(Error::NotFasta(NotFasta::NoSequence)) } else { Ok(searched) }
+        if searched.has_bases || searched.has_protein {
+            Ok(searched)
+        } else {
+            Err(Error::NotFasta(NotFasta::NoSequence))
+        }
     }
 }
 

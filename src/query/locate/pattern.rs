@@ -94,10 +94,10 @@ pub enum BadPattern {
 
 impl Pattern {
     /// The records of a FASTA file, each named by its whole header.
-    pub fn read_all(fasta: &[u8]) -> Result<Vec<Self>, NotFasta> {
+    pub fn read_all<'l>(lines: impl Iterator<Item = &'l [u8]>) -> Result<Vec<Self>, NotFasta> {
         let mut patterns: Vec<Self> = Vec::new();
-        for line in fasta.split(|&byte| byte == b'\n') {
-            match (line.trim_ascii_end(), patterns.last_mut()) {
+        for line in lines {
+            match (line.trim_ascii(), patterns.last_mut()) {
                 ([], _) => {}
                 ([b'>', name @ ..], _) => patterns.push(Self { name: name.to_vec(), letters: Vec::new() }),
                 (letters, Some(pattern)) => pattern.letters.extend(letters),

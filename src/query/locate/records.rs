@@ -33,7 +33,9 @@ pub struct RecordSearch<'q> {
     sample: Option<&'q [u8]>,
     state: State,
     name: Vec<u8>,
-    pub molecule: Option<Molecule>,
+    molecule: Option<Molecule>,
+    /// The first letters, while the molecule is not known.
+    telling: Vec<u8>,
     /// The latest bases of the record, in which no hit has been reported to start, and how many came before them.
     bases: Vec<u8>,
     offset: u64,
@@ -47,13 +49,14 @@ impl<'q> RecordSearch<'q> {
     }
 
     pub fn new(query: &'q Query<'q>, sample: Option<&'q [u8]>) -> Self {
-        let (name, bases, probes, matched) = Default::default();
+        let (name, telling, bases, probes, matched) = Default::default();
         Self {
             query,
             sample,
             state: State::BeforeFirstRecord,
             name,
             molecule: None,
+            telling,
             bases,
             offset: 0,
             probes,
@@ -71,6 +74,8 @@ impl<'q> RecordSearch<'q> {
                     (self.state, self.offset) = (State::Name, 0);
                     1
                 }
+                // A byte order mark, also where files were joined.
+                (State::BeforeFirstRecord | State::LineStart, 0xEF | 0xBB | 0xBF) => 1,
                 (State::BeforeFirstRecord, b'\n' | b'\r') => 1,
                 (State::BeforeFirstRecord, _) => return Err(Error::NotFasta(NotFasta::NoHeader)),
                 (State::Name, _) => self.read_name(bytes)?,
@@ -104,6 +109,11 @@ impl<'q> RecordSearch<'q> {
     fn read_line(&mut self, bytes: &[u8], sink: Sink) -> Result<usize, Error> {
         let len = memchr2(b'\n', b'\r', bytes).unwrap_or(bytes.len());
         self.bases.extend_from_slice(&bytes[..len]);
+        if self.molecule.is_none() {
+            // Alignments and chromosomes begin with gaps and unknown bases, which tell nothing.
+            let letters = bytes[..len].iter().filter(|base| !matches!(base, b'N' | b'n' | b'-' | b'.'));
+            self.telling.extend(letters.take(TELLING_LETTERS - self.telling.len()));
+        }
         self.state = if bytes.get(len) == Some(&b'\n') { State::LineStart } else { State::Line };
         if self.bases.len() >= BATCH_BASES + self.query.longest {
             self.search(self.bases.len() - self.query.longest, sink)?;
@@ -117,7 +127,7 @@ impl<'q> RecordSearch<'q> {
             State::BeforeFirstRecord | State::Name => false,
             State::Description => true,
             State::LineStart | State::Line => {
-                self.molecule.is_some() || telling(&self.bases).nth(TELLING_LETTERS).is_some()
+                self.molecule.is_some() || self.telling.len() == TELLING_LETTERS
             }
         }
     }
@@ -131,8 +141,14 @@ impl<'q> RecordSearch<'q> {
         Ok(())
     }
 
+    /// Ends the file.
+    pub fn finish(mut self, sink: Sink) -> Result<Molecule, Error> {
+        self.end_stretch(sink)?;
+        self.molecule.ok_or(Error::NotFasta(NotFasta::NoSequence))
+    }
+
     /// Reports what is left, where no more bases follow those that have gathered.
-    pub fn end_stretch(&mut self, sink: Sink) -> Result<(), Error> {
+    fn end_stretch(&mut self, sink: Sink) -> Result<(), Error> {
         if self.bases.is_empty() { Ok(()) } else { self.search(self.bases.len(), sink) }
     }
 
@@ -194,22 +210,17 @@ impl<'q> RecordSearch<'q> {
 
     /// Decides by the first bases of the file.
     fn tell_molecule(&mut self) -> Result<Molecule, Error> {
-        let letters: Vec<u8> = telling(&self.bases).take(TELLING_LETTERS).collect();
+        let letters = &self.telling;
         let strays = letters.iter().filter(|&&byte| !is_residue(byte) && byte != b' ').count();
         if strays * BYTES_PER_STRAY > letters.len() {
             return Err(Error::NotFasta(NotFasta::NoSequence));
         }
         let is_protein = letters.iter().any(|letter| b"EFILPQ".contains(&letter.to_ascii_uppercase()));
-        let molecule = match (is_protein, is_rna(&letters)) {
+        let molecule = match (is_protein, is_rna(letters)) {
             (true, _) => Molecule::Protein,
             (_, true) => Molecule::Rna,
             _ => Molecule::Dna,
         };
         Ok(*self.molecule.insert(molecule))
     }
-}
-
-/// Leaves out the gaps and unknown bases with which alignments and chromosomes begin.
-fn telling(bases: &[u8]) -> impl Iterator<Item = u8> {
-    bases.iter().copied().filter(|base| !b"Nn-.".contains(base))
 }

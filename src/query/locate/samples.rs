@@ -85,15 +85,12 @@ impl<'a> Samples<'a> {
     }
 
     fn end_sample(&mut self, last_step: Result<(), Error>) -> Result<(), Error> {
-        let (Some(mut search), Some(sample)) = (self.search.take(), self.left.split_off_first()) else {
+        let (Some(search), Some(sample)) = (self.search.take(), self.left.split_off_first()) else {
             return last_step;
         };
-        match last_step.and_then(|()| search.end_stretch(self.sink)) {
-            Ok(()) => {
-                self.searched.fasta_files += 1;
-                self.searched.has_bases |= matches!(search.molecule, Some(Molecule::Dna | Molecule::Rna));
-                self.searched.has_protein |= search.molecule == Some(Molecule::Protein);
-            }
+        match last_step.and_then(|()| search.finish(self.sink)) {
+            Ok(Molecule::Protein) => self.searched.has_protein = true,
+            Ok(Molecule::Dna | Molecule::Rna) => self.searched.has_bases = true,
             Err(Error::NotFasta(_)) if sample.name.is_some() => self.searched.other_members += 1,
             Err(error) => return Err(error),
         }
