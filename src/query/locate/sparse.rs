@@ -10,12 +10,15 @@ use crate::filter::{Change, Event, RESTORER_BYTES, Restorer, is_residue};
 use crate::format::{Contents, Error};
 use crate::grammar::{Expander, SymbolWidth};
 use crate::memory::Budget;
-use crate::parallel;
+use crate::parallel::{self, HandOver};
 
 /// Reading so few bytes is quicker than skipping them.
 const LEAST_SKIP: u64 = 32;
-/// While the search cannot skip, it is given this many bytes at a time.
-const NIBBLE: u64 = 64;
+/// While the search cannot skip, it is given this many bytes, and then twice as many each time.
+const FIRST_NIBBLE: u64 = 128;
+/// Ranges are handed to the reading thread when there are this many, or when the last has grown this long.
+const BATCH_RANGES: usize = if cfg!(test) { 3 } else { 256 };
+const LONGEST_WAITING_RANGE: u64 = if cfg!(test) { 500 } else { 256 << 10 };
 
 const MALFORMED: Error = Error::Invalid("its formatting is malformed");
 
@@ -74,27 +77,70 @@ pub fn search(
     );
     let (text, _) = text?;
     let (total, lexicon) = (text.total(), text.lexicon());
-    let mut reading = Reading { text, restorer: Restorer::new(events), bytes: Vec::new(), end: 0 };
+    let mut reading = Reading { text, restorer: Restorer::new(events), bytes: Vec::new() };
 
+    parallel::pipeline(
+        threads > 1,
+        |hand_over| {
+            let mut batch = Batch { ranges: Vec::new(), context: query.longest as u64, total, hand_over };
+            list_in_original(marks.list(&lexicon), events, total, &mut |mark| batch.push(mark))
+                .and_then(|()| (batch.hand_over)(&mut batch.ranges));
+        },
+        |ranges: &mut Vec<Range<u64>>| ranges.drain(..).try_for_each(|range| reading.read(range, samples)),
+    )
+}
+
+/// Visits the marks in order, each where it lies once the inversions are undone, until `visit` gives `None`.
+fn list_in_original(
+    marks: impl Iterator<Item = Range<u64>>,
+    events: &[u8],
+    total: u64,
+    visit: &mut impl FnMut(Range<u64>) -> Option<()>,
+) -> Option<()> {
     // A hit may also run on from the frame before, or into the next.
-    let context = query.longest as u64;
-    let mut near = |mark: Range<u64>| {
-        reading.want(mark.start.saturating_sub(context)..total.min(mark.end + context), samples)
-    };
-    near(0..0)?;
-    let (mut marks, mut within) = (marks.list(&lexicon).peekable(), Vec::new());
+    visit(0..0)?;
+    let (mut marks, mut within) = (marks.peekable(), Vec::new());
     for Event { position, change } in events_in(events) {
         let Change::Invert { len, .. } = change else { continue };
         let (start, end) = (position.min(total), total.min(position + len));
-        from_fn(|| next_before(&mut marks, start)).try_for_each(&mut near)?;
+        from_fn(|| next_before(&mut marks, start)).try_for_each(&mut *visit)?;
         // The sieve has seen the marks of this range on the other strand, and other bases across its ends.
-        within.extend(from_fn(|| next_before(&mut marks, end)));
+        from_fn(|| next_before(&mut marks, end)).for_each(|mark| join_or_push(&mut within, mark));
         let mirrored =
             within.drain(..).rev().map(|mark| start + end - mark.end..start + end - mark.start.max(start));
-        once(start..start).chain(mirrored).chain(once(end..end)).try_for_each(&mut near)?;
+        once(start..start).chain(mirrored).chain(once(end..end)).try_for_each(&mut *visit)?;
     }
-    marks.chain(once(total..total)).try_for_each(near)?;
-    reading.catch_up(samples)
+    marks.chain(once(total..total)).try_for_each(visit)
+}
+
+/// Adds a range that starts no sooner than the others.
+fn join_or_push(ranges: &mut Vec<Range<u64>>, range: Range<u64>) {
+    match ranges.last_mut() {
+        Some(last) if range.start <= last.end + LEAST_SKIP => last.end = last.end.max(range.end),
+        _ => ranges.push(range),
+    }
+}
+
+/// The ranges to read, on their way from the thread that lists them.
+struct Batch<'a> {
+    ranges: Vec<Range<u64>>,
+    /// A hit may reach this far from its mark.
+    context: u64,
+    total: u64,
+    hand_over: HandOver<'a, Vec<Range<u64>>>,
+}
+
+impl Batch<'_> {
+    fn push(&mut self, mark: Range<u64>) -> Option<()> {
+        let Self { ranges, context, total, hand_over } = self;
+        join_or_push(ranges, mark.start.saturating_sub(*context)..(mark.end + *context).min(*total));
+        let bytes = ranges[ranges.len() - 1].end - ranges[ranges.len() - 1].start;
+        if ranges.len() < BATCH_RANGES && bytes < LONGEST_WAITING_RANGE {
+            Some(())
+        } else {
+            hand_over(ranges)
+        }
+    }
 }
 
 /// The next mark, or as much of it as lies before `end`.
@@ -107,31 +153,30 @@ struct Reading<'a> {
     text: Expander<'a>,
     restorer: Restorer<&'a [u8]>,
     bytes: Vec<u8>,
-    /// The text up to here is wanted. It is read when the next range does not join it.
-    end: u64,
 }
 
 impl Reading<'_> {
-    /// Each range starts no sooner than the one before. Inversions are undone in their positions.
-    fn want(&mut self, range: Range<u64>, samples: &mut Samples) -> Result<(), Error> {
-        if range.start > self.end + LEAST_SKIP {
-            self.catch_up(samples)?;
-            while self.end < range.start && !samples.can_skip() {
-                self.end = range.start.min(self.end + NIBBLE);
-                self.catch_up(samples)?;
-            }
-            if self.end < range.start {
-                let before = self.restorer.position().0;
-                self.restorer.skip_residues(range.start, u64::MAX).or(Err(MALFORMED))?;
-                samples.skip(range.start - self.end, self.restorer.position().0 - before)?;
-            }
+    /// Skips to a range, and reads what is new of it.
+    fn read(&mut self, range: Range<u64>, samples: &mut Samples) -> Result<(), Error> {
+        let mut nibble = FIRST_NIBBLE;
+        while self.position() < range.start && !samples.can_skip() {
+            self.read_to(range.start.min(self.position() + nibble), samples)?;
+            nibble *= 2;
         }
-        self.end = self.end.max(range.end);
-        Ok(())
+        let (original, text) = self.restorer.position();
+        if text < range.start {
+            self.restorer.skip_residues(range.start, u64::MAX).or(Err(MALFORMED))?;
+            samples.skip(range.start - text, self.restorer.position().0 - original)?;
+        }
+        self.read_to(range.end, samples)
     }
 
-    fn catch_up(&mut self, samples: &mut Samples) -> Result<(), Error> {
-        while let left @ 1.. = self.end - self.restorer.position().1 {
+    fn position(&self) -> u64 {
+        self.restorer.position().1
+    }
+
+    fn read_to(&mut self, end: u64, samples: &mut Samples) -> Result<(), Error> {
+        while let left @ 1.. = end.saturating_sub(self.position()) {
             let wanted = self.restorer.wanted(left).ok().filter(|wanted| wanted.end <= self.text.total());
             self.bytes.clear();
             self.text.write(wanted.ok_or(MALFORMED)?, &mut self.bytes).map_err(Error::Write)?;
