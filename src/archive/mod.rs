@@ -19,7 +19,7 @@ use header::BLOCK_BYTES;
 pub use header::{Attributes, Kind, Member, begins_tar, for_each_in_stream};
 pub use index::Index;
 pub use members::{Members, count_members, find_files};
-pub use names::{NameHash, name_hash, parts_of, plain_name};
+pub use names::{NameHash, name_hash, parts_of, plain_name, sample_of};
 pub use plan::{Notice, Plan};
 pub use stream::{Packed, TarStream};
 

@@ -65,6 +65,50 @@ fn every_kind_of_file_gives_the_same_hits() {
 }
 
 #[test]
+fn the_records_of_an_archive_are_named_by_their_samples() {
+    let (text, primer) = collection();
+    let folder = Folder::new();
+    folder.shell("mkdir -p set/x set/y").succeeds();
+    // This one fills its blocks and has no last newline, so the name of the next member adjoins its bases.
+    let full = [&b">full\n"[..], &b"C".repeat(500), b"GGATTT"].concat();
+    let members: [(&str, &str, &[u8]); 5] = [
+        ("set/a.fa", "a", &text),
+        ("set/b.fasta", "b", &full),
+        ("set/x/genome.fa", "set/x/genome.fa", &text[..30_000]),
+        ("set/y/genome.fa", "set/y/genome.fa", b">short\nAAATCCAAATC\n"),
+        ("set/z.fna", "z", &text),
+    ];
+    members[..4].iter().for_each(|(path, _, fasta)| folder.write(path, fasta));
+    folder.write("set/c.txt", format!("The primer is {primer}.\n").as_bytes());
+    folder.write("set/empty.fa", b"");
+    folder.shell("ln set/a.fa set/z.fna").succeeds();
+    let options = format!("--bed -i -p {primer},GGATTT,GATTTS");
+    let expected: Vec<_> = members
+        .iter()
+        .flat_map(|(path, sample, _)| {
+            let rows = seqkit(&folder, &format!("{options} {path}"));
+            assert!(!rows.is_empty(), "{path}");
+            rows.into_iter().map(move |row| row.replacen('\t', &format!("@{sample}\t"), 1) + "\n")
+        })
+        .collect();
+    let expected = sorted(expected.concat().into());
+    for kind in ["", "--seekable", "--filter none", "--block-size 20000"] {
+        folder.repair(&format!("pack -f -o set.rp {kind} set")).succeeds();
+        let run = folder.repair(&format!("locate {options} set.rp"));
+        assert!(run.stderr().contains("left out as not FASTA: 1"), "{kind}");
+        assert_eq!(sorted(run.exits(0)), expected, "{kind}");
+        let piped = folder.pipe(&format!("locate -q {options}"), &folder.read("set.rp")).succeeds();
+        assert_eq!(sorted(piped), expected, "{kind}");
+    }
+    folder.shell("tar -cf set.tar set").succeeds();
+    folder.repair("compress set.tar").succeeds();
+    assert_eq!(sorted(folder.repair(&format!("locate -q {options} set.tar.rp")).succeeds()), expected);
+
+    folder.repair("pack -o notes.rp set/c.txt").succeeds();
+    folder.repair("locate -p ACGT notes.rp").fails(1, "not FASTA");
+}
+
+#[test]
 fn byte_order_marks_are_no_part_of_records_or_patterns() {
     let folder = Folder::with_text(&b"\xEF\xBB\xBF>a\r\nTTAA\r\nCG\r\n".repeat(2));
     folder.repair("compress text").succeeds();

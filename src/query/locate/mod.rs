@@ -7,6 +7,7 @@
 //! The grammar only says what may be skipped. Every hit is found in the original's own bytes.
 
 mod marks;
+mod members;
 mod pattern;
 mod records;
 mod samples;
@@ -19,9 +20,11 @@ use std::collections::HashSet;
 use std::io;
 use std::ops::Range;
 
+use crate::archive;
 use crate::fasta::NotFasta;
 use crate::format::{Error, Frame, Reader};
 use crate::memory::{Budget, Lease, Shortfall};
+use members::FileMembers;
 use pattern::Letters;
 pub use pattern::{BadPattern, Matching, Pattern, Strand};
 use records::RecordSearch;
@@ -94,25 +97,47 @@ impl Patterns {
         Ok(Query { patterns, matching, letters, longest, sieve, _lease })
     }
 
+    /// Searches a FASTA file, or each one in a tar.
     pub fn locate(&self, reader: &mut Reader, sink: Sink) -> Result<Searched, Error> {
-        let query = self.prepare(reader.budget())?;
-        let mut searched = Searched::default();
-        let whole = [Sample { name: None, bytes: 0..u64::MAX }];
-        let mut samples = Samples::new(&query, &whole, 0, &mut searched, sink);
-        let mut previous = None;
-        while let Some(frame) = reader.next_frame(previous.as_ref())? {
-            if !frame.header.is_auxiliary() {
-                search_frame(reader, &frame, &query, &mut samples)?;
+        let (query, mut searched) = (self.prepare(reader.budget())?, Searched::default());
+        let is_tar = archive::is_archive(reader)? || {
+            let whole = [Sample { name: None, bytes: 0..u64::MAX }];
+            match search_frames(reader, &query, Samples::new(&query, &whole, 0, &mut searched, sink)) {
+                Err(Error::NotFasta(NotFasta::NoHeader))
+                    if !reader.context().storage.is_pipe() && archive::holds_tar(reader)? =>
+                {
+                    true
+                }
+                result => result.map(|()| false)?,
             }
-            previous = Some(frame);
+        };
+        if is_tar {
+            let members = FileMembers::of(reader)?;
+            searched.other_members += members.unreadable;
+            search_frames(reader, &query, Samples::new(&query, &members.files, 0, &mut searched, sink))?;
+            for link in members.links.chunks(1) {
+                let bytes = link[0].bytes.clone();
+                let mut samples = Samples::new(&query, link, bytes.start, &mut searched, sink);
+                read(reader, bytes, &mut samples)?;
+            }
         }
-        samples.finish()?;
         if searched.has_bases || searched.has_protein {
             Ok(searched)
         } else {
             Err(Error::NotFasta(NotFasta::NoSequence))
         }
     }
+}
+
+fn search_frames(reader: &mut Reader, query: &Query, mut samples: Samples) -> Result<(), Error> {
+    let mut previous = None;
+    while let Some(frame) = reader.next_frame(previous.as_ref())? {
+        if !frame.header.is_auxiliary() {
+            search_frame(reader, &frame, query, &mut samples)?;
+        }
+        previous = Some(frame);
+    }
+    samples.finish()
 }
 
 /// Searches in the frame's grammar if that can be done, and else in all of its original.

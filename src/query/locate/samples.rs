@@ -10,7 +10,7 @@ use crate::format::Error;
 
 /// A member of an archive, or else the whole original.
 pub struct Sample {
-    pub name: Option<Vec<u8>>,
+    pub name: Option<Box<[u8]>>,
     pub bytes: Range<u64>,
 }
 

@@ -1,0 +1,52 @@
+//! Listing the files of an archive as samples.
+
+use super::samples::Sample;
+use crate::archive::{Kind, Members, count_members, plain_name, sample_of};
+use crate::format::{Error, Reader};
+use crate::memory::Tab;
+
+/// For a sample with a name of up to [`SHORT_NAME_BYTES`].
+const BYTES_PER_SAMPLE: usize = 112;
+const SHORT_NAME_BYTES: usize = 40;
+
+pub struct FileMembers {
+    /// In the order of their contents.
+    pub files: Vec<Sample>,
+    /// Hard links, each of which has the contents of one of those.
+    pub links: Vec<Sample>,
+    /// Files whose contents do not lie in one piece.
+    pub unreadable: u64,
+    _tab: Tab,
+}
+
+impl FileMembers {
+    pub fn of(reader: &mut Reader) -> Result<Self, Error> {
+        // The list is paid for first, because a walk through the headers loads the grammar if there is room.
+        let (count, mut tab) = (count_members(reader)? as usize, Tab::new(reader.budget()));
+        tab.add(count.saturating_mul(BYTES_PER_SAMPLE))?;
+        let (mut members, mut all, mut unreadable) = (Members::open(reader)?, Vec::new(), 0);
+        while let Some(member) = members.next(reader)? {
+            unreadable += u64::from(member.kind == Kind::Sparse);
+            if member.is_file() && !member.data.is_empty() {
+                let name = plain_name(&member.name);
+                tab.add(name.len().saturating_sub(SHORT_NAME_BYTES))?;
+                all.push((member.kind != Kind::File, Sample { name: Some(name.into()), bytes: member.data }));
+            }
+        }
+        all.sort_unstable_by(|one, other| short_name(&one.1).cmp(short_name(&other.1)));
+        // Files of one name in several folders keep their paths, which tell them apart.
+        for namesakes in all.chunk_by_mut(|one, other| short_name(&one.1) == short_name(&other.1)) {
+            if namesakes.iter().all(|other| other.1.name == namesakes[0].1.name) {
+                namesakes.iter_mut().for_each(|(_, sample)| sample.name = Some(short_name(sample).into()));
+            }
+        }
+        all.sort_unstable_by_key(|(is_link, sample)| (*is_link, sample.bytes.start));
+        let files = all.partition_point(|&(is_link, _)| !is_link);
+        let links = all.drain(files..).map(|(_, sample)| sample).collect();
+        Ok(Self { files: all.into_iter().map(|(_, sample)| sample).collect(), links, unreadable, _tab: tab })
+    }
+}
+
+fn short_name(sample: &Sample) -> &[u8] {
+    sample_of(sample.name.as_deref().unwrap_or_default())
+}
