@@ -1,5 +1,6 @@
 //! Giving all letters of a sequence one case.
 
+use memchr::memchr;
 use wide::u8x16;
 
 use super::event::Change;
@@ -36,6 +37,8 @@ impl Masks {
                 self.close().into_iter().for_each(|change| note(end, change));
             }
         }
+        // In an alignment, short runs mark insertions, however close together they are.
+        let mut is_aligned = None;
         loop {
             let start = find_letter(residues, end, !is_lower);
             if start == residues.len() {
@@ -43,7 +46,11 @@ impl Masks {
             }
             let gap = start - end;
             end = find_letter(residues, start, is_lower);
-            if gap >= LEAST_ISOLATION && end < residues.len() && marks_a_variant(&residues[start..end]) {
+            if end < residues.len()
+                && marks_a_variant(&residues[start..end])
+                && (gap >= LEAST_ISOLATION
+                    || *is_aligned.get_or_insert_with(|| memchr(b'-', residues).is_some()))
+            {
                 continue;
             }
             self.is_open = end == residues.len();
@@ -58,7 +65,7 @@ impl Masks {
     }
 }
 
-/// Whether an isolated run looks like a changed base or a gap of `n`. The text differs from its copies there
+/// Whether a run looks like a changed base or a gap of `n`. The text differs from its copies there
 /// anyway, so the case is free in it.
 fn marks_a_variant(run: &[u8]) -> bool {
     run.len() <= LONGEST_VARIANT || run.iter().all(|&letter| letter == run[0])

@@ -167,7 +167,8 @@ impl Remover {
         }
         let (residues, position) = (&mut text[start..], self.position);
         let event = |offset: usize, change| Event { position: position + offset as u64, change };
-        let ranges = if is_protein(residues) { Vec::new() } else { self.strands.ranges_to_invert(residues) };
+        let is_protein = is_protein(residues);
+        let ranges = if is_protein { Vec::new() } else { self.strands.ranges_to_invert(residues) };
         let is_rna = !ranges.is_empty() && is_rna(residues);
         let inversions =
             ranges.iter().map(|range| event(range.start, Change::Invert { len: range.len() as u64, is_rna }));
@@ -175,13 +176,19 @@ impl Remover {
         self.waiting.sort_by_key(|event| event.position);
 
         let mut waiting = self.waiting.drain(..).peekable();
-        self.masks.remove(residues, |offset, change| {
+        let mut note = |offset, change| {
             let mask = event(offset, change);
             while let Some(earlier) = waiting.next_if(|event| event.position <= mask.position) {
                 self.events.push(earlier);
             }
             self.events.push(mask);
-        });
+        };
+        // In aligned protein, case marks the insertions. It follows from the text, and is cheapest there.
+        if is_protein {
+            self.masks.close().into_iter().for_each(|change| note(0, change));
+        } else {
+            self.masks.remove(residues, note);
+        }
         waiting.for_each(|event| self.events.push(event));
         ranges.into_iter().for_each(|range| strand::invert(&mut residues[range], is_rna));
         joined.input_bytes

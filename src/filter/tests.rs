@@ -191,6 +191,15 @@ fn masks_are_taken_out_however_dense_but_marked_variants_stay() {
 }
 
 #[test]
+fn the_insertions_of_an_alignment_keep_their_case() {
+    let random = &mut Rng::with_seed(9);
+    let protein = letters(random, b"ACDEFGHIKLMNPQRSTVWYacdefghiklmnpqrstvwy", 500);
+    for row in [protein, b"ACgTT-ACcaGGT".repeat(40)] {
+        assert!(filter(&record("row", &row, usize::MAX, "\n"), Filter::Fasta).1.events.is_empty());
+    }
+}
+
+#[test]
 fn contigs_are_inverted_when_the_table_has_thinned_out() {
     let random = &mut Rng::with_seed(8);
     let mut strands = strand::Strands::new(100_000);
