@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 
-use memchr::{memchr, memchr3, memrchr};
+use memchr::{memchr, memchr2, memchr3, memrchr};
 
 use super::checkpoint::Checkpoint;
 use super::event::{Change, Event, MOST_INVERTED_BYTES, Wrap};
@@ -167,8 +167,16 @@ impl<E: Read> Restorer<E> {
         while !text.is_empty() {
             let len = self.look_ahead(STEP_BYTES.min(text.len() as u64))?;
             let Some(Inversion { range, is_rna }) = self.inversion().cloned() else {
-                self.format(text.split_off(..len as usize).unwrap_or_default());
-                self.hand_on(sink)?;
+                let part = text.split_off(..len as usize).unwrap_or_default();
+                let has_event =
+                    self.ahead.front().is_some_and(|(event, _)| event.position < self.state.text + len);
+                if self.state.is_plain() && !has_event && self.output.is_empty() {
+                    self.state.pass_plain(part);
+                    sink.write_all(part)?;
+                } else {
+                    self.format(part);
+                    self.hand_on(sink)?;
+                }
                 continue;
             };
             let missing = (range.end - range.start) as usize - self.inverted.len();
@@ -282,16 +290,14 @@ impl<E: Read> Restorer<E> {
         while let [first, ..] = *text {
             self.break_line_before(first);
             let len = self.apply_events(text.len() as u64);
-            let Checkpoint { masked, is_in_header, current, lasting, .. } = self.state;
-            // Where nothing is wrapped or masked, whole lines are as they were.
-            if (masked, current.width, lasting.width) == (0, 0, 0)
-                && let Some(newline) = memrchr(b'\n', &text[..len as usize])
-            {
-                self.copy_in_lines(&text[..=newline]);
-                self.state.end_line();
-                (text, to_stop) = (&text[newline + 1..], None);
+            if self.state.is_plain() {
+                let (plain, rest) = text.split_at(len as usize);
+                self.output.extend_from_slice(plain);
+                self.state.pass_plain(plain);
+                (text, to_stop) = (rest, None);
                 continue;
             }
+            let Checkpoint { masked, is_in_header, .. } = self.state;
             let find = || if is_in_header { memchr(b'\n', text) } else { memchr3(b'\n', b'>', 0, text) };
             let stop = to_stop.unwrap_or_else(|| find().map_or(usize::MAX, |stop| stop + 1));
             let (span, rest) =
@@ -344,6 +350,22 @@ impl Checkpoint {
         let rest =
             &text[..text.len() - text.rchunks(64).take_while(is_regular).map(<[u8]>::len).sum::<usize>()];
         rest.iter().rposition(|&byte| !is_residue(byte)).map_or(0, |last| last + 1)
+    }
+
+    /// Whether nothing is wrapped or masked, so that the text is the original.
+    #[inline]
+    fn is_plain(&self) -> bool {
+        (self.masked, self.current.width, self.lasting.width) == (0, 0, 0)
+    }
+
+    fn pass_plain(&mut self, text: &[u8]) {
+        let (lines, rest) = text.split_at(memrchr(b'\n', text).map_or(0, |newline| newline + 1));
+        if !lines.is_empty() {
+            self.advance(lines.len() as u64);
+            self.end_line();
+        }
+        self.advance(rest.len() as u64);
+        self.is_in_header = self.is_in_header || memchr2(b'>', 0, rest).is_some();
     }
 
     /// The wrap whose break comes before the next byte, if that is a residue.
