@@ -2,6 +2,7 @@
 
 mod chart;
 mod compression;
+mod locate;
 mod process;
 mod program;
 mod queries;
@@ -35,6 +36,8 @@ struct Options {
     compression: compression::Options,
     #[command(flatten)]
     queries: queries::Options,
+    #[command(flatten)]
+    locate: locate::Options,
     #[command(flatten)]
     tokenizers: tokenizers::Options,
     #[arg(long, hide = true)]
@@ -75,6 +78,9 @@ fn main() -> Result<()> {
     let files = files.collect::<Result<Vec<_>>>()?.concat();
     if let Some(vocab_size) = options.tokenizers.vocab_size {
         return tokenizers::run(&files, vocab_size, options.runs);
+    }
+    if !options.locate.searches.is_empty() {
+        return locate::run(&files, &options);
     }
     if options.queries.queries { queries::run(&files, &options) } else { compression::run(&files, &options) }
 }
