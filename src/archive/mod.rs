@@ -15,8 +15,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use crate::format::{Error, Reader, Role};
-use header::BLOCK_BYTES;
-pub use header::{Attributes, Kind, Member, begins_tar, for_each_in_stream};
+pub use header::{Attributes, BLOCK_BYTES, Kind, Member, begins_tar, for_each_in_stream};
 pub use index::Index;
 pub use members::{Members, count_members, find_files};
 pub use names::{NameHash, name_hash, parts_of, plain_name, sample_of};

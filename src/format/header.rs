@@ -109,6 +109,11 @@ pub fn is_rp(start: &[u8]) -> bool {
     start.starts_with(&MAGIC) || matches!(Header::parse(start, 0), Err(Error::Damaged { .. }))
 }
 
+/// Whether a file that starts with these bytes is an archive.
+pub fn begins_archive(start: &[u8]) -> bool {
+    Header::parse(start, 0).is_ok_and(|header| header.place.role == Role::Archive)
+}
+
 impl Header {
     pub(super) fn stored(original: Original, symbol_width: SymbolWidth) -> Self {
         Self {

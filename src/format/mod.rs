@@ -36,7 +36,8 @@ pub use events::LEAST_CODED_EVENT_BYTES;
 pub use footprint::{Footprint, may_lose_contents, most_encoder_bytes};
 pub use frame::Frame;
 pub use header::{
-    Checksummed, Digest, HEADER_BYTES, Header, LENGTH_BITS, Layout, MOST_HEADER_BYTES, Original, is_rp,
+    Checksummed, Digest, HEADER_BYTES, Header, LENGTH_BITS, Layout, MOST_HEADER_BYTES, Original,
+    begins_archive, is_rp,
 };
 pub use reader::Reader;
 pub use run::{Link, Place, Role};

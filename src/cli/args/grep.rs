@@ -26,9 +26,12 @@ pub struct Grep {
     /// Search the .rp files in each folder and below it, or else in the current one
     #[arg(short, long)]
     pub recursive: bool,
-    /// Search only the files whose names match, and under -r all of those; may be given many times
+    /// Search only the files and members whose names match, and under -r all of those; may be given many times
     #[arg(long, value_name = "GLOB")]
     pub include: Vec<OsString>,
+    /// Search any tar member by member, as is always done with what pack made
+    #[arg(long)]
+    pub tar: bool,
     /// Accepted as in grep: every file is text
     #[arg(short = 'a', long, hide = true)]
     text: bool,

@@ -71,7 +71,7 @@ impl<'a> FrameSearch<'a> {
         Self { contents, budget, index_room, index, counter, lister: None, expander: None }
     }
 
-    /// Shows the scanner what it needs of a range. Each range after the first begins a new text, further on.
+    /// Shows the scanner what it needs of a range. Each range after the first begins a new text.
     pub fn search(&mut self, range: Range<u64>, scanner: &mut Scanner) -> Result<(), Error> {
         let (grammar, lists): (&Grammar, _) = (&self.contents.grammar, scanner.selection.lists);
         let counted = self.count(&range, scanner);
@@ -95,6 +95,10 @@ impl<'a> FrameSearch<'a> {
 
     fn count(&mut self, range: &Range<u64>, scanner: &Scanner) -> Option<Count> {
         let ((table, index), walk) = (self.index.as_ref()?, &mut self.counter);
+        // The walk cannot go back, as it would have to for a hard link.
+        if range.start < walk.offset {
+            return None;
+        }
         while let Some(symbol) = walk.symbol_before(range.start, index) {
             walk.pass(symbol, index);
         }

@@ -13,6 +13,7 @@ mod index;
 mod listing;
 mod locale;
 mod matcher;
+mod members;
 mod pattern;
 mod posix;
 mod room;
@@ -24,13 +25,15 @@ mod walk;
 
 use std::io::{self, BufRead, Write};
 use std::path::PathBuf;
+use std::sync::Arc;
 
 pub use locale::Encoding;
+pub use members::Wanted;
 pub use pattern::{Extent, PatternError, Patterns, Syntax};
 pub use room::Room;
 pub use scanner::{Line, Selection};
 
-use crate::format::{Contents, Error, Reader};
+use crate::format::{Contents, Error, Frame, Reader};
 use crate::memory::Budget;
 use backlog::SpillError;
 use effort::Effort;
@@ -52,6 +55,11 @@ pub trait Sink {
 
     /// A text is over, and this many of its lines were selected.
     fn end(&mut self, selected: u64) -> io::Result<Flow>;
+
+    /// From now on, only what [`Self::begin_member`] has begun is a text.
+    fn enter_archive(&mut self) {}
+
+    fn begin_member(&mut self, _name: &[u8]) {}
 
     /// More of the text may be long in coming.
     fn flush(&mut self) -> io::Result<()>;
@@ -120,11 +128,7 @@ impl Search<'_> {
             && let Some(frame) = reader.next_frame(previous.as_ref())?
         {
             previous = Some(frame);
-            match if frame.header.is_filtered || frame.header.is_auxiliary() {
-                None
-            } else {
-                reader.contents(&frame)?
-            } {
+            match grammar_of(reader, &frame)? {
                 Some(contents) => self.read_grammar(&contents, &reader.budget_for(&frame))?,
                 None => self.scan(&mut reader.part(frame.range()))?,
             }
@@ -140,13 +144,18 @@ impl Search<'_> {
 
     /// Ends the text, whose last line needs no newline.
     pub fn finish(&mut self) -> Result<Flow, Error> {
-        self.scanner.close_line().and_then(|()| self.scanner.end_text()).map_err(scanner_error)
+        self.scanner.finish().map_err(scanner_error)
     }
 
     /// Ends a text that could not be read to its end. Its last line may be incomplete, so it is not searched.
     pub fn abandon(&mut self) -> io::Result<Flow> {
         self.scanner.end_text()
     }
+}
+
+/// The grammar of a frame's original, if it holds one.
+fn grammar_of(reader: &mut Reader, frame: &Frame) -> Result<Option<Arc<Contents>>, Error> {
+    if frame.header.is_filtered || frame.header.is_auxiliary() { Ok(None) } else { reader.contents(frame) }
 }
 
 /// Tells a failure of the scanner's temporary file from one of the sink.

@@ -51,7 +51,7 @@ impl Line<'_, '_> {
 pub struct Scanner<'a> {
     pub(super) matcher: &'a mut Matcher,
     pub(super) selection: Selection,
-    sink: &'a mut dyn Sink,
+    pub(super) sink: &'a mut dyn Sink,
     text: Backlog<'a>,
     most_in_memory: usize,
     selected: u64,
@@ -101,9 +101,12 @@ impl<'a> Scanner<'a> {
         self.selected == self.selection.most_lines && self.after_due == 0
     }
 
-    /// Takes a last line that has no newline.
-    pub(super) fn close_line(&mut self) -> io::Result<()> {
-        if self.open_start < self.text.end() { self.write_all(b"\n") } else { Ok(()) }
+    /// Ends the text, whose last line needs no newline.
+    pub(super) fn finish(&mut self) -> io::Result<Flow> {
+        if self.open_start < self.text.end() {
+            self.write_all(b"\n")?;
+        }
+        self.end_text()
     }
 
     /// Tells the sink the count, and gets ready for another text.

@@ -149,7 +149,7 @@ fn search(searcher: &mut Searcher, frames: &[Frame], texts: &[Range<u64>]) -> Fo
             if texts.next_if(|text| text.end <= end).is_none() {
                 break;
             }
-            scanner.close_line().and_then(|()| scanner.end_text()).unwrap();
+            scanner.finish().unwrap();
         }
         start = end;
     }

@@ -4,14 +4,15 @@ use std::io::{self, BufReader, Read};
 
 use anyhow::anyhow;
 
+use crate::archive;
 use crate::cli::args::Limits;
 use crate::cli::build::temp_file_error;
 use crate::cli::commands::{Kept, read_rp, read_rp_keeping};
 use crate::cli::input::Input;
 use crate::cli::memory::too_little;
-use crate::format::Error;
+use crate::format::{Error, Reader};
 use crate::memory::Budget;
-use crate::query::grep::{Flow, Search};
+use crate::query::grep::{Flow, Search, Wanted};
 use crate::unzip::{self, Unzipped, Zip};
 
 const BUFFER_BYTES: usize = 64 << 10;
@@ -25,17 +26,27 @@ pub enum Trouble {
     Output(io::Error),
 }
 
+/// What of a file is searched.
+pub struct Scope<'a> {
+    /// Whether a tar that `pack` has not made is searched member by member too.
+    pub opens_any_tar: bool,
+    pub is_wanted: Wanted<'a>,
+    /// Whether the file is wanted if it has no members.
+    pub is_included: bool,
+}
+
 /// Searches the file to its end. The search itself takes `heap_bytes`.
 pub fn search(
     input: &mut Input,
     search: &mut Search,
+    scope: &Scope,
     limits: &Limits,
     heap_bytes: usize,
 ) -> Result<Flow, Trouble> {
     let result = if is_rp(input).map_err(Trouble::Unreadable)? {
         read_rp_keeping(input, limits, false, "", Kept::Bytes(heap_bytes), |reader| {
             let _lease = reader.budget().lease(heap_bytes)?;
-            match search.read_frames(reader) {
+            match search_rp(reader, search, scope) {
                 // These are told apart below.
                 Err(error @ (Error::Read(_) | Error::Write(_))) => Ok(Err(error)),
                 result => result.map(Ok),
@@ -46,7 +57,7 @@ pub fn search(
         let budget = Budget::under(limits.memory);
         budget.lease(heap_bytes + BUFFER_BYTES).map_err(Error::OverCap).and_then(|_lease| {
             let text = open_text(input, &budget).map_err(Error::Read)?;
-            search.scan(&mut BufReader::with_capacity(BUFFER_BYTES, text))
+            search_text(text, search, scope)
         })
     };
     result.and_then(|()| search.finish()).map_err(|error| {
@@ -63,6 +74,31 @@ pub fn search(
             error => other(error.into()),
         }
     })
+}
+
+fn search_rp(reader: &mut Reader, search: &mut Search, scope: &Scope) -> Result<(), Error> {
+    let has_members = if scope.opens_any_tar {
+        reader.allow_seeking().and_then(|()| archive::holds_tar(reader))?
+    } else {
+        archive::is_archive(reader)?
+    };
+    match (has_members, scope.is_included) {
+        (true, _) => search.read_members(reader, scope.is_wanted),
+        (false, true) => search.read_frames(reader),
+        (false, false) => search.scan_members(&mut io::empty(), scope.is_wanted),
+    }
+}
+
+fn search_text(mut text: impl Read, search: &mut Search, scope: &Scope) -> Result<(), Error> {
+    let mut start = Vec::new();
+    let len = if scope.opens_any_tar { archive::BLOCK_BYTES } else { 0 };
+    text.by_ref().take(len).read_to_end(&mut start).map_err(Error::Read)?;
+    let mut text = BufReader::with_capacity(BUFFER_BYTES, start.chain(text));
+    match (archive::begins_tar(&start), scope.is_included) {
+        (true, _) => search.scan_members(&mut text, scope.is_wanted),
+        (false, true) => search.scan(&mut text),
+        (false, false) => search.scan_members(&mut io::empty(), scope.is_wanted),
+    }
 }
 
 /// The room that reading the file takes.

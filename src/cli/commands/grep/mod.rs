@@ -16,7 +16,7 @@ use crate::cli::messages::{self, name_of};
 use crate::cli::output::{Closing, Output};
 use crate::memory::{Budget, Shortfall};
 use crate::query::grep::{Flow, Room, Searcher};
-use file::Trouble;
+use file::{Scope, Trouble};
 use printer::Printer;
 use request::{Report, Target};
 
@@ -92,7 +92,7 @@ impl Run<'_> {
     }
 
     /// Reports the troubles of one file, and fails only if the output does.
-    fn search(&mut self, Target { path, is_one_of_many }: &Target) -> Result<Flow> {
+    fn search(&mut self, Target { path, is_one_of_many, is_included }: &Target) -> Result<Flow> {
         let path = Some(path.as_path()).filter(|path| path.as_os_str() != "-");
         let opened = if let Some(folder) = path.filter(|path| path.is_dir()) {
             // To GNU grep, this is a file with no lines before the trouble.
@@ -111,9 +111,13 @@ impl Run<'_> {
         let name = output.name.clone();
         let mut printer = Printer::new(output, self.options, path, *is_one_of_many, self.has_found);
         let (limits, heap_bytes) = (&self.options.bounds.limits, self.searcher.heap_bytes());
+        // A glob that lets an archive itself in lets all of its members in.
+        let takes_all = self.options.include.is_empty() || *is_included && path.is_some();
+        let is_wanted = &|name: &[u8]| takes_all || self.options.wants_member(name);
+        let scope = Scope { opens_any_tar: self.options.tar, is_wanted, is_included: *is_included };
         let mut search = self.searcher.start(&mut printer);
         let (flow, trouble) =
-            match input.map(|mut input| file::search(&mut input, &mut search, limits, heap_bytes)) {
+            match input.map(|mut input| file::search(&mut input, &mut search, &scope, limits, heap_bytes)) {
                 Some(Ok(flow)) => (Ok(flow), None),
                 Some(Err(Trouble::Output(error))) => (Err(error), None),
                 Some(Err(trouble)) => (search.abandon(), Some(trouble)),

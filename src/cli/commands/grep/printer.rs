@@ -2,9 +2,11 @@
 
 use std::io::{self, Write};
 use std::path::Path;
+use std::rc::Rc;
 
 use super::request::Report;
 use crate::cli::args::{Grep, Printing, When};
+use crate::cli::messages::printable;
 use crate::cli::output::Output;
 use crate::query::grep::{Flow, Line, Sink};
 use crate::system;
@@ -25,7 +27,11 @@ pub struct Printer<'a> {
     report: Report,
     inverts: bool,
     has_colour: bool,
-    name: &'a [u8],
+    is_terminal: bool,
+    /// Of the file, and whether it is one of several.
+    file: (&'a [u8], bool),
+    /// Of the text: the file, or a member of it. There is none between two members.
+    name: Option<Rc<[u8]>>,
     shows_name: bool,
     /// Whether lines of this or an earlier file have been listed.
     follows_lines: bool,
@@ -43,10 +49,11 @@ impl<'a> Printer<'a> {
         follows_lines: bool,
     ) -> Self {
         let (report, inverts, options) = (options.report(), options.matching.invert_match, &options.printing);
+        let is_terminal = output.is_terminal();
         let has_colour = match options.color.unwrap_or(When::Never) {
             When::Never => false,
             When::Always => true,
-            When::Auto => output.is_terminal() && std::env::var_os("TERM").is_some_and(|term| term != "dumb"),
+            When::Auto => is_terminal && std::env::var_os("TERM").is_some_and(|term| term != "dumb"),
         };
         let name = path.map_or(&b"(standard input)"[..], |path| system::bytes_of(path.as_os_str()));
         let shows_name = options.with_filename || is_one_of_many && !options.no_filename;
@@ -57,7 +64,9 @@ impl<'a> Printer<'a> {
             report,
             inverts,
             has_colour,
-            name,
+            is_terminal,
+            file: (name, is_one_of_many),
+            name: Some(name.into()),
             shows_name,
             follows_lines,
             adjacent: None,
@@ -67,8 +76,8 @@ impl<'a> Printer<'a> {
     /// What stands before a line, or before a match that is printed alone.
     fn prefix(&mut self, line: &Line, offset: u64) -> io::Result<()> {
         let separator = if line.is_selected { b":" } else { b"-" };
-        if self.shows_name {
-            self.field(NAME, self.name, separator)?;
+        if let Some(name) = self.name.clone().filter(|_| self.shows_name) {
+            self.field(NAME, &name, separator)?;
         }
         for (is_shown, number) in
             [(self.options.line_number, line.number), (self.options.byte_offset, offset)]
@@ -137,21 +146,37 @@ impl Sink for Printer<'_> {
 
     fn end(&mut self, selected: u64) -> io::Result<Flow> {
         (self.has_found, self.adjacent) = (self.has_found || selected > 0, None);
+        if self.has_found && self.report == Report::Nothing {
+            return Ok(Flow::Stop);
+        }
+        let Some(name) = self.name.take() else { return Ok(Flow::GoOn) };
         match (self.report, selected) {
-            (Report::Nothing, 1..) => return Ok(Flow::Stop),
             (Report::Count, _) => {
                 if self.shows_name {
-                    self.field(NAME, self.name, b":")?;
+                    self.field(NAME, &name, b":")?;
                 }
                 writeln!(self.output, "{selected}")?;
             }
             (Report::NameIfFound, 1..) | (Report::NameUnlessFound, 0) => {
-                self.paint(NAME, self.name)?;
+                self.paint(NAME, &name)?;
                 self.output.write_all(b"\n")?;
             }
             _ => {}
         }
         Ok(Flow::GoOn)
+    }
+
+    fn enter_archive(&mut self) {
+        (self.name, self.shows_name) = (None, !self.options.no_filename);
+    }
+
+    fn begin_member(&mut self, name: &[u8]) {
+        // The name comes from the archive, and not from the user.
+        let name = if self.is_terminal { &printable(name).into_bytes() } else { name };
+        self.name = Some(match self.file {
+            (archive, true) => [archive, b"{", name, b"}"].concat().into(),
+            _ => name.into(),
+        });
     }
 
     fn flush(&mut self) -> io::Result<()> {

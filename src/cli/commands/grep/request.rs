@@ -10,7 +10,7 @@ use crate::cli::args::Grep;
 use crate::cli::input::Input;
 use crate::cli::messages::name_of;
 use crate::query::grep::{Encoding, Extent, Patterns, Selection, Syntax};
-use crate::system;
+use crate::{archive, format, system};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Report {
@@ -25,6 +25,8 @@ pub enum Report {
 pub struct Target {
     pub path: PathBuf,
     pub is_one_of_many: bool,
+    /// Whether `--include` lets it in. If not, it is an archive, whose members may be.
+    pub is_included: bool,
 }
 
 impl Grep {
@@ -99,6 +101,26 @@ impl Grep {
         }
     }
 
+    /// As under `-r`, a glob matches the file's own name. One with a slash matches as it does a path that was given.
+    pub(super) fn wants_member(&self, name: &[u8]) -> bool {
+        let has_slash = self.include.iter().any(|glob| system::bytes_of(glob).contains(&b'/'));
+        if has_slash {
+            self.wants_given(name)
+        } else {
+            self.includes(archive::parts_of(name).next_back().unwrap_or(name))
+        }
+    }
+
+    /// Whether a file that `--include` leaves out has members, which it may let in.
+    fn has_members(&self, path: &Path, is_given: bool) -> bool {
+        let is_archive = || {
+            let mut input = Input::open(path).ok()?;
+            input.peek(format::MOST_HEADER_BYTES).ok().map(format::begins_archive)
+        };
+        let is_rp = || path.extension().is_some_and(|suffix| suffix == "rp");
+        (is_given || is_rp()) && (self.tar || path.is_file() && is_archive() == Some(true))
+    }
+
     /// The files in the order given, and those in a folder by name.
     pub(super) fn targets(&self) -> impl Iterator<Item = Result<Target>> {
         let first = self.pattern.iter().filter(|_| self.has_pattern_options()).map(Path::new);
@@ -108,25 +130,31 @@ impl Grep {
         paths.into_iter().flat_map(move |path| {
             let is_walked = self.recursive && path != Path::new("-") && path.is_dir();
             // A file that is missing is reported, wanted or not.
-            let is_wanted = path == Path::new("-")
+            let is_included = path == Path::new("-")
                 || self.wants_given(system::bytes_of(path.as_os_str()))
                 || !path.exists();
-            let itself =
-                (!is_walked && is_wanted).then(|| Ok(Target { path: path.to_owned(), is_one_of_many }));
+            let itself = (!is_walked && (is_included || self.has_members(path, true)))
+                .then(|| Ok(Target { path: path.to_owned(), is_one_of_many, is_included }));
             let within = is_walked.then(|| files_in(path, is_implied)).into_iter().flatten();
-            let within =
-                within.filter(|file| file.as_ref().ok().is_none_or(|file| self.wants_in_folder(&file.path)));
-            itself.into_iter().chain(within)
+            let target = move |path: PathBuf| {
+                let is_included = self.wants_in_folder(&path);
+                (is_included || self.has_members(&path, false)).then_some(Target {
+                    path,
+                    is_one_of_many: true,
+                    is_included,
+                })
+            };
+            itself.into_iter().chain(within.filter_map(move |path| path.map(target).transpose()))
         })
     }
 }
 
 /// Links within the folder are not followed. One that is implied is left out of the paths.
-fn files_in(folder: &Path, is_implied: bool) -> impl Iterator<Item = Result<Target>> {
+fn files_in(folder: &Path, is_implied: bool) -> impl Iterator<Item = Result<PathBuf>> {
     WalkDir::new(folder).sort_by_file_name().into_iter().filter_map(move |entry| match entry {
         Ok(entry) => {
             let path = entry.path().strip_prefix(folder).ok().filter(|_| is_implied).unwrap_or(entry.path());
-            entry.file_type().is_file().then(|| Ok(Target { path: path.to_owned(), is_one_of_many: true }))
+            entry.file_type().is_file().then(|| Ok(path.to_owned()))
         }
         Err(error) => {
             let name = name_of(error.path().unwrap_or(folder));

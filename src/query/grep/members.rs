@@ -1,0 +1,130 @@
+//! Searching the members of a tar, each as a text of its own, in one pass over each grammar.
+
+use std::io::{BufReader, Read};
+use std::ops::Range;
+
+use super::frame::FrameSearch;
+use super::scanner::Scanner;
+use super::{Flow, Search, grammar_of, scanner_error};
+use crate::archive::{self, Kind, Members};
+use crate::format::{Error, Reader};
+use crate::memory::Tab;
+
+/// Reading a byte where it lies takes about as long as loading this many bytes of a frame.
+const LOADED_PER_READ_BYTE: u64 = 16;
+
+/// A member's name, and where its contents lie in the original.
+type Text = (Vec<u8>, Range<u64>);
+
+/// Whether the member of this name is to be searched.
+pub type Wanted<'a> = &'a dyn Fn(&[u8]) -> bool;
+
+impl Search<'_> {
+    /// Searches the files in the tar that a `.rp` file holds.
+    pub fn read_members(&mut self, reader: &mut Reader, is_wanted: Wanted) -> Result<(), Error> {
+        self.scanner.sink.enter_archive();
+        let mut members = Members::open(reader)?;
+        loop {
+            // The headers of one frame are read, and then its members are searched, while that frame is open.
+            let (mut texts, mut tab, mut frame_end) = (Vec::new(), Tab::new(reader.budget()), None);
+            let last = loop {
+                let member = match members.next(reader) {
+                    Ok(Some(member)) if member.kind != Kind::Sparse => member,
+                    other => break other,
+                };
+                let end = match frame_end {
+                    Some(end) => end,
+                    None => *frame_end
+                        .insert(reader.frame_at(member.extent.start)?.map_or(0, |frame| frame.range().end)),
+                };
+                if member.is_file() && is_wanted(&member.name) {
+                    tab.add(2 * size_of::<Text>() + member.name.len())?;
+                    texts.push((member.name.clone(), member.data.clone()));
+                }
+                if member.extent.end >= end {
+                    break Ok(Some(member));
+                }
+            };
+            if self.read_texts(reader, &texts)? == Flow::Stop {
+                return Ok(());
+            }
+            let Some(last) = last? else { return Ok(()) };
+            if last.kind == Kind::Sparse && is_wanted(&last.name) {
+                self.scanner.sink.begin_member(&last.name);
+                last.copy_sparse(reader, &mut self.scanner)?;
+                if self.finish()? == Flow::Stop {
+                    return Ok(());
+                }
+            }
+        }
+    }
+
+    /// The same for a tar that is plain or zipped. Hard links are left out, since their contents have gone by.
+    pub fn scan_members(&mut self, tar: &mut dyn Read, is_wanted: Wanted) -> Result<(), Error> {
+        self.scanner.sink.enter_archive();
+        archive::for_each_in_stream(tar, Error::of_stream, |name, contents| {
+            if !is_wanted(name) {
+                return Ok(true);
+            }
+            self.scanner.sink.begin_member(name);
+            self.scan(&mut BufReader::new(contents))?;
+            Ok(self.finish()? == Flow::GoOn)
+        })
+    }
+
+    fn read_texts(&mut self, reader: &mut Reader, texts: &[Text]) -> Result<Flow, Error> {
+        let wanted = texts.iter().fold(0u64, |bytes, (_, data)| bytes.saturating_add(data.end - data.start));
+        let mut queue = Queue { texts: texts.iter(), rest: None, flow: Flow::GoOn };
+        while let Some(start) = queue.next_offset(&mut self.scanner)? {
+            let frame = reader.frame_at(start)?.ok_or(Error::CutTar)?;
+            let within = frame.range();
+            let is_worth_loading = wanted >= frame.header.body_bytes / LOADED_PER_READ_BYTE;
+            let Some(contents) = is_worth_loading.then(|| grammar_of(reader, &frame)).transpose()?.flatten()
+            else {
+                self.scan(&mut reader.part(queue.take_before(within.end)))?;
+                continue;
+            };
+            let budget = reader.budget_for(&frame);
+            let mut search = FrameSearch::new(&contents, &budget, self.indexer, &mut self.scanner);
+            while queue.next_offset(&mut self.scanner)?.is_some_and(|start| within.contains(&start)) {
+                let part = queue.take_before(within.end);
+                search.search(part.start - within.start..part.end - within.start, &mut self.scanner)?;
+            }
+        }
+        Ok(queue.flow)
+    }
+}
+
+/// The members that are still to be searched.
+struct Queue<'t> {
+    texts: std::slice::Iter<'t, Text>,
+    /// What is left of the member that has been begun.
+    rest: Option<Range<u64>>,
+    flow: Flow,
+}
+
+impl Queue<'_> {
+    /// Where the search goes on. Ends the members that need no more of it, and begins the next.
+    fn next_offset(&mut self, scanner: &mut Scanner) -> Result<Option<u64>, Error> {
+        loop {
+            match self.rest.take_if(|rest| rest.is_empty() || scanner.is_done()) {
+                Some(_) => self.flow = scanner.finish().map_err(scanner_error)?,
+                None if self.rest.is_some() => return Ok(self.rest.as_ref().map(|rest| rest.start)),
+                None => {}
+            }
+            let Some((name, data)) = self.texts.next().filter(|_| self.flow == Flow::GoOn) else {
+                return Ok(None);
+            };
+            scanner.sink.begin_member(name);
+            self.rest = Some(data.clone());
+        }
+    }
+
+    /// The next bytes of the member, up to `end`.
+    fn take_before(&mut self, end: u64) -> Range<u64> {
+        let rest = self.rest.get_or_insert_default();
+        let part = rest.start..rest.end.min(end);
+        rest.start = part.end;
+        part
+    }
+}
