@@ -57,6 +57,23 @@ fn version_3_opens_and_is_what_compress_writes() {
     assert_pinned(3, &cases);
 }
 
+#[test]
+fn an_archive_opens_and_is_what_add_writes() {
+    let (folder, text) = (Folder::new(), history(1500, 8));
+    let parts: Vec<_> = text.chunks(text.len() / 40).collect();
+    // Files have the owner of whoever makes them, so only an archive's own members give the same bytes everywhere.
+    if std::env::var_os("REGENERATE_GOLDEN").is_some() && !path_of(3, "archive").exists() {
+        parts.iter().enumerate().for_each(|(number, part)| folder.write(format!("{number:02}"), part));
+        fs::write(path_of(3, "archive"), folder.repair("pack -c --seekable .").succeeds()).unwrap();
+    }
+    let golden = fs::read(path_of(3, "archive")).unwrap();
+    folder.write("a.rp", &golden);
+    assert!(folder.repair("unpack -c a.rp").succeeds() == text);
+    assert!(folder.repair("unpack -c a.rp 33").succeeds() == parts[33]);
+    folder.repair("add a.rp --files-from /dev/null").succeeds();
+    assert!(folder.read("a.rp") == golden, "an archive is now written differently");
+}
+
 /// Copies that share many masked runs.
 fn masked_copies() -> Vec<u8> {
     let (mut dice, mut genome) = (Dice(7), genomes(9000, 1));

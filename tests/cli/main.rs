@@ -2,6 +2,7 @@
 
 #![cfg(unix)]
 
+mod archive;
 mod bad_input;
 mod exchange;
 mod faidx;

@@ -1,0 +1,86 @@
+//! `add`: the bytes of packing all at once, and never less than there was.
+
+use super::*;
+
+fn genomes_in_files() -> Folder {
+    let (folder, all) = (Folder::new(), fasta(9000, 5));
+    for (name, record) in ["a", "b", "c", "d", "e"].into_iter().zip(all[1..].split(|&byte| byte == b'>')) {
+        folder.write(name, &[b">", record].concat());
+    }
+    folder
+}
+
+#[test]
+fn adding_gives_the_bytes_of_packing_all_at_once() {
+    let folder = genomes_in_files();
+    // The sizes of blocks put the tar's end within a frame, across two, and at the end of one.
+    for options in
+        ["", "--seekable", "--block-size 7000", "--block-size 10500 --seekable", "--block-size 10240"]
+    {
+        let script = format!(
+            "repair pack -fo all.rp {options} a b c d e; repair pack -fo grown.rp {options} a b
+            repair add grown.rp c; repair add -m 10M grown.rp d e; cmp all.rp grown.rp
+            cat a b c d e | repair {options} >all.rp; cat a b | repair {options} >grown.rp
+            repair add grown.rp c; gzip <e | repair add --unzip grown.rp d -; cmp all.rp grown.rp"
+        );
+        folder.shell(&script).succeeds();
+    }
+}
+
+#[test]
+fn only_the_last_frame_is_made_anew() {
+    let folder = genomes_in_files();
+    let script =
+        "repair -c --variant mr a >first.rp; repair -c b | cat first.rp - >grown.rp; repair add grown.rp c
+        cat b c | repair | cat first.rp - | cmp - grown.rp";
+    folder.shell(script).succeeds();
+}
+
+#[test]
+fn a_name_that_is_there_is_replaced_only_with_force() {
+    let folder = genomes_in_files();
+    folder.shell("repair pack -o a.rp --block-size 7000 a b c d; cp a.rp before; echo new >b").succeeds();
+    folder.repair("add a.rp e ./b").fails(1, "b: is already in the archive; use -f");
+    let script =
+        "cmp a.rp before; repair add -f a.rp e b; repair pack -c --block-size 7000 a b c d e | cmp - a.rp";
+    folder.shell(script).succeeds();
+
+    folder.shell("ln a same; repair pack -fo a.rp a same; rm a; echo new >a").succeeds();
+    folder.repair("add -f a.rp a").fails(1, "same is a hard link to it");
+    folder.shell("repair add -f a.rp a same; repair unpack -c a.rp | cmp - <(cat a same)").succeeds();
+}
+
+#[test]
+fn a_tar_that_tar_made_gets_members_too() {
+    let folder = genomes_in_files();
+    let script =
+        "tar -I repair -cf a.rp a b; repair add a.rp c; tar -I repair -xOf a.rp | cmp - <(cat a b c)";
+    folder.shell(script).succeeds();
+}
+
+#[test]
+fn several_at_once_lose_nothing() {
+    let folder = genomes_in_files();
+    let script = "repair pack -o a.rp a; chmod 640 a.rp; ln -s a.rp link.rp
+        for name in b c d e; do repair add -q link.rp $name & done; repair repack -q --seekable a.rp; wait
+        repair list a.rp | sort; stat -c %a a.rp; test -L link.rp";
+    assert_eq!(folder.shell(script).succeeds(), b"a\nb\nc\nd\ne\n640\n");
+}
+
+#[test]
+fn a_failure_leaves_the_file_as_it_was() {
+    let folder = genomes_in_files();
+    folder.repair("pack -o a.rp a b").succeeds();
+    let (sound, names) = (folder.read("a.rp"), folder.names());
+    folder.repair("add a.rp c missing").fails(1, "missing: No such file");
+    folder.with_faults(&["fsync:error=EIO"], "add a.rp c").fails(1, "Input/output error");
+    folder.repair("add a c").fails(1, "not a .rp file");
+    assert!(folder.read("a.rp") == sound);
+
+    let spoilt = [&sound[..99], &[!sound[99]], &sound[100..]].concat();
+    for damaged in [&spoilt[..], &sound[..sound.len() - 9]] {
+        folder.write("a.rp", damaged);
+        folder.repair("add a.rp c").fails(1, "a.rp: the file is");
+        assert!(folder.read("a.rp") == damaged && folder.names() == names);
+    }
+}

@@ -1,0 +1,91 @@
+//! `grep` and `faidx` on archives, beside GNU grep and samtools on the files.
+
+use super::*;
+
+#[test]
+fn grep_prints_what_it_does_on_the_files() {
+    let (folder, mut dice, text) = (Folder::new(), Dice(4), history(900, 20));
+    folder.shell("mkdir logs").succeeds();
+    for number in 10..50 {
+        let contents =
+            &text[dice.below(text.len() / 2)..][..[0, 512, dice.below(9000)][dice.below(8).min(2)]];
+        folder.write(format!("logs/{number}.{}", ["log", "txt"][number % 2]), contents);
+    }
+    let script =
+        "ln logs/13.txt logs/hard.log; printf ust >logs/x; printf 'ar\n' >logs/y; repair pack -o a.rp logs
+        repair pack --seekable --block-size 30k -o b.rp logs; tar --sort=name -I repair -cf c.rp logs
+        tar --sort=name --hard-dereference -czf d.tgz logs";
+    folder.shell(script).succeeds();
+    let word = string(text.split(|byte| !byte.is_ascii_lowercase()).nth(300).unwrap().to_vec());
+    let searches = [
+        format!("-nb {word}"),
+        format!("-c {word}"),
+        format!("-l --include '*.log' {word}"),
+        format!("-L {word}"),
+        format!("-hn -C1 -m2 {word}"),
+        format!("-q {word}"),
+        "-cv -E 'a|e'".into(),
+        "-nE '^[a-c].$|q$'".into(),
+        "-c ''".into(),
+        "-e ustar -e logs/".into(),
+    ];
+    for search in searches {
+        let expected = folder.shell(&format!("grep -a {search} logs/*")).0;
+        for archive in ["a.rp", "b.rp", "- <b.rp", "--tar c.rp", "--tar d.tgz", "--tar - < <(cat c.rp)"] {
+            let found = folder.shell(&format!("repair grep {search} {archive}")).0;
+            assert!(
+                (found.status, &found.stdout) == (expected.status, &expected.stdout),
+                "{search} {archive}"
+            );
+        }
+    }
+    let several = folder
+        .shell("repair grep -l --include x ust a.rp b.rp c.rp; repair grep -rc --include y ar")
+        .succeeds();
+    assert_eq!(string(several), "a.rp{logs/x}\nb.rp{logs/x}\na.rp{logs/y}:1\nb.rp{logs/y}:1\nlogs/y:1\n");
+}
+
+#[test]
+fn faidx_takes_a_sample() {
+    let folder = Folder::with_text(b"not a sequence\n");
+    let script = r"mkdir in other; mv text in/README; printf '>chr\nACGT\nAC\n>only@one\nGG\n' >in/a.fa
+        printf '>chr x\nTTTT\n' >in/b.fasta; printf '>chr\nCC' >other/a.fa; repair pack -o a.rp in; tar -I repair -cf t.rp in";
+    folder.shell(script).succeeds();
+    for archive in ["a.rp", "t.rp"] {
+        let found = folder
+            .repair(&format!("faidx {archive} chr@a:2-5 chr@in/b.fasta only@one only@one@a:2"))
+            .succeeds();
+        assert_eq!(
+            string(found),
+            ">chr@a:2-5\nCGTA\n>chr@in/b.fasta\nTTTT\n>only@one\nGG\n>only@one@a:2\nG\n"
+        );
+    }
+    assert_eq!(
+        string(folder.repair("faidx a.rp").succeeds()),
+        "chr@a\t6\t5\t4\t5\nonly@one@a\t2\t23\t2\t3\nchr@b\t4\t7\t4\t5\n"
+    );
+    folder.repair("faidx a.rp chr:1-2").fails(1, "2 members have this name, such as in/a.fa, in/b.fasta");
+    folder.repair("faidx a.rp chr@c").fails(1, "no record has this name");
+    folder.repair("faidx a.rp chr@README").fails(1, "in/README is left out: it is not FASTA");
+    folder.shell("repair add a.rp other; repair faidx a.rp chr@a").fails(1, "in/a.fa, other/a.fa");
+}
+
+#[test]
+fn a_large_member_has_its_records_in_the_index() {
+    let folder = Folder::with_text(
+        &[b">first\n", &b"ACGTTGCAAC\n".repeat(1_600_000)[..], b">last\nGATTACA\n"].concat(),
+    );
+    let script = "echo >small; repair pack --seekable --block-size 6M -o a.rp small text; echo >later; repair add a.rp later
+        repair pack --seekable --block-size 6M -c small text later | cmp - a.rp; samtools faidx text first:15999995- last";
+    let expected = string(folder.shell(script).succeeds());
+    // The second frame lies within the first record, so only a scan would read it.
+    let mut archive = folder.read("a.rp");
+    let second = memchr::memmem::find_iter(&archive, b"\x89RP\n").nth(1).unwrap();
+    archive[second + 70] ^= 1;
+    folder.write("a.rp", &archive);
+    folder.repair("test a.rp").fails(1, "damaged");
+    assert_eq!(
+        string(folder.repair("faidx a.rp first@text:15999995- last@text").succeeds()).replace("@text", ""),
+        expected
+    );
+}
