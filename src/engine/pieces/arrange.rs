@@ -73,7 +73,7 @@ impl Pieces {
         new.prefer_huge_pages();
         let (mut starts, numbers) = (super::zeroed::<usize>(count + 1), super::zeroed::<AtomicU32>(keys));
         let (mut ends, mut first, threads) = (&mut starts[1..], 0, self.workers.threads);
-        for wave in batches.chunks(batches.len().div_ceil(WAVES * threads).max(2) * threads) {
+        for wave in batches.chunks(batches.len().div_ceil(WAVES * threads).max(1) * threads) {
             source.forget_before(wave[0].first_read);
             let parts = wave.iter().map(|batch| {
                 first += batch.keys.len();

@@ -239,7 +239,9 @@ impl Loader {
                 let most_held = state.resources.pieces.most_work.max(1.0) * self.taken as f64 + LEEWAY;
                 state.account.record_peak(held + self.packer.heap_bytes());
                 if !state.account.fits_pieces(held) || pieces.count() > MOST_PIECES / 2 {
-                    self.change_to(Form::Plain(None), state)
+                    // DNA was taken on sight. Its copies may yet come, and under a ratio so may the room.
+                    let probe = if self.chosen_at == 0 { state.probe(self.taken) } else { None };
+                    self.change_to(Form::Plain(probe), state)
                 } else if self.taken > self.chosen_at && held as f64 > most_held {
                     self.change_to(Form::Plain(state.probe(self.taken)), state)
                 } else {
@@ -269,7 +271,14 @@ impl Loader {
 
     fn finish(mut self, state: &mut State) -> Result<(), Error> {
         let most_distinct = state.resources.pieces.most_work * self.taken as f64;
-        if matches!(&self.form, Form::Pieces(pieces) if pieces.distinct_bytes() as f64 > most_distinct) {
+        let is_costly = |pieces: &Deduplicator| {
+            // Numbering the symbols takes up to twelve bytes for each that is distinct.
+            let symbols = (pieces.distinct_bytes() / state.recipe.symbol_width.bytes())
+                .min(state.recipe.symbol_width.max_value() as usize);
+            pieces.distinct_bytes() as f64 > most_distinct
+                || !state.account.fits(pieces.heap_bytes() + 12 * symbols)
+        };
+        if matches!(&self.form, Form::Pieces(pieces) if is_costly(pieces)) {
             self.change_to(Form::Plain(None), state)?;
         }
         let Form::Pieces(pieces) = self.form else { return self.packer.finish(state, 0) };
