@@ -113,9 +113,12 @@ impl Account {
     /// What a round's tables may take.
     pub fn for_tables(&self, held: Held) -> usize {
         let input = self.deduplicated_bytes.unwrap_or(self.input_bytes as usize);
+        let least = self
+            .deduplicated_bytes
+            .map_or(0, |_| policy::deduplicated_tables(self.input_bytes as usize, held));
         let wanted = match self.budget.mode {
             Mode::Minimal { slack } => self.largest_held.saturating_sub(held.total()) + slack,
-            Mode::Frugal => policy::frugal_tables(input, held, self.largest_held, self.aimed_peak),
+            Mode::Frugal => policy::frugal_tables(input, held, self.largest_held, self.aimed_peak).max(least),
             Mode::Capped => policy::capped_tables(input),
         };
         wanted

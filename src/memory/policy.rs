@@ -152,11 +152,23 @@ pub fn capped_tables(input: usize) -> usize {
     USEFUL.of(input).max(64 * MIB)
 }
 
+/// While the rules take less, the distinct bigrams are few, and small tables are enough.
+const FEW_RULES: usize = MIB / 32;
+
+/// The least tables of a deduplicated input by default. One that is still large when its rules become many,
+/// as genomes are, has most of its rounds to come, and their number falls as the tables grow.
+pub fn deduplicated_tables(input: usize, held: Held) -> usize {
+    /// Of what is held.
+    const WANTED: Fraction = Fraction(5, 2);
+    /// Of the input, for the tables and what is held together.
+    const MOST: Fraction = Fraction(1, 6);
+    let most = MOST.of(input).saturating_sub(held.total());
+    if held.rules < FEW_RULES { 0 } else { WANTED.of(held.total()).min(most) }
+}
+
 /// The tables by default: below the input's size where that is within reach, and else within the input
 /// plus [`LEAST_CAP`]. `largest_held` and `peak` are the most so far, without and with the tables.
 pub fn frugal_tables(input: usize, held: Held, largest_held: usize, peak: usize) -> usize {
-    /// While the rules take less, the distinct bigrams are few, and small tables are enough.
-    const FEW_RULES: usize = MIB / 32;
     /// Of the input: with smaller tables, each count takes many passes.
     const CRAMPED: Fraction = Fraction(1, 5);
     /// Of the input: once the peak is this far over the aim, there is nothing left to keep to.
