@@ -282,6 +282,37 @@ fn pieces_are_exact_on_runs_periods_and_fibonacci_strings() {
     );
 }
 
+/// Copies of random DNA, each with a few changes and gaps of its own.
+fn haplotypes(len: usize, copies: usize) -> Vec<u8> {
+    let mut random = fastrand::Rng::with_seed(11);
+    let genome: Vec<u8> = (0..len).map(|_| b"ACGT"[random.usize(..4)]).collect();
+    let copy = |_| {
+        let mut copy = genome.clone();
+        (0..len / 2000).for_each(|_| copy[random.usize(..len)] = b"ACGTN"[random.usize(..5)]);
+        copy
+    };
+    (0..copies).flat_map(copy).collect()
+}
+
+#[test]
+fn genomes_are_swept_in_pieces_at_the_frequency_of_their_copies() {
+    for (copies, mean_bytes, symbol_width) in
+        [(2, 40, SymbolWidth::One), (7, 32, SymbolWidth::One), (5, 96, SymbolWidth::Two)]
+    {
+        let (bytes, recipe) = (haplotypes(60_000, copies), Recipe { symbol_width, ..Recipe::default() });
+        let (plain_only, _) = run(&bytes, &recipe, &tiny(minimal(1 << 20), 1), false).unwrap();
+        let pieces = Tuning { mean_bytes, most_work: 0.8, batch: 64, ..Tuning::default() };
+        let resources = Resources { pieces, ..tiny(Budget::new(Mode::Frugal, 700_000), 3) };
+        let (outcome, rounds) = run(&bytes, &recipe, &resources, false).unwrap();
+        let is_swept = |round: &Round| round.replacing == Replacing::Sweep && round.pieces > 0;
+        assert!(
+            rounds.iter().any(|round| is_swept(round) && round.top_frequency == copies as u64),
+            "{rounds:?}"
+        );
+        assert!(plain(&outcome.grammar) == plain(&plain_only.grammar));
+    }
+}
+
 #[test]
 fn a_stream_is_held_as_pieces_only_while_it_repeats() {
     let (copies, unique) = (history(1500, 100), noise(6 << 20, 20, 9));

@@ -46,7 +46,7 @@ pub fn count(
             expected_distinct = (sample.occurrences(start..end) as f64 * (1.0 - repeats)) as usize;
         }
         let mut space = space.reborrow();
-        let mut sieve = None;
+        let (mut sieve, mut floor) = (None, u64::MAX);
         if expected_distinct > table_capacity {
             end = end.min(sample.window_end(start, sieve::capacity(request, &space)));
             let built = Sieve::build(
@@ -59,7 +59,7 @@ pub fn count(
             )?;
             distinct += built.distinct;
             expected_distinct = built.passing;
-            sieve = Some(built.bloom);
+            (sieve, floor) = (Some(built.bloom), built.floor);
             counting = if request.in_tie { counting } else { Counting::Sieved };
         }
         loop {
@@ -67,7 +67,13 @@ pub fn count(
                 hashed::count(request, buffers, space.reborrow(), start..end, sieve, expected_distinct, top)?;
             start = counted.end;
             distinct += if sieve.is_none() { counted.distinct } else { 0 };
-            if sieve.is_none() || start == end || Rank::new(ceiling.count(), start) <= top.threshold() {
+            // Once the list is full of what the sieve lets through, a finer one spares several passes.
+            let is_too_coarse = top.threshold().count() >= floor && expected_distinct > 3 * table_capacity;
+            if sieve.is_none()
+                || is_too_coarse
+                || start == end
+                || Rank::new(ceiling.count(), start) <= top.threshold()
+            {
                 break;
             }
         }

@@ -19,6 +19,8 @@ use crate::text::kernels::{BigramHash, BloomFilter, prefetch};
 pub struct Sieve<'a> {
     /// Holds every bigram of the window that can still enter the top list.
     pub bloom: BloomFilter<'a, 1>,
+    /// No bigram that is at least this frequent is missing.
+    pub floor: u64,
     /// Estimates of the distinct bigrams in the window, and of those that pass the Bloom filter.
     pub distinct: usize,
     pub passing: usize,
@@ -97,12 +99,17 @@ impl<'a> Sieve<'a> {
         });
         let choice = shards[0].choose_floor(request, occurrences, threshold, capacity);
         if let Some(top) = top {
-            top.leave_out(Rank::best_of(u64::from(choice.floor) - 1));
+            top.leave_out(Rank::new(u64::from(choice.floor) - 1, window.start));
         }
         parallel::map(shards.iter().zip(bloom.chunks_mut(shard_blocks)), |(shard, bloom)| {
             shard.mark_at_least(choice.floor, bloom);
         });
-        Ok(Self { bloom: BloomFilter(bloom), distinct: choice.distinct, passing: choice.passing })
+        Ok(Self {
+            bloom: BloomFilter(bloom),
+            floor: choice.floor.into(),
+            distinct: choice.distinct,
+            passing: choice.passing,
+        })
     }
 }
 

@@ -223,3 +223,22 @@ impl Spine {
         std::iter::once(segment as Id).chain(rest)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::pieces::Tuning;
+
+    #[test]
+    fn more_copies_add_next_to_no_work() {
+        let (workers, mut random) = (Workers::new(Tuning::default(), 2), fastrand::Rng::with_seed(6));
+        let copy: Vec<Id> = (0..3000).map(|_| random.u32(..2000)).collect();
+        let [few, many] = [4, 400].map(|copies| {
+            let spine = Spine::new(copy.repeat(copies), 8, workers);
+            assert!(spine.pieces(0.0).eq(copy.repeat(copies)));
+            assert_eq!(spine.weights_below(0, 2000).iter().sum::<u64>(), 3000 * copies as u64);
+            spine.work()
+        });
+        assert!(many < 2 * few, "{many} against {few}");
+    }
+}
