@@ -96,6 +96,7 @@ impl Pieces {
     /// Takes the new pieces in place of the old ones. `last` is the key of the one that ends the text.
     pub(super) fn adopt(&mut self, layout: Layout, last: Id) {
         (self.starts, self.groups, self.batch_ends) = (layout.starts, layout.groups, layout.batch_ends);
+        self.starts.shrink_to_fit();
         if let Some(spine) = &mut self.spine {
             self.last = layout.numbers[last as usize];
             spine.renumber(layout.numbers, self.workers);

@@ -8,6 +8,7 @@
 
 use std::ops::Range;
 
+use hashbrown::HashTable;
 use twox_hash::XxHash3_64;
 
 use super::classes::classes;
@@ -36,16 +37,46 @@ impl Level {
         self.starts[segment]..self.starts[segment + 1]
     }
 
-    /// Cuts a sequence into segments that each occur once. `is_end` hears an entry and the length so far.
-    fn cut(entries: Vec<Id>, is_end: impl Fn(Id, usize) -> bool) -> Self {
-        let (mut starts, mut start) = (vec![0], 0);
-        for (end, &entry) in (1..).zip(&entries) {
-            if is_end(entry, end - start) || end == entries.len() {
-                starts.push(end);
-                start = end;
+    /// Cuts a sequence into segments of about `mean_len` entries, and keeps each distinct one once, in place.
+    /// Also returns their numbers in order. The entries decide where a segment ends, as bytes do for a piece.
+    fn deduplicate(mut entries: Vec<Id>, mean_len: usize, hash_mask: u64) -> (Self, Vec<Id>) {
+        let least = mean_len.div_ceil(2).max(2);
+        let threshold = u32::MAX / (mean_len - least + 1) as u32;
+        let (mut starts, mut sequence, mut start) = (vec![0], Vec::new(), 0);
+        let mut by_content = HashTable::<(Id, u32)>::new();
+        while start < entries.len() {
+            let rest = &entries[start..entries.len().min(start + 8 * mean_len)];
+            let is_end = |&entry: &Id| table_hash(entry.into()) as u32 <= threshold;
+            let len = rest.iter().skip(least - 1).position(is_end).map_or(rest.len(), |at| at + least);
+            let (segment, new) = (&rest[..len], starts.len() as Id - 1);
+            let hash = (XxHash3_64::oneshot(bytemuck::cast_slice(segment)) & hash_mask) as u32;
+            let is_same = |&(number, known): &(Id, u32)| {
+                known == hash && entries[starts[number as usize]..starts[number as usize + 1]] == *segment
+            };
+            let entry =
+                by_content.entry(table_hash(hash.into()), is_same, |&(_, hash)| table_hash(hash.into()));
+            sequence.push(entry.or_insert((new, hash)).get().0);
+            if sequence.last() == Some(&new) {
+                entries.copy_within(start..start + len, starts[new as usize]);
+                starts.push(starts[new as usize] + len);
             }
+            start += len;
         }
-        Self { entries, weights: vec![1; starts.len() - 1], starts }
+        shorten(&mut entries, starts[starts.len() - 1]);
+        starts.shrink_to_fit();
+        (Self { entries, weights: vec![1; starts.len() - 1], starts }, sequence)
+    }
+
+    /// Cuts a sequence into segments of `len` entries, which serve only to share the work between threads.
+    fn in_equal_parts(entries: Vec<Id>, len: usize) -> (Self, Vec<Id>) {
+        let starts: Vec<_> = (0..entries.len()).step_by(len).chain([entries.len()]).collect();
+        let sequence = (0..starts.len() as Id - 1).collect();
+        (Self { entries, weights: vec![1; starts.len() - 1], starts }, sequence)
+    }
+
+    /// What a pass over it costs, counted in entries.
+    fn work(&self) -> usize {
+        self.entries.len() + WORK_PER_SEGMENT * self.len()
     }
 
     /// Runs `work` on runs of segments, with their entries, and returns the results in order.
@@ -140,23 +171,16 @@ impl Spine {
     pub fn new(mut sequence: Vec<Id>, mean_len: usize, workers: Workers) -> Self {
         let mut levels = Vec::new();
         while levels.is_empty() || sequence.len() > 1 {
-            // The entries decide where a segment ends, as the bytes do for a piece.
-            let (least, most) = (mean_len.div_ceil(2).max(2), 8 * mean_len);
-            let threshold = u32::MAX / (mean_len - least + 1) as u32;
-            let mut level = Level::cut(sequence, |entry, len| {
-                (len >= least) & (table_hash(entry.into()) as u32 <= threshold) | (len == most)
-            });
-            let lens: Vec<_> = (0..level.len()).map(|segment| level.range(segment).len() as Id).collect();
-            let classes = level.classes(&lens, workers);
-            let distinct = (0..level.len()).filter(|&segment| classes[segment] as usize == segment);
-            let work: usize = distinct.map(|segment| lens[segment] as usize + WORK_PER_SEGMENT).sum();
-            if (work + level.len()) as f64 <= workers.most_work.max(0.9) * level.entries.len() as f64 {
-                sequence = level.keep_distinct(lens, &classes);
-            } else {
-                // Too little repeats. Segments then serve only to share the work between threads.
-                level = Level::cut(level.entries, |_, len| len == most * mean_len);
-                level.entries.shrink_to_fit();
-                sequence = (0..level.len() as Id).collect();
+            let len = sequence.len();
+            let mut level;
+            (level, sequence) = Level::deduplicate(sequence, mean_len, workers.hash_mask);
+            if (level.work() + sequence.len()) as f64 > workers.most_work.max(0.9) * len as f64 {
+                // Too little repeats.
+                let mut entries = Vec::with_capacity(len);
+                sequence
+                    .iter()
+                    .for_each(|&segment| entries.extend(&level.entries[level.range(segment as usize)]));
+                (level, sequence) = Level::in_equal_parts(entries, 8 * mean_len * mean_len);
             }
             levels.push(level);
         }
@@ -191,7 +215,7 @@ impl Spine {
 
     /// What one pass over all levels costs, counted in entries.
     pub fn work(&self) -> usize {
-        self.0.iter().map(|level| level.entries.len() + WORK_PER_SEGMENT * level.len()).sum()
+        self.0.iter().map(Level::work).sum()
     }
 
     /// Gives the pieces their new `numbers`, and drops those that are gone. Segments that become equal merge.
