@@ -14,6 +14,8 @@ pub(super) fn tune_allocator() {
     }
 }
 
+pub const HUGE_PAGE_BYTES: usize = 2 << 20;
+
 /// Asks for large pages, which spare a big table most of its page faults and TLB misses.
 pub fn prefer_huge_pages<T>(block: &mut Vec<T>) {
     #[cfg(target_os = "linux")]
@@ -22,7 +24,7 @@ pub fn prefer_huge_pages<T>(block: &mut Vec<T>) {
         let (start, bytes) = (block.as_mut_ptr().cast::<u8>(), block.capacity() * size_of::<T>());
         // From the start of the first page, so that the mapping stays in one piece and can be remapped.
         let lead = start.addr() % PAGE;
-        if bytes >= 2 << 20 {
+        if bytes + 2 * PAGE >= HUGE_PAGE_BYTES {
             // SAFETY: the pages are mapped, since the block lies in them, and this advice changes no contents.
             unsafe { libc::madvise(start.wrapping_sub(lead).cast(), bytes + lead, libc::MADV_HUGEPAGE) };
         }

@@ -83,7 +83,7 @@ pub struct Setting {
 }
 
 /// What the tables take for each piece, segment or further setting, at most.
-pub const SETTING_BYTES: usize = 64;
+pub const SETTING_BYTES: usize = 80;
 
 /// Writes the weights of the things from some number on into their settings.
 pub type Weigh<'a> = &'a (dyn Fn(usize, &mut [Setting]) + Sync);

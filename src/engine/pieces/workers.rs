@@ -16,10 +16,17 @@ pub struct Workers {
     pub hash_mask: u64,
 }
 
-/// A table whose memory is touched first by the threads that fill it.
+/// A table whose memory is touched first by the threads that fill it. It may take up to twice its size.
 pub fn zeroed<T: Zeroable>(len: usize) -> Vec<T> {
-    let mut table = bytemuck::zeroed_vec(len);
+    /// What the allocator may add to a block.
+    const HEADER: usize = 64;
+    // Each round makes its tables anew, and faulting them in page by page would take a fifth of its time.
+    // Only a mapping of whole huge pages is placed so that it can have them.
+    let bytes = len * size_of::<T>();
+    let whole = (bytes + HEADER).next_multiple_of(system::HUGE_PAGE_BYTES) - HEADER;
+    let mut table = bytemuck::zeroed_vec(if whole <= 2 * bytes { whole / size_of::<T>() } else { len });
     system::prefer_huge_pages(&mut table);
+    table.truncate(len);
     table
 }
 
