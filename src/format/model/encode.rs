@@ -117,7 +117,7 @@ fn write_batches(
         batches += 1;
         (batches % 4 != 1 || model.state.grown_bytes() <= limits.growth_bytes).then_some(()).ok_or(())
     };
-    parallel::pipeline(is_worth_threads(plan, limits), walk, code).ok()?;
+    parallel::pipeline(is_worth_threads(plan, limits) && limits.threads > 2, walk, code).ok()?;
     model.kind(&mut batch, model.state.kind_context(), Kind::Close);
     hand_over(&mut batch)
 }
