@@ -13,8 +13,8 @@ pub const PADDING: usize = 48;
 /// Bits that one load yields at any alignment.
 pub const LOAD_BITS: u32 = 57;
 
-/// The bits that are copied or compared in one step: whole bytes, so that each step has the same shift.
-pub(super) const STEP_BITS: usize = 56;
+/// The bits that are copied in one step: whole bytes, so that each step has the same shift.
+const STEP_BITS: usize = 56;
 
 pub fn packed_bytes(len: usize, width: u32) -> usize {
     (len * width as usize).div_ceil(8)
@@ -71,6 +71,11 @@ impl<'a> PackedSlice<'a> {
         Self { len: len.min(self.len), ..self }
     }
 
+    pub fn suffix(self, len: usize) -> Self {
+        let bit = self.phase as usize + self.len.saturating_sub(len) * self.width as usize;
+        Self { bytes: &self.bytes[bit / 8..], phase: bit as u32 % 8, len: len.min(self.len), ..self }
+    }
+
     /// At least [`LOAD_BITS`] bits from `bit` on, with garbage above them.
     #[inline(always)]
     pub fn bits_at(&self, bit: usize) -> u64 {
@@ -86,11 +91,27 @@ impl<'a> PackedSlice<'a> {
 
     /// All bits of the slice, [`STEP_BITS`] at a time.
     #[inline(always)]
-    pub fn words(self) -> impl Iterator<Item = u64> {
+    fn words(self) -> impl Iterator<Item = u64> {
         let bits = self.len * self.width as usize;
         (0..bits.div_ceil(STEP_BITS)).map(move |step| {
             self.bits_at(step * STEP_BITS) & low_bits((bits - step * STEP_BITS).min(STEP_BITS) as u32)
         })
+    }
+
+    /// The 64 bits from `bit` on.
+    #[inline(always)]
+    fn word_at(&self, bit: usize) -> u64 {
+        let bit = bit + self.phase as usize;
+        let bytes = self.bytes[bit / 8..].first_chunk().unwrap_or(&[0; 16]);
+        (u128::from_le_bytes(*bytes) >> (bit % 8)) as u64
+    }
+
+    /// All bits of the slice: its whole words, and then the bits that are left.
+    #[inline(always)]
+    pub fn whole_words(self) -> (impl Iterator<Item = u64>, u64) {
+        let bits = self.len * self.width as usize;
+        let rest = self.word_at(bits / 64 * 64) & low_bits(bits as u32 % 64);
+        ((0..bits / 64).map(move |word| self.word_at(64 * word)), rest)
     }
 
     /// Where the run of equal symbols that ends the slice begins.
@@ -117,7 +138,8 @@ impl<'a> PackedSlice<'a> {
 impl PartialEq for PackedSlice<'_> {
     #[inline(always)]
     fn eq(&self, other: &Self) -> bool {
-        self.len == other.len && self.words().zip(other.words()).all(|(own, other)| own == other)
+        let ((own, own_rest), (others, other_rest)) = (self.whole_words(), other.whole_words());
+        self.len == other.len && own_rest == other_rest && own.zip(others).all(|(own, other)| own == other)
     }
 }
 

@@ -1,6 +1,6 @@
 //! Appending to packed symbols from several threads at once.
 
-use super::packed::{STEP_BITS, load, low_bits, store};
+use super::packed::{load, low_bits, store};
 use super::{Packed, PackedSlice, Symbol};
 use crate::parallel;
 
@@ -19,6 +19,7 @@ impl Writer<'_> {
         self.position
     }
 
+    /// Appends fewer than 64 bits.
     #[inline(always)]
     fn put(&mut self, value: u64, bits: u32) {
         self.pending |= value << self.filled;
@@ -51,11 +52,12 @@ impl Writer<'_> {
     /// Appends symbols of the same width.
     #[inline(always)]
     pub fn extend(&mut self, symbols: PackedSlice) {
-        let mut left = symbols.len() * self.width as usize;
-        for word in symbols.words() {
-            self.put(word, left.min(STEP_BITS) as u32);
-            left = left.wrapping_sub(STEP_BITS);
+        let (words, rest) = symbols.whole_words();
+        for (word, place) in words.zip(&mut self.words) {
+            *place = (self.pending | word << self.filled).to_le_bytes();
+            self.pending = word >> 1 >> (63 - self.filled);
         }
+        self.put(rest, (symbols.len() * self.width as usize % 64) as u32);
         self.position += symbols.len();
     }
 }

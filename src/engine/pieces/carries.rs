@@ -1,6 +1,5 @@
 //! The symbols that cross a joint when it moves left. As a context, they are known by a number.
 
-use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Relaxed};
 
 use bytemuck::Zeroable;
@@ -82,22 +81,17 @@ struct Joined {
 const FIRST_TAIL: Context = 1 << 31;
 
 impl Tails {
+    /// `hot_at_end` counts the bigrams after a piece's last cold one.
     /// Also returns each piece's step, and how many pieces have no cold bigram.
     pub fn new(
         pieces: &Pieces,
         held: &Packed,
-        is_hot: impl Fn(Symbol, Symbol) -> bool + Sync,
+        hot_at_end: impl Fn(PackedSlice) -> usize + Sync,
         most_len: usize,
     ) -> (Self, Vec<Step>, usize) {
         let (workers, range) = (pieces.workers, |piece: usize| pieces.range(piece as Id));
         let lens: Vec<Id> = workers.tabulate(pieces.count(), |piece| {
-            let is_hot = |&at: &usize| is_hot(held.get(at - 1), held.get(at));
-            let Range { start, end } = range(piece);
-            if piece == pieces.last as usize {
-                0
-            } else {
-                1 + (start + 1..end).rev().take_while(is_hot).count() as Id
-            }
+            if piece == pieces.last as usize { 0 } else { 1 + hot_at_end(held.slice(range(piece))) as Id }
         });
         let tail = |piece: usize| held.slice(range(piece).end - lens[piece] as usize..range(piece).end);
         let hash = |piece: usize| (lens[piece] > 1).then(|| super::content_hash(0, tail(piece)));

@@ -63,9 +63,12 @@ fn table_hash(key: u64) -> u64 {
 
 #[inline(always)]
 fn content_hash(seed: u32, symbols: PackedSlice) -> u64 {
-    symbols
-        .words()
-        .fold(mix(u64::from(seed) << 32 | symbols.len() as u64), |hash, word| table_hash(hash ^ word))
+    let (words, rest) = symbols.whole_words();
+    let add = |hash: u64, word: u64| {
+        let product = u128::from(hash ^ word) * 0xD6E8_FEB8_6659_FD93;
+        product as u64 ^ (product >> 64) as u64
+    };
+    add(words.fold(mix(u64::from(seed) << 32 | symbols.len() as u64), add), rest)
 }
 
 /// How text is cut into pieces. Tests make them tiny, and their hashes collide.
@@ -171,11 +174,18 @@ impl Pieces {
     /// Whether a round over the pieces is still much less work than one over the plain text.
     /// A sweep also needs less room on them, so it makes more rules.
     pub fn still_pay(&self, is_sweep: bool) -> bool {
-        /// An entry of the spine takes about as long as this many symbols, and so does a piece.
-        const SYMBOLS_PER: (usize, usize) = (3, 16);
-        let spine = self.spine.as_ref().map_or(0, Spine::work);
-        let work = self.starts[self.count()] + SYMBOLS_PER.0 * spine + SYMBOLS_PER.1 * self.count();
-        work as f64 <= self.workers.most_work * (self.text_len() << u32::from(is_sweep)) as f64
+        self.pay(0, if is_sweep { 2.0 } else { 1.0 })
+    }
+
+    /// The same when so many pieces are about to merge with others, and the work may be `patience` times as much.
+    fn pay(&self, merging: usize, patience: f64) -> bool {
+        /// An entry of the spine takes about as long as this many symbols. So does one that merges, and a piece.
+        const SYMBOLS_PER: [f64; 3] = [3.0, 20.0, 16.0];
+        let (entries, pieces) = (self.spine.as_ref().map_or(0, Spine::work) as f64, self.count() as f64);
+        let work = self.starts[self.count()] as f64
+            + entries * (SYMBOLS_PER[0] + SYMBOLS_PER[1] * merging as f64 / pieces)
+            + pieces * SYMBOLS_PER[2];
+        work <= patience * self.workers.most_work * self.text_len() as f64
     }
 
     /// Where a piece lies among the held symbols, without its end mark.

@@ -17,13 +17,14 @@ use super::spine::Spine;
 use super::{GONE, Id, MOST_PIECES, Pieces, content_hash};
 use crate::engine::count::HotSet;
 use crate::engine::rank::Bigram;
-use crate::text::{Packed, packed_bytes};
+use crate::text::kernels::{Cpu, SLACK};
+use crate::text::{Packed, PackedSlice, Symbol, packed_bytes};
 
 /// The bigrams that a joint may lie at.
 #[derive(Clone, Copy)]
 pub enum Untouched<'a> {
     /// The cold ones. More than about `most_stretch` symbols without one are refused.
-    Cold { hot: HotSet<'a>, most_stretch: usize },
+    Cold { hot: HotSet<'a>, most_stretch: usize, cpu: Cpu },
     /// Those outside the window of a sweep.
     Outside(&'a Range<Bigram>),
     /// All but the occurrences of `bigrams`, which cannot overlap each other. A run whose bigram is among
@@ -32,10 +33,40 @@ pub enum Untouched<'a> {
 }
 
 pub enum Refusal {
-    /// The tables need more room than they were given.
+    /// The tables need more room than they were given, or more time than the plain text would.
     TooLarge,
     /// A stretch is too long, and these are some of its bigrams.
     LongStretch(Vec<Bigram>),
+}
+
+/// A sweep is refused if more symbols than this lie between two places for a joint.
+const MOST_CARRIED: usize = 1 << 20;
+
+/// How many of the last bigrams of a piece are hot, up to `most`.
+#[inline(always)]
+fn count_from_end(piece: PackedSlice, most: usize, is_hot: impl Fn(Symbol, Symbol) -> bool) -> usize {
+    (1..piece.len()).rev().take(most).take_while(|&at| is_hot(piece.get(at - 1), piece.get(at))).count()
+}
+
+/// How many of the last bigrams of a piece are in `hot`. Mostly they are too few for the vector kernels.
+#[inline(always)]
+fn hot_bigrams_at_end(piece: PackedSlice, hot: HotSet, cpu: Cpu) -> usize {
+    const FEW: usize = 8;
+    let mut count = count_from_end(piece, FEW, |left, right| hot.contains(left, right));
+    if count < FEW {
+        return count;
+    }
+    let (mut symbols, mut mask) = ([0; 64 + SLACK], [0]);
+    while count + 1 < piece.len() {
+        let block = piece.prefix(piece.len() - count).suffix(64);
+        let marks = cpu.probe(cpu.unpack(&block, &mut symbols), hot, &mut mask)[0];
+        let more = (marks << (65 - block.len())).leading_ones() as usize;
+        count += more;
+        if more + 1 < block.len() {
+            break;
+        }
+    }
+    count
 }
 
 impl Pieces {
@@ -56,13 +87,18 @@ impl Pieces {
                 let found = self.settings(spine, &carries, &steps, most)?;
                 return self.rebuild(held, &carries, steps, found, room);
             }
-            Untouched::Cold { hot, most_stretch } => {
-                Tails::new(self, held, |left, right| hot.contains(left, right), most_stretch)
+            Untouched::Cold { hot, most_stretch, cpu } => {
+                Tails::new(self, held, |piece| hot_bigrams_at_end(piece, hot, cpu), most_stretch)
             }
             Untouched::Outside(window) => {
-                Tails::new(self, held, |left, right| window.contains(&Bigram::new(left, right)), 1 << 20)
+                let is_hot = |left, right| window.contains(&Bigram::new(left, right));
+                Tails::new(self, held, |piece| count_from_end(piece, usize::MAX, is_hot), MOST_CARRIED)
             }
         };
+        // The count has been made, so the pieces are given up only if they cost far more.
+        if matches!(untouched, Untouched::Cold { .. }) && !self.pay(all_hot, 2.0) {
+            return Err(Refusal::TooLarge);
+        }
         let mut joined = 8 * all_hot + self.workers.part;
         loop {
             tails.reset(joined.min(most));
