@@ -11,6 +11,8 @@ pub struct Account {
     pub input_bytes: u64,
     /// What stands in for the input's size in the policy, once the text has been deduplicated.
     deduplicated_bytes: Option<usize>,
+    /// Whether it still is.
+    pub has_pieces: bool,
     /// What a step holds beside the text, the rules and the workspace.
     pub held_beside: usize,
     /// The most that text and rules have taken. In the paper's model, the tables get what they have freed.
@@ -27,6 +29,7 @@ impl Account {
             budget,
             input_bytes: 0,
             deduplicated_bytes: None,
+            has_pieces: false,
             held_beside: 0,
             largest_held: 0,
             aimed_peak: 0,
@@ -82,6 +85,7 @@ impl Account {
         let bytes = policy::deduplicated_size(self.input_bytes as usize, symbols, spine);
         // What the loader held on the way must not count against the new, lower aim.
         (self.deduplicated_bytes, self.largest_held, self.aimed_peak) = (Some(bytes), 0, 0);
+        self.has_pieces = true;
     }
 
     /// What the tables for the joints between pieces may take beside `held` bytes, and so may the moved pieces.
@@ -113,9 +117,8 @@ impl Account {
     /// What a round's tables may take.
     pub fn for_tables(&self, held: Held) -> usize {
         let input = self.deduplicated_bytes.unwrap_or(self.input_bytes as usize);
-        let least = self
-            .deduplicated_bytes
-            .map_or(0, |_| policy::deduplicated_tables(self.input_bytes as usize, held));
+        let least =
+            if self.has_pieces { policy::deduplicated_tables(self.input_bytes as usize, held) } else { 0 };
         let wanted = match self.budget.mode {
             Mode::Minimal { slack } => self.largest_held.saturating_sub(held.total()) + slack,
             Mode::Frugal => policy::frugal_tables(input, held, self.largest_held, self.aimed_peak).max(least),

@@ -155,7 +155,7 @@ pub fn capped_tables(input: usize) -> usize {
 /// While the rules take less, the distinct bigrams are few, and small tables are enough.
 const FEW_RULES: usize = MIB / 32;
 
-/// The least tables of a deduplicated input by default. One that is still large when its rules become many,
+/// The least tables of a text in pieces by default. One that is still large when its rules become many,
 /// as genomes are, has most of its rounds to come, and their number falls as the tables grow.
 pub fn deduplicated_tables(input: usize, held: Held) -> usize {
     /// Of what is held.

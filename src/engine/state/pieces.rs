@@ -129,7 +129,7 @@ impl State<'_> {
                         continue;
                     }
                 }
-                let untouched = Untouched::Cold { hot, most_stretch };
+                let untouched = Untouched::Cold { hot, most_stretch, cpu: state.resources.cpu };
                 let Some(stretch) = state.recut(untouched)? else { return Ok(()) };
                 most = breaking_prefix(&table[..bigrams], stretch);
             }
@@ -203,6 +203,7 @@ impl State<'_> {
     pub(super) fn flatten(&mut self) -> Result<(), Error> {
         let old = self.held();
         let Some(pieces) = self.pieces.take() else { return Ok(()) };
+        self.account.has_pieces = false;
         let text = packed_bytes(pieces.text_len(), self.text.width());
         let fits = self.account.fits_text(Held { text, ..old })
             && self.account.fits(text + old.total() + self.spare_rule_bytes());
