@@ -117,13 +117,15 @@ impl Unzipping {
     }
 
     pub fn open<R: Read>(&self, source: R, zip: Zip) -> io::Result<Unzipped<R>> {
-        Unzipped::new(source, zip, &self.budget).map_err(|error| match shortfall_in(&error) {
-            Some(Shortfall { needed }) => {
-                io::Error::other(Shortfall { needed: policy::room_for_source(needed) })
-            }
-            None => error,
-        })
+        let unzipped = Unzipped::new(source, zip, &self.budget).map_err(ask_for_whole_room)?;
+        Ok(Unzipped { is_set_aside: true, ..unzipped })
     }
+}
+
+/// Only a share of the room is set aside, so a shortfall must name the room whose share would do.
+fn ask_for_whole_room(error: io::Error) -> io::Error {
+    let whole = |Shortfall { needed }| Shortfall { needed: policy::room_for_source(needed) };
+    shortfall_in(&error).map(whole).map_or(error, io::Error::other)
 }
 
 /// What a zipped file holds. A stream's checksum is checked at its end, so only a reader that gets to the end
@@ -137,6 +139,8 @@ pub struct Unzipped<R: Read> {
     awaits_end_mark: bool,
     is_bgzip: bool,
     budget: Budget,
+    /// Whether the budget is an [`Unzipping`]'s.
+    is_set_aside: bool,
     leases: Vec<Lease>,
     room: usize,
 }
@@ -151,6 +155,7 @@ impl<R: Read> Unzipped<R> {
             awaits_end_mark: false,
             is_bgzip: false,
             budget: budget.clone(),
+            is_set_aside: false,
             leases: Vec::new(),
             room: 0,
         };
@@ -200,7 +205,10 @@ impl<R: Read> Read for Unzipped<R> {
         if into.is_empty() {
             return Ok(0);
         }
-        self.read_streams(into).inspect_err(|_| self.has_failed = true)
+        self.read_streams(into).map_err(|error| {
+            self.has_failed = true;
+            if self.is_set_aside { ask_for_whole_room(error) } else { error }
+        })
     }
 }
 

@@ -164,3 +164,14 @@ fn trouble_with_a_corpus_names_its_file_and_leaves_no_output() {
     folder.repair("export numbers text --format tokenizer -fo text").fails(1, "the output is the input");
     folder.repair("export text.gz --format tokenizer -c").fails(0, "use --unzip");
 }
+
+#[test]
+fn the_cap_named_for_a_later_window_does() {
+    let folder = Folder::with_text(&history(300, 3));
+    folder.shell("gzip -k text; xz -k --lzma2=dict=16M text; cat text.gz text.xz >both.gz").succeeds();
+    for arguments in ["text.gz text.xz", "both.gz", "both.gz --split gpt2"] {
+        let export = format!("export --format tokenizer --unzip -c {arguments} --memory");
+        let stderr = folder.repair(&format!("{export} 12M")).fails(1, "would do");
+        folder.repair(&format!("{export} {}", named_cap(&stderr))).succeeds();
+    }
+}

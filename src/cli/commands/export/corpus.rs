@@ -14,15 +14,11 @@ use crate::cli::messages::{self, name_of};
 use crate::cli::progress::Progress;
 use crate::engine::{self, Resources};
 use crate::grammar::Grammar;
-use crate::memory::{Budget, Lease, Shortfall, policy};
+use crate::memory::{Budget, Lease, policy};
 use crate::parallel::{into_inner, lock};
 use crate::system;
 use crate::tokenizer::{self, Documents, Error};
-use crate::unzip::{self, Unzipped, Zip};
-
-/// An engine that reads a stream takes all the room that is free, and a later file's window is not known ahead.
-/// So one part in this many is kept for unzipping.
-const UNZIPPING_PARTS: usize = 4;
+use crate::unzip::{self, Unzipped, Unzipping, Zip};
 
 /// What messages call the whole corpus.
 pub fn name(options: &Export) -> String {
@@ -63,15 +59,17 @@ pub fn train(options: &Export, bytes: Option<u64>) -> Result<(Grammar, Lease)> {
         &name(options),
         !options.talk.quiet && !options.files.iter().any(|path| path == Path::new("-")),
     );
-    let is_streamed = options.unzip && options.split.is_none() && !budget.is_unsettled();
-    let (kept, parts) = if is_streamed { (budget.free() / UNZIPPING_PARTS, UNZIPPING_PARTS) } else { (0, 1) };
-    let unzipping = if is_streamed { budget.part(kept) } else { budget.clone() };
-    let (lease, latest) = (budget.lease(kept).map_err(over_cap)?, Mutex::new(None));
-    let (latest_path, shown) = (&latest, &progress);
+    // Words take room only as they come, so a decoder can share theirs. An engine that reads a stream takes it all.
+    let is_streamed = options.unzip && options.split.is_none();
+    let set_aside = is_streamed.then(|| Unzipping::new(&budget, 1)).transpose().map_err(over_cap)?;
+    let latest = Mutex::new(None);
+    let (latest_path, shared, shown) = (&latest, &budget, &progress);
     let files = options.files.iter().map(move |path| {
-        let _kept_while_reading = &lease;
         *lock(latest_path) = Some(path);
-        open(path, options, &unzipping, shown)
+        open(path, options, shown, |input, zip| match &set_aside {
+            Some(unzipping) => unzipping.open(input, zip),
+            None => Unzipped::new(input, zip, shared),
+        })
     });
     let documents = Documents::new(Box::new(files), &options.special_tokens()).context("--special-token")?;
     let resources = Resources::new(budget.clone(), limits.threads(), limits.temp_dir());
@@ -80,10 +78,7 @@ pub fn train(options: &Export, bytes: Option<u64>) -> Result<(Grammar, Lease)> {
         Error::Engine(engine::Error::Input(error)) => {
             let name = into_inner(latest).map_or_else(|| name(options), |path| name_of(path));
             match unzip::shortfall_in(&error) {
-                Some(Shortfall { needed }) => {
-                    too_little(limits.memory, Shortfall { needed: needed.saturating_mul(parts) })
-                        .context(name)
-                }
+                Some(shortfall) => too_little(limits.memory, shortfall).context(name),
                 None => {
                     error.downcast().map_or_else(|error| anyhow!(error).context(name), |Worded(error)| error)
                 }
@@ -107,14 +102,14 @@ struct Worded(anyhow::Error);
 fn open(
     path: &Path,
     options: &Export,
-    budget: &Budget,
     progress: &Progress,
+    unzip: impl FnOnce(Input, Zip) -> io::Result<Unzipped<Input>>,
 ) -> io::Result<Box<dyn Read + Send>> {
     let worded = |error| io::Error::other(Worded(error));
     let mut input = Input::open(path).map_err(worded)?;
     let warn = |warning| progress.aside(|| messages::warn(options.talk, warning));
     Ok(match examine(&mut input, options, warn).map_err(worded)? {
-        Some(zip) => Box::new(Unzipped::new(input, zip, budget)?),
+        Some(zip) => Box::new(unzip(input, zip)?),
         None => Box::new(input),
     })
 }
