@@ -97,6 +97,10 @@ fn finish<T>(helper: thread::ScopedJoinHandle<T>) -> T {
     helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
+/// Aligned so that neighbours share no cache line.
+#[repr(align(128))]
+pub struct Padded<T>(pub T);
+
 /// Swaps a filled batch for a used one, or gives `None` when no more are wanted.
 pub type HandOver<'a, T> = &'a mut (dyn FnMut(&mut T) -> Option<()> + Send);
 

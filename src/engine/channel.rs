@@ -9,7 +9,7 @@ use bytemuck::{Pod, Zeroable};
 
 use super::streamer::{MAX_THREADS, Streamer};
 use super::workspace::{Space, footprint};
-use crate::parallel::{self, into_inner, lock};
+use crate::parallel::{self, Padded, into_inner, lock};
 use crate::text::mask;
 
 /// The part of a table that one thread owns.
@@ -25,10 +25,6 @@ struct Inbox<'a, T> {
     /// Of all its items.
     weight: u64,
 }
-
-/// Aligned so that neighbours share no cache line.
-#[repr(align(128))]
-struct Padded<T>(T);
 
 struct Receiver<'a, S: Shard> {
     /// The shard, and the inbox that is being read while the other one fills.

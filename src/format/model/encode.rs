@@ -10,7 +10,7 @@ use super::prefix::PrefixModel;
 use super::state::{Kind, NOT_LONG, OpenRule};
 use super::tokens::{Token, Tokens};
 use super::{Jump, Match, Model, Preamble, Terminal};
-use crate::parallel::{self, HandOver};
+use crate::parallel::{self, HandOver, Padded};
 use crate::text::Symbol;
 use crate::text::kernels::{Cpu, prefetch};
 
@@ -50,7 +50,8 @@ pub fn encode(
     plain.splice(..0, plan.preamble.to_bytes());
     body.write_all(&plain).map_err(Stop::TempFile)?;
     let mut model = Model::new(&plan.preamble);
-    let (mut prefixes, mut coder) = (PrefixModel::new(&plan.preamble), Encoder::new());
+    // Another thread writes to these, while this one writes to the model beside them.
+    let mut coding = Padded((PrefixModel::new(&plan.preamble), Encoder::new()));
     let mut size = plain.len() as u64;
     let within_limit = |size| if size < limits.body_bytes { Ok(size) } else { Err(Stop::TooLong) };
     let mut is_complete = false;
@@ -60,7 +61,8 @@ pub fn encode(
             is_complete = write_batches(&plan, tokens, &mut model, limits, cpu, progress, hand_over).is_some()
         },
         |batch: &mut Batch| {
-            batch.encode(cpu, &mut prefixes, &mut coder);
+            let Padded((prefixes, coder)) = &mut coding;
+            batch.encode(cpu, prefixes, coder);
             size += coder.drain(body).map_err(Stop::TempFile)?;
             within_limit(size).map(drop)
         },
@@ -68,6 +70,7 @@ pub fn encode(
     if !is_complete {
         return Err(Stop::OverCap);
     }
+    let Padded((_, coder)) = coding;
     size += coder.finish(body).map_err(Stop::TempFile)?;
     let mut padding = io::repeat(0).take(plan.preamble.least_body_bytes().saturating_sub(size));
     within_limit(size + io::copy(&mut padding, body).map_err(Stop::TempFile)?)
