@@ -33,8 +33,10 @@ impl Token {
     }
 }
 
-/// The bodies of so many kept rules make a part, and so do so many symbols of the sequence.
+/// The bodies of so many kept rules make a part.
 const PART: usize = if cfg!(test) { 16 } else { 1 << 12 };
+/// A part of the sequence is large enough to have pages of its own, which the walk gives back as the model grows.
+const SEQUENCE_PART: usize = 16 * PART;
 
 /// Bodies end to end.
 struct Part {
@@ -60,16 +62,17 @@ impl Tokens {
 
     pub fn new(grammar: &Grammar, plan: &Plan, cpu: Cpu, threads: usize) -> Self {
         let (terminals, width) = (plan.preamble.terminals, width_for(plan.preamble.symbols()));
-        let parts = |len: usize| (0..len).step_by(PART).map(move |first| first..len.min(first + PART));
+        let parts =
+            |len: usize, part: usize| (0..len).step_by(part).map(move |first| first..len.min(first + part));
         let threads = threads.min(grammar.size() / (4 * PART)).max(1);
-        let new_part = || Part { symbols: Packed::with_capacity(2 * PART, width), starts: vec![0] };
-        let rules = parallel::map_on(threads, parts(plan.preamble.rules), |numbers| {
+        let new_part = |len: usize| Part { symbols: Packed::with_capacity(len, width), starts: vec![0] };
+        let rules = parallel::map_on(threads, parts(plan.preamble.rules, PART), |numbers| {
             let rules = plan.kept_from(terminals + numbers.start).take(numbers.len());
             let spans = rules.map(|symbol| grammar.rules.span(symbol - grammar.alphabet.len()));
-            new_part().filled(grammar, plan, cpu, grammar.rules.symbols(), spans)
+            new_part(2 * numbers.len()).filled(grammar, plan, cpu, grammar.rules.symbols(), spans)
         });
-        let sequence = parallel::map_on(threads, parts(grammar.sequence.len()), |span| {
-            new_part().filled(grammar, plan, cpu, &grammar.sequence, [span].into_iter())
+        let sequence = parallel::map_on(threads, parts(grammar.sequence.len(), SEQUENCE_PART), |span| {
+            new_part(span.len()).filled(grammar, plan, cpu, &grammar.sequence, [span].into_iter())
         });
         Self { terminals, rules, sequence }
     }
@@ -121,9 +124,16 @@ impl Part {
         symbols: &Packed,
         spans: impl Iterator<Item = Range<usize>>,
     ) -> Self {
+        /// So many symbols are looked up in turn, so that their waits for memory overlap.
+        const WINDOW: usize = 32;
+        /// Marks a symbol that has become its number among the kept ones. Symbols have only 31 bits.
+        const KEPT: Symbol = 1 << 31;
+        const END_OF_BODY: Symbol = Symbol::MAX;
+
         let (rules, terminals) = (&grammar.rules, grammar.alphabet.len());
+        let mut roots = spans.flat_map(|span| span.map(|at| symbols.get(at)).chain([END_OF_BODY]));
         // The symbols that are still to be written, the next one last.
-        let mut pending = Vec::new();
+        let (mut pending, mut window) = (Vec::new(), Vec::new());
         let note = |pending: &mut Vec<Symbol>, symbol: Symbol| {
             plan.prefetch(symbol);
             rules.symbols().prefetch(2 * (symbol as usize).saturating_sub(terminals));
@@ -131,23 +141,35 @@ impl Part {
         };
         cpu.run(
             #[inline(always)]
-            || {
-                for span in spans {
-                    for first in span.clone().step_by(16) {
-                        (first..span.end.min(first + 16))
-                            .rev()
-                            .for_each(|at| note(&mut pending, symbols.get(at)));
-                        while let Some(symbol) = pending.pop() {
-                            match plan.number(symbol) {
-                                Some(number) => self.symbols.push(number),
-                                None => rules
-                                    .get(symbol as usize - terminals)
-                                    .rev()
-                                    .for_each(|part| note(&mut pending, part)),
-                            }
-                        }
+            || loop {
+                while let Some(done) = pending.pop_if(|next| *next >= KEPT) {
+                    match done {
+                        END_OF_BODY => self.starts.push(self.symbols.len() as u32),
+                        _ => self.symbols.push(done - KEPT),
                     }
-                    self.starts.push(self.symbols.len() as u32);
+                }
+                window.clear();
+                window.extend(pending.drain(pending.len().saturating_sub(WINDOW)..));
+                if pending.is_empty() {
+                    roots.by_ref().take(WINDOW - window.len()).for_each(|root| note(&mut pending, root));
+                    pending.reverse();
+                    if pending.is_empty() && window.is_empty() {
+                        break;
+                    }
+                }
+                for &symbol in &window {
+                    let done = if symbol >= KEPT {
+                        Some(symbol)
+                    } else {
+                        plan.number(symbol).map(|number| number + KEPT)
+                    };
+                    match done {
+                        Some(done) => pending.push(done),
+                        None => rules
+                            .get(symbol as usize - terminals)
+                            .rev()
+                            .for_each(|part| note(&mut pending, part)),
+                    }
                 }
             },
         );
