@@ -294,6 +294,7 @@ impl Packed {
         self.width = width.max(old_width);
         let needed = packed_bytes(self.len + extra, self.width) + PADDING;
         self.bytes.reserve_exact(needed.saturating_sub(self.bytes.len()));
+        self.prefer_huge_pages();
         self.bytes.resize(needed, 0);
         self.bytes.shrink_to_fit();
         if self.width > old_width {

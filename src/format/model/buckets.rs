@@ -82,11 +82,10 @@ impl Buckets {
     }
 
     pub fn new(prefix_bits: u32, symbols: usize) -> Self {
-        Self {
-            buckets: vec![Bucket::default(); 1 << prefix_bits],
-            slots: vec![Slot::default(); symbols],
-            uses_left: 0,
-        }
+        let mut slots = Vec::with_capacity(symbols);
+        crate::system::prefer_huge_pages(&mut slots);
+        slots.resize(symbols, Slot::default());
+        Self { buckets: vec![Bucket::default(); 1 << prefix_bits], slots, uses_left: 0 }
     }
 
     #[inline(always)]

@@ -7,9 +7,9 @@ use bitvec::prelude::*;
 use super::coder::Pricer;
 use super::preamble::Preamble;
 use crate::grammar::{Grammar, Shape};
-use crate::parallel;
 use crate::text::Symbol;
 use crate::text::kernels::prefetch;
+use crate::{parallel, system};
 
 pub struct Plan {
     pub preamble: Preamble,
@@ -29,15 +29,11 @@ impl Plan {
     pub fn new(grammar: &Grammar, in_parallel: bool) -> Option<Self> {
         let terminals = grammar.alphabet.len();
         let in_parallel = in_parallel && grammar.rules.len() > 10_000;
-        let ((code_width, common), (shape, mut uses)) =
-            parallel::join(in_parallel, || choose_codes(grammar), || (Shape::of(grammar), grammar.uses()));
-        let mut kept = BitVec::with_capacity(uses.len());
-        uses.retain_mut(|uses| {
-            *uses = uses.saturating_sub(u32::from(kept.len() >= terminals));
-            kept.push(*uses > 0);
-            *uses > 0
-        });
-        uses.shrink_to_fit();
+        let (((code_width, common), shape), (kept, uses)) = parallel::join(
+            in_parallel,
+            || (choose_codes(grammar), Shape::of(grammar)),
+            || keep_reused(grammar),
+        );
         let count = |total: &mut u32, word: &u64| Some(std::mem::replace(total, *total + word.count_ones()));
         let kept_before = kept.as_raw_slice().iter().scan(0, count).collect();
 
@@ -98,9 +94,26 @@ impl Plan {
     }
 }
 
+/// Which symbols are kept, and how often each of those is referred to.
+fn keep_reused(grammar: &Grammar) -> (BitVec<u64>, Vec<u32>) {
+    let mut uses = grammar.uses();
+    let (mut kept, mut len) = (bitvec![u64, Lsb0; 0; uses.len()], 0);
+    let words = kept.as_raw_mut_slice();
+    for symbol in 0..uses.len() {
+        let references = uses[symbol].saturating_sub(u32::from(symbol >= grammar.alphabet.len()));
+        words[symbol / 64] |= u64::from(references > 0) << (symbol % 64);
+        uses[len] = references;
+        len += usize::from(references > 0);
+    }
+    uses.truncate(len);
+    uses.shrink_to_fit();
+    (kept, uses)
+}
+
 /// The narrowest code that tells apart the terminals of nineteen twentieths of the text, and those terminals.
 fn choose_codes(grammar: &Grammar) -> (u32, Vec<u32>) {
     let mut occurrences = vec![0u32; grammar.symbol_count()];
+    system::prefer_huge_pages(&mut occurrences);
     let add = |count: &mut u32, more: u32| *count = count.saturating_add(more);
     grammar.sequence.iter().for_each(|symbol| add(&mut occurrences[symbol as usize], 1));
     for rule in (0..grammar.rules.len()).rev() {
