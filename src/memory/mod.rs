@@ -10,8 +10,8 @@
 mod account;
 pub mod policy;
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Once};
 
 use crate::system::{self, MemoryLimit};
 pub use account::Account;
@@ -123,8 +123,7 @@ impl Budget {
     pub fn under(cap: Option<Cap>) -> Self {
         if cap.is_some() {
             // Reading the command line has run much code that is not needed again.
-            static UNMAPPED: Once = Once::new();
-            UNMAPPED.call_once(system::unmap_code);
+            system::unmap_code();
         }
         let within = |mode, cap: usize| Self::new(mode, cap.saturating_sub(PROCESS_BYTES));
         match cap {

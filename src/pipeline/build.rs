@@ -13,7 +13,7 @@ use crate::format::Contents;
 use crate::memory::Budget;
 use crate::memory::policy::LEAST_ROOM;
 use crate::parallel::{into_inner, lock};
-use crate::system::ReadAt;
+use crate::system::{self, ReadAt};
 
 /// One grammar, with all that is needed to encode it.
 pub struct Built {
@@ -100,6 +100,12 @@ struct Recorder<'a> {
 
 impl Observer for Recorder<'_> {
     fn hear(&self, event: engine::Event) {
+        /// Beside a text of this length, the few milliseconds that it takes do not count.
+        const WORTH_UNMAPPING: usize = 1 << 20;
+        // The code that has read the command line and the input is not needed in the rounds.
+        if matches!(event, engine::Event::Began(WORTH_UNMAPPING..)) {
+            system::unmap_code();
+        }
         if let (engine::Event::Round(round), Some(rounds)) = (event, &self.rounds) {
             lock(rounds).push(*round);
         }

@@ -5,17 +5,21 @@
 
 use std::ffi::{c_int, c_void};
 use std::ops::Range;
+use std::sync::Once;
 
 /// Cuts the code's mappings into wide stripes, which costs no time worth the name.
 pub(super) fn map_code_sparingly() {
     for_each_segment(|segment| cut_into_stripes(segment, 128 << 10));
 }
 
-/// Gives back the code that has run so far. What runs from now on is mapped in narrow stripes.
+/// Gives back the code that has run so far, once. What runs from now on is mapped in narrow stripes.
 pub fn unmap_code() {
-    for_each_segment(|segment| {
-        cut_into_stripes(segment.clone(), 8 << 10);
-        advise(segment, libc::MADV_DONTNEED);
+    static UNMAPPED: Once = Once::new();
+    UNMAPPED.call_once(|| {
+        for_each_segment(|segment| {
+            cut_into_stripes(segment.clone(), 8 << 10);
+            advise(segment, libc::MADV_DONTNEED);
+        });
     });
 }
 
