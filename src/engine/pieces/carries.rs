@@ -66,8 +66,8 @@ pub struct Tails {
     joined: Vec<Joined>,
     is_full: AtomicBool,
     most_len: usize,
-    /// A carry that is longer than that, or else [`NOTHING`].
-    overlong: AtomicU32,
+    /// Some carries that are longer than that, each in the place that its hash picks. The others are [`NOTHING`].
+    overlong: [AtomicU32; 64],
 }
 
 #[derive(Zeroable)]
@@ -126,7 +126,7 @@ impl Tails {
             };
             Step::new(leaves, lens[piece] as usize == range(piece).len())
         });
-        let (joined, is_full, overlong) = (Vec::new(), false.into(), NOTHING.into());
+        let (joined, is_full, overlong) = (Vec::new(), false.into(), std::array::from_fn(|_| NOTHING.into()));
         (
             Self { symbols, starts, joined, is_full, most_len, overlong },
             steps,
@@ -145,13 +145,21 @@ impl Tails {
         self.is_full.load(Relaxed)
     }
 
-    /// Some bigrams of a carry that has grown too long, in which case others are wrong.
-    pub fn overlong_bigrams(&self) -> Option<Vec<Bigram>> {
-        let carry = Some(self.overlong.load(Relaxed)).filter(|&carry| carry != NOTHING)?;
-        let mut whole = Packed::with_capacity(self.len(carry), self.symbols.width());
-        whole.extend_in_parts([(self.len(carry), ())], 1, |(), writer| self.write(carry, writer));
-        let bigram = |at| Bigram::new(whole.get(at - 1), whole.get(at));
-        Some((1..whole.len()).rev().take(self.most_len.min(128)).map(bigram).collect())
+    /// Some bigrams of each of the carries that have grown too long. If there is one, other carries are wrong.
+    pub fn overlong_bigrams(&self) -> Vec<Vec<Bigram>> {
+        let bigrams = |carry| {
+            let mut whole = Packed::with_capacity(self.len(carry), self.symbols.width());
+            whole.extend_in_parts([(self.len(carry), ())], 1, |(), writer| self.write(carry, writer));
+            let bigram = |at| Bigram::new(whole.get(at - 1), whole.get(at));
+            // From the middle, since the ends may be unlike the periodic text that most of it is.
+            (1 + whole.len() / 2..whole.len()).take(self.most_len.min(128)).map(bigram).collect()
+        };
+        self.overlong
+            .iter()
+            .map(|carry| carry.load(Relaxed))
+            .filter(|&carry| carry != NOTHING)
+            .map(bigrams)
+            .collect()
     }
 
     #[inline(always)]
@@ -175,7 +183,7 @@ impl Join for Tails {
         }
         let (parts, len) = (!(u64::from(before) << 32 | u64::from(then)), self.len(before));
         if len > self.most_len {
-            self.overlong.store(before, Relaxed);
+            self.overlong[slot_of(before.into(), 1, self.overlong.len())].store(before, Relaxed);
         }
         if len > self.most_len || self.is_full() {
             return Some(before);

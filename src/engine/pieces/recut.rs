@@ -35,8 +35,8 @@ pub enum Untouched<'a> {
 pub enum Refusal {
     /// The tables need more room than they were given, or more time than the plain text would.
     TooLarge,
-    /// A stretch is too long, and these are some of its bigrams.
-    LongStretch(Vec<Bigram>),
+    /// Some stretches are too long, and these are some bigrams of each.
+    LongStretches(Vec<Vec<Bigram>>),
 }
 
 /// A sweep is refused if more symbols than this lie between two places for a joint.
@@ -103,7 +103,10 @@ impl Pieces {
         loop {
             tails.reset(joined.min(most));
             let found = self.settings(spine, &tails, &steps, most);
-            tails.overlong_bigrams().map_or(Ok(()), |bigrams| Err(Refusal::LongStretch(bigrams)))?;
+            let overlong = tails.overlong_bigrams();
+            if !overlong.is_empty() {
+                return Err(Refusal::LongStretches(overlong));
+            }
             match tails.is_full() {
                 false => return self.rebuild(held, &tails, steps, found?, room),
                 true if joined >= most => return Err(Refusal::TooLarge),

@@ -130,8 +130,10 @@ impl State<'_> {
                     }
                 }
                 let untouched = Untouched::Cold { hot, most_stretch, cpu: state.resources.cpu };
-                let Some(stretch) = state.recut(untouched)? else { return Ok(()) };
-                most = breaking_prefix(&table[..bigrams], stretch);
+                let Some(stretches) = state.recut(untouched)? else { return Ok(()) };
+                let prefixes =
+                    stretches.into_iter().map(|stretch| breaking_prefix(&table[..bigrams], stretch));
+                most = prefixes.fold(bigrams, usize::min);
             }
         })?;
         if bigrams > 0 && self.pieces.is_some() {
@@ -186,15 +188,15 @@ impl State<'_> {
     }
 
     /// Moves the joints, or gives the pieces up if there is no room for that.
-    /// Returns the bigrams of a stretch that is too long, in which case nothing has changed.
-    fn recut(&mut self, untouched: Untouched) -> Result<Option<Vec<Bigram>>, Error> {
+    /// Returns bigrams of the stretches that are too long, in which case nothing has changed.
+    fn recut(&mut self, untouched: Untouched) -> Result<Option<Vec<Vec<Bigram>>>, Error> {
         let (room, mut held) = (self.room_for_joints(), self.take_held()?);
         let Some(pieces) = &mut self.pieces else { return Ok(None) };
         let result = pieces.recut(&mut held, untouched, room);
         self.text = pieces.weigh(held);
         match result {
             Ok(()) if self.account.fits_text(self.held()) => Ok(None),
-            Err(Refusal::LongStretch(bigrams)) => Ok(Some(bigrams)),
+            Err(Refusal::LongStretches(bigrams)) => Ok(Some(bigrams)),
             Ok(()) | Err(Refusal::TooLarge) => self.flatten().map(|()| None),
         }
     }
