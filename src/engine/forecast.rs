@@ -23,8 +23,9 @@ impl Forecast {
     /// Each round has more distinct bigrams than the last, so fewer occurrences fit.
     const DRIFT: f64 = 0.85;
 
-    pub fn new() -> Self {
-        Self { odds: 6.0, stretch_len: 8.0, swept_frequency: u64::MAX }
+    /// Pieces start lower. Too high a guess merges them for good, where on a plain text it costs part of a pass.
+    pub fn new(has_pieces: bool) -> Self {
+        Self { odds: if has_pieces { 3.0 } else { 6.0 }, stretch_len: 8.0, swept_frequency: u64::MAX }
     }
 
     /// How many bigram occurrences should be hot.

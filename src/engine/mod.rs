@@ -69,7 +69,8 @@ pub fn build_from_words(
 }
 
 fn play_rounds(state: &mut State, recipe: &Recipe, observer: &dyn Observer) -> Result<(), Error> {
-    let (mut counter, mut forecast) = (Counter::new(state.text_len(), recipe), Forecast::new());
+    let (mut counter, mut forecast) =
+        (Counter::new(state.text_len(), recipe), Forecast::new(state.piece_count() > 0));
     observer.hear(Event::Began(state.text_len()));
     while counter.may_find_more() && state.may_add_rules() {
         let (view, rules, _) = state.lend();

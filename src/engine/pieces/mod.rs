@@ -78,7 +78,7 @@ pub struct Tuning {
     pub mean_bytes: usize,
     /// The mean number of entries in a segment of the spine: at least 2.
     pub mean_entries: usize,
-    /// Pieces are used while the work on them is at most this share of the work on the plain text.
+    /// Pieces are chosen if the work on them is at most this share of the work on the plain text.
     pub most_work: f64,
     /// So many pieces are sorted by weight at a time, and make a task for a thread.
     pub batch: usize,
@@ -171,10 +171,10 @@ impl Pieces {
         self.groups.iter().fold((0, 0), add).1
     }
 
-    /// Whether a round over the pieces is still much less work than one over the plain text.
-    /// A sweep also needs less room on them, so it makes more rules.
+    /// Whether a round over the pieces is still less work than one over the plain text. Once they are made,
+    /// a small gain is enough. A sweep also needs less room on them, so it makes more rules.
     pub fn still_pay(&self, is_sweep: bool) -> bool {
-        self.pay(0, if is_sweep { 2.0 } else { 1.0 })
+        self.pay(0, if is_sweep { 2.5 } else { 1.5 })
     }
 
     /// The same when so many pieces are about to merge with others, and the work may be `patience` times as much.

@@ -96,7 +96,7 @@ impl Pieces {
             }
         };
         // The count has been made, so the pieces are given up only if they cost far more.
-        if matches!(untouched, Untouched::Cold { .. }) && !self.pay(all_hot, 2.0) {
+        if matches!(untouched, Untouched::Cold { .. }) && !self.pay(all_hot, 2.5) {
             return Err(Refusal::TooLarge);
         }
         let mut joined = 8 * all_hot + self.workers.part;
