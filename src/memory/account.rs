@@ -80,9 +80,9 @@ impl Account {
         bytes <= policy::for_pieces(self.room())
     }
 
-    /// Notes that the text is now held as pieces, whose symbols and whose spine take this much.
-    pub fn deduplicated(&mut self, symbols: usize, spine: usize) {
-        let bytes = policy::deduplicated_size(self.input_bytes as usize, symbols, spine);
+    /// Notes that the text is now held as so many pieces, whose symbols and whose spine take this much.
+    pub fn deduplicated(&mut self, symbols: usize, spine: usize, pieces: usize) {
+        let bytes = policy::deduplicated_size(self.input_bytes as usize, symbols, spine, pieces);
         // What the loader held on the way must not count against the new, lower aim.
         (self.deduplicated_bytes, self.largest_held, self.aimed_peak) = (Some(bytes), 0, 0);
         self.has_pieces = true;
@@ -119,9 +119,11 @@ impl Account {
         let input = self.deduplicated_bytes.unwrap_or(self.input_bytes as usize);
         let least =
             if self.has_pieces { policy::deduplicated_tables(self.input_bytes as usize, held) } else { 0 };
+        let frugal = |input| policy::frugal_tables(input, held, self.largest_held, self.aimed_peak);
         let wanted = match self.budget.mode {
             Mode::Minimal { slack } => self.largest_held.saturating_sub(held.total()) + slack,
-            Mode::Frugal => policy::frugal_tables(input, held, self.largest_held, self.aimed_peak).max(least),
+            // Pieces may lower the aim, but the input's own still holds.
+            Mode::Frugal => frugal(input).min(frugal(self.input_bytes as usize)).max(least),
             Mode::Capped => policy::capped_tables(input),
         };
         wanted

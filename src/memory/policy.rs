@@ -95,13 +95,17 @@ pub fn for_joints(free: usize) -> usize {
     JOINTS.of(free)
 }
 
-/// The size of a plain input that deserves as much memory as these pieces, whose symbols and spine take this much.
-pub fn deduplicated_size(input: usize, symbols: usize, spine: usize) -> usize {
+/// The size of a plain input that deserves as much memory as so many pieces, whose symbols and spine take this much.
+pub fn deduplicated_size(input: usize, symbols: usize, spine: usize, pieces: usize) -> usize {
     /// Of the symbols: once for themselves, and the rest for the tables.
     const WITH_TABLES: Fraction = Fraction(7, 4);
     /// Of the input: so little is not worth saving at the cost of more rounds.
     const LEAST: Fraction = Fraction(1, 20);
-    (WITH_TABLES.of(symbols) + spine).max(LEAST.of(input)).min(input)
+    /// Of the input: the rest is for widening the text, and for the plain one while it is written out.
+    const MOST: Fraction = Fraction(7, 8);
+    /// Moving the joints takes about this much in any case, so the tables may have it in between.
+    const BYTES_PER_PIECE: usize = 200;
+    (WITH_TABLES.of(symbols) + spine + BYTES_PER_PIECE * pieces).clamp(LEAST.of(input), MOST.of(input))
 }
 
 pub fn for_copying(room: usize) -> usize {

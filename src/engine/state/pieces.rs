@@ -35,7 +35,7 @@ impl State<'_> {
         self.end_mark = Some(self.alphabet.len() as Symbol);
         self.alphabet.reserve_exact(1);
         self.alphabet.push(u32::MAX);
-        self.account.deduplicated(held.heap_bytes(), pieces.heap_bytes());
+        self.account.deduplicated(held.heap_bytes(), pieces.heap_bytes(), pieces.count());
         self.text = pieces.weigh(held);
         self.pieces = Some(pieces);
     }
