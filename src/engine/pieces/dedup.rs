@@ -1,16 +1,17 @@
 //! Cutting the input into pieces as it is read, and keeping each distinct one once.
 
 use hashbrown::HashTable;
+use memchr::memchr;
 use twox_hash::XxHash3_64;
 
 use super::chains::merge_chains;
 use super::cut::Cutter;
+use super::distinct::Distinct;
 use super::release::Releaser;
 use super::spine::Spine;
 use super::stored::{NO_GUESS, Stored};
-use super::{Id, Pieces, Tuning, Workers, table_hash};
+use super::{Id, Tuning, Workers, table_hash};
 use crate::text::kernels::Cpu;
-use crate::text::{Packed, Symbol, Writer, width_for};
 
 /// Longer pieces would make an edit cost more than their shorter spine saves.
 const MOST_MEAN_BYTES: usize = 2048;
@@ -68,20 +69,29 @@ impl Deduplicator {
 
     /// Takes in whole symbols.
     pub fn push(&mut self, bytes: &[u8]) {
-        self.pending.extend_from_slice(bytes);
-        self.cut(self.cutter.most_bytes());
+        // Only the bytes around the seam are copied.
+        let (most, mut pending) = (self.cutter.most_bytes(), std::mem::take(&mut self.pending));
+        pending.extend_from_slice(&bytes[..most.min(bytes.len())]);
+        let left = self.cut(&pending, most).len();
+        if bytes.len() > most {
+            pending.clear();
+            pending.extend_from_slice(self.cut(&bytes[most - left..], most));
+        } else {
+            pending.drain(..pending.len() - left);
+        }
+        self.pending = pending;
         // Where the spine outweighs the pieces, longer ones cost less, though all must be stored once more.
         let new_spine_bytes = size_of::<Id>() * (self.spine.len() - self.spine_at_growth);
-        if new_spine_bytes > self.distinct_bytes && self.cutter.mean_bytes < MOST_MEAN_BYTES {
+        // Each doubling saves half as much as the last, and makes an edit cost twice as much.
+        let reluctance = (self.cutter.mean_bytes / self.tuning.mean_bytes).pow(2);
+        if new_spine_bytes / reluctance > self.distinct_bytes && self.cutter.mean_bytes < MOST_MEAN_BYTES {
             (self.cutter.mean_bytes, self.spine_at_growth) = (2 * self.cutter.mean_bytes, self.spine.len());
             self.pieces.iter_mut().for_each(|piece| piece.successor = NO_GUESS);
         }
     }
 
-    /// Cuts off pieces while more than `kept` bytes are pending.
-    fn cut(&mut self, kept: usize) {
-        let mut pending = std::mem::take(&mut self.pending);
-        let mut rest = &pending[..];
+    /// Cuts pieces off `rest` until at most `kept` bytes are left, and returns those.
+    fn cut<'b>(&mut self, mut rest: &'b [u8], kept: usize) -> &'b [u8] {
         self.cutter.cpu.run(
             #[inline(always)]
             || {
@@ -90,7 +100,7 @@ impl Deduplicator {
                     let guess =
                         last.map(|last| self.pieces[last].successor).filter(|&guess| guess != NO_GUESS);
                     let guess = guess.filter(|&guess| self.pieces[guess as usize].begins(rest, &self.store));
-                    let piece = guess.unwrap_or_else(|| self.intern(&rest[..self.cutter.first_piece(rest)]));
+                    let piece = guess.unwrap_or_else(|| self.intern(&rest[..self.first_piece(rest)]));
                     last.into_iter().for_each(|last| self.pieces[last].successor = piece);
                     make_room(&mut self.spine, 1);
                     self.spine.push(piece);
@@ -98,8 +108,24 @@ impl Deduplicator {
                 }
             },
         );
-        pending.drain(..pending.len() - rest.len());
-        self.pending = pending;
+        rest
+    }
+
+    /// Where there are lines, pieces end with them, since an edit mostly keeps to its line.
+    #[inline(always)]
+    fn first_piece(&self, bytes: &[u8]) -> usize {
+        let mean = self.tuning.mean_bytes;
+        // A piece that has grown takes the lines up to its cut. Any other takes one, unless that is very short.
+        let cut = self.have_grown().then(|| self.cutter.first_piece(bytes));
+        let from = cut.map_or(mean / 6, |cut| cut - 1);
+        let near = bytes.get(from..bytes.len().min(from + 4 * mean).min(self.cutter.most_bytes()));
+        let line_end = near.filter(|_| self.cutter.symbol_bytes == 1).and_then(|near| memchr(b'\n', near));
+        line_end.map(|at| from + at + 1).or(cut).unwrap_or_else(|| self.cutter.first_piece(bytes))
+    }
+
+    #[inline(always)]
+    fn have_grown(&self) -> bool {
+        self.cutter.mean_bytes > self.tuning.mean_bytes
     }
 
     #[inline(always)]
@@ -127,16 +153,22 @@ impl Deduplicator {
         self.distinct_bytes += bytes.len();
     }
 
-    /// Ends the input. Its last symbol becomes a piece that occurs nowhere else.
+    /// Ends the input.
     fn close(&mut self) {
-        let last = self.pending.split_off(self.pending.len().saturating_sub(self.cutter.symbol_bytes));
-        self.cut(0);
+        let pending = std::mem::take(&mut self.pending);
+        let (others, last) = pending.split_at(pending.len().saturating_sub(self.cutter.symbol_bytes));
+        self.cut(others, 0);
+        self.end_with(last);
+    }
+
+    /// The input's last symbol becomes a piece that occurs nowhere else.
+    fn end_with(&mut self, last: &[u8]) {
         if !last.is_empty() {
             self.spine.reserve_exact(1);
             self.spine.push(self.pieces.len() as Id);
-            self.add(&last);
+            self.add(last);
         }
-        (self.by_content, self.pending) = Default::default();
+        self.by_content = HashTable::new();
     }
 
     /// Gives the input back in order, and frees the pieces as it goes.
@@ -157,44 +189,85 @@ impl Deduplicator {
         Ok(())
     }
 
-    /// Ends the input, and hands over bytes in which each of its symbols occurs.
-    pub fn visit_letters(&mut self, mut visit: impl FnMut(&[u8])) {
-        self.close();
-        let (mut unpacked, mut has_bases) = (Vec::new(), false);
-        for piece in &self.pieces {
-            // Once one piece has had all four bases, those that are packed have nothing to add.
-            if !(has_bases && piece.is_packed()) {
-                let bytes = piece.bytes(&self.store, &mut unpacked);
-                has_bases |= self.cutter.symbol_bytes == 1
-                    && piece.is_packed()
-                    && b"ACGT".iter().all(|base| bytes.contains(base));
-                visit(bytes);
-            }
-        }
+    /// Whether the pieces have grown, and are too many to be streamed in next to no time.
+    pub fn are_worth_splitting(&self) -> bool {
+        self.have_grown() && self.distinct_bytes > 4 * self.tuning.batch * self.tuning.mean_bytes
     }
 
-    /// `symbols` writes the symbols of some bytes, which are all below `end_mark`.
-    pub fn into_pieces(
-        self,
-        symbols: impl Fn(&[u8], &mut Writer) + Sync,
-        end_mark: Symbol,
-        threads: usize,
-    ) -> (Pieces, Packed) {
-        let Self { pieces, store, mut spine, tuning, cutter, .. } = self;
+    /// Ends the input. If it `splits` the pieces, it takes up to as much again as is held.
+    pub fn finish(mut self, splits: bool, threads: usize) -> Distinct {
+        self.close();
+        let (tuning, symbol_bytes) = (self.tuning, self.cutter.symbol_bytes);
         let workers = Workers::new(tuning, threads);
-        let firsts = merge_chains(&pieces, &mut spine, tuning.mean_bytes, workers);
-        let spine = Spine::new(spine, tuning.mean_entries, workers);
-        let weights = spine.weights_below(0, firsts.len() - 1);
-        let chain = |chain: usize| &pieces[firsts[chain] as usize..firsts[chain + 1] as usize];
-        let len = |number| chain(number).iter().map(|piece| piece.len()).sum::<usize>() / cutter.symbol_bytes;
-        let write = |number: Id, store: &Packed, writer: &mut Writer| {
-            let mut bytes = Vec::new();
-            for piece in chain(number as usize) {
-                symbols(piece.bytes(store.bytes(), &mut bytes), writer);
+        let mut order = std::mem::take(&mut self.spine);
+        let chains = (!splits).then(|| merge_chains(&self.pieces, &mut order, tuning.mean_bytes, workers));
+        let mut spine = Spine::new(order, tuning.mean_entries, workers);
+        if let Some((mut short, starts)) = splits.then(|| self.split()).flatten() {
+            spine = spine.refined(std::mem::take(&mut short.spine), starts);
+            self = short;
+        }
+        let Self { pieces, store, .. } = self;
+        let firsts = chains.unwrap_or_else(|| (0..=pieces.len() as Id).collect());
+        Distinct { pieces, store, firsts, spine, symbol_bytes, workers }
+    }
+
+    /// Cuts each distinct piece into ones of the first mean length, and returns where it starts in their spine.
+    /// Long pieces are quick to load, but each edit adds a whole one, which every round would stream.
+    /// `None` if the short ones take more room.
+    fn split(&self) -> Option<(Self, Vec<usize>)> {
+        let (last, others) = self.pieces.split_last()?;
+        let mut short = Self::new(self.tuning, self.cutter.symbol_bytes, self.cutter.cpu);
+        let (mut starts, mut unpacked) = (Vec::with_capacity(self.count() + 1), Vec::new());
+        let most = self.heap_bytes().saturating_sub(size_of::<usize>() * starts.capacity());
+        for piece in others {
+            starts.push(short.spine.len());
+            short.cut(piece.bytes(&self.store, &mut unpacked), 0);
+            if short.heap_bytes() > most {
+                return None;
             }
-        };
-        let source = (Packed::of_bytes(store), width_for(end_mark as usize + 1));
-        let piece = |number| (len(number), chain(number)[0].start);
-        Pieces::new(source, (Some(spine), &weights), piece, write, end_mark, workers)
+        }
+        starts.extend([short.spine.len(), short.spine.len() + 1]);
+        short.end_with(last.bytes(&self.store, &mut unpacked));
+        Some((short, starts))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::text::{Place, Symbol};
+
+    #[test]
+    fn pieces_give_the_text_back_whether_they_are_split_or_not() {
+        crate::parallel::want_threads(4);
+        let (temp_dir, mut shrunk) = (std::env::temp_dir(), 0);
+        for seed in 0..60 {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let letters = [&b"ACGT"[..], b"abcdefghijklmnopqrs\n"][random.usize(..2)];
+            let mut copy: Vec<u8> = (0..400).map(|_| letters[random.usize(..letters.len())]).collect();
+            let mut edit = |_| {
+                copy[random.usize(..400)] = letters[random.usize(..letters.len())];
+                copy.clone()
+            };
+            let text: Vec<u8> = (0..100).flat_map(&mut edit).collect();
+            let tuning =
+                Tuning { mean_bytes: random.usize(1..9), mean_entries: 3, batch: 8, ..Tuning::default() };
+            let (step, threads) = (random.usize(1..900), random.usize(1..5));
+            let [long, short] =
+                [(false, Place::Disk(&temp_dir)), (true, Place::Memory)].map(|(splits, place)| {
+                    let mut deduplicator = Deduplicator::new(tuning, 1, Cpu::detect());
+                    text.chunks(step).for_each(|bytes| deduplicator.push(bytes));
+                    let (pieces, held) = deduplicator.finish(splits, threads).into_pieces(
+                        |bytes, writer| bytes.iter().for_each(|&byte| writer.push(byte.into())),
+                        255,
+                    );
+                    let (held_len, held) = (held.len(), pieces.weigh(held));
+                    let plain = pieces.flatten(held, place).unwrap().into_packed().unwrap();
+                    assert!(plain.iter().eq(text.iter().map(|&byte| Symbol::from(byte))), "seed {seed}");
+                    held_len
+                });
+            shrunk += usize::from(short < long);
+        }
+        assert!(shrunk > 20, "{shrunk}");
     }
 }

@@ -19,6 +19,8 @@ mod classes;
 mod contexts;
 mod cut;
 mod dedup;
+mod distinct;
+mod flatten;
 mod joints;
 mod recut;
 mod release;
@@ -33,7 +35,7 @@ use std::ops::Range;
 use super::Resources;
 use super::rank::mix;
 use crate::text::kernels::{Cpu, SLACK};
-use crate::text::{Group, Packed, PackedSlice, Place, Symbol, Text, Writer, buffer_bytes, mask};
+use crate::text::{Group, Packed, PackedSlice, Symbol, Text, Writer, buffer_bytes, mask};
 use arrange::Batch;
 pub use bases::is_mostly_bases;
 use contexts::Setting;
@@ -237,35 +239,5 @@ impl Pieces {
     /// Whether some piece begins with at least `len` copies of `symbol`.
     pub fn begin_with_run(&self, held: &Packed, symbol: Symbol, len: usize) -> bool {
         self.starts[..self.count()].iter().any(|&start| (start..).take(len).all(|at| held.get(at) == symbol))
-    }
-
-    /// Writes out the plain text.
-    pub fn flatten(self, held: Text, place: Place) -> io::Result<Text> {
-        let (width, mut pieces) = (held.width(), self.spine.iter().flat_map(|spine| spine.pieces(0.0)));
-        let mut text = Text::with_capacity(place, self.text_len(), width)?;
-        let (mut block, mut buffer) =
-            (Packed::with_capacity(8 * STEP, width), vec![0; buffer_bytes(STEP, width)]);
-        let mut write = |block: &mut Packed| {
-            let len = block.len();
-            block.truncate(0);
-            text.append(block.bytes_mut(), len)
-        };
-        let mut ranges = Vec::new();
-        loop {
-            // Several at a time, so that their symbols are on their way before they are needed.
-            ranges.extend(pieces.by_ref().take(64).map(|piece| self.range(piece)));
-            if ranges.is_empty() {
-                return write(&mut block).map(|()| text);
-            }
-            ranges.iter().for_each(|range| held.prefetch(range.start));
-            for range in ranges.drain(..) {
-                for start in range.clone().step_by(STEP) {
-                    block.extend(held.read(start, STEP.min(range.end - start), &mut buffer)?);
-                    if block.len() > 6 * STEP {
-                        write(&mut block)?;
-                    }
-                }
-            }
-        }
     }
 }

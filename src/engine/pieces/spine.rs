@@ -37,6 +37,11 @@ impl Level {
         self.starts[segment]..self.starts[segment + 1]
     }
 
+    #[inline(always)]
+    fn segment(&self, segment: Id) -> &[Id] {
+        &self.entries[self.range(segment as usize)]
+    }
+
     /// Cuts a sequence into segments of about `mean_len` entries, and keeps each distinct one once, in place.
     /// Also returns their numbers in order. The entries decide where a segment ends, as bytes do for a piece.
     fn deduplicate(mut entries: Vec<Id>, mean_len: usize, hash_mask: u64) -> (Self, Vec<Id>) {
@@ -177,9 +182,7 @@ impl Spine {
             if (level.work() + sequence.len()) as f64 > workers.most_work.max(0.9) * len as f64 {
                 // Too little repeats.
                 let mut entries = Vec::with_capacity(len);
-                sequence
-                    .iter()
-                    .for_each(|&segment| entries.extend(&level.entries[level.range(segment as usize)]));
+                sequence.iter().for_each(|&segment| entries.extend(level.segment(segment)));
                 (level, sequence) = Level::in_equal_parts(entries, 8 * mean_len * mean_len);
             }
             levels.push(level);
@@ -187,6 +190,14 @@ impl Spine {
         let mut spine = Self(levels);
         spine.weigh_segments();
         spine
+    }
+
+    /// Makes each piece a segment of shorter ones. `starts` says where each begins among the `entries`.
+    pub fn refined(mut self, mut entries: Vec<Id>, starts: Vec<usize>) -> Self {
+        entries.shrink_to_fit();
+        let weights = self.weights_below(0, starts.len() - 1);
+        self.0.insert(0, Level { entries, starts, weights });
+        self
     }
 
     /// Works out each segment's weight from the top down.
@@ -234,18 +245,50 @@ impl Spine {
             segment = entries[at] as usize;
             open.push(entries[at + 1..].iter());
         }
-        let rest = std::iter::from_fn(move || {
-            loop {
-                let Some(&entry) = open.last_mut()?.next() else {
-                    open.pop();
-                    continue;
-                };
-                let Some(below) = self.0.iter().rev().nth(open.len()) else { return Some(entry) };
-                open.push(below.entries[below.range(entry as usize)].iter());
-            }
-        });
-        std::iter::once(segment as Id).chain(rest)
+        std::iter::once(segment as Id).chain(pieces_below(&self.0, open))
     }
+
+    /// The text in a few parts for each thread: the length of each, and its pieces in order.
+    pub fn parts(
+        &self,
+        len_of: impl Fn(Id) -> usize + Sync,
+        workers: Workers,
+    ) -> Vec<(usize, impl Iterator<Item = Id> + Send)> {
+        let (mut levels, mut segments) = (&self.0[..], vec![0]);
+        while let [lower @ .., top] = levels
+            && !lower.is_empty()
+            && segments.len() < 8 * workers.threads
+        {
+            segments = segments.iter().flat_map(|&segment| top.segment(segment)).copied().collect();
+            levels = lower;
+        }
+        let lens = levels.iter().fold(None, |below: Option<Vec<usize>>, level| {
+            let len =
+                |&entry: &Id| below.as_ref().map_or_else(|| len_of(entry), |below| below[entry as usize]);
+            Some(workers.tabulate(level.len(), |segment| level.segment(segment as Id).iter().map(len).sum()))
+        });
+        let (lens, top) = (lens.unwrap_or_default(), &levels[levels.len() - 1]);
+        let part =
+            |segment: Id| (lens[segment as usize], pieces_below(levels, vec![top.segment(segment).iter()]));
+        segments.into_iter().map(part).collect()
+    }
+}
+
+/// The pieces that `open` stands for: what is left of a segment of the last of `levels`, and of some below it.
+fn pieces_below<'s>(
+    levels: &'s [Level],
+    mut open: Vec<std::slice::Iter<'s, Id>>,
+) -> impl Iterator<Item = Id> {
+    std::iter::from_fn(move || {
+        loop {
+            let Some(&entry) = open.last_mut()?.next() else {
+                open.pop();
+                continue;
+            };
+            let Some(below) = levels.iter().rev().nth(open.len()) else { return Some(entry) };
+            open.push(below.segment(entry).iter());
+        }
+    })
 }
 
 #[cfg(test)]

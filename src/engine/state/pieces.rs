@@ -16,16 +16,16 @@ use crate::text::{Packed, Place, Symbol, packed_bytes};
 
 impl State<'_> {
     /// Takes over the loader's pieces.
-    pub(super) fn adopt_deduplicated(&mut self, mut deduplicator: Deduplicator) {
+    pub(super) fn adopt_deduplicated(&mut self, deduplicator: Deduplicator) {
+        let twice = 2 * deduplicator.heap_bytes();
+        let splits = deduplicator.are_worth_splitting() && self.account.fits(twice);
+        self.account.record_peak(if splits { twice } else { 0 });
+        let distinct = deduplicator.finish(splits, self.resources.threads);
         let (mut numbering, symbol_width) = (Numbering::default(), self.recipe.symbol_width);
-        deduplicator.visit_letters(|bytes| numbering.note(bytes, symbol_width));
+        distinct.visit_letters(|bytes| numbering.note(bytes, symbol_width));
         let terminals = Terminals::new(numbering, symbol_width);
         let end_mark = terminals.values.len() as Symbol;
-        let made = deduplicator.into_pieces(
-            |bytes, writer| terminals.write(bytes, writer),
-            end_mark,
-            self.resources.threads,
-        );
+        let made = distinct.into_pieces(|bytes, writer| terminals.write(bytes, writer), end_mark);
         self.alphabet = terminals.values;
         self.adopt(made);
     }

@@ -1,0 +1,55 @@
+//! The distinct pieces of an input that has ended, before they have symbols.
+
+use super::spine::Spine;
+use super::stored::Stored;
+use super::{Id, Pieces, Workers};
+use crate::text::{Packed, Symbol, Writer, width_for};
+
+pub struct Distinct {
+    pub(super) pieces: Vec<Stored>,
+    pub(super) store: Vec<u8>,
+    /// The first piece of each chain, and then the number of pieces.
+    pub(super) firsts: Vec<Id>,
+    /// The order of the chains.
+    pub(super) spine: Spine,
+    pub(super) symbol_bytes: usize,
+    pub(super) workers: Workers,
+}
+
+impl Distinct {
+    /// Hands over bytes in which each symbol of the input occurs.
+    pub fn visit_letters(&self, mut visit: impl FnMut(&[u8])) {
+        let (mut unpacked, mut has_bases) = (Vec::new(), false);
+        for piece in &self.pieces {
+            // Once one piece has had all four bases, those that are packed have nothing to add.
+            if !(has_bases && piece.is_packed()) {
+                let bytes = piece.bytes(&self.store, &mut unpacked);
+                has_bases |= self.symbol_bytes == 1
+                    && piece.is_packed()
+                    && b"ACGT".iter().all(|base| bytes.contains(base));
+                visit(bytes);
+            }
+        }
+    }
+
+    /// `symbols` writes the symbols of some bytes, which are all below `end_mark`.
+    pub fn into_pieces(
+        self,
+        symbols: impl Fn(&[u8], &mut Writer) + Sync,
+        end_mark: Symbol,
+    ) -> (Pieces, Packed) {
+        let Self { pieces, store, firsts, spine, symbol_bytes, workers } = self;
+        let weights = spine.weights_below(0, firsts.len() - 1);
+        let chain = |chain: usize| &pieces[firsts[chain] as usize..firsts[chain + 1] as usize];
+        let len = |number| chain(number).iter().map(|piece| piece.len()).sum::<usize>() / symbol_bytes;
+        let write = |number: Id, store: &Packed, writer: &mut Writer| {
+            let mut bytes = Vec::new();
+            for piece in chain(number as usize) {
+                symbols(piece.bytes(store.bytes(), &mut bytes), writer);
+            }
+        };
+        let source = (Packed::of_bytes(store), width_for(end_mark as usize + 1));
+        let piece = |number| (len(number), chain(number)[0].start);
+        Pieces::new(source, (Some(spine), &weights), piece, write, end_mark, workers)
+    }
+}

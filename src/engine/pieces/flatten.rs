@@ -1,0 +1,65 @@
+//! Writing out the plain text that the pieces stand for.
+
+use std::io;
+use std::ops::Range;
+
+use super::spine::Spine;
+use super::{Id, Pieces, STEP};
+use crate::text::{Packed, Place, Text, buffer_bytes};
+
+impl Pieces {
+    pub fn flatten(self, held: Text, place: Place) -> io::Result<Text> {
+        match (&self.spine, place) {
+            (Some(spine), Place::Memory) if !held.is_temporary() => {
+                Ok(Text::from_packed(self.flatten_in_parts(spine, &held.into_packed()?), Vec::new()))
+            }
+            _ => self.flatten_in_order(&held, place),
+        }
+    }
+
+    fn flatten_in_parts(&self, spine: &Spine, held: &Packed) -> Packed {
+        let mut text = Packed::with_capacity(self.text_len(), held.width());
+        text.prefer_huge_pages();
+        let parts = spine.parts(|piece| self.range(piece).len(), self.workers);
+        text.extend_in_parts(parts, self.workers.threads, |mut pieces, writer| {
+            let mut ranges = Vec::new();
+            while self.next_ranges(&mut pieces, &mut ranges) {
+                ranges.iter().for_each(|range| held.prefetch(range.start));
+                ranges.drain(..).for_each(|range| writer.extend(held.slice(range)));
+            }
+        });
+        text
+    }
+
+    fn flatten_in_order(&self, held: &Text, place: Place) -> io::Result<Text> {
+        let (width, mut pieces) = (held.width(), self.spine.iter().flat_map(|spine| spine.pieces(0.0)));
+        let mut text = Text::with_capacity(place, self.text_len(), width)?;
+        let (mut block, mut buffer) =
+            (Packed::with_capacity(8 * STEP, width), vec![0; buffer_bytes(STEP, width)]);
+        let mut write = |block: &mut Packed| {
+            let len = block.len();
+            block.truncate(0);
+            text.append(block.bytes_mut(), len)
+        };
+        let mut ranges = Vec::new();
+        while self.next_ranges(&mut pieces, &mut ranges) {
+            ranges.iter().for_each(|range| held.prefetch(range.start));
+            for range in ranges.drain(..) {
+                for start in range.clone().step_by(STEP) {
+                    block.extend(held.read(start, STEP.min(range.end - start), &mut buffer)?);
+                    if block.len() > 6 * STEP {
+                        write(&mut block)?;
+                    }
+                }
+            }
+        }
+        write(&mut block).map(|()| text)
+    }
+
+    /// Looks up several pieces at a time, so that their symbols can be on their way before they are needed.
+    #[inline(always)]
+    fn next_ranges(&self, pieces: impl Iterator<Item = Id>, ranges: &mut Vec<Range<usize>>) -> bool {
+        ranges.extend(pieces.take(64).map(|piece| self.range(piece)));
+        !ranges.is_empty()
+    }
+}
