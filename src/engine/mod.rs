@@ -19,7 +19,7 @@ mod tests;
 mod workspace;
 
 pub use options::{Counting, Error, Event, Observer, Recipe, Replacing, Resources, Round, Variant};
-pub use state::{Feed, Outcome, is_best_left_in_file};
+pub use state::{Feed, Outcome, Survey, survey};
 
 use std::io::Write;
 

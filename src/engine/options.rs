@@ -54,13 +54,16 @@ pub struct Resources {
     /// The smallest chunk, in symbols, that is worth sharing between threads.
     pub grain: usize,
     pub pieces: Tuning,
+    /// So many first bytes of a stream are known to be mostly copies, so it need not start out plain.
+    pub copies_within: Option<u64>,
     pub cpu: Cpu,
     pub temp_dir: PathBuf,
 }
 
 impl Resources {
     pub fn new(budget: Budget, threads: usize, temp_dir: PathBuf) -> Self {
-        Self { budget, threads, grain: 2048, pieces: Tuning::default(), cpu: Cpu::detect(), temp_dir }
+        let (pieces, cpu) = (Tuning::default(), Cpu::detect());
+        Self { budget, threads, grain: 2048, pieces, copies_within: None, cpu, temp_dir }
     }
 }
 

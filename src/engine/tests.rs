@@ -133,11 +133,15 @@ fn any_resources() -> impl Strategy<Value = Resources> {
             hash_mask,
         });
     let pieces = prop_oneof![1 => Just(Tuning::default()), 3 => tiny_pieces];
-    (memory, 1..5usize, any::<bool>(), pieces).prop_map(|(memory, threads, portable, pieces)| Resources {
-        pieces,
-        cpu: if portable { Cpu::Portable } else { Cpu::detect() },
-        ..tiny(memory, threads)
-    })
+    let copies_within = prop::option::weighted(0.3, 1..4000u64);
+    (memory, 1..5usize, any::<bool>(), pieces, copies_within).prop_map(
+        |(memory, threads, portable, pieces, copies_within)| Resources {
+            pieces,
+            copies_within,
+            cpu: if portable { Cpu::Portable } else { Cpu::detect() },
+            ..tiny(memory, threads)
+        },
+    )
 }
 
 fn any_recipe(variant: Variant) -> impl Strategy<Value = Recipe> {
@@ -280,6 +284,33 @@ fn pieces_are_exact_on_runs_periods_and_fibonacci_strings() {
             .iter()
             .all(|way| in_pieces_by.contains(way))
     );
+}
+
+#[test]
+fn pieces_that_have_grown_and_are_split_again_are_exact() {
+    let words = history(60, 90);
+    let lines = words.iter().map(|&byte| if byte == b' ' { b'\n' } else { byte }).collect();
+    for bytes in [words, lines] {
+        for (mean_bytes, hash_mask) in [(2, 3 << 60 | 7), (5, u64::MAX)] {
+            let resources = Resources { copies_within: Some(1), ..in_pieces(mean_bytes, hash_mask) };
+            let resources = Resources { budget: Budget::new(Mode::Capped, 300_000), ..resources };
+            assert!(check(&bytes, &Recipe::default(), &resources, false).1[0].pieces > 0);
+        }
+    }
+}
+
+#[test]
+fn a_file_is_surveyed_as_far_as_its_copies() {
+    let unique = noise(1 << 20, 200, 1);
+    let surveyed = |bytes: &[u8]| {
+        let mut file = tempfile::tempfile().unwrap();
+        file.write_all(bytes).unwrap();
+        let resources = tiny(Budget::new(Mode::Frugal, usize::MAX), 1);
+        survey(&file, bytes.len() as u64, &Recipe::default(), &resources).unwrap()
+    };
+    assert_eq!(surveyed(&unique), Survey::LeaveInFile);
+    assert_eq!(surveyed(&noise(1 << 20, 4, 1)), Survey::Stream);
+    assert!(matches!(surveyed(&unique.repeat(4)), Survey::Copies(1_500_000..2_500_000)));
 }
 
 /// Copies of random DNA, each with a few changes and gaps of its own.

@@ -1,6 +1,7 @@
 //! Building the grammar of a block: the filter, and then the engine.
 
-use std::io::{self, Read};
+use std::fs::File;
+use std::io::{self, Read, Seek};
 use std::sync::Mutex;
 
 use super::blocks::{Bytes, Share};
@@ -8,7 +9,7 @@ use super::check::Witness;
 use super::filtering::Filtering;
 use super::rescue::Rescue;
 use super::{Error, Job};
-use crate::engine::{self, Feed, Observer, Resources, Round};
+use crate::engine::{self, Feed, Observer, Resources, Round, Survey};
 use crate::format::Contents;
 use crate::memory::Budget;
 use crate::memory::policy::LEAST_ROOM;
@@ -75,20 +76,50 @@ impl Job<'_> {
         share: &Share,
         observer: &dyn Observer,
     ) -> Result<(Contents, usize), Error> {
-        let resources = Resources::new(share.budget.clone(), share.threads, self.temp_dir.clone());
+        let mut resources = Resources::new(share.budget.clone(), share.threads, self.temp_dir.clone());
         let rescue = rescue.map(|rescue| &mut rescue.text as _);
-        let build = |feed: Feed| engine::build(feed, rescue, &self.recipe, &resources, observer);
+        let build = |feed: Feed, resources: &Resources| {
+            engine::build(feed, rescue, &self.recipe, resources, observer)
+        };
         let (file, len) = match bytes {
-            Bytes::Stream(stream) => return filtering.run(stream, build),
+            Bytes::Stream(stream) => return filtering.run(stream, |feed| build(feed, &resources)),
             Bytes::File(file, len) => (file.try_clone().map_err(Error::input)?, *len),
         };
-        filtering.drop_if_idle(&file, len).map_err(Error::input)?;
-        if !filtering.is_on() && engine::is_best_left_in_file(&file, len, &self.recipe, &resources)? {
-            return filtering.run_in_file(&file, len, build);
+        match self.survey(&file, len, filtering, &resources)? {
+            Survey::LeaveInFile => return filtering.run_in_file(&file, len, |feed| build(feed, &resources)),
+            Survey::Copies(within) => resources.copies_within = Some(within),
+            Survey::Stream => {}
         }
         let mut stream = ReadAt { file: &file, offset: 0 }.take(len);
-        let ran = filtering.run(&mut stream, build)?;
+        let ran = filtering.run(&mut stream, |feed| build(feed, &resources))?;
         if stream.limit() == 0 { Ok(ran) } else { Err(engine::Error::InputChanged.into()) }
+    }
+
+    /// Looks at as little of a file as it can, and turns the filter off where that helps.
+    fn survey(
+        &self,
+        mut file: &File,
+        len: u64,
+        filtering: &mut Filtering,
+        resources: &Resources,
+    ) -> Result<Survey, Error> {
+        /// A file that has sequences mostly shows one in its first part of this many.
+        const PARTS: u64 = 64;
+        // Whoever shares standard input expects it to be used up.
+        file.seek(io::SeekFrom::Start(len)).map_err(Error::input)?;
+        if filtering.finds_a_sequence(file, len / PARTS)? {
+            return Ok(Survey::Stream);
+        }
+        let survey = engine::survey(file, len, &self.recipe, resources)?;
+        // The filter runs beside the cutting into pieces, which is quicker than proving it idle first.
+        if matches!(survey, Survey::Copies(_)) && filtering.may_idle() {
+            return Ok(survey);
+        }
+        if filtering.finds_a_sequence(file, len)? {
+            return Ok(Survey::Stream);
+        }
+        filtering.turn_off();
+        Ok(survey)
     }
 }
 

@@ -14,6 +14,7 @@ use crate::engine::{self, Feed, Outcome};
 use crate::filter::{self, FILTER_BYTES, Filter, Filtered, Formatting, RESTORER_BYTES, Summary};
 use crate::format::{Contents, Original, WriteError};
 use crate::memory::{Budget, Lease, policy};
+use crate::system::ReadAt;
 
 /// While the engine runs, events beyond this size wait in a temporary file.
 const EVENT_BYTES: usize = 64 << 10;
@@ -36,20 +37,24 @@ impl<'a> Filtering<'a> {
         Self { filter, share, events, witness: Witness::default() }
     }
 
-    /// Turns the filter off if this file has nothing for it. The engine may then read it where it lies.
-    pub fn drop_if_idle(&mut self, mut file: &File, len: u64) -> io::Result<()> {
-        file.rewind()?;
-        if let Some(filter) = self.filter
-            && !filter::finds_a_sequence(file.take(len), filter)?
-        {
-            self.filter = None;
-        }
-        // Whoever shares standard input expects it to be used up.
-        file.seek(io::SeekFrom::Start(len)).map(drop)
+    /// Whether the filter has work in the first `len` bytes of a file.
+    pub fn finds_a_sequence(&self, file: &File, len: u64) -> Result<bool, Error> {
+        let finds = |filter| filter::finds_a_sequence(ReadAt { file, offset: 0 }.take(len), filter);
+        self.filter.map_or(Ok(false), finds).map_err(Error::input)
     }
 
-    pub fn is_on(&self) -> bool {
-        self.filter.is_some()
+    /// Whether it may stay on where it finds no sequence: there is a thread and memory to spare for it,
+    /// and it has no earlier record to take up.
+    pub fn may_idle(&self) -> bool {
+        let Share { budget, threads, continues, .. } = self.share;
+        *threads > 1
+            && !continues
+            && FILTER_BYTES + RESTORER_BYTES <= policy::for_reading_ahead(budget.free())
+    }
+
+    /// For an input in which the filter has no work.
+    pub fn turn_off(&mut self) {
+        self.filter = None;
     }
 
     /// As [`Self::run`], for a file that is not filtered.
@@ -74,7 +79,7 @@ impl<'a> Filtering<'a> {
         };
         let Share { budget, threads, continues, .. } = self.share;
         let lease = budget.lease(FILTER_BYTES + RESTORER_BYTES)?;
-        // The filter runs beside the witness and the engine, and with more threads beside reading too.
+        // The filter and the witness run beside the engine. More threads part those two, and then the reading.
         let room = |least_threads, bytes| {
             let is_spare = *threads >= least_threads
                 && !budget.is_minimal()
@@ -82,7 +87,7 @@ impl<'a> Filtering<'a> {
             is_spare.then(|| budget.lease(bytes).ok()).flatten()
         };
         // The events of a text may be as large as it is.
-        let (for_text, for_original) = (room(2, 2 * AHEAD_BYTES), room(4, AHEAD_BYTES));
+        let (for_text, for_original) = (room(3, 2 * AHEAD_BYTES), room(4, AHEAD_BYTES));
         let events = Tee(&mut self.events, self.witness.expect_events());
         let (built, summary) = read_ahead(stream, for_original, |original| {
             let running = Some((Filtered::new(original, filter, *continues, events), lease));

@@ -19,9 +19,19 @@ use crate::{parallel, system};
 
 /// How the engine gets its text.
 pub enum Feed<'a> {
-    /// A regular file of this many one-byte symbols, which is its own first text. See [`is_best_left_in_file`].
+    /// A regular file of this many one-byte symbols, which is its own first text. See [`Survey::LeaveInFile`].
     File(File, u64),
     Stream(&'a mut dyn Read),
+}
+
+/// How a file had best be taken in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Survey {
+    /// It has many letters and few copies, so taking it in would save no memory.
+    LeaveInFile,
+    /// So many of its first bytes are mostly copies. See [`Resources::copies_within`].
+    Copies(u64),
+    Stream,
 }
 
 /// A text with no more letters than this is packed from the start, as DNA is. It then stays narrow for longer.
@@ -30,22 +40,16 @@ const FEW_LETTERS: usize = 16;
 /// The size of a probe's table, in buffers of input.
 const PROBE_BUFFERS: usize = 4;
 
-/// Whether a file has many letters and few copies, so that taking it in would save no memory.
-pub fn is_best_left_in_file(
-    file: &File,
-    len: u64,
-    recipe: &Recipe,
-    resources: &Resources,
-) -> Result<bool, Error> {
+pub fn survey(file: &File, len: u64, recipe: &Recipe, resources: &Resources) -> Result<Survey, Error> {
     /// A file may begin unlike it goes on, so at least one part in this many is looked at.
     const LEAST_PART: usize = 32;
     if recipe.symbol_width != SymbolWidth::One || resources.budget.is_minimal() {
-        return Ok(false);
+        return Ok(Survey::Stream);
     }
     let source = Text::from_source(file.try_clone().map_err(Error::Input)?, len as usize);
     let letters = sampled_letters(&source)?;
     if letters <= FEW_LETTERS {
-        return Ok(false);
+        return Ok(Survey::Stream);
     }
     let (mut buffer, mut bytes) = (vec![0; policy::for_reading(resources.budget.free())], source.bytes());
     let mut probe = Probe::new(resources.pieces, resources.cpu, PROBE_BUFFERS * buffer.len(), 0);
@@ -55,10 +59,10 @@ pub fn is_best_left_in_file(
         bytes.read_exact(block).map_err(Error::of_input)?;
         probe.look(block);
         if end >= source.len() / LEAST_PART && probe.finds_copies(f64::from(width_for(letters)) / 8.0) {
-            return Ok(false);
+            return Ok(Survey::Copies(end as u64));
         }
     }
-    Ok(true)
+    Ok(Survey::LeaveInFile)
 }
 
 impl<'a> State<'a> {
@@ -72,7 +76,9 @@ impl<'a> State<'a> {
         let mut state = Self { rescue, ..Self::new(recipe, resources, observer) };
         match input {
             Feed::Stream(stream) => {
-                Loader::new(Form::Plain(state.probe(0)), &state).read(&mut state, stream)?
+                let chosen_at = resources.copies_within.filter(|_| !state.account.is_minimal()).unwrap_or(0);
+                let form = if chosen_at > 0 { state.deduplicator() } else { Form::Plain(state.probe(0)) };
+                Loader { chosen_at, ..Loader::new(form, &state) }.read(&mut state, stream)?
             }
             Feed::File(_, len) if len >> COUNT_BITS != 0 => return Err(Error::TooLarge),
             Feed::File(file, len) => {

@@ -18,7 +18,7 @@ use crate::memory::{Account, Held};
 use crate::text::{Place, Rewriter, Symbol, Text, packed_bytes, width_for};
 
 pub use finish::Outcome;
-pub use load::{Feed, is_best_left_in_file};
+pub use load::{Feed, Survey, survey};
 
 /// What the tables of a round take per rule that it makes, at least: in a sweep or at frequency two, and else.
 const TABLE_BYTES_PER_RULE: [usize; 2] = [40, 80];
