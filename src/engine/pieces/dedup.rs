@@ -80,11 +80,9 @@ impl Deduplicator {
             pending.drain(..pending.len() - left);
         }
         self.pending = pending;
-        // Where the spine outweighs the pieces, longer ones cost less, though all must be stored once more.
+        // Where the spine far outweighs the pieces, longer ones cost less, though all must be stored once more.
         let new_spine_bytes = size_of::<Id>() * (self.spine.len() - self.spine_at_growth);
-        // Each doubling saves half as much as the last, and makes an edit cost twice as much.
-        let reluctance = (self.cutter.mean_bytes / self.tuning.mean_bytes).pow(2);
-        if new_spine_bytes / reluctance > self.distinct_bytes && self.cutter.mean_bytes < MOST_MEAN_BYTES {
+        if new_spine_bytes / 4 > self.distinct_bytes && self.cutter.mean_bytes < MOST_MEAN_BYTES {
             (self.cutter.mean_bytes, self.spine_at_growth) = (2 * self.cutter.mean_bytes, self.spine.len());
             self.pieces.iter_mut().for_each(|piece| piece.successor = NO_GUESS);
         }
