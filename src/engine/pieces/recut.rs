@@ -99,7 +99,7 @@ impl Pieces {
         if matches!(untouched, Untouched::Cold { .. }) && !self.pay(all_hot, 2.5) {
             return Err(Refusal::TooLarge);
         }
-        let mut joined = 8 * all_hot + self.workers.part;
+        let mut joined = 16 * all_hot + 2 * self.workers.part;
         loop {
             tails.reset(joined.min(most));
             let found = self.settings(spine, &tails, &steps, most);
