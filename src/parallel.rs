@@ -1,6 +1,7 @@
 //! The few thread patterns that the passes need.
 
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::mpsc::TrySendError;
 use std::sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError, mpsc};
 use std::{cmp, thread};
 
@@ -131,7 +132,16 @@ pub fn pipeline<T: Default + Send, E: Send>(
             return result;
         };
         produce(&mut move |batch| {
-            fill.send(std::mem::replace(batch, freed.try_recv().unwrap_or_default())).ok()
+            let mut full = Some(std::mem::replace(batch, freed.try_recv().unwrap_or_default()));
+            // A thread that has slept is often woken on the core of the other, and the two then take turns.
+            spin_until(|| match fill.try_send(full.take()?) {
+                Ok(()) => Some(()),
+                Err(TrySendError::Full(batch) | TrySendError::Disconnected(batch)) => {
+                    full = Some(batch);
+                    None
+                }
+            })
+            .or_else(|| fill.send(full?).ok())
         });
         finish(helper)
     })
