@@ -57,7 +57,8 @@ impl Account {
         let total = bytes + self.held_beside + UNCOUNTED_BYTES;
         self.round_peak = self.round_peak.max(total);
         self.peak = self.peak.max(self.round_peak);
-        self.aimed_peak = self.aimed_peak.max(total);
+        // Beside pieces, a table is only ever set aside while the workspace is untouched.
+        self.aimed_peak = self.aimed_peak.max(if self.has_pieces { bytes } else { total });
     }
 
     /// Whether the text may stay in memory.

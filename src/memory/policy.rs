@@ -105,7 +105,11 @@ pub fn deduplicated_size(input: usize, symbols: usize, spine: usize, pieces: usi
     const MOST: Fraction = Fraction(7, 8);
     /// Moving the joints takes about this much in any case, so the tables may have it in between.
     const BYTES_PER_PIECE: usize = 200;
-    (WITH_TABLES.of(symbols) + spine + BYTES_PER_PIECE * pieces).clamp(LEAST.of(input), MOST.of(input))
+    /// Of the input, or else of the symbols: where that stops, so that a few genomes stay near half their size.
+    const ENOUGH: (Fraction, Fraction) = (Fraction(9, 16), Fraction(9, 4));
+    let enough = ENOUGH.0.of(input).max(ENOUGH.1.of(symbols) + spine);
+    let wanted = WITH_TABLES.of(symbols) + spine + BYTES_PER_PIECE * pieces;
+    wanted.min(enough).clamp(LEAST.of(input), MOST.of(input))
 }
 
 pub fn for_copying(room: usize) -> usize {
