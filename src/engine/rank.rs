@@ -7,7 +7,7 @@ use crate::text::Symbol;
 /// Bits of a frequency, and so of a text's length.
 pub const COUNT_BITS: u32 = 37;
 /// Bits of a position in a round's array of stretches.
-pub const POSITION_BITS: u32 = 26;
+pub const POSITION_BITS: u32 = 27;
 pub const POSITION_MASK: u64 = (1 << POSITION_BITS) - 1;
 
 /// A bigram, ordered as ties are broken: by its newer symbol, then its older one,

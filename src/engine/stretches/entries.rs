@@ -56,7 +56,11 @@ pub fn for_each_taken(slots: &mut [Slot], mut visit: impl FnMut(&mut Slot)) {
 pub struct Occurrence(u64);
 
 impl Occurrence {
+    /// A stretch has at least two symbols, so its weight is at most half of the text's length.
+    const WEIGHT_BITS: u32 = COUNT_BITS - 1;
+
     pub fn new(position: usize, weight: u64) -> Self {
+        const { assert!(POSITION_BITS + Self::WEIGHT_BITS < 64) };
         Self((position as u64) << (64 - POSITION_BITS) | weight << 1)
     }
 
@@ -67,7 +71,7 @@ impl Occurrence {
 
     #[inline(always)]
     pub fn weight(self) -> u64 {
-        self.0 >> 1 & ((1 << COUNT_BITS) - 1)
+        self.0 >> 1 & ((1 << Self::WEIGHT_BITS) - 1)
     }
 
     #[inline(always)]
