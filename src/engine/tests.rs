@@ -288,13 +288,23 @@ fn pieces_are_exact_on_runs_periods_and_fibonacci_strings() {
 
 #[test]
 fn pieces_that_have_grown_and_are_split_again_are_exact() {
-    let words = history(60, 90);
-    let lines = words.iter().map(|&byte| if byte == b' ' { b'\n' } else { byte }).collect();
-    for bytes in [words, lines] {
+    for letters in [9, 14] {
+        // Only the larger alphabet has a newline.
+        let (mut copy, mut random) = (noise(300, letters, 1), fastrand::Rng::with_seed(2));
+        let edit = |_| {
+            copy[random.usize(..300)] = random.u8(..letters);
+            copy.repeat(4)
+        };
+        let bytes: Vec<u8> = (0..25).flat_map(edit).collect();
         for (mean_bytes, hash_mask) in [(2, 3 << 60 | 7), (5, u64::MAX)] {
-            let resources = Resources { copies_within: Some(1), ..in_pieces(mean_bytes, hash_mask) };
-            let resources = Resources { budget: Budget::new(Mode::Capped, 300_000), ..resources };
-            assert!(check(&bytes, &Recipe::default(), &resources, false).1[0].pieces > 0);
+            // Pieces that fill only a few batches are not split.
+            let [split, whole] = [4, 1 << 10].map(|batch| {
+                let pieces = Tuning { batch, ..in_pieces(mean_bytes, hash_mask).pieces };
+                let budget = Budget::new(Mode::Capped, 400_000);
+                let resources = Resources { pieces, copies_within: Some(1), ..tiny(budget, 2) };
+                check(&bytes, &Recipe::default(), &resources, false).1[0]
+            });
+            assert!(split.pieces > 0 && split.held_length < whole.held_length, "{split:?} {whole:?}");
         }
     }
 }

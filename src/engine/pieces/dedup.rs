@@ -216,7 +216,8 @@ impl Deduplicator {
         let (last, others) = self.pieces.split_last()?;
         let mut short = Self::new(self.tuning, self.cutter.symbol_bytes, self.cutter.cpu);
         let (mut starts, mut unpacked) = (Vec::with_capacity(self.count() + 1), Vec::new());
-        let most = self.heap_bytes().saturating_sub(size_of::<usize>() * starts.capacity());
+        let room = self.heap_bytes().saturating_sub(size_of::<usize>() * starts.capacity());
+        let most = (room as f64 * self.tuning.most_work.max(1.0)) as usize;
         for piece in others {
             starts.push(short.spine.len());
             short.cut(piece.bytes(&self.store, &mut unpacked), 0);
@@ -248,8 +249,8 @@ mod tests {
                 copy.clone()
             };
             let text: Vec<u8> = (0..100).flat_map(&mut edit).collect();
-            let tuning =
-                Tuning { mean_bytes: random.usize(1..9), mean_entries: 3, batch: 8, ..Tuning::default() };
+            let (mean_bytes, most_work) = (random.usize(1..9), if seed % 4 == 0 { 0.6 } else { 1e9 });
+            let tuning = Tuning { mean_bytes, mean_entries: 3, most_work, batch: 8, ..Tuning::default() };
             let (step, threads) = (random.usize(1..900), random.usize(1..5));
             let [long, short] =
                 [(false, Place::Disk(&temp_dir)), (true, Place::Memory)].map(|(splits, place)| {
