@@ -104,7 +104,7 @@ pub fn deduplicated_size(input: usize, symbols: usize, spine: usize, pieces: usi
     /// Of the input: the rest is for widening the text, and for the plain one while it is written out.
     const MOST: Fraction = Fraction(7, 8);
     /// Moving the joints takes about this much in any case, so the tables may have it in between.
-    const BYTES_PER_PIECE: usize = 200;
+    const BYTES_PER_PIECE: usize = 256;
     /// Of the input, or else of the symbols: where that stops, so that a few genomes stay near half their size.
     const ENOUGH: (Fraction, Fraction) = (Fraction(9, 16), Fraction(9, 4));
     let enough = ENOUGH.0.of(input).max(ENOUGH.1.of(symbols) + spine);

@@ -113,9 +113,9 @@ impl Deduplicator {
     #[inline(always)]
     fn first_piece(&self, bytes: &[u8]) -> usize {
         let mean = self.tuning.mean_bytes;
-        // A piece that has grown takes the lines up to its cut. Any other takes one, unless that is very short.
+        // A piece that has grown takes the lines up to its cut. Any other takes one, or a few short ones.
         let cut = self.have_grown().then(|| self.cutter.first_piece(bytes));
-        let from = cut.map_or(mean / 6, |cut| cut - 1);
+        let from = cut.map_or(2 * mean / 5, |cut| cut - 1);
         let near = bytes.get(from..bytes.len().min(from + 4 * mean).min(self.cutter.most_bytes()));
         let line_end = near.filter(|_| self.cutter.symbol_bytes == 1).and_then(|near| memchr(b'\n', near));
         line_end.map(|at| from + at + 1).or(cut).unwrap_or_else(|| self.cutter.first_piece(bytes))

@@ -182,7 +182,7 @@ impl Pieces {
     /// The same when so many pieces are about to merge with others, and the work may be `patience` times as much.
     fn pay(&self, merging: usize, patience: f64) -> bool {
         /// An entry of the spine takes about as long as this many symbols. So does one that merges, and a piece.
-        const SYMBOLS_PER: [f64; 3] = [3.0, 20.0, 16.0];
+        const SYMBOLS_PER: [f64; 3] = [4.5, 20.0, 10.0];
         let (entries, pieces) = (self.spine.as_ref().map_or(0, Spine::work) as f64, self.count() as f64);
         let work = self.starts[self.count()] as f64
             + entries * (SYMBOLS_PER[0] + SYMBOLS_PER[1] * merging as f64 / pieces)
