@@ -7,11 +7,9 @@ use anyhow::{Context, Result};
 
 use crate::chart::{self, Panel, Point};
 use crate::program::{Figures, Program};
+use crate::race::LONG_RUN_SECONDS;
 use crate::table::{Table, Unit, mebibytes};
 use crate::{REPAIR, name_of};
-
-/// A run this long has little noise, and is not repeated.
-const LONG_RUN_SECONDS: f64 = 20.0;
 
 #[derive(clap::Args)]
 #[group(id = "compression")]
@@ -60,6 +58,7 @@ pub fn run(files: &[PathBuf], options: &crate::Options) -> Result<()> {
     };
     print("Size", Unit::Bytes, |run| Some(run.bytes as f64));
     print("Time to compress", Unit::Seconds, |run| Some(run.compress.seconds));
+    print("Cores in use while compressing", Unit::Cores, |run| Some(run.compress.cpu_seconds / run.compress.seconds));
     print("Peak memory to compress", Unit::Mebibytes, |run| Some(run.compress.peak_bytes as f64));
     print("Time to decompress", Unit::Seconds, |run| Some(run.restore?.seconds));
     print("Peak memory to decompress", Unit::Mebibytes, |run| Some(run.restore?.peak_bytes as f64));

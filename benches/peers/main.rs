@@ -1,11 +1,13 @@
 //! Time, peak memory and size of the whole `repair` process beside other programs, as Markdown tables.
 
+mod archives;
 mod chart;
 mod compression;
 mod locate;
 mod process;
 mod program;
 mod queries;
+mod race;
 #[path = "../../tests/cli/samples.rs"]
 #[allow(dead_code, reason = "some samples are only for the tests")]
 mod samples;
@@ -36,6 +38,8 @@ struct Options {
     compression: compression::Options,
     #[command(flatten)]
     queries: queries::Options,
+    #[command(flatten)]
+    archives: archives::Options,
     #[command(flatten)]
     locate: locate::Options,
     #[command(flatten)]
@@ -73,6 +77,9 @@ fn main() -> Result<()> {
             Command::new(std::env::current_exe()?).arg("--write-samples").arg(generated.path()).status()?;
         ensure!(written.success(), "the samples could not be written");
         paths.push(generated.path().into());
+    }
+    if options.archives.archives {
+        return archives::run(&paths, &options);
     }
     let files = paths.iter().map(|path| files_at(path).with_context(|| path.display().to_string()));
     let files = files.collect::<Result<Vec<_>>>()?.concat();

@@ -12,16 +12,18 @@ use anyhow::{Context, Result, ensure};
 /// `ru_maxrss` counts in this many bytes.
 const RSS_UNIT: u64 = if cfg!(target_os = "macos") { 1 } else { 1024 };
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Usage {
     pub seconds: f64,
+    pub cpu_seconds: f64,
     pub peak_bytes: u64,
 }
 
 impl Usage {
     /// Noise only ever adds time, while a peak counts even if it is rare.
     pub fn best_with(self, other: Self) -> Self {
-        Self { seconds: self.seconds.min(other.seconds), peak_bytes: self.peak_bytes.max(other.peak_bytes) }
+        let quicker = if self.seconds <= other.seconds { self } else { other };
+        Self { peak_bytes: self.peak_bytes.max(other.peak_bytes), ..quicker }
     }
 }
 
@@ -88,12 +90,16 @@ impl Pipeline {
             let found_nothing = self.is_search && index + 1 == ends.len() && status.code() == Some(1);
             ensure!(status.success() || found_nothing, "{:?} ended with {status}", self.stages[index]);
         }
-        Ok(Usage { seconds, peak_bytes: ends.iter().map(|&(_, peak)| peak).max().unwrap_or(0) })
+        Ok(Usage {
+            seconds,
+            cpu_seconds: ends.iter().map(|(_, usage)| usage.cpu_seconds).sum(),
+            peak_bytes: ends.iter().map(|(_, usage)| usage.peak_bytes).max().unwrap_or(0),
+        })
     }
 }
 
-/// Waits for a child, and gives its peak memory too.
-fn wait(child: &Child) -> Result<(ExitStatus, u64)> {
+/// Waits for a child, and gives its CPU time and peak memory too.
+fn wait(child: &Child) -> Result<(ExitStatus, Usage)> {
     let (id, mut status) = (child.id() as libc::pid_t, 0);
     // SAFETY: all zeros is a valid `rusage`, and both pointers are to live locals.
     let (waited, usage) = unsafe {
@@ -101,5 +107,8 @@ fn wait(child: &Child) -> Result<(ExitStatus, u64)> {
         (libc::wait4(id, &mut status, 0, &mut usage), usage)
     };
     ensure!(waited == id, "cannot wait for a child");
-    Ok((ExitStatus::from_raw(status), usage.ru_maxrss as u64 * RSS_UNIT))
+    let cpu_seconds =
+        [usage.ru_utime, usage.ru_stime].iter().map(|time| time.tv_sec as f64 + time.tv_usec as f64 / 1e6).sum();
+    let peak_bytes = usage.ru_maxrss as u64 * RSS_UNIT;
+    Ok((ExitStatus::from_raw(status), Usage { cpu_seconds, peak_bytes, ..Usage::default() }))
 }

@@ -7,9 +7,11 @@ use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
+use fastrand::Rng;
 
-use crate::process::{Pipeline, Usage};
+use crate::process::Pipeline;
+use crate::race::{Task, mean_race, peaks, race, seconds};
 use crate::table::{Table, Unit};
 use crate::{REPAIR, name_of};
 
@@ -17,7 +19,9 @@ const RANGE_BYTES: u64 = 1024;
 /// Ranges and records are fetched from this many places, spread evenly, and the mean counts.
 const PLACES: u64 = 8;
 /// A fetch takes milliseconds, so it gets this many times the usual runs.
-const RUNS_PER_FETCH: usize = 5;
+pub const RUNS_PER_FETCH: usize = 5;
+const REGIONS: usize = 1000;
+const REGION_BASES: u64 = 150;
 const FIXED_STRING_BYTES: usize = 12;
 
 #[derive(clap::Args)]
@@ -70,6 +74,17 @@ impl Forms {
         })
     }
 
+    /// The name and the bases of each record, once samtools has made its index.
+    /// They are not kept, because a child's peak memory starts from its parent's.
+    fn records(&self) -> Result<impl Iterator<Item = (String, u64)>> {
+        let lines = BufReader::new(File::open(self.bgzip.with_extension("gz.fai"))?).lines();
+        Ok(lines.map_while(|line| {
+            let line = line.ok()?;
+            let mut fields = line.split('\t');
+            Some((fields.next()?.into(), fields.next()?.parse().ok()?))
+        }))
+    }
+
     fn unzstd(&self) -> Pipeline {
         Pipeline::new("zstd").args("-dc --long=31").arg(&self.zstd)
     }
@@ -85,15 +100,17 @@ pub fn run(files: &[PathBuf], options: &crate::Options) -> Result<()> {
     let mut sizes =
         Table::new("Size", Unit::Bytes, &["seekable", "compact", "bgzip", "zstd -9 --long=31", "xz -9"]);
     let mut ranges = Table::new("Time to extract 1 KiB", Unit::Milliseconds, &["seekable", "bgzip -b -s"]);
-    let mut peaks = Table::new("Peak memory to extract 1 KiB", Unit::Mebibytes, &["seekable", "bgzip -b -s"]);
+    let mut range_peaks = Table::new("Peak memory to extract 1 KiB", Unit::Mebibytes, &["seekable", "bgzip -b -s"]);
     let mut records =
         Table::new("Time to fetch one record", Unit::Milliseconds, &["seekable", "samtools faidx"]);
+    let title = format!("Time to fetch {REGIONS} regions of {REGION_BASES} bases");
+    let mut regions = Table::new(&title, Unit::Milliseconds, &["seekable", "samtools faidx"]);
+    let mut lines = Table::new("Time to print 10 lines", Unit::Milliseconds, &["seekable", "zstd -dc | sed"]);
     let mut strings = Table::new("Time to count a fixed string", Unit::Milliseconds, &searchers);
     let mut regexes =
         Table::new(&format!("Time to count `{regex}` with `-i`"), Unit::Milliseconds, &searchers);
     let mut wholes =
         Table::new("Time to decompress", Unit::Milliseconds, &["seekable", "compact", "zstd -d", "xz -d"]);
-    let seconds = |usages: &[Usage]| usages.iter().map(|usage| Some(usage.seconds)).collect::<Vec<_>>();
 
     for file in files {
         eprintln!("{}", name_of(file));
@@ -104,9 +121,13 @@ pub fn run(files: &[PathBuf], options: &crate::Options) -> Result<()> {
 
         let usages = mean_race(&range_tasks(file, &forms)?, runs * RUNS_PER_FETCH, &answer)?;
         ranges.push(file, seconds(&usages));
-        peaks.push(file, usages.iter().map(|usage| Some(usage.peak_bytes as f64)));
+        range_peaks.push(file, peaks(&usages));
         if let tasks @ [_, ..] = &record_tasks(file, &forms)?[..] {
             records.push(file, seconds(&mean_race(tasks, runs * RUNS_PER_FETCH, &answer)?));
+            let task = regions_task(&forms, &temporary.path().join("regions"))?;
+            regions.push(file, seconds(&mean_race(&[task], runs, &answer)?));
+        } else {
+            lines.push(file, seconds(&mean_race(&line_tasks(file, &forms)?, runs, &answer)?));
         }
 
         let fixed = fixed.clone().map_or_else(|| string_from_middle(file), Ok)?;
@@ -120,14 +141,11 @@ pub fn run(files: &[PathBuf], options: &crate::Options) -> Result<()> {
         restorers.extend(xz.iter().map(|path| Pipeline::new("xz").arg("-dc").arg(path)));
         restorers.iter().try_for_each(|restorer| restorer.check_against(file))?;
         let usages = race(&restorers, runs, |restorer| restorer.run(Stdio::null()))?;
-        wholes.push(file, seconds(&usages).into_iter().chain(xz.is_none().then_some(None)));
+        wholes.push(file, seconds(&usages));
     }
-    [sizes, ranges, peaks, records, strings, regexes, wholes].iter().for_each(Table::print);
+    [sizes, ranges, range_peaks, records, regions, lines, strings, regexes, wholes].iter().for_each(Table::print);
     Ok(())
 }
-
-/// One question, as each program is asked it.
-type Task = Vec<Pipeline>;
 
 fn range_tasks(file: &Path, forms: &Forms) -> Result<Vec<Task>> {
     let last = file.metadata()?.len().saturating_sub(RANGE_BYTES);
@@ -149,15 +167,42 @@ fn record_tasks(file: &Path, forms: &Forms) -> Result<Vec<Task>> {
     }
     let faidx = |program: &str, path: &Path| Pipeline::new(program).arg("faidx").arg(path);
     faidx("samtools", &forms.bgzip).run(Stdio::null())?;
-    // Line by line, because a child's peak memory starts from its parent's.
-    let lines =
-        || File::open(forms.bgzip.with_extension("gz.fai")).map(|index| BufReader::new(index).lines());
-    let step = lines()?.count().div_ceil(PLACES as usize).max(1);
-    let task = |line: String| {
-        let name = line.split('\t').next().unwrap_or_default();
-        vec![faidx(REPAIR, &forms.seekable).arg(name), faidx("samtools", &forms.bgzip).arg(name)]
+    let step = forms.records()?.count().div_ceil(PLACES as usize).max(1);
+    let task = |(name, _): (String, u64)| {
+        vec![faidx(REPAIR, &forms.seekable).arg(&name), faidx("samtools", &forms.bgzip).arg(name)]
     };
-    lines()?.skip(step / 2).step_by(step).map(|line| Ok(task(line?))).collect()
+    Ok(forms.records()?.skip(step / 2).step_by(step).map(task).collect())
+}
+
+/// Regions from all over a FASTA file, in no order. They are written to `list`.
+fn regions_task(forms: &Forms, list: &Path) -> Result<Task> {
+    let starts = |bases: u64| bases.saturating_sub(REGION_BASES - 1);
+    let (total, mut random) = (forms.records()?.map(|(_, bases)| starts(bases)).sum(), Rng::with_seed(1));
+    let mut places: Vec<_> = (0..REGIONS).map(|_| random.u64(..u64::max(total, 1))).collect();
+    places.sort_unstable();
+    let (mut places, mut regions, mut before) = (places.into_iter().peekable(), Vec::new(), 0);
+    for (name, bases) in forms.records()? {
+        while let Some(place) = places.next_if(|&place| place < before + starts(bases)) {
+            regions.push(format!("{name}:{}-{}\n", place - before + 1, place - before + REGION_BASES));
+        }
+        before += starts(bases);
+    }
+    random.shuffle(&mut regions);
+    fs::write(list, regions.concat())?;
+    let faidx = |program: &str, path: &Path| Pipeline::new(program).args("faidx -r").arg(list).arg(path);
+    Ok(vec![faidx(REPAIR, &forms.seekable), faidx("samtools", &forms.bgzip)])
+}
+
+/// Ten lines at each place, and the last ten.
+fn line_tasks(file: &Path, forms: &Forms) -> Result<Vec<Task>> {
+    let count = BufReader::new(File::open(file)?).split(b'\n').count() as u64;
+    let ours = |options: &str| Pipeline::new(REPAIR).arg("extract").args(options).arg(&forms.seekable);
+    let task = |first: u64| {
+        let sed = forms.unzstd().pipe("sed").args(&format!("-n {first},{}p", first + 9));
+        vec![ours(&format!("--lines {first}-{}", first + 9)), sed]
+    };
+    let last = vec![ours("--tail 10"), forms.unzstd().pipe("tail")];
+    Ok((0..PLACES).map(|place| task(1 + count / PLACES * place)).chain([last]).collect())
 }
 
 fn count_task(forms: &Forms, grep_options: &str, rg_options: &str, pattern: &str) -> Task {
@@ -174,7 +219,7 @@ fn count_task(forms: &Forms, grep_options: &str, rg_options: &str, pattern: &str
 }
 
 /// The first printable bytes after the middle of a file.
-fn string_from_middle(file: &Path) -> Result<String> {
+pub fn string_from_middle(file: &Path) -> Result<String> {
     let (mut file, mut bytes) = (File::open(file)?, Vec::new());
     file.seek(SeekFrom::Start(file.metadata()?.len() / 2))?;
     file.take(64 << 10).read_to_end(&mut bytes)?;
@@ -183,46 +228,3 @@ fn string_from_middle(file: &Path) -> Result<String> {
     Ok(String::from_utf8_lossy(longest.unwrap_or_default()).into())
 }
 
-/// Each program's mean time over the tasks, and its highest peak. `answer` is a free name.
-fn mean_race(tasks: &[Task], runs: usize, answer: &Path) -> Result<Vec<Usage>> {
-    let mut means = vec![Usage { seconds: 0.0, peak_bytes: 0 }; tasks[0].len()];
-    for task in tasks {
-        let mut expected = None;
-        let usages = race(task, runs, |pipeline| {
-            let (usage, found) = (pipeline.write_to(answer)?, checksum_of(answer)?);
-            (*expected.get_or_insert(found) == found)
-                .then_some(usage)
-                .with_context(|| format!("{pipeline:?} disagrees"))
-        })?;
-        for (mean, usage) in means.iter_mut().zip(usages) {
-            mean.seconds += usage.seconds / tasks.len() as f64;
-            mean.peak_bytes = mean.peak_bytes.max(usage.peak_bytes);
-        }
-    }
-    Ok(means)
-}
-
-/// Lets the programs take turns, and gives the best run of each.
-pub fn race(
-    task: &[Pipeline],
-    runs: usize,
-    mut run: impl FnMut(&Pipeline) -> Result<Usage>,
-) -> Result<Vec<Usage>> {
-    let mut best = task.iter().map(&mut run).collect::<Result<Vec<_>>>()?;
-    for _ in 1..runs {
-        for (best, pipeline) in best.iter_mut().zip(task) {
-            *best = best.best_with(run(pipeline)?);
-        }
-    }
-    Ok(best)
-}
-
-fn checksum_of(path: &Path) -> Result<u32> {
-    let (mut file, mut checksum) = (BufReader::new(File::open(path)?), crc32fast::Hasher::new());
-    while let bytes @ [_, ..] = file.fill_buf()? {
-        checksum.update(bytes);
-        let len = bytes.len();
-        file.consume(len);
-    }
-    Ok(checksum.finalize())
-}

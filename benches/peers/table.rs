@@ -10,6 +10,7 @@ const MIB: f64 = (1 << 20) as f64;
 pub enum Unit {
     Bytes,
     Tokens,
+    Cores,
     /// Given in bytes.
     Mebibytes,
     Seconds,
@@ -22,6 +23,7 @@ impl Unit {
         match self {
             Self::Bytes => "bytes",
             Self::Tokens => "tokens",
+            Self::Cores => "CPU time / wall time",
             Self::Mebibytes => "MiB",
             Self::Seconds => "seconds",
             Self::Milliseconds => "ms",
@@ -32,7 +34,7 @@ impl Unit {
         match self {
             Self::Bytes | Self::Tokens => with_commas(value as u64),
             Self::Mebibytes => rounded(value / MIB),
-            Self::Seconds => rounded(value),
+            Self::Seconds | Self::Cores => rounded(value),
             Self::Milliseconds => rounded(value * 1000.0),
         }
     }
@@ -55,9 +57,10 @@ impl Table {
         }
     }
 
-    /// `None` is a program that was not measured on this file.
+    /// `None` is a program that was not measured on this file, and so is a cell that is left out at the end.
     pub fn push(&mut self, file: &Path, cells: impl IntoIterator<Item = Option<f64>>) {
-        self.rows.push((name_of(file), cells.into_iter().collect()));
+        let cells = cells.into_iter().chain(std::iter::repeat(None)).take(self.columns.len());
+        self.rows.push((name_of(file), cells.collect()));
     }
 
     /// Columns with no figure are left out.

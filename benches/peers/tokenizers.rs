@@ -9,7 +9,7 @@ use anyhow::Result;
 
 use crate::REPAIR;
 use crate::process::Pipeline;
-use crate::queries::race;
+use crate::race::race;
 use crate::table::{Table, Unit};
 
 const SCRIPT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/peers/bpe_trainer.py");
