@@ -16,13 +16,13 @@ use std::process::ExitCode;
 
 use clap::FromArgMatches;
 
-use args::{Arguments, Command, definition};
+use args::{Arguments, Command, definition, with_grouped_help};
 use commands::Status;
 
 pub fn run() -> ExitCode {
     let words: Vec<_> = std::env::args_os().collect();
     if words.len() <= 1 && io::stdin().is_terminal() {
-        let _ = definition().print_help();
+        let _ = with_grouped_help(definition()).print_help();
         return ExitCode::from(Status::Trouble as u8);
     }
     let mut parsed = parse(&words);
@@ -43,7 +43,7 @@ pub fn run() -> ExitCode {
 }
 
 fn parse(words: &[OsString]) -> Result<Command, clap::Error> {
-    let matches = definition().try_get_matches_from(words)?;
+    let matches = with_grouped_help(definition()).try_get_matches_from(words)?;
     let Arguments { command, shorthand } = Arguments::from_arg_matches(&matches)?;
     let mut command = match command {
         Some(command) => command,

@@ -75,18 +75,11 @@ fn verbose_prints_a_summary_for_each_file() {
 fn help_completions_and_the_man_page_cover_every_command() {
     let folder = Folder::new();
     let (help, man) = (string(folder.repair("--help").succeeds()), string(folder.repair("man").succeeds()));
-    for command in [
-        "compress",
-        "decompress",
-        "stats",
-        "test",
-        "extract",
-        "grep",
-        "export",
-        "import",
-        "completions",
-        "man",
-    ] {
+    let commands = "compress decompress stats test repack pack add list unpack extract faidx locate grep \
+        export import completions man";
+    let places = commands.split(' ').map(|command| help.find(&format!("\n  {command} ")));
+    assert!(places.is_sorted() && help.contains("\nCollections:\n  pack "), "{help}");
+    for command in commands.split(' ') {
         assert!(
             help.contains(&format!("  {command} "))
                 && man.contains(&format!("REPAIR {}", command.to_uppercase()))
@@ -95,7 +88,8 @@ fn help_completions_and_the_man_page_cover_every_command() {
     }
     assert!(man.contains("\\-\\-offset"));
     for shell in ["bash", "zsh", "fish"] {
-        assert!(string(folder.repair(&format!("completions {shell}")).succeeds()).contains("block-size"));
+        let script = string(folder.repair(&format!("completions {shell}")).succeeds());
+        assert!(["block-size", "files-from", "max-mismatch", "special-token"].iter().all(|flag| script.contains(flag)));
     }
     folder.shell("source <(repair completions bash); complete -p repair").succeeds();
 }

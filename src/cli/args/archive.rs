@@ -61,6 +61,7 @@ pub struct Add {
 }
 
 #[derive(Args)]
+#[command(after_help = "Example:\n  repair list -v genomes.rp")]
 pub struct List {
     /// What pack or `tar -I repair` made; - is standard input
     #[arg(value_name = "ARCHIVE.rp", value_hint = ValueHint::FilePath)]

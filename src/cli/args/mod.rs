@@ -9,6 +9,7 @@ mod extract;
 mod faidx;
 mod files;
 mod grep;
+mod help;
 mod import;
 mod limits;
 mod locate;
@@ -28,6 +29,7 @@ pub use extract::*;
 pub use faidx::*;
 pub use files::*;
 pub use grep::*;
+pub use help::*;
 pub use import::*;
 pub use limits::*;
 pub use locate::*;
@@ -72,6 +74,10 @@ pub enum Command {
     Decompress(Decompress),
     /// Describe a .rp file, or compress any other file and report the run
     Stats(Stats),
+    /// Check .rp files, and write nothing
+    Test(Test),
+    /// Change the layout of .rp files, in place by default
+    Repack(Repack),
     /// Pack files and folders into one archive, which shares what they have in common
     ///
     /// An archive is a tar in a .rp file, so `tar -I repair` reads it too.
@@ -84,8 +90,6 @@ pub enum Command {
     List(List),
     /// Restore the members of an archive, as tar -x does
     Unpack(Unpack),
-    /// Check .rp files, and write nothing
-    Test(Test),
     /// Print a range of the original's bytes or lines
     Extract(Extract),
     /// Print regions of a compressed FASTA file, as samtools faidx does
@@ -101,9 +105,7 @@ pub enum Command {
     /// Output and exit status are those of `LC_ALL=C grep -a` on the originals. Patterns are fixed strings
     /// unless -G or -E is given. Plain and zipped files are searched too.
     Grep(Grep),
-    /// Change the layout of .rp files, in place by default
-    Repack(Repack),
-    /// Write the grammar in another tool's format
+    /// Write the grammar in another tool's format, or train a BPE tokenizer
     Export(Export),
     /// Turn NAME.R and NAME.C into a .rp file
     Import(Import),
