@@ -57,11 +57,13 @@ impl Collection {
     /// In the order of [`PACKERS`].
     fn packers(&self, options: &crate::Options) -> Result<Vec<Pipeline>> {
         let [compact, seekable, compact_tar, seekable_tar, zstd, agc, mbgc] = &self.packed;
-        let pack = |options, to| Pipeline::new(REPAIR).args(options).args("--unzip -fo").arg(to).arg(&self.folder);
+        let pack =
+            |options, to| Pipeline::new(REPAIR).args(options).args("--unzip -fo").arg(to).arg(&self.folder);
         pack("pack --seekable", seekable).run(Stdio::null())?;
         Pipeline::new(REPAIR).arg("-dc").arg(seekable).write_to(&self.tar)?;
-        let of_tar =
-            |program, options, to| Pipeline::new("cat").arg(&self.tar).pipe(program).args(options).arg("-fo").arg(to);
+        let of_tar = |program, options, to| {
+            Pipeline::new("cat").arg(&self.tar).pipe(program).args(options).arg("-fo").arg(to)
+        };
         let mut packers = vec![
             pack("pack", compact),
             pack("pack --seekable", seekable),
@@ -71,7 +73,9 @@ impl Collection {
         ];
         if self.is_fasta && !options.skips("AGC", &self.folder) {
             let reference = BufReader::new(File::open(&self.list)?).lines().next().context("no file")??;
-            packers.push(Pipeline::new("agc").args("create -o").arg(agc).arg("-i").arg(&self.list).arg(reference));
+            packers.push(
+                Pipeline::new("agc").args("create -o").arg(agc).arg("-i").arg(&self.list).arg(reference),
+            );
             packers.push(Pipeline::new("mbgc").args("c -f").arg(&self.list).arg(mbgc));
         }
         Ok(packers)
@@ -106,7 +110,8 @@ pub fn run(folders: &[PathBuf], options: &crate::Options) -> Result<()> {
     let mut lists = in_ms("Time to list", &["seekable", "compact", "tar -I repair -t"]);
     let mut wholes = in_ms("Time to restore all", &["seekable", "compact", "agc getcol"]);
     let mut regions = in_ms("Time to fetch 1,000 bases", &["seekable", "agc getctg"]);
-    let mut region_peaks = Table::new("Peak memory to fetch them", Unit::Mebibytes, &["seekable", "agc getctg"]);
+    let mut region_peaks =
+        Table::new("Peak memory to fetch them", Unit::Mebibytes, &["seekable", "agc getctg"]);
     let mut searches = in_ms("Time to name the members with a string", &["seekable", "ugrep -z"]);
     let mut additions = Table::new("Time to add one member", Unit::Seconds, &["seekable", "agc append"]);
 
@@ -118,7 +123,8 @@ pub fn run(folders: &[PathBuf], options: &crate::Options) -> Result<()> {
             race(task, runs, |pipeline| pipeline.run(Stdio::null()))
         };
         let usages = time(&collection.packers(options)?, options.runs)?;
-        let Collection { member, packed: [compact, seekable, _, seekable_tar, zstd, agc, _], .. } = &collection;
+        let Collection { member, packed: [compact, seekable, _, seekable_tar, zstd, agc, _], .. } =
+            &collection;
         sizes.push(folder, collection.packed.iter().map(|path| Some(path.metadata().ok()?.len() as f64)));
         times.push(folder, seconds(&usages));
         memory.push(folder, peaks(&usages));
@@ -137,11 +143,15 @@ pub fn run(folders: &[PathBuf], options: &crate::Options) -> Result<()> {
 
         let task = vec![ours("list", seekable), ours("list", compact), tar("-tf")];
         lists.push(folder, seconds(&mean_race(&[task], options.runs, &answer)?));
-        let task: Vec<_> = [ours("-dc", seekable), ours("-dc", compact)].into_iter().chain(theirs("getcol")).collect();
+        let task: Vec<_> =
+            [ours("-dc", seekable), ours("-dc", compact)].into_iter().chain(theirs("getcol")).collect();
         wholes.push(folder, seconds(&time(&task, options.runs)?));
         if let Some((_, region)) = &fasta {
             let task = [ours("faidx", seekable)].into_iter().chain(theirs("getctg"));
-            let usages = time(&task.map(|fetch| fetch.arg(region)).collect::<Vec<_>>(), options.runs * RUNS_PER_FETCH)?;
+            let usages = time(
+                &task.map(|fetch| fetch.arg(region)).collect::<Vec<_>>(),
+                options.runs * RUNS_PER_FETCH,
+            )?;
             regions.push(folder, seconds(&usages));
             region_peaks.push(folder, peaks(&usages));
         } else if let Some(rare) = &options.archives.rare {

@@ -58,7 +58,9 @@ pub fn run(files: &[PathBuf], options: &crate::Options) -> Result<()> {
     };
     print("Size", Unit::Bytes, |run| Some(run.bytes as f64));
     print("Time to compress", Unit::Seconds, |run| Some(run.compress.seconds));
-    print("Cores in use while compressing", Unit::Cores, |run| Some(run.compress.cpu_seconds / run.compress.seconds));
+    print("Cores in use while compressing", Unit::Cores, |run| {
+        Some(run.compress.cpu_seconds / run.compress.seconds)
+    });
     print("Peak memory to compress", Unit::Mebibytes, |run| Some(run.compress.peak_bytes as f64));
     print("Time to decompress", Unit::Seconds, |run| Some(run.restore?.seconds));
     print("Peak memory to decompress", Unit::Mebibytes, |run| Some(run.restore?.peak_bytes as f64));

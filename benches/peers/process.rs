@@ -107,8 +107,10 @@ fn wait(child: &Child) -> Result<(ExitStatus, Usage)> {
         (libc::wait4(id, &mut status, 0, &mut usage), usage)
     };
     ensure!(waited == id, "cannot wait for a child");
-    let cpu_seconds =
-        [usage.ru_utime, usage.ru_stime].iter().map(|time| time.tv_sec as f64 + time.tv_usec as f64 / 1e6).sum();
+    let cpu_seconds = [usage.ru_utime, usage.ru_stime]
+        .iter()
+        .map(|time| time.tv_sec as f64 + time.tv_usec as f64 / 1e6)
+        .sum();
     let peak_bytes = usage.ru_maxrss as u64 * RSS_UNIT;
     Ok((ExitStatus::from_raw(status), Usage { cpu_seconds, peak_bytes, ..Usage::default() }))
 }

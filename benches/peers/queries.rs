@@ -100,7 +100,8 @@ pub fn run(files: &[PathBuf], options: &crate::Options) -> Result<()> {
     let mut sizes =
         Table::new("Size", Unit::Bytes, &["seekable", "compact", "bgzip", "zstd -9 --long=31", "xz -9"]);
     let mut ranges = Table::new("Time to extract 1 KiB", Unit::Milliseconds, &["seekable", "bgzip -b -s"]);
-    let mut range_peaks = Table::new("Peak memory to extract 1 KiB", Unit::Mebibytes, &["seekable", "bgzip -b -s"]);
+    let mut range_peaks =
+        Table::new("Peak memory to extract 1 KiB", Unit::Mebibytes, &["seekable", "bgzip -b -s"]);
     let mut records =
         Table::new("Time to fetch one record", Unit::Milliseconds, &["seekable", "samtools faidx"]);
     let title = format!("Time to fetch {REGIONS} regions of {REGION_BASES} bases");
@@ -143,7 +144,9 @@ pub fn run(files: &[PathBuf], options: &crate::Options) -> Result<()> {
         let usages = race(&restorers, runs, |restorer| restorer.run(Stdio::null()))?;
         wholes.push(file, seconds(&usages));
     }
-    [sizes, ranges, range_peaks, records, regions, lines, strings, regexes, wholes].iter().for_each(Table::print);
+    [sizes, ranges, range_peaks, records, regions, lines, strings, regexes, wholes]
+        .iter()
+        .for_each(Table::print);
     Ok(())
 }
 
@@ -227,4 +230,3 @@ pub fn string_from_middle(file: &Path) -> Result<String> {
     let longest = runs.map(|run| &run[..run.len().min(FIXED_STRING_BYTES)]).rev().max_by_key(|run| run.len());
     Ok(String::from_utf8_lossy(longest.unwrap_or_default()).into())
 }
-

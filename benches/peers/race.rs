@@ -22,7 +22,8 @@ pub fn race(
 ) -> Result<Vec<Usage>> {
     let mut best = task.iter().map(&mut run).collect::<Result<Vec<_>>>()?;
     for _ in 1..runs {
-        for (best, pipeline) in best.iter_mut().zip(task).filter(|(best, _)| best.seconds < LONG_RUN_SECONDS) {
+        for (best, pipeline) in best.iter_mut().zip(task).filter(|(best, _)| best.seconds < LONG_RUN_SECONDS)
+        {
             *best = best.best_with(run(pipeline)?);
         }
     }

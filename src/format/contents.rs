@@ -139,7 +139,9 @@ impl Contents {
 
     /// What these contents take while they are expanded, beside the window.
     pub fn expanding_bytes(&self) -> usize {
-        let restoring = if self.formatting.is_some() { RESTORER_BYTES } else { 0 };
+        // A bit for each symbol says whether its text can be skipped.
+        let restoring =
+            self.formatting.as_ref().map_or(0, |_| RESTORER_BYTES + self.grammar.symbol_count() / 8);
         self.heap_bytes() + Expander::heap_bytes(&self.grammar) + restoring + PAGE_BYTES
     }
 

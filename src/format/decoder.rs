@@ -126,12 +126,7 @@ impl Decoder {
                 (FilteredOriginal::events_of(&contents), Checkpoints::none_yet(original_bytes));
             FilteredOriginal::new(events, checkpoints, contents.text_bytes(), original_bytes)
         });
-        let text = Text::Loaded(Loaded {
-            contents,
-            expansion: None,
-            budget: context.budget.clone(),
-            threads: context.threads,
-        });
+        let text = Text::Loaded(Loaded::new(contents, &context));
         Self { frame, context, text, filtered, digest: Digest::default(), may_load: false }
     }
 
@@ -159,12 +154,11 @@ impl Decoder {
 
     fn load(&mut self) -> Result<(), Error> {
         if let Text::Walked(_) = self.text {
-            let Context { budget, threads, .. } = self.context.clone();
             let contents = Arc::new(self.context.load(&self.frame)?);
             self.filtered
                 .iter_mut()
                 .for_each(|filtered| filtered.set_events(FilteredOriginal::events_of(&contents)));
-            self.text = Text::Loaded(Loaded { contents, expansion: None, budget, threads });
+            self.text = Text::Loaded(Loaded::new(contents, &self.context));
         }
         Ok(())
     }

@@ -12,6 +12,10 @@ use crate::filter::{Checkpoint, Restorer};
 
 /// From this length on, a range's text is streamed, which several threads can do.
 const LEAST_STREAMED_BYTES: u64 = 1 << 20;
+/// On the way to a range, this much is restored between two looks for text to skip. It doubles while they find little.
+const FIRST_NIBBLE: u64 = 128;
+/// Restoring less than this is quicker than such a look.
+const LEAST_SKIP: u64 = 1024;
 
 /// A frame's coded events, wherever they lie.
 pub trait Events: Read + Seek + Send {}
@@ -94,7 +98,7 @@ impl FilteredOriginal {
         text: &mut Text,
         sink: &mut (dyn Write + Send),
     ) -> Result<(), Error> {
-        let residues = self.approach(range.start)?;
+        let (residues, mut nibble) = (self.approach(range.start)?, FIRST_NIBBLE);
         let (mut sink, mut step) =
             (Clipped { sink, position: self.first_unused(), range: range.clone() }, Vec::new());
         loop {
@@ -106,18 +110,27 @@ impl FilteredOriginal {
                 return if is_whole || range.end < self.original_bytes { Ok(()) } else { Err(WRONG_LENGTH) };
             }
             self.restorer.output.clear();
-            if residues.contains(&text_done) && original < range.start {
-                self.restorer.skip_residues(residues.end, range.start).map_err(Error::of_sink)?;
+            let (gap, mut text_end) = (range.start.saturating_sub(original), self.text_bytes);
+            let mut skippable = text_done;
+            match text {
+                _ if gap == 0 => {}
+                _ if residues.contains(&text_done) => skippable = residues.end,
+                Text::Loaded(loaded) if gap >= LEAST_SKIP => {
+                    skippable = loaded.end_of_residues(text_done..text_done + gap)?;
+                    text_end = text_end.min(text_done + nibble);
+                    nibble = if skippable - text_done > nibble { FIRST_NIBBLE } else { gap.min(2 * nibble) };
+                }
+                _ if text_done < residues.start => text_end = text_end.min(residues.start),
+                _ => {}
+            }
+            // A residue or two among other bytes are not worth a step of their own.
+            if skippable > text_done + FIRST_NIBBLE.min(gap / 2) {
+                self.restorer.skip_residues(skippable, range.start).map_err(Error::of_sink)?;
                 if self.restorer.position().1 > text_done {
                     continue;
                 }
             }
             // No text is longer than its original, so this much is enough.
-            let text_end = if text_done < residues.start && original < range.start {
-                residues.start.min(self.text_bytes)
-            } else {
-                self.text_bytes
-            };
             let most @ 1.. = (range.end - original).min(text_end.saturating_sub(text_done)) else {
                 return Err(WRONG_LENGTH);
             };

@@ -7,8 +7,9 @@ use std::sync::Arc;
 use super::contents::WRONG_LENGTH;
 use super::pages::Pages;
 use super::seekable::Walker;
-use super::{Contents, Error};
-use crate::grammar::Expansion;
+use super::{Contents, Context, Error};
+use crate::filter::is_residue;
+use crate::grammar::{Expansion, Finder};
 use crate::memory::Budget;
 
 pub enum Text {
@@ -21,11 +22,33 @@ pub struct Loaded {
     pub contents: Arc<Contents>,
     /// Made when it is first needed, with the memory that it leaves for other threads.
     pub expansion: Option<(Expansion, usize)>,
-    pub budget: Budget,
-    pub threads: usize,
+    /// Of the bytes that are no residues.
+    irregular: Option<Finder>,
+    budget: Budget,
+    threads: usize,
 }
 
 impl Loaded {
+    pub fn new(contents: Arc<Contents>, context: &Context) -> Self {
+        Self {
+            contents,
+            expansion: None,
+            irregular: None,
+            budget: context.budget.clone(),
+            threads: context.threads,
+        }
+    }
+
+    /// How far a range of the text has nothing but residues.
+    pub fn end_of_residues(&mut self, range: Range<u64>) -> Result<u64, Error> {
+        let irregular = self.irregular.take();
+        let (Contents { grammar, .. }, (expansion, _)) = self.prepare()?;
+        let mut irregular = irregular.unwrap_or_else(|| Finder::new(grammar, |byte| !is_residue(byte)));
+        let end = irregular.first_in(grammar, expansion.lexicon(), range);
+        self.irregular = Some(irregular);
+        Ok(end)
+    }
+
     pub fn prepare(&mut self) -> Result<(&Contents, &mut (Expansion, usize)), Error> {
         let expansion = match &mut self.expansion {
             Some(expansion) => expansion,

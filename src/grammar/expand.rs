@@ -35,6 +35,10 @@ impl Expansion {
         }
     }
 
+    pub fn lexicon(&self) -> &Lexicon {
+        &self.lexicon
+    }
+
     pub fn total(&self, grammar: &Grammar) -> u64 {
         self.lexicon.len + grammar.trailing.len() as u64
     }

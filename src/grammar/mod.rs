@@ -2,6 +2,7 @@
 
 mod crc;
 mod expand;
+mod find;
 mod join;
 mod lexicon;
 mod measure;
@@ -14,6 +15,7 @@ mod window;
 use std::ops::Range;
 
 pub use expand::{Expander, Expansion};
+pub use find::Finder;
 pub use join::join;
 pub use lexicon::Lexicon;
 pub use lexicon::add_lengths;

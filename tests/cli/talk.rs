@@ -89,7 +89,11 @@ fn help_completions_and_the_man_page_cover_every_command() {
     assert!(man.contains("\\-\\-offset"));
     for shell in ["bash", "zsh", "fish"] {
         let script = string(folder.repair(&format!("completions {shell}")).succeeds());
-        assert!(["block-size", "files-from", "max-mismatch", "special-token"].iter().all(|flag| script.contains(flag)));
+        assert!(
+            ["block-size", "files-from", "max-mismatch", "special-token"]
+                .iter()
+                .all(|flag| script.contains(flag))
+        );
     }
     folder.shell("source <(repair completions bash); complete -p repair").succeeds();
 }

@@ -24,6 +24,8 @@ pub fn with_grouped_help(definition: clap::Command) -> clap::Command {
     }
     definition
         .override_usage("repair <COMMAND> [OPTIONS]\n       repair [OPTIONS] [FILE]...")
-        .help_template(format!("{{about-with-newline}}\n{{usage-heading}} {{usage}}\n{list}\n{{all-args}}{{after-help}}"))
+        .help_template(format!(
+            "{{about-with-newline}}\n{{usage-heading}} {{usage}}\n{list}\n{{all-args}}{{after-help}}"
+        ))
         .mut_subcommands(|command| command.hide(true))
 }

@@ -21,11 +21,10 @@ use crate::text::Symbol;
 /// For pages, and for the window.
 const CACHE_BYTES: usize = 9 << 16;
 
-/// In tokens that a walk reads: what a search of the samples costs, what a byte of text is expected to cost,
-/// and what loading costs for each symbol of the grammar.
+/// In tokens that a walk reads: what a search of the samples costs, and what a byte of text is expected to cost.
+/// Loading costs about one for each symbol of the grammar.
 const EFFORT_PER_SEARCH: u64 = 48;
-const EFFORT_PER_BYTE: u64 = 16;
-const EFFORT_PER_LOADED_SYMBOL: u64 = 3;
+const EFFORT_PER_BYTE: u64 = 5;
 
 pub struct Walker {
     pages: Pages,
@@ -103,7 +102,7 @@ impl Walker {
         let needed = (loading + Self::HEAP_BYTES)
             .max(2 * body_bytes)
             .max(loading - body_bytes + tables + Self::HEAP_BYTES / 2);
-        self.effort + EFFORT_PER_BYTE * len > EFFORT_PER_LOADED_SYMBOL * size && needed <= room
+        self.effort + EFFORT_PER_BYTE * len > size && needed <= room
     }
 
     /// Writes a range that lies within the text. After an error too, the sink has all the text before it.
