@@ -48,3 +48,8 @@ pub struct Formatting {
 pub fn is_residue(byte: u8) -> bool {
     byte.is_ascii_alphabetic() || matches!(byte, b'-' | b'.' | b'*')
 }
+
+/// Whether the rest of the line is left as it is from this byte on: a record's header, or a tar's.
+pub fn begins_header(byte: u8) -> bool {
+    matches!(byte, b'>' | 0)
+}

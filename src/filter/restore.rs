@@ -257,6 +257,32 @@ impl<E: Read> Restorer<E> {
         Ok(())
     }
 
+    /// At the start of a line: how many of the next `most` bytes have no line breaks or strand to restore, and
+    /// whether they are masked. That is none anywhere else.
+    pub fn uniform_bytes(&mut self, most: u64) -> io::Result<(u64, bool)> {
+        if self.state.column > 0 {
+            return Ok((0, false));
+        }
+        let known = self.look_ahead(most)?;
+        let (len, masked) = (self.apply_events(known), self.state.masked);
+        Ok(match masked {
+            _ if self.is_reshaping() => (0, false),
+            0 => (len, false),
+            _ => (len.min(masked), true),
+        })
+    }
+
+    /// Whether lines are being wrapped, or a strand is being turned.
+    pub fn is_reshaping(&self) -> bool {
+        self.state.current.width > 0 || self.state.lasting.width > 0 || self.inversion().is_some()
+    }
+
+    /// Passes over whole lines of the [`Self::uniform_bytes`].
+    pub fn skip_lines(&mut self, bytes: u64) {
+        self.state.advance(bytes);
+        (self.state.column, self.state.masked) = (0, self.state.masked.saturating_sub(bytes));
+    }
+
     /// Applies the events at the present position, and returns how many of the next `most` bytes have no other.
     fn apply_events(&mut self, most: u64) -> u64 {
         let state = &mut self.state;

@@ -113,7 +113,7 @@ impl Error {
     }
 
     /// Names the failure of a sink that may read events and restore formatting before it writes.
-    fn of_sink(error: io::Error) -> Self {
+    pub fn of_sink(error: io::Error) -> Self {
         error.downcast().unwrap_or_else(|error| {
             error
                 .downcast()

@@ -192,6 +192,11 @@ impl<'g> Expander<'g> {
         records.flat_map(|record| record.0.to_le_bytes().into_iter().take(record.len() as usize))
     }
 
+    /// The most that [`Self::text`] gives at once.
+    pub fn most_part_bytes(&self) -> u64 {
+        self.expansion.window.most_part_bytes() as u64
+    }
+
     /// See [`Expansion::text`].
     pub fn text(&mut self, range: Range<u64>) -> &[u8] {
         self.expansion.text(self.grammar, range)

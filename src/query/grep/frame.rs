@@ -1,28 +1,27 @@
-//! Searching ranges of a frame that holds a grammar of its original.
+//! Searching ranges of a frame's grammar.
 
 use std::ops::Range;
 
 use super::effort::Effort;
 use super::index::Index;
 use super::listing::{self, Lister};
-use super::room::Room;
+use super::original::Original;
 use super::scanner::Scanner;
 use super::scanner_error;
-use super::table::{ByteSet, State, Table};
+use super::table::{ByteSet, Case, State, Table};
 use super::walk::Walk;
 use crate::format::{Contents, Error};
-use crate::grammar::{Expander, Grammar};
-use crate::memory::Budget;
 
 /// What making an index keeps from one grammar to the next.
 pub struct Indexer {
+    case: Case,
     table: Option<Table>,
     effort: Effort,
 }
 
 impl Indexer {
-    pub fn new(effort: Effort) -> Self {
-        Self { table: None, effort }
+    pub fn new(case: Case, effort: Effort) -> Self {
+        Self { case, table: None, effort }
     }
 
     /// `None` if the index does not fit `room` bytes, or is not worth the effort.
@@ -41,56 +40,50 @@ impl Indexer {
         }
         self.effort.earn(contents.text_bytes());
         if !self.table.as_ref().is_some_and(|table| table.reads_all(&bytes)) {
-            self.table = Table::new(scanner.matcher, bytes, scanner.selection.inverts, &mut self.effort);
+            self.table =
+                Table::new(scanner.matcher, bytes, self.case, scanner.selection.inverts, &mut self.effort);
         }
         let table = self.table.as_ref()?;
         Some((table, Index::new(grammar, table, room, &mut self.effort)?))
     }
 }
 
-/// The search of one frame. It makes what it needs when it first needs it: a count expands nothing.
+/// The search of one frame.
 pub struct FrameSearch<'a> {
     contents: &'a Contents,
-    budget: &'a Budget,
-    index_room: usize,
     index: Option<(&'a Table, Index)>,
     counter: Walk<'a>,
     lister: Option<Lister<'a>>,
-    expander: Option<Expander<'a>>,
 }
 
 impl<'a> FrameSearch<'a> {
     pub fn new(
         contents: &'a Contents,
-        budget: &'a Budget,
+        index_room: usize,
         indexer: &'a mut Indexer,
         scanner: &mut Scanner,
     ) -> Self {
-        let index_room = Room::for_index(&contents.grammar, budget);
         let (index, counter) = (indexer.index(contents, index_room, scanner), Walk::new(&contents.grammar));
-        Self { contents, budget, index_room, index, counter, lister: None, expander: None }
+        Self { contents, index, counter, lister: None }
     }
 
-    /// Shows the scanner what it needs of a range. Each range after the first begins a new text.
-    pub fn search(&mut self, range: Range<u64>, scanner: &mut Scanner) -> Result<(), Error> {
-        let (grammar, lists): (&Grammar, _) = (&self.contents.grammar, scanner.selection.lists);
-        let counted = self.count(&range, scanner);
-        if let (Some(Count { selected, last, .. }), Some((table, _)), false) = (counted, &self.index, lists) {
-            return scanner.add_counted(selected, &table.shortest_start(last)).map_err(scanner_error);
-        }
-        // This also refuses a grammar that has no count because its text is not as long as the frame says.
-        let expander = match &mut self.expander {
-            Some(expander) => expander,
-            none => none.insert(self.contents.expander(self.budget, self.index_room)?.0),
-        };
-        match counted.zip(self.index.as_ref()) {
+    /// Shows the scanner what it needs of a range. Each range after the first begins a line.
+    pub fn search(
+        &mut self,
+        range: Range<u64>,
+        original: &mut dyn Original,
+        scanner: &mut Scanner,
+    ) -> Result<(), Error> {
+        match self.count(&range, scanner).zip(self.index.as_ref()) {
+            Some((count, (table, _))) if !scanner.selection.lists => {
+                scanner.add_counted(count.selected, &table.shortest_start(count.last)).map_err(scanner_error)
+            }
             Some((count, (_, index))) if !listing::is_dense(count.selected, range.end - range.start) => self
                 .lister
-                .get_or_insert_with(|| Lister::new(grammar))
-                .list(range, count.first, index, expander, scanner),
-            _ => listing::expand(expander, range, scanner),
+                .get_or_insert_with(|| Lister::new(&self.contents.grammar))
+                .list(range, count.first, index, original, scanner),
+            _ => original.show(range, scanner),
         }
-        .map_err(scanner_error)
     }
 
     fn count(&mut self, range: &Range<u64>, scanner: &Scanner) -> Option<Count> {

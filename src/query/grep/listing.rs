@@ -1,33 +1,22 @@
 //! Expanding only those lines of a grammar that a scanner needs to see.
 
-use std::io;
 use std::ops::Range;
 
 use super::index::Index;
+use super::original::Original;
 use super::scanner::Scanner;
 use super::table::State;
 use super::walk::{BYTE_SYMBOLS, Walk};
-use crate::grammar::{Expander, Grammar};
+use crate::format::Error;
+use crate::grammar::Grammar;
 use crate::text::Symbol;
 
 /// Finding one line in the grammar takes about as long as expanding and scanning this many bytes.
 const BYTES_PER_DESCENT: u64 = if cfg!(test) { 4 } else { 256 };
-/// After each step of this size, an expansion asks whether the scanner wants more.
-const STEP_BYTES: u64 = if cfg!(test) { 100 } else { 1 << 20 };
 
 /// Whether so many lines are selected that it is quicker to expand all.
 pub fn is_dense(selected: u64, bytes: u64) -> bool {
     selected * BYTES_PER_DESCENT >= bytes
-}
-
-/// Writes a range of the text to the scanner, until that has had enough.
-pub fn expand(expander: &mut Expander, mut range: Range<u64>, scanner: &mut Scanner) -> io::Result<()> {
-    while !range.is_empty() && !scanner.is_done() {
-        let end = range.end.min(range.start + STEP_BYTES);
-        expander.write(range.start..end, scanner)?;
-        range.start = end;
-    }
-    Ok(())
 }
 
 /// Lists ranges of one grammar's text, in ascending order.
@@ -65,9 +54,9 @@ impl<'g> Lister<'g> {
         range: Range<u64>,
         mut state: State,
         index: &Index,
-        expander: &mut Expander,
+        original: &mut dyn Original,
         scanner: &mut Scanner,
-    ) -> io::Result<()> {
+    ) -> Result<(), Error> {
         let Self { newlines, scout, feeder } = self;
         for follower in [&mut *scout, &mut *feeder] {
             while let Some(symbol) = follower.walk.symbol_before(range.start, index) {
@@ -87,7 +76,7 @@ impl<'g> Lister<'g> {
                 scanner.skip(lines.start - fed.0, start - fed.1);
             }
             fed = (lines.end, feeder.start_of(lines.end, range.end, index, newlines));
-            expand(expander, start..fed.1, scanner)
+            original.show(start..fed.1, scanner)
         };
         feed(0..scout.line.saturating_add(lines_due), scanner)?;
         while let Some(symbol) = scout.walk.symbol_before(range.end, index) {

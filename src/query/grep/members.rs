@@ -4,14 +4,16 @@ use std::io::{BufReader, Read};
 use std::ops::Range;
 
 use super::frame::FrameSearch;
+use super::original::Expanded;
 use super::scanner::Scanner;
-use super::{Flow, Search, grammar_of, scanner_error};
+use super::table::Case;
+use super::{Flow, Room, Search, scanner_error};
 use crate::archive::{self, Kind, Members};
 use crate::format::{Error, Reader};
 use crate::memory::Tab;
 
-/// Reading a byte where it lies takes about as long as loading this many bytes of a frame.
-const LOADED_PER_READ_BYTE: u64 = 16;
+/// Loading and indexing a byte of a frame takes about as long as scanning this many of its text.
+const SCANNED_PER_INDEXED_BYTE: u64 = 4;
 
 /// A member's name, and where its contents lie in the original.
 type Text = (Vec<u8>, Range<u64>);
@@ -78,17 +80,24 @@ impl Search<'_> {
         while let Some(start) = queue.next_offset(&mut self.scanner)? {
             let frame = reader.frame_at(start)?.ok_or(Error::CutTar)?;
             let within = frame.range();
-            let is_worth_loading = wanted >= frame.header.body_bytes / LOADED_PER_READ_BYTE;
-            let Some(contents) = is_worth_loading.then(|| grammar_of(reader, &frame)).transpose()?.flatten()
-            else {
+            let is_worth_indexing = wanted >= frame.header.body_bytes * SCANNED_PER_INDEXED_BYTE;
+            let has_grammar = is_worth_indexing && !frame.header.is_filtered;
+            let Some(contents) = has_grammar.then(|| reader.contents(&frame)).transpose()?.flatten() else {
                 self.scan(&mut reader.part(queue.take_before(within.end)))?;
                 continue;
             };
             let budget = reader.budget_for(&frame);
-            let mut search = FrameSearch::new(&contents, &budget, self.indexer, &mut self.scanner);
+            let (room, indexer) =
+                (Room::for_index(&contents, &budget), &mut self.indexers[Case::Same as usize]);
+            let mut search = FrameSearch::new(&contents, room, indexer, &mut self.scanner);
+            let mut original = Expanded::new(&contents, &budget, room);
             while queue.next_offset(&mut self.scanner)?.is_some_and(|start| within.contains(&start)) {
                 let part = queue.take_before(within.end);
-                search.search(part.start - within.start..part.end - within.start, &mut self.scanner)?;
+                search.search(
+                    part.start - within.start..part.end - within.start,
+                    &mut original,
+                    &mut self.scanner,
+                )?;
             }
         }
         Ok(queue.flow)

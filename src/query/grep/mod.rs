@@ -14,6 +14,7 @@ mod listing;
 mod locale;
 mod matcher;
 mod members;
+mod original;
 mod pattern;
 mod posix;
 mod room;
@@ -25,7 +26,6 @@ mod walk;
 
 use std::io::{self, BufRead, Write};
 use std::path::PathBuf;
-use std::sync::Arc;
 
 pub use locale::Encoding;
 pub use members::Wanted;
@@ -33,13 +33,15 @@ pub use pattern::{Extent, PatternError, Patterns, Syntax};
 pub use room::Room;
 pub use scanner::{Line, Selection};
 
-use crate::format::{Contents, Error, Frame, Reader};
+use crate::format::{Contents, Error, Reader};
 use crate::memory::Budget;
 use backlog::SpillError;
 use effort::Effort;
 use frame::{FrameSearch, Indexer};
 use matcher::Matcher;
+use original::{Expanded, Restored};
 use scanner::Scanner;
+use table::Case;
 
 /// A sink's answer to whether more texts should be searched.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,7 +70,7 @@ pub trait Sink {
 /// Compiled patterns, to search any number of files with.
 pub struct Searcher {
     matcher: Matcher,
-    indexer: Indexer,
+    indexers: [Indexer; 2],
     selection: Selection,
     room: Room,
     temp_dir: PathBuf,
@@ -83,7 +85,8 @@ impl Searcher {
         temp_dir: PathBuf,
     ) -> Result<Self, PatternError> {
         let matcher = Matcher::new(patterns, room.most_nfa_bytes, room.cache_bytes())?;
-        Ok(Self { matcher, indexer: Indexer::new(Effort::FIRST), selection, room, temp_dir })
+        let indexers = [Case::Same, Case::Flipped].map(|case| Indexer::new(case, Effort::FIRST));
+        Ok(Self { matcher, indexers, selection, room, temp_dir })
     }
 
     /// The most that a search takes, beside the index of a grammar.
@@ -94,14 +97,15 @@ impl Searcher {
     pub fn start<'a>(&'a mut self, sink: &'a mut dyn Sink) -> Search<'a> {
         let most_in_memory = self.room.text_bytes();
         let scanner = Scanner::new(&mut self.matcher, self.selection, sink, most_in_memory, &self.temp_dir);
-        Search { scanner, indexer: &mut self.indexer }
+        Search { scanner, indexers: &mut self.indexers }
     }
 }
 
 /// A search through one file. [`Error::Write`] is a failure of the sink.
 pub struct Search<'a> {
     scanner: Scanner<'a>,
-    indexer: &'a mut Indexer,
+    /// For each [`Case`].
+    indexers: &'a mut [Indexer; 2],
 }
 
 impl Search<'_> {
@@ -128,9 +132,18 @@ impl Search<'_> {
             && let Some(frame) = reader.next_frame(previous.as_ref())?
         {
             previous = Some(frame);
-            match grammar_of(reader, &frame)? {
-                Some(contents) => self.read_grammar(&contents, &reader.budget_for(&frame))?,
-                None => self.scan(&mut reader.part(frame.range()))?,
+            let (budget, is_pipe) = (reader.budget_for(&frame), reader.context().storage.is_pipe());
+            let contents = if frame.header.is_auxiliary() { Ok(None) } else { reader.contents(&frame) };
+            match contents {
+                Ok(Some(contents)) if contents.formatting.is_none() => {
+                    self.read_grammar(&contents, &budget)?
+                }
+                Ok(Some(contents)) if budget.require(contents.expanding_bytes()).is_ok() => {
+                    self.read_filtered(&contents, &budget)?
+                }
+                // A seekable frame can still be read where it lies.
+                Err(error) if is_pipe || !matches!(error, Error::OverCap(_)) => return Err(error),
+                _ => self.scan(&mut reader.part(frame.range()))?,
             }
             self.scanner.flush().map_err(Error::Write)?;
         }
@@ -138,8 +151,28 @@ impl Search<'_> {
     }
 
     fn read_grammar(&mut self, contents: &Contents, budget: &Budget) -> Result<(), Error> {
-        FrameSearch::new(contents, budget, self.indexer, &mut self.scanner)
-            .search(0..contents.text_bytes(), &mut self.scanner)
+        let room = Room::for_index(contents, budget);
+        FrameSearch::new(contents, room, &mut self.indexers[Case::Same as usize], &mut self.scanner).search(
+            0..contents.text_bytes(),
+            &mut Expanded::new(contents, budget, room),
+            &mut self.scanner,
+        )
+    }
+
+    /// Lines that the filter has left alone, or whose case is all that it has changed, are searched in the grammar.
+    fn read_filtered(&mut self, contents: &Contents, budget: &Budget) -> Result<(), Error> {
+        let (room, scanner) = (Room::for_index(contents, budget), &mut self.scanner);
+        let mut original = Restored::new(contents, budget, room)?;
+        let mut searches = self.indexers.each_mut().map(|indexer| (Some(indexer), None));
+        while let Some((lines, case)) = original.next_uniform_lines(scanner)? {
+            let (indexer, search) = &mut searches[case as usize];
+            if let Some(indexer) = indexer.take() {
+                *search = Some(FrameSearch::new(contents, room / 2, indexer, scanner));
+            }
+            search.iter_mut().try_for_each(|search| search.search(lines.clone(), &mut original, scanner))?;
+            original.skip_to(lines.end);
+        }
+        Ok(())
     }
 
     /// Ends the text, whose last line needs no newline.
@@ -151,11 +184,6 @@ impl Search<'_> {
     pub fn abandon(&mut self) -> io::Result<Flow> {
         self.scanner.end_text()
     }
-}
-
-/// The grammar of a frame's original, if it holds one.
-fn grammar_of(reader: &mut Reader, frame: &Frame) -> Result<Option<Arc<Contents>>, Error> {
-    if frame.header.is_filtered || frame.header.is_auxiliary() { Ok(None) } else { reader.contents(frame) }
 }
 
 /// Tells a failure of the scanner's temporary file from one of the sink.

@@ -2,7 +2,7 @@
 
 use super::locale::Encoding;
 use super::pattern::{Patterns, Syntax};
-use crate::grammar::{Expander, Grammar};
+use crate::format::Contents;
 use crate::memory::{Budget, Shortfall, default_cap};
 
 /// The DFA's states and the text in memory each get one part in this many. Grammars need the rest.
@@ -34,7 +34,7 @@ const UNICODE_BYTES: usize = 768 << 10;
 
 /// Of what a grammar and its expander leave, an index gets all but this, and but one part in this many.
 /// The rest is for reading the file, and for the window that makes expansion quick.
-const READING_BYTES: usize = 256 << 10;
+const READING_BYTES: usize = 192 << 10;
 const WINDOW_PARTS: usize = 4;
 
 #[derive(Clone, Copy, Debug)]
@@ -76,8 +76,8 @@ impl Room {
     }
 
     /// What the index of a grammar may take.
-    pub fn for_index(grammar: &Grammar, budget: &Budget) -> usize {
-        let taken = grammar.heap_bytes() + Expander::heap_bytes(grammar) + READING_BYTES;
+    pub fn for_index(contents: &Contents, budget: &Budget) -> usize {
+        let taken = contents.expanding_bytes() + READING_BYTES;
         let spare = budget.free().saturating_sub(taken);
         spare - spare / WINDOW_PARTS
     }

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use super::effort::Effort;
 use super::matcher::Matcher;
+use crate::filter::begins_header;
 
 /// A state of a [`Table`].
 pub type State = u16;
@@ -47,6 +48,27 @@ impl Step {
 /// For each byte, whether it is in the set.
 pub type ByteSet = [bool; 256];
 
+/// How the bytes of a grammar stand in the original.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Case {
+    Same,
+    /// As under a mask of the sequence filter: letters have the other case, except in headers.
+    Flipped,
+}
+
+impl Case {
+    /// The original of a byte, and whether the line is a header after it.
+    fn restore(self, byte: u8, is_in_header: bool) -> (u8, bool) {
+        match self {
+            Self::Same => (byte, false),
+            Self::Flipped if is_in_header || !byte.is_ascii_alphabetic() => {
+                (byte, is_in_header || begins_header(byte))
+            }
+            Self::Flipped => (byte ^ 0x20, false),
+        }
+    }
+}
+
 pub struct Table {
     /// The bytes that it was made for. What it does on others means nothing.
     bytes: ByteSet,
@@ -64,28 +86,37 @@ impl Table {
     pub const LINE_START: State = 0;
 
     /// `None` if the table is too large, or not worth the effort.
-    pub fn new(matcher: &mut Matcher, bytes: ByteSet, inverts: bool, effort: &mut Effort) -> Option<Self> {
+    pub fn new(
+        matcher: &mut Matcher,
+        bytes: ByteSet,
+        case: Case,
+        inverts: bool,
+        effort: &mut Effort,
+    ) -> Option<Self> {
         let (mut classes, mut examples) = ([0; 256], vec![b'\n']);
         let mut known_classes = HashMap::new();
         for byte in (0..=u8::MAX).filter(|&byte| byte != b'\n' && bytes[usize::from(byte)]) {
-            classes[usize::from(byte)] = *known_classes.entry(matcher.class_of(byte)).or_insert_with(|| {
-                examples.push(matcher.fold(byte));
+            let (restored, begins_header) = case.restore(byte, false);
+            let class = (matcher.class_of(byte), matcher.class_of(restored), begins_header);
+            classes[usize::from(byte)] = *known_classes.entry(class).or_insert_with(|| {
+                examples.push(byte);
                 (examples.len() - 1) as u8
             });
         }
         let mut table =
             Self { bytes, classes, class_count: examples.len(), steps: Vec::new(), parents: vec![(0, 0)] };
-        let (mut found, generation) = (vec![matcher.line_start()], matcher.generation());
+        let (mut found, generation) = (vec![(matcher.line_start(), false)], matcher.generation());
         let mut known_states = HashMap::new();
         let mut state = 0;
-        while let Some(&from) = found.get(state) {
+        while let Some(&(from, is_in_header)) = found.get(state) {
             effort.spend(Effort::PER_TRANSITION * examples.len())?;
             table.steps.push(Step::newline(matcher.accepts(from) != inverts));
             for &byte in &examples[1..] {
                 (matcher.generation() == generation && found.len() < Step::MOST_STATES).then_some(())?;
-                let to = matcher.read(from, &[byte]);
+                let (byte, is_in_header) = case.restore(byte, is_in_header);
+                let to = (matcher.read(from, &[matcher.fold(byte)]), is_in_header);
                 // After a match the rest of the line does not matter, so all such states are one.
-                let to = *known_states.entry((!to.has_matched()).then_some(to)).or_insert_with(|| {
+                let to = *known_states.entry((!to.0.has_matched()).then_some(to)).or_insert_with(|| {
                     found.push(to);
                     table.parents.push((state as State, byte));
                     (found.len() - 1) as State

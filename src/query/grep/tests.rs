@@ -10,6 +10,9 @@ use regex_automata::{Anchored, Input, MatchKind};
 
 use super::locale::Locale;
 use super::*;
+use crate::engine;
+use crate::filter::Filter;
+use crate::filter::testing::{collection, filter, mangle};
 use crate::format::Original;
 use crate::grammar::testing::{expand_naively, grammars, seeded};
 use crate::grammar::{Expander, Grammar, Rules, SymbolWidth};
@@ -141,11 +144,14 @@ fn search(searcher: &mut Searcher, frames: &[Frame], texts: &[Range<u64>]) -> Fo
     let (mut texts, mut start) = (texts.iter().peekable(), 0);
     for (grammar, is_indexed) in frames {
         let contents = contents_of(grammar);
-        let mut indexer = Indexer::new(Effort::of(if *is_indexed { u64::MAX } else { 0 }));
-        let mut frame = FrameSearch::new(&contents, &budget, &mut indexer, &mut scanner);
+        let mut indexer = Indexer::new(Case::Same, Effort::of(if *is_indexed { u64::MAX } else { 0 }));
+        let mut frame = FrameSearch::new(&contents, AMPLE / 2, &mut indexer, &mut scanner);
+        let mut original = Expanded::new(&contents, &budget, AMPLE / 2);
         let end = start + contents.text_bytes();
         while let Some(text) = texts.peek().filter(|text| text.start <= end) {
-            frame.search(text.start.max(start) - start..text.end.min(end) - start, &mut scanner).unwrap();
+            frame
+                .search(text.start.max(start) - start..text.end.min(end) - start, &mut original, &mut scanner)
+                .unwrap();
             if texts.next_if(|text| text.end <= end).is_none() {
                 break;
             }
@@ -220,6 +226,55 @@ proptest! {
     }
 }
 
+/// FASTA over the letters of [`patterns`], with runs of records that are on one line and in one case.
+fn records(random: &mut fastrand::Rng) -> Vec<u8> {
+    let (mut fasta, mut case) = (Vec::new(), 0);
+    for _ in 0..random.usize(1..30) {
+        if random.u8(..8) == 0 {
+            fasta.extend(collection(random, 300, 2));
+        }
+        case ^= if random.u8(..3) == 0 { 0x20 } else { 0 };
+        let mut letters =
+            |most| (0..random.usize(..most)).map(|_| b"ABCD"[random.usize(..4)]).collect::<Vec<_>>();
+        let (name, bases) = (letters(9), letters(90));
+        fasta.extend(
+            b">".iter().chain(&name).copied().chain([b'\n']).chain(bases.iter().map(|letter| letter ^ case)),
+        );
+        fasta.push(b'\n');
+    }
+    if random.bool() {
+        mangle(random, &mut fasta);
+    }
+    fasta
+}
+
+proptest! {
+    #![proptest_config(seeded(400))]
+
+    #[test]
+    fn a_filtered_grammar_gives_what_a_scan_of_its_original_gives(
+        seed: u64,
+        patterns in patterns(),
+        selection in selections(),
+        lists: bool,
+    ) {
+        let (budget, random) = (Budget::new(Mode::Capped, AMPLE), &mut fastrand::Rng::with_seed(seed));
+        let (mut found, mut scanned) = (Found::default(), Found::default());
+        let [mut searching, mut scanning] = [(); 2].map(|()| searcher(&patterns, Selection { lists, ..selection }, AMPLE));
+        let (mut search, mut scan) = (searching.start(&mut found), scanning.start(&mut scanned));
+        for original in [records(random), records(random)] {
+            let (text, formatting) = filter(&original, Filter::Fasta);
+            let resources = engine::Resources::new(budget.part(1 << 22), 1, std::env::temp_dir());
+            let feed = engine::Feed::Stream(&mut &text[..]);
+            let grammar = engine::build(feed, None, &Default::default(), &resources, &()).unwrap().grammar;
+            search.read_filtered(&Contents { formatting: Some(formatting), ..contents_of(&grammar) }, &budget).unwrap();
+            scan.scan(&mut &original[..]).unwrap();
+        }
+        search.finish().and(scan.finish()).unwrap();
+        prop_assert_eq!(found, scanned);
+    }
+}
+
 fn simple_searcher(lines: &[u8], lists: bool, before: u64) -> Searcher {
     let (syntax, extent, encoding) = (Syntax::Extended, Extent::Any, Encoding::Utf8);
     let patterns = Patterns { lines: lines.into(), syntax, extent, encoding, folds_case: true };
@@ -249,10 +304,7 @@ fn a_grammar_of_another_length_than_its_frame_is_not_counted() {
         let mut contents = contents_of(&Grammar::literal(b"a\na", SymbolWidth::One));
         contents.original.bytes = bytes;
         let (mut searcher, mut found) = (simple_searcher(b"a\n", false, 0), Found::default());
-        let (Search { mut scanner, indexer }, budget) =
-            (searcher.start(&mut found), Budget::new(Mode::Capped, AMPLE));
-        let result =
-            FrameSearch::new(&contents, &budget, indexer, &mut scanner).search(0..bytes, &mut scanner);
+        let result = searcher.start(&mut found).read_grammar(&contents, &Budget::new(Mode::Capped, AMPLE));
         assert!(matches!(result, Err(Error::Invalid(_))));
     }
 }

@@ -1,0 +1,139 @@
+//! Showing a scanner parts of a frame's original.
+
+use std::io::Write;
+use std::ops::Range;
+
+use memchr::memrchr;
+
+use super::scanner::Scanner;
+use super::scanner_error;
+use super::table::Case;
+use crate::filter::Restorer;
+use crate::format::{Contents, Error};
+use crate::grammar::Expander;
+use crate::memory::Budget;
+
+/// After each step of this size, an expansion asks whether the scanner wants more.
+const STEP_BYTES: u64 = if cfg!(test) { 100 } else { 1 << 20 };
+/// Fewer lines in one case are quicker to scan than to find in the grammar.
+const LEAST_UNIFORM_BYTES: u64 = if cfg!(test) { 16 } else { 4 << 10 };
+
+pub trait Original {
+    /// Writes the original of a range of the grammar's text, until the scanner has had enough.
+    fn show(&mut self, range: Range<u64>, scanner: &mut Scanner) -> Result<(), Error>;
+}
+
+/// Of a frame that is not filtered. Its tables are made when they are first needed: a count expands nothing.
+pub struct Expanded<'a> {
+    contents: &'a Contents,
+    budget: &'a Budget,
+    index_room: usize,
+    expander: Option<Expander<'a>>,
+}
+
+impl<'a> Expanded<'a> {
+    pub fn new(contents: &'a Contents, budget: &'a Budget, index_room: usize) -> Self {
+        Self { contents, budget, index_room, expander: None }
+    }
+}
+
+impl Original for Expanded<'_> {
+    fn show(&mut self, mut range: Range<u64>, scanner: &mut Scanner) -> Result<(), Error> {
+        // This also refuses a grammar that has no count because its text is not as long as the frame says.
+        let expander = match &mut self.expander {
+            Some(expander) => expander,
+            none => none.insert(self.contents.expander(self.budget, self.index_room)?.0),
+        };
+        while !range.is_empty() && !scanner.is_done() {
+            let end = range.end.min(range.start + STEP_BYTES);
+            expander.write(range.start..end, scanner).map_err(scanner_error)?;
+            range.start = end;
+        }
+        Ok(())
+    }
+}
+
+/// Of a filtered frame. It only goes forward.
+pub struct Restored<'a> {
+    text: Expander<'a>,
+    restorer: Restorer<&'a [u8]>,
+}
+
+impl<'a> Restored<'a> {
+    pub fn new(contents: &'a Contents, budget: &Budget, index_room: usize) -> Result<Self, Error> {
+        Ok(Self {
+            text: contents.expander(budget, index_room)?.0,
+            restorer: Restorer::new(contents.events()),
+        })
+    }
+
+    fn position(&self) -> u64 {
+        self.restorer.position().1
+    }
+
+    /// Shows the scanner what comes before the next whole lines that differ from the text in their case at most.
+    /// Those are returned, and must be shown or [skipped](Self::skip_to) next.
+    pub fn next_uniform_lines(&mut self, scanner: &mut Scanner) -> Result<Option<(Range<u64>, Case)>, Error> {
+        while let (start, left @ 1..) = (self.position(), self.text.total() - self.position())
+            && !scanner.is_done()
+        {
+            let (len, is_masked) = self.restorer.uniform_bytes(left).map_err(Error::of_sink)?;
+            // The first line may go on from the frame before.
+            if len >= LEAST_UNIFORM_BYTES
+                && scanner.open_line() == Some(b"")
+                && let Some(end) = self.last_line_start(start + LEAST_UNIFORM_BYTES - 1..start + len)
+            {
+                return Ok(Some((start..end, if is_masked { Case::Flipped } else { Case::Same })));
+            }
+            self.step(left.min(STEP_BYTES), true, scanner)?;
+        }
+        Ok(None)
+    }
+
+    /// Passes over uniform lines.
+    pub fn skip_to(&mut self, line_start: u64) {
+        if let bytes @ 1.. = line_start.saturating_sub(self.position()) {
+            self.restorer.skip_lines(bytes);
+        }
+    }
+
+    /// The position after the last newline in `range`.
+    fn last_line_start(&mut self, mut range: Range<u64>) -> Option<u64> {
+        let mut step = self.text.most_part_bytes().min(64);
+        while !range.is_empty() {
+            let start = range.start.max(range.end.saturating_sub(step));
+            if let Some(newline) = memrchr(b'\n', self.text.text(start..range.end)) {
+                return Some(start + newline as u64 + 1);
+            }
+            (range.end, step) = (start, (2 * step).min(self.text.most_part_bytes()));
+        }
+        None
+    }
+
+    /// Restores at least one byte, and at most `most`. If it `seeks_line_start`, it ends at one where it can.
+    fn step(&mut self, most: u64, seeks_line_start: bool, scanner: &mut Scanner) -> Result<(), Error> {
+        let wanted = self.restorer.wanted(most.min(self.text.most_part_bytes())).map_err(Error::of_sink)?;
+        let len = wanted.end - wanted.start;
+        let mut text = self.text.text(wanted);
+        if (text.len() as u64) < len {
+            return Err(Error::Invalid("its formatting is malformed"));
+        }
+        if seeks_line_start && !self.restorer.is_reshaping() {
+            text = memrchr(b'\n', text).map_or(text, |newline| &text[..=newline]);
+        }
+        self.restorer.restore(text);
+        scanner.write_all(&self.restorer.output).map_err(scanner_error)?;
+        self.restorer.output.clear();
+        Ok(())
+    }
+}
+
+impl Original for Restored<'_> {
+    fn show(&mut self, range: Range<u64>, scanner: &mut Scanner) -> Result<(), Error> {
+        self.skip_to(range.start);
+        while self.position() < range.end && !scanner.is_done() {
+            self.step(range.end - self.position(), false, scanner)?;
+        }
+        Ok(())
+    }
+}
