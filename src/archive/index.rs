@@ -1,6 +1,6 @@
 //! The index of an archive, which `docs/format.md` specifies. It only saves time: the tar's headers decide.
 //!
-//! It has a short hash of each name, and the offset of every eighth member. For each large FASTA file, it also
+//! It has a short hash of each name, and the offset of each group of eight members. For each large FASTA file, it also
 //! has the index of its records.
 
 use std::collections::HashSet;
@@ -36,17 +36,19 @@ pub fn most_record_bytes(file_bytes: u64) -> usize {
 pub struct IndexWriter {
     hashes: Vec<[u8; MOST_HASH_BYTES]>,
     offsets: Vec<u8>,
-    latest_offset: u64,
+    /// Of the latest group: its offset, and where that is written.
+    latest: (u64, usize),
     records: Vec<u8>,
 }
 
 impl IndexWriter {
     /// Takes the next member, whose headers start at `offset`.
-    pub fn push(&mut self, name: NameHash, offset: u64) {
+    pub fn push(&mut self, name: NameHash, offset: u64, is_hard_link: bool) {
         if self.hashes.len().is_multiple_of(GROUP_MEMBERS) {
-            varint::push(&mut self.offsets, (offset - self.latest_offset) / BLOCK_BYTES);
-            self.latest_offset = offset;
+            let (before, _) = std::mem::replace(&mut self.latest, (offset, self.offsets.len()));
+            varint::push(&mut self.offsets, 2 * ((offset - before) / BLOCK_BYTES));
         }
+        self.offsets[self.latest.1] |= u8::from(is_hard_link);
         self.hashes.push(std::array::from_fn(|byte| name.to_le_bytes()[byte]));
     }
 
@@ -114,17 +116,33 @@ impl Index {
 
     /// Where members with these names may be, in order: the offset of a header, and how many to read from there.
     pub(super) fn places_of(&self, names: &HashSet<NameHash>) -> impl Iterator<Item = (u64, usize)> {
-        let (width, mut offsets, mut offset) = (self.hash_bytes.max(1), &self.bytes[self.hashes.end..], 0u64);
+        let width = self.hash_bytes.max(1);
         let mut wanted: Vec<_> = names.iter().map(|&name| name as u32 & ((1 << (8 * width)) - 1)).collect();
         wanted.sort_unstable();
         let number = |hash: &[u8]| hash.iter().rev().fold(0, |number, &byte| number << 8 | u32::from(byte));
-        let groups = self.bytes[self.hashes.clone()].chunks(GROUP_MEMBERS * width).map_while(move |hashes| {
-            offset =
-                offset.checked_add(varint::take(&mut offsets)? * BLOCK_BYTES).filter(|at| at >> 62 == 0)?;
+        let hashes = self.bytes[self.hashes.clone()].chunks(GROUP_MEMBERS * width);
+        hashes.zip(self.groups()).filter_map(move |(hashes, (offset, _))| {
             let last = hashes.chunks(width).rposition(|hash| wanted.binary_search(&number(hash)).is_ok());
-            Some(last.map(|last| (offset, last + 1)))
-        });
-        groups.flatten()
+            last.map(|last| (offset, last + 1))
+        })
+    }
+
+    /// The offset of each group, and whether it has a hard link.
+    fn groups(&self) -> impl Iterator<Item = (u64, bool)> {
+        let (mut numbers, mut offset) = (&self.bytes[self.hashes.end..], 0u64);
+        std::iter::from_fn(move || {
+            let number = varint::take(&mut numbers)?;
+            offset = offset.checked_add(number / 2 * BLOCK_BYTES).filter(|at| at >> 62 == 0)?;
+            Some((offset, number % 2 == 1))
+        })
+    }
+
+    /// Ranges of a tar of `len` bytes, in order, each of which has all the headers and contents of its members.
+    pub fn closed_ranges(&self, len: u64) -> impl Iterator<Item = Range<u64>> {
+        let ends = self.groups().skip(1).map(|(offset, _)| offset).chain([len]);
+        self.groups()
+            .zip(ends)
+            .filter_map(|((start, has_link), end)| (!has_link && start < end).then_some(start..end))
     }
 
     /// The index of the records of the file whose contents lie at `data`, or else an empty one.

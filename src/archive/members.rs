@@ -40,6 +40,16 @@ impl Members {
         }
     }
 
+    /// Where the next member's headers start.
+    pub fn position(&self) -> u64 {
+        self.position
+    }
+
+    /// Goes on with the member whose headers start here.
+    pub fn skip_to(&mut self, position: u64) {
+        self.position = position;
+    }
+
     pub fn next(&mut self, reader: &mut Reader) -> Result<Option<Member>, Error> {
         let Some(mut member) = member_from(reader, self.position, self.len)? else { return Ok(None) };
         self.position = member.extent.end;
@@ -138,7 +148,7 @@ pub fn find_files(reader: &mut Reader, names: &HashSet<NameHash>) -> Result<Opti
         return Ok(None);
     };
     for (start, count) in index.places_of(names) {
-        members.position = start;
+        members.skip_to(start);
         for _ in 0..count {
             found.extend(members.next(reader)?.filter(|member| names.contains(&name_hash(&member.name))));
         }

@@ -48,6 +48,7 @@ impl Addition {
 pub(super) struct Kept {
     pub name: NameHash,
     pub extent: Range<u64>,
+    pub is_hard_link: bool,
     /// Where its contents start within `extent`, and the index of its records.
     pub records: Option<Box<(u64, Vec<u8>)>>,
 }
@@ -183,7 +184,8 @@ impl Plan {
         self.tab.add(3 * records.map_or(0, <[u8]>::len))?;
         let records =
             records.map(|records| Box::new((member.data.start - member.extent.start, records.to_vec())));
-        self.kept.push(Part::Kept(Kept { name, extent: member.extent, records }));
+        let is_hard_link = matches!(member.kind, Kind::HardLink(_));
+        self.kept.push(Part::Kept(Kept { name, extent: member.extent, is_hard_link, records }));
         Ok(())
     }
 

@@ -123,7 +123,11 @@ impl<'a> TarStream<'a> {
         Ok(())
     }
 
-    fn keep(&mut self, Kept { name, extent, records }: Kept, files: &mut Files) -> io::Result<()> {
+    fn keep(
+        &mut self,
+        Kept { name, extent, is_hard_link, records }: Kept,
+        files: &mut Files,
+    ) -> io::Result<()> {
         let mut start = extent.start;
         // The unchanged members have been passed on all at once, or lie in frames that stay.
         if let Some(earlier) = files.earlier.as_mut().filter(|_| extent.end > files.unchanged_bytes) {
@@ -131,7 +135,7 @@ impl<'a> TarStream<'a> {
             let len = extent.end - extent.start;
             (start, self.len, self.contents) = (self.len, self.len + len, Some(Contents::Earlier(len)));
         }
-        self.packed.index.push(name, start);
+        self.packed.index.push(name, start, is_hard_link);
         records.inspect(|records| self.packed.index.push_records(start + records.0, &records.1));
         Ok(())
     }
@@ -160,7 +164,7 @@ impl<'a> TarStream<'a> {
         };
         let size = opened.as_ref().map_or(0, |(bytes, _)| bytes.limit());
         let headers = headers_for(&name, &kind, attributes, size)?;
-        self.packed.index.push(name_hash(&name), self.len);
+        self.packed.index.push(name_hash(&name), self.len, matches!(kind, Kind::HardLink(_)));
         let (start, records, is_unzipped) =
             (self.len + headers.len() as u64, record_indexer(size), addition.zip.is_some());
         self.len = start + size;

@@ -86,6 +86,13 @@ impl<'a> FrameSearch<'a> {
         }
     }
 
+    /// Whether a range is sure to have no selected line, if it is taken as a text of its own.
+    pub fn rules_out(&mut self, range: &Range<u64>, scanner: &Scanner) -> bool {
+        self.count(range, scanner).zip(self.index.as_ref()).is_some_and(|(count, (table, _))| {
+            count.selected == 0 && !table.step(count.last, b'\n').selects_line()
+        })
+    }
+
     fn count(&mut self, range: &Range<u64>, scanner: &Scanner) -> Option<Count> {
         let ((table, index), walk) = (self.index.as_ref()?, &mut self.counter);
         // The walk cannot go back, as it would have to for a hard link.

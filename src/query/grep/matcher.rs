@@ -83,6 +83,11 @@ impl Matcher {
         self.encoding == Encoding::Utf8
     }
 
+    /// Whether a match depends on the bytes beside it, through an anchor or a word boundary.
+    pub fn looks_around(&self) -> bool {
+        !self.dfa.get_nfa().look_set_any().is_empty() || self.framing.is_some()
+    }
+
     pub fn nfa_bytes(&self) -> usize {
         self.dfa.get_nfa().memory_usage()
     }

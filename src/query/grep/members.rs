@@ -8,8 +8,8 @@ use super::original::Expanded;
 use super::scanner::Scanner;
 use super::table::Case;
 use super::{Flow, Room, Search, scanner_error};
-use crate::archive::{self, Kind, Members};
-use crate::format::{Error, Reader};
+use crate::archive::{self, Index, Kind, Members};
+use crate::format::{Error, Frame, Reader};
 use crate::memory::Tab;
 
 /// Loading and indexing a byte of a frame takes about as long as scanning this many of its text.
@@ -26,18 +26,25 @@ impl Search<'_> {
     pub fn read_members(&mut self, reader: &mut Reader, is_wanted: Wanted) -> Result<(), Error> {
         self.scanner.sink.enter_archive();
         let mut members = Members::open(reader)?;
+        let Scanner { sink, selection, matcher, .. } = &self.scanner;
+        let can_skip = !sink.wants_every_member() && !selection.inverts && !matcher.looks_around();
+        let index = if can_skip { Index::of(reader)? } else { None };
+        let len = reader.len()?;
+        let mut groups = index.iter().flat_map(|index| index.closed_ranges(len)).peekable();
         loop {
             // The headers of one frame are read, and then its members are searched, while that frame is open.
-            let (mut texts, mut tab, mut frame_end) = (Vec::new(), Tab::new(reader.budget()), None);
+            let Some(frame) = reader.frame_at(members.position())? else { return Ok(()) };
+            let (mut texts, mut tab, end) = (Vec::new(), Tab::new(reader.budget()), frame.range().end);
+            let within = std::iter::from_fn(|| groups.next_if(|group| group.end <= end));
+            let mut without_match =
+                self.without_match(reader, &frame, within, &mut tab)?.into_iter().peekable();
             let last = loop {
+                while let Some(group) = without_match.next_if(|group| group.start <= members.position()) {
+                    members.skip_to(group.end.max(members.position()));
+                }
                 let member = match members.next(reader) {
                     Ok(Some(member)) if member.kind != Kind::Sparse => member,
                     other => break other,
-                };
-                let end = match frame_end {
-                    Some(end) => end,
-                    None => *frame_end
-                        .insert(reader.frame_at(member.extent.start)?.map_or(0, |frame| frame.range().end)),
                 };
                 if member.is_file() && is_wanted(&member.name) {
                     tab.add(2 * size_of::<Text>() + member.name.len())?;
@@ -61,7 +68,29 @@ impl Search<'_> {
         }
     }
 
-    /// The same for a tar that is plain or zipped. Hard links are left out, since their contents have gone by.
+    /// Those groups of members in a frame whose headers need not even be read, because the patterns match nowhere
+    /// in their part of the tar.
+    fn without_match(
+        &mut self,
+        reader: &mut Reader,
+        frame: &Frame,
+        groups: impl Iterator<Item = Range<u64>>,
+        tab: &mut Tab,
+    ) -> Result<Vec<Range<u64>>, Error> {
+        let start = frame.range().start;
+        let mut groups: Vec<_> = groups.filter(|group| group.start >= start).collect();
+        tab.add(2 * size_of_val(&groups[..]))?;
+        // Trouble with the frame is left to the search, which first gives what comes before it.
+        let has_use = !groups.is_empty() && !frame.header.is_filtered;
+        let Some(Ok(Some(contents))) = has_use.then(|| reader.contents(frame)) else { return Ok(Vec::new()) };
+        let room = Room::for_index(&contents, &reader.budget_for(frame));
+        let mut search =
+            FrameSearch::new(&contents, room, &mut self.indexers[Case::Same as usize], &mut self.scanner);
+        groups.retain(|group| search.rules_out(&(group.start - start..group.end - start), &self.scanner));
+        Ok(groups)
+    }
+
+    /// The same as [`Self::read_members`] for a tar that is plain or zipped. Hard links are left out, since their contents have gone by.
     pub fn scan_members(&mut self, tar: &mut dyn Read, is_wanted: Wanted) -> Result<(), Error> {
         self.scanner.sink.enter_archive();
         archive::for_each_in_stream(tar, Error::of_stream, |name, contents| {

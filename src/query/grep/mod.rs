@@ -58,6 +58,11 @@ pub trait Sink {
     /// A text is over, and this many of its lines were selected.
     fn end(&mut self, selected: u64) -> io::Result<Flow>;
 
+    /// Whether it must hear of the members in which no line is selected.
+    fn wants_every_member(&self) -> bool {
+        true
+    }
+
     /// From now on, only what [`Self::begin_member`] has begun is a text.
     fn enter_archive(&mut self) {}
 

@@ -46,6 +46,26 @@ fn grep_prints_what_it_does_on_the_files() {
 }
 
 #[test]
+fn grep_finds_a_rare_string_among_members_that_it_rules_out() {
+    let (folder, text) = (Folder::new(), history(9000, 6));
+    folder.shell("mkdir logs").succeeds();
+    for (contents, number) in text.chunks(text.len() / 100).zip(100..) {
+        let rare: &[u8] = if [100, 131, 147].contains(&number) { b"RARE" } else { b"" };
+        folder.write(format!("logs/{number}"), &[&contents[..contents.len() / 512 * 512 - 4], rare].concat());
+    }
+    let script = "ln logs/131 logs/170a; printf RARE >logs/z; repair pack --seekable -o a.rp logs
+        repair pack --block-size 70k -o b.rp logs; repair pack -o c.rp logs/1[0-7]*; repair add c.rp logs/[2z]* logs/1[89]*";
+    folder.shell(script).succeeds();
+    for search in ["-l RARE", "-n -B1 RARE", "-lE 'RARE$'", "-lw RARE", "-c RARE", "-l 'logs/1'"] {
+        let expected = folder.shell(&format!("grep -a {search} logs/* | sort")).0.stdout;
+        for archive in ["a.rp", "b.rp", "c.rp"] {
+            let found = folder.shell(&format!("repair grep {search} {archive} | sort")).0.stdout;
+            assert_eq!(string(found), string(expected.clone()), "{search} {archive}");
+        }
+    }
+}
+
+#[test]
 fn faidx_takes_a_sample() {
     let folder = Folder::with_text(b"not a sequence\n");
     let script = r"mkdir in other; mv text in/README; printf '>chr\nACGT\nAC\n>only@one\nGG\n' >in/a.fa

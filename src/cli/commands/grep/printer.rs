@@ -166,6 +166,10 @@ impl Sink for Printer<'_> {
         Ok(Flow::GoOn)
     }
 
+    fn wants_every_member(&self) -> bool {
+        matches!(self.report, Report::Count | Report::NameUnlessFound)
+    }
+
     fn enter_archive(&mut self) {
         (self.name, self.shows_name) = (None, !self.options.no_filename);
     }
