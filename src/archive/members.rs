@@ -99,7 +99,10 @@ fn member_from(reader: &mut Reader, mut start: u64, end: u64) -> Result<Option<M
         let limit = end.min(start + MOST_HEADER_BYTES);
         let mut headers = reader.part(start..limit);
         let mut archive = tar::Archive::new(&mut headers);
-        let entry = archive.entries().and_then(|mut entries| entries.next().transpose()).map_err(not_tar)?;
+        let entry = archive
+            .entries_with_seek()
+            .and_then(|mut entries| entries.next().transpose())
+            .map_err(not_tar)?;
         let mut entry = entry.ok_or(Error::NotTar { at: start })?;
         let (size, member) = (entry.size(), Member::of(&mut entry).map_err(not_tar)?);
         let data_start = limit - headers.limit();
