@@ -148,6 +148,11 @@ impl Reader {
         Ok(contents.map(Arc::unwrap_or_clone))
     }
 
+    /// Makes now what the first read from this frame would make.
+    pub fn prepare(&mut self, frame: &Frame) -> Result<(), Error> {
+        self.decoder(frame)?.prepare(0)
+    }
+
     /// Gives back the memory of the open frame.
     pub fn close_frame(&mut self) {
         self.decoder = None;

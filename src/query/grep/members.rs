@@ -2,6 +2,7 @@
 
 use std::io::{BufReader, Read};
 use std::ops::Range;
+use std::sync::Mutex;
 
 use super::frame::FrameSearch;
 use super::original::Expanded;
@@ -11,6 +12,7 @@ use super::{Flow, Room, Search, scanner_error};
 use crate::archive::{self, Index, Kind, Members};
 use crate::format::{Error, Frame, Reader};
 use crate::memory::Tab;
+use crate::parallel::{self, lock};
 
 /// Loading and indexing a byte of a frame takes about as long as scanning this many of its text.
 const SCANNED_PER_INDEXED_BYTE: u64 = 4;
@@ -83,10 +85,17 @@ impl Search<'_> {
         // Trouble with the frame is left to the search, which first gives what comes before it.
         let has_use = !groups.is_empty() && !frame.header.is_filtered;
         let Some(Ok(Some(contents))) = has_use.then(|| reader.contents(frame)) else { return Ok(Vec::new()) };
-        let room = Room::for_index(&contents, &reader.budget_for(frame));
-        let mut search =
-            FrameSearch::new(&contents, room, &mut self.indexers[Case::Same as usize], &mut self.scanner);
-        groups.retain(|group| search.rules_out(&(group.start - start..group.end - start), &self.scanner));
+        let budget = reader.budget_for(frame);
+        let room = Room::for_index(&contents, &budget);
+        let (_lease, in_parallel, reader) =
+            (budget.lease(room)?, reader.context().threads > 1, Mutex::new(reader));
+        // Meanwhile the reader gets ready for the other groups, and reports any trouble when they are read.
+        let prepare = || _ = lock(&reader).prepare(frame);
+        parallel::join(in_parallel, prepare, || {
+            let indexer = &mut self.indexers[Case::Same as usize];
+            let mut search = FrameSearch::new(&contents, room, indexer, &mut self.scanner);
+            groups.retain(|group| search.rules_out(&(group.start - start..group.end - start), &self.scanner));
+        });
         Ok(groups)
     }
 
