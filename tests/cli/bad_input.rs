@@ -50,7 +50,7 @@ fn each_kind_of_bad_file_is_named_by_every_reader() {
 fn a_name_without_the_suffix_needs_an_output() {
     let folder = Folder::with_text(b"\xFD7zXZ\0");
     folder.repair("decompress text").fails(1, "xz -d");
-    folder.repair("compress text -o packed").succeeds();
+    folder.repair("compress -q text -o packed").succeeds();
     folder.repair("decompress packed").fails(1, "does not end in .rp; say where to write with -o or -c");
     folder.repair("decompress packed -o .").fails(1, "is a directory");
     folder.repair("decompress packed -o no/such/folder").fails(1, "no/such/folder: No such file");

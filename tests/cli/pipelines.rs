@@ -97,7 +97,7 @@ fn one_failure_does_not_stop_the_other_files() {
     folder.write("last", b"last");
     std::fs::create_dir(folder.path("folder")).unwrap();
     let stderr = folder.repair("compress text missing folder last").fails(1, "missing: No such file");
-    assert!(stderr.contains("folder: is a directory") && stderr.contains("tar -I repair"));
+    assert!(stderr.contains("folder: is a directory") && stderr.contains("repair pack"));
     assert_eq!(folder.repair("decompress -c text.rp text last.rp").exits(1), b"firstlast");
     assert_eq!(folder.shell("repair compress -c text last | repair -d").succeeds(), b"firstlast");
 }
