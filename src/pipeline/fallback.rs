@@ -84,8 +84,7 @@ impl<'a> Fallback<'a> {
     ) -> Result<Self, Error> {
         let share = Share { budget: share.budget.for_original(len), progress: None, ..share };
         let mut planner = Planner { left: len, room: share.budget.free(), guess: len, too_long: len };
-        // Under a ratio, only the end of a stream shows that there is no room to work in. Nothing is rescued then.
-        if planner.room < LEAST_ROOM || len == 0 {
+        if planner.room < LEAST_ROOM {
             return Err(error);
         }
         planner.failed(len, &error);

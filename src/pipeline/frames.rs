@@ -71,8 +71,9 @@ impl<'a> Frames<'a> {
         };
         let (original, len) = match (bytes, rescue) {
             (Bytes::File(file, len), _) => (file, len),
-            (_, Some(rescue)) => rescue.into_original()?,
-            (_, None) => return Err(error),
+            (_, Some(rescue)) if rescue.has_text() => rescue.into_original()?,
+            // Under a ratio, only the end of a stream shows that there is no room to work in.
+            _ => return Err(error),
         };
         self.fallback = Some(Fallback::new(job, original, len, error, share)?);
         Ok(None)

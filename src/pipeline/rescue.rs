@@ -29,9 +29,13 @@ impl<'a> Rescue<'a> {
         Self { text: tempfile::spooled_tempfile_in(0, temp_dir), events: None, text_crc: 0, temp_dir }
     }
 
+    pub fn has_text(&self) -> bool {
+        self.text.is_rolled()
+    }
+
     /// Does nothing if the text is here already.
     pub fn take_text_of(&mut self, grammar: &Grammar) -> Result<(), WriteError> {
-        if self.text.is_rolled() {
+        if self.has_text() {
             return Ok(());
         }
         let mut speller =

@@ -40,6 +40,13 @@ fn frames_are_split_alike_and_open_under_the_same_cap() {
 }
 
 #[test]
+fn a_ratio_that_leaves_a_stream_no_room_names_a_cap() {
+    let folder = Folder::new();
+    let refusal = folder.shell("seq 1000 | repair compress -m 0.5x").fails(1, "would do");
+    folder.shell(&format!("seq 1000 | repair compress -m {}", named_cap(&refusal))).succeeds();
+}
+
+#[test]
 fn export_still_refuses() {
     let folder = Folder::with_text(&twice_noise());
     folder.repair("export text -m 8M --format json -o out").fails(1, "would do");
