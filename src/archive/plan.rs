@@ -67,13 +67,20 @@ pub struct Plan {
     pub unchanged_bytes: u64,
     /// The most that one file's decoder takes at its start.
     pub unzipping_room: usize,
+    /// Whether the archive's own file was among those to pack.
+    pub has_met_archive: bool,
     tab: Tab,
 }
 
 impl Plan {
     pub fn new(budget: &Budget) -> Self {
-        let (kept, additions, by_name) = Default::default();
-        Self { kept, additions, by_name, unchanged_bytes: 0, unzipping_room: 0, tab: Tab::new(budget) }
+        let (kept, additions, by_name, unchanged_bytes, unzipping_room, has_met_archive) = Default::default();
+        let tab = Tab::new(budget);
+        Self { kept, additions, by_name, unchanged_bytes, unzipping_room, has_met_archive, tab }
+    }
+
+    pub fn has_additions(&self) -> bool {
+        !self.additions.is_empty()
     }
 
     /// Adds a file, or a folder with all that is below it, in name order. Links are not followed.
@@ -93,6 +100,7 @@ impl Plan {
             let path = entry.path();
             let file = fs::symlink_metadata(path).map_err(|cause| FileError::new(path, cause))?;
             if archive.is_some_and(|archive| system::is_same_file(archive, &file)) {
+                self.has_met_archive = true;
                 notify(path, Notice::IsTheArchive);
             } else if file.is_file() || file.is_dir() || file.is_symlink() {
                 self.push(path, &file, unzips).map_err(|cause| FileError::new(path, cause))?;

@@ -84,6 +84,10 @@ fn an_archive_never_packs_itself() {
         folder.shell(again).fails(0, "a.rp: left out, because it is the archive itself");
         assert_eq!(folder.repair("list a.rp").succeeds(), b"text\n");
     }
+    for loss in ["pack -fo text text", "pack -fo text .", "pack -fo a.rp a.rp"] {
+        folder.repair(loss).fails(1, "the output is the input itself");
+    }
+    assert_eq!(folder.shell("cat text; repair unpack -c a.rp").succeeds(), b"texttext");
 }
 
 #[test]

@@ -4,16 +4,17 @@ use std::fs::Metadata;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use super::warn_of_zipped;
 use crate::archive::{Notice, Packed, Plan, TarStream};
 use crate::cli::args::{Pack, Packing};
+use crate::cli::build;
+use crate::cli::input::{self, Input};
 use crate::cli::list_file::ListFile;
 use crate::cli::messages::{self, name_of};
 use crate::cli::output::{Closing, Output, Tally};
 use crate::cli::progress::Progress;
-use crate::cli::{build, input};
 use crate::format::{EncodedFrame, Place, Role, WriteError};
 use crate::memory::Budget;
 use crate::memory::policy::LEAST_ROOM;
@@ -26,6 +27,11 @@ pub fn run(Pack { target, packing }: &Pack) -> Result<()> {
     let existing = target.path().map_or_else(|| system::stdout()?.metadata(), Path::metadata);
     // The files are listed first, so that the archive's temporary file is not among them.
     let plan = plan(packing, existing.ok().filter(Metadata::is_file).as_ref(), &budget)?;
+    if let Some(path) = target.path().filter(|_| plan.has_met_archive) {
+        // An earlier archive among its own files may be replaced. Any other input would be lost.
+        let is_replaceable = plan.has_additions() && Input::open(path)?.is_meant_as_rp()?;
+        ensure!(is_replaceable, "{}: the output is the input itself; name another with -o", name_of(path));
+    }
     let output = Output::create(target.path(), target.force, &[])?;
     output.refuse_terminal(target.force)?;
 
