@@ -91,6 +91,12 @@ impl Plan {
         archive: Option<&Metadata>,
         notify: &dyn Fn(&Path, Notice),
     ) -> Result<(), FileError> {
+        if root.is_symlink() && system::names_descriptor(root) {
+            return Err(FileError::new(
+                root,
+                io::Error::other("is a stream, which has no name to pack it under"),
+            ));
+        }
         for entry in WalkDir::new(root).follow_root_links(false).sort_by_file_name() {
             let failed = |error: walkdir::Error| FileError {
                 path: error.path().unwrap_or(root).to_owned(),

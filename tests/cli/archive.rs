@@ -96,6 +96,8 @@ fn what_cannot_be_packed_is_named_and_leaves_no_archive() {
     folder.shell("mkdir -p in/closed other; echo >in/secret; echo >other/x; mkfifo other/pipe").succeeds();
     let pack = |paths: &str| folder.shell_without_privileges(&format!("repair pack -o a.rp {paths}"));
     pack("missing").fails(1, "missing: No such file");
+    pack("<(echo)").fails(1, "is a stream");
+    pack("/dev/stdin <other/x").fails(1, "/dev/stdin: is a stream");
     pack("other/pipe").fails(1, "other/pipe: is no file, folder or link");
     pack("other/x $(mkdir -p in/other; echo >in/other/x; echo in/other/../../in/../other/x)").succeeds();
     folder
