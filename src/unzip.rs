@@ -49,6 +49,15 @@ impl Zip {
             _ => None,
         }
     }
+
+    /// The same for a file that is to be unzipped. One that only has the name of a zipped file is mostly
+    /// a download that has failed.
+    pub fn of_named(head: &[u8], path: &Path) -> io::Result<Option<Self>> {
+        match Self::of(head) {
+            None if name_within(path) != path => Err(Error::Misnamed.into()),
+            zip => Ok(zip),
+        }
+    }
 }
 
 impl fmt::Display for Zip {
@@ -80,6 +89,8 @@ pub enum Error {
     TrailingBytes(Zip),
     #[error("the zstd data needs a dictionary; unzip it with zstd -D")]
     NeedsDictionary,
+    #[error("is not zipped, though its name says so: it is cut short, damaged or misnamed")]
+    Misnamed,
 }
 
 impl From<Error> for io::Error {
@@ -169,7 +180,12 @@ impl<R: Read> Unzipped<R> {
         self.zip = match Zip::of(head) {
             Some(zip) => zip,
             None if head.is_empty() && !self.awaits_end_mark => return Ok(()),
-            None if head.len() < HEAD_BYTES => return Err(Error::Cut(self.zip).into()),
+            // The first byte of each format.
+            None if head.len() < HEAD_BYTES
+                && matches!(head, [] | [0x1F | 0xFD | 0x28 | 0x50..=0x5F | b'B', ..]) =>
+            {
+                return Err(Error::Cut(self.zip).into());
+            }
             None => return Err(Error::TrailingBytes(self.zip).into()),
         };
         let needed = Lookahead::<R>::BYTES + stream::heap_bytes(self.zip, &mut source)?;

@@ -142,7 +142,7 @@ impl Plan {
     fn zip_of(&mut self, path: &Path) -> io::Result<Option<Zip>> {
         let (mut file, mut head) = (File::open(path)?, Vec::new());
         (&mut file).take(unzip::HEAD_BYTES as u64).read_to_end(&mut head)?;
-        let Some(zip) = Zip::of(&head) else { return Ok(None) };
+        let Some(zip) = Zip::of_named(&head, path)? else { return Ok(None) };
         self.unzipping_room = self.unzipping_room.max(unzip::room_for(head.chain(file), zip)?);
         Ok(Some(zip))
     }

@@ -136,6 +136,12 @@ impl Input {
         self.peek(unzip::HEAD_BYTES).map(Zip::of).context(self.name.clone())
     }
 
+    /// The same under `--unzip`.
+    pub fn zip_to_open(&mut self) -> Result<Option<Zip>> {
+        let path = self.path.clone().unwrap_or_default();
+        self.peek(unzip::HEAD_BYTES).and_then(|head| Zip::of_named(head, &path)).context(self.name.clone())
+    }
+
     /// The room that unzipping takes at first. Nothing may have been read yet.
     pub fn unzipping_room(&mut self, zip: Zip) -> io::Result<usize> {
         // More than any format has before it names its window. Only zstd can put filler there.

@@ -113,7 +113,7 @@ fn what_cannot_be_packed_is_named_and_leaves_no_archive() {
 fn zipped_files_are_packed_as_what_they_hold() {
     let folder = Folder::with_text(&history(3000, 12));
     let script = "mkdir plain zipped; cp text plain/a; cat text text >plain/b; echo small >plain/c; cp text plain/d
-        cp text plain/e; cp text plain/f.gz; cp text zipped/f.gz; gzip <text >zipped/a.gz; (xz -0 <text; xz -1 <text) >zipped/b.xz
+        cp text plain/e; cp text plain/f; cp text zipped/f; gzip <text >zipped/a.gz; (xz -0 <text; xz -1 <text) >zipped/b.xz
         echo small | zstd >zipped/c.zst; bzip2 <text >zipped/d.bz2; bgzip <text >zipped/e.gz; touch -d @9 */*";
     folder.shell(script).succeeds();
     let packed = folder.shell("cd plain; repair pack -c .").succeeds();
@@ -131,6 +131,10 @@ fn zipped_files_are_packed_as_what_they_hold() {
     {
         let script = format!("head -c -5 zipped/{name} >plain/cut; repair {command} --unzip plain/cut");
         assert!(folder.shell(&script).fails(1, "data is cut short").contains("plain/cut: "));
+        for contents in ["", "<html>Not found</html>"] {
+            folder.write("plain/failed.gz", contents.as_bytes());
+            folder.repair(&format!("{command} --unzip plain/failed.gz")).fails(1, "failed.gz: is not zipped");
+        }
         assert_eq!(folder.names(), before);
     }
 }

@@ -17,7 +17,7 @@ use crate::cli::progress::Progress;
 use crate::memory::Budget;
 use crate::pipeline::{Earlier, Error, Job, Resumption, Stream};
 use crate::system;
-use crate::unzip::{Unzipping, Zip};
+use crate::unzip::Unzipping;
 
 pub fn run(Add { file, force, packing }: &Add) -> Result<()> {
     let (options, limits, talk) = (&packing.build, &packing.build.limits, packing.talk);
@@ -118,7 +118,8 @@ impl Appended<'_> {
             Some(opened) => opened,
             none => {
                 let mut input = Input::open(path).map_err(unnamed)?;
-                let zip: Option<Zip> = input.zip().map_err(unnamed)?;
+                let zip =
+                    if self.packing.unzip { input.zip_to_open() } else { input.zip() }.map_err(unnamed)?;
                 self.has_zipped |= zip.is_some() && !self.packing.unzip;
                 none.insert(match zip.filter(|_| self.packing.unzip) {
                     Some(zip) => Opened::Zipped(Box::new(self.unzipping.open(input, zip)?)),

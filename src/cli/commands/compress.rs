@@ -29,7 +29,7 @@ pub fn run(path: &Path, arguments: &Compress) -> Result<()> {
         Ok(with_suffix(within.as_deref().unwrap_or(source), ".rp"))
     })?;
     output.refuse_terminal(options.target.force)?;
-    let unzips = if arguments.unzip { input.zip()? } else { None };
+    let unzips = if arguments.unzip { input.zip_to_open()? } else { None };
 
     let (name, mut sink) = (output.name.clone(), Tally::new(output));
     build::run(&mut input, build, options.talk, &name, |job, input| {

@@ -121,9 +121,11 @@ pub fn examine(input: &mut Input, options: &Export, warn: impl FnOnce(String)) -
         "{}: a .rp file does not keep the order of its merges; pipe it in with `repair -dc`",
         input.name
     );
-    let zip = input.zip()?;
-    if let Some(zip) = zip.filter(|_| !options.unzip) {
+    if options.unzip {
+        return input.zip_to_open();
+    }
+    if let Some(zip) = input.zip()? {
         warn(format!("{}: is in {zip} format; use --unzip to train on what it holds", input.name));
     }
-    Ok(zip.filter(|_| options.unzip))
+    Ok(None)
 }
