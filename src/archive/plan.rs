@@ -25,6 +25,8 @@ const BYTES_PER_PART: usize = 160;
 pub enum Notice {
     IsTheArchive,
     IsSpecial,
+    /// Unzipping may take the suffix from the name that it points to.
+    LinksToZipped,
     /// Only so many bytes were taken.
     HasGrown(u64),
 }
@@ -109,6 +111,12 @@ impl Plan {
                 self.has_met_archive = true;
                 notify(path, Notice::IsTheArchive);
             } else if file.is_file() || file.is_dir() || file.is_symlink() {
+                if unzips
+                    && file.is_symlink()
+                    && fs::read_link(path).is_ok_and(|target| unzip::name_within(&target) != target)
+                {
+                    notify(path, Notice::LinksToZipped);
+                }
                 self.push(path, &file, unzips).map_err(|cause| FileError::new(path, cause))?;
             } else if entry.depth() > 0 {
                 notify(path, Notice::IsSpecial);

@@ -126,6 +126,7 @@ fn zipped_files_are_packed_as_what_they_hold() {
     folder.repair("compress --unzip --rm zipped/a.gz").fails(2, "do not come back");
     folder.shell("repair -c zipped/b.xz zipped/d.bz2 >/dev/null").fails(0, "--unzip");
     folder.shell("cat zipped/b.xz | repair >/dev/null").fails(0, "--unzip");
+    folder.shell("ln -s zipped/a.gz latest; repair pack --unzip -c latest").fails(0, "latest: is a link");
     let before = folder.names();
     for (name, command) in [("a.gz", "pack -o a.rp"), ("b.xz", "add z.rp -f"), ("d.bz2", "compress -o a.rp")]
     {

@@ -73,6 +73,7 @@ fn tell(packing: &Packing, path: &Path, notice: Notice) {
     let what = match notice {
         Notice::IsTheArchive => "left out, because it is the archive itself".into(),
         Notice::IsSpecial => "left out, because it is no file, folder or link".into(),
+        Notice::LinksToZipped => "is a link to a zipped file, and is packed as that link alone".into(),
         Notice::HasGrown(len) => input::growth_beyond(len),
     };
     messages::warn(packing.talk, format_args!("{}: {what}", name_of(path)));
