@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use super::files::files_below;
 use super::{in_place, pack, read_rp_within, warn_of_zipped};
 use crate::archive::{self, FileError};
 use crate::cli::args::{Add, Packing};
@@ -59,20 +58,28 @@ pub fn run(Add { file, force, packing }: &Add) -> Result<()> {
     Ok(())
 }
 
-/// What is appended to a stream: files, standard input, and the files in folders.
+/// What is appended to a stream: files and standard input. A folder or a `.rp` file is meant for an archive.
 fn files_to_append(packing: &Packing, stream: &Input, budget: &Budget) -> Result<Vec<PathBuf>> {
     let mut files = Vec::new();
     pack::for_each_path(packing, budget, |path| {
-        match (path != Path::new("-")).then(|| path.metadata()).transpose().context(name_of(path))? {
-            Some(folder) if folder.is_dir() => {
-                files.extend(files_below(path, true).collect::<Result<Vec<_>>>()?)
-            }
-            file => {
-                let is_itself = file.is_some_and(|file| system::is_same_file(&file, &stream.metadata));
-                ensure!(!is_itself, "{}: a file cannot be added to itself", stream.name);
-                files.push(path.to_owned());
-            }
+        let (name, added) = (&stream.name, name_of(path));
+        if let Some(file) =
+            (path != Path::new("-")).then(|| path.metadata()).transpose().context(added.clone())?
+        {
+            ensure!(
+                !system::is_same_file(&file, &stream.metadata),
+                "{name}: a file cannot be added to itself"
+            );
+            ensure!(
+                !file.is_dir(),
+                "{added}: is a directory, and {name} is no archive that could keep its names"
+            );
+            ensure!(
+                path.extension().is_none_or(|extension| extension != "rp"),
+                "{added}: to add what it holds, use `repair -dc {added} | repair add {name} -`"
+            );
         }
+        files.push(path.to_owned());
         Ok(())
     })?;
     Ok(files)

@@ -37,6 +37,15 @@ fn only_the_last_frame_is_made_anew() {
 }
 
 #[test]
+fn a_stream_takes_neither_a_folder_nor_a_compressed_file() {
+    let folder = genomes_in_files();
+    folder.shell("repair a b; mkdir more; cp a.rp before").succeeds();
+    folder.repair("add a.rp more").fails(1, "a.rp is no archive");
+    folder.repair("add a.rp b.rp").fails(1, "repair -dc b.rp | repair add a.rp -");
+    assert!(folder.read("a.rp") == folder.read("before"));
+}
+
+#[test]
 fn a_name_that_is_there_is_replaced_only_with_force() {
     let folder = genomes_in_files();
     folder.shell("repair pack -o a.rp --block-size 7000 a b c d; cp a.rp before; echo new >b").succeeds();
