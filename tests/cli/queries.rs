@@ -76,6 +76,7 @@ fn lines_are_those_of_sed_and_tail() {
                 (format!("--lines {from}-{to}"), format!("sed -n {from},{to}p")),
                 (format!("--lines {from}-"), format!("sed -n '{from},$p'")),
                 (format!("--tail {to}"), format!("tail -n {to}")),
+                (format!("--tail +{to}"), format!("tail -n +{to}")),
             ] {
                 ours += &format!("repair extract {option} {file} | cksum\n");
                 theirs += &format!("{peer} text | cksum\n");

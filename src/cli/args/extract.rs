@@ -1,3 +1,4 @@
+use std::num::ParseIntError;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
@@ -25,15 +26,26 @@ pub struct Extract {
     /// The lines to print, counted from 1; either end may be left out
     #[arg(long, value_name = "FROM-TO", value_parser = parse_lines, allow_hyphen_values = true)]
     pub lines: Option<RangeInclusive<u64>>,
-    /// Print the last N lines
-    #[arg(long, value_name = "N")]
-    pub tail: Option<u64>,
+    /// Print the last N lines, or with +N all from line N on
+    #[arg(long, value_name = "N", value_parser = parse_tail)]
+    pub tail: Option<Tail>,
     #[command(flatten)]
     pub target: Target,
     #[command(flatten)]
     pub talk: Talk,
     #[command(flatten)]
     pub limits: Limits,
+}
+
+#[derive(Clone, Copy)]
+pub enum Tail {
+    Last(u64),
+    From(u64),
+}
+
+fn parse_tail(text: &str) -> Result<Tail, ParseIntError> {
+    let number: u64 = text.parse()?;
+    Ok(if text.starts_with('+') { Tail::From(number.max(1)) } else { Tail::Last(number) })
 }
 
 fn parse_lines(text: &str) -> Result<RangeInclusive<u64>, &'static str> {

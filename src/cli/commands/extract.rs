@@ -1,7 +1,7 @@
 use anyhow::{Result, ensure};
 
 use super::read_rp;
-use crate::cli::args::Extract;
+use crate::cli::args::{Extract, Tail};
 use crate::cli::input::Input;
 use crate::cli::output::{Closing, Output};
 use crate::query::lines;
@@ -14,7 +14,10 @@ pub fn run(options: &Extract) -> Result<()> {
     let reached = read_rp(&mut input, &options.limits, shows_progress, &name, |reader| {
         match (&options.lines, options.tail) {
             (Some(numbers), _) => lines::write(reader, numbers.clone(), &mut output).map(|()| start),
-            (_, Some(count)) => lines::write_last(reader, count, &mut output).map(|()| start),
+            (_, Some(Tail::From(first))) => {
+                lines::write(reader, first..=u64::MAX, &mut output).map(|()| start)
+            }
+            (_, Some(Tail::Last(count))) => lines::write_last(reader, count, &mut output).map(|()| start),
             _ => reader.copy(start..start.saturating_add(options.length.unwrap_or(u64::MAX)), &mut output),
         }
     })?;
