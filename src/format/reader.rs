@@ -141,7 +141,22 @@ impl Reader {
         self.decoder(frame)?.contents()
     }
 
-    /// The same, to keep.
+    /// The same for work that can do with the original instead. `None` too if the frame is seekable, and is better
+    /// left where it lies because it cannot be expanded under the cap.
+    pub fn contents_if_fit(&mut self, frame: &Frame) -> Result<Option<Arc<Contents>>, Error> {
+        let can_walk = frame.header.layout == Layout::Seekable && !self.context.storage.is_pipe();
+        let budget = self.budget_for(frame);
+        match self.contents(frame) {
+            Ok(Some(contents)) if can_walk && contents.expanding_bytes() > budget.free() => {}
+            Err(Error::OverCap(_)) if can_walk => {}
+            contents => return contents,
+        }
+        self.close_frame();
+        self.decoder(frame)?.may_load = false;
+        Ok(None)
+    }
+
+    /// The same as [`Self::contents`], to keep.
     pub fn take_contents(&mut self, frame: &Frame) -> Result<Option<Contents>, Error> {
         let contents = self.contents(frame)?;
         self.close_frame();

@@ -84,7 +84,9 @@ impl Search<'_> {
         tab.add(2 * size_of_val(&groups[..]))?;
         // Trouble with the frame is left to the search, which first gives what comes before it.
         let has_use = !groups.is_empty() && !frame.header.is_filtered;
-        let Some(Ok(Some(contents))) = has_use.then(|| reader.contents(frame)) else { return Ok(Vec::new()) };
+        let Some(Ok(Some(contents))) = has_use.then(|| reader.contents_if_fit(frame)) else {
+            return Ok(Vec::new());
+        };
         let budget = reader.budget_for(frame);
         let room = Room::for_index(&contents, &budget);
         let (_lease, in_parallel, reader) =
@@ -120,7 +122,8 @@ impl Search<'_> {
             let within = frame.range();
             let is_worth_indexing = wanted >= frame.header.body_bytes * SCANNED_PER_INDEXED_BYTE;
             let has_grammar = is_worth_indexing && !frame.header.is_filtered;
-            let Some(contents) = has_grammar.then(|| reader.contents(&frame)).transpose()?.flatten() else {
+            let Some(contents) = has_grammar.then(|| reader.contents_if_fit(&frame)).transpose()?.flatten()
+            else {
                 self.scan(&mut reader.part(queue.take_before(within.end)))?;
                 continue;
             };

@@ -137,18 +137,11 @@ impl Search<'_> {
             && let Some(frame) = reader.next_frame(previous.as_ref())?
         {
             previous = Some(frame);
-            let (budget, is_pipe) = (reader.budget_for(&frame), reader.context().storage.is_pipe());
-            let contents = if frame.header.is_auxiliary() { Ok(None) } else { reader.contents(&frame) };
-            match contents {
-                Ok(Some(contents)) if contents.formatting.is_none() => {
-                    self.read_grammar(&contents, &budget)?
-                }
-                Ok(Some(contents)) if budget.require(contents.expanding_bytes()).is_ok() => {
-                    self.read_filtered(&contents, &budget)?
-                }
-                // A seekable frame can still be read where it lies.
-                Err(error) if is_pipe || !matches!(error, Error::OverCap(_)) => return Err(error),
-                _ => self.scan(&mut reader.part(frame.range()))?,
+            let budget = reader.budget_for(&frame);
+            match if frame.header.is_auxiliary() { None } else { reader.contents_if_fit(&frame)? } {
+                Some(contents) if contents.formatting.is_none() => self.read_grammar(&contents, &budget)?,
+                Some(contents) => self.read_filtered(&contents, &budget)?,
+                None => self.scan(&mut reader.part(frame.range()))?,
             }
             self.scanner.flush().map_err(Error::Write)?;
         }

@@ -147,14 +147,8 @@ fn search_frame(
     query: &Query,
     samples: &mut Samples,
 ) -> Result<(), Error> {
-    let (budget, context) = (reader.budget_for(frame), reader.context());
-    let (threads, is_pipe) = (context.threads, context.storage.is_pipe());
-    let contents = match reader.contents(frame) {
-        // A seekable frame can still be read where it lies.
-        Err(Error::OverCap(_)) if !is_pipe => None,
-        contents => contents?,
-    };
-    match contents.filter(|contents| sparse::is_possible(contents, &budget)) {
+    let (budget, threads) = (reader.budget_for(frame), reader.context().threads);
+    match reader.contents_if_fit(frame)?.filter(|contents| sparse::is_possible(contents, &budget)) {
         Some(contents) => sparse::search(&contents, query, &budget, threads, samples),
         None => read(reader, frame.range(), samples),
     }
