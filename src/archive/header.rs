@@ -54,6 +54,11 @@ impl Member {
         matches!(self.kind, Kind::File | Kind::HardLink(_))
     }
 
+    /// A sparse file in pax format, or a hard link to what is no plain file of this tar.
+    pub fn is_unreadable_file(&self) -> bool {
+        matches!(self.kind, Kind::Other('S' | 'h'))
+    }
+
     /// What `faidx` and `locate` call it.
     pub fn sample(&self) -> &[u8] {
         sample_of(&self.name)
@@ -111,19 +116,18 @@ pub fn begins_tar(start: &[u8]) -> bool {
     })
 }
 
-/// Shows `visit` the name and the contents of each file of a tar that can be read only once, until it gives false.
+/// Shows `visit` each member of a tar that can be read only once, with its contents, until it gives false.
 pub fn for_each_in_stream<E>(
     tar: &mut dyn Read,
     failed: impl Fn(io::Error) -> E,
-    mut visit: impl FnMut(&[u8], &mut dyn Read) -> Result<bool, E>,
+    mut visit: impl FnMut(&Member, &mut dyn Read) -> Result<bool, E>,
 ) -> Result<(), E> {
     let mut archive = tar::Archive::new(tar);
     archive.set_ignore_zeros(true);
     for entry in archive.entries().map_err(&failed)? {
         let mut entry = entry.map_err(&failed)?;
-        if let Some(Member { name, kind: Kind::File | Kind::Sparse, .. }) =
-            Member::of(&mut entry).map_err(&failed)?
-            && !visit(&name, &mut entry)?
+        if let Some(member) = Member::of(&mut entry).map_err(&failed)?
+            && !visit(&member, &mut entry)?
         {
             break;
         }

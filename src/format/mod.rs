@@ -88,6 +88,8 @@ pub enum Error {
     NotTar { at: u64 },
     #[error("the tar in it is cut short")]
     CutTar,
+    #[error("{0:?} was left out: it is a sparse file in pax format, or a hard link to no plain file")]
+    UnreadableMember(String),
 }
 
 impl Error {

@@ -9,7 +9,7 @@ use super::original::Expanded;
 use super::scanner::Scanner;
 use super::table::Case;
 use super::{Flow, Room, Search, scanner_error};
-use crate::archive::{self, Index, Kind, Members};
+use crate::archive::{self, Index, Kind, Member, Members};
 use crate::format::{Error, Frame, Reader};
 use crate::memory::Tab;
 use crate::parallel::{self, lock};
@@ -32,10 +32,13 @@ impl Search<'_> {
         let can_skip = !sink.wants_every_member() && !selection.inverts && !matcher.looks_around();
         let index = if can_skip { Index::of(reader)? } else { None };
         let len = reader.len()?;
+        let mut left_out = None;
         let mut groups = index.iter().flat_map(|index| index.closed_ranges(len)).peekable();
         loop {
             // The headers of one frame are read, and then its members are searched, while that frame is open.
-            let Some(frame) = reader.frame_at(members.position())? else { return Ok(()) };
+            let Some(frame) = reader.frame_at(members.position())? else {
+                return left_out.map_or(Ok(()), Err);
+            };
             let (mut texts, mut tab, end) = (Vec::new(), Tab::new(reader.budget()), frame.range().end);
             let within = std::iter::from_fn(|| groups.next_if(|group| group.end <= end));
             let mut without_match =
@@ -48,6 +51,7 @@ impl Search<'_> {
                     Ok(Some(member)) if member.kind != Kind::Sparse => member,
                     other => break other,
                 };
+                left_out = left_out.or_else(|| refusal_of(&member, is_wanted));
                 if member.is_file() && is_wanted(&member.name) {
                     tab.add(2 * size_of::<Text>() + member.name.len())?;
                     texts.push((member.name.clone(), member.data.clone()));
@@ -59,7 +63,7 @@ impl Search<'_> {
             if self.read_texts(reader, &texts)? == Flow::Stop {
                 return Ok(());
             }
-            let Some(last) = last? else { return Ok(()) };
+            let Some(last) = last? else { return left_out.map_or(Ok(()), Err) };
             if last.kind == Kind::Sparse && is_wanted(&last.name) {
                 self.scanner.sink.begin_member(&last.name);
                 last.copy_sparse(reader, &mut self.scanner)?;
@@ -101,17 +105,21 @@ impl Search<'_> {
         Ok(groups)
     }
 
-    /// The same as [`Self::read_members`] for a tar that is plain or zipped. Hard links are left out, since their contents have gone by.
+    /// The same as [`Self::read_members`] for a tar that is plain or zipped.
+    /// Hard links are left out, since their contents have gone by.
     pub fn scan_members(&mut self, tar: &mut dyn Read, is_wanted: Wanted) -> Result<(), Error> {
         self.scanner.sink.enter_archive();
-        archive::for_each_in_stream(tar, Error::of_stream, |name, contents| {
-            if !is_wanted(name) {
+        let mut left_out = None;
+        archive::for_each_in_stream(tar, Error::of_stream, |member, contents| {
+            left_out = left_out.take().or_else(|| refusal_of(member, is_wanted));
+            if !matches!(member.kind, Kind::File | Kind::Sparse) || !is_wanted(&member.name) {
                 return Ok(true);
             }
-            self.scanner.sink.begin_member(name);
+            self.scanner.sink.begin_member(&member.name);
             self.scan(&mut BufReader::new(contents))?;
             Ok(self.finish()? == Flow::GoOn)
-        })
+        })?;
+        left_out.map_or(Ok(()), Err)
     }
 
     fn read_texts(&mut self, reader: &mut Reader, texts: &[Text]) -> Result<Flow, Error> {
@@ -143,6 +151,12 @@ impl Search<'_> {
         }
         Ok(queue.flow)
     }
+}
+
+/// The error that the search must end with, if this member is wanted and cannot be read.
+fn refusal_of(member: &Member, is_wanted: Wanted) -> Option<Error> {
+    (member.is_unreadable_file() && is_wanted(&member.name))
+        .then(|| Error::UnreadableMember(String::from_utf8_lossy(&member.name).into()))
 }
 
 /// The members that are still to be searched.

@@ -26,7 +26,7 @@ impl FileMembers {
         tab.add(count.saturating_mul(BYTES_PER_SAMPLE))?;
         let (mut members, mut all, mut unreadable) = (Members::open(reader)?, Vec::new(), 0);
         while let Some(member) = members.next(reader)? {
-            unreadable += u64::from(member.kind == Kind::Sparse);
+            unreadable += u64::from(member.kind == Kind::Sparse || member.is_unreadable_file());
             if member.is_file() && !member.data.is_empty() {
                 let name = plain_name(&member.name);
                 tab.add(name.len().saturating_sub(SHORT_NAME_BYTES))?;

@@ -66,6 +66,20 @@ fn grep_finds_a_rare_string_among_members_that_it_rules_out() {
 }
 
 #[test]
+fn grep_tells_of_a_member_that_it_cannot_read() {
+    let folder = Folder::with_text(b"word\n");
+    let script =
+        "truncate -s 1M holes; echo word >>holes; tar -S --format=posix -cf t.tar holes text; repair t.tar";
+    folder.shell(script).succeeds();
+    for tar in ["t.tar", "t.tar.rp"] {
+        let run = folder.repair(&format!("grep --tar word {tar}"));
+        assert!(run.stderr().contains("holes\" was left out"), "{}", run.stderr());
+        assert_eq!(run.exits(2), b"text:word\n");
+        folder.repair(&format!("grep --tar --include text word {tar}")).succeeds();
+    }
+}
+
+#[test]
 fn faidx_takes_a_sample() {
     let folder = Folder::with_text(b"not a sequence\n");
     let script = r"mkdir in other; mv text in/README; printf '>chr\nACGT\nAC\n>only@one\nGG\n' >in/a.fa

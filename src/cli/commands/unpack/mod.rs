@@ -32,7 +32,7 @@ fn print(options: &Unpack, input: &mut Input, selection: &mut Selection) -> Resu
     let printed = read_rp(input, &options.limits, false, &name, |reader| {
         selection.for_each(reader, |reader, member| {
             tell(options, member);
-            if let Kind::Other('S' | 'h') = member.kind {
+            if member.is_unreadable_file() {
                 has_failed = true;
                 messages::report(&destination::unsupported(member));
             }
