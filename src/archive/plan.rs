@@ -1,6 +1,6 @@
 //! What goes into a tar, and in which order: members that it has already, and files that are listed before any is read.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fs::{self, File, Metadata};
 use std::io::{self, Read};
 use std::ops::Range;
@@ -71,14 +71,23 @@ pub struct Plan {
     pub unzipping_room: usize,
     /// Whether the archive's own file was among those to pack.
     pub has_met_archive: bool,
+    /// Tars that were joined can have that. A search of the index ends at the first, so they get none.
+    pub has_a_name_twice: bool,
     tab: Tab,
 }
 
 impl Plan {
     pub fn new(budget: &Budget) -> Self {
-        let (kept, additions, by_name, unchanged_bytes, unzipping_room, has_met_archive) = Default::default();
-        let tab = Tab::new(budget);
-        Self { kept, additions, by_name, unchanged_bytes, unzipping_room, has_met_archive, tab }
+        Self {
+            kept: Vec::new(),
+            additions: Vec::new(),
+            by_name: HashMap::new(),
+            unchanged_bytes: 0,
+            unzipping_room: 0,
+            has_met_archive: false,
+            has_a_name_twice: false,
+            tab: Tab::new(budget),
+        }
     }
 
     pub fn has_additions(&self) -> bool {
@@ -164,6 +173,7 @@ impl Plan {
     ) -> Result<Result<(), FileError>, Error> {
         let (mut members, index) = (Members::open(reader)?, Index::of(reader)?);
         let (mut replaced, mut has_changed) = (HashMap::<NameHash, Box<Path>>::new(), false);
+        let mut kept_files = HashSet::new();
         while let Some(member) = members.next(reader)? {
             let name = name_hash(&member.name);
             self.tab.add(BYTES_PER_PART)?;
@@ -195,6 +205,7 @@ impl Plan {
             if !has_changed {
                 self.unchanged_bytes = member.extent.end;
             }
+            self.has_a_name_twice |= member.kind != Kind::Folder && !kept_files.insert(name);
             self.keep(name, member, index.as_ref())?;
         }
         Ok(Ok(()))

@@ -79,15 +79,16 @@ fn tell(packing: &Packing, path: &Path, notice: Notice) {
     messages::warn(packing.talk, format_args!("{}: {what}", name_of(path)));
 }
 
-/// Compresses the tar of a plan. The run of an archive is ended by its index, which is empty unless `is_indexed`.
+/// Compresses the tar of a plan. The run of an archive is ended by its index, which is empty unless the run `begins_file`.
 pub fn write_tar(
     mut job: Job,
     plan: Plan,
     earlier: Option<Earlier>,
-    is_indexed: bool,
+    begins_file: bool,
     (packing, progress): (&Packing, &Progress),
     sink: &mut Tally,
 ) -> Result<(), Error> {
+    let is_indexed = begins_file && !plan.has_a_name_twice;
     (job.start.has_next, job.verifies) = (job.start.role == Role::Archive, packing.verify);
     let unzipping = Unzipping::new(&job.budget, plan.unzipping_room);
     let unzipping = unzipping.map_err(|shortfall| Error::input(io::Error::other(shortfall)))?;

@@ -60,6 +60,14 @@ fn a_name_that_is_there_is_replaced_only_with_force() {
 }
 
 #[test]
+fn of_a_name_in_two_joined_archives_the_later_counts() {
+    let folder = Folder::with_text(&noise(30_000));
+    let script = "echo old >same; touch {1..99}; repair pack -o a.rp text same {1..99}; echo new >same
+        repair pack -c same >>a.rp; repair add -f a.rp text; repair unpack a.rp -C out same; cat out/same";
+    assert_eq!(folder.shell(script).succeeds(), b"new\n");
+}
+
+#[test]
 fn a_tar_that_tar_made_gets_members_too() {
     let folder = genomes_in_files();
     let script =
