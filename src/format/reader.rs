@@ -30,6 +30,7 @@ pub struct Reader {
     buffer_start: u64,
     buffer_error: Option<Error>,
     has_passed_damage: bool,
+    index_damage: Option<Error>,
     /// Whether salvaging has told of all damage already.
     pub(super) is_salvaged: bool,
     _copy: Option<Lease>,
@@ -47,6 +48,7 @@ impl Reader {
             buffer_start,
             buffer_error,
             has_passed_damage: false,
+            index_damage: None,
             is_salvaged: false,
             _copy,
         }
@@ -119,6 +121,7 @@ impl Reader {
         if self.context.storage.is_pipe() || self.is_salvaged {
             return Ok(());
         }
+        self.index_damage.take().map_or(Ok(()), Err)?;
         let Err(error) = self.table.find(u64::MAX, &*self.context.storage) else { return Ok(()) };
         let is_in_run = self.table.furthest().is_some_and(|frame| frame.header.is_in_run());
         if is_in_run || self.has_passed_damage || matches!(error, Error::OutOfPlace { .. }) {
@@ -186,6 +189,7 @@ impl Reader {
     }
 
     /// The index of an archive's members, if the file is one run that ends with one. It must be able to seek.
+    /// The members can be found without a damaged one, which [`Self::finish`] then reports.
     pub fn member_index(&mut self) -> Result<Option<(Vec<u8>, Lease)>, Error> {
         let last = self.last_frame()?;
         let Header { place, original, .. } = last.header;
@@ -194,8 +198,13 @@ impl Reader {
         }
         let (lease, mut index) = (self.budget().lease(2 * original.bytes as usize)?, Vec::new());
         // A decoder of its own leaves the open frame as it is.
-        Decoder::open(last, &self.context)?.write_all(&mut index)?;
-        Ok(Some((index, lease)))
+        match Decoder::open(last, &self.context).and_then(|mut decoder| decoder.write_all(&mut index)) {
+            Err(error) if error.is_damage() => {
+                self.index_damage = Some(error);
+                Ok(None)
+            }
+            read => read.map(|()| Some((index, lease))),
+        }
     }
 
     /// Writes a range, cut at the original's end, and returns where it has ended.

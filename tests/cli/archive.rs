@@ -159,7 +159,9 @@ fn the_index_finds_each_member_and_a_spoilt_one_is_damage() {
     folder.repair("list a.rp").fails(1, "damaged");
     spoilt(sound.len() - 20);
     folder.repair("test a.rp").fails(1, "damaged");
-    folder.repair("unpack -c a.rp in/99").fails(1, "damaged");
+    let without_index = folder.repair("unpack -c a.rp in/99");
+    assert!(without_index.0.stdout == contents[99]);
+    without_index.fails(1, "damaged");
     assert_eq!(
         folder.shell("repair decompress --salvage -c a.rp 2>/dev/null | tar -t | wc -l").succeeds(),
         b"301\n"
