@@ -28,7 +28,8 @@ const IN_RUN: u8 = 16;
 const HAS_NEXT: u8 = 32;
 const ARCHIVE: u8 = 64;
 const MEMBER_INDEX: u8 = 128;
-/// A link's CRC covers the header from its first CRC on. One over all of it would not depend on the fields before that.
+/// A link's CRC covers the header from its first CRC on. Any bytes followed by their own CRC leave the same remainder,
+/// so a CRC over all of the header would not tie the link to the fields before it.
 const LINK_COVERS: usize = HEADER_BYTES - CRC_BYTES;
 /// Bits in the length of a frame's original.
 pub const LENGTH_BITS: u32 = 40;
@@ -159,7 +160,8 @@ impl Header {
 
     /// The size of a header that begins with these [`HEADER_BYTES`].
     pub fn size_of(start: &[u8]) -> usize {
-        let has_link = start.starts_with(&MAGIC) && start[4] == VERSION && start[5] & IN_RUN != 0;
+        let has_link =
+            start.starts_with(&MAGIC) && (3..=VERSION).contains(&start[4]) && start[5] & IN_RUN != 0;
         if has_link { MOST_HEADER_BYTES } else { HEADER_BYTES }
     }
 
