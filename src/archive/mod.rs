@@ -9,6 +9,7 @@ mod index;
 mod members;
 mod names;
 mod plan;
+mod samples;
 mod stream;
 
 use std::io::{self, Read};
@@ -20,6 +21,7 @@ pub use index::Index;
 pub use members::{Members, count_members, find_files};
 pub use names::{NameHash, name_hash, parts_of, plain_name, sample_of};
 pub use plan::{Notice, Plan};
+pub use samples::{FileMembers, Sample};
 pub use stream::{Packed, TarStream};
 
 /// Whether `pack` has made the file. Nothing but the first frame's header is read.

@@ -91,6 +91,9 @@ fn resolve<'r>(region: &[u8], records: &'r HashMap<&[u8], Found>) -> Result<(&'r
     let known =
         fasta::readings(region).filter_map(|reading| Some((records.get(reading.name)?, reading.bases())));
     match known.collect::<Vec<_>>()[..] {
+        [] if region.contains(&b'@') => {
+            bail!("no record has this name; write NAME@SAMPLE:FROM-TO, as `repair faidx FILE` lists them")
+        }
         [] => bail!("no record has this name; `repair faidx FILE` lists them"),
         [_, (_, Some(_))] => {
             bail!("this is both a name and a range of another; write {{NAME}} or {{NAME}}:FROM-TO")

@@ -7,7 +7,7 @@ use std::collections::{HashMap, HashSet};
 use std::io::{BufRead, Write};
 use std::ops::Range;
 
-use crate::archive::{self, Members};
+use crate::archive::{self, FileMembers, Sample};
 use crate::fasta::{self, Entry, NotFasta, Record, RecordFinder};
 use crate::format::{Error, Reader};
 pub use bases::{Width, write_bases};
@@ -112,13 +112,11 @@ pub fn list(
         let len = reader.len()?;
         return list_file(reader, 0..len, b"", sink, duplicate);
     }
-    let (mut members, mut has_records) = (Members::open(reader)?, false);
-    while let Some(member) = members.next(reader)? {
-        if member.is_file() {
-            let listed =
-                list_file(reader, member.data.clone(), &[b"@", member.sample()].concat(), sink, duplicate);
-            has_records |= samples::unless_other_file(listed, &member, false, skipped)?.is_some();
-        }
+    let (members, mut has_records) = (FileMembers::of(reader)?, false);
+    for Sample { name, bytes } in members.files.iter().chain(&members.links) {
+        let name = name.as_deref().unwrap_or_default();
+        let listed = list_file(reader, bytes.clone(), &[b"@", name].concat(), sink, duplicate);
+        has_records |= samples::unless_other_file(listed, name, false, skipped)?.is_some();
     }
     if has_records { Ok(()) } else { Err(Error::NotFasta(NotFasta::NoSequence)) }
 }

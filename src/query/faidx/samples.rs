@@ -26,7 +26,7 @@ pub fn find<'n>(
     let (index, mut found) = (Index::of(reader)?, HashMap::new());
     let records_in = |reader: &mut Reader, member: &Member, names: &HashSet<&'n [u8]>, is_named| {
         let index = index.as_ref().map_or(&[][..], |index| index.records_of(&member.data));
-        unless_other_file(find_in(reader, member.data.clone(), index, names), member, is_named, skipped)
+        unless_other_file(find_in(reader, member.data.clone(), index, names), &member.name, is_named, skipped)
             .map(Option::unwrap_or_default)
     };
 
@@ -74,14 +74,14 @@ fn note<'n>(found: &mut HashMap<&'n [u8], Found>, words: &'n [u8], record: Recor
 /// Passes over a member that is not FASTA. That is told if the user has named it, or if it begins as FASTA does.
 pub fn unless_other_file<T>(
     result: Result<T, Error>,
-    member: &Member,
+    member: &[u8],
     is_named: bool,
     skipped: Skipped,
 ) -> Result<Option<T>, Error> {
     match result {
         Err(Error::NotFasta(why)) => {
             if is_named || matches!(why, NotFasta::Irregular(_) | NotFasta::LongName(_)) {
-                skipped(&member.name, why);
+                skipped(member, why);
             }
             Ok(None)
         }

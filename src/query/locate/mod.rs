@@ -7,7 +7,6 @@
 //! The grammar only says what may be skipped. Every hit is found in the original's own bytes.
 
 mod marks;
-mod members;
 mod pattern;
 mod records;
 mod samples;
@@ -20,15 +19,14 @@ use std::collections::HashSet;
 use std::io;
 use std::ops::Range;
 
-use crate::archive;
+use crate::archive::{self, FileMembers, Sample};
 use crate::fasta::NotFasta;
 use crate::format::{Error, Frame, Reader};
 use crate::memory::{Budget, Lease, Shortfall};
-use members::FileMembers;
 use pattern::Letters;
 pub use pattern::{BadPattern, Matching, Pattern, Strand};
 use records::RecordSearch;
-use samples::{Sample, Samples};
+use samples::Samples;
 use sieve::Sieve;
 
 pub struct Hit<'a> {

@@ -1,18 +1,12 @@
 //! Giving each FASTA file within an original a search of its own.
 
 use std::io::{self, Write};
-use std::ops::Range;
 
 use super::pattern::Molecule;
 use super::records::RecordSearch;
 use super::{Query, Searched, Sink};
+use crate::archive::Sample;
 use crate::format::Error;
-
-/// A member of an archive, or else the whole original.
-pub struct Sample {
-    pub name: Option<Box<[u8]>>,
-    pub bytes: Range<u64>,
-}
 
 /// Takes an original from some position on, and drops what belongs to no sample.
 pub struct Samples<'a> {
@@ -20,7 +14,7 @@ pub struct Samples<'a> {
     sink: Sink<'a>,
     searched: &'a mut Searched,
     position: u64,
-    /// In order, and not empty. The first is being searched if there is a `search`.
+    /// In order, and each with some bytes. The first is being searched if there is a `search`.
     left: &'a [Sample],
     search: Option<RecordSearch<'a>>,
 }

@@ -102,6 +102,8 @@ fn faidx_takes_a_sample() {
     folder.repair("faidx a.rp chr@c").fails(1, "no record has this name");
     folder.repair("faidx a.rp chr@README").fails(1, "in/README is left out: it is not FASTA");
     folder.shell("repair add a.rp other; repair faidx a.rp chr@a").fails(1, "in/a.fa, other/a.fa");
+    let listed = folder.shell("repair faidx a.rp $(repair faidx a.rp | cut -f1) | grep '>chr'").succeeds();
+    assert_eq!(string(listed), ">chr@in/a.fa\n>chr@b\n>chr@other/a.fa\n");
 }
 
 #[test]

@@ -1,13 +1,20 @@
-//! Listing the files of an archive as samples.
+//! Listing the files of an archive as samples, each under the shortest name that tells it from the others.
 
-use super::samples::Sample;
-use crate::archive::{Kind, Members, count_members, plain_name, sample_of};
+use std::ops::Range;
+
+use super::{Kind, Members, count_members, plain_name, sample_of};
 use crate::format::{Error, Reader};
 use crate::memory::Tab;
 
 /// For a sample with a name of up to [`SHORT_NAME_BYTES`].
 const BYTES_PER_SAMPLE: usize = 112;
 const SHORT_NAME_BYTES: usize = 40;
+
+/// A file that may hold sequences: a member of an archive, or else the whole original.
+pub struct Sample {
+    pub name: Option<Box<[u8]>>,
+    pub bytes: Range<u64>,
+}
 
 pub struct FileMembers {
     /// In the order of their contents.
