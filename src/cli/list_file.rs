@@ -6,19 +6,22 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 
 use super::input::Input;
+use crate::memory::{Budget, Mode};
+use crate::unzip::Unzipped;
 
 pub struct ListFile(Vec<u8>);
 
 impl ListFile {
-    /// Refuses a list of more than `most_bytes`.
+    /// The file may be zipped. Refuses a list of more than `most_bytes`.
     pub fn read(path: &Path, most_bytes: usize) -> Result<Self> {
         let (mut file, mut bytes) = (Input::open(path)?, Vec::new());
-        file.by_ref().take(most_bytes as u64).read_to_end(&mut bytes).context(file.name.clone())?;
-        ensure!(
-            file.is_at_end().context(file.name.clone())?,
-            "{}: the list does not fit in memory",
-            file.name
-        );
+        let (name, limit) = (file.name.clone(), (most_bytes as u64).saturating_add(1));
+        let read = match file.zip()? {
+            Some(zip) => Unzipped::new(file, zip, &Budget::new(Mode::Capped, most_bytes))
+                .and_then(|text| text.take(limit).read_to_end(&mut bytes)),
+            None => file.take(limit).read_to_end(&mut bytes),
+        };
+        ensure!(read.context(name.clone())? <= most_bytes, "{name}: the list does not fit in memory");
         let from_utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
             let units: Vec<u16> = bytes.as_chunks().0.iter().copied().map(unit).collect();
             String::from_utf16_lossy(&units).into_bytes()

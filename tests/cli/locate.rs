@@ -113,10 +113,10 @@ fn byte_order_marks_are_no_part_of_records_or_patterns() {
     let folder = Folder::with_text(&b"\xEF\xBB\xBF>a\r\nTTAA\r\nCG\r\n".repeat(2));
     folder.repair("compress text").succeeds();
     folder.write("p.fa", b"\xEF\xBB\xBF>p\r\nAAC\r\n");
-    assert_eq!(
-        string(folder.repair("locate --bed -f p.fa text.rp").succeeds()),
-        "a\t2\t5\tp\t0\t+\n".repeat(2)
-    );
+    for patterns in ["p.fa", "<(gzip <p.fa)"] {
+        let hits = folder.shell(&format!("repair locate --bed -f {patterns} text.rp")).succeeds();
+        assert_eq!(string(hits), "a\t2\t5\tp\t0\t+\n".repeat(2));
+    }
 }
 
 #[test]
