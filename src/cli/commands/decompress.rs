@@ -24,7 +24,13 @@ pub fn run(path: &Path, arguments: &Decompress) -> Result<()> {
     }
     let mut output = transfer::open_output(&input, options, |source| {
         ensure!(has_suffix, "{}: the name does not end in .rp; say where to write with -o or -c", input.name);
-        Ok(source.with_extension(""))
+        let target = source.with_extension("");
+        ensure!(
+            !target.is_dir(),
+            "{}: is a directory; say where to write with -o or -c, or use `repair unpack` on an archive",
+            messages::name_of(&target)
+        );
+        Ok(target)
     })?;
     if *salvage {
         return run_salvage(&mut input, output, arguments);
