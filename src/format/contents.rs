@@ -90,9 +90,9 @@ impl Contents {
         let mut contents =
             Self { shape: Some(preamble.shape), ..Self::unfiltered(Grammar::default(), header.original) };
         if header.is_filtered {
-            let malformed = || Error::Invalid("its formatting is malformed");
-            let (text_bytes, len, form) = take_formatting_fields(&mut front, header).ok_or_else(malformed)?;
-            let events = front.split_off(..len).ok_or_else(malformed)?.to_vec();
+            let (text_bytes, len, form) =
+                take_formatting_fields(&mut front, header).ok_or(Error::MALFORMED_FORMATTING)?;
+            let events = front.split_off(..len).ok_or(Error::MALFORMED_FORMATTING)?.to_vec();
             contents.formatting = Some(Formatting { text_bytes, events });
             contents.decode_events(form, header.layout, budget, cpu)?;
         }

@@ -13,7 +13,7 @@ use crate::filter::{Checkpoint, Restorer};
 /// From this length on, a range's text is streamed, which several threads can do.
 const LEAST_STREAMED_BYTES: u64 = 1 << 20;
 /// On the way to a range, this much is restored between two looks for text to skip. It doubles while they find little.
-const FIRST_NIBBLE: u64 = 128;
+const FIRST_STEP_BYTES: u64 = 128;
 /// Restoring less than this is quicker than such a look.
 const LEAST_SKIP: u64 = 1024;
 
@@ -98,7 +98,7 @@ impl FilteredOriginal {
         text: &mut Text,
         sink: &mut (dyn Write + Send),
     ) -> Result<(), Error> {
-        let (residues, mut nibble) = (self.approach(range.start)?, FIRST_NIBBLE);
+        let (residues, mut step_bytes) = (self.approach(range.start)?, FIRST_STEP_BYTES);
         let (mut sink, mut step) =
             (Clipped { sink, position: self.first_unused(), range: range.clone() }, Vec::new());
         loop {
@@ -117,14 +117,18 @@ impl FilteredOriginal {
                 _ if residues.contains(&text_done) => skippable = residues.end,
                 Text::Loaded(loaded) if gap >= LEAST_SKIP => {
                     skippable = loaded.end_of_residues(text_done..text_done + gap)?;
-                    text_end = text_end.min(text_done + nibble);
-                    nibble = if skippable - text_done > nibble { FIRST_NIBBLE } else { gap.min(2 * nibble) };
+                    text_end = text_end.min(text_done + step_bytes);
+                    step_bytes = if skippable - text_done > step_bytes {
+                        FIRST_STEP_BYTES
+                    } else {
+                        gap.min(2 * step_bytes)
+                    };
                 }
                 _ if text_done < residues.start => text_end = text_end.min(residues.start),
                 _ => {}
             }
             // A residue or two among other bytes are not worth a step of their own.
-            if skippable > text_done + FIRST_NIBBLE.min(gap / 2) {
+            if skippable > text_done + FIRST_STEP_BYTES.min(gap / 2) {
                 self.restorer.skip_residues(skippable, range.start).map_err(Error::of_sink)?;
                 if self.restorer.position().1 > text_done {
                     continue;

@@ -93,6 +93,8 @@ pub enum Error {
 }
 
 impl Error {
+    pub const MALFORMED_FORMATTING: Self = Self::Invalid("its formatting is malformed");
+
     /// Whether [`Reader::salvage`] may get more out of the file.
     pub fn is_damage(&self) -> bool {
         matches!(
@@ -117,9 +119,7 @@ impl Error {
     /// Names the failure of a sink that may read events and restore formatting before it writes.
     pub fn of_sink(error: io::Error) -> Self {
         error.downcast().unwrap_or_else(|error| {
-            error
-                .downcast()
-                .map_or_else(Self::Write, |Malformed| Self::Invalid("its formatting is malformed"))
+            error.downcast().map_or_else(Self::Write, |Malformed| Self::MALFORMED_FORMATTING)
         })
     }
 }

@@ -232,7 +232,7 @@ impl Reader {
         loop {
             let Range { start, end } = frame.range();
             if works_ahead && range.start <= start && ahead::is_worthwhile(&frame, range.end, &self.context) {
-                // What that leaves needs all the memory, or has something wrong with it.
+                // This stops at a frame that needs all the memory or is damaged. From there, the loop takes one at a time.
                 (self.decoder, works_ahead) = (None, false);
                 let last = ahead::copy_frames(frame, range.end, &self.context, sink)?;
                 match last {

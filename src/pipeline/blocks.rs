@@ -147,8 +147,8 @@ impl Read for BlockReader<'_, '_> {
         let Self(reading, blocks) = self;
         let most = reading.left_in_block.min(into.len() as u64) as usize;
         let len = reading.read(&mut into[..most], blocks)?;
-        // A live stream's frame must not wait for the next byte. Only the first does, so that an input of one
-        // block is one frame, from a pipe as from a file.
+        // At the end of the first block, wait to see whether more comes: an input of just one block must be a frame
+        // outside any run, from a pipe as from a file. Later blocks do not wait, which would delay a live stream.
         if most == 0 && !into.is_empty() && !blocks.continues(reading.blocks) {
             reading.is_at_end(blocks)?;
         }

@@ -36,7 +36,7 @@ pub enum Mismatch {
 #[derive(Default)]
 pub struct Witness {
     text: crc32fast::Hasher,
-    events: Events,
+    events: EventQueue,
     restoring: Option<Box<Restoring>>,
     /// What the text and the events gave back, once they have ended.
     restored: Option<Original>,
@@ -45,16 +45,16 @@ pub struct Witness {
 }
 
 struct Restoring {
-    restorer: Restorer<Events>,
+    restorer: Restorer<EventQueue>,
     original: Digest,
     has_failed: bool,
 }
 
 /// Passes events from the filter, which writes them before their text, to the restorer.
 #[derive(Clone, Default)]
-pub struct Events(Arc<Mutex<(VecDeque<u8>, crc32fast::Hasher)>>);
+pub struct EventQueue(Arc<Mutex<(VecDeque<u8>, crc32fast::Hasher)>>);
 
-impl Events {
+impl EventQueue {
     pub fn push(&self, bytes: &[u8]) {
         let (queue, crc) = &mut *lock(&self.0);
         queue.extend(bytes);
@@ -62,7 +62,7 @@ impl Events {
     }
 }
 
-impl Read for Events {
+impl Read for EventQueue {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         lock(&self.0).0.read(into)
     }
@@ -70,7 +70,7 @@ impl Read for Events {
 
 impl Witness {
     /// Starts to restore the text as it passes. The filter's events must go to what this returns.
-    pub fn expect_events(&mut self) -> Events {
+    pub fn expect_events(&mut self) -> EventQueue {
         let restorer = Restorer::new(self.events.clone());
         self.restoring =
             Some(Box::new(Restoring { restorer, original: Digest::default(), has_failed: false }));

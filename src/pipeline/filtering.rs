@@ -9,7 +9,7 @@ use tempfile::SpooledTempFile;
 use super::Error;
 use super::ahead::{AHEAD_BYTES, read_ahead};
 use super::blocks::Share;
-use super::check::{Events, Witness, Witnessed};
+use super::check::{EventQueue, Witness, Witnessed};
 use crate::engine::{self, Feed, Outcome};
 use crate::filter::{self, FILTER_BYTES, Filter, Filtered, Formatting, RESTORER_BYTES, Summary};
 use crate::format::{Contents, Original, WriteError};
@@ -161,7 +161,7 @@ struct Spool {
 }
 
 /// Writes the events to their spool, and shows them to the witness.
-struct Tee<'s>(&'s mut Spool, Events);
+struct Tee<'s>(&'s mut Spool, EventQueue);
 
 impl Write for Tee<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::effort::Effort;
 use super::index::Index;
 use super::listing::{self, Lister};
-use super::original::Original;
+use super::original::ShowOriginal;
 use super::scanner::Scanner;
 use super::scanner_error;
 use super::table::{ByteSet, Case, State, Table};
@@ -30,7 +30,7 @@ impl Indexer {
         let listing = if scanner.selection.lists { Lister::BYTES_PER_SYMBOL } else { 0 };
         let per_symbol = Index::BYTES_PER_SYMBOL + Walk::BYTES_PER_SYMBOL + listing;
         let room = room.checked_sub(grammar.symbol_count() * per_symbol)?;
-        // Making the table might clear the matcher's state within a long line.
+        // Making the table may reset the matcher. That must not happen within a line too long to be read again.
         let open_line = scanner.open_line().filter(|_| contents.text_bytes() <= Index::MOST_BYTES)?;
         // In UTF-8, most states of a table would serve characters that the text does not have.
         let mut bytes: ByteSet = std::array::from_fn(|byte| byte < 128 || !scanner.matcher.reads_utf8());
@@ -71,7 +71,7 @@ impl<'a> FrameSearch<'a> {
     pub fn search(
         &mut self,
         range: Range<u64>,
-        original: &mut dyn Original,
+        original: &mut dyn ShowOriginal,
         scanner: &mut Scanner,
     ) -> Result<(), Error> {
         match self.count(&range, scanner).zip(self.index.as_ref()) {

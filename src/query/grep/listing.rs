@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::index::Index;
-use super::original::Original;
+use super::original::ShowOriginal;
 use super::scanner::Scanner;
 use super::table::State;
 use super::walk::{BYTE_SYMBOLS, Walk};
@@ -54,7 +54,7 @@ impl<'g> Lister<'g> {
         range: Range<u64>,
         mut state: State,
         index: &Index,
-        original: &mut dyn Original,
+        original: &mut dyn ShowOriginal,
         scanner: &mut Scanner,
     ) -> Result<(), Error> {
         let Self { newlines, scout, feeder } = self;

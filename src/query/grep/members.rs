@@ -18,7 +18,7 @@ use crate::parallel::{self, lock};
 const SCANNED_PER_INDEXED_BYTE: u64 = 4;
 
 /// A member's name, and where its contents lie in the original.
-type Text = (Vec<u8>, Range<u64>);
+type Searched = (Vec<u8>, Range<u64>);
 
 /// Whether the member of this name is to be searched.
 pub type Wanted<'a> = &'a dyn Fn(&[u8]) -> bool;
@@ -53,7 +53,7 @@ impl Search<'_> {
                 };
                 left_out = left_out.or_else(|| refusal_of(&member, is_wanted));
                 if member.is_file() && is_wanted(&member.name) {
-                    tab.add(2 * size_of::<Text>() + member.name.len())?;
+                    tab.add(2 * size_of::<Searched>() + member.name.len())?;
                     texts.push((member.name.clone(), member.data.clone()));
                 }
                 if member.extent.end >= end {
@@ -122,7 +122,7 @@ impl Search<'_> {
         left_out.map_or(Ok(()), Err)
     }
 
-    fn read_texts(&mut self, reader: &mut Reader, texts: &[Text]) -> Result<Flow, Error> {
+    fn read_texts(&mut self, reader: &mut Reader, texts: &[Searched]) -> Result<Flow, Error> {
         let wanted = texts.iter().fold(0u64, |bytes, (_, data)| bytes.saturating_add(data.end - data.start));
         let mut queue = Queue { texts: texts.iter(), rest: None, flow: Flow::GoOn };
         while let Some(start) = queue.next_offset(&mut self.scanner)? {
@@ -161,7 +161,7 @@ fn refusal_of(member: &Member, is_wanted: Wanted) -> Option<Error> {
 
 /// The members that are still to be searched.
 struct Queue<'t> {
-    texts: std::slice::Iter<'t, Text>,
+    texts: std::slice::Iter<'t, Searched>,
     /// What is left of the member that has been begun.
     rest: Option<Range<u64>>,
     flow: Flow,

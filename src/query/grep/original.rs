@@ -18,7 +18,7 @@ const STEP_BYTES: u64 = if cfg!(test) { 100 } else { 1 << 20 };
 /// Fewer lines in one case are quicker to scan than to find in the grammar.
 const LEAST_UNIFORM_BYTES: u64 = if cfg!(test) { 16 } else { 4 << 10 };
 
-pub trait Original {
+pub trait ShowOriginal {
     /// Writes the original of a range of the grammar's text, until the scanner has had enough.
     fn show(&mut self, range: Range<u64>, scanner: &mut Scanner) -> Result<(), Error>;
 }
@@ -37,9 +37,9 @@ impl<'a> Expanded<'a> {
     }
 }
 
-impl Original for Expanded<'_> {
+impl ShowOriginal for Expanded<'_> {
     fn show(&mut self, mut range: Range<u64>, scanner: &mut Scanner) -> Result<(), Error> {
-        // This also refuses a grammar that has no count because its text is not as long as the frame says.
+        // A grammar whose text differs from the stated length gets no index, so it comes here, and is refused.
         let expander = match &mut self.expander {
             Some(expander) => expander,
             none => none.insert(self.contents.expander(self.budget, self.index_room)?.0),
@@ -116,7 +116,7 @@ impl<'a> Restored<'a> {
         let len = wanted.end - wanted.start;
         let mut text = self.text.text(wanted);
         if (text.len() as u64) < len {
-            return Err(Error::Invalid("its formatting is malformed"));
+            return Err(Error::MALFORMED_FORMATTING);
         }
         if seeks_line_start && !self.restorer.is_reshaping() {
             text = memrchr(b'\n', text).map_or(text, |newline| &text[..=newline]);
@@ -128,7 +128,7 @@ impl<'a> Restored<'a> {
     }
 }
 
-impl Original for Restored<'_> {
+impl ShowOriginal for Restored<'_> {
     fn show(&mut self, range: Range<u64>, scanner: &mut Scanner) -> Result<(), Error> {
         self.skip_to(range.start);
         while self.position() < range.end && !scanner.is_done() {

@@ -69,7 +69,7 @@ impl<'q> RecordSearch<'q> {
         while let [first, ..] = *bytes {
             let taken = match (self.state, first) {
                 (State::BeforeFirstRecord | State::LineStart, b'>') => {
-                    self.end_stretch(sink)?;
+                    self.search_rest(sink)?;
                     self.name.clear();
                     (self.state, self.offset) = (State::Name, 0);
                     1
@@ -135,7 +135,7 @@ impl<'q> RecordSearch<'q> {
     /// Passes over residues, and any line breaks among them.
     pub fn skip(&mut self, residues: u64, sink: Sink) -> Result<(), Error> {
         if self.state != State::Description {
-            self.end_stretch(sink)?;
+            self.search_rest(sink)?;
             (self.state, self.offset) = (State::Line, self.offset + residues);
         }
         Ok(())
@@ -143,12 +143,12 @@ impl<'q> RecordSearch<'q> {
 
     /// Ends the file.
     pub fn finish(mut self, sink: Sink) -> Result<Molecule, Error> {
-        self.end_stretch(sink)?;
+        self.search_rest(sink)?;
         self.molecule.ok_or(Error::NotFasta(NotFasta::NoSequence))
     }
 
     /// Reports what is left, where no more bases follow those that have gathered.
-    fn end_stretch(&mut self, sink: Sink) -> Result<(), Error> {
+    fn search_rest(&mut self, sink: Sink) -> Result<(), Error> {
         if self.bases.is_empty() { Ok(()) } else { self.search(self.bases.len(), sink) }
     }
 

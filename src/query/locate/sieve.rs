@@ -7,7 +7,7 @@
 use super::pattern::{Letters, Matching, Molecule, Pattern, Strand};
 use crate::memory::{Budget, Lease, Shortfall};
 
-/// A word also has room for a mark above this many codes.
+/// So many codes leave a word room for a set bit above them, which tells how many there are.
 pub const MOST_WINDOW: usize = 31;
 /// The table of a longer seed would leave the cache.
 const MOST_SEED: usize = 7;

@@ -15,20 +15,14 @@ use crate::parallel::{self, HandOver};
 /// Reading so few bytes is quicker than skipping them.
 const LEAST_SKIP: u64 = 32;
 /// While the search cannot skip, it is given this many bytes, and then twice as many each time.
-const FIRST_NIBBLE: u64 = 128;
+const FIRST_STEP_BYTES: u64 = 128;
 /// Ranges are handed to the reading thread when there are this many, or when the last has grown this long.
 const BATCH_RANGES: usize = if cfg!(test) { 3 } else { 256 };
 const LONGEST_WAITING_RANGE: u64 = if cfg!(test) { 500 } else { 256 << 10 };
 
-const MALFORMED: Error = Error::Invalid("its formatting is malformed");
-
 /// Beside what expanding takes.
 fn heap_bytes(contents: &Contents) -> usize {
     Marks::heap_bytes(&contents.grammar) + 2 * RESTORER_BYTES
-}
-
-fn coded_events(contents: &Contents) -> &[u8] {
-    contents.formatting.as_ref().map_or(&[], |formatting| &formatting.events)
 }
 
 fn events_in(mut bytes: &[u8]) -> impl Iterator<Item = Event> {
@@ -46,7 +40,7 @@ pub fn is_possible(contents: &Contents, budget: &Budget) -> bool {
     };
     contents.grammar.symbol_width == SymbolWidth::One
         && contents.expanding_bytes() + heap_bytes(contents) <= budget.free()
-        && !events_in(coded_events(contents)).any(has_blanks)
+        && !events_in(contents.events()).any(has_blanks)
 }
 
 /// Hands `samples` all of the original that may hold a hit or is no sequence, and tells it of the rest.
@@ -57,8 +51,8 @@ pub fn search(
     threads: usize,
     samples: &mut Samples,
 ) -> Result<(), Error> {
-    let events = coded_events(contents);
-    // Inverting keeps a U in DNA and a T in RNA, where the sieve expects an A.
+    let events = contents.events();
+    // A U in inverted DNA, or a T in inverted RNA, is not complemented. The sieve would misjudge it, so it is a mark.
     let mut is_kept = [false; 2];
     for event in events_in(events) {
         if let Change::Invert { is_rna, .. } = event.change {
@@ -158,14 +152,14 @@ struct Reading<'a> {
 impl Reading<'_> {
     /// Skips to a range, and reads what is new of it.
     fn read(&mut self, range: Range<u64>, samples: &mut Samples) -> Result<(), Error> {
-        let mut nibble = FIRST_NIBBLE;
+        let mut step_bytes = FIRST_STEP_BYTES;
         while self.position() < range.start && !samples.can_skip() {
-            self.read_to(range.start.min(self.position() + nibble), samples)?;
-            nibble *= 2;
+            self.read_to(range.start.min(self.position() + step_bytes), samples)?;
+            step_bytes *= 2;
         }
         let (original, text) = self.restorer.position();
         if text < range.start {
-            self.restorer.skip_residues(range.start, u64::MAX).or(Err(MALFORMED))?;
+            self.restorer.skip_residues(range.start, u64::MAX).or(Err(Error::MALFORMED_FORMATTING))?;
             samples.skip(range.start - text, self.restorer.position().0 - original)?;
         }
         self.read_to(range.end, samples)
@@ -179,7 +173,9 @@ impl Reading<'_> {
         while let left @ 1.. = end.saturating_sub(self.position()) {
             let wanted = self.restorer.wanted(left).ok().filter(|wanted| wanted.end <= self.text.total());
             self.bytes.clear();
-            self.text.write(wanted.ok_or(MALFORMED)?, &mut self.bytes).map_err(Error::Write)?;
+            self.text
+                .write(wanted.ok_or(Error::MALFORMED_FORMATTING)?, &mut self.bytes)
+                .map_err(Error::Write)?;
             self.restorer.restore(&self.bytes);
             samples.feed(&self.restorer.output)?;
             self.restorer.output.clear();
