@@ -49,7 +49,7 @@ fn grep_prints_what_it_does_on_the_files() {
 fn grep_finds_a_rare_string_among_members_that_it_rules_out() {
     let (folder, text) = (Folder::new(), history(9000, 6));
     folder.shell("mkdir logs").succeeds();
-    for (contents, number) in text.chunks(text.len() / 100).zip(100..) {
+    for (contents, number) in text.chunks_exact(text.len() / 100).zip(100..) {
         let rare: &[u8] = if [100, 131, 147].contains(&number) { b"RARE" } else { b"" };
         folder.write(format!("logs/{number}"), &[&contents[..contents.len() / 512 * 512 - 4], rare].concat());
     }
