@@ -52,27 +52,33 @@ fn find_in<'n>(
     names: &HashSet<&'n [u8]>,
 ) -> Result<HashMap<&'n [u8], Record>, Error> {
     let mut found = HashMap::new();
-    let mut visit = |record: &Record| {
-        if let Some(&name) = names.get(&record.name[..]) {
-            found.entry(name).or_insert_with(|| record.clone());
+    // For each hash, how many of its names are still sought.
+    let mut sought = HashMap::<u16, usize>::new();
+    names.iter().for_each(|name| *sought.entry(fasta::name_hash(name)).or_default() += 1);
+    let mut visit = |record: &Record, sought: &mut HashMap<u16, usize>| {
+        if let Some(&name) = names.get(&record.name[..]).filter(|&name| !found.contains_key(name)) {
+            found.insert(name, record.clone());
+            sought.entry(fasta::name_hash(name)).and_modify(|left| *left -= 1);
         }
         Ok(())
     };
     if index.is_empty() {
-        return scan(reader, file, &mut visit).map(|()| found);
+        return scan(reader, file, &mut |record| visit(record, &mut sought)).map(|()| found);
     }
-    let hashes: HashSet<u16> = names.iter().map(|name| fasta::name_hash(name)).collect();
     for entry in fasta::entries(index, file.end - file.start) {
         let Entry { name_hash, extent, long } =
             entry.ok_or(Error::Invalid("its index of records is malformed"))?;
         let extent = file.start + extent.start..file.start + extent.end;
         // Other names have the same hash, so the header decides.
-        let name = hashes.contains(&name_hash).then(|| name_at(reader, extent.clone())).transpose()?;
+        let is_sought = sought.get(&name_hash).is_some_and(|&left| left > 0);
+        let name = is_sought.then(|| name_at(reader, extent.clone())).transpose()?;
         match (name.filter(|name| names.contains(&name[..])), long) {
             (None, _) => {}
-            (Some(_), None) => scan(reader, extent, &mut visit)?,
+            (Some(_), None) => scan(reader, extent, &mut |record| visit(record, &mut sought))?,
             (Some(name), Some((offset, geometry))) => {
-                visit(&Record { name, header_offset: extent.start, offset: file.start + offset, geometry })?
+                let record =
+                    Record { name, header_offset: extent.start, offset: file.start + offset, geometry };
+                visit(&record, &mut sought)?
             }
         }
     }
