@@ -1,20 +1,21 @@
 //! The index of an archive, which `docs/format.md` specifies. It only saves time: the tar's headers decide.
 //!
-//! It has a short hash of each name, and the offset of each group of eight members. For each large FASTA file, it also
+//! It has a short hash of each name, and the offset of each group of a few members. For each large FASTA file, it also
 //! has the index of its records.
 
-use std::collections::HashSet;
 use std::ops::Range;
 
 use super::header::BLOCK_BYTES;
-use super::names::NameHash;
+use super::names::{name_hash, sample_of};
 use crate::fasta::RecordIndexer;
 use crate::format::{Error, Reader};
 use crate::memory::Lease;
 use crate::varint;
 
-/// The members that share one offset. Finding one reads half as many headers, on average.
-const GROUP_MEMBERS: usize = 8;
+/// The members of a group share one offset. Finding one reads half as many headers, on average.
+const MOST_GROUP_BITS: u8 = 3;
+/// Groups are made smaller while each stands for this much of the archive.
+const LEAST_BYTES_PER_GROUP: u64 = 1024;
 const MOST_HASH_BYTES: usize = 3;
 /// The hashes and offsets may add one part in this many to the archive. The hashes get shorter to fit.
 const PARTS_OF_ARCHIVE: u64 = 12;
@@ -32,24 +33,56 @@ pub fn most_record_bytes(file_bytes: u64) -> usize {
     (file_bytes / FILE_BYTES_PER_INDEX_BYTE) as usize
 }
 
+/// The two hashes that an index may have for a member: of its path, and of its sample.
+#[derive(Clone, Copy)]
+pub struct Keys([u32; 2]);
+
+impl Keys {
+    pub fn of(name: &[u8]) -> Self {
+        Self([name, sample_of(name)].map(|name| name_hash(name) as u32))
+    }
+}
+
+/// The byte that says how an index is laid out.
+#[derive(Clone, Copy)]
+struct Form {
+    hash_bytes: usize,
+    group_bits: u8,
+    /// Whether the hashes are of samples. Those serve to look up paths too, as long as few are alike.
+    is_by_sample: bool,
+}
+
+impl Form {
+    fn to_byte(self) -> u8 {
+        self.hash_bytes as u8 | self.group_bits << 2 | u8::from(self.is_by_sample) << 4
+    }
+
+    fn parse(byte: u8) -> Option<Self> {
+        let (hash_bytes, group_bits) = (usize::from(byte & 3), byte >> 2 & 3);
+        (byte < 32).then_some(Self { hash_bytes, group_bits, is_by_sample: byte & 16 != 0 })
+    }
+
+    fn hash_of(self, Keys(keys): Keys) -> u32 {
+        keys[usize::from(self.is_by_sample)] & ((1 << (8 * self.hash_bytes)) - 1)
+    }
+}
+
+struct Entry {
+    keys: Keys,
+    offset: u64,
+    is_hard_link: bool,
+}
+
 #[derive(Default)]
 pub struct IndexWriter {
-    hashes: Vec<[u8; MOST_HASH_BYTES]>,
-    offsets: Vec<u8>,
-    /// Of the latest group: its offset, and where that is written.
-    latest: (u64, usize),
+    entries: Vec<Entry>,
     records: Vec<u8>,
 }
 
 impl IndexWriter {
     /// Takes the next member, whose headers start at `offset`.
-    pub fn push(&mut self, name: NameHash, offset: u64, is_hard_link: bool) {
-        if self.hashes.len().is_multiple_of(GROUP_MEMBERS) {
-            let (before, _) = std::mem::replace(&mut self.latest, (offset, self.offsets.len()));
-            varint::push(&mut self.offsets, 2 * ((offset - before) / BLOCK_BYTES));
-        }
-        self.offsets[self.latest.1] |= u8::from(is_hard_link);
-        self.hashes.push(std::array::from_fn(|byte| name.to_le_bytes()[byte]));
+    pub fn push(&mut self, keys: Keys, offset: u64, is_hard_link: bool) {
+        self.entries.push(Entry { keys, offset, is_hard_link });
     }
 
     /// Takes the index of the records of the file whose contents start at `offset`.
@@ -63,27 +96,52 @@ impl IndexWriter {
 
     /// The index of an archive whose other frames take `archive_bytes`.
     pub fn finish(self, archive_bytes: u64) -> Vec<u8> {
-        let members = self.hashes.len();
-        let room = ((archive_bytes / PARTS_OF_ARCHIVE) as usize).saturating_sub(self.offsets.len());
+        let members = self.entries.len();
+        let is_cheap = |&bits: &u8| (members >> bits) as u64 * LEAST_BYTES_PER_GROUP <= archive_bytes;
+        let group_bits = (0..MOST_GROUP_BITS).find(is_cheap).unwrap_or(MOST_GROUP_BITS);
+        let offsets = self.offsets(group_bits);
+        let room = ((archive_bytes / PARTS_OF_ARCHIVE) as usize).saturating_sub(offsets.len());
         // With as many hashes as members, a name has one rival on average.
         let wanted = (members.next_power_of_two().ilog2() as usize).div_ceil(8).min(MOST_HASH_BYTES);
         let hash_bytes = wanted.min(room / members.max(1));
+        let form = Form { hash_bytes, group_bits, is_by_sample: self.has_distinct_samples() };
         let mut index = Vec::new();
         varint::push(&mut index, members as u64);
-        index.push(hash_bytes as u8);
+        index.push(form.to_byte());
         varint::push(&mut index, self.records.len() as u64);
         index.extend(self.records);
         if hash_bytes > 0 {
-            index.extend(self.hashes.iter().flat_map(|hash| &hash[..hash_bytes]));
-            index.extend(self.offsets);
+            let hashes = self.entries.iter().map(|entry| form.hash_of(entry.keys).to_le_bytes());
+            index.extend(hashes.flat_map(|hash| hash.into_iter().take(hash_bytes)));
+            index.extend(offsets);
         }
         index
     }
+
+    fn offsets(&self, group_bits: u8) -> Vec<u8> {
+        let (mut offsets, mut before) = (Vec::new(), 0);
+        for group in self.entries.chunks(1 << group_bits) {
+            let blocks = (group[0].offset - std::mem::replace(&mut before, group[0].offset)) / BLOCK_BYTES;
+            varint::push(&mut offsets, 2 * blocks + u64::from(group.iter().any(|entry| entry.is_hard_link)));
+        }
+        offsets
+    }
+
+    fn has_distinct_samples(&self) -> bool {
+        const MOST_NAMESAKES: usize = 4;
+        let mut samples: Vec<_> =
+            self.entries.iter().map(|Entry { keys: Keys([_, sample]), .. }| *sample).collect();
+        samples.sort_unstable();
+        samples.chunk_by(u32::eq).all(|namesakes| namesakes.len() <= MOST_NAMESAKES)
+    }
 }
+
+/// The offset of a header, and how many members to read from there.
+pub type Place = (u64, usize);
 
 pub struct Index {
     pub members: u64,
-    hash_bytes: usize,
+    form: Form,
     bytes: Vec<u8>,
     /// Within `bytes`. The offsets follow the hashes.
     records: Range<usize>,
@@ -100,31 +158,37 @@ impl Index {
 
     fn parse(bytes: Vec<u8>, _lease: Lease) -> Option<Self> {
         let mut rest = &bytes[..];
-        let (members, hash_bytes) = (varint::take(&mut rest)?, usize::from(*rest.split_off_first()?));
+        let (members, form) = (varint::take(&mut rest)?, Form::parse(*rest.split_off_first()?)?);
         let record_bytes = varint::take(&mut rest)? as usize;
         let records = bytes.len() - rest.len()..bytes.len() - rest.len() + record_bytes;
-        let hashes = records.end..records.end + members as usize * hash_bytes;
-        let is_sound = hash_bytes <= MOST_HASH_BYTES && hashes.end <= bytes.len();
-        is_sound.then_some(Self { members, hash_bytes, bytes, records, hashes, _lease })
+        let hashes = records.end..records.end + members as usize * form.hash_bytes;
+        (hashes.end <= bytes.len()).then_some(Self { members, form, bytes, records, hashes, _lease })
     }
 
-    /// Whether looking up so many names reads fewer headers than a walk through all.
-    pub(super) fn is_quicker_for(&self, names: usize) -> bool {
-        let candidates = names as u64 * (1 + (self.members >> (8 * self.hash_bytes)));
-        self.hash_bytes > 0 && candidates * (GROUP_MEMBERS as u64) < 2 * self.members
+    /// Where the members with these paths may be, in order. `None` if a walk through all headers is quicker.
+    pub fn places_of_paths<'n>(&self, paths: impl Iterator<Item = &'n [u8]>) -> Option<Vec<Place>> {
+        self.places_of(paths.map(Keys::of))
     }
 
-    /// Where members with these names may be, in order: the offset of a header, and how many to read from there.
-    pub(super) fn places_of(&self, names: &HashSet<NameHash>) -> impl Iterator<Item = (u64, usize)> {
-        let width = self.hash_bytes.max(1);
-        let mut wanted: Vec<_> = names.iter().map(|&name| name as u32 & ((1 << (8 * width)) - 1)).collect();
+    /// The same for names that are samples or paths.
+    pub fn places_of_samples<'n>(&self, names: impl Iterator<Item = &'n [u8]>) -> Option<Vec<Place>> {
+        let keys = names.map(Keys::of).flat_map(|Keys(keys)| keys.map(|key| Keys([key; 2])));
+        self.form.is_by_sample.then(|| self.places_of(keys))?
+    }
+
+    fn places_of(&self, keys: impl Iterator<Item = Keys>) -> Option<Vec<Place>> {
+        let Form { hash_bytes: width @ 1.., group_bits, .. } = self.form else { return None };
+        let mut wanted: Vec<_> = keys.map(|keys| self.form.hash_of(keys)).collect();
         wanted.sort_unstable();
+        wanted.dedup();
+        let candidates = wanted.len() as u64 * (1 + (self.members >> (8 * width)));
         let number = |hash: &[u8]| hash.iter().rev().fold(0, |number, &byte| number << 8 | u32::from(byte));
-        let hashes = self.bytes[self.hashes.clone()].chunks(GROUP_MEMBERS * width);
-        hashes.zip(self.groups()).filter_map(move |(hashes, (offset, _))| {
+        let hashes = self.bytes[self.hashes.clone()].chunks(width << group_bits);
+        let places = hashes.zip(self.groups()).filter_map(|(hashes, (offset, _))| {
             let last = hashes.chunks(width).rposition(|hash| wanted.binary_search(&number(hash)).is_ok());
             last.map(|last| (offset, last + 1))
-        })
+        });
+        (candidates < (2 * self.members) >> group_bits).then(|| places.collect())
     }
 
     /// The offset of each group, and whether it has a hard link.

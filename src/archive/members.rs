@@ -5,7 +5,7 @@ use std::io::{self, BufRead, Write};
 use std::ops::Range;
 
 use super::header::{BLOCK_BYTES, Kind, Member};
-use super::index::Index;
+use super::index::{Index, Place};
 use super::names::{NameHash, name_hash};
 use crate::format::{Error, Reader};
 use crate::memory::Tab;
@@ -20,6 +20,8 @@ pub struct Members {
     position: u64,
     len: u64,
     targets: Targets,
+    /// If not all members are to be read: where the rest of them are, the next last.
+    places: Option<Vec<Place>>,
 }
 
 /// The files before `end`. They are only gathered once a hard link needs them.
@@ -36,7 +38,7 @@ impl Members {
         let targets = Targets { end: 0, by_name: HashMap::new(), tab: Tab::new(reader.budget()) };
         match reader.len()? {
             ..BLOCK_BYTES => reader.finish().and(Err(Error::NotTar { at: 0 })),
-            len => Ok(Self { position: 0, len, targets }),
+            len => Ok(Self { position: 0, len, targets, places: None }),
         }
     }
 
@@ -50,7 +52,17 @@ impl Members {
         self.position = position;
     }
 
+    /// Gives only the members in these places, if there are any.
+    pub fn within(self, places: Option<Vec<Place>>) -> Self {
+        Self { places: places.map(|places| places.into_iter().rev().collect()), ..self }
+    }
+
     pub fn next(&mut self, reader: &mut Reader) -> Result<Option<Member>, Error> {
+        if let Some(places) = &mut self.places {
+            places.pop_if(|(_, left)| *left == 0);
+            let Some((start, left)) = places.last_mut() else { return Ok(None) };
+            (self.position, *left) = (self.position.max(*start), *left - 1);
+        }
         let Some(mut member) = member_from(reader, self.position, self.len)? else { return Ok(None) };
         self.position = member.extent.end;
         if let Kind::HardLink(target) = &member.kind {
@@ -145,16 +157,16 @@ impl Member {
 
 /// The members with these names, in the tar's order, by way of the index.
 /// `None` unless the index finds them all, and none is a folder.
-pub fn find_files(reader: &mut Reader, names: &HashSet<NameHash>) -> Result<Option<Vec<Member>>, Error> {
-    let (mut members, mut found) = (Members::open(reader)?, Vec::new());
-    let Some(index) = Index::of(reader)?.filter(|index| index.is_quicker_for(names.len())) else {
+pub fn find_files(reader: &mut Reader, names: &[&[u8]]) -> Result<Option<Vec<Member>>, Error> {
+    let (members, mut found) = (Members::open(reader)?, Vec::new());
+    let places @ Some(_) = Index::of(reader)?.and_then(|index| index.places_of_paths(names.iter().copied()))
+    else {
         return Ok(None);
     };
-    for (start, count) in index.places_of(names) {
-        members.skip_to(start);
-        for _ in 0..count {
-            found.extend(members.next(reader)?.filter(|member| names.contains(&name_hash(&member.name))));
-        }
+    let (mut members, names): (_, HashSet<_>) =
+        (members.within(places), names.iter().copied().map(name_hash).collect());
+    while let Some(member) = members.next(reader)? {
+        found.extend(names.contains(&name_hash(&member.name)).then_some(member));
         if found.len() == names.len() {
             return Ok(found.iter().all(|member| member.kind != Kind::Folder).then_some(found));
         }

@@ -9,7 +9,7 @@ use std::path::Path;
 use walkdir::WalkDir;
 
 use super::header::{Kind, Member};
-use super::index::most_record_bytes;
+use super::index::{Keys, most_record_bytes};
 use super::names::{NameHash, name_for, name_hash};
 use super::{FileError, Index, Members};
 use crate::format::{Error, Reader};
@@ -48,7 +48,7 @@ impl Addition {
 
 /// A member that the tar has already.
 pub(super) struct Kept {
-    pub name: NameHash,
+    pub keys: Keys,
     pub extent: Range<u64>,
     pub is_hard_link: bool,
     /// Where its contents start within `extent`, and the index of its records.
@@ -206,19 +206,24 @@ impl Plan {
                 self.unchanged_bytes = member.extent.end;
             }
             self.has_a_name_twice |= member.kind != Kind::Folder && !kept_files.insert(name);
-            self.keep(name, member, index.as_ref())?;
+            self.keep(member, index.as_ref())?;
         }
         Ok(Ok(()))
     }
 
-    fn keep(&mut self, name: NameHash, member: Member, index: Option<&Index>) -> Result<(), Error> {
+    fn keep(&mut self, member: Member, index: Option<&Index>) -> Result<(), Error> {
         let records = index.filter(|_| member.kind == Kind::File).map(|index| index.records_of(&member.data));
         let records = records.filter(|records| !records.is_empty());
         self.tab.add(3 * records.map_or(0, <[u8]>::len))?;
         let records =
             records.map(|records| Box::new((member.data.start - member.extent.start, records.to_vec())));
         let is_hard_link = matches!(member.kind, Kind::HardLink(_));
-        self.kept.push(Part::Kept(Kept { name, extent: member.extent, is_hard_link, records }));
+        self.kept.push(Part::Kept(Kept {
+            keys: Keys::of(&member.name),
+            extent: member.extent,
+            is_hard_link,
+            records,
+        }));
         Ok(())
     }
 

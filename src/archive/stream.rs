@@ -7,8 +7,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use super::header::{Attributes, BLOCK_BYTES, Kind, headers_for};
-use super::index::{IndexWriter, record_indexer};
-use super::names::name_hash;
+use super::index::{IndexWriter, Keys, record_indexer};
 use super::plan::{Addition, Kept, Notice, Part};
 use super::{FileError, Plan};
 use crate::fasta::RecordIndexer;
@@ -125,7 +124,7 @@ impl<'a> TarStream<'a> {
 
     fn keep(
         &mut self,
-        Kept { name, extent, is_hard_link, records }: Kept,
+        Kept { keys, extent, is_hard_link, records }: Kept,
         files: &mut Files,
     ) -> io::Result<()> {
         let mut start = extent.start;
@@ -135,7 +134,7 @@ impl<'a> TarStream<'a> {
             let len = extent.end - extent.start;
             (start, self.len, self.contents) = (self.len, self.len + len, Some(Contents::Earlier(len)));
         }
-        self.packed.index.push(name, start, is_hard_link);
+        self.packed.index.push(keys, start, is_hard_link);
         records.inspect(|records| self.packed.index.push_records(start + records.0, &records.1));
         Ok(())
     }
@@ -164,7 +163,7 @@ impl<'a> TarStream<'a> {
         };
         let size = opened.as_ref().map_or(0, |(bytes, _)| bytes.limit());
         let headers = headers_for(&name, &kind, attributes, size)?;
-        self.packed.index.push(name_hash(&name), self.len, matches!(kind, Kind::HardLink(_)));
+        self.packed.index.push(Keys::of(&name), self.len, matches!(kind, Kind::HardLink(_)));
         let (start, records, is_unzipped) =
             (self.len + headers.len() as u64, record_indexer(size), addition.zip.is_some());
         self.len = start + size;

@@ -147,15 +147,20 @@ fn the_index_finds_each_member_and_a_spoilt_one_is_damage() {
     let contents: Vec<_> =
         (0..300).map(|_| noise(2000)[dice.below(1000)..][..dice.below(900)].to_vec()).collect();
     contents.iter().enumerate().for_each(|(number, bytes)| folder.write(format!("in/{number}"), bytes));
-    folder.repair("pack --seekable --block-size 40k -o a.rp in").succeeds();
-    for number in (0..300).step_by(23) {
-        assert!(folder.repair(&format!("unpack -c a.rp ./in/{number}")).succeeds() == contents[number]);
+    folder.write("in/z.fa", b">chr\nGATTACA\n");
+    // Where files are namesakes, the index is of paths.
+    let script = "repair pack --seekable --block-size 40k -o a.rp in
+        for copy in {1..5}; do mkdir $copy; cp in/?3 $copy; done; repair pack --seekable -o b.rp in {1..5}";
+    folder.shell(script).succeeds();
+    for (number, archive) in (0..300).step_by(23).flat_map(|number| [(number, "a.rp"), (number, "b.rp")]) {
+        assert!(folder.repair(&format!("unpack -c {archive} ./in/{number}")).succeeds() == contents[number]);
     }
     // With the index, the frames of the other members are not read.
     let sound = folder.read("a.rp");
     let spoilt = |at: usize| folder.write("a.rp", &[&sound[..at], &[!sound[at]], &sound[at + 1..]].concat());
     spoilt(100);
     assert!(folder.repair("unpack -c a.rp in/99").succeeds() == contents[99]);
+    assert_eq!(folder.repair("faidx a.rp chr@z").succeeds(), b">chr@z\nGATTACA\n");
     folder.repair("list a.rp").fails(1, "damaged");
     spoilt(sound.len() - 20);
     folder.repair("test a.rp").fails(1, "damaged");
@@ -164,7 +169,7 @@ fn the_index_finds_each_member_and_a_spoilt_one_is_damage() {
     without_index.fails(1, "damaged");
     assert_eq!(
         folder.shell("repair decompress --salvage -c a.rp 2>/dev/null | tar -t | wc -l").succeeds(),
-        b"301\n"
+        b"302\n"
     );
 }
 

@@ -29,8 +29,9 @@ impl<'a> Selection<'a> {
         reader: &mut Reader,
         mut visit: impl FnMut(&mut Reader, &Member) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        if !self.wanted.is_empty()
-            && let Some(files) = archive::find_files(reader, &self.wanted)?
+        let names: Vec<_> = self.names.iter().map(|name| system::bytes_of(name)).collect();
+        if !names.is_empty()
+            && let Some(files) = archive::find_files(reader, &names)?
         {
             self.found.clone_from(&self.wanted);
             return files.iter().try_for_each(|file| visit(reader, file));

@@ -30,7 +30,9 @@ pub fn find<'n>(
             .map(Option::unwrap_or_default)
     };
 
-    let mut members = Members::open(reader)?;
+    let places =
+        index.as_ref().and_then(|index| index.places_of_samples(by_sample.keys().map(Vec::as_slice)));
+    let mut members = Members::open(reader)?.within(places);
     while !by_sample.is_empty()
         && let Some(member) = members.next(reader)?
     {
