@@ -76,7 +76,8 @@ impl Collection {
             packers.push(
                 Pipeline::new("agc").args("create -o").arg(agc).arg("-i").arg(&self.list).arg(reference),
             );
-            packers.push(Pipeline::new("mbgc").args("c -f").arg(&self.list).arg(mbgc));
+            // Without -L, MBGC refuses blank lines. AGC drops the formatting too.
+            packers.push(Pipeline::new("mbgc").args("c -L -f").arg(&self.list).arg(mbgc));
         }
         Ok(packers)
     }
