@@ -20,8 +20,9 @@ const MOST_HASH_BYTES: usize = 3;
 /// The hashes and offsets may add one part in this many to the archive. The hashes get shorter to fit.
 const PARTS_OF_ARCHIVE: u64 = 12;
 /// A smaller file is scanned for a record in a moment.
-const LEAST_INDEXED_FILE_BYTES: u64 = 16 << 20;
-/// The index of a file's records may have one byte for this many of the file.
+const LEAST_INDEXED_FILE_BYTES: u64 = 512 << 10;
+/// The index of a file's records may have one byte for this many of the file. More would show beside the
+/// few bytes that a near-copy adds to the grammar.
 const FILE_BYTES_PER_INDEX_BYTE: u64 = 16 << 10;
 
 /// What indexes the records of a file of this size, if any is worth it.

@@ -12,8 +12,6 @@ use crate::varint;
 
 /// From this many bases on, a record's entry has its geometry.
 const LONG_RECORD_BASES: u64 = 32 << 10;
-/// An index may always be this large.
-const SMALL_INDEX_BYTES: usize = 4096;
 
 pub fn name_hash(name: &[u8]) -> u16 {
     crc32fast::hash(name) as u16
@@ -54,7 +52,6 @@ pub struct RecordIndexer {
 impl RecordIndexer {
     /// It also gives up when the index grows beyond `most_bytes`.
     pub fn new(most_bytes: usize) -> Self {
-        let most_bytes = most_bytes.max(SMALL_INDEX_BYTES);
         Self { finder: RecordFinder::default(), entries: Some(Entries::default()), most_bytes }
     }
 

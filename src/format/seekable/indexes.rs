@@ -17,6 +17,8 @@ const LEAST_CHECKPOINT_DISTANCE: u64 = 4 << 10;
 const LEAST_LINE_STRIDE: u64 = 16 << 10;
 /// Where a reader can skip the text, a checkpoint is only worth it after this many bytes of events.
 const EVENT_BYTES_PER_CHECKPOINT: u64 = 256;
+/// An index of records may always be this large.
+const SMALL_RECORD_INDEX_BYTES: usize = 4096;
 
 /// The fields of a [`Directory`](super::Directory) with the same names.
 #[derive(Default)]
@@ -39,7 +41,7 @@ impl OriginalIndex {
         let distance = expander.total() / token_bytes.div_ceil(TOKEN_BYTES_PER_SAMPLE).max(1);
         let stride = if indexes == Indexes::All { distance.max(LEAST_LINE_STRIDE) } else { 0 };
         // Very many tiny records would make an index larger than all the rest.
-        let records = RecordIndexer::new(token_bytes as usize / 2);
+        let records = RecordIndexer::new((token_bytes as usize / 2).max(SMALL_RECORD_INDEX_BYTES));
         let mut original = Indexers { records, stride, position: 0, newlines: Vec::new() };
         if contents.formatting.is_some() {
             let (restorer, distance) =

@@ -108,11 +108,10 @@ fn faidx_takes_a_sample() {
 
 #[test]
 fn a_large_member_has_its_records_in_the_index() {
-    let folder = Folder::with_text(
-        &[b">first\n", &b"ACGTTGCAAC\n".repeat(1_600_000)[..], b">last\nGATTACA\n"].concat(),
-    );
-    let script = "echo >small; repair pack --seekable --block-size 6M -o a.rp small text; echo >later; repair add a.rp later
-        repair pack --seekable --block-size 6M -c small text later | cmp - a.rp; samtools faidx text first:15999995- last";
+    let folder =
+        Folder::with_text(&[b">first\n", &b"ACGTTGCAAC\n".repeat(100_000)[..], b">last\nGATTACA\n"].concat());
+    let script = "echo >small; repair pack --seekable --block-size 400k -o a.rp small text; echo >later; repair add a.rp later
+        repair pack --seekable --block-size 400k -c small text later | cmp - a.rp; samtools faidx text first:999995- last";
     let expected = string(folder.shell(script).succeeds());
     // The second frame lies within the first record, so only a scan would read it.
     let mut archive = folder.read("a.rp");
@@ -121,7 +120,7 @@ fn a_large_member_has_its_records_in_the_index() {
     folder.write("a.rp", &archive);
     folder.repair("test a.rp").fails(1, "damaged");
     assert_eq!(
-        string(folder.repair("faidx a.rp first@text:15999995- last@text").succeeds()).replace("@text", ""),
+        string(folder.repair("faidx a.rp first@text:999995- last@text").succeeds()).replace("@text", ""),
         expected
     );
 }
