@@ -14,7 +14,7 @@ use crate::table::{Table, Unit};
 use crate::{REPAIR, files_at, name_of};
 
 const PACKERS: [&str; 7] =
-    ["pack", "pack --seekable", "tar | repair", "tar | repair --seekable", "tar | zstd -9", "AGC", "MBGC"];
+    ["pack", "pack --seekable", "tar | repair", "tar | repair --seekable", "tar | zstd -9", "MBGC", "AGC"];
 const FETCHED_BASES: u64 = 1000;
 
 #[derive(clap::Args)]
@@ -49,14 +49,14 @@ impl Collection {
         let member = files[files.len() / 2].display().to_string();
         let member = member.trim_start_matches('/').trim_end_matches(".gz").to_owned();
         let is_fasta = [".fa", ".fasta", ".fna"].iter().any(|suffix| member.ends_with(suffix));
-        let packed = ["c.rp", "s.rp", "c.tar.rp", "s.tar.rp", "tar.zst", "agc", "mbgc"];
+        let packed = ["c.rp", "s.rp", "c.tar.rp", "s.tar.rp", "tar.zst", "mbgc", "agc"];
         let packed = packed.map(|suffix| work.join(format!("packed.{suffix}")));
         Ok(Self { folder, member, is_fasta, list, tar: work.join("packed.tar"), packed })
     }
 
     /// In the order of [`PACKERS`].
     fn packers(&self, options: &crate::Options) -> Result<Vec<Pipeline>> {
-        let [compact, seekable, compact_tar, seekable_tar, zstd, agc, mbgc] = &self.packed;
+        let [compact, seekable, compact_tar, seekable_tar, zstd, mbgc, agc] = &self.packed;
         let pack =
             |options, to| Pipeline::new(REPAIR).args(options).args("--unzip -fo").arg(to).arg(&self.folder);
         pack("pack --seekable", seekable).run(Stdio::null())?;
@@ -71,13 +71,15 @@ impl Collection {
             of_tar(REPAIR, "compress --seekable", seekable_tar),
             of_tar("zstd", "-9 -T2 --long=27", zstd),
         ];
+        if self.is_fasta {
+            // Without -L, MBGC refuses blank lines. AGC drops the formatting too.
+            packers.push(Pipeline::new("mbgc").args("c -L -f").arg(&self.list).arg(mbgc));
+        }
         if self.is_fasta && !options.skips("AGC", &self.folder) {
             let reference = BufReader::new(File::open(&self.list)?).lines().next().context("no file")??;
             packers.push(
                 Pipeline::new("agc").args("create -o").arg(agc).arg("-i").arg(&self.list).arg(reference),
             );
-            // Without -L, MBGC refuses blank lines. AGC drops the formatting too.
-            packers.push(Pipeline::new("mbgc").args("c -L -f").arg(&self.list).arg(mbgc));
         }
         Ok(packers)
     }
@@ -124,7 +126,7 @@ pub fn run(folders: &[PathBuf], options: &crate::Options) -> Result<()> {
             race(task, runs, |pipeline| pipeline.run(Stdio::null()))
         };
         let usages = time(&collection.packers(options)?, options.runs)?;
-        let Collection { member, packed: [compact, seekable, _, seekable_tar, zstd, agc, _], .. } =
+        let Collection { member, packed: [compact, seekable, _, seekable_tar, zstd, _, agc], .. } =
             &collection;
         sizes.push(folder, collection.packed.iter().map(|path| Some(path.metadata().ok()?.len() as f64)));
         times.push(folder, seconds(&usages));
