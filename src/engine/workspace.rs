@@ -30,6 +30,7 @@ impl Workspace {
         // New memory must be faulted in again, which a small gain does not repay.
         if bytes > self.bytes() + self.bytes() / 16 {
             self.0 = Vec::new();
+            crate::system::return_freed_pages();
             self.0 = bytemuck::try_zeroed_vec(bytes / UNIT).map_err(|()| Error::OutOfMemory)?;
             crate::system::prefer_huge_pages(&mut self.0);
         }

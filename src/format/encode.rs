@@ -75,6 +75,7 @@ pub fn encode_with(
     if original.bytes >> LENGTH_BITS != 0 {
         return Err(WriteError::TooLarge);
     }
+    crate::system::return_freed_pages();
     let mut plan = plan_within(contents, &means.budget, means.threads)?;
     plan.preamble.shape = contents.shape.unwrap_or(plan.preamble.shape);
     let estimate = estimated_bytes(contents, &plan);

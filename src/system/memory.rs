@@ -14,6 +14,22 @@ pub(super) fn tune_allocator() {
     }
 }
 
+/// Gives back the free pages within the allocator's heap. Coding a frame leaves megabytes of holes there. Large
+/// blocks then land in them and stay resident once freed, so this is called before a phase fills its room.
+pub fn return_freed_pages() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    {
+        /// Less fits the margin of a cap, and giving it back would slow small blocks by a fifth.
+        const LEAST_FREE_BYTES: u32 = 1 << 20;
+        // SAFETY: both calls take the allocator's lock, and touch only blocks that are free.
+        unsafe {
+            if libc::mallinfo().fordblks as u32 >= LEAST_FREE_BYTES {
+                libc::malloc_trim(0);
+            }
+        }
+    }
+}
+
 pub const HUGE_PAGE_BYTES: usize = 2 << 20;
 
 /// Asks for large pages, which spare a big table most of its page faults and TLB misses.
