@@ -42,9 +42,8 @@ fn frames_are_split_alike_and_open_under_the_same_cap() {
 #[test]
 fn what_one_frame_has_freed_does_not_take_the_next_over_the_cap() {
     let folder = Folder::with_text(&near_copies(b"abcdefghijklmnop", 10_000_000, 1));
-    folder.shell("/usr/bin/time -f %M -o peak repair compress -q -m 24M text").succeeds();
+    let kibibytes = folder.peak_kibibytes("compress -q -m 24M text");
     assert!(folder.stats("text.rp")["frames"].as_u64().unwrap() > 1);
-    let kibibytes: usize = string(folder.read("peak")).trim().parse().unwrap();
     assert!(kibibytes <= 24 << 10, "{kibibytes} KiB");
 }
 

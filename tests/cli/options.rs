@@ -30,8 +30,7 @@ fn a_cap_holds_for_the_whole_process() {
         let folder = Folder::with_text(&history(200_000, 30)[..mebibytes << 20]);
         for command in ["compress -qfo text.rp < <(cat text)", "test text.rp"] {
             let cap = mebibytes + if command.starts_with("test") { 8 } else { 0 };
-            folder.shell(&format!("/usr/bin/time -f %M -o peak repair {command} -m {cap}M")).succeeds();
-            let kibibytes: usize = string(folder.read("peak")).trim().parse().unwrap();
+            let kibibytes = folder.peak_kibibytes(&format!("{command} -m {cap}M"));
             assert!(kibibytes <= cap << 10, "{command}: {kibibytes} KiB under {cap}M");
         }
     }

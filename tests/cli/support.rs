@@ -128,6 +128,12 @@ impl Folder {
     pub fn stats(&self, arguments: &str) -> serde_json::Value {
         serde_json::from_slice(&self.repair(&format!("stats --json {arguments}")).succeeds()).unwrap()
     }
+
+    /// The peak resident memory of a run of `repair`, which must succeed.
+    pub fn peak_kibibytes(&self, arguments: &str) -> usize {
+        self.shell(&format!("/usr/bin/time -f %M -o peak repair {arguments}")).succeeds();
+        string(self.read("peak")).trim().parse().unwrap()
+    }
 }
 
 impl Run {
