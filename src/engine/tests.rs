@@ -1,6 +1,6 @@
 //! The engine beside a naive Re-Pair, under every kind of budget.
 
-use std::alloc::{GlobalAlloc, Layout, System};
+use std::alloc::{GlobalAlloc, Layout};
 use std::cell::Cell;
 use std::cmp::Reverse;
 use std::collections::{HashMap, HashSet};
@@ -14,6 +14,7 @@ use super::*;
 use crate::grammar::testing::{expand_naively, seeded, texts};
 use crate::grammar::{Grammar, SymbolWidth};
 use crate::memory::{Budget, Mode};
+use crate::system::ALLOCATOR;
 use crate::text::kernels::Cpu;
 use crate::text::width_for;
 
@@ -478,29 +479,29 @@ fn note(bytes: isize) {
     ALLOCATED.set((now + bytes, peak.max(now + bytes)));
 }
 
-// SAFETY: every call goes unchanged to the system's allocator.
+// SAFETY: every call goes unchanged to the program's allocator.
 unsafe impl GlobalAlloc for CountingAllocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         note(layout.size() as isize);
         // SAFETY: the caller's promises are passed on.
-        unsafe { System.alloc(layout) }
+        unsafe { ALLOCATOR.alloc(layout) }
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
         note(-(layout.size() as isize));
         // SAFETY: the caller's promises are passed on.
-        unsafe { System.dealloc(block, layout) }
+        unsafe { ALLOCATOR.dealloc(block, layout) }
     }
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         note(size as isize - layout.size() as isize);
         // SAFETY: the caller's promises are passed on.
-        unsafe { System.realloc(block, layout, size) }
+        unsafe { ALLOCATOR.realloc(block, layout, size) }
     }
 }
 
 #[global_allocator]
-static ALLOCATOR: CountingAllocator = CountingAllocator;
+static COUNTING: CountingAllocator = CountingAllocator;
 
 #[test]
 fn reported_peak_matches_the_allocator_and_the_papers_bound() {

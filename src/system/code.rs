@@ -7,6 +7,8 @@ use std::ffi::{c_int, c_void};
 use std::ops::Range;
 use std::sync::Once;
 
+use super::page_size;
+
 /// Cuts the code's mappings into wide stripes, which costs no time worth the name.
 pub(super) fn map_code_sparingly() {
     for_each_segment(|segment| cut_into_stripes(segment, 128 << 10));
@@ -57,9 +59,4 @@ fn for_each_segment(mut visit: fn(Range<usize>)) {
     }
     // SAFETY: `visit` outlives the call, and `each_object` reads it as the type that it has.
     unsafe { libc::dl_iterate_phdr(Some(each_object), (&raw mut visit).cast()) };
-}
-
-fn page_size() -> usize {
-    // SAFETY: `sysconf` only reads a setting.
-    unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
 }

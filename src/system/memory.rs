@@ -4,18 +4,17 @@ use std::fs;
 use std::io::Read;
 use std::path::Path;
 
-/// Makes large blocks go back to the system when they are freed, so that peak memory follows the budget.
+/// Makes the threads share one heap, so that what one frees serves the others.
 pub(super) fn tune_allocator() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     // SAFETY: `mallopt` only sets allocator parameters, and no other thread is allocating.
     unsafe {
-        libc::mallopt(libc::M_MMAP_THRESHOLD, 64 << 10);
         libc::mallopt(libc::M_ARENA_MAX, 1);
     }
 }
 
-/// Gives back the free pages within the allocator's heap. Coding a frame leaves megabytes of holes there. Large
-/// blocks then land in them and stay resident once freed, so this is called before a phase fills its room.
+/// Gives back the free pages within the allocator's heap. Coding a frame leaves megabytes of holes there, which
+/// no budget counts, so this is called before a phase fills its room.
 pub fn return_freed_pages() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     {
@@ -30,19 +29,23 @@ pub fn return_freed_pages() {
     }
 }
 
-pub const HUGE_PAGE_BYTES: usize = 2 << 20;
+#[cfg(target_os = "linux")]
+pub(super) fn page_size() -> usize {
+    // SAFETY: `sysconf` only reads a setting.
+    unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
+}
+
+#[cfg(target_os = "linux")]
+pub(super) const HUGE_PAGE_BYTES: usize = 2 << 20;
 
 /// Asks for large pages, which spare a big table most of its page faults and TLB misses.
 pub fn prefer_huge_pages<T>(block: &mut Vec<T>) {
     #[cfg(target_os = "linux")]
     {
-        const PAGE: usize = 4096;
-        let (start, bytes) = (block.as_mut_ptr().cast::<u8>(), block.capacity() * size_of::<T>());
-        // From the start of the first page, so that the mapping stays in one piece and can be remapped.
-        let lead = start.addr() % PAGE;
-        if bytes + 2 * PAGE >= HUGE_PAGE_BYTES {
-            // SAFETY: the pages are mapped, since the block lies in them, and this advice changes no contents.
-            unsafe { libc::madvise(start.wrapping_sub(lead).cast(), bytes + lead, libc::MADV_HUGEPAGE) };
+        let bytes = block.capacity() * size_of::<T>();
+        if bytes >= HUGE_PAGE_BYTES {
+            // SAFETY: so large a block has its pages to itself, and this advice changes no contents.
+            unsafe { libc::madvise(block.as_mut_ptr().cast(), bytes, libc::MADV_HUGEPAGE) };
         }
     }
     #[cfg(not(target_os = "linux"))]

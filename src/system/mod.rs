@@ -2,6 +2,8 @@
 
 mod access;
 #[cfg(target_os = "linux")]
+mod allocator;
+#[cfg(target_os = "linux")]
 mod code;
 mod files;
 mod glob;
@@ -15,6 +17,10 @@ mod time;
 mod watch;
 
 pub use access::copy_access;
+#[cfg(all(target_os = "linux", test))]
+pub use allocator::ALLOCATOR;
+#[cfg(target_os = "linux")]
+pub use allocator::recycling;
 #[cfg(target_os = "linux")]
 pub use code::unmap_code;
 pub use files::*;
@@ -39,3 +45,11 @@ pub fn prepare_process() {
 
 #[cfg(not(target_os = "linux"))]
 pub fn unmap_code() {}
+
+#[cfg(not(target_os = "linux"))]
+pub fn recycling<T>(_most_bytes: usize, work: impl FnOnce() -> T) -> T {
+    work()
+}
+
+#[cfg(all(not(target_os = "linux"), test))]
+pub use std::alloc::System as ALLOCATOR;

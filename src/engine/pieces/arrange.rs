@@ -71,7 +71,8 @@ impl Pieces {
         }
         let mut new = Packed::with_capacity(batches.iter().map(|batch| batch.len).sum(), width);
         new.prefer_huge_pages();
-        let (mut starts, numbers) = (super::zeroed::<usize>(count + 1), super::zeroed::<AtomicU32>(keys));
+        let (mut starts, numbers) =
+            (self.workers.zeroed::<usize>(count + 1), self.workers.zeroed::<AtomicU32>(keys));
         let (mut ends, mut first, threads) = (&mut starts[1..], 0, self.workers.threads);
         for wave in batches.chunks(batches.len().div_ceil(WAVES * threads).max(1) * threads) {
             source.forget_before(wave[0].first_read);

@@ -6,7 +6,7 @@ use bytemuck::Zeroable;
 
 use super::classes::classes;
 use super::contexts::{Context, Join, NOTHING, Step};
-use super::{Id, Pieces};
+use super::{Id, Pieces, Workers};
 use crate::engine::rank::{Bigram, next_slot, slot_of};
 use crate::text::{Packed, PackedSlice, Symbol, Writer};
 
@@ -105,8 +105,8 @@ impl Tails {
             (own.iter().map(|&piece| lens[piece as usize] as usize).sum::<usize>(), own, whole)
         });
         let mut symbols = Packed::with_capacity(parts.iter().map(|part| part.0).sum(), held.width());
-        let mut starts = super::zeroed(1 + parts.iter().map(|part| part.1.len()).sum::<usize>());
-        let (numbers, mut ends, mut count) = (super::zeroed::<AtomicU32>(lens.len()), &mut starts[1..], 0);
+        let mut starts = workers.zeroed(1 + parts.iter().map(|part| part.1.len()).sum::<usize>());
+        let (numbers, mut ends, mut count) = (workers.zeroed::<AtomicU32>(lens.len()), &mut starts[1..], 0);
         let tasks = parts.iter().map(|(len, own, _)| {
             count += own.len();
             (*len, (own, count - own.len(), ends.split_off_mut(..own.len()).unwrap_or_default()))
@@ -135,9 +135,9 @@ impl Tails {
     }
 
     /// Forgets all joined carries, and makes room for about so many.
-    pub fn reset(&mut self, joined: usize) {
+    pub fn reset(&mut self, joined: usize, workers: Workers) {
         self.joined = Vec::new();
-        (self.joined, self.is_full) = (super::zeroed(joined), false.into());
+        (self.joined, self.is_full) = (workers.zeroed(joined), false.into());
     }
 
     /// Whether some carries could not be joined, and so are wrong.

@@ -5,7 +5,7 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::stored::Stored;
-use super::{GONE, Id, Workers, zeroed};
+use super::{GONE, Id, Workers};
 
 /// A chain ends once it is this many times the mean length of a piece.
 const MOST_CHAINED: usize = 16;
@@ -13,7 +13,7 @@ const MOST_CHAINED: usize = 16;
 /// Puts the chains' numbers into `spine`. Returns the first piece of each, and then the number of pieces.
 pub fn merge_chains(pieces: &[Stored], spine: &mut Vec<Id>, mean_bytes: usize, workers: Workers) -> Vec<Id> {
     // Set for a piece that does not always follow the one before it, or that this is not always followed by.
-    let marks = zeroed::<AtomicBool>(pieces.len() + 1);
+    let marks = workers.zeroed::<AtomicBool>(pieces.len() + 1);
     workers.map(workers.parts(spine.len().saturating_sub(1)), |part| {
         for joint in spine[part.start..=part.end].windows(2).filter(|joint| joint[0] + 1 != joint[1]) {
             let both = [joint[0] + 1, joint[1]].map(|piece| &marks[piece as usize]);

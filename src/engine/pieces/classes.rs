@@ -19,7 +19,7 @@ pub fn classes(
         .tabulate(len, |thing| hash(thing).map_or(0, |hash| (mix(hash & workers.hash_mask) >> 32) as Id | 1));
     let hashed = classes.iter().filter(|&&hash| hash != 0).count();
     // A slot has a hash in its high half, and a thing in its low half. Zero is empty.
-    let slots: Vec<AtomicU64> = super::zeroed(hashed + hashed / 2 + 1);
+    let slots: Vec<AtomicU64> = workers.zeroed(hashed + hashed / 2 + 1);
     let home = |hash: Id| ((u128::from(hash) * slots.len() as u128) >> 32) as usize;
     let find = |thing: usize, hash: Id| {
         let (own, mut at) = (u64::from(hash) << 32 | thing as u64, home(hash));

@@ -129,7 +129,7 @@ impl<J: Join> Search<'_, J> {
         drop(segments);
 
         let mut settings =
-            super::zeroed::<Setting>(steps.len() + others.iter().map(HashTable::len).sum::<usize>());
+            self.workers.zeroed::<Setting>(steps.len() + others.iter().map(HashTable::len).sum::<usize>());
         self.workers.fill(&mut settings[..steps.len()], |first, part| {
             weigh(first, part);
             for (setting, of) in part.iter_mut().zip(first..) {
@@ -154,7 +154,7 @@ impl<J: Join> Search<'_, J> {
         let mut new = Level { starts: std::iter::once(0).chain(ends).collect(), ..Level::default() };
         if self.wants_spine {
             new.weights = segments.iter().map(|segment| segment.weight).collect();
-            new.entries = super::zeroed(end);
+            new.entries = self.workers.zeroed(end);
         }
         let (count, most) = (AtomicUsize::new(steps.len()), self.most_settings.min(GONE as usize));
         let tables = Mutex::new(Vec::new());

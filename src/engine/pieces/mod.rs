@@ -43,7 +43,7 @@ pub use cut::Probe;
 pub use dedup::Deduplicator;
 pub use recut::{Refusal, Untouched};
 use spine::Spine;
-use workers::{Workers, zeroed};
+use workers::Workers;
 
 /// The number of a piece, or of a segment of the spine.
 type Id = u32;

@@ -101,7 +101,7 @@ impl Pieces {
         }
         let mut joined = 16 * all_hot + 2 * self.workers.part;
         loop {
-            tails.reset(joined.min(most));
+            tails.reset(joined.min(most), self.workers);
             let found = self.settings(spine, &tails, &steps, most);
             let overlong = tails.overlong_bigrams();
             if !overlong.is_empty() {

@@ -209,7 +209,7 @@ impl Spine {
 
     /// How often each of the `len` things that a level's entries name occurs in the text.
     pub fn weights_below(&self, level: usize, len: usize) -> Vec<u64> {
-        let (level, mut weights) = (&self.0[level], super::zeroed::<u64>(len));
+        let (level, mut weights) = (&self.0[level], vec![0; len]);
         for (segment, weight) in level.weights.iter().enumerate() {
             level.entries[level.range(segment)].iter().for_each(|&entry| weights[entry as usize] += weight);
         }

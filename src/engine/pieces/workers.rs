@@ -16,20 +16,6 @@ pub struct Workers {
     pub hash_mask: u64,
 }
 
-/// A table whose memory is touched first by the threads that fill it. It may take up to twice its size.
-pub fn zeroed<T: Zeroable>(len: usize) -> Vec<T> {
-    /// What the allocator may add to a block.
-    const HEADER: usize = 64;
-    // Each round makes its tables anew, and faulting them in page by page would take a fifth of its time.
-    // Only a mapping of whole huge pages is placed so that it can have them.
-    let bytes = len * size_of::<T>();
-    let whole = (bytes + HEADER).next_multiple_of(system::HUGE_PAGE_BYTES) - HEADER;
-    let mut table = bytemuck::zeroed_vec(if whole <= 2 * bytes { whole / size_of::<T>() } else { len });
-    system::prefer_huge_pages(&mut table);
-    table.truncate(len);
-    table
-}
-
 impl Workers {
     pub fn new(Tuning { batch, most_work, hash_mask, .. }: Tuning, threads: usize) -> Self {
         Self { threads, part: batch, most_work, hash_mask }
@@ -54,11 +40,19 @@ impl Workers {
         });
     }
 
-    pub fn tabulate<T: Zeroable + Send>(self, len: usize, entry: impl Fn(usize) -> T + Sync) -> Vec<T> {
-        let mut table = zeroed(len);
-        self.fill(&mut table, |first, part| {
-            part.iter_mut().zip(first..).for_each(|(own, at)| *own = entry(at))
+    /// A table that the threads write once. It is not cleared first, so it can be made of recycled pages.
+    pub fn tabulate<T: Send>(self, len: usize, entry: impl Fn(usize) -> T + Sync) -> Vec<T> {
+        let mut table = Vec::with_capacity(len);
+        system::prefer_huge_pages(&mut table);
+        self.fill(&mut table.spare_capacity_mut()[..len], |first, part| {
+            part.iter_mut().zip(first..).for_each(|(own, at)| _ = own.write(entry(at)))
         });
+        // SAFETY: `fill` has handed out each of the first `len` entries, and all were written.
+        unsafe { table.set_len(len) };
         table
+    }
+
+    pub fn zeroed<T: Zeroable + Send>(self, len: usize) -> Vec<T> {
+        self.tabulate(len, |_| T::zeroed())
     }
 }

@@ -12,6 +12,7 @@ use crate::engine::rank::{Bigram, Rank};
 use crate::engine::strategy::Played;
 use crate::engine::stretches::{breaking_prefix, playable_prefix};
 use crate::memory::Held;
+use crate::system;
 use crate::text::{Packed, Place, Symbol, packed_bytes};
 
 impl State<'_> {
@@ -68,16 +69,26 @@ impl State<'_> {
         if self.jointed().is_none() {
             return Ok(());
         }
-        self.workspace.truncate(0);
-        let (room, symbols) = (self.room_for_joints(), self.take_held()?);
-        let Some(pieces) = &self.pieces else { return Ok(()) };
-        let counted = pieces.with_joints(symbols, room);
-        let has_joints = counted.is_ok();
-        self.text = counted.unwrap_or_else(|symbols| pieces.weigh(symbols));
-        if !has_joints || !self.account.fits_text(self.held()) {
-            self.flatten()?;
-        }
-        self.refit_workspace()
+        self.in_place_of_workspace(|state| {
+            let (room, symbols) = (state.room_for_joints(), state.take_held()?);
+            let Some(pieces) = &state.pieces else { return Ok(()) };
+            let counted = pieces.with_joints(symbols, room);
+            let has_joints = counted.is_ok();
+            state.text = counted.unwrap_or_else(|symbols| pieces.weigh(symbols));
+            if has_joints && state.account.fits_text(state.held()) { Ok(()) } else { state.flatten() }
+        })
+    }
+
+    /// Frees the workspace for the tables of `work`, which are made of its pages, and takes it again afterwards.
+    fn in_place_of_workspace<T>(
+        &mut self,
+        work: impl FnOnce(&mut Self) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let result = system::recycling(self.room_for_joints(), || {
+            self.workspace.truncate(0);
+            work(self)
+        })?;
+        self.refit_workspace().map(|()| result)
     }
 
     fn room_for_joints(&self) -> usize {
@@ -94,9 +105,7 @@ impl State<'_> {
         if self.jointed().is_none() {
             return Ok(true);
         }
-        self.workspace.truncate(0);
-        let too_long = self.recut(Untouched::Outside(window))?;
-        self.refit_workspace().map(|()| too_long.is_none())
+        self.in_place_of_workspace(|state| Ok(state.recut(Untouched::Outside(window))?.is_none()))
     }
 
     /// Shortens `hot` to what a round on pieces should play, and moves every joint to a cold bigram.
@@ -147,9 +156,8 @@ impl State<'_> {
         let Some(rewrite) = played.rewrite.as_ref().filter(|_| self.jointed().is_some()) else {
             return Ok(());
         };
-        self.workspace.truncate(0);
-        self.recut(Untouched::NotReplaced { bigrams: &rewrite.replaced, unit: rewrite.run_unit })?;
-        self.refit_workspace()
+        let untouched = Untouched::NotReplaced { bigrams: &rewrite.replaced, unit: rewrite.run_unit };
+        self.in_place_of_workspace(|state| state.recut(untouched).map(drop))
     }
 
     /// Gives up the pieces, because a maximal repeat must be grown in the plain text, and says whether it is plain.
@@ -174,9 +182,12 @@ impl State<'_> {
         hot: &mut HotBigrams,
         work: impl FnOnce(&mut Self, &[Rank], Rank) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let mut table = self.workspace.take_back_and_free::<Rank>(hot.len);
-        self.beside(size_of_val(&table[..]), |state| {
-            work(state, &table, hot.threshold)?;
+        let mut table = Vec::new();
+        self.beside(hot.len * size_of::<Rank>(), |state| {
+            system::recycling(state.room_for_joints(), || {
+                table = state.workspace.take_back_and_free(hot.len);
+                work(state, &table, hot.threshold)
+            })?;
             state.refit_workspace()
         })?;
         // The workspace may have shrunk, and the table must leave the stretches most of it.
