@@ -164,7 +164,7 @@ impl Loader {
         let (mut hash, mut total, mut read) = (XxHash3_64::new(), 0, Ok(0));
         state.beside(buffers, |state| {
             parallel::pipeline(
-                in_parallel,
+                1 + usize::from(in_parallel),
                 |hand_over| {
                     let mut bytes = vec![0; block];
                     loop {
@@ -178,7 +178,7 @@ impl Loader {
                         }
                     }
                 },
-                |bytes: &mut Vec<u8>| {
+                [&mut |bytes: &mut Vec<u8>| {
                     total += bytes.len() as u64;
                     observer.hear(Event::Loaded(total));
                     state.account.input_bytes = total;
@@ -191,7 +191,7 @@ impl Loader {
                     } else {
                         self.change_to(Form::GivenUp, state)
                     }
-                },
+                }],
             )
         })?;
         read.map_err(Error::of_input)?;

@@ -31,6 +31,12 @@ pub struct Limits {
     pub threads: usize,
 }
 
+impl Limits {
+    fn admit(self, size: u64) -> Result<u64, Stop> {
+        if size < self.body_bytes { Ok(size) } else { Err(Stop::TooLong) }
+    }
+}
+
 pub enum Stop {
     TooLong,
     OverCap,
@@ -49,80 +55,71 @@ pub fn encode(
 ) -> Result<u64, Stop> {
     plain.splice(..0, plan.preamble.to_bytes());
     body.write_all(&plain).map_err(Stop::TempFile)?;
-    let mut model = Model::new(&plan.preamble);
-    // Another thread writes to these, while this one writes to the model beside them.
-    let mut coding = Padded((PrefixModel::new(&plan.preamble), Encoder::new()));
-    let mut size = plain.len() as u64;
-    let within_limit = |size| if size < limits.body_bytes { Ok(size) } else { Err(Stop::TooLong) };
-    let mut is_complete = false;
-    parallel::pipeline(
-        is_worth_threads(&plan, limits),
-        |hand_over| {
-            is_complete = write_batches(&plan, tokens, &mut model, limits, cpu, progress, hand_over).is_some()
-        },
-        |batch: &mut Batch| {
-            let Padded((prefixes, coder)) = &mut coding;
-            batch.encode(cpu, prefixes, coder);
-            size += coder.drain(body).map_err(Stop::TempFile)?;
-            within_limit(size).map(drop)
-        },
-    )?;
-    if !is_complete {
-        return Err(Stop::OverCap);
-    }
-    let Padded((_, coder)) = coding;
-    size += coder.finish(body).map_err(Stop::TempFile)?;
-    let mut padding = io::repeat(0).take(plan.preamble.least_body_bytes().saturating_sub(size));
-    within_limit(size + io::copy(&mut padding, body).map_err(Stop::TempFile)?)
-}
+    // Each of these may be written by another thread.
+    let mut model = Padded(Model::new(&plan.preamble));
+    let mut prefixes = Padded(PrefixModel::new(&plan.preamble));
+    let mut output = Padded(Output { coder: Encoder::new(), body, size: plain.len() as u64, limits });
+    code_terminals(&plan, &mut model.0, &mut output.0)?;
 
-/// Walking the tokens, choosing how to name them and coding that can each have a thread.
-fn is_worth_threads(plan: &Plan, limits: Limits) -> bool {
-    limits.threads > 1 && plan.preamble.references > 16 * TOKENS_PER_BATCH
-}
-
-/// Makes every choice of the body, and stops early when `hand_over` says so or the model outgrows its limit.
-fn write_batches(
-    plan: &Plan,
-    tokens: Tokens,
-    model: &mut Model,
-    limits: Limits,
-    cpu: Cpu,
-    progress: &dyn Fn(f64),
-    hand_over: HandOver<Batch>,
-) -> Option<()> {
-    let (mut batch, mut next_value) = (Batch::default(), 0);
-    for (&value, symbol) in plan.terminals.iter().zip(0..) {
-        let more_uses = plan.uses[symbol as usize] - 1;
-        let is_common = plan.common.binary_search(&value).is_ok();
-        let terminal =
-            model.terminal(&mut batch, Terminal { skipped: value - next_value, more_uses, is_common });
-        model.add_terminal(symbol, terminal);
-        next_value = value.wrapping_add(1);
-        if (symbol as usize + 1).is_multiple_of(TOKENS_PER_BATCH) {
-            hand_over(&mut batch)?;
-        }
-    }
-
-    let (mut walked, mut batches) = (0, 0usize);
-    let walk = |hand_over: HandOver<Vec<Token>>| {
+    let (mut walked, mut batches, mut batch) = (0, 0usize, (Vec::new(), Batch::default()));
+    let walk = |hand_over: HandOver<(Vec<Token>, Batch)>| {
         tokens.walk(|tokens| {
             if walked % (32 * TOKENS_PER_BATCH) == 0 {
                 progress(walked as f64 / plan.preamble.tokens().max(1) as f64);
             }
             walked += tokens.len();
-            hand_over(tokens)
+            std::mem::swap(tokens, &mut batch.0);
+            hand_over(&mut batch)
         });
     };
-    let code = |tokens: &mut Vec<Token>| {
-        code_tokens(cpu, model, &mut batch, tokens, &plan.uses);
-        hand_over(&mut batch).ok_or(())?;
+    let mut choose = |(tokens, choices): &mut (Vec<Token>, Batch)| {
+        code_tokens(cpu, &mut model.0, choices, tokens, &plan.uses);
         batches += 1;
-        (batches % 4 != 1 || model.state.grown_bytes() <= limits.growth_bytes).then_some(()).ok_or(())
+        let fits = batches % 4 != 1 || model.0.state.grown_bytes() <= limits.growth_bytes;
+        fits.then_some(()).ok_or(Stop::OverCap)
     };
-    parallel::pipeline(is_worth_threads(plan, limits) && limits.threads > 2, walk, code).ok()?;
-    model.kind(&mut batch, model.state.kind_context(), Kind::Close);
-    hand_over(&mut batch)
+    let mut code = |(_, choices): &mut (Vec<Token>, Batch)| {
+        choices.encode(cpu, &mut prefixes.0, &mut output.0.coder);
+        output.0.drain()
+    };
+    let threads = if plan.preamble.references > 16 * TOKENS_PER_BATCH { limits.threads } else { 1 };
+    parallel::pipeline(threads, walk, [&mut choose, &mut code])?;
+
+    let (Padded(mut model), Padded(Output { mut coder, body, mut size, .. })) = (model, output);
+    model.kind(&mut coder, model.state.kind_context(), Kind::Close);
+    size += coder.finish(body).map_err(Stop::TempFile)?;
+    let mut padding = io::repeat(0).take(plan.preamble.least_body_bytes().saturating_sub(size));
+    limits.admit(size + io::copy(&mut padding, body).map_err(Stop::TempFile)?)
+}
+
+struct Output<'a> {
+    coder: Encoder,
+    body: &'a mut (dyn Write + Send),
+    size: u64,
+    limits: Limits,
+}
+
+impl Output<'_> {
+    fn drain(&mut self) -> Result<(), Stop> {
+        self.size += self.coder.drain(self.body).map_err(Stop::TempFile)?;
+        self.limits.admit(self.size).map(drop)
+    }
+}
+
+fn code_terminals(plan: &Plan, model: &mut Model, output: &mut Output) -> Result<(), Stop> {
+    let mut next_value = 0;
+    for (&value, symbol) in plan.terminals.iter().zip(0..) {
+        let more_uses = plan.uses[symbol as usize] - 1;
+        let is_common = plan.common.binary_search(&value).is_ok();
+        let terminal = Terminal { skipped: value - next_value, more_uses, is_common };
+        let terminal = model.terminal(&mut output.coder, terminal);
+        model.add_terminal(symbol, terminal);
+        next_value = value.wrapping_add(1);
+        if (symbol as usize + 1).is_multiple_of(TOKENS_PER_BATCH) {
+            output.drain()?;
+        }
+    }
+    Ok(())
 }
 
 fn code_tokens(cpu: Cpu, model: &mut Model, batch: &mut Batch, tokens: &[Token], uses: &[u32]) {

@@ -74,13 +74,15 @@ pub fn search(
     let mut reading = Reading { text, restorer: Restorer::new(events), bytes: Vec::new() };
 
     parallel::pipeline(
-        threads > 1,
+        threads,
         |hand_over| {
             let mut batch = Batch { ranges: Vec::new(), context: query.longest as u64, total, hand_over };
             list_in_original(marks.list(&lexicon), events, total, &mut |mark| batch.push(mark))
                 .and_then(|()| (batch.hand_over)(&mut batch.ranges));
         },
-        |ranges: &mut Vec<Range<u64>>| ranges.drain(..).try_for_each(|range| reading.read(range, samples)),
+        [&mut |ranges: &mut Vec<Range<u64>>| {
+            ranges.drain(..).try_for_each(|range| reading.read(range, samples))
+        }],
     )
 }
 

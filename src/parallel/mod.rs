@@ -1,11 +1,14 @@
 //! The few thread patterns that the passes need.
 
+mod pipeline;
+
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
-use std::sync::mpsc::TrySendError;
-use std::sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError, mpsc};
+use std::sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::{cmp, thread};
 
 use rayon_core::{ThreadPool, ThreadPoolBuilder};
+
+pub use pipeline::{HandOver, PIPELINE_BATCHES, pipeline};
 
 /// Waits between threads are a few microseconds, far less than falling asleep and waking takes.
 const SPINS: usize = 4000;
@@ -101,51 +104,6 @@ fn finish<T>(helper: thread::ScopedJoinHandle<T>) -> T {
 /// Aligned so that neighbours share no cache line.
 #[repr(align(128))]
 pub struct Padded<T>(pub T);
-
-/// Swaps a filled batch for a used one, or gives `None` when no more are wanted.
-pub type HandOver<'a, T> = &'a mut (dyn FnMut(&mut T) -> Option<()> + Send);
-
-/// The most batches of a [`pipeline`] that exist at once: those in the channel, and three in hand.
-pub const PIPELINE_BATCHES: usize = 7;
-
-/// Lets `consume` work on the batches of `produce`, on a thread of its own if that is wanted.
-pub fn pipeline<T: Default + Send, E: Send>(
-    in_parallel: bool,
-    produce: impl FnOnce(HandOver<T>),
-    consume: impl FnMut(&mut T) -> Result<(), E> + Send,
-) -> Result<(), E> {
-    let consume = &Mutex::new(consume);
-    let ((fill, filled), (free, freed)) = (mpsc::sync_channel(PIPELINE_BATCHES - 3), mpsc::channel());
-    thread::scope(|scope| {
-        let serve = move || {
-            while let Some(mut batch) = spin_until(|| filled.try_recv().ok()).or_else(|| filled.recv().ok()) {
-                lock(consume)(&mut batch)?;
-                let _ = free.send(batch);
-            }
-            Ok(())
-        };
-        let Some(helper) =
-            in_parallel.then(|| thread::Builder::new().spawn_scoped(scope, serve).ok()).flatten()
-        else {
-            let mut result = Ok(());
-            produce(&mut |batch| lock(consume)(batch).map_err(|error| result = Err(error)).ok());
-            return result;
-        };
-        produce(&mut move |batch| {
-            let mut full = Some(std::mem::replace(batch, freed.try_recv().unwrap_or_default()));
-            // A thread that has slept is often woken on the core of the other, and the two then take turns.
-            spin_until(|| match fill.try_send(full.take()?) {
-                Ok(()) => Some(()),
-                Err(TrySendError::Full(batch) | TrySendError::Disconnected(batch)) => {
-                    full = Some(batch);
-                    None
-                }
-            })
-            .or_else(|| fill.send(full?).ok())
-        });
-        finish(helper)
-    })
-}
 
 /// A quicksort in which the threads share each partition too.
 pub fn sort<T: Copy + Send + Sync>(
