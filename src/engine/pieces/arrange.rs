@@ -41,7 +41,7 @@ pub fn add_to_groups(groups: &mut Vec<Group>, end: usize, weight: u64) {
     }
 }
 
-/// The old symbols are freed in so many steps, so little is ever held twice.
+/// The old symbols are freed in up to so many steps, so little is ever held twice.
 const WAVES: usize = 8;
 
 /// Where the new pieces lie.
@@ -74,7 +74,8 @@ impl Pieces {
         let (mut starts, numbers) =
             (self.workers.zeroed::<usize>(count + 1), self.workers.zeroed::<AtomicU32>(keys));
         let (mut ends, mut first, threads) = (&mut starts[1..], 0, self.workers.threads);
-        for wave in batches.chunks(batches.len().div_ceil(WAVES * threads).max(1) * threads) {
+        // Batches differ in length, so each thread needs a few for all to end together.
+        for wave in batches.chunks(batches.len().div_ceil(WAVES * threads).max(3) * threads) {
             source.forget_before(wave[0].first_read);
             let parts = wave.iter().map(|batch| {
                 first += batch.keys.len();
