@@ -35,7 +35,6 @@ pub(super) fn page_size() -> usize {
     unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
 }
 
-#[cfg(target_os = "linux")]
 pub(super) const HUGE_PAGE_BYTES: usize = 2 << 20;
 
 /// Asks for large pages, which spare a big table most of its page faults and TLB misses.
@@ -50,6 +49,15 @@ pub fn prefer_huge_pages<T>(block: &mut Vec<T>) {
     }
     #[cfg(not(target_os = "linux"))]
     let _ = block;
+}
+
+/// Makes room for `more` items. A large vector grows by whole large pages, since it would else fill each of
+/// them with small ones first.
+pub fn reserve_in_huge_pages<T>(vector: &mut Vec<T>, more: usize) {
+    let bytes = (vector.len() + more) * size_of::<T>();
+    let whole = if bytes < HUGE_PAGE_BYTES { bytes } else { bytes.next_multiple_of(HUGE_PAGE_BYTES) };
+    vector.reserve_exact(whole / size_of::<T>() - vector.len());
+    prefer_huge_pages(vector);
 }
 
 /// The unit and the alignment of what [`discard_pages`] frees: a multiple of every page size in use.

@@ -11,6 +11,7 @@ use super::release::Releaser;
 use super::spine::Spine;
 use super::stored::{NO_GUESS, Stored};
 use super::{Id, Tuning, Workers, table_hash};
+use crate::system;
 use crate::text::kernels::Cpu;
 
 /// Longer pieces would make an edit cost more than their shorter spine saves.
@@ -39,7 +40,7 @@ const STEP: usize = 16 << 10;
 /// Makes room in small steps, so that a vector's capacity stays close to what it holds.
 fn make_room<T>(vector: &mut Vec<T>, more: usize) {
     if vector.len() + more > vector.capacity() {
-        vector.reserve_exact(more + vector.len() / 16);
+        system::reserve_in_huge_pages(vector, more + vector.len() / 16);
     }
 }
 
