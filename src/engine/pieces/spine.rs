@@ -43,33 +43,26 @@ impl Level {
     }
 
     /// Cuts a sequence into segments of about `mean_len` entries, and keeps each distinct one once, in place.
-    /// Also returns their numbers in order. The entries decide where a segment ends, as bytes do for a piece.
-    fn deduplicate(mut entries: Vec<Id>, mean_len: usize, hash_mask: u64) -> (Self, Vec<Id>) {
-        let least = mean_len.div_ceil(2).max(2);
-        let threshold = u32::MAX / (mean_len - least + 1) as u32;
-        let (mut starts, mut sequence, mut start) = (vec![0], Vec::new(), 0);
-        let mut by_content = HashTable::<(Id, u32)>::new();
-        while start < entries.len() {
-            let rest = &entries[start..entries.len().min(start + 8 * mean_len)];
-            let is_end = |&entry: &Id| table_hash(entry.into()) as u32 <= threshold;
-            let len = rest.iter().skip(least - 1).position(is_end).map_or(rest.len(), |at| at + least);
-            let (segment, new) = (&rest[..len], starts.len() as Id - 1);
-            let hash = (XxHash3_64::oneshot(bytemuck::cast_slice(segment)) & hash_mask) as u32;
-            let is_same = |&(number, known): &(Id, u32)| {
-                known == hash && entries[starts[number as usize]..starts[number as usize + 1]] == *segment
-            };
-            let entry =
-                by_content.entry(table_hash(hash.into()), is_same, |&(_, hash)| table_hash(hash.into()));
-            sequence.push(entry.or_insert((new, hash)).get().0);
-            if sequence.last() == Some(&new) {
-                entries.copy_within(start..start + len, starts[new as usize]);
-                starts.push(starts[new as usize] + len);
-            }
-            start += len;
+    /// Also returns their numbers in order. Each thread first does that within a part, with a table that fits its cache.
+    fn deduplicate(mut entries: Vec<Id>, mean_len: usize, workers: Workers) -> (Self, Vec<Id>) {
+        let part_len = 16 * workers.part;
+        let parts = workers
+            .map(entries.chunks_mut(part_len), |part| distinct_segments(part, mean_len, workers.hash_mask));
+        let (mut starts, mut lens) = (Vec::new(), Vec::new());
+        for ((own, _), first) in parts.iter().zip((0..).step_by(part_len)) {
+            starts.extend(own.windows(2).map(|ends| first + ends[0]));
+            lens.extend(own.windows(2).map(|ends| (ends[1] - ends[0]) as Id));
         }
-        shorten(&mut entries, starts[starts.len() - 1]);
-        starts.shrink_to_fit();
-        (Self { entries, weights: vec![1; starts.len() - 1], starts }, sequence)
+        starts.push(entries.len());
+        let mut level = Self { entries, starts, weights: vec![1; lens.len()] };
+        let classes = level.classes(&lens, workers);
+        let numbers = level.keep_distinct(lens, &classes);
+        let (mut sequence, mut first) = (Vec::with_capacity(parts.iter().map(|part| part.1.len()).sum()), 0);
+        for (starts, own) in parts {
+            sequence.extend(own.iter().map(|&segment| numbers[first + segment as usize]));
+            first += starts.len() - 1;
+        }
+        (level, sequence)
     }
 
     /// Cuts a sequence into segments of `len` entries, which serve only to share the work between threads.
@@ -141,6 +134,34 @@ impl Level {
     }
 }
 
+/// Moves the distinct segments of `entries` to the front. Returns where they start, and the numbers of all in order.
+/// The entries decide where a segment ends, as bytes do for a piece.
+fn distinct_segments(entries: &mut [Id], mean_len: usize, hash_mask: u64) -> (Vec<usize>, Vec<Id>) {
+    let least = mean_len.div_ceil(2).max(2);
+    let threshold = u32::MAX / (mean_len - least + 1) as u32;
+    let (mut starts, mut sequence, mut start) =
+        (vec![0], Vec::with_capacity(entries.len().div_ceil(least)), 0);
+    let mut by_content = HashTable::<(Id, u32)>::with_capacity(entries.len() / (2 * mean_len));
+    while start < entries.len() {
+        let rest = &entries[start..entries.len().min(start + 8 * mean_len)];
+        let is_end = |&entry: &Id| table_hash(entry.into()) as u32 <= threshold;
+        let len = rest.iter().skip(least - 1).position(is_end).map_or(rest.len(), |at| at + least);
+        let (segment, new) = (&rest[..len], starts.len() as Id - 1);
+        let hash = (XxHash3_64::oneshot(bytemuck::cast_slice(segment)) & hash_mask) as u32;
+        let is_same = |&(number, known): &(Id, u32)| {
+            known == hash && entries[starts[number as usize]..starts[number as usize + 1]] == *segment
+        };
+        let entry = by_content.entry(table_hash(hash.into()), is_same, |&(_, hash)| table_hash(hash.into()));
+        sequence.push(entry.or_insert((new, hash)).get().0);
+        if sequence.last() == Some(&new) {
+            entries.copy_within(start..start + len, starts[new as usize]);
+            starts.push(starts[new as usize] + len);
+        }
+        start += len;
+    }
+    (starts, sequence)
+}
+
 /// Moves the entries that are not gone to the front, and returns their number.
 #[inline(always)]
 pub fn close_gaps(entries: &mut [Id]) -> usize {
@@ -178,7 +199,7 @@ impl Spine {
         while levels.is_empty() || sequence.len() > 1 {
             let len = sequence.len();
             let mut level;
-            (level, sequence) = Level::deduplicate(sequence, mean_len, workers.hash_mask);
+            (level, sequence) = Level::deduplicate(sequence, mean_len, workers);
             if (level.work() + sequence.len()) as f64 > workers.most_work.max(0.9) * len as f64 {
                 // Too little repeats.
                 let mut entries = Vec::with_capacity(len);
