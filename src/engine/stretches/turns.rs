@@ -63,6 +63,13 @@ impl Turns<'_> {
         self.spans.get(symbol.wrapping_sub(self.first_symbol) as usize).map_or(1, |&span| span as usize)
     }
 
+    /// Starts loading the symbols of a later occurrence, which may be of the next list.
+    #[inline(always)]
+    fn prefetch_after(&self, at: usize) {
+        const AHEAD: usize = 40;
+        self.occurrences.get(at + AHEAD).inspect(|ahead| prefetch(self.array, ahead.position()));
+    }
+
     /// Splits off the occurrences of a list that have changed. Returns the frequency and the occurrences that stay.
     #[inline(always)]
     fn refresh(&mut self, bigram: Bigram, start: usize) -> (u64, Range<usize>) {
@@ -70,9 +77,7 @@ impl Turns<'_> {
         let (mut same, mut alive) = (start, start);
         let (mut same_weight, mut alive_weight) = (0, 0);
         for at in start.. {
-            if let Some(ahead) = self.occurrences.get(at + 12) {
-                prefetch(self.array, ahead.position());
-            }
+            self.prefetch_after(at);
             let occurrence = self.occurrences[at];
             let (before, after) =
                 (self.array[occurrence.position()] & !MERGED, self.array[occurrence.position() + 1]);
@@ -100,6 +105,7 @@ impl Turns<'_> {
             let (mut lower_end, mut equal_end) = (changed.start, changed.start);
             let (mut lower_weight, mut equal_weight) = (0, 0);
             for at in changed.clone() {
+                self.prefetch_after(at);
                 let occurrence = self.occurrences[at];
                 let own = bigram_at(self.array, occurrence);
                 // Two swaps without a branch. One that is not wanted leaves the occurrence where it is.
@@ -168,7 +174,9 @@ impl Turns<'_> {
         }
         let symbol = self.first_symbol + turn as Symbol;
         self.spans[turn] = (reach.before + reach.after) as u32;
-        for occurrence in &self.occurrences[chosen.clone()] {
+        for at in chosen.clone() {
+            self.prefetch_after(at);
+            let occurrence = self.occurrences[at];
             let (first, last) =
                 (occurrence.position() + 1 - reach.before, occurrence.position() + reach.after);
             match self.variant {
