@@ -1,6 +1,12 @@
 //! The lists that wait for a turn: the sorted table, and a heap for those that have changed.
 
+use std::hint::select_unpredictable;
+
 use crate::engine::rank::Rank;
+use crate::text::kernels::prefetch;
+
+/// Of a node of the heap. So many fill a cache line.
+const CHILDREN: usize = 4;
 
 /// Each entry is a list's rank when it was last looked at, with the position of its first occurrence.
 pub struct Queue<'a> {
@@ -54,8 +60,17 @@ impl<'a> Queue<'a> {
         self.len = self.len.checked_sub(1)?;
         let (best, last) = (self.heap[0], self.heap[self.len]);
         let mut hole = 0;
-        while 2 * hole + 2 <= self.len {
-            let child = 2 * hole + 1 + usize::from(self.heap[2 * hole + 2] > self.heap[2 * hole + 1]);
+        while CHILDREN * (hole + 1) <= self.len {
+            let first = CHILDREN * hole + 1;
+            (0..CHILDREN).for_each(|nth| prefetch(self.heap, CHILDREN * (first + nth) + 2));
+            let better = |one: usize, other: usize| {
+                select_unpredictable(self.heap[one] > self.heap[other], one, other)
+            };
+            let child = better(better(first, first + 1), better(first + 2, first + 3));
+            self.heap[hole] = self.heap[child];
+            hole = child;
+        }
+        if let Some(child) = (CHILDREN * hole + 1..self.len).max_by_key(|&child| self.heap[child]) {
             self.heap[hole] = self.heap[child];
             hole = child;
         }
@@ -65,9 +80,9 @@ impl<'a> Queue<'a> {
 
     #[inline(always)]
     fn sift_up(&mut self, mut hole: usize, rank: Rank) {
-        while hole > 0 && self.heap[(hole - 1) / 2] < rank {
-            self.heap[hole] = self.heap[(hole - 1) / 2];
-            hole = (hole - 1) / 2;
+        while hole > 0 && self.heap[(hole - 1) / CHILDREN] < rank {
+            self.heap[hole] = self.heap[(hole - 1) / CHILDREN];
+            hole = (hole - 1) / CHILDREN;
         }
         self.heap[hole] = rank;
     }
