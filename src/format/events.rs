@@ -97,9 +97,10 @@ impl Contents {
     pub fn code_events(&mut self, grammar: Grammar, layout: Layout, means: &Means) -> Result<(), WriteError> {
         let original = Original { bytes: self.events().len() as u64, checksum: 0 };
         let _lease = means.budget.lease(self.heap_bytes())?;
-        if Plan::new(&grammar, false).is_some_and(|plan| plan.estimated_bytes() + 64 < original.bytes / 8 * 7)
+        if Plan::new(&grammar, 1, false)
+            .is_some_and(|plan| plan.estimated_bytes() + 64 < original.bytes / 8 * 7)
         {
-            let events = Self { shape: Some(Shape::of(&grammar)), ..Self::unfiltered(grammar, original) };
+            let events = Self { shape: Some(Shape::of(&grammar, 1)), ..Self::unfiltered(grammar, original) };
             self.coded_events = CodedEvents::encode(events, layout, means)?;
         }
         Ok(())

@@ -43,7 +43,7 @@ pub(super) fn plan_within(contents: &Contents, budget: &Budget, threads: usize) 
         .require(contents.heap_bytes() + BUFFER_BYTES + planning)
         .map_err(|_| budget.shortfall(most_bytes(contents)))?;
     let has_room_for_two = 2 * planning <= (spare + planning).min(contents.original.bytes as usize / 2);
-    Plan::new(grammar, threads > 1 && has_room_for_two).ok_or(WriteError::TooLarge)
+    Plan::new(grammar, threads, has_room_for_two).ok_or(WriteError::TooLarge)
 }
 
 fn most_bytes(contents: &Contents) -> usize {

@@ -14,7 +14,7 @@ impl Reader {
     ) -> Result<(), Error> {
         let budget = self.budget_for(frame);
         let mut visit = |contents: Contents| {
-            let shape = contents.shape.unwrap_or_else(|| Shape::of(&contents.grammar));
+            let shape = contents.shape.unwrap_or_else(|| Shape::of(&contents.grammar, 1));
             visit(&mut contents.expander(&budget, extra_bytes(&contents.grammar))?.0, shape)
         };
         if let Some(contents) = self.take_contents(frame)? {

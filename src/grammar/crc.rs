@@ -3,10 +3,10 @@
 //! A CRC is a remainder of polynomials over GF(2). That of two texts end to end is the first one's, times x to the
 //! second one's bits, plus the second one's. So each rule's follows from those of its parts.
 
+use bytemuck::Zeroable;
+
 use super::Grammar;
-use crate::system;
-use crate::text::Packed;
-use crate::text::kernels::prefetch;
+use super::passes::fetching_ahead;
 
 /// As in zlib, where the top bit of a word is the coefficient of 1.
 const POLYNOMIAL: u32 = 0xEDB8_8320;
@@ -42,7 +42,7 @@ fn multiply(first: u32, second: u32) -> u32 {
 }
 
 /// A text's CRC, and x to the power of its bits.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Zeroable)]
 struct Remainder {
     crc: u32,
     shift: u32,
@@ -59,13 +59,6 @@ impl Remainder {
     }
 }
 
-/// `None` for a symbol that has no remainder yet.
-#[inline(always)]
-fn look_up(symbols: &Packed, index: usize, known: &[Remainder]) -> Option<Remainder> {
-    prefetch(known, symbols.get((index + 24).min(symbols.len() - 1)) as usize);
-    known.get(symbols.get(index) as usize).copied()
-}
-
 impl Grammar {
     /// What [`Self::text_crc`] takes.
     pub fn crc_bytes(&self) -> usize {
@@ -73,21 +66,12 @@ impl Grammar {
     }
 
     /// `None` if a rule refers to a symbol that is not before it.
-    pub fn text_crc(&self) -> Option<u32> {
-        let mut known = Vec::with_capacity(self.symbol_count());
-        system::prefer_huge_pages(&mut known);
-        known.extend(
-            self.alphabet
-                .iter()
-                .map(|value| Remainder::of(&value.to_le_bytes()[..self.symbol_width.bytes()])),
-        );
-        for rule in 0..self.rules.len() {
-            let mut parts = self.rules.span(rule).map(|index| look_up(self.rules.symbols(), index, &known));
-            let first = parts.next()??;
-            known.push(parts.try_fold(first, |so_far, part| Some(so_far.then(part?)))?);
-        }
+    pub fn text_crc(&self, threads: usize) -> Option<u32> {
+        let terminal = |value: u32| Remainder::of(&value.to_le_bytes()[..self.symbol_width.bytes()]);
+        let known = self.bottom_up(threads, terminal, Remainder::then, |whole| whole)?;
         let append = |crc: u32, next: Remainder| multiply(crc, next.shift) ^ next.crc;
-        let mut symbols = (0..self.sequence.len()).map(|index| look_up(&self.sequence, index, &known));
+        let mut symbols = (0..self.sequence.len())
+            .map(|index| known.get(fetching_ahead(&self.sequence, index, &known)).copied());
         Some(append(
             symbols.try_fold(0, |crc, next| Some(append(crc, next?)))?,
             Remainder::of(&self.trailing),
@@ -106,7 +90,7 @@ mod tests {
 
         #[test]
         fn the_crc_is_that_of_a_naive_expansion(grammar in grammars()) {
-            prop_assert_eq!(grammar.text_crc(), Some(crc32fast::hash(&expand_naively(&grammar))));
+            prop_assert_eq!(grammar.text_crc(2), Some(crc32fast::hash(&expand_naively(&grammar))));
         }
     }
 }

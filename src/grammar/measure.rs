@@ -19,17 +19,18 @@ pub struct Shape {
 }
 
 impl Shape {
-    pub fn of(grammar: &Grammar) -> Self {
-        let mut depths = Vec::with_capacity(grammar.symbol_count());
-        depths.resize(grammar.alphabet.len(), 0u32);
-        for rule in 0..grammar.rules.len() {
-            depths.push(1 + grammar.rules.get(rule).map(|symbol| depths[symbol as usize]).max().unwrap_or(0));
-        }
+    pub fn of(grammar: &Grammar, threads: usize) -> Self {
+        let depths = grammar.bottom_up(threads, |_| 0, u32::max, |depth| depth + 1).unwrap_or_default();
         Self {
             rules: grammar.rules.len() as u64,
             sequence_length: grammar.sequence.len() as u64,
             grammar_size: grammar.size() as u64,
-            depth: grammar.sequence.iter().map(|symbol| depths[symbol as usize]).max().unwrap_or(0).into(),
+            depth: grammar
+                .sequence
+                .iter()
+                .filter_map(|symbol| depths.get(symbol as usize))
+                .max()
+                .map_or(0, |&depth| depth.into()),
         }
     }
 

@@ -6,6 +6,7 @@ mod find;
 mod join;
 mod lexicon;
 mod measure;
+mod passes;
 mod spell;
 #[cfg(test)]
 pub mod testing;
@@ -20,10 +21,10 @@ pub use join::join;
 pub use lexicon::Lexicon;
 pub use lexicon::add_lengths;
 pub use measure::{Outline, Phrase, Shape};
+pub use passes::look_up;
 pub use spell::Speller;
 pub use window::Window;
 
-use crate::text::kernels::prefetch;
 use crate::text::{Packed, Symbol, packed_bytes, width_for};
 
 /// Terminals and rules together stay below this, which leaves a symbol's top bit free for marks.
@@ -50,20 +51,6 @@ impl SymbolWidth {
     pub fn max_value(self) -> u32 {
         u32::MAX >> (32 - 8 * self as u32)
     }
-}
-
-/// The entries of `table` for some of `symbols`. A pass over a grammar looks all over such a table, so the
-/// entries of later symbols are fetched into the cache meanwhile.
-#[inline(always)]
-pub fn look_up<T: Copy>(symbols: &Packed, range: Range<usize>, table: &[T]) -> impl Iterator<Item = T> {
-    const AHEAD: usize = 24;
-    range.map(
-        #[inline(always)]
-        move |index| {
-            prefetch(table, symbols.get((index + AHEAD).min(symbols.len() - 1)) as usize);
-            table[symbols.get(index) as usize]
-        },
-    )
 }
 
 /// Right-hand sides of two or more symbols, end to end.
@@ -216,17 +203,7 @@ impl Grammar {
 
     /// How often each symbol stands in the sequence or in a rule that is used. The counts saturate.
     pub fn uses(&self) -> Vec<u32> {
-        let mut uses = vec![0u32; self.symbol_count()];
-        let count = |uses: &mut [u32], symbol: Symbol| {
-            uses[symbol as usize] = uses[symbol as usize].saturating_add(1)
-        };
-        self.sequence.iter().for_each(|symbol| count(&mut uses, symbol));
-        for rule in (0..self.rules.len()).rev() {
-            if uses[self.alphabet.len() + rule] > 0 {
-                self.rules.get(rule).for_each(|symbol| count(&mut uses, symbol));
-            }
-        }
-        uses
+        self.top_down(|uses| uses.min(1))
     }
 
     /// A bound on [`Self::heap_bytes`] for a grammar of `size` symbols out of `symbols`, which grew by pushes.

@@ -112,7 +112,7 @@ impl Witness {
     }
 
     /// Checks that the contents are those of the text and the events that were seen.
-    pub fn check(&self, contents: &Contents, budget: &Budget) -> Result<(), Error> {
+    pub fn check(&self, contents: &Contents, budget: &Budget, threads: usize) -> Result<(), Error> {
         let events = contents.events();
         if crc32fast::hash(events) != lock(&self.events.0).1.clone().finalize() {
             return Err(Mismatch::Formatting.into());
@@ -123,7 +123,11 @@ impl Witness {
                 format::most_encoder_bytes(grammar.symbol_count(), grammar.size()) + 2 * events.len(),
             )
         })?;
-        if grammar.text_crc() == Some(self.text_crc()) { Ok(()) } else { Err(Mismatch::Grammar.into()) }
+        if grammar.text_crc(threads) == Some(self.text_crc()) {
+            Ok(())
+        } else {
+            Err(Mismatch::Grammar.into())
+        }
     }
 }
 

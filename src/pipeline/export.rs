@@ -34,7 +34,7 @@ impl Job<'_> {
                 self.require_least_room(&mut bytes, &share)?;
                 let Built { contents, witness, budget, .. } = self.build(&mut bytes, None, &share)?;
                 if self.recipe.keeps_sequence {
-                    witness.check(&contents, &budget)?;
+                    witness.check(&contents, &budget, share.threads)?;
                 }
                 let grammar = contents.grammar;
                 let lease = if is_whole {

@@ -93,7 +93,7 @@ impl Job<'_> {
         let means =
             Means { budget, temp_dir: &self.temp_dir, threads: share.threads, cpu: Cpu::detect(), progress };
         contents.needs_version_3 = witness.needs_version_3;
-        let made = witness.check(&contents, &means.budget).and_then(|()| {
+        let made = witness.check(&contents, &means.budget, means.threads).and_then(|()| {
             self.code_events(&mut contents, &means)?;
             if let Some(rescue) = &mut rescue
                 && format::may_lose_contents(&contents, &means.budget)
@@ -126,7 +126,7 @@ impl Job<'_> {
         let grammar =
             engine::build(Feed::Stream(&mut events), None, &Recipe::default(), &resources, &())?.grammar;
         drop(lease);
-        if grammar.text_crc() != Some(crc) {
+        if grammar.text_crc(means.threads) != Some(crc) {
             return Err(Mismatch::Formatting.into());
         }
         Ok(contents.code_events(grammar, self.layout, means)?)
@@ -136,6 +136,6 @@ impl Job<'_> {
 fn outline_of(contents: &Contents, means: &Means) -> Result<Outline, WriteError> {
     let grammar = &contents.grammar;
     means.budget.require(contents.heap_bytes() + Expander::heap_bytes(grammar))?;
-    let shape = Shape::of(grammar);
+    let shape = Shape::of(grammar, means.threads);
     Ok(Outline::of(&Expander::new(grammar, 0).ok_or(WriteError::TooLarge)?, shape))
 }

@@ -7,9 +7,9 @@ use bitvec::prelude::*;
 use super::coder::Pricer;
 use super::preamble::Preamble;
 use crate::grammar::{Grammar, Shape};
+use crate::parallel;
 use crate::text::Symbol;
 use crate::text::kernels::prefetch;
-use crate::{parallel, system};
 
 pub struct Plan {
     pub preamble: Preamble,
@@ -26,14 +26,11 @@ pub struct Plan {
 
 impl Plan {
     /// `None` when the grammar is over the format's limits.
-    pub fn new(grammar: &Grammar, in_parallel: bool) -> Option<Self> {
-        let terminals = grammar.alphabet.len();
-        let in_parallel = in_parallel && grammar.rules.len() > 10_000;
-        let (((code_width, common), shape), (kept, uses)) = parallel::join(
-            in_parallel,
-            || (choose_codes(grammar), Shape::of(grammar)),
-            || keep_reused(grammar),
-        );
+    pub fn new(grammar: &Grammar, threads: usize, has_room_for_two_passes: bool) -> Option<Self> {
+        let (terminals, shape) = (grammar.alphabet.len(), Shape::of(grammar, threads));
+        let in_parallel = threads > 1 && has_room_for_two_passes && grammar.rules.len() > 10_000;
+        let ((code_width, common), (kept, uses)) =
+            parallel::join(in_parallel, || choose_codes(grammar), || keep_reused(grammar));
         let count = |total: &mut u32, word: &u64| Some(std::mem::replace(total, *total + word.count_ones()));
         let kept_before = kept.as_raw_slice().iter().scan(0, count).collect();
 
@@ -112,14 +109,7 @@ fn keep_reused(grammar: &Grammar) -> (BitVec<u64>, Vec<u32>) {
 
 /// The narrowest code that tells apart the terminals of nineteen twentieths of the text, and those terminals.
 fn choose_codes(grammar: &Grammar) -> (u32, Vec<u32>) {
-    let mut occurrences = vec![0u32; grammar.symbol_count()];
-    system::prefer_huge_pages(&mut occurrences);
-    let add = |count: &mut u32, more: u32| *count = count.saturating_add(more);
-    grammar.sequence.iter().for_each(|symbol| add(&mut occurrences[symbol as usize], 1));
-    for rule in (0..grammar.rules.len()).rev() {
-        let count = occurrences[grammar.alphabet.len() + rule];
-        grammar.rules.get(rule).for_each(|symbol| add(&mut occurrences[symbol as usize], count));
-    }
+    let occurrences = grammar.top_down(|count| count);
     let mut terminals: Vec<Symbol> = (0..grammar.alphabet.len() as Symbol).collect();
     terminals.sort_unstable_by_key(|&terminal| (Reverse(occurrences[terminal as usize]), terminal));
     let covered = |most: usize| {
