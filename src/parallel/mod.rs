@@ -2,11 +2,13 @@
 
 mod pipeline;
 
+use std::cell::Cell;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
 use std::{cmp, thread};
 
-use rayon_core::{ThreadPool, ThreadPoolBuilder};
+use rayon_core::{ThreadPool, ThreadPoolBuilder, Yield};
 
 pub use pipeline::{HandOver, PIPELINE_BATCHES, pipeline};
 
@@ -25,6 +27,30 @@ fn pool() -> Option<&'static ThreadPool> {
     static POOL: OnceLock<Option<ThreadPool>> = OnceLock::new();
     let helpers = POOL_THREADS.load(Ordering::Relaxed).max(2) - 1;
     POOL.get_or_init(|| ThreadPoolBuilder::new().num_threads(helpers).build().ok()).as_ref()
+}
+
+/// Has this helper look out for its next task for a while. It mostly comes soon, and waking would delay it.
+fn stay_awake() {
+    const PATIENCE: Duration = Duration::from_micros(500);
+    thread_local!(static IS_AWAKE: Cell<bool> = const { Cell::new(false) });
+    let look_out = || {
+        let mut idle_since = Instant::now();
+        while idle_since.elapsed() < PATIENCE {
+            match rayon_core::yield_now() {
+                Some(Yield::Executed) => idle_since = Instant::now(),
+                // Any thread that has work gets the core.
+                _ => thread::yield_now(),
+            }
+        }
+    };
+    if !IS_AWAKE.get() {
+        rayon_core::spawn(move || {
+            if !IS_AWAKE.replace(true) {
+                look_out();
+                IS_AWAKE.set(false);
+            }
+        });
+    }
 }
 
 /// Runs `work` on every task, as far as possible at once, and returns the results in order.
@@ -50,7 +76,12 @@ pub fn map_on<T: Send, R: Send>(
     };
     match (threads > 1).then(pool).flatten() {
         Some(pool) => pool.in_place_scope(|scope| {
-            (1..threads).for_each(|_| scope.spawn(|_| serve()));
+            for _ in 1..threads {
+                scope.spawn(|_| {
+                    serve();
+                    stay_awake();
+                });
+            }
             serve();
             spin_until(|| (busy.load(Ordering::Acquire) == 0).then_some(()));
         }),
