@@ -5,7 +5,9 @@
 //! are all still there. A long repeat halves with each sweep, which keeps the grammar shallow.
 //! Every text ends so, at frequency two. One that has twenty copies makes most of its rules so, at twenty.
 
+use std::convert::Infallible;
 use std::ops::Range;
+use std::sync::Mutex;
 
 use bitvec::prelude::*;
 
@@ -15,7 +17,7 @@ use super::rank::{Bigram, POSITION_BITS, POSITION_MASK, Rank};
 use super::strategy::{NewRules, Played, Rewrite, TextView};
 use super::workspace::{Space, footprint};
 use super::{Error, Replacing, Variant};
-use crate::parallel;
+use crate::parallel::{self, Sequencer, into_inner, lock};
 use crate::text::kernels::{copy, prefetch};
 use crate::text::{Symbol, mask};
 
@@ -63,47 +65,90 @@ pub fn play(
     let replaced = space.take_back::<u64>(mask::words(view.text.len()));
     replaced.fill(0);
     let occurrences = space.take::<Occurrence>(place.end);
-    parallel::sort(&mut occurrences[place.clone()], threads, Ord::cmp);
+    let choices = Mutex::new(Choices { new, replaced, frequency, turns: 0, seen: 0, stopped_at: None });
 
-    // An edit has a position in its high bits, and the number of its rule in the low ones.
-    // They overwrite occurrences that are done with.
-    let (mut next, mut turns, mut edits, mut end) = (place.start, 0, 0, window_end);
-    while next < place.end {
-        let (bigram, first) = (occurrences[next].bigram(), next);
-        let (mut intact, mut count, mut free_from) = (first, 0, 0);
-        while let Some(&occurrence) = occurrences.get(next).filter(|occurrence| occurrence.bigram() == bigram)
-        {
-            occurrences.get(next + 16).inspect(|ahead| prefetch(replaced, ahead.position() / 64));
-            let (at, marks) = (occurrence.position(), replaced.view_bits::<Lsb0>());
-            let counts = !marks[at] & !marks[at + 1] & (at >= free_from);
-            occurrences[intact] = occurrence;
-            (intact, count) = (intact + usize::from(counts), count + u64::from(counts) * occurrence.weight());
-            (next, free_from) = (next + 1, if counts { at + 2 } else { free_from });
-        }
-        if count < frequency {
-            continue;
-        }
-        if !new.admit(2) || turns >> POSITION_BITS != 0 {
-            end = bigram;
-            break;
-        }
-        new.rules.push(<[Symbol; 2]>::from(bigram.symbols()));
-        for index in first..intact {
-            let at = occurrences[index].position();
-            [at, at + 1].into_iter().for_each(|at| replaced[at / 64] |= 1 << (at % 64));
-            bytemuck::cast_slice_mut(occurrences)[edits] = (at as u64) << POSITION_BITS | turns as u64;
-            edits += 1;
-        }
-        turns += 1;
+    // The choices are made in order, on one thread at a time. The others sort the later parts meanwhile.
+    let parts = parallel::split(&mut occurrences[place.clone()], threads, |a, b| a.bigram().cmp(&b.bigram()));
+    let order = Sequencer::default();
+    let parts =
+        parallel::map_on(threads, parts.into_iter().map(|part| (part, order.ticket())), |(part, ticket)| {
+            part.sort_unstable();
+            let mut edits = 0;
+            let Ok(()) = ticket.in_order(|| {
+                edits = lock(&choices).choose(part);
+                Ok::<_, Infallible>(())
+            });
+            (part.len(), edits)
+        });
+    let (words, mut start, mut edits) = (bytemuck::cast_slice_mut::<_, u64>(occurrences), place.start, 0);
+    for (len, own_edits) in parts {
+        words.copy_within(2 * start..2 * start + own_edits, edits);
+        (start, edits) = (start + len, edits + own_edits);
     }
-    forecast.swept(frequency, turns, next - place.start, (end == Bigram::END).then_some(workspace_bytes));
+
+    let Choices { turns, seen, stopped_at, .. } = into_inner(choices);
+    let mut end = stopped_at.unwrap_or(window_end);
+    forecast.swept(frequency, turns, seen, (end == Bigram::END).then_some(workspace_bytes));
     if turns > 0 {
-        parallel::sort::<u64>(&mut bytemuck::cast_slice_mut(occurrences)[..edits], threads, Ord::cmp);
+        parallel::sort(&mut words[..edits], threads, Ord::cmp);
         end = end.min(Bigram::new(0, first_symbol));
     }
     let ceiling = if end == Bigram::END { Rank::best_of(frequency - 1) } else { Rank::new(frequency, end) };
     let rewrite = (turns > 0).then(|| rewrite(edits, first_symbol));
     Ok(Played { ceiling, table_size: 0, replacing: Replacing::Sweep, rewrite })
+}
+
+/// Which bigrams of the window get a rule.
+struct Choices<'a> {
+    new: &'a mut NewRules,
+    replaced: &'a mut [u64],
+    frequency: u64,
+    turns: usize,
+    /// The occurrences that have been looked at.
+    seen: usize,
+    /// The bigram for whose rule there was no room.
+    stopped_at: Option<Bigram>,
+}
+
+impl Choices<'_> {
+    /// Goes through the next occurrences, and overwrites the front of them with so many edits.
+    /// An edit has a position in its high bits, and the number of its rule in the low ones.
+    fn choose(&mut self, occurrences: &mut [Occurrence]) -> usize {
+        let (replaced, mut next, mut edits) = (&mut *self.replaced, 0, 0);
+        while next < occurrences.len() && self.stopped_at.is_none() {
+            let (bigram, first) = (occurrences[next].bigram(), next);
+            let (mut intact, mut count, mut free_from) = (first, 0, 0);
+            while let Some(&occurrence) =
+                occurrences.get(next).filter(|occurrence| occurrence.bigram() == bigram)
+            {
+                occurrences.get(next + 16).inspect(|ahead| prefetch(replaced, ahead.position() / 64));
+                let (at, marks) = (occurrence.position(), replaced.view_bits::<Lsb0>());
+                let counts = !marks[at] & !marks[at + 1] & (at >= free_from);
+                occurrences[intact] = occurrence;
+                (intact, count) =
+                    (intact + usize::from(counts), count + u64::from(counts) * occurrence.weight());
+                (next, free_from) = (next + 1, if counts { at + 2 } else { free_from });
+            }
+            if count < self.frequency {
+                continue;
+            }
+            if !self.new.admit(2) || self.turns >> POSITION_BITS != 0 {
+                self.stopped_at = Some(bigram);
+                break;
+            }
+            self.new.rules.push(<[Symbol; 2]>::from(bigram.symbols()));
+            for index in first..intact {
+                let at = occurrences[index].position();
+                [at, at + 1].into_iter().for_each(|at| replaced[at / 64] |= 1 << (at % 64));
+                bytemuck::cast_slice_mut(occurrences)[edits] =
+                    (at as u64) << POSITION_BITS | self.turns as u64;
+                edits += 1;
+            }
+            self.turns += 1;
+        }
+        self.seen += next;
+        edits
+    }
 }
 
 /// Applies the first `len` edits in the workspace.

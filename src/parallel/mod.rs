@@ -1,16 +1,18 @@
 //! The few thread patterns that the passes need.
 
 mod pipeline;
+mod sort;
 
 use std::cell::Cell;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::thread;
 use std::time::{Duration, Instant};
-use std::{cmp, thread};
 
 use rayon_core::{ThreadPool, ThreadPoolBuilder, Yield};
 
 pub use pipeline::{HandOver, PIPELINE_BATCHES, pipeline};
+pub use sort::{sort, split};
 
 /// Waits between threads are a few microseconds, far less than falling asleep and waking takes.
 const SPINS: usize = 4000;
@@ -136,58 +138,6 @@ fn finish<T>(helper: thread::ScopedJoinHandle<T>) -> T {
 #[repr(align(128))]
 pub struct Padded<T>(pub T);
 
-/// A quicksort in which the threads share each partition too.
-pub fn sort<T: Copy + Send + Sync>(
-    items: &mut [T],
-    threads: usize,
-    order: impl Fn(&T, &T) -> cmp::Ordering + Copy + Sync,
-) {
-    const SAMPLES: usize = 512;
-    let (mut parts, least) = (vec![items], 16 * SAMPLES);
-    let most = (parts[0].len() / (3 * threads) * 2).max(least);
-    // Splitting goes on for a fixed number of levels, since a part may be all equal.
-    for _ in 0..if threads > 1 { threads.ilog2() + 2 } else { 0 } {
-        let split = |part: &'_ mut [T]| {
-            let mut sample: Vec<T> = part.iter().step_by(part.len() / SAMPLES).copied().collect();
-            let pivot = *sample.select_nth_unstable_by(SAMPLES / 2, order).1;
-            partition(part, threads, |item| order(item, &pivot).is_lt())
-        };
-        let halves = |part| {
-            let part: &mut [T] = part;
-            let middle = if part.len() > most { split(part) } else { 0 };
-            <[_; 2]>::from(part.split_at_mut(middle))
-        };
-        parts = parts.into_iter().flat_map(halves).filter(|part| !part.is_empty()).collect();
-    }
-    parts.sort_unstable_by_key(|part| cmp::Reverse(part.len()));
-    map_on(threads, parts, |part| part.sort_unstable_by(order));
-}
-
-/// Moves the items that come before the pivot to the front, and returns their number.
-fn partition<T: Copy + Send + Sync>(
-    items: &mut [T],
-    threads: usize,
-    is_low: impl Fn(&T) -> bool + Sync,
-) -> usize {
-    let part_len = items.len().div_ceil(threads);
-    let lows = map_on(threads, items.chunks_mut(part_len), |part| {
-        let mut low = 0;
-        for at in 0..part.len() {
-            let item = part[at];
-            (part[at], part[low]) = (part[low], item);
-            low += usize::from(is_low(&item));
-        }
-        low
-    });
-    // Each part's low items change places with the first of the high ones before them.
-    lows.into_iter().zip((0..).step_by(part_len)).fold(0, |middle, (low, start)| {
-        let (before, own) = items.split_at_mut(start);
-        let moved = low.min(start - middle);
-        before[middle..][..moved].swap_with_slice(&mut own[low - moved..low]);
-        middle + low
-    })
-}
-
 /// Lets several threads write all over `words`.
 pub fn share(words: &mut [u64]) -> &[AtomicU64] {
     const { assert!(align_of::<AtomicU64>() == align_of::<u64>()) };
@@ -303,15 +253,5 @@ mod tests {
             ticket.in_order(|| std::io::Write::write_all(&mut served, &[number])).unwrap();
         }
         assert_eq!(served, [0]);
-    }
-
-    #[test]
-    fn parallel_sort_equals_plain_sort() {
-        let mut random = fastrand::Rng::with_seed(4);
-        let mut items: Vec<u16> = (0..50_000).map(|_| random.u16(..)).collect();
-        let mut expected = items.clone();
-        expected.sort_by(|a, b| b.cmp(a));
-        sort(&mut items, 3, |a, b| b.cmp(a));
-        assert_eq!(items, expected);
     }
 }
