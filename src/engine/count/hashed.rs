@@ -1,5 +1,6 @@
 //! Exact counting of one window of bigrams in a hash table. A full table shortens the window.
 
+use std::cmp::Reverse;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -165,7 +166,10 @@ fn count_in<S: Slot>(
     })?;
     let (end, threshold) = (Bigram(end.load(Ordering::Relaxed)), top.threshold());
     let distinct = shards.iter().map(|table| table.used).sum();
-    for slots in parallel::map(shards, |table| table.into_best(end, threshold)) {
+    // Bigrams with a separator rank among the best, but get no place in the list.
+    let most = if request.has_separators { usize::MAX } else { top.capacity().div_ceil(streamer.threads) };
+    for (slots, best_dropped) in parallel::map(shards, |table| table.into_best(end, threshold, most)) {
+        top.leave_out(best_dropped);
         slots.iter().for_each(|slot| top.offer(slot.rank(text.width())));
     }
     Ok(Counted { end, distinct })
@@ -245,8 +249,9 @@ impl<'a, S: Slot> Table<'a, S> {
         }
     }
 
-    /// The slots that were counted to the end and rank above `threshold`.
-    fn into_best(self, end: Bigram, threshold: Rank) -> &'a [S] {
+    /// The slots that were counted to the end and rank above `threshold`, or the best `most` of them.
+    /// No slot that is left out ranks above the rank that comes with them.
+    fn into_best(self, end: Bigram, threshold: Rank, most: usize) -> (&'a [S], Rank) {
         let mut kept = 0;
         for at in 0..self.slots.len() {
             let slot = self.slots[at];
@@ -254,6 +259,11 @@ impl<'a, S: Slot> Table<'a, S> {
             self.slots[kept] = slot;
             kept += usize::from((rank > threshold) & (rank.bigram() < end));
         }
-        &self.slots[..kept]
+        if kept <= most {
+            return (&self.slots[..kept], threshold);
+        }
+        let (best, dropped, _) =
+            self.slots[..kept].select_nth_unstable_by_key(most, |slot| Reverse(slot.rank(self.width)));
+        (best, dropped.rank(self.width))
     }
 }
