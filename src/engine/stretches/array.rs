@@ -7,6 +7,7 @@ use super::entries::{Slot, for_each_taken};
 use super::key;
 use super::sizes::{Gathered, SPARE, ShardSize, TableSizes};
 use crate::parallel;
+use crate::text::kernels::prefetch;
 
 /// Marks a position that belongs to the same symbol as the position before it.
 pub const MERGED: u32 = 1 << 31;
@@ -68,10 +69,14 @@ impl<'a> Stretches<'a> {
         let (shard_arena, width) = (self.sizes.shard_arena, self.width);
         self.in_parallel(|part| {
             let (arena, mut at) = (&arena[part.shard * shard_arena..], 0);
-            for_each_taken(part.slots, |slot| {
-                at += key::unpack(slot.key, &arena[slot.position()..], width, &mut part.array[at..]) + 1;
-                part.array[at - 1] = END;
-            });
+            for slots in part.slots.chunks_mut(256) {
+                // The long stretches lie in the order of the text, and not of their slots.
+                slots.iter().for_each(|slot| prefetch(arena, slot.position()));
+                for_each_taken(slots, |slot| {
+                    at += key::unpack(slot.key, &arena[slot.position()..], width, &mut part.array[at..]) + 1;
+                    part.array[at - 1] = END;
+                });
+            }
             change(part.array);
         });
     }

@@ -95,6 +95,7 @@ fn assign_lists(array: &mut [u32], index: &[u32], table: &[Rank]) {
             len += usize::from(bigram.newer() != END);
             array[position] = left.max(END - 1);
         }
+        batch[..len].iter().for_each(|&(_, home, _)| prefetch(index, home as usize));
         batch[..len].iter().for_each(|&(_, home, _)| prefetch(table, index[home as usize] as usize));
         for &(position, home, bigram) in &batch[..len] {
             let mut at = home as usize;
