@@ -7,6 +7,8 @@
 pub struct Forecast {
     /// Hot occurrences per cold one. The stretches' size follows these odds more evenly than the hot share.
     odds: f64,
+    /// The least odds that have overflowed in this round.
+    too_high: f64,
     /// Mean symbols in a distinct stretch.
     pub stretch_len: f64,
     /// The last frequency at which sweeps have ceased to pay.
@@ -25,7 +27,12 @@ impl Forecast {
 
     /// Pieces start lower. Too high a guess merges them for good, where on a plain text it costs part of a pass.
     pub fn new(has_pieces: bool) -> Self {
-        Self { odds: if has_pieces { 3.0 } else { 6.0 }, stretch_len: 8.0, swept_frequency: u64::MAX }
+        Self {
+            odds: if has_pieces { 3.0 } else { 6.0 },
+            too_high: f64::INFINITY,
+            stretch_len: 8.0,
+            swept_frequency: u64::MAX,
+        }
     }
 
     /// How many bigram occurrences should be hot.
@@ -35,7 +42,9 @@ impl Forecast {
 
     /// Learns that the stretches of this many hot `occurrences` filled the share `usage` of the workspace.
     pub fn fitted(&mut self, occurrences: u64, text_len: usize, usage: f64) {
-        let next = Self::DRIFT * aim(occurrences, text_len, usage.max(0.01));
+        // The stretches may grow in jumps, as when all bigrams of a repeated line become hot.
+        let most = std::mem::replace(&mut self.too_high, f64::INFINITY);
+        let next = Self::DRIFT * aim(occurrences, text_len, usage.max(0.1)).min(most);
         // A table that was too short to fill the workspace says nothing against a higher guess.
         let was_short =
             occurrences < self.hot_occurrences(text_len) / 4 * 3 && usage < Self::TARGET_USAGE / 2.0;
@@ -55,13 +64,18 @@ impl Forecast {
 
     /// Learns that the stretches of this many hot `occurrences` overflowed at the share `reached` of the text.
     pub fn overflowed(&mut self, occurrences: u64, text_len: usize, reached: f64) {
+        self.too_high = odds(occurrences, text_len);
         // Later parts of a text bring fewer new stretches than the first.
         self.odds = aim(occurrences, text_len, 1.1 * reached.clamp(0.001, 1.0).powf(-0.9));
     }
 }
 
+fn odds(occurrences: u64, text_len: usize) -> f64 {
+    let share = (occurrences as f64 / text_len as f64).clamp(1e-9, 0.999);
+    share / (1.0 - share)
+}
+
 /// The odds that would have given the target usage.
 fn aim(occurrences: u64, text_len: usize, usage: f64) -> f64 {
-    let share = (occurrences as f64 / text_len as f64).clamp(1e-9, 0.999);
-    share / (1.0 - share) * (Forecast::TARGET_USAGE / usage).powf(1.0 / Forecast::STEEPNESS)
+    odds(occurrences, text_len) * (Forecast::TARGET_USAGE / usage).powf(1.0 / Forecast::STEEPNESS)
 }
