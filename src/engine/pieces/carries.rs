@@ -77,18 +77,34 @@ struct Joined {
     len: AtomicU32,
 }
 
+/// The pieces that have no cold bigram, and so join whatever is carried into them.
+#[derive(Default)]
+pub struct AllHot {
+    pub pieces: usize,
+    /// A guess at the distinct carries that they make.
+    pub joins: usize,
+}
+
+impl AllHot {
+    fn with(self, weight: u64) -> Self {
+        /// Even a frequent piece follows few others.
+        const MOST_CONTEXTS: u64 = 64;
+        Self { pieces: self.pieces + 1, joins: self.joins + weight.min(MOST_CONTEXTS) as usize }
+    }
+}
+
 /// The contexts below this are symbols.
 const FIRST_TAIL: Context = 1 << 31;
 
 impl Tails {
     /// `hot_at_end` counts the bigrams after a piece's last cold one.
-    /// Also returns each piece's step, and how many pieces have no cold bigram.
+    /// Also returns each piece's step, and the pieces that have no cold bigram.
     pub fn new(
         pieces: &Pieces,
         held: &Packed,
         hot_at_end: impl Fn(PackedSlice) -> usize + Sync,
         most_len: usize,
-    ) -> (Self, Vec<Step>, usize) {
+    ) -> (Self, Vec<Step>, AllHot) {
         let (workers, range) = (pieces.workers, |piece: usize| pieces.range(piece as Id));
         let lens: Vec<Id> = workers.tabulate(pieces.count(), |piece| {
             if piece == pieces.last as usize { 0 } else { 1 + hot_at_end(held.slice(range(piece))) as Id }
@@ -99,7 +115,8 @@ impl Tails {
 
         // Each distinct tail gets its number in the part that has the piece which stands for it.
         let parts = workers.map(workers.parts(lens.len()), |part| {
-            let whole = part.clone().filter(|&piece| lens[piece] as usize == range(piece).len()).count();
+            let whole = part.clone().filter(|&piece| lens[piece] as usize == range(piece).len());
+            let whole = whole.map(|piece| pieces.weight(piece)).fold(AllHot::default(), AllHot::with);
             let own = part.filter(|&piece| (lens[piece] > 1) & (classes[piece] as usize == piece));
             let own: Vec<_> = own.map(|piece| piece as Id).collect();
             (own.iter().map(|&piece| lens[piece as usize] as usize).sum::<usize>(), own, whole)
@@ -130,7 +147,10 @@ impl Tails {
         (
             Self { symbols, starts, joined, is_full, most_len, overlong },
             steps,
-            parts.iter().map(|part| part.2).sum(),
+            parts.iter().fold(AllHot::default(), |sum, (.., own)| AllHot {
+                pieces: sum.pieces + own.pieces,
+                joins: sum.joins + own.joins,
+            }),
         )
     }
 

@@ -205,6 +205,10 @@ impl Pieces {
         self.groups.iter().map(|group| Group { end: self.starts[group.end], ..*group }).collect()
     }
 
+    fn weight(&self, piece: usize) -> u64 {
+        self.groups[self.groups.partition_point(|group| group.end <= piece)].weight
+    }
+
     /// Gives `settings` the weights of the pieces from `first` on.
     fn weigh_settings(&self, first: usize, settings: &mut [Setting]) {
         let mut group = self.groups.partition_point(|group| group.end <= first);

@@ -96,10 +96,10 @@ impl Pieces {
             }
         };
         // The count has been made, so the pieces are given up only if they cost far more.
-        if matches!(untouched, Untouched::Cold { .. }) && !self.pay(all_hot, 2.5) {
+        if matches!(untouched, Untouched::Cold { .. }) && !self.pay(all_hot.pieces, 2.5) {
             return Err(Refusal::TooLarge);
         }
-        let mut joined = 16 * all_hot + 2 * self.workers.part;
+        let mut joined = 2 * all_hot.joins + 2 * self.workers.part;
         loop {
             tails.reset(joined.min(most), self.workers);
             let found = self.settings(spine, &tails, &steps, most);
