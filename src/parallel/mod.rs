@@ -4,7 +4,7 @@ mod pipeline;
 mod sort;
 
 use std::cell::Cell;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 use rayon_core::{ThreadPool, ThreadPoolBuilder, Yield};
 
 pub use pipeline::{HandOver, PIPELINE_BATCHES, pipeline};
-pub use sort::{sort, split};
+pub use sort::{partition_in_turn, sort, split};
 
 /// Waits between threads are a few microseconds, far less than falling asleep and waking takes.
 const SPINS: usize = 4000;
@@ -139,10 +139,16 @@ fn finish<T>(helper: thread::ScopedJoinHandle<T>) -> T {
 pub struct Padded<T>(pub T);
 
 /// Lets several threads write all over `words`.
-pub fn share(words: &mut [u64]) -> &[AtomicU64] {
+pub fn share_u64(words: &mut [u64]) -> &[AtomicU64] {
     const { assert!(align_of::<AtomicU64>() == align_of::<u64>()) };
     // SAFETY: the two types have one size, alignment and set of values, and the words stay borrowed exclusively.
     unsafe { &*(std::ptr::from_mut(words) as *const [AtomicU64]) }
+}
+
+pub fn share_u32(words: &mut [u32]) -> &[AtomicU32] {
+    const { assert!(align_of::<AtomicU32>() == align_of::<u32>()) };
+    // SAFETY: as for `share_u64`.
+    unsafe { &*(std::ptr::from_mut(words) as *const [AtomicU32]) }
 }
 
 /// Locks after a short spin. Poison is ignored: the panic behind it ends the run anyway.

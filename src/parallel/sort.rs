@@ -48,15 +48,7 @@ fn partition<T: Copy + Send + Sync>(
     is_low: impl Fn(&T) -> bool + Sync,
 ) -> usize {
     let part_len = items.len().div_ceil(threads);
-    let lows = map_on(threads, items.chunks_mut(part_len), |part| {
-        let mut low = 0;
-        for at in 0..part.len() {
-            let item = part[at];
-            (part[at], part[low]) = (part[low], item);
-            low += usize::from(is_low(&item));
-        }
-        low
-    });
+    let lows = map_on(threads, items.chunks_mut(part_len), |part| partition_in_turn(part, &is_low));
     // Each part's low items change places with the first of the high ones before them.
     lows.into_iter().zip((0..).step_by(part_len)).fold(0, |middle, (low, start)| {
         let (before, own) = items.split_at_mut(start);
@@ -64,6 +56,18 @@ fn partition<T: Copy + Send + Sync>(
         before[middle..][..moved].swap_with_slice(&mut own[low - moved..low]);
         middle + low
     })
+}
+
+/// The same on this thread, without a branch.
+#[inline(always)]
+pub fn partition_in_turn<T: Copy>(items: &mut [T], is_low: impl Fn(&T) -> bool) -> usize {
+    let mut low = 0;
+    for at in 0..items.len() {
+        let item = items[at];
+        (items[at], items[low]) = (items[low], item);
+        low += usize::from(is_low(&item));
+    }
+    low
 }
 
 #[cfg(test)]

@@ -7,12 +7,28 @@ use super::entries::{Slot, for_each_taken};
 use super::key;
 use super::sizes::{Gathered, SPARE, ShardSize, TableSizes};
 use crate::parallel;
+use crate::text::Symbol;
 use crate::text::kernels::prefetch;
 
 /// Marks a position that belongs to the same symbol as the position before it.
 pub const MERGED: u32 = 1 << 31;
 /// Stands between stretches. No symbol has this value.
 pub const END: u32 = MERGED - 1;
+
+/// How many positions each of this round's rules covers.
+#[derive(Clone, Copy)]
+pub struct Spans<'a> {
+    /// The symbol of the first one. An older symbol has one position.
+    pub first_symbol: Symbol,
+    pub lens: &'a [u32],
+}
+
+impl Spans<'_> {
+    #[inline(always)]
+    pub fn of(self, symbol: Symbol) -> usize {
+        self.lens.get(symbol.wrapping_sub(self.first_symbol) as usize).map_or(1, |&span| span as usize)
+    }
+}
 
 pub struct Stretches<'a> {
     sizes: &'a TableSizes,

@@ -53,7 +53,7 @@ pub fn build<'s>(
         lanes.iter_mut().for_each(|(_, starts)| total += std::mem::replace(&mut starts[list], total));
     }
     let occurrences = space.take::<Occurrence>(total as usize);
-    let shared = parallel::share(bytemuck::cast_slice_mut(occurrences));
+    let shared = parallel::share_u64(bytemuck::cast_slice_mut(occurrences));
     let mut ends = parallel::map(lanes, |(lane, starts)| {
         let mut at = 0;
         for_each_taken(lane.slots, |slot| {

@@ -4,12 +4,15 @@
 //! frequent than the one whose place it takes, so whatever ranks above the threshold lies in a stretch.
 
 mod array;
+mod classify;
 mod entries;
 mod gather;
 mod key;
 mod lists;
 mod queue;
+mod refresh;
 mod rewrite;
+mod scout;
 mod sizes;
 mod turns;
 
@@ -62,6 +65,7 @@ pub fn play(
         spans: &mut bytemuck::cast_slice_mut(spans)[..new_rules],
         separators: view.separators,
         variant: new.variant,
+        threads: streamer.threads,
     };
     let (ceiling, saved) = streamer.cpu.run(
         #[inline(always)]

@@ -4,16 +4,24 @@
 //! rank is an upper bound, and a list needs another look only when it reaches the front.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use super::array::{END, MERGED};
+use super::array::{END, MERGED, Spans};
+use super::classify::{CHUNK, LONG_LIST};
 use super::entries::Occurrence;
 use super::queue::Queue;
+use super::refresh::{Refresher, leftmost_first};
+use super::scout::{LOOKAHEAD, Scout};
 use crate::engine::Variant;
-use crate::engine::rank::{Bigram, Rank};
+use crate::engine::rank::Rank;
 use crate::engine::strategy::NewRules;
 use crate::grammar::Rules;
+use crate::parallel;
 use crate::text::Symbol;
 use crate::text::kernels::prefetch;
+
+/// So many lists are taken from the queue at a time, which lets the scout see where they lie.
+const UPCOMING: usize = if cfg!(test) { 5 } else { 512 };
 
 pub struct Turns<'a> {
     pub array: &'a mut [u32],
@@ -25,6 +33,8 @@ pub struct Turns<'a> {
     pub spans: &'a mut [u32],
     pub separators: &'a [Symbol],
     pub variant: Variant,
+    /// The turns follow each other, but these share each long list.
+    pub threads: usize,
 }
 
 /// The positions that a rule covers on either side of the middle of its bigram.
@@ -34,123 +44,49 @@ struct Reach {
     after: usize,
 }
 
-impl Turns<'_> {
+impl<'a> Turns<'a> {
     /// Returns the rank that no bigram is left above, and by how many symbols the text has shrunk.
     #[inline(always)]
     pub fn play(&mut self, new: &mut NewRules) -> (Rank, u64) {
-        let (mut turn, mut saved) = (0, 0);
-        while let Some(list) = self.queue.pop() {
-            let (rank, start) = (list.without_position(), list.position());
-            let (count, occurrences) = self.refresh(rank.bigram(), start);
-            if count != rank.count() {
-                self.enqueue(Rank::new(count, rank.bigram()), occurrences);
-                continue;
+        let (mut turn, mut saved, mut upcoming) = (0, 0, [self.queue.threshold(); UPCOMING]);
+        loop {
+            let mut lists = self.queue.pop_into(&mut upcoming);
+            if lists.is_empty() {
+                return (self.queue.threshold(), saved);
             }
-            if turn == self.spans.len() || !new.admit(2) {
-                return (rank, saved);
+            let mut scout = Scout::new(lists, self.occurrences, self.array);
+            while let Some(&next) = lists.first() {
+                // A list that was queued anew meanwhile may come first.
+                let requeued = self.queue.pop_above(next);
+                let list = requeued.unwrap_or(next);
+                if list.without_position() <= self.queue.threshold() {
+                    return (self.queue.threshold(), saved);
+                }
+                lists = &lists[usize::from(requeued.is_none())..];
+                let mut own_scout = requeued.map(|list| Scout::of_one(list, self.occurrences, self.array));
+                let kept = self.refresher().refresh(list, own_scout.as_mut().unwrap_or(&mut scout));
+                let Some(occurrences) = kept else { continue };
+                if turn == self.spans.len() || !new.admit(2) {
+                    return (list.without_position(), saved);
+                }
+                let symbols_before = new.rules.symbols().len();
+                self.replace(list.without_position(), occurrences, turn, &mut new.rules);
+                saved += list.count() * (new.rules.symbols().len() - symbols_before - 1) as u64;
+                turn += 1;
             }
-            let rules = &mut new.rules;
-            let symbols_before = rules.symbols().len();
-            self.replace(rank, occurrences, turn, rules);
-            saved += count * (rules.symbols().len() - symbols_before - 1) as u64;
-            turn += 1;
         }
-        (self.queue.threshold(), saved)
+    }
+
+    #[inline(always)]
+    fn refresher(&mut self) -> Refresher<'_, 'a> {
+        let Self { array, occurrences, queue, first_symbol, spans, variant, threads, .. } = self;
+        let spans = Spans { first_symbol: *first_symbol, lens: spans };
+        Refresher { array, spans, variant: *variant, threads: *threads, occurrences, queue }
     }
 
     #[inline(always)]
     fn span(&self, symbol: Symbol) -> usize {
-        self.spans.get(symbol.wrapping_sub(self.first_symbol) as usize).map_or(1, |&span| span as usize)
-    }
-
-    /// Starts loading the symbols of a later occurrence, which may be of the next list.
-    #[inline(always)]
-    fn prefetch_after(&self, at: usize) {
-        const AHEAD: usize = 40;
-        self.occurrences.get(at + AHEAD).inspect(|ahead| prefetch(self.array, ahead.position()));
-    }
-
-    /// Splits off the occurrences of a list that have changed. Returns the frequency and the occurrences that stay.
-    #[inline(always)]
-    fn refresh(&mut self, bigram: Bigram, start: usize) -> (u64, Range<usize>) {
-        let (left, right) = bigram.symbols();
-        let (mut same, mut alive) = (start, start);
-        let (mut same_weight, mut alive_weight) = (0, 0);
-        for at in start.. {
-            self.prefetch_after(at);
-            let occurrence = self.occurrences[at];
-            let (before, after) =
-                (self.array[occurrence.position()] & !MERGED, self.array[occurrence.position() + 1]);
-            let (is_same, is_alive) = ((before == left) & (after == right), after & MERGED == 0);
-            let to = std::hint::select_unpredictable(is_same, same, alive);
-            self.occurrences[alive] = self.occurrences[to];
-            self.occurrences[to] = occurrence.with_last(false);
-            (same, alive) = (same + usize::from(is_same), alive + usize::from(is_alive));
-            same_weight += occurrence.weight() * u64::from(is_same);
-            alive_weight += occurrence.weight() * u64::from(is_alive);
-            if occurrence.is_last() {
-                break;
-            }
-        }
-        self.split(same..alive, alive_weight - same_weight);
-        (if left == right { self.run_frequency(start..same, left) } else { same_weight }, start..same)
-    }
-
-    /// Queues changed occurrences as one list for each bigram, as far as their `weight` could rank.
-    ///
-    /// This is a three-way quicksort. The bigrams are few but lie all over the array, so each pass reads them once.
-    fn split(&mut self, mut changed: Range<usize>, mut weight: u64) {
-        while weight > 0 && Rank::new(weight, Bigram::new(0, self.first_symbol)) > self.queue.threshold() {
-            let bigram = bigram_at(self.array, self.occurrences[changed.start + changed.len() / 2]);
-            let (mut lower_end, mut equal_end) = (changed.start, changed.start);
-            let (mut lower_weight, mut equal_weight) = (0, 0);
-            for at in changed.clone() {
-                self.prefetch_after(at);
-                let occurrence = self.occurrences[at];
-                let own = bigram_at(self.array, occurrence);
-                // Two swaps without a branch. One that is not wanted leaves the occurrence where it is.
-                let to_equal = std::hint::select_unpredictable(own <= bigram, equal_end, at);
-                let to_lower = std::hint::select_unpredictable(own < bigram, lower_end, to_equal);
-                self.occurrences[at] = self.occurrences[to_equal];
-                self.occurrences[to_equal] = self.occurrences[to_lower];
-                self.occurrences[to_lower] = occurrence;
-                (lower_end, equal_end) =
-                    (lower_end + usize::from(own < bigram), equal_end + usize::from(own <= bigram));
-                lower_weight += occurrence.weight() * u64::from(own < bigram);
-                equal_weight += occurrence.weight() * u64::from(own == bigram);
-            }
-            let (list, lower) = (lower_end..equal_end, (changed.start..lower_end, lower_weight));
-            let higher = (equal_end..changed.end, weight - lower_weight - equal_weight);
-            // Only runs and maximal repeats depend on the order of their occurrences.
-            if bigram.is_run() || self.variant == Variant::MaximalRepeats {
-                self.occurrences[list.clone()].sort_unstable();
-            }
-            let count =
-                if bigram.is_run() { self.run_frequency(list.clone(), bigram.newer()) } else { equal_weight };
-            self.enqueue(Rank::new(count, bigram), list);
-            // The shorter side recurses, which bounds the depth.
-            let shorter;
-            (shorter, (changed, weight)) =
-                if lower.0.len() < higher.0.len() { (lower, higher) } else { (higher, lower) };
-            self.split(shorter.0, shorter.1);
-        }
-    }
-
-    #[inline(always)]
-    fn enqueue(&mut self, rank: Rank, occurrences: Range<usize>) {
-        if let Some(last) = self.occurrences[occurrences.clone()].last_mut() {
-            *last = last.with_last(true);
-            self.queue.push(rank, occurrences.start);
-        }
-    }
-
-    fn run_frequency(&self, occurrences: Range<usize>, symbol: Symbol) -> u64 {
-        let mut counts = leftmost_first(self.span(symbol));
-        self.occurrences[occurrences]
-            .iter()
-            .filter(|&&occurrence| counts(occurrence))
-            .map(|occurrence| occurrence.weight())
-            .sum()
+        Spans { first_symbol: self.first_symbol, lens: self.spans }.of(symbol)
     }
 
     #[inline(always)]
@@ -174,20 +110,18 @@ impl Turns<'_> {
         }
         let symbol = self.first_symbol + turn as Symbol;
         self.spans[turn] = (reach.before + reach.after) as u32;
-        for at in chosen.clone() {
-            self.prefetch_after(at);
-            let occurrence = self.occurrences[at];
-            let (first, last) =
-                (occurrence.position() + 1 - reach.before, occurrence.position() + reach.after);
-            match self.variant {
-                Variant::RePair => self.array[occurrence.position() + 1] = MERGED,
-                Variant::MaximalRepeats => self.array[first..last].fill(MERGED),
-            }
-            (self.array[first], self.array[last]) = (symbol, symbol | MERGED);
+        let (array, variant) = (parallel::share_u32(self.array), self.variant);
+        let list = &self.occurrences[chosen.clone()];
+        if self.threads > 1 && list.len() >= LONG_LIST {
+            parallel::map_on(self.threads, list.chunks(2 * CHUNK), |part| {
+                write(array, part, reach, symbol, variant)
+            });
+        } else {
+            write(array, list, reach, symbol, variant);
         }
         if chosen != occurrences || reach.after == 0 {
             self.occurrences[occurrences.clone()].sort_unstable();
-            self.enqueue(rank, occurrences);
+            self.refresher().enqueue(rank, occurrences);
         }
     }
 
@@ -234,19 +168,19 @@ impl Turns<'_> {
     }
 }
 
+/// Writes a rule's symbol over its occurrences. They do not overlap, so threads can each take some.
 #[inline(always)]
-fn bigram_at(array: &[u32], occurrence: Occurrence) -> Bigram {
-    Bigram::new(array[occurrence.position()] & !MERGED, array[occurrence.position() + 1])
-}
-
-/// Picks the occurrences of a run that count: fed them in text order, it refuses those that overlap the last pick.
-fn leftmost_first(span: usize) -> impl FnMut(Occurrence) -> bool {
-    let mut overlapping = usize::MAX;
-    move |occurrence| {
-        let counts = occurrence.position() != overlapping;
-        if counts {
-            overlapping = occurrence.position() + span;
+fn write(array: &[AtomicU32], occurrences: &[Occurrence], reach: Reach, symbol: Symbol, variant: Variant) {
+    for (at, occurrence) in occurrences.iter().enumerate() {
+        occurrences.get(at + LOOKAHEAD).inspect(|ahead| prefetch(array, ahead.position()));
+        let (first, last) = (occurrence.position() + 1 - reach.before, occurrence.position() + reach.after);
+        match variant {
+            Variant::RePair => array[occurrence.position() + 1].store(MERGED, Relaxed),
+            Variant::MaximalRepeats => {
+                array[first..last].iter().for_each(|inner| inner.store(MERGED, Relaxed))
+            }
         }
-        counts
+        array[first].store(symbol, Relaxed);
+        array[last].store(symbol | MERGED, Relaxed);
     }
 }

@@ -1,0 +1,113 @@
+//! Sorting a long occurrence list into classes, on all threads.
+//!
+//! Each thread copies a chunk out and classifies it, which is where the time goes. The chunks are then put back
+//! in order, each class at the end of its part of the list.
+
+use std::convert::Infallible;
+use std::sync::Mutex;
+
+use bytemuck::Zeroable;
+
+use super::entries::Occurrence;
+use super::scout::LOOKAHEAD;
+use crate::parallel::{self, Sequencer, into_inner, lock};
+use crate::text::kernels::prefetch;
+
+pub const CHUNK: usize = if cfg!(test) { 8 } else { 2048 };
+/// A shorter list is done before another thread could join in.
+pub const LONG_LIST: usize = 4 * CHUNK;
+
+/// Classes that lie side by side in a list, and the weight of each.
+#[derive(Clone, Copy)]
+pub struct Classes<const N: usize> {
+    pub ends: [usize; N],
+    pub weights: [u64; N],
+}
+
+impl<const N: usize> Classes<N> {
+    /// The first class keeps its order. The others move on, by putting their first occurrences last.
+    fn append(&mut self, list: &mut [Occurrence], new: [&[Occurrence]; N], weights: [u64; N]) {
+        for class in (0..N).rev() {
+            let (end, shift) = (self.ends[class], new[..class].iter().map(|new| new.len()).sum::<usize>());
+            let start = self.ends[class.saturating_sub(1)];
+            let moved = shift.min(end - start);
+            list.copy_within(start..start + moved, end + shift - moved);
+            list[end + shift..][..new[class].len()].copy_from_slice(new[class]);
+            self.ends[class] += shift + new[class].len();
+            self.weights[class] += weights[class];
+        }
+    }
+}
+
+/// Adds the occurrences from `next` on to `classes`, which end no later. It stops after one that is marked as the last,
+/// or with `list`. An occurrence of class `N` is dropped. `class_of` will read `array` at the occurrence's position.
+pub fn classify<const N: usize>(
+    (list, next): (&mut [Occurrence], usize),
+    classes: Classes<N>,
+    (array, threads): (&[u32], usize),
+    class_of: impl Fn(Occurrence) -> usize + Sync,
+) -> Classes<N> {
+    let (shared, order) = (Mutex::new((next..list.len(), list, classes)), Sequencer::default());
+    let take = |chunk: &mut [Occurrence; CHUNK]| {
+        let (unread, list, _) = &mut *lock(&shared);
+        let mut len = CHUNK.min(unread.len());
+        chunk[..len].copy_from_slice(&list[unread.start..][..len]);
+        // A test without an early exit is one of whole vectors.
+        if chunk[..len].iter().fold(false, |any, own| any | own.is_last()) {
+            len = 1 + chunk.iter().take_while(|own| !own.is_last()).count();
+            unread.end = unread.start + len;
+        }
+        unread.start += len;
+        (len > 0).then(|| (len, order.ticket()))
+    };
+    parallel::map(0..threads, |_| {
+        let (mut chunk, mut sorted) = ([Occurrence::zeroed(); CHUNK], [[Occurrence::zeroed(); CHUNK]; N]);
+        while let Some((len, ticket)) = take(&mut chunk) {
+            let (chunk, mut lens, mut weights) = (&chunk[..len], [0; N], [0; N]);
+            chunk.iter().take(LOOKAHEAD).for_each(|first| prefetch(array, first.position()));
+            for (at, &occurrence) in chunk.iter().enumerate() {
+                chunk.get(at + LOOKAHEAD).inspect(|ahead| prefetch(array, ahead.position()));
+                let own = class_of(occurrence);
+                for class in 0..N {
+                    sorted[class][lens[class] % CHUNK] = occurrence.with_last(false);
+                    lens[class] += usize::from(own == class);
+                    weights[class] += occurrence.weight() * u64::from(own == class);
+                }
+            }
+            let Ok(()) = ticket.in_order(|| {
+                let (_, list, classes) = &mut *lock(&shared);
+                classes.append(list, std::array::from_fn(|class| &sorted[class][..lens[class]]), weights);
+                Ok::<_, Infallible>(())
+            });
+        }
+    });
+    into_inner(shared).2
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn classes_are_those_of_a_filter_and_the_next_list_is_left_alone() {
+        parallel::want_threads(4);
+        for seed in 0..300 {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let (len, kinds) = (random.usize(1..200), random.u32(1..5));
+            let array: Vec<u32> =
+                (0..len + 9).map(|_| 3 - random.u32(..kinds).min(random.u32(..9))).collect();
+            let old: Vec<_> = (0..len + 9).map(|at| Occurrence::new(at, random.u64(1..99))).collect();
+            let mut list = old.clone();
+            list[len - 1] = list[len - 1].with_last(true);
+            let class_of = |occurrence: Occurrence| array[occurrence.position()] as usize;
+            let empty = Classes { ends: [0; 3], weights: [0; 3] };
+            let Classes { ends, weights } =
+                classify((&mut list, 0), empty, (&array, random.usize(1..5)), class_of);
+            list[ends[0]..ends[1]].sort();
+            list[ends[1]..ends[2]].sort();
+            let class = |class| old[..len].iter().copied().filter(move |&own| class_of(own) == class);
+            assert!(list[..ends[2]].iter().copied().eq((0..3).flat_map(class)) && list[len..] == old[len..]);
+            assert_eq!(weights, [0, 1, 2].map(|nth| class(nth).map(Occurrence::weight).sum::<u64>()));
+        }
+    }
+}

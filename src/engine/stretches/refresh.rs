@@ -1,0 +1,173 @@
+//! Bringing an occurrence list up to date with the turns that were played since it was made.
+
+use std::hint::select_unpredictable;
+use std::ops::Range;
+
+use super::array::{MERGED, Spans};
+use super::classify::{CHUNK, Classes, LONG_LIST, classify};
+use super::entries::Occurrence;
+use super::queue::Queue;
+use super::scout::{LOOKAHEAD, Scout};
+use crate::engine::Variant;
+use crate::engine::rank::{Bigram, Rank};
+use crate::text::kernels::prefetch;
+
+pub struct Refresher<'a, 'q> {
+    pub array: &'a [u32],
+    pub spans: Spans<'a>,
+    pub variant: Variant,
+    /// They share each long list.
+    pub threads: usize,
+    pub occurrences: &'a mut [Occurrence],
+    pub queue: &'a mut Queue<'q>,
+}
+
+impl Refresher<'_, '_> {
+    /// Splits off the occurrences of a list that have changed. Returns the others if the list has kept its rank,
+    /// and else queues them anew.
+    #[inline(always)]
+    pub fn refresh(&mut self, list: Rank, scout: &mut Scout) -> Option<Range<usize>> {
+        let (array, bigram, start) = (self.array, list.bigram(), list.position());
+        let (left, right) = bigram.symbols();
+        let (mut same, mut alive, mut end) = (start, start, start);
+        let (mut same_weight, mut alive_weight) = (0, 0);
+        let state = |occurrence: Occurrence| {
+            let (before, after) = (array[occurrence.position()] & !MERGED, array[occurrence.position() + 1]);
+            ((before == left) & (after == right), after & MERGED == 0)
+        };
+        loop {
+            // Only its last occurrence tells a list's length, and nearly all lists have ended by now.
+            if end == start + CHUNK / 8 && self.is_long_from(end) {
+                let so_far =
+                    Classes { ends: [same, alive], weights: [same_weight, alive_weight - same_weight] };
+                let class_of = |occurrence| {
+                    let (is_same, is_alive) = state(occurrence);
+                    2 - usize::from(is_same) - usize::from(is_alive)
+                };
+                let classes = classify((self.occurrences, end), so_far, (array, self.threads), class_of);
+                ([same, alive], same_weight) = (classes.ends, classes.weights[0]);
+                alive_weight = same_weight + classes.weights[1];
+                scout.begin_next_list(self.occurrences, array);
+                break;
+            }
+            scout.step(self.occurrences, array);
+            let occurrence = self.occurrences[end];
+            let (is_same, is_alive) = state(occurrence);
+            let to = select_unpredictable(is_same, same, alive);
+            self.occurrences[alive] = self.occurrences[to];
+            self.occurrences[to] = occurrence.with_last(false);
+            (same, alive, end) = (same + usize::from(is_same), alive + usize::from(is_alive), end + 1);
+            same_weight += occurrence.weight() * u64::from(is_same);
+            alive_weight += occurrence.weight() * u64::from(is_alive);
+            if occurrence.is_last() {
+                break;
+            }
+        }
+        if same < alive {
+            self.split(same..alive, alive_weight - same_weight);
+        }
+        let rank = self.rank(bigram, start..same, same_weight);
+        if rank == list.without_position() {
+            return Some(start..same);
+        }
+        self.enqueue(rank, start..same);
+        None
+    }
+
+    #[cold]
+    fn is_long_from(&self, at: usize) -> bool {
+        self.threads > 1 && !self.occurrences[at..].iter().take(LONG_LIST).any(|own| own.is_last())
+    }
+
+    /// Queues changed occurrences as one list for each bigram, as far as their `weight` could rank.
+    ///
+    /// This is a three-way quicksort. The bigrams are few but lie all over the array, so each pass reads them once.
+    fn split(&mut self, mut changed: Range<usize>, mut weight: u64) {
+        while weight > 0
+            && Rank::new(weight, Bigram::new(0, self.spans.first_symbol)) > self.queue.threshold()
+        {
+            let bigram = bigram_at(self.array, self.occurrences[changed.start + changed.len() / 2]);
+            let ([lower_end, equal_end], [lower_weight, equal_weight]) =
+                self.partition(changed.clone(), bigram);
+            let (list, lower) = (lower_end..equal_end, (changed.start..lower_end, lower_weight));
+            let higher = (equal_end..changed.end, weight - lower_weight - equal_weight);
+            // Only runs and maximal repeats depend on the order of their occurrences.
+            if bigram.is_run() || self.variant == Variant::MaximalRepeats {
+                self.occurrences[list.clone()].sort_unstable();
+            }
+            self.enqueue(self.rank(bigram, list.clone(), equal_weight), list);
+            // The shorter side recurses, which bounds the depth.
+            let shorter;
+            (shorter, (changed, weight)) =
+                if lower.0.len() < higher.0.len() { (lower, higher) } else { (higher, lower) };
+            self.split(shorter.0, shorter.1);
+        }
+    }
+
+    /// Puts the occurrences of lower bigrams first, and then those of `bigram`. Returns the ends and weights of the two.
+    #[inline(always)]
+    fn partition(&mut self, changed: Range<usize>, bigram: Bigram) -> ([usize; 2], [u64; 2]) {
+        let (array, list) = (self.array, &mut self.occurrences[..changed.end]);
+        if self.threads > 1 && changed.len() >= LONG_LIST {
+            let empty = Classes { ends: [changed.start; 3], weights: [0; 3] };
+            let class_of = |occurrence| (bigram_at(array, occurrence).cmp(&bigram) as isize + 1) as usize;
+            let Classes { ends, weights } =
+                classify((list, changed.start), empty, (array, self.threads), class_of);
+            return ([ends[0], ends[1]], [weights[0], weights[1]]);
+        }
+        let (mut lower_end, mut equal_end) = (changed.start, changed.start);
+        let (mut lower_weight, mut equal_weight) = (0, 0);
+        for at in changed {
+            list.get(at + LOOKAHEAD).inspect(|ahead| prefetch(array, ahead.position()));
+            let occurrence = list[at];
+            let own = bigram_at(array, occurrence);
+            // Two swaps without a branch. One that is not wanted leaves the occurrence where it is.
+            let to_equal = select_unpredictable(own <= bigram, equal_end, at);
+            let to_lower = select_unpredictable(own < bigram, lower_end, to_equal);
+            list[at] = list[to_equal];
+            list[to_equal] = list[to_lower];
+            list[to_lower] = occurrence;
+            (lower_end, equal_end) =
+                (lower_end + usize::from(own < bigram), equal_end + usize::from(own <= bigram));
+            lower_weight += occurrence.weight() * u64::from(own < bigram);
+            equal_weight += occurrence.weight() * u64::from(own == bigram);
+        }
+        ([lower_end, equal_end], [lower_weight, equal_weight])
+    }
+
+    /// Of a list whose occurrences have this `weight`. Those of a run overlap, and not all of them count.
+    #[inline(always)]
+    fn rank(&self, bigram: Bigram, list: Range<usize>, weight: u64) -> Rank {
+        if !bigram.is_run() {
+            return Rank::new(weight, bigram);
+        }
+        let mut counts = leftmost_first(self.spans.of(bigram.newer()));
+        let counted = self.occurrences[list].iter().filter(|&&occurrence| counts(occurrence));
+        Rank::new(counted.map(|occurrence| occurrence.weight()).sum(), bigram)
+    }
+
+    #[inline(always)]
+    pub fn enqueue(&mut self, rank: Rank, list: Range<usize>) {
+        if let Some(last) = self.occurrences[list.clone()].last_mut() {
+            *last = last.with_last(true);
+            self.queue.push(rank, list.start);
+        }
+    }
+}
+
+#[inline(always)]
+fn bigram_at(array: &[u32], occurrence: Occurrence) -> Bigram {
+    Bigram::new(array[occurrence.position()] & !MERGED, array[occurrence.position() + 1])
+}
+
+/// Picks the occurrences of a run that count: fed them in text order, it refuses those that overlap the last pick.
+pub fn leftmost_first(span: usize) -> impl FnMut(Occurrence) -> bool {
+    let mut overlapping = usize::MAX;
+    move |occurrence| {
+        let counts = occurrence.position() != overlapping;
+        if counts {
+            overlapping = occurrence.position() + span;
+        }
+        counts
+    }
+}
