@@ -5,6 +5,7 @@ mod channel;
 mod count;
 mod doubling;
 mod forecast;
+mod hashing;
 mod options;
 mod pieces;
 mod rank;

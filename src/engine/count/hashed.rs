@@ -10,11 +10,12 @@ use super::top::TopList;
 use super::{Request, counted_bigrams};
 use crate::engine::Error;
 use crate::engine::channel::{ChannelBuffers, Channels, Shard};
-use crate::engine::rank::{Bigram, Rank, next_slot, shard_of, slot_of};
+use crate::engine::hashing::{next_slot, prefetch_slots, shard_of, slot_of};
+use crate::engine::rank::{Bigram, Rank};
 use crate::engine::streamer::{Buffers, Scratch, cut_between_pairs};
 use crate::engine::workspace::Space;
 use crate::parallel;
-use crate::text::kernels::{BloomFilter, prefetch};
+use crate::text::kernels::BloomFilter;
 use crate::text::{Chunk, Symbol, mask};
 
 /// A slot of the hash table: a bigram in the high bits, and its count in the low ones. Zero is empty.
@@ -195,7 +196,7 @@ impl<S: Slot> Shard for Table<'_, S> {
             let mut homes = [0; 64];
             for (bigram, home) in batch.iter().zip(&mut homes) {
                 *home = slot_of(bigram.0, self.shards, len);
-                prefetch(self.slots, *home);
+                prefetch_slots(self.slots, *home);
             }
             for (bigram, mut at) in batch.iter().zip(homes) {
                 if !self.window.contains(bigram) {

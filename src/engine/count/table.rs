@@ -4,7 +4,7 @@ use crate::engine::Counting;
 use crate::engine::rank::{Bigram, Rank};
 use crate::engine::strategy::TextView;
 use crate::engine::workspace::Space;
-use crate::text::kernels::BloomFilter;
+use crate::text::kernels::{BigramHash, BloomFilter, prefetch};
 
 /// The hot bigrams as a Bloom filter. A false hit only makes a stretch longer than it need be.
 pub type HotSet<'a> = BloomFilter<'a, 4>;
@@ -12,7 +12,10 @@ pub type HotSet<'a> = BloomFilter<'a, 4>;
 /// Makes `words` a Bloom filter that holds the bigrams of `table`.
 pub fn hot_set<'w>(table: &[Rank], words: &'w mut [u32]) -> HotSet<'w> {
     words.fill(0);
-    for rank in table {
+    for (at, rank) in table.iter().enumerate() {
+        if let Some((left, right)) = table.get(at + 32).map(|ahead| ahead.bigram().symbols()) {
+            prefetch(words, BigramHash::new(left, right).index(words.len()));
+        }
         let (left, right) = rank.bigram().symbols();
         HotSet::insert(words, left, right);
     }

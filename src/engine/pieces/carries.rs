@@ -7,7 +7,8 @@ use bytemuck::Zeroable;
 use super::classes::classes;
 use super::contexts::{Context, Join, NOTHING, Step};
 use super::{Id, Pieces, Workers};
-use crate::engine::rank::{Bigram, next_slot, slot_of};
+use crate::engine::hashing::{next_slot, slot_of};
+use crate::engine::rank::Bigram;
 use crate::text::{Packed, PackedSlice, Symbol, Writer};
 
 pub trait Carries: Join {

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::{Id, Workers};
-use crate::engine::rank::{mix, next_slot};
+use crate::engine::hashing::{mix, next_slot};
 use crate::text::kernels::prefetch;
 
 /// For each of `len` things, one that is equal to it and stands for all that are. Which one depends on the threads.

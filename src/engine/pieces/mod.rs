@@ -33,7 +33,7 @@ use std::io;
 use std::ops::Range;
 
 use super::Resources;
-use super::rank::mix;
+use super::hashing::mix;
 use crate::text::kernels::{Cpu, SLACK};
 use crate::text::{Group, Packed, PackedSlice, Symbol, Text, Writer, buffer_bytes, mask};
 use arrange::Batch;

@@ -1,6 +1,6 @@
 //! Giving the input's values small numbers, so that they pack tightly.
 
-use crate::engine::rank::{next_slot, slot_of};
+use crate::engine::hashing::{next_slot, slot_of};
 use crate::grammar::SymbolWidth;
 use crate::text::{Symbol, Writer};
 

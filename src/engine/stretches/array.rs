@@ -8,7 +8,7 @@ use super::key;
 use super::sizes::{Gathered, SPARE, ShardSize, TableSizes};
 use crate::parallel;
 use crate::text::Symbol;
-use crate::text::kernels::prefetch;
+use crate::text::kernels::prefetch_range;
 
 /// Marks a position that belongs to the same symbol as the position before it.
 pub const MERGED: u32 = 1 << 31;
@@ -87,7 +87,7 @@ impl<'a> Stretches<'a> {
             let (arena, mut at) = (&arena[part.shard * shard_arena..], 0);
             for slots in part.slots.chunks_mut(256) {
                 // The long stretches lie in the order of the text, and not of their slots.
-                slots.iter().for_each(|slot| prefetch(arena, slot.position()));
+                slots.iter().for_each(|slot| prefetch_range(arena, slot.position()..slot.position() + 4));
                 for_each_taken(slots, |slot| {
                     at += key::unpack(slot.key, &arena[slot.position()..], width, &mut part.array[at..]) + 1;
                     part.array[at - 1] = END;

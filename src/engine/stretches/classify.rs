@@ -11,7 +11,6 @@ use bytemuck::Zeroable;
 use super::entries::Occurrence;
 use super::scout::LOOKAHEAD;
 use crate::parallel::{self, Sequencer, into_inner, lock};
-use crate::text::kernels::prefetch;
 
 pub const CHUNK: usize = if cfg!(test) { 8 } else { 2048 };
 /// A shorter list is done before another thread could join in.
@@ -64,9 +63,9 @@ pub fn classify<const N: usize>(
         let (mut chunk, mut sorted) = ([Occurrence::zeroed(); CHUNK], [[Occurrence::zeroed(); CHUNK]; N]);
         while let Some((len, ticket)) = take(&mut chunk) {
             let (chunk, mut lens, mut weights) = (&chunk[..len], [0; N], [0; N]);
-            chunk.iter().take(LOOKAHEAD).for_each(|first| prefetch(array, first.position()));
+            chunk.iter().take(LOOKAHEAD).for_each(|first| first.prefetch(array));
             for (at, &occurrence) in chunk.iter().enumerate() {
-                chunk.get(at + LOOKAHEAD).inspect(|ahead| prefetch(array, ahead.position()));
+                chunk.get(at + LOOKAHEAD).inspect(|ahead| ahead.prefetch(array));
                 let own = class_of(occurrence);
                 for class in 0..N {
                     sorted[class][lens[class] % CHUNK] = occurrence.with_last(false);

@@ -2,7 +2,9 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::engine::rank::{COUNT_BITS, POSITION_BITS, POSITION_MASK, next_slot};
+use crate::engine::hashing::next_slot;
+use crate::engine::rank::{COUNT_BITS, POSITION_BITS, POSITION_MASK};
+use crate::text::kernels::prefetch_range;
 
 /// One distinct stretch.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -67,6 +69,12 @@ impl Occurrence {
     #[inline(always)]
     pub fn position(self) -> usize {
         (self.0 >> (64 - POSITION_BITS)) as usize
+    }
+
+    /// Starts loading its two symbols.
+    #[inline(always)]
+    pub fn prefetch<T>(self, array: &[T]) {
+        prefetch_range(array, self.position()..self.position() + 2);
     }
 
     #[inline(always)]

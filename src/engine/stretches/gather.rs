@@ -10,11 +10,12 @@ use super::sizes::{Gathered, ShardSize, TableSizes, turn_bytes};
 use crate::engine::Error;
 use crate::engine::channel::{ChannelBuffers, Channels, Sender, Shard};
 use crate::engine::count::hot_set;
-use crate::engine::rank::{POSITION_BITS, Rank, shard_of, slot_of};
+use crate::engine::hashing::{prefetch_slots, shard_of, slot_of};
+use crate::engine::rank::{POSITION_BITS, Rank};
 use crate::engine::streamer::Streamer;
 use crate::engine::workspace::Space;
 use crate::parallel;
-use crate::text::kernels::prefetch;
+use crate::text::kernels::prefetch_range;
 use crate::text::{PackedSlice, Text};
 
 /// Why a pass ended before the text did.
@@ -147,7 +148,7 @@ impl Shard for Dictionary<'_> {
             let (mut homes, mut end) = ([0; 128], 0);
             for (home, &key) in homes.iter_mut().zip(&items[..shorts]) {
                 *home = slot_of(key, shards, len) as u32;
-                prefetch(self.slots, *home as usize);
+                prefetch_slots(self.slots, *home as usize);
             }
             let (slots, mut stretches, mut bits) = (&mut *self.slots, 0, 0);
             for (&home, &key) in homes.iter().zip(&items[..shorts]) {
@@ -162,8 +163,17 @@ impl Shard for Dictionary<'_> {
             let mut longs = 0;
             while longs < most - shorts && items.get(end).is_some_and(|key| key & LONG != 0) {
                 homes[longs] = slot_of(items[end], shards, len) as u32;
-                prefetch(self.slots, homes[longs] as usize);
+                prefetch_slots(self.slots, homes[longs] as usize);
                 (longs, end) = (longs + 1, end + 1 + key::words_for(items[end + 1] as usize));
+            }
+            let mut start = 0;
+            // No slot that is passed here can become the key's, so the search goes on from where it ends.
+            for home in &mut homes[..longs] {
+                let (key, words) = (items[start], key::words_for(items[start + 1] as usize));
+                *home = Slot::find(self.slots, key, *home as usize) as u32;
+                let stored = self.slots[*home as usize].position();
+                prefetch_range(self.arena, stored..stored + words);
+                start += 1 + words;
             }
             for &home in &homes[..longs] {
                 let (key, words);

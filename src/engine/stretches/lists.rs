@@ -6,8 +6,9 @@ use bytemuck::Zeroable;
 
 use super::array::{END, Stretches};
 use super::entries::{Occurrence, for_each_taken};
-use super::sizes::index_slots;
-use crate::engine::rank::{Bigram, Rank, next_slot, slot_of};
+use super::scout::LOOKAHEAD;
+use crate::engine::hashing::{next_slot, slot_of};
+use crate::engine::rank::{Bigram, Rank};
 use crate::engine::streamer::Streamer;
 use crate::engine::workspace::Space;
 use crate::parallel;
@@ -20,14 +21,17 @@ pub fn build<'s>(
     stretches: &mut Stretches,
     arena: &[u64],
     table: &mut [Rank],
+    index_slots: usize,
     space: &mut Space<'s>,
 ) -> &'s mut [Occurrence] {
-    let index = space.take::<u32>(index_slots(table.len()));
+    let index = space.take::<u32>(index_slots);
     // An occurrence that only the Bloom filter's error made hot is in this list, which is never played.
     let no_list = table.len() as u32;
     index.fill(no_list);
+    let home = |rank: &Rank| slot_of(rank.bigram().0, 1, index_slots);
     for (rank, list) in table.iter().zip(0..) {
-        let mut at = slot_of(rank.bigram().0, 1, index.len());
+        table.get(list as usize + LOOKAHEAD).inspect(|ahead| prefetch(index, home(ahead)));
+        let mut at = home(rank);
         while index[at] != no_list {
             at = next_slot(at, index.len());
         }

@@ -53,7 +53,7 @@ pub fn play(
 
     let mut stretches =
         array::Stretches::new(&sizes, &gathered, slots, space.take(gathered.array_len()), width);
-    let occurrences = lists::build(&streamer, &mut stretches, arena, table, &mut space);
+    let occurrences = lists::build(&streamer, &mut stretches, arena, table, sizes.index_slots, &mut space);
     stretches.unpack(arena);
     let new_rules = (new.most_rules - new.rules.len()).min(arena.len() / 2);
     let (spans, heap) = arena.split_at_mut(new_rules.div_ceil(4) * 2);

@@ -10,7 +10,6 @@ use super::queue::Queue;
 use super::scout::{LOOKAHEAD, Scout};
 use crate::engine::Variant;
 use crate::engine::rank::{Bigram, Rank};
-use crate::text::kernels::prefetch;
 
 pub struct Refresher<'a, 'q> {
     pub array: &'a [u32],
@@ -118,7 +117,7 @@ impl Refresher<'_, '_> {
         let (mut lower_end, mut equal_end) = (changed.start, changed.start);
         let (mut lower_weight, mut equal_weight) = (0, 0);
         for at in changed {
-            list.get(at + LOOKAHEAD).inspect(|ahead| prefetch(array, ahead.position()));
+            list.get(at + LOOKAHEAD).inspect(|ahead| ahead.prefetch(array));
             let occurrence = list[at];
             let own = bigram_at(array, occurrence);
             // Two swaps without a branch. One that is not wanted leaves the occurrence where it is.

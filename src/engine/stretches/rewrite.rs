@@ -6,10 +6,10 @@ use super::entries::Slot;
 use super::key::{self, Stretch, cut_between_stretches};
 use super::sizes::TableSizes;
 use crate::engine::count::HotSet;
-use crate::engine::rank::{shard_of, slot_of};
+use crate::engine::hashing::{prefetch_slots, shard_of, slot_of};
 use crate::engine::strategy::Rewrite;
 use crate::engine::workspace::footprint;
-use crate::text::kernels::{BloomFilter, copy, prefetch};
+use crate::text::kernels::{BloomFilter, COPY_STEP, copy, prefetch_range};
 use crate::text::{PackedSlice, Symbol};
 
 pub fn rewrite(sizes: TableSizes, array_len: usize, saved: u64) -> Rewrite {
@@ -75,13 +75,16 @@ impl Results<'_> {
         let place = |key: u64| (shard_of(key, shards) * shard_slots, slot_of(key, shards, shard_slots));
         for slot in &found[..batch.len()] {
             let (shard_start, home) = place(slot.key);
-            prefetch(self.slots, shard_start + home);
+            prefetch_slots(self.slots, shard_start + home);
         }
         for slot in &mut found[..batch.len()] {
             let (shard_start, home) = place(slot.key);
             let slots = &self.slots[shard_start..][..shard_slots];
             *slot = slots[Slot::find(slots, slot.key, home)];
-            prefetch(self.array, slot.position());
+            prefetch_range(
+                self.array,
+                slot.position()..slot.position() + COPY_STEP.max(slot.number() as usize),
+            );
         }
         found
     }

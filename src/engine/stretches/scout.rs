@@ -48,7 +48,7 @@ impl<'a> Scout<'a> {
     #[inline(always)]
     pub fn step(&mut self, occurrences: &[Occurrence], array: &[u32]) -> bool {
         let Some(occurrence) = occurrences.get(self.at) else { return false };
-        prefetch(array, occurrence.position());
+        occurrence.prefetch(array);
         self.later.get(LISTS_AHEAD).inspect(|list| prefetch(occurrences, list.position()));
         let next = self.later.first().map_or(usize::MAX, |list| list.position());
         self.at = select_unpredictable(occurrence.is_last(), next, self.at + 1);

@@ -15,15 +15,12 @@ pub fn turn_bytes(stretches: usize, symbols: usize) -> usize {
     (symbols + stretches) * size_of::<Symbol>() + (symbols - stretches) * size_of::<Occurrence>()
 }
 
-/// The slots of the index that finds a bigram's occurrence list.
-pub fn index_slots(bigrams: usize) -> usize {
-    3 * (bigrams + 2)
-}
-
 /// What the tables may take. The workspace's module draws where they lie.
 #[derive(Clone, Copy)]
 pub struct TableSizes {
     pub bloom_words: usize,
+    /// Of the index that finds a bigram's occurrence list.
+    pub index_slots: usize,
     pub shards: usize,
     pub shard_slots: usize,
     /// Words that hold the contents of long stretches, and later the spans and the heap of the turns.
@@ -44,9 +41,11 @@ impl TableSizes {
         seed: u64,
     ) -> Self {
         let bloom_words = (bigrams + bigrams / 2 + 1024).min(space_bytes / 64);
-        let fixed = footprint::<u32>(bloom_words)
-            + footprint::<u32>(index_slots(bigrams))
-            + 64 * (streamer.threads + 2);
+        // A small index is left nearly empty, since each collision is mispredicted. It later holds each thread's counters.
+        let roomy = (16 * bigrams).min(1 << 16).max(streamer.threads * (bigrams + 2));
+        let index_slots = roomy.min(space_bytes / 256).max(3 * (bigrams + 2));
+        let fixed =
+            footprint::<u32>(bloom_words) + footprint::<u32>(index_slots) + 64 * (streamer.threads + 2);
         let free = space_bytes.saturating_sub(fixed).min(8 << POSITION_BITS) / streamer.threads;
         let arena = free / 7;
         let per_stretch = Slot::BYTES_IN_USE + turn_bytes(16, (16.0 * forecast.stretch_len) as usize) / 16;
@@ -57,6 +56,7 @@ impl TableSizes {
         let shard_bytes = (free - arena).saturating_sub(footprint::<Slot>(shard_slots));
         Self {
             bloom_words,
+            index_slots,
             shards: streamer.threads,
             shard_slots,
             shard_arena: arena / 16 * 2,

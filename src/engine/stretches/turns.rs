@@ -18,7 +18,6 @@ use crate::engine::strategy::NewRules;
 use crate::grammar::Rules;
 use crate::parallel;
 use crate::text::Symbol;
-use crate::text::kernels::prefetch;
 
 /// So many lists are taken from the queue at a time, which lets the scout see where they lie.
 const UPCOMING: usize = if cfg!(test) { 5 } else { 512 };
@@ -172,7 +171,7 @@ impl<'a> Turns<'a> {
 #[inline(always)]
 fn write(array: &[AtomicU32], occurrences: &[Occurrence], reach: Reach, symbol: Symbol, variant: Variant) {
     for (at, occurrence) in occurrences.iter().enumerate() {
-        occurrences.get(at + LOOKAHEAD).inspect(|ahead| prefetch(array, ahead.position()));
+        occurrences.get(at + LOOKAHEAD).inspect(|ahead| ahead.prefetch(array));
         let (first, last) = (occurrence.position() + 1 - reach.before, occurrence.position() + reach.after);
         match variant {
             Variant::RePair => array[occurrence.position() + 1].store(MERGED, Relaxed),

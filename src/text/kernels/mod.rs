@@ -7,6 +7,8 @@ mod portable;
 #[cfg(test)]
 mod tests;
 
+use std::ops::Range;
+
 use super::{PackedSlice, Symbol, mask};
 
 /// Spare symbols that a buffer needs past its last, because kernels work on whole mask words.
@@ -202,13 +204,23 @@ pub fn prefetch<T>(slice: &[T], index: usize) {
     let _ = (slice, index);
 }
 
-/// Copies in whole vectors, so both sides need eight symbols to spare. Returns `len`.
+/// The same for both ends of a short range, since they may lie in two cache lines.
+#[inline(always)]
+pub fn prefetch_range<T>(slice: &[T], range: Range<usize>) {
+    prefetch(slice, range.start);
+    prefetch(slice, range.end.wrapping_sub(1));
+}
+
+/// The symbols of one vector.
+pub const COPY_STEP: usize = 8;
+
+/// Copies in whole vectors, so both sides need [`COPY_STEP`] symbols to spare. Returns `len`.
 #[inline(always)]
 pub fn copy(from: &[Symbol], to: &mut [Symbol], len: usize) -> usize {
     let mut done = 0;
     loop {
-        to[done..done + 8].copy_from_slice(&from[done..done + 8]);
-        done += 8;
+        to[done..done + COPY_STEP].copy_from_slice(&from[done..done + COPY_STEP]);
+        done += COPY_STEP;
         if done >= len {
             return len;
         }
