@@ -11,7 +11,7 @@ use wide::i32x16;
 use super::coder::Coder;
 use super::history::Head;
 use crate::text::Symbol;
-use crate::text::kernels::prefetch;
+use crate::text::kernels::prefetch_range;
 
 const CLASSES: usize = 16;
 const ALL_CLASSES: i32x16 = i32x16::new([0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15]);
@@ -107,9 +107,10 @@ impl Buckets {
     /// Starts loading the slot of `later`, and the entry of `sooner`.
     #[inline(always)]
     pub fn prefetch(&self, sooner: Symbol, later: Symbol) {
-        prefetch(&self.slots, later as usize);
+        prefetch_range(&self.slots, later as usize..later as usize + 1);
         if let Some(slot) = self.slots.get(sooner as usize) {
-            prefetch(&self.buckets[usize::from(slot.prefix)].members, slot.position as usize);
+            let at = slot.position as usize;
+            prefetch_range(&self.buckets[usize::from(slot.prefix)].members, at..at + 1);
         }
     }
 
@@ -118,6 +119,7 @@ impl Buckets {
         let bucket = &mut self.buckets[usize::from(prefix)];
         if bucket.members.len() == bucket.members.capacity() {
             bucket.members.reserve_exact(bucket.members.len() / 8 + 16);
+            crate::system::prefer_huge_pages(&mut bucket.members);
         }
         bucket.members.push(entry);
         // Each lower class moves its first member to its end, which frees a position for the class above.

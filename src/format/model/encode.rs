@@ -130,7 +130,7 @@ fn code_tokens(cpu: Cpu, model: &mut Model, batch: &mut Batch, tokens: &[Token],
                 let ahead = |tokens_ahead: usize| {
                     tokens.get(index + tokens_ahead).map_or(Symbol::MAX, |token| token.symbol())
                 };
-                model.state.buckets.prefetch(ahead(6), ahead(12));
+                model.state.buckets.prefetch(ahead(8), ahead(16));
                 prefetch(uses, ahead(12) as usize);
                 let context = model.state.kind_context();
                 match token {

@@ -2,6 +2,7 @@
 //!
 //! Beside an edit, a near-copy is parsed into other symbols than the first copy was, but its text is the same.
 
+use crate::system;
 use crate::text::Symbol;
 
 /// Bits of a head that hold codes.
@@ -94,7 +95,10 @@ impl HeadTable {
     }
 
     pub fn new(symbols: usize) -> Self {
-        Self(vec![Self::EMPTY; Self::slots(symbols)])
+        let mut slots = Vec::with_capacity(Self::slots(symbols));
+        system::prefer_huge_pages(&mut slots);
+        slots.resize(Self::slots(symbols), Self::EMPTY);
+        Self(slots)
     }
 
     #[inline(always)]

@@ -194,21 +194,26 @@ impl Cpu {
 /// Starts loading `slice[index]` into the cache. Any index is allowed.
 #[inline(always)]
 pub fn prefetch<T>(slice: &[T], index: usize) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch never faults, whatever the address, and SSE is part of x86-64.
-    unsafe {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(slice.as_ptr().wrapping_add(index).cast());
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = (slice, index);
+    prefetch_byte(slice.as_ptr().wrapping_add(index).cast());
 }
 
 /// The same for both ends of a short range, since they may lie in two cache lines.
 #[inline(always)]
 pub fn prefetch_range<T>(slice: &[T], range: Range<usize>) {
     prefetch(slice, range.start);
-    prefetch(slice, range.end.wrapping_sub(1));
+    prefetch_byte(slice.as_ptr().wrapping_add(range.end).cast::<i8>().wrapping_sub(1));
+}
+
+#[inline(always)]
+fn prefetch_byte(address: *const i8) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults, whatever the address, and SSE is part of x86-64.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(address);
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
 }
 
 /// The symbols of one vector.
