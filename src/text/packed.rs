@@ -274,6 +274,14 @@ impl Packed {
         prefetch(&self.bytes, index * self.width as usize / 8);
     }
 
+    /// The same for both ends and the middle of a range, which is all of a short one.
+    #[inline(always)]
+    pub fn prefetch_range(&self, range: Range<usize>) {
+        [range.start, range.start.midpoint(range.end), range.end]
+            .into_iter()
+            .for_each(|index| self.prefetch(index));
+    }
+
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = Symbol> + ExactSizeIterator + '_ {
         (0..self.len).map(|index| self.get(index))
     }

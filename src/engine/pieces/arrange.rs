@@ -5,7 +5,7 @@
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use super::{Id, Pieces};
+use super::{Id, LOOKAHEAD, Pieces};
 use crate::text::{Group, Packed, Writer};
 
 /// New pieces, by the keys that their maker knows them by.
@@ -55,13 +55,14 @@ pub struct Layout {
 
 impl Pieces {
     /// Writes the pieces of `batches`, which `write` makes from `source`. Keys are below `keys`.
+    /// `prefetch` hears of each key a little earlier.
     pub(super) fn lay_out(
         &self,
         mut source: Packed,
         width: u32,
         batches: Vec<Batch>,
         keys: usize,
-        write: impl Fn(Id, &Packed, &mut Writer) + Sync,
+        (prefetch, write): (impl Fn(Id, &Packed) + Sync, impl Fn(Id, &Packed, &mut Writer) + Sync),
     ) -> (Layout, Packed) {
         let (mut groups, mut batch_ends, mut count) = (Vec::new(), Vec::new(), 0);
         for batch in &batches {
@@ -84,6 +85,7 @@ impl Pieces {
             });
             new.extend_in_parts(parts, threads, |(keys, first, ends), writer| {
                 for ((&key, end), number) in keys.iter().zip(ends).zip(first..) {
+                    keys.get(number - first + LOOKAHEAD).inspect(|&&ahead| prefetch(ahead, &source));
                     write(key, &source, writer);
                     writer.push(self.end_mark);
                     *end = writer.position();

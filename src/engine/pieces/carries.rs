@@ -9,11 +9,14 @@ use super::contexts::{Context, Join, NOTHING, Step};
 use super::{Id, Pieces, Workers};
 use crate::engine::hashing::{next_slot, slot_of};
 use crate::engine::rank::Bigram;
+use crate::text::kernels::prefetch;
 use crate::text::{Packed, PackedSlice, Symbol, Writer};
 
 pub trait Carries: Join {
     fn len(&self, carry: Context) -> usize;
     fn write(&self, carry: Context, writer: &mut Writer);
+    /// Starts loading what the other two read first.
+    fn prefetch(&self, _carry: Context) {}
 }
 
 /// Carries that keep a joint off the occurrences of some bigrams, which cannot overlap each other.
@@ -108,9 +111,13 @@ impl Tails {
     ) -> (Self, Vec<Step>, AllHot) {
         let (workers, range) = (pieces.workers, |piece: usize| pieces.range(piece as Id));
         let lens: Vec<Id> = workers.tabulate(pieces.count(), |piece| {
-            if piece == pieces.last as usize { 0 } else { 1 + hot_at_end(held.slice(range(piece))) as Id }
+            if piece == pieces.last as usize {
+                0
+            } else {
+                1 + hot_at_end(pieces.next_in_order(held, piece)) as Id
+            }
         });
-        let tail = |piece: usize| held.slice(range(piece).end - lens[piece] as usize..range(piece).end);
+        let tail = |piece: usize| pieces.next_in_order(held, piece).suffix(lens[piece] as usize);
         let hash = |piece: usize| (lens[piece] > 1).then(|| super::content_hash(0, tail(piece)));
         let classes = classes(lens.len(), workers, hash, |one, other| tail(one) == tail(other));
 
@@ -239,6 +246,14 @@ impl Carries for Tails {
             _ if carry < self.first_joined() => self.tail(carry).len(),
             _ => self.joined[(carry - self.first_joined()) as usize].len.load(Relaxed) as usize,
         }
+    }
+
+    #[inline(always)]
+    fn prefetch(&self, carry: Context) {
+        let (tail, joined) =
+            (carry.wrapping_sub(FIRST_TAIL) as usize, carry.wrapping_sub(self.first_joined()) as usize);
+        prefetch(&self.starts, tail.min(self.starts.len()));
+        prefetch(&self.joined, joined.min(self.joined.len()));
     }
 
     #[inline(always)]

@@ -24,7 +24,7 @@ impl Pieces {
         text.extend_in_parts(parts, self.workers.threads, |mut pieces, writer| {
             let mut ranges = Vec::new();
             while self.next_ranges(&mut pieces, &mut ranges) {
-                ranges.iter().for_each(|range| held.prefetch(range.start));
+                ranges.iter().for_each(|range| held.prefetch_range(range.clone()));
                 ranges.drain(..).for_each(|range| writer.extend(held.slice(range)));
             }
         });

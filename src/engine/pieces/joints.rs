@@ -2,7 +2,7 @@
 
 use super::arrange::add_to_groups;
 use super::contexts::{Context, Join, NOTHING, SETTING_BYTES, Search, Setting, Step};
-use super::{Id, Pieces};
+use super::{LOOKAHEAD, Pieces};
 use crate::text::{Packed, Symbol, Text};
 
 /// A context is the last symbol, above a bit that is set if its run is of odd length.
@@ -25,7 +25,7 @@ impl Pieces {
             return Err(held);
         }
         let steps = workers.tabulate(self.count(), |piece| {
-            let symbols = held.slice(self.range(piece as Id));
+            let symbols = self.next_in_order(&held, piece);
             let run = symbols.len() - symbols.last_run_start();
             Step::new(symbols.get(symbols.len() - 1) << 1 | run as Context & 1, run == symbols.len())
         });
@@ -41,6 +41,9 @@ impl Pieces {
         let parts = workers.map(joints.chunks_mut(4 * workers.part), |part| {
             let mut len = 0;
             for at in 0..part.len() {
+                if let Some(ahead) = part.get(at + LOOKAHEAD) {
+                    held.prefetch(self.starts[ahead.of as usize]);
+                }
                 let (left, right) = self.counted_bigram(&held, part[at]).unzip();
                 part[len] = Setting { context: left.unwrap_or(0), of: right.unwrap_or(0), ..part[at] };
                 len += usize::from(left.is_some());

@@ -57,6 +57,9 @@ pub const MOST_PIECES: usize = (1 << 30) - 2;
 /// Symbols that are unpacked or copied at a time.
 const STEP: usize = 1 << 10;
 
+/// How many pieces ahead their symbols are loaded into the cache.
+const LOOKAHEAD: usize = 12;
+
 /// A hash whose lowest and highest bits are both well mixed, as a `HashTable` needs.
 #[inline(always)]
 fn table_hash(key: u64) -> u64 {
@@ -126,7 +129,11 @@ impl Pieces {
         let batches = workers.map(workers.parts(weights.len()), |part| {
             Batch::new(part.clone().map(|key| (key as Id, weights[key], piece(key).0)), piece(part.start).1)
         });
-        let (layout, held) = pieces.lay_out(source, width, batches, weights.len(), write);
+        let prefetch = |key: Id, source: &Packed| {
+            let (len, first) = piece(key as usize);
+            source.prefetch_range(first..first + len);
+        };
+        let (layout, held) = pieces.lay_out(source, width, batches, weights.len(), (prefetch, write));
         pieces.adopt(layout, weights.len().saturating_sub(1) as Id);
         (pieces, held)
     }
@@ -194,6 +201,15 @@ impl Pieces {
     #[inline(always)]
     fn range(&self, piece: Id) -> Range<usize> {
         self.starts[piece as usize]..self.starts[piece as usize + 1] - 1
+    }
+
+    /// A piece's symbols, for a pass that takes the pieces in order and reads mostly their ends.
+    #[inline(always)]
+    fn next_in_order<'h>(&self, held: &'h Packed, piece: usize) -> PackedSlice<'h> {
+        self.starts
+            .get(piece + LOOKAHEAD)
+            .inspect(|&&start| held.prefetch_range(start.saturating_sub(8)..start + 8));
+        held.slice(self.range(piece as Id))
     }
 
     /// The held symbols as a text with weights.

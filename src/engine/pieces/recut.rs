@@ -14,11 +14,11 @@ use super::carries::{Carries, Tails, Unpaired};
 use super::classes::classes;
 use super::contexts::{NOTHING, SETTING_BYTES, Search, Setting, Step};
 use super::spine::Spine;
-use super::{GONE, Id, MOST_PIECES, Pieces, content_hash};
+use super::{GONE, Id, LOOKAHEAD, MOST_PIECES, Pieces, content_hash};
 use crate::engine::count::HotSet;
 use crate::engine::rank::Bigram;
 use crate::text::kernels::{Cpu, SLACK};
-use crate::text::{Packed, PackedSlice, Symbol, packed_bytes};
+use crate::text::{Packed, PackedSlice, Symbol, Writer, packed_bytes};
 
 /// The bigrams that a joint may lie at.
 #[derive(Clone, Copy)]
@@ -81,7 +81,7 @@ impl Pieces {
         let (mut tails, mut steps, all_hot) = match untouched {
             Untouched::NotReplaced { bigrams, unit } => {
                 let carries = Unpaired { bigrams, unit };
-                let step = |piece| carries.step(held.slice(self.range(piece as Id)));
+                let step = |piece| carries.step(self.next_in_order(held, piece));
                 let mut steps = self.workers.tabulate(self.count(), step);
                 steps[self.last as usize] = Step::new(NOTHING, false);
                 let found = self.settings(spine, &carries, &steps, most)?;
@@ -138,6 +138,7 @@ impl Pieces {
     ) -> Result<(), Refusal> {
         let workers = self.workers;
         let lens: Vec<Id> = workers.tabulate(settings.len(), |key| {
+            settings.get(key + LOOKAHEAD).inspect(|ahead| carries.prefetch(ahead.context));
             let Setting { of, context, .. } = settings[key];
             let carried_on = steps[of as usize].after(context, carries);
             (carries.len(context) + self.range(of).len() - carries.len(carried_on)) as Id
@@ -149,6 +150,7 @@ impl Pieces {
         };
         let content = |key: usize| (settings[key].context, held.slice(body(self, key, settings[key])));
         let hash = |key: usize| {
+            settings.get(key + LOOKAHEAD).inspect(|ahead| held.prefetch_range(self.range(ahead.of)));
             let (carry, body) = (lens[key] > 0 && key != self.last as usize).then(|| content(key))?;
             Some(content_hash(carry, body))
         };
@@ -179,12 +181,18 @@ impl Pieces {
         }
         self.spine = Some(spine);
         let width = held.width();
+        let prefetch = |key: Id, old: &Packed| {
+            let setting = settings[key as usize];
+            carries.prefetch(setting.context);
+            old.prefetch_range(self.range(setting.of));
+        };
+        let write = |key: Id, old: &Packed, writer: &mut Writer| {
+            let setting = settings[key as usize];
+            carries.write(setting.context, writer);
+            writer.extend(old.slice(body(self, key as usize, setting)));
+        };
         let (mut layout, new) =
-            self.lay_out(std::mem::take(held), width, batches, settings.len(), |key, old, writer| {
-                let setting = settings[key as usize];
-                carries.write(setting.context, writer);
-                writer.extend(old.slice(body(self, key as usize, setting)));
-            });
+            self.lay_out(std::mem::take(held), width, batches, settings.len(), (prefetch, write));
         *held = new;
         drop(settings);
         workers.fill(&mut layout.numbers, |first, part| {
