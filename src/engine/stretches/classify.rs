@@ -12,7 +12,7 @@ use super::entries::Occurrence;
 use super::scout::LOOKAHEAD;
 use crate::parallel::{self, Sequencer, into_inner, lock};
 
-pub const CHUNK: usize = if cfg!(test) { 8 } else { 2048 };
+pub const CHUNK: usize = if cfg!(test) { 8 } else { 512 };
 /// A shorter list is done before another thread could join in.
 pub const LONG_LIST: usize = 4 * CHUNK;
 
