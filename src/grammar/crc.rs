@@ -7,6 +7,10 @@ use bytemuck::Zeroable;
 
 use super::Grammar;
 use super::passes::fetching_ahead;
+use crate::parallel;
+
+/// So many symbols of the sequence make a task for a thread.
+const PART: usize = if cfg!(test) { 3 } else { 1 << 15 };
 
 /// As in zlib, where the top bit of a word is the coefficient of 1.
 const POLYNOMIAL: u32 = 0xEDB8_8320;
@@ -69,13 +73,13 @@ impl Grammar {
     pub fn text_crc(&self, threads: usize) -> Option<u32> {
         let terminal = |value: u32| Remainder::of(&value.to_le_bytes()[..self.symbol_width.bytes()]);
         let known = self.bottom_up(threads, terminal, Remainder::then, |whole| whole)?;
-        let append = |crc: u32, next: Remainder| multiply(crc, next.shift) ^ next.crc;
-        let mut symbols = (0..self.sequence.len())
-            .map(|index| known.get(fetching_ahead(&self.sequence, index, &known)).copied());
-        Some(append(
-            symbols.try_fold(0, |crc, next| Some(append(crc, next?)))?,
-            Remainder::of(&self.trailing),
-        ))
+        let (len, empty) = (self.sequence.len(), Remainder::of(&[]));
+        let parts = parallel::map_on(threads, (0..len).step_by(PART), |first| {
+            let symbol = |index| known.get(fetching_ahead(&self.sequence, index, &known)).copied();
+            (first..len.min(first + PART)).try_fold(empty, |so_far, index| Some(so_far.then(symbol(index)?)))
+        });
+        let symbols = parts.into_iter().try_fold(empty, |so_far, part| Some(so_far.then(part?)))?;
+        Some(symbols.then(Remainder::of(&self.trailing)).crc)
     }
 }
 
