@@ -19,17 +19,27 @@ pub struct Distinct {
 impl Distinct {
     /// Hands over bytes in which each symbol of the input occurs.
     pub fn visit_letters(&self, mut visit: impl FnMut(&[u8])) {
-        let (mut unpacked, mut has_bases) = (Vec::new(), false);
-        for piece in &self.pieces {
-            // Once one piece has had all four bases, those that are packed have nothing to add.
-            if !(has_bases && piece.is_packed()) {
-                let bytes = piece.bytes(&self.store, &mut unpacked);
-                has_bases |= self.symbol_bytes == 1
-                    && piece.is_packed()
-                    && b"ACGT".iter().all(|base| bytes.contains(base));
-                visit(bytes);
-            }
+        if self.symbol_bytes > 1 {
+            let mut unpacked = Vec::new();
+            return self.pieces.iter().for_each(|piece| visit(piece.bytes(&self.store, &mut unpacked)));
         }
+        let letters = |pieces: &[Stored]| {
+            let (mut unpacked, mut seen) = (Vec::new(), [false; 256]);
+            for piece in pieces {
+                // Once all four bases have come, a piece that is packed has nothing to add.
+                if !(piece.is_packed() && b"ACGT".iter().all(|&base| seen[usize::from(base)])) {
+                    piece
+                        .bytes(&self.store, &mut unpacked)
+                        .iter()
+                        .for_each(|&byte| seen[usize::from(byte)] = true);
+                }
+            }
+            (0..=u8::MAX).filter(|&byte| seen[usize::from(byte)]).collect::<Vec<_>>()
+        };
+        self.workers
+            .map(self.pieces.chunks(self.workers.part), letters)
+            .iter()
+            .for_each(|letters| visit(letters));
     }
 
     /// `symbols` writes the symbols of some bytes, which are all below `end_mark`.

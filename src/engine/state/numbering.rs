@@ -98,9 +98,6 @@ impl Numbering {
     /// Numbers the symbols in `bytes`.
     pub fn note(&mut self, bytes: &[u8], width: SymbolWidth) {
         match width {
-            // Mostly all are known. The numbers of bytes are too small to have all the bits of `UNSEEN` between them.
-            SymbolWidth::One
-                if bytes.iter().fold(0, |all, &byte| all | self.bytes[usize::from(byte)]) != UNSEEN => {}
             SymbolWidth::One => bytes.iter().for_each(|&byte| _ = self.number(byte.into())),
             _ => values(bytes, width).for_each(|value| _ = self.number(value)),
         }
