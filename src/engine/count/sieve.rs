@@ -131,7 +131,7 @@ impl Shard for Counters<'_> {
         for batch in hashes.chunks(64) {
             let (mut places, mut shifts) = ([0; 64], [0; 64]);
             for ((hash, place), shift) in batch.iter().zip(&mut places).zip(&mut shifts) {
-                let counter = hash.bit(0);
+                let counter = hash.bit();
                 *place =
                     (hash.index(blocks) - first_block) as u32 * bits as u32 + (counter & (bits as u32 - 1));
                 *shift = counter & !(bits as u32 - 1);

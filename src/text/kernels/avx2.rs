@@ -78,7 +78,8 @@ pub fn probe<const BITS: u32>(symbols: &[Symbol], bloom: BloomFilter<BITS>, mask
     assert!((1..=u32::MAX as usize).contains(&bloom.0.len()));
     let len = _mm256_set1_epi64x(bloom.0.len() as i64);
     let factors = BigramHash::FACTORS.map(|factor| _mm256_set1_epi32(factor as i32));
-    let one = _mm256_set1_epi32(1);
+    let (one, powers_of_two) =
+        (_mm256_set1_epi32(1), _mm256_set1_epi64x(i64::from_le_bytes([1, 2, 4, 8, 16, 32, 64, 128])));
     let (mut wanted, mut words) = ([[one; 8]; 2], [[0u32; 64]; 2]);
     for index in 0..=mask.len() {
         // One block behind, so that the loads' results have left the store buffer.
@@ -97,14 +98,14 @@ pub fn probe<const BITS: u32>(symbols: &[Symbol], bloom: BloomFilter<BITS>, mask
                 places[step] = _mm256_blend_epi32::<0b1010_1010>(even, odd);
                 let bits =
                     _mm256_mullo_epi32(_mm256_xor_si256(hash, _mm256_srli_epi32::<15>(hash)), factors[2]);
-                wanted[now][step] = _mm256_setzero_si256();
-                for nth in 0..BITS as i32 {
-                    let bit = _mm256_and_si256(
-                        _mm256_srl_epi32(bits, _mm_cvtsi32_si128(27 - 5 * nth)),
-                        _mm256_set1_epi32(31),
-                    );
-                    wanted[now][step] = _mm256_or_si256(wanted[now][step], _mm256_sllv_epi32(one, bit));
-                }
+                wanted[now][step] = if BITS == 1 {
+                    _mm256_sllv_epi32(one, _mm256_srli_epi32::<27>(bits))
+                } else {
+                    _mm256_shuffle_epi8(
+                        powers_of_two,
+                        _mm256_and_si256(_mm256_srli_epi32::<5>(bits), _mm256_set1_epi8(7)),
+                    )
+                };
             }
             // Hidden from the optimiser, which would pick the places out of the vectors one by one.
             for (word, &place) in

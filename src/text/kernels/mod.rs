@@ -56,14 +56,16 @@ impl Symbols<'_> {
     }
 }
 
-/// A Bloom filter over bigrams that keeps the `BITS` bits of a bigram in one word.
+/// A Bloom filter over bigrams that keeps the `BITS` bits of a bigram in one word: any one, or else one in each byte.
 #[derive(Clone, Copy)]
 pub struct BloomFilter<'a, const BITS: u32>(pub &'a [u32]);
 
 impl<const BITS: u32> BloomFilter<'_, BITS> {
     #[inline(always)]
     fn bits(hash: BigramHash) -> u32 {
-        (0..BITS).fold(0, |bits, nth| bits | 1 << hash.bit(nth))
+        const { assert!(BITS == 1 || BITS == 4) };
+        let in_each_byte = u32::from_le_bytes(hash.remixed().to_le_bytes().map(|byte| 1 << (byte >> 5)));
+        if BITS == 1 { 1 << hash.bit() } else { in_each_byte }
     }
 
     pub fn insert(words: &mut [u32], left: Symbol, right: Symbol) {
@@ -96,10 +98,16 @@ impl BigramHash {
         ((u64::from(self.0) * len as u64) >> 32) as usize
     }
 
-    /// The `nth` of several bit positions in a 32-bit word.
+    /// Bits that do not follow from the place.
     #[inline(always)]
-    pub fn bit(self, nth: u32) -> u32 {
-        ((self.0 ^ self.0 >> 15).wrapping_mul(Self::FACTORS[2]) >> (27 - 5 * nth)) % 32
+    fn remixed(self) -> u32 {
+        (self.0 ^ self.0 >> 15).wrapping_mul(Self::FACTORS[2])
+    }
+
+    /// A position in a 32-bit word.
+    #[inline(always)]
+    pub fn bit(self) -> u32 {
+        self.remixed() >> 27
     }
 }
 
