@@ -14,7 +14,6 @@ use std::sync::{Arc, Mutex};
 
 use super::blocks::Share;
 use super::{Error, Job};
-use crate::engine;
 use crate::filter::Restorer;
 use crate::format::{self, Contents, Context, Digest, EncodedFrame, Original, WriteError, into_storage};
 use crate::memory::{Budget, policy};
@@ -89,13 +88,12 @@ impl Witness {
         }
     }
 
-    /// Sees a text that the engine has read from its file by itself.
-    pub fn see_file(&mut self, file: &File, original: Original) -> Result<(), Error> {
-        let mut digest = Digest::default();
-        let mut text = Witnessed(ReadAt { file, offset: 0 }.take(original.bytes), self);
-        io::copy(&mut io::BufReader::with_capacity(64 << 10, &mut text), &mut digest)
-            .map_err(Error::input)?;
-        if digest.get() == original { Ok(()) } else { Err(Error::Engine(engine::Error::InputChanged)) }
+    /// Sees a text that the engine reads from its file by itself. Also describes the bytes that were there.
+    pub fn of_file(file: &File, len: u64) -> io::Result<(Self, Original)> {
+        let (mut witness, mut digest) = (Self::default(), Digest::default());
+        let text = Witnessed(ReadAt { file, offset: 0 }.take(len), &mut witness);
+        io::copy(&mut io::BufReader::with_capacity(64 << 10, text), &mut digest)?;
+        Ok((witness, digest.get()))
     }
 
     pub fn has_seen_the_end(&self) -> bool {

@@ -14,6 +14,7 @@ use crate::engine::{self, Feed, Outcome};
 use crate::filter::{self, FILTER_BYTES, Filter, Filtered, Formatting, RESTORER_BYTES, Summary};
 use crate::format::{Contents, Original, WriteError};
 use crate::memory::{Budget, Lease, policy};
+use crate::parallel;
 use crate::system::ReadAt;
 
 /// While the engine runs, events beyond this size wait in a temporary file.
@@ -64,8 +65,13 @@ impl<'a> Filtering<'a> {
         len: u64,
         build: impl Build,
     ) -> Result<(Contents, usize), Error> {
-        let ran = unfiltered(build(Feed::File(file.try_clone().map_err(Error::input)?, len))?);
-        self.witness.see_file(file, ran.0.original).map(|()| ran)
+        let feed = Feed::File(file.try_clone().map_err(Error::input)?, len);
+        let (seen, built) =
+            parallel::join(self.share.threads > 1, || Witness::of_file(file, len), || build(feed));
+        let ran = unfiltered(built?);
+        let original;
+        (self.witness, original) = seen.map_err(Error::input)?;
+        if original == ran.0.original { Ok(ran) } else { Err(engine::Error::InputChanged.into()) }
     }
 
     /// What the frame of `stream` holds, but for its events, and the engine's peak workspace.
