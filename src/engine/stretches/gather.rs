@@ -224,9 +224,7 @@ impl Dictionary<'_> {
 
     #[inline(always)]
     fn stop_if_full(&self) {
-        if self.stretches > self.most_stretches
-            || turn_bytes(self.stretches, self.size().symbols) > self.sizes.shard_bytes
-        {
+        if self.stretches > self.most_stretches || !self.sizes.admit(self.size()) {
             self.stopped.store(true, Ordering::Relaxed);
         }
     }

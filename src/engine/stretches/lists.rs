@@ -14,16 +14,17 @@ use crate::engine::workspace::Space;
 use crate::parallel;
 use crate::text::kernels::prefetch;
 
-/// Sorts the occurrences into lists, and gives each entry of `table` the start of its list.
-/// The array is used as scratch space.
+/// Sorts the occurrences into lists, and gives the entries of `table` the starts of theirs, as far as they fit.
+/// Also returns how many those are, which `usable` may lower. The array is used as scratch space.
 pub fn build<'s>(
     streamer: &Streamer,
     stretches: &mut Stretches,
     arena: &[u64],
     table: &mut [Rank],
     index_slots: usize,
+    usable: impl FnOnce(&[Rank], usize) -> usize,
     space: &mut Space<'s>,
-) -> &'s mut [Occurrence] {
+) -> (&'s mut [Occurrence], usize) {
     let index = space.take::<u32>(index_slots);
     // An occurrence that only the Bloom filter's error made hot is in this list, which is never played.
     let no_list = table.len() as u32;
@@ -56,7 +57,9 @@ pub fn build<'s>(
     for list in 0..=table.len() {
         lanes.iter_mut().for_each(|(_, starts)| total += std::mem::replace(&mut starts[list], total));
     }
-    let occurrences = space.take::<Occurrence>(total as usize);
+    let (starts, room) = (&lanes[0].1[..=table.len()], space.share::<Occurrence>(1));
+    let kept = usable(table, starts.partition_point(|&start| start as usize <= room) - 1);
+    let occurrences = space.take::<Occurrence>(starts[kept] as usize);
     let shared = parallel::share_u64(bytemuck::cast_slice_mut(occurrences));
     let mut ends = parallel::map(lanes, |(lane, starts)| {
         let mut at = 0;
@@ -66,7 +69,7 @@ pub fn build<'s>(
                     &mut starts[lane.array[at] as usize],
                     Occurrence::new(lane.first_position + at, slot.number()),
                 );
-                shared[*next as usize].store(bytemuck::cast(occurrence), Relaxed);
+                shared.get(*next as usize).inspect(|place| place.store(bytemuck::cast(occurrence), Relaxed));
                 (*next, at) = (*next + 1, at + 1);
             }
             at += 2;
@@ -75,7 +78,7 @@ pub fn build<'s>(
     });
     let starts = ends.pop().unwrap_or_default();
     let mut start = 0;
-    for (rank, &end) in table.iter_mut().zip(starts.iter()) {
+    for (rank, &end) in table[..kept].iter_mut().zip(starts.iter()) {
         // A list is empty only if the input file changed after it was counted.
         *rank = if end > start { rank.with_position(start as usize) } else { Rank::zeroed() };
         if let Some(last) = occurrences[start as usize..end as usize].last_mut() {
@@ -83,7 +86,7 @@ pub fn build<'s>(
         }
         start = end;
     }
-    occurrences
+    (occurrences, kept)
 }
 
 /// Replaces each symbol by the number of the list of the bigram that it begins, and a stretch's last by `END - 1`.

@@ -42,25 +42,39 @@ pub fn play(
         return Ok(None);
     };
     let (streamer, width) = (view.streamer, view.text.width());
-    let (table, left_out) = hot.ranks(&mut space).split_at_mut(bigrams);
-    let mut threshold = left_out.first().copied().unwrap_or(hot.threshold);
-    if new.variant == Variant::MaximalRepeats {
-        // A repeat grows over bigrams of its own frequency, so those must all be hot.
-        threshold = Rank::best_of(threshold.count());
-    }
+    let table = hot.ranks(&mut space);
     let arena = space.take_back::<u64>(sizes.shards * sizes.shard_arena);
     let (_, slots) = sizes.take_dictionary(&mut space);
 
     let mut stretches =
         array::Stretches::new(&sizes, &gathered, slots, space.take(gathered.array_len()), width);
-    let occurrences = lists::build(&streamer, &mut stretches, arena, table, sizes.index_slots, &mut space);
+    let threshold_after = |table: &[Rank], bigrams| table.get(bigrams).copied().unwrap_or(hot.threshold);
+    let first_cold = threshold_after(table, bigrams);
+    let playable = |table: &[Rank], most| playable_prefix(table, first_cold, u64::MAX, most, new.variant);
+    let (occurrences, bigrams) = lists::build(
+        &streamer,
+        &mut stretches,
+        arena,
+        &mut table[..bigrams],
+        sizes.index_slots,
+        playable,
+        &mut space,
+    );
+    if bigrams == 0 {
+        return Ok(None);
+    }
+    let mut threshold = threshold_after(table, bigrams);
+    if new.variant == Variant::MaximalRepeats {
+        // A repeat grows over bigrams of its own frequency, so those must all be hot.
+        threshold = Rank::best_of(threshold.count());
+    }
     stretches.unpack(arena);
     let new_rules = (new.most_rules - new.rules.len()).min(arena.len() / 2);
     let (spans, heap) = arena.split_at_mut(new_rules.div_ceil(4) * 2);
     let mut turns = turns::Turns {
         array: stretches.array,
         occurrences,
-        queue: queue::Queue::new(table, bytemuck::cast_slice_mut(heap), threshold),
+        queue: queue::Queue::new(&table[..bigrams], bytemuck::cast_slice_mut(heap), threshold),
         first_symbol: view.symbols,
         spans: &mut bytemuck::cast_slice_mut(spans)[..new_rules],
         separators: view.separators,
@@ -110,8 +124,8 @@ fn gather_what_fits(
         );
         let (gathered, stop) = gather::gather(&streamer, text, table, &sizes, space)?;
         if gathered.stretches() > 0 {
-            // A little less, because stretches shorten from round to round, and after a failure.
-            forecast.stretch_len = (0.93 * gathered.symbols() as f64 / gathered.stretches() as f64).max(2.0);
+            // Less, because stretches shorten from round to round, and a lack of slots cannot be made up for.
+            forecast.stretch_len = (0.85 * gathered.symbols() as f64 / gathered.stretches() as f64).max(2.0);
         }
         most = bigrams - 1;
         match stop {

@@ -65,6 +65,15 @@ impl TableSizes {
         }
     }
 
+    /// Whether a shard can hold so many stretches and symbols. Half of their occurrences are enough, since the
+    /// worst lists can be left out, which costs less than gathering again.
+    #[inline(always)]
+    pub fn admit(&self, ShardSize { stretches, symbols }: ShardSize) -> bool {
+        turn_bytes(stretches, symbols) - (symbols - stretches) * size_of::<Occurrence>() / 2
+            <= self.shard_bytes
+            && ((symbols + stretches) * self.shards + SPARE) >> POSITION_BITS == 0
+    }
+
     pub fn take_dictionary<'s>(&self, space: &mut Space<'s>) -> (&'s mut [u32], &'s mut [Slot]) {
         (space.take(self.bloom_words), space.take(self.shards * self.shard_slots))
     }
