@@ -62,7 +62,7 @@ impl Program {
     /// Reads the value of `--peer`.
     pub fn parse(peer: &str) -> Self {
         let (name, commands) = peer.split_once(": ").unwrap_or((peer, peer));
-        if !commands.contains(INPUT) && !commands.contains(INTEGERS) {
+        if ![INPUT, INTEGERS, OUTPUT].iter().any(|placeholder| commands.contains(placeholder)) {
             let (program, options) = commands.split_once(' ').unwrap_or((commands, ""));
             return Self::like_gzip(name, program, options);
         }
