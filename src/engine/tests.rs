@@ -210,6 +210,18 @@ proptest! {
 }
 
 #[test]
+fn words_that_are_runs_are_not_taken_for_one_run() {
+    // No symbol lies outside a pair of `a`, yet there are many runs. Each short one ends as `BA`, which beats `BB`.
+    let words = [("a".repeat(6), 50), ("a".repeat(8), 40)];
+    let text: String =
+        words.iter().map(|(word, weight)| format!("{word} ").repeat(*weight as usize)).collect();
+    let expected = naive(text.as_bytes(), &Recipe { separators: vec![b' '.into()], ..Recipe::default() }).0;
+    let resources = tiny(Budget::new(Mode::Capped, 100_000), 1);
+    let outcome = build_from_words(words.into_iter(), &Recipe::default(), &resources, &()).unwrap();
+    assert_eq!(plain(&outcome.grammar).0, expected);
+}
+
+#[test]
 fn weights_beyond_32_bits_scale_the_frequencies_and_change_no_rule() {
     let text = [history(300, 1), vec![7; 70]].concat();
     let rules = |scale: u64| {

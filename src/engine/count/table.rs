@@ -56,8 +56,9 @@ impl FrequencyTable {
         } else {
             u64::from(view.symbols).saturating_mul(threshold.count())
         };
-        let most_runs =
-            1 + counted.saturating_add(uncounted).min((view.length as u64).saturating_sub(2 * best.count()));
+        // It also has a symbol before it. That may be the end of a word, which only the held text counts.
+        let symbols = if view.has_separators { view.text.weighted_len() } else { view.length } as u64;
+        let most_runs = 1 + counted.saturating_add(uncounted).min(symbols.saturating_sub(2 * best.count()));
         Self { best, counting, hot: HotBigrams { len: ranks.len(), threshold, outside_runs, most_runs } }
     }
 }
