@@ -466,6 +466,16 @@ fn a_run_of_two_to_the_k_gives_k_minus_one_rules() {
 }
 
 #[test]
+fn a_stream_that_was_expected_to_have_copies_may_be_empty() {
+    let resources = Resources { copies_within: Some(1), ..in_pieces(8, u64::MAX) };
+    for symbol_width in [SymbolWidth::One, SymbolWidth::Two] {
+        for bytes in [&b""[..], b"a"] {
+            check(bytes, &Recipe { symbol_width, ..Recipe::default() }, &resources, false);
+        }
+    }
+}
+
+#[test]
 fn a_file_that_shrinks_is_an_error() {
     let mut file = tempfile::tempfile().unwrap();
     file.write_all(&noise(5000, 9, 6)).unwrap();

@@ -284,7 +284,8 @@ impl Loader {
             pieces.distinct_bytes() as f64 > most_distinct
                 || !state.account.fits(pieces.heap_bytes() + 12 * symbols)
         };
-        if matches!(&self.form, Form::Pieces(pieces) if is_costly(pieces)) {
+        // A file that showed copies may have been emptied since, and an empty text has no last piece.
+        if matches!(&self.form, Form::Pieces(pieces) if self.taken == 0 || is_costly(pieces)) {
             self.change_to(Form::Plain(None), state)?;
         }
         let Form::Pieces(pieces) = self.form else { return self.packer.finish(state, 0) };
