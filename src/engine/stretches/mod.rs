@@ -124,8 +124,10 @@ fn gather_what_fits(
         );
         let (gathered, stop) = gather::gather(&streamer, text, table, &sizes, space)?;
         if gathered.stretches() > 0 {
-            // Less, because stretches shorten from round to round, and a lack of slots cannot be made up for.
-            forecast.stretch_len = (0.85 * gathered.symbols() as f64 / gathered.stretches() as f64).max(2.0);
+            // Stretches shorten from round to round, and more so after a failure. A lack of slots cannot be made up for.
+            let shortening = if stop.is_some() { 0.75 } else { 0.85 };
+            forecast.stretch_len =
+                (shortening * gathered.symbols() as f64 / gathered.stretches() as f64).max(2.0);
         }
         most = bigrams - 1;
         match stop {
