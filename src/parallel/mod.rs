@@ -1,59 +1,19 @@
 //! The few thread patterns that the passes need.
 
 mod pipeline;
+mod pool;
 mod sort;
 
-use std::cell::Cell;
 use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize, Ordering};
-use std::sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread;
-use std::time::{Duration, Instant};
-
-use rayon_core::{ThreadPool, ThreadPoolBuilder, Yield};
 
 pub use pipeline::{HandOver, PIPELINE_BATCHES, pipeline};
+pub use pool::want_threads;
 pub use sort::{partition_in_turn, sort, split};
 
 /// Waits between threads are a few microseconds, far less than falling asleep and waking takes.
 const SPINS: usize = 4000;
-
-static POOL_THREADS: AtomicUsize = AtomicUsize::new(1);
-
-/// Says how many threads, the caller's included, [`map`] should have. It counts until its first use.
-pub fn want_threads(threads: usize) {
-    POOL_THREADS.fetch_max(threads, Ordering::Relaxed);
-}
-
-/// A round has a dozen short passes, and starting a thread for each would take a tenth of its time.
-fn pool() -> Option<&'static ThreadPool> {
-    static POOL: OnceLock<Option<ThreadPool>> = OnceLock::new();
-    let helpers = POOL_THREADS.load(Ordering::Relaxed).max(2) - 1;
-    POOL.get_or_init(|| ThreadPoolBuilder::new().num_threads(helpers).build().ok()).as_ref()
-}
-
-/// Has this helper look out for its next task for a while. It mostly comes soon, and waking would delay it.
-fn stay_awake() {
-    const PATIENCE: Duration = Duration::from_micros(500);
-    thread_local!(static IS_AWAKE: Cell<bool> = const { Cell::new(false) });
-    let look_out = || {
-        let mut idle_since = Instant::now();
-        while idle_since.elapsed() < PATIENCE {
-            match rayon_core::yield_now() {
-                Some(Yield::Executed) => idle_since = Instant::now(),
-                // Any thread that has work gets the core.
-                _ => thread::yield_now(),
-            }
-        }
-    };
-    if !IS_AWAKE.get() {
-        rayon_core::spawn(move || {
-            if !IS_AWAKE.replace(true) {
-                look_out();
-                IS_AWAKE.set(false);
-            }
-        });
-    }
-}
 
 /// Runs `work` on every task, as far as possible at once, and returns the results in order.
 pub fn map<T: Send, R: Send>(tasks: impl IntoIterator<Item = T>, work: impl Fn(T) -> R + Sync) -> Vec<R> {
@@ -67,29 +27,14 @@ pub fn map_on<T: Send, R: Send>(
     work: impl Fn(T) -> R + Sync,
 ) -> Vec<R> {
     let tasks: Vec<_> = tasks.into_iter().map(|task| Mutex::new((Some(task), None))).collect();
-    let threads = threads.min(tasks.len());
-    let (next, busy) = (AtomicUsize::new(0), AtomicUsize::new(threads));
-    let serve = || {
+    let next = AtomicUsize::new(0);
+    pool::offer(threads.min(tasks.len()).saturating_sub(1), &|| {
         while let Some(task) = tasks.get(next.fetch_add(1, Ordering::Relaxed)) {
             let (task, result) = &mut *lock(task);
             *result = task.take().map(&work);
         }
-        busy.fetch_sub(1, Ordering::Release);
-    };
-    match (threads > 1).then(pool).flatten() {
-        Some(pool) => pool.in_place_scope(|scope| {
-            for _ in 1..threads {
-                scope.spawn(|_| {
-                    serve();
-                    stay_awake();
-                });
-            }
-            serve();
-            spin_until(|| (busy.load(Ordering::Acquire) == 0).then_some(()));
-        }),
-        None => serve(),
-    }
-    tasks.into_iter().filter_map(|task| into_inner(task).1).collect()
+    });
+    tasks.into_iter().map(|task| into_inner(task).1.expect("a helper has panicked")).collect()
 }
 
 /// Runs `work` on this many threads of its own, or on fewer if the system refuses them.
