@@ -36,11 +36,32 @@ pub fn play(
     hot: &mut HotBigrams,
     forecast: &mut Forecast,
 ) -> Result<Option<Played>, Error> {
-    let Some((sizes, gathered, bigrams)) =
-        gather_what_fits(view, new.variant, space.reborrow(), hot, forecast)?
-    else {
-        return Ok(None);
-    };
+    let mut most = hot.len;
+    while let Some(found) = gather_what_fits(view, new.variant, space.reborrow(), (hot, most), forecast)? {
+        // If not even the best list has room, it may once fewer bigrams make shorter stretches.
+        most = found.bigrams / 4;
+        if let Some(played) = play_gathered(view, new, space.reborrow(), hot, found) {
+            return Ok(Some(played));
+        }
+    }
+    Ok(None)
+}
+
+/// The stretches of so many of the best bigrams, which lie in the workspace.
+struct Found {
+    sizes: TableSizes,
+    gathered: Gathered,
+    bigrams: usize,
+}
+
+/// `None` if no list has room.
+fn play_gathered(
+    view: &TextView,
+    new: &mut NewRules,
+    mut space: Space,
+    hot: &HotBigrams,
+    Found { sizes, gathered, bigrams }: Found,
+) -> Option<Played> {
     let (streamer, width) = (view.streamer, view.text.width());
     let table = hot.ranks(&mut space);
     let arena = space.take_back::<u64>(sizes.shards * sizes.shard_arena);
@@ -61,7 +82,7 @@ pub fn play(
         &mut space,
     );
     if bigrams == 0 {
-        return Ok(None);
+        return None;
     }
     let mut threshold = threshold_after(table, bigrams);
     if new.variant == Variant::MaximalRepeats {
@@ -89,19 +110,18 @@ pub fn play(
 
     let rewrite =
         Some(Rewrite { has_long_chunks: true, ..rewrite::rewrite(sizes, gathered.array_len(), saved) });
-    Ok(Some(Played { ceiling, table_size: bigrams, replacing: Replacing::Stretches, rewrite }))
+    Some(Played { ceiling, table_size: bigrams, replacing: Replacing::Stretches, rewrite })
 }
 
-/// Gathers the stretches of ever fewer of the best bigrams until they fit, and says how many those are.
+/// Gathers the stretches of ever fewer of the best bigrams, and at first of the best `most`, until they fit.
 fn gather_what_fits(
     view: &TextView,
     variant: Variant,
     mut space: Space,
-    hot: &mut HotBigrams,
+    (hot, mut most): (&mut HotBigrams, usize),
     forecast: &mut Forecast,
-) -> Result<Option<(TableSizes, Gathered, usize)>, Error> {
+) -> Result<Option<Found>, Error> {
     let (streamer, text) = (view.streamer.with_long_chunks(space.bytes()), view.text);
-    let mut most = hot.len;
     for seed in 0.. {
         let mut space = space.reborrow();
         let is_roomy = space.bytes() / 48 > text.len() && seed == 0;
@@ -133,7 +153,7 @@ fn gather_what_fits(
         match stop {
             None => {
                 forecast.fitted(occurrences, view.length, gathered.usage);
-                return Ok(Some((sizes, gathered, bigrams)));
+                return Ok(Some(Found { sizes, gathered, bigrams }));
             }
             Some(Stop::Full(at)) => {
                 forecast.overflowed(occurrences, view.length, at as f64 / text.len() as f64)
