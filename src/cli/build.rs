@@ -14,7 +14,7 @@ use super::memory::too_little;
 use super::messages::{self, name_of};
 use super::progress::Progress;
 use crate::archive::FileError;
-use crate::format::WriteError;
+use crate::format::{Original, WriteError};
 use crate::memory::policy::LEAST_ROOM;
 use crate::memory::{Budget, Shortfall};
 use crate::pipeline::{Error, Job, Source};
@@ -137,8 +137,8 @@ impl Source for Input {
         file.seek(SeekFrom::Start(len)).map(|_| Some((file, len)))
     }
 
-    fn is_unchanged(&self) -> bool {
-        self.ensure_unchanged().is_ok()
+    fn is_unchanged(&self, read: Option<Original>) -> bool {
+        self.ensure_unchanged().is_ok() && read.is_none_or(|read| self.holds(read).unwrap_or(false))
     }
 
     fn is_ready(&self, patience: Duration) -> io::Result<bool> {

@@ -9,8 +9,8 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 
 use super::messages::name_of;
-use crate::format::{self, Pipe, Storage};
-use crate::system::{self, Blocking, Watch};
+use crate::format::{self, Original, Pipe, Storage};
+use crate::system::{self, Blocking, Checksums, Watch};
 use crate::unzip::{self, Zip};
 
 /// Smaller files are read as streams: those of /proc and /sys do not know their size.
@@ -206,6 +206,13 @@ impl Input {
             None if self.metadata.is_file() => self.file.metadata().map(by_time),
             None => Ok(true),
         })
+    }
+
+    /// Whether a watched file still holds what was read from it. A large one has no baseline to tell that.
+    pub fn holds(&self, read: Original) -> io::Result<bool> {
+        let mut whole = Checksums::default();
+        whole.push(read.bytes, read.checksum);
+        self.watch.get().map_or(Ok(true), |watch| watch.holds(&whole))
     }
 
     /// Words the verdict of a comparison with this file.

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use super::{Error, Job, Progress, Source};
 use crate::engine;
+use crate::format::Original;
 use crate::format::{self, LENGTH_BITS, WriteError};
 use crate::grammar::Grammar;
 use crate::memory::{Budget, Shortfall, policy};
@@ -126,9 +127,9 @@ impl<'a> Blocks<'a> {
         Share { budget, threads: threads / self.workers, progress, continues }
     }
 
-    /// Fails if the source is one block of a file, and that file has changed.
-    pub fn ensure_unchanged(&self) -> Result<(), Error> {
-        let is_unchanged = self.block_bytes.is_some() || lock(&self.reading).source.is_unchanged();
+    /// Fails if the source is one block of a file, and that file has changed. See [`Source::is_unchanged`].
+    pub fn ensure_unchanged(&self, read: Option<Original>) -> Result<(), Error> {
+        let is_unchanged = self.block_bytes.is_some() || lock(&self.reading).source.is_unchanged(read);
         if is_unchanged { Ok(()) } else { Err(Error::Engine(engine::Error::InputChanged)) }
     }
 }

@@ -42,8 +42,9 @@ impl Job<'_> {
                 } else {
                     kept.lease(grammar.join_bytes())
                 }?;
-                ticket
-                    .in_order(|| blocks.ensure_unchanged().map(|()| lock(&parts).push((grammar, lease))))?;
+                ticket.in_order(|| {
+                    blocks.ensure_unchanged(None).map(|()| lock(&parts).push((grammar, lease)))
+                })?;
             }
             Ok(())
         };

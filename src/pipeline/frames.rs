@@ -48,6 +48,11 @@ impl<'a> Frames<'a> {
         self.fallback.as_mut().map_or(Ok(None), Fallback::next_frame)
     }
 
+    /// Whether the frame that was made holds the whole block.
+    pub fn is_single(&self) -> bool {
+        self.fallback.is_none()
+    }
+
     /// Whether another frame follows the one that was made last.
     pub fn has_more(&self) -> bool {
         self.fallback.as_ref().is_some_and(Fallback::has_more)

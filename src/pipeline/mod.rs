@@ -21,7 +21,7 @@ use std::time::Duration;
 
 use crate::engine::{self, Observer, Recipe};
 use crate::filter::Filter;
-use crate::format::{self, Header, Layout, Place, WriteError};
+use crate::format::{self, Header, Layout, Original, Place, WriteError};
 use crate::memory::{Budget, Shortfall};
 use crate::parallel::{self, into_inner, lock};
 use blocks::Blocks;
@@ -43,8 +43,8 @@ pub trait Source: Read + Send {
         Ok(None)
     }
 
-    /// Whether that file still has the bytes that it had at first.
-    fn is_unchanged(&self) -> bool {
+    /// Whether that file still has the bytes that it had at first. `read` is all that it gave, if that is known.
+    fn is_unchanged(&self, _read: Option<Original>) -> bool {
         true
     }
 
@@ -106,10 +106,12 @@ impl Job<'_> {
             while let Some((block, ticket)) = blocks.next()? {
                 let (number, mut frames) = (block.number, Frames::new(self, block));
                 let mut next = frames.next()?;
+                let whole =
+                    next.as_ref().filter(|_| frames.is_single()).map(|made| made.frame.header.original);
                 ticket.in_order(|| {
                     while let Some(made) = next {
                         // A frame of a file that has changed must not reach a pipe, where it could not be taken back.
-                        blocks.ensure_unchanged()?;
+                        blocks.ensure_unchanged(whole)?;
                         let has_next = frames.has_more() || !blocks.is_last(number) || self.start.has_next;
                         self.write(made, has_next, &blocks, &mut lock(&output))?;
                         next = frames.next()?;

@@ -24,7 +24,11 @@ fn change_early(folder: &Folder, arguments: &str, change: &str) -> Run {
 
 /// Makes `change` when the run first makes the system call `call`.
 fn change_at(folder: &Folder, call: &str, arguments: &str, change: impl FnOnce()) -> Run {
-    let child = folder.traced(&[&format!("{call}:signal=STOP:when=1")], arguments).spawn().unwrap();
+    change_at_nth(folder, (call, 1), arguments, change)
+}
+
+fn change_at_nth(folder: &Folder, (call, nth): (&str, u32), arguments: &str, change: impl FnOnce()) -> Run {
+    let child = folder.traced(&[&format!("{call}:signal=STOP:when={nth}")], arguments).spawn().unwrap();
     wait_until(|| fs::read_to_string(folder.path("trace")).is_ok_and(|trace| trace.contains("stopped by")));
     change();
     folder.shell(&format!("kill -CONT {}", child.id())).succeeds();
@@ -77,6 +81,19 @@ fn a_large_file_is_compared_with_what_was_read() {
         folder.shell("truncate -s 65M text").succeeds();
         let arguments = "--block-size 8M -T1 --max-rules 0 text -o /dev/null";
         change_at(&folder, "write", arguments, || drop(folder.shell(change).succeeds())).exits(status);
+    }
+}
+
+#[test]
+fn the_frame_of_a_large_file_that_has_changed_reaches_no_pipe() {
+    for (change, status) in [("touch text", 0), (OVERWRITE, 1)] {
+        let folder = Folder::new();
+        folder.shell("truncate -s 65M text").succeeds();
+        // By then the engine has passed the byte that changes.
+        let run = change_at_nth(&folder, ("pread64", 150), "-c -T1 --max-rules 0 text", || {
+            folder.shell(change).succeeds();
+        });
+        assert_eq!(run.exits(status).is_empty(), status == 1, "{change}");
     }
 }
 
