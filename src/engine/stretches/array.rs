@@ -80,8 +80,8 @@ impl<'a> Stretches<'a> {
         parallel::map(self.lanes(self.sizes.shards), work);
     }
 
-    /// Fills the array with symbols, and then lets `change` work on each shard's.
-    pub fn unpack_and(&mut self, arena: &[u64], change: impl Fn(&mut [u32]) + Sync) {
+    /// Fills the array with symbols.
+    pub fn unpack(&mut self, arena: &[u64]) {
         let (shard_arena, width) = (self.sizes.shard_arena, self.width);
         self.in_parallel(|part| {
             let (arena, mut at) = (&arena[part.shard * shard_arena..], 0);
@@ -93,12 +93,18 @@ impl<'a> Stretches<'a> {
                     part.array[at - 1] = END;
                 });
             }
-            change(part.array);
         });
     }
 
-    pub fn unpack(&mut self, arena: &[u64]) {
-        self.unpack_and(arena, |_| ());
+    /// The array as runs of whole stretches, which are many, so that a quick thread can take more of them.
+    pub fn batches(&mut self) -> impl Iterator<Item = &mut [u32]> {
+        const LEAST_LEN: usize = if cfg!(test) { 16 } else { 1 << 14 };
+        let mut rest = &mut *self.array;
+        std::iter::from_fn(move || {
+            let end = rest.iter().skip(LEAST_LEN).position(|&symbol| symbol == END);
+            let len = end.map_or(rest.len(), |end| LEAST_LEN + end + 1);
+            rest.split_off_mut(..len).filter(|batch| !batch.is_empty())
+        })
     }
 
     /// Packs what each stretch has become, and points its slot there.

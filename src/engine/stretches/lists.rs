@@ -38,7 +38,8 @@ pub fn build<'s>(
         }
         index[at] = list;
     }
-    stretches.unpack_and(arena, |array| {
+    stretches.unpack(arena);
+    parallel::map_on(streamer.threads, stretches.batches(), |array| {
         streamer.cpu.run(
             #[inline(always)]
             || assign_lists(array, index, table),
