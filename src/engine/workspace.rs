@@ -13,6 +13,8 @@
 use bytemuck::Pod;
 
 use super::Error;
+use crate::parallel;
+use crate::system::HUGE_PAGE_BYTES;
 
 type Unit = u128;
 const UNIT: usize = size_of::<Unit>();
@@ -95,6 +97,14 @@ impl<'a> Space<'a> {
         self.0 = rest;
         cast(taken, len)
     }
+}
+
+/// Takes the page faults of `items` on all threads, where only one at a time will write them. What they held is lost.
+pub fn fault_in<T: Pod + Send>(items: &mut [T], threads: usize) {
+    const PAGE_BYTES: usize = 4 << 10;
+    parallel::map_on(threads, items.chunks_mut(HUGE_PAGE_BYTES / size_of::<T>()), |part| {
+        part.iter_mut().step_by(PAGE_BYTES / size_of::<T>()).for_each(|item| *item = T::zeroed());
+    });
 }
 
 fn cast<T: Pod>(units: &mut [Unit], len: usize) -> &mut [T] {

@@ -35,7 +35,7 @@ pub(super) fn page_size() -> usize {
     unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
 }
 
-pub(super) const HUGE_PAGE_BYTES: usize = 2 << 20;
+pub const HUGE_PAGE_BYTES: usize = 2 << 20;
 
 /// Asks for large pages, which spare a big table most of its page faults and TLB misses.
 pub fn prefer_huge_pages<T>(block: &mut Vec<T>) {

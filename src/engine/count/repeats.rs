@@ -11,7 +11,7 @@ use super::{Counter, Request};
 use crate::engine::Error;
 use crate::engine::rank::{Bigram, COUNT_BITS};
 use crate::engine::strategy::TextView;
-use crate::engine::workspace::Space;
+use crate::engine::workspace::{Space, fault_in};
 use crate::parallel::{into_inner, lock};
 use crate::text::mask;
 
@@ -130,6 +130,9 @@ impl Counter {
 
         let first = (all_bytes - space.bytes()) / size_of::<Occurrence>();
         let occurrences = space.take((space.bytes() - reserved) / size_of::<Occurrence>());
+        let expected = (in_window as f64 * if is_sieved { self.repeat_yield } else { 1.0 }) as usize;
+        let expected = expected.min(occurrences.len());
+        fault_in(&mut occurrences[..expected], streamer.threads);
         let collection = Mutex::new(Collection { occurrences, len: 0, window: window.clone() });
         streamer.read(
             text,
