@@ -51,6 +51,14 @@ pub fn prefer_huge_pages<T>(block: &mut Vec<T>) {
     let _ = block;
 }
 
+/// As `vec![value; len]`, but it asks for large pages before it touches any.
+pub fn filled_in_huge_pages<T: Clone>(value: T, len: usize) -> Vec<T> {
+    let mut table = Vec::with_capacity(len);
+    prefer_huge_pages(&mut table);
+    table.resize(len, value);
+    table
+}
+
 /// Makes room for `more` items. A large vector grows by whole large pages, since it would else fill each of
 /// them with small ones first.
 pub fn reserve_in_huge_pages<T>(vector: &mut Vec<T>, more: usize) {

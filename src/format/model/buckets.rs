@@ -82,9 +82,7 @@ impl Buckets {
     }
 
     pub fn new(prefix_bits: u32, symbols: usize) -> Self {
-        let mut slots = Vec::with_capacity(symbols);
-        crate::system::prefer_huge_pages(&mut slots);
-        slots.resize(symbols, Slot::default());
+        let slots = crate::system::filled_in_huge_pages(Slot::default(), symbols);
         Self { buckets: vec![Bucket::default(); 1 << prefix_bits], slots, uses_left: 0 }
     }
 

@@ -95,10 +95,7 @@ impl HeadTable {
     }
 
     pub fn new(symbols: usize) -> Self {
-        let mut slots = Vec::with_capacity(Self::slots(symbols));
-        system::prefer_huge_pages(&mut slots);
-        slots.resize(Self::slots(symbols), Self::EMPTY);
-        Self(slots)
+        Self(system::filled_in_huge_pages(Self::EMPTY, Self::slots(symbols)))
     }
 
     #[inline(always)]
