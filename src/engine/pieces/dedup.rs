@@ -1,21 +1,24 @@
 //! Cutting the input into pieces as it is read, and keeping each distinct one once.
 
-use hashbrown::HashTable;
 use memchr::memchr;
 use twox_hash::XxHash3_64;
 
+use super::catalog::Catalog;
 use super::chains::merge_chains;
 use super::cut::Cutter;
 use super::distinct::Distinct;
 use super::release::Releaser;
 use super::spine::Spine;
 use super::stored::{NO_GUESS, Stored};
-use super::{Id, Tuning, Workers, table_hash};
+use super::{Id, Tuning, Workers};
 use crate::system;
 use crate::text::kernels::Cpu;
 
 /// Longer pieces would make an edit cost more than their shorter spine saves.
 const MOST_MEAN_BYTES: usize = 2048;
+
+/// The most pieces that are looked up together.
+const MOST_AT_ONCE: usize = 16;
 
 pub struct Deduplicator {
     cutter: Cutter,
@@ -27,8 +30,9 @@ pub struct Deduplicator {
     store: Vec<u8>,
     /// Their bytes, unpacked.
     distinct_bytes: usize,
-    /// Each piece with a part of its hash, so that growing the table and most misses read no contents.
-    by_content: HashTable<(Id, u32)>,
+    catalog: Catalog,
+    /// How many of the latest pieces were new, one after another.
+    new_in_a_row: usize,
     spine: Vec<Id>,
     /// How long the spine was when the pieces last grew.
     spine_at_growth: usize,
@@ -46,9 +50,21 @@ fn make_room<T>(vector: &mut Vec<T>, more: usize) {
 
 impl Deduplicator {
     pub fn new(tuning: Tuning, symbol_bytes: usize, cpu: Cpu) -> Self {
-        let (pending, pieces, store, distinct_bytes, by_content, spine, spine_at_growth) = Default::default();
+        let (pending, pieces, store, catalog, spine) = Default::default();
+        let (distinct_bytes, new_in_a_row, spine_at_growth) = (0, 0, 0);
         let cutter = Cutter { mean_bytes: tuning.mean_bytes, symbol_bytes, cpu };
-        Self { cutter, tuning, pending, pieces, store, distinct_bytes, by_content, spine, spine_at_growth }
+        Self {
+            cutter,
+            tuning,
+            pending,
+            pieces,
+            store,
+            distinct_bytes,
+            catalog,
+            new_in_a_row,
+            spine,
+            spine_at_growth,
+        }
     }
 
     pub fn count(&self) -> usize {
@@ -63,7 +79,7 @@ impl Deduplicator {
     pub fn heap_bytes(&self) -> usize {
         self.pending.capacity()
             + self.store.capacity()
-            + self.by_content.allocation_size()
+            + self.catalog.heap_bytes()
             + size_of::<Stored>() * self.pieces.capacity()
             + size_of::<Id>() * self.spine.capacity()
     }
@@ -95,19 +111,44 @@ impl Deduplicator {
             #[inline(always)]
             || {
                 while rest.len() > kept {
-                    let last = self.spine.last().map(|&last| last as usize);
-                    let guess =
-                        last.map(|last| self.pieces[last].successor).filter(|&guess| guess != NO_GUESS);
-                    let guess = guess.filter(|&guess| self.pieces[guess as usize].begins(rest, &self.store));
-                    let piece = guess.unwrap_or_else(|| self.intern(&rest[..self.first_piece(rest)]));
-                    last.into_iter().for_each(|last| self.pieces[last].successor = piece);
-                    make_room(&mut self.spine, 1);
-                    self.spine.push(piece);
-                    rest = &rest[self.pieces[piece as usize].len()..];
+                    let guess = self.spine.last().map(|&last| self.pieces[last as usize].successor);
+                    let is_right = |&guess: &Id| {
+                        guess != NO_GUESS && self.pieces[guess as usize].begins(rest, &self.store)
+                    };
+                    match guess.filter(is_right) {
+                        Some(piece) => self.append(piece, &mut rest),
+                        None => self.look_up_next(&mut rest, kept),
+                    }
                 }
             },
         );
         rest
+    }
+
+    /// Puts the piece that `rest` begins with on the spine.
+    #[inline(always)]
+    fn append(&mut self, piece: Id, rest: &mut &[u8]) {
+        self.spine.last().into_iter().for_each(|&last| self.pieces[last as usize].successor = piece);
+        make_room(&mut self.spine, 1);
+        self.spine.push(piece);
+        *rest = &rest[self.pieces[piece as usize].len()..];
+    }
+
+    /// Takes the next piece by its hash. In new text no guess will help, so it takes several, whose slots load at once.
+    #[inline(always)]
+    fn look_up_next(&mut self, rest: &mut &[u8], kept: usize) {
+        let (mut cuts, mut count, mut uncut) = ([(0, 0); MOST_AT_ONCE], 0, *rest);
+        while count < self.new_in_a_row.clamp(1, MOST_AT_ONCE) && uncut.len() > kept {
+            let bytes;
+            (bytes, uncut) = uncut.split_at(self.first_piece(uncut));
+            let hash = (XxHash3_64::oneshot(bytes) & self.tuning.hash_mask) as u32;
+            self.catalog.prefetch(hash);
+            (cuts[count], count) = ((bytes.len() as u32, hash), count + 1);
+        }
+        for &(len, hash) in &cuts[..count] {
+            let piece = self.intern(&rest[..len as usize], hash);
+            self.append(piece, rest);
+        }
     }
 
     /// Where there are lines, pieces end with them, since an edit mostly keeps to its line.
@@ -128,16 +169,13 @@ impl Deduplicator {
     }
 
     #[inline(always)]
-    fn intern(&mut self, bytes: &[u8]) -> Id {
-        let (hash, new) =
-            ((XxHash3_64::oneshot(bytes) & self.tuning.hash_mask) as u32, self.pieces.len() as Id);
-        let is_same = |&(piece, known): &(Id, u32)| {
-            let stored = || self.pieces[piece as usize];
-            known == hash && stored().len() == bytes.len() && stored().begins(bytes, &self.store)
-        };
-        let entry =
-            self.by_content.entry(table_hash(hash.into()), is_same, |&(_, hash)| table_hash(hash.into()));
-        let piece = entry.or_insert((new, hash)).get().0;
+    fn intern(&mut self, bytes: &[u8], hash: u32) -> Id {
+        let new = self.pieces.len() as Id;
+        let piece = self.catalog.find_or_add(hash, new, |piece| {
+            let stored = self.pieces[piece as usize];
+            stored.len() == bytes.len() && stored.begins(bytes, &self.store)
+        });
+        self.new_in_a_row = if piece == new { self.new_in_a_row + 1 } else { 0 };
         if piece == new {
             self.add(bytes);
         }
@@ -167,7 +205,7 @@ impl Deduplicator {
             self.spine.push(self.pieces.len() as Id);
             self.add(last);
         }
-        self.by_content = HashTable::new();
+        self.catalog = Catalog::default();
     }
 
     /// Gives the input back in order, and frees the pieces as it goes.

@@ -14,6 +14,7 @@
 mod arrange;
 mod bases;
 mod carries;
+mod catalog;
 mod chains;
 mod classes;
 mod contexts;
