@@ -5,7 +5,6 @@
 //! are all still there. A long repeat halves with each sweep, which keeps the grammar shallow.
 //! Every text ends so, at frequency two. One that has twenty copies makes most of its rules so, at twenty.
 
-use std::convert::Infallible;
 use std::ops::Range;
 use std::sync::Mutex;
 
@@ -74,10 +73,7 @@ pub fn play(
         parallel::map_on(threads, parts.into_iter().map(|part| (part, order.ticket())), |(part, ticket)| {
             part.sort_unstable();
             let mut edits = 0;
-            let Ok(()) = ticket.in_order(|| {
-                edits = lock(&choices).choose(part);
-                Ok::<_, Infallible>(())
-            });
+            ticket.in_turn(|| edits = lock(&choices).choose(part));
             (part.len(), edits)
         });
     let (words, mut start, mut edits) = (bytemuck::cast_slice_mut::<_, u64>(occurrences), place.start, 0);

@@ -74,9 +74,9 @@ impl Grammar {
         let terminal = |value: u32| Remainder::of(&value.to_le_bytes()[..self.symbol_width.bytes()]);
         let known = self.bottom_up(threads, terminal, Remainder::then, |whole| whole)?;
         let (len, empty) = (self.sequence.len(), Remainder::of(&[]));
-        let parts = parallel::map_on(threads, (0..len).step_by(PART), |first| {
+        let parts = parallel::map_on(threads, parallel::parts(len, PART), |mut part| {
             let symbol = |index| known.get(fetching_ahead(&self.sequence, index, &known)).copied();
-            (first..len.min(first + PART)).try_fold(empty, |so_far, index| Some(so_far.then(symbol(index)?)))
+            part.try_fold(empty, |so_far, index| Some(so_far.then(symbol(index)?)))
         });
         let symbols = parts.into_iter().try_fold(empty, |so_far, part| Some(so_far.then(part?)))?;
         Some(symbols.then(Remainder::of(&self.trailing)).crc)

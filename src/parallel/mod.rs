@@ -4,6 +4,8 @@ mod pipeline;
 mod pool;
 mod sort;
 
+use std::convert::Infallible;
+use std::ops::Range;
 use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread;
@@ -35,6 +37,11 @@ pub fn map_on<T: Send, R: Send>(
         }
     });
     tasks.into_iter().map(|task| into_inner(task).1.expect("a helper has panicked")).collect()
+}
+
+/// Cuts `0..len` into tasks of `part_len`.
+pub fn parts(len: usize, part_len: usize) -> impl Iterator<Item = Range<usize>> {
+    (0..len).step_by(part_len).map(move |first| first..len.min(first + part_len))
 }
 
 /// Runs `work` on this many threads of its own, or on fewer if the system refuses them.
@@ -165,6 +172,14 @@ impl Ticket<'_> {
             sequencer.served.store(self.number + 1, Ordering::Release);
         }
         Ok(())
+    }
+
+    /// The same for work that cannot fail.
+    pub fn in_turn(self, work: impl FnOnce()) {
+        let Ok(()) = self.in_order(|| {
+            work();
+            Ok::<_, Infallible>(())
+        });
     }
 }
 

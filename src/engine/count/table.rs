@@ -11,9 +11,10 @@ pub type HotSet<'a> = BloomFilter<'a, 4>;
 
 /// Makes `words` a Bloom filter that holds the bigrams of `table`.
 pub fn hot_set<'w>(table: &[Rank], words: &'w mut [u32]) -> HotSet<'w> {
+    const LOOKAHEAD: usize = 32;
     words.fill(0);
     for (at, rank) in table.iter().enumerate() {
-        if let Some((left, right)) = table.get(at + 32).map(|ahead| ahead.bigram().symbols()) {
+        if let Some((left, right)) = table.get(at + LOOKAHEAD).map(|ahead| ahead.bigram().symbols()) {
             prefetch(words, BigramHash::new(left, right).index(words.len()));
         }
         let (left, right) = rank.bigram().symbols();

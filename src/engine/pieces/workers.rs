@@ -22,7 +22,7 @@ impl Workers {
     }
 
     pub fn parts(self, len: usize) -> impl Iterator<Item = Range<usize>> {
-        (0..len).step_by(self.part).map(move |first| first..len.min(first + self.part))
+        parallel::parts(len, self.part)
     }
 
     pub fn map<T: Send, R: Send>(

@@ -3,7 +3,6 @@
 //! Each thread copies a chunk out and classifies it, which is where the time goes. The chunks are then put back
 //! in order, each class at the end of its part of the list.
 
-use std::convert::Infallible;
 use std::sync::Mutex;
 
 use bytemuck::Zeroable;
@@ -73,10 +72,9 @@ pub fn classify<const N: usize>(
                     weights[class] += occurrence.weight() * u64::from(own == class);
                 }
             }
-            let Ok(()) = ticket.in_order(|| {
+            ticket.in_turn(|| {
                 let (_, list, classes) = &mut *lock(&shared);
                 classes.append(list, std::array::from_fn(|class| &sorted[class][..lens[class]]), weights);
-                Ok::<_, Infallible>(())
             });
         }
     });

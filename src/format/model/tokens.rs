@@ -62,18 +62,17 @@ impl Tokens {
 
     pub fn new(grammar: &Grammar, plan: &Plan, cpu: Cpu, threads: usize) -> Self {
         let (terminals, width) = (plan.preamble.terminals, width_for(plan.preamble.symbols()));
-        let parts =
-            |len: usize, part: usize| (0..len).step_by(part).map(move |first| first..len.min(first + part));
         let threads = threads.min(grammar.size() / (4 * PART)).max(1);
         let new_part = |len: usize| Part { symbols: Packed::with_capacity(len, width), starts: vec![0] };
-        let rules = parallel::map_on(threads, parts(plan.preamble.rules, PART), |numbers| {
+        let rules = parallel::map_on(threads, parallel::parts(plan.preamble.rules, PART), |numbers| {
             let rules = plan.kept_from(terminals + numbers.start).take(numbers.len());
             let spans = rules.map(|symbol| grammar.rules.span(symbol - grammar.alphabet.len()));
             new_part(2 * numbers.len()).filled(grammar, plan, cpu, grammar.rules.symbols(), spans)
         });
-        let sequence = parallel::map_on(threads, parts(grammar.sequence.len(), SEQUENCE_PART), |span| {
-            new_part(span.len()).filled(grammar, plan, cpu, &grammar.sequence, [span].into_iter())
-        });
+        let sequence =
+            parallel::map_on(threads, parallel::parts(grammar.sequence.len(), SEQUENCE_PART), |span| {
+                new_part(span.len()).filled(grammar, plan, cpu, &grammar.sequence, [span].into_iter())
+            });
         Self { terminals, rules, sequence }
     }
 
