@@ -98,11 +98,12 @@ impl<'a> Stretches<'a> {
 
     /// The array as runs of whole stretches, which are many, so that a quick thread can take more of them.
     pub fn batches(&mut self) -> impl Iterator<Item = &mut [u32]> {
-        const LEAST_LEN: usize = if cfg!(test) { 16 } else { 1 << 14 };
+        const BATCHES_PER_SHARD: usize = 16;
+        let least_len = self.array.len() / (BATCHES_PER_SHARD * self.sizes.shards);
         let mut rest = &mut *self.array;
         std::iter::from_fn(move || {
-            let end = rest.iter().skip(LEAST_LEN).position(|&symbol| symbol == END);
-            let len = end.map_or(rest.len(), |end| LEAST_LEN + end + 1);
+            let end = rest.iter().skip(least_len).position(|&symbol| symbol == END);
+            let len = end.map_or(rest.len(), |end| least_len + end + 1);
             rest.split_off_mut(..len).filter(|batch| !batch.is_empty())
         })
     }
