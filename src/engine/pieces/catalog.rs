@@ -17,6 +17,7 @@ struct Slot {
     piece: Id,
 }
 
+const LEAST_SLOTS: usize = 8;
 const EMPTY: Slot = Slot { hash: 0, piece: Id::MAX };
 
 impl Catalog {
@@ -60,14 +61,27 @@ impl Catalog {
         at
     }
 
+    /// Doubles the table in place, so that it is never held twice. A piece's home doubles too, so going from the back,
+    /// nearly all pieces move into the part that is done. The others wait until the end.
     #[cold]
     fn grow(&mut self) {
-        let slots = system::filled_in_huge_pages(EMPTY, (2 * self.slots.len()).max(8));
-        for slot in
-            std::mem::replace(&mut self.slots, slots).into_iter().filter(|slot| slot.piece != EMPTY.piece)
-        {
-            let at = self.find(slot.hash, |_| false);
-            self.slots[at] = slot;
+        let (old_len, mut waiting) = (self.slots.len(), Vec::new());
+        system::reserve_in_huge_pages(&mut self.slots, old_len.max(LEAST_SLOTS));
+        self.slots.resize(old_len + old_len.max(LEAST_SLOTS), EMPTY);
+        for from in (0..old_len).rev() {
+            let slot = std::mem::replace(&mut self.slots[from], EMPTY);
+            if slot.piece != EMPTY.piece {
+                let to = self.find(slot.hash, |_| false);
+                if (from..=to).contains(&self.home(slot.hash)) {
+                    self.slots[to] = slot
+                } else {
+                    waiting.push(slot)
+                }
+            }
+        }
+        for slot in waiting {
+            let to = self.find(slot.hash, |_| false);
+            self.slots[to] = slot;
         }
     }
 }
