@@ -177,16 +177,24 @@ fn check(bytes: &[u8], recipe: &Recipe, resources: &Resources, from_file: bool) 
     (outcome, rounds)
 }
 
+/// Numbering a wide symbol takes up to 24 bytes, and may have half of a cap. More is rightly refused.
+fn alphabet_fits(bytes: &[u8], recipe: &Recipe, resources: &Resources) -> bool {
+    let distinct: HashSet<_> = bytes.chunks(recipe.symbol_width.bytes()).collect();
+    24 * distinct.len() <= resources.budget.free() / 2
+}
+
 proptest! {
     #![proptest_config(seeded(1000))]
 
     #[test]
     fn engine_equals_naive_repair(bytes in texts(3000), recipe in any_recipe(Variant::RePair), resources in any_resources(), from_file: bool) {
+        prop_assume!(alphabet_fits(&bytes, &recipe, &resources));
         check(&bytes, &recipe, &resources, from_file);
     }
 
     #[test]
     fn engine_equals_naive_mr_repair(bytes in texts(3000), recipe in any_recipe(Variant::MaximalRepeats), resources in any_resources(), from_file: bool) {
+        prop_assume!(alphabet_fits(&bytes, &recipe, &resources));
         check(&bytes, &recipe, &resources, from_file);
     }
 }
