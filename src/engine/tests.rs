@@ -13,7 +13,7 @@ use super::pieces::Tuning;
 use super::*;
 use crate::grammar::testing::{expand_naively, seeded, texts};
 use crate::grammar::{Grammar, SymbolWidth};
-use crate::memory::{Budget, Mode};
+use crate::memory::{Budget, Mode, policy};
 use crate::system::ALLOCATOR;
 use crate::text::kernels::Cpu;
 use crate::text::width_for;
@@ -177,10 +177,16 @@ fn check(bytes: &[u8], recipe: &Recipe, resources: &Resources, from_file: bool) 
     (outcome, rounds)
 }
 
-/// Numbering a wide symbol takes up to 24 bytes, and may have half of a cap. More is rightly refused.
-fn alphabet_fits(bytes: &[u8], recipe: &Recipe, resources: &Resources) -> bool {
+/// Numbering a wide symbol takes up to 24 bytes of the rules' share, so a small cap may rightly be refused.
+fn is_refused_for_its_alphabet(
+    bytes: &[u8],
+    recipe: &Recipe,
+    resources: &Resources,
+    from_file: bool,
+) -> bool {
     let distinct: HashSet<_> = bytes.chunks(recipe.symbol_width.bytes()).collect();
-    24 * distinct.len() <= resources.budget.free() / 2
+    24 * distinct.len() > policy::for_rules(resources.budget.free())
+        && matches!(run(bytes, recipe, resources, from_file), Err(Error::OverCap { .. }))
 }
 
 proptest! {
@@ -188,13 +194,13 @@ proptest! {
 
     #[test]
     fn engine_equals_naive_repair(bytes in texts(3000), recipe in any_recipe(Variant::RePair), resources in any_resources(), from_file: bool) {
-        prop_assume!(alphabet_fits(&bytes, &recipe, &resources));
+        prop_assume!(!is_refused_for_its_alphabet(&bytes, &recipe, &resources, from_file));
         check(&bytes, &recipe, &resources, from_file);
     }
 
     #[test]
     fn engine_equals_naive_mr_repair(bytes in texts(3000), recipe in any_recipe(Variant::MaximalRepeats), resources in any_resources(), from_file: bool) {
-        prop_assume!(alphabet_fits(&bytes, &recipe, &resources));
+        prop_assume!(!is_refused_for_its_alphabet(&bytes, &recipe, &resources, from_file));
         check(&bytes, &recipe, &resources, from_file);
     }
 }
