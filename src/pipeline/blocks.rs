@@ -8,8 +8,7 @@ use std::time::Duration;
 
 use super::{Error, Job, Progress, Source};
 use crate::engine;
-use crate::format::Original;
-use crate::format::{self, LENGTH_BITS, WriteError};
+use crate::format::{self, LENGTH_BITS, Original, WriteError};
 use crate::grammar::Grammar;
 use crate::memory::{Budget, Shortfall, policy};
 use crate::parallel::{self, Sequencer, Ticket, lock};

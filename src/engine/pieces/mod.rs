@@ -35,6 +35,7 @@ use std::ops::Range;
 
 use super::Resources;
 use super::hashing::mix;
+use crate::parallel;
 use crate::text::kernels::{Cpu, SLACK};
 use crate::text::{Group, Packed, PackedSlice, Symbol, Text, Writer, buffer_bytes, mask};
 use arrange::Batch;
@@ -239,9 +240,9 @@ impl Pieces {
     pub fn find_starts(&mut self, held: &mut Text, cpu: Cpu) -> io::Result<()> {
         let (end_mark, part) = (self.end_mark, 16 * self.workers.part);
         self.starts.truncate(1);
-        let find = |first: usize| {
+        let find = |Range { start: first, end }| {
             let (mut packed, mut buffer) = (vec![0; buffer_bytes(STEP, 32)], vec![0; STEP + SLACK]);
-            let (mut found, mut marks, end) = (Vec::new(), [0; STEP / 64], held.len().min(first + part));
+            let (mut found, mut marks) = (Vec::new(), [0; STEP / 64]);
             for start in (first..end).step_by(STEP) {
                 let symbols = cpu.unpack(&held.read(start, STEP.min(end - start), &mut packed)?, &mut buffer);
                 let marks = cpu.equal(symbols, end_mark, &mut marks);
@@ -249,7 +250,7 @@ impl Pieces {
             }
             io::Result::Ok((first, found))
         };
-        for part in self.workers.map((0..held.len()).step_by(part), find) {
+        for part in self.workers.map(parallel::parts(held.len(), part), find) {
             let (first, found) = part?;
             self.starts.extend(found.iter().map(|&start| first + start as usize));
         }
