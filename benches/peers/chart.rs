@@ -15,9 +15,9 @@ const LINE_HEIGHT: f64 = 22.0;
 const LEGEND_COLUMNS: usize = 4;
 /// The share of an axis that stays empty at each end.
 const MARGIN: f64 = 0.12;
-const MOST_TICKS: usize = 5;
+const MAX_TICKS: usize = 5;
 /// A larger size would squash the others, so it is drawn at the top edge with its value beside it.
-const MOST_SIZE_ON_AXIS: f64 = 2.5;
+const MAX_SIZE_ON_AXIS: f64 = 2.5;
 
 /// Each program's colour, from Okabe and Ito's palette for the colour-blind, and its outline.
 const MARKERS: [(&str, &str); 8] = [
@@ -79,7 +79,7 @@ impl Axis {
             });
             values.filter(|&value| (0.0..=1.0).contains(&self.share(value))).collect()
         };
-        series.into_iter().map(on_axis).find(|ticks| ticks.len() <= MOST_TICKS).unwrap_or_default()
+        series.into_iter().map(on_axis).find(|ticks| ticks.len() <= MAX_TICKS).unwrap_or_default()
     }
 }
 
@@ -115,7 +115,7 @@ pub fn draw(programs: &[&str], panels: &[Panel]) -> Result<String, fmt::Error> {
 fn draw_panel(svg: &mut String, panel: &Panel) -> fmt::Result {
     let points = panel.points.iter().flatten();
     let time = Axis::around(points.clone().map(|point| point.seconds), 10.0);
-    let size = Axis::around(points.map(|point| point.size).filter(|&size| size <= MOST_SIZE_ON_AXIS), 1.5);
+    let size = Axis::around(points.map(|point| point.size).filter(|&size| size <= MAX_SIZE_ON_AXIS), 1.5);
     let (right, bottom) = (PANEL_WIDTH - RIGHT, PANEL_HEIGHT - BOTTOM);
     let x_of = |seconds| LEFT + (right - LEFT) * time.share(seconds);
     let y_of = |ratio| bottom - (bottom - TOP) * size.share(ratio);
@@ -134,7 +134,7 @@ fn draw_panel(svg: &mut String, panel: &Panel) -> fmt::Result {
         let Some(point) = point else { continue };
         let (x, y) = (x_of(point.seconds), y_of(point.size).max(TOP + MARKER_RADIUS));
         marker(svg, (x, y), program)?;
-        if point.size > MOST_SIZE_ON_AXIS {
+        if point.size > MAX_SIZE_ON_AXIS {
             // On the side that has more room.
             let (side, anchor) = if x > (LEFT + right) / 2.0 { (-1.0, "end") } else { (1.0, "start") };
             let (place, label) = ((x + side * MARKER_RADIUS, y + 4.0), format!("↑{:.1}×", point.size));

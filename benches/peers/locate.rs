@@ -13,7 +13,7 @@ use crate::{REPAIR, name_of};
 
 const COLUMNS: [&str; 3] = ["seekable", "compact", "seqkit locate -j2"];
 /// A program that takes longer than this is run only once.
-const MOST_REPEATED_SECONDS: f64 = 5.0;
+const MAX_REPEATED_SECONDS: f64 = 5.0;
 
 #[derive(clap::Args)]
 #[group(id = "locating")]
@@ -64,7 +64,7 @@ pub fn run(files: &[PathBuf], options: &crate::Options) -> Result<()> {
 
 fn best_run(program: &Pipeline, runs: usize, answer: &Path) -> Result<Usage> {
     let first = program.write_to(answer)?;
-    let runs = if first.seconds > MOST_REPEATED_SECONDS { 1 } else { runs };
+    let runs = if first.seconds > MAX_REPEATED_SECONDS { 1 } else { runs };
     (1..runs).try_fold(first, |best, _| Ok(best.best_with(program.write_to(answer)?)))
 }
 

@@ -13,9 +13,9 @@ use crate::race::race;
 use crate::table::{Table, Unit};
 
 const SCRIPT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/peers/bpe_trainer.py");
-/// One line in this many is not trained on, or fewer where those would pass [`MOST_UNSEEN_BYTES`].
+/// One line in this many is not trained on, or fewer where those would pass [`MAX_UNSEEN_BYTES`].
 const LINES_PER_UNSEEN: usize = 20;
-const MOST_UNSEEN_BYTES: usize = 2 << 20;
+const MAX_UNSEEN_BYTES: usize = 2 << 20;
 
 #[derive(clap::Args)]
 #[group(id = "training")]
@@ -57,7 +57,7 @@ pub fn run(files: &[PathBuf], vocab_size: u32, runs: usize) -> Result<()> {
 
 /// The lines that are set aside are spread over all of the file.
 fn set_lines_aside(file: &Path, seen: &Path, unseen: &Path) -> Result<()> {
-    let period = LINES_PER_UNSEEN.max(file.metadata()?.len() as usize / MOST_UNSEEN_BYTES);
+    let period = LINES_PER_UNSEEN.max(file.metadata()?.len() as usize / MAX_UNSEEN_BYTES);
     let mut outputs = [BufWriter::new(File::create(seen)?), BufWriter::new(File::create(unseen)?)];
     for (number, line) in BufReader::new(File::open(file)?).lines().enumerate() {
         writeln!(outputs[usize::from(number % period == 0)], "{}", line?)?;

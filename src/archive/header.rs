@@ -10,7 +10,7 @@ use super::names::sample_of;
 /// Headers and contents are padded to blocks of this size.
 pub const BLOCK_BYTES: u64 = 512;
 /// A longer name or link needs a header of its own.
-const MOST_NAME_BYTES: usize = 100;
+const MAX_NAME_BYTES: usize = 100;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -151,7 +151,7 @@ pub fn headers_for(name: &[u8], kind: &Kind, attributes: Attributes, size: u64) 
         (&mut fields.name, &[name, slash].concat()[..], EntryType::GNULongName),
     ] {
         field.iter_mut().zip(text).for_each(|(slot, &byte)| *slot = byte);
-        if text.len() > MOST_NAME_BYTES {
+        if text.len() > MAX_NAME_BYTES {
             let mut long = new_header(long_type, Attributes::default(), text.len() as u64 + 1);
             long.as_old_mut().name[..13].copy_from_slice(b"././@LongLink");
             long.set_cksum();

@@ -13,21 +13,21 @@ use crate::memory::Lease;
 use crate::varint;
 
 /// The members of a group share one offset. Finding one reads half as many headers, on average.
-const MOST_GROUP_BITS: u8 = 3;
+const MAX_GROUP_BITS: u8 = 3;
 /// Groups are made smaller while each stands for this much of the archive.
-const LEAST_BYTES_PER_GROUP: u64 = 1024;
-const MOST_HASH_BYTES: usize = 3;
+const MIN_BYTES_PER_GROUP: u64 = 1024;
+const MAX_HASH_BYTES: usize = 3;
 /// The hashes and offsets may add one part in this many to the archive. The hashes get shorter to fit.
 const PARTS_OF_ARCHIVE: u64 = 12;
 /// A smaller file is scanned for a record in a moment.
-const LEAST_INDEXED_FILE_BYTES: u64 = 512 << 10;
+const MIN_INDEXED_FILE_BYTES: u64 = 512 << 10;
 /// The index of a file's records may have one byte for this many of the file. More would show beside the
 /// few bytes that a near-copy adds to the grammar.
 const FILE_BYTES_PER_INDEX_BYTE: u64 = 16 << 10;
 
 /// What indexes the records of a file of this size, if any is worth it.
 pub fn record_indexer(size: u64) -> Option<RecordIndexer> {
-    (size >= LEAST_INDEXED_FILE_BYTES).then(|| RecordIndexer::new(most_record_bytes(size)))
+    (size >= MIN_INDEXED_FILE_BYTES).then(|| RecordIndexer::new(most_record_bytes(size)))
 }
 
 pub fn most_record_bytes(file_bytes: u64) -> usize {
@@ -98,12 +98,12 @@ impl IndexWriter {
     /// The index of an archive whose other frames take `archive_bytes`.
     pub fn finish(self, archive_bytes: u64) -> Vec<u8> {
         let members = self.entries.len();
-        let is_cheap = |&bits: &u8| (members >> bits) as u64 * LEAST_BYTES_PER_GROUP <= archive_bytes;
-        let group_bits = (0..MOST_GROUP_BITS).find(is_cheap).unwrap_or(MOST_GROUP_BITS);
+        let is_cheap = |&bits: &u8| (members >> bits) as u64 * MIN_BYTES_PER_GROUP <= archive_bytes;
+        let group_bits = (0..MAX_GROUP_BITS).find(is_cheap).unwrap_or(MAX_GROUP_BITS);
         let offsets = self.offsets(group_bits);
         let room = ((archive_bytes / PARTS_OF_ARCHIVE) as usize).saturating_sub(offsets.len());
         // With as many hashes as members, a name has one rival on average.
-        let wanted = (members.next_power_of_two().ilog2() as usize).div_ceil(8).min(MOST_HASH_BYTES);
+        let wanted = (members.next_power_of_two().ilog2() as usize).div_ceil(8).min(MAX_HASH_BYTES);
         let hash_bytes = wanted.min(room / members.max(1));
         let form = Form { hash_bytes, group_bits, is_by_sample: self.has_distinct_samples() };
         let mut index = Vec::new();
@@ -129,11 +129,11 @@ impl IndexWriter {
     }
 
     fn has_distinct_samples(&self) -> bool {
-        const MOST_NAMESAKES: usize = 4;
+        const MAX_NAMESAKES: usize = 4;
         let mut samples: Vec<_> =
             self.entries.iter().map(|Entry { keys: Keys([_, sample]), .. }| *sample).collect();
         samples.sort_unstable();
-        samples.chunk_by(u32::eq).all(|namesakes| namesakes.len() <= MOST_NAMESAKES)
+        samples.chunk_by(u32::eq).all(|namesakes| namesakes.len() <= MAX_NAMESAKES)
     }
 }
 
@@ -217,7 +217,7 @@ impl Index {
             let (block, len) = (varint::take(&mut rest)?, varint::take(&mut rest)?);
             Some((block * BLOCK_BYTES, rest.split_off(..len as usize)?))
         });
-        let is_large = data.end - data.start >= LEAST_INDEXED_FILE_BYTES;
+        let is_large = data.end - data.start >= MIN_INDEXED_FILE_BYTES;
         is_large
             .then(|| files.find(|&(start, _)| start == data.start))
             .flatten()

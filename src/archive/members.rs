@@ -8,10 +8,10 @@ use super::header::{BLOCK_BYTES, Kind, Member};
 use super::index::{Index, Place};
 use super::names::{NameHash, name_hash};
 use crate::format::{Error, Reader};
-use crate::memory::Tab;
+use crate::memory::GrowingLease;
 
 /// Long names and extended attributes are held in memory, so a header must not be able to ask for any amount.
-const MOST_HEADER_BYTES: u64 = 256 << 10;
+const MAX_HEADER_BYTES: u64 = 256 << 10;
 /// For each file that a hard link may name, in a table that doubles when it grows.
 const BYTES_PER_TARGET: usize = 128;
 
@@ -28,14 +28,14 @@ pub struct Members {
 struct Targets {
     end: u64,
     by_name: HashMap<NameHash, (Kind, Range<u64>)>,
-    tab: Tab,
+    lease: GrowingLease,
 }
 
 impl Members {
     /// A pipe is copied first.
     pub fn open(reader: &mut Reader) -> Result<Self, Error> {
         reader.allow_seeking()?;
-        let targets = Targets { end: 0, by_name: HashMap::new(), tab: Tab::new(reader.budget()) };
+        let targets = Targets { end: 0, by_name: HashMap::new(), lease: GrowingLease::new(reader.budget()) };
         match reader.len()? {
             ..BLOCK_BYTES => reader.finish().and(Err(Error::NotTar { at: 0 })),
             len => Ok(Self { position: 0, len, targets, places: None }),
@@ -88,7 +88,7 @@ impl Targets {
                 Kind::SymbolicLink(target) => (Some((kind.clone(), data)), target.len()),
                 _ => (Some((kind, data)), 0),
             };
-            self.tab.add(BYTES_PER_TARGET + held)?;
+            self.lease.add(BYTES_PER_TARGET + held)?;
             self.by_name.extend(target.map(|target| (name_hash(&name), target)));
         }
         Ok(())
@@ -108,7 +108,7 @@ fn member_from(reader: &mut Reader, mut start: u64, end: u64) -> Result<Option<M
         start = (end - rest.limit()) / BLOCK_BYTES * BLOCK_BYTES;
 
         let not_tar = |error: io::Error| error.downcast().unwrap_or(Error::NotTar { at: start });
-        let limit = end.min(start + MOST_HEADER_BYTES);
+        let limit = end.min(start + MAX_HEADER_BYTES);
         let mut headers = reader.part(start..limit);
         let mut archive = tar::Archive::new(&mut headers);
         let entry = archive

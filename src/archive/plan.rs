@@ -13,7 +13,7 @@ use super::index::{Keys, most_record_bytes};
 use super::names::{NameHash, name_for, name_hash};
 use super::{FileError, Index, Members};
 use crate::format::{Error, Reader};
-use crate::memory::{Budget, Tab};
+use crate::memory::{Budget, GrowingLease};
 use crate::system;
 use crate::unzip::{self, Zip};
 
@@ -73,7 +73,7 @@ pub struct Plan {
     pub has_met_archive: bool,
     /// Tars that were joined can have that. A search of the index ends at the first, so they get none.
     pub has_a_name_twice: bool,
-    tab: Tab,
+    lease: GrowingLease,
 }
 
 impl Plan {
@@ -86,7 +86,7 @@ impl Plan {
             unzipping_room: 0,
             has_met_archive: false,
             has_a_name_twice: false,
-            tab: Tab::new(budget),
+            lease: GrowingLease::new(budget),
         }
     }
 
@@ -149,7 +149,7 @@ impl Plan {
         // The folder `.` has no name.
         if !name.is_empty() {
             let held = BYTES_PER_PART + path.as_os_str().len() + 2 * most_record_bytes(file.len());
-            self.tab.add(held).map_err(io::Error::other)?;
+            self.lease.add(held).map_err(io::Error::other)?;
             self.by_name.insert(name_hash(&name), self.additions.len());
             self.additions.push(Some(addition));
         }
@@ -176,7 +176,7 @@ impl Plan {
         let mut kept_files = HashSet::new();
         while let Some(member) = members.next(reader)? {
             let name = name_hash(&member.name);
-            self.tab.add(BYTES_PER_PART)?;
+            self.lease.add(BYTES_PER_PART)?;
             // A tar may have a name twice. Its last member is the one that counts, so none of them can stay.
             if replaced.contains_key(&name) {
                 continue;
@@ -214,7 +214,7 @@ impl Plan {
     fn keep(&mut self, member: Member, index: Option<&Index>) -> Result<(), Error> {
         let records = index.filter(|_| member.kind == Kind::File).map(|index| index.records_of(&member.data));
         let records = records.filter(|records| !records.is_empty());
-        self.tab.add(3 * records.map_or(0, <[u8]>::len))?;
+        self.lease.add(3 * records.map_or(0, <[u8]>::len))?;
         let records =
             records.map(|records| Box::new((member.data.start - member.extent.start, records.to_vec())));
         let is_hard_link = matches!(member.kind, Kind::HardLink(_));
@@ -228,8 +228,8 @@ impl Plan {
     }
 
     /// The parts in order, and the room that they hold.
-    pub(super) fn into_parts(self) -> (impl Iterator<Item = Part> + Send, Tab) {
-        (self.kept.into_iter().chain(self.additions.into_iter().flatten().map(Part::New)), self.tab)
+    pub(super) fn into_parts(self) -> (impl Iterator<Item = Part> + Send, GrowingLease) {
+        (self.kept.into_iter().chain(self.additions.into_iter().flatten().map(Part::New)), self.lease)
     }
 }
 

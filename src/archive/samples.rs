@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{Kind, Members, count_members, plain_name, sample_of};
 use crate::format::{Error, Reader};
-use crate::memory::Tab;
+use crate::memory::GrowingLease;
 
 /// For a sample with a name of up to [`SHORT_NAME_BYTES`].
 const BYTES_PER_SAMPLE: usize = 112;
@@ -23,20 +23,20 @@ pub struct FileMembers {
     pub links: Vec<Sample>,
     /// Files whose contents do not lie in one piece.
     pub unreadable: u64,
-    _tab: Tab,
+    _lease: GrowingLease,
 }
 
 impl FileMembers {
     pub fn of(reader: &mut Reader) -> Result<Self, Error> {
         // The list is paid for first, because a walk through the headers loads the grammar if there is room.
-        let (count, mut tab) = (count_members(reader)? as usize, Tab::new(reader.budget()));
-        tab.add(count.saturating_mul(BYTES_PER_SAMPLE))?;
+        let (count, mut lease) = (count_members(reader)? as usize, GrowingLease::new(reader.budget()));
+        lease.add(count.saturating_mul(BYTES_PER_SAMPLE))?;
         let (mut members, mut all, mut unreadable) = (Members::open(reader)?, Vec::new(), 0);
         while let Some(member) = members.next(reader)? {
             unreadable += u64::from(member.kind == Kind::Sparse || member.is_unreadable_file());
             if member.is_file() && !member.data.is_empty() {
                 let name = plain_name(&member.name);
-                tab.add(name.len().saturating_sub(SHORT_NAME_BYTES))?;
+                lease.add(name.len().saturating_sub(SHORT_NAME_BYTES))?;
                 all.push((member.kind != Kind::File, Sample { name: Some(name.into()), bytes: member.data }));
             }
         }
@@ -50,7 +50,12 @@ impl FileMembers {
         all.sort_unstable_by_key(|(is_link, sample)| (*is_link, sample.bytes.start));
         let files = all.partition_point(|&(is_link, _)| !is_link);
         let links = all.drain(files..).map(|(_, sample)| sample).collect();
-        Ok(Self { files: all.into_iter().map(|(_, sample)| sample).collect(), links, unreadable, _tab: tab })
+        Ok(Self {
+            files: all.into_iter().map(|(_, sample)| sample).collect(),
+            links,
+            unreadable,
+            _lease: lease,
+        })
     }
 }
 

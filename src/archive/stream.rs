@@ -11,13 +11,13 @@ use super::index::{IndexWriter, Keys, record_indexer};
 use super::plan::{Addition, Kept, Notice, Part};
 use super::{FileError, Plan};
 use crate::fasta::RecordIndexer;
-use crate::memory::Tab;
+use crate::memory::GrowingLease;
 use crate::pipeline::Earlier;
 use crate::system;
 use crate::unzip::{Unzipping, Zip};
 
 /// A header states its file's size. A zipped file that holds more than this is unzipped twice, to learn that first.
-const MOST_UNZIPPED_AHEAD: u64 = 128 << 10;
+const MAX_UNZIPPED_AHEAD: u64 = 128 << 10;
 /// Beside its name, for a file with several names, in a table that doubles when it grows.
 const BYTES_PER_LINKED_FILE: usize = 160;
 
@@ -48,7 +48,7 @@ struct Files {
     unzipping: Unzipping,
     /// The first name of each file that has several, by its device and inode.
     linked: HashMap<(u64, u64), Vec<u8>>,
-    tab: Tab,
+    lease: GrowingLease,
 }
 
 enum Contents {
@@ -79,14 +79,14 @@ impl<'a> TarStream<'a> {
     ) -> Self {
         let (len, unchanged_bytes) = (plan.unchanged_bytes, plan.unchanged_bytes);
         let contents = earlier.as_ref().map(|earlier| Contents::Earlier(len - earlier.position()));
-        let (parts, tab) = plan.into_parts();
+        let (parts, lease) = plan.into_parts();
         let files = Files {
             parts: Box::new(parts),
             earlier,
             unchanged_bytes,
             unzipping,
             linked: HashMap::new(),
-            tab,
+            lease,
         };
         Self {
             files: Some(files),
@@ -196,7 +196,7 @@ impl<'a> TarStream<'a> {
             return boxed(Box::new(Cursor::new(start).chain(file.try_clone()?)), len);
         };
         let mut unzipped = unzipping.open(file, zip)?;
-        let ahead = (&mut unzipped).take(MOST_UNZIPPED_AHEAD).read_to_end(&mut start)? as u64;
+        let ahead = (&mut unzipped).take(MAX_UNZIPPED_AHEAD).read_to_end(&mut start)? as u64;
         let rest = io::copy(&mut io::BufReader::with_capacity(64 << 10, unzipped), &mut io::sink())?;
         if rest == 0 {
             return boxed(Box::new(Cursor::new(start)), ahead);
@@ -233,7 +233,7 @@ impl Files {
     fn earlier_name(&mut self, file: &Metadata, name: &[u8]) -> io::Result<Option<Vec<u8>>> {
         let known = self.linked.get(&(file.dev(), file.ino())).cloned();
         if known.is_none() && file.nlink() > 1 {
-            self.tab.add(BYTES_PER_LINKED_FILE + name.len()).map_err(io::Error::other)?;
+            self.lease.add(BYTES_PER_LINKED_FILE + name.len()).map_err(io::Error::other)?;
             self.linked.insert((file.dev(), file.ino()), name.to_vec());
         }
         Ok(known)

@@ -15,7 +15,7 @@ use super::messages::{self, name_of};
 use super::progress::Progress;
 use crate::archive::FileError;
 use crate::format::{Original, WriteError};
-use crate::memory::policy::LEAST_ROOM;
+use crate::memory::policy::MIN_ROOM;
 use crate::memory::{Budget, Shortfall};
 use crate::pipeline::{Error, Job, Source};
 use crate::{engine, system, unzip};
@@ -98,7 +98,7 @@ pub fn explain_file(FileError { path, cause }: FileError, options: &Build) -> an
 fn explain_reading(error: io::Error, options: &Build) -> anyhow::Error {
     match unzip::shortfall_in(&error) {
         Some(Shortfall { needed }) => {
-            too_little(options.limits.memory, Shortfall { needed: needed.saturating_add(LEAST_ROOM) })
+            too_little(options.limits.memory, Shortfall { needed: needed.saturating_add(MIN_ROOM) })
         }
         None => error.into(),
     }

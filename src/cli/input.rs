@@ -14,10 +14,10 @@ use crate::system::{self, Blocking, Checksums, Watch};
 use crate::unzip::{self, Zip};
 
 /// Smaller files are read as streams: those of /proc and /sys do not know their size.
-const LEAST_TRUSTED_BYTES: u64 = 64 << 10;
+const MIN_TRUSTED_BYTES: u64 = 64 << 10;
 /// A file up to this size is hashed before the work begins, so that even a change to bytes that are yet to be
 /// read is noticed. A larger one is spared that pass, and is compared only with what was read from it.
-const MOST_BASELINE_BYTES: u64 = 64 << 20;
+const MAX_BASELINE_BYTES: u64 = 64 << 20;
 
 /// A regular file ends where it ended when it was opened, whatever is appended to it later.
 pub struct Input {
@@ -78,7 +78,7 @@ impl Input {
     /// The bytes that are left to read, if that is known.
     pub fn len(&self) -> Option<u64> {
         let left = self.left_in_file()? + self.peeked.len() as u64;
-        (self.metadata.len() >= LEAST_TRUSTED_BYTES).then_some(left)
+        (self.metadata.len() >= MIN_TRUSTED_BYTES).then_some(left)
     }
 
     /// The bytes from a regular file's position to the end that it stated when it was opened.
@@ -184,7 +184,7 @@ impl Input {
     /// same watch. `needs_baseline` has even a large file hashed now.
     pub fn watch(&self, needs_baseline: bool) -> Result<Option<Arc<Watch>>> {
         if self.metadata.is_file() && self.watch.get().is_none() {
-            let takes_baseline = needs_baseline || self.metadata.len() <= MOST_BASELINE_BYTES;
+            let takes_baseline = needs_baseline || self.metadata.len() <= MAX_BASELINE_BYTES;
             let watch = self
                 .file
                 .try_clone()

@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use anyhow::anyhow;
 
-use crate::memory::policy::{LEAST_CAP, limit_for};
+use crate::memory::policy::{MIN_CAP, limit_for};
 use crate::memory::{Cap, Shortfall, default_cap, imposed_cap};
 
 /// Every unit is a power of 1024, as in xz and zstd.
@@ -45,7 +45,7 @@ pub fn too_little(cap: Option<Cap>, shortfall: Shortfall) -> anyhow::Error {
         );
     }
     let problem = match cap {
-        Some(Cap::Bytes(bytes)) if bytes < LEAST_CAP as u64 => {
+        Some(Cap::Bytes(bytes)) if bytes < MIN_CAP as u64 => {
             "a memory cap below 8M leaves too little to work in".into()
         }
         Some(Cap::Bytes(_) | Cap::Ratio(_)) => shortfall.to_string(),

@@ -12,7 +12,7 @@ use crate::text::kernels::copy;
 use crate::text::{PackedSlice, Symbol, mask};
 
 /// More would cost pieces too much: one that is all run needs a table entry for each symbol of the longest rule.
-const MOST_TURNS: u32 = 8;
+const MAX_TURNS: u32 = 8;
 
 /// `None` unless at least two such turns are certain.
 pub fn play(view: &TextView, new: &mut NewRules, mut space: Space, hot: HotBigrams) -> Option<Played> {
@@ -28,7 +28,7 @@ pub fn play(view: &TextView, new: &mut NewRules, mut space: Space, hot: HotBigra
     let is_certain = |turn: u32| (best.count() >> turn).saturating_sub(most_runs) > rival.max(3);
 
     // A chunk must hold a few of the longest rule.
-    let most_turns = MOST_TURNS.min(view.streamer.chunk_len.usual.ilog2() - 2);
+    let most_turns = MAX_TURNS.min(view.streamer.chunk_len.usual.ilog2() - 2);
     let room = (new.most_rules - new.rules.len()).min((new.most_symbols - new.rules.symbols().len()) / 2);
     let turns =
         1 + (1..most_turns).take(room.saturating_sub(1)).take_while(|&turn| is_certain(turn)).count() as u32;

@@ -21,14 +21,14 @@ use crate::text::kernels::{copy, prefetch};
 use crate::text::{Symbol, mask};
 
 /// With more held occurrences for each bigram, a round over stretches makes more rules in the same space.
-const MOST_OCCURRENCES: u64 = 4;
+const MAX_OCCURRENCES: u64 = 4;
 
 /// Whether the next round had best be a sweep.
 pub fn is_due(view: &TextView, new: &NewRules, counter: &Counter, forecast: &Forecast) -> bool {
     let frequency = counter.ceiling().count();
     let held_occurrences = frequency as f64 * view.text.len() as f64 / view.length as f64;
-    let is_long_tie = counter.is_in_long_tie() && held_occurrences <= MOST_OCCURRENCES as f64;
-    (frequency == 2 || is_long_tie && frequency <= Occurrence::MOST_WEIGHT)
+    let is_long_tie = counter.is_in_long_tie() && held_occurrences <= MAX_OCCURRENCES as f64;
+    (frequency == 2 || is_long_tie && frequency <= Occurrence::MAX_WEIGHT)
         && new.variant == Variant::RePair
         && frequency < forecast.swept_frequency
 }

@@ -6,7 +6,7 @@ mod scan;
 
 pub use index::{Entry, RecordIndexer, entries, name_hash};
 pub use region::{TO_THE_END, readings};
-pub use scan::{MOST_NAME_BYTES, NotFasta, RecordFinder, base_run};
+pub use scan::{MAX_NAME_BYTES, NotFasta, RecordFinder, base_run};
 
 /// A line of a `.fai` file, and where the record's header starts.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -4,7 +4,7 @@ use memchr::memchr;
 
 use super::{Geometry, Record};
 
-pub const MOST_NAME_BYTES: usize = 64 << 10;
+pub const MAX_NAME_BYTES: usize = 64 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum NotFasta {
@@ -14,9 +14,9 @@ pub enum NotFasta {
     Fastq,
     #[error("it is not FASTA with lines of one length in each record: see line {0}")]
     Irregular(u64),
-    #[error("it is not FASTA: the name in line {0} is longer than {MOST_NAME_BYTES} bytes")]
+    #[error("it is not FASTA: the name in line {0} is longer than {MAX_NAME_BYTES} bytes")]
     LongName(u64),
-    #[error("it is not FASTA: a name is longer than {MOST_NAME_BYTES} bytes")]
+    #[error("it is not FASTA: a name is longer than {MAX_NAME_BYTES} bytes")]
     LongHeader,
     #[error("it is not FASTA: it has no sequence")]
     NoSequence,
@@ -106,7 +106,7 @@ impl RecordFinder {
             (State::BetweenRecords, b'@') => return Err(NotFasta::Fastq),
             (State::BetweenRecords, _) => return Err(NotFasta::NoHeader),
             (State::Name, byte) if !ends_name(byte) => {
-                if self.record.name.len() == MOST_NAME_BYTES {
+                if self.record.name.len() == MAX_NAME_BYTES {
                     return Err(NotFasta::LongName(self.newlines + 1));
                 }
                 self.record.name.push(byte);

@@ -13,7 +13,7 @@ const ENDLESS: u64 = 1 << 40;
 const LETTERS_PER_STRAY: usize = 64;
 
 /// A run of the other case is isolated after this many residues without one.
-const LEAST_ISOLATION: usize = 32;
+const MIN_ISOLATION: usize = 32;
 const LONGEST_VARIANT: usize = 4;
 
 /// Follows the restorer's mask, which may last over many records.
@@ -48,7 +48,7 @@ impl Masks {
             end = find_letter(residues, start, is_lower);
             if end < residues.len()
                 && marks_a_variant(&residues[start..end])
-                && (gap >= LEAST_ISOLATION
+                && (gap >= MIN_ISOLATION
                     || *is_aligned.get_or_insert_with(|| memchr(b'-', residues).is_some()))
             {
                 continue;

@@ -6,15 +6,15 @@ use super::is_residue;
 use super::run::residue_run;
 
 /// Fewer letters are no evidence, and have little to gain.
-const LEAST_LETTERS: usize = 128;
+const MIN_LETTERS: usize = 128;
 /// More letters than this tell nothing more.
 const ENOUGH_LETTERS: usize = 1024;
 /// Words are shorter than this, and lines of protein are not.
-const LEAST_PROTEIN_LINE: usize = 40;
+const MIN_PROTEIN_LINE: usize = 40;
 /// A sequence with no header is taken up only if it is wrapped, in lines of at most this length.
-const MOST_WRAPPED_LINE: usize = 256;
+const MAX_WRAPPED_LINE: usize = 256;
 /// An aligned sequence may begin with nothing but gaps. No rule or row of dots in a text has this many.
-const LEAST_GAPS: usize = 16 << 10;
+const MIN_GAPS: usize = 16 << 10;
 /// DNA and RNA have at most one letter in this many that is none of A, C, G, T, U and N.
 const LETTERS_PER_AMBIGUITY: usize = 10;
 
@@ -50,7 +50,7 @@ impl Evidence {
             let len = run + rest[run..].iter().take_while(|byte| b" \t\r".contains(byte)).count();
             // A tar pads its members with zeros.
             let ends_well = matches!(rest.get(len), None | Some(b'\n' | b'>' | 0));
-            if ends_well || run > MOST_WRAPPED_LINE {
+            if ends_well || run > MAX_WRAPPED_LINE {
                 evidence.count(&rest[..run]);
                 evidence.bytes += len + usize::from(rest.get(len) == Some(&b'\n'));
             }
@@ -80,20 +80,20 @@ impl Evidence {
     pub fn shows_sequence(&self) -> bool {
         let is_nucleic = (self.letters - self.nucleotides) * LETTERS_PER_AMBIGUITY <= self.letters;
         !self.is_fastq
-            && (self.letters >= LEAST_LETTERS || self.gaps >= LEAST_GAPS)
-            && (is_nucleic || self.longest_line >= LEAST_PROTEIN_LINE)
+            && (self.letters >= MIN_LETTERS || self.gaps >= MIN_GAPS)
+            && (is_nucleic || self.longest_line >= MIN_PROTEIN_LINE)
     }
 
     pub fn shows_wrapped_sequence(&self) -> bool {
-        self.shows_sequence() && self.longest_line <= MOST_WRAPPED_LINE
+        self.shows_sequence() && self.longest_line <= MAX_WRAPPED_LINE
     }
 }
 
 /// A quick look that rules out most `>` in markup: the line after a header has no punctuation and no inner space.
 pub fn may_begin_record(input: &[u8]) -> bool {
     /// A longer line is left to [`Evidence`], which passes all of it at once.
-    const MOST_BYTES: usize = 256;
-    let start = &input[..input.len().min(MOST_BYTES)];
+    const MAX_BYTES: usize = 256;
+    let start = &input[..input.len().min(MAX_BYTES)];
     let Some(line) = memchr(b'\n', start).map(|newline| &start[newline + 1..]) else { return true };
     let residues = line.iter().take_while(|&&byte| is_residue(byte)).count();
     matches!(line[residues..].iter().find(|byte| !b" \t\r".contains(byte)), None | Some(b'\n' | b'>' | 0))
@@ -105,7 +105,7 @@ fn nucleotides(residues: &[u8]) -> usize {
 
 /// Whether these residues are protein, which has no other strand. The first few tell.
 pub fn is_protein(residues: &[u8]) -> bool {
-    let start = &residues[..residues.len().min(LEAST_LETTERS)];
+    let start = &residues[..residues.len().min(MIN_LETTERS)];
     // These letters are no IUPAC code for a nucleotide, and make up a third of most proteins.
     let telling =
         start.iter().filter(|&&byte| matches!(byte | 0x20, b'e' | b'f' | b'i' | b'l' | b'p' | b'q'));

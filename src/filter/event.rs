@@ -3,7 +3,7 @@
 use crate::varint;
 
 /// A inverted range is held in memory to be reversed, so the format limits it.
-pub const MOST_INVERTED_BYTES: u64 = 256 << 10;
+pub const MAX_INVERTED_BYTES: u64 = 256 << 10;
 
 /// White space between two lines of a sequence: two bits for each byte, the first lowest, under a leading one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -11,14 +11,14 @@ pub struct LineBreak(pub u64);
 
 impl LineBreak {
     pub const BYTES: [u8; 4] = *b"\n\r \t";
-    pub const MOST_BYTES: usize = 8;
+    pub const MAX_BYTES: usize = 8;
 
     /// The break that `bytes` begin with, and its length. White space with no newline is none.
     #[inline]
     pub fn at_start_of(bytes: &[u8]) -> Option<(Self, usize)> {
         let digit = |byte: &u8| Self::BYTES.iter().position(|known| known == byte);
         let (mut code, mut len) = (0, 0);
-        for digit in bytes.iter().take(Self::MOST_BYTES).map_while(digit) {
+        for digit in bytes.iter().take(Self::MAX_BYTES).map_while(digit) {
             (code, len) = (code | (digit as u64) << (2 * len), len + 1);
         }
         bytes[..len].contains(&b'\n').then_some((Self(code | 1 << (2 * len)), len))
@@ -93,7 +93,7 @@ impl Event {
         let (start, number) = (varint::take(bytes)?, varint::take(bytes)?);
         let change = match start % 4 {
             2 => Change::Mask { len: number },
-            3 if (1..=MOST_INVERTED_BYTES).contains(&(number >> 1)) => {
+            3 if (1..=MAX_INVERTED_BYTES).contains(&(number >> 1)) => {
                 Change::Invert { len: number >> 1, is_rna: number % 2 == 1 }
             }
             3 => return None,

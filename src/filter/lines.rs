@@ -5,7 +5,7 @@ use super::is_residue;
 use super::run::residue_run;
 
 /// Joining stops at this many events, which bounds their memory.
-pub const MOST_EVENTS: usize = 1024;
+pub const MAX_EVENTS: usize = 1024;
 
 /// By far the most common break: LF, under the leading one.
 const NEWLINE: LineBreak = LineBreak(0b100);
@@ -39,7 +39,7 @@ impl Lines {
         events: &mut Vec<Event>,
     ) -> Joined {
         // What follows a line is always in sight.
-        let limit = input.len() - if is_last { 0 } else { LineBreak::MOST_BYTES + 1 };
+        let limit = input.len() - if is_last { 0 } else { LineBreak::MAX_BYTES + 1 };
         let continues = |at: usize| input.get(at).is_some_and(|&byte| is_residue(byte));
         let (mut at, mut position) = (0, position);
         loop {
@@ -67,7 +67,7 @@ impl Lines {
                 wrap => self.change_to(wrap, position, events),
             }
             (at, position, self.column, self.current) = (at + len, position + run as u64, 0, self.lasting);
-            if at >= limit || events.len() >= MOST_EVENTS {
+            if at >= limit || events.len() >= MAX_EVENTS {
                 return Joined { input_bytes: at, has_ended: false };
             }
         }

@@ -4,14 +4,14 @@ use memchr::{memchr, memchr_iter, memchr2};
 
 use super::case::Masks;
 use super::detect::{Evidence, is_protein, is_rna, may_begin_record};
-use super::event::{Change, Event, LineBreak, MOST_INVERTED_BYTES};
+use super::event::{Change, Event, LineBreak, MAX_INVERTED_BYTES};
 use super::lines::{self, Lines};
 use super::strand::{self, Strands};
 use super::{Filter, is_residue};
 
 /// The most input that one step sees, which is also the longest range that it inverts.
 pub const INPUT_BYTES: usize = 192 << 10;
-const _: () = assert!(INPUT_BYTES as u64 <= MOST_INVERTED_BYTES);
+const _: () = assert!(INPUT_BYTES as u64 <= MAX_INVERTED_BYTES);
 /// Each step sees at least this much input, unless the input ends sooner.
 pub const LOOKAHEAD_BYTES: usize = 64 << 10;
 /// After a line that is no sequence, this many are tried as the rest of the record.
@@ -58,7 +58,7 @@ pub struct Remover {
 impl Remover {
     /// If the coded events are taken after each step. Masks take at most a byte for each residue.
     pub const HEAP_BYTES: usize =
-        Strands::heap_bytes(INPUT_BYTES) + 2 * lines::MOST_EVENTS * size_of::<Event>() + INPUT_BYTES;
+        Strands::heap_bytes(INPUT_BYTES) + 2 * lines::MAX_EVENTS * size_of::<Event>() + INPUT_BYTES;
 
     /// An input that `continues` another may begin within a record.
     pub fn new(filter: Filter, continues: bool) -> Self {

@@ -7,7 +7,7 @@ use std::ops::Range;
 use memchr::{memchr, memchr2, memchr3, memrchr};
 
 use super::checkpoint::Checkpoint;
-use super::event::{Change, Event, MOST_INVERTED_BYTES, Wrap};
+use super::event::{Change, Event, MAX_INVERTED_BYTES, Wrap};
 use super::{case, is_residue, strand};
 
 /// The most text that one step takes, which keeps its output in the cache.
@@ -15,9 +15,9 @@ const STEP_BYTES: u64 = 32 << 10;
 /// Events are read this many bytes at a time. No more than a few of them share a position.
 const EVENT_BYTES: usize = 512;
 /// Four numbers of the greatest length.
-const MOST_BYTES_PER_EVENT: usize = 24;
+const MAX_BYTES_PER_EVENT: usize = 24;
 /// The memory that a [`Restorer`] takes.
-pub const RESTORER_BYTES: usize = MOST_INVERTED_BYTES as usize + 4 * STEP_BYTES as usize;
+pub const RESTORER_BYTES: usize = MAX_INVERTED_BYTES as usize + 4 * STEP_BYTES as usize;
 
 /// The cause of the I/O error that bad events give.
 #[derive(Debug, thiserror::Error)]
@@ -136,7 +136,7 @@ impl<E: Read> Restorer<E> {
         }
         let left = rest.len();
         self.unparsed.drain(..self.unparsed.len() - left);
-        if left > if len == 0 { 0 } else { MOST_BYTES_PER_EVENT } {
+        if left > if len == 0 { 0 } else { MAX_BYTES_PER_EVENT } {
             Err(Malformed.into())
         } else {
             Ok(len > 0)

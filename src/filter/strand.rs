@@ -12,25 +12,25 @@ use crate::text::kernels::Cpu;
 const SLOT_BITS: u32 = 18;
 const FINGERPRINT_BITS: u32 = 11;
 /// In a tandem repeat, far more k-mers than expected may be sampled. This bounds their memory.
-const LEAST_BASES_PER_SAMPLE: usize = 32;
+const MIN_BASES_PER_SAMPLE: usize = 32;
 
 /// What a path pays for going against a vote. The other costs are on this scale.
 const VOTE: u32 = 32;
 /// What a switch of strand costs: at first, when an inversion must be about 2,000 bases long to pay for two, and
 /// at least, when the table has thinned out and a vote stands for more bases.
 const SWITCH: u32 = 12 * VOTE;
-const LEAST_SWITCH: u32 = 3 * VOTE;
+const MIN_SWITCH: u32 = 3 * VOTE;
 /// Beginning a record on the other strand costs this part of a switch.
 const STARTS_PER_SWITCH: u32 = 6;
 /// The most that inverting a novel k-mer costs. Without it, the few votes of a large genome's interspersed
 /// repeats would invert parts of its first copy, and a thin table could not find their ends again.
-const MOST_FOR_NOVEL: u32 = VOTE / 8;
+const MAX_FOR_NOVEL: u32 = VOTE / 8;
 
 /// Once the input is this many times its novel part, a few probes that agree settle the strand.
 const REDUNDANCY: u64 = 16;
 const PROBE_BASES: usize = 512;
 const PROBE_DISTANCE: usize = 16 << 10;
-const LEAST_PROBE_VOTES: u32 = 3;
+const MIN_PROBE_VOTES: u32 = 3;
 
 /// Replaces bases by their reverse complement. Doing so twice gives any bytes back.
 pub fn invert(bases: &mut [u8], is_rna: bool) {
@@ -102,12 +102,12 @@ pub struct Strands {
 
 impl Strands {
     pub const fn heap_bytes(most_bases: usize) -> usize {
-        (size_of::<u16>() << SLOT_BITS) + most_bases / LEAST_BASES_PER_SAMPLE * size_of::<Sample>()
+        (size_of::<u16>() << SLOT_BITS) + most_bases / MIN_BASES_PER_SAMPLE * size_of::<Sample>()
     }
 
     pub fn new(most_bases: usize) -> Self {
         let (keys, samples) =
-            (vec![0; 1 << SLOT_BITS], Vec::with_capacity(most_bases / LEAST_BASES_PER_SAMPLE));
+            (vec![0; 1 << SLOT_BITS], Vec::with_capacity(most_bases / MIN_BASES_PER_SAMPLE));
         Self { keys, samples, tally: [0; 4], costs: None, seen_bases: 0, novel_bases: 0 }
     }
 
@@ -142,7 +142,7 @@ impl Strands {
         let first = PROBE_DISTANCE / 2;
         self.look_up(bases[first..].chunks(PROBE_DISTANCE).map(|part| &part[..part.len().min(PROBE_BASES)]));
         let [same, other, never, _] = self.tally;
-        (same.min(other) == 0 && same + other >= never + LEAST_PROBE_VOTES).then_some(other > 0)
+        (same.min(other) == 0 && same + other >= never + MIN_PROBE_VOTES).then_some(other > 0)
     }
 
     /// Takes the samples of these parts, and asks the table about them.
@@ -186,13 +186,13 @@ impl Strands {
     }
 
     fn switch_cost(&self) -> u32 {
-        (SWITCH / self.thinning().max(1)).max(LEAST_SWITCH)
+        (SWITCH / self.thinning().max(1)).max(MIN_SWITCH)
     }
 
     /// Notes the switches in the samples, and returns whether the best path ends inverted.
     fn find_best_path(&mut self) -> bool {
         let switch = self.switch_cost();
-        let novel = self.thinning().min(MOST_FOR_NOVEL);
+        let novel = self.thinning().min(MAX_FOR_NOVEL);
         let mut costs = self.costs.unwrap_or([0, switch / STARTS_PER_SWITCH]);
         for sample in &mut self.samples {
             let [kept, inverted] = costs;

@@ -10,9 +10,9 @@ use super::remove::{INPUT_BYTES, LOOKAHEAD_BYTES, Remover};
 use crate::system;
 
 /// Steps go on until there is this much text to hand out.
-const LEAST_TEXT_BYTES: usize = 16 << 10;
+const MIN_TEXT_BYTES: usize = 16 << 10;
 /// The most memory that the filter takes, whatever the input.
-pub const FILTER_BYTES: usize = 2 * INPUT_BYTES + LEAST_TEXT_BYTES + Remover::HEAP_BYTES;
+pub const FILTER_BYTES: usize = 2 * INPUT_BYTES + MIN_TEXT_BYTES + Remover::HEAP_BYTES;
 
 /// A source's next bytes. It is always filled to the brim, so the steps do not depend on how reads are cut.
 struct Lookahead<R> {
@@ -86,7 +86,7 @@ impl<R: Read, W: Write> Filtered<R, W> {
         Self {
             input: Lookahead::new(source),
             remover: Remover::new(filter, continues),
-            text: Vec::with_capacity(INPUT_BYTES + LEAST_TEXT_BYTES),
+            text: Vec::with_capacity(INPUT_BYTES + MIN_TEXT_BYTES),
             handed_out: 0,
             events,
             original_bytes: 0,
@@ -101,7 +101,7 @@ impl<R: Read, W: Write> Filtered<R, W> {
     fn refill(&mut self) -> io::Result<()> {
         self.text.clear();
         self.handed_out = 0;
-        while self.text.len() < LEAST_TEXT_BYTES {
+        while self.text.len() < MIN_TEXT_BYTES {
             let Some(taken) = self.input.step(&mut self.remover, &mut self.text)? else { break };
             self.hash.write(taken);
             self.original_bytes += taken.len() as u64;

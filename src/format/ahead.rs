@@ -9,12 +9,12 @@ use super::{Error, Frame};
 use crate::parallel::{self, Sequencer, into_inner, lock};
 
 /// A frame with a longer original is only loaded ahead of its turn, and expanded when it is written.
-const MOST_BUFFERED_BYTES: usize = 32 << 20;
+const MAX_BUFFERED_BYTES: usize = 32 << 20;
 /// A thread has buffers even for a frame that then turns out not to fit its share.
-const LEAST_ROOM_PER_THREAD: usize = 2 << 20;
+const MIN_ROOM_PER_THREAD: usize = 2 << 20;
 
 fn threads(context: &Context) -> usize {
-    context.threads.min(context.budget.free() / LEAST_ROOM_PER_THREAD)
+    context.threads.min(context.budget.free() / MIN_ROOM_PER_THREAD)
 }
 
 /// The frame after this one, if it is sound, has bytes to give and ends by `end`.
@@ -79,7 +79,7 @@ pub fn copy_frames(
 /// Restores a short frame into `buffer`, and gets a decoder ready for any other.
 fn prepare(frame: Frame, context: &Context, buffer: &mut Vec<u8>) -> Result<Option<Decoder>, Error> {
     // Half of a share is for the buffer, which is kept for later frames.
-    let (most, len) = (MOST_BUFFERED_BYTES.min(context.budget.free() / 2), frame.header.original.bytes);
+    let (most, len) = (MAX_BUFFERED_BYTES.min(context.budget.free() / 2), frame.header.original.bytes);
     let context = Context { budget: context.budget.part(context.budget.free() - most), ..context.clone() };
     let mut decoder = Decoder::open(frame, &context)?;
     // Walking a whole frame for want of memory would be slower than waiting for all of it.

@@ -16,7 +16,7 @@ use crate::varint;
 const WINDOW_BYTES: usize = 9 << 19;
 
 /// For the expander and the hungriest of its users, which is the search.
-const MOST_BYTES_PER_SYMBOL: usize = 80;
+const MAX_BYTES_PER_SYMBOL: usize = 80;
 
 pub const WRONG_LENGTH: Error = Error::Invalid("its contents differ from the stated length");
 
@@ -60,7 +60,7 @@ impl Needs {
                 (directory.symbols() as usize, size as usize, seekable::loader_bytes(&directory, body_bytes))
             }
         };
-        Ok(Self { bytes: loading + symbols * MOST_BYTES_PER_SYMBOL + 4 * PAGE_BYTES + RESTORER_BYTES, size })
+        Ok(Self { bytes: loading + symbols * MAX_BYTES_PER_SYMBOL + 4 * PAGE_BYTES + RESTORER_BYTES, size })
     }
 }
 

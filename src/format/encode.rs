@@ -48,12 +48,12 @@ pub fn encode_frame(
     layout: Layout,
     means: &Means,
 ) -> Result<EncodedFrame, WriteError> {
-    let is_long = contents.original.bytes >= LEAST_FULLY_INDEXED_BYTES;
+    let is_long = contents.original.bytes >= MIN_FULLY_INDEXED_BYTES;
     encode_with(contents, layout, if is_long { Indexes::All } else { Indexes::OfVersion2 }, means)
 }
 
 /// A shorter original is quickly read from its start, so a seekable frame of it keeps to format version 2.
-const LEAST_FULLY_INDEXED_BYTES: u64 = 256 << 10;
+const MIN_FULLY_INDEXED_BYTES: u64 = 256 << 10;
 
 /// What a seekable body holds beside its grammar and its formatting.
 #[derive(Clone, Copy, PartialEq, Eq)]

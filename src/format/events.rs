@@ -13,7 +13,7 @@ const NEEDS_VERSION_3: u64 = 1;
 const IS_CODED: u64 = 2;
 
 /// Fewer events never pay for a second body.
-pub const LEAST_CODED_EVENT_BYTES: usize = 256;
+pub const MIN_CODED_EVENT_BYTES: usize = 256;
 
 /// What an extended body says of its formatting. The default is what any other body has.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]

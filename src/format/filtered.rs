@@ -11,11 +11,11 @@ use super::{Contents, Error};
 use crate::filter::{Checkpoint, Restorer};
 
 /// From this length on, a range's text is streamed, which several threads can do.
-const LEAST_STREAMED_BYTES: u64 = 1 << 20;
+const MIN_STREAMED_BYTES: u64 = 1 << 20;
 /// On the way to a range, this much is restored between two looks for text to skip. It doubles while they find little.
 const FIRST_STEP_BYTES: u64 = 128;
 /// Restoring less than this is quicker than such a look.
-const LEAST_SKIP: u64 = 1024;
+const MIN_SKIP: u64 = 1024;
 
 /// A frame's coded events, wherever they lie.
 pub trait Events: Read + Seek + Send {}
@@ -115,7 +115,7 @@ impl FilteredOriginal {
             match text {
                 _ if gap == 0 => {}
                 _ if residues.contains(&text_done) => skippable = residues.end,
-                Text::Loaded(loaded) if gap >= LEAST_SKIP => {
+                Text::Loaded(loaded) if gap >= MIN_SKIP => {
                     skippable = loaded.end_of_residues(text_done..text_done + gap)?;
                     text_end = text_end.min(text_done + step_bytes);
                     step_bytes = if skippable - text_done > step_bytes {
@@ -138,7 +138,7 @@ impl FilteredOriginal {
             let most @ 1.. = (range.end - original).min(text_end.saturating_sub(text_done)) else {
                 return Err(WRONG_LENGTH);
             };
-            if most >= LEAST_STREAMED_BYTES && self.restorer.checkpoint().is_some() {
+            if most >= MIN_STREAMED_BYTES && self.restorer.checkpoint().is_some() {
                 let streamed = text
                     .write(text_done..text_done + most, &mut Streaming { original: self, sink: &mut sink });
                 self.restorer.drop_pushed();

@@ -16,7 +16,7 @@ pub(super) const BUFFER_BYTES: usize = 4 * PAGE_BYTES;
 pub fn most_encoder_bytes(symbols: usize, size: usize) -> usize {
     // A rule that the file defines is used at least twice, so there are at most half as many as the size.
     let (rules, ring_bits) =
-        (symbols.min(size / 2), (2 * size).next_power_of_two().ilog2().clamp(20, Preamble::MOST_RING_BITS));
+        (symbols.min(size / 2), (2 * size).next_power_of_two().ilog2().clamp(20, Preamble::MAX_RING_BITS));
     let preamble = Preamble {
         terminals: symbols - rules,
         rules,

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::header::{HEADER_BYTES, Header, MOST_HEADER_BYTES, PAGE_BYTES};
+use super::header::{HEADER_BYTES, Header, MAX_HEADER_BYTES, PAGE_BYTES};
 use super::{Error, Link, Storage};
 
 /// A frame, and where it lies in its file and in the original.
@@ -30,7 +30,7 @@ impl Frame {
 
     /// The frame at `offset` of a file, or after the zeros there, with which tar and tapes pad a file.
     pub(super) fn at(mut offset: u64, storage: &(dyn Storage + 'static)) -> Result<Option<Self>, Error> {
-        let mut bytes = [0; MOST_HEADER_BYTES];
+        let mut bytes = [0; MAX_HEADER_BYTES];
         loop {
             let mut len @ 1.. = storage.fill_at(&mut bytes[..HEADER_BYTES], offset).map_err(Error::Read)?
             else {
@@ -99,7 +99,7 @@ pub struct Table {
 }
 
 impl Table {
-    const MOST_KEPT: usize = 1024;
+    const MAX_KEPT: usize = 1024;
 
     pub fn after(
         &mut self,
@@ -124,7 +124,7 @@ impl Table {
     }
 
     fn keep(&mut self, frame: Frame, number: u64) {
-        if number >> self.thinning >= Self::MOST_KEPT as u64 {
+        if number >> self.thinning >= Self::MAX_KEPT as u64 {
             self.kept = self.kept.iter().step_by(2).copied().collect();
             self.thinning += 1;
         }

@@ -14,7 +14,7 @@ pub const MAGIC: [u8; 4] = *b"\x89RP\n";
 pub const VERSION: u8 = 3;
 pub const HEADER_BYTES: usize = 35;
 /// With the link and the second CRC of a frame in a run.
-pub const MOST_HEADER_BYTES: usize = HEADER_BYTES + 20;
+pub const MAX_HEADER_BYTES: usize = HEADER_BYTES + 20;
 pub const CRC_BYTES: usize = 4;
 /// The body is cut into pages of this size, each followed by its checksum.
 pub const PAGE_BYTES: usize = 64 << 10;
@@ -162,7 +162,7 @@ impl Header {
     pub fn size_of(start: &[u8]) -> usize {
         let has_link =
             start.starts_with(&MAGIC) && (3..=VERSION).contains(&start[4]) && start[5] & IN_RUN != 0;
-        if has_link { MOST_HEADER_BYTES } else { HEADER_BYTES }
+        if has_link { MAX_HEADER_BYTES } else { HEADER_BYTES }
     }
 
     /// Reads the header at `offset` of a file from `whole`, which has fewer bytes than a header only at its end.
@@ -239,7 +239,7 @@ impl Header {
     }
 
     pub fn frame_bytes(&self) -> u64 {
-        (if self.is_in_run() { MOST_HEADER_BYTES } else { HEADER_BYTES }) as u64 + self.sealed_body_bytes()
+        (if self.is_in_run() { MAX_HEADER_BYTES } else { HEADER_BYTES }) as u64 + self.sealed_body_bytes()
     }
 
     /// The size of the body with its checksums.

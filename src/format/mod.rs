@@ -32,11 +32,11 @@ use crate::memory::Shortfall;
 pub use contents::Contents;
 pub use decoder::{Context, check_frame};
 pub use encode::{Means, WriteError, encode_frame};
-pub use events::LEAST_CODED_EVENT_BYTES;
+pub use events::MIN_CODED_EVENT_BYTES;
 pub use footprint::{Footprint, may_lose_contents, most_encoder_bytes};
 pub use frame::Frame;
 pub use header::{
-    Checksummed, Digest, HEADER_BYTES, Header, LENGTH_BITS, Layout, MOST_HEADER_BYTES, Original,
+    Checksummed, Digest, HEADER_BYTES, Header, LENGTH_BITS, Layout, MAX_HEADER_BYTES, Original,
     begins_archive, is_rp,
 };
 pub use reader::Reader;

@@ -10,7 +10,7 @@ use super::header::{CRC_BYTES, Checksummed, Digest, Layout, MAGIC};
 use super::{Error, Frame, Link, Reader, Role, Storage};
 
 /// A frame that is out of its place is looked for among so many of the next.
-const MOST_FRAMES_AHEAD: usize = 4096;
+const MAX_FRAMES_AHEAD: usize = 4096;
 
 /// Something that was wrong with the file.
 pub struct Loss {
@@ -102,7 +102,7 @@ impl Salvage<'_> {
         let (mut link, mut earlier) = (frame.header.place.link, Vec::new());
         if link != self.expected {
             let after = |frame: &Frame| Frame::at(frame.end(), &*self.context.storage).ok()?;
-            let later: Vec<_> = std::iter::successors(after(frame), after).take(MOST_FRAMES_AHEAD).collect();
+            let later: Vec<_> = std::iter::successors(after(frame), after).take(MAX_FRAMES_AHEAD).collect();
             let mut by_next_link: HashMap<_, _> =
                 later.into_iter().rev().map(|frame| (frame.header.next_link(), frame)).collect();
             while ![self.expected, Link::default()].contains(&link)

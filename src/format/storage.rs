@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 use std::sync::Mutex;
 
-use super::header::{MOST_HEADER_BYTES, PAGE_BYTES};
+use super::header::{MAX_HEADER_BYTES, PAGE_BYTES};
 use crate::parallel::lock;
 use crate::system::ReadAt;
 
@@ -103,7 +103,7 @@ impl<R: Read + Send> Storage for Pipe<R> {
     fn read_at(&self, into: &mut [u8], offset: u64) -> io::Result<usize> {
         let (stream, Latest { bytes, start }) = &mut *lock(&self.0);
         while offset >= *start + bytes.len() as u64 {
-            *start += bytes.drain(..bytes.len().saturating_sub(MOST_HEADER_BYTES)).len() as u64;
+            *start += bytes.drain(..bytes.len().saturating_sub(MAX_HEADER_BYTES)).len() as u64;
             let kept = bytes.len();
             // One read, which does not wait for more of a live stream than has come.
             bytes.resize(kept + PAGE_BYTES, 0);

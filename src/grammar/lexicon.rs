@@ -16,7 +16,7 @@ pub(super) struct Record(pub u128);
 
 impl Record {
     const LONG: u128 = 1 << 127;
-    const MOST_INLINE: u64 = 15;
+    const MAX_INLINE: u64 = 15;
 
     fn inline(bytes: u128, len: u64) -> Self {
         Self(u128::from(len) << 120 | bytes)
@@ -78,12 +78,12 @@ impl Lexicon {
                 span.clone().zip(super::look_up(grammar.rules.symbols(), span.clone(), &records))
             {
                 rule_samples.extend(index.is_multiple_of(SYMBOLS_PER_SAMPLE).then_some(len));
-                if len < Record::MOST_INLINE {
+                if len < Record::MAX_INLINE {
                     bytes |= (part.0 << 8 >> 8) << (8 * len);
                 }
                 len = add_lengths(len, part.len());
             }
-            records.push(if len <= Record::MOST_INLINE {
+            records.push(if len <= Record::MAX_INLINE {
                 Record::inline(bytes, len)
             } else {
                 Record::long(len, span)

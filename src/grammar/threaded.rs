@@ -10,7 +10,7 @@ use crate::parallel::{self, Sequencer, lock};
 /// A helper needs this much text for each byte of its window. With less, it saves no time.
 const TEXT_BYTES_PER_WINDOW_BYTE: usize = 2;
 /// Only one thread can write at a time, and that keeps up with no more than this many.
-const MOST_THREADS: usize = 4;
+const MAX_THREADS: usize = 4;
 
 impl Expansion {
     /// Writes a range of the text, on as many of `threads` as `spare_bytes` of memory allow.
@@ -22,7 +22,7 @@ impl Expansion {
         sink: &mut (dyn Write + Send),
     ) -> io::Result<()> {
         let room = spare_bytes.min((range.end - range.start) as usize / TEXT_BYTES_PER_WINDOW_BYTE);
-        let helpers = (threads.clamp(1, MOST_THREADS) - 1).min(room / self.window.heap_bytes());
+        let helpers = (threads.clamp(1, MAX_THREADS) - 1).min(room / self.window.heap_bytes());
         if helpers == 0 {
             return self.write(grammar, range, sink);
         }

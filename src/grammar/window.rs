@@ -4,10 +4,10 @@ use crate::text::Symbol;
 
 /// Short texts are stored as whole words, which may spill this far.
 const SPILL: usize = size_of::<u128>();
-const LEAST_BYTES: usize = 256;
+const MIN_BYTES: usize = 256;
 const BYTES_PER_NOTE: usize = 128;
 /// A part is handed on while it is still in the cache.
-const MOST_PART_BYTES: usize = 256 << 10;
+const MAX_PART_BYTES: usize = 256 << 10;
 
 /// Where a rule's text was last written whole.
 #[derive(Clone, Copy, Default, bytemuck::Zeroable)]
@@ -35,7 +35,7 @@ pub struct Window {
 impl Window {
     /// The largest window that takes no more than `most_bytes`, or else the least.
     pub fn new(most_bytes: usize) -> Self {
-        let size = 1 << (most_bytes / 9 * 8).max(LEAST_BYTES).ilog2();
+        let size = 1 << (most_bytes / 9 * 8).max(MIN_BYTES).ilog2();
         let (mut bytes, notes) = (vec![0; size + SPILL], bytemuck::zeroed_vec(size / BYTES_PER_NOTE));
         crate::system::prefer_huge_pages(&mut bytes);
         // The first lap is left out, so that an empty note is always too old.
@@ -47,7 +47,7 @@ impl Window {
     }
 
     pub fn most_part_bytes(&self) -> usize {
-        MOST_PART_BYTES.min(self.size / 4)
+        MAX_PART_BYTES.min(self.size / 4)
     }
 
     /// Begins a part of `len` bytes, or of as many as a part may have.

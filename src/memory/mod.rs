@@ -16,7 +16,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use crate::system::{self, MemoryLimit};
 pub use account::Account;
 pub use policy::Held;
-use policy::{LEAST_ROOM, PROCESS_BYTES};
+use policy::{MIN_ROOM, PROCESS_BYTES};
 
 /// A limit on the process's peak memory, as the user names it.
 #[derive(Clone, Copy)]
@@ -60,13 +60,13 @@ pub struct Lease {
 }
 
 /// A lease that grows with a list. The first few bytes are among the process's own small buffers.
-pub struct Tab {
+pub struct GrowingLease {
     budget: Budget,
     bytes: usize,
     lease: Option<Lease>,
 }
 
-impl Tab {
+impl GrowingLease {
     const FREE_BYTES: usize = 64 << 10;
 
     pub fn new(budget: &Budget) -> Self {
@@ -188,7 +188,7 @@ impl Budget {
     fn for_engine(&self, input_bytes: u64) -> usize {
         match (self.mode, self.room) {
             (Mode::Minimal { .. }, _) => usize::MAX,
-            (_, Room::Ratio(..)) => self.for_original(input_bytes).free().max(LEAST_ROOM),
+            (_, Room::Ratio(..)) => self.for_original(input_bytes).free().max(MIN_ROOM),
             (_, Room::Bytes(_)) => self.free(),
         }
     }
@@ -224,7 +224,7 @@ mod tests {
     fn the_cap_that_a_shortfall_names_does() {
         for needed in [0, 1 << 20, 123_456_789] {
             let cap = Cap::Bytes(Shortfall { needed }.cap_that_would_do() as u64);
-            assert!(Budget::under(Some(cap)).free() >= needed.max(LEAST_ROOM));
+            assert!(Budget::under(Some(cap)).free() >= needed.max(MIN_ROOM));
         }
         assert_eq!(
             Budget::under(Some(Cap::Ratio(0.5))).for_original(40 << 20).free(),

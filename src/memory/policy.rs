@@ -5,8 +5,8 @@ const MIB: usize = 1 << 20;
 /// What the process needs outside any budget: code, libraries, stacks and small buffers.
 pub const PROCESS_BYTES: usize = 5 * MIB - MIB / 8;
 /// The least cap under which the engine runs, and the room that it leaves.
-pub const LEAST_CAP: usize = 8 * MIB;
-pub const LEAST_ROOM: usize = LEAST_CAP - PROCESS_BYTES;
+pub const MIN_CAP: usize = 8 * MIB;
+pub const MIN_ROOM: usize = MIN_CAP - PROCESS_BYTES;
 /// The constant of the paper's model.
 pub const MINIMAL_SLACK: usize = 64 << 10;
 
@@ -32,10 +32,10 @@ const PIECES: Fraction = Fraction(1, 3);
 const JOINTS: Fraction = Fraction(1, 2);
 /// Of the room, for the buffers of a pass that only copies, which gains nothing beyond the limit.
 const COPYING: Fraction = Fraction(1, 5);
-const MOST_FOR_COPYING: usize = MIB / 2;
+const MAX_FOR_COPYING: usize = MIB / 2;
 /// Of the room, for one buffer of input. A dozen are under way, and larger ones would leave the cache.
 const READING: Fraction = Fraction(1, 80);
-const MOST_FOR_READING: usize = MIB / 16;
+const MAX_FOR_READING: usize = MIB / 16;
 /// Of the room, for a stream that may yet turn out to be noise. If it is not, the engine needs the rest.
 const NOISE: Fraction = Fraction(1, 4);
 /// Of the room, for what feeds the engine. A later file's needs are not known when the engine starts.
@@ -44,7 +44,7 @@ const SOURCE: Fraction = Fraction(1, 4);
 const VERIFYING: Fraction = Fraction(1, 16);
 /// Of the room, for the copy of a `.rp` file from a pipe. Its grammars need the rest.
 const COPY_OF_PIPE: Fraction = Fraction(1, 8);
-const MOST_FOR_COPY_OF_PIPE: usize = 64 * MIB;
+const MAX_FOR_COPY_OF_PIPE: usize = 64 * MIB;
 /// Of the room, for the grammars of finished blocks, where all are kept. The engines get the rest.
 const KEPT_GRAMMARS: Fraction = Fraction(1, 2);
 /// Of a block's size, for a thread that holds the block, its frame and an engine, even if no symbol repeats.
@@ -62,7 +62,7 @@ pub fn limit_for(cap: usize) -> usize {
 
 /// A cap that leaves this much room.
 pub fn cap_for(room: usize) -> usize {
-    PROCESS_BYTES.saturating_add(WITH_MARGIN.of(room.max(LEAST_ROOM)))
+    PROCESS_BYTES.saturating_add(WITH_MARGIN.of(room.max(MIN_ROOM)))
 }
 
 /// What the engine holds outside its tables.
@@ -113,7 +113,7 @@ pub fn deduplicated_size(input: usize, symbols: usize, spine: usize, pieces: usi
 }
 
 pub fn for_copying(room: usize) -> usize {
-    COPYING.of(room).min(MOST_FOR_COPYING)
+    COPYING.of(room).min(MAX_FOR_COPYING)
 }
 
 pub fn for_reading_ahead(room: usize) -> usize {
@@ -123,16 +123,16 @@ pub fn for_reading_ahead(room: usize) -> usize {
 }
 
 pub fn for_noise(room: usize) -> usize {
-    NOISE.of(room.saturating_sub(LEAST_ROOM))
+    NOISE.of(room.saturating_sub(MIN_ROOM))
 }
 
 pub fn for_source(room: usize) -> usize {
-    SOURCE.of(room.saturating_sub(LEAST_ROOM))
+    SOURCE.of(room.saturating_sub(MIN_ROOM))
 }
 
 /// The room of which [`for_source`] is this much.
 pub fn room_for_source(needed: usize) -> usize {
-    needed.saturating_mul(SOURCE.1).saturating_add(LEAST_ROOM + SOURCE.1)
+    needed.saturating_mul(SOURCE.1).saturating_add(MIN_ROOM + SOURCE.1)
 }
 
 pub fn for_verifying(room: usize) -> usize {
@@ -140,11 +140,11 @@ pub fn for_verifying(room: usize) -> usize {
 }
 
 pub fn for_copy_of_pipe(room: usize) -> usize {
-    COPY_OF_PIPE.of(room).min(MOST_FOR_COPY_OF_PIPE)
+    COPY_OF_PIPE.of(room).min(MAX_FOR_COPY_OF_PIPE)
 }
 
 pub fn for_reading(room: usize) -> usize {
-    READING.of(room).min(MOST_FOR_READING)
+    READING.of(room).min(MAX_FOR_READING)
 }
 
 /// The most of `free` that tables may fill. Some kernels map far more of the program than it runs,
@@ -175,7 +175,7 @@ pub fn deduplicated_tables(input: usize, held: Held) -> usize {
 }
 
 /// The tables by default: below the input's size where that is within reach, and else within the input
-/// plus [`LEAST_CAP`]. `largest_held` and `peak` are the most so far, without and with the tables.
+/// plus [`MIN_CAP`]. `largest_held` and `peak` are the most so far, without and with the tables.
 pub fn frugal_tables(input: usize, held: Held, largest_held: usize, peak: usize) -> usize {
     /// Of the input: with smaller tables, each count takes many passes.
     const CRAMPED: Fraction = Fraction(1, 5);
@@ -193,7 +193,7 @@ pub fn frugal_tables(input: usize, held: Held, largest_held: usize, peak: usize)
     const SMALL: usize = 12 * MIB;
 
     let left_under = |cap: usize| cap.saturating_sub(PROCESS_BYTES + held.total());
-    let (aim, process_peak) = (input + LEAST_CAP, PROCESS_BYTES + peak);
+    let (aim, process_peak) = (input + MIN_CAP, PROCESS_BYTES + peak);
     let least = if held.rules < FEW_RULES { MIB } else { CRAMPED.of(input).max(MIB) };
     if left_under(aim) < least || process_peak > aim + LOST.of(input) {
         return (if largest_held > input { input } else { RELIEF.of(input) }).max(2 * MIB);
@@ -211,7 +211,7 @@ pub fn for_kept_grammars(room: usize) -> usize {
 
 /// How many blocks are compressed at once, and the room of each engine.
 pub fn block_workers(room: usize, block: usize, threads: usize) -> (usize, usize) {
-    match threads.min(room / BLOCK_WORKER.of(block).saturating_add(2 * LEAST_ROOM)) {
+    match threads.min(room / BLOCK_WORKER.of(block).saturating_add(2 * MIN_ROOM)) {
         0 | 1 => (1, room),
         workers => (workers, room / workers - 2 * block),
     }
@@ -220,7 +220,7 @@ pub fn block_workers(room: usize, block: usize, threads: usize) -> (usize, usize
 /// Room that is enough for any blocks, where one frame needs `frame` and all kept grammars need `kept`.
 /// A higher cap may bring more workers, so it counts one for each thread.
 pub fn room_for_blocks(block: usize, frame: usize, threads: usize, kept: Option<usize>) -> usize {
-    let working = (threads * (frame + 2 * block)).max(LEAST_ROOM);
+    let working = (threads * (frame + 2 * block)).max(MIN_ROOM);
     kept.map_or(working, |kept| working.max(kept) * KEPT_GRAMMARS.1)
 }
 

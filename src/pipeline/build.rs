@@ -12,7 +12,7 @@ use super::{Error, Job};
 use crate::engine::{self, Feed, Observer, Resources, Round, Survey};
 use crate::format::Contents;
 use crate::memory::Budget;
-use crate::memory::policy::LEAST_ROOM;
+use crate::memory::policy::MIN_ROOM;
 use crate::parallel::{into_inner, lock};
 use crate::system::{self, ReadAt};
 
@@ -30,7 +30,7 @@ impl Job<'_> {
     /// Fails under a cap that leaves too little for any grammar. The error names one that would do for all of `bytes`.
     pub(super) fn require_least_room(&self, bytes: &mut Bytes, share: &Share) -> Result<(), Error> {
         let len = match bytes {
-            _ if share.budget.free() >= LEAST_ROOM => return Ok(()),
+            _ if share.budget.free() >= MIN_ROOM => return Ok(()),
             Bytes::File(_, len) => *len,
             Bytes::Stream(stream) => io::copy(stream, &mut io::sink()).map_err(Error::input)?,
         };
@@ -50,7 +50,7 @@ impl Job<'_> {
         let ran = self.run_engine(bytes, &mut filtering, rescue.as_deref_mut(), share, &observer);
         let built = ran.and_then(|(mut contents, peak_workspace_bytes)| {
             let budget = share.budget.for_original(contents.original.bytes);
-            if budget.free() < LEAST_ROOM {
+            if budget.free() < MIN_ROOM {
                 return Err(engine::Error::over_cap_for(contents.original.bytes, &self.recipe).into());
             }
             if let Err(error) = filtering.load_events(&mut contents, &budget) {

@@ -87,7 +87,7 @@ fn rebuild(reader: &mut Reader, frame: &Frame, resources: &Resources) -> Result<
     reader.close_frame();
     file.rewind().map_err(format::Error::TempFile)?;
     let (recipe, budget) = (Recipe { symbol_width, ..Recipe::default() }, resources.budget.for_original(len));
-    let built = match budget.require(policy::LEAST_ROOM) {
+    let built = match budget.require(policy::MIN_ROOM) {
         Ok(_) => {
             let resources = Resources::new(budget, resources.threads, resources.temp_dir.clone());
             engine::build(engine::Feed::Stream(&mut file), None, &recipe, &resources, &())

@@ -10,7 +10,7 @@ use super::frames::Made;
 use super::{Error, Job};
 use crate::engine;
 use crate::format::{Footprint, WriteError};
-use crate::memory::policy::LEAST_ROOM;
+use crate::memory::policy::MIN_ROOM;
 use crate::system::ReadAt;
 
 /// Of the room that a frame has left over, what the next one is meant to fill. Its text may be harder.
@@ -22,7 +22,7 @@ const BACK_OFF: f64 = 0.75;
 /// A grammar is made again from more text if that seems to fit this many times over.
 const WORTH_ANOTHER_TRY: u64 = 2;
 /// If so little does not fit, nothing will.
-const LEAST_BYTES: u64 = 4 << 10;
+const MIN_BYTES: u64 = 4 << 10;
 
 /// How far the frames have come, and what is known of the next one's length.
 struct Planner {
@@ -37,7 +37,7 @@ struct Planner {
 impl Planner {
     /// Shares what is left evenly among as many frames as it seems to need, in whole symbols.
     fn next_len(&self) -> u64 {
-        let most = self.guess.min((self.too_long as f64 * BACK_OFF) as u64).max(LEAST_BYTES);
+        let most = self.guess.min((self.too_long as f64 * BACK_OFF) as u64).max(MIN_BYTES);
         self.left.div_ceil(self.left.div_ceil(most)).next_multiple_of(size_of::<u32>() as u64).min(self.left)
     }
 
@@ -84,7 +84,7 @@ impl<'a> Fallback<'a> {
     ) -> Result<Self, Error> {
         let share = Share { budget: share.budget.for_original(len), progress: None, ..share };
         let mut planner = Planner { left: len, room: share.budget.free(), guess: len, too_long: len };
-        if planner.room < LEAST_ROOM {
+        if planner.room < MIN_ROOM {
             return Err(error);
         }
         planner.failed(len, &error);
@@ -101,9 +101,7 @@ impl<'a> Fallback<'a> {
             let part = self.planner.next_len();
             match self.try_part(part) {
                 Ok(None) => {}
-                Err(error) if error.is_about_size() && part > LEAST_BYTES => {
-                    self.planner.failed(part, &error)
-                }
+                Err(error) if error.is_about_size() && part > MIN_BYTES => self.planner.failed(part, &error),
                 made => return made.inspect(|_| self.planner.advance(part)),
             }
         }

@@ -12,7 +12,7 @@ use super::{Error, Job};
 use crate::engine::{self, Feed, Recipe, Resources, Round};
 use crate::format::{self, Contents, EncodedFrame, Means, WriteError};
 use crate::grammar::{Expander, Outline, Shape};
-use crate::memory::policy::LEAST_ROOM;
+use crate::memory::policy::MIN_ROOM;
 use crate::text::kernels::Cpu;
 
 pub struct Made {
@@ -122,11 +122,11 @@ impl Job<'_> {
     /// Formatting repeats as the text does, so it goes through the engine too.
     fn code_events(&self, contents: &mut Contents, means: &Means) -> Result<(), Error> {
         let mut events = contents.events();
-        if events.len() < format::LEAST_CODED_EVENT_BYTES {
+        if events.len() < format::MIN_CODED_EVENT_BYTES {
             return Ok(());
         }
         let (lease, crc) = (means.budget.lease(contents.heap_bytes())?, crc32fast::hash(events));
-        means.budget.require(LEAST_ROOM / 4)?;
+        means.budget.require(MIN_ROOM / 4)?;
         let resources = Resources::new(means.budget.clone(), means.threads, self.temp_dir.clone());
         let grammar =
             engine::build(Feed::Stream(&mut events), None, &Recipe::default(), &resources, &())?.grammar;

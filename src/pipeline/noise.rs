@@ -6,14 +6,14 @@
 /// The verdict is taken after each step of this size, so that it does not depend on how reads are cut.
 pub const STEP_BYTES: usize = 256 << 10;
 /// In less, the counts say too little, and the engine is quick.
-pub const LEAST_BYTES: u64 = 1 << 20;
+pub const MIN_BYTES: u64 = 1 << 20;
 pub const TABLE_BYTES: usize = BIGRAMS * size_of::<u64>() + SAMPLED;
 
 const BIGRAMS: usize = 1 << 16;
 /// Of the 2^32 strings of four bytes, so many have a counter.
 const SAMPLED: usize = 1 << 20;
 /// What each count may find: a share of the input, and some bytes for headers and chance.
-const MOST_SHARE: f64 = 0.015;
+const MAX_SHARE: f64 = 0.015;
 const LEEWAY_BYTES: f64 = 8192.0;
 
 pub struct NoiseTest {
@@ -50,7 +50,7 @@ impl NoiseTest {
             }
         }
         (self.last_four, self.len) = (last_four, self.len + step.len() as u64);
-        self.skewed_bytes().max(self.copied_bytes()) <= MOST_SHARE * self.len as f64 + LEEWAY_BYTES
+        self.skewed_bytes().max(self.copied_bytes()) <= MAX_SHARE * self.len as f64 + LEEWAY_BYTES
     }
 
     /// Pearson's chi-squared, beyond what chance gives. No bigram counts for more than its surplus,
@@ -82,7 +82,7 @@ mod tests {
 
     #[test]
     fn random_bytes_pass_until_seven_percent_of_them_are_redundant() {
-        const LEN: usize = LEAST_BYTES as usize;
+        const LEN: usize = MIN_BYTES as usize;
         for seed in 0..8 {
             let mut random = fastrand::Rng::with_seed(seed);
             let mut letters =

@@ -62,7 +62,7 @@ fn read_noise(
         step.clear();
     }
     let original = copy.1.get();
-    Ok((noise::LEAST_BYTES..1 << format::LENGTH_BITS).contains(&original.bytes).then_some(original))
+    Ok((noise::MIN_BYTES..1 << format::LENGTH_BITS).contains(&original.bytes).then_some(original))
 }
 
 /// The start of a stream, read again. Its memory is given back at its end.

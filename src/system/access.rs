@@ -65,10 +65,10 @@ impl Acl {
 impl Acl {
     const ATTRIBUTE: &str = "system.posix_acl_access";
     /// The limit on any extended attribute.
-    const MOST_BYTES: usize = 64 << 10;
+    const MAX_BYTES: usize = 64 << 10;
 
     fn of(file: &File) -> io::Result<Option<Self>> {
-        let mut bytes = vec![0; Self::MOST_BYTES];
+        let mut bytes = vec![0; Self::MAX_BYTES];
         let len = Self::if_present(rustix::fs::fgetxattr(file, Self::ATTRIBUTE, &mut bytes[..]))?;
         Ok(len.map(|len| Self(bytes[..len].to_vec())))
     }

@@ -12,9 +12,9 @@ use std::sync::Mutex;
 use super::{HUGE_PAGE_BYTES, page_size};
 use crate::parallel::lock;
 
-const LEAST_MAPPED_BYTES: usize = 64 << 10;
+const MIN_MAPPED_BYTES: usize = 64 << 10;
 /// Every page is aligned to this.
-const MOST_MAPPED_ALIGN: usize = 4096;
+const MAX_MAPPED_ALIGN: usize = 4096;
 
 #[cfg_attr(not(test), global_allocator)]
 pub static ALLOCATOR: Allocator = Allocator::new();
@@ -78,7 +78,7 @@ impl Kept {
 }
 
 fn is_mapped(layout: Layout) -> bool {
-    layout.size() >= LEAST_MAPPED_BYTES && layout.align() <= MOST_MAPPED_ALIGN
+    layout.size() >= MIN_MAPPED_BYTES && layout.align() <= MAX_MAPPED_ALIGN
 }
 
 fn whole_pages(bytes: usize) -> usize {

@@ -19,10 +19,10 @@ pub fn return_freed_pages() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     {
         /// Less fits the margin of a cap, and giving it back would slow small blocks by a fifth.
-        const LEAST_FREE_BYTES: u32 = 1 << 20;
+        const MIN_FREE_BYTES: u32 = 1 << 20;
         // SAFETY: both calls take the allocator's lock, and touch only blocks that are free.
         unsafe {
-            if libc::mallinfo().fordblks as u32 >= LEAST_FREE_BYTES {
+            if libc::mallinfo().fordblks as u32 >= MIN_FREE_BYTES {
                 libc::malloc_trim(0);
             }
         }

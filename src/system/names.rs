@@ -12,7 +12,7 @@ use rustix::io::Errno;
 use super::is_same_file;
 
 /// As many as Linux follows.
-const MOST_LINKS: usize = 40;
+const MAX_LINKS: usize = 40;
 
 pub fn bytes_of(text: &OsStr) -> &[u8] {
     text.as_bytes()
@@ -36,7 +36,7 @@ pub fn folder_of(path: &Path) -> &Path {
 pub fn names_descriptor(path: &Path) -> bool {
     let follow = |link: &Path| Some(folder_of(link).join(fs::read_link(link).ok()?));
     std::iter::successors(Some(path.to_owned()), |path| follow(path))
-        .take(MOST_LINKS)
+        .take(MAX_LINKS)
         .any(|path| lists_descriptors(folder_of(&path)))
 }
 

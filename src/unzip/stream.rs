@@ -16,7 +16,7 @@ use crate::memory::Shortfall;
 const DECODER_BYTES: usize = 256 << 10;
 /// zstd decodes a whole block at once, from buffers of its literals and its matches.
 const ZSTD_BLOCK_BYTES: usize = 1280 << 10;
-const MOST_ZSTD_HEADER_BYTES: usize = 18;
+const MAX_ZSTD_HEADER_BYTES: usize = 18;
 const XZ_HEADER_BYTES: usize = 12;
 /// For each step of bzip2's level, a block has 100,000 symbols of four bytes.
 const BZIP2_LEVEL_BYTES: usize = 400_000;
@@ -34,7 +34,7 @@ pub fn heap_bytes(zip: Zip, source: &mut Lookahead<impl Read>) -> io::Result<usi
     let window = match zip {
         Zip::Gzip => 0,
         Zip::Xz => xz_window(source)?,
-        Zip::Zstd => zstd_window(source.peek(MOST_ZSTD_HEADER_BYTES)?).next_power_of_two() + ZSTD_BLOCK_BYTES,
+        Zip::Zstd => zstd_window(source.peek(MAX_ZSTD_HEADER_BYTES)?).next_power_of_two() + ZSTD_BLOCK_BYTES,
         Zip::Bzip2 => usize::from(source.peek(4)?[3] - b'0') * BZIP2_LEVEL_BYTES,
     };
     Ok(window + DECODER_BYTES)

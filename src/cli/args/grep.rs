@@ -5,7 +5,7 @@ use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches, ValueEnum,
 
 use super::Limits;
 use crate::memory::Cap;
-use crate::memory::policy::LEAST_CAP;
+use crate::memory::policy::MIN_CAP;
 use crate::query::grep::Syntax;
 
 #[derive(Args)]
@@ -166,7 +166,7 @@ enum CountOrCap {
 impl CountOrCap {
     fn parse(text: &str) -> Result<Self, &'static str> {
         match text.parse() {
-            Ok(count) if count < LEAST_CAP as i64 => Ok(Self::Count(count)),
+            Ok(count) if count < MIN_CAP as i64 => Ok(Self::Count(count)),
             _ => text.parse().map(Self::Cap).map_err(|_| "expected a number of lines, or a size such as 64M"),
         }
     }
@@ -183,7 +183,7 @@ impl Args for Bounds {
             .short('m')
             .action(ArgAction::Append)
             .value_parser(CountOrCap::parse)
-            .help(format!("--max-count for a bare number below {LEAST_CAP}, and else --memory"));
+            .help(format!("--max-count for a bare number below {MIN_CAP}, and else --memory"));
         Limits::augment_args(command).mut_arg("memory", |memory| memory.short(None)).arg(long).arg(short)
     }
 

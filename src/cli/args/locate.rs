@@ -3,13 +3,13 @@ use std::path::PathBuf;
 use clap::{Arg, ArgGroup, Args, ValueHint};
 
 use super::{Bounds, Talk};
-use crate::memory::policy::LEAST_CAP;
+use crate::memory::policy::MIN_CAP;
 
 #[derive(Args)]
 #[command(group(ArgGroup::new("sought").args(["patterns", "pattern_files"]).required(true).multiple(true)))]
 #[command(mut_arg("max_count", |arg| for_mismatches(arg).long("max-mismatch").help("Let up to N letters differ")))]
 #[command(mut_arg("count_or_cap", |arg| for_mismatches(arg).help(format!(
-    "--max-mismatch for a bare number below {LEAST_CAP}, and else --memory"
+    "--max-mismatch for a bare number below {MIN_CAP}, and else --memory"
 ))))]
 #[command(after_help = "Examples:
   repair locate -p GACCCCAAAATCAGCGAAAT genomes.fa.rp

@@ -17,7 +17,7 @@ use crate::cli::output::{Closing, Output, Tally};
 use crate::cli::progress::Progress;
 use crate::format::{EncodedFrame, Place, Role, WriteError};
 use crate::memory::Budget;
-use crate::memory::policy::LEAST_ROOM;
+use crate::memory::policy::MIN_ROOM;
 use crate::pipeline::{Earlier, Error, Job, Sink, Stream};
 use crate::system;
 use crate::unzip::Unzipping;
@@ -92,7 +92,7 @@ pub fn write_tar(
     (job.start.has_next, job.verifies) = (job.start.role == Role::Archive, packing.verify);
     let unzipping = Unzipping::new(&job.budget, plan.unzipping_room);
     let unzipping = unzipping.map_err(|shortfall| Error::input(io::Error::other(shortfall)))?;
-    job.budget.require(LEAST_ROOM)?;
+    job.budget.require(MIN_ROOM)?;
     let notify = |path: &Path, notice| progress.aside(|| tell(packing, path, notice));
     let mut tar = Stream(TarStream::new(plan, earlier, unzipping, &notify));
     job.compress(&mut tar, sink)?;

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock};
 
 use crate::cli::messages::{name_of, say};
-use crate::format::{Header, MOST_HEADER_BYTES};
+use crate::format::{Header, MAX_HEADER_BYTES};
 use crate::parallel::lock;
 use crate::system::signals::{self, Shared};
 use crate::system::{self, c_path, folder_of};
@@ -17,10 +17,10 @@ pub const TEMPORARY_PREFIX: &str = ".repair-";
 /// Random letters in such a name.
 const TAG_LETTERS: usize = 8;
 /// `export` writes two files at once, and no command more.
-const MOST_AT_ONCE: usize = 2;
+const MAX_AT_ONCE: usize = 2;
 
 /// The files that a signal must not leave as they are.
-static UNFINISHED: Shared<[Option<Arc<Temporary>>; MOST_AT_ONCE]> = Shared::new([None, None]);
+static UNFINISHED: Shared<[Option<Arc<Temporary>>; MAX_AT_ONCE]> = Shared::new([None, None]);
 
 /// All that is needed to give a file up, made ahead because a signal handler cannot allocate.
 struct Temporary {
@@ -44,7 +44,7 @@ enum Finished {
     /// So many bytes of whole frames, and the frame that would end their run there.
     Frames {
         bytes: u64,
-        closing: Option<[u8; MOST_HEADER_BYTES]>,
+        closing: Option<[u8; MAX_HEADER_BYTES]>,
     },
     All,
 }

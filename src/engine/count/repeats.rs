@@ -22,14 +22,14 @@ pub struct Occurrence(u128);
 
 impl Occurrence {
     const WEIGHT_BITS: u32 = 64 - COUNT_BITS;
-    pub const MOST_WEIGHT: u64 = (1 << Self::WEIGHT_BITS) - 1;
+    pub const MAX_WEIGHT: u64 = (1 << Self::WEIGHT_BITS) - 1;
 
     fn new(bigram: Bigram, position: usize, weight: u64) -> Self {
         Self(u128::from(bigram.0) << 64 | u128::from((position as u64) << Self::WEIGHT_BITS | weight))
     }
 
     pub fn weight(self) -> u64 {
-        self.0 as u64 & Self::MOST_WEIGHT
+        self.0 as u64 & Self::MAX_WEIGHT
     }
 
     pub fn bigram(self) -> Bigram {

@@ -27,7 +27,7 @@ pub struct Sieve<'a> {
 }
 
 /// The hash of a bigram has 32 bits, so it could not tell more counters apart.
-const MOST_BLOCKS: usize = 1 << 26;
+const MAX_BLOCKS: usize = 1 << 26;
 
 /// The bits of a counter, and the bits to spend per occurrence, so that shared counters stay well below the ceiling.
 fn shape(request: &Request) -> (usize, usize) {
@@ -42,7 +42,7 @@ fn shape(request: &Request) -> (usize, usize) {
 /// How many occurrences one sieve can take before it lets too much through.
 pub fn capacity(request: &Request, space: &Space) -> usize {
     let (bits, bits_per_occurrence) = shape(request);
-    (space.bytes() * 8).min(MOST_BLOCKS * 32 * bits) * 2 / bits_per_occurrence
+    (space.bytes() * 8).min(MAX_BLOCKS * 32 * bits) * 2 / bits_per_occurrence
 }
 
 impl<'a> Sieve<'a> {
@@ -64,7 +64,7 @@ impl<'a> Sieve<'a> {
         let spread = (text.weighted_len() / text.len()).clamp(1, 3);
         let shard_blocks = (occurrences * bits_per_occurrence * spread / (32 * bits * streamer.threads))
             .min(most_blocks)
-            .clamp(1, MOST_BLOCKS / streamer.threads);
+            .clamp(1, MAX_BLOCKS / streamer.threads);
         let blocks = shard_blocks * streamer.threads;
         let bloom = space.take::<u32>(blocks);
 

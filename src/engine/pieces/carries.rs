@@ -92,8 +92,8 @@ pub struct AllHot {
 impl AllHot {
     fn with(self, weight: u64) -> Self {
         /// Even a frequent piece follows few others.
-        const MOST_CONTEXTS: u64 = 64;
-        Self { pieces: self.pieces + 1, joins: self.joins + weight.min(MOST_CONTEXTS) as usize }
+        const MAX_CONTEXTS: u64 = 64;
+        Self { pieces: self.pieces + 1, joins: self.joins + weight.min(MAX_CONTEXTS) as usize }
     }
 }
 
@@ -205,7 +205,7 @@ impl Tails {
 impl Join for Tails {
     #[inline(never)]
     fn join(&self, before: Context, then: Context) -> Option<Context> {
-        const MOST_PROBES: usize = 64;
+        const MAX_PROBES: usize = 64;
         if before == NOTHING {
             return Some(then);
         }
@@ -217,7 +217,7 @@ impl Join for Tails {
             return Some(before);
         }
         let mut at = slot_of(parts, 1, self.joined.len());
-        for _ in 0..MOST_PROBES {
+        for _ in 0..MAX_PROBES {
             let slot = &self.joined[at];
             let known = match slot.parts.load(Relaxed) {
                 0 => slot.parts.compare_exchange(0, parts, Relaxed, Relaxed).err().unwrap_or(parts),

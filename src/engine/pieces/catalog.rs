@@ -17,7 +17,7 @@ struct Slot {
     piece: Id,
 }
 
-const LEAST_SLOTS: usize = 8;
+const MIN_SLOTS: usize = 8;
 const EMPTY: Slot = Slot { hash: 0, piece: Id::MAX };
 
 impl Catalog {
@@ -66,8 +66,8 @@ impl Catalog {
     #[cold]
     fn grow(&mut self) {
         let (old_len, mut waiting) = (self.slots.len(), Vec::new());
-        system::reserve_in_huge_pages(&mut self.slots, old_len.max(LEAST_SLOTS));
-        self.slots.resize(old_len + old_len.max(LEAST_SLOTS), EMPTY);
+        system::reserve_in_huge_pages(&mut self.slots, old_len.max(MIN_SLOTS));
+        self.slots.resize(old_len + old_len.max(MIN_SLOTS), EMPTY);
         for from in (0..old_len).rev() {
             let slot = std::mem::replace(&mut self.slots[from], EMPTY);
             if slot.piece != EMPTY.piece {

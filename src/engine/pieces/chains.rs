@@ -8,7 +8,7 @@ use super::stored::Stored;
 use super::{GONE, Id, Workers};
 
 /// A chain ends once it is this many times the mean length of a piece.
-const MOST_CHAINED: usize = 16;
+const MAX_CHAINED: usize = 16;
 
 /// Puts the chains' numbers into `spine`. Returns the first piece of each, and then the number of pieces.
 pub fn merge_chains(pieces: &[Stored], spine: &mut Vec<Id>, mean_bytes: usize, workers: Workers) -> Vec<Id> {
@@ -22,7 +22,7 @@ pub fn merge_chains(pieces: &[Stored], spine: &mut Vec<Id>, mean_bytes: usize, w
     });
     let (mut firsts, mut len) = (Vec::new(), usize::MAX);
     let number = |((piece, mark), own): ((&Stored, AtomicBool), Id)| {
-        let begins = mark.into_inner() || len >= MOST_CHAINED * mean_bytes;
+        let begins = mark.into_inner() || len >= MAX_CHAINED * mean_bytes;
         firsts.extend(begins.then_some(own));
         len = piece.len() + if begins { 0 } else { len };
         if begins { firsts.len() as Id - 1 } else { GONE }

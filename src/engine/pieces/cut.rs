@@ -52,7 +52,7 @@ impl Probe {
     /// One piece in this many is looked at.
     const RARITY: usize = 24;
     /// A text with fewer pieces takes no time anyway.
-    const LEAST_PIECES: u64 = 2048;
+    const MIN_PIECES: u64 = 2048;
 
     /// Takes `table_bytes`. The `seen` bytes that came before count as distinct.
     pub fn new(tuning: Tuning, cpu: Cpu, table_bytes: usize, seen: u64) -> Self {
@@ -105,7 +105,7 @@ impl Probe {
     /// packed to the share `packed` of that.
     pub fn finds_copies(&self, packed: f64) -> bool {
         let is_long = self.seen as f64 * self.tuning.most_work
-            >= (Self::LEAST_PIECES * self.tuning.mean_bytes as u64) as f64;
+            >= (Self::MIN_PIECES * self.tuning.mean_bytes as u64) as f64;
         is_long && (self.seen - self.copied) as f64 <= self.tuning.most_work * packed * self.seen as f64
     }
 }

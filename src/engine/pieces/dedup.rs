@@ -15,10 +15,10 @@ use crate::system;
 use crate::text::kernels::Cpu;
 
 /// Longer pieces would make an edit cost more than their shorter spine saves.
-const MOST_MEAN_BYTES: usize = 2048;
+const MAX_MEAN_BYTES: usize = 2048;
 
 /// The most pieces that are looked up together.
-const MOST_AT_ONCE: usize = 16;
+const MAX_AT_ONCE: usize = 16;
 
 pub struct Deduplicator {
     cutter: Cutter,
@@ -99,7 +99,7 @@ impl Deduplicator {
         self.pending = pending;
         // Where the spine far outweighs the pieces, longer ones cost less, though all must be stored once more.
         let new_spine_bytes = size_of::<Id>() * (self.spine.len() - self.spine_at_growth);
-        if new_spine_bytes / 4 > self.distinct_bytes && self.cutter.mean_bytes < MOST_MEAN_BYTES {
+        if new_spine_bytes / 4 > self.distinct_bytes && self.cutter.mean_bytes < MAX_MEAN_BYTES {
             (self.cutter.mean_bytes, self.spine_at_growth) = (2 * self.cutter.mean_bytes, self.spine.len());
             self.pieces.iter_mut().for_each(|piece| piece.successor = NO_GUESS);
         }
@@ -137,8 +137,8 @@ impl Deduplicator {
     /// Takes the next piece by its hash. In new text no guess will help, so it takes several, whose slots load at once.
     #[inline(always)]
     fn look_up_next(&mut self, rest: &mut &[u8], kept: usize) {
-        let (mut cuts, mut count, mut uncut) = ([(0, 0); MOST_AT_ONCE], 0, *rest);
-        while count < self.new_in_a_row.clamp(1, MOST_AT_ONCE) && uncut.len() > kept {
+        let (mut cuts, mut count, mut uncut) = ([(0, 0); MAX_AT_ONCE], 0, *rest);
+        while count < self.new_in_a_row.clamp(1, MAX_AT_ONCE) && uncut.len() > kept {
             let bytes;
             (bytes, uncut) = uncut.split_at(self.first_piece(uncut));
             let hash = (XxHash3_64::oneshot(bytes) & self.tuning.hash_mask) as u32;

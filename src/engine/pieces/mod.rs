@@ -54,7 +54,7 @@ type Id = u32;
 const GONE: Id = Id::MAX;
 
 /// The most distinct pieces, which leaves numbers for their tails and for those joined. That is some 100 GB of them.
-pub const MOST_PIECES: usize = (1 << 30) - 2;
+pub const MAX_PIECES: usize = (1 << 30) - 2;
 
 /// Symbols that are unpacked or copied at a time.
 const STEP: usize = 1 << 10;

@@ -14,7 +14,7 @@ use super::carries::{Carries, Tails, Unpaired};
 use super::classes::classes;
 use super::contexts::{NOTHING, SETTING_BYTES, Search, Setting, Step};
 use super::spine::Spine;
-use super::{GONE, Id, LOOKAHEAD, MOST_PIECES, Pieces, content_hash};
+use super::{GONE, Id, LOOKAHEAD, MAX_PIECES, Pieces, content_hash};
 use crate::engine::count::HotSet;
 use crate::engine::rank::Bigram;
 use crate::text::kernels::{Cpu, SLACK};
@@ -40,7 +40,7 @@ pub enum Refusal {
 }
 
 /// A sweep is refused if more symbols than this lie between two places for a joint.
-const MOST_CARRIED: usize = 1 << 20;
+const MAX_CARRIED: usize = 1 << 20;
 
 /// How many of the last bigrams of a piece are hot, up to `most`.
 #[inline(always)]
@@ -74,7 +74,7 @@ impl Pieces {
     /// The tables may take `room` bytes, and so may the new pieces.
     pub fn recut(&mut self, held: &mut Packed, untouched: Untouched, room: usize) -> Result<(), Refusal> {
         let Some(spine) = &self.spine else { return Ok(()) };
-        let most = (room.saturating_sub(2 * spine.heap_bytes()) / SETTING_BYTES).min(MOST_PIECES);
+        let most = (room.saturating_sub(2 * spine.heap_bytes()) / SETTING_BYTES).min(MAX_PIECES);
         if self.count() > most {
             return Err(Refusal::TooLarge);
         }
@@ -92,7 +92,7 @@ impl Pieces {
             }
             Untouched::Outside(window) => {
                 let is_hot = |left, right| window.contains(&Bigram::new(left, right));
-                Tails::new(self, held, |piece| count_from_end(piece, usize::MAX, is_hot), MOST_CARRIED)
+                Tails::new(self, held, |piece| count_from_end(piece, usize::MAX, is_hot), MAX_CARRIED)
             }
         };
         // The count has been made, so the pieces are given up only if they cost far more.

@@ -9,7 +9,7 @@ use twox_hash::XxHash3_64;
 use super::State;
 use super::numbering::distinct_bytes;
 use super::packer::Packer;
-use crate::engine::pieces::{Deduplicator, MOST_PIECES, Probe, is_mostly_bases};
+use crate::engine::pieces::{Deduplicator, MAX_PIECES, Probe, is_mostly_bases};
 use crate::engine::rank::COUNT_BITS;
 use crate::engine::{Error, Event, Observer, Recipe, RescueSink, Resources};
 use crate::grammar::SymbolWidth;
@@ -42,7 +42,7 @@ const PROBE_BUFFERS: usize = 4;
 
 pub fn survey(file: &File, len: u64, recipe: &Recipe, resources: &Resources) -> Result<Survey, Error> {
     /// A file may begin unlike it goes on, so at least one part in this many is looked at.
-    const LEAST_PART: usize = 32;
+    const MIN_PART: usize = 32;
     if recipe.symbol_width != SymbolWidth::One || resources.budget.is_minimal() {
         return Ok(Survey::Stream);
     }
@@ -58,7 +58,7 @@ pub fn survey(file: &File, len: u64, recipe: &Recipe, resources: &Resources) -> 
         let block = &mut buffer[..end - start];
         bytes.read_exact(block).map_err(Error::of_input)?;
         probe.look(block);
-        if end >= source.len() / LEAST_PART && probe.finds_copies(f64::from(width_for(letters)) / 8.0) {
+        if end >= source.len() / MIN_PART && probe.finds_copies(f64::from(width_for(letters)) / 8.0) {
             return Ok(Survey::Copies(end as u64));
         }
     }
@@ -244,7 +244,7 @@ impl Loader {
                 let held = pieces.heap_bytes();
                 let most_held = state.resources.pieces.most_work.max(1.0) * self.taken as f64 + LEEWAY;
                 state.account.record_peak(held + self.packer.heap_bytes());
-                if !state.account.fits_pieces(held) || pieces.count() > MOST_PIECES / 2 {
+                if !state.account.fits_pieces(held) || pieces.count() > MAX_PIECES / 2 {
                     // DNA was taken on sight. Its copies may yet come, and under a ratio so may the room.
                     let probe = if self.chosen_at == 0 { state.probe(self.taken) } else { None };
                     self.change_to(Form::Plain(probe), state)

@@ -23,7 +23,7 @@ pub use load::{Feed, Survey, survey};
 /// What the tables of a round take per rule that it makes, at least: in a sweep or at frequency two, and else.
 const TABLE_BYTES_PER_RULE: [usize; 2] = [40, 80];
 /// A text has no use for more workspace than this per symbol, and fresh memory costs time.
-const MOST_BYTES_PER_SYMBOL: usize = 64;
+const MAX_BYTES_PER_SYMBOL: usize = 64;
 
 pub struct State<'a> {
     recipe: &'a Recipe,
@@ -148,7 +148,7 @@ impl<'a> State<'a> {
     /// Makes the workspace, and the streamer that works in it, this large.
     fn resize_workspace(&mut self, bytes: usize) -> Result<(), Error> {
         self.workspace
-            .resize(bytes.min(self.text.len().saturating_mul(MOST_BYTES_PER_SYMBOL) + (64 << 10)))?;
+            .resize(bytes.min(self.text.len().saturating_mul(MAX_BYTES_PER_SYMBOL) + (64 << 10)))?;
         self.streamer = Streamer::new(self.resources, self.observer, self.workspace.bytes(), self.text.len());
         self.account.record(self.held(), self.table_bytes());
         Ok(())

@@ -2,7 +2,7 @@
 
 use super::State;
 use super::packer::Packer;
-use crate::engine::pieces::{MOST_PIECES, Pieces};
+use crate::engine::pieces::{MAX_PIECES, Pieces};
 use crate::engine::rank::COUNT_BITS;
 use crate::engine::{Error, Observer, Recipe, Resources};
 use crate::text::Symbol;
@@ -24,7 +24,7 @@ impl<'a> State<'a> {
             let word = word.as_ref();
             (len, text_len) =
                 (len + word.len(), text_len.saturating_add(weight.saturating_mul(word.len() as u64)));
-            if text_len >> COUNT_BITS != 0 || weights.len() == MOST_PIECES {
+            if text_len >> COUNT_BITS != 0 || weights.len() == MAX_PIECES {
                 return Err(Error::TooLarge);
             }
             // The words stand for the input wherever the room depends on that.

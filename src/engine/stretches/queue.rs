@@ -7,8 +7,8 @@ use crate::engine::rank::Rank;
 use crate::parallel;
 
 /// A part this short is sorted, and not divided further.
-const MOST_SORTED: usize = if cfg!(test) { 3 } else { 20 };
-const MOST_PIVOTS: usize = if cfg!(test) { 6 } else { 48 };
+const MAX_SORTED: usize = if cfg!(test) { 3 } else { 20 };
+const MAX_PIVOTS: usize = if cfg!(test) { 6 } else { 48 };
 
 /// Each entry is a list's rank when it was last looked at, with the position of its first occurrence.
 pub struct Queue<'a> {
@@ -88,13 +88,13 @@ impl<'a> Queue<'a> {
     fn sort_first_part(&mut self) {
         while self.pivots.pop_if(|(start, _)| *start == self.front).is_some() {}
         // Entries that keep arriving at the front would else leave ever more parts for a push to pass.
-        if self.pivots.len() > MOST_PIVOTS {
-            self.pivots.truncate(MOST_PIVOTS / 4);
+        if self.pivots.len() > MAX_PIVOTS {
+            self.pivots.truncate(MAX_PIVOTS / 4);
         }
         loop {
             let end = self.end_of_first_part();
             let part = &mut self.heap[self.front..end];
-            if part.len() <= MOST_SORTED {
+            if part.len() <= MAX_SORTED {
                 part.sort_unstable_by(|a, b| b.cmp(a));
                 self.is_first_part_sorted = true;
                 return;

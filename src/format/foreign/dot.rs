@@ -7,14 +7,14 @@ use crate::grammar::{Expander, Grammar, SymbolWidth};
 use crate::text::Symbol;
 
 /// Graphviz needs minutes for more, and nobody could read it.
-const MOST_SYMBOLS: usize = 1000;
+const MAX_SYMBOLS: usize = 1000;
 const SHOWN_BYTES: usize = 24;
 
 pub fn write_dot(grammar: &Grammar, sink: &mut dyn Write) -> Result<(), Error> {
     let size = grammar.rules.symbols().len() + grammar.sequence.len();
     let expander = Expander::new(grammar, 0)
-        .filter(|_| size <= MOST_SYMBOLS)
-        .ok_or(Error::TooLargeToDraw { size, most: MOST_SYMBOLS })?;
+        .filter(|_| size <= MAX_SYMBOLS)
+        .ok_or(Error::TooLargeToDraw { size, most: MAX_SYMBOLS })?;
     let names = ByValue::new(grammar);
     let text = |symbol: Symbol| {
         let bytes: Vec<u8> = expander.bytes(symbol, |same| same).take(SHOWN_BYTES).collect();

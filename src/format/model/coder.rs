@@ -54,7 +54,7 @@ impl<S: IntervalSink> Coder for S {
     }
 }
 
-const LEAST_RANGE: u64 = 1 << 32;
+const MIN_RANGE: u64 = 1 << 32;
 
 pub struct Encoder {
     low: u64,
@@ -86,7 +86,7 @@ impl Encoder {
 
     pub fn finish(mut self, sink: &mut dyn Write) -> io::Result<u64> {
         // The decoder reads zeros past the end, so one word can name a point within the range.
-        self.advance(LEAST_RANGE - 1);
+        self.advance(MIN_RANGE - 1);
         self.words.push((self.low >> 32) as u32);
         self.write(self.words.len(), sink)
     }
@@ -103,7 +103,7 @@ impl IntervalSink for Encoder {
         let unit = self.range / u64::from(total);
         self.advance(unit * u64::from(start));
         self.range = unit * u64::from(end - start);
-        if self.range < LEAST_RANGE {
+        if self.range < MIN_RANGE {
             self.words.push((self.low >> 32) as u32);
             (self.low, self.range) = (self.low << 32, self.range << 32);
         }
@@ -167,7 +167,7 @@ impl Coder for Decoder<'_> {
         let refilled =
             (code << 32 | u64::from(word_at(self.bytes, self.position)), range << 32, self.position + 4);
         (self.code, self.range, self.position) =
-            std::hint::select_unpredictable(range < LEAST_RANGE, refilled, (code, range, self.position));
+            std::hint::select_unpredictable(range < MIN_RANGE, refilled, (code, range, self.position));
         found
     }
 }

@@ -38,7 +38,7 @@ impl Plan {
         // Room for all of a genome, whose matches lie far back, and for the recent part of a text.
         let ring_bytes =
             if code_width <= 3 { 2 * references } else { (references / 2).max(8 * references.min(1 << 17)) };
-        let ring_bits = ring_bytes.next_power_of_two().ilog2().clamp(8, Preamble::MOST_RING_BITS);
+        let ring_bits = ring_bytes.next_power_of_two().ilog2().clamp(8, Preamble::MAX_RING_BITS);
         let terminals: Vec<u32> =
             kept[..terminals].iter_ones().map(|terminal| grammar.alphabet[terminal]).collect();
         let preamble = Preamble {

@@ -5,7 +5,7 @@ use crate::grammar::{MAX_SYMBOLS, Shape};
 use crate::varint;
 
 /// A body is padded to keep to this, so that a small file cannot ask for much time or memory.
-const MOST_TOKENS_PER_BYTE: u64 = 64;
+const MAX_TOKENS_PER_BYTE: u64 = 64;
 
 #[derive(Clone, Debug, Default)]
 pub struct Preamble {
@@ -22,7 +22,7 @@ pub struct Preamble {
 }
 
 impl Preamble {
-    pub const MOST_RING_BITS: u32 = 28;
+    pub const MAX_RING_BITS: u32 = 28;
 
     pub fn symbols(&self) -> usize {
         self.terminals + self.rules
@@ -40,12 +40,12 @@ impl Preamble {
     pub fn is_within_limits(&self) -> bool {
         self.symbols() + self.references < MAX_SYMBOLS
             && (1..=8).contains(&self.code_width)
-            && (8..=Self::MOST_RING_BITS).contains(&self.ring_bits)
+            && (8..=Self::MAX_RING_BITS).contains(&self.ring_bits)
             && 1 << self.ring_bits <= 256.max(32 * self.references as u64)
     }
 
     pub fn least_body_bytes(&self) -> u64 {
-        (self.symbols() + self.references) as u64 / MOST_TOKENS_PER_BYTE
+        (self.symbols() + self.references) as u64 / MAX_TOKENS_PER_BYTE
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {

@@ -6,7 +6,7 @@ use crate::format::Error;
 use crate::format::pages::Pages;
 
 /// The most bits in one field, which an unaligned 8-byte load always holds.
-pub const MOST_BITS: u32 = 56;
+pub const MAX_BITS: u32 = 56;
 
 pub fn low_bits(word: u64, count: u32) -> u64 {
     word & ((1 << count) - 1)

@@ -7,7 +7,7 @@ use std::collections::BinaryHeap;
 use super::bits::{BitWriter, low_bits};
 use crate::format::LENGTH_BITS;
 
-const MOST_CODE_BITS: u32 = 11;
+const MAX_CODE_BITS: u32 = 11;
 const KINDS: usize = 5;
 const CLASSES: usize = KINDS * LENGTH_BITS as usize;
 
@@ -80,7 +80,7 @@ impl Counts {
         let mut least_count = 1;
         loop {
             let depths = huffman_depths(classes.iter().map(|&class| self.0[class].max(least_count)));
-            if depths.iter().all(|&depth| u32::from(depth) <= MOST_CODE_BITS) {
+            if depths.iter().all(|&depth| u32::from(depth) <= MAX_CODE_BITS) {
                 let mut lengths: Vec<_> =
                     classes.iter().zip(depths).map(|(&class, depth)| [class as u8, depth.max(1)]).collect();
                 lengths.sort_by_key(|&[_, len]| len);
@@ -122,7 +122,7 @@ struct Entry {
 
 pub struct Code {
     /// By the next bits of a stream.
-    entries: Box<[Entry; 1 << MOST_CODE_BITS]>,
+    entries: Box<[Entry; 1 << MAX_CODE_BITS]>,
     /// By class: the code, and its length.
     codes: [(u16, u8); CLASSES],
 }
@@ -133,11 +133,11 @@ impl Code {
         let mut code = Self { entries: Box::new([Entry::default(); _]), codes: [(0, 0); _] };
         let mut next = 0u16;
         for &[class, len] in lengths {
-            let share = 1 << MOST_CODE_BITS.checked_sub(len.into()).filter(|_| len > 0)?;
-            if !next.is_multiple_of(share) || next + share > 1 << MOST_CODE_BITS {
+            let share = 1 << MAX_CODE_BITS.checked_sub(len.into()).filter(|_| len > 0)?;
+            if !next.is_multiple_of(share) || next + share > 1 << MAX_CODE_BITS {
                 return None;
             }
-            let reversed = next.reverse_bits() >> (u16::BITS - MOST_CODE_BITS);
+            let reversed = next.reverse_bits() >> (u16::BITS - MAX_CODE_BITS);
             *code.codes.get_mut(usize::from(class))? = (reversed, len);
             let (number_bits, kind) = (class / KINDS as u8, class % KINDS as u8);
             let entry = Entry { bits: len + number_bits, code_bits: len, number_bits, kind };
@@ -158,7 +158,7 @@ impl Code {
     #[inline(always)]
     pub fn read(&self, word: u64) -> Option<(Token, u64)> {
         let Entry { bits, code_bits, number_bits, kind } =
-            self.entries[low_bits(word, MOST_CODE_BITS) as usize];
+            self.entries[low_bits(word, MAX_CODE_BITS) as usize];
         let number = 1 << number_bits | low_bits(word >> code_bits, number_bits.into());
         (bits > 0).then_some((Token { kind, number }, bits.into()))
     }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::bits::{MOST_BITS, Table};
+use super::bits::{MAX_BITS, Table};
 use super::code::Code;
 use crate::filter::Checkpoint;
 use crate::format::Error;
@@ -125,7 +125,7 @@ impl Fields<'_> {
 
     fn table<const N: usize>(&mut self) -> Option<Table<N>> {
         let ([rows], widths, section) = (self.numbers()?, self.numbers::<N>()?, self.section()?);
-        let is_sound = widths.iter().all(|&width| width <= MOST_BITS.into())
+        let is_sound = widths.iter().all(|&width| width <= MAX_BITS.into())
             && (rows * widths.iter().sum::<u64>()).div_ceil(8) == section.end - section.start;
         is_sound.then(|| Table { rows, widths: widths.map(|width| width as u32), section })
     }

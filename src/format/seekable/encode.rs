@@ -6,7 +6,7 @@ use super::bits::BitWriter;
 use super::code::{Code, Counts, Token};
 use super::directory::Body;
 use super::indexes::{OriginalIndex, WINDOW_BYTES};
-use super::{MOST_MEASURED_SYMBOLS, SYMBOLS_PER_SAMPLE};
+use super::{MAX_MEASURED_SYMBOLS, SYMBOLS_PER_SAMPLE};
 use crate::filter::RESTORER_BYTES;
 use crate::format::Contents;
 use crate::format::encode::Indexes;
@@ -72,8 +72,8 @@ impl Lengths {
                 (len + bytes[symbol as usize], cost.saturating_add(1 + costs[symbol as usize]))
             });
             bytes.push(len);
-            is_stated.push(cost > MOST_MEASURED_SYMBOLS);
-            costs.push(if cost > MOST_MEASURED_SYMBOLS { 0 } else { cost });
+            is_stated.push(cost > MAX_MEASURED_SYMBOLS);
+            costs.push(if cost > MAX_MEASURED_SYMBOLS { 0 } else { cost });
         }
         Self { bytes, is_stated }
     }

@@ -13,8 +13,8 @@ pub const WINDOW_BYTES: usize = 9 << 16;
 /// They then take about a twentieth and a hundredth of the body.
 const TOKEN_BYTES_PER_SAMPLE: u64 = 256;
 /// In bytes of text, and of the original. Closer ones would save a reader less than finding them costs.
-const LEAST_CHECKPOINT_DISTANCE: u64 = 4 << 10;
-const LEAST_LINE_STRIDE: u64 = 16 << 10;
+const MIN_CHECKPOINT_DISTANCE: u64 = 4 << 10;
+const MIN_LINE_STRIDE: u64 = 16 << 10;
 /// Where a reader can skip the text, a checkpoint is only worth it after this many bytes of events.
 const EVENT_BYTES_PER_CHECKPOINT: u64 = 256;
 /// An index of records may always be this large.
@@ -39,13 +39,13 @@ impl OriginalIndex {
         let mut expander =
             Expander::new(&contents.grammar, WINDOW_BYTES).ok_or(io::ErrorKind::FileTooLarge)?;
         let distance = expander.total() / token_bytes.div_ceil(TOKEN_BYTES_PER_SAMPLE).max(1);
-        let stride = if indexes == Indexes::All { distance.max(LEAST_LINE_STRIDE) } else { 0 };
+        let stride = if indexes == Indexes::All { distance.max(MIN_LINE_STRIDE) } else { 0 };
         // Very many tiny records would make an index larger than all the rest.
         let records = RecordIndexer::new((token_bytes as usize / 2).max(SMALL_RECORD_INDEX_BYTES));
         let mut original = Indexers { records, stride, position: 0, newlines: Vec::new() };
         if contents.formatting.is_some() {
             let (restorer, distance) =
-                (Restorer::new(contents.events()), distance.max(LEAST_CHECKPOINT_DISTANCE));
+                (Restorer::new(contents.events()), distance.max(MIN_CHECKPOINT_DISTANCE));
             index.add_checkpoints(&mut expander, restorer, distance, indexes, &mut original)?;
         } else {
             while (stride > 0 || !original.records.has_given_up())

@@ -13,7 +13,7 @@ use crate::text::kernels::Cpu;
 use crate::text::{Packed, Symbol, packed_bytes, width_for};
 
 /// With fewer symbols in the sequence, loading it on another thread saves less than starting that takes.
-const LEAST_SYMBOLS_FOR_A_THREAD: u64 = 50_000;
+const MIN_SYMBOLS_FOR_A_THREAD: u64 = 50_000;
 
 /// What [`load`] takes, the body included.
 pub fn loader_bytes(directory: &Directory, body_bytes: usize) -> usize {
@@ -41,7 +41,7 @@ pub fn load(
         return Err(Error::Invalid("its alphabet is out of order"));
     }
     let (sequence, rules) = parallel::join(
-        threads > 1 && directory.sequence.symbols >= LEAST_SYMBOLS_FOR_A_THREAD,
+        threads > 1 && directory.sequence.symbols >= MIN_SYMBOLS_FOR_A_THREAD,
         || {
             cpu.run(
                 #[inline(always)]

@@ -24,4 +24,4 @@ const INCONSISTENT: super::Error = super::Error::Invalid("its rules do not match
 const SYMBOLS_PER_SAMPLE: u64 = 64;
 
 /// A rule states its length if measuring it would take more symbols than this.
-const MOST_MEASURED_SYMBOLS: u8 = 16;
+const MAX_MEASURED_SYMBOLS: u8 = 16;

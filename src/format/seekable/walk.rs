@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use super::code::Token;
 use super::directory::{Directory, Stream};
-use super::{INCONSISTENT, MOST_MEASURED_SYMBOLS, SYMBOLS_PER_SAMPLE, loader_bytes};
+use super::{INCONSISTENT, MAX_MEASURED_SYMBOLS, SYMBOLS_PER_SAMPLE, loader_bytes};
 use crate::filter::RESTORER_BYTES;
 use crate::format::header::PAGE_BYTES;
 use crate::format::pages::Pages;
@@ -138,8 +138,7 @@ impl Walker {
                 continue;
             };
             if skip > 0
-                && let Some(rest) =
-                    skip.checked_sub(self.measure(symbol, &mut MOST_MEASURED_SYMBOLS.clone())?)
+                && let Some(rest) = skip.checked_sub(self.measure(symbol, &mut MAX_MEASURED_SYMBOLS.clone())?)
             {
                 // A sample is never further away than this.
                 (skip, skipped) = (rest, skipped + 1);

@@ -85,7 +85,7 @@ fn huge_counts_are_refused_before_memory_is_taken() {
         Preamble { rules: 1 << 30, ..honest.clone() },
         Preamble { references: usize::MAX, ..honest.clone() },
         Preamble { terminals: 1 << 29, ..honest.clone() },
-        Preamble { ring_bits: Preamble::MOST_RING_BITS, ..honest.clone() },
+        Preamble { ring_bits: Preamble::MAX_RING_BITS, ..honest.clone() },
         Preamble { code_width: 0, ..honest.clone() },
     ];
     for preamble in claims {

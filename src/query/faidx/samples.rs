@@ -8,7 +8,7 @@ use crate::fasta::{self, NotFasta, Record};
 use crate::format::{Error, Reader};
 
 /// Of the members that have a name, so many are kept to show.
-const MOST_EXAMPLES: usize = 3;
+const MAX_EXAMPLES: usize = 3;
 
 pub fn find<'n>(
     reader: &mut Reader,
@@ -68,7 +68,7 @@ fn note<'n>(found: &mut HashMap<&'n [u8], Found>, words: &'n [u8], record: Recor
     // Of two members with one name, the later counts.
     if !known.examples.contains(&member.name) {
         known.members += 1;
-        known.examples.extend((known.examples.len() < MOST_EXAMPLES).then(|| member.name.clone()));
+        known.examples.extend((known.examples.len() < MAX_EXAMPLES).then(|| member.name.clone()));
     }
     known.record = record;
 }

@@ -35,17 +35,17 @@ impl Effects {
     /// The effect of the empty text.
     pub const NOTHING: Effect = 0;
     /// The cache stays within the second level of the processor's.
-    const MOST_PRODUCTS: usize = 1 << 16;
+    const MAX_PRODUCTS: usize = 1 << 16;
     const PRODUCTS_PER_SLOT: usize = 8;
     /// Larger tables miss the processor's cache so often that a scan is quicker.
-    const MOST_BYTES: usize = 64 << 20;
+    const MAX_BYTES: usize = 64 << 20;
     /// Beside its steps, with the hash table's spare room while it grows.
     const BYTES_PER_EFFECT: usize = 64;
 
     /// Effects within `room` bytes, for about this many products.
     pub fn new(table: &Table, products: usize, room: usize) -> Option<Self> {
-        let slots = (products / Self::PRODUCTS_PER_SLOT).next_power_of_two().min(Self::MOST_PRODUCTS);
-        let room = room.min(Self::MOST_BYTES).checked_sub(slots * size_of::<(u32, Product)>())?;
+        let slots = (products / Self::PRODUCTS_PER_SLOT).next_power_of_two().min(Self::MAX_PRODUCTS);
+        let room = room.min(Self::MAX_BYTES).checked_sub(slots * size_of::<(u32, Product)>())?;
         let state_count = table.state_count();
         let most_effects = room / (state_count * size_of::<Step>() + Self::BYTES_PER_EFFECT);
         let mut effects = Self {

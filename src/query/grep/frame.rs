@@ -31,7 +31,7 @@ impl Indexer {
         let per_symbol = Index::BYTES_PER_SYMBOL + Walk::BYTES_PER_SYMBOL + listing;
         let room = room.checked_sub(grammar.symbol_count() * per_symbol)?;
         // Making the table may reset the matcher. That must not happen within a line too long to be read again.
-        let open_line = scanner.open_line().filter(|_| contents.text_bytes() <= Index::MOST_BYTES)?;
+        let open_line = scanner.open_line().filter(|_| contents.text_bytes() <= Index::MAX_BYTES)?;
         // In UTF-8, most states of a table would serve characters that the text does not have.
         let mut bytes: ByteSet = std::array::from_fn(|byte| byte < 128 || !scanner.matcher.reads_utf8());
         let terminals = (0..grammar.alphabet.len()).flat_map(|terminal| grammar.terminal_bytes(terminal));

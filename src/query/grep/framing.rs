@@ -16,7 +16,7 @@ const WORD_MARK: u8 = b'_';
 const OTHER_MARK: u8 = b'\n';
 /// A real underscore must differ from a mark, so it is framed too, as this byte.
 const UNDERSCORE: u8 = 0xFF;
-pub const MOST_UNIT_BYTES: usize = 4;
+pub const MAX_UNIT_BYTES: usize = 4;
 
 const UTF8: Locale = Locale { encoding: Encoding::Utf8, folds_case: false };
 
@@ -29,7 +29,7 @@ pub struct Framing {
 /// Bytes that have been read, and are not yet known to be a character or invalid.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct Unfinished {
-    bytes: [u8; MOST_UNIT_BYTES],
+    bytes: [u8; MAX_UNIT_BYTES],
     len: u8,
 }
 
@@ -65,7 +65,7 @@ impl Framing {
     }
 
     /// Puts what the DFA sees of a unit in `buffer`, and gives its length.
-    pub fn frame(self, unit: Unit, buffer: &mut [u8; MOST_UNIT_BYTES + 2]) -> usize {
+    pub fn frame(self, unit: Unit, buffer: &mut [u8; MAX_UNIT_BYTES + 2]) -> usize {
         let (is_of_word, len) = match unit {
             Unit::Char('_') => {
                 buffer[1] = UNDERSCORE;
@@ -89,7 +89,7 @@ impl Framing {
 
     /// The last byte that the DFA sees of a text.
     pub fn last_seen(self, text: &[u8]) -> Option<u8> {
-        let mut end = &text[text.len().saturating_sub(MOST_UNIT_BYTES)..];
+        let mut end = &text[text.len().saturating_sub(MAX_UNIT_BYTES)..];
         let (last, mut framed) =
             (std::iter::from_fn(|| UTF8.take_unit(&mut end)).last()?, Default::default());
         self.frame(last, &mut framed);

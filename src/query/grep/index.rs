@@ -43,7 +43,7 @@ pub struct Index {
 impl Index {
     pub const BYTES_PER_SYMBOL: usize = size_of::<Summary>();
     /// Of a text whose lines can be counted.
-    pub const MOST_BYTES: u64 = u64::MAX >> Effect::BITS;
+    pub const MAX_BYTES: u64 = u64::MAX >> Effect::BITS;
 
     /// `None` when the effects need more than `room` bytes, or are not worth the effort.
     pub fn new(grammar: &Grammar, table: &Table, room: usize, effort: &mut Effort) -> Option<Self> {

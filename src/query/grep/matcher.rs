@@ -11,7 +11,7 @@ use regex_automata::util::start;
 use regex_automata::{Anchored, MatchKind};
 
 use super::backlog::Backlog;
-use super::framing::{Framing, MOST_UNIT_BYTES, Unfinished};
+use super::framing::{Framing, MAX_UNIT_BYTES, Unfinished};
 use super::locale::Encoding;
 use super::pattern::{Expression, PatternError, Patterns, Required};
 
@@ -56,7 +56,7 @@ impl Matcher {
         if let Some(framing) = framing {
             hir = framing.frame_pattern(&hir);
             // One byte can settle several invalid ones, and then only the last end of a match is told.
-            longest = longest.map(|longest| longest + MOST_UNIT_BYTES);
+            longest = longest.map(|longest| longest + MAX_UNIT_BYTES);
         }
         let nfa = thompson::Config::new()
             .utf8(false)
@@ -280,8 +280,8 @@ impl Matcher {
         mut from: u64,
         anchored: Anchored,
     ) -> io::Result<Option<u64>> {
-        let wanted = if self.framing.is_some() { MOST_UNIT_BYTES as u64 } else { 1 };
-        let (mut before, len) = ([0; MOST_UNIT_BYTES], wanted.min(from - line.start));
+        let wanted = if self.framing.is_some() { MAX_UNIT_BYTES as u64 } else { 1 };
+        let (mut before, len) = ([0; MAX_UNIT_BYTES], wanted.min(from - line.start));
         for (byte, position) in before.iter_mut().zip(from - len..from) {
             *byte = text.searched_start(position..from)?[0];
         }

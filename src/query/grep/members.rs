@@ -11,7 +11,7 @@ use super::table::Case;
 use super::{Flow, Room, Search, scanner_error};
 use crate::archive::{self, Index, Kind, Member, Members};
 use crate::format::{Error, Frame, Reader};
-use crate::memory::Tab;
+use crate::memory::GrowingLease;
 use crate::parallel::{self, lock};
 
 /// Loading and indexing a byte of a frame takes about as long as scanning this many of its text.
@@ -39,10 +39,11 @@ impl Search<'_> {
             let Some(frame) = reader.frame_at(members.position())? else {
                 return left_out.map_or(Ok(()), Err);
             };
-            let (mut texts, mut tab, end) = (Vec::new(), Tab::new(reader.budget()), frame.range().end);
+            let (mut texts, mut lease, end) =
+                (Vec::new(), GrowingLease::new(reader.budget()), frame.range().end);
             let within = std::iter::from_fn(|| groups.next_if(|group| group.end <= end));
             let mut without_match =
-                self.without_match(reader, &frame, within, &mut tab)?.into_iter().peekable();
+                self.without_match(reader, &frame, within, &mut lease)?.into_iter().peekable();
             let last = loop {
                 while let Some(group) = without_match.next_if(|group| group.start <= members.position()) {
                     members.skip_to(group.end.max(members.position()));
@@ -53,7 +54,7 @@ impl Search<'_> {
                 };
                 left_out = left_out.or_else(|| refusal_of(&member, is_wanted));
                 if member.is_file() && is_wanted(&member.name) {
-                    tab.add(2 * size_of::<Searched>() + member.name.len())?;
+                    lease.add(2 * size_of::<Searched>() + member.name.len())?;
                     texts.push((member.name.clone(), member.data.clone()));
                 }
                 if member.extent.end >= end {
@@ -81,11 +82,11 @@ impl Search<'_> {
         reader: &mut Reader,
         frame: &Frame,
         groups: impl Iterator<Item = Range<u64>>,
-        tab: &mut Tab,
+        lease: &mut GrowingLease,
     ) -> Result<Vec<Range<u64>>, Error> {
         let start = frame.range().start;
         let mut groups: Vec<_> = groups.filter(|group| group.start >= start).collect();
-        tab.add(2 * size_of_val(&groups[..]))?;
+        lease.add(2 * size_of_val(&groups[..]))?;
         // Trouble with the frame is left to the search, which first gives what comes before it.
         let has_use = !groups.is_empty() && !frame.header.is_filtered;
         let Some(Ok(Some(contents))) = has_use.then(|| reader.contents_if_fit(frame)) else {

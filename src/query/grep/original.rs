@@ -16,7 +16,7 @@ use crate::memory::Budget;
 /// After each step of this size, an expansion asks whether the scanner wants more.
 const STEP_BYTES: u64 = if cfg!(test) { 100 } else { 1 << 20 };
 /// Fewer lines in one case are quicker to scan than to find in the grammar.
-const LEAST_UNIFORM_BYTES: u64 = if cfg!(test) { 16 } else { 4 << 10 };
+const MIN_UNIFORM_BYTES: u64 = if cfg!(test) { 16 } else { 4 << 10 };
 
 pub trait ShowOriginal {
     /// Writes the original of a range of the grammar's text, until the scanner has had enough.
@@ -79,9 +79,9 @@ impl<'a> Restored<'a> {
         {
             let (len, is_masked) = self.restorer.uniform_bytes(left).map_err(Error::of_sink)?;
             // The first line may go on from the frame before.
-            if len >= LEAST_UNIFORM_BYTES
+            if len >= MIN_UNIFORM_BYTES
                 && scanner.open_line() == Some(b"")
-                && let Some(end) = self.last_line_start(start + LEAST_UNIFORM_BYTES - 1..start + len)
+                && let Some(end) = self.last_line_start(start + MIN_UNIFORM_BYTES - 1..start + len)
             {
                 return Ok(Some((start..end, if is_masked { Case::Flipped } else { Case::Same })));
             }

@@ -126,15 +126,15 @@ impl Required {
     /// Literals of this length are rare enough to look for no better ones.
     const LONG_ENOUGH: usize = 4;
     /// Of a concatenation, how many pieces are tried as the start of the literals.
-    const MOST_TRIES: usize = 16;
+    const MAX_TRIES: usize = 16;
     /// There is no vector search for more literals, and the finder of several takes 512 bytes for each of theirs.
-    const MOST_LITERALS: usize = 64;
-    const MOST_BYTES: usize = 1024;
+    const MAX_LITERALS: usize = 64;
+    const MAX_BYTES: usize = 1024;
 
     fn find(hir: &Hir) -> Option<Self> {
         let mut best = Self::of_prefixes(hir);
         let HirKind::Concat(pieces) = hir.kind() else { return best };
-        for start in 1..pieces.len().min(Self::MOST_TRIES) {
+        for start in 1..pieces.len().min(Self::MAX_TRIES) {
             let shortest = best.as_ref().map_or(0, |best| best.shortest);
             if shortest >= Self::LONG_ENOUGH {
                 break;
@@ -155,11 +155,10 @@ impl Required {
         }
         let mut prefixes = extractor.extract(hir);
         prefixes.optimize_for_prefix_by_preference();
-        let literals = prefixes.literals().filter(|literals| literals.len() <= Self::MOST_LITERALS)?;
-        if literals.len() > 1
-            && literals.iter().map(|literal| literal.len()).sum::<usize>() > Self::MOST_BYTES
+        let literals = prefixes.literals().filter(|literals| literals.len() <= Self::MAX_LITERALS)?;
+        if literals.len() > 1 && literals.iter().map(|literal| literal.len()).sum::<usize>() > Self::MAX_BYTES
         {
-            prefixes.keep_first_bytes(Self::MOST_BYTES / Self::MOST_LITERALS);
+            prefixes.keep_first_bytes(Self::MAX_BYTES / Self::MAX_LITERALS);
         }
         let finder =
             Prefilter::new(MatchKind::LeftmostFirst, prefixes.literals()?).filter(Prefilter::is_fast)?;

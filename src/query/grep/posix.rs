@@ -6,9 +6,9 @@ use super::locale::{Locale, Unit, class_of};
 use super::pattern::{PatternError, Syntax};
 
 /// The largest count in `{n,m}`, as in GNU grep.
-const MOST_REPEATS: u32 = 32_767;
+const MAX_REPEATS: u32 = 32_767;
 /// Of groups and repetitions, since this parser and the NFA compiler recurse on them.
-const MOST_DEPTH: usize = 200;
+const MAX_DEPTH: usize = 200;
 
 type Result<T> = std::result::Result<T, PatternError>;
 
@@ -83,7 +83,7 @@ impl<'p> Parser<'p> {
         if self.is_basic && !has_atom && depth == 0 && matches!(piece.kind(), HirKind::Look(_)) {
             return Ok((piece, depth));
         }
-        while depth <= MOST_DEPTH {
+        while depth <= MAX_DEPTH {
             let Some((min, max)) = self.repetition()? else { return Ok((piece, depth)) };
             piece = Hir::repetition(Repetition { min, max, greedy: true, sub: Box::new(piece) });
             depth += 1;
@@ -92,7 +92,7 @@ impl<'p> Parser<'p> {
     }
 
     fn group(&mut self) -> Result<(Hir, usize)> {
-        if self.open_groups == MOST_DEPTH {
+        if self.open_groups == MAX_DEPTH {
             return Err(PatternError::TooDeep);
         }
         self.open_groups += 1;
@@ -118,8 +118,8 @@ impl<'p> Parser<'p> {
         let min = min.unwrap_or(0);
         match self.after(b'}', rest) {
             Some(after) if rest.len() < inside.len() && max.is_none_or(|max| min <= max) => {
-                if max.unwrap_or(min) > MOST_REPEATS {
-                    return Err(PatternError::TooManyRepeats(MOST_REPEATS));
+                if max.unwrap_or(min) > MAX_REPEATS {
+                    return Err(PatternError::TooManyRepeats(MAX_REPEATS));
                 }
                 self.rest = after;
                 Ok(Some((min, max)))

@@ -7,9 +7,9 @@ use crate::memory::{Budget, Shortfall, default_cap};
 
 /// The DFA's states and the text in memory each get one part in this many. Grammars need the rest.
 const PARTS: usize = 32;
-const LEAST_PART: usize = 512 << 10;
+const MIN_PART: usize = 512 << 10;
 /// More states than fit here are seldom met twice, and longer lines are rare.
-const MOST_PART: usize = 96 << 20;
+const MAX_PART: usize = 96 << 20;
 
 /// The cache's own count leaves out the allocator's overhead and its hash table's spare room, and a table
 /// may be made of all its states.
@@ -20,8 +20,8 @@ const BYTES_PER_TEXT_BYTE: usize = 4;
 const BYTES_PER_NFA_BYTE: usize = 3;
 /// An NFA has about one state for each byte of the patterns. Only intervals make it larger, without bound.
 const NFA_BYTES_PER_BYTE: usize = 40;
-const LEAST_NFA_BYTES: usize = 32 << 10;
-const MOST_NFA_BYTES: usize = 1 << 30;
+const MIN_NFA_BYTES: usize = 32 << 10;
+const MAX_NFA_BYTES: usize = 1 << 30;
 
 /// The parsed patterns, at their largest.
 const BYTES_PER_PATTERN: usize = 400;
@@ -58,21 +58,18 @@ impl Room {
                 + patterns.lines.windows(2).filter(begins_class).count() * BYTES_PER_UNICODE_CLASS;
         }
         // A cap that is a ratio promises nothing yet.
-        let part = (budget.for_original(0).free() / PARTS).clamp(LEAST_PART, MOST_PART);
-        let room = Self {
-            part,
-            parsing,
-            most_nfa_bytes: LEAST_NFA_BYTES + patterns.lines.len() * NFA_BYTES_PER_BYTE,
-        };
+        let part = (budget.for_original(0).free() / PARTS).clamp(MIN_PART, MAX_PART);
+        let room =
+            Self { part, parsing, most_nfa_bytes: MIN_NFA_BYTES + patterns.lines.len() * NFA_BYTES_PER_BYTE };
         let spare = budget.require(room.total(room.most_nfa_bytes))?;
         let spare = if budget.is_unsettled() { default_cap() } else { spare };
-        let most_nfa_bytes = (room.most_nfa_bytes + spare / BYTES_PER_NFA_BYTE).min(MOST_NFA_BYTES);
+        let most_nfa_bytes = (room.most_nfa_bytes + spare / BYTES_PER_NFA_BYTE).min(MAX_NFA_BYTES);
         Ok(Self { most_nfa_bytes, ..room })
     }
 
     /// A bound on the patterns that are worth reading.
     pub fn most_pattern_bytes(budget: &Budget) -> usize {
-        budget.free().max(LEAST_PART) / 2
+        budget.free().max(MIN_PART) / 2
     }
 
     /// What the index of a grammar may take.

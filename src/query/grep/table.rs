@@ -17,7 +17,7 @@ pub struct Step(u16);
 impl Step {
     const ENDS_LINE: u16 = 1 << 15;
     const SELECTS_LINE: u16 = 1 << 14;
-    const MOST_STATES: usize = Self::SELECTS_LINE as usize;
+    const MAX_STATES: usize = Self::SELECTS_LINE as usize;
 
     pub fn within_line(state: State) -> Self {
         Self(state)
@@ -112,7 +112,7 @@ impl Table {
             effort.spend(Effort::PER_TRANSITION * examples.len())?;
             table.steps.push(Step::newline(matcher.accepts(from) != inverts));
             for &byte in &examples[1..] {
-                (matcher.generation() == generation && found.len() < Step::MOST_STATES).then_some(())?;
+                (matcher.generation() == generation && found.len() < Step::MAX_STATES).then_some(())?;
                 let (byte, is_in_header) = case.restore(byte, is_in_header);
                 let to = (matcher.read(from, &[matcher.fold(byte)]), is_in_header);
                 // After a match the rest of the line does not matter, so all such states are one.

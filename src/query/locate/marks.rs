@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::sieve::{MOST_WINDOW, Sieve, code};
+use super::sieve::{MAX_WINDOW, Sieve, code};
 use crate::grammar::{Grammar, Lexicon, look_up};
 use crate::text::Packed;
 use crate::text::kernels::Cpu;
@@ -17,7 +17,7 @@ use crate::{parallel, system};
 struct Ends {
     /// From the highest bits down.
     first: u64,
-    /// Up to [`MOST_WINDOW`] codes, under a leading one.
+    /// Up to [`MAX_WINDOW`] codes, under a leading one.
     last: u64,
 }
 
@@ -28,7 +28,7 @@ impl Ends {
         Self { first: code(byte) << 62, last: 0b100 | code(byte) }
     }
 
-    /// Of the text, unless it is longer than [`MOST_WINDOW`].
+    /// Of the text, unless it is longer than [`MAX_WINDOW`].
     #[inline(always)]
     fn len(self) -> usize {
         (self.last | 1).ilog2() as usize / 2
@@ -37,7 +37,7 @@ impl Ends {
     #[inline(always)]
     fn then(self, next: Self) -> Self {
         let (bits, next_bits) = (2 * self.len(), 2 * next.len());
-        let leading_one = 1 << (bits + next_bits).min(2 * MOST_WINDOW);
+        let leading_one = 1 << (bits + next_bits).min(2 * MAX_WINDOW);
         let last = self.last << next_bits | next.last ^ 1 << next_bits;
         Self { first: self.first | next.first >> bits, last: last & (leading_one - 1) | leading_one }
     }

@@ -7,7 +7,7 @@ use memchr::{memchr, memchr2};
 use super::pattern::{Molecule, Strand};
 use super::sieve::{code, origin_of};
 use super::{Hit, Query, Sink};
-use crate::fasta::{MOST_NAME_BYTES, NotFasta};
+use crate::fasta::{MAX_NAME_BYTES, NotFasta};
 use crate::filter::{is_residue, is_rna};
 use crate::format::Error;
 use crate::text::kernels::Cpu;
@@ -45,7 +45,7 @@ pub struct RecordSearch<'q> {
 
 impl<'q> RecordSearch<'q> {
     pub fn heap_bytes(longest_pattern: usize) -> usize {
-        2 * (MOST_NAME_BYTES + 2 * BATCH_BASES + 2 * longest_pattern)
+        2 * (MAX_NAME_BYTES + 2 * BATCH_BASES + 2 * longest_pattern)
     }
 
     pub fn new(query: &'q Query<'q>, sample: Option<&'q [u8]>) -> Self {
@@ -99,7 +99,7 @@ impl<'q> RecordSearch<'q> {
             |byte: &u8| matches!(byte, b'\n' | b'\r') || !is_whole_line && matches!(byte, b' ' | b'\t');
         let len =
             bytes.iter().position(ends).inspect(|_| self.state = State::Description).unwrap_or(bytes.len());
-        if self.name.len() + len > MOST_NAME_BYTES {
+        if self.name.len() + len > MAX_NAME_BYTES {
             return Err(Error::NotFasta(NotFasta::LongHeader));
         }
         self.name.extend_from_slice(&bytes[..len]);

@@ -8,11 +8,11 @@ use super::pattern::{Letters, Matching, Molecule, Pattern, Strand};
 use crate::memory::{Budget, Lease, Shortfall};
 
 /// So many codes leave a word room for a set bit above them, which tells how many there are.
-pub const MOST_WINDOW: usize = 31;
+pub const MAX_WINDOW: usize = 31;
 /// The table of a longer seed would leave the cache.
-const MOST_SEED: usize = 7;
+const MAX_SEED: usize = 7;
 /// A degenerate seed is entered once for each way to spell it. Seeds are shortened to keep to this mean.
-const MOST_SPELLINGS: usize = 1024;
+const MAX_SPELLINGS: usize = 1024;
 const LOW_BITS: u64 = 0x5555_5555_5555_5555;
 
 /// A, C, T or U, and G in either case are 0 to 3.
@@ -81,7 +81,7 @@ impl Sieve {
         letters: &Letters,
         budget: &Budget,
     ) -> Result<Self, Shortfall> {
-        let window = patterns.iter().map(|pattern| pattern.letters.len()).fold(MOST_WINDOW, usize::min);
+        let window = patterns.iter().map(|pattern| pattern.letters.len()).fold(MAX_WINDOW, usize::min);
         let probes_of = |pattern| {
             [Strand::Forward, Strand::Reverse].map(|strand| Probe::new(pattern, strand, window, letters))
         };
@@ -93,9 +93,9 @@ impl Sieve {
             };
             probes.iter().flat_map(|probe| (0..seeds).map(move |nth| spellings(probe, nth))).sum()
         };
-        let most_entries = (MOST_SPELLINGS * seeds * probes.len()).min(u32::MAX as usize);
+        let most_entries = (MAX_SPELLINGS * seeds * probes.len()).min(u32::MAX as usize);
         let len =
-            (1..=MOST_SEED.min(window / seeds)).rev().find(|&len| count(len) <= most_entries).unwrap_or(0);
+            (1..=MAX_SEED.min(window / seeds)).rev().find(|&len| count(len) <= most_entries).unwrap_or(0);
         // Empty seeds are all the same.
         let (seeds, total) = if len == 0 { (1, probes.len()) } else { (seeds, count(len)) };
         let keys = seeds << (2 * len);

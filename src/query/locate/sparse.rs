@@ -13,7 +13,7 @@ use crate::memory::Budget;
 use crate::parallel::{self, HandOver};
 
 /// Reading so few bytes is quicker than skipping them.
-const LEAST_SKIP: u64 = 32;
+const MIN_SKIP: u64 = 32;
 /// While the search cannot skip, it is given this many bytes, and then twice as many each time.
 const FIRST_STEP_BYTES: u64 = 128;
 /// Ranges are handed to the reading thread when there are this many, or when the last has grown this long.
@@ -112,7 +112,7 @@ fn list_in_original(
 /// Adds a range that starts no sooner than the others.
 fn join_or_push(ranges: &mut Vec<Range<u64>>, range: Range<u64>) {
     match ranges.last_mut() {
-        Some(last) if range.start <= last.end + LEAST_SKIP => last.end = last.end.max(range.end),
+        Some(last) if range.start <= last.end + MIN_SKIP => last.end = last.end.max(range.end),
         _ => ranges.push(range),
     }
 }

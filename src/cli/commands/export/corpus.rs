@@ -53,7 +53,7 @@ pub fn train(options: &Export, bytes: Option<u64>) -> Result<(Grammar, Lease)> {
     let (limits, budget) = (&options.build.limits, Budget::under(options.build.limits.memory));
     let budget = bytes.map_or(budget.clone(), |bytes| budget.for_original(bytes));
     let over_cap = |shortfall| too_little(limits.memory, shortfall).context(name(options));
-    budget.require(policy::LEAST_ROOM).map_err(over_cap)?;
+    budget.require(policy::MIN_ROOM).map_err(over_cap)?;
 
     let progress = Progress::new(
         &name(options),

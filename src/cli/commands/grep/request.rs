@@ -115,7 +115,7 @@ impl Grep {
     fn has_members(&self, path: &Path, is_given: bool) -> bool {
         let is_archive = || {
             let mut input = Input::open(path).ok()?;
-            input.peek(format::MOST_HEADER_BYTES).ok().map(format::begins_archive)
+            input.peek(format::MAX_HEADER_BYTES).ok().map(format::begins_archive)
         };
         let is_rp = || path.extension().is_some_and(|suffix| suffix == "rp");
         (is_given || is_rp()) && (self.tar || path.is_file() && is_archive() == Some(true))

@@ -20,7 +20,7 @@ use crate::grammar::Outline;
 use crate::pipeline::{Figures, Job, Sink};
 
 /// An endless stream of blocks has endless rounds.
-const MOST_ROUNDS: usize = 1000;
+const MAX_ROUNDS: usize = 1000;
 
 const MIXED: &str = "mixed";
 
@@ -148,7 +148,7 @@ impl Sink for Reports {
         if let Some(Figures { outline, rounds, peak_workspace_bytes, encoding_seconds }) = figures {
             report.outline.add(outline);
             run.round_count += rounds.len();
-            run.rounds.extend(rounds.into_iter().take(MOST_ROUNDS - run.rounds.len()));
+            run.rounds.extend(rounds.into_iter().take(MAX_ROUNDS - run.rounds.len()));
             run.peak_workspace_bytes = run.peak_workspace_bytes.max(peak_workspace_bytes);
             run.encoding_seconds += encoding_seconds;
         }

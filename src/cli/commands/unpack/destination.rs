@@ -14,7 +14,7 @@ use crate::archive::{self, Attributes, Kind, Member, NameHash};
 use crate::cli::messages::{name_of, printable};
 use crate::cli::output::{Closing, Output, already_exists};
 use crate::format::{Error, Reader};
-use crate::memory::{Budget, Tab};
+use crate::memory::{Budget, GrowingLease};
 use crate::system;
 
 /// All but setuid and setgid, which would lend the rights of whoever unpacks.
@@ -31,13 +31,13 @@ pub struct Destination<'a> {
     known_folder: Option<Vec<u8>>,
     /// Their modes and times are set last, since filling them needs the one and changes the other.
     folders: Vec<(PathBuf, Attributes)>,
-    tab: Tab,
+    lease: GrowingLease,
 }
 
 impl<'a> Destination<'a> {
     pub fn new(root: &'a Path, overwrites: bool, budget: &Budget) -> Self {
         let (made, known_folder, folders) = Default::default();
-        Self { root, overwrites, made, known_folder, folders, tab: Tab::new(budget) }
+        Self { root, overwrites, made, known_folder, folders, lease: GrowingLease::new(budget) }
     }
 
     /// A failure to read the archive is an [`Error`].
@@ -68,7 +68,7 @@ impl<'a> Destination<'a> {
             _ => self.make(member, &path, existing.is_some(), reader)?,
         }
         if member.kind == Kind::Folder {
-            self.tab.add(BYTES_PER_NAME + path.as_os_str().len()).map_err(Error::from)?;
+            self.lease.add(BYTES_PER_NAME + path.as_os_str().len()).map_err(Error::from)?;
             self.folders.push((path, member.attributes));
         }
         self.note(hash, member.is_file().then_some(member.data.start))
@@ -139,7 +139,7 @@ impl<'a> Destination<'a> {
     }
 
     fn note(&mut self, name: NameHash, contents: Option<u64>) -> Result<()> {
-        self.tab.add(BYTES_PER_NAME).map_err(Error::from)?;
+        self.lease.add(BYTES_PER_NAME).map_err(Error::from)?;
         self.made.insert(name, contents);
         Ok(())
     }
