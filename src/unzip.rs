@@ -193,7 +193,8 @@ impl<R: Read> Unzipped<R> {
             self.leases.push(self.budget.lease(needed - self.room).map_err(io::Error::other)?);
             self.room = needed;
         }
-        (self.is_bgzip, self.awaits_end_mark) = (self.zip == Zip::Gzip && is_bgzip(source.peek(14)?), false);
+        self.is_bgzip = self.zip == Zip::Gzip && is_bgzip(source.peek(14)?);
+        self.awaits_end_mark = false;
         self.stream = Some(Stream::open(self.zip, source, self.room.saturating_add(self.budget.free()))?);
         Ok(())
     }

@@ -42,8 +42,10 @@ struct Collection {
 
 impl Collection {
     fn new(folder: &Path, work: &Path) -> Result<Self> {
-        let (folder, list) = (folder.canonicalize()?, work.join("list"));
-        let (files, mut listed) = (files_at(&folder)?, BufWriter::new(File::create(&list)?));
+        let folder = folder.canonicalize()?;
+        let list = work.join("list");
+        let files = files_at(&folder)?;
+        let mut listed = BufWriter::new(File::create(&list)?);
         files.iter().try_for_each(|file| writeln!(listed, "{}", file.display()))?;
         listed.flush()?;
         let member = files[files.len() / 2].display().to_string();
@@ -121,7 +123,8 @@ pub fn run(folders: &[PathBuf], options: &crate::Options) -> Result<()> {
     for folder in folders {
         eprintln!("{}", name_of(folder));
         let work = tempfile::tempdir()?;
-        let (collection, answer) = (Collection::new(folder, work.path())?, work.path().join("answer"));
+        let collection = Collection::new(folder, work.path())?;
+        let answer = work.path().join("answer");
         let time = |task: &[Pipeline], runs| -> Result<Vec<Usage>> {
             race(task, runs, |pipeline| pipeline.run(Stdio::null()))
         };

@@ -53,8 +53,8 @@ struct Axis {
 impl Axis {
     /// Spans at least the factor `least_ratio`, so that a small difference looks small.
     fn around(values: impl Iterator<Item = f64> + Clone, least_ratio: f64) -> Self {
-        let (low, high) =
-            (values.clone().fold(f64::MAX, f64::min).ln(), values.fold(f64::MIN, f64::max).ln());
+        let low = values.clone().fold(f64::MAX, f64::min).ln();
+        let high = values.fold(f64::MIN, f64::max).ln();
         let half = (high - low).max(least_ratio.ln()) * (0.5 + MARGIN);
         Self { low: (low + high) / 2.0 - half, high: (low + high) / 2.0 + half }
     }
@@ -85,8 +85,8 @@ impl Axis {
 
 pub fn draw(programs: &[&str], panels: &[Panel]) -> Result<String, fmt::Error> {
     let head = LINE_HEIGHT * (1.5 + programs.len().div_ceil(LEGEND_COLUMNS) as f64);
-    let (width, height) =
-        (PANEL_WIDTH * COLUMNS as f64, head + PANEL_HEIGHT * panels.len().div_ceil(COLUMNS) as f64);
+    let width = PANEL_WIDTH * COLUMNS as f64;
+    let height = head + PANEL_HEIGHT * panels.len().div_ceil(COLUMNS) as f64;
     let mut svg = String::new();
     writeln!(
         svg,
@@ -103,7 +103,8 @@ pub fn draw(programs: &[&str], panels: &[Panel]) -> Result<String, fmt::Error> {
         text(&mut svg, (x + 20.0, y + 4.0), r#"font-size="13""#, name)?;
     }
     for (index, panel) in panels.iter().enumerate() {
-        let (x, y) = (PANEL_WIDTH * (index % COLUMNS) as f64, head + PANEL_HEIGHT * (index / COLUMNS) as f64);
+        let x = PANEL_WIDTH * (index % COLUMNS) as f64;
+        let y = head + PANEL_HEIGHT * (index / COLUMNS) as f64;
         writeln!(svg, r#"<g transform="translate({x} {y})">"#)?;
         draw_panel(&mut svg, panel)?;
         writeln!(svg, "</g>")?;
@@ -116,7 +117,8 @@ fn draw_panel(svg: &mut String, panel: &Panel) -> fmt::Result {
     let points = panel.points.iter().flatten();
     let time = Axis::around(points.clone().map(|point| point.seconds), 10.0);
     let size = Axis::around(points.map(|point| point.size).filter(|&size| size <= MAX_SIZE_ON_AXIS), 1.5);
-    let (right, bottom) = (PANEL_WIDTH - RIGHT, PANEL_HEIGHT - BOTTOM);
+    let right = PANEL_WIDTH - RIGHT;
+    let bottom = PANEL_HEIGHT - BOTTOM;
     let x_of = |seconds| LEFT + (right - LEFT) * time.share(seconds);
     let y_of = |ratio| bottom - (bottom - TOP) * size.share(ratio);
 
@@ -132,12 +134,14 @@ fn draw_panel(svg: &mut String, panel: &Panel) -> fmt::Result {
     writeln!(svg, r##"<path d="M{LEFT} {TOP}V{bottom}H{right}" fill="none" stroke="#888"/>"##)?;
     for (program, point) in panel.points.iter().enumerate() {
         let Some(point) = point else { continue };
-        let (x, y) = (x_of(point.seconds), y_of(point.size).max(TOP + MARKER_RADIUS));
+        let x = x_of(point.seconds);
+        let y = y_of(point.size).max(TOP + MARKER_RADIUS);
         marker(svg, (x, y), program)?;
         if point.size > MAX_SIZE_ON_AXIS {
             // On the side that has more room.
             let (side, anchor) = if x > (LEFT + right) / 2.0 { (-1.0, "end") } else { (1.0, "start") };
-            let (place, label) = ((x + side * MARKER_RADIUS, y + 4.0), format!("↑{:.1}×", point.size));
+            let place = (x + side * MARKER_RADIUS, y + 4.0);
+            let label = format!("↑{:.1}×", point.size);
             text(svg, place, &format!(r#"text-anchor="{anchor}""#), &label)?;
         }
     }

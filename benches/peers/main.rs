@@ -70,7 +70,8 @@ fn main() -> Result<()> {
     if !options.bench {
         return Ok(());
     }
-    let (generated, mut paths) = (tempfile::tempdir()?, options.paths.clone());
+    let generated = tempfile::tempdir()?;
+    let mut paths = options.paths.clone();
     if paths.is_empty() {
         // In another process, because a child's peak memory starts from its parent's.
         let written =

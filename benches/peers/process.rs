@@ -73,7 +73,9 @@ impl Pipeline {
 
     /// The peak is that of the hungriest stage.
     pub fn run(&self, output: Stdio) -> Result<Usage> {
-        let (started, mut children, mut output) = (Instant::now(), Vec::<Child>::new(), Some(output));
+        let started = Instant::now();
+        let mut children = Vec::<Child>::new();
+        let mut output = Some(output);
         for (index, words) in self.stages.iter().enumerate() {
             let input = children.last_mut().and_then(|child| child.stdout.take());
             let child = Command::new(&words[0])
@@ -100,7 +102,8 @@ impl Pipeline {
 
 /// Waits for a child, and gives its CPU time and peak memory too.
 fn wait(child: &Child) -> Result<(ExitStatus, Usage)> {
-    let (id, mut status) = (child.id() as libc::pid_t, 0);
+    let id = child.id() as libc::pid_t;
+    let mut status = 0;
     // SAFETY: all zeros is a valid `rusage`, and both pointers are to live locals.
     let (waited, usage) = unsafe {
         let mut usage: libc::rusage = std::mem::zeroed();

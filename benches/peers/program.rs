@@ -77,7 +77,8 @@ impl Program {
     /// `checks` has the restored bytes compared with the file.
     pub fn measure(&self, file: &Path, is_piped: bool, checks: bool) -> Result<Figures> {
         let folder = tempfile::tempdir()?;
-        let (integers, packed) = (folder.path().join("integers"), folder.path().join("packed"));
+        let integers = folder.path().join("integers");
+        let packed = folder.path().join("packed");
         let (before, input) = match (self.compress.has(INTEGERS), is_piped) {
             (true, _) => (Pipeline::default(), write_integers(file, &integers).map(|()| &*integers)?),
             (false, true) => (Pipeline::new("cat").arg(file), Path::new("-")),

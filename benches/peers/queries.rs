@@ -55,8 +55,8 @@ struct Forms {
 impl Forms {
     fn make(file: &Path, folder: &Path, has_xz: bool) -> Result<Self> {
         let make = |suffix: &str, program: &str, options: &str| -> Result<PathBuf> {
-            let (path, unfinished) =
-                (folder.join(format!("{}.{suffix}", name_of(file))), folder.join("unfinished"));
+            let path = folder.join(format!("{}.{suffix}", name_of(file)));
+            let unfinished = folder.join("unfinished");
             if program == REPAIR || !path.exists() {
                 Pipeline::new(program).args(options).arg("-c").arg(file).write_to(&unfinished)?;
                 fs::rename(&unfinished, &path)?;
@@ -91,9 +91,11 @@ impl Forms {
 }
 
 pub fn run(files: &[PathBuf], options: &crate::Options) -> Result<()> {
-    let (Options { fixed, regex, keep, .. }, runs) = (&options.queries, options.runs);
+    let Options { fixed, regex, keep, .. } = &options.queries;
+    let runs = options.runs;
     let temporary = tempfile::tempdir()?;
-    let (folder, answer) = (keep.as_deref().unwrap_or(temporary.path()), temporary.path().join("answer"));
+    let folder = keep.as_deref().unwrap_or(temporary.path());
+    let answer = temporary.path().join("answer");
     fs::create_dir_all(folder)?;
 
     let searchers = ["seekable", "compact", "zstd -dc | rg"];
@@ -180,10 +182,13 @@ fn record_tasks(file: &Path, forms: &Forms) -> Result<Vec<Task>> {
 /// Regions from all over a FASTA file, in no order. They are written to `list`.
 fn regions_task(forms: &Forms, list: &Path) -> Result<Task> {
     let starts = |bases: u64| bases.saturating_sub(REGION_BASES - 1);
-    let (total, mut random) = (forms.records()?.map(|(_, bases)| starts(bases)).sum(), Rng::with_seed(1));
+    let total = forms.records()?.map(|(_, bases)| starts(bases)).sum();
+    let mut random = Rng::with_seed(1);
     let mut places: Vec<_> = (0..REGIONS).map(|_| random.u64(..u64::max(total, 1))).collect();
     places.sort_unstable();
-    let (mut places, mut regions, mut before) = (places.into_iter().peekable(), Vec::new(), 0);
+    let mut places = places.into_iter().peekable();
+    let mut regions = Vec::new();
+    let mut before = 0;
     for (name, bases) in forms.records()? {
         while let Some(place) = places.next_if(|&place| place < before + starts(bases)) {
             regions.push(format!("{name}:{}-{}\n", place - before + 1, place - before + REGION_BASES));
@@ -223,7 +228,8 @@ fn count_task(forms: &Forms, grep_options: &str, rg_options: &str, pattern: &str
 
 /// The first printable bytes after the middle of a file.
 pub fn string_from_middle(file: &Path) -> Result<String> {
-    let (mut file, mut bytes) = (File::open(file)?, Vec::new());
+    let mut file = File::open(file)?;
+    let mut bytes = Vec::new();
     file.seek(SeekFrom::Start(file.metadata()?.len() / 2))?;
     file.take(64 << 10).read_to_end(&mut bytes)?;
     let runs = bytes.split(|byte| !(b' '..=b'~').contains(byte));

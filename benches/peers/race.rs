@@ -37,7 +37,8 @@ pub fn mean_race(tasks: &[Task], runs: usize, answer: &Path) -> Result<Vec<Usage
     for task in tasks {
         let mut expected = None;
         let usages = race(task, runs, |pipeline| {
-            let (usage, found) = (pipeline.write_to(answer)?, checksum_of(answer)?);
+            let usage = pipeline.write_to(answer)?;
+            let found = checksum_of(answer)?;
             (*expected.get_or_insert(found) == found)
                 .then_some(usage)
                 .with_context(|| format!("{pipeline:?} disagrees"))
@@ -59,7 +60,8 @@ pub fn peaks(usages: &[Usage]) -> Vec<Option<f64>> {
 }
 
 fn checksum_of(path: &Path) -> Result<u32> {
-    let (mut file, mut checksum) = (BufReader::new(File::open(path)?), crc32fast::Hasher::new());
+    let mut file = BufReader::new(File::open(path)?);
+    let mut checksum = crc32fast::Hasher::new();
     while let bytes @ [_, ..] = file.fill_buf()? {
         checksum.update(bytes);
         let len = bytes.len();

@@ -66,7 +66,9 @@ impl Member {
 
     /// Its ranges count from the end of its headers. `None` for an entry that describes the tar itself.
     pub(super) fn of(entry: &mut Entry<impl Read>) -> io::Result<Option<Self>> {
-        let (name, size, header) = (entry.path_bytes().into_owned(), entry.size(), entry.header().clone());
+        let name = entry.path_bytes().into_owned();
+        let size = entry.size();
+        let header = entry.header().clone();
         let target = || entry.link_name_bytes().unwrap_or_default().into_owned();
         let mut kind = match header.entry_type() {
             // Old tars mark a folder only by its slash.
@@ -101,7 +103,8 @@ impl Member {
         }
         let stored = if kind == Kind::Sparse { header.entry_size()? } else { size };
         let end = Some(stored).filter(|end| end >> 62 == 0).ok_or(io::ErrorKind::InvalidData)?;
-        let (extent, data) = (0..end.next_multiple_of(BLOCK_BYTES), 0..end);
+        let extent = 0..end.next_multiple_of(BLOCK_BYTES);
+        let data = 0..end;
         Ok(Some(Self { name, kind, attributes, size, extent, data }))
     }
 }
@@ -143,7 +146,8 @@ pub fn headers_for(name: &[u8], kind: &Kind, attributes: Attributes, size: u64) 
         Kind::HardLink(target) => (EntryType::Link, b"", target),
         _ => (EntryType::Regular, b"", b""),
     };
-    let (mut builder, mut header) = (tar::Builder::new(Vec::new()), new_header(entry_type, attributes, size));
+    let mut builder = tar::Builder::new(Vec::new());
+    let mut header = new_header(entry_type, attributes, size);
     // The crate's own setters would tidy a link's target, and refuse some long names that are not UTF-8.
     let fields = header.as_old_mut();
     for (field, text, long_type) in [

@@ -59,7 +59,8 @@ impl Form {
     }
 
     fn parse(byte: u8) -> Option<Self> {
-        let (hash_bytes, group_bits) = (usize::from(byte & 3), byte >> 2 & 3);
+        let hash_bytes = usize::from(byte & 3);
+        let group_bits = byte >> 2 & 3;
         (byte < 32).then_some(Self { hash_bytes, group_bits, is_by_sample: byte & 16 != 0 })
     }
 
@@ -120,7 +121,8 @@ impl IndexWriter {
     }
 
     fn offsets(&self, group_bits: u8) -> Vec<u8> {
-        let (mut offsets, mut before) = (Vec::new(), 0);
+        let mut offsets = Vec::new();
+        let mut before = 0;
         for group in self.entries.chunks(1 << group_bits) {
             let blocks = (group[0].offset - std::mem::replace(&mut before, group[0].offset)) / BLOCK_BYTES;
             varint::push(&mut offsets, 2 * blocks + u64::from(group.iter().any(|entry| entry.is_hard_link)));
@@ -159,7 +161,8 @@ impl Index {
 
     fn parse(bytes: Vec<u8>, _lease: Lease) -> Option<Self> {
         let mut rest = &bytes[..];
-        let (members, form) = (varint::take(&mut rest)?, Form::parse(*rest.split_off_first()?)?);
+        let members = varint::take(&mut rest)?;
+        let form = Form::parse(*rest.split_off_first()?)?;
         let record_bytes = varint::take(&mut rest)? as usize;
         let records = bytes.len() - rest.len()..bytes.len() - rest.len() + record_bytes;
         let hashes = records.end..records.end + members as usize * form.hash_bytes;
@@ -194,7 +197,8 @@ impl Index {
 
     /// The offset of each group, and whether it has a hard link.
     fn groups(&self) -> impl Iterator<Item = (u64, bool)> {
-        let (mut numbers, mut offset) = (&self.bytes[self.hashes.end..], 0u64);
+        let mut numbers = &self.bytes[self.hashes.end..];
+        let mut offset = 0u64;
         std::iter::from_fn(move || {
             let number = varint::take(&mut numbers)?;
             offset = offset.checked_add(number / 2 * BLOCK_BYTES).filter(|at| at >> 62 == 0)?;
@@ -214,7 +218,8 @@ impl Index {
     pub fn records_of(&self, data: &Range<u64>) -> &[u8] {
         let mut rest = &self.bytes[self.records.clone()];
         let mut files = std::iter::from_fn(|| {
-            let (block, len) = (varint::take(&mut rest)?, varint::take(&mut rest)?);
+            let block = varint::take(&mut rest)?;
+            let len = varint::take(&mut rest)?;
             Some((block * BLOCK_BYTES, rest.split_off(..len as usize)?))
         });
         let is_large = data.end - data.start >= MIN_INDEXED_FILE_BYTES;

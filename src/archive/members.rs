@@ -61,7 +61,8 @@ impl Members {
         if let Some(places) = &mut self.places {
             places.pop_if(|(_, left)| *left == 0);
             let Some((start, left)) = places.last_mut() else { return Ok(None) };
-            (self.position, *left) = (self.position.max(*start), *left - 1);
+            self.position = self.position.max(*start);
+            *left = *left - 1;
         }
         let Some(mut member) = member_from(reader, self.position, self.len)? else { return Ok(None) };
         self.position = member.extent.end;
@@ -116,14 +117,15 @@ fn member_from(reader: &mut Reader, mut start: u64, end: u64) -> Result<Option<M
             .and_then(|mut entries| entries.next().transpose())
             .map_err(not_tar)?;
         let mut entry = entry.ok_or(Error::NotTar { at: start })?;
-        let (size, member) = (entry.size(), Member::of(&mut entry).map_err(not_tar)?);
+        let size = entry.size();
+        let member = Member::of(&mut entry).map_err(not_tar)?;
         let data_start = limit - headers.limit();
         let Some(member) = member else {
             start = (data_start + size.min(end)).next_multiple_of(BLOCK_BYTES);
             continue;
         };
-        let (extent, data) =
-            (start..data_start + member.extent.end, data_start..data_start + member.data.end);
+        let extent = start..data_start + member.extent.end;
+        let data = data_start..data_start + member.data.end;
         return if data.end <= end {
             Ok(Some(Member { extent, data, ..member }))
         } else {
@@ -158,13 +160,14 @@ impl Member {
 /// The members with these names, in the tar's order, by way of the index.
 /// `None` unless the index finds them all, and none is a folder.
 pub fn find_files(reader: &mut Reader, names: &[&[u8]]) -> Result<Option<Vec<Member>>, Error> {
-    let (members, mut found) = (Members::open(reader)?, Vec::new());
+    let members = Members::open(reader)?;
+    let mut found = Vec::new();
     let places @ Some(_) = Index::of(reader)?.and_then(|index| index.places_of_paths(names.iter().copied()))
     else {
         return Ok(None);
     };
-    let (mut members, names): (_, HashSet<_>) =
-        (members.within(places), names.iter().copied().map(name_hash).collect());
+    let mut members = members.within(places);
+    let names: HashSet<_> = names.iter().copied().map(name_hash).collect();
     while let Some(member) = members.next(reader)? {
         found.extend(names.contains(&name_hash(&member.name)).then_some(member));
         if found.len() == names.len() {
@@ -175,7 +178,8 @@ pub fn find_files(reader: &mut Reader, names: &[&[u8]]) -> Result<Option<Vec<Mem
 }
 
 pub fn count_members(reader: &mut Reader) -> Result<u64, Error> {
-    let (mut members, mut count) = (Members::open(reader)?, 0);
+    let mut members = Members::open(reader)?;
+    let mut count = 0;
     if let Some(index) = Index::of(reader)? {
         return Ok(index.members);
     }

@@ -157,7 +157,8 @@ impl Plan {
     }
 
     fn zip_of(&mut self, path: &Path) -> io::Result<Option<Zip>> {
-        let (mut file, mut head) = (File::open(path)?, Vec::new());
+        let mut file = File::open(path)?;
+        let mut head = Vec::new();
         (&mut file).take(unzip::HEAD_BYTES as u64).read_to_end(&mut head)?;
         let Some(zip) = Zip::of_named(&head, path)? else { return Ok(None) };
         self.unzipping_room = self.unzipping_room.max(unzip::room_for(head.chain(file), zip)?);
@@ -171,8 +172,10 @@ impl Plan {
         reader: &mut Reader,
         replaces: bool,
     ) -> Result<Result<(), FileError>, Error> {
-        let (mut members, index) = (Members::open(reader)?, Index::of(reader)?);
-        let (mut replaced, mut has_changed) = (HashMap::<NameHash, Box<Path>>::new(), false);
+        let mut members = Members::open(reader)?;
+        let index = Index::of(reader)?;
+        let mut replaced = HashMap::<NameHash, Box<Path>>::new();
+        let mut has_changed = false;
         let mut kept_files = HashSet::new();
         while let Some(member) = members.next(reader)? {
             let name = name_hash(&member.name);

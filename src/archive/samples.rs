@@ -29,9 +29,12 @@ pub struct FileMembers {
 impl FileMembers {
     pub fn of(reader: &mut Reader) -> Result<Self, Error> {
         // The list is paid for first, because a walk through the headers loads the grammar if there is room.
-        let (count, mut lease) = (count_members(reader)? as usize, GrowingLease::new(reader.budget()));
+        let count = count_members(reader)? as usize;
+        let mut lease = GrowingLease::new(reader.budget());
         lease.add(count.saturating_mul(BYTES_PER_SAMPLE))?;
-        let (mut members, mut all, mut unreadable) = (Members::open(reader)?, Vec::new(), 0);
+        let mut members = Members::open(reader)?;
+        let mut all = Vec::new();
+        let mut unreadable = 0;
         while let Some(member) = members.next(reader)? {
             unreadable += u64::from(member.kind == Kind::Sparse || member.is_unreadable_file());
             if member.is_file() && !member.data.is_empty() {

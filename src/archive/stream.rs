@@ -77,7 +77,8 @@ impl<'a> TarStream<'a> {
         unzipping: Unzipping,
         notify: &'a (dyn Fn(&Path, Notice) + Sync),
     ) -> Self {
-        let (len, unchanged_bytes) = (plan.unchanged_bytes, plan.unchanged_bytes);
+        let len = plan.unchanged_bytes;
+        let unchanged_bytes = plan.unchanged_bytes;
         let contents = earlier.as_ref().map(|earlier| Contents::Earlier(len - earlier.position()));
         let (parts, lease) = plan.into_parts();
         let files = Files {
@@ -118,7 +119,8 @@ impl<'a> TarStream<'a> {
                 self.add(&addition, &mut files).map_err(|cause| FileError::new(&addition.path, cause))?,
             ),
         }
-        (self.pending, self.files) = (Cursor::new(pending), Some(files));
+        self.pending = Cursor::new(pending);
+        self.files = Some(files);
         Ok(())
     }
 
@@ -132,7 +134,9 @@ impl<'a> TarStream<'a> {
         if let Some(earlier) = files.earlier.as_mut().filter(|_| extent.end > files.unchanged_bytes) {
             earlier.skip_to(extent.start)?;
             let len = extent.end - extent.start;
-            (start, self.len, self.contents) = (self.len, self.len + len, Some(Contents::Earlier(len)));
+            start = self.len;
+            self.len = self.len + len;
+            self.contents = Some(Contents::Earlier(len));
         }
         self.packed.index.push(keys, start, is_hard_link);
         records.inspect(|records| self.packed.index.push_records(start + records.0, &records.1));
@@ -141,8 +145,10 @@ impl<'a> TarStream<'a> {
 
     /// Opens the contents of a new member, and returns its headers.
     fn add(&mut self, addition: &Addition, files: &mut Files) -> io::Result<Vec<u8>> {
-        let (name, path) = (addition.name(), &addition.path);
-        let (mut metadata, mut opened) = (fs::symlink_metadata(path)?, None);
+        let name = addition.name();
+        let path = &addition.path;
+        let mut metadata = fs::symlink_metadata(path)?;
+        let mut opened = None;
         let kind = if metadata.is_dir() {
             Kind::Folder
         } else if metadata.is_symlink() {
@@ -164,8 +170,9 @@ impl<'a> TarStream<'a> {
         let size = opened.as_ref().map_or(0, |(bytes, _)| bytes.limit());
         let headers = headers_for(&name, &kind, attributes, size)?;
         self.packed.index.push(Keys::of(&name), self.len, matches!(kind, Kind::HardLink(_)));
-        let (start, records, is_unzipped) =
-            (self.len + headers.len() as u64, record_indexer(size), addition.zip.is_some());
+        let start = self.len + headers.len() as u64;
+        let records = record_indexer(size);
+        let is_unzipped = addition.zip.is_some();
         self.len = start + size;
         self.contents = opened.map(|(bytes, file)| {
             Contents::File(Box::new(OpenFile {
@@ -189,7 +196,8 @@ impl<'a> TarStream<'a> {
         zip: Option<Zip>,
         unzipping: &Unzipping,
     ) -> io::Result<io::Take<Box<dyn Read + Send>>> {
-        let (mut start, boxed) = (Vec::new(), |bytes: Box<dyn Read + Send>, len| Ok(bytes.take(len)));
+        let mut start = Vec::new();
+        let boxed = |bytes: Box<dyn Read + Send>, len| Ok(bytes.take(len));
         let Some(zip) = zip else {
             file.take(crate::unzip::HEAD_BYTES as u64).read_to_end(&mut start)?;
             self.packed.zipped_bytes += Zip::of(&start).map_or(0, |_| len);
@@ -246,7 +254,8 @@ impl OpenFile {
         if let len @ 1.. = self.bytes.read(into)? {
             return self.records.as_mut().map_or(Ok(len), |records| records.write(&into[..len]));
         }
-        let (before, now) = (&self.metadata, self.file.metadata()?);
+        let before = &self.metadata;
+        let now = self.file.metadata()?;
         let is_same = (now.len(), now.modified().ok()) == (before.len(), before.modified().ok());
         let has_grown = now.len() > before.len() && !self.is_unzipped;
         // A decoder checks its checksum when it is asked for more.

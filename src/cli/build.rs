@@ -28,7 +28,8 @@ pub fn run<T>(
     sink_name: &str,
     work: impl FnOnce(Job, &mut Input) -> Result<T, Error>,
 ) -> Result<T> {
-    let (name, budget) = (input.name.clone(), Budget::under(options.limits.memory));
+    let name = input.name.clone();
+    let budget = Budget::under(options.limits.memory);
     let progress = Progress::for_building(input, talk);
     let result = with_job(&name, options, talk, budget, &progress, |job| work(job, input));
     input.ensure_unchanged()?;

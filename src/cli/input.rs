@@ -237,7 +237,8 @@ impl Input {
 
     /// Another handle on the file, and its times from before it was read.
     pub fn file_and_times(&self) -> io::Result<(File, FileTimes)> {
-        let (modified, accessed) = (self.metadata.modified()?, self.metadata.accessed()?);
+        let modified = self.metadata.modified()?;
+        let accessed = self.metadata.accessed()?;
         Ok((self.file.try_clone()?, FileTimes::new().set_modified(modified).set_accessed(accessed)))
     }
 

@@ -14,8 +14,10 @@ pub struct ListFile(Vec<u8>);
 impl ListFile {
     /// The file may be zipped. Refuses a list of more than `most_bytes`.
     pub fn read(path: &Path, most_bytes: usize) -> Result<Self> {
-        let (mut file, mut bytes) = (Input::open(path)?, Vec::new());
-        let (name, limit) = (file.name.clone(), (most_bytes as u64).saturating_add(1));
+        let mut file = Input::open(path)?;
+        let mut bytes = Vec::new();
+        let name = file.name.clone();
+        let limit = (most_bytes as u64).saturating_add(1);
         let read = match file.zip()? {
             Some(zip) => Unzipped::new(file, zip, &Budget::new(Mode::Capped, most_bytes))
                 .and_then(|text| text.take(limit).read_to_end(&mut bytes)),

@@ -118,7 +118,8 @@ impl<'a, S: Shard> Channels<'a, S> {
         let room = inbox.items.get_mut(inbox.len..inbox.len + items.len());
         let Some(room) = room.filter(|_| inbox.len == 0 || inbox.weight == weight) else { return false };
         room.copy_from_slice(items);
-        (inbox.len, inbox.weight) = (inbox.len + items.len(), weight);
+        inbox.len = inbox.len + items.len();
+        inbox.weight = weight;
         true
     }
 }
@@ -168,7 +169,8 @@ impl<S: Shard> Sender<'_, '_, S> {
                     (self.outboxes[ends[0]], self.outboxes[ends[1]]) = (item, item);
                     ends = [ends[0] + 1 - shard, ends[1] + shard];
                 }
-                (*first, *second) = (ends[0] as u16, (ends[1] - self.batch) as u16);
+                *first = ends[0] as u16;
+                *second = (ends[1] - self.batch) as u16;
                 continue;
             }
             for &item in items {
@@ -187,7 +189,8 @@ impl<S: Shard> Sender<'_, '_, S> {
         item: impl Fn(usize) -> S::Item,
         shard_of: impl Fn(S::Item) -> usize,
     ) {
-        let (mut items, mut len) = ([S::Item::zeroed(); 256], 0);
+        let mut items = [S::Item::zeroed(); 256];
+        let mut len = 0;
         for (index, &word) in mask.iter().enumerate() {
             mask::for_each_set(&[word], |at| {
                 items[len % 256] = item(index * 64 + at);

@@ -17,7 +17,8 @@ const MAX_TURNS: u32 = 8;
 /// `None` unless at least two such turns are certain.
 pub fn play(view: &TextView, new: &mut NewRules, mut space: Space, hot: HotBigrams) -> Option<Played> {
     let table = hot.ranks(&mut space);
-    let (best, letter) = (table[0], table[0].bigram().newer());
+    let best = table[0];
+    let letter = table[0].bigram().newer();
     if !best.bigram().is_run() {
         return None;
     }
@@ -70,7 +71,9 @@ impl Doubled {
             streamer.rewrite(rewriter, space, cut, |scratch, chunk, output| {
                 let symbols = streamer.cpu.unpack(&chunk.own_symbols(), scratch.symbols);
                 let runs = streamer.cpu.runs(symbols, scratch.mask);
-                let (mut read, mut written, mut start) = (0, 0, None);
+                let mut read = 0;
+                let mut written = 0;
+                let mut start = None;
                 mask::mark_changes(runs);
                 mask::for_each_set(runs, |at| match start.take() {
                     None => start = Some(at),

@@ -70,8 +70,8 @@ pub fn build_from_words(
 }
 
 fn play_rounds(state: &mut State, recipe: &Recipe, observer: &dyn Observer) -> Result<(), Error> {
-    let (mut counter, mut forecast) =
-        (Counter::new(state.text_len(), recipe), Forecast::new(state.piece_count() > 0));
+    let mut counter = Counter::new(state.text_len(), recipe);
+    let mut forecast = Forecast::new(state.piece_count() > 0);
     observer.hear(Event::Began(state.text_len()));
     while counter.may_find_more() && state.may_add_rules() {
         let (view, rules, _) = state.lend();
@@ -80,9 +80,11 @@ fn play_rounds(state: &mut State, recipe: &Recipe, observer: &dyn Observer) -> R
         let (view, rules, _) = state.lend();
         let is_sweep_due = sweep::is_due(&view, rules, &counter, &forecast);
         state.begin_round(is_sweep_due || counter.ceiling().count() == 2)?;
-        let (text_length, text_on_disk) = (state.text_len(), state.text().is_temporary());
-        let (held_length, pieces, rules_before) =
-            (state.text().len(), state.piece_count(), state.rule_count());
+        let text_length = state.text_len();
+        let text_on_disk = state.text().is_temporary();
+        let held_length = state.text().len();
+        let pieces = state.piece_count();
+        let rules_before = state.rule_count();
         let frequency = counter.ceiling().count();
         let swept = if is_sweep_due { play_sweep(state, &mut counter, &mut forecast)? } else { None };
         let (counting, top_frequency, played) = match swept {

@@ -62,7 +62,8 @@ pub struct Resources {
 
 impl Resources {
     pub fn new(budget: Budget, threads: usize, temp_dir: PathBuf) -> Self {
-        let (pieces, cpu) = (Tuning::default(), Cpu::detect());
+        let pieces = Tuning::default();
+        let cpu = Cpu::detect();
         Self { budget, threads, grain: 2048, pieces, copies_within: None, cpu, temp_dir }
     }
 }

@@ -32,7 +32,8 @@ impl Bigram {
 
     #[inline(always)]
     pub fn symbols(self) -> (Symbol, Symbol) {
-        let (newer, older) = (self.newer(), self.0 as Symbol >> 1);
+        let newer = self.newer();
+        let older = self.0 as Symbol >> 1;
         if self.0 & 1 == 1 { (newer, older) } else { (older, newer) }
     }
 

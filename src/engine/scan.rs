@@ -14,7 +14,8 @@ pub const MAX_BIGRAMS: usize = 16;
 /// Plays the longest prefix of the ranking in which no turn can change a later one.
 pub fn play(view: &TextView, new: &mut NewRules, mut space: Space, hot: HotBigrams) -> Played {
     let mut chosen: Vec<Rank> = Vec::with_capacity(MAX_BIGRAMS);
-    let (mut ceiling, first_symbol) = (hot.threshold, view.symbols);
+    let mut ceiling = hot.threshold;
+    let first_symbol = view.symbols;
     let mut from_runs = Rank::best_of(0);
     for &rank in hot.ranks(&mut space).iter() {
         let (left, right) = rank.bigram().symbols();
@@ -34,7 +35,8 @@ pub fn play(view: &TextView, new: &mut NewRules, mut space: Space, hot: HotBigra
             from_runs = from_runs.max(Rank::new(count, Bigram::new(0, first_symbol)));
         }
     }
-    let (table_size, rewrite) = (chosen.len(), Some(replace(chosen, first_symbol)));
+    let table_size = chosen.len();
+    let rewrite = Some(replace(chosen, first_symbol));
     Played { ceiling: ceiling.max(from_runs), table_size, replacing: Replacing::Scan, rewrite }
 }
 
@@ -45,7 +47,8 @@ pub fn replace(bigrams: Vec<Rank>, first_symbol: Symbol) -> Rewrite {
     let rewrite = Rewrite::new(replaced as usize, 0, move |streamer, rewriter, space| {
         let cut = |packed: &PackedSlice| {
             let cut = cut_between_pairs(packed);
-            let (left, right) = (packed.get(cut - 1), packed.get(cut));
+            let left = packed.get(cut - 1);
+            let right = packed.get(cut);
             cut - usize::from(
                 left != right && bigrams.iter().any(|rank| rank.bigram().symbols() == (left, right)),
             )

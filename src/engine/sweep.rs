@@ -57,7 +57,9 @@ pub fn play(
     counter: &mut Counter,
     forecast: &mut Forecast,
 ) -> Result<Played, Error> {
-    let (frequency, first_symbol, threads) = (counter.ceiling().count(), view.symbols, view.streamer.threads);
+    let frequency = counter.ceiling().count();
+    let first_symbol = view.symbols;
+    let threads = view.streamer.threads;
     let Repeats { place, window_end } =
         counter.find_repeats(view, space.reborrow(), mark_bytes(view), window)?;
     let workspace_bytes = space.bytes();
@@ -76,10 +78,13 @@ pub fn play(
             ticket.in_turn(|| edits = lock(&choices).choose(part));
             (part.len(), edits)
         });
-    let (words, mut start, mut edits) = (bytemuck::cast_slice_mut::<_, u64>(occurrences), place.start, 0);
+    let words = bytemuck::cast_slice_mut::<_, u64>(occurrences);
+    let mut start = place.start;
+    let mut edits = 0;
     for (len, own_edits) in parts {
         words.copy_within(2 * start..2 * start + own_edits, edits);
-        (start, edits) = (start + len, edits + own_edits);
+        start = start + len;
+        edits = edits + own_edits;
     }
 
     let Choices { turns, seen, stopped_at, .. } = into_inner(choices);
@@ -110,20 +115,27 @@ impl Choices<'_> {
     /// Goes through the next occurrences, and overwrites the front of them with so many edits.
     /// An edit has a position in its high bits, and the number of its rule in the low ones.
     fn choose(&mut self, occurrences: &mut [Occurrence]) -> usize {
-        let (replaced, mut next, mut edits) = (&mut *self.replaced, 0, 0);
+        let replaced = &mut *self.replaced;
+        let mut next = 0;
+        let mut edits = 0;
         while next < occurrences.len() && self.stopped_at.is_none() {
-            let (bigram, first) = (occurrences[next].bigram(), next);
-            let (mut intact, mut count, mut free_from) = (first, 0, 0);
+            let bigram = occurrences[next].bigram();
+            let first = next;
+            let mut intact = first;
+            let mut count = 0;
+            let mut free_from = 0;
             while let Some(&occurrence) =
                 occurrences.get(next).filter(|occurrence| occurrence.bigram() == bigram)
             {
                 occurrences.get(next + 16).inspect(|ahead| prefetch(replaced, ahead.position() / 64));
-                let (at, marks) = (occurrence.position(), replaced.view_bits::<Lsb0>());
+                let at = occurrence.position();
+                let marks = replaced.view_bits::<Lsb0>();
                 let counts = !marks[at] & !marks[at + 1] & (at >= free_from);
                 occurrences[intact] = occurrence;
-                (intact, count) =
-                    (intact + usize::from(counts), count + u64::from(counts) * occurrence.weight());
-                (next, free_from) = (next + 1, if counts { at + 2 } else { free_from });
+                intact = intact + usize::from(counts);
+                count = count + u64::from(counts) * occurrence.weight();
+                next = next + 1;
+                free_from = if counts { at + 2 } else { free_from };
             }
             if count < self.frequency {
                 continue;
@@ -161,7 +173,8 @@ fn rewrite(len: usize, first_symbol: Symbol) -> Rewrite {
                 let symbols = streamer.cpu.unpack(&chunk.packed, scratch.symbols).padded;
                 let own = from(chunk.start)..from(chunk.start + chunk.owned);
                 // The chunk may begin with the second half of a pair.
-                let (mut read, mut written) = (own.start - from(chunk.start.saturating_sub(1)), 0);
+                let mut read = own.start - from(chunk.start.saturating_sub(1));
+                let mut written = 0;
                 for edit in &edits[own] {
                     let at = (edit >> POSITION_BITS) as usize - chunk.start;
                     written += copy(&symbols[read..], &mut output[written..], at - read) + 1;

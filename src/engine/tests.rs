@@ -103,7 +103,8 @@ fn run(
     resources: &Resources,
     from_file: bool,
 ) -> Result<(Outcome, Vec<Round>), Error> {
-    let (rounds, mut stream) = (Mutex::new(Vec::new()), bytes);
+    let rounds = Mutex::new(Vec::new());
+    let mut stream = bytes;
     let input = if from_file && recipe.symbol_width == SymbolWidth::One && !resources.budget.is_minimal() {
         let mut file = tempfile::NamedTempFile::new().unwrap();
         file.write_all(bytes).unwrap();
@@ -165,7 +166,8 @@ fn any_recipe(variant: Variant) -> impl Strategy<Value = Recipe> {
 
 fn check(bytes: &[u8], recipe: &Recipe, resources: &Resources, from_file: bool) -> (Outcome, Vec<Round>) {
     let (outcome, rounds) = run(bytes, recipe, resources, from_file).unwrap();
-    let (found, expected) = (plain(&outcome.grammar), naive(bytes, recipe));
+    let found = plain(&outcome.grammar);
+    let expected = naive(bytes, recipe);
     let difference =
         found.0.iter().zip(&expected.0).enumerate().find(|(_, (found, expected))| found != expected);
     assert!(found == expected, "the grammars differ at {difference:x?} after {rounds:?}");
@@ -211,7 +213,8 @@ proptest! {
     #[test]
     fn words_equal_naive_repair_on_their_text(bytes in texts(600), recipe in any_recipe(Variant::RePair), resources in any_resources(), seed: u64) {
         const BETWEEN: u8 = 200;
-        let (mut random, mut words) = (fastrand::Rng::with_seed(seed), HashMap::new());
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut words = HashMap::new();
         for word in bytes.split(|&byte| byte == BETWEEN || random.u8(..12) == 0) {
             *words.entry(word).or_insert(0) += 1 + word.len() as u64 % 4;
         }
@@ -243,8 +246,8 @@ fn weights_beyond_32_bits_scale_the_frequencies_and_change_no_rule() {
             .chunks(9)
             .zip(0..)
             .map(|(word, nth)| (word, scale * if nth == 5 { 600 } else { 1 + nth % 3 }));
-        let (recipe, rounds) =
-            (Recipe { min_frequency: 2 * scale, ..Recipe::default() }, Mutex::new(Vec::new()));
+        let recipe = Recipe { min_frequency: 2 * scale, ..Recipe::default() };
+        let rounds = Mutex::new(Vec::new());
         let outcome = build_from_words(words, &recipe, &tiny(Budget::new(Mode::Capped, 100_000), 2), &rounds);
         (plain(&outcome.unwrap().grammar), rounds.into_inner().unwrap()[0].top_frequency / scale)
     };
@@ -286,7 +289,8 @@ fn in_pieces(mean_bytes: usize, hash_mask: u64) -> Resources {
 
 #[test]
 fn pieces_are_exact_on_runs_periods_and_fibonacci_strings() {
-    let (mut fibonacci, mut shorter) = (b"ab".to_vec(), 1);
+    let mut fibonacci = b"ab".to_vec();
+    let mut shorter = 1;
     while fibonacci.len() < 4000 {
         let len = fibonacci.len();
         fibonacci.extend_from_within(..std::mem::replace(&mut shorter, len));
@@ -317,7 +321,8 @@ fn pieces_are_exact_on_runs_periods_and_fibonacci_strings() {
 fn pieces_that_have_grown_and_are_split_again_are_exact() {
     for letters in [9, 14] {
         // Only the larger alphabet has a newline.
-        let (mut copy, mut random) = (noise(300, letters, 1), fastrand::Rng::with_seed(2));
+        let mut copy = noise(300, letters, 1);
+        let mut random = fastrand::Rng::with_seed(2);
         let edit = |_| {
             copy[random.usize(..300)] = random.u8(..letters);
             copy.repeat(4)
@@ -367,7 +372,8 @@ fn genomes_are_swept_in_pieces_at_the_frequency_of_their_copies() {
     for (copies, mean_bytes, symbol_width) in
         [(2, 40, SymbolWidth::One), (7, 32, SymbolWidth::One), (5, 96, SymbolWidth::Two)]
     {
-        let (bytes, recipe) = (haplotypes(60_000, copies), Recipe { symbol_width, ..Recipe::default() });
+        let bytes = haplotypes(60_000, copies);
+        let recipe = Recipe { symbol_width, ..Recipe::default() };
         let (plain_only, _) = run(&bytes, &recipe, &tiny(minimal(1 << 20), 1), false).unwrap();
         let pieces = Tuning { mean_bytes, most_work: 0.8, batch: 64, ..Tuning::default() };
         let resources = Resources { pieces, ..tiny(Budget::new(Mode::Frugal, 700_000), 3) };
@@ -383,7 +389,8 @@ fn genomes_are_swept_in_pieces_at_the_frequency_of_their_copies() {
 
 #[test]
 fn a_stream_is_held_as_pieces_only_while_it_repeats() {
-    let (copies, unique) = (history(1500, 100), noise(6 << 20, 20, 9));
+    let copies = history(1500, 100);
+    let unique = noise(6 << 20, 20, 9);
     let recipe = Recipe { max_rules: 5, ..Recipe::default() };
     let parts: [(&[&[u8]], bool); 4] = [
         (&[&copies], true),
@@ -419,8 +426,8 @@ fn long_runs_of_many_symbols_share_their_scans() {
 
 #[test]
 fn rules_that_outgrow_the_slack_can_still_widen() {
-    let (bytes, recipe) =
-        (noise(40_000, 255, 2).repeat(2), Recipe { symbol_width: SymbolWidth::Two, ..Recipe::default() });
+    let bytes = noise(40_000, 255, 2).repeat(2);
+    let recipe = Recipe { symbol_width: SymbolWidth::Two, ..Recipe::default() };
     let grammar = |memory| plain(&run(&bytes, &recipe, &tiny(memory, 1), false).unwrap().0.grammar);
     assert!(grammar(minimal(6000)) == grammar(Budget::new(Mode::Capped, 1 << 30)));
 }
@@ -462,8 +469,8 @@ fn a_stream_that_does_not_fit_is_given_back_whole() {
     {
         for (max_rules, resources) in [(usize::MAX, tiny(minimal(0), 2)), (50, in_pieces(8, u64::MAX))] {
             let resources = Resources { budget: Budget::new(Mode::Capped, 200_000), ..resources };
-            let (recipe, mut rescued) =
-                (Recipe { symbol_width, variant, max_rules, ..Recipe::default() }, Vec::new());
+            let recipe = Recipe { symbol_width, variant, max_rules, ..Recipe::default() };
+            let mut rescued = Vec::new();
             let result = build(Feed::Stream(&mut &bytes[..]), Some(&mut rescued), &recipe, &resources, &());
             assert!(matches!(result, Err(Error::OverCap { .. })) && rescued == bytes);
         }
@@ -544,10 +551,12 @@ fn reported_peak_matches_the_allocator_and_the_papers_bound() {
     const SLACK: usize = 64 << 10;
     for bytes in [history(20_000, 2), noise(200_000, 4, 7), vec![0; 300_000], noise(60_000, 255, 8)] {
         for memory in [minimal(SLACK), Budget::new(Mode::Capped, 1 << 20)] {
-            let (recipe, resources) = (Recipe::default(), Resources::new(memory, 1, std::env::temp_dir()));
+            let recipe = Recipe::default();
+            let resources = Resources::new(memory, 1, std::env::temp_dir());
             ALLOCATED.set((0, 0));
             let outcome = build(Feed::Stream(&mut &bytes[..]), None, &recipe, &resources, &()).unwrap();
-            let (allocated, reported) = (ALLOCATED.get().1 as usize, outcome.peak_workspace_bytes);
+            let allocated = ALLOCATED.get().1 as usize;
+            let reported = outcome.peak_workspace_bytes;
             assert!(
                 (reported - 4096..=reported).contains(&allocated),
                 "{allocated} allocated, {reported} reported"

@@ -30,7 +30,8 @@ impl Entries {
         // Records are often of about one size.
         let distance = record.header_offset - self.offset;
         let change = distance as i64 - self.distance as i64;
-        (self.offset, self.distance) = (record.header_offset, distance);
+        self.offset = record.header_offset;
+        self.distance = distance;
         let Geometry { bases, line_bases, line_bytes } = record.geometry;
         let is_long = bases >= LONG_RECORD_BASES;
         self.bytes.extend(name_hash(&record.name).to_le_bytes());
@@ -91,7 +92,8 @@ pub struct Entry {
 
 /// The entries of an index of an original of this size. A malformed one is `None`.
 pub fn entries(mut index: &[u8], original_bytes: u64) -> impl Iterator<Item = Option<Entry>> {
-    let (mut offset, mut distance) = (0u64, 0u64);
+    let mut offset = 0u64;
+    let mut distance = 0u64;
     let mut take = move |index: &mut &[u8]| {
         let name_hash = u16::from_le_bytes(index.split_off(..2)?.try_into().ok()?);
         let mut number = || varint::take(index);

@@ -69,7 +69,8 @@ impl RecordFinder {
         while !bytes.is_empty() {
             let taken = self.step(bytes, visit)?;
             self.newlines += u64::from(bytes[..taken].last() == Some(&b'\n'));
-            (self.offset, bytes) = (self.offset + taken as u64, &bytes[taken..]);
+            self.offset = self.offset + taken as u64;
+            bytes = &bytes[taken..];
         }
         Ok(())
     }
@@ -91,7 +92,9 @@ impl RecordFinder {
         match (self.state, bytes[0]) {
             (State::BetweenRecords | State::LineStart, b'>') => {
                 self.end_record(visit);
-                (self.record.header_offset, self.state, self.has_header) = (self.offset, State::Name, true);
+                self.record.header_offset = self.offset;
+                self.state = State::Name;
+                self.has_header = true;
             }
             (State::BetweenRecords, b'\r' | b'\n') | (State::LineStart, b'\n') => {
                 self.state = State::BetweenRecords
@@ -133,10 +136,12 @@ impl RecordFinder {
     }
 
     fn end_line(&mut self) -> Result<(), NotFasta> {
-        let (bytes, bases) = (std::mem::take(&mut self.line_bytes), std::mem::take(&mut self.line_bases));
+        let bytes = std::mem::take(&mut self.line_bytes);
+        let bases = std::mem::take(&mut self.line_bases);
         let geometry = &mut self.record.geometry;
         if geometry.line_bytes == 0 {
-            (geometry.line_bytes, geometry.line_bases) = (bytes, bases);
+            geometry.line_bytes = bytes;
+            geometry.line_bases = bases;
         }
         geometry.bases += bases;
         self.state = if bytes < geometry.line_bytes { State::BetweenRecords } else { State::LineStart };

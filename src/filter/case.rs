@@ -74,7 +74,8 @@ fn marks_a_variant(run: &[u8]) -> bool {
 /// Whether a sequence is in lower case, and not just masked. `None` if it has no letters.
 fn is_lower(residues: &[u8]) -> Option<bool> {
     let count = |is_of_case: fn(&u8) -> bool| residues.iter().filter(|byte| is_of_case(byte)).count();
-    let (lower, upper) = (count(u8::is_ascii_lowercase), count(u8::is_ascii_uppercase));
+    let lower = count(u8::is_ascii_lowercase);
+    let upper = count(u8::is_ascii_uppercase);
     (lower + upper > 0).then_some(upper * LETTERS_PER_STRAY <= lower + upper)
 }
 

@@ -42,7 +42,9 @@ impl Checkpoint {
     pub fn from_numbers(numbers: [u64; Self::NUMBERS]) -> Self {
         let [original, text, event_bytes, last_event, masked, column, in_header, ..] = numbers;
         let wrap = |at: usize| Wrap { width: numbers[at], line_break: LineBreak(numbers[at + 1]) };
-        let (is_in_header, current, lasting) = (in_header != 0, wrap(7), wrap(9));
+        let is_in_header = in_header != 0;
+        let current = wrap(7);
+        let lasting = wrap(9);
         Self { original, text, event_bytes, last_event, masked, column, is_in_header, current, lasting }
     }
 }

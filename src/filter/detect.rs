@@ -33,7 +33,8 @@ pub struct Evidence {
 
 impl Evidence {
     pub fn of(input: &[u8]) -> Self {
-        let (mut evidence, mut follows_header) = (Self::default(), false);
+        let mut evidence = Self::default();
+        let mut follows_header = false;
         while let rest @ [first, ..] = &input[evidence.bytes..] {
             if evidence.letters >= ENOUGH_LETTERS && !matches!(first, b'@' | b'+') {
                 break;

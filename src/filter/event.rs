@@ -17,9 +17,11 @@ impl LineBreak {
     #[inline]
     pub fn at_start_of(bytes: &[u8]) -> Option<(Self, usize)> {
         let digit = |byte: &u8| Self::BYTES.iter().position(|known| known == byte);
-        let (mut code, mut len) = (0, 0);
+        let mut code = 0;
+        let mut len = 0;
         for digit in bytes.iter().take(Self::MAX_BYTES).map_while(digit) {
-            (code, len) = (code | (digit as u64) << (2 * len), len + 1);
+            code = code | (digit as u64) << (2 * len);
+            len = len + 1;
         }
         bytes[..len].contains(&b'\n').then_some((Self(code | 1 << (2 * len)), len))
     }
@@ -90,7 +92,8 @@ impl Event {
 
     /// Takes the event after one at `previous` off the front. `None` if it is malformed.
     pub fn take(bytes: &mut &[u8], previous: u64) -> Option<Self> {
-        let (start, number) = (varint::take(bytes)?, varint::take(bytes)?);
+        let start = varint::take(bytes)?;
+        let number = varint::take(bytes)?;
         let change = match start % 4 {
             2 => Change::Mask { len: number },
             3 if (1..=MAX_INVERTED_BYTES).contains(&(number >> 1)) => {

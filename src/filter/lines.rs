@@ -41,11 +41,13 @@ impl Lines {
         // What follows a line is always in sight.
         let limit = input.len() - if is_last { 0 } else { LineBreak::MAX_BYTES + 1 };
         let continues = |at: usize| input.get(at).is_some_and(|&byte| is_residue(byte));
-        let (mut at, mut position) = (0, position);
+        let mut at = 0;
+        let mut position = position;
         loop {
             let run = residue_run(&input[at..limit]);
             text.extend_from_slice(&input[at..][..run]);
-            (at, self.column) = (at + run, self.column + run as u64);
+            at = at + run;
+            self.column = self.column + run as u64;
             let line_break = match input[at..] {
                 [b'\n', next, ..] if next > b' ' => Some((NEWLINE, 1)),
                 _ => LineBreak::at_start_of(&input[at..]),
@@ -58,7 +60,8 @@ impl Lines {
                     self.change_to(Wrap::default(), position, events);
                 }
                 if has_ended {
-                    (self.column, self.current) = (0, self.lasting);
+                    self.column = 0;
+                    self.current = self.lasting;
                 }
                 return Joined { input_bytes: at, has_ended };
             };
@@ -66,7 +69,10 @@ impl Lines {
                 wrap if wrap == self.current => self.exception = None,
                 wrap => self.change_to(wrap, position, events),
             }
-            (at, position, self.column, self.current) = (at + len, position + run as u64, 0, self.lasting);
+            at = at + len;
+            position = position + run as u64;
+            self.column = 0;
+            self.current = self.lasting;
             if at >= limit || events.len() >= MAX_EVENTS {
                 return Joined { input_bytes: at, has_ended: false };
             }
@@ -76,7 +82,8 @@ impl Lines {
     fn change_to(&mut self, wrap: Wrap, position: u64, events: &mut Vec<Event>) {
         let lasts = self.exception == Some(wrap) || self.lasting.width == 0;
         events.push(Event { position, change: Change::Wrap { wrap, lasts } });
-        (self.current, self.exception) = (wrap, Some(wrap));
+        self.current = wrap;
+        self.exception = Some(wrap);
         if lasts {
             self.lasting = wrap;
         }

@@ -165,7 +165,8 @@ impl Remover {
         if joined.has_ended {
             self.state = State::AfterSequence;
         }
-        let (residues, position) = (&mut text[start..], self.position);
+        let residues = &mut text[start..];
+        let position = self.position;
         let event = |offset: usize, change| Event { position: position + offset as u64, change };
         let is_protein = is_protein(residues);
         let ranges = if is_protein { Vec::new() } else { self.strands.ranges_to_invert(residues) };

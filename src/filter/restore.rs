@@ -61,7 +61,8 @@ pub struct Restorer<E> {
 
 impl<E: Read + Seek> Restorer<E> {
     pub fn go_to(&mut self, checkpoint: Checkpoint) -> io::Result<()> {
-        (self.state, self.read_to) = (checkpoint, (checkpoint.last_event, checkpoint.text));
+        self.state = checkpoint;
+        self.read_to = (checkpoint.last_event, checkpoint.text);
         [&mut self.unparsed, &mut self.inverted, &mut self.output].into_iter().for_each(Vec::clear);
         self.ahead.clear();
         self.inversions.clear();
@@ -132,7 +133,8 @@ impl<E: Read> Restorer<E> {
                 return Err(Malformed.into());
             }
             self.ahead.push_back((event, (rest.len() - after.len()) as u8));
-            (self.read_to.0, rest) = (event.position, after);
+            self.read_to.0 = event.position;
+            rest = after;
         }
         let left = rest.len();
         self.unparsed.drain(..self.unparsed.len() - left);
@@ -145,7 +147,8 @@ impl<E: Read> Restorer<E> {
 
     /// The range of the text that gives the next bytes of the original: at least one, and at most `most`.
     pub fn wanted(&mut self, most: u64) -> io::Result<Range<u64>> {
-        let (len, here) = (self.look_ahead(most.min(STEP_BYTES))?, self.state.text);
+        let len = self.look_ahead(most.min(STEP_BYTES))?;
+        let here = self.state.text;
         let start =
             self.inversion().map_or(here, |Inversion { range, .. }| range.start + (range.end - here - len));
         Ok(start..start + len)
@@ -241,12 +244,15 @@ impl<E: Read> Restorer<E> {
                 self.state.break_line();
             }
             let len = self.apply_events(known);
-            let (before, state) = (self.state.text, &mut self.state);
+            let before = self.state.text;
+            let state = &mut self.state;
             if state.column == 0 && state.current == state.lasting && state.room_in_line() < u64::MAX {
                 // Whole lines at once. At least a byte is left, since a state always lies before a break.
-                let (width, line) = (state.current.width, state.current.width + state.current.break_bytes());
+                let width = state.current.width;
+                let line = state.current.width + state.current.break_bytes();
                 let lines = ((len - 1) / width).min((original - state.original - 1) / line);
-                (state.text, state.original) = (state.text + lines * width, state.original + lines * line);
+                state.text = state.text + lines * width;
+                state.original = state.original + lines * line;
             }
             state.advance(
                 (before + len - state.text).min(state.room_in_line()).min(original - state.original),
@@ -264,7 +270,8 @@ impl<E: Read> Restorer<E> {
             return Ok((0, false));
         }
         let known = self.look_ahead(most)?;
-        let (len, masked) = (self.apply_events(known), self.state.masked);
+        let len = self.apply_events(known);
+        let masked = self.state.masked;
         Ok(match masked {
             _ if self.is_reshaping() => (0, false),
             0 => (len, false),
@@ -280,7 +287,8 @@ impl<E: Read> Restorer<E> {
     /// Passes over whole lines of the [`Self::uniform_bytes`].
     pub fn skip_lines(&mut self, bytes: u64) {
         self.state.advance(bytes);
-        (self.state.column, self.state.masked) = (0, self.state.masked.saturating_sub(bytes));
+        self.state.column = 0;
+        self.state.masked = self.state.masked.saturating_sub(bytes);
     }
 
     /// Applies the events at the present position, and returns how many of the next `most` bytes have no other.
@@ -297,7 +305,8 @@ impl<E: Read> Restorer<E> {
                 Change::Mask { len } => state.masked = len,
                 Change::Invert { .. } => {}
             }
-            (state.event_bytes, state.last_event) = (state.event_bytes + u64::from(bytes), position);
+            state.event_bytes = state.event_bytes + u64::from(bytes);
+            state.last_event = position;
             self.ahead.pop_front();
         }
         most
@@ -320,7 +329,8 @@ impl<E: Read> Restorer<E> {
                 let (plain, rest) = text.split_at(len as usize);
                 self.output.extend_from_slice(plain);
                 self.state.pass_plain(plain);
-                (text, to_stop) = (rest, None);
+                text = rest;
+                to_stop = None;
                 continue;
             }
             let Checkpoint { masked, is_in_header, .. } = self.state;
@@ -343,7 +353,8 @@ impl<E: Read> Restorer<E> {
             }
             self.needs_version_3 |=
                 masked > 0 && is_in_header || is_wrapped && span.get(stop - 1) == Some(&0);
-            (text, to_stop) = (rest, Some(stop - span.len()).filter(|&left| left > 0));
+            text = rest;
+            to_stop = Some(stop - span.len()).filter(|&left| left > 0);
         }
         self.drop_passed_inversion();
     }
@@ -403,11 +414,14 @@ impl Checkpoint {
     #[inline]
     fn break_line(&mut self) {
         self.original += self.current.break_bytes();
-        (self.column, self.current) = (0, self.lasting);
+        self.column = 0;
+        self.current = self.lasting;
     }
 
     fn end_line(&mut self) {
-        (self.column, self.is_in_header, self.current) = (0, false, self.lasting);
+        self.column = 0;
+        self.is_in_header = false;
+        self.current = self.lasting;
     }
 
     /// The bytes until a break may be due.
@@ -422,7 +436,9 @@ impl Checkpoint {
 
     #[inline]
     fn advance(&mut self, len: u64) {
-        (self.original, self.text, self.column) = (self.original + len, self.text + len, self.column + len);
+        self.original = self.original + len;
+        self.text = self.text + len;
+        self.column = self.column + len;
     }
 }
 
@@ -447,8 +463,8 @@ mod tests {
                 mangle(random, &mut original);
             }
             let (text, formatting) = filter(&original, Filter::Fasta);
-            let (mut restorer, mut checkpoints) =
-                (Restorer::new(Cursor::new(&formatting.events)), Vec::new());
+            let mut restorer = Restorer::new(Cursor::new(&formatting.events));
+            let mut checkpoints = Vec::new();
             let mut pushed = Vec::new();
             for part in text.chunks(random.usize(1..5000)) {
                 checkpoints.extend(restorer.checkpoint().map(Checkpoint::to_numbers));

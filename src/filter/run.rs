@@ -17,7 +17,8 @@ pub fn residue_run(bytes: &[u8]) -> usize {
 pub fn run_until(bytes: &[u8], ends: impl Fn(u8x16) -> u8x16) -> usize {
     let first_in = |pair: &[u8; 32]| {
         let [low, high]: [u8x16; 2] = bytemuck::cast(*pair);
-        let (low, high) = (ends(low), ends(high));
+        let low = ends(low);
+        let high = ends(high);
         (low | high).any().then(|| (low.to_bitmask() | high.to_bitmask() << 16).trailing_zeros() as usize)
     };
     let (pairs, rest) = bytes.as_chunks();

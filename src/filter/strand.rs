@@ -106,8 +106,8 @@ impl Strands {
     }
 
     pub fn new(most_bases: usize) -> Self {
-        let (keys, samples) =
-            (vec![0; 1 << SLOT_BITS], Vec::with_capacity(most_bases / MIN_BASES_PER_SAMPLE));
+        let keys = vec![0; 1 << SLOT_BITS];
+        let samples = Vec::with_capacity(most_bases / MIN_BASES_PER_SAMPLE);
         Self { keys, samples, tally: [0; 4], costs: None, seen_bases: 0, novel_bases: 0 }
     }
 
@@ -225,7 +225,8 @@ impl Strands {
                 let before = index.checked_sub(1).map_or(0, |before| self.samples[before].position);
                 let start = (before + sample.position).div_ceil(2) as usize;
                 ranges.extend(is_inverted.then_some(start..end));
-                (is_inverted, end) = (!is_inverted, start);
+                is_inverted = !is_inverted;
+                end = start;
             }
         }
         ranges.extend((is_inverted && end > 0).then_some(0..end));

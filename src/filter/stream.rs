@@ -53,8 +53,9 @@ impl<R: Read> Lookahead<R> {
 
 /// Whether the filter has any work in `source`. This stops at the first sequence.
 pub fn finds_a_sequence(source: impl Read, filter: Filter) -> io::Result<bool> {
-    let (mut input, mut remover, mut text) =
-        (Lookahead::new(source), Remover::new(filter, false), Vec::new());
+    let mut input = Lookahead::new(source);
+    let mut remover = Remover::new(filter, false);
+    let mut text = Vec::new();
     while !remover.is_in_sequence() && input.step(&mut remover, &mut text)?.is_some() {
         text.clear();
     }

@@ -10,7 +10,8 @@ use super::{Filter, Filtered, Formatting, is_residue};
 
 /// The text of `original`, and what was taken out of it.
 pub fn filter(original: &[u8], filter: Filter) -> (Vec<u8>, Formatting) {
-    let (mut text, mut events) = (Vec::new(), Vec::new());
+    let mut text = Vec::new();
+    let mut events = Vec::new();
     Filtered::new(original, filter, false, &mut events).read_to_end(&mut text).unwrap();
     let text_bytes = text.len() as u64;
     (text, Formatting { text_bytes, events })
@@ -42,20 +43,26 @@ pub fn reverse_complement(bases: &[u8], is_rna: bool) -> Vec<u8> {
 
 /// Restores as `docs/format.md` says, a byte at a time.
 pub fn restore_naively(text: &[u8], events: &[u8]) -> Vec<u8> {
-    let (mut text, events) = (text.to_vec(), events_of(events));
+    let mut text = text.to_vec();
+    let events = events_of(events);
     for event in &events {
         if let Change::Invert { len, is_rna } = event.change {
             let range = &mut text[event.position as usize..][..len as usize];
             range.copy_from_slice(&reverse_complement(range, is_rna));
         }
     }
-    let (mut original, mut events) = (Vec::new(), events.into_iter().peekable());
-    let (mut current, mut lasting) = (Wrap::default(), Wrap::default());
-    let (mut column, mut masked, mut is_in_header) = (0, 0u64, false);
+    let mut original = Vec::new();
+    let mut events = events.into_iter().peekable();
+    let mut current = Wrap::default();
+    let mut lasting = Wrap::default();
+    let mut column = 0;
+    let mut masked = 0u64;
+    let mut is_in_header = false;
     for (byte, position) in text.into_iter().zip(0..) {
         if column > 0 && column == current.width && !is_in_header && is_residue(byte) {
             current.line_break.push_to(&mut original);
-            (column, current) = (0, lasting);
+            column = 0;
+            current = lasting;
         }
         while let Some(event) = events.next_if(|event| event.position == position) {
             match event.change {
@@ -71,10 +78,13 @@ pub fn restore_naively(text: &[u8], events: &[u8]) -> Vec<u8> {
         } else {
             byte
         });
-        (column, masked) = (column + 1, masked.saturating_sub(1));
+        column = column + 1;
+        masked = masked.saturating_sub(1);
         is_in_header |= byte == b'>' || byte == 0;
         if byte == b'\n' {
-            (column, is_in_header, current) = (0, false, lasting);
+            column = 0;
+            is_in_header = false;
+            current = lasting;
         }
     }
     original
@@ -99,7 +109,8 @@ pub fn collection(random: &mut Rng, bases: usize, records: usize) -> Vec<u8> {
             let start = random.usize(..copy.len());
             start..random.usize(start..=copy.len())
         };
-        let (inverted, masked) = (range(), range());
+        let inverted = range();
+        let masked = range();
         copy[masked].make_ascii_lowercase();
         let complement = reverse_complement(&copy[inverted.clone()], is_rna);
         copy.splice(inverted, complement);

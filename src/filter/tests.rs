@@ -24,7 +24,8 @@ fn assert_round_trip(original: &[u8], kind: Filter, random: &mut Rng) {
     let (text, Formatting { events, .. }) = filter(original, kind);
     assert!(restore_naively(&text, &events) == original);
     assert!(events.is_empty() || finds_a_sequence(original, kind).unwrap());
-    let (mut trickled, mut trickled_events) = (Vec::new(), Vec::new());
+    let mut trickled = Vec::new();
+    let mut trickled_events = Vec::new();
     let mut filtered = Filtered::new(Trickle(original, random.fork()), kind, false, &mut trickled_events);
     filtered.read_to_end(&mut trickled).unwrap();
     assert_eq!(filtered.summary().checksum, twox_hash::XxHash3_64::oneshot(original));
@@ -81,7 +82,8 @@ fn occurrences(text: &[u8], part: &[u8]) -> usize {
 fn every_form_of_a_copy_gives_the_same_sequence_for_a_few_bytes() {
     let genome = letters(&mut Rng::with_seed(1), b"ACGT", 80_000);
     let wrapped = |residues: &[u8]| record("copy", residues, 60, "\n");
-    let (first, inverted) = (record("first", &genome, 70, "\n"), reverse_complement(&genome, false));
+    let first = record("first", &genome, 70, "\n");
+    let inverted = reverse_complement(&genome, false);
     let mut masked = genome.clone();
     masked.chunks_mut(10_000).for_each(|part| part[300..4000].make_ascii_lowercase());
     let mut irregular = wrapped(&genome);
@@ -134,7 +136,8 @@ fn protein_is_unwrapped_and_not_inverted() {
 #[test]
 fn a_block_that_begins_within_a_record_is_unwrapped() {
     let genome = letters(&mut Rng::with_seed(4), b"ACGT", 5000);
-    let (block, mut text) = (&record("a", &genome, 60, "\n")[100..], Vec::new());
+    let block = &record("a", &genome, 60, "\n")[100..];
+    let mut text = Vec::new();
     Filtered::new(block, Filter::Auto, true, io::sink()).read_to_end(&mut text).unwrap();
     assert_eq!(occurrences(&text, &genome[100..]), 1);
 }

@@ -40,8 +40,10 @@ pub fn copy_frames(
     context: &Context,
     sink: &mut (dyn Write + Send),
 ) -> Result<Option<Frame>, Error> {
-    let (threads, order) = (threads(context), Sequencer::default());
-    let (waiting, written) = (Mutex::new(Some(first)), Mutex::new((sink, None)));
+    let threads = threads(context);
+    let order = Sequencer::default();
+    let waiting = Mutex::new(Some(first));
+    let written = Mutex::new((sink, None));
     let next = || {
         let mut waiting = lock(&waiting);
         let frame = waiting.take().filter(|_| !order.is_broken())?;
@@ -79,7 +81,8 @@ pub fn copy_frames(
 /// Restores a short frame into `buffer`, and gets a decoder ready for any other.
 fn prepare(frame: Frame, context: &Context, buffer: &mut Vec<u8>) -> Result<Option<Decoder>, Error> {
     // Half of a share is for the buffer, which is kept for later frames.
-    let (most, len) = (MAX_BUFFERED_BYTES.min(context.budget.free() / 2), frame.header.original.bytes);
+    let most = MAX_BUFFERED_BYTES.min(context.budget.free() / 2);
+    let len = frame.header.original.bytes;
     let context = Context { budget: context.budget.part(context.budget.free() - most), ..context.clone() };
     let mut decoder = Decoder::open(frame, &context)?;
     // Walking a whole frame for want of memory would be slower than waiting for all of it.

@@ -80,8 +80,8 @@ impl Contents {
         if header.layout == Layout::Seekable {
             let directory = Directory::read(&body, header)?;
             budget.require(seekable::loader_bytes(&directory, body.len()))?;
-            let (form, mut contents) =
-                (directory.event_form, seekable::load(&body, directory, header, threads, cpu)?);
+            let form = directory.event_form;
+            let mut contents = seekable::load(&body, directory, header, threads, cpu)?;
             drop(body);
             return contents.decode_events(form, header.layout, budget, cpu).map(|()| contents);
         }

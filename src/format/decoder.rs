@@ -101,8 +101,8 @@ impl Decoder {
                 let walker = Walker::of_text(&frame, &context.storage, &context.budget)?;
                 let filtered = frame.header.is_filtered.then(|| {
                     let sections = Box::new(Sections::open(&frame, &context.storage)?);
-                    let (events, text_bytes) =
-                        (sections.events(&frame, &context.storage, &context.budget)?, walker.text_bytes());
+                    let events = sections.events(&frame, &context.storage, &context.budget)?;
+                    let text_bytes = walker.text_bytes();
                     let checkpoints = Checkpoints::Stated(sections);
                     Ok::<_, Error>(FilteredOriginal::new(
                         events,
@@ -120,10 +120,11 @@ impl Decoder {
     }
 
     fn of_contents(frame: Frame, contents: Contents, context: Context) -> Self {
-        let (contents, original_bytes) = (Arc::new(contents), frame.header.original.bytes);
+        let contents = Arc::new(contents);
+        let original_bytes = frame.header.original.bytes;
         let filtered = frame.header.is_filtered.then(|| {
-            let (events, checkpoints) =
-                (FilteredOriginal::events_of(&contents), Checkpoints::none_yet(original_bytes));
+            let events = FilteredOriginal::events_of(&contents);
+            let checkpoints = Checkpoints::none_yet(original_bytes);
             FilteredOriginal::new(events, checkpoints, contents.text_bytes(), original_bytes)
         });
         let text = Text::Loaded(Loaded::new(contents, &context));
@@ -132,7 +133,8 @@ impl Decoder {
 
     /// The start of a compact frame, from the pages before its damage.
     pub fn of_sound_pages(frame: Frame, context: &Context) -> Result<Self, Error> {
-        let (context, mut sound) = (context.for_frame(&frame), Vec::new());
+        let context = context.for_frame(&frame);
+        let mut sound = Vec::new();
         // This fails where the damage is.
         let _ = context.read_body(&frame, &mut sound);
         let contents = Contents::decode(&frame.header, sound, &context.budget, (1, context.cpu), &|_| ())?;

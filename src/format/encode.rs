@@ -102,14 +102,16 @@ fn header_of(contents: &Contents, layout: Layout, body_bytes: u64) -> Header {
 }
 
 fn encode_compact(contents: &mut Contents, plan: Plan, means: &Means) -> Result<EncodedFrame, WriteError> {
-    let (header, original_bytes) = (header_of(contents, Layout::Compact, 0), contents.original.bytes);
-    let (needs, free) = (Compact::of(contents, &plan), means.budget.free());
+    let header = header_of(contents, Layout::Compact, 0);
+    let original_bytes = contents.original.bytes;
+    let needs = Compact::of(contents, &plan);
+    let free = means.budget.free();
     let over_cap = means.budget.shortfall(needs.most()).into();
     if needs.least() > free {
         return Err(over_cap);
     }
-    let (tokens, plain) =
-        (Tokens::new(&contents.grammar, &plan, means.cpu, means.threads), contents.plain_fields());
+    let tokens = Tokens::new(&contents.grammar, &plan, means.cpu, means.threads);
+    let plain = contents.plain_fields();
     if needs.drops_grammar {
         (contents.grammar, contents.formatting, contents.coded_events) = Default::default();
     }
@@ -157,7 +159,8 @@ fn encode_seekable(
 /// No copy of the input was kept, so the grammar gives it back.
 fn store(contents: &mut Contents, means: &Means) -> Result<EncodedFrame, WriteError> {
     means.budget.require(contents.expanding_bytes() + BUFFER_BYTES)?;
-    let (grammar, formatting) = (std::mem::take(&mut contents.grammar), contents.formatting.take());
+    let grammar = std::mem::take(&mut contents.grammar);
+    let formatting = contents.formatting.take();
     Ok(EncodedFrame::of_expansion(Contents {
         formatting,
         ..Contents::unfiltered(grammar, contents.original)

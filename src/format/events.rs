@@ -69,7 +69,8 @@ impl CodedEvents {
 
     fn encode(mut events: Contents, layout: Layout, means: &Means) -> Result<Option<Self>, WriteError> {
         let means = Means { budget: means.budget.clone(), progress: &|_| (), ..*means };
-        let (frame, mut body) = (encode_with(&mut events, layout, Indexes::None, &means)?, Vec::new());
+        let frame = encode_with(&mut events, layout, Indexes::None, &means)?;
+        let mut body = Vec::new();
         (frame.header.layout == layout)
             .then(|| frame.write_body(&mut body))
             .transpose()

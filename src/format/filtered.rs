@@ -98,9 +98,10 @@ impl FilteredOriginal {
         text: &mut Text,
         sink: &mut (dyn Write + Send),
     ) -> Result<(), Error> {
-        let (residues, mut step_bytes) = (self.approach(range.start)?, FIRST_STEP_BYTES);
-        let (mut sink, mut step) =
-            (Clipped { sink, position: self.first_unused(), range: range.clone() }, Vec::new());
+        let residues = self.approach(range.start)?;
+        let mut step_bytes = FIRST_STEP_BYTES;
+        let mut sink = Clipped { sink, position: self.first_unused(), range: range.clone() };
+        let mut step = Vec::new();
         loop {
             let (original, text_done) = self.restorer.position();
             sink.position = self.first_unused();
@@ -110,7 +111,8 @@ impl FilteredOriginal {
                 return if is_whole || range.end < self.original_bytes { Ok(()) } else { Err(WRONG_LENGTH) };
             }
             self.restorer.output.clear();
-            let (gap, mut text_end) = (range.start.saturating_sub(original), self.text_bytes);
+            let gap = range.start.saturating_sub(original);
+            let mut text_end = self.text_bytes;
             let mut skippable = text_done;
             match text {
                 _ if gap == 0 => {}
@@ -159,7 +161,8 @@ impl FilteredOriginal {
 
     /// Goes to the nearest known point before `offset`. Returns text on the way that is known to be all residues.
     fn approach(&mut self, offset: u64) -> Result<Range<u64>, Error> {
-        let (start, end) = (self.first_unused(), self.restorer.position().0);
+        let start = self.first_unused();
+        let end = self.restorer.position().0;
         if (start..=end).contains(&offset) {
             return Ok(0..0);
         }

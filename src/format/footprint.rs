@@ -15,8 +15,8 @@ pub(super) const BUFFER_BYTES: usize = 4 * PAGE_BYTES;
 /// Enough memory to hold and write any grammar within these bounds.
 pub fn most_encoder_bytes(symbols: usize, size: usize) -> usize {
     // A rule that the file defines is used at least twice, so there are at most half as many as the size.
-    let (rules, ring_bits) =
-        (symbols.min(size / 2), (2 * size).next_power_of_two().ilog2().clamp(20, Preamble::MAX_RING_BITS));
+    let rules = symbols.min(size / 2);
+    let ring_bits = (2 * size).next_power_of_two().ilog2().clamp(20, Preamble::MAX_RING_BITS);
     let preamble = Preamble {
         terminals: symbols - rules,
         rules,
@@ -71,8 +71,8 @@ impl Compact {
             + Tokens::heap_bytes(&plan.preamble)
             + contents.formatting_bytes()
             + BUFFER_BYTES;
-        let (tokenising, (least, most)) =
-            (contents.heap_bytes() + tokens, model::encoder_bytes(&plan.preamble));
+        let tokenising = contents.heap_bytes() + tokens;
+        let (least, most) = model::encoder_bytes(&plan.preamble);
         let (beside_model, storing) =
             if drops_grammar { (tokens, 0) } else { (tokenising, contents.expanding_bytes() + BUFFER_BYTES) };
         Self { drops_grammar, tokenising, beside_model, model: least..most, storing }
@@ -115,7 +115,8 @@ impl Footprint {
             let likely = seekable_bytes(contents, &plan);
             return Ok(Self { likely, growing: likely - seekable::encoder_bytes(0, 0), reader_surplus: 0 });
         }
-        let (needs, symbols) = (Compact::of(contents, &plan), plan.preamble.symbols());
+        let needs = Compact::of(contents, &plan);
+        let symbols = plan.preamble.symbols();
         let loaded = loaded_bytes(contents, &plan);
         let expanding = loaded
             + Expander::most_heap_bytes(symbols, plan.preamble.references + plan.preamble.rules)
@@ -143,7 +144,8 @@ fn loaded_bytes(contents: &Contents, plan: &Plan) -> usize {
 
 /// What writing a seekable frame takes.
 pub(super) fn seekable_bytes(contents: &Contents, plan: &Plan) -> usize {
-    let (symbols, size) = (plan.preamble.symbols(), plan.preamble.references + plan.preamble.rules);
+    let symbols = plan.preamble.symbols();
+    let size = plan.preamble.references + plan.preamble.rules;
     let renumbering = plan.heap_bytes() + Tokens::heap_bytes(&plan.preamble) + size_of::<u32>() * symbols;
     let loaded = loaded_bytes(contents, plan);
     (renumbering + loaded.max(contents.heap_bytes())).max(loaded + seekable::encoder_bytes(symbols, size))

@@ -142,7 +142,8 @@ impl Header {
     }
 
     pub fn to_bytes(self) -> Vec<u8> {
-        let (mut bytes, kind) = (MAGIC.to_vec(), self.kind());
+        let mut bytes = MAGIC.to_vec();
+        let kind = self.kind();
         bytes.extend([version_for(kind), kind, self.symbol_width as u8]);
         bytes.extend(
             [self.original.bytes, self.body_bytes, self.original.checksum]
@@ -196,7 +197,8 @@ impl Header {
             }
             _ => return Err(Error::Damaged { from: offset, to: end - 1 }),
         };
-        let (kind, layouts) = (bytes[5], [Layout::Stored, Layout::Compact, Layout::Seekable]);
+        let kind = bytes[5];
+        let layouts = [Layout::Stored, Layout::Compact, Layout::Seekable];
         let role = match kind {
             MEMBER_INDEX.. => Role::MemberIndex,
             ARCHIVE.. => Role::Archive,

@@ -25,8 +25,8 @@ impl Frame {
             let wanted = batch.len().min((self.end() - from) as usize);
             let read = storage.fill_at(&mut batch[..wanted], from).map_err(Error::Read)?;
             for start in (0..wanted).step_by(stride) {
-                let (sealed, offset) =
-                    (batch[..read].get(start..wanted.min(start + stride)), from + start as u64);
+                let sealed = batch[..read].get(start..wanted.min(start + stride));
+                let offset = from + start as u64;
                 let sealed = sealed.ok_or(Error::Truncated { at: from + read as u64 })?;
                 visit(self.header.unseal((offset - self.body_start) / stride as u64, sealed, offset)?)?;
             }
@@ -57,9 +57,12 @@ pub struct Pages {
 impl Pages {
     /// It keeps about `cache_bytes`, and at least a page.
     pub fn new(storage: Arc<dyn Storage>, frame: &Frame, cache_bytes: usize) -> Self {
-        let (header, start) = (frame.header, frame.body_start);
-        let (page_bits, count) = (header.page_bytes().ilog2(), (cache_bytes / header.page_bytes()).max(1));
-        let (slots, cached) = (vec![0; count * (header.page_bytes() + CRC_BYTES)], vec![NO_PAGE; count]);
+        let header = frame.header;
+        let start = frame.body_start;
+        let page_bits = header.page_bytes().ilog2();
+        let count = (cache_bytes / header.page_bytes()).max(1);
+        let slots = vec![0; count * (header.page_bytes() + CRC_BYTES)];
+        let cached = vec![NO_PAGE; count];
         Self { storage, header, start, page_bits, slots, cached, next_slot: 0, hints: Box::new([0; _]) }
     }
 
@@ -76,9 +79,10 @@ impl Pages {
     }
 
     fn fetch(&mut self, index: u64, len: usize) -> Result<usize, Error> {
-        let (slot, stride) = (self.next_slot, self.header.page_bytes() + CRC_BYTES);
-        let (sealed, from) =
-            (&mut self.slots[slot * stride..][..len + CRC_BYTES], self.start + index * stride as u64);
+        let slot = self.next_slot;
+        let stride = self.header.page_bytes() + CRC_BYTES;
+        let sealed = &mut self.slots[slot * stride..][..len + CRC_BYTES];
+        let from = self.start + index * stride as u64;
         self.cached[slot] = NO_PAGE;
         if self.storage.fill_at(sealed, from).map_err(Error::Read)? < sealed.len() {
             return Err(Error::Truncated { at: self.storage.size().map_err(Error::Read)? });
@@ -92,7 +96,8 @@ impl Pages {
     /// At least 56 bits of the body from this one on, with zeros beyond its end.
     #[inline(always)]
     pub fn bits_at(&mut self, bit: u64) -> Result<u64, Error> {
-        let (byte, page_bits) = (bit / 8, self.page_bits);
+        let byte = bit / 8;
+        let page_bits = self.page_bits;
         let page = self.page(byte >> page_bits)?;
         match page.get(byte as usize & ((1 << page_bits) - 1)..).and_then(<[u8]>::first_chunk) {
             Some(&word) => Ok(u64::from_le_bytes(word) >> (bit % 8)),

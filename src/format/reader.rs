@@ -76,7 +76,8 @@ impl Reader {
             let mut copy = tempfile::spooled_tempfile_in(in_memory, temp_dir);
             storage.copy_to(u64::MAX, &mut copy, Error::Read, Error::TempFile)?;
             let held = if copy.is_rolled() { 0 } else { storage.size().map_err(Error::Read)? as usize };
-            (self._copy, *storage) = (Some(budget.lease(held)?), into_storage(copy).into());
+            self._copy = Some(budget.lease(held)?);
+            *storage = into_storage(copy).into();
         }
         Ok(())
     }
@@ -196,7 +197,8 @@ impl Reader {
         if place.role != Role::MemberIndex || place.link.offset != last.range().start || original.bytes == 0 {
             return Ok(None);
         }
-        let (lease, mut index) = (self.budget().lease(2 * original.bytes as usize)?, Vec::new());
+        let lease = self.budget().lease(2 * original.bytes as usize)?;
+        let mut index = Vec::new();
         // A decoder of its own leaves the open frame as it is.
         match Decoder::open(last, &self.context).and_then(|mut decoder| decoder.write_all(&mut index)) {
             Err(error) if error.is_damage() => {
@@ -233,7 +235,8 @@ impl Reader {
             let Range { start, end } = frame.range();
             if works_ahead && range.start <= start && ahead::is_worthwhile(&frame, range.end, &self.context) {
                 // This stops at a frame that needs all the memory or is damaged. From there, the loop takes one at a time.
-                (self.decoder, works_ahead) = (None, false);
+                self.decoder = None;
+                works_ahead = false;
                 let last = ahead::copy_frames(frame, range.end, &self.context, sink)?;
                 match last {
                     Some(last) => frame = self.table.find(last.range().start, &*storage)?,
@@ -266,11 +269,15 @@ impl Reader {
 
     /// Skims the file for room that is enough for any work on it, keeping all grammars or one at a time.
     pub fn survey(&mut self, keeps_grammars: bool) -> Result<Shortfall, Error> {
-        let (mut one, mut all, mut previous) = (0, 0, None);
+        let mut one = 0;
+        let mut all = 0;
+        let mut previous = None;
         while let Some(frame) = self.next_frame(previous.as_ref())? {
             let mut pages = Pages::new(self.context.storage.clone(), &frame, 0);
             let Needs { bytes, size } = Needs::of(&frame.header, pages.page(0)?)?;
-            (one, all, previous) = (one.max(bytes), all + Grammar::most_join_bytes(size, 1), Some(frame));
+            one = one.max(bytes);
+            all = all + Grammar::most_join_bytes(size, 1);
+            previous = Some(frame);
         }
         Ok(Shortfall { needed: if keeps_grammars { one + all } else { one } })
     }

@@ -9,7 +9,8 @@ use super::{Context, Error, Frame, Means, Reader, WriteError, encode_frame};
 impl Reader {
     /// Writes all frames in this layout, and returns their size. Stored frames stay as they are.
     pub fn repack(&mut self, layout: Layout, sink: &mut dyn Write) -> Result<u64, Error> {
-        let (mut size, mut previous) = (0, None);
+        let mut size = 0;
+        let mut previous = None;
         while let Some(frame) = self.next_frame(previous.as_ref())? {
             size += if [layout, Layout::Stored].contains(&frame.header.layout) {
                 self.copy_frame(&frame, sink)?

@@ -44,10 +44,13 @@ impl Reader {
         // Finding the frame after a damaged one may mean going back.
         self.allow_seeking()?;
         self.is_salvaged = true;
-        let (context, (expected, restored, moved)) = (&self.context, Default::default());
+        let context = &self.context;
+        let (expected, restored, moved) = Default::default();
         let mut salvage =
             Salvage { context, sink, lost, written: 0, original_offset: Some(0), expected, restored, moved };
-        let (storage, mut next, mut unreadable) = (&*context.storage, Some(0), None);
+        let storage = &*context.storage;
+        let mut next = Some(0);
+        let mut unreadable = None;
         while let Some(offset) = next {
             next = match Frame::at(offset, storage) {
                 Ok(Some(frame)) => salvage.take(frame, unreadable.take())?,
@@ -83,7 +86,8 @@ struct Salvage<'a> {
 impl Salvage<'_> {
     /// Takes the next frame of the file, which may follow something `unreadable`. Returns where to go on.
     fn take(&mut self, frame: Frame, mut unreadable: Option<Error>) -> Result<Option<u64>, Error> {
-        let (link, out_of_place) = (frame.header.place.link, || Error::OutOfPlace { at: frame.start() });
+        let link = frame.header.place.link;
+        let out_of_place = || Error::OutOfPlace { at: frame.start() };
         let is_repeated =
             link != self.expected && self.restored.contains(&(link, frame.header.original.checksum));
         if self.moved.remove(&frame.start()) || is_repeated {
@@ -99,7 +103,8 @@ impl Salvage<'_> {
 
     /// The frames that belong between the last one written and this one, and lie further on in the file.
     fn moved_from_before(&self, frame: &Frame) -> Vec<Frame> {
-        let (mut link, mut earlier) = (frame.header.place.link, Vec::new());
+        let mut link = frame.header.place.link;
+        let mut earlier = Vec::new();
         if link != self.expected {
             let after = |frame: &Frame| Frame::at(frame.end(), &*self.context.storage).ok()?;
             let later: Vec<_> = std::iter::successors(after(frame), after).take(MAX_FRAMES_AHEAD).collect();
@@ -116,7 +121,8 @@ impl Salvage<'_> {
     }
 
     fn restore(&mut self, frame: Frame, unreadable: Option<Error>) -> Result<Option<u64>, Error> {
-        let (header, link) = (frame.header, frame.header.place.link);
+        let header = frame.header;
+        let link = frame.header.place.link;
         if link != self.expected || unreadable.is_some() {
             let lost = match link.offset.checked_sub(self.expected.offset) {
                 Some(len @ 1..) => Lost::Bytes { start: self.original_offset, len },

@@ -45,7 +45,8 @@ impl dyn Storage {
         unreadable: impl Fn(io::Error) -> E,
         unwritable: impl Fn(io::Error) -> E,
     ) -> Result<(), E> {
-        let (mut buffer, mut done) = (vec![0; PAGE_BYTES], 0);
+        let mut buffer = vec![0; PAGE_BYTES];
+        let mut done = 0;
         loop {
             let part = &mut buffer[..(most - done).min(PAGE_BYTES as u64) as usize];
             let len @ 1.. = self.fill_at(part, done).map_err(&unreadable)? else { return Ok(()) };

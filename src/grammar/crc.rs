@@ -18,7 +18,8 @@ const ONE: u32 = 1 << 31;
 
 /// For each byte of a word, and each value there, that value times x^32.
 static TIMES_X32: [[u32; 256]; 4] = {
-    let (mut table, mut index) = ([[0; 256]; 4], 0);
+    let mut table = [[0; 256]; 4];
+    let mut index = 0;
     while index < 1024 {
         table[index / 256][index % 256] = times_power_of_x((index as u32 % 256) << (index / 256 * 8), 32);
         index += 1;
@@ -28,7 +29,8 @@ static TIMES_X32: [[u32; 256]; 4] = {
 
 const fn times_power_of_x(mut word: u32, mut power: usize) -> u32 {
     while power > 0 {
-        (word, power) = (word >> 1 ^ ((word & 1) * POLYNOMIAL), power - 1);
+        word = word >> 1 ^ ((word & 1) * POLYNOMIAL);
+        power = power - 1;
     }
     word
 }
@@ -73,7 +75,8 @@ impl Grammar {
     pub fn text_crc(&self, threads: usize) -> Option<u32> {
         let terminal = |value: u32| Remainder::of(&value.to_le_bytes()[..self.symbol_width.bytes()]);
         let known = self.bottom_up(threads, terminal, Remainder::then, |whole| whole)?;
-        let (len, empty) = (self.sequence.len(), Remainder::of(&[]));
+        let len = self.sequence.len();
+        let empty = Remainder::of(&[]);
         let parts = parallel::map_on(threads, parallel::parts(len, PART), |mut part| {
             let symbol = |index| known.get(fetching_ahead(&self.sequence, index, &known)).copied();
             part.try_fold(empty, |so_far, index| Some(so_far.then(symbol(index)?)))

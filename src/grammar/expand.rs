@@ -75,8 +75,9 @@ impl Expansion {
     /// Goes down to the first whole symbol from `offset` on, and returns what is left of the rule that it is in.
     fn descend(&mut self, grammar: &Grammar, mut offset: u64) -> Range<usize> {
         let lexicon = &*self.lexicon;
-        let (mut symbols, mut samples, mut span) =
-            (&grammar.sequence, &lexicon.sequence_samples, 0..grammar.sequence.len());
+        let mut symbols = &grammar.sequence;
+        let mut samples = &lexicon.sequence_samples;
+        let mut span = 0..grammar.sequence.len();
         self.pending.clear();
         loop {
             (span.start, offset) = lexicon.find(symbols, samples, span.clone(), offset);
@@ -90,16 +91,19 @@ impl Expansion {
                 return span;
             }
             self.pending.push(span.start as u32..span.end as u32);
-            (symbols, samples, span) = (grammar.rules.symbols(), &lexicon.rule_samples, record.span());
+            symbols = grammar.rules.symbols();
+            samples = &lexicon.rule_samples;
+            span = record.span();
         }
     }
 
     /// Fills the window's part, or else writes the rest of the sequence.
     fn fill(&mut self, grammar: &Grammar, mut span: Range<usize>) {
         const AHEAD: usize = 16;
-        let (Self { lexicon, window, pending }, rules) = (self, grammar.rules.symbols());
-        let (records, mut symbols) =
-            (&lexicon.records[..], if pending.is_empty() { &grammar.sequence } else { rules });
+        let Self { lexicon, window, pending } = self;
+        let rules = grammar.rules.symbols();
+        let records = &lexicon.records[..];
+        let mut symbols = if pending.is_empty() { &grammar.sequence } else { rules };
         while !window.is_full() {
             let Some(index) = span.next() else {
                 let Some(outer) = pending.pop() else { return };
@@ -116,7 +120,8 @@ impl Expansion {
             } else if !window.repeat(symbol) {
                 window.note(symbol, window.position(), record.len());
                 pending.push(span.start as u32..span.end as u32);
-                (symbols, span) = (rules, record.span());
+                symbols = rules;
+                span = record.span();
             }
         }
     }
@@ -169,7 +174,8 @@ impl<'g> Expander<'g> {
 
     /// The text of one symbol, byte by byte. `shortcut` may put a prefix of a symbol in its place.
     pub fn bytes(&self, symbol: Symbol, shortcut: impl Fn(Symbol) -> Symbol) -> impl Iterator<Item = u8> {
-        let (mut next, mut pending) = (Some(symbol), Vec::<Range<usize>>::new());
+        let mut next = Some(symbol);
+        let mut pending = Vec::<Range<usize>>::new();
         let records = std::iter::from_fn(move || {
             loop {
                 let symbol = match next.take() {
@@ -229,12 +235,14 @@ mod tests {
             window in 0..20_000usize,
         ) {
             let text = expand_naively(&grammar);
-            let (mut expander, mut whole) = (Expander::new(&grammar, window).unwrap(), Vec::new());
+            let mut expander = Expander::new(&grammar, window).unwrap();
+            let mut whole = Vec::new();
             expander.write_all(&mut whole).unwrap();
             prop_assert_eq!(&whole, &text);
 
             for (start, len) in steps {
-                let (end, mut part) = (start + len, Vec::new());
+                let end = start + len;
+                let mut part = Vec::new();
                 expander.write(start..end, &mut part).unwrap();
                 prop_assert_eq!(&part, &text[text.len().min(start as usize)..text.len().min(end as usize)]);
             }

@@ -29,12 +29,14 @@ impl Finder {
 
     /// Where the first terminal with such a byte lies in `range`. The trailing bytes count as one.
     pub fn first_in(&mut self, grammar: &Grammar, lexicon: &Lexicon, range: Range<u64>) -> u64 {
-        let (end, rules) = (range.end.min(lexicon.len), grammar.rules.symbols());
+        let end = range.end.min(lexicon.len);
+        let rules = grammar.rules.symbols();
         if range.start >= end {
             return range.start;
         }
-        let (mut symbols, mut samples, mut span) =
-            (&grammar.sequence, &lexicon.sequence_samples, 0..grammar.sequence.len());
+        let mut symbols = &grammar.sequence;
+        let mut samples = &lexicon.sequence_samples;
+        let mut span = 0..grammar.sequence.len();
         // Where the first symbol of `span` begins.
         let mut position = 0;
         self.pending.clear();
@@ -57,7 +59,9 @@ impl Finder {
             }
             let Some(rule) = grammar.rule_of(symbol) else { return position.max(range.start) };
             self.pending.push(span.start as u32..span.end as u32);
-            (symbols, samples, span) = (rules, &lexicon.rule_samples, grammar.rules.span(rule));
+            symbols = rules;
+            samples = &lexicon.rule_samples;
+            span = grammar.rules.span(rule);
         }
         end
     }
@@ -79,8 +83,10 @@ mod tests {
             sought in prop::sample::select(&b"\nabd"[..]),
             ranges in prop::collection::vec((0..3000usize, 0..3000usize), 8),
         ) {
-            let (text, width) = (expand_naively(&grammar), grammar.symbol_width.bytes());
-            let (mut finder, lexicon) = (Finder::new(&grammar, |byte| byte == sought), Lexicon::new(&grammar));
+            let text = expand_naively(&grammar);
+            let width = grammar.symbol_width.bytes();
+            let mut finder = Finder::new(&grammar, |byte| byte == sought);
+            let lexicon = Lexicon::new(&grammar);
             for (start, len) in ranges {
                 let start = start % (text.len() + 1);
                 let is_found =

@@ -70,10 +70,12 @@ impl Lexicon {
         let width = grammar.symbol_width.bytes() as u64;
         records.extend(grammar.alphabet.iter().map(|&value| Record::inline(value.into(), width)));
         let samples_for = |symbols: &Packed| Vec::with_capacity(symbols.len().div_ceil(SYMBOLS_PER_SAMPLE));
-        let (mut rule_samples, mut sequence_samples) =
-            (samples_for(grammar.rules.symbols()), samples_for(&grammar.sequence));
+        let mut rule_samples = samples_for(grammar.rules.symbols());
+        let mut sequence_samples = samples_for(&grammar.sequence);
         for rule in 0..grammar.rules.len() {
-            let (span, mut bytes, mut len) = (grammar.rules.span(rule), 0, 0);
+            let span = grammar.rules.span(rule);
+            let mut bytes = 0;
+            let mut len = 0;
             for (index, part) in
                 span.clone().zip(super::look_up(grammar.rules.symbols(), span.clone(), &records))
             {
@@ -126,7 +128,8 @@ impl Lexicon {
             None => (span.start, offset),
         };
         while let Some(rest) = left.checked_sub(self.record(symbols.get(index)).len()) {
-            (index, left) = (index + 1, rest);
+            index = index + 1;
+            left = rest;
         }
         (index, left)
     }

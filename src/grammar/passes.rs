@@ -47,7 +47,8 @@ impl Grammar {
         join: impl Fn(T, T) -> T + Sync,
         finish: impl Fn(T) -> T + Sync,
     ) -> Option<Vec<T>> {
-        let (mut values, terminals) = (zeroed(self.symbol_count()), self.alphabet.len());
+        let mut values = zeroed(self.symbol_count());
+        let terminals = self.alphabet.len();
         values.iter_mut().zip(&self.alphabet).for_each(|(own, &value)| *own = terminal(value));
         let value = |symbol: usize, known: &[T]| {
             let part = |index| known.get(fetching_ahead(self.rules.symbols(), index, known)).copied();
@@ -116,7 +117,8 @@ mod tests {
             let depths: Vec<_> = (0..grammar.symbol_count() as Symbol).map(|symbol| naive_depth(&grammar, symbol)).collect();
             prop_assert_eq!(grammar.bottom_up(threads, |_| 0, u32::max, |depth| depth + 1), Some(depths));
 
-            let (text, width) = (expand_naively(&grammar), grammar.symbol_width.bytes());
+            let text = expand_naively(&grammar);
+            let width = grammar.symbol_width.bytes();
             for (terminal, &count) in grammar.top_down(|count| count)[..grammar.alphabet.len()].iter().enumerate() {
                 let is_own = |bytes: &&[u8]| **bytes == grammar.terminal_bytes(terminal)[..width];
                 prop_assert_eq!(text.chunks_exact(width).filter(is_own).count(), count as usize);

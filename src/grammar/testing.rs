@@ -31,7 +31,8 @@ pub fn texts(most: usize) -> impl Strategy<Value = Vec<u8>> {
     (0..5, letters, 0..most, any::<u64>()).prop_map(|(kind, letters, len, seed)| {
         let mut random = fastrand::Rng::with_seed(seed);
         let mut text: Vec<u8> = (0..random.usize(1..40)).map(|_| random.u8(..letters)).collect();
-        let (period, mut shorter) = (text.len(), random.usize(1..=text.len()));
+        let period = text.len();
+        let mut shorter = random.usize(1..=text.len());
         while text.len() < len {
             let known = text.len();
             match kind {

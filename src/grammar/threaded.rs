@@ -26,11 +26,12 @@ impl Expansion {
         if helpers == 0 {
             return self.write(grammar, range, sink);
         }
-        let (step, mut forks): (_, Vec<_>) =
-            (self.window.most_part_bytes(), (0..helpers).map(|_| self.fork()).collect());
+        let step = self.window.most_part_bytes();
+        let mut forks: Vec<_> = (0..helpers).map(|_| self.fork()).collect();
         let idle = Mutex::new(forks.iter_mut().chain([self]).collect::<Vec<_>>());
-        let (starts, sink, order) =
-            (Mutex::new(range.clone().step_by(step)), Mutex::new(sink), Sequencer::default());
+        let starts = Mutex::new(range.clone().step_by(step));
+        let sink = Mutex::new(sink);
+        let order = Sequencer::default();
         let next = || {
             let mut starts = lock(&starts);
             starts.next().filter(|_| !order.is_broken()).map(|start| (start, order.ticket()))
@@ -58,7 +59,8 @@ mod tests {
 
         #[test]
         fn the_text_is_that_of_a_naive_expansion(grammar in grammars(), threads in 1..5usize, start in 0..50usize, window in 0..1000usize) {
-            let (expected, mut text) = (expand_naively(&grammar), Vec::new());
+            let expected = expand_naively(&grammar);
+            let mut text = Vec::new();
             let range = start.min(expected.len())..expected.len();
             let mut expansion = Expansion::new(&grammar, window).unwrap();
             expansion.write_on((threads, usize::MAX), &grammar, range.start as u64..range.end as u64, &mut text).unwrap();

@@ -36,7 +36,8 @@ impl Window {
     /// The largest window that takes no more than `most_bytes`, or else the least.
     pub fn new(most_bytes: usize) -> Self {
         let size = 1 << (most_bytes / 9 * 8).max(MIN_BYTES).ilog2();
-        let (mut bytes, notes) = (vec![0; size + SPILL], bytemuck::zeroed_vec(size / BYTES_PER_NOTE));
+        let mut bytes = vec![0; size + SPILL];
+        let notes = bytemuck::zeroed_vec(size / BYTES_PER_NOTE);
         crate::system::prefer_huge_pages(&mut bytes);
         // The first lap is left out, so that an empty note is always too old.
         Self { bytes, notes, size, lap_start: 2 * size as u64, start: 0, at: 0, end: 0, oldest: 0 }
@@ -54,9 +55,12 @@ impl Window {
     pub fn begin(&mut self, len: u64) {
         let len = len.min(self.most_part_bytes() as u64) as usize;
         if self.end + len > self.size {
-            (self.lap_start, self.end) = (self.lap_start + self.size as u64, 0);
+            self.lap_start = self.lap_start + self.size as u64;
+            self.end = 0;
         }
-        (self.start, self.at, self.end) = (self.end, self.end, self.end + len);
+        self.start = self.end;
+        self.at = self.end;
+        self.end = self.end + len;
         self.oldest = self.lap_start + (self.end + SPILL) as u64 - self.size as u64;
     }
 
@@ -98,8 +102,8 @@ impl Window {
         if note.symbol != symbol || note.position < self.oldest {
             return false;
         }
-        let (from, len) =
-            (note.position as usize & (self.size - 1), (note.len as usize).min(self.end - self.at));
+        let from = note.position as usize & (self.size - 1);
+        let len = (note.len as usize).min(self.end - self.at);
         self.bytes.copy_within(from..from + len, self.at);
         self.note(symbol, self.position(), note.len.into());
         self.at += len;

@@ -85,7 +85,9 @@ impl Account {
     pub fn deduplicated(&mut self, symbols: usize, spine: usize, pieces: usize) {
         let bytes = policy::deduplicated_size(self.input_bytes as usize, symbols, spine, pieces);
         // What the loader held on the way must not count against the new, lower aim.
-        (self.deduplicated_bytes, self.largest_held, self.aimed_peak) = (Some(bytes), 0, 0);
+        self.deduplicated_bytes = Some(bytes);
+        self.largest_held = 0;
+        self.aimed_peak = 0;
         self.has_pieces = true;
     }
 

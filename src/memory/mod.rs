@@ -75,7 +75,8 @@ impl GrowingLease {
 
     /// How long the list will get is not known, so a shortfall asks for twice as much.
     pub fn add(&mut self, bytes: usize) -> Result<(), Shortfall> {
-        (self.bytes, self.lease) = (self.bytes.saturating_add(bytes), None);
+        self.bytes = self.bytes.saturating_add(bytes);
+        self.lease = None;
         let lease = self.budget.lease(self.bytes.saturating_sub(Self::FREE_BYTES));
         self.lease = Some(lease.map_err(|_| self.budget.shortfall(self.bytes.saturating_mul(2)))?);
         Ok(())

@@ -193,7 +193,8 @@ pub fn frugal_tables(input: usize, held: Held, largest_held: usize, peak: usize)
     const SMALL: usize = 12 * MIB;
 
     let left_under = |cap: usize| cap.saturating_sub(PROCESS_BYTES + held.total());
-    let (aim, process_peak) = (input + MIN_CAP, PROCESS_BYTES + peak);
+    let aim = input + MIN_CAP;
+    let process_peak = PROCESS_BYTES + peak;
     let least = if held.rules < FEW_RULES { MIB } else { CRAMPED.of(input).max(MIB) };
     if left_under(aim) < least || process_peak > aim + LOST.of(input) {
         return (if largest_held > input { input } else { RELIEF.of(input) }).max(2 * MIB);

@@ -200,7 +200,8 @@ mod tests {
 
     #[test]
     fn tickets_are_served_in_order_until_one_fails() {
-        let (sequencer, served) = (Sequencer::default(), Mutex::new(Vec::new()));
+        let sequencer = Sequencer::default();
+        let served = Mutex::new(Vec::new());
         let tickets = Mutex::new((0..8).map(|number| (number, sequencer.ticket())).collect::<Vec<_>>());
         let result = on_threads(8, || {
             let (number, ticket) = lock(&tickets).pop().unwrap();
@@ -212,7 +213,8 @@ mod tests {
 
     #[test]
     fn a_failure_does_not_undo_an_earlier_ticket() {
-        let (sequencer, mut served) = (Sequencer::default(), Vec::new());
+        let sequencer = Sequencer::default();
+        let mut served = Vec::new();
         let [first, second, third] = [(); 3].map(|()| sequencer.ticket());
         drop(second);
         for (number, ticket) in [(2, third), (0, first)] {

@@ -175,7 +175,9 @@ mod tests {
 
     /// What the last stage saw, the outcome, and how many batches were made.
     fn run(threads: usize, failing: [u32; 2]) -> (Vec<u32>, Result<(), (usize, u32)>, usize) {
-        let (mut sum, mut seen, mut made) = (0, Vec::new(), 0);
+        let mut sum = 0;
+        let mut seen = Vec::new();
+        let mut made = 0;
         let check =
             |stage: usize, number| if failing[stage] == number { Err((stage, number)) } else { Ok(()) };
         let result = pipeline(

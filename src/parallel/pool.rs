@@ -89,8 +89,10 @@ mod tests {
     #[test]
     fn a_pass_ends_while_no_helper_can_come() {
         want_threads(4);
-        let (gate, pool) = (Arc::new(RwLock::new(())), pool().unwrap());
-        let (closed, own_gate) = (gate.write().unwrap(), Arc::clone(&gate));
+        let gate = Arc::new(RwLock::new(()));
+        let pool = pool().unwrap();
+        let closed = gate.write().unwrap();
+        let own_gate = Arc::clone(&gate);
         pool.spawn_broadcast(move |_| drop(own_gate.read()));
         assert_eq!(map(0..5, |task| 2 * task), [0, 2, 4, 6, 8]);
         drop(closed);
@@ -100,7 +102,8 @@ mod tests {
     #[should_panic(expected = "a helper has panicked")]
     fn a_helper_that_has_joined_in_is_waited_for_and_its_panic_is_passed_on() {
         want_threads(4);
-        let (caller, has_joined) = (thread::current().id(), AtomicBool::new(false));
+        let caller = thread::current().id();
+        let has_joined = AtomicBool::new(false);
         map(0..2, |_| {
             if thread::current().id() != caller {
                 has_joined.store(true, Relaxed);

@@ -20,7 +20,9 @@ pub fn read_ahead<T>(
     room: Option<Lease>,
     work: impl FnOnce(&mut (dyn Read + Send)) -> T,
 ) -> T {
-    let (stream, (fill, filled), (free, freed)) = (&Mutex::new(stream), mpsc::channel(), mpsc::channel());
+    let stream = &Mutex::new(stream);
+    let (fill, filled) = mpsc::channel();
+    let (free, freed) = mpsc::channel();
     let serve = move || {
         for mut buffer in std::iter::repeat_n(vec![0; BUFFER_BYTES], BUFFERS).chain(freed) {
             let read = system::fill(&mut **lock(stream), &mut buffer).inspect(|&len| buffer.truncate(len));
@@ -70,7 +72,8 @@ mod tests {
     fn all_bytes_and_errors_come_through_and_the_room_comes_back() {
         let budget = Budget::new(Mode::Capped, AHEAD_BYTES);
         for len in [0, 7, BUFFER_BYTES, 2 * AHEAD_BYTES + 1] {
-            let (bytes, mut read): (Vec<u8>, _) = ((0..len).map(|at| (at % 251) as u8).collect(), Vec::new());
+            let bytes: Vec<u8> = (0..len).map(|at| (at % 251) as u8).collect();
+            let mut read = Vec::new();
             read_ahead(&mut &bytes[..], budget.lease(AHEAD_BYTES).ok(), |ahead| {
                 assert_eq!(budget.free(), 0);
                 ahead.read_to_end(&mut read).unwrap();

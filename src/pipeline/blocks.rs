@@ -63,13 +63,15 @@ struct Reading<'a> {
 impl<'a> Blocks<'a> {
     /// `room` is for all blocks that are worked on at once.
     pub fn new(job: &'a Job, source: &'a mut dyn Source, room: usize) -> Self {
-        let (len, most_workers) = (source.len(), if job.budget.is_minimal() { 1 } else { job.threads });
+        let len = source.len();
+        let most_workers = if job.budget.is_minimal() { 1 } else { job.threads };
         let block_bytes = job.block_for(len);
         let (workers, room_per_worker) =
             block_bytes.map_or((1, room), |block| policy::block_workers(room, block as usize, most_workers));
         parallel::want_threads(job.threads);
         let reading = Reading { source, blocks: 0, left_in_block: 0, peeked: None, has_ended: false };
-        let (reading, order) = (Mutex::new(reading), Sequencer::default());
+        let reading = Mutex::new(reading);
+        let order = Sequencer::default();
         Self { job, reading, order, last: AtomicU64::new(0), len, block_bytes, workers, room_per_worker }
     }
 
@@ -83,7 +85,8 @@ impl<'a> Blocks<'a> {
         // Taken first, so that an error stops the other workers, whose frames would hide the gap.
         let ticket = self.order.ticket();
         is_at_end.map_err(Error::input)?;
-        (reading.blocks, reading.left_in_block) = (reading.blocks + 1, self.block_bytes.unwrap_or(u64::MAX));
+        reading.blocks = reading.blocks + 1;
+        reading.left_in_block = self.block_bytes.unwrap_or(u64::MAX);
         let bytes = self.take_bytes(reading).map_err(Error::input)?;
         let block =
             Block { number: reading.blocks, bytes, share: self.share(self.continues(reading.blocks)) };

@@ -61,7 +61,8 @@ impl Job<'_> {
         });
         let (events, witness) = filtering.finish();
         if let Some(rescue) = rescue {
-            (rescue.events, rescue.text_crc) = (Some(events), witness.text_crc());
+            rescue.events = Some(events);
+            rescue.text_crc = witness.text_crc();
         }
         let (contents, budget, peak_workspace_bytes) = built?;
         let rounds = observer.rounds.map(into_inner).unwrap_or_default();

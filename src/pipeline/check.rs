@@ -84,13 +84,15 @@ impl Witness {
         *has_failed = *has_failed || restorer.push(text, original).is_err();
         if text.is_empty() {
             self.restored = (!*has_failed).then(|| original.get());
-            (self.needs_version_3, self.restoring) = (restorer.needs_version_3, None);
+            self.needs_version_3 = restorer.needs_version_3;
+            self.restoring = None;
         }
     }
 
     /// Sees a text that the engine reads from its file by itself. Also describes the bytes that were there.
     pub fn of_file(file: &File, len: u64) -> io::Result<(Self, Original)> {
-        let (mut witness, mut digest) = (Self::default(), Digest::default());
+        let mut witness = Self::default();
+        let mut digest = Digest::default();
         let text = Witnessed(ReadAt { file, offset: 0 }.take(len), &mut witness);
         io::copy(&mut io::BufReader::with_capacity(64 << 10, text), &mut digest)?;
         Ok((witness, digest.get()))
@@ -150,11 +152,11 @@ impl Job<'_> {
         share: &Share,
         sink: &mut dyn Write,
     ) -> Result<(), Error> {
-        let (budget, len) =
-            (share.budget.for_original(frame.header.original.bytes), frame.header.frame_bytes());
+        let budget = share.budget.for_original(frame.header.original.bytes);
+        let len = frame.header.frame_bytes();
         let in_memory = policy::for_verifying(budget.free()).min(len as usize);
-        let (_lease, mut copy) =
-            (budget.lease(in_memory)?, tempfile::spooled_tempfile_in(in_memory, &self.temp_dir));
+        let _lease = budget.lease(in_memory)?;
+        let mut copy = tempfile::spooled_tempfile_in(in_memory, &self.temp_dir);
         frame.write_to(&mut copy).map_err(|error| match error {
             WriteError::Output(error) => WriteError::TempFile(error),
             error => error,
@@ -199,7 +201,8 @@ mod tests {
             verifies: true,
             on_fallback: &|_| (),
         };
-        let (share, fasta) = (Share { budget, threads: 1, progress: None, continues: false }, fasta());
+        let share = Share { budget, threads: 1, progress: None, continues: false };
+        let fasta = fasta();
         test(&job, &share, &|| job.build(&mut Bytes::Stream(Box::new(&fasta[..])), None, &share).unwrap());
     }
 
@@ -228,11 +231,13 @@ mod tests {
 
     #[test]
     fn a_spoilt_event_is_caught_as_it_is_made_and_later() {
-        let (fasta, mut original) = (fasta(), Digest::default());
+        let fasta = fasta();
+        let mut original = Digest::default();
         original.write_all(&fasta).unwrap();
         let (text, formatting) = filter(&fasta, Filter::Fasta);
         for flipped in 0..2 {
-            let (mut witness, mut events) = (Witness::default(), formatting.events.clone());
+            let mut witness = Witness::default();
+            let mut events = formatting.events.clone();
             events[1] ^= flipped;
             witness.expect_events().push(&events);
             io::copy(&mut Witnessed(&text[..], &mut witness), &mut io::sink()).unwrap();
@@ -249,7 +254,8 @@ mod tests {
     fn a_spoilt_coded_byte_is_caught_before_anything_is_written() {
         for layout in [Layout::Compact, Layout::Seekable] {
             with_job(layout, |job, share, build| {
-                let (frame, mut written) = (|| job.encode(build(), None, share).unwrap().frame, Vec::new());
+                let frame = || job.encode(build(), None, share).unwrap().frame;
+                let mut written = Vec::new();
                 let result = job.write_verified(frame().with_spoilt_byte(), share, &mut written);
                 assert!(matches!(result, Err(Error::Bug(Mismatch::Frame))) && written.is_empty());
                 job.write_verified(frame(), share, &mut written).unwrap();

@@ -26,9 +26,11 @@ impl Job<'_> {
     /// The grammars of a plain input, with their rules in the order made. It is never filtered or split.
     pub fn grammars(mut self, source: &mut dyn Source) -> Result<Parts, Error> {
         self.filter = None;
-        let (room, is_whole) = (self.room_for_blocks(source.len()), self.block_for(source.len()).is_none());
+        let room = self.room_for_blocks(source.len());
+        let is_whole = self.block_for(source.len()).is_none();
         let kept = self.budget.part(policy::for_kept_grammars(room));
-        let (blocks, parts) = (Blocks::new(&self, source, room - kept.free()), Mutex::new(Vec::new()));
+        let blocks = Blocks::new(&self, source, room - kept.free());
+        let parts = Mutex::new(Vec::new());
         let work = || {
             while let Some((Block { mut bytes, share, .. }, ticket)) = blocks.next()? {
                 self.require_least_room(&mut bytes, &share)?;
@@ -56,7 +58,8 @@ impl Job<'_> {
 
 /// The grammars of a `.rp` file.
 pub fn stored_grammars(reader: &mut Reader) -> Result<Parts, format::Error> {
-    let (mut parts, budget) = (Vec::new(), reader.budget().clone());
+    let mut parts = Vec::new();
+    let budget = reader.budget().clone();
     let resources =
         Resources::new(budget.clone(), reader.context().threads, reader.context().temp_dir.clone());
     let mut previous = None;
@@ -81,12 +84,14 @@ pub fn stored_grammars(reader: &mut Reader) -> Result<Parts, format::Error> {
 
 /// A filtered frame holds no grammar of its original, so the engine makes one from a temporary file.
 fn rebuild(reader: &mut Reader, frame: &Frame, resources: &Resources) -> Result<Grammar, format::Error> {
-    let (len, symbol_width) = (frame.header.original.bytes, frame.header.symbol_width);
+    let len = frame.header.original.bytes;
+    let symbol_width = frame.header.symbol_width;
     let mut file = tempfile::tempfile_in(&resources.temp_dir).map_err(format::Error::TempFile)?;
     reader.copy(frame.range(), &mut file).map_err(format::Error::of_temp_file)?;
     reader.close_frame();
     file.rewind().map_err(format::Error::TempFile)?;
-    let (recipe, budget) = (Recipe { symbol_width, ..Recipe::default() }, resources.budget.for_original(len));
+    let recipe = Recipe { symbol_width, ..Recipe::default() };
+    let budget = resources.budget.for_original(len);
     let built = match budget.require(policy::MIN_ROOM) {
         Ok(_) => {
             let resources = Resources::new(budget, resources.threads, resources.temp_dir.clone());

@@ -60,7 +60,8 @@ impl Planner {
             Error::Write(WriteError::OverCap(shortfall)) => self.room as f64 / shortfall.needed as f64,
             _ => BACK_OFF,
         };
-        (self.too_long, self.guess) = (len, (len as f64 * share.powf(SHRINKING)) as u64);
+        self.too_long = len;
+        self.guess = (len as f64 * share.powf(SHRINKING)) as u64;
     }
 }
 

@@ -93,7 +93,8 @@ impl<'a> Filtering<'a> {
             is_spare.then(|| budget.lease(bytes).ok()).flatten()
         };
         // The events of a text may be as large as it is.
-        let (for_text, for_original) = (room(3, 2 * AHEAD_BYTES), room(4, AHEAD_BYTES));
+        let for_text = room(3, 2 * AHEAD_BYTES);
+        let for_original = room(4, AHEAD_BYTES);
         let events = Tee(&mut self.events, self.witness.expect_events());
         let (built, summary) = read_ahead(stream, for_original, |original| {
             let running = Some((Filtered::new(original, filter, *continues, events), lease));
@@ -123,7 +124,8 @@ impl<'a> Filtering<'a> {
 
     /// Completes what [`Self::run`] gave, now that the engine has left room for that.
     pub fn load_events(&mut self, contents: &mut Contents, budget: &Budget) -> Result<(), WriteError> {
-        let (held, file) = (contents.heap_bytes(), &mut self.events.file);
+        let held = contents.heap_bytes();
+        let file = &mut self.events.file;
         let Some(Formatting { events, .. }) = &mut contents.formatting else { return Ok(()) };
         let len = file.stream_position().map_err(WriteError::TempFile)? as usize;
         budget.require(held + len)?;

@@ -125,7 +125,8 @@ impl Job<'_> {
         if events.len() < format::MIN_CODED_EVENT_BYTES {
             return Ok(());
         }
-        let (lease, crc) = (means.budget.lease(contents.heap_bytes())?, crc32fast::hash(events));
+        let lease = means.budget.lease(contents.heap_bytes())?;
+        let crc = crc32fast::hash(events);
         means.budget.require(MIN_ROOM / 4)?;
         let resources = Resources::new(means.budget.clone(), means.threads, self.temp_dir.clone());
         let grammar =

@@ -101,10 +101,12 @@ impl Job<'_> {
     /// Writes the frames of `source`. Each worker takes the next block, makes its frame, and waits to write it.
     pub fn compress(&self, source: &mut dyn Source, sink: &mut dyn Sink) -> Result<(), Error> {
         let room = self.room_for_blocks(source.len());
-        let (blocks, output) = (Blocks::new(self, source, room), Mutex::new(Output { sink, last: None }));
+        let blocks = Blocks::new(self, source, room);
+        let output = Mutex::new(Output { sink, last: None });
         let work = || {
             while let Some((block, ticket)) = blocks.next()? {
-                let (number, mut frames) = (block.number, Frames::new(self, block));
+                let number = block.number;
+                let mut frames = Frames::new(self, block);
                 let mut next = frames.next()?;
                 let whole =
                     next.as_ref().filter(|_| frames.is_single()).map(|made| made.frame.header.original);

@@ -28,7 +28,8 @@ pub struct NoiseTest {
 
 impl NoiseTest {
     pub fn new() -> Self {
-        let (bigrams, sampled) = (vec![0; BIGRAMS], vec![0; SAMPLED]);
+        let bigrams = vec![0; BIGRAMS];
+        let sampled = vec![0; SAMPLED];
         Self { len: 0, last_four: 0, bigrams, sampled, samples: 0, collisions: 0 }
     }
 
@@ -37,7 +38,8 @@ impl NoiseTest {
         if self.len == 0 && step.len() < STEP_BYTES {
             return false;
         }
-        let (bigrams, mut last_four) = (&mut self.bigrams[..BIGRAMS], self.last_four);
+        let bigrams = &mut self.bigrams[..BIGRAMS];
+        let mut last_four = self.last_four;
         for &byte in step {
             last_four = last_four << 8 | u32::from(byte);
             bigrams[usize::from(last_four as u16)] += 1;
@@ -49,7 +51,8 @@ impl NoiseTest {
                 *count = count.saturating_add(1);
             }
         }
-        (self.last_four, self.len) = (last_four, self.len + step.len() as u64);
+        self.last_four = last_four;
+        self.len = self.len + step.len() as u64;
         self.skewed_bytes().max(self.copied_bytes()) <= MAX_SHARE * self.len as f64 + LEEWAY_BYTES
     }
 
@@ -87,7 +90,8 @@ mod tests {
             let mut random = fastrand::Rng::with_seed(seed);
             let mut letters =
                 |len, count: u16| (0..len).map(|_| random.u16(..count) as u8).collect::<Vec<_>>();
-            let (noise, tail) = (letters(LEN, 256), LEN / 14);
+            let noise = letters(LEN, 256);
+            let tail = LEN / 14;
             assert!(is_noise(&noise) && is_noise(&[&noise[..], &[0; 4000]].concat()));
             let periods = [1, 300, 5000, 30_000, tail];
             for tail in periods.map(|period| noise[..period].repeat(tail / period)) {

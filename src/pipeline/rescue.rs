@@ -54,7 +54,8 @@ impl<'a> Rescue<'a> {
 
     /// The original, and the CRC of its text.
     fn restore(self) -> io::Result<(File, u32)> {
-        let (file, mut witness) = (self.text.into_file()?, Witness::default());
+        let file = self.text.into_file()?;
+        let mut witness = Witness::default();
         let mut text = Witnessed(ReadAt { file: &file, offset: 0 }, &mut witness);
         if let Some(mut events) = self.events
             && events.seek(SeekFrom::End(0))? > 0

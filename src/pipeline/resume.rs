@@ -21,15 +21,17 @@ impl Resumption {
     pub fn at(reader: &mut Reader, unchanged_bytes: u64) -> Result<Self, Error> {
         let first = reader.next_frame(None)?.ok_or(Error::Empty)?;
         let block = first.header.original.bytes;
-        let (mut resumption, mut previous) =
-            (Self { frame: first, is_seekable: false, block_bytes: None }, None);
-        let (mut has_blocks, mut has_short_frame) = (true, false);
+        let mut resumption = Self { frame: first, is_seekable: false, block_bytes: None };
+        let mut previous = None;
+        let mut has_blocks = true;
+        let mut has_short_frame = false;
         while let Some(frame) = reader.next_frame(previous.as_ref())? {
             previous = Some(frame);
             if frame.header.is_auxiliary() {
                 continue;
             }
-            let (range, link) = (frame.range(), frame.header.place.link);
+            let range = frame.range();
+            let link = frame.header.place.link;
             has_blocks &= !has_short_frame && link.offset == range.start && range.end - range.start <= block;
             has_short_frame = range.end - range.start < block;
             resumption.block_bytes = (has_blocks && range.start > 0).then_some(block);
@@ -53,11 +55,13 @@ impl Resumption {
 
     /// Writes the frames that stay, and returns their size.
     pub fn copy_frames(&self, reader: &mut Reader, sink: &mut dyn Write) -> Result<u64, Error> {
-        let (mut size, mut previous) = (0, None);
+        let mut size = 0;
+        let mut previous = None;
         while let Some(frame) =
             reader.next_frame(previous.as_ref())?.filter(|frame| frame.start() < self.frame.start())
         {
-            (size, previous) = (size + reader.copy_frame(&frame, sink)?, Some(frame));
+            size = size + reader.copy_frame(&frame, sink)?;
+            previous = Some(frame);
         }
         Ok(size)
     }
@@ -76,7 +80,8 @@ impl Resumption {
 
     /// The bytes that go through the engine again. The reader's budget must be the engine's too.
     pub fn earlier(&self, reader: &mut Reader) -> Result<Earlier, Error> {
-        let (position, len) = (self.offset(), reader.len()?);
+        let position = self.offset();
+        let len = reader.len()?;
         let budget = reader.budget().for_original(len);
         let room = policy::for_source(budget.free());
         let (bytes, lease): (Box<dyn Read + Send>, _) = if reader.survey(false)?.needed <= room {

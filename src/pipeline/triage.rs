@@ -52,7 +52,8 @@ fn read_noise(
     budget: &Budget,
 ) -> Result<Option<Original>, Error> {
     let _lease = budget.lease(noise::TABLE_BYTES + 2 * noise::STEP_BYTES)?;
-    let (mut test, mut step) = (NoiseTest::new(), Vec::with_capacity(noise::STEP_BYTES));
+    let mut test = NoiseTest::new();
+    let mut step = Vec::with_capacity(noise::STEP_BYTES);
     let mut copy = Checksummed(copy, Digest::default());
     while input.take(noise::STEP_BYTES as u64).read_to_end(&mut step).map_err(Error::input)? > 0 {
         copy.write_all(&step).map_err(WriteError::TempFile)?;

@@ -26,8 +26,10 @@ pub fn write_last(reader: &mut Reader, count: u64, sink: &mut (dyn Write + Send)
     reader.allow_seeking()?;
     let len = reader.len()?;
     // The last byte begins no line, even if it is a newline.
-    let (mut end, mut left, mut step, mut bytes) =
-        (len.saturating_sub(1), count, *BACKWARD_BYTES.start(), Vec::new());
+    let mut end = len.saturating_sub(1);
+    let mut left = count;
+    let mut step = *BACKWARD_BYTES.start();
+    let mut bytes = Vec::new();
     let mut start = if count == 0 { len } else { 0 };
     while left > 0 && end > 0 {
         let from = end.saturating_sub(step);
@@ -58,7 +60,8 @@ fn pass_newlines(
             && let Some(mut sections) = reader.sections(&frame)?
         {
             let (bytes, newlines) = sections.before_newline(left)?;
-            (offset, left) = (offset + bytes, left - newlines);
+            offset = offset + bytes;
+            left = left - newlines;
         }
         let mut rest = reader.part(offset..frame.range().end);
         while left > 0
@@ -69,7 +72,8 @@ fn pass_newlines(
             let len = last.map_or(bytes.len(), |newline| newline + 1);
             sink.iter_mut().try_for_each(|sink| sink.write_all(&bytes[..len])).map_err(Error::Write)?;
             rest.consume(len);
-            (offset, left) = (offset + len as u64, left - newlines);
+            offset = offset + len as u64;
+            left = left - newlines;
         }
         // The next frame of a live stream may be long in coming.
         sink.iter_mut().try_for_each(|sink| sink.flush()).map_err(Error::Write)?;

@@ -121,7 +121,8 @@ impl Allocator {
     /// Zeros, which take no memory until they are touched.
     fn fresh(&self, bytes: usize) -> *mut u8 {
         lock(&self.0).give_back(bytes);
-        let (access, kind) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
+        let access = libc::PROT_READ | libc::PROT_WRITE;
+        let kind = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
         // SAFETY: a new mapping at no fixed address changes no other.
         null_if_failed(unsafe { libc::mmap(ptr::null_mut(), bytes, access, kind, -1, 0) })
     }
@@ -159,7 +160,8 @@ unsafe impl GlobalAlloc for Allocator {
         }
         let mut moved = None;
         if is_mapped(old) && is_mapped(new) {
-            let (had, needs) = (pages_of(block, old.size()), pages_of(block, bytes));
+            let had = pages_of(block, old.size());
+            let needs = pages_of(block, bytes);
             if needs.end <= had.end {
                 (needs.end < had.end).then(|| lock(&self.0).keep(needs.end..had.end));
                 return block;
@@ -196,13 +198,16 @@ mod tests {
 
     #[test]
     fn blocks_keep_their_bytes_and_kept_pages_raise_no_peak() {
-        let (allocator, mut random) = (Allocator::new(), fastrand::Rng::with_seed(1));
+        let allocator = Allocator::new();
+        let mut random = fastrand::Rng::with_seed(1);
         let layout = |bytes| Layout::from_size_align(bytes, 16).unwrap();
         let mapped = |bytes| if is_mapped(layout(bytes)) { whole_pages(bytes) } else { 0 };
-        let (mut blocks, mut peak, mut reused) = (Vec::<(*mut u8, usize, u8)>::new(), 0, 0);
+        let mut blocks = Vec::<(*mut u8, usize, u8)>::new();
+        let mut peak = 0;
+        let mut reused = 0;
         let mut step = |mark: u8, is_ending: bool| {
-            let (bytes, kept) =
-                (1 + (random.usize(..3 << 20) >> random.u32(..7)), lock(&allocator.0).bytes());
+            let bytes = 1 + (random.usize(..3 << 20) >> random.u32(..7));
+            let kept = lock(&allocator.0).bytes();
             let is_full = is_ending || blocks.len() > random.usize(..160);
             let old =
                 (is_full && !blocks.is_empty()).then(|| blocks.swap_remove(random.usize(..blocks.len())));

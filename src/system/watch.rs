@@ -34,7 +34,8 @@ impl Checksums {
 
     /// Adds the next `len` bytes of `source`, or as many as it has, as one part.
     fn push_from(&mut self, source: impl BufRead, len: u64) -> io::Result<()> {
-        let (mut part, mut hash) = (source.take(len), XxHash3_64::new());
+        let mut part = source.take(len);
+        let mut hash = XxHash3_64::new();
         while let bytes @ [_, ..] = part.fill_buf()? {
             hash.write(bytes);
             let hashed = bytes.len();
@@ -94,7 +95,8 @@ impl Watch {
     }
 
     fn matches(&self, expected: &Checksums) -> io::Result<bool> {
-        let (mut reader, mut found) = (self.reader(), Checksums::default());
+        let mut reader = self.reader();
+        let mut found = Checksums::default();
         for &(len, count) in &expected.lengths {
             (0..count).try_for_each(|_| found.push_from(&mut reader, len))?;
         }
@@ -138,7 +140,8 @@ mod tests {
     #[test]
     fn only_a_change_to_the_watched_bytes_counts() {
         let text: Vec<u8> = (0..200_000u32).map(|number| (number % 251) as u8).collect();
-        let (start, mut read) = (10, Checksums::default());
+        let start = 10;
+        let mut read = Checksums::default();
         for part in text[start..].chunks(70_000) {
             read.push(part.len() as u64, XxHash3_64::oneshot(part));
         }
@@ -150,7 +153,8 @@ mod tests {
             let file = tempfile::tempfile().unwrap();
             file.write_all_at(&text, 0).unwrap();
             file.set_modified(SystemTime::UNIX_EPOCH).unwrap();
-            let (opened, clone) = (file.metadata().unwrap(), file.try_clone().unwrap());
+            let opened = file.metadata().unwrap();
+            let clone = file.try_clone().unwrap();
             let watch = Watch::new(clone, opened, start as u64, takes_baseline).unwrap();
 
             file.write_all_at(&[255], offset).unwrap();

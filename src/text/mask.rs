@@ -34,7 +34,8 @@ pub fn intersect(mask: &mut [u64], other: &[u64]) {
 pub fn drop_beside(mask: &mut [u64], places: &[u64]) {
     let mut next = 0;
     for (word, &places) in mask.iter_mut().zip(places).rev() {
-        (*word, next) = (*word & !(places | places >> 1 | next << 63), places);
+        *word = *word & !(places | places >> 1 | next << 63);
+        next = places;
     }
 }
 

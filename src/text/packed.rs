@@ -138,7 +138,8 @@ impl<'a> PackedSlice<'a> {
 impl PartialEq for PackedSlice<'_> {
     #[inline(always)]
     fn eq(&self, other: &Self) -> bool {
-        let ((own, own_rest), (others, other_rest)) = (self.whole_words(), other.whole_words());
+        let (own, own_rest) = self.whole_words();
+        let (others, other_rest) = other.whole_words();
         self.len == other.len && own_rest == other_rest && own.zip(others).all(|(own, other)| own == other)
     }
 }
@@ -211,12 +212,14 @@ impl Packed {
     #[inline(always)]
     pub fn extend(&mut self, symbols: PackedSlice) {
         let bit = self.len * self.width as usize;
-        let (mut at, shift) = (bit / 8, bit as u32 % 8);
+        let mut at = bit / 8;
+        let shift = bit as u32 % 8;
         let mut carry = u64::from(self.bytes[at]) & low_bits(shift);
         for word in symbols.words() {
             let word = word << shift | carry;
             store(&mut self.bytes, at, word);
-            (at, carry) = (at + STEP_BITS / 8, word >> STEP_BITS);
+            at = at + STEP_BITS / 8;
+            carry = word >> STEP_BITS;
         }
         self.len += symbols.len;
     }
@@ -234,7 +237,9 @@ impl Packed {
     fn recode(&mut self, old_width: u32, map: impl Fn(Symbol) -> Symbol) {
         /// A multiple of 8, so that each block begins at a byte.
         const BLOCK: usize = 512;
-        let (cpu, mut symbols, mut packed) = (Cpu::detect(), [0; BLOCK + SLACK], [0; 4 * BLOCK + PADDING]);
+        let cpu = Cpu::detect();
+        let mut symbols = [0; BLOCK + SLACK];
+        let mut packed = [0; 4 * BLOCK + PADDING];
         for start in (0..self.len).step_by(BLOCK).rev() {
             let len = BLOCK.min(self.len - start);
             cpu.unpack(
@@ -329,8 +334,10 @@ impl Packed {
     fn set(&mut self, index: usize, symbol: Symbol) {
         let bit = index * self.width as usize;
         // Aligned words, because an overlapping load would stall behind the previous store.
-        let (at, shift) = (bit / 64 * 8, bit as u32 % 64);
-        let (field, value) = (low_bits(self.width), u64::from(symbol));
+        let at = bit / 64 * 8;
+        let shift = bit as u32 % 64;
+        let field = low_bits(self.width);
+        let value = u64::from(symbol);
         let low = load(&self.bytes, at) & !(field << shift) | value << shift;
         let spill = |bits: u64| bits >> 1 >> (63 - shift);
         let high = load(&self.bytes, at + 8) & !spill(field) | spill(value);

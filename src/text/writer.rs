@@ -40,7 +40,8 @@ impl Writer<'_> {
     /// Appends the symbol of each byte, which has at most 14 bits.
     #[inline(always)]
     pub fn push_mapped(&mut self, bytes: &[u8], symbols: &[Symbol; 256]) {
-        let (width, (fours, rest)) = (self.width, bytes.as_chunks::<4>());
+        let width = self.width;
+        let (fours, rest) = bytes.as_chunks::<4>();
         for four in fours {
             let join = |joined: u64, &byte: &u8| joined << width | u64::from(symbols[usize::from(byte)]);
             self.put(four.iter().rev().fold(0, join), 4 * width);
@@ -71,9 +72,10 @@ impl Packed {
         threads: usize,
         write: impl Fn(T, &mut Writer) -> R + Sync,
     ) -> Vec<R> {
-        let (width, parts) = (self.width(), Vec::from_iter(parts));
-        let (word_of, shift_of) =
-            (|at: usize| at * width as usize / 64, |at: usize| (at * width as usize % 64) as u32);
+        let width = self.width();
+        let parts = Vec::from_iter(parts);
+        let word_of = |at: usize| at * width as usize / 64;
+        let shift_of = |at: usize| (at * width as usize % 64) as u32;
         let first =
             (word_of(self.len), load(&self.bytes, 8 * word_of(self.len)) & low_bits(shift_of(self.len)));
         let mut words = &mut self.bytes.as_chunks_mut().0[first.0..];
@@ -106,7 +108,8 @@ mod tests {
         for width in 1..=32 {
             let mut source = Packed::with_capacity(200, width);
             (0..200).for_each(|_| source.push(random.u32(..) >> (32 - width)));
-            let (mut joined, mut expected) = (Packed::with_capacity(8000, width), Vec::new());
+            let mut joined = Packed::with_capacity(8000, width);
+            let mut expected = Vec::new();
             joined.bytes.fill(!0);
             for parts in 0..8 {
                 let range = |_| (random.usize(..100), random.usize(..100) >> random.u32(..7));

@@ -42,7 +42,8 @@ impl<'a> Documents<'a> {
     pub(super) fn next_part(&mut self) -> io::Result<Option<Part<'_>>> {
         if self.is_between_files {
             let Some(file) = self.files.next().transpose()? else { return Ok(None) };
-            (self.file, self.is_between_files) = (Some(file), false);
+            self.file = Some(file);
+            self.is_between_files = false;
         }
         // A special token that begins within this many bytes of the buffer's end may go on beyond it.
         let margin = self.special_tokens.max_pattern_len();

@@ -68,7 +68,8 @@ impl Splitter {
                 // The last of several spaces is left for the next word.
                 return Some(if kind == Kind::Space && last > 0 { last } else { end });
             }
-            (last, end) = (end, end + len);
+            last = end;
+            end = end + len;
         }
         Some(end)
     }

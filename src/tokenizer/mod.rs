@@ -66,9 +66,12 @@ fn count_words(
     resources: &Resources,
     observer: &dyn Observer,
 ) -> Result<(Words, u64), Error> {
-    let (mut words, mut splitter, mut read) = (Words::new(&resources.budget), Splitter::new(), 0);
+    let mut words = Words::new(&resources.budget);
+    let mut splitter = Splitter::new();
+    let mut read = 0;
     // The text whose words are not settled yet, and how much of it was left by the last split.
-    let (mut open, mut left) = (Vec::new(), 0);
+    let mut open = Vec::new();
+    let mut left = 0;
     while let Some(part) = documents.next_part()? {
         read += part.bytes.len() as u64;
         let too_many = |shortfall| Error::TooManyWords { read, shortfall };

@@ -20,13 +20,15 @@ fn documents<'a>(files: &'a [Vec<u8>], special_tokens: &[String]) -> Documents<'
 }
 
 fn cut_naively<'t>(mut text: &'t [u8], special_tokens: &[String]) -> Vec<&'t [u8]> {
-    let (mut documents, mut len) = (Vec::new(), 0);
+    let mut documents = Vec::new();
+    let mut len = 0;
     while len < text.len() {
         let here = special_tokens.iter().filter(|token| text[len..].starts_with(token.as_bytes()));
         match here.map(String::len).max() {
             Some(token) => {
                 documents.push(&text[..len]);
-                (text, len) = (&text[len + token..], 0);
+                text = &text[len + token..];
+                len = 0;
             }
             None => len += 1,
         }

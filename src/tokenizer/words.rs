@@ -56,7 +56,8 @@ impl Words {
 
     #[inline]
     pub fn add(&mut self, word: &[u8]) -> Result<(), Shortfall> {
-        let (hash, records) = (XxHash3_64::oneshot(word), &mut self.records);
+        let hash = XxHash3_64::oneshot(word);
+        let records = &mut self.records;
         let Some(&start) = self.table.find(hash, |&start| records[bytes_of(records, start)] == *word) else {
             return self.insert(word, hash);
         };
@@ -71,7 +72,8 @@ impl Words {
         let new_table =
             if self.table.len() == self.table.capacity() { 2 * self.table.allocation_size() } else { 0 };
         self.lease(word.len() + new_table)?;
-        let (start, records) = (self.records.len(), &mut self.records);
+        let start = self.records.len();
+        let records = &mut self.records;
         records.extend(1u64.to_ne_bytes());
         varint::push(records, word.len() as u64);
         records.extend_from_slice(word);
@@ -99,12 +101,14 @@ impl Words {
 
     /// Each word with its count, in the order of their first occurrences. The table is freed at once.
     pub fn into_weighted(self) -> impl Iterator<Item = (Word, u64)> {
-        let (Self { records, table, budget, leases, .. }, mut start) = (self, 0);
+        let Self { records, table, budget, leases, .. } = self;
+        let mut start = 0;
         drop(leases);
         let lease = budget.lease(records.len()).into_iter().collect();
         let shared = Rc::new((records, lease));
         (0..table.len()).map(move |_| {
-            let (count, bytes) = (count_of(&shared.0, start), bytes_of(&shared.0, start));
+            let count = count_of(&shared.0, start);
+            let bytes = bytes_of(&shared.0, start);
             start = bytes.end;
             (Word(shared.clone(), bytes), count)
         })

@@ -22,7 +22,8 @@ fn text(lines: usize) -> Vec<u8> {
 }
 
 fn unzip_within(room: usize, file: &[u8]) -> io::Result<Vec<u8>> {
-    let (zip, mut text) = (Zip::of(file).ok_or(io::ErrorKind::Unsupported)?, Vec::new());
+    let zip = Zip::of(file).ok_or(io::ErrorKind::Unsupported)?;
+    let mut text = Vec::new();
     // A source that gives its bytes in two parts, as a pipe may.
     let (first, second) = file.split_at(file.len().min(13));
     Unzipped::new(first.chain(second), zip, &Budget::new(Mode::Capped, room))?.read_to_end(&mut text)?;
@@ -39,7 +40,9 @@ fn fault(file: &[u8]) -> Error {
 
 #[test]
 fn streams_are_joined_across_padding_and_skippable_frames() {
-    let (long, short, skippable) = (text(30_000), text(7), b"\x5A\x2A\x4D\x18\x03\0\0\0abc");
+    let long = text(30_000);
+    let short = text(7);
+    let skippable = b"\x5A\x2A\x4D\x18\x03\0\0\0abc";
     for program in PROGRAMS {
         let [a, b, empty] = [&long[..], &short, b""].map(|text| zipped(program, text));
         assert_eq!(unzip(&empty).unwrap(), b"");

@@ -142,7 +142,8 @@ fn zipped_files_are_packed_as_what_they_hold() {
 
 #[test]
 fn the_index_finds_each_member_and_a_spoilt_one_is_damage() {
-    let (folder, mut dice) = (Folder::new(), Dice(5));
+    let folder = Folder::new();
+    let mut dice = Dice(5);
     folder.shell("mkdir in").succeeds();
     let contents: Vec<_> =
         (0..300).map(|_| noise(2000)[dice.below(1000)..][..dice.below(900)].to_vec()).collect();

@@ -142,7 +142,8 @@ fn import_refuses_a_broken_grammar() {
 
 #[test]
 fn a_grammar_a_million_rules_deep_works_on_a_small_stack() {
-    let (folder, depth) = (Folder::new(), 1_000_000);
+    let folder = Folder::new();
+    let depth = 1_000_000;
     let rules: Vec<u32> = [256].into_iter().chain((0..depth).flat_map(|rule| [255 + rule, 97])).collect();
     write_grammar(&folder, &rules, &[255 + depth, 10, 255 + depth]);
     let script = "ulimit -s 256; repair import g -o deep.rp; repair decompress -c deep.rp | wc -c

@@ -21,7 +21,8 @@ fn collection() -> Vec<u8> {
 
 #[test]
 fn regions_and_the_index_equal_those_of_samtools() {
-    let (folder, mut dice) = (Folder::with_text(&collection()), Dice(5));
+    let folder = Folder::with_text(&collection());
+    let mut dice = Dice(5);
     let mut regions =
         String::from("copy1 short29 one spaced blanks last last:2 a:1-2 {a:1-2}:4-7 copy0:1,000-1.5k");
     regions += " copy2:199900- copy2:-61 short3:290-400 short3:400-500";

@@ -59,7 +59,8 @@ fn version_3_opens_and_is_what_compress_writes() {
 
 #[test]
 fn an_archive_opens_and_is_what_add_writes() {
-    let (folder, text) = (Folder::new(), history(1500, 8));
+    let folder = Folder::new();
+    let text = history(1500, 8);
     let parts: Vec<_> = text.chunks(text.len() / 40).collect();
     // Files have the owner of whoever makes them, so only an archive's own members give the same bytes everywhere.
     if std::env::var_os("REGENERATE_GOLDEN").is_some() && !path_of(3, "archive").exists() {
@@ -76,7 +77,8 @@ fn an_archive_opens_and_is_what_add_writes() {
 
 /// Copies that share many masked runs.
 fn masked_copies() -> Vec<u8> {
-    let (mut dice, mut genome) = (Dice(7), genomes(9000, 1));
+    let mut dice = Dice(7);
+    let mut genome = genomes(9000, 1);
     genome
         .chunks_mut(150)
         .for_each(|part| part.iter_mut().take(20 + dice.below(90)).for_each(u8::make_ascii_lowercase));
@@ -102,7 +104,8 @@ fn assert_written(version: u8, name: &str, text: &[u8], written: &[u8]) {
 /// From a pipe, and where it lies. Returns the golden file.
 fn assert_opens(version: u8, name: &str, text: &[u8]) -> Vec<u8> {
     let golden = fs::read(path_of(version, name)).unwrap();
-    let (folder, start) = (Folder::with_text(&golden), text.len() / 3 * 2);
+    let folder = Folder::with_text(&golden);
+    let start = text.len() / 3 * 2;
     assert!(folder.pipe("decompress", &golden).succeeds() == text, "{name} no longer opens");
     let part = folder.repair(&format!("extract text --offset {start} --length 99")).succeeds();
     assert!(part == text[start..text.len().min(start + 99)] && golden[4] == version, "{name}");

@@ -21,7 +21,8 @@ impl Twins {
 
     /// The text is cut anywhere, into frames of several kinds.
     fn add(&self, name: &str, text: &[u8], dice: &mut Dice) {
-        let (mut rest, mut packed) = (text, Vec::new());
+        let mut rest = text;
+        let mut packed = Vec::new();
         for options in [
             "",
             "--symbol-width 2",
@@ -104,7 +105,9 @@ fn expression(dice: &mut Dice, depth: usize) -> Vec<u8> {
 
 #[test]
 fn generated_searches_equal_grep() {
-    let (twins, dice, mut statuses) = (Twins::new(), &mut Dice(5), [0; 3]);
+    let twins = Twins::new();
+    let dice = &mut Dice(5);
+    let mut statuses = [0; 3];
     let options: [(&[u8], usize); 11] = [
         (b"-i,--ignore-case", 4),
         (b"-v,--invert-match", 5),
@@ -146,7 +149,8 @@ fn generated_searches_equal_grep() {
 
 #[test]
 fn odd_expressions_are_read_as_grep_reads_them() {
-    let (twins, dice) = (Twins::new(), &mut Dice(6));
+    let twins = Twins::new();
+    let dice = &mut Dice(6);
     twins.add("f", &[awkward_text(dice), (0..=255).flat_map(|byte| [byte, b'\n']).collect()].concat(), dice);
     let odd = r"*a +a ?a {1}a {} a|*b (*a) a** a+? ^* a^ $a a|| (|a)b () ) a) a{ a{1 a{x} a{1,x} a{,} \a \` b\' \)
         [a-c-] [--a] []-a] [^]] [[] [a\] [[.-.]a] [[.a.]-c] [[=a=]] [:a] [::]
@@ -163,7 +167,9 @@ fn odd_expressions_are_read_as_grep_reads_them() {
 
 #[test]
 fn basic_expressions_equal_grep() {
-    let (twins, dice, mut statuses) = (Twins::new(), &mut Dice(8), [0; 3]);
+    let twins = Twins::new();
+    let dice = &mut Dice(8);
+    let mut statuses = [0; 3];
     twins.add(
         "f",
         &[&awkward_text(dice)[..], b"\n*a\n+a\n?a\n{1}a\n^a\na^\n$a\na$\n(a|b)\na{2}\n"].concat(),
@@ -177,7 +183,8 @@ fn basic_expressions_equal_grep() {
     let atoms =
         br"a,b,A,.,[ab],[^a],\w,^,$,+,?,|,(,),{,},\|,\.,\*,a*,b\+,.\?,a\{2\},\(a\|b \)*,\(ab*\)\{1\},\(\)";
     for _ in 0..150 {
-        let (pattern, flags) = (picks(dice, atoms, 5), pick(dice, b"-Gn,-Gc,-Gob,-Giw,-Gvc"));
+        let pattern = picks(dice, atoms, 5);
+        let flags = pick(dice, b"-Gn,-Gc,-Gob,-Giw,-Gvc");
         statuses[twins.compare(&[flags, b"-e", &pattern, b"f"]) as usize] += 1;
     }
     assert!(statuses[0] > 30 && statuses[1] > 10, "{statuses:?}");
@@ -203,7 +210,8 @@ fn a_search_that_the_defaults_foil_gets_a_warning() {
 
 #[test]
 fn patterns_come_from_files() {
-    let (twins, text) = (Twins::new(), history(1500, 6));
+    let twins = Twins::new();
+    let text = history(1500, 6);
     twins.add("f", &text, &mut Dice(7));
     let many: Vec<u8> = (0..3000).flat_map(|word| [&text[word * 3..][..7], b"z\n"].concat()).collect();
     for list in [&b""[..], b"\n", b"eb\nzz", b"eb\n\n", &many] {

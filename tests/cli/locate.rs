@@ -51,7 +51,8 @@ fn every_option_prints_what_seqkit_prints() {
 fn every_kind_of_file_gives_the_same_hits() {
     let (text, primer) = collection();
     let folder = Folder::with_text(&text);
-    let (options, mut first) = (format!("-i -m 3 -p {primer}"), None);
+    let options = format!("-i -m 3 -p {primer}");
+    let mut first = None;
     for kind in ["", "--seekable", "--filter none", "--block-size 8030", "--variant mr", "--symbol-width 2"] {
         let packed = folder.repair(&format!("compress -c {kind} text")).succeeds();
         folder.write("text.rp", &packed);

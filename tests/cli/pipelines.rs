@@ -69,7 +69,8 @@ fn gnu_parallel_makes_frames_that_concatenate() {
 #[test]
 fn blocks_of_a_live_stream_come_out_before_it_ends() {
     for threads in ["-T1", "-T2"] {
-        let (folder, text) = (Folder::new(), history(1000, 10));
+        let folder = Folder::new();
+        let text = history(1000, 10);
         let script = format!("repair compress --block-size 10000 {threads} | repair decompress");
         let mut child = folder.command("bash").args(["-c", &script]).stdin(Stdio::piped()).spawn().unwrap();
         child.stdin.as_ref().unwrap().write_all(&text[..25_000]).unwrap();
@@ -130,7 +131,8 @@ fn any_name_works_and_none_acts_on_the_terminal() {
 
 #[test]
 fn every_short_length_and_every_encoding_comes_back() {
-    let (folder, text) = (Folder::new(), b"abaababaabaab\0\xFF".repeat(20));
+    let folder = Folder::new();
+    let text = b"abaababaabaab\0\xFF".repeat(20);
     let utf16: Vec<u8> =
         "\u{FEFF}gr\u{FC}n\r\n".repeat(40).encode_utf16().flat_map(u16::to_be_bytes).collect();
     let others = [
@@ -152,7 +154,8 @@ fn every_short_length_and_every_encoding_comes_back() {
 
 #[test]
 fn incompressible_input_hardly_grows_even_on_a_pipe() {
-    let (folder, bytes) = (Folder::new(), noise(700_001));
+    let folder = Folder::new();
+    let bytes = noise(700_001);
     for options in ["", "--symbol-width 4"] {
         let packed = folder.pipe(&format!("compress {options}"), &bytes).succeeds();
         assert!(packed.len() <= bytes.len() + 64 + bytes.len() / 10_000);

@@ -26,7 +26,8 @@ pub fn mixed() -> (Folder, Vec<u8>) {
 
 #[test]
 fn extract_gives_any_range() {
-    let ((folder, text), mut dice) = (mixed(), Dice(4));
+    let (folder, text) = mixed();
+    let mut dice = Dice(4);
     let edges = [
         (0, 0),
         (0, text.len()),
@@ -53,7 +54,8 @@ fn extract_gives_any_range() {
 
 #[test]
 fn lines_are_those_of_sed_and_tail() {
-    let (long, mut dice) = (history(4000, 30), Dice(6));
+    let long = history(4000, 30);
+    let mut dice = Dice(6);
     let crlf = string(history(300, 3)).replace('\n', "\r\n").into_bytes();
     let cases: [(&[u8], &str); 7] = [
         (&long, "--seekable"),
@@ -65,9 +67,11 @@ fn lines_are_those_of_sed_and_tail() {
         (b"", ""),
     ];
     for (text, options) in cases {
-        let (folder, count) = (Folder::with_text(text), text.split(|&byte| byte == b'\n').count());
+        let folder = Folder::with_text(text);
+        let count = text.split(|&byte| byte == b'\n').count();
         folder.repair(&format!("compress text {options}")).succeeds();
-        let (mut ours, mut theirs) = (String::new(), String::new());
+        let mut ours = String::new();
+        let mut theirs = String::new();
         for nth in 0..8 {
             let from = [1, count.max(2) - 1, count, 1 + dice.below(count + 1)][nth.min(3)];
             let to = from - 1 + (dice.below(count + 2) >> dice.below(8));
@@ -104,7 +108,8 @@ fn extract_does_not_decode_the_frames_before() {
 #[test]
 fn extract_reads_little_of_a_seekable_file() {
     for text in [genomes(3_000_000, 1), fasta(3_000_000, 1)] {
-        let (folder, offset) = (Folder::with_text(&text), 300_000);
+        let folder = Folder::with_text(&text);
+        let offset = 300_000;
         folder.repair("compress --seekable text").succeeds();
         let arguments = format!("extract text.rp --offset {offset} --length 10 -m 8M");
         assert_eq!(folder.traced(&[], &arguments).output().unwrap().stdout, text[offset..][..10]);

@@ -12,14 +12,16 @@ fn frames_of(file: &[u8]) -> Vec<Vec<u8>> {
 
 #[test]
 fn a_frame_that_is_cut_off_dropped_zeroed_repeated_or_swapped_is_damage() {
-    let (folder, mut dice) = (Folder::new(), Dice(18));
+    let folder = Folder::new();
+    let mut dice = Dice(18);
     for case in 0..50 {
         // Equal blocks give frames that differ only in their place.
         let text = [fasta(2000, 12), [b">a\n", &b"ACG\n".repeat(5000)[..]].concat()][case % 2].clone();
         let text = &text[..(2 + dice.below(4)) * BLOCK + [0, 1234][dice.below(2)]];
         let options = format!("--block-size {BLOCK} {}", ["", "--seekable"][dice.below(2)]);
         let mut frames = frames_of(&folder.pipe(&options, text).succeeds());
-        let (count, at) = (frames.len(), dice.below(frames.len()));
+        let count = frames.len();
+        let at = dice.below(frames.len());
         let other = (at + 1 + dice.below(count - 1)) % count;
         let block = (at * BLOCK).min(text.len())..text.len().min((at + 1) * BLOCK);
         let without_block = [&text[..block.start], &text[block.end..]].concat();
@@ -74,7 +76,8 @@ fn a_frame_that_is_cut_off_dropped_zeroed_repeated_or_swapped_is_damage() {
 
 #[test]
 fn runs_can_be_joined_and_padded_but_not_mixed() {
-    let (folder, texts) = (Folder::new(), [history(600, 4), history(700, 4), b"alone".to_vec()]);
+    let folder = Folder::new();
+    let texts = [history(600, 4), history(700, 4), b"alone".to_vec()];
     let [first, second, alone] =
         texts.each_ref().map(|text| folder.pipe(&format!("--block-size {BLOCK}"), text).succeeds());
     let joined = [&first[..], &[0; 700], &alone, &second, &first, &[0; 9]].concat();
@@ -88,7 +91,8 @@ fn runs_can_be_joined_and_padded_but_not_mixed() {
 fn an_input_of_one_block_is_one_frame_and_full_blocks_are_closed_alike() {
     for (blocks, version) in [(1, 1), (3, 3)] {
         let text = &history(600, 4)[..blocks * BLOCK];
-        let (folder, options) = (Folder::with_text(text), format!("-c --block-size {BLOCK}"));
+        let folder = Folder::with_text(text);
+        let options = format!("-c --block-size {BLOCK}");
         let packed = folder.pipe(&format!("{options} -T1"), text).succeeds();
         assert!(packed[4] == version && packed == folder.repair(&format!("{options} text")).succeeds());
         folder.write("text.rp", &packed);
@@ -98,7 +102,8 @@ fn an_input_of_one_block_is_one_frame_and_full_blocks_are_closed_alike() {
 
 #[test]
 fn a_file_that_is_still_being_written_gives_what_it_has() {
-    let (folder, text) = (Folder::new(), history(600, 4));
+    let folder = Folder::new();
+    let text = history(600, 4);
     let frames = frames_of(&folder.pipe(&format!("--block-size {BLOCK}"), &text).succeeds());
     for more in [0, 20, 100] {
         folder.write("log.rp", &[&frames[0], &frames[1], &frames[2][..more]].concat());

@@ -51,7 +51,8 @@ pub fn near_copies(letters: &[u8], len: usize, copies: usize) -> Vec<u8> {
 
 /// Near copies of a genome as people save them: wrapped, on either strand, and partly in lower case.
 pub fn fasta(bases: usize, copies: usize) -> Vec<u8> {
-    let (mut fasta, lines) = (Vec::new(), genomes(bases, copies));
+    let mut fasta = Vec::new();
+    let lines = genomes(bases, copies);
     for (number, line) in lines.chunks(bases + 1).enumerate() {
         let mut copy = line[number % 7..bases].to_vec();
         if number % 2 == 1 {

@@ -74,7 +74,8 @@ fn verbose_prints_a_summary_for_each_file() {
 #[test]
 fn help_completions_and_the_man_page_cover_every_command() {
     let folder = Folder::new();
-    let (help, man) = (string(folder.repair("--help").succeeds()), string(folder.repair("man").succeeds()));
+    let help = string(folder.repair("--help").succeeds());
+    let man = string(folder.repair("man").succeeds());
     let commands = "compress decompress stats test repack pack add list unpack extract faidx locate grep \
         export import completions man";
     let places = commands.split(' ').map(|command| help.find(&format!("\n  {command} ")));

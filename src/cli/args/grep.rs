@@ -194,8 +194,8 @@ impl Args for Bounds {
 
 impl FromArgMatches for Bounds {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        let (mut limits, mut count) =
-            (Limits::from_arg_matches(matches)?, matches.get_one("max_count").copied());
+        let mut limits = Limits::from_arg_matches(matches)?;
+        let mut count = matches.get_one("max_count").copied();
         let shorts = matches.get_many("count_or_cap").into_iter().flatten();
         for (&short, place) in shorts.zip(matches.indices_of("count_or_cap").into_iter().flatten()) {
             // As with any option, the last one counts.

@@ -13,10 +13,12 @@ const GROUPS: [(&str, &str); 5] = [
 
 /// clap has only one heading for commands, so they are hidden from it and listed in the template.
 pub fn with_grouped_help(definition: clap::Command) -> clap::Command {
-    let (style, mut list) = (*definition.get_styles().get_header(), String::new());
+    let style = *definition.get_styles().get_header();
+    let mut list = String::new();
     let literal = *definition.get_styles().get_literal();
     for command in definition.get_subcommands() {
-        let (name, about) = (command.get_name(), command.get_about().unwrap_or_default());
+        let name = command.get_name();
+        let about = command.get_about().unwrap_or_default();
         if let Some((heading, _)) = GROUPS.iter().find(|&&(_, first)| first == name) {
             let _ = writeln!(list, "\n{style}{heading}:{style:#}");
         }

@@ -43,7 +43,8 @@ impl Shorthand {
             return Ok(Command::Compress(compress));
         }
         // Options for compression are accepted, because tar passes them on when it extracts.
-        let (transfer, limits) = (compress.transfer, compress.build.limits);
+        let transfer = compress.transfer;
+        let limits = compress.build.limits;
         Ok(if test {
             Command::Test(Test { files: transfer.files, talk: transfer.talk, limits })
         } else {
@@ -76,7 +77,8 @@ pub fn names_file(first: &OsStr, parsed: &Result<Command, clap::Error>) -> bool 
 
 /// A command that is misplaced or mistyped must not get the files after it compressed.
 fn refuse_command_as_file(first: &Path) -> Result<(), clap::Error> {
-    let (word, mut definition) = (first.to_string_lossy(), definition());
+    let word = first.to_string_lossy();
+    let mut definition = definition();
     definition.build();
     let slips = |name: &str| strsim::damerau_levenshtein(&word.to_lowercase(), name);
     let resembles = |name: &&str| {

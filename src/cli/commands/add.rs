@@ -19,9 +19,12 @@ use crate::system;
 use crate::unzip::Unzipping;
 
 pub fn run(Add { file, force, packing }: &Add) -> Result<()> {
-    let (options, limits, talk) = (&packing.build, &packing.build.limits, packing.talk);
+    let options = &packing.build;
+    let limits = &packing.build.limits;
+    let talk = packing.talk;
     let mut input = in_place::open(file, talk)?;
-    let (name, budget) = (input.name.clone(), Budget::under(limits.memory));
+    let name = input.name.clone();
+    let budget = Budget::under(limits.memory);
     ensure!(input.attributes().is_some(), "{name}: only a regular file can be added to");
     let holds_tar = read_rp_within(&mut input, limits, &budget, "", archive::holds_tar)?;
     let mut plan = holds_tar.then(|| pack::plan(packing, Some(&input.metadata), &budget)).transpose()?;
@@ -43,7 +46,8 @@ pub fn run(Add { file, force, packing }: &Add) -> Result<()> {
 
     let progress = Progress::new(&name, !talk.quiet);
     build::with_job(&name, options, talk, budget, &progress, |job| {
-        let (job, told) = (resumption.continued(job), (packing, &progress));
+        let job = resumption.continued(job);
+        let told = (packing, &progress);
         match plan {
             Some(plan) => {
                 pack::write_tar(job, plan, Some(earlier), resumption.is_in_first_run(), told, &mut sink)
@@ -62,7 +66,8 @@ pub fn run(Add { file, force, packing }: &Add) -> Result<()> {
 fn files_to_append(packing: &Packing, stream: &Input, budget: &Budget) -> Result<Vec<PathBuf>> {
     let mut files = Vec::new();
     pack::for_each_path(packing, budget, |path| {
-        let (name, added) = (&stream.name, name_of(path));
+        let name = &stream.name;
+        let added = name_of(path);
         if let Some(file) =
             (path != Path::new("-")).then(|| path.metadata()).transpose().context(added.clone())?
         {
@@ -156,7 +161,8 @@ impl Read for Appended<'_> {
             if let len @ 1.. = self.read_file(path, into).map_err(|cause| FileError::new(path, cause))? {
                 return Ok(len);
             }
-            (self.paths, self.open) = (rest, None);
+            self.paths = rest;
+            self.open = None;
         }
         Ok(0)
     }

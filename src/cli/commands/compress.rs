@@ -19,7 +19,8 @@ use crate::system::Watch;
 use crate::unzip::{self, Unzipping, Zip};
 
 pub fn run(path: &Path, arguments: &Compress) -> Result<()> {
-    let (options, build) = (&arguments.transfer, &arguments.build);
+    let options = &arguments.transfer;
+    let build = &arguments.build;
     let mut input = Input::open(path)?;
     let watch = input.watch(options.rm)?;
     // A stream may be long in coming, and a bad target is refused before any of it is read.
@@ -31,7 +32,8 @@ pub fn run(path: &Path, arguments: &Compress) -> Result<()> {
     output.refuse_terminal(options.target.force)?;
     let unzips = if arguments.unzip { input.zip_to_open()? } else { None };
 
-    let (name, mut sink) = (output.name.clone(), Tally::new(output));
+    let name = output.name.clone();
+    let mut sink = Tally::new(output);
     build::run(&mut input, build, options.talk, &name, |job, input| {
         let job = Job { verifies: arguments.verify, ..job };
         match unzips {

@@ -16,7 +16,8 @@ const COPY_BYTES: usize = 64 << 10;
 
 pub fn run(path: &Path, arguments: &Decompress) -> Result<()> {
     let Decompress { salvage, transfer: options, limits } = arguments;
-    let (mut input, target) = (Input::open_compressed(path)?, &options.target);
+    let mut input = Input::open_compressed(path)?;
+    let target = &options.target;
     let has_suffix = input.has_rp_suffix();
     if !target.is_given() && input.attributes().is_some() && !input.is_meant_as_rp()? {
         // What the file is instead tells more than its name does.
@@ -39,7 +40,8 @@ pub fn run(path: &Path, arguments: &Decompress) -> Result<()> {
     if target.force && writes_to_stdout && !input.is_meant_as_rp()? {
         return pass_through(&mut input, output);
     }
-    let (shows_progress, name) = (!options.talk.quiet && output.is_file(), output.name.clone());
+    let shows_progress = !options.talk.quiet && output.is_file();
+    let name = output.name.clone();
     let (read, written) =
         read_rp(&mut input, limits, shows_progress, &name, |reader| restore(reader, &mut output))
             .map_err(point_to_salvage)?;
@@ -73,8 +75,11 @@ fn point_to_salvage(error: anyhow::Error) -> anyhow::Error {
 
 /// Keeps the output though parts are missing, and then fails.
 fn run_salvage(input: &mut Input, mut output: Output, arguments: &Decompress) -> Result<()> {
-    let (options, name, output_name) = (&arguments.transfer, input.name.clone(), output.name.clone());
-    let (shows_progress, mut is_whole) = (!options.talk.quiet && output.is_file(), true);
+    let options = &arguments.transfer;
+    let name = input.name.clone();
+    let output_name = output.name.clone();
+    let shows_progress = !options.talk.quiet && output.is_file();
+    let mut is_whole = true;
     let written = read_rp(input, &arguments.limits, shows_progress, &output_name, |reader| {
         reader.salvage(&mut output, &mut |loss| {
             is_whole = false;

@@ -9,7 +9,8 @@ use crate::query::lines;
 pub fn run(options: &Extract) -> Result<()> {
     let mut input = Input::open_compressed(&options.file)?;
     let mut output = Output::create(options.target.path(), options.target.force, &[&input])?;
-    let (shows_progress, name) = (!options.talk.quiet && output.is_file(), output.name.clone());
+    let shows_progress = !options.talk.quiet && output.is_file();
+    let name = output.name.clone();
     let start = options.offset.unwrap_or(0);
     let reached = read_rp(&mut input, &options.limits, shows_progress, &name, |reader| {
         match (&options.lines, options.tail) {

@@ -29,7 +29,8 @@ pub fn run(options: &Faidx) -> Result<()> {
         lines.chain(options.regions.iter().map(|region| system::bytes_of(region))).collect();
 
     let mut output = Output::create(options.target.path(), options.target.force, &[&input])?;
-    let (name, output_name) = (input.name.clone(), output.name.clone());
+    let name = input.name.clone();
+    let output_name = output.name.clone();
     let warn = |what: &str| messages::warn(options.talk, format_args!("{name}: {what}"));
     let printed = read_rp(&mut input, &options.limits, false, &output_name, |reader| {
         let _lease = reader

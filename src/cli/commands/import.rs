@@ -54,7 +54,8 @@ pub fn run(options: &Import) -> Result<()> {
     let expander = Expander::new(&grammar, 1 << 20).filter(|expander| expander.total() >> LENGTH_BITS == 0);
     let mut expander =
         expander.ok_or(WriteError::TooLarge).with_context(|| format!("{name}: its length overflows"))?;
-    let (progress, total) = (Progress::new(&name, !options.talk.quiet), expander.total());
+    let progress = Progress::new(&name, !options.talk.quiet);
+    let total = expander.total();
     let mut text = Digest::default();
     while let part @ [_, ..] = expander.text(text.bytes()..total) {
         text.write_all(part)?;
@@ -62,7 +63,8 @@ pub fn run(options: &Import) -> Result<()> {
     }
     drop(expander);
 
-    let (temp_dir, show) = (options.limits.temp_dir(), |share| progress.show_share(0.5 + 0.5 * share));
+    let temp_dir = options.limits.temp_dir();
+    let show = |share| progress.show_share(0.5 + 0.5 * share);
     let resources = Means {
         budget: budget.for_original(total),
         temp_dir: &temp_dir,

@@ -14,8 +14,9 @@ use crate::{format, system};
 pub fn run(options: &List) -> Result<Status> {
     let mut input = Input::open_compressed(&options.file)?;
     let mut output = Output::create(None, false, &[&input])?;
-    let (name, escapes, mut selection) =
-        (output.name.clone(), output.is_terminal(), Selection::new(&options.members));
+    let name = output.name.clone();
+    let escapes = output.is_terminal();
+    let mut selection = Selection::new(&options.members);
     let listed = read_rp(&mut input, &options.limits, false, &name, |reader| {
         selection.for_each(reader, |_, member| {
             print(member, options.verbose, escapes, &mut output).map_err(format::Error::Write)
@@ -41,7 +42,8 @@ fn print(member: &Member, is_verbose: bool, escapes: bool, output: &mut Output) 
         return output.write_all(&[&shown(&member.name)[..], b"\n"].concat());
     }
     let Attributes { mode, owner, group, modified } = member.attributes;
-    let (ids, time) = (format!("{owner}/{group}"), system::local_time(modified));
+    let ids = format!("{owner}/{group}");
+    let time = system::local_time(modified);
     write!(output, "{letter}{} {ids:<9} {:>12} {time} ", permissions(mode), member.size)?;
     output.write_all(&[&shown(&member.name)[..], link.as_bytes(), &shown(target), b"\n"].concat())
 }
@@ -49,7 +51,8 @@ fn print(member: &Member, is_verbose: bool, escapes: bool, output: &mut Output) 
 /// As `ls -l` shows them.
 fn permissions(mode: u32) -> String {
     let class = |(shift, special, letters): (u32, u32, &[u8; 4])| {
-        let (bits, is_special) = (mode >> shift, mode & special != 0);
+        let bits = mode >> shift;
+        let is_special = mode & special != 0;
         let third = letters[2 * usize::from(is_special) + (bits & 1) as usize];
         [if bits & 4 != 0 { 'r' } else { '-' }, if bits & 2 != 0 { 'w' } else { '-' }, third.into()]
     };

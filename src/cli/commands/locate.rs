@@ -75,7 +75,8 @@ impl Table<'_> {
     fn print(&mut self, Hit { record, sample, pattern, strand, start, matched }: Hit) -> io::Result<()> {
         self.begin()?;
         let Self { output, options, .. } = self;
-        let (end, strand) = (start + matched.len() as u64, if strand == Strand::Forward { '+' } else { '-' });
+        let end = start + matched.len() as u64;
+        let strand = if strand == Strand::Forward { '+' } else { '-' };
         output.write_all(record)?;
         sample.into_iter().flat_map(|sample| [b"@", sample]).try_for_each(|part| output.write_all(part))?;
         if options.bed {

@@ -25,7 +25,8 @@ pub fn completions(shell: Shell) -> Result<()> {
 pub fn man() -> Result<()> {
     let mut command = definition().disable_help_subcommand(true);
     command.build();
-    let (top, mut page) = (Man::new(command.clone()), Vec::new());
+    let top = Man::new(command.clone());
+    let mut page = Vec::new();
     top.render_title(&mut page)?;
     top.render_name_section(&mut page)?;
     top.render_synopsis_section(&mut page)?;
@@ -38,7 +39,8 @@ pub fn man() -> Result<()> {
             command.get_name().to_uppercase(),
             command.get_about().unwrap_or_default()
         )?;
-        let (man, mut sections) = (Man::new(command.clone()), Vec::new());
+        let man = Man::new(command.clone());
+        let mut sections = Vec::new();
         man.render_synopsis_section(&mut sections)?;
         man.render_options_section(&mut sections)?;
         page.extend(String::from_utf8_lossy(&sections).replace("\n.SH ", "\n.SS ").bytes());

@@ -113,7 +113,8 @@ fn read_rp_keeping<T>(
     kept: Kept,
     work: impl FnOnce(&mut Reader) -> Result<T, format::Error>,
 ) -> Result<T> {
-    let (progress, budget) = (Progress::new(&input.name, shows_progress), Budget::under(limits.memory));
+    let progress = Progress::new(&input.name, shows_progress);
+    let budget = Budget::under(limits.memory);
     read_rp_with(input, limits, (budget, progress), sink_name, kept, work)
 }
 

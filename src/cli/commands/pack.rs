@@ -23,7 +23,8 @@ use crate::system;
 use crate::unzip::Unzipping;
 
 pub fn run(Pack { target, packing }: &Pack) -> Result<()> {
-    let (options, budget) = (&packing.build, Budget::under(packing.build.limits.memory));
+    let options = &packing.build;
+    let budget = Budget::under(packing.build.limits.memory);
     let existing = target.path().map_or_else(|| system::stdout()?.metadata(), Path::metadata);
     // The files are listed first, so that the archive's temporary file is not among them.
     let plan = plan(packing, existing.ok().filter(Metadata::is_file).as_ref(), &budget)?;
@@ -35,7 +36,8 @@ pub fn run(Pack { target, packing }: &Pack) -> Result<()> {
     let output = Output::create(target.path(), target.force, &[])?;
     output.refuse_terminal(target.force)?;
 
-    let (name, mut sink) = (output.name.clone(), Tally::new(output));
+    let name = output.name.clone();
+    let mut sink = Tally::new(output);
     let progress = Progress::new(&name, !packing.talk.quiet);
     build::with_job(&name, options, packing.talk, budget, &progress, |job| {
         let job = Job { start: Place { role: Role::Archive, ..Place::default() }, ..job };
@@ -89,7 +91,8 @@ pub fn write_tar(
     sink: &mut Tally,
 ) -> Result<(), Error> {
     let is_indexed = begins_file && !plan.has_a_name_twice;
-    (job.start.has_next, job.verifies) = (job.start.role == Role::Archive, packing.verify);
+    job.start.has_next = job.start.role == Role::Archive;
+    job.verifies = packing.verify;
     let unzipping = Unzipping::new(&job.budget, plan.unzipping_room);
     let unzipping = unzipping.map_err(|shortfall| Error::input(io::Error::other(shortfall)))?;
     job.budget.require(MIN_ROOM)?;

@@ -25,7 +25,8 @@ pub fn run(path: &Path, Repack { seekable, transfer: options, limits }: &Repack)
     };
     output.refuse_terminal(options.target.force)?;
 
-    let (layout, name) = (if *seekable { Layout::Seekable } else { Layout::Compact }, output.name.clone());
+    let layout = if *seekable { Layout::Seekable } else { Layout::Compact };
+    let name = output.name.clone();
     let (read, written) =
         read_rp(&mut input, limits, !options.talk.quiet && output.is_file(), &name, |reader| {
             reader.repack(layout, &mut output).map(|written| (reader.file_bytes(), written))

@@ -166,7 +166,8 @@ impl Output {
         self.flush().context(self.name.clone())?;
         let (Destination { file, staged }, _) = self.writer.into_parts();
         staged.iter().for_each(Staged::mark_all_finished);
-        let (file, mut times_error) = (file.into_file(), None);
+        let file = file.into_file();
+        let mut times_error = None;
         if let Some((source, times)) = self.source {
             // The times come first, because only the owner may set them.
             times_error = closing.keeps_times.then(|| file.set_times(times).err()).flatten();

@@ -64,7 +64,8 @@ pub fn cover(anchors: &mut [Anchor], head: u32, before: usize, after: usize, sym
     while let Some(index) = next {
         let position = anchors[index].position();
         next = occurrences(anchors, index as u32).nth(1);
-        let (start, end) = (position - before, position + after);
+        let start = position - before;
+        let end = position + after;
         let first =
             index - anchors[..index].iter().rev().take_while(|anchor| anchor.position() >= start).count();
         for anchor in anchors[first..].iter_mut().take_while(|anchor| anchor.position() < end) {
@@ -89,7 +90,9 @@ pub fn apply(len: usize, saved: usize) -> Rewrite {
             |packed| packed.len(),
             |scratch, chunk, output| {
                 let symbols = streamer.cpu.unpack(&chunk.packed, scratch.symbols).padded;
-                let (mut read, mut written, end) = (chunk.start, 0, chunk.start + chunk.owned);
+                let mut read = chunk.start;
+                let mut written = 0;
+                let end = chunk.start + chunk.owned;
                 // An edit that reaches into the chunk is noted in an anchor inside it or right beside it.
                 let first =
                     anchors.partition_point(|anchor| anchor.position() < chunk.start).saturating_sub(1);

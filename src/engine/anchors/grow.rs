@@ -33,8 +33,11 @@ impl<'a> Extender<'a> {
         first: usize,
         sites: impl Fn() -> I,
     ) -> io::Result<(usize, usize)> {
-        let (mut before, mut after, mut room) = (first, self.text_len, usize::MAX);
-        let (mut previous, mut model) = (first, None);
+        let mut before = first;
+        let mut after = self.text_len;
+        let mut room = usize::MAX;
+        let mut previous = first;
+        let mut model = None;
         // The first is compared with itself last, when the others have shown how far it need go.
         for site in sites() {
             let site = site?;
@@ -82,7 +85,8 @@ impl<'a> Extender<'a> {
         let is_edited = |nearest: Option<&Anchor>, at| {
             nearest.and_then(|anchor| anchor.edit()).is_some_and(|edit| edit.contains(&at))
         };
-        let (mut before, mut anchors) = (0, site.before);
+        let mut before = 0;
+        let mut anchors = site.before;
         while before < most_before
             && !is_edited(anchors.last(), site.position - before - 1)
             && agrees(-1 - before as isize)?
@@ -93,7 +97,8 @@ impl<'a> Extender<'a> {
                     anchors.last().is_some_and(|anchor| anchor.position() == site.position - before),
                 )];
         }
-        let (mut after, mut anchors) = (2, site.after);
+        let mut after = 2;
+        let mut anchors = site.after;
         while after < most_after.min(self.text_len - site.position) {
             anchors = &anchors[usize::from(
                 anchors.first().is_some_and(|anchor| anchor.position() < site.position + after),

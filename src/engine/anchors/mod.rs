@@ -26,9 +26,11 @@ pub fn play(
     mut space: Space,
     mut hot: HotBigrams,
 ) -> Result<Result<Played, Rank>, Error> {
-    let (streamer, first_symbol) = (view.streamer, view.symbols);
+    let streamer = view.streamer;
+    let first_symbol = view.symbols;
     let table = hot.ranks(&mut space.reborrow());
-    let (best, frequency) = (table[0], table[0].count() as usize);
+    let best = table[0];
+    let frequency = table[0].count() as usize;
     let ties = table.partition_point(|rank| rank.count() == best.count());
     let free = space.bytes() - streamer.rewrite_bytes(32) - footprint::<Rank>(hot.len);
     // A run has up to twice as many anchors as it counts.
@@ -59,7 +61,8 @@ pub fn play(
     }
 
     let mut extender = Extender::new(view.text, view.separators);
-    let (mut symbol, mut saved) = (first_symbol, 0);
+    let mut symbol = first_symbol;
+    let mut saved = 0;
     for (&rank, &head) in table.iter().zip(heads.iter()) {
         if occurrences(anchors, head).count() < frequency {
             continue;
@@ -85,7 +88,8 @@ pub fn play(
         }
         extender.add_rule(first - before..first + after, &mut new.rules).map_err(Error::of_text)?;
         cover(anchors, head, before, after, symbol);
-        (symbol, saved) = (symbol + 1, saved + frequency * (before + after - 1));
+        symbol = symbol + 1;
+        saved = saved + frequency * (before + after - 1);
     }
     Ok(Ok(Played {
         ceiling,

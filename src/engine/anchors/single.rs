@@ -15,7 +15,9 @@ use crate::text::{Cursor, Text};
 pub fn play_one(state: &mut State, best: Rank) -> Result<Played, Error> {
     let played = Played { ceiling: best, table_size: 1, replacing: Replacing::Scan, rewrite: None };
     let (view, ..) = state.lend();
-    let (bigram, symbol, text) = (best.bigram(), view.symbols, view.text);
+    let bigram = best.bigram();
+    let symbol = view.symbols;
+    let text = view.text;
     let first = positions(text, bigram, 0).next().ok_or(Error::InputChanged)?.map_err(Error::of_text)?;
     let site = |position: io::Result<usize>| Ok(Site { position: position?, before: &[], after: &[] });
     let sites = || positions(text, bigram, first).map(site);
@@ -29,7 +31,8 @@ pub fn play_one(state: &mut State, best: Rank) -> Result<Played, Error> {
         state.refit_workspace()?;
         return Ok(Played { rewrite: Some(scan::replace(vec![best], symbol)), ..played });
     }
-    let (mut from, mut left) = (first, best.count() as usize);
+    let mut from = first;
+    let mut left = best.count() as usize;
     while left > 0 {
         state.refit_workspace()?;
         let (view, _, mut space) = state.lend();
@@ -43,14 +46,16 @@ pub fn play_one(state: &mut State, best: Rank) -> Result<Played, Error> {
         drop(found);
         let saved = len * (before + after - 1);
         state.rewrite(apply(len, saved))?;
-        (from, left) = (from - saved, left - len);
+        from = from - saved;
+        left = left - len;
     }
     Ok(played)
 }
 
 /// Where `bigram` occurs from `from` on, without overlap and leftmost first.
 fn positions(text: &Text, bigram: Bigram, mut from: usize) -> impl Iterator<Item = io::Result<usize>> {
-    let (mut cursor, (left, right)) = (Cursor::new(text), bigram.symbols());
+    let mut cursor = Cursor::new(text);
+    let (left, right) = bigram.symbols();
     let mut next = move || {
         while from + 1 < text.len() {
             from += 1;

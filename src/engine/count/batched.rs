@@ -46,7 +46,8 @@ pub fn count(
             expected_distinct = (sample.occurrences(start..end) as f64 * (1.0 - repeats)) as usize;
         }
         let mut space = space.reborrow();
-        let (mut sieve, mut floor) = (None, u64::MAX);
+        let mut sieve = None;
+        let mut floor = u64::MAX;
         if expected_distinct > table_capacity {
             end = end.min(sample.window_end(start, sieve::capacity(request, &space)));
             let built = Sieve::build(
@@ -59,7 +60,8 @@ pub fn count(
             )?;
             distinct += built.distinct;
             expected_distinct = built.passing;
-            (sieve, floor) = (Some(built.bloom), built.floor);
+            sieve = Some(built.bloom);
+            floor = built.floor;
             counting = if request.in_tie { counting } else { Counting::Sieved };
         }
         loop {

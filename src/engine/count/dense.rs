@@ -43,7 +43,8 @@ pub fn count(
         cut_between_pairs,
         #[inline(always)]
         |table, scratch, chunk| {
-            let (table, weight) = (&mut **table, chunk.weight as u32);
+            let table = &mut **table;
+            let weight = chunk.weight as u32;
             let symbols = streamer.cpu.unpack(&chunk.with_next_symbol(), scratch.symbols);
             let runs = streamer.cpu.runs(symbols, scratch.mask);
             let mut overlaps = mask::Overlaps::default();

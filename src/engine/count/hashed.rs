@@ -165,7 +165,8 @@ fn count_in<S: Slot>(
             },
         )
     })?;
-    let (end, threshold) = (Bigram(end.load(Ordering::Relaxed)), top.threshold());
+    let end = Bigram(end.load(Ordering::Relaxed));
+    let threshold = top.threshold();
     let distinct = shards.iter().map(|table| table.used).sum();
     // Bigrams with a separator rank among the best, but get no place in the list.
     let most = if request.has_separators { usize::MAX } else { top.capacity().div_ceil(streamer.threads) };
@@ -191,7 +192,8 @@ impl<S: Slot> Shard for Table<'_, S> {
 
     #[inline(always)]
     fn receive(&mut self, bigrams: &[Bigram], weight: u64) {
-        let (len, width) = (self.slots.len(), self.width);
+        let len = self.slots.len();
+        let width = self.width;
         for batch in bigrams.chunks(64) {
             let mut homes = [0; 64];
             for (bigram, home) in batch.iter().zip(&mut homes) {
@@ -223,7 +225,8 @@ impl<'a, S: Slot> Table<'a, S> {
     /// Gives up the later third or so of the bigrams in the table.
     #[cold]
     fn shorten_window(&mut self) {
-        let (len, width) = (self.slots.len(), self.width);
+        let len = self.slots.len();
+        let width = self.width;
         let taken = self.slots.iter().filter(|&&slot| slot != S::zeroed());
         let mut sample: Vec<Bigram> = taken.take(24).map(|slot| slot.rank(width).bigram()).collect();
         sample.sort_unstable();

@@ -148,7 +148,8 @@ impl Counter {
         } else {
             batched::count(self, request, buffers, space, &mut top)?
         };
-        let (capacity, occurrences) = (top.capacity(), top.occurrences());
+        let capacity = top.capacity();
+        let occurrences = top.occurrences();
         let (table, ranks) = top.into_table(counting, view);
         let is_scant =
             counting == Counting::Sieved && ranks.len() < capacity / 8 && occurrences < hot_occurrences / 8;

@@ -98,7 +98,8 @@ impl Counter {
         reserved: usize,
         most: f64,
     ) -> Result<Range<Bigram>, Error> {
-        let (request, start) = (&self.request(view, 0), self.ceiling.bigram());
+        let request = &self.request(view, 0);
+        let start = self.ceiling.bigram();
         request.streamer.take_buffers(&mut space, request.text.width());
         let sample = Sample::take(request, &mut space)?;
         let mut occurrences = room(&space, reserved);
@@ -117,7 +118,9 @@ impl Counter {
         window: Range<Bigram>,
     ) -> Result<Repeats, Error> {
         let request = &self.request(view, 0);
-        let (streamer, text, all_bytes) = (request.streamer, request.text, space.bytes());
+        let streamer = request.streamer;
+        let text = request.text;
+        let all_bytes = space.bytes();
         let buffers = &mut streamer.take_buffers(&mut space, text.width())[..];
         let sample = Sample::take(request, &mut space)?;
         let in_window = sample.occurrences(window.clone());
@@ -147,11 +150,12 @@ impl Counter {
                 if let Some(sieve) = &sieve {
                     mask::intersect(marked, streamer.cpu.probe(symbols, sieve.bloom, scratch.spare_mask));
                 }
-                let (mut found, mut len) = ([Occurrence(0); 512], 0);
+                let mut found = [Occurrence(0); 512];
+                let mut len = 0;
                 for (index, words) in marked.chunks(4).enumerate() {
                     mask::for_each_set(words, |at| {
-                        let (at, is_separator) =
-                            (index * 256 + at, |symbol| request.separators.binary_search(symbol).is_ok());
+                        let at = index * 256 + at;
+                        let is_separator = |symbol| request.separators.binary_search(symbol).is_ok();
                         let [left, right] = [&symbols.padded[at], &symbols.padded[at + 1]];
                         found[len] =
                             Occurrence::new(Bigram::new(*left, *right), chunk.start + at, chunk.weight);

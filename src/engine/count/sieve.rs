@@ -126,10 +126,12 @@ impl Shard for Counters<'_> {
     #[inline(always)]
     fn receive(&mut self, hashes: &[BigramHash], weight: u64) {
         let Self { bits, blocks, first_block, .. } = *self;
-        let (words, most) = (&mut *self.words, (1u32 << bits) - 1);
+        let words = &mut *self.words;
+        let most = (1u32 << bits) - 1;
         let weight = weight.min(most.into()) as u32;
         for batch in hashes.chunks(64) {
-            let (mut places, mut shifts) = ([0; 64], [0; 64]);
+            let mut places = [0; 64];
+            let mut shifts = [0; 64];
             for ((hash, place), shift) in batch.iter().zip(&mut places).zip(&mut shifts) {
                 let counter = hash.bit();
                 *place =
@@ -182,8 +184,10 @@ impl Counters<'_> {
 
         let lowest = (threshold.count() + 1).min(u64::from(most)) as u32;
         let highest = request.ceiling.count().min(u64::from(most)) as u32;
-        let (mut floor, mut hot_at_floor) = (lowest, sampled);
-        let (mut cold, mut cold_total) = (0.0, 0.0);
+        let mut floor = lowest;
+        let mut hot_at_floor = sampled;
+        let mut cold = 0.0;
+        let mut cold_total = 0.0;
         for (class, &(counters, sum)) in classes.iter().enumerate() {
             let least = least_of(class as u32);
             let hot = sampled - cold;
@@ -197,7 +201,8 @@ impl Counters<'_> {
                 break;
             }
             if least <= lowest || is_plenty && hot <= sampled / 2.0 {
-                (floor, hot_at_floor) = (least.max(lowest), hot);
+                floor = least.max(lowest);
+                hot_at_floor = hot;
             }
             cold += f64::from(counters);
             cold_total += f64::from(sum);
@@ -209,7 +214,8 @@ impl Counters<'_> {
     fn mark_at_least(&self, floor: u32, bloom: &mut [u32]) {
         let bits = self.bits as u32;
         let ones = u32::MAX / ((1 << bits) - 1);
-        let (high, low) = (ones << (bits - 1), (ones << (bits - 1)) - ones);
+        let high = ones << (bits - 1);
+        let low = (ones << (bits - 1)) - ones;
         // A counter reaches the floor exactly when adding the floor's complement carries out of it.
         let complement = ones * ((1 << bits) - floor);
         for (marks, block) in bloom.iter_mut().zip(self.words.chunks_exact(self.bits)) {

@@ -23,7 +23,8 @@ pub struct Batch {
 impl Batch {
     /// From the key, the weight and the length of each piece.
     pub fn new(pieces: impl Iterator<Item = (Id, u64, usize)>, first_read: usize) -> Self {
-        let (mut len, mut groups) = (0, Vec::new());
+        let mut len = 0;
+        let mut groups = Vec::new();
         let pieces = pieces.inspect(|piece| len += piece.2 + 1);
         let mut pieces: Vec<_> = pieces.map(|(key, weight, _)| (key, weight)).collect();
         pieces.sort_by_key(|&(_, weight)| weight);
@@ -64,7 +65,9 @@ impl Pieces {
         keys: usize,
         (prefetch, write): (impl Fn(Id, &Packed) + Sync, impl Fn(Id, &Packed, &mut Writer) + Sync),
     ) -> (Layout, Packed) {
-        let (mut groups, mut batch_ends, mut count) = (Vec::new(), Vec::new(), 0);
+        let mut groups = Vec::new();
+        let mut batch_ends = Vec::new();
+        let mut count = 0;
         for batch in &batches {
             groups.extend(batch.groups.iter().map(|group| Group { end: count + group.end, ..*group }));
             count += batch.keys.len();
@@ -72,9 +75,11 @@ impl Pieces {
         }
         let mut new = Packed::with_capacity(batches.iter().map(|batch| batch.len).sum(), width);
         new.prefer_huge_pages();
-        let (mut starts, numbers) =
-            (self.workers.zeroed::<usize>(count + 1), self.workers.zeroed::<AtomicU32>(keys));
-        let (mut ends, mut first, threads) = (&mut starts[1..], 0, self.workers.threads);
+        let mut starts = self.workers.zeroed::<usize>(count + 1);
+        let numbers = self.workers.zeroed::<AtomicU32>(keys);
+        let mut ends = &mut starts[1..];
+        let mut first = 0;
+        let threads = self.workers.threads;
         // Batches differ in length, so each thread needs a few for all to end together.
         for wave in batches.chunks(batches.len().div_ceil(WAVES * threads).max(3) * threads) {
             source.forget_before(wave[0].first_read);
@@ -99,7 +104,9 @@ impl Pieces {
 
     /// Takes the new pieces in place of the old ones. `last` is the key of the one that ends the text.
     pub(super) fn adopt(&mut self, layout: Layout, last: Id) {
-        (self.starts, self.groups, self.batch_ends) = (layout.starts, layout.groups, layout.batch_ends);
+        self.starts = layout.starts;
+        self.groups = layout.groups;
+        self.batch_ends = layout.batch_ends;
         self.starts.shrink_to_fit();
         if let Some(spine) = &mut self.spine {
             self.last = layout.numbers[last as usize];

@@ -55,7 +55,8 @@ pub fn pack(bytes: &[u8], packed: &mut Vec<u8>) -> bool {
 pub fn are(bytes: &[u8], packed: &[u8]) -> bool {
     let differences =
         block_starts(bytes.len()).zip(packed.as_chunks().0).fold([0; 4], |all, (start, &block)| {
-            let (letters, words) = (letters_of(u64::from_le_bytes(block)), words_at(bytes, start));
+            let letters = letters_of(u64::from_le_bytes(block));
+            let words = words_at(bytes, start);
             std::array::from_fn(|word| all[word] | letters[word] ^ words[word])
         });
     differences == [0; 4]
@@ -79,7 +80,9 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(3);
         for (len, other) in (BLOCK..130).flat_map(|len| (0..=255).map(move |other| (len, other))) {
             let bases: Vec<u8> = (0..len).map(|_| b"ACGT"[random.usize(..4)]).collect();
-            let (mut packed, mut back, mut changed) = (Vec::new(), vec![0; len], bases.clone());
+            let mut packed = Vec::new();
+            let mut back = vec![0; len];
+            let mut changed = bases.clone();
             assert!(pack(&bases, &mut packed) && packed.len() == packed_len(len));
             unpack(&packed, &mut back);
             assert_eq!(back, bases);

@@ -35,7 +35,8 @@ impl Unpaired<'_> {
         let Some(index) = self.bigrams.iter().position(|bigram| bigram.symbols().0 == last) else {
             return Step::new(NOTHING, false);
         };
-        let (is_run, run) = (self.bigrams[index].is_run(), piece.len() - piece.last_run_start());
+        let is_run = self.bigrams[index].is_run();
+        let run = piece.len() - piece.last_run_start();
         let count = if is_run { run % self.unit } else { 1 };
         Step::new((index << Self::COUNT_BITS | count) as Context, is_run && run == piece.len())
     }
@@ -109,7 +110,8 @@ impl Tails {
         hot_at_end: impl Fn(PackedSlice) -> usize + Sync,
         most_len: usize,
     ) -> (Self, Vec<Step>, AllHot) {
-        let (workers, range) = (pieces.workers, |piece: usize| pieces.range(piece as Id));
+        let workers = pieces.workers;
+        let range = |piece: usize| pieces.range(piece as Id);
         let lens: Vec<Id> = workers.tabulate(pieces.count(), |piece| {
             if piece == pieces.last as usize {
                 0
@@ -131,7 +133,9 @@ impl Tails {
         });
         let mut symbols = Packed::with_capacity(parts.iter().map(|part| part.0).sum(), held.width());
         let mut starts = workers.zeroed(1 + parts.iter().map(|part| part.1.len()).sum::<usize>());
-        let (numbers, mut ends, mut count) = (workers.zeroed::<AtomicU32>(lens.len()), &mut starts[1..], 0);
+        let numbers = workers.zeroed::<AtomicU32>(lens.len());
+        let mut ends = &mut starts[1..];
+        let mut count = 0;
         let tasks = parts.iter().map(|(len, own, _)| {
             count += own.len();
             (*len, (own, count - own.len(), ends.split_off_mut(..own.len()).unwrap_or_default()))
@@ -151,7 +155,9 @@ impl Tails {
             };
             Step::new(leaves, lens[piece] as usize == range(piece).len())
         });
-        let (joined, is_full, overlong) = (Vec::new(), false.into(), std::array::from_fn(|_| NOTHING.into()));
+        let joined = Vec::new();
+        let is_full = false.into();
+        let overlong = std::array::from_fn(|_| NOTHING.into());
         (
             Self { symbols, starts, joined, is_full, most_len, overlong },
             steps,
@@ -165,7 +171,8 @@ impl Tails {
     /// Forgets all joined carries, and makes room for about so many.
     pub fn reset(&mut self, joined: usize, workers: Workers) {
         self.joined = Vec::new();
-        (self.joined, self.is_full) = (workers.zeroed(joined), false.into());
+        self.joined = workers.zeroed(joined);
+        self.is_full = false.into();
     }
 
     /// Whether some carries could not be joined, and so are wrong.
@@ -209,7 +216,8 @@ impl Join for Tails {
         if before == NOTHING {
             return Some(then);
         }
-        let (parts, len) = (!(u64::from(before) << 32 | u64::from(then)), self.len(before));
+        let parts = !(u64::from(before) << 32 | u64::from(then));
+        let len = self.len(before);
         if len > self.most_len {
             self.overlong[slot_of(before.into(), 1, self.overlong.len())].store(before, Relaxed);
         }
@@ -250,15 +258,16 @@ impl Carries for Tails {
 
     #[inline(always)]
     fn prefetch(&self, carry: Context) {
-        let (tail, joined) =
-            (carry.wrapping_sub(FIRST_TAIL) as usize, carry.wrapping_sub(self.first_joined()) as usize);
+        let tail = carry.wrapping_sub(FIRST_TAIL) as usize;
+        let joined = carry.wrapping_sub(self.first_joined()) as usize;
         prefetch(&self.starts, tail.min(self.starts.len()));
         prefetch(&self.joined, joined.min(self.joined.len()));
     }
 
     #[inline(always)]
     fn write(&self, carry: Context, writer: &mut Writer) {
-        let (mut next, mut later) = (Some(carry).filter(|&carry| carry != NOTHING), Vec::new());
+        let mut next = Some(carry).filter(|&carry| carry != NOTHING);
+        let mut later = Vec::new();
         while let Some(carry) = next.take().or_else(|| later.pop()) {
             if carry < FIRST_TAIL {
                 writer.push(carry as Symbol);

@@ -65,7 +65,8 @@ impl Catalog {
     /// nearly all pieces move into the part that is done. The others wait until the end.
     #[cold]
     fn grow(&mut self) {
-        let (old_len, mut waiting) = (self.slots.len(), Vec::new());
+        let old_len = self.slots.len();
+        let mut waiting = Vec::new();
         system::reserve_in_huge_pages(&mut self.slots, old_len.max(MIN_SLOTS));
         self.slots.resize(old_len + old_len.max(MIN_SLOTS), EMPTY);
         for from in (0..old_len).rev() {
@@ -94,9 +95,11 @@ mod tests {
     fn it_finds_what_a_search_of_all_pieces_does() {
         let mut random = fastrand::Rng::with_seed(5);
         for hash_mask in [0, 15, u32::MAX] {
-            let (mut catalog, mut contents) = (Catalog::default(), Vec::new());
+            let mut catalog = Catalog::default();
+            let mut contents = Vec::new();
             for content in std::iter::repeat_with(|| random.u32(..700)).take(2000) {
-                let (hash, new) = (content & hash_mask, contents.len());
+                let hash = content & hash_mask;
+                let new = contents.len();
                 let found = catalog.find_or_add(hash, new as Id, |piece| contents[piece as usize] == content);
                 assert_eq!(
                     found as usize,

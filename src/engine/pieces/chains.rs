@@ -20,7 +20,8 @@ pub fn merge_chains(pieces: &[Stored], spine: &mut Vec<Id>, mean_bytes: usize, w
             both.iter().filter(|mark| !mark.load(Relaxed)).for_each(|mark| mark.store(true, Relaxed));
         }
     });
-    let (mut firsts, mut len) = (Vec::new(), usize::MAX);
+    let mut firsts = Vec::new();
+    let mut len = usize::MAX;
     let number = |((piece, mark), own): ((&Stored, AtomicBool), Id)| {
         let begins = mark.into_inner() || len >= MAX_CHAINED * mean_bytes;
         firsts.extend(begins.then_some(own));

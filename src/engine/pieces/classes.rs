@@ -22,7 +22,8 @@ pub fn classes(
     let slots: Vec<AtomicU64> = workers.zeroed(hashed + hashed / 2 + 1);
     let home = |hash: Id| ((u128::from(hash) * slots.len() as u128) >> 32) as usize;
     let find = |thing: usize, hash: Id| {
-        let (own, mut at) = (u64::from(hash) << 32 | thing as u64, home(hash));
+        let own = u64::from(hash) << 32 | thing as u64;
+        let mut at = home(hash);
         loop {
             let known = match slots[at].load(Relaxed) {
                 0 => slots[at].compare_exchange(0, own, Relaxed, Relaxed).err().unwrap_or(own),

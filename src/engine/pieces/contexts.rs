@@ -133,7 +133,8 @@ impl<J: Join> Search<'_, J> {
         self.workers.fill(&mut settings[..steps.len()], |first, part| {
             weigh(first, part);
             for (setting, of) in part.iter_mut().zip(first..) {
-                (setting.of, setting.context) = (of as Id, steps[of].usual.load(Relaxed));
+                setting.of = of as Id;
+                setting.context = steps[of].usual.load(Relaxed);
             }
         });
         for (number, setting) in others.into_iter().flatten() {
@@ -156,7 +157,8 @@ impl<J: Join> Search<'_, J> {
             new.weights = segments.iter().map(|segment| segment.weight).collect();
             new.entries = self.workers.zeroed(end);
         }
-        let (count, most) = (AtomicUsize::new(steps.len()), self.most_settings.min(GONE as usize));
+        let count = AtomicUsize::new(steps.len());
+        let most = self.most_settings.min(GONE as usize);
         let tables = Mutex::new(Vec::new());
         new.map_parts(self.workers, |part, _, entries| {
             let mut unusual = lock(&tables).pop().unwrap_or_default();
@@ -165,7 +167,8 @@ impl<J: Join> Search<'_, J> {
                 let mut context = segment.context;
                 for at in level.range(segment.of as usize) {
                     level.entries.get(at + LOOKAHEAD).inspect(|&&ahead| prefetch(steps, ahead as usize));
-                    let (of, step) = (level.entries[at], &steps[level.entries[at] as usize]);
+                    let of = level.entries[at];
+                    let step = &steps[level.entries[at] as usize];
                     let is_usual = step.usual.load(Relaxed) == context || step.claim(context);
                     let setting = Setting { of, context, weight: segment.weight };
                     let number = if is_usual { of } else { add(&mut unusual, setting, &count) };

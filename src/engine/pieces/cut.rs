@@ -23,7 +23,8 @@ impl Cutter {
     /// The length of the piece that `bytes` begin with, in whole symbols. They hold at least one.
     #[inline]
     pub fn first_piece(self, bytes: &[u8]) -> usize {
-        let (least, most) = (self.mean_bytes.div_ceil(4), bytes.len().min(self.most_bytes()));
+        let least = self.mean_bytes.div_ceil(4);
+        let most = bytes.len().min(self.most_bytes());
         let threshold = u32::MAX / (self.mean_bytes - least + 1) as u32;
         let cut = bytes.get(least..most).and_then(|rest| self.cpu.first_cut(rest, threshold));
         cut.map_or(most, |cut| least + cut)
@@ -74,9 +75,11 @@ impl Probe {
         let sample_bytes = self.tuning.mean_bytes + CUT_CONTEXT;
         while !bytes.is_empty() {
             let len = self.cutter.first_piece(bytes);
-            (bytes, self.skipped) = (&bytes[len..], self.skipped + len as u64);
+            bytes = &bytes[len..];
+            self.skipped = self.skipped + len as u64;
             let Some(sample) = bytes.get(..sample_bytes) else { break };
-            let (hash, slots) = (XxHash3_64::oneshot(sample), self.fingerprints.len() as u64);
+            let hash = XxHash3_64::oneshot(sample);
+            let slots = self.fingerprints.len() as u64;
             let fingerprint = hash as u32 | 1;
             if fingerprint & self.wanted_bits != self.wanted_bits {
                 continue;

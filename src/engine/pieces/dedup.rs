@@ -51,7 +51,9 @@ fn make_room<T>(vector: &mut Vec<T>, more: usize) {
 impl Deduplicator {
     pub fn new(tuning: Tuning, symbol_bytes: usize, cpu: Cpu) -> Self {
         let (pending, pieces, store, catalog, spine) = Default::default();
-        let (distinct_bytes, new_in_a_row, spine_at_growth) = (0, 0, 0);
+        let distinct_bytes = 0;
+        let new_in_a_row = 0;
+        let spine_at_growth = 0;
         let cutter = Cutter { mean_bytes: tuning.mean_bytes, symbol_bytes, cpu };
         Self {
             cutter,
@@ -87,7 +89,8 @@ impl Deduplicator {
     /// Takes in whole symbols.
     pub fn push(&mut self, bytes: &[u8]) {
         // Only the bytes around the seam are copied.
-        let (most, mut pending) = (self.cutter.most_bytes(), std::mem::take(&mut self.pending));
+        let most = self.cutter.most_bytes();
+        let mut pending = std::mem::take(&mut self.pending);
         pending.extend_from_slice(&bytes[..most.min(bytes.len())]);
         let left = self.cut(&pending, most).len();
         if bytes.len() > most {
@@ -100,7 +103,8 @@ impl Deduplicator {
         // Where the spine far outweighs the pieces, longer ones cost less, though all must be stored once more.
         let new_spine_bytes = size_of::<Id>() * (self.spine.len() - self.spine_at_growth);
         if new_spine_bytes / 4 > self.distinct_bytes && self.cutter.mean_bytes < MAX_MEAN_BYTES {
-            (self.cutter.mean_bytes, self.spine_at_growth) = (2 * self.cutter.mean_bytes, self.spine.len());
+            self.cutter.mean_bytes = 2 * self.cutter.mean_bytes;
+            self.spine_at_growth = self.spine.len();
             self.pieces.iter_mut().for_each(|piece| piece.successor = NO_GUESS);
         }
     }
@@ -137,7 +141,9 @@ impl Deduplicator {
     /// Takes the next piece by its hash. In new text no guess will help, so it takes several, whose slots load at once.
     #[inline(always)]
     fn look_up_next(&mut self, rest: &mut &[u8], kept: usize) {
-        let (mut cuts, mut count, mut uncut) = ([(0, 0); MAX_AT_ONCE], 0, *rest);
+        let mut cuts = [(0, 0); MAX_AT_ONCE];
+        let mut count = 0;
+        let mut uncut = *rest;
         while count < self.new_in_a_row.clamp(1, MAX_AT_ONCE) && uncut.len() > kept {
             let bytes;
             (bytes, uncut) = uncut.split_at(self.first_piece(uncut));
@@ -211,8 +217,8 @@ impl Deduplicator {
     /// Gives the input back in order, and frees the pieces as it goes.
     pub fn replay<E>(mut self, mut take: impl FnMut(&[u8]) -> Result<(), E>) -> Result<(), E> {
         self.close();
-        let (pieces, mut bytes) =
-            (|| self.spine.iter().map(|&piece| self.pieces[piece as usize]), Vec::new());
+        let pieces = || self.spine.iter().map(|&piece| self.pieces[piece as usize]);
+        let mut bytes = Vec::new();
         let mut unpacked = Vec::new();
         let mut releaser = Releaser::new(&self.store, pieces().map(Stored::range));
         for (step, piece) in pieces().enumerate() {
@@ -234,7 +240,8 @@ impl Deduplicator {
     /// Ends the input. If it `splits` the pieces, it takes up to as much again as is held.
     pub fn finish(mut self, splits: bool, threads: usize) -> Distinct {
         self.close();
-        let (tuning, symbol_bytes) = (self.tuning, self.cutter.symbol_bytes);
+        let tuning = self.tuning;
+        let symbol_bytes = self.cutter.symbol_bytes;
         let workers = Workers::new(tuning, threads);
         let mut order = std::mem::take(&mut self.spine);
         let chains = (!splits).then(|| merge_chains(&self.pieces, &mut order, tuning.mean_bytes, workers));
@@ -254,7 +261,8 @@ impl Deduplicator {
     fn split(&self) -> Option<(Self, Vec<usize>)> {
         let (last, others) = self.pieces.split_last()?;
         let mut short = Self::new(self.tuning, self.cutter.symbol_bytes, self.cutter.cpu);
-        let (mut starts, mut unpacked) = (Vec::with_capacity(self.count() + 1), Vec::new());
+        let mut starts = Vec::with_capacity(self.count() + 1);
+        let mut unpacked = Vec::new();
         let room = self.heap_bytes().saturating_sub(size_of::<usize>() * starts.capacity());
         let most = (room as f64 * self.tuning.most_work.max(1.0)) as usize;
         for piece in others {
@@ -278,7 +286,8 @@ mod tests {
     #[test]
     fn pieces_give_the_text_back_whether_they_are_split_or_not() {
         crate::parallel::want_threads(4);
-        let (temp_dir, mut shrunk) = (std::env::temp_dir(), 0);
+        let temp_dir = std::env::temp_dir();
+        let mut shrunk = 0;
         for seed in 0..60 {
             let mut random = fastrand::Rng::with_seed(seed);
             let letters = [&b"ACGT"[..], b"abcdefghijklmnopqrs\n"][random.usize(..2)];
@@ -288,9 +297,11 @@ mod tests {
                 copy.clone()
             };
             let text: Vec<u8> = (0..100).flat_map(&mut edit).collect();
-            let (mean_bytes, most_work) = (random.usize(1..9), if seed % 4 == 0 { 0.6 } else { 1e9 });
+            let mean_bytes = random.usize(1..9);
+            let most_work = if seed % 4 == 0 { 0.6 } else { 1e9 };
             let tuning = Tuning { mean_bytes, mean_entries: 3, most_work, batch: 8, ..Tuning::default() };
-            let (step, threads) = (random.usize(1..900), random.usize(1..5));
+            let step = random.usize(1..900);
+            let threads = random.usize(1..5);
             let [long, short] =
                 [(false, Place::Disk(&temp_dir)), (true, Place::Memory)].map(|(splits, place)| {
                     let mut deduplicator = Deduplicator::new(tuning, 1, Cpu::detect());
@@ -299,7 +310,8 @@ mod tests {
                         |bytes, writer| bytes.iter().for_each(|&byte| writer.push(byte.into())),
                         255,
                     );
-                    let (held_len, held) = (held.len(), pieces.weigh(held));
+                    let held_len = held.len();
+                    let held = pieces.weigh(held);
                     let plain = pieces.flatten(held, place).unwrap().into_packed().unwrap();
                     assert!(plain.iter().eq(text.iter().map(|&byte| Symbol::from(byte))), "seed {seed}");
                     held_len

@@ -24,7 +24,8 @@ impl Distinct {
             return self.pieces.iter().for_each(|piece| visit(piece.bytes(&self.store, &mut unpacked)));
         }
         let letters = |pieces: &[Stored]| {
-            let (mut unpacked, mut seen) = (Vec::new(), [false; 256]);
+            let mut unpacked = Vec::new();
+            let mut seen = [false; 256];
             for piece in pieces {
                 // Once all four bases have come, a piece that is packed has nothing to add.
                 if !(piece.is_packed() && b"ACGT".iter().all(|&base| seen[usize::from(base)])) {

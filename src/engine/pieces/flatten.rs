@@ -32,10 +32,11 @@ impl Pieces {
     }
 
     fn flatten_in_order(&self, held: &Text, place: Place) -> io::Result<Text> {
-        let (width, mut pieces) = (held.width(), self.spine.iter().flat_map(|spine| spine.pieces(0.0)));
+        let width = held.width();
+        let mut pieces = self.spine.iter().flat_map(|spine| spine.pieces(0.0));
         let mut text = Text::with_capacity(place, self.text_len(), width)?;
-        let (mut block, mut buffer) =
-            (Packed::with_capacity(8 * STEP, width), vec![0; buffer_bytes(STEP, width)]);
+        let mut block = Packed::with_capacity(8 * STEP, width);
+        let mut buffer = vec![0; buffer_bytes(STEP, width)];
         let mut write = |block: &mut Packed| {
             let len = block.len();
             block.truncate(0);

@@ -20,7 +20,8 @@ impl Pieces {
     /// Gives `held` back if that takes more than `room` bytes.
     pub fn with_joints(&self, mut held: Packed, room: usize) -> Result<Text, Packed> {
         let Some(spine) = &self.spine else { return Ok(self.weigh(held)) };
-        let (workers, most_settings) = (self.workers, room / SETTING_BYTES);
+        let workers = self.workers;
+        let most_settings = room / SETTING_BYTES;
         if self.count() > most_settings {
             return Err(held);
         }
@@ -69,7 +70,8 @@ impl Pieces {
     /// The bigram at the joint before a setting, unless counting inside the pieces makes up for it.
     #[inline(always)]
     fn counted_bigram(&self, held: &Packed, setting: Setting) -> Option<(Symbol, Symbol)> {
-        let (left, right) = (setting.context >> 1, held.get(self.starts[setting.of as usize]));
+        let left = setting.context >> 1;
+        let right = held.get(self.starts[setting.of as usize]);
         // Two parts of a run hold one pair less than the whole only if both are odd.
         let first_run = || self.range(setting.of).take_while(|&at| held.get(at) == right).count();
         let counts = left != right || setting.context & 1 == 1 && first_run() % 2 == 1;

@@ -148,7 +148,8 @@ impl Pieces {
         end_mark: Symbol,
         resources: &Resources,
     ) -> (Self, Packed) {
-        let (width, range) = (symbols.width(), |word: usize| starts[word]..starts[word + 1]);
+        let width = symbols.width();
+        let range = |word: usize| starts[word]..starts[word + 1];
         Self::new(
             (symbols, width),
             (None, weights),
@@ -192,7 +193,8 @@ impl Pieces {
     fn pay(&self, merging: usize, patience: f64) -> bool {
         /// An entry of the spine takes about as long as this many symbols. So does one that merges, and a piece.
         const SYMBOLS_PER: [f64; 3] = [4.5, 20.0, 10.0];
-        let (entries, pieces) = (self.spine.as_ref().map_or(0, Spine::work) as f64, self.count() as f64);
+        let entries = self.spine.as_ref().map_or(0, Spine::work) as f64;
+        let pieces = self.count() as f64;
         let work = self.starts[self.count()] as f64
             + entries * (SYMBOLS_PER[0] + SYMBOLS_PER[1] * merging as f64 / pieces)
             + pieces * SYMBOLS_PER[2];
@@ -238,11 +240,14 @@ impl Pieces {
 
     /// Finds the pieces again after a rewrite, and gives the new text their weights.
     pub fn find_starts(&mut self, held: &mut Text, cpu: Cpu) -> io::Result<()> {
-        let (end_mark, part) = (self.end_mark, 16 * self.workers.part);
+        let end_mark = self.end_mark;
+        let part = 16 * self.workers.part;
         self.starts.truncate(1);
         let find = |Range { start: first, end }| {
-            let (mut packed, mut buffer) = (vec![0; buffer_bytes(STEP, 32)], vec![0; STEP + SLACK]);
-            let (mut found, mut marks) = (Vec::new(), [0; STEP / 64]);
+            let mut packed = vec![0; buffer_bytes(STEP, 32)];
+            let mut buffer = vec![0; STEP + SLACK];
+            let mut found = Vec::new();
+            let mut marks = [0; STEP / 64];
             for start in (first..end).step_by(STEP) {
                 let symbols = cpu.unpack(&held.read(start, STEP.min(end - start), &mut packed)?, &mut buffer);
                 let marks = cpu.equal(symbols, end_mark, &mut marks);

@@ -56,7 +56,8 @@ fn hot_bigrams_at_end(piece: PackedSlice, hot: HotSet, cpu: Cpu) -> usize {
     if count < FEW {
         return count;
     }
-    let (mut symbols, mut mask) = ([0; 64 + SLACK], [0]);
+    let mut symbols = [0; 64 + SLACK];
+    let mut mask = [0];
     while count + 1 < piece.len() {
         let block = piece.prefix(piece.len() - count).suffix(64);
         let marks = cpu.probe(cpu.unpack(&block, &mut symbols), hot, &mut mask)[0];

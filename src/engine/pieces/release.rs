@@ -42,7 +42,8 @@ mod tests {
 
     #[test]
     fn a_page_is_freed_after_its_last_read_and_not_before() {
-        let (mut source, mut random) = (vec![1u8; 20 * PAGE], fastrand::Rng::with_seed(7));
+        let mut source = vec![1u8; 20 * PAGE];
+        let mut random = fastrand::Rng::with_seed(7);
         let reads: Vec<_> =
             (0..200).map(|_| random.usize(..18 * PAGE)).map(|start| start..start + PAGE + 9).collect();
         let mut releaser = Releaser::new(&source, reads.iter().cloned());

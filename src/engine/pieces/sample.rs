@@ -32,7 +32,8 @@ impl Pieces {
         if samples.len() <= merged {
             return table.len();
         }
-        let (mut places, hash) = (HashTable::new(), |bigram: Bigram| table_hash(bigram.0));
+        let mut places = HashTable::new();
+        let hash = |bigram: Bigram| table_hash(bigram.0);
         for bigram in samples.iter().cloned().flatten() {
             let entry = places.entry(
                 hash(bigram),

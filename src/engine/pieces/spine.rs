@@ -48,7 +48,8 @@ impl Level {
         let part_len = 16 * workers.part;
         let parts = workers
             .map(entries.chunks_mut(part_len), |part| distinct_segments(part, mean_len, workers.hash_mask));
-        let (mut starts, mut lens) = (Vec::new(), Vec::new());
+        let mut starts = Vec::new();
+        let mut lens = Vec::new();
         for ((own, _), first) in parts.iter().zip((0..).step_by(part_len)) {
             starts.extend(own.windows(2).map(|ends| first + ends[0]));
             lens.extend(own.windows(2).map(|ends| (ends[1] - ends[0]) as Id));
@@ -57,7 +58,8 @@ impl Level {
         let mut level = Self { entries, starts, weights: vec![1; lens.len()] };
         let classes = level.classes(&lens, workers);
         let numbers = level.keep_distinct(lens, &classes);
-        let (mut sequence, mut first) = (Vec::with_capacity(parts.iter().map(|part| part.1.len()).sum()), 0);
+        let mut sequence = Vec::with_capacity(parts.iter().map(|part| part.1.len()).sum());
+        let mut first = 0;
         for (starts, own) in parts {
             sequence.extend(own.iter().map(|&segment| numbers[first + segment as usize]));
             first += starts.len() - 1;
@@ -83,7 +85,8 @@ impl Level {
         workers: Workers,
         work: impl Fn(Range<usize>, &[usize], &mut [Id]) -> R + Sync,
     ) -> Vec<R> {
-        let (starts, mut rest) = (&self.starts, &mut self.entries[..]);
+        let starts = &self.starts;
+        let mut rest = &mut self.entries[..];
         let parts = parts(starts, workers).map(|part| {
             let entries = rest.split_off_mut(..starts[part.end] - starts[part.start]).unwrap_or_default();
             (part, entries)
@@ -103,13 +106,17 @@ impl Level {
     fn keep_distinct(&mut self, lens: Vec<Id>, classes: &[Id]) -> Vec<Id> {
         let copies = || (0..classes.len()).filter(|&segment| classes[segment] as usize != segment);
         copies().for_each(|copy| self.weights[classes[copy] as usize] += self.weights[copy]);
-        let (mut numbers, mut kept, mut end) = (lens, 0, 0);
+        let mut numbers = lens;
+        let mut kept = 0;
+        let mut end = 0;
         for (segment, number) in numbers.iter_mut().enumerate() {
-            let (start, len) = (self.starts[segment], std::mem::replace(number, GONE) as usize);
+            let start = self.starts[segment];
+            let len = std::mem::replace(number, GONE) as usize;
             if len > 0 && classes[segment] as usize == segment {
                 self.entries.copy_within(start..start + len, end);
                 (self.starts[kept], self.weights[kept], *number) = (end, self.weights[segment], kept as Id);
-                (kept, end) = (kept + 1, end + len);
+                kept = kept + 1;
+                end = end + len;
             }
         }
         copies().for_each(|copy| numbers[copy] = numbers[classes[copy] as usize]);
@@ -139,14 +146,16 @@ impl Level {
 fn distinct_segments(entries: &mut [Id], mean_len: usize, hash_mask: u64) -> (Vec<usize>, Vec<Id>) {
     let least = mean_len.div_ceil(2).max(2);
     let threshold = u32::MAX / (mean_len - least + 1) as u32;
-    let (mut starts, mut sequence, mut start) =
-        (vec![0], Vec::with_capacity(entries.len().div_ceil(least)), 0);
+    let mut starts = vec![0];
+    let mut sequence = Vec::with_capacity(entries.len().div_ceil(least));
+    let mut start = 0;
     let mut by_content = HashTable::<(Id, u32)>::with_capacity(entries.len() / (2 * mean_len));
     while start < entries.len() {
         let rest = &entries[start..entries.len().min(start + 8 * mean_len)];
         let is_end = |&entry: &Id| table_hash(entry.into()) as u32 <= threshold;
         let len = rest.iter().skip(least - 1).position(is_end).map_or(rest.len(), |at| at + least);
-        let (segment, new) = (&rest[..len], starts.len() as Id - 1);
+        let segment = &rest[..len];
+        let new = starts.len() as Id - 1;
         let hash = (XxHash3_64::oneshot(bytemuck::cast_slice(segment)) & hash_mask) as u32;
         let is_same = |&(number, known): &(Id, u32)| {
             known == hash && entries[starts[number as usize]..starts[number as usize + 1]] == *segment
@@ -181,7 +190,8 @@ fn shorten<T>(vector: &mut Vec<T>, len: usize) {
 
 /// Runs of segments that each have enough entries to be a thread's task.
 fn parts(starts: &[usize], workers: Workers) -> impl Iterator<Item = Range<usize>> {
-    let (mut first, segments) = (0, starts.len() - 1);
+    let mut first = 0;
+    let segments = starts.len() - 1;
     std::iter::from_fn(move || {
         let len = starts[first..segments].partition_point(|&start| start < starts[first] + workers.part);
         first += len;
@@ -230,7 +240,8 @@ impl Spine {
 
     /// How often each of the `len` things that a level's entries name occurs in the text.
     pub fn weights_below(&self, level: usize, len: usize) -> Vec<u64> {
-        let (level, mut weights) = (&self.0[level], vec![0; len]);
+        let level = &self.0[level];
+        let mut weights = vec![0; len];
         for (segment, weight) in level.weights.iter().enumerate() {
             level.entries[level.range(segment)].iter().for_each(|&entry| weights[entry as usize] += weight);
         }
@@ -258,7 +269,8 @@ impl Spine {
     /// The pieces in text order, from about the share `from` of them on.
     pub fn pieces(&self, mut from: f64) -> impl Iterator<Item = Id> {
         // What is left of the segment that each level is in, the top first.
-        let (mut open, mut segment) = (Vec::new(), 0);
+        let mut open = Vec::new();
+        let mut segment = 0;
         for level in self.0.iter().rev() {
             let entries = &level.entries[level.range(segment)];
             from = from.fract() * entries.len() as f64;
@@ -275,7 +287,8 @@ impl Spine {
         len_of: impl Fn(Id) -> usize + Sync,
         workers: Workers,
     ) -> Vec<(usize, impl Iterator<Item = Id> + Send)> {
-        let (mut levels, mut segments) = (&self.0[..], vec![0]);
+        let mut levels = &self.0[..];
+        let mut segments = vec![0];
         while let [lower @ .., top] = levels
             && !lower.is_empty()
             && segments.len() < 8 * workers.threads
@@ -288,7 +301,8 @@ impl Spine {
                 |&entry: &Id| below.as_ref().map_or_else(|| len_of(entry), |below| below[entry as usize]);
             Some(workers.tabulate(level.len(), |segment| level.segment(segment as Id).iter().map(len).sum()))
         });
-        let (lens, top) = (lens.unwrap_or_default(), &levels[levels.len() - 1]);
+        let lens = lens.unwrap_or_default();
+        let top = &levels[levels.len() - 1];
         let part =
             |segment: Id| (lens[segment as usize], pieces_below(levels, vec![top.segment(segment).iter()]));
         segments.into_iter().map(part).collect()
@@ -319,7 +333,8 @@ mod tests {
 
     #[test]
     fn more_copies_add_next_to_no_work() {
-        let (workers, mut random) = (Workers::new(Tuning::default(), 2), fastrand::Rng::with_seed(6));
+        let workers = Workers::new(Tuning::default(), 2);
+        let mut random = fastrand::Rng::with_seed(6);
         let copy: Vec<Id> = (0..3000).map(|_| random.u32(..2000)).collect();
         let [few, many] = [4, 400].map(|copies| {
             let spine = Spine::new(copy.repeat(copies), 8, workers);

@@ -20,7 +20,8 @@ impl Stored {
     /// Appends `bytes` to the store.
     #[inline(always)]
     pub fn new(bytes: &[u8], store: &mut Vec<u8>) -> Self {
-        let (start, is_packed) = (store.len(), bases::pack(bytes, store));
+        let start = store.len();
+        let is_packed = bases::pack(bytes, store);
         if !is_packed {
             store.extend_from_slice(bytes);
         }

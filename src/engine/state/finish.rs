@@ -50,14 +50,17 @@ impl State<'_> {
     }
 
     pub fn finish(mut self) -> Result<Outcome, Error> {
-        let (mut rules, mut sequence) = (self.new.rules, self.text.into_packed().map_err(Error::of_text)?);
+        let mut rules = self.new.rules;
+        let mut sequence = self.text.into_packed().map_err(Error::of_text)?;
         if let Some(end_mark) = self.end_mark {
             let close_gap = |symbol| symbol - Symbol::from(symbol > end_mark);
             self.alphabet.pop();
             rules.map_in_place(close_gap);
             sequence.map_in_place(close_gap);
         }
-        let (symbol_width, alphabet, trailing) = (self.recipe.symbol_width, self.alphabet, self.trailing);
+        let symbol_width = self.recipe.symbol_width;
+        let alphabet = self.alphabet;
+        let trailing = self.trailing;
         Ok(Outcome {
             original_bytes: self.account.input_bytes,
             checksum: self.checksum,

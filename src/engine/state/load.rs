@@ -51,7 +51,8 @@ pub fn survey(file: &File, len: u64, recipe: &Recipe, resources: &Resources) -> 
     if letters <= FEW_LETTERS {
         return Ok(Survey::Stream);
     }
-    let (mut buffer, mut bytes) = (vec![0; policy::for_reading(resources.budget.free())], source.bytes());
+    let mut buffer = vec![0; policy::for_reading(resources.budget.free())];
+    let mut bytes = source.bytes();
     let mut probe = Probe::new(resources.pieces, resources.cpu, PROBE_BUFFERS * buffer.len(), 0);
     for start in (0..source.len()).step_by(buffer.len()) {
         let end = source.len().min(start + buffer.len());
@@ -83,7 +84,8 @@ impl<'a> State<'a> {
             Feed::File(_, len) if len >> COUNT_BITS != 0 => return Err(Error::TooLarge),
             Feed::File(file, len) => {
                 state.account.input_bytes = len;
-                (state.text, state.alphabet) = (Text::from_source(file, len as usize), (0..256).collect());
+                state.text = Text::from_source(file, len as usize);
+                state.alphabet = (0..256).collect();
             }
         }
         state.find_separators();
@@ -117,7 +119,9 @@ impl<'a> State<'a> {
 /// The distinct bytes in samples from all over a file.
 fn sampled_letters(source: &Text) -> Result<usize, Error> {
     const SAMPLE: usize = 512;
-    let (mut buffer, mut letters, len) = ([0; SAMPLE + PADDING], Vec::new(), source.len().min(SAMPLE));
+    let mut buffer = [0; SAMPLE + PADDING];
+    let mut letters = Vec::new();
+    let len = source.len().min(SAMPLE);
     for nth in 0..16 {
         let sample =
             source.read((source.len() - len) / 16 * nth, len, &mut buffer).map_err(Error::of_text)?;
@@ -156,12 +160,15 @@ impl Loader {
 
     /// Reads and hashes on this thread, and takes the blocks in on another.
     fn read(mut self, state: &mut State, stream: &mut dyn Read) -> Result<(), Error> {
-        let (block, symbol_bytes, observer) =
-            (state.read_bytes(), state.recipe.symbol_width.bytes(), state.observer);
+        let block = state.read_bytes();
+        let symbol_bytes = state.recipe.symbol_width.bytes();
+        let observer = state.observer;
         let in_parallel = state.resources.threads > 1 && !state.account.is_minimal();
         let buffers = block * if in_parallel { parallel::PIPELINE_BATCHES } else { 1 }
             + if state.account.is_minimal() { 0 } else { PROBE_BUFFERS * block };
-        let (mut hash, mut total, mut read) = (XxHash3_64::new(), 0, Ok(0));
+        let mut hash = XxHash3_64::new();
+        let mut total = 0;
+        let mut read = Ok(0);
         state.beside(buffers, |state| {
             parallel::pipeline(
                 1 + usize::from(in_parallel),

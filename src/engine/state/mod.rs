@@ -71,7 +71,8 @@ impl<'a> State<'a> {
 
     /// The parts that a strategy may be given.
     pub fn lend(&mut self) -> (TextView<'_>, &mut NewRules, Space<'_>) {
-        let (length, symbols) = (self.text_len(), self.symbols() as Symbol);
+        let length = self.text_len();
+        let symbols = self.symbols() as Symbol;
         let view = TextView {
             text: &self.text,
             length,
@@ -209,7 +210,8 @@ impl<'a> State<'a> {
         if self.new.rules.symbols().len() + len >= MAX_SYMBOLS {
             return Err(Error::TooLarge);
         }
-        let (held, width) = (self.held(), width_for(self.symbols() + 1));
+        let held = self.held();
+        let width = width_for(self.symbols() + 1);
         let rules = held.rules + self.new.rules.heap_bytes_after(1, len, width) - self.new.rules.used_bytes();
         if !self.account.fits_rules(rules)
             || !self.account.fits(held.text + rules + self.account.for_copying())
@@ -256,7 +258,8 @@ impl<'a> State<'a> {
         pass: impl FnOnce(&Streamer, &Rewriter, Space) -> Result<(), Error>,
     ) -> Result<(), Error> {
         self.account.record(self.held(), self.table_bytes());
-        let (old, spine) = (self.held(), self.pieces.as_ref().map_or(0, Pieces::heap_bytes));
+        let old = self.held();
+        let spine = self.pieces.as_ref().map_or(0, Pieces::heap_bytes);
         let new = packed_bytes(new_len, width) + spine;
         // In place, the front may widen before the back has shrunk.
         let most = (old.text + new).min((packed_bytes(self.text.len(), width) + spine).max(old.text));

@@ -19,7 +19,8 @@ pub struct Packer {
 impl Packer {
     /// Works in blocks of this many symbols.
     pub fn new(block: usize, symbol_bytes: usize) -> Self {
-        let (bytes, symbols) = (Vec::with_capacity(block * symbol_bytes), Vec::with_capacity(block + SLACK));
+        let bytes = Vec::with_capacity(block * symbol_bytes);
+        let symbols = Vec::with_capacity(block + SLACK);
         Self { numbering: Numbering::default(), bytes, symbols, packed: vec![0; buffer_bytes(block, 32)] }
     }
 
@@ -77,8 +78,10 @@ impl Packer {
         mut text: Text,
         mut take: impl FnMut(&mut State, &[u8]) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let (symbol_bytes, values) = (state.recipe.symbol_width.bytes(), self.numbering.into_values());
-        let (block, width) = (self.bytes.capacity() / symbol_bytes, text.width());
+        let symbol_bytes = state.recipe.symbol_width.bytes();
+        let values = self.numbering.into_values();
+        let block = self.bytes.capacity() / symbol_bytes;
+        let width = text.width();
         let waiting = std::mem::take(&mut self.bytes);
         self.symbols.resize(block + SLACK, 0);
         for start in (0..text.len()).step_by(block) {

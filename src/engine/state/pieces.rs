@@ -22,7 +22,8 @@ impl State<'_> {
         let splits = deduplicator.are_worth_splitting() && self.account.fits(twice);
         self.account.record_peak(if splits { twice } else { 0 });
         let distinct = deduplicator.finish(splits, self.resources.threads);
-        let (mut numbering, symbol_width) = (Numbering::default(), self.recipe.symbol_width);
+        let mut numbering = Numbering::default();
+        let symbol_width = self.recipe.symbol_width;
         distinct.visit_letters(|bytes| numbering.note(bytes, symbol_width));
         let terminals = Terminals::new(numbering, symbol_width);
         let end_mark = terminals.values.len() as Symbol;
@@ -70,7 +71,8 @@ impl State<'_> {
             return Ok(());
         }
         self.in_place_of_workspace(|state| {
-            let (room, symbols) = (state.room_for_joints(), state.take_held()?);
+            let room = state.room_for_joints();
+            let symbols = state.take_held()?;
             let Some(pieces) = &state.pieces else { return Ok(()) };
             let counted = pieces.with_joints(symbols, room);
             let has_joints = counted.is_ok();
@@ -115,13 +117,12 @@ impl State<'_> {
             return Ok(true);
         }
         // A stretch also takes in the ends of the pieces beside it, so a quarter of a chunk is kept for those.
-        let (wanted, most_stretch) = (
-            forecast.hot_occurrences(self.text_len()),
-            self.streamer.with_long_chunks(self.workspace.bytes()).chunk_len.most / 4 * 3,
-        );
+        let wanted = forecast.hot_occurrences(self.text_len());
+        let most_stretch = self.streamer.with_long_chunks(self.workspace.bytes()).chunk_len.most / 4 * 3;
         let mut bigrams = 0;
         self.with_table_aside(hot, |state, table, threshold| {
-            let (mut most, mut is_sampled) = (table.len(), false);
+            let mut most = table.len();
+            let mut is_sampled = false;
             loop {
                 bigrams = playable_prefix(table, threshold, wanted, most, state.recipe.variant);
                 if bigrams == 0 {
@@ -167,7 +168,8 @@ impl State<'_> {
             return Ok(true);
         }
         self.with_table_aside(hot, |state, table, _| {
-            let (best, held) = (table[0].bigram(), state.take_held()?);
+            let best = table[0].bigram();
+            let held = state.take_held()?;
             let Some(pieces) = &state.pieces else { return Ok(()) };
             let is_run = best.is_run() && pieces.begin_with_run(&held, best.newer(), 4);
             state.text = pieces.weigh(held);
@@ -201,7 +203,8 @@ impl State<'_> {
     /// Moves the joints, or gives the pieces up if there is no room for that.
     /// Returns bigrams of the stretches that are too long, in which case nothing has changed.
     fn recut(&mut self, untouched: Untouched) -> Result<Option<Vec<Vec<Bigram>>>, Error> {
-        let (room, mut held) = (self.room_for_joints(), self.take_held()?);
+        let room = self.room_for_joints();
+        let mut held = self.take_held()?;
         let Some(pieces) = &mut self.pieces else { return Ok(None) };
         let result = pieces.recut(&mut held, untouched, room);
         self.text = pieces.weigh(held);

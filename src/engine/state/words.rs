@@ -19,7 +19,10 @@ impl<'a> State<'a> {
     ) -> Result<Self, Error> {
         let mut state = Self::new(recipe, resources, observer);
         let mut packer = Packer::new(state.read_bytes() / 4, 1);
-        let (mut starts, mut weights, mut len, mut text_len) = (vec![0], Vec::new(), 0, 0u64);
+        let mut starts = vec![0];
+        let mut weights = Vec::new();
+        let mut len = 0;
+        let mut text_len = 0u64;
         for (word, weight) in words.filter(|(word, weight)| !word.as_ref().is_empty() && *weight > 0) {
             let word = word.as_ref();
             (len, text_len) =
@@ -38,7 +41,8 @@ impl<'a> State<'a> {
         }
         packer.finish(&mut state, 1)?;
         state.workspace.truncate(0);
-        let (symbols, end_mark) = (state.take_held()?, state.alphabet.len() as Symbol);
+        let symbols = state.take_held()?;
+        let end_mark = state.alphabet.len() as Symbol;
         state.adopt(Pieces::of_words(symbols, (&starts, &weights), end_mark, resources));
         state.find_separators();
         Ok(state)

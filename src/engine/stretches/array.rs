@@ -63,7 +63,8 @@ impl<'a> Stretches<'a> {
 
     /// At most so many parts, in order.
     pub fn lanes(&mut self, most: usize) -> Vec<Part<'_>> {
-        let (mut rest, mut first_position) = (&mut self.array[1..], 1);
+        let mut rest = &mut self.array[1..];
+        let mut first_position = 1;
         let each = self.sizes.shards.div_ceil(most);
         let lanes =
             self.slots.chunks_mut(each * self.sizes.shard_slots).zip(self.gathered.shards.chunks(each));
@@ -82,9 +83,11 @@ impl<'a> Stretches<'a> {
 
     /// Fills the array with symbols.
     pub fn unpack(&mut self, arena: &[u64]) {
-        let (shard_arena, width) = (self.sizes.shard_arena, self.width);
+        let shard_arena = self.sizes.shard_arena;
+        let width = self.width;
         self.in_parallel(|part| {
-            let (arena, mut at) = (&arena[part.shard * shard_arena..], 0);
+            let arena = &arena[part.shard * shard_arena..];
+            let mut at = 0;
             for slots in part.slots.chunks_mut(256) {
                 // The long stretches lie in the order of the text, and not of their slots.
                 slots.iter().for_each(|slot| prefetch_range(arena, slot.position()..slot.position() + 4));
@@ -111,7 +114,8 @@ impl<'a> Stretches<'a> {
     /// Packs what each stretch has become, and points its slot there.
     pub fn keep_results(&mut self) {
         self.in_parallel(|part| {
-            let (mut from, mut to) = (0, 0);
+            let mut from = 0;
+            let mut to = 0;
             for_each_taken(part.slots, |slot| {
                 let start = to;
                 while part.array[from] != END {

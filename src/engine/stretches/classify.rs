@@ -26,7 +26,8 @@ impl<const N: usize> Classes<N> {
     /// The first class keeps its order. The others move on, by putting their first occurrences last.
     fn append(&mut self, list: &mut [Occurrence], new: [&[Occurrence]; N], weights: [u64; N]) {
         for class in (0..N).rev() {
-            let (end, shift) = (self.ends[class], new[..class].iter().map(|new| new.len()).sum::<usize>());
+            let end = self.ends[class];
+            let shift = new[..class].iter().map(|new| new.len()).sum::<usize>();
             let start = self.ends[class.saturating_sub(1)];
             let moved = shift.min(end - start);
             list.copy_within(start..start + moved, end + shift - moved);
@@ -45,7 +46,8 @@ pub fn classify<const N: usize>(
     (array, threads): (&[u32], usize),
     class_of: impl Fn(Occurrence) -> usize + Sync,
 ) -> Classes<N> {
-    let (shared, order) = (Mutex::new((next..list.len(), list, classes)), Sequencer::default());
+    let shared = Mutex::new((next..list.len(), list, classes));
+    let order = Sequencer::default();
     let take = |chunk: &mut [Occurrence; CHUNK]| {
         let (unread, list, _) = &mut *lock(&shared);
         let mut len = CHUNK.min(unread.len());
@@ -59,9 +61,12 @@ pub fn classify<const N: usize>(
         (len > 0).then(|| (len, order.ticket()))
     };
     parallel::map(0..threads, |_| {
-        let (mut chunk, mut sorted) = ([Occurrence::zeroed(); CHUNK], [[Occurrence::zeroed(); CHUNK]; N]);
+        let mut chunk = [Occurrence::zeroed(); CHUNK];
+        let mut sorted = [[Occurrence::zeroed(); CHUNK]; N];
         while let Some((len, ticket)) = take(&mut chunk) {
-            let (chunk, mut lens, mut weights) = (&chunk[..len], [0; N], [0; N]);
+            let chunk = &chunk[..len];
+            let mut lens = [0; N];
+            let mut weights = [0; N];
             chunk.iter().take(LOOKAHEAD).for_each(|first| first.prefetch(array));
             for (at, &occurrence) in chunk.iter().enumerate() {
                 chunk.get(at + LOOKAHEAD).inspect(|ahead| ahead.prefetch(array));
@@ -90,7 +95,8 @@ mod tests {
         parallel::want_threads(4);
         for seed in 0..300 {
             let mut random = fastrand::Rng::with_seed(seed);
-            let (len, kinds) = (random.usize(1..200), random.u32(1..5));
+            let len = random.usize(1..200);
+            let kinds = random.u32(1..5);
             let array: Vec<u32> =
                 (0..len + 9).map(|_| 3 - random.u32(..kinds).min(random.u32(..9))).collect();
             let old: Vec<_> = (0..len + 9).map(|at| Occurrence::new(at, random.u64(1..99))).collect();

@@ -97,8 +97,10 @@ pub fn gather(
 
 #[inline(always)]
 fn send(sender: &mut Sender<Dictionary>, sizes: &TableSizes, packed: &PackedSlice, batch: &[key::Ends]) {
-    let (mut keys, mut long) = ([0; key::BATCH], [[0; 2]; key::BATCH]);
-    let (mut shorts, mut longs) = (0, 0);
+    let mut keys = [0; key::BATCH];
+    let mut long = [[0; 2]; key::BATCH];
+    let mut shorts = 0;
+    let mut longs = 0;
     for &ends in batch {
         let stretch = Stretch::new(packed, ends);
         (keys[shorts], long[longs]) = (stretch.short_key(), ends);
@@ -140,31 +142,38 @@ impl Shard for Dictionary<'_> {
 
     #[inline(always)]
     fn receive(&mut self, mut items: &[u64], weight: u64) {
-        let (shards, len) = (self.sizes.shards, self.slots.len());
+        let shards = self.sizes.shards;
+        let len = self.slots.len();
         while !items.is_empty() && !self.stopped.load(Ordering::Relaxed) {
             let most = items.len().min(self.most_stretches + 1 - self.stretches).min(128);
             // Short keys come in runs, and so do long stretches, whose words have no `LONG` bit.
             let shorts = items[..most].iter().position(|key| key & LONG != 0).unwrap_or(most);
-            let (mut homes, mut end) = ([0; 128], 0);
+            let mut homes = [0; 128];
+            let mut end = 0;
             for (home, &key) in homes.iter_mut().zip(&items[..shorts]) {
                 *home = slot_of(key, shards, len) as u32;
                 prefetch_slots(self.slots, *home as usize);
             }
-            let (slots, mut stretches, mut bits) = (&mut *self.slots, 0, 0);
+            let slots = &mut *self.slots;
+            let mut stretches = 0;
+            let mut bits = 0;
             for (&home, &key) in homes.iter().zip(&items[..shorts]) {
                 let slot = &mut slots[Slot::find(slots, key, home as usize)];
                 let is_new = usize::from(slot.key == 0);
                 *slot = Slot { key, value: slot.value + (weight << POSITION_BITS) };
-                (stretches, bits) = (stretches + is_new, bits + is_new * key::short_bits(key));
+                stretches = stretches + is_new;
+                bits = bits + is_new * key::short_bits(key);
             }
-            (self.stretches, self.bits, items) =
-                (self.stretches + stretches, self.bits + bits, &items[shorts..]);
+            self.stretches = self.stretches + stretches;
+            self.bits = self.bits + bits;
+            items = &items[shorts..];
 
             let mut longs = 0;
             while longs < most - shorts && items.get(end).is_some_and(|key| key & LONG != 0) {
                 homes[longs] = slot_of(items[end], shards, len) as u32;
                 prefetch_slots(self.slots, homes[longs] as usize);
-                (longs, end) = (longs + 1, end + 1 + key::words_for(items[end + 1] as usize));
+                longs = longs + 1;
+                end = end + 1 + key::words_for(items[end + 1] as usize);
             }
             let mut start = 0;
             // No slot that is passed here can become the key's, so the search goes on from where it ends.

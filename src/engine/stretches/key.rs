@@ -22,7 +22,9 @@ pub fn cut_between_stretches(bloom: HotSet, packed: &PackedSlice) -> usize {
 /// Hands over the stretches that `hot` marks, in order and at most [`BATCH`] at a time.
 #[inline(always)]
 pub fn for_each_batch(hot: &[u64], mut visit: impl FnMut(&[Ends])) {
-    let (mut edges, mut len, mut carry) = ([0; 2 * BATCH + 8], 0, 0);
+    let mut edges = [0; 2 * BATCH + 8];
+    let mut len = 0;
+    let mut carry = 0;
     for (index, &word) in hot.iter().enumerate() {
         let mut changes = word ^ (word << 1 | carry);
         carry = word >> 63;
@@ -89,11 +91,13 @@ impl<'a> Stretch<'a> {
     #[inline(always)]
     pub fn for_each_word(self, mut visit: impl FnMut(usize, u64)) {
         visit(0, self.bits as u64);
-        let (mut done, mut index) = (0, 1);
+        let mut done = 0;
+        let mut index = 1;
         while done < self.bits {
             let bits = (self.bits - done).min(WORD_BITS);
             visit(index, self.packed.bits_at(self.first_bit + done) & ((1 << bits) - 1));
-            (done, index) = (done + WORD_BITS, index + 1);
+            done = done + WORD_BITS;
+            index = index + 1;
         }
     }
 }
@@ -120,16 +124,19 @@ pub fn unpack(key: u64, words: &[u64], width: u32, into: &mut [Symbol]) -> usize
         // Four symbols are written even if there are fewer, because a loop's exit is hard to predict.
         for symbol in into.first_chunk_mut::<4>().into_iter().flatten() {
             *symbol = (rest & field) as Symbol;
-            (len, rest) = (len + usize::from(rest > 1), rest >> width);
+            len = len + usize::from(rest > 1);
+            rest = rest >> width;
         }
         while rest > 1 {
             into[len] = (rest & field) as Symbol;
-            (rest, len) = (rest >> width, len + 1);
+            rest = rest >> width;
+            len = len + 1;
         }
         return len;
     }
     for bit in (0..words[0] as usize).step_by(width as usize) {
-        let (word, shift) = (1 + bit / WORD_BITS, bit % WORD_BITS);
+        let word = 1 + bit / WORD_BITS;
+        let shift = bit % WORD_BITS;
         let next = words.get(word + 1).unwrap_or(&0);
         into[len] = ((words[word] >> shift | next << (WORD_BITS - shift)) & field) as Symbol;
         len += 1;

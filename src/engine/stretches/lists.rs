@@ -58,7 +58,8 @@ pub fn build<'s>(
     for list in 0..=table.len() {
         lanes.iter_mut().for_each(|(_, starts)| total += std::mem::replace(&mut starts[list], total));
     }
-    let (starts, room) = (&lanes[0].1[..=table.len()], space.share::<Occurrence>(1));
+    let starts = &lanes[0].1[..=table.len()];
+    let room = space.share::<Occurrence>(1);
     let kept = usable(table, starts.partition_point(|&start| start as usize <= room) - 1);
     let occurrences = space.take::<Occurrence>(starts[kept] as usize);
     let shared = parallel::share_u64(bytemuck::cast_slice_mut(occurrences));
@@ -66,12 +67,11 @@ pub fn build<'s>(
         let mut at = 0;
         for_each_taken(lane.slots, |slot| {
             while lane.array[at] < END - 1 {
-                let (next, occurrence) = (
-                    &mut starts[lane.array[at] as usize],
-                    Occurrence::new(lane.first_position + at, slot.number()),
-                );
+                let next = &mut starts[lane.array[at] as usize];
+                let occurrence = Occurrence::new(lane.first_position + at, slot.number());
                 shared.get(*next as usize).inspect(|place| place.store(bytemuck::cast(occurrence), Relaxed));
-                (*next, at) = (*next + 1, at + 1);
+                *next = *next + 1;
+                at = at + 1;
             }
             at += 2;
         });
@@ -95,9 +95,11 @@ pub fn build<'s>(
 fn assign_lists(array: &mut [u32], index: &[u32], table: &[Rank]) {
     for start in (0..array.len().saturating_sub(1)).step_by(64) {
         let end = (start + 64).min(array.len() - 1);
-        let (mut batch, mut len) = ([(0, 0, Bigram::FIRST); 64], 0);
+        let mut batch = [(0, 0, Bigram::FIRST); 64];
+        let mut len = 0;
         for position in start..end {
-            let (left, right) = (array[position], array[position + 1]);
+            let left = array[position];
+            let right = array[position + 1];
             let bigram = Bigram::new(left, right);
             batch[len % 64] = (position as u32, slot_of(bigram.0, 1, index.len()) as u32, bigram);
             len += usize::from(bigram.newer() != END);

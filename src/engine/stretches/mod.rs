@@ -62,7 +62,8 @@ fn play_gathered(
     hot: &HotBigrams,
     Found { sizes, gathered, bigrams }: Found,
 ) -> Option<Played> {
-    let (streamer, width) = (view.streamer, view.text.width());
+    let streamer = view.streamer;
+    let width = view.text.width();
     let table = hot.ranks(&mut space);
     let arena = space.take_back::<u64>(sizes.shards * sizes.shard_arena);
     let (_, slots) = sizes.take_dictionary(&mut space);
@@ -121,7 +122,8 @@ fn gather_what_fits(
     (hot, mut most): (&mut HotBigrams, usize),
     forecast: &mut Forecast,
 ) -> Result<Option<Found>, Error> {
-    let (streamer, text) = (view.streamer.with_long_chunks(space.bytes()), view.text);
+    let streamer = view.streamer.with_long_chunks(space.bytes());
+    let text = view.text;
     for seed in 0.. {
         let mut space = space.reborrow();
         let is_roomy = space.bytes() / 48 > text.len() && seed == 0;
@@ -190,7 +192,8 @@ pub fn breaking_prefix(table: &[Rank], mut bigrams: Vec<Bigram>) -> usize {
 
 /// Some bigrams from the middle of the chunk at `start`.
 fn bigrams_in_chunk(text: &Text, start: usize, chunk_len: usize) -> io::Result<Vec<Bigram>> {
-    let (mut cursor, len) = (Cursor::new(text), (chunk_len / 4).min(128));
+    let mut cursor = Cursor::new(text);
+    let len = (chunk_len / 4).min(128);
     let bigram = |at| Ok(Bigram::new(cursor.get(at)?, cursor.get(at + 1)?));
     (start + chunk_len / 2..text.len() - 1).take(len).map(bigram).collect()
 }

@@ -66,11 +66,13 @@ impl<'a> Queue<'a> {
         if rank <= self.threshold {
             return;
         }
-        let (entry, mut hole) = (rank.with_position(position), self.end);
+        let entry = rank.with_position(position);
+        let mut hole = self.end;
         // Each later part makes way, by putting its first entry last.
         let later_parts = self.pivots.iter_mut().take_while(|(_, pivot)| entry > *pivot).map(|(start, _)| {
             self.heap[hole] = self.heap[*start];
-            (hole, *start) = (*start, *start + 1);
+            hole = *start;
+            *start = *start + 1;
         });
         self.is_first_part_sorted &= later_parts.count() < self.pivots.len();
         (self.heap[hole], self.end) = (entry, self.end + 1);
@@ -100,7 +102,9 @@ impl<'a> Queue<'a> {
                 return;
             }
             // No two entries are equal, so there is one on either side of this.
-            let (first, middle, last) = (part[0], part[part.len() / 2], part[part.len() - 1]);
+            let first = part[0];
+            let middle = part[part.len() / 2];
+            let last = part[part.len() - 1];
             let pivot = middle.clamp(first.min(last), first.max(last));
             let better = parallel::partition_in_turn(part, |&entry| entry > pivot);
             self.pivots.push((self.front + better, pivot));
@@ -110,14 +114,17 @@ impl<'a> Queue<'a> {
     /// Moves the entries to the start of the heap. If they nearly fill it, the worst are dropped.
     #[cold]
     fn make_room(&mut self) {
-        let (most, entries) = (self.heap.len() * 7 / 8, &mut self.heap[self.front..]);
+        let most = self.heap.len() * 7 / 8;
+        let entries = &mut self.heap[self.front..];
         let len = entries.len().min(most);
         if len < entries.len() {
             let best_dropped = entries.select_nth_unstable_by(len, |a, b| b.cmp(a)).1;
             self.threshold = self.threshold.max(best_dropped.without_position());
         }
         self.heap.copy_within(self.front..self.front + len, 0);
-        (self.front, self.end, self.is_first_part_sorted) = (0, len, false);
+        self.front = 0;
+        self.end = len;
+        self.is_first_part_sorted = false;
         self.pivots.clear();
     }
 }
@@ -134,13 +141,14 @@ mod tests {
         let mut overflows = 0;
         for seed in 0..300 {
             let mut random = fastrand::Rng::with_seed(seed);
-            let (floor, rise) = (Rank::best_of(1), random.u64(..3));
+            let floor = Rank::best_of(1);
+            let rise = random.u64(..3);
             let mut rank = |nth: u64| Rank::new(random.u64(..99) + rise * nth, Bigram(nth));
             let mut table: Vec<_> = (0..50).map(&mut rank).collect();
             table.sort_by(|a, b| b.cmp(a));
             let mut heap = vec![floor; 2 + seed as usize];
-            let (mut queue, mut naive) =
-                (Queue::new(&table, &mut heap, floor), BinaryHeap::from(table.clone()));
+            let mut queue = Queue::new(&table, &mut heap, floor);
+            let mut naive = BinaryHeap::from(table.clone());
             for nth in 50..1000 {
                 if nth < 600 && nth % 7 > seed % 4 {
                     let new = rank(nth);

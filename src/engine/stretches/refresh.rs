@@ -26,12 +26,18 @@ impl Refresher<'_, '_> {
     /// and else queues them anew.
     #[inline(always)]
     pub fn refresh(&mut self, list: Rank, scout: &mut Scout) -> Option<Range<usize>> {
-        let (array, bigram, start) = (self.array, list.bigram(), list.position());
+        let array = self.array;
+        let bigram = list.bigram();
+        let start = list.position();
         let (left, right) = bigram.symbols();
-        let (mut same, mut alive, mut end) = (start, start, start);
-        let (mut same_weight, mut alive_weight) = (0, 0);
+        let mut same = start;
+        let mut alive = start;
+        let mut end = start;
+        let mut same_weight = 0;
+        let mut alive_weight = 0;
         let state = |occurrence: Occurrence| {
-            let (before, after) = (array[occurrence.position()] & !MERGED, array[occurrence.position() + 1]);
+            let before = array[occurrence.position()] & !MERGED;
+            let after = array[occurrence.position() + 1];
             ((before == left) & (after == right), after & MERGED == 0)
         };
         loop {
@@ -55,7 +61,9 @@ impl Refresher<'_, '_> {
             let to = select_unpredictable(is_same, same, alive);
             self.occurrences[alive] = self.occurrences[to];
             self.occurrences[to] = occurrence.with_last(false);
-            (same, alive, end) = (same + usize::from(is_same), alive + usize::from(is_alive), end + 1);
+            same = same + usize::from(is_same);
+            alive = alive + usize::from(is_alive);
+            end = end + 1;
             same_weight += occurrence.weight() * u64::from(is_same);
             alive_weight += occurrence.weight() * u64::from(is_alive);
             if occurrence.is_last() {
@@ -88,7 +96,8 @@ impl Refresher<'_, '_> {
             let bigram = bigram_at(self.array, self.occurrences[changed.start + changed.len() / 2]);
             let ([lower_end, equal_end], [lower_weight, equal_weight]) =
                 self.partition(changed.clone(), bigram);
-            let (list, lower) = (lower_end..equal_end, (changed.start..lower_end, lower_weight));
+            let list = lower_end..equal_end;
+            let lower = (changed.start..lower_end, lower_weight);
             let higher = (equal_end..changed.end, weight - lower_weight - equal_weight);
             // Only runs and maximal repeats depend on the order of their occurrences.
             if bigram.is_run() || self.variant == Variant::MaximalRepeats {
@@ -106,7 +115,8 @@ impl Refresher<'_, '_> {
     /// Puts the occurrences of lower bigrams first, and then those of `bigram`. Returns the ends and weights of the two.
     #[inline(always)]
     fn partition(&mut self, changed: Range<usize>, bigram: Bigram) -> ([usize; 2], [u64; 2]) {
-        let (array, list) = (self.array, &mut self.occurrences[..changed.end]);
+        let array = self.array;
+        let list = &mut self.occurrences[..changed.end];
         if self.threads > 1 && changed.len() >= LONG_LIST {
             let empty = Classes { ends: [changed.start; 3], weights: [0; 3] };
             let class_of = |occurrence| (bigram_at(array, occurrence).cmp(&bigram) as isize + 1) as usize;
@@ -114,8 +124,10 @@ impl Refresher<'_, '_> {
                 classify((list, changed.start), empty, (array, self.threads), class_of);
             return ([ends[0], ends[1]], [weights[0], weights[1]]);
         }
-        let (mut lower_end, mut equal_end) = (changed.start, changed.start);
-        let (mut lower_weight, mut equal_weight) = (0, 0);
+        let mut lower_end = changed.start;
+        let mut equal_end = changed.start;
+        let mut lower_weight = 0;
+        let mut equal_weight = 0;
         for at in changed {
             list.get(at + LOOKAHEAD).inspect(|ahead| ahead.prefetch(array));
             let occurrence = list[at];
@@ -126,8 +138,8 @@ impl Refresher<'_, '_> {
             list[at] = list[to_equal];
             list[to_equal] = list[to_lower];
             list[to_lower] = occurrence;
-            (lower_end, equal_end) =
-                (lower_end + usize::from(own < bigram), equal_end + usize::from(own <= bigram));
+            lower_end = lower_end + usize::from(own < bigram);
+            equal_end = equal_end + usize::from(own <= bigram);
             lower_weight += occurrence.weight() * u64::from(own < bigram);
             equal_weight += occurrence.weight() * u64::from(own == bigram);
         }

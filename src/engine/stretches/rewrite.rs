@@ -28,7 +28,9 @@ pub fn rewrite(sizes: TableSizes, array_len: usize, saved: u64) -> Rewrite {
             |scratch, chunk, output| {
                 let packed = chunk.own_symbols();
                 let symbols = streamer.cpu.unpack(&packed, scratch.symbols);
-                let (mut read, mut written, mut all_found) = (0, 0, true);
+                let mut read = 0;
+                let mut written = 0;
+                let mut all_found = true;
                 key::for_each_batch(
                     streamer.cpu.probe(symbols, bloom, scratch.mask),
                     #[inline(always)]
@@ -63,7 +65,8 @@ impl Results<'_> {
     fn look_up(&self, packed: &PackedSlice, batch: &[key::Ends]) -> [Slot; key::BATCH] {
         let TableSizes { shards, shard_slots, seed, .. } = *self.sizes;
         let mut found = [Slot { key: 0, value: 0 }; key::BATCH];
-        let (mut long, mut longs) = ([0; key::BATCH], 0);
+        let mut long = [0; key::BATCH];
+        let mut longs = 0;
         for (index, (slot, &ends)) in found.iter_mut().zip(batch).enumerate() {
             let stretch = Stretch::new(packed, ends);
             (slot.key, long[longs]) = (stretch.short_key(), index as u8);

@@ -47,7 +47,9 @@ impl<'a> Turns<'a> {
     /// Returns the rank that no bigram is left above, and by how many symbols the text has shrunk.
     #[inline(always)]
     pub fn play(&mut self, new: &mut NewRules) -> (Rank, u64) {
-        let (mut turn, mut saved, mut upcoming) = (0, 0, [self.queue.threshold(); UPCOMING]);
+        let mut turn = 0;
+        let mut saved = 0;
+        let mut upcoming = [self.queue.threshold(); UPCOMING];
         loop {
             let mut lists = self.queue.pop_into(&mut upcoming);
             if lists.is_empty() {
@@ -109,7 +111,8 @@ impl<'a> Turns<'a> {
         }
         let symbol = self.first_symbol + turn as Symbol;
         self.spans[turn] = (reach.before + reach.after) as u32;
-        let (array, variant) = (parallel::share_u32(self.array), self.variant);
+        let array = parallel::share_u32(self.array);
+        let variant = self.variant;
         let list = &self.occurrences[chosen.clone()];
         if self.threads > 1 && list.len() >= LONG_LIST {
             parallel::map_on(self.threads, list.chunks(2 * CHUNK), |part| {
@@ -150,10 +153,8 @@ impl<'a> Turns<'a> {
         while let Some(span) = shared_span(reach.after as isize + 1, reach) {
             reach.after += span;
         }
-        let (first, last) = (
-            symbol_at(occurrences[0], 1 - reach.before as isize),
-            symbol_at(occurrences[0], reach.after as isize),
-        );
+        let first = symbol_at(occurrences[0], 1 - reach.before as isize);
+        let last = symbol_at(occurrences[0], reach.after as isize);
         if first == last && reach.before + reach.after > pair {
             reach.after -= self.span(last);
         }
@@ -172,7 +173,8 @@ impl<'a> Turns<'a> {
 fn write(array: &[AtomicU32], occurrences: &[Occurrence], reach: Reach, symbol: Symbol, variant: Variant) {
     for (at, occurrence) in occurrences.iter().enumerate() {
         occurrences.get(at + LOOKAHEAD).inspect(|ahead| ahead.prefetch(array));
-        let (first, last) = (occurrence.position() + 1 - reach.before, occurrence.position() + reach.after);
+        let first = occurrence.position() + 1 - reach.before;
+        let last = occurrence.position() + reach.after;
         match variant {
             Variant::RePair => array[occurrence.position() + 1].store(MERGED, Relaxed),
             Variant::MaximalRepeats => {

@@ -22,7 +22,9 @@ pub fn write_pairs(
     rules: &mut dyn Write,
     sequence: &mut dyn Write,
 ) -> Result<u32, Error> {
-    let (mut names, mut alpha, mut map) = (grammar.alphabet.clone(), ByValue::new(grammar).alpha, Vec::new());
+    let mut names = grammar.alphabet.clone();
+    let mut alpha = ByValue::new(grammar).alpha;
+    let mut map = Vec::new();
     if terminals == Terminals::Mapped {
         if grammar.symbol_width != SymbolWidth::One {
             return Err(Error::NotBytes);
@@ -82,7 +84,8 @@ pub fn read_pairs(
     let alpha = u32::from_le_bytes(*alpha);
     let map_len = if terminals == Terminals::Mapped { alpha as usize } else { 0 };
     let (map, rest) = rest.split_at_checked(map_len).filter(|_| map_len <= 256).ok_or(Error::Cut(".R"))?;
-    let ((pairs, odd_bytes), (sequence, odd_sequence)) = (rest.as_chunks::<4>(), sequence.as_chunks::<4>());
+    let (pairs, odd_bytes) = rest.as_chunks::<4>();
+    let (sequence, odd_sequence) = sequence.as_chunks::<4>();
     if !odd_bytes.is_empty() || pairs.len() % 2 == 1 {
         return Err(Error::Cut(".R"));
     }

@@ -48,7 +48,8 @@ pub fn write_tokenizer(
     let mut tokens: Vec<Symbol> =
         (grammar.alphabet.len() as Symbol..grammar.symbol_count() as Symbol).collect();
     remove_duplicates(&mut tokens, spelling);
-    let (quoter, ids) = (Quoter::new(), ByValue::new(grammar));
+    let quoter = Quoter::new();
+    let ids = ByValue::new(grammar);
     // The vocabulary has both kinds of token under their texts.
     let is_token = |bytes: Vec<u8>| {
         let spells = |&token: &Symbol| {
@@ -188,8 +189,8 @@ mod tests {
     #[test]
     fn a_second_rule_of_one_spelling_is_left_out_and_other_ids_stay() {
         // ab, bc, (ab)c, a(bc), and the latter with another a.
-        let (grammar, mut file) =
-            (grammar_of_abc(&[&[0, 1], &[1, 2], &[3, 2], &[0, 4], &[6, 0]]), Vec::new());
+        let grammar = grammar_of_abc(&[&[0, 1], &[1, 2], &[3, 2], &[0, 4], &[6, 0]]);
+        let mut file = Vec::new();
         assert_eq!(write_tokenizer(&grammar, false, &[], &mut file).unwrap().left_out, 1);
         let model = &serde_json::from_slice::<Value>(&file).unwrap()["model"];
         assert_eq!(model["merges"], json!([["a", "b"], ["b", "c"], ["ab", "c"], ["abc", "a"]]));

@@ -113,7 +113,8 @@ impl Buckets {
     }
 
     pub fn add(&mut self, entry: Entry) {
-        let (prefix, class) = (self.prefix(entry.head.codes()), class_of(entry.remaining));
+        let prefix = self.prefix(entry.head.codes());
+        let class = class_of(entry.remaining);
         let bucket = &mut self.buckets[usize::from(prefix)];
         if bucket.members.len() == bucket.members.capacity() {
             bucket.members.reserve_exact(bucket.members.len() / 8 + 16);
@@ -122,7 +123,8 @@ impl Buckets {
         bucket.members.push(entry);
         // Each lower class moves its first member to its end, which frees a position for the class above.
         for lower in 0..class {
-            let (first, free) = (bucket.ends[lower + 1], bucket.ends[lower]);
+            let first = bucket.ends[lower + 1];
+            let free = bucket.ends[lower];
             if first < free {
                 let moved = bucket.members[first as usize];
                 (bucket.members[free as usize], self.slots[moved.symbol as usize].position) = (moved, free);
@@ -142,7 +144,8 @@ impl Buckets {
     pub fn take(&mut self, Slot { position, prefix }: Slot) -> Entry {
         let bucket = &mut self.buckets[usize::from(prefix)];
         let entry = bucket.members[position as usize];
-        let (class, left) = (class_of(entry.remaining), entry.remaining - 1);
+        let class = class_of(entry.remaining);
+        let left = entry.remaining - 1;
         bucket.members[position as usize].remaining = left;
         bucket.uses -= from_class(class, 1);
         self.uses_left -= 1;

@@ -105,7 +105,8 @@ impl IntervalSink for Encoder {
         self.range = unit * u64::from(end - start);
         if self.range < MIN_RANGE {
             self.words.push((self.low >> 32) as u32);
-            (self.low, self.range) = (self.low << 32, self.range << 32);
+            self.low = self.low << 32;
+            self.range = self.range << 32;
         }
     }
 }
@@ -163,7 +164,8 @@ impl Coder for Decoder<'_> {
         let unit = self.range / u64::from(total);
         let found = find((self.code / unit).min(u64::from(total) - 1) as u32);
         let (start, end) = interval(found);
-        let (code, range) = (self.code - unit * u64::from(start), unit * u64::from(end - start));
+        let code = self.code - unit * u64::from(start);
+        let range = unit * u64::from(end - start);
         let refilled =
             (code << 32 | u64::from(word_at(self.bytes, self.position)), range << 32, self.position + 4);
         (self.code, self.range, self.position) =
@@ -210,7 +212,8 @@ mod tests {
                 (total, if random.u8(..) < 200 { total - 1 } else { random.u32(..total) })
             };
             let values: Vec<_> = (0..300).map(value).collect();
-            let (mut encoder, mut bytes) = (Encoder::new(), Vec::new());
+            let mut encoder = Encoder::new();
+            let mut bytes = Vec::new();
             for &(total, value) in &values {
                 encoder.uniform(total, value);
                 encoder.drain(&mut bytes).unwrap();

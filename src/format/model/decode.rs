@@ -181,7 +181,8 @@ impl Loader {
             return None;
         }
         let more_uses = self.model.more_uses(coder, 0);
-        let (symbol, uses) = (self.grammar.symbol_count() as Symbol, self.announce(more_uses)?);
+        let symbol = self.grammar.symbol_count() as Symbol;
+        let uses = self.announce(more_uses)?;
         self.grammar.rules.push(self.open_symbols.drain(start..));
         self.model.state.close(symbol, uses);
         Some(symbol)

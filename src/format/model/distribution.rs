@@ -42,7 +42,8 @@ impl Nibble {
     #[inline(always)]
     pub fn confidence(&self) -> u16 {
         static WEIGHTS: [u16; 256] = {
-            let (mut weights, mut updates) = ([0; 256], 0);
+            let mut weights = [0; 256];
+            let mut updates = 0;
             while updates < 256 {
                 weights[updates] = (65536 * updates / (updates + 12)) as u16;
                 updates += 1;
@@ -134,10 +135,13 @@ mod tests {
     #[test]
     fn numbers_of_every_size_come_back() {
         let numbers: Vec<u32> = (0..40).chain((0..32).flat_map(|bit| [1 << bit, u32::MAX >> bit])).collect();
-        let (mut encoder, mut model, mut bytes) = (Encoder::new(), Number::default(), Vec::new());
+        let mut encoder = Encoder::new();
+        let mut model = Number::default();
+        let mut bytes = Vec::new();
         numbers.iter().for_each(|&number| assert_eq!(model.code(&mut encoder, number), number));
         encoder.finish(&mut bytes).unwrap();
-        let (mut decoder, mut model) = (Decoder::new(&mut bytes), Number::default());
+        let mut decoder = Decoder::new(&mut bytes);
+        let mut model = Number::default();
         numbers.iter().for_each(|&number| assert_eq!(model.code(&mut decoder, 0), number));
     }
 
@@ -146,7 +150,8 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(10);
         let mut nibbles = [Nibble::default(); 2];
         for _ in 0..300 {
-            let (seen, which) = (random.usize(..16), random.usize(..2));
+            let seen = random.usize(..16);
+            let which = random.usize(..2);
             for _ in 0..random.usize(..4000) >> random.u32(..12) {
                 nibbles[which].learn(seen, 7 + 3 * which as u32);
                 for nibble in [nibbles[which], nibbles[0].blend(&nibbles[1], nibbles[1].confidence())] {

@@ -18,7 +18,8 @@ const TOKENS_PER_BATCH: usize = Tokens::AT_ONCE;
 
 /// What encoding takes beside the plan, the tokens and the body: at first, and at most.
 pub fn encoder_bytes(preamble: &Preamble) -> (usize, usize) {
-    let (batches, (least, most)) = (376 * TOKENS_PER_BATCH, Model::heap_bytes(preamble));
+    let batches = 376 * TOKENS_PER_BATCH;
+    let (least, most) = Model::heap_bytes(preamble);
     (batches + least, batches + most + preamble.shape.depth as usize * size_of::<OpenRule>())
 }
 
@@ -61,7 +62,9 @@ pub fn encode(
     let mut output = Padded(Output { coder: Encoder::new(), body, size: plain.len() as u64, limits });
     code_terminals(&plan, &mut model.0, &mut output.0)?;
 
-    let (mut walked, mut batches, mut batch) = (0, 0usize, (Vec::new(), Batch::default()));
+    let mut walked = 0;
+    let mut batches = 0usize;
+    let mut batch = (Vec::new(), Batch::default());
     let walk = |hand_over: HandOver<(Vec<Token>, Batch)>| {
         tokens.walk(|tokens| {
             if walked % (32 * TOKENS_PER_BATCH) == 0 {
@@ -85,7 +88,8 @@ pub fn encode(
     let threads = if plan.preamble.references > 16 * TOKENS_PER_BATCH { limits.threads } else { 1 };
     parallel::pipeline(threads, walk, [&mut choose, &mut code])?;
 
-    let (Padded(mut model), Padded(Output { mut coder, body, mut size, .. })) = (model, output);
+    let Padded(mut model) = model;
+    let Padded(Output { mut coder, body, mut size, .. }) = output;
     model.kind(&mut coder, model.state.kind_context(), Kind::Close);
     size += coder.finish(body).map_err(Stop::TempFile)?;
     let mut padding = io::repeat(0).take(plan.preamble.least_body_bytes().saturating_sub(size));
@@ -155,7 +159,8 @@ fn code_tokens(cpu: Cpu, model: &mut Model, batch: &mut Batch, tokens: &[Token],
 fn code_reference(model: &mut Model, batch: &mut Batch, context: usize, symbol: Symbol) -> Option<Symbol> {
     let slot = model.state.buckets.find(symbol)?;
     let entry = *model.state.buckets.entry(slot);
-    let (jump, matched) = (nearest_jump(model, &entry), match_of(model, &entry));
+    let jump = nearest_jump(model, &entry);
+    let matched = match_of(model, &entry);
     let mut chosen = Kind::Lookup;
     if jump.is_some() || matched.is_some() {
         // A lookup is priced without its context, which favours the other ways a little. That pays,
@@ -167,7 +172,8 @@ fn code_reference(model: &mut Model, batch: &mut Batch, context: usize, symbol: 
             model.kind(&mut price, context, Kind::Jump);
             model.jump(&mut price, jump);
             if price.0 < least.0 {
-                (chosen, least) = (Kind::Jump, price);
+                chosen = Kind::Jump;
+                least = price;
             }
         }
         if let Some((kind, matched)) = matched {
@@ -215,8 +221,10 @@ fn nearest_jump(model: &Model, entry: &Entry) -> Option<Jump> {
 /// How the entry differs from the prediction, if in one terminal at most.
 #[inline(always)]
 fn match_of(model: &Model, entry: &Entry) -> Option<(Kind, Match)> {
-    let (state, len) = (&model.state, entry.head.len());
-    let (width, bits) = (state.code_width, len.min(state.head_capacity) * state.code_width);
+    let state = &model.state;
+    let len = entry.head.len();
+    let width = state.code_width;
+    let bits = len.min(state.head_capacity) * state.code_width;
     let difference = (state.history.prediction() ^ entry.head.codes()) & ((1 << bits) - 1);
     // When no prediction has been right for 16 references, a few agreeing bits are chance.
     let least_bits = if state.aligned as u16 == 0 { 16 + width } else { 0 };

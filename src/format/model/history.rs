@@ -75,7 +75,8 @@ impl History {
         let kept = word[0] & ((1 << (bit % 8)) - 1);
         word.copy_from_slice(&(u64::from(kept) | codes << (bit % 8)).to_le_bytes());
         let step = |position: u32| if position + len >= self.capacity { 0 } else { position + len };
-        (self.end, self.cursor) = (step(self.end), step(self.cursor));
+        self.end = step(self.end);
+        self.cursor = step(self.cursor);
     }
 }
 

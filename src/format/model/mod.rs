@@ -85,8 +85,8 @@ struct Distributions {
 impl Model {
     /// What the model takes at first, and the most that it can grow to, its open rules left out.
     fn heap_bytes(preamble: &Preamble) -> (usize, usize) {
-        let (fixed, (least, most)) =
-            (PrefixModel::heap_bytes(preamble) + size_of::<Distributions>(), State::heap_bytes(preamble));
+        let fixed = PrefixModel::heap_bytes(preamble) + size_of::<Distributions>();
+        let (least, most) = State::heap_bytes(preamble);
         (fixed + least, fixed + most)
     }
 
@@ -165,7 +165,8 @@ impl Model {
     /// Codes a match, and returns the head of the symbol that it names.
     #[inline(always)]
     fn matched_head(&mut self, coder: &mut impl Coder, kind: Kind, known: Match) -> Option<Head> {
-        let (state, has_change) = (&self.state, kind == Kind::MatchWithChange);
+        let state = &self.state;
+        let has_change = kind == Kind::MatchWithChange;
         let distance = state.distance_to_long_rule();
         let lengths = &mut self.distributions.lengths[usize::from(has_change)]
             [if distance < 16 { distance as usize } else { 0 }];

@@ -27,7 +27,8 @@ pub struct Plan {
 impl Plan {
     /// `None` when the grammar is over the format's limits.
     pub fn new(grammar: &Grammar, threads: usize, has_room_for_two_passes: bool) -> Option<Self> {
-        let (terminals, shape) = (grammar.alphabet.len(), Shape::of(grammar, threads));
+        let terminals = grammar.alphabet.len();
+        let shape = Shape::of(grammar, threads);
         let in_parallel = threads > 1 && has_room_for_two_passes && grammar.rules.len() > 10_000;
         let ((code_width, common), (kept, uses)) =
             parallel::join(in_parallel, || choose_codes(grammar), || keep_reused(grammar));
@@ -85,7 +86,8 @@ impl Plan {
     /// A symbol's number among the kept ones, if it is one.
     #[inline(always)]
     pub(super) fn number(&self, symbol: Symbol) -> Option<Symbol> {
-        let (index, bit) = (symbol as usize / 64, symbol % 64);
+        let index = symbol as usize / 64;
+        let bit = symbol % 64;
         let word = self.kept.as_raw_slice()[index];
         (word >> bit & 1 == 1).then(|| self.kept_before[index] + (word & ((1 << bit) - 1)).count_ones())
     }
@@ -94,7 +96,8 @@ impl Plan {
 /// Which symbols are kept, and how often each of those is referred to.
 fn keep_reused(grammar: &Grammar) -> (BitVec<u64>, Vec<u32>) {
     let mut uses = grammar.uses();
-    let (mut kept, mut len) = (bitvec![u64, Lsb0; 0; uses.len()], 0);
+    let mut kept = bitvec![u64, Lsb0; 0; uses.len()];
+    let mut len = 0;
     let words = kept.as_raw_mut_slice();
     for symbol in 0..uses.len() {
         let references = uses[symbol].saturating_sub(u32::from(symbol >= grammar.alphabet.len()));

@@ -68,7 +68,8 @@ impl PrefixModel {
     #[inline(always)]
     fn nibble(&mut self, coder: &mut impl Coder, context: Context, node: usize, known: usize) -> usize {
         let slot = self.far_slot(context, node);
-        let (near, far) = (&mut self.near[context.preceding as usize >> 24][node], self.far.get_mut(slot));
+        let near = &mut self.near[context.preceding as usize >> 24][node];
+        let far = self.far.get_mut(slot);
         let mut blend = *near;
         if let Some(far) = &far {
             blend = blend.blend(far, far.confidence());

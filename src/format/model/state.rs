@@ -175,7 +175,8 @@ impl State {
     }
 
     pub fn add_terminal(&mut self, symbol: Symbol, code: u32, uses: u32) {
-        let (head, tail) = (Head::new(code.into(), 1, self.code_width), code << (32 - self.code_width));
+        let head = Head::new(code.into(), 1, self.code_width);
+        let tail = code << (32 - self.code_width);
         self.add(Entry { head, tail, remaining: uses, symbol, long_rule: NOT_LONG });
     }
 

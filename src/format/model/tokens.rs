@@ -61,7 +61,8 @@ impl Tokens {
     }
 
     pub fn new(grammar: &Grammar, plan: &Plan, cpu: Cpu, threads: usize) -> Self {
-        let (terminals, width) = (plan.preamble.terminals, width_for(plan.preamble.symbols()));
+        let terminals = plan.preamble.terminals;
+        let width = width_for(plan.preamble.symbols());
         let threads = threads.min(grammar.size() / (4 * PART)).max(1);
         let new_part = |len: usize| Part { symbols: Packed::with_capacity(len, width), starts: vec![0] };
         let rules = parallel::map_on(threads, parallel::parts(plan.preamble.rules, PART), |numbers| {
@@ -84,7 +85,8 @@ impl Tokens {
         let mut tokens = Vec::new();
         for top in std::mem::take(&mut self.sequence) {
             // What is left of each body that the walk is in, and the rule that it defines.
-            let (mut outer, mut inner) = (Vec::new(), (&top.symbols, 0..top.symbols.len(), 0));
+            let mut outer = Vec::new();
+            let mut inner = (&top.symbols, 0..top.symbols.len(), 0);
             loop {
                 if tokens.len() == Self::AT_ONCE {
                     take(&mut tokens)?;
@@ -129,10 +131,12 @@ impl Part {
         const KEPT: Symbol = 1 << 31;
         const END_OF_BODY: Symbol = Symbol::MAX;
 
-        let (rules, terminals) = (&grammar.rules, grammar.alphabet.len());
+        let rules = &grammar.rules;
+        let terminals = grammar.alphabet.len();
         let mut roots = spans.flat_map(|span| span.map(|at| symbols.get(at)).chain([END_OF_BODY]));
         // The symbols that are still to be written, the next one last.
-        let (mut pending, mut window) = (Vec::new(), Vec::new());
+        let mut pending = Vec::new();
+        let mut window = Vec::new();
         let note = |pending: &mut Vec<Symbol>, symbol: Symbol| {
             plan.prefetch(symbol);
             rules.symbols().prefetch(2 * (symbol as usize).saturating_sub(terminals));
@@ -181,13 +185,16 @@ impl Part {
 /// The grammar as a frame stores it: no rule is used only once, and all are in the order of their first use.
 pub fn stored_grammar(grammar: Grammar, plan: Plan, cpu: Cpu) -> Grammar {
     let tokens = Tokens::new(&grammar, &plan, cpu, 1);
-    let (symbol_width, trailing) = (grammar.symbol_width, grammar.trailing.clone());
+    let symbol_width = grammar.symbol_width;
+    let trailing = grammar.trailing.clone();
     drop(grammar);
-    let (rules, sequence) = (Rules::of_any_length(), Packed::default());
+    let rules = Rules::of_any_length();
+    let sequence = Packed::default();
     let mut stored = Grammar { symbol_width, alphabet: plan.terminals, rules, sequence, trailing };
     let mut numbers: Vec<Symbol> = (0..plan.preamble.symbols() as Symbol).collect();
     // The symbols of all open rules, and where each of those starts.
-    let (mut open_symbols, mut starts) = (Vec::new(), Vec::new());
+    let mut open_symbols = Vec::new();
+    let mut starts = Vec::new();
     let mut store = |token: &Token| {
         let symbol = match *token {
             Token::Open => return starts.push(open_symbols.len()),

@@ -31,11 +31,13 @@ impl BitWriter {
 
     #[inline]
     pub fn push(&mut self, value: u64, bits: u32) {
-        let (word, bits) = (self.pending | value << self.pending_bits, self.pending_bits + bits);
+        let word = self.pending | value << self.pending_bits;
+        let bits = self.pending_bits + bits;
         let len = self.bytes.len() + bits as usize / 8;
         self.bytes.extend_from_slice(&word.to_le_bytes());
         self.bytes.truncate(len);
-        (self.pending, self.pending_bits) = (word >> (bits / 8 * 8), bits % 8);
+        self.pending = word >> (bits / 8 * 8);
+        self.pending_bits = bits % 8;
     }
 
     pub fn finish(mut self) -> Vec<u8> {
@@ -87,7 +89,8 @@ impl<const N: usize> Table<N> {
     pub fn rows_up_to(&self, pages: &mut Pages, key: &[u64]) -> Result<u64, Error> {
         let mut open = 0..self.rows;
         while !open.is_empty() {
-            let (middle, mut order) = (open.start.midpoint(open.end), std::cmp::Ordering::Equal);
+            let middle = open.start.midpoint(open.end);
+            let mut order = std::cmp::Ordering::Equal;
             for (column, wanted) in key.iter().enumerate() {
                 if order.is_eq() {
                     order = self.get(pages, middle, column)?.cmp(wanted);

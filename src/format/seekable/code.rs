@@ -32,7 +32,8 @@ impl Token {
     /// A symbol in the definition of `owner`, counted up from 0 or down from `owner`, whichever is shorter.
     #[inline]
     pub fn symbol(symbol: u64, owner: u64, is_last: bool) -> Self {
-        let (up, down) = (symbol + 1, owner - symbol);
+        let up = symbol + 1;
+        let down = owner - symbol;
         let (kind, number) = if down.ilog2() < up.ilog2() { (Self::IS_RELATIVE, down) } else { (0, up) };
         Self { kind: kind | u8::from(is_last), number }
     }
@@ -139,7 +140,8 @@ impl Code {
             }
             let reversed = next.reverse_bits() >> (u16::BITS - MAX_CODE_BITS);
             *code.codes.get_mut(usize::from(class))? = (reversed, len);
-            let (number_bits, kind) = (class / KINDS as u8, class % KINDS as u8);
+            let number_bits = class / KINDS as u8;
+            let kind = class % KINDS as u8;
             let entry = Entry { bits: len + number_bits, code_bits: len, number_bits, kind };
             code.entries[reversed.into()..].iter_mut().step_by(1 << len).for_each(|slot| *slot = entry);
             next += share;
@@ -149,7 +151,8 @@ impl Code {
 
     #[inline]
     pub fn write(&self, token: Token, writer: &mut BitWriter) {
-        let ((code, len), number_bits) = (self.codes[token.class()], token.number.ilog2());
+        let (code, len) = self.codes[token.class()];
+        let number_bits = token.number.ilog2();
         writer
             .push(low_bits(token.number, number_bits) << len | u64::from(code), u32::from(len) + number_bits);
     }

@@ -124,7 +124,9 @@ impl Fields<'_> {
     }
 
     fn table<const N: usize>(&mut self) -> Option<Table<N>> {
-        let ([rows], widths, section) = (self.numbers()?, self.numbers::<N>()?, self.section()?);
+        let [rows] = self.numbers()?;
+        let widths = self.numbers::<N>()?;
+        let section = self.section()?;
         let is_sound = widths.iter().all(|&width| width <= MAX_BITS.into())
             && (rows * widths.iter().sum::<u64>()).div_ceil(8) == section.end - section.start;
         is_sound.then(|| Table { rows, widths: widths.map(|width| width as u32), section })
@@ -133,7 +135,8 @@ impl Fields<'_> {
     fn stream(&mut self) -> Option<Stream> {
         let [symbols, classes] = self.numbers()?;
         let code = Code::new(self.bytes.split_off(..2 * classes as usize)?.as_chunks().0)?;
-        let (samples, tokens) = (self.table()?, self.section()?);
+        let samples = self.table()?;
+        let tokens = self.section()?;
         (symbols <= 8 * (tokens.end - tokens.start)).then_some(Stream { symbols, code, samples, tokens })
     }
 }
@@ -169,7 +172,8 @@ impl Body {
     }
 
     pub fn finish(self) -> Vec<u8> {
-        let (size, mut body) = (self.directory.len() as u16, self.directory);
+        let size = self.directory.len() as u16;
+        let mut body = self.directory;
         body[..SIZE_BYTES].copy_from_slice(&size.to_le_bytes());
         body.reserve_exact(self.sections.iter().map(Vec::len).sum());
         self.sections.into_iter().for_each(|section| body.extend(section));

@@ -66,7 +66,8 @@ impl Lengths {
         let mut bytes = Vec::with_capacity(grammar.symbol_count());
         bytes.resize(grammar.alphabet.len(), grammar.symbol_width.bytes() as u64);
         // How many symbols a reader visits to measure each.
-        let (mut costs, mut is_stated) = (vec![0u8; bytes.len()], vec![false; bytes.len()]);
+        let mut costs = vec![0u8; bytes.len()];
+        let mut is_stated = vec![false; bytes.len()];
         for rule in 0..grammar.rules.len() {
             let (len, cost) = grammar.rules.get(rule).fold((0, 0u8), |(len, cost), symbol| {
                 (len + bytes[symbol as usize], cost.saturating_add(1 + costs[symbol as usize]))
@@ -103,8 +104,9 @@ impl Stream {
         });
         let code_lengths = counts.code_lengths();
         let code = Code::new(&code_lengths).expect("Huffman's lengths make a prefix code");
-        let (mut writer, mut samples, mut symbols) =
-            (BitWriter::with_capacity(counts.bits(&code_lengths)), Vec::new(), 0);
+        let mut writer = BitWriter::with_capacity(counts.bits(&code_lengths));
+        let mut samples = Vec::new();
+        let mut symbols = 0;
         for_each_symbol(grammar, lengths, part, |[rule, offset], length, token| {
             if symbols % SYMBOLS_PER_SAMPLE == 0 {
                 samples.push([rule, offset, writer.position()]);
@@ -125,7 +127,8 @@ fn for_each_symbol(
 ) {
     let mut define = |index: usize, owner: usize, symbols: &mut dyn ExactSizeIterator<Item = Symbol>| {
         let is_stated = lengths.is_stated.get(owner) == Some(&true);
-        let (mut length, mut offset) = (is_stated.then(|| Token::length(lengths.bytes[owner])), 0);
+        let mut length = is_stated.then(|| Token::length(lengths.bytes[owner]));
+        let mut offset = 0;
         while let Some(symbol) = symbols.next() {
             visit(
                 [index as u64, offset],

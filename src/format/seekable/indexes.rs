@@ -44,8 +44,8 @@ impl OriginalIndex {
         let records = RecordIndexer::new((token_bytes as usize / 2).max(SMALL_RECORD_INDEX_BYTES));
         let mut original = Indexers { records, stride, position: 0, newlines: Vec::new() };
         if contents.formatting.is_some() {
-            let (restorer, distance) =
-                (Restorer::new(contents.events()), distance.max(MIN_CHECKPOINT_DISTANCE));
+            let restorer = Restorer::new(contents.events());
+            let distance = distance.max(MIN_CHECKPOINT_DISTANCE);
             index.add_checkpoints(&mut expander, restorer, distance, indexes, &mut original)?;
         } else {
             while (stride > 0 || !original.records.has_given_up())
@@ -70,9 +70,12 @@ impl OriginalIndex {
         indexes: Indexes,
         original: &mut Indexers,
     ) -> io::Result<()> {
-        let (total, mut last_events) = (expander.total(), None);
+        let total = expander.total();
+        let mut last_events = None;
         while let Some(here) = restorer.checkpoint().filter(|here| here.text < total) {
-            let (mut done, mut end, mut irregular) = (here.text, here.text + distance, 0);
+            let mut done = here.text;
+            let mut end = here.text + distance;
+            let mut irregular = 0;
             while let text @ [_, ..] = expander.text(done..end) {
                 if let len @ 1.. = Checkpoint::irregular_bytes(text) {
                     irregular = done + len as u64 - here.text;

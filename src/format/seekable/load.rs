@@ -18,7 +18,8 @@ const MIN_SYMBOLS_FOR_A_THREAD: u64 = 50_000;
 /// What [`load`] takes, the body included.
 pub fn loader_bytes(directory: &Directory, body_bytes: usize) -> usize {
     let size = (directory.rules.symbols + directory.sequence.symbols) as usize;
-    let (symbols, events) = (directory.symbols() as usize, directory.events.end - directory.events.start);
+    let symbols = directory.symbols() as usize;
+    let events = directory.events.end - directory.events.start;
     body_bytes
         + events as usize
         + directory.event_form.decoder_bytes(events as usize)
@@ -94,7 +95,8 @@ impl Tokens<'_> {
 
 #[inline(always)]
 fn load_sequence(bytes: &[u8], directory: &Directory) -> Option<Packed> {
-    let (stream, symbols) = (&directory.sequence, directory.symbols());
+    let stream = &directory.sequence;
+    let symbols = directory.symbols();
     let mut tokens = Tokens { bytes, stream, bit: 0 };
     let mut sequence = Packed::with_capacity(stream.symbols as usize, width_for(symbols as usize));
     for left in (0..stream.symbols).rev() {
@@ -106,9 +108,11 @@ fn load_sequence(bytes: &[u8], directory: &Directory) -> Option<Packed> {
 
 #[inline(always)]
 fn load_rules(bytes: &[u8], directory: &Directory) -> Option<Rules> {
-    let (stream, symbols) = (&directory.rules, directory.symbols());
-    let (mut tokens, mut rules, mut left) =
-        (Tokens { bytes, stream, bit: 0 }, Rules::of_any_length(), stream.symbols);
+    let stream = &directory.rules;
+    let symbols = directory.symbols();
+    let mut tokens = Tokens { bytes, stream, bit: 0 };
+    let mut rules = Rules::of_any_length();
+    let mut left = stream.symbols;
     rules.reserve(directory.rule_count as usize, stream.symbols as usize, width_for(symbols as usize));
     for owner in directory.terminals..symbols {
         let mut token = tokens.next()?;

@@ -60,12 +60,13 @@ impl Sections {
         storage: &Arc<dyn Storage>,
         budget: &Budget,
     ) -> Result<Box<dyn Events>, Error> {
-        let (mut pages, range) =
-            (Pages::new(storage.clone(), frame, CACHE_BYTES), self.directory.events.clone());
+        let mut pages = Pages::new(storage.clone(), frame, CACHE_BYTES);
+        let range = self.directory.events.clone();
         let Some(len) = self.directory.event_form.coded_from else {
             return Ok(Box::new(EventsInPlace { text: Text::Stored(pages), range, position: 0 }));
         };
-        let (header, mut start) = (inner_header(Layout::Seekable, range.end - range.start, len), Vec::new());
+        let header = inner_header(Layout::Seekable, range.end - range.start, len);
+        let mut start = Vec::new();
         pages.write(range.start..range.end.min(range.start + header.page_bytes() as u64), &mut start)?;
         let walker =
             Walker::new(pages, Directory::read_at(&start, &header, range.start)?, CACHE_BYTES, budget);
@@ -74,8 +75,8 @@ impl Sections {
 
     /// The last checkpoint that is not after this byte of the original.
     pub(in crate::format) fn landmark_before(&mut self, offset: u64) -> Result<Landmark, Error> {
-        let (Directory { checkpoints, irregular, text_bytes, .. }, pages) =
-            (&self.directory, &mut self.pages);
+        let Directory { checkpoints, irregular, text_bytes, .. } = &self.directory;
+        let pages = &mut self.pages;
         let row = checkpoints.rows_up_to(pages, &[offset])?.checked_sub(1).ok_or(INCONSISTENT)?;
         let checkpoint = Checkpoint::from_numbers(checkpoints.row(pages, row)?);
         if checkpoint.original > offset || checkpoint.text > *text_bytes {

@@ -83,7 +83,8 @@ impl Walker {
     }
 
     pub(super) fn new(pages: Pages, directory: Directory, window_bytes: usize, budget: &Budget) -> Self {
-        let (starts, window) = (Starts(vec![(0, 0); Starts::SLOTS].into()), Window::new(window_bytes));
+        let starts = Starts(vec![(0, 0); Starts::SLOTS].into());
+        let window = Window::new(window_bytes);
         Self { pages, directory, starts, window, budget: budget.clone(), effort: 0 }
     }
 
@@ -93,12 +94,11 @@ impl Walker {
 
     /// Whether the walks so far and one of `len` more bytes cost more than loading does, and that fits `room`.
     pub fn is_worth_loading(&self, len: u64, room: usize) -> bool {
-        let (directory, body_bytes) = (&self.directory, self.pages.header.body_bytes as usize);
+        let directory = &self.directory;
+        let body_bytes = self.pages.header.body_bytes as usize;
         let size = directory.rules.symbols + directory.sequence.symbols;
-        let (loading, tables) = (
-            loader_bytes(directory, body_bytes),
-            Expander::most_heap_bytes(directory.symbols() as usize, size as usize),
-        );
+        let loading = loader_bytes(directory, body_bytes);
+        let tables = Expander::most_heap_bytes(directory.symbols() as usize, size as usize);
         let needed = (loading + Self::HEAP_BYTES)
             .max(2 * body_bytes)
             .max(loading - body_bytes + tables + Self::HEAP_BYTES / 2);
@@ -123,7 +123,8 @@ impl Walker {
     /// Fills the window's part with the text from `start` on.
     fn fill(&mut self, start: u64) -> Result<(), Error> {
         let (top, mut skip) = self.open(self.directory.symbols(), start)?;
-        let (mut pending, mut skipped): (Vec<Pending>, _) = (vec![(top, None)], 0);
+        let mut pending: Vec<Pending> = vec![(top, None)];
+        let mut skipped = 0;
         while !self.window.is_full() {
             let (cursor, rule_start) = pending.last_mut().ok_or(INCONSISTENT)?;
             let Some(symbol) = self.next(cursor)? else {
@@ -141,7 +142,8 @@ impl Walker {
                 && let Some(rest) = skip.checked_sub(self.measure(symbol, &mut MAX_MEASURED_SYMBOLS.clone())?)
             {
                 // A sample is never further away than this.
-                (skip, skipped) = (rest, skipped + 1);
+                skip = rest;
+                skipped = skipped + 1;
                 if skipped > SYMBOLS_PER_SAMPLE {
                     return Err(INCONSISTENT);
                 }
@@ -157,7 +159,8 @@ impl Walker {
                 }
                 let (inner, rest) = self.open(symbol, skip)?;
                 pending.push((inner, (skip == 0).then_some(self.window.position())));
-                (skip, skipped) = (rest, 0);
+                skip = rest;
+                skipped = 0;
             }
         }
         Ok(())
@@ -168,7 +171,8 @@ impl Walker {
         if symbol < self.directory.terminals {
             return Ok(self.directory.symbol_bytes);
         }
-        let (mut cursor, mut len) = (self.open(symbol, 0)?.0, 0);
+        let mut cursor = self.open(symbol, 0)?.0;
+        let mut len = 0;
         while let Some(part) = self.next(&mut cursor)? {
             if let Some(stated) = cursor.stated_len {
                 return Ok(stated);

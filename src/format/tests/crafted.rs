@@ -16,7 +16,8 @@ fn unseal(file: &[u8]) -> (Header, Vec<u8>) {
 }
 
 fn reseal(header: Header, body: &[u8]) -> Vec<u8> {
-    let (header, mut file) = (Header { body_bytes: body.len() as u64, ..header }, Vec::new());
+    let header = Header { body_bytes: body.len() as u64, ..header };
+    let mut file = Vec::new();
     seal(header, &mut file, |error| error, |pages| pages.write_all(body)).unwrap();
     file
 }
@@ -206,7 +207,8 @@ fn resealed_mutations_are_refused_or_restore_the_original() {
         // A part has no checksum of its own, so it may be wrong. But it ends, and has the length asked for.
         let len = header.original.bytes.min(text.len() as u64);
         let start = random.u64(..=len);
-        let (part, mut extracted) = (start..len.min(start + 300), Vec::new());
+        let part = start..len.min(start + 300);
+        let mut extracted = Vec::new();
         let result = if header.layout == Layout::Seekable && Header::parse(&file[..HEADER_BYTES], 0).is_ok() {
             walk(&file, part.clone()).map(|walked| extracted = walked)
         } else {

@@ -20,7 +20,8 @@ fn every_truncation_and_every_flipped_bit_is_named() {
             assert!(matches!(result, Err(Error::Truncated { at }) if at == len as u64), "cut at {len}");
         }
         for bit in 0..8 * file.len() {
-            let (mut damaged, mut text) = (file.clone(), Vec::new());
+            let mut damaged = file.clone();
+            let mut text = Vec::new();
             damaged[bit / 8] ^= 1 << (bit % 8);
             let result = restore_into(&damaged, threads, &mut text);
             assert!(
@@ -52,8 +53,9 @@ fn a_walk_gives_the_text_or_names_the_damage_in_its_way() {
     let file = write(filtered(&fasta), Layout::Seekable);
     let mut outcomes = [0, 0];
     for _ in 0..300 {
-        let (mut damaged, at, start) =
-            (file.clone(), random.usize(HEADER_BYTES..file.len()), random.usize(..fasta.len() - 9));
+        let mut damaged = file.clone();
+        let at = random.usize(HEADER_BYTES..file.len());
+        let start = random.usize(..fasta.len() - 9);
         let is_cut = random.u8(..4) == 0;
         if is_cut {
             damaged.truncate(at)
@@ -72,7 +74,8 @@ fn a_walk_gives_the_text_or_names_the_damage_in_its_way() {
 }
 
 fn salvage(file: &[u8]) -> (Vec<u8>, Vec<Loss>) {
-    let (mut text, mut losses) = (Vec::new(), Vec::new());
+    let mut text = Vec::new();
+    let mut losses = Vec::new();
     let written = read(file, |reader| reader.salvage(&mut text, &mut |loss| losses.push(loss))).unwrap();
     assert_eq!(written, text.len() as u64);
     (text, losses)
@@ -81,11 +84,14 @@ fn salvage(file: &[u8]) -> (Vec<u8>, Vec<Loss>) {
 #[test]
 fn salvage_gives_the_text_before_the_damage_and_every_whole_frame() {
     let fasta = collection(&mut Rng::with_seed(15), 700_000, 2);
-    let (noise, compact) = (noise(3 * PAGE_BYTES), write(filtered(&fasta), Layout::Compact));
+    let noise = noise(3 * PAGE_BYTES);
+    let compact = write(filtered(&fasta), Layout::Compact);
     let seekable = repack(&compact, Layout::Seekable).unwrap();
-    let (first, last) = (stored(b"first"), stored(b"last"));
+    let first = stored(b"first");
+    let last = stored(b"last");
     for (frame, text) in [(compact, &fasta), (seekable, &fasta), (stored(&noise), &noise)] {
-        let (file, at) = ([&first[..], &frame, &last].concat(), first.len() + frame.len() / 10 * 9);
+        let file = [&first[..], &frame, &last].concat();
+        let at = first.len() + frame.len() / 10 * 9;
         let mut flipped = file.clone();
         flipped[at] ^= 1;
         let with_a_gap = [&file[..at], &file[at + 7..]].concat();
@@ -94,7 +100,8 @@ fn salvage_gives_the_text_before_the_damage_and_every_whole_frame() {
             let saved = salvaged.strip_prefix(b"first").unwrap().strip_suffix(end).unwrap();
             assert!(text.starts_with(saved) && saved.len() > text.len() / 10, "{}", saved.len());
             let [Loss { after, lost, .. }] = losses[..] else { panic!("one loss is expected") };
-            let (position, missing) = (5 + saved.len() as u64, (text.len() - saved.len()) as u64);
+            let position = 5 + saved.len() as u64;
+            let missing = (text.len() - saved.len()) as u64;
             assert_eq!((after, lost), (position, Lost::Bytes { start: Some(position), len: missing }));
         }
         let mut headless = file;

@@ -27,7 +27,8 @@ fn original(text: &[u8]) -> Original {
 }
 
 fn with_means<T>(threads: usize, cpu: Cpu, work: impl FnOnce(&Means) -> T) -> T {
-    let (budget, temp_dir) = (Budget::new(Mode::Capped, usize::MAX), &std::env::temp_dir());
+    let budget = Budget::new(Mode::Capped, usize::MAX);
+    let temp_dir = &std::env::temp_dir();
     work(&Means { budget, temp_dir, threads, cpu, progress: &|_| () })
 }
 
@@ -120,7 +121,8 @@ fn assert_holds(file: &[u8], text: &[u8], random: &mut Rng) {
     for _ in 0..6 {
         let start = random.usize(..=text.len());
         let end = start + (random.usize(..=text.len() - start) >> random.u8(..8));
-        let (part, mut extracted) = (start as u64..end as u64, Vec::new());
+        let part = start as u64..end as u64;
+        let mut extracted = Vec::new();
         read(file, |reader| reader.copy(part.clone(), &mut extracted)).unwrap();
         assert!(extracted == text[start..end], "{part:?}");
         if header_of(file).layout == Layout::Seekable {
@@ -168,7 +170,8 @@ proptest! {
         let grammar = build(&text, &Recipe { symbol_width, variant, ..Recipe::default() });
         assert_round_trips(|| contents_of(&grammar), &text, &mut Rng::with_seed(seed));
         for layout in LAYOUTS {
-            let (file, mut restored) = (write(contents_of(&grammar), layout), Vec::new());
+            let file = write(contents_of(&grammar), layout);
+            let mut restored = Vec::new();
             prop_assert_eq!(&file, &write_with(contents_of(&grammar), layout, 1, Cpu::Portable));
             Reader::new(Context { cpu: Cpu::Portable, ..context_of(&file) }).copy_all(&mut restored).unwrap();
             prop_assert_eq!(&restored, &text);
@@ -217,7 +220,8 @@ fn a_large_frame_is_the_same_on_two_threads_and_wraps_its_history() {
     assert!(file == write(contents_of(&grammar), Layout::Compact) && file.len() < text.len() / 4 * 3);
     assert!(restore(&file).unwrap() == text);
 
-    let (seekable, mut restored) = (repack(&file, Layout::Seekable).unwrap(), Vec::new());
+    let seekable = repack(&file, Layout::Seekable).unwrap();
+    let mut restored = Vec::new();
     restore_into(&seekable, 2, &mut restored).unwrap();
     assert!(restored == text && walk(&seekable, 1..text.len() as u64).unwrap() == text[1..]);
     assert!(repack(&seekable, Layout::Compact).unwrap() == file);
@@ -226,7 +230,8 @@ fn a_large_frame_is_the_same_on_two_threads_and_wraps_its_history() {
 #[test]
 fn frames_come_in_order_on_any_number_of_threads_and_between_zeros() {
     let random = &mut Rng::with_seed(13);
-    let (mut file, mut text) = (Vec::new(), Vec::new());
+    let mut file = Vec::new();
+    let mut text = Vec::new();
     for number in 0..40 {
         let fasta = collection(random, 1 + 100 * number, 3);
         file.extend(write(filtered(&fasta), LAYOUTS[number % 2]));
@@ -244,7 +249,8 @@ fn frames_come_in_order_on_any_number_of_threads_and_between_zeros() {
 
 /// Frames of every kind, and their original.
 fn mixed_frames(random: &mut Rng, most_bases: usize) -> (Vec<u8>, Vec<u8>) {
-    let (mut file, mut text) = (Vec::new(), Vec::new());
+    let mut file = Vec::new();
+    let mut text = Vec::new();
     for _ in 0..random.usize(1..5) {
         let bases = random.usize(1..most_bases);
         let mut part = collection(random, bases, 5);
@@ -274,9 +280,10 @@ fn any_series_of_seeks_and_reads_equals_the_same_on_the_original() {
         let mut walker = (header_of(&file).layout == Layout::Seekable).then(|| walking(&file).unwrap());
         let mut expected = io::Cursor::new(&text[..]);
         for _ in 0..100 {
-            let (start, len) =
-                (random.u64(..text.len() as u64 + 9), random.u64(..1 << 22) >> random.u8(..22));
-            let (mut got, mut wanted) = (Vec::new(), Vec::new());
+            let start = random.u64(..text.len() as u64 + 9);
+            let len = random.u64(..1 << 22) >> random.u8(..22);
+            let mut got = Vec::new();
+            let mut wanted = Vec::new();
             let slice = |range: Range<u64>| {
                 &text[text.len().min(range.start as usize)..text.len().min(range.end as usize)]
             };
@@ -317,7 +324,8 @@ fn any_series_of_seeks_and_reads_equals_the_same_on_the_original() {
 #[test]
 fn frames_are_found_again_after_the_table_has_thinned_out() {
     let file: Vec<u8> = (0..5000u16).flat_map(|number| stored(&number.to_le_bytes())).collect();
-    let (mut reader, random) = (Reader::new(context_of(&file)), &mut Rng::with_seed(1));
+    let mut reader = Reader::new(context_of(&file));
+    let random = &mut Rng::with_seed(1);
     for number in (0..300).map(|_| random.u16(..5000)) {
         let mut bytes = Vec::new();
         reader.copy(2 * u64::from(number)..2 * u64::from(number) + 2, &mut bytes).unwrap();

@@ -36,7 +36,9 @@ fn copy_reversed(
     bases: Range<u64>,
     sink: &mut (dyn Write + Send),
 ) -> Result<u64, Error> {
-    let (mut end, mut count, mut step) = (bases.end.min(record.geometry.bases), 0, Vec::new());
+    let mut end = bases.end.min(record.geometry.bases);
+    let mut count = 0;
+    let mut step = Vec::new();
     while end > bases.start {
         let start = end.saturating_sub(REVERSED_BASES).max(bases.start);
         step.clear();
@@ -44,7 +46,8 @@ fn copy_reversed(
         step.reverse();
         step.iter_mut().for_each(|base| *base = fasta::complement(*base));
         sink.write_all(&step).map_err(Error::Write)?;
-        (end, count) = (start, count + len);
+        end = start;
+        count = count + len;
     }
     Ok(count)
 }
@@ -91,7 +94,8 @@ impl Write for OnlyBases<'_> {
         while self.left > 0 && !rest.is_empty() {
             let len = fasta::base_run(&rest[..self.left.min(rest.len() as u64) as usize]);
             self.bases.extend_from_slice(&rest[..len]);
-            (self.left, rest) = (self.left - len as u64, &rest[rest.len().min(len + 1)..]);
+            self.left = self.left - len as u64;
+            rest = &rest[rest.len().min(len + 1)..];
         }
         self.sink.write_all(&self.bases).map(|()| bytes.len())
     }

@@ -32,7 +32,8 @@ pub fn find<'n>(
     regions: &[&'n [u8]],
     skipped: Skipped,
 ) -> Result<HashMap<&'n [u8], Found>, Error> {
-    let (index, len) = (record_index(reader)?, reader.len()?);
+    let index = record_index(reader)?;
+    let len = reader.len()?;
     if index.is_empty() && archive::holds_tar(reader)? {
         return samples::find(reader, regions, skipped);
     }
@@ -95,7 +96,8 @@ fn record_index(reader: &mut Reader) -> Result<Vec<u8>, Error> {
 
 /// The name of the record that `extent` begins with.
 fn name_at(reader: &mut Reader, extent: Range<u64>) -> Result<Vec<u8>, Error> {
-    let (mut finder, mut record) = (RecordFinder::at(extent.start), reader.part(extent));
+    let mut finder = RecordFinder::at(extent.start);
+    let mut record = reader.part(extent);
     while !finder.has_name()
         && let bytes @ [_, ..] = record.fill_buf().map_err(Error::of_stream)?
     {
@@ -118,7 +120,8 @@ pub fn list(
         let len = reader.len()?;
         return list_file(reader, 0..len, b"", sink, duplicate);
     }
-    let (members, mut has_records) = (FileMembers::of(reader)?, false);
+    let members = FileMembers::of(reader)?;
+    let mut has_records = false;
     for Sample { name, bytes } in members.files.iter().chain(&members.links) {
         let name = name.as_deref().unwrap_or_default();
         let listed = list_file(reader, bytes.clone(), &[b"@", name].concat(), sink, duplicate);
@@ -134,13 +137,16 @@ fn list_file(
     sink: &mut dyn Write,
     duplicate: &dyn Fn(&[u8]),
 ) -> Result<(), Error> {
-    let (mut seen, mut leases) = (HashSet::new(), Vec::new());
+    let mut seen = HashSet::new();
+    let mut leases = Vec::new();
     // The names get half of the room, and the frames the rest.
-    let (len, budget) = (reader.len()?, reader.budget().clone());
+    let len = reader.len()?;
+    let budget = reader.budget().clone();
     let names = budget.part(budget.for_original(len).free() / 2);
     let _lease = budget.lease(names.free())?;
     scan(reader, file.clone(), &mut |Record { name, offset, geometry, .. }| {
-        let (name, offset) = (&[name, suffix].concat(), offset - file.start);
+        let name = &[name, suffix].concat();
+        let offset = offset - file.start;
         if seen.len() == seen.capacity() {
             let more = names.lease(seen.len() * BYTES_PER_NAME);
             leases.push(more.map_err(|shortfall| budget.shortfall(2 * shortfall.needed))?);
@@ -167,7 +173,9 @@ fn scan(
     range: Range<u64>,
     visit: &mut dyn FnMut(&Record) -> Result<(), Error>,
 ) -> Result<(), Error> {
-    let (mut finder, mut records, mut visited) = (RecordFinder::at(range.start), reader.part(range), Ok(()));
+    let mut finder = RecordFinder::at(range.start);
+    let mut records = reader.part(range);
+    let mut visited = Ok(());
     loop {
         let bytes = records.fill_buf().map_err(Error::of_stream)?;
         let visit = &mut |record: &Record| {
@@ -175,8 +183,8 @@ fn scan(
                 visited = visit(record);
             }
         };
-        let (len, found) =
-            (bytes.len(), if bytes.is_empty() { finder.finish(visit) } else { finder.feed(bytes, visit) });
+        let len = bytes.len();
+        let found = if bytes.is_empty() { finder.finish(visit) } else { finder.feed(bytes, visit) };
         if len == 0 || found.is_err() || visited.is_err() {
             return visited.and(found.map_err(Error::NotFasta));
         }

@@ -23,7 +23,8 @@ pub fn find<'n>(
             by_sample.entry(plain_name(&words[at + 1..])).or_default().insert((&words[..at], words));
         }
     }
-    let (index, mut found) = (Index::of(reader)?, HashMap::new());
+    let index = Index::of(reader)?;
+    let mut found = HashMap::new();
     let records_in = |reader: &mut Reader, member: &Member, names: &HashSet<&'n [u8]>, is_named| {
         let index = index.as_ref().map_or(&[][..], |index| index.records_of(&member.data));
         unless_other_file(find_in(reader, member.data.clone(), index, names), &member.name, is_named, skipped)

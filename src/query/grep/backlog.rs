@@ -76,7 +76,8 @@ pub struct Backlog<'a> {
 
 impl<'a> Backlog<'a> {
     pub fn new(folds_case: bool, temp_dir: &'a Path) -> Self {
-        let (recent, last_read) = (Block::new(folds_case), Block::new(folds_case));
+        let recent = Block::new(folds_case);
+        let last_read = Block::new(folds_case);
         Self { recent, released: 0, temp_dir, file: None, file_start: 0, last_read }
     }
 
@@ -86,7 +87,8 @@ impl<'a> Backlog<'a> {
             block.drop_before(block.end());
             block.start = 0;
         }
-        (self.released, self.file_start) = (0, 0);
+        self.released = 0;
+        self.file_start = 0;
     }
 
     pub fn end(&self) -> u64 {

@@ -90,7 +90,8 @@ impl Effects {
     #[cold]
     fn compose(&mut self, first: Effect, second: Effect, effort: &mut Effort) -> Option<Product> {
         effort.spend(Effort::PER_PRODUCT + self.state_count)?;
-        let (end, any) = (self.steps.len(), self.step(first, Table::LINE_START));
+        let end = self.steps.len();
+        let any = self.step(first, Table::LINE_START);
         let joint = self.step(second, any.state());
         self.steps.extend_from_within(self.span(first));
         let second = self.span(second);

@@ -63,7 +63,8 @@ impl<'a> FrameSearch<'a> {
         indexer: &'a mut Indexer,
         scanner: &mut Scanner,
     ) -> Self {
-        let (index, counter) = (indexer.index(contents, index_room, scanner), Walk::new(&contents.grammar));
+        let index = indexer.index(contents, index_room, scanner);
+        let counter = Walk::new(&contents.grammar);
         Self { contents, index, counter, lister: None }
     }
 
@@ -94,7 +95,8 @@ impl<'a> FrameSearch<'a> {
     }
 
     fn count(&mut self, range: &Range<u64>, scanner: &Scanner) -> Option<Count> {
-        let ((table, index), walk) = (self.index.as_ref()?, &mut self.counter);
+        let (table, index) = self.index.as_ref()?;
+        let walk = &mut self.counter;
         // The walk cannot go back, as it would have to for a hard link.
         if range.start < walk.offset {
             return None;
@@ -103,10 +105,12 @@ impl<'a> FrameSearch<'a> {
             walk.pass(symbol, index);
         }
         let first = table.state_after(scanner.open_line()?);
-        let (mut state, mut selected) = (first, 0);
+        let mut state = first;
+        let mut selected = 0;
         while let Some(symbol) = walk.symbol_before(range.end, index) {
             let (step, lines) = index.read(state, symbol);
-            (state, selected) = (step.state(), selected + lines);
+            state = step.state();
+            selected = selected + lines;
             walk.pass(symbol, index);
         }
         let is_sound =

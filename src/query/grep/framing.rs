@@ -51,7 +51,8 @@ impl Unfinished {
         if !is_at_end && str::from_utf8(rest).is_err_and(may_go_on) {
             return None;
         }
-        let (unit, mut left) = (UTF8.take_unit(&mut rest)?, Self::default());
+        let unit = UTF8.take_unit(&mut rest)?;
+        let mut left = Self::default();
         rest.iter().for_each(|&byte| left.push(byte));
         *self = left;
         Some(unit)
@@ -90,14 +91,15 @@ impl Framing {
     /// The last byte that the DFA sees of a text.
     pub fn last_seen(self, text: &[u8]) -> Option<u8> {
         let mut end = &text[text.len().saturating_sub(MAX_UNIT_BYTES)..];
-        let (last, mut framed) =
-            (std::iter::from_fn(|| UTF8.take_unit(&mut end)).last()?, Default::default());
+        let last = std::iter::from_fn(|| UTF8.take_unit(&mut end)).last()?;
+        let mut framed = Default::default();
         self.frame(last, &mut framed);
         Some(framed[0])
     }
 
     fn frame_text(self, mut text: &[u8]) -> Vec<u8> {
-        let (mut framed, mut buffer) = (Vec::new(), Default::default());
+        let mut framed = Vec::new();
+        let mut buffer = Default::default();
         while let Some(unit) = UTF8.take_unit(&mut text) {
             let len = self.frame(unit, &mut buffer);
             framed.extend(&buffer[..len]);

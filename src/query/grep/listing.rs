@@ -63,7 +63,8 @@ impl<'g> Lister<'g> {
                 follower.pass(symbol, index, newlines);
             }
         }
-        let (selection, lines_due) = (scanner.selection, scanner.lines_due());
+        let selection = scanner.selection;
+        let lines_due = scanner.lines_due();
         // The line and the offset up to which the scanner has got.
         let mut fed = (scout.line, range.start);
         let mut feed = |lines: Range<u64>, scanner: &mut Scanner| {
@@ -80,7 +81,8 @@ impl<'g> Lister<'g> {
         };
         feed(0..scout.line.saturating_add(lines_due), scanner)?;
         while let Some(symbol) = scout.walk.symbol_before(range.end, index) {
-            let ((step, selected), lines) = (index.read(state, symbol), newlines[symbol as usize]);
+            let (step, selected) = index.read(state, symbol);
+            let lines = newlines[symbol as usize];
             if selected > 0 {
                 if scanner.is_done() {
                     return Ok(());

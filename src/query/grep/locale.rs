@@ -83,7 +83,8 @@ impl Locale {
         Hir::class(match self.encoding {
             Encoding::Utf8 => Class::Unicode(class),
             Encoding::Bytes => Class::Bytes(ClassBytes::new(class.iter().filter_map(|range| {
-                let (first, last) = (range.start().try_into().ok()?, range.end().try_into());
+                let first = range.start().try_into().ok()?;
+                let last = range.end().try_into();
                 Some(ClassBytesRange::new(first, last.unwrap_or(u8::MAX)))
             }))),
         })

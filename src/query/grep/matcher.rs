@@ -75,7 +75,8 @@ impl Matcher {
             .cache_capacity(cache_bytes)
             .skip_cache_capacity_check(true);
         let dfa = DFA::builder().configure(dfa).build_from_nfa(nfa).map_err(|_| PatternError::TooLarge)?;
-        let (cache, Patterns { encoding, folds_case, .. }) = (dfa.create_cache(), patterns);
+        let cache = dfa.create_cache();
+        let Patterns { encoding, folds_case, .. } = patterns;
         Ok(Self { dfa, cache, required, encoding: *encoding, framing, longest, folds_case: *folds_case })
     }
 
@@ -158,10 +159,12 @@ impl Matcher {
         if let Some(framing) = self.framing {
             return self.read_framed(state, bytes, framing);
         }
-        let (mut id, mut read) = (state.id, 0);
+        let mut id = state.id;
+        let mut read = 0;
         while let Some(&byte) = bytes.get(read) {
             let before = id;
-            (id, read) = (self.step(id, byte), read + 1);
+            id = self.step(id, byte);
+            read = read + 1;
             if id.is_tagged() {
                 // The DFA tells of a match one byte after its end.
                 return (State { past_match: id.is_match().then_some(1), ..State::new(id) }, read);
@@ -281,11 +284,13 @@ impl Matcher {
         anchored: Anchored,
     ) -> io::Result<Option<u64>> {
         let wanted = if self.framing.is_some() { MAX_UNIT_BYTES as u64 } else { 1 };
-        let (mut before, len) = ([0; MAX_UNIT_BYTES], wanted.min(from - line.start));
+        let mut before = [0; MAX_UNIT_BYTES];
+        let len = wanted.min(from - line.start);
         for (byte, position) in before.iter_mut().zip(from - len..from) {
             *byte = text.searched_start(position..from)?[0];
         }
-        let (mut state, mut end) = (self.start(&before[..len as usize], anchored), None);
+        let mut state = self.start(&before[..len as usize], anchored);
+        let mut end = None;
         while from < line.end {
             let read;
             (state, read) = self.read_to_match(state, text.searched_start(from..line.end)?);

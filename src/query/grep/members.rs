@@ -39,8 +39,9 @@ impl Search<'_> {
             let Some(frame) = reader.frame_at(members.position())? else {
                 return left_out.map_or(Ok(()), Err);
             };
-            let (mut texts, mut lease, end) =
-                (Vec::new(), GrowingLease::new(reader.budget()), frame.range().end);
+            let mut texts = Vec::new();
+            let mut lease = GrowingLease::new(reader.budget());
+            let end = frame.range().end;
             let within = std::iter::from_fn(|| groups.next_if(|group| group.end <= end));
             let mut without_match =
                 self.without_match(reader, &frame, within, &mut lease)?.into_iter().peekable();
@@ -94,8 +95,9 @@ impl Search<'_> {
         };
         let budget = reader.budget_for(frame);
         let room = Room::for_index(&contents, &budget);
-        let (_lease, in_parallel, reader) =
-            (budget.lease(room)?, reader.context().threads > 1, Mutex::new(reader));
+        let _lease = budget.lease(room)?;
+        let in_parallel = reader.context().threads > 1;
+        let reader = Mutex::new(reader);
         // Meanwhile the reader gets ready for the other groups, and reports any trouble when they are read.
         let prepare = || _ = lock(&reader).prepare(frame);
         parallel::join(in_parallel, prepare, || {
@@ -137,8 +139,8 @@ impl Search<'_> {
                 continue;
             };
             let budget = reader.budget_for(&frame);
-            let (room, indexer) =
-                (Room::for_index(&contents, &budget), &mut self.indexers[Case::Same as usize]);
+            let room = Room::for_index(&contents, &budget);
+            let indexer = &mut self.indexers[Case::Same as usize];
             let mut search = FrameSearch::new(&contents, room, indexer, &mut self.scanner);
             let mut original = Expanded::new(&contents, &budget, room);
             while queue.next_offset(&mut self.scanner)?.is_some_and(|start| within.contains(&start)) {

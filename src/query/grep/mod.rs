@@ -159,7 +159,8 @@ impl Search<'_> {
 
     /// Lines that the filter has left alone, or whose case is all that it has changed, are searched in the grammar.
     fn read_filtered(&mut self, contents: &Contents, budget: &Budget) -> Result<(), Error> {
-        let (room, scanner) = (Room::for_index(contents, budget), &mut self.scanner);
+        let room = Room::for_index(contents, budget);
+        let scanner = &mut self.scanner;
         let mut original = Restored::new(contents, budget, room)?;
         let mut searches = self.indexers.each_mut().map(|indexer| (Some(indexer), None));
         while let Some((lines, case)) = original.next_uniform_lines(scanner)? {

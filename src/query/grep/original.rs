@@ -105,7 +105,8 @@ impl<'a> Restored<'a> {
             if let Some(newline) = memrchr(b'\n', self.text.text(start..range.end)) {
                 return Some(start + newline as u64 + 1);
             }
-            (range.end, step) = (start, (2 * step).min(self.text.most_part_bytes()));
+            range.end = start;
+            step = (2 * step).min(self.text.most_part_bytes());
         }
         None
     }

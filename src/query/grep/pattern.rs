@@ -70,7 +70,8 @@ impl Patterns {
     }
 
     pub(super) fn parse(&self) -> Result<Expression, PatternError> {
-        let (mut literals, mut others) = (Vec::new(), Vec::new());
+        let mut literals = Vec::new();
+        let mut others = Vec::new();
         let locale = Locale { encoding: self.encoding, folds_case: self.folds_case };
         for line in self.lines.split_inclusive(|&byte| byte == b'\n') {
             let pattern = &line[..line.len() - 1];

@@ -55,7 +55,9 @@ impl<'p> Parser<'p> {
 
     /// Reads to the end of the pattern or of the open group. Also gives the depth of what was read.
     fn alternatives(&mut self) -> Result<(Vec<Hir>, usize)> {
-        let (mut alternatives, mut pieces, mut deepest) = (Vec::new(), Vec::new(), 0);
+        let mut alternatives = Vec::new();
+        let mut pieces = Vec::new();
+        let mut deepest = 0;
         let mut has_atom = false;
         while !self.rest.is_empty() && (self.open_groups == 0 || !self.is_at(b')')) {
             if self.accept_operator(b'|') {
@@ -145,7 +147,8 @@ impl<'p> Parser<'p> {
     }
 
     fn escape(&mut self) -> Result<Hir> {
-        let (unit, locale) = (self.next().ok_or(PatternError::TrailingBackslash)?, self.locale);
+        let unit = self.next().ok_or(PatternError::TrailingBackslash)?;
+        let locale = self.locale;
         let Unit::Char(escaped) = unit else { return Ok(locale.literal(unit)) };
         Ok(match escaped {
             '1'..='9' => return Err(PatternError::BackReference(escaped)),
@@ -164,7 +167,8 @@ impl<'p> Parser<'p> {
 
     fn bracket_expression(&mut self) -> Result<Hir> {
         let is_negated = self.accept(b"^");
-        let (whole, mut class) = (self.rest, ClassUnicode::empty());
+        let whole = self.rest;
+        let mut class = ClassUnicode::empty();
         // The first member may be `]`.
         while self.rest.len() == whole.len() || !self.accept(b"]") {
             let member = self.member()?;
@@ -203,7 +207,8 @@ impl<'p> Parser<'p> {
         };
         let len = rest.windows(2).position(|end| end == [*kind, b']']).ok_or(PatternError::Unmatched('['))?;
         self.rest = &rest[len + 2..];
-        let (name, mut after_first) = (&rest[..len], &rest[..len]);
+        let name = &rest[..len];
+        let mut after_first = &rest[..len];
         match (kind, self.locale.take_unit(&mut after_first), after_first) {
             (b':', ..) => self.locale.named_class(name).map(Member::Class),
             (b'.', Some(Unit::Char(only)), []) => Ok(Member::Char(only)),

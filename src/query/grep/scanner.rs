@@ -79,7 +79,8 @@ impl<'a> Scanner<'a> {
         temp_dir: &'a Path,
     ) -> Self {
         if !selection.lists {
-            (selection.before, selection.after) = (0, 0);
+            selection.before = 0;
+            selection.after = 0;
         }
         Self {
             text: Backlog::new(matcher.folds_case, temp_dir),
@@ -112,8 +113,12 @@ impl<'a> Scanner<'a> {
     /// Tells the sink the count, and gets ready for another text.
     pub(super) fn end_text(&mut self) -> io::Result<Flow> {
         self.text.clear();
-        (self.open_start, self.open_number, self.open_state) = (0, 1, None);
-        (self.held_start, self.held_lines, self.after_due) = (0, 0, 0);
+        self.open_start = 0;
+        self.open_number = 1;
+        self.open_state = None;
+        self.held_start = 0;
+        self.held_lines = 0;
+        self.after_due = 0;
         self.sink.end(std::mem::take(&mut self.selected))
     }
 
@@ -131,7 +136,8 @@ impl<'a> Scanner<'a> {
     pub(super) fn skip(&mut self, lines: u64, bytes: u64) {
         self.open_start = self.text.end() + bytes;
         self.open_number += lines;
-        (self.held_start, self.held_lines) = (self.open_start, 0);
+        self.held_start = self.open_start;
+        self.held_lines = 0;
         self.text.release(self.open_start);
     }
 
@@ -181,19 +187,23 @@ impl<'a> Scanner<'a> {
         let is_selected = matches != self.selection.inverts && self.selected < self.selection.most_lines;
         if is_selected {
             for number in self.open_number - self.held_lines..self.open_number {
-                let (start, next) = (self.held_start, self.text.after_lines(self.held_start, 1)?);
+                let start = self.held_start;
+                let next = self.text.after_lines(self.held_start, 1)?;
                 self.list(number, start..next - 1, false)?;
                 self.held_start = next;
             }
-            (self.selected, self.after_due) = (self.selected + 1, self.selection.after);
+            self.selected = self.selected + 1;
+            self.after_due = self.selection.after;
         } else if self.after_due > 0 {
             self.after_due -= 1;
         } else {
             return self.pass(1, end + 1);
         }
         self.list(self.open_number, self.open_start..end, is_selected)?;
-        (self.open_start, self.open_number) = (end + 1, self.open_number + 1);
-        (self.held_start, self.held_lines) = (self.open_start, 0);
+        self.open_start = end + 1;
+        self.open_number = self.open_number + 1;
+        self.held_start = self.open_start;
+        self.held_lines = 0;
         Ok(())
     }
 
@@ -206,7 +216,8 @@ impl<'a> Scanner<'a> {
 
     /// Passes the `lines` before `end` unlisted, and holds as many as the context may need.
     fn pass(&mut self, lines: u64, end: u64) -> io::Result<()> {
-        (self.open_start, self.open_number) = (end, self.open_number + lines);
+        self.open_start = end;
+        self.open_number = self.open_number + lines;
         let surplus = (self.held_lines + lines).saturating_sub(self.selection.before);
         self.held_lines = self.held_lines + lines - surplus;
         self.held_start =
@@ -239,7 +250,8 @@ impl Write for Scanner<'_> {
         if self.is_done() {
             return Ok(bytes.len());
         }
-        let (start, bytes) = (self.text.end(), &bytes[..bytes.len().min(Self::STEP_BYTES)]);
+        let start = self.text.end();
+        let bytes = &bytes[..bytes.len().min(Self::STEP_BYTES)];
         self.text.push(bytes);
         if let Some(state) = self.open_state.take() {
             let newline = memchr(b'\n', bytes);

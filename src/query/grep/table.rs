@@ -93,7 +93,8 @@ impl Table {
         inverts: bool,
         effort: &mut Effort,
     ) -> Option<Self> {
-        let (mut classes, mut examples) = ([0; 256], vec![b'\n']);
+        let mut classes = [0; 256];
+        let mut examples = vec![b'\n'];
         let mut known_classes = HashMap::new();
         for byte in (0..=u8::MAX).filter(|&byte| byte != b'\n' && bytes[usize::from(byte)]) {
             let (restored, begins_header) = case.restore(byte, false);
@@ -105,7 +106,8 @@ impl Table {
         }
         let mut table =
             Self { bytes, classes, class_count: examples.len(), steps: Vec::new(), parents: vec![(0, 0)] };
-        let (mut found, generation) = (vec![(matcher.line_start(), false)], matcher.generation());
+        let mut found = vec![(matcher.line_start(), false)];
+        let generation = matcher.generation();
         let mut known_states = HashMap::new();
         let mut state = 0;
         while let Some(&(from, is_in_header)) = found.get(state) {

@@ -38,7 +38,9 @@ struct Found {
 
 impl Sink for Found {
     fn line(&mut self, mut line: Line) -> io::Result<()> {
-        let (start, mut text, mut matches) = (line.bytes.start, Vec::new(), Vec::<Range<u64>>::new());
+        let start = line.bytes.start;
+        let mut text = Vec::new();
+        let mut matches = Vec::<Range<u64>>::new();
         line.copy(line.bytes.clone(), &mut text)?;
         while let Some(found) = line.find_match(matches.last().map_or(start, |last| last.end))? {
             matches.push(found);
@@ -63,14 +65,18 @@ fn list_naively(text: &[u8], patterns: &Patterns, selection: Selection) -> Vec<L
         thompson::Compiler::new().configure(config).build_from_hir(&patterns.parse().unwrap().hir).unwrap();
     let vm =
         PikeVM::builder().configure(PikeVM::config().match_kind(MatchKind::All)).build_from_nfa(nfa).unwrap();
-    let (mut cache, mut lines, mut start, mut selected) = (vm.create_cache(), Vec::new(), 0, Vec::new());
+    let mut cache = vm.create_cache();
+    let mut lines = Vec::new();
+    let mut start = 0;
+    let mut selected = Vec::new();
     for (line, number) in text.split_inclusive(|&byte| byte == b'\n').zip(1..) {
         let text = line.strip_suffix(b"\n").unwrap_or(line).to_vec();
         let searched = if patterns.folds_case { text.to_ascii_lowercase() } else { text.clone() };
         let is_selected = vm.is_match(&mut cache, &searched[..]) != selection.inverts
             && (selected.len() as u64) < selection.most_lines;
         selected.extend(is_selected.then_some(number));
-        let (mut matches, mut from) = (Vec::new(), 0);
+        let mut matches = Vec::new();
+        let mut from = 0;
         while from < text.len() {
             let found = vm.find(&mut cache, Input::new(&searched).range(from..).anchored(Anchored::Yes));
             let found = found.filter(|found| !found.is_empty());
@@ -139,9 +145,11 @@ fn contents_of(grammar: &Grammar) -> Contents {
 
 /// Searches each of `texts`, which are ranges of what the frames spell.
 fn search(searcher: &mut Searcher, frames: &[Frame], texts: &[Range<u64>]) -> Found {
-    let (mut found, budget) = (Found::default(), Budget::new(Mode::Capped, AMPLE));
+    let mut found = Found::default();
+    let budget = Budget::new(Mode::Capped, AMPLE);
     let mut scanner = searcher.start(&mut found).scanner;
-    let (mut texts, mut start) = (texts.iter().peekable(), 0);
+    let mut texts = texts.iter().peekable();
+    let mut start = 0;
     for (grammar, is_indexed) in frames {
         let contents = contents_of(grammar);
         let mut indexer = Indexer::new(Case::Same, Effort::of(if *is_indexed { u64::MAX } else { 0 }));
@@ -186,7 +194,8 @@ proptest! {
         let text = text_of(&frames);
         // The twin takes quadratic time in a line's length.
         prop_assume!(text.split(|&byte| byte == b'\n').all(|line| line.len() < 600));
-        let (texts, mut expected) = (ranges(&steps, text.len() as u64), Found::default());
+        let texts = ranges(&steps, text.len() as u64);
+        let mut expected = Found::default();
         for range in &texts {
             let lines = list_naively(&text[range.start as usize..range.end as usize], &patterns, selection);
             expected.counts.push(lines.iter().filter(|line| line.is_selected).count() as u64);
@@ -216,8 +225,10 @@ proptest! {
             *value = u32::from_le_bytes(value.to_le_bytes().map(to_utf8));
         }
         let lines = String::from_utf8(patterns.lines).unwrap().replace("ab", "É").replace('c', "×").into();
-        let (patterns, text) = (Patterns { lines, encoding: Encoding::Utf8, ..patterns }, text_of(&frames));
-        let (selection, mut scanned) = (Selection { lists, ..selection }, Found::default());
+        let patterns = Patterns { lines, encoding: Encoding::Utf8, ..patterns };
+        let text = text_of(&frames);
+        let selection = Selection { lists, ..selection };
+        let mut scanned = Found::default();
         let mut scanning = searcher(&patterns, selection, AMPLE);
         let mut scan = scanning.start(&mut scanned);
         scan.scan(&mut &text[..]).and_then(|()| scan.finish()).unwrap();
@@ -228,7 +239,8 @@ proptest! {
 
 /// FASTA over the letters of [`patterns`], with runs of records that are on one line and in one case.
 fn records(random: &mut fastrand::Rng) -> Vec<u8> {
-    let (mut fasta, mut case) = (Vec::new(), 0);
+    let mut fasta = Vec::new();
+    let mut case = 0;
     for _ in 0..random.usize(1..30) {
         if random.u8(..8) == 0 {
             fasta.extend(collection(random, 300, 2));
@@ -236,7 +248,8 @@ fn records(random: &mut fastrand::Rng) -> Vec<u8> {
         case ^= if random.u8(..3) == 0 { 0x20 } else { 0 };
         let mut letters =
             |most| (0..random.usize(..most)).map(|_| b"ABCD"[random.usize(..4)]).collect::<Vec<_>>();
-        let (name, bases) = (letters(9), letters(90));
+        let name = letters(9);
+        let bases = letters(90);
         fasta.extend(
             b">".iter().chain(&name).copied().chain([b'\n']).chain(bases.iter().map(|letter| letter ^ case)),
         );
@@ -258,10 +271,13 @@ proptest! {
         selection in selections(),
         lists: bool,
     ) {
-        let (budget, random) = (Budget::new(Mode::Capped, AMPLE), &mut fastrand::Rng::with_seed(seed));
-        let (mut found, mut scanned) = (Found::default(), Found::default());
+        let budget = Budget::new(Mode::Capped, AMPLE);
+        let random = &mut fastrand::Rng::with_seed(seed);
+        let mut found = Found::default();
+        let mut scanned = Found::default();
         let [mut searching, mut scanning] = [(); 2].map(|()| searcher(&patterns, Selection { lists, ..selection }, AMPLE));
-        let (mut search, mut scan) = (searching.start(&mut found), scanning.start(&mut scanned));
+        let mut search = searching.start(&mut found);
+        let mut scan = scanning.start(&mut scanned);
         for original in [records(random), records(random)] {
             let (text, formatting) = filter(&original, Filter::Fasta);
             let resources = engine::Resources::new(budget.part(1 << 22), 1, std::env::temp_dir());
@@ -276,7 +292,9 @@ proptest! {
 }
 
 fn simple_searcher(lines: &[u8], lists: bool, before: u64) -> Searcher {
-    let (syntax, extent, encoding) = (Syntax::Extended, Extent::Any, Encoding::Utf8);
+    let syntax = Syntax::Extended;
+    let extent = Extent::Any;
+    let encoding = Encoding::Utf8;
     let patterns = Patterns { lines: lines.into(), syntax, extent, encoding, folds_case: true };
     searcher(&patterns, Selection { lists, inverts: false, most_lines: u64::MAX, before, after: 0 }, AMPLE)
 }
@@ -285,11 +303,15 @@ fn simple_searcher(lines: &[u8], lists: bool, before: u64) -> Searcher {
 #[test]
 fn a_grammar_is_searched_without_expanding_it() {
     let mut grammar = Grammar { rules: Rules::default(), ..Grammar::literal(b"\nab", SymbolWidth::One) };
-    let (newline, a, b, a_line) = (0, 1, 2, 3);
+    let newline = 0;
+    let a = 1;
+    let b = 2;
+    let a_line = 3;
     grammar.rules.push([a, newline]);
     (a_line..a_line + 45).for_each(|half| grammar.rules.push([half, half]));
     grammar.sequence = [a_line + 45, b, a_line + 45].into_iter().collect();
-    let (frames, whole) = ([(grammar, true)], ranges(&[], (1 << 47) + 1));
+    let frames = [(grammar, true)];
+    let whole = ranges(&[], (1 << 47) + 1);
     assert_eq!(search(&mut simple_searcher(b"\\<A$\n", false, 0), &frames, &whole).counts, [(1 << 46) - 1]);
     let thirds = [1..1 << 45, 1 << 46..(1 << 46) + 2];
     assert_eq!(search(&mut simple_searcher(b"a\n", false, 0), &frames, &thirds).counts, [(1 << 44) - 1, 1]);
@@ -303,7 +325,8 @@ fn a_grammar_of_another_length_than_its_frame_is_not_counted() {
     for bytes in [2, 4] {
         let mut contents = contents_of(&Grammar::literal(b"a\na", SymbolWidth::One));
         contents.original.bytes = bytes;
-        let (mut searcher, mut found) = (simple_searcher(b"a\n", false, 0), Found::default());
+        let mut searcher = simple_searcher(b"a\n", false, 0);
+        let mut found = Found::default();
         let result = searcher.start(&mut found).read_grammar(&contents, &Budget::new(Mode::Capped, AMPLE));
         assert!(matches!(result, Err(Error::Invalid(_))));
     }
@@ -311,7 +334,8 @@ fn a_grammar_of_another_length_than_its_frame_is_not_counted() {
 
 #[test]
 fn bad_expressions_are_refused_by_name() {
-    let (deep, stacked) = ("(".repeat(100_000), format!("a{}", "*".repeat(100_000)));
+    let deep = "(".repeat(100_000);
+    let stacked = format!("a{}", "*".repeat(100_000));
     let cases = [
         (r"(a)\1", PatternError::BackReference('1')),
         ("(a", PatternError::Unmatched('(')),

@@ -36,7 +36,8 @@ impl Ends {
 
     #[inline(always)]
     fn then(self, next: Self) -> Self {
-        let (bits, next_bits) = (2 * self.len(), 2 * next.len());
+        let bits = 2 * self.len();
+        let next_bits = 2 * next.len();
         let leading_one = 1 << (bits + next_bits).min(2 * MAX_WINDOW);
         let last = self.last << next_bits | next.last ^ 1 << next_bits;
         Self { first: self.first | next.first >> bits, last: last & (leading_one - 1) | leading_one }
@@ -90,7 +91,8 @@ impl<'g> Marks<'g> {
 
     /// The terminals of `grammar` are bytes, and those that `is_mark` chooses are marks.
     pub fn new(grammar: &'g Grammar, sieve: &Sieve, is_mark: impl Fn(u8) -> bool, threads: usize) -> Self {
-        let (rules, cpu) = (&grammar.rules, Cpu::detect());
+        let rules = &grammar.rules;
+        let cpu = Cpu::detect();
         let bytes = grammar.alphabet.iter().map(|&value| value as u8);
         let mut ends = Vec::with_capacity(grammar.symbol_count());
         system::prefer_huge_pages(&mut ends);
@@ -135,12 +137,15 @@ impl<'g> Marks<'g> {
         let mut marked = (0..sequence.len())
             .filter(|&place| self.in_sequence.get(place) || self.counts[sequence.get(place) as usize] > 0);
         // What is left of each rule that `position` lies in, and a symbol whose boundary has just been listed.
-        let (mut pending, mut position, mut next) = (Vec::<Range<usize>>::new(), 0, None);
+        let mut pending = Vec::<Range<usize>>::new();
+        let mut position = 0;
+        let mut next = None;
         let mut next_place = 0;
         std::iter::from_fn(move || {
             loop {
                 if let Some(symbol) = next.take() {
-                    let (count, len) = (self.counts[symbol as usize], lexicon.len_of(symbol));
+                    let count = self.counts[symbol as usize];
+                    let len = lexicon.len_of(symbol);
                     match self.grammar.rule_of(symbol) {
                         Some(rule) if count > 0 && !is_dense(count, len) => pending.push(rules.span(rule)),
                         _ => {

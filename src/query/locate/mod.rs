@@ -89,15 +89,16 @@ impl Patterns {
         let Self { ref patterns, matching } = *self;
         let longest = patterns.iter().map(|pattern| pattern.letters.len()).max().unwrap_or(0);
         let held: usize = patterns.iter().map(Pattern::heap_bytes).sum();
-        let (_lease, letters) =
-            (budget.lease(held + RecordSearch::heap_bytes(longest))?, Letters::new(matching));
+        let _lease = budget.lease(held + RecordSearch::heap_bytes(longest))?;
+        let letters = Letters::new(matching);
         let sieve = Sieve::new(patterns, matching, &letters, budget)?;
         Ok(Query { patterns, matching, letters, longest, sieve, _lease })
     }
 
     /// Searches a FASTA file, or each one in a tar.
     pub fn locate(&self, reader: &mut Reader, sink: Sink) -> Result<Searched, Error> {
-        let (query, mut searched) = (self.prepare(reader.budget())?, Searched::default());
+        let query = self.prepare(reader.budget())?;
+        let mut searched = Searched::default();
         let is_tar = archive::is_archive(reader)? || {
             let whole = [Sample { name: None, bytes: 0..u64::MAX }];
             match search_frames(reader, &query, Samples::new(&query, &whole, 0, &mut searched, sink)) {
@@ -145,7 +146,8 @@ fn search_frame(
     query: &Query,
     samples: &mut Samples,
 ) -> Result<(), Error> {
-    let (budget, threads) = (reader.budget_for(frame), reader.context().threads);
+    let budget = reader.budget_for(frame);
+    let threads = reader.context().threads;
     match reader.contents_if_fit(frame)?.filter(|contents| sparse::is_possible(contents, &budget)) {
         Some(contents) => sparse::search(&contents, query, &budget, threads, samples),
         None => read(reader, frame.range(), samples),

@@ -34,7 +34,8 @@ impl Molecule {
     #[inline]
     pub fn complement(self, byte: u8) -> u8 {
         static IN_DNA: [u8; 256] = {
-            let (mut table, mut at) = ([0; 256], 0);
+            let mut table = [0; 256];
+            let mut at = 0;
             while at < table.len() {
                 table[at] = at as u8;
                 at += 1;

@@ -71,7 +71,8 @@ impl<'q> RecordSearch<'q> {
                 (State::BeforeFirstRecord | State::LineStart, b'>') => {
                     self.search_rest(sink)?;
                     self.name.clear();
-                    (self.state, self.offset) = (State::Name, 0);
+                    self.state = State::Name;
+                    self.offset = 0;
                     1
                 }
                 // A byte order mark, also where files were joined.
@@ -136,7 +137,8 @@ impl<'q> RecordSearch<'q> {
     pub fn skip(&mut self, residues: u64, sink: Sink) -> Result<(), Error> {
         if self.state != State::Description {
             self.search_rest(sink)?;
-            (self.state, self.offset) = (State::Line, self.offset + residues);
+            self.state = State::Line;
+            self.offset = self.offset + residues;
         }
         Ok(())
     }
@@ -155,7 +157,8 @@ impl<'q> RecordSearch<'q> {
     /// Reports the hits that start in the first `starts` bases, and drops those.
     fn search(&mut self, starts: usize, sink: Sink) -> Result<(), Error> {
         let molecule = self.molecule.map_or_else(|| self.tell_molecule(), Ok)?;
-        let (query, bases) = (self.query, std::mem::take(&mut self.bases));
+        let query = self.query;
+        let bases = std::mem::take(&mut self.bases);
         let before_end = query.sieve.window - 1;
         Cpu::detect()
             .run(
@@ -174,7 +177,8 @@ impl<'q> RecordSearch<'q> {
                 },
             )
             .map_err(Error::Write)?;
-        (self.bases, self.offset) = (bases, self.offset + starts as u64);
+        self.bases = bases;
+        self.offset = self.offset + starts as u64;
         self.bases.drain(..starts);
         Ok(())
     }

@@ -37,7 +37,8 @@ impl<'a> Samples<'a> {
             let is_within = self.position >= sample.bytes.start;
             let end = if is_within { sample.bytes.end } else { sample.bytes.start };
             let (part, rest) = bytes.split_at((end - self.position).min(bytes.len() as u64) as usize);
-            (self.position, bytes) = (self.position + part.len() as u64, rest);
+            self.position = self.position + part.len() as u64;
+            bytes = rest;
             if is_within {
                 let search =
                     self.search.get_or_insert_with(|| RecordSearch::new(self.query, sample.name.as_deref()));
@@ -65,8 +66,8 @@ impl<'a> Samples<'a> {
             // FASTA does not begin with a residue.
             None => {
                 while self.left.first().is_some_and(|sample| sample.bytes.start < self.position) {
-                    (self.left, self.searched.other_members) =
-                        (&self.left[1..], self.searched.other_members + 1);
+                    self.left = &self.left[1..];
+                    self.searched.other_members = self.searched.other_members + 1;
                 }
                 Ok(())
             }

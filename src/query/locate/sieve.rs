@@ -42,7 +42,8 @@ impl Probe {
 
     #[inline(always)]
     fn matches_in(&self, window: u64) -> usize {
-        let (low, high) = (window & LOW_BITS, window >> 1 & LOW_BITS);
+        let low = window & LOW_BITS;
+        let high = window >> 1 & LOW_BITS;
         let [a, c, t, g] = self.places;
         (!high & (!low & a | low & c) | high & (!low & t | low & g)).count_ones() as usize
     }
@@ -112,7 +113,8 @@ impl Sieve {
                 }
             }
         };
-        let (mut starts, mut entries) = (vec![0u32; keys + 1], vec![0; total]);
+        let mut starts = vec![0u32; keys + 1];
+        let mut entries = vec![0; total];
         for_each_entry(&mut |key, _| starts[key] += 1);
         let is_used = starts[..keys].iter().map(|&count| count > 0).collect();
         (1..=keys).for_each(|key| starts[key] += starts[key - 1]);
@@ -137,7 +139,8 @@ impl Sieve {
     /// Visits each probe that the latest codes of `window` may match, perhaps more than once.
     #[inline(always)]
     pub fn sift(&self, window: u64, mut visit: impl FnMut(u32)) {
-        let (mut rest, keys) = (window, 1 << self.seed_bits);
+        let mut rest = window;
+        let keys = 1 << self.seed_bits;
         for nth in 0..self.seeds {
             let key = nth * keys + (rest as usize & (keys - 1));
             rest >>= self.seed_bits;

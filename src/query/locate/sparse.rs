@@ -70,7 +70,8 @@ pub fn search(
         || Marks::new(&contents.grammar, &query.sieve, is_mark, threads),
     );
     let (text, _) = text?;
-    let (total, lexicon) = (text.total(), text.lexicon());
+    let total = text.total();
+    let lexicon = text.lexicon();
     let mut reading = Reading { text, restorer: Restorer::new(events), bytes: Vec::new() };
 
     parallel::pipeline(
@@ -95,10 +96,12 @@ fn list_in_original(
 ) -> Option<()> {
     // A hit may also run on from the frame before, or into the next.
     visit(0..0)?;
-    let (mut marks, mut within) = (marks.peekable(), Vec::new());
+    let mut marks = marks.peekable();
+    let mut within = Vec::new();
     for Event { position, change } in events_in(events) {
         let Change::Invert { len, .. } = change else { continue };
-        let (start, end) = (position.min(total), total.min(position + len));
+        let start = position.min(total);
+        let end = total.min(position + len);
         from_fn(|| next_before(&mut marks, start)).try_for_each(&mut *visit)?;
         // The sieve has seen the marks of this range on the other strand, and other bases across its ends.
         from_fn(|| next_before(&mut marks, end)).for_each(|mark| join_or_push(&mut within, mark));

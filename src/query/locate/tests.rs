@@ -28,7 +28,8 @@ fn append_frame(original: &[u8], random: &mut Rng, file: &mut Vec<u8>) {
         }
     };
     let variant = if random.u8(..4) == 0 { Variant::MaximalRepeats } else { Variant::default() };
-    let (recipe, temp_dir) = (Recipe { variant, ..Recipe::default() }, std::env::temp_dir());
+    let recipe = Recipe { variant, ..Recipe::default() };
+    let temp_dir = std::env::temp_dir();
     let resources = engine::Resources::new(budget(), 1, temp_dir.clone());
     let built = engine::build(engine::Feed::Stream(&mut &text[..]), None, &recipe, &resources, &()).unwrap();
     let original =

@@ -37,7 +37,8 @@ pub fn unpack(packed: &PackedSlice, into: &mut [Symbol]) {
         return portable::unpack(packed, into);
     }
     // In vectors, since the optimiser would put a shuffle of single bytes together anew in each step.
-    let (splat, upper_half) = (|value: u32| _mm256_set1_epi32(value as i32), (packed.phase + 4 * width) / 8);
+    let splat = |value: u32| _mm256_set1_epi32(value as i32);
+    let upper_half = (packed.phase + 4 * width) / 8;
     let lanes = _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7);
     let bits = _mm256_add_epi32(_mm256_mullo_epi32(lanes, splat(width)), splat(packed.phase));
     let half_starts = _mm256_blend_epi32::<0b1111_0000>(splat(0), splat(upper_half));
@@ -78,17 +79,20 @@ pub fn probe<const BITS: u32>(symbols: &[Symbol], bloom: BloomFilter<BITS>, mask
     assert!((1..=u32::MAX as usize).contains(&bloom.0.len()));
     let len = _mm256_set1_epi64x(bloom.0.len() as i64);
     let factors = BigramHash::FACTORS.map(|factor| _mm256_set1_epi32(factor as i32));
-    let (one, powers_of_two) =
-        (_mm256_set1_epi32(1), _mm256_set1_epi64x(i64::from_le_bytes([1, 2, 4, 8, 16, 32, 64, 128])));
-    let (mut wanted, mut words) = ([[one; 8]; 2], [[0u32; 64]; 2]);
+    let one = _mm256_set1_epi32(1);
+    let powers_of_two = _mm256_set1_epi64x(i64::from_le_bytes([1, 2, 4, 8, 16, 32, 64, 128]));
+    let mut wanted = [[one; 8]; 2];
+    let mut words = [[0u32; 64]; 2];
     for index in 0..=mask.len() {
         // One block behind, so that the loads' results have left the store buffer.
-        let (now, before) = (index % 2, (index + 1) % 2);
+        let now = index % 2;
+        let before = (index + 1) % 2;
         if let Some(symbols) = symbols.get(index * 64..index * 64 + 65) {
             let load = |at: usize| pod_read_unaligned(bytemuck::cast_slice(&symbols[at..at + 8]));
             let mut places = [one; 8];
             for step in 0..8 {
-                let (left, right) = (load(8 * step), load(8 * step + 1));
+                let left = load(8 * step);
+                let right = load(8 * step + 1);
                 let hash = _mm256_add_epi32(
                     _mm256_mullo_epi32(left, factors[0]),
                     _mm256_mullo_epi32(right, factors[1]),
@@ -139,7 +143,8 @@ pub fn equal(symbols: &[Symbol], symbol: Symbol, mask: &mut [u64]) {
 
 #[target_feature(enable = "avx2")]
 pub fn within(symbols: &[Symbol], first: Symbol, last: Symbol, mask: &mut [u64]) {
-    let (first, last) = (_mm256_set1_epi32(first as i32), _mm256_set1_epi32(last as i32));
+    let first = _mm256_set1_epi32(first as i32);
+    let last = _mm256_set1_epi32(last as i32);
     mark(symbols, mask, |left, right| {
         let newer = _mm256_max_epu32(left, right);
         _mm256_cmpeq_epi32(newer, _mm256_min_epu32(_mm256_max_epu32(newer, first), last))
@@ -150,7 +155,8 @@ pub fn within(symbols: &[Symbol], first: Symbol, last: Symbol, mask: &mut [u64])
 #[target_feature(enable = "avx2,bmi2")]
 pub fn find(packed: &PackedSlice, left: Symbol, right: Symbol, mask: &mut [u64]) {
     let pattern = Pattern::new(packed.width(), left, right);
-    let (width, lanes) = (packed.width() as usize, pattern.lanes);
+    let width = packed.width() as usize;
+    let lanes = pattern.lanes;
     let [left, right, high, low] =
         [pattern.left, pattern.right, pattern.high, pattern.low].map(|word| _mm256_set1_epi64x(word as i64));
     let words = |start: usize| cast([0, 1, 2, 3].map(|word| packed.bits_at((start + word * lanes) * width)));

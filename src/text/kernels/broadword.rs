@@ -18,7 +18,8 @@ impl Pattern {
         let lanes = LOAD_BITS / width;
         let ones = (0..lanes).fold(0, |ones: u64, lane| ones | 1 << (lane * width));
         let high = ones << (width - 1);
-        let (left, right) = (ones * u64::from(left), ones * u64::from(right));
+        let left = ones * u64::from(left);
+        let right = ones * u64::from(right);
         Self { lanes: lanes as usize, left, right, high, low: high - ones }
     }
 

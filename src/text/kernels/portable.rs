@@ -29,7 +29,8 @@ pub fn pack(symbols: &[Symbol], width: u32, into: &mut [u8]) {
 /// Joins `GROUP` symbols at a time, so that the chain from store to store is that much shorter.
 #[inline(always)]
 fn pack_groups<const GROUP: usize>(symbols: &[Symbol], width: u32, into: &mut [u8]) {
-    let (mut pending, mut bit) = (0, 0);
+    let mut pending = 0;
+    let mut bit = 0;
     let mut write = |group: &[Symbol]| {
         let joined = group.iter().rev().fold(0, |joined, &symbol| joined << width | u64::from(symbol));
         pending |= joined << (bit % 8);
@@ -71,7 +72,8 @@ pub fn find(packed: &PackedSlice, left: Symbol, right: Symbol, mask: &mut [u64])
     let pattern = Pattern::new(packed.width(), left, right);
     let lane_of: [u8; 64] = std::array::from_fn(|bit| (bit as u32 / packed.width()) as u8);
     for start in (0..packed.len()).step_by(pattern.lanes) {
-        let (mut matches, mut lanes) = (pattern.matches(packed, start), 0);
+        let mut matches = pattern.matches(packed, start);
+        let mut lanes = 0;
         while matches != 0 {
             lanes |= 1 << lane_of[matches.trailing_zeros() as usize];
             matches &= matches - 1;

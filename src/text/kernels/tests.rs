@@ -58,7 +58,8 @@ fn unpack_and_pack_match_bit_by_bit_packing() {
 fn masks_match_a_test_of_each_bigram() {
     let words = [0x1234_5678, 0xFFFF_0F0F, 0xDEAD_BEEF];
     for_each_case(|cpu, symbols, packed, [first, _, other]| {
-        let (mut buffer, mut mask) = (vec![first; symbols.len() + SLACK], [!0; 10]);
+        let mut buffer = vec![first; symbols.len() + SLACK];
+        let mut mask = [!0; 10];
         let unpacked = cpu.unpack(packed, &mut buffer);
         assert_eq!(
             set_bits(cpu.runs(unpacked, &mut mask)),
@@ -72,7 +73,8 @@ fn masks_match_a_test_of_each_bigram() {
         let within = cpu.within(unpacked, *range.start(), *range.end(), &mut mask);
         assert_eq!(set_bits(within), bigrams_where(symbols, |left, right| range.contains(&left.max(right))));
 
-        let (one, four) = (BloomFilter::<1>(&words), BloomFilter::<4>(&words));
+        let one = BloomFilter::<1>(&words);
+        let four = BloomFilter::<4>(&words);
         assert_eq!(
             set_bits(cpu.probe(unpacked, one, &mut mask)),
             bigrams_where(symbols, |l, r| one.contains(l, r))

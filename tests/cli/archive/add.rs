@@ -3,7 +3,8 @@
 use super::*;
 
 fn genomes_in_files() -> Folder {
-    let (folder, all) = (Folder::new(), fasta(9000, 5));
+    let folder = Folder::new();
+    let all = fasta(9000, 5);
     for (name, record) in ["a", "b", "c", "d", "e"].into_iter().zip(all[1..].split(|&byte| byte == b'>')) {
         folder.write(name, &[b">", record].concat());
     }
@@ -88,7 +89,8 @@ fn several_at_once_lose_nothing() {
 fn a_failure_leaves_the_file_as_it_was() {
     let folder = genomes_in_files();
     folder.repair("pack -o a.rp a b").succeeds();
-    let (sound, names) = (folder.read("a.rp"), folder.names());
+    let sound = folder.read("a.rp");
+    let names = folder.names();
     folder.repair("add a.rp c missing").fails(1, "missing: No such file");
     folder.with_faults(&["fsync:error=EIO"], "add a.rp c").fails(1, "Input/output error");
     folder.repair("add a c").fails(1, "not a .rp file");

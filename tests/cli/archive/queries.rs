@@ -4,7 +4,9 @@ use super::*;
 
 #[test]
 fn grep_prints_what_it_does_on_the_files() {
-    let (folder, mut dice, text) = (Folder::new(), Dice(4), history(900, 20));
+    let folder = Folder::new();
+    let mut dice = Dice(4);
+    let text = history(900, 20);
     folder.shell("mkdir logs").succeeds();
     for number in 10..50 {
         let contents =
@@ -47,7 +49,8 @@ fn grep_prints_what_it_does_on_the_files() {
 
 #[test]
 fn grep_finds_a_rare_string_among_members_that_it_rules_out() {
-    let (folder, text) = (Folder::new(), history(9000, 6));
+    let folder = Folder::new();
+    let text = history(9000, 6);
     folder.shell("mkdir logs").succeeds();
     for (contents, number) in text.chunks_exact(text.len() / 100).zip(100..) {
         let rare: &[u8] = if [100, 131, 147].contains(&number) { b"RARE" } else { b"" };

@@ -41,7 +41,8 @@ fn the_merges_encode_the_training_text_as_the_exported_sequence() {
     let mut sequence: Vec<u64> = text.iter().map(|&byte| byte.into()).collect();
     for merge in model["merges"].as_array().unwrap() {
         let [left, right] = [0, 1].map(|side| merge[side].as_str().unwrap());
-        let (pair, merged) = ([id(left), id(right)], id(&format!("{left}{right}")));
+        let pair = [id(left), id(right)];
+        let merged = id(&format!("{left}{right}"));
         for token in std::mem::take(&mut sequence) {
             sequence.push(token);
             if sequence.ends_with(&pair) {
@@ -111,7 +112,8 @@ fn a_split_gives_the_merges_of_its_words_one_to_a_line() {
 
 #[test]
 fn no_token_spans_two_files_or_a_special_token() {
-    let (folder, text) = (Folder::new(), [history(300, 3), genomes(500, 2)].concat());
+    let folder = Folder::new();
+    let text = [history(300, 3), genomes(500, 2)].concat();
     let parts: Vec<_> = text.chunks(text.len() / 3 + 1).collect();
     ["a", "b", "c"].iter().zip(&parts).for_each(|(name, part)| folder.write(name, part));
     folder.write("joined", &parts.join(&0));

@@ -14,13 +14,17 @@ fn text(dice: &mut Dice) -> Vec<u8> {
 
 #[test]
 fn generated_searches_equal_grep() {
-    let (twins, dice, mut statuses) = (Twins::new(), &mut Dice(9), [0; 3]);
+    let twins = Twins::new();
+    let dice = &mut Dice(9);
+    let mut statuses = [0; 3];
     twins.add("f", &text(dice), dice);
     let classes =
         r".,.,[éя],[^é],[^a_],[a-z],\w,\W,\s,\S,[[:alpha:]],[[:upper:]],[^[:lower:]],[[:punct:]],(é|中a)";
     for _ in 0..200 {
-        let (syntax, mut pattern) = (pick(dice, b"-F,-E,-E"), Vec::new());
-        let (flags, output) = (pick(dice, b"-a,-a,-i,-i,-w,-iw,-x,-v"), pick(dice, b"-c,-n,-ob"));
+        let syntax = pick(dice, b"-F,-E,-E");
+        let mut pattern = Vec::new();
+        let flags = pick(dice, b"-a,-a,-i,-i,-w,-iw,-x,-v");
+        let output = pick(dice, b"-c,-n,-ob");
         // GNU grep's second matcher, for `-o`, errs under `-w`, and where a letter's cases differ in length.
         let output =
             if matches!(flags, b"-i" | b"-w" | b"-iw") && output == b"-ob" { b"-nb" } else { output };
@@ -42,7 +46,8 @@ fn generated_searches_equal_grep() {
 
 #[test]
 fn an_invalid_byte_in_a_pattern_matches_itself() {
-    let (twins, dice) = (Twins::new(), &mut Dice(10));
+    let twins = Twins::new();
+    let dice = &mut Dice(10);
     twins.add("f", &text(dice), dice);
     for pattern in [&b"\xFF"[..], b"a\xFF", b"\xFF+.", b"[\xFF]", b"[^\xFF]$", b"\xC0\x80", b"\xFF|\xC0"] {
         for flags in [b"-nF", b"-nE"] {

@@ -119,7 +119,8 @@ fn rm_notices_a_write_through_a_shared_mapping() {
         let folder = Folder::with_text(&history(3000, 10));
         folder.repair("text").succeeds();
         let file = File::options().read(true).write(true).open(folder.path(source)).unwrap();
-        let (protection, descriptor) = (libc::PROT_READ | libc::PROT_WRITE, file.as_raw_fd());
+        let protection = libc::PROT_READ | libc::PROT_WRITE;
+        let descriptor = file.as_raw_fd();
         // SAFETY: this maps a new page, and touches no memory that exists.
         let page =
             unsafe { libc::mmap(std::ptr::null_mut(), 1, protection, libc::MAP_SHARED, descriptor, 0) };

@@ -36,7 +36,8 @@ fn an_error_from_close_spares_target_and_source() {
 
 #[test]
 fn times_that_cannot_be_set_are_only_a_warning() {
-    let (folder, fault) = (Folder::with_text(b"text"), ["utimensat:error=EPERM"]);
+    let folder = Folder::with_text(b"text");
+    let fault = ["utimensat:error=EPERM"];
     folder.with_faults(&fault, "--rm text").fails(0, "text.rp: the source's times cannot be set");
     folder.with_faults(&fault, "-dq --rm text.rp").succeeds();
     assert_eq!((folder.names(), folder.read("text")), (vec!["text".into()], b"text".into()));
@@ -104,8 +105,10 @@ fn work_goes_on_when_no_thread_can_be_started() {
 
 #[test]
 fn non_blocking_pipes_are_waited_for() {
-    let (folder, text) = (Folder::new(), noise(300_000));
-    let ((stdin, mut feed), (mut drain, stdout)) = (std::io::pipe().unwrap(), std::io::pipe().unwrap());
+    let folder = Folder::new();
+    let text = noise(300_000);
+    let (stdin, mut feed) = std::io::pipe().unwrap();
+    let (mut drain, stdout) = std::io::pipe().unwrap();
     fcntl_setfl(&stdin, OFlags::NONBLOCK).and(fcntl_setfl(&stdout, OFlags::NONBLOCK)).unwrap();
     let child = folder.traced(&[], "compress").stdin(stdin).stdout(stdout).spawn().unwrap();
     let would_block = |call: &str| {

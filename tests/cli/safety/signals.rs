@@ -68,7 +68,8 @@ fn a_stream_that_is_stopped_keeps_its_finished_frames() {
 
 #[test]
 fn a_stream_that_fills_the_disk_keeps_its_whole_frames() {
-    let (folder, text) = (Folder::new(), noise(200_000));
+    let folder = Folder::new();
+    let text = noise(200_000);
     folder.write("log.rp", b"old");
     let mut child =
         start_waiting(&folder, "ulimit -f 100; exec repair compress --block-size 40000 -fo log.rp");

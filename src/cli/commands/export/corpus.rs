@@ -31,7 +31,8 @@ pub fn name(options: &Export) -> String {
 
 /// Finds what is wrong with the names before hours are spent. Gives the files' size, if it is known.
 pub fn survey(options: &Export) -> Result<Option<u64>> {
-    let (output, mut total) = (options.target.path().and_then(|path| path.metadata().ok()), Some(0));
+    let output = options.target.path().and_then(|path| path.metadata().ok());
+    let mut total = Some(0);
     for path in &options.files {
         let file = if path.as_os_str() == "-" {
             system::stdin().and_then(|file| file.metadata())
@@ -50,7 +51,8 @@ pub fn survey(options: &Export) -> Result<Option<u64>> {
 
 /// The merges, and the lease on what writing them takes. `bytes` is the size of the corpus.
 pub fn train(options: &Export, bytes: Option<u64>) -> Result<(Grammar, Lease)> {
-    let (limits, budget) = (&options.build.limits, Budget::under(options.build.limits.memory));
+    let limits = &options.build.limits;
+    let budget = Budget::under(options.build.limits.memory);
     let budget = bytes.map_or(budget.clone(), |bytes| budget.for_original(bytes));
     let over_cap = |shortfall| too_little(limits.memory, shortfall).context(name(options));
     budget.require(policy::MIN_ROOM).map_err(over_cap)?;
@@ -63,7 +65,9 @@ pub fn train(options: &Export, bytes: Option<u64>) -> Result<(Grammar, Lease)> {
     let is_streamed = options.unzip && options.split.is_none();
     let set_aside = is_streamed.then(|| Unzipping::new(&budget, 1)).transpose().map_err(over_cap)?;
     let latest = Mutex::new(None);
-    let (latest_path, shared, shown) = (&latest, &budget, &progress);
+    let latest_path = &latest;
+    let shared = &budget;
+    let shown = &progress;
     let files = options.files.iter().map(move |path| {
         *lock(latest_path) = Some(path);
         open(path, options, shown, |input, zip| match &set_aside {

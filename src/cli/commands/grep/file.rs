@@ -119,7 +119,8 @@ fn is_rp(input: &mut Input) -> anyhow::Result<bool> {
 fn open_text<'i>(input: &'i mut Input, budget: &Budget) -> io::Result<Box<dyn Read + 'i>> {
     let mut head = Vec::new();
     input.take(unzip::HEAD_BYTES as u64).read_to_end(&mut head)?;
-    let (zip, bytes) = (Zip::of(&head), io::Cursor::new(head).chain(input));
+    let zip = Zip::of(&head);
+    let bytes = io::Cursor::new(head).chain(input);
     Ok(match zip {
         Some(zip) => Box::new(Unzipped::new(bytes, zip, budget)?),
         None => Box::new(bytes),

@@ -6,7 +6,8 @@ use crate::query::grep::{Encoding, Patterns};
 impl Grep {
     /// Whoever names a syntax knows what the patterns mean, and gets no hint.
     pub(super) fn hint(&self, patterns: &Patterns) -> Option<&'static str> {
-        let (matching, printing) = (&self.matching, &self.printing);
+        let matching = &self.matching;
+        let printing = &self.printing;
         if matching.syntax().is_some() || matching.invert_match || printing.quiet || printing.no_messages {
             return None;
         }

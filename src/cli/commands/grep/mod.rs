@@ -24,7 +24,9 @@ pub fn run(options: &Grep) -> Result<Status> {
     if options.pattern.is_none() && !options.has_pattern_options() {
         return without_pattern();
     }
-    let (limits, report, selection) = (&options.bounds.limits, options.report(), options.selection());
+    let limits = &options.bounds.limits;
+    let report = options.report();
+    let selection = options.selection();
     let budget = Budget::under(limits.memory);
     let patterns = options.read_patterns(Room::most_pattern_bytes(&budget))?;
     // GNU grep reads no file then, and prints no count.
@@ -110,7 +112,8 @@ impl Run<'_> {
         };
         let name = output.name.clone();
         let mut printer = Printer::new(output, self.options, path, *is_one_of_many, self.has_found);
-        let (limits, heap_bytes) = (&self.options.bounds.limits, self.searcher.heap_bytes());
+        let limits = &self.options.bounds.limits;
+        let heap_bytes = self.searcher.heap_bytes();
         // A glob that lets an archive itself in lets all of its members in.
         let takes_all = self.options.include.is_empty() || *is_included && path.is_some();
         let is_wanted = &|name: &[u8]| takes_all || self.options.wants_member(name);

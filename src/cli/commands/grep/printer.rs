@@ -48,7 +48,9 @@ impl<'a> Printer<'a> {
         is_one_of_many: bool,
         follows_lines: bool,
     ) -> Self {
-        let (report, inverts, options) = (options.report(), options.matching.invert_match, &options.printing);
+        let report = options.report();
+        let inverts = options.matching.invert_match;
+        let options = &options.printing;
         let is_terminal = output.is_terminal();
         let has_colour = match options.color.unwrap_or(When::Never) {
             When::Never => false,
@@ -116,7 +118,8 @@ impl Sink for Printer<'_> {
             self.paint(SEPARATOR, b"--")?;
             self.output.write_all(b"\n")?;
         }
-        (self.follows_lines, self.adjacent) = (true, Some(line.number + 1));
+        self.follows_lines = true;
+        self.adjacent = Some(line.number + 1);
 
         let shows_matches = (only_matching || self.has_colour) && line.is_selected != self.inverts;
         let mut printed = line.bytes.start;
@@ -145,7 +148,8 @@ impl Sink for Printer<'_> {
     }
 
     fn end(&mut self, selected: u64) -> io::Result<Flow> {
-        (self.has_found, self.adjacent) = (self.has_found || selected > 0, None);
+        self.has_found = self.has_found || selected > 0;
+        self.adjacent = None;
         if self.has_found && self.report == Report::Nothing {
             return Ok(Flow::Stop);
         }
@@ -171,7 +175,8 @@ impl Sink for Printer<'_> {
     }
 
     fn enter_archive(&mut self) {
-        (self.name, self.shows_name) = (None, !self.options.no_filename);
+        self.name = None;
+        self.shows_name = !self.options.no_filename;
     }
 
     fn begin_member(&mut self, name: &[u8]) {

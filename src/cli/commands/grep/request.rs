@@ -57,7 +57,8 @@ impl Grep {
 
     /// Pattern files may hold `most_bytes` in all.
     pub(super) fn read_patterns(&self, most_bytes: usize) -> Result<Patterns> {
-        let (matching, mut lines) = (&self.matching, Vec::new());
+        let matching = &self.matching;
+        let mut lines = Vec::new();
         for pattern in
             matching.patterns.iter().chain(self.pattern.iter().filter(|_| !self.has_pattern_options()))
         {
@@ -125,7 +126,8 @@ impl Grep {
     pub(super) fn targets(&self) -> impl Iterator<Item = Result<Target>> {
         let first = self.pattern.iter().filter(|_| self.has_pattern_options()).map(Path::new);
         let mut paths: Vec<&Path> = first.chain(self.files.iter().map(PathBuf::as_path)).collect();
-        let (is_one_of_many, is_implied) = (paths.len() > 1, paths.is_empty());
+        let is_one_of_many = paths.len() > 1;
+        let is_implied = paths.is_empty();
         paths.extend(is_implied.then_some(Path::new(if self.recursive { "." } else { "-" })));
         paths.into_iter().flat_map(move |path| {
             let is_walked = self.recursive && path != Path::new("-") && path.is_dir();

@@ -90,7 +90,8 @@ pub fn run(options: &Stats) -> Result<()> {
 
 fn describe(input: &mut Input, options: &Stats) -> Result<Report> {
     read_rp(input, &options.build.limits, !options.talk.quiet, "", |reader| {
-        let (mut report, mut previous) = (Report::default(), None);
+        let mut report = Report::default();
+        let mut previous = None;
         if archive::is_archive(reader)? {
             report.members = Some(archive::count_members(reader)?);
             reader.close_frame();
@@ -117,7 +118,8 @@ fn describe(input: &mut Input, options: &Stats) -> Result<Report> {
 }
 
 fn compress(input: &mut Input, options: &Stats) -> Result<(Report, Option<RunReport>)> {
-    let (started, mut sink) = (Instant::now(), Reports::default());
+    let started = Instant::now();
+    let mut sink = Reports::default();
     build::run(input, &options.build, options.talk, "", |job, input| {
         Job { measures: true, ..job }.compress(input, &mut sink)
     })?;

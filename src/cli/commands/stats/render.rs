@@ -138,7 +138,8 @@ fn chart(rounds: &[Round]) -> Vec<String> {
         "\nRounds\n{:>5} {:>13} {:>13} {:BAR_WIDTH$} {:>7} {:>10} {:>10}  strategy",
         "round", "text", "held", "", "table", "top freq.", "memory"
     )];
-    let (stride, mut seen) = (rounds.len().div_ceil(CHART_ROWS), Vec::new());
+    let stride = rounds.len().div_ceil(CHART_ROWS);
+    let mut seen = Vec::new();
     for (index, round) in rounds.iter().enumerate() {
         let strategy = format!(
             "{}, {}{}",

@@ -51,13 +51,15 @@ impl<'a> Destination<'a> {
         );
         let parent = &name[..memchr::memrchr(b'/', &name).unwrap_or(0)];
         self.enter(parent).with_context(|| format!("{}: not unpacked", printable(&member.name)))?;
-        let (path, hash) = (self.path(&name), archive::name_hash(&name));
+        let path = self.path(&name);
+        let hash = archive::name_hash(&name);
         if name.is_empty() {
             // The folder itself is the user's, and stays as it is.
             return if member.kind == Kind::Folder { Ok(()) } else { Err(anyhow!("a member has no name")) };
         }
         // Of two members with one name, the later counts.
-        let (existing, is_ours) = (path.symlink_metadata().ok(), self.made.contains_key(&hash));
+        let existing = path.symlink_metadata().ok();
+        let is_ours = self.made.contains_key(&hash);
         let overwrites = self.overwrites || is_ours;
         match (&member.kind, &existing) {
             (Kind::Other(_), _) => return Err(unsupported(member)),

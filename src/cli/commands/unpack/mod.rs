@@ -18,8 +18,8 @@ use crate::format::{Error, Reader};
 use destination::Destination;
 
 pub fn run(options: &Unpack) -> Result<Status> {
-    let (mut input, mut selection) =
-        (Input::open_compressed(&options.file)?, Selection::new(&options.members));
+    let mut input = Input::open_compressed(&options.file)?;
+    let mut selection = Selection::new(&options.members);
     let has_failed = if options.stdout { print } else { unpack }(options, &mut input, &mut selection)?;
     let status = selection.finish(&input.name);
     Ok(if has_failed { Status::Failed } else { status })
@@ -27,7 +27,8 @@ pub fn run(options: &Unpack) -> Result<Status> {
 
 /// Returns whether a member was left out.
 fn print(options: &Unpack, input: &mut Input, selection: &mut Selection) -> Result<bool> {
-    let (mut output, mut has_failed) = (Output::create(None, false, &[input])?, false);
+    let mut output = Output::create(None, false, &[input])?;
+    let mut has_failed = false;
     let name = output.name.clone();
     let printed = read_rp(input, &options.limits, false, &name, |reader| {
         selection.for_each(reader, |reader, member| {
@@ -47,7 +48,8 @@ fn print(options: &Unpack, input: &mut Input, selection: &mut Selection) -> Resu
 
 /// Returns whether a member was left out.
 fn unpack(options: &Unpack, input: &mut Input, selection: &mut Selection) -> Result<bool> {
-    let (progress, mut has_failed) = (Progress::new(&input.name, !options.quiet && !options.verbose), false);
+    let progress = Progress::new(&input.name, !options.quiet && !options.verbose);
+    let mut has_failed = false;
     let mut report = |error: anyhow::Error| {
         has_failed = true;
         progress.aside(|| messages::report(&error));
