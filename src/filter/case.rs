@@ -1,4 +1,5 @@
-//! Giving all letters of a sequence one case.
+//! Removing soft-masking: all letters of a sequence get one case, and each run of the other case becomes a
+//! *mask*.
 
 use memchr::memchr;
 use wide::u8x16;
@@ -7,34 +8,41 @@ use super::event::Change;
 use super::run::{is_within, run_until};
 use crate::text::kernels::Cpu;
 
-/// The length of a mask whose end is not in sight: that of the longest frame. The next mask replaces it.
-const ENDLESS: u64 = 1 << 40;
-/// A sequence counts as being in one case when at most one letter in this many has the other.
+/// The length written for a mask that goes on beyond the residues in sight. It outlasts the longest frame,
+/// and the next mask event ends it.
+const OPEN_MASK_LEN: u64 = 1 << 40;
+/// A sequence counts as lower case when at most one letter in this many is upper case. A soft-masked genome
+/// has far more.
 const LETTERS_PER_STRAY: usize = 64;
 
-/// A run of the other case is isolated after this many residues without one.
+/// A short run of the other case counts as a marked variant only after this many residues without one. Where
+/// runs are closer together, they are dense masking.
 const MIN_ISOLATION: usize = 32;
-const LONGEST_VARIANT: usize = 4;
+/// Marked substitutions and insertions have a few bases, and masked repeats have dozens.
+const MAX_VARIANT_LEN: usize = 4;
 
-/// Follows the restorer's mask, which may last over many records.
+/// Tracks the mask that the restorer will have in force, which may last over many records.
 #[derive(Default)]
 pub struct Masks {
     /// The case of the text, which is that of the first sequence.
     is_lower: Option<bool>,
-    is_open: bool,
+    /// Whether the last mask reached the end of the residues that were in sight.
+    has_open_mask: bool,
 }
 
 impl Masks {
-    /// Gives `residues` the text's case, and tells `note` of each mask and where it begins. Gaps end none.
-    pub fn remove(&mut self, residues: &mut [u8], mut note: impl FnMut(usize, Change)) {
+    /// Gives `residues` the text's case, and calls `emit` with the offset and the event of each mask. A gap
+    /// character has no case, and does not end a mask.
+    pub fn remove(&mut self, residues: &mut [u8], mut emit: impl FnMut(usize, Change)) {
         let Some(is_lower) = self.is_lower.or_else(|| is_lower(residues)) else { return };
         self.is_lower = Some(is_lower);
         let mut end = 0;
-        if self.is_open {
+        if self.has_open_mask {
             end = find_letter(residues, 0, is_lower);
             flip(&mut residues[..end]);
             if end < residues.len() {
-                self.close().into_iter().for_each(|change| note(end, change));
+                self.has_open_mask = false;
+                emit(end, Change::Mask { len: 0 });
             }
         }
         // In an alignment, short runs mark insertions, however close together they are.
@@ -53,22 +61,25 @@ impl Masks {
             {
                 continue;
             }
-            self.is_open = end == residues.len();
-            note(start, Change::Mask { len: if self.is_open { ENDLESS } else { (end - start) as u64 } });
+            self.has_open_mask = end == residues.len();
+            emit(
+                start,
+                Change::Mask { len: if self.has_open_mask { OPEN_MASK_LEN } else { (end - start) as u64 } },
+            );
             flip(&mut residues[start..end]);
         }
     }
 
-    /// What ends the mask in force, if there is one.
+    /// Ends the open mask, if there is one, and returns the event that says so.
     pub fn close(&mut self) -> Option<Change> {
-        std::mem::take(&mut self.is_open).then_some(Change::Mask { len: 0 })
+        std::mem::take(&mut self.has_open_mask).then_some(Change::Mask { len: 0 })
     }
 }
 
-/// Whether a run looks like a changed base or a gap of `n`. The text differs from its copies there
-/// anyway, so the case is free in it.
+/// Whether a run of the other case looks like a changed base or a gap of `n`. The text differs from its
+/// copies there anyway, so keeping the case costs less than an event.
 fn marks_a_variant(run: &[u8]) -> bool {
-    run.len() <= LONGEST_VARIANT || run.iter().all(|&letter| letter == run[0])
+    run.len() <= MAX_VARIANT_LEN || run.iter().all(|&letter| letter == run[0])
 }
 
 /// Whether a sequence is in lower case, and not just masked. `None` if it has no letters.
@@ -79,7 +90,7 @@ fn is_lower(residues: &[u8]) -> Option<bool> {
     (lower + upper > 0).then_some(upper * LETTERS_PER_STRAY <= lower + upper)
 }
 
-/// The next letter of a case, or else the end.
+/// The offset of the first letter of the given case at or after `from`, or else the length.
 #[inline]
 fn find_letter(residues: &[u8], from: usize, is_lower: bool) -> usize {
     let first = if is_lower { b'a' } else { b'A' };

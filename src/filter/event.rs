@@ -2,30 +2,34 @@
 
 use crate::varint;
 
-/// A inverted range is held in memory to be reversed, so the format limits it.
+/// An inverted range is held in memory to be reversed, so the format limits it.
 pub const MAX_INVERTED_BYTES: u64 = 256 << 10;
 
-/// White space between two lines of a sequence: two bits for each byte, the first lowest, under a leading one.
+/// The white space between two lines of a sequence. Each byte takes two bits, the first byte lowest, and a
+/// single set bit above them marks the length.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct LineBreak(pub u64);
 
 impl LineBreak {
+    /// The byte that each two-bit code stands for.
     pub const BYTES: [u8; 4] = *b"\n\r \t";
+    /// The filter takes no longer break out. This covers CRLF, blank lines and trailing spaces.
     pub const MAX_BYTES: usize = 8;
 
-    /// The break that `bytes` begin with, and its length. White space with no newline is none.
+    /// The break that `bytes` begin with, and its length. White space without a newline is not a break.
     #[inline]
     pub fn at_start_of(bytes: &[u8]) -> Option<(Self, usize)> {
         let digit = |byte: &u8| Self::BYTES.iter().position(|known| known == byte);
         let mut code = 0;
         let mut len = 0;
         for digit in bytes.iter().take(Self::MAX_BYTES).map_while(digit) {
-            code = code | (digit as u64) << (2 * len);
-            len = len + 1;
+            code |= (digit as u64) << (2 * len);
+            len += 1;
         }
         bytes[..len].contains(&b'\n').then_some((Self(code | 1 << (2 * len)), len))
     }
 
+    /// Appends the white space itself.
     #[inline]
     pub fn push_to(self, bytes: &mut Vec<u8>) {
         let mut code = self.0;
@@ -44,12 +48,14 @@ pub struct Wrap {
 }
 
 impl Wrap {
+    /// The length of the line break.
     #[inline]
     pub fn break_bytes(self) -> u64 {
         u64::from((self.line_break.0 | 1).ilog2() / 2)
     }
 }
 
+/// What an event tells the restorer to do from its position on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Change {
     /// How this line is wrapped, and if it `lasts`, also those after it.
@@ -62,47 +68,54 @@ pub enum Change {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Event {
-    /// In the text.
+    /// An offset in the text.
     pub position: u64,
     pub change: Change,
 }
 
+/// An event's kind, in the low two bits of its first number.
+const WRAP_ONE_LINE: u64 = 0;
+const WRAP_FROM_HERE_ON: u64 = 1;
+const MASK: u64 = 2;
+const INVERT: u64 = 3;
+
 impl Event {
-    /// Codes this event after one at `previous`.
+    /// Appends the coded event. Its position is stored relative to `previous`, that of the event before it.
     pub fn push_to(self, bytes: &mut Vec<u8>, previous: u64) {
         let mut start = |kind: u64| varint::push(bytes, (self.position - previous) << 2 | kind);
         match self.change {
             Change::Wrap { wrap, lasts } => {
-                start(lasts.into());
+                start(if lasts { WRAP_FROM_HERE_ON } else { WRAP_ONE_LINE });
                 varint::push(bytes, wrap.width);
                 if wrap.width > 0 {
                     varint::push(bytes, wrap.line_break.0);
                 }
             }
             Change::Mask { len } => {
-                start(2);
+                start(MASK);
                 varint::push(bytes, len);
             }
             Change::Invert { len, is_rna } => {
-                start(3);
+                start(INVERT);
                 varint::push(bytes, len << 1 | u64::from(is_rna));
             }
         }
     }
 
-    /// Takes the event after one at `previous` off the front. `None` if it is malformed.
+    /// Decodes the event at the front of `bytes`, and advances past it. `None` if it is malformed or cut
+    /// short.
     pub fn take(bytes: &mut &[u8], previous: u64) -> Option<Self> {
         let start = varint::take(bytes)?;
         let number = varint::take(bytes)?;
         let change = match start % 4 {
-            2 => Change::Mask { len: number },
-            3 if (1..=MAX_INVERTED_BYTES).contains(&(number >> 1)) => {
+            MASK => Change::Mask { len: number },
+            INVERT if (1..=MAX_INVERTED_BYTES).contains(&(number >> 1)) => {
                 Change::Invert { len: number >> 1, is_rna: number % 2 == 1 }
             }
-            3 => return None,
+            INVERT => return None,
             kind => {
                 let line_break = LineBreak(if number > 0 { varint::take(bytes)? } else { 0 });
-                Change::Wrap { wrap: Wrap { width: number, line_break }, lasts: kind == 1 }
+                Change::Wrap { wrap: Wrap { width: number, line_break }, lasts: kind == WRAP_FROM_HERE_ON }
             }
         };
         Some(Self { position: previous.checked_add(start >> 2)?, change })

@@ -6,15 +6,18 @@
 
 use wide::{u8x16, u16x8};
 
+/// Long enough to be unique in a mammal's genome, and short enough for two bits a base to fit a word.
 pub const K: usize = 24;
 const KETO_BIT: u32 = 2;
 const STRONG_BIT: u32 = 1;
 
-/// A k-mer is sampled if, this far from its two ends, the keto bits differ or agree as given. That holds on
-/// both strands or on neither, for one k-mer in 64, and never in a run of one or two bases.
+/// A k-mer is sampled if, at each of these distances from its two ends, the two keto bits differ (`true`) or
+/// agree (`false`). That holds on both strands or on neither, for one k-mer in 64, and never in a repeat of
+/// one or two bases.
 const MIRRORED: [(usize, bool); 6] = [(0, true), (2, false), (3, true), (7, true), (9, false), (10, false)];
 pub const BASES_PER_SAMPLE: usize = 1 << MIRRORED.len();
 
+/// A sampled k-mer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Kmer {
     pub start: usize,
@@ -57,7 +60,7 @@ impl Kmer {
     }
 }
 
-/// Of the 64 bases from `start`, as far as there are any.
+/// The keto bit of each of the 64 bases from `start`. Bases past the end give zeros.
 #[inline(always)]
 fn keto_bits(bases: &[u8], start: usize) -> u64 {
     let of =

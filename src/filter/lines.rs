@@ -4,27 +4,31 @@ use super::event::{Change, Event, LineBreak, Wrap};
 use super::is_residue;
 use super::run::residue_run;
 
-/// Joining stops at this many events, which bounds their memory.
+/// [`Lines::join`] returns once it has made this many events, which bounds their memory.
 pub const MAX_EVENTS: usize = 1024;
 
-/// By far the most common break: LF, under the leading one.
+/// A single LF, by far the most common break.
 const NEWLINE: LineBreak = LineBreak(0b100);
 
-/// Follows how the restorer will wrap, so that only a line which it would get wrong costs an event.
+/// Tracks how the restorer will wrap, so that only a line which it would get wrong costs an event.
 #[derive(Clone, Copy, Default)]
 pub struct Lines {
     /// Residues in the present line so far.
     column: u64,
+    /// How the restorer will wrap this line.
     current: Wrap,
+    /// How it will wrap the following lines.
     lasting: Wrap,
-    /// The wrap of the line before, if that needed an event. Asked for twice in a row, it is made to last.
+    /// The wrap of the line before, if that needed an event. A wrap that is needed twice in a row becomes the
+    /// lasting one.
     exception: Option<Wrap>,
 }
 
 /// What [`Lines::join`] has done.
 pub struct Joined {
+    /// How much of the input it has used up.
     pub input_bytes: usize,
-    /// Whether what follows is no part of the sequence.
+    /// Whether the sequence ends there.
     pub has_ended: bool,
 }
 
@@ -34,28 +38,29 @@ impl Lines {
         &mut self,
         input: &[u8],
         is_last: bool,
-        position: u64,
+        mut position: u64,
         text: &mut Vec<u8>,
         events: &mut Vec<Event>,
     ) -> Joined {
-        // What follows a line is always in sight.
+        // Stop early enough for a whole line break, and the byte after it, to be in sight.
         let limit = input.len() - if is_last { 0 } else { LineBreak::MAX_BYTES + 1 };
         let continues = |at: usize| input.get(at).is_some_and(|&byte| is_residue(byte));
         let mut at = 0;
-        let mut position = position;
         loop {
             let run = residue_run(&input[at..limit]);
             text.extend_from_slice(&input[at..][..run]);
-            at = at + run;
-            self.column = self.column + run as u64;
+            at += run;
+            self.column += run as u64;
             let line_break = match input[at..] {
                 [b'\n', next, ..] if next > b' ' => Some((NEWLINE, 1)),
                 _ => LineBreak::at_start_of(&input[at..]),
             };
+            // Only a break between two residues is taken out.
             let Some((line_break, len)) =
                 line_break.filter(|&(_, len)| self.column > 0 && continues(at + len))
             else {
                 let has_ended = !continues(at);
+                // If this last line is longer than the width, the restorer must not wrap it.
                 if (1..self.column + u64::from(!has_ended)).contains(&self.current.width) {
                     self.change_to(Wrap::default(), position, events);
                 }
@@ -65,12 +70,14 @@ impl Lines {
                 }
                 return Joined { input_bytes: at, has_ended };
             };
-            match (Wrap { width: self.column, line_break }) {
-                wrap if wrap == self.current => self.exception = None,
-                wrap => self.change_to(wrap, position, events),
+            let wrap = Wrap { width: self.column, line_break };
+            if wrap == self.current {
+                self.exception = None;
+            } else {
+                self.change_to(wrap, position, events);
             }
-            at = at + len;
-            position = position + run as u64;
+            at += len;
+            position += run as u64;
             self.column = 0;
             self.current = self.lasting;
             if at >= limit || events.len() >= MAX_EVENTS {
@@ -79,6 +86,7 @@ impl Lines {
         }
     }
 
+    /// Makes the event that sets the wrap of the line at `position`.
     fn change_to(&mut self, wrap: Wrap, position: u64, events: &mut Vec<Event>) {
         let lasts = self.exception == Some(wrap) || self.lasting.width == 0;
         events.push(Event { position, change: Change::Wrap { wrap, lasts } });
@@ -89,7 +97,7 @@ impl Lines {
         }
     }
 
-    /// What turns wrapping off, if it is on.
+    /// Turns wrapping off, and returns the event that says so if it was on.
     pub fn stop(&mut self) -> Option<Change> {
         (std::mem::take(self).lasting.width > 0)
             .then_some(Change::Wrap { wrap: Wrap::default(), lasts: true })

@@ -26,6 +26,7 @@ pub use event::{Change, Event};
 pub use restore::{Malformed, RESTORER_BYTES, Restorer};
 pub use stream::{FILTER_BYTES, Filtered, Summary, finds_a_sequence};
 
+/// How readily the filter takes bytes for a FASTA record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Filter {
     /// Only for what is clearly FASTA.
@@ -49,7 +50,8 @@ pub fn is_residue(byte: u8) -> bool {
     byte.is_ascii_alphabetic() || matches!(byte, b'-' | b'.' | b'*')
 }
 
-/// Whether the rest of the line is left as it is from this byte on: a record's header, or a tar's.
+/// Whether this byte begins a header, which is never wrapped or masked: `>` for a record's, and NUL for the
+/// padding before a tar's.
 pub fn begins_header(byte: u8) -> bool {
     matches!(byte, b'>' | 0)
 }

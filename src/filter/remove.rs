@@ -9,42 +9,48 @@ use super::lines::{self, Lines};
 use super::strand::{self, Strands};
 use super::{Filter, is_residue};
 
-/// The most input that one step sees, which is also the longest range that it inverts.
+/// The most input that one step sees, and so the longest range that it inverts. It stays in the second-level
+/// cache.
 pub const INPUT_BYTES: usize = 192 << 10;
 const _: () = assert!(INPUT_BYTES as u64 <= MAX_INVERTED_BYTES);
 /// Each step sees at least this much input, unless the input ends sooner.
 pub const LOOKAHEAD_BYTES: usize = 64 << 10;
-/// After a line that is no sequence, this many are tried as the rest of the record.
+/// After a line that is not sequence, such as a comment, this many lines are tried as the rest of the record.
 const RESUMING_LINES: u8 = 4;
 
+/// Where in the input the next byte lies.
 #[derive(Clone, Copy)]
-enum State {
-    /// In other data. The next `resuming` lines may still belong to a record.
+enum Place {
+    /// In data that is not FASTA. The next `resuming_lines` lines may still belong to a record.
     Outside {
-        resuming: u8,
+        resuming_lines: u8,
         is_at_line_start: bool,
     },
     Header,
     Sequence,
+    /// In the white space after a record's last residue.
     AfterSequence,
 }
 
-/// The events so far, of which the latest are still here.
+/// The coded events that the caller has not yet taken.
 #[derive(Default)]
 pub struct CodedEvents {
     pub bytes: Vec<u8>,
+    /// The position of the last event, even if it has been taken.
     last_position: u64,
 }
 
 impl CodedEvents {
     fn push(&mut self, event: Event) {
-        event.push_to(&mut self.bytes, std::mem::replace(&mut self.last_position, event.position));
+        event.push_to(&mut self.bytes, self.last_position);
+        self.last_position = event.position;
     }
 }
 
+/// The state machine that turns input into text and events.
 pub struct Remover {
     filter: Filter,
-    state: State,
+    place: Place,
     /// Bytes of text so far.
     position: u64,
     lines: Lines,
@@ -56,16 +62,17 @@ pub struct Remover {
 }
 
 impl Remover {
-    /// If the coded events are taken after each step. Masks take at most a byte for each residue.
+    /// The memory that it takes, provided that the caller takes the coded events after each step. Masks need
+    /// at most a byte for each residue.
     pub const HEAP_BYTES: usize =
         Strands::heap_bytes(INPUT_BYTES) + 2 * lines::MAX_EVENTS * size_of::<Event>() + INPUT_BYTES;
 
     /// An input that `continues` another may begin within a record.
     pub fn new(filter: Filter, continues: bool) -> Self {
-        let resuming = if continues || filter == Filter::Fasta { RESUMING_LINES } else { 0 };
+        let resuming_lines = if continues || filter == Filter::Fasta { RESUMING_LINES } else { 0 };
         Self {
             filter,
-            state: State::Outside { resuming, is_at_line_start: true },
+            place: Place::Outside { resuming_lines, is_at_line_start: true },
             position: 0,
             lines: Lines::default(),
             strands: Strands::new(INPUT_BYTES),
@@ -76,60 +83,69 @@ impl Remover {
     }
 
     pub fn is_in_sequence(&self) -> bool {
-        matches!(self.state, State::Sequence)
+        matches!(self.place, Place::Sequence)
     }
 
-    /// Turns some of `input`, which is not empty, into `text`, and returns how much. It may be none.
+    /// Turns the start of `input`, which must not be empty, into `text`. Returns the input bytes that it has
+    /// used, which is 0 if only the state has changed.
     pub fn step(&mut self, input: &[u8], is_last: bool, text: &mut Vec<u8>) -> usize {
         let start = text.len();
-        let mut pass = |len: usize| {
+        let mut copy_through = |len: usize| {
             text.extend_from_slice(&input[..len]);
             len
         };
-        let taken = match self.state {
-            State::Outside { resuming, is_at_line_start } => {
-                let len = self.outside(input, resuming, is_at_line_start);
+        let taken = match self.place {
+            Place::Outside { resuming_lines, is_at_line_start } => {
+                let len = self.outside(input, resuming_lines, is_at_line_start);
                 if memchr(b'\n', &input[..len]).is_some() {
                     self.stop_formatting();
                 }
-                pass(len)
+                copy_through(len)
             }
-            State::Header => pass(memchr(b'\n', input).map_or(input.len(), |newline| {
-                self.state = State::Sequence;
-                self.strands.begin_record();
-                newline + 1
-            })),
-            State::AfterSequence => pass(self.after_sequence(input, is_last)),
-            State::Sequence => self.sequence(input, is_last, text),
+            Place::Header => match memchr(b'\n', input) {
+                Some(newline) => {
+                    self.place = Place::Sequence;
+                    self.strands.begin_record();
+                    copy_through(newline + 1)
+                }
+                None => copy_through(input.len()),
+            },
+            Place::AfterSequence => copy_through(self.after_sequence(input, is_last)),
+            Place::Sequence => self.sequence(input, is_last, text),
         };
         self.position += (text.len() - start) as u64;
         taken
     }
 
-    /// Looks for a record, and returns how many bytes are none.
-    fn outside(&mut self, input: &[u8], resuming: u8, is_at_line_start: bool) -> usize {
+    /// Looks for the start of a record, and returns how many bytes can be copied unchanged.
+    fn outside(&mut self, input: &[u8], resuming_lines: u8, is_at_line_start: bool) -> usize {
         let evidence = || Evidence::of(&input[..input.len().min(LOOKAHEAD_BYTES)]);
         let is_forced = self.filter == Filter::Fasta;
         if input[0] == b'>' {
-            let Some(evidence) = (!is_forced).then(evidence).filter(|evidence| !evidence.shows_sequence())
-            else {
-                self.state = State::Header;
-                return 0;
-            };
-            self.state = State::Outside { resuming: 0, is_at_line_start: false };
-            return evidence.bytes;
+            if !is_forced {
+                let evidence = evidence();
+                if !evidence.shows_sequence() {
+                    self.place = Place::Outside { resuming_lines: 0, is_at_line_start: false };
+                    return evidence.bytes;
+                }
+            }
+            self.place = Place::Header;
+            return 0;
         }
-        if resuming == 0 {
+        if resuming_lines == 0 {
             let may_be_header = |&at: &usize| is_forced || may_begin_record(&input[at..]);
             return memchr_iter(b'>', input).find(may_be_header).unwrap_or(input.len());
         }
         if is_at_line_start && is_residue(input[0]) && (is_forced || evidence().shows_wrapped_sequence()) {
-            self.state = State::Sequence;
+            self.place = Place::Sequence;
             return 0;
         }
         let end = memchr2(b'\n', b'>', input).unwrap_or(input.len());
         let ends_line = input.get(end) == Some(&b'\n');
-        self.state = State::Outside { resuming: resuming - u8::from(ends_line), is_at_line_start: ends_line };
+        self.place = Place::Outside {
+            resuming_lines: resuming_lines - u8::from(ends_line),
+            is_at_line_start: ends_line,
+        };
         end + usize::from(ends_line)
     }
 
@@ -137,16 +153,17 @@ impl Remover {
     fn after_sequence(&mut self, input: &[u8], is_last: bool) -> usize {
         let space = input.iter().take_while(|byte| LineBreak::BYTES.contains(byte)).count();
         let is_at_line_start = input[..space].ends_with(b"\n");
-        self.state = match input.get(space) {
-            Some(b'>') => State::Header,
-            Some(&byte) if is_at_line_start && is_residue(byte) => State::Sequence,
-            None if is_last => State::AfterSequence,
+        self.place = match input.get(space) {
+            Some(b'>') => Place::Header,
+            Some(&byte) if is_at_line_start && is_residue(byte) => Place::Sequence,
+            None if is_last => Place::AfterSequence,
             next => {
-                // The rest of a line is safe from formatting after a NUL, and so are a tar's padding and headers.
+                // The restorer leaves the rest of a line alone after a NUL, so a tar's padding and headers
+                // need no event.
                 if next != Some(&0) {
                     self.stop_formatting();
                 }
-                State::Outside { resuming: RESUMING_LINES, is_at_line_start }
+                Place::Outside { resuming_lines: RESUMING_LINES, is_at_line_start }
             }
         };
         space
@@ -159,11 +176,12 @@ impl Remover {
         }
     }
 
+    /// Joins the next lines of a sequence, gives them one case and strand, and returns the input bytes used.
     fn sequence(&mut self, input: &[u8], is_last: bool, text: &mut Vec<u8>) -> usize {
         let start = text.len();
         let joined = self.lines.join(input, is_last, self.position, text, &mut self.waiting);
         if joined.has_ended {
-            self.state = State::AfterSequence;
+            self.place = Place::AfterSequence;
         }
         let residues = &mut text[start..];
         let position = self.position;
@@ -176,19 +194,23 @@ impl Remover {
         self.waiting.extend(inversions);
         self.waiting.sort_by_key(|event| event.position);
 
+        // Masks come in text order, and the other events are merged in between them.
         let mut waiting = self.waiting.drain(..).peekable();
-        let mut note = |offset, change| {
+        let mut emit_mask = |offset, change| {
             let mask = event(offset, change);
             while let Some(earlier) = waiting.next_if(|event| event.position <= mask.position) {
                 self.events.push(earlier);
             }
             self.events.push(mask);
         };
-        // In aligned protein, case marks the insertions. It follows from the text, and is cheapest there.
+        // In aligned protein, case marks the insertions. It repeats with the text, so it is cheapest left
+        // there.
         if is_protein {
-            self.masks.close().into_iter().for_each(|change| note(0, change));
+            if let Some(change) = self.masks.close() {
+                emit_mask(0, change);
+            }
         } else {
-            self.masks.remove(residues, note);
+            self.masks.remove(residues, emit_mask);
         }
         waiting.for_each(|event| self.events.push(event));
         ranges.into_iter().for_each(|range| strand::invert(&mut residues[range], is_rna));

@@ -12,9 +12,10 @@ use super::{case, is_residue, strand};
 
 /// The most text that one step takes, which keeps its output in the cache.
 const STEP_BYTES: u64 = 32 << 10;
-/// Events are read this many bytes at a time. No more than a few of them share a position.
-const EVENT_BYTES: usize = 512;
-/// Four numbers of the greatest length.
+/// Events are read this many bytes at a time. It also bounds how many events may share a position, where the
+/// filter makes only a few.
+const EVENT_BUFFER_BYTES: usize = 512;
+/// No event that the filter writes is longer, so more unparsed bytes than this are malformed.
 const MAX_BYTES_PER_EVENT: usize = 24;
 /// The memory that a [`Restorer`] takes.
 pub const RESTORER_BYTES: usize = MAX_INVERTED_BYTES as usize + 4 * STEP_BYTES as usize;
@@ -30,6 +31,7 @@ impl From<Malformed> for io::Error {
     }
 }
 
+/// A range of the text that is the reverse complement of the original.
 #[derive(Clone)]
 struct Inversion {
     range: Range<u64>,
@@ -38,32 +40,39 @@ struct Inversion {
 
 /// Turns a text into its original, step by step. Its events come from `E`, which may get more of them later.
 ///
-/// Whoever can read the text at any offset calls [`Self::wanted`] and [`Self::restore`] in turn.
-/// Whoever gets it as a stream calls [`Self::push`].
+/// A caller that can read the text at any offset calls [`Self::wanted`] and [`Self::restore`] in turn.
+/// A caller that gets it as a stream calls [`Self::push`].
 pub struct Restorer<E> {
     state: Checkpoint,
     events: E,
     /// The start of an event whose end is still to be read.
     unparsed: Vec<u8>,
-    /// Events that are read and not applied, each with its size.
+    /// Events that are read and not yet applied, each with its coded size.
     ahead: VecDeque<(Event, u8)>,
-    /// Of the last event that was read, and the end of the last inversion.
-    read_to: (u64, u64),
-    /// Those that are read and not passed.
+    /// The text position of the last event that was read. All events before that position are known.
+    last_read_position: u64,
+    /// The end of the last inversion that was read. The next one may not begin before it.
+    last_inversion_end: u64,
+    /// The inversions that are read and not yet passed.
     inversions: VecDeque<Inversion>,
-    /// Text on the other strand: what has been pushed of an inversion, or a part that is being restored.
+    /// A buffer for the text of an inversion: what has been pushed of it so far, or a part that is being
+    /// restored.
     inverted: Vec<u8>,
     /// The original, as far as it is restored and has not been taken.
     pub output: Vec<u8>,
-    /// Whether the rules of format version 2 might have given another original.
+    /// Whether the rules of format version 2 might have restored different bytes so far.
     pub needs_version_3: bool,
 }
 
 impl<E: Read + Seek> Restorer<E> {
+    /// Continues from `checkpoint`, and drops any output that has not been taken.
     pub fn go_to(&mut self, checkpoint: Checkpoint) -> io::Result<()> {
         self.state = checkpoint;
-        self.read_to = (checkpoint.last_event, checkpoint.text);
-        [&mut self.unparsed, &mut self.inverted, &mut self.output].into_iter().for_each(Vec::clear);
+        self.last_read_position = checkpoint.last_event;
+        self.last_inversion_end = checkpoint.text;
+        self.unparsed.clear();
+        self.inverted.clear();
+        self.output.clear();
         self.ahead.clear();
         self.inversions.clear();
         self.events.seek(SeekFrom::Start(checkpoint.event_bytes)).map(drop)
@@ -72,8 +81,18 @@ impl<E: Read + Seek> Restorer<E> {
 
 impl<E: Read> Restorer<E> {
     pub fn new(events: E) -> Self {
-        let (state, unparsed, ahead, read_to, inversions, inverted, output) = Default::default();
-        Self { state, events, unparsed, ahead, read_to, inversions, inverted, output, needs_version_3: false }
+        Self {
+            state: Checkpoint::default(),
+            events,
+            unparsed: Vec::new(),
+            ahead: VecDeque::new(),
+            last_read_position: 0,
+            last_inversion_end: 0,
+            inversions: VecDeque::new(),
+            inverted: Vec::new(),
+            output: Vec::new(),
+            needs_version_3: false,
+        }
     }
 
     /// How far the original and the text have been restored.
@@ -93,61 +112,66 @@ impl<E: Read> Restorer<E> {
         self.inversions.front().filter(|inversion| inversion.range.start <= self.state.text)
     }
 
-    /// How many of the next `most` bytes, and at least one, have all their events read and lie on one strand.
-    fn look_ahead(&mut self, most: u64) -> io::Result<u64> {
+    /// Reads events as needed, and returns how many of the next `max_bytes` have all their events read and
+    /// lie on one strand. That is at least one byte.
+    fn look_ahead(&mut self, max_bytes: u64) -> io::Result<u64> {
         let here = self.state.text;
-        while self.ahead.is_empty() || self.read_to.0 <= here {
-            if self.ahead.len() > EVENT_BYTES {
+        while self.ahead.is_empty() || self.last_read_position <= here {
+            if self.ahead.len() > EVENT_BUFFER_BYTES {
                 return Err(Malformed.into());
             }
             if !self.read_events()? {
                 break;
             }
         }
-        let unknown = Some(self.read_to.0).filter(|&position| position > here);
-        let switch = self
-            .inversions
-            .front()
-            .map(|next| if next.range.start > here { next.range.start } else { next.range.end });
-        Ok([unknown, switch].into_iter().flatten().fold(most, |len, end| len.min(end - here)))
+        let mut len = max_bytes;
+        if self.last_read_position > here {
+            len = len.min(self.last_read_position - here);
+        }
+        if let Some(Inversion { range, .. }) = self.inversions.front() {
+            let strand_switch = if range.start > here { range.start } else { range.end };
+            len = len.min(strand_switch - here);
+        }
+        Ok(len)
     }
 
-    /// Returns whether there were any.
+    /// Reads and parses the next coded events, and returns whether there were any bytes left.
     fn read_events(&mut self) -> io::Result<bool> {
-        let mut buffer = [0; EVENT_BYTES];
+        let mut buffer = [0; EVENT_BUFFER_BYTES];
         let len = self.events.read(&mut buffer)?;
         self.unparsed.extend_from_slice(&buffer[..len]);
         let mut rest = &self.unparsed[..];
         loop {
             let mut after = rest;
-            let Some(event) = Event::take(&mut after, self.read_to.0) else { break };
-            let is_in_order = match event.change {
-                Change::Invert { len, is_rna } => {
-                    self.inversions
-                        .push_back(Inversion { range: event.position..event.position + len, is_rna });
-                    std::mem::replace(&mut self.read_to.1, event.position + len) <= event.position
+            let Some(event) = Event::take(&mut after, self.last_read_position) else { break };
+            if let Change::Invert { len, is_rna } = event.change {
+                if event.position < self.last_inversion_end {
+                    return Err(Malformed.into());
                 }
-                _ => true,
-            };
-            if !is_in_order || event.position < self.state.text {
+                self.last_inversion_end = event.position.checked_add(len).ok_or(Malformed)?;
+                self.inversions
+                    .push_back(Inversion { range: event.position..self.last_inversion_end, is_rna });
+            }
+            if event.position < self.state.text {
                 return Err(Malformed.into());
             }
             self.ahead.push_back((event, (rest.len() - after.len()) as u8));
-            self.read_to.0 = event.position;
+            self.last_read_position = event.position;
             rest = after;
         }
         let left = rest.len();
         self.unparsed.drain(..self.unparsed.len() - left);
-        if left > if len == 0 { 0 } else { MAX_BYTES_PER_EVENT } {
-            Err(Malformed.into())
-        } else {
-            Ok(len > 0)
+        let is_at_end = len == 0;
+        if left > MAX_BYTES_PER_EVENT || (is_at_end && left > 0) {
+            return Err(Malformed.into());
         }
+        Ok(!is_at_end)
     }
 
-    /// The range of the text that gives the next bytes of the original: at least one, and at most `most`.
-    pub fn wanted(&mut self, most: u64) -> io::Result<Range<u64>> {
-        let len = self.look_ahead(most.min(STEP_BYTES))?;
+    /// The range of the text that gives the next bytes of the original: at least one, and at most
+    /// `max_bytes`. Within an inversion, that range is counted from the inversion's end.
+    pub fn wanted(&mut self, max_bytes: u64) -> io::Result<Range<u64>> {
+        let len = self.look_ahead(max_bytes.min(STEP_BYTES))?;
         let here = self.state.text;
         let start =
             self.inversion().map_or(here, |Inversion { range, .. }| range.start + (range.end - here - len));
@@ -178,7 +202,7 @@ impl<E: Read> Restorer<E> {
                     sink.write_all(part)?;
                 } else {
                     self.format(part);
-                    self.hand_on(sink)?;
+                    self.flush_output(sink)?;
                 }
                 continue;
             };
@@ -191,7 +215,7 @@ impl<E: Read> Restorer<E> {
                 while self.state.text < range.end {
                     let len = self.look_ahead(STEP_BYTES)? as usize;
                     self.format(&bases[(self.state.text - range.start) as usize..][..len]);
-                    self.hand_on(sink)?;
+                    self.flush_output(sink)?;
                 }
                 bases.clear();
                 self.inverted = bases;
@@ -200,7 +224,7 @@ impl<E: Read> Restorer<E> {
         Ok(())
     }
 
-    /// The bytes that must be pushed to end the inversion which has begun.
+    /// How many more bytes must be pushed to complete the inversion that has begun, if one has.
     pub fn missing_bytes(&self) -> u64 {
         let begun = self.inversion().filter(|_| !self.inverted.is_empty());
         begun.map_or(0, |Inversion { range, .. }| range.end - range.start - self.inverted.len() as u64)
@@ -211,8 +235,10 @@ impl<E: Read> Restorer<E> {
         self.inverted.clear();
     }
 
-    fn hand_on(&mut self, sink: &mut dyn Write) -> io::Result<()> {
-        sink.write_all(&self.output).map(|()| self.output.clear())
+    fn flush_output(&mut self, sink: &mut dyn Write) -> io::Result<()> {
+        sink.write_all(&self.output)?;
+        self.output.clear();
+        Ok(())
     }
 
     /// A sink for the text, which does what [`Self::push`] does.
@@ -231,8 +257,8 @@ impl<E: Read> Restorer<E> {
         Pusher(self, sink)
     }
 
-    /// Passes over text that is known to be all residues, with no need to see it: up to `text_end`, and not
-    /// beyond the byte `original` of the original.
+    /// Skips text that is known to be all residues, without seeing it. It stops at the text offset
+    /// `text_end`, or at the offset `original` of the original if that comes first.
     pub fn skip_residues(&mut self, text_end: u64, original: u64) -> io::Result<()> {
         while self.state.text < text_end {
             let line_break = self.state.due_break().map_or(0, Wrap::break_bytes);
@@ -247,12 +273,13 @@ impl<E: Read> Restorer<E> {
             let before = self.state.text;
             let state = &mut self.state;
             if state.column == 0 && state.current == state.lasting && state.room_in_line() < u64::MAX {
-                // Whole lines at once. At least a byte is left, since a state always lies before a break.
+                // Skip whole lines at once, but leave at least a byte: the state must lie before a line
+                // break, not after it.
                 let width = state.current.width;
-                let line = state.current.width + state.current.break_bytes();
-                let lines = ((len - 1) / width).min((original - state.original - 1) / line);
-                state.text = state.text + lines * width;
-                state.original = state.original + lines * line;
+                let line_bytes = width + state.current.break_bytes();
+                let lines = ((len - 1) / width).min((original - state.original - 1) / line_bytes);
+                state.text += lines * width;
+                state.original += lines * line_bytes;
             }
             state.advance(
                 (before + len - state.text).min(state.room_in_line()).min(original - state.original),
@@ -263,13 +290,13 @@ impl<E: Read> Restorer<E> {
         Ok(())
     }
 
-    /// At the start of a line: how many of the next `most` bytes have no line breaks or strand to restore, and
-    /// whether they are masked. That is none anywhere else.
-    pub fn uniform_bytes(&mut self, most: u64) -> io::Result<(u64, bool)> {
+    /// How many of the next `max_bytes` need no line break or inversion, and whether they are masked. It is 0
+    /// except at the start of a line.
+    pub fn uniform_bytes(&mut self, max_bytes: u64) -> io::Result<(u64, bool)> {
         if self.state.column > 0 {
             return Ok((0, false));
         }
-        let known = self.look_ahead(most)?;
+        let known = self.look_ahead(max_bytes)?;
         let len = self.apply_events(known);
         let masked = self.state.masked;
         Ok(match masked {
@@ -279,24 +306,25 @@ impl<E: Read> Restorer<E> {
         })
     }
 
-    /// Whether lines are being wrapped, or a strand is being turned.
+    /// Whether lines are being wrapped, or a range is being inverted.
     pub fn is_reshaping(&self) -> bool {
         self.state.current.width > 0 || self.state.lasting.width > 0 || self.inversion().is_some()
     }
 
-    /// Passes over whole lines of the [`Self::uniform_bytes`].
+    /// Skips whole lines, which must lie within the [`Self::uniform_bytes`].
     pub fn skip_lines(&mut self, bytes: u64) {
         self.state.advance(bytes);
         self.state.column = 0;
         self.state.masked = self.state.masked.saturating_sub(bytes);
     }
 
-    /// Applies the events at the present position, and returns how many of the next `most` bytes have no other.
-    fn apply_events(&mut self, most: u64) -> u64 {
+    /// Applies the events at the present position, and returns how many of the next `max_bytes` come before
+    /// the next event.
+    fn apply_events(&mut self, max_bytes: u64) -> u64 {
         let state = &mut self.state;
         while let Some(&(Event { position, change }, bytes)) = self.ahead.front() {
             if position > state.text {
-                return most.min(position - state.text);
+                return max_bytes.min(position - state.text);
             }
             self.needs_version_3 |= state.is_in_header && matches!(change, Change::Wrap { .. });
             match change {
@@ -305,11 +333,11 @@ impl<E: Read> Restorer<E> {
                 Change::Mask { len } => state.masked = len,
                 Change::Invert { .. } => {}
             }
-            state.event_bytes = state.event_bytes + u64::from(bytes);
+            state.event_bytes += u64::from(bytes);
             state.last_event = position;
             self.ahead.pop_front();
         }
-        most
+        max_bytes
     }
 
     fn drop_passed_inversion(&mut self) {
@@ -320,8 +348,9 @@ impl<E: Read> Restorer<E> {
 
     /// Restores case and line breaks, in text whose events have all been read.
     fn format(&mut self, mut text: &[u8]) {
-        // Where the next header or line begins. Masks are often far closer together, and must not search again.
-        let mut to_stop = None;
+        // The distance to the next start or end of a header. It is kept between spans, because masks can be
+        // far shorter than lines, and searching again for each would be quadratic.
+        let mut known_stop = None;
         while let [first, ..] = *text {
             self.break_line_before(first);
             let len = self.apply_events(text.len() as u64);
@@ -330,14 +359,14 @@ impl<E: Read> Restorer<E> {
                 self.output.extend_from_slice(plain);
                 self.state.pass_plain(plain);
                 text = rest;
-                to_stop = None;
+                known_stop = None;
                 continue;
             }
             let Checkpoint { masked, is_in_header, .. } = self.state;
             let find = || if is_in_header { memchr(b'\n', text) } else { memchr3(b'\n', b'>', 0, text) };
-            let stop = to_stop.unwrap_or_else(|| find().map_or(usize::MAX, |stop| stop + 1));
-            let (span, rest) =
-                text.split_at(stop.min(if masked > 0 { len.min(masked) } else { len } as usize));
+            let stop = known_stop.unwrap_or_else(|| find().map_or(usize::MAX, |stop| stop + 1));
+            let uniform = if masked > 0 { len.min(masked) } else { len };
+            let (span, rest) = text.split_at(stop.min(uniform as usize));
             let start = self.output.len();
             self.copy_in_lines(span);
             let is_wrapped = self.state.current.width > 0;
@@ -351,14 +380,16 @@ impl<E: Read> Restorer<E> {
                 Some(_) => state.is_in_header = true,
                 None => {}
             }
+            // Version 2 masks headers too, and does not take a NUL for the start of one.
             self.needs_version_3 |=
-                masked > 0 && is_in_header || is_wrapped && span.get(stop - 1) == Some(&0);
+                (masked > 0 && is_in_header) || (is_wrapped && span.get(stop - 1) == Some(&0));
             text = rest;
-            to_stop = Some(stop - span.len()).filter(|&left| left > 0);
+            known_stop = Some(stop - span.len()).filter(|&left| left > 0);
         }
         self.drop_passed_inversion();
     }
 
+    /// Appends `span` to the output, with the line breaks that fall within it.
     #[inline]
     fn copy_in_lines(&mut self, mut span: &[u8]) {
         loop {
@@ -381,7 +412,8 @@ impl<E: Read> Restorer<E> {
 }
 
 impl Checkpoint {
-    /// The length of a text up to its last byte that is no residue. From a checkpoint, what follows can be skipped unseen.
+    /// The length of a text up to and including its last byte that is not a residue. What follows can be
+    /// skipped with [`Restorer::skip_residues`].
     pub fn irregular_bytes(text: &[u8]) -> usize {
         let is_regular = |block: &&[u8]| block.iter().fold(true, |all, &byte| all & is_residue(byte));
         let rest =
@@ -392,9 +424,10 @@ impl Checkpoint {
     /// Whether nothing is wrapped or masked, so that the text is the original.
     #[inline]
     fn is_plain(&self) -> bool {
-        (self.masked, self.current.width, self.lasting.width) == (0, 0, 0)
+        self.masked == 0 && self.current.width == 0 && self.lasting.width == 0
     }
 
+    /// Advances over text that is its own original.
     fn pass_plain(&mut self, text: &[u8]) {
         let (lines, rest) = text.split_at(memrchr(b'\n', text).map_or(0, |newline| newline + 1));
         if !lines.is_empty() {
@@ -424,7 +457,7 @@ impl Checkpoint {
         self.current = self.lasting;
     }
 
-    /// The bytes until a break may be due.
+    /// The bytes until a break may be due, or `u64::MAX` if this line gets none.
     #[inline]
     fn room_in_line(&self) -> u64 {
         if self.is_in_header || self.current.width <= self.column {
@@ -436,9 +469,9 @@ impl Checkpoint {
 
     #[inline]
     fn advance(&mut self, len: u64) {
-        self.original = self.original + len;
-        self.text = self.text + len;
-        self.column = self.column + len;
+        self.original += len;
+        self.text += len;
+        self.column += len;
     }
 }
 

@@ -12,7 +12,7 @@ pub fn residue_run(bytes: &[u8]) -> usize {
     })
 }
 
-/// The bytes before the first one that `ends` marks.
+/// The number of bytes before the first one for which `ends` sets its lane.
 #[inline(always)]
 pub fn run_until(bytes: &[u8], ends: impl Fn(u8x16) -> u8x16) -> usize {
     let first_in = |pair: &[u8; 32]| {
@@ -32,6 +32,7 @@ pub fn run_until(bytes: &[u8], ends: impl Fn(u8x16) -> u8x16) -> usize {
     first_in(&last).map_or(bytes.len(), |first| bytes.len().min(32 * pairs.len() + first))
 }
 
+/// Sets the lanes whose byte is in `first..=last`.
 #[inline(always)]
 pub fn is_within(block: u8x16, first: u8, last: u8) -> u8x16 {
     let above_first = block - u8x16::splat(first);

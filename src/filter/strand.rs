@@ -9,27 +9,32 @@ use std::ops::Range;
 use super::kmers::{self, BASES_PER_SAMPLE, K, Kmer};
 use crate::text::kernels::Cpu;
 
+/// The table has 2^18 keys of two bytes, so it stays in the second-level cache.
 const SLOT_BITS: u32 = 18;
+/// What a 16-bit key leaves beside the rank and the strand.
 const FINGERPRINT_BITS: u32 = 11;
 /// In a tandem repeat, far more k-mers than expected may be sampled. This bounds their memory.
 const MIN_BASES_PER_SAMPLE: usize = 32;
 
-/// What a path pays for going against a vote. The other costs are on this scale.
-const VOTE: u32 = 32;
-/// What a switch of strand costs: at first, when an inversion must be about 2,000 bases long to pay for two, and
-/// at least, when the table has thinned out and a vote stands for more bases.
-const SWITCH: u32 = 12 * VOTE;
-const MIN_SWITCH: u32 = 3 * VOTE;
-/// Beginning a record on the other strand costs this part of a switch.
+/// What a path pays for going against one vote. The other costs are on this scale.
+const VOTE_COST: u32 = 32;
+/// What a switch of strand costs at first: an inversion must have about 2,000 bases to pay for two.
+const SWITCH_COST: u32 = 12 * VOTE_COST;
+/// The cost falls to this as the table thins out, because each vote then stands for more bases.
+const MIN_SWITCH_COST: u32 = 3 * VOTE_COST;
+/// Beginning a record on the other strand costs a sixth of a switch, as whole contigs are often reversed.
 const STARTS_PER_SWITCH: u32 = 6;
 /// The most that inverting a novel k-mer costs. Without it, the few votes of a large genome's interspersed
 /// repeats would invert parts of its first copy, and a thin table could not find their ends again.
-const MAX_FOR_NOVEL: u32 = VOTE / 8;
+const MAX_NOVEL_COST: u32 = VOTE_COST / 8;
 
-/// Once the input is this many times its novel part, a few probes that agree settle the strand.
-const REDUNDANCY: u64 = 16;
+/// Once the input is this many times its novel part, a few short *probes* that agree settle the strand, which
+/// spares sampling the rest.
+const MIN_REDUNDANCY_TO_PROBE: u64 = 16;
+/// A probe has about eight sampled k-mers, and the probes cover one base in 32.
 const PROBE_BASES: usize = 512;
 const PROBE_DISTANCE: usize = 16 << 10;
+/// Known k-mers must outnumber novel ones by this many, as one or two may be collisions of fingerprints.
 const MIN_PROBE_VOTES: u32 = 3;
 
 /// Replaces bases by their reverse complement. Doing so twice gives any bytes back.
@@ -60,15 +65,17 @@ enum Seen {
     Unknown,
 }
 
+/// A sampled k-mer of the bases at hand.
 #[derive(Clone, Copy)]
 struct Sample {
-    /// Of the k-mer's middle.
+    /// The offset of the k-mer's middle.
     position: u32,
     slot: u32,
-    /// From the top: a rank, each half as common as the one below; a fingerprint; and a bit for the strand.
+    /// From the top bit down: a rank, each value half as common as the one below it; a fingerprint; the
+    /// strand.
     key: u16,
     seen: Seen,
-    /// For each strand at this sample, whether the best way to it switches here.
+    /// For the strands "kept" and "inverted", whether the best path to this sample switches strand here.
     switches: [bool; 2],
 }
 
@@ -87,13 +94,15 @@ impl Sample {
     }
 }
 
+/// Decides which ranges to invert, from the k-mers of all bases so far.
 pub struct Strands {
     /// Each slot keeps the highest key that has come to it, so a full table is still an even sample.
     keys: Vec<u16>,
     samples: Vec<Sample>,
-    /// How many of the samples are of each kind of [`Seen`].
+    /// How many of the samples are of each kind of [`Seen`], in the order of its variants.
     tally: [u32; 4],
-    /// Of the best paths through the present record that end as it is, and inverted. `None` at its start.
+    /// The costs of the best paths through the present record that end "kept" and "inverted". `None` at the
+    /// start of a record.
     costs: Option<[u32; 2]>,
     seen_bases: u64,
     /// An estimate of the bases that repeat nothing.
@@ -101,13 +110,13 @@ pub struct Strands {
 }
 
 impl Strands {
-    pub const fn heap_bytes(most_bases: usize) -> usize {
-        (size_of::<u16>() << SLOT_BITS) + most_bases / MIN_BASES_PER_SAMPLE * size_of::<Sample>()
+    pub const fn heap_bytes(max_bases: usize) -> usize {
+        (size_of::<u16>() << SLOT_BITS) + max_bases / MIN_BASES_PER_SAMPLE * size_of::<Sample>()
     }
 
-    pub fn new(most_bases: usize) -> Self {
+    pub fn new(max_bases: usize) -> Self {
         let keys = vec![0; 1 << SLOT_BITS];
-        let samples = Vec::with_capacity(most_bases / MIN_BASES_PER_SAMPLE);
+        let samples = Vec::with_capacity(max_bases / MIN_BASES_PER_SAMPLE);
         Self { keys, samples, tally: [0; 4], costs: None, seen_bases: 0, novel_bases: 0 }
     }
 
@@ -118,7 +127,7 @@ impl Strands {
     /// The ranges to invert in the next part of a record, whose k-mers are then remembered.
     pub fn ranges_to_invert(&mut self, bases: &[u8]) -> Vec<Range<usize>> {
         // Probes miss short inversions, which matter little beside many copies or a large genome.
-        let may_probe = self.seen_bases > REDUNDANCY * self.novel_bases || self.thinning() > 0;
+        let may_probe = self.seen_bases > MIN_REDUNDANCY_TO_PROBE * self.novel_bases || self.thinning() > 0;
         self.seen_bases += bases.len() as u64;
         if may_probe
             && bases.len() > PROBE_DISTANCE
@@ -126,10 +135,12 @@ impl Strands {
         {
             self.costs =
                 Some([is_inverted, !is_inverted].map(|is_other| u32::from(is_other) * self.switch_cost()));
-            return is_inverted.then_some(0..bases.len()).into_iter().collect();
+            let whole = 0..bases.len();
+            return if is_inverted { vec![whole] } else { Vec::new() };
         }
         self.look_up([bases]);
         let [same, other, never, _] = self.tally;
+        // Over three quarters of the k-mers are new, so these bases count as novel.
         if never > 3 * (same + other) {
             self.novel_bases += (self.samples.len() * BASES_PER_SAMPLE) as u64;
         }
@@ -168,10 +179,11 @@ impl Strands {
                 }
             },
         );
-        // In a loop of their own, with no branch, the reads of the table overlap.
+        // This loop is separate and has no branch, so that its cache misses overlap.
         self.tally = [0; 4];
         for sample in samples {
             let kept = self.keys[sample.slot as usize];
+            // Keys that differ at most in the strand bit are one k-mer. A lower key would not have been kept.
             let unless_kept = 2 + usize::from(sample.key < kept);
             let kind =
                 select_unpredictable(sample.key ^ kept <= 1, usize::from(sample.key ^ kept), unless_kept);
@@ -186,18 +198,19 @@ impl Strands {
     }
 
     fn switch_cost(&self) -> u32 {
-        (SWITCH / self.thinning().max(1)).max(MIN_SWITCH)
+        (SWITCH_COST / self.thinning().max(1)).max(MIN_SWITCH_COST)
     }
 
-    /// Notes the switches in the samples, and returns whether the best path ends inverted.
+    /// The forward pass of Viterbi. It notes the switches in the samples, and returns whether the best path
+    /// ends inverted.
     fn find_best_path(&mut self) -> bool {
         let switch = self.switch_cost();
-        let novel = self.thinning().min(MAX_FOR_NOVEL);
+        let novel = self.thinning().min(MAX_NOVEL_COST);
         let mut costs = self.costs.unwrap_or([0, switch / STARTS_PER_SWITCH]);
         for sample in &mut self.samples {
             let [kept, inverted] = costs;
-            let paid = [[0, VOTE], [VOTE, 0], [0, novel], [0, 0]][sample.seen as usize];
-            // A switch is only ever made to the strand that a sample speaks for.
+            let paid = [[0, VOTE_COST], [VOTE_COST, 0], [0, novel], [0, 0]][sample.seen as usize];
+            // A path switches only to a strand that this sample favours.
             sample.switches =
                 [(inverted + switch < kept) & (paid[1] > 0), (kept + switch < inverted) & (paid[0] > 0)];
             costs = [
@@ -224,12 +237,16 @@ impl Strands {
                 // Halfway between two samples is the same point in every copy, whichever its strand.
                 let before = index.checked_sub(1).map_or(0, |before| self.samples[before].position);
                 let start = (before + sample.position).div_ceil(2) as usize;
-                ranges.extend(is_inverted.then_some(start..end));
+                if is_inverted {
+                    ranges.push(start..end);
+                }
                 is_inverted = !is_inverted;
                 end = start;
             }
         }
-        ranges.extend((is_inverted && end > 0).then_some(0..end));
+        if is_inverted && end > 0 {
+            ranges.push(0..end);
+        }
         ranges
     }
 }

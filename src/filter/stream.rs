@@ -9,16 +9,19 @@ use super::Filter;
 use super::remove::{INPUT_BYTES, LOOKAHEAD_BYTES, Remover};
 use crate::system;
 
-/// Steps go on until there is this much text to hand out.
+/// Steps go on until there is this much text to hand out, so that short records do not mean short reads.
 const MIN_TEXT_BYTES: usize = 16 << 10;
 /// The most memory that the filter takes, whatever the input.
 pub const FILTER_BYTES: usize = 2 * INPUT_BYTES + MIN_TEXT_BYTES + Remover::HEAP_BYTES;
 
-/// A source's next bytes. It is always filled to the brim, so the steps do not depend on how reads are cut.
+/// A buffer of the source's next bytes. Each refill fills it completely, so the steps do not depend on how
+/// the source cuts its reads.
 struct Lookahead<R> {
     source: R,
     bytes: Vec<u8>,
+    /// Where the unused bytes begin.
     start: usize,
+    /// Whether the source ends with these bytes.
     is_last: bool,
 }
 
@@ -43,7 +46,8 @@ impl<R: Read> Lookahead<R> {
 
     fn refill(&mut self) -> io::Result<()> {
         self.bytes.copy_within(self.start.., 0);
-        let kept = INPUT_BYTES - std::mem::take(&mut self.start);
+        let kept = INPUT_BYTES - self.start;
+        self.start = 0;
         let end = kept + system::fill(&mut self.source, &mut self.bytes[kept..])?;
         self.bytes.truncate(end);
         self.is_last = end < INPUT_BYTES;
@@ -67,6 +71,7 @@ pub struct Filtered<R, W> {
     input: Lookahead<R>,
     remover: Remover,
     text: Vec<u8>,
+    /// How much of `text` has been read.
     handed_out: usize,
     events: W,
     original_bytes: u64,

@@ -78,7 +78,7 @@ pub fn restore_naively(text: &[u8], events: &[u8]) -> Vec<u8> {
         } else {
             byte
         });
-        column = column + 1;
+        column += 1;
         masked = masked.saturating_sub(1);
         is_in_header |= byte == b'>' || byte == 0;
         if byte == b'\n' {
