@@ -9,10 +9,10 @@ use super::Grammar;
 use super::passes::fetching_ahead;
 use crate::parallel;
 
-/// So many symbols of the sequence make a task for a thread.
-const PART: usize = if cfg!(test) { 3 } else { 1 << 15 };
+/// Enough symbols of the sequence to repay handing them to a thread.
+const SYMBOLS_PER_TASK: usize = if cfg!(test) { 3 } else { 1 << 15 };
 
-/// As in zlib, where the top bit of a word is the coefficient of 1.
+/// That of CRC-32, bit-reflected as in zlib: the top bit of a word is the coefficient of 1.
 const POLYNOMIAL: u32 = 0xEDB8_8320;
 const ONE: u32 = 1 << 31;
 
@@ -30,14 +30,16 @@ static TIMES_X32: [[u32; 256]; 4] = {
 const fn times_power_of_x(mut word: u32, mut power: usize) -> u32 {
     while power > 0 {
         word = word >> 1 ^ ((word & 1) * POLYNOMIAL);
-        power = power - 1;
+        power -= 1;
     }
     word
 }
 
+/// The product of two polynomials, modulo the CRC's.
 #[inline(always)]
 fn multiply(first: u32, second: u32) -> u32 {
-    // With only every fourth bit set, the carries of an ordinary product stay in the gaps.
+    // A carry-less product from ordinary ones: with only every fourth bit set, their carries stay in the
+    // gaps.
     const EVERY_FOURTH: u64 = 0x1111_1111_1111_1111;
     let part = |word: u32, nth: usize| u64::from(word) & EVERY_FOURTH << (nth % 4);
     let column =
@@ -47,10 +49,11 @@ fn multiply(first: u32, second: u32) -> u32 {
     high_powers.fold((product >> 32) as u32, |sum, (table, byte)| sum ^ table[usize::from(byte)])
 }
 
-/// A text's CRC, and x to the power of its bits.
+/// What is needed to append a text to another one's CRC.
 #[derive(Clone, Copy, Zeroable)]
 struct Remainder {
     crc: u32,
+    /// x to the power of the text's length in bits.
     shift: u32,
 }
 
@@ -60,29 +63,29 @@ impl Remainder {
     }
 
     #[inline(always)]
-    fn then(self, next: Self) -> Self {
+    fn followed_by(self, next: Self) -> Self {
         Self { crc: multiply(self.crc, next.shift) ^ next.crc, shift: multiply(self.shift, next.shift) }
     }
 }
 
 impl Grammar {
-    /// What [`Self::text_crc`] takes.
+    /// The memory that [`Self::text_crc`] takes.
     pub fn crc_bytes(&self) -> usize {
         self.symbol_count() * size_of::<Remainder>()
     }
 
-    /// `None` if a rule refers to a symbol that is not before it.
+    /// The CRC-32 of the text. `None` if a rule refers to a symbol that is not before it.
     pub fn text_crc(&self, threads: usize) -> Option<u32> {
         let terminal = |value: u32| Remainder::of(&value.to_le_bytes()[..self.symbol_width.bytes()]);
-        let known = self.bottom_up(threads, terminal, Remainder::then, |whole| whole)?;
+        let known = self.bottom_up(threads, terminal, Remainder::followed_by, |whole| whole)?;
         let len = self.sequence.len();
         let empty = Remainder::of(&[]);
-        let parts = parallel::map_on(threads, parallel::parts(len, PART), |mut part| {
+        let parts = parallel::map_on(threads, parallel::parts(len, SYMBOLS_PER_TASK), |mut part| {
             let symbol = |index| known.get(fetching_ahead(&self.sequence, index, &known)).copied();
-            part.try_fold(empty, |so_far, index| Some(so_far.then(symbol(index)?)))
+            part.try_fold(empty, |so_far, index| Some(so_far.followed_by(symbol(index)?)))
         });
-        let symbols = parts.into_iter().try_fold(empty, |so_far, part| Some(so_far.then(part?)))?;
-        Some(symbols.then(Remainder::of(&self.trailing)).crc)
+        let symbols = parts.into_iter().try_fold(empty, |so_far, part| Some(so_far.followed_by(part?)))?;
+        Some(symbols.followed_by(Remainder::of(&self.trailing)).crc)
     }
 }
 

@@ -5,28 +5,33 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::Grammar;
-use super::lexicon::Lexicon;
+use super::lexicon::{Lexicon, MAX_LEN};
 use super::window::Window;
 use crate::text::Symbol;
 use crate::text::kernels::prefetch;
 
-/// The tables and the window for expanding one grammar, which each call must be given.
+/// The tables and the window for expanding one grammar. It does not borrow the grammar, so it can be stored
+/// beside it, and each call must be given the same one.
 pub struct Expansion {
     lexicon: Arc<Lexicon>,
     pub(super) window: Window,
-    /// What is left of the sequence, and of each rule that the walk is in, but for the innermost.
+    /// The walk's stack: the unvisited part of the sequence, and of each enclosing rule.
     pending: Vec<Range<u32>>,
 }
 
 impl Expansion {
     /// `None` when the text has 2^62 bytes or more.
-    pub fn new(grammar: &Grammar, most_window: usize) -> Option<Self> {
-        let lexicon = Some(Lexicon::new(grammar)).filter(|lexicon| lexicon.len >> 62 == 0)?;
-        let window = Window::new(most_window.min((lexicon.len as usize).saturating_mul(3)));
+    pub fn new(grammar: &Grammar, max_window_bytes: usize) -> Option<Self> {
+        let lexicon = Lexicon::new(grammar);
+        if lexicon.len >= MAX_LEN {
+            return None;
+        }
+        // The window rounds its size down, so three times the text is sure to hold all of it.
+        let window = Window::new(max_window_bytes.min((lexicon.len as usize).saturating_mul(3)));
         Some(Self { lexicon: Arc::new(lexicon), window, pending: Vec::new() })
     }
 
-    /// Another one for another thread.
+    /// An expansion for another thread, which shares the lexicon and has a window of its own.
     pub(super) fn fork(&self) -> Self {
         Self {
             lexicon: self.lexicon.clone(),
@@ -39,11 +44,13 @@ impl Expansion {
         &self.lexicon
     }
 
+    /// Bytes in the whole text.
     pub fn total(&self, grammar: &Grammar) -> u64 {
         self.lexicon.len + grammar.trailing.len() as u64
     }
 
-    /// The start of a range of the text: as much as the window hands on at once. It is empty only at the text's end.
+    /// The first bytes of a range of the text: as many as the window gives at once. It is empty only if the
+    /// range is, or lies past the end.
     pub fn text(&mut self, grammar: &Grammar, range: Range<u64>) -> &[u8] {
         self.window.begin(range.end.min(self.total(grammar)).saturating_sub(range.start));
         if range.start < self.lexicon.len && !self.window.is_full() {
@@ -72,7 +79,8 @@ impl Expansion {
         Ok(())
     }
 
-    /// Goes down to the first whole symbol from `offset` on, and returns what is left of the rule that it is in.
+    /// Walks down the rules to `offset`, and returns the symbols that are left of the innermost rule or of
+    /// the sequence. If `offset` lies within an inline record, the rest of that is written first.
     fn descend(&mut self, grammar: &Grammar, mut offset: u64) -> Range<usize> {
         let lexicon = &*self.lexicon;
         let mut symbols = &grammar.sequence;
@@ -97,9 +105,10 @@ impl Expansion {
         }
     }
 
-    /// Fills the window's part, or else writes the rest of the sequence.
+    /// Expands `span` and then the pending symbols, until the window's part is full or the sequence ends.
     fn fill(&mut self, grammar: &Grammar, mut span: Range<usize>) {
-        const AHEAD: usize = 16;
+        /// In symbols: about as many as are expanded during one cache miss.
+        const PREFETCH_DISTANCE: usize = 16;
         let Self { lexicon, window, pending } = self;
         let rules = grammar.rules.symbols();
         let records = &lexicon.records[..];
@@ -112,7 +121,7 @@ impl Expansion {
                 continue;
             };
             // Rules that are used together lie together, so this looks ahead even beyond a rule's end.
-            prefetch(records, symbols.get((index + AHEAD).min(symbols.len() - 1)) as usize);
+            prefetch(records, symbols.get((index + PREFETCH_DISTANCE).min(symbols.len() - 1)) as usize);
             let symbol = symbols.get(index);
             let record = records[symbol as usize];
             if record.is_inline() {
@@ -134,19 +143,19 @@ pub struct Expander<'g> {
 }
 
 impl<'g> Expander<'g> {
-    /// The most that expanding takes beside the window.
+    /// A bound on the memory that expanding takes, without the window.
     pub fn heap_bytes(grammar: &Grammar) -> usize {
         Self::most_heap_bytes(grammar.symbol_count(), grammar.size())
     }
 
-    /// The same for any grammar of `size` symbols out of `symbols`.
+    /// The same for any grammar with this many distinct `symbols`, and this [`Grammar::size`].
     pub fn most_heap_bytes(symbols: usize, size: usize) -> usize {
         Lexicon::heap_bytes(symbols, size) + symbols * size_of::<Range<u32>>()
     }
 
     /// `None` when the text has 2^62 bytes or more.
-    pub fn new(grammar: &'g Grammar, most_window: usize) -> Option<Self> {
-        Expansion::new(grammar, most_window).map(|expansion| Self::of(grammar, expansion))
+    pub fn new(grammar: &'g Grammar, max_window_bytes: usize) -> Option<Self> {
+        Expansion::new(grammar, max_window_bytes).map(|expansion| Self::of(grammar, expansion))
     }
 
     pub fn of(grammar: &'g Grammar, expansion: Expansion) -> Self {
@@ -172,7 +181,8 @@ impl<'g> Expander<'g> {
         self.expansion.lexicon.record(symbol).len()
     }
 
-    /// The text of one symbol, byte by byte. `shortcut` may put a prefix of a symbol in its place.
+    /// The text of one symbol, byte by byte. `shortcut` may replace each symbol by one whose text is a prefix
+    /// of it, to spare the walk down when only the first bytes are wanted.
     pub fn bytes(&self, symbol: Symbol, shortcut: impl Fn(Symbol) -> Symbol) -> impl Iterator<Item = u8> {
         let mut next = Some(symbol);
         let mut pending = Vec::<Range<usize>>::new();
@@ -198,7 +208,7 @@ impl<'g> Expander<'g> {
         records.flat_map(|record| record.0.to_le_bytes().into_iter().take(record.len() as usize))
     }
 
-    /// The most that [`Self::text`] gives at once.
+    /// The most bytes that [`Self::text`] gives at once.
     pub fn most_part_bytes(&self) -> u64 {
         self.expansion.window.most_part_bytes() as u64
     }

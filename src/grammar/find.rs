@@ -6,28 +6,30 @@ use bitvec::prelude::*;
 
 use super::{Grammar, Lexicon};
 
+/// Skips every rule whose text has no sought byte.
 pub struct Finder {
     /// For each symbol, whether its text has such a byte.
-    has_one: BitVec,
-    /// What is left of the sequence, and of each rule that the walk is in, but for the innermost.
+    has_sought_byte: BitVec,
+    /// The walk's stack: the unvisited part of the sequence, and of each enclosing rule.
     pending: Vec<Range<u32>>,
 }
 
 impl Finder {
     pub fn new(grammar: &Grammar, is_sought: impl Fn(u8) -> bool) -> Self {
-        let mut has_one = BitVec::with_capacity(grammar.symbol_count());
-        has_one.extend((0..grammar.alphabet.len()).map(|terminal| {
+        let mut has_sought_byte = BitVec::with_capacity(grammar.symbol_count());
+        has_sought_byte.extend((0..grammar.alphabet.len()).map(|terminal| {
             grammar.terminal_bytes(terminal)[..grammar.symbol_width.bytes()]
                 .iter()
                 .any(|&byte| is_sought(byte))
         }));
         for rule in 0..grammar.rules.len() {
-            has_one.push(grammar.rules.get(rule).any(|symbol| has_one[symbol as usize]));
+            has_sought_byte.push(grammar.rules.get(rule).any(|symbol| has_sought_byte[symbol as usize]));
         }
-        Self { has_one, pending: Vec::new() }
+        Self { has_sought_byte, pending: Vec::new() }
     }
 
-    /// Where the first terminal with such a byte lies in `range`. The trailing bytes count as one.
+    /// The offset of the first terminal in `range` that has a sought byte, or else the range's end. The
+    /// grammar's trailing bytes always count as sought.
     pub fn first_in(&mut self, grammar: &Grammar, lexicon: &Lexicon, range: Range<u64>) -> u64 {
         let end = range.end.min(lexicon.len);
         let rules = grammar.rules.symbols();
@@ -53,7 +55,7 @@ impl Finder {
                 continue;
             };
             let symbol = symbols.get(index);
-            if !self.has_one[symbol as usize] {
+            if !self.has_sought_byte[symbol as usize] {
                 position += lexicon.len_of(symbol);
                 continue;
             }

@@ -4,12 +4,12 @@ use super::{Grammar, MAX_SYMBOLS, Rules, SymbolWidth};
 use crate::text::Symbol;
 
 impl Grammar {
-    /// What a grammar takes while it is exported, which gives each symbol two new names.
+    /// The memory that a grammar takes while it is exported, which needs two tables from old to new symbols.
     pub fn export_bytes(&self) -> usize {
         self.heap_bytes() + 2 * size_of::<Symbol>() * self.symbol_count()
     }
 
-    /// The same for one of several, since joining copies the parts at a wider width.
+    /// The same for one of several grammars that are joined, which copies it with wider symbols.
     pub fn join_bytes(&self) -> usize {
         self.export_bytes() + 2 * self.heap_bytes() + Self::OVERHEAD_BYTES
     }
@@ -20,7 +20,8 @@ impl Grammar {
     }
 }
 
-/// The result is over bytes unless the parts' symbols line up. `None` when it would be too large.
+/// A grammar whose text is that of `parts`, in order. Its terminals are bytes, unless all parts have one
+/// symbol width and only the last has trailing bytes. `None` if it would have too many symbols.
 pub fn join(mut parts: Vec<Grammar>) -> Option<Grammar> {
     if parts.len() <= 1 {
         return Some(parts.pop().unwrap_or_default());
@@ -37,6 +38,7 @@ pub fn join(mut parts: Vec<Grammar>) -> Option<Grammar> {
     };
     alphabet.sort_unstable();
     alphabet.dedup();
+    // A terminal may become a rule of up to four bytes.
     let size = |part: &Grammar| 4 * part.alphabet.len() + part.rules.symbols().len();
     if parts.iter().map(size).sum::<usize>() >= MAX_SYMBOLS {
         return None;
@@ -45,12 +47,12 @@ pub fn join(mut parts: Vec<Grammar>) -> Option<Grammar> {
     let mut joined =
         Grammar { symbol_width, alphabet, rules: Rules::of_any_length(), trailing, ..Grammar::default() };
     for part in parts {
-        let mut names: Vec<Symbol> = Vec::with_capacity(part.symbol_count());
+        let mut new_symbols: Vec<Symbol> = Vec::with_capacity(part.symbol_count());
         for (terminal, value) in part.alphabet.iter().enumerate() {
             if part.symbol_width == symbol_width {
-                names.push(joined.alphabet.partition_point(|known| known < value) as Symbol);
+                new_symbols.push(joined.alphabet.partition_point(|known| known < value) as Symbol);
             } else {
-                names.push(joined.symbol_count() as Symbol);
+                new_symbols.push(joined.symbol_count() as Symbol);
                 joined.rules.push(
                     part.terminal_bytes(terminal)[..part.symbol_width.bytes()]
                         .iter()
@@ -59,10 +61,10 @@ pub fn join(mut parts: Vec<Grammar>) -> Option<Grammar> {
             }
         }
         for rule in 0..part.rules.len() {
-            names.push(joined.symbol_count() as Symbol);
-            joined.rules.push(part.rules.get(rule).map(|symbol| names[symbol as usize]));
+            new_symbols.push(joined.symbol_count() as Symbol);
+            joined.rules.push(part.rules.get(rule).map(|symbol| new_symbols[symbol as usize]));
         }
-        part.sequence.iter().for_each(|symbol| joined.sequence.push(names[symbol as usize]));
+        part.sequence.iter().for_each(|symbol| joined.sequence.push(new_symbols[symbol as usize]));
         if !lines_up {
             part.trailing.iter().for_each(|&byte| joined.sequence.push(byte.into()));
         }

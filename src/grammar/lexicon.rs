@@ -6,11 +6,14 @@ use super::Grammar;
 use crate::system;
 use crate::text::{Packed, Symbol};
 
-/// Every so many symbols of the rules and of the sequence, the offset is kept.
+/// The text offset is kept for one symbol in this many. That takes two bits a symbol, and a look-up then adds
+/// up 16 lengths on average.
 const SYMBOLS_PER_SAMPLE: usize = 32;
 
-/// A text of up to 15 bytes under its length. For a longer one: the span of its rule, and under that its
-/// length with the top bit set.
+/// What a symbol expands to, in one 16-byte load.
+///
+/// An *inline* record holds a text of up to 15 bytes, and its length in the top byte. A *long* one has the
+/// top bit set, its text's length in the rest of the high half, and its rule's span in the low half.
 #[derive(Clone, Copy)]
 pub(super) struct Record(pub u128);
 
@@ -36,30 +39,35 @@ impl Record {
         if self.is_inline() { (self.0 >> 120) as u64 } else { ((self.0 ^ Self::LONG) >> 64) as u64 }
     }
 
+    /// Where the right-hand side of a long record's rule lies.
     #[inline(always)]
     pub fn span(self) -> Range<usize> {
         self.0 as u32 as usize..(self.0 >> 32) as u32 as usize
     }
 }
 
-/// Lengths stop at 2^62, since a rule that is never used may be as long as it likes.
+/// Lengths saturate here, since a rule that is never used may be of any length.
+pub(super) const MAX_LEN: u64 = 1 << 62;
+
+/// The sum of two lengths, which saturates far below overflow.
 #[inline(always)]
 pub fn add_lengths(first: u64, second: u64) -> u64 {
-    (first + second).min(1 << 62)
+    (first + second).min(MAX_LEN)
 }
 
-/// It never changes, so all threads share one.
+/// Each symbol's length and short text, and sampled offsets. It never changes, so all threads share one.
 pub struct Lexicon {
     pub(super) records: Vec<Record>,
-    /// The offset of each sampled symbol in the text of its rule, or in the whole text.
+    /// For each sampled symbol of the rules, its offset in the text of its rule.
     pub rule_samples: Vec<u64>,
+    /// For each sampled symbol of the sequence, its offset in the whole text.
     pub sequence_samples: Vec<u64>,
     /// Bytes in the text of the sequence.
     pub len: u64,
 }
 
 impl Lexicon {
-    /// For a grammar of `size` symbols out of `symbols`.
+    /// The memory for a grammar with this many distinct `symbols`, and this [`Grammar::size`].
     pub fn heap_bytes(symbols: usize, size: usize) -> usize {
         symbols * size_of::<Record>() + (size / SYMBOLS_PER_SAMPLE + 2) * size_of::<u64>()
     }
@@ -79,8 +87,11 @@ impl Lexicon {
             for (index, part) in
                 span.clone().zip(super::look_up(grammar.rules.symbols(), span.clone(), &records))
             {
-                rule_samples.extend(index.is_multiple_of(SYMBOLS_PER_SAMPLE).then_some(len));
+                if index.is_multiple_of(SYMBOLS_PER_SAMPLE) {
+                    rule_samples.push(len);
+                }
                 if len < Record::MAX_INLINE {
+                    // The shifts clear the part's length byte. `bytes` is used only if all parts are inline.
                     bytes |= (part.0 << 8 >> 8) << (8 * len);
                 }
                 len = add_lengths(len, part.len());
@@ -95,7 +106,9 @@ impl Lexicon {
         for (index, part) in
             super::look_up(&grammar.sequence, 0..grammar.sequence.len(), &records).enumerate()
         {
-            sequence_samples.extend(index.is_multiple_of(SYMBOLS_PER_SAMPLE).then_some(len));
+            if index.is_multiple_of(SYMBOLS_PER_SAMPLE) {
+                sequence_samples.push(len);
+            }
             len = add_lengths(len, part.len());
         }
         Self { records, rule_samples, sequence_samples, len }
@@ -111,14 +124,16 @@ impl Lexicon {
         self.record(symbol).len()
     }
 
-    /// The offset of the symbol at `index` of the sequence, given an index before it and the offset of that.
+    /// The text offset of the symbol at `index` of the sequence. `known` is an earlier index with its offset,
+    /// which is used if it is nearer than the last sample.
     pub fn offset_of(&self, sequence: &Packed, index: usize, known: (usize, u64)) -> u64 {
         let nth = index / SYMBOLS_PER_SAMPLE;
         let (from, offset) = known.max((nth * SYMBOLS_PER_SAMPLE, self.sequence_samples[nth]));
         offset + (from..index).map(|index| self.len_of(sequence.get(index))).sum::<u64>()
     }
 
-    /// The index in `span` of the symbol that `offset` lies in, and the offset within that symbol.
+    /// The index of the symbol of `span` that `offset` lies in, and the offset within that symbol. `samples`
+    /// must be those of `symbols`.
     pub fn find(&self, symbols: &Packed, samples: &[u64], span: Range<usize>, offset: u64) -> (usize, u64) {
         let first = span.start.div_ceil(SYMBOLS_PER_SAMPLE);
         let within = &samples[first..span.end.div_ceil(SYMBOLS_PER_SAMPLE)];
@@ -128,7 +143,7 @@ impl Lexicon {
             None => (span.start, offset),
         };
         while let Some(rest) = left.checked_sub(self.record(symbols.get(index)).len()) {
-            index = index + 1;
+            index += 1;
             left = rest;
         }
         (index, left)

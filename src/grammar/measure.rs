@@ -8,11 +8,12 @@ use serde::Serialize;
 use super::{Expander, Grammar};
 use crate::text::Symbol;
 
+/// The size and depth of a grammar.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 pub struct Shape {
     pub rules: u64,
     pub sequence_length: u64,
-    /// All right-hand sides, and the sequence.
+    /// Symbols in all right-hand sides and in the sequence.
     pub grammar_size: u64,
     /// The most rules on a path from the sequence to a terminal.
     pub depth: u64,
@@ -51,10 +52,12 @@ pub struct Outline {
     /// The values that occur, ascending.
     pub alphabet: Vec<u32>,
     pub shape: Shape,
+    /// The rules that save the most bytes, best first.
     pub phrases: Vec<Phrase>,
 }
 
 impl Outline {
+    /// As many as fit on a screen below the other figures.
     const PHRASES: usize = 8;
 
     pub fn of(expander: &Expander, shape: Shape) -> Self {
@@ -64,6 +67,7 @@ impl Outline {
         Self { alphabet, shape, phrases: Phrase::best(expander, Self::PHRASES) }
     }
 
+    /// Merges in the outline of another frame.
     pub fn add(&mut self, other: Self) {
         self.alphabet.extend(other.alphabet);
         self.alphabet.sort();
@@ -84,6 +88,7 @@ pub struct Phrase {
 }
 
 impl Phrase {
+    /// As many as fit on a line beside the numbers.
     const SHOWN_BYTES: usize = 48;
 
     /// The bytes that would have to be written again without the rule.
@@ -94,16 +99,13 @@ impl Phrase {
     /// The `count` rules that save the most.
     fn best(expander: &Expander, count: usize) -> Vec<Self> {
         let grammar = expander.grammar();
+        // The worst of the best so far is on top.
         let mut best = BinaryHeap::new();
         for (symbol, uses) in grammar.uses().into_iter().enumerate().skip(grammar.alphabet.len()) {
             let bytes = expander.len(symbol as Symbol);
             if uses > 1 {
-                best.push((
-                    Reverse(Self { start: Vec::new(), bytes, uses }.saving()),
-                    bytes,
-                    uses,
-                    symbol as Symbol,
-                ));
+                let saving = Self { start: Vec::new(), bytes, uses }.saving();
+                best.push((Reverse(saving), bytes, uses, symbol as Symbol));
             }
             if best.len() > count {
                 best.pop();

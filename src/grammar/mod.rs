@@ -18,8 +18,7 @@ use std::ops::Range;
 pub use expand::{Expander, Expansion};
 pub use find::Finder;
 pub use join::join;
-pub use lexicon::Lexicon;
-pub use lexicon::add_lengths;
+pub use lexicon::{Lexicon, add_lengths};
 pub use measure::{Outline, Phrase, Shape};
 pub use passes::look_up;
 pub use spell::Speller;
@@ -76,6 +75,7 @@ impl Rules {
         &self.symbols
     }
 
+    /// Where a rule's right-hand side lies in [`Self::symbols`].
     #[inline(always)]
     pub fn span(&self, rule: usize) -> Range<usize> {
         match &self.ends {
@@ -86,6 +86,7 @@ impl Rules {
         }
     }
 
+    /// A rule's right-hand side.
     #[inline(always)]
     pub fn get(&self, rule: usize) -> impl DoubleEndedIterator<Item = Symbol> + ExactSizeIterator + '_ {
         self.span(rule).map(|index| self.symbols.get(index))
@@ -95,6 +96,7 @@ impl Rules {
         self.symbols.heap_bytes() + self.ends.as_ref().map_or(0, Packed::heap_bytes)
     }
 
+    /// As [`Self::heap_bytes`], without the spare capacity.
     pub fn used_bytes(&self) -> usize {
         self.symbols.used_bytes() + self.ends.as_ref().map_or(0, Packed::used_bytes)
     }
@@ -119,6 +121,7 @@ impl Rules {
         self.symbols.map_in_place(map);
     }
 
+    /// The bits that an entry of `ends` needs once `extra_symbols` have been added.
     fn end_width(&self, extra_symbols: usize) -> u32 {
         width_for(self.symbols.len() + extra_symbols + 1).min(32)
     }
@@ -129,6 +132,7 @@ impl Rules {
         self.symbols.push(symbol);
     }
 
+    /// Ends the rule whose symbols have been pushed.
     #[inline(always)]
     pub fn close(&mut self) {
         match &mut self.ends {
@@ -152,13 +156,14 @@ pub struct Grammar {
     /// Ascending input values. Some may not occur.
     pub alphabet: Vec<u32>,
     pub rules: Rules,
+    /// The symbols whose texts, in order, are the whole text.
     pub sequence: Packed,
     /// The bytes after the last whole symbol.
     pub trailing: Vec<u8>,
 }
 
 impl Grammar {
-    /// What even an empty grammar takes, beside [`Self::heap_bytes`].
+    /// A bound on the memory that even an empty grammar takes, beyond [`Self::heap_bytes`].
     pub const OVERHEAD_BYTES: usize = 1024;
 
     /// The grammar of `bytes` that has no rules.
@@ -175,6 +180,7 @@ impl Grammar {
         Self { symbol_width, alphabet, rules: Rules::default(), sequence, trailing }
     }
 
+    /// The number of terminals and rules.
     pub fn symbol_count(&self) -> usize {
         self.alphabet.len() + self.rules.len()
     }
@@ -190,7 +196,8 @@ impl Grammar {
         (symbol as usize).checked_sub(self.alphabet.len())
     }
 
-    /// The entry of `table` for each symbol of a rule, in a pass over all rules.
+    /// The entry of `table` for each symbol of a rule. It prefetches for the following rules, so it suits a
+    /// pass over all rules in order.
     #[inline(always)]
     pub fn look_up_rule<T: Copy>(&self, rule: usize, table: &[T]) -> impl Iterator<Item = T> {
         look_up(self.rules.symbols(), self.rules.span(rule), table)
@@ -206,7 +213,8 @@ impl Grammar {
         self.top_down(|uses| uses.min(1))
     }
 
-    /// A bound on [`Self::heap_bytes`] for a grammar of `size` symbols out of `symbols`, which grew by pushes.
+    /// A bound on [`Self::heap_bytes`] for a grammar with this many distinct `symbols` and this
+    /// [`Self::size`]. It includes the spare eighth that growing by pushes may leave.
     pub fn most_heap_bytes(symbols: usize, size: usize) -> usize {
         let exact = packed_bytes(size, width_for(symbols)) + size_of::<u32>() * symbols;
         exact + exact / 8

@@ -9,13 +9,14 @@ use crate::text::kernels::prefetch;
 use crate::text::{Packed, Symbol};
 use crate::{parallel, system};
 
-/// A pass looks all over its table, so the entry that is so many symbols away is fetched into the cache meanwhile.
-const AHEAD: usize = 24;
+/// A pass reads its table at random, so it prefetches the entry for the symbol this far ahead, which covers
+/// one miss to main memory.
+const PREFETCH_DISTANCE: usize = 24;
 
-/// So many rules make a task for a thread.
-const PART: usize = if cfg!(test) { 2 } else { 1 << 11 };
+/// Enough to repay handing them to a thread, and so few that most rules refer only to earlier blocks.
+const RULES_PER_TASK: usize = if cfg!(test) { 2 } else { 1 << 11 };
 
-/// The entries of `table` for some of `symbols`.
+/// The entry of `table` for each symbol in a range of `symbols`, with prefetching.
 #[inline(always)]
 pub fn look_up<T: Copy>(symbols: &Packed, range: Range<usize>, table: &[T]) -> impl Iterator<Item = T> {
     range.map(
@@ -24,10 +25,10 @@ pub fn look_up<T: Copy>(symbols: &Packed, range: Range<usize>, table: &[T]) -> i
     )
 }
 
-/// The symbol at `index`, as an index into `table`.
+/// Returns the symbol at `index`, and prefetches the entry of `table` for a later one.
 #[inline(always)]
 pub(super) fn fetching_ahead<T>(symbols: &Packed, index: usize, table: &[T]) -> usize {
-    prefetch(table, symbols.get((index + AHEAD).min(symbols.len() - 1)) as usize);
+    prefetch(table, symbols.get((index + PREFETCH_DISTANCE).min(symbols.len() - 1)) as usize);
     symbols.get(index) as usize
 }
 
@@ -38,8 +39,8 @@ fn zeroed<T: Zeroable>(len: usize) -> Vec<T> {
 }
 
 impl Grammar {
-    /// Each symbol's value, where a rule has the `finish` of its parts' values, joined from the left.
-    /// `None` if a rule refers to a symbol that is not before it.
+    /// Computes a value for each symbol. A rule's value is `finish` of its parts' values, folded from the
+    /// left with `join`. `None` if a rule refers to a symbol that is not before it.
     pub fn bottom_up<T: Copy + Zeroable + Send + Sync>(
         &self,
         threads: usize,
@@ -56,34 +57,38 @@ impl Grammar {
             let first = parts.next()??;
             parts.try_fold(first, |so_far, part| Some(join(so_far, part?))).map(&finish)
         };
-        // Most rules are made of far earlier ones. The threads do those of a block, and leave the others for after it.
-        let block_len = 8 * PART * threads.min(8);
+        // Most rules consist of far earlier symbols. So the threads share a block of rules, and defer the few
+        // that refer into that block until the rest of it is done.
+        let block_len = 8 * RULES_PER_TASK * threads.min(8);
         for start in (terminals..values.len()).step_by(block_len) {
             let (known, rest) = values.split_at_mut(start);
-            let parts = rest.chunks_mut(PART).take(block_len / PART).zip((start..).step_by(PART));
-            let left = parallel::map_on(threads, parts, |(part, first)| {
-                let is_left = |(own, symbol): (&mut T, usize)| match value(symbol, known) {
-                    Some(value) => {
-                        *own = value;
-                        None
+            let parts = rest
+                .chunks_mut(RULES_PER_TASK)
+                .take(block_len / RULES_PER_TASK)
+                .zip((start..).step_by(RULES_PER_TASK));
+            let deferred = parallel::map_on(threads, parts, |(part, first)| {
+                let mut deferred = Vec::new();
+                for (own, symbol) in part.iter_mut().zip(first..) {
+                    match value(symbol, known) {
+                        Some(value) => *own = value,
+                        None => deferred.push(symbol as Symbol),
                     }
-                    None => Some(symbol as Symbol),
-                };
-                part.iter_mut().zip(first..).filter_map(is_left).collect::<Vec<_>>()
+                }
+                deferred
             });
-            for symbol in left.into_iter().flatten().map(|symbol| symbol as usize) {
+            for symbol in deferred.into_iter().flatten().map(|symbol| symbol as usize) {
                 values[symbol] = value(symbol, &values[..symbol])?;
             }
         }
         Some(values)
     }
 
-    /// Each symbol's count: one for each place in the sequence, and for each place in a rule what `handed_down` makes
-    /// of that rule's count. The counts saturate.
+    /// Computes a count for each symbol. A place in the sequence adds one, and a place in a rule adds
+    /// `handed_down` of that rule's count. The counts saturate.
     pub fn top_down(&self, handed_down: impl Fn(u32) -> u32) -> Vec<u32> {
         let mut counts = zeroed::<u32>(self.symbol_count());
         let add = |counts: &mut [u32], symbols: &Packed, index: usize, more: u32| {
-            prefetch(counts, symbols.get(index.saturating_sub(AHEAD)) as usize);
+            prefetch(counts, symbols.get(index.saturating_sub(PREFETCH_DISTANCE)) as usize);
             let count = &mut counts[symbols.get(index) as usize];
             *count = count.saturating_add(more);
         };

@@ -5,10 +5,12 @@ use std::io::{self, BufWriter, Write};
 use super::{Rules, SymbolWidth};
 use crate::text::Symbol;
 
+/// Writes the text of one symbol after another.
 pub struct Speller<'a, W: Write> {
     alphabet: &'a [u32],
     symbol_width: SymbolWidth,
     rules: &'a Rules,
+    /// The symbols still to write, the next one last.
     pending: Vec<Symbol>,
     sink: BufWriter<W>,
 }
@@ -35,7 +37,7 @@ impl<'a, W: Write> Speller<'a, W> {
         Ok(())
     }
 
-    /// Ends with the bytes after the last whole symbol.
+    /// Writes the bytes that follow the last whole symbol, and flushes.
     pub fn finish(mut self, trailing: &[u8]) -> io::Result<()> {
         self.sink.write_all(trailing).and_then(|()| self.sink.flush())
     }

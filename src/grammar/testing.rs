@@ -6,6 +6,7 @@ use proptest::test_runner::{Config, RngSeed};
 use super::{Grammar, Rules, SymbolWidth};
 use crate::text::Symbol;
 
+/// Settings for a repeatable property test. `PROPTEST_CASES` overrides the number of cases.
 pub fn seeded(cases: u32) -> Config {
     let cases = std::env::var("PROPTEST_CASES").ok().and_then(|cases| cases.parse().ok()).unwrap_or(cases);
     Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
@@ -26,9 +27,9 @@ pub fn expand_naively(grammar: &Grammar) -> Vec<u8> {
 }
 
 /// Noise, runs, periodic and Fibonacci strings and edited copies, over small and large alphabets.
-pub fn texts(most: usize) -> impl Strategy<Value = Vec<u8>> {
+pub fn texts(max_len: usize) -> impl Strategy<Value = Vec<u8>> {
     let letters = prop::sample::select(vec![1u8, 2, 3, 4, 7, 26, 255]);
-    (0..5, letters, 0..most, any::<u64>()).prop_map(|(kind, letters, len, seed)| {
+    (0..5, letters, 0..max_len, any::<u64>()).prop_map(|(kind, letters, len, seed)| {
         let mut random = fastrand::Rng::with_seed(seed);
         let mut text: Vec<u8> = (0..random.usize(1..40)).map(|_| random.u8(..letters)).collect();
         let period = text.len();

@@ -7,9 +7,9 @@ use std::sync::Mutex;
 use super::{Expansion, Grammar};
 use crate::parallel::{self, Sequencer, lock};
 
-/// A helper needs this much text for each byte of its window. With less, it saves no time.
+/// A helper must fault its window in, so it saves time only with this much text for each byte of that.
 const TEXT_BYTES_PER_WINDOW_BYTE: usize = 2;
-/// Only one thread can write at a time, and that keeps up with no more than this many.
+/// Only one thread can write at a time, and more than this many would wait for it.
 const MAX_THREADS: usize = 4;
 
 impl Expansion {

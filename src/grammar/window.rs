@@ -2,11 +2,13 @@
 
 use crate::text::Symbol;
 
-/// Short texts are stored as whole words, which may spill this far.
-const SPILL: usize = size_of::<u128>();
+/// A short text is stored as a whole 16-byte word, which may spill this far past the end of a part.
+const SPILL_BYTES: usize = size_of::<u128>();
+/// A part is a quarter of the ring, and must be well above the spill.
 const MIN_BYTES: usize = 256;
+/// A note has 16 bytes, so the notes add an eighth to the ring.
 const BYTES_PER_NOTE: usize = 128;
-/// A part is handed on while it is still in the cache.
+/// Small enough for a part to be still in the cache when the caller reads it.
 const MAX_PART_BYTES: usize = 256 << 10;
 
 /// Where a rule's text was last written whole.
@@ -17,14 +19,17 @@ struct Note {
     position: u64,
 }
 
-/// Text is written in *parts*, each of which lies in one piece. Positions count on from lap to lap.
+/// A ring buffer. Text is written in *parts*, none of which wraps around the ring's end. A *position* counts
+/// all bytes of all laps, so it also tells how old a text is.
 pub struct Window {
     bytes: Vec<u8>,
-    /// By the low bits of their symbols.
+    /// A direct-mapped cache, indexed by the low bits of the symbol.
     notes: Vec<Note>,
+    /// The length of the ring, a power of two.
     size: usize,
+    /// The position of the ring's first byte in this lap.
     lap_start: u64,
-    /// Of the part that is being written: its start, how far it has come, and its end.
+    /// The part that is being written is `start..end` of the ring, and is filled up to `at`.
     start: usize,
     at: usize,
     end: usize,
@@ -33,13 +38,13 @@ pub struct Window {
 }
 
 impl Window {
-    /// The largest window that takes no more than `most_bytes`, or else the least.
-    pub fn new(most_bytes: usize) -> Self {
-        let size = 1 << (most_bytes / 9 * 8).max(MIN_BYTES).ilog2();
-        let mut bytes = vec![0; size + SPILL];
+    /// The largest window that takes at most `max_bytes`, or else the smallest that there is.
+    pub fn new(max_bytes: usize) -> Self {
+        let size = 1 << (max_bytes / 9 * 8).max(MIN_BYTES).ilog2();
+        let mut bytes = vec![0; size + SPILL_BYTES];
         let notes = bytemuck::zeroed_vec(size / BYTES_PER_NOTE);
         crate::system::prefer_huge_pages(&mut bytes);
-        // The first lap is left out, so that an empty note is always too old.
+        // Positions start two laps in, so that an empty note is always too old.
         Self { bytes, notes, size, lap_start: 2 * size as u64, start: 0, at: 0, end: 0, oldest: 0 }
     }
 
@@ -55,13 +60,13 @@ impl Window {
     pub fn begin(&mut self, len: u64) {
         let len = len.min(self.most_part_bytes() as u64) as usize;
         if self.end + len > self.size {
-            self.lap_start = self.lap_start + self.size as u64;
+            self.lap_start += self.size as u64;
             self.end = 0;
         }
         self.start = self.end;
         self.at = self.end;
-        self.end = self.end + len;
-        self.oldest = self.lap_start + (self.end + SPILL) as u64 - self.size as u64;
+        self.end += len;
+        self.oldest = self.lap_start + (self.end + SPILL_BYTES) as u64 - self.size as u64;
     }
 
     /// The part, as far as it has been written.
@@ -74,6 +79,7 @@ impl Window {
         self.at >= self.end
     }
 
+    /// The position of the next byte to be written.
     #[inline(always)]
     pub fn position(&self) -> u64 {
         self.lap_start + self.at as u64
@@ -82,7 +88,7 @@ impl Window {
     /// Appends the low `len` bytes of `word` to a part that is not full.
     #[inline(always)]
     pub fn push(&mut self, word: u128, len: usize) {
-        self.bytes[self.at..][..SPILL].copy_from_slice(&word.to_le_bytes());
+        self.bytes[self.at..][..SPILL_BYTES].copy_from_slice(&word.to_le_bytes());
         self.at += len;
     }
 
@@ -95,7 +101,7 @@ impl Window {
         }
     }
 
-    /// Appends the text of a rule to a part that is not full, if that text is still here.
+    /// Copies the text of a rule into a part that is not full. Returns `false` if the ring no longer has it.
     #[inline(always)]
     pub fn repeat(&mut self, symbol: Symbol) -> bool {
         let note = self.notes[symbol as usize & (self.notes.len() - 1)];
