@@ -9,10 +9,10 @@ use clap::{Arg, ArgAction, Args, CommandFactory};
 use super::{Add, Arguments, Command, Compress, Decompress, List, Test, Unpack};
 use crate::cli::input::Input;
 
-/// One slip in this many letters still resembles a command.
+/// A word resembles a command if it has one typing error for this many of its letters, as in `gerp`.
 const LETTERS_PER_SLIP: usize = 4;
-/// So do this many of its first letters.
-const SHORTEST_ABBREVIATION: usize = 3;
+/// A word also resembles a command that begins with it. Shorter words begin too many.
+const MIN_ABBREVIATION: usize = 3;
 
 /// Commands whose names were those of files to an earlier release. Scripts that compress such files still do.
 const YOUNG_COMMANDS: [&str; 5] = ["add", "list", "locate", "pack", "unpack"];
@@ -34,9 +34,13 @@ impl Shorthand {
     pub fn into_command(self, literal: Vec<&OsString>) -> Result<Command, clap::Error> {
         let Self { decompress, test, mut compress } = self;
         let transfer = &mut compress.transfer;
-        match transfer.files.paths.first() {
+        match transfer.files.paths.split_first() {
             None => transfer.target.stdout |= transfer.target.output.is_none(),
-            Some(first) if literal.len() < transfer.files.paths.len() => refuse_command_as_file(first)?,
+            Some((first, others)) if literal.len() <= others.len() => {
+                // Where .rp files are expected, a missing first one is only that.
+                let precedes_rp = !decompress && !test && others.iter().any(|path| is_rp_file(path));
+                refuse_command_as_file(first, precedes_rp)?
+            }
             Some(_) => {}
         }
         if !decompress && !test {
@@ -55,17 +59,13 @@ impl Shorthand {
 
 /// Whether the first word is a file, though a command has its name, because the words are no valid use of that.
 pub fn names_file(first: &OsStr, parsed: &Result<Command, clap::Error>) -> bool {
-    let is_rp = |path: &Path| {
-        // Looking into a pipe would use it up.
-        !path.is_file() || Input::open(path).and_then(|mut input| input.is_meant_as_rp()).unwrap_or(true)
-    };
     let is_valid = || match parsed {
         Ok(Command::Pack(pack)) => !pack.target.stdout,
         Ok(
             Command::Add(Add { file, .. })
             | Command::List(List { file, .. })
             | Command::Unpack(Unpack { file, .. }),
-        ) => is_rp(file),
+        ) => !file.is_file() || is_rp_file(file),
         Ok(_) => true,
         // Such as a call for help.
         Err(error) => !error.use_stderr(),
@@ -75,28 +75,33 @@ pub fn names_file(first: &OsStr, parsed: &Result<Command, clap::Error>) -> bool 
         && !is_valid()
 }
 
-/// A command that is misplaced or mistyped must not get the files after it compressed.
-fn refuse_command_as_file(first: &Path) -> Result<(), clap::Error> {
+/// By its name, or else by its header. A pipe is not looked into, because that would use it up.
+fn is_rp_file(path: &Path) -> bool {
+    let has_header = || Input::open(path).and_then(|mut input| input.is_meant_as_rp()).unwrap_or(true);
+    path.extension().is_some_and(|extension| extension == "rp") || path.is_file() && has_header()
+}
+
+/// A command that is misplaced, mistyped or unknown must not get the files after it compressed.
+fn refuse_command_as_file(first: &Path, precedes_rp: bool) -> Result<(), clap::Error> {
     let word = first.to_string_lossy();
+    let is_file = word == "-" || first.symlink_metadata().is_ok();
     let mut definition = definition();
     definition.build();
-    let slips = |name: &str| strsim::damerau_levenshtein(&word.to_lowercase(), name);
+    let lower_case = word.to_lowercase();
+    let slips = |name: &str| strsim::damerau_levenshtein(&lower_case, name);
     let resembles = |name: &&str| {
-        if YOUNG_COMMANDS.contains(name) {
-            return *name == word && first.symlink_metadata().is_err();
-        }
         slips(name) <= name.len().div_ceil(LETTERS_PER_SLIP)
-            || word.len() >= SHORTEST_ABBREVIATION && name.starts_with(&*word)
+            || word.len() >= MIN_ABBREVIATION && name.starts_with(&lower_case)
     };
     let names = definition.get_subcommands().map(clap::Command::get_name);
     let problem = match names.filter(resembles).min_by_key(|name| slips(name)) {
-        Some(name) if name == word => {
+        Some(name) if name == word && !(is_file && YOUNG_COMMANDS.contains(&name)) => {
             format!("the command comes first, as in `repair {name} ...`; a file of that name is ./{name}")
         }
-        Some(name) if first.symlink_metadata().is_err() => {
-            format!("'{word}' is neither a command nor a file; did you mean `repair {name}`?")
-        }
-        _ => return Ok(()),
+        _ if is_file => return Ok(()),
+        Some(name) => format!("'{word}' is neither a command nor a file; did you mean `repair {name}`?"),
+        None if precedes_rp => format!("'{word}' is neither a command nor a file"),
+        None => return Ok(()),
     };
     Err(definition.error(ErrorKind::InvalidSubcommand, problem))
 }

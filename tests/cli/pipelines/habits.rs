@@ -47,12 +47,20 @@ fn a_misplaced_or_mistyped_command_does_nothing() {
         ("tset", "test"),
         ("Stats", "stats"),
         ("gerp", "grep"),
+        ("unpak", "unpack"),
+        ("ad", "add"),
+        ("LOC", "locate"),
     ] {
         folder.repair(&format!("{word} text")).fails(2, &format!("did you mean `repair {meant}`?"));
     }
     assert_eq!(folder.names(), ["text"]);
     folder.repair("absent text").fails(1, "absent: No such file");
-    assert_eq!(folder.names(), ["text", "text.rp"]);
+    folder.shell("cp text.rp unnamed").succeeds();
+    for words in ["rm text.rp x", "-f ls text.rp", "delete text unnamed", "create new.rp text"] {
+        folder.repair(words).fails(2, "is neither a command nor a file");
+    }
+    assert_eq!(folder.names(), ["text", "text.rp", "unnamed"]);
+    assert_eq!(folder.repair("-dc absent.rp text.rp").exits(1), b"text");
 }
 
 #[test]
