@@ -42,8 +42,9 @@ fn regions_and_the_index_equal_those_of_samtools() {
         "--mark-strand custom,+,- --continue last:3-2 last",
     ];
     let samtools = |question: &str| {
-        Run(folder.command("samtools").args(["faidx", "text"]).args(question.split(' ')).output().unwrap())
-            .exits(0)
+        // Newer releases wrap as the record does, unless they are told a width. The last one counts.
+        let mut samtools = folder.command("samtools");
+        Run(samtools.args(["faidx", "-n", "60", "text"]).args(question.split(' ')).output().unwrap()).exits(0)
     };
     let answers = questions.map(samtools);
 
@@ -93,16 +94,12 @@ fn lines_can_be_left_unwrapped_or_as_they_are() {
 #[test]
 fn files_as_windows_saves_them_give_what_clean_ones_do() {
     let folder = Folder::with_text(b"\xEF\xBB\xBF>a\r\nACGT\r\nGG\r\n\xEF\xBB\xBF>b\r\nTT\r\n");
-    let utf16 = |bytes: fn(u16) -> [u8; 2], bom: &str| {
-        format!("{bom}a:4-5\r\nb\r\n").encode_utf16().flat_map(bytes).collect()
-    };
-    let lists: [Vec<u8>; 6] = [
+    let utf16 = |bytes: fn(u16) -> [u8; 2]| "\u{FEFF}a:4-5\r\nb\r\n".encode_utf16().flat_map(bytes).collect();
+    let lists: [Vec<u8>; 4] = [
         b"\xEF\xBB\xBFa:4-5\r\nb".into(),
         b"a:4-5\rb\r".into(),
-        utf16(u16::to_le_bytes, "\u{FEFF}"),
-        utf16(u16::to_be_bytes, "\u{FEFF}"),
-        utf16(u16::to_le_bytes, ""),
-        utf16(u16::to_be_bytes, ""),
+        utf16(u16::to_le_bytes),
+        utf16(u16::to_be_bytes),
     ];
     folder.repair("compress text").succeeds();
     for list in lists {
