@@ -7,6 +7,8 @@ mod lookahead;
 mod stream;
 #[cfg(test)]
 mod tests;
+mod xz;
+mod zstd;
 
 use std::fmt;
 use std::io::{self, BufRead, Read};
@@ -18,6 +20,9 @@ use stream::Stream;
 
 /// Enough of a file's start for [`Zip::of`].
 pub const HEAD_BYTES: usize = 10;
+
+/// The warning for [`Unzipped::lacks_end_mark`]. htslib takes such a file too, and says the same.
+pub const NO_END_MARK: &str = "bgzip's EOF marker is absent, so the input may be truncated";
 
 /// Each suffix of a zipped file, and the one that takes its place.
 const SUFFIXES: [(&[&str], &str); 2] = [
@@ -174,15 +179,21 @@ impl<R: Read> Unzipped<R> {
         Ok(unzipped)
     }
 
+    /// Whether all has been read, and was bgzip data without the empty stream that should end it. Old writers
+    /// left that out, but the file may also have been cut between two streams.
+    pub fn lacks_end_mark(&self) -> bool {
+        self.awaits_end_mark && self.stream.is_none() && !self.has_failed
+    }
+
     fn open_stream(&mut self, mut source: Lookahead<R>) -> io::Result<()> {
         skip_filler(&mut source)?;
         let head = source.peek(HEAD_BYTES)?;
         self.zip = match Zip::of(head) {
             Some(zip) => zip,
-            None if head.is_empty() && !self.awaits_end_mark => return Ok(()),
+            None if head.is_empty() => return Ok(()),
             // The first byte of each format.
             None if head.len() < HEAD_BYTES
-                && matches!(head, [] | [0x1F | 0xFD | 0x28 | 0x50..=0x5F | b'B', ..]) =>
+                && matches!(head, [0x1F | 0xFD | 0x28 | 0x50..=0x5F | b'B', ..]) =>
             {
                 return Err(Error::Cut(self.zip).into());
             }

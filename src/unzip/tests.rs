@@ -1,18 +1,30 @@
 //! The decoders on what the formats' own programs write.
 
 use std::io::{Seek, Write};
-use std::process::Command;
+use std::process::{Command, Output};
 
 use super::*;
 use crate::memory::Mode;
 
-const PROGRAMS: [&str; 6] =
-    ["gzip", "bgzip", "xz -1", "xz -0 -C sha256 --block-size=900", "zstd", "bzip2 -1"];
+const PROGRAMS: [&str; 7] = [
+    "gzip",
+    "bgzip",
+    "xz -1",
+    "xz -0 -C sha256 --block-size=900",
+    "xz --delta --x86 --lzma2=preset=0",
+    "zstd",
+    "bzip2 -1",
+];
+const BGZIP_END_MARK_BYTES: usize = 28;
+
+fn run(program: &str, input: &[u8]) -> Output {
+    let mut file = tempfile::tempfile().unwrap();
+    file.write_all(input).and_then(|()| file.rewind()).unwrap();
+    Command::new("sh").args(["-c", program]).stdin(file).output().unwrap()
+}
 
 fn zipped(program: &str, text: &[u8]) -> Vec<u8> {
-    let mut file = tempfile::tempfile().unwrap();
-    file.write_all(text).and_then(|()| file.rewind()).unwrap();
-    let output = Command::new("sh").args(["-c", program]).stdin(file).output().unwrap();
+    let output = run(program, text);
     assert!(output.status.success(), "{program}");
     output.stdout
 }
@@ -59,7 +71,8 @@ fn every_cut_is_an_error_and_no_damage_gives_other_bytes() {
     for program in PROGRAMS {
         let file = zipped(program, &text);
         let zip = Zip::of(&file).unwrap();
-        for len in HEAD_BYTES..file.len() {
+        let is_whole = |len| program == "bgzip" && len == file.len() - BGZIP_END_MARK_BYTES;
+        for len in (HEAD_BYTES..file.len()).filter(|&len| !is_whole(len)) {
             assert_eq!(fault(&file[..len]), Error::Cut(zip), "{program} {len}");
         }
         for place in 0..file.len() {
@@ -68,6 +81,42 @@ fn every_cut_is_an_error_and_no_damage_gives_other_bytes() {
             assert!(unzip(&damaged).ok().is_none_or(|read| read == text), "{program} {place}");
         }
         assert_eq!(fault(&[&file[..], b"and some plain text"].concat()), Error::TrailingBytes(zip));
+    }
+}
+
+fn open(file: &[u8]) -> io::Result<Unzipped<&[u8]>> {
+    Unzipped::new(file, Zip::of(file).unwrap(), &Budget::new(Mode::Capped, 64 << 20))
+}
+
+#[test]
+fn a_cut_file_gives_all_that_its_own_program_gives() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let noise: Vec<u8> = std::iter::repeat_with(|| random.u8(..)).take(150_000).collect();
+    for text in [text(9), [text(20_000), noise, text(500)].concat()] {
+        for program in ["gzip", "xz -0", "zstd", "bzip2 -1"] {
+            let file = zipped(program, &text);
+            let near_the_end = [1, 4, 5, 8, 30, 40].map(|missing| file.len().saturating_sub(missing));
+            let elsewhere = [(); 6].map(|()| random.usize(..file.len()));
+            for len in near_the_end.into_iter().chain(elsewhere).filter(|&len| len >= HEAD_BYTES) {
+                let expected = run(&format!("{program} -dc"), &file[..len]).stdout;
+                let mut read = Vec::new();
+                open(&file[..len]).and_then(|mut cut| cut.read_to_end(&mut read)).unwrap_err();
+                assert!(text.starts_with(&read), "{program} {len}");
+                assert!(read.len() >= expected.len(), "{program} {len}: {} < {}", read.len(), expected.len());
+            }
+        }
+    }
+}
+
+#[test]
+fn bgzip_data_is_taken_without_its_end_mark() {
+    let text = text(20_000);
+    let file = zipped("bgzip", &text);
+    for missing in [0, BGZIP_END_MARK_BYTES] {
+        let mut unzipped = open(&file[..file.len() - missing]).unwrap();
+        let mut read = Vec::new();
+        unzipped.read_to_end(&mut read).unwrap();
+        assert!(read == text && unzipped.lacks_end_mark() == (missing > 0));
     }
 }
 
