@@ -62,7 +62,7 @@ impl Members {
             places.pop_if(|(_, left)| *left == 0);
             let Some((start, left)) = places.last_mut() else { return Ok(None) };
             self.position = self.position.max(*start);
-            *left = *left - 1;
+            *left -= 1;
         }
         let Some(mut member) = member_from(reader, self.position, self.len)? else { return Ok(None) };
         self.position = member.extent.end;

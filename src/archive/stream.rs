@@ -135,7 +135,7 @@ impl<'a> TarStream<'a> {
             earlier.skip_to(extent.start)?;
             let len = extent.end - extent.start;
             start = self.len;
-            self.len = self.len + len;
+            self.len += len;
             self.contents = Some(Contents::Earlier(len));
         }
         self.packed.index.push(keys, start, is_hard_link);

@@ -118,7 +118,7 @@ impl<'a, S: Shard> Channels<'a, S> {
         let room = inbox.items.get_mut(inbox.len..inbox.len + items.len());
         let Some(room) = room.filter(|_| inbox.len == 0 || inbox.weight == weight) else { return false };
         room.copy_from_slice(items);
-        inbox.len = inbox.len + items.len();
+        inbox.len += items.len();
         inbox.weight = weight;
         true
     }

@@ -83,8 +83,8 @@ pub fn play(
     let mut edits = 0;
     for (len, own_edits) in parts {
         words.copy_within(2 * start..2 * start + own_edits, edits);
-        start = start + len;
-        edits = edits + own_edits;
+        start += len;
+        edits += own_edits;
     }
 
     let Choices { turns, seen, stopped_at, .. } = into_inner(choices);
@@ -132,9 +132,9 @@ impl Choices<'_> {
                 let marks = replaced.view_bits::<Lsb0>();
                 let counts = !marks[at] & !marks[at + 1] & (at >= free_from);
                 occurrences[intact] = occurrence;
-                intact = intact + usize::from(counts);
-                count = count + u64::from(counts) * occurrence.weight();
-                next = next + 1;
+                intact += usize::from(counts);
+                count += u64::from(counts) * occurrence.weight();
+                next += 1;
                 free_from = if counts { at + 2 } else { free_from };
             }
             if count < self.frequency {

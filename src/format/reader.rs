@@ -276,7 +276,7 @@ impl Reader {
             let mut pages = Pages::new(self.context.storage.clone(), &frame, 0);
             let Needs { bytes, size } = Needs::of(&frame.header, pages.page(0)?)?;
             one = one.max(bytes);
-            all = all + Grammar::most_join_bytes(size, 1);
+            all += Grammar::most_join_bytes(size, 1);
             previous = Some(frame);
         }
         Ok(Shortfall { needed: if keeps_grammars { one + all } else { one } })

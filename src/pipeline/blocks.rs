@@ -85,7 +85,7 @@ impl<'a> Blocks<'a> {
         // Taken first, so that an error stops the other workers, whose frames would hide the gap.
         let ticket = self.order.ticket();
         is_at_end.map_err(Error::input)?;
-        reading.blocks = reading.blocks + 1;
+        reading.blocks += 1;
         reading.left_in_block = self.block_bytes.unwrap_or(u64::MAX);
         let bytes = self.take_bytes(reading).map_err(Error::input)?;
         let block =

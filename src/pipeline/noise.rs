@@ -52,7 +52,7 @@ impl NoiseTest {
             }
         }
         self.last_four = last_four;
-        self.len = self.len + step.len() as u64;
+        self.len += step.len() as u64;
         self.skewed_bytes().max(self.copied_bytes()) <= MAX_SHARE * self.len as f64 + LEEWAY_BYTES
     }
 

@@ -60,7 +60,7 @@ impl Resumption {
         while let Some(frame) =
             reader.next_frame(previous.as_ref())?.filter(|frame| frame.start() < self.frame.start())
         {
-            size = size + reader.copy_frame(&frame, sink)?;
+            size += reader.copy_frame(&frame, sink)?;
             previous = Some(frame);
         }
         Ok(size)

@@ -60,8 +60,8 @@ fn pass_newlines(
             && let Some(mut sections) = reader.sections(&frame)?
         {
             let (bytes, newlines) = sections.before_newline(left)?;
-            offset = offset + bytes;
-            left = left - newlines;
+            offset += bytes;
+            left -= newlines;
         }
         let mut rest = reader.part(offset..frame.range().end);
         while left > 0
@@ -72,8 +72,8 @@ fn pass_newlines(
             let len = last.map_or(bytes.len(), |newline| newline + 1);
             sink.iter_mut().try_for_each(|sink| sink.write_all(&bytes[..len])).map_err(Error::Write)?;
             rest.consume(len);
-            offset = offset + len as u64;
-            left = left - newlines;
+            offset += len as u64;
+            left -= newlines;
         }
         // The next frame of a live stream may be long in coming.
         sink.iter_mut().try_for_each(|sink| sink.flush()).map_err(Error::Write)?;

@@ -218,7 +218,7 @@ impl Packed {
         for word in symbols.words() {
             let word = word << shift | carry;
             store(&mut self.bytes, at, word);
-            at = at + STEP_BITS / 8;
+            at += STEP_BITS / 8;
             carry = word >> STEP_BITS;
         }
         self.len += symbols.len;

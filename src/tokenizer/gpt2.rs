@@ -69,7 +69,7 @@ impl Splitter {
                 return Some(if kind == Kind::Space && last > 0 { last } else { end });
             }
             last = end;
-            end = end + len;
+            end += len;
         }
         Some(end)
     }

@@ -36,8 +36,8 @@ impl Write for Tally {
 impl Sink for Tally {
     fn finish_frame(&mut self, header: &Header, _: Option<Figures>) -> io::Result<()> {
         self.frames.push(header.original.bytes, header.original.checksum);
-        self.read = self.read + header.added_bytes();
-        self.written = self.written + header.frame_bytes();
+        self.read += header.added_bytes();
+        self.written += header.frame_bytes();
         self.last = Some(*header);
         self.output.finish_frame(header)
     }

@@ -88,8 +88,8 @@ pub fn play(
         }
         extender.add_rule(first - before..first + after, &mut new.rules).map_err(Error::of_text)?;
         cover(anchors, head, before, after, symbol);
-        symbol = symbol + 1;
-        saved = saved + frequency * (before + after - 1);
+        symbol += 1;
+        saved += frequency * (before + after - 1);
     }
     Ok(Ok(Played {
         ceiling,

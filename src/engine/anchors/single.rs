@@ -46,8 +46,8 @@ pub fn play_one(state: &mut State, best: Rank) -> Result<Played, Error> {
         drop(found);
         let saved = len * (before + after - 1);
         state.rewrite(apply(len, saved))?;
-        from = from - saved;
-        left = left - len;
+        from -= saved;
+        left -= len;
     }
     Ok(played)
 }

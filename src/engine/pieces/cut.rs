@@ -76,7 +76,7 @@ impl Probe {
         while !bytes.is_empty() {
             let len = self.cutter.first_piece(bytes);
             bytes = &bytes[len..];
-            self.skipped = self.skipped + len as u64;
+            self.skipped += len as u64;
             let Some(sample) = bytes.get(..sample_bytes) else { break };
             let hash = XxHash3_64::oneshot(sample);
             let slots = self.fingerprints.len() as u64;

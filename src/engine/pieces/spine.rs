@@ -115,8 +115,8 @@ impl Level {
             if len > 0 && classes[segment] as usize == segment {
                 self.entries.copy_within(start..start + len, end);
                 (self.starts[kept], self.weights[kept], *number) = (end, self.weights[segment], kept as Id);
-                kept = kept + 1;
-                end = end + len;
+                kept += 1;
+                end += len;
             }
         }
         copies().for_each(|copy| numbers[copy] = numbers[classes[copy] as usize]);

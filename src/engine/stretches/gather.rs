@@ -161,18 +161,18 @@ impl Shard for Dictionary<'_> {
                 let slot = &mut slots[Slot::find(slots, key, home as usize)];
                 let is_new = usize::from(slot.key == 0);
                 *slot = Slot { key, value: slot.value + (weight << POSITION_BITS) };
-                stretches = stretches + is_new;
-                bits = bits + is_new * key::short_bits(key);
+                stretches += is_new;
+                bits += is_new * key::short_bits(key);
             }
-            self.stretches = self.stretches + stretches;
-            self.bits = self.bits + bits;
+            self.stretches += stretches;
+            self.bits += bits;
             items = &items[shorts..];
 
             let mut longs = 0;
             while longs < most - shorts && items.get(end).is_some_and(|key| key & LONG != 0) {
                 homes[longs] = slot_of(items[end], shards, len) as u32;
                 prefetch_slots(self.slots, homes[longs] as usize);
-                longs = longs + 1;
+                longs += 1;
                 end = end + 1 + key::words_for(items[end + 1] as usize);
             }
             let mut start = 0;

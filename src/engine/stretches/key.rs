@@ -96,8 +96,8 @@ impl<'a> Stretch<'a> {
         while done < self.bits {
             let bits = (self.bits - done).min(WORD_BITS);
             visit(index, self.packed.bits_at(self.first_bit + done) & ((1 << bits) - 1));
-            done = done + WORD_BITS;
-            index = index + 1;
+            done += WORD_BITS;
+            index += 1;
         }
     }
 }
@@ -124,13 +124,13 @@ pub fn unpack(key: u64, words: &[u64], width: u32, into: &mut [Symbol]) -> usize
         // Four symbols are written even if there are fewer, because a loop's exit is hard to predict.
         for symbol in into.first_chunk_mut::<4>().into_iter().flatten() {
             *symbol = (rest & field) as Symbol;
-            len = len + usize::from(rest > 1);
+            len += usize::from(rest > 1);
             rest = rest >> width;
         }
         while rest > 1 {
             into[len] = (rest & field) as Symbol;
             rest = rest >> width;
-            len = len + 1;
+            len += 1;
         }
         return len;
     }

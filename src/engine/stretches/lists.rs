@@ -70,8 +70,8 @@ pub fn build<'s>(
                 let next = &mut starts[lane.array[at] as usize];
                 let occurrence = Occurrence::new(lane.first_position + at, slot.number());
                 shared.get(*next as usize).inspect(|place| place.store(bytemuck::cast(occurrence), Relaxed));
-                *next = *next + 1;
-                at = at + 1;
+                *next += 1;
+                at += 1;
             }
             at += 2;
         });

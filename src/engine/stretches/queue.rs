@@ -72,7 +72,7 @@ impl<'a> Queue<'a> {
         let later_parts = self.pivots.iter_mut().take_while(|(_, pivot)| entry > *pivot).map(|(start, _)| {
             self.heap[hole] = self.heap[*start];
             hole = *start;
-            *start = *start + 1;
+            *start += 1;
         });
         self.is_first_part_sorted &= later_parts.count() < self.pivots.len();
         (self.heap[hole], self.end) = (entry, self.end + 1);

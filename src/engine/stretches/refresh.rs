@@ -61,9 +61,9 @@ impl Refresher<'_, '_> {
             let to = select_unpredictable(is_same, same, alive);
             self.occurrences[alive] = self.occurrences[to];
             self.occurrences[to] = occurrence.with_last(false);
-            same = same + usize::from(is_same);
-            alive = alive + usize::from(is_alive);
-            end = end + 1;
+            same += usize::from(is_same);
+            alive += usize::from(is_alive);
+            end += 1;
             same_weight += occurrence.weight() * u64::from(is_same);
             alive_weight += occurrence.weight() * u64::from(is_alive);
             if occurrence.is_last() {
@@ -138,8 +138,8 @@ impl Refresher<'_, '_> {
             list[at] = list[to_equal];
             list[to_equal] = list[to_lower];
             list[to_lower] = occurrence;
-            lower_end = lower_end + usize::from(own < bigram);
-            equal_end = equal_end + usize::from(own <= bigram);
+            lower_end += usize::from(own < bigram);
+            equal_end += usize::from(own <= bigram);
             lower_weight += occurrence.weight() * u64::from(own < bigram);
             equal_weight += occurrence.weight() * u64::from(own == bigram);
         }

@@ -143,7 +143,7 @@ impl Walker {
             {
                 // A sample is never further away than this.
                 skip = rest;
-                skipped = skipped + 1;
+                skipped += 1;
                 if skipped > SYMBOLS_PER_SAMPLE {
                     return Err(INCONSISTENT);
                 }

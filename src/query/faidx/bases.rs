@@ -47,7 +47,7 @@ fn copy_reversed(
         step.iter_mut().for_each(|base| *base = fasta::complement(*base));
         sink.write_all(&step).map_err(Error::Write)?;
         end = start;
-        count = count + len;
+        count += len;
     }
     Ok(count)
 }
@@ -94,7 +94,7 @@ impl Write for OnlyBases<'_> {
         while self.left > 0 && !rest.is_empty() {
             let len = fasta::base_run(&rest[..self.left.min(rest.len() as u64) as usize]);
             self.bases.extend_from_slice(&rest[..len]);
-            self.left = self.left - len as u64;
+            self.left -= len as u64;
             rest = &rest[rest.len().min(len + 1)..];
         }
         self.sink.write_all(&self.bases).map(|()| bytes.len())

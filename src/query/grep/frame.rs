@@ -110,7 +110,7 @@ impl<'a> FrameSearch<'a> {
         while let Some(symbol) = walk.symbol_before(range.end, index) {
             let (step, lines) = index.read(state, symbol);
             state = step.state();
-            selected = selected + lines;
+            selected += lines;
             walk.pass(symbol, index);
         }
         let is_sound =

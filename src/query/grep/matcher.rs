@@ -164,7 +164,7 @@ impl Matcher {
         while let Some(&byte) = bytes.get(read) {
             let before = id;
             id = self.step(id, byte);
-            read = read + 1;
+            read += 1;
             if id.is_tagged() {
                 // The DFA tells of a match one byte after its end.
                 return (State { past_match: id.is_match().then_some(1), ..State::new(id) }, read);

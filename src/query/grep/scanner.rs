@@ -192,7 +192,7 @@ impl<'a> Scanner<'a> {
                 self.list(number, start..next - 1, false)?;
                 self.held_start = next;
             }
-            self.selected = self.selected + 1;
+            self.selected += 1;
             self.after_due = self.selection.after;
         } else if self.after_due > 0 {
             self.after_due -= 1;
@@ -201,7 +201,7 @@ impl<'a> Scanner<'a> {
         }
         self.list(self.open_number, self.open_start..end, is_selected)?;
         self.open_start = end + 1;
-        self.open_number = self.open_number + 1;
+        self.open_number += 1;
         self.held_start = self.open_start;
         self.held_lines = 0;
         Ok(())
@@ -217,7 +217,7 @@ impl<'a> Scanner<'a> {
     /// Passes the `lines` before `end` unlisted, and holds as many as the context may need.
     fn pass(&mut self, lines: u64, end: u64) -> io::Result<()> {
         self.open_start = end;
-        self.open_number = self.open_number + lines;
+        self.open_number += lines;
         let surplus = (self.held_lines + lines).saturating_sub(self.selection.before);
         self.held_lines = self.held_lines + lines - surplus;
         self.held_start =

@@ -138,7 +138,7 @@ impl<'q> RecordSearch<'q> {
         if self.state != State::Description {
             self.search_rest(sink)?;
             self.state = State::Line;
-            self.offset = self.offset + residues;
+            self.offset += residues;
         }
         Ok(())
     }
@@ -178,7 +178,7 @@ impl<'q> RecordSearch<'q> {
             )
             .map_err(Error::Write)?;
         self.bases = bases;
-        self.offset = self.offset + starts as u64;
+        self.offset += starts as u64;
         self.bases.drain(..starts);
         Ok(())
     }

@@ -37,7 +37,7 @@ impl<'a> Samples<'a> {
             let is_within = self.position >= sample.bytes.start;
             let end = if is_within { sample.bytes.end } else { sample.bytes.start };
             let (part, rest) = bytes.split_at((end - self.position).min(bytes.len() as u64) as usize);
-            self.position = self.position + part.len() as u64;
+            self.position += part.len() as u64;
             bytes = rest;
             if is_within {
                 let search =
@@ -67,7 +67,7 @@ impl<'a> Samples<'a> {
             None => {
                 while self.left.first().is_some_and(|sample| sample.bytes.start < self.position) {
                     self.left = &self.left[1..];
-                    self.searched.other_members = self.searched.other_members + 1;
+                    self.searched.other_members += 1;
                 }
                 Ok(())
             }
