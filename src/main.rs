@@ -3,6 +3,8 @@
 mod archive;
 mod cli;
 mod engine;
+mod environment;
+mod exchange;
 mod fasta;
 mod filter;
 mod format;

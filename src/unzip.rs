@@ -14,7 +14,7 @@ use std::fmt;
 use std::io::{self, BufRead, Read};
 use std::path::{Path, PathBuf};
 
-use crate::memory::{Budget, Lease, Mode, Shortfall, policy};
+use crate::memory::{Allowance, Budget, Lease, Mode, Shortfall, policy};
 use lookahead::Lookahead;
 use stream::Stream;
 
@@ -125,10 +125,11 @@ pub struct Unzipping {
 
 impl Unzipping {
     /// `needed` is what is known to be needed. A later stream may have a larger window, so it takes more if it can.
-    pub fn new(budget: &Budget, needed: usize) -> Result<Self, Shortfall> {
+    pub fn new(memory: &Allowance, needed: usize) -> Result<Self, Shortfall> {
+        let budget = memory.for_unknown_size();
         let spare = if needed > 0 { policy::for_source(budget.free()) } else { 0 };
-        // A ratio sets no limit before the input's size is known.
-        let leased = if budget.is_unsettled() { needed } else { needed.max(spare) };
+        // Under a ratio, only what is needed is taken from the engine's room.
+        let leased = needed.max(spare.min(policy::for_source(memory.for_original(0).free())));
         Ok(Self { budget: budget.part(needed.max(spare)), _lease: budget.lease(leased)? })
     }
 

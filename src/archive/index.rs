@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::header::BLOCK_BYTES;
 use super::names::{name_hash, sample_of};
 use crate::fasta::RecordIndexer;
-use crate::format::{Error, Reader};
+use crate::format::{self, Error, Reader};
 use crate::memory::Lease;
 use crate::varint;
 
@@ -155,7 +155,7 @@ pub struct Index {
 impl Index {
     /// `None` if no index covers the whole file.
     pub fn of(reader: &mut Reader) -> Result<Option<Self>, Error> {
-        let Some((bytes, lease)) = reader.member_index()? else { return Ok(None) };
+        let Some((bytes, lease)) = format::member_index(reader)? else { return Ok(None) };
         Self::parse(bytes, lease).map(Some).ok_or(Error::Invalid("its index of members is malformed"))
     }
 

@@ -26,7 +26,7 @@ pub use stream::{Packed, TarStream};
 
 /// Whether `pack` has made the file. Nothing but the first frame's header is read.
 pub fn is_archive(reader: &mut Reader) -> Result<bool, Error> {
-    Ok(reader.next_frame(None)?.is_some_and(|first| first.header.place.role == Role::Archive))
+    Ok(reader.file.frame_after(None)?.is_some_and(|first| first.header.place.role == Role::Archive))
 }
 
 /// Whether the original is a tar, whoever has made it. The reader must be able to seek.

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
 use std::path::Path;
-use std::sync::Once;
+use std::sync::{Arc, Once};
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
@@ -15,8 +15,8 @@ use super::messages::{self, name_of};
 use super::progress::Progress;
 use crate::archive::FileError;
 use crate::format::{Original, WriteError};
+use crate::memory::Shortfall;
 use crate::memory::policy::MIN_ROOM;
-use crate::memory::{Budget, Shortfall};
 use crate::pipeline::{Error, Job, Source};
 use crate::{engine, system, unzip};
 
@@ -29,9 +29,9 @@ pub fn run<T>(
     work: impl FnOnce(Job, &mut Input) -> Result<T, Error>,
 ) -> Result<T> {
     let name = input.name.clone();
-    let budget = Budget::under(options.limits.memory);
+
     let progress = Progress::for_building(input, talk);
-    let result = with_job(&name, options, talk, budget, &progress, |job| work(job, input));
+    let result = with_job(&name, options, talk, &progress, |job| work(job, input));
     input.ensure_unchanged()?;
     result.map_err(|error| explain(error, options, &name, sink_name))
 }
@@ -41,8 +41,7 @@ pub fn with_job<T>(
     name: &str,
     options: &Build,
     talk: Talk,
-    budget: Budget,
-    progress: &Progress,
+    progress: &Arc<Progress>,
     work: impl FnOnce(Job) -> T,
 ) -> T {
     let warned = Once::new();
@@ -55,12 +54,9 @@ pub fn with_job<T>(
         filter: options.filter(),
         layout: options.layout(),
         block_bytes: options.block_bytes(),
-        threads: options.limits.threads(),
-        temp_dir: options.limits.temp_dir(),
-        budget,
-        progress: Some(progress),
+        environment: progress.environment(&options.limits),
         start: Default::default(),
-        measures: false,
+        continues: false,
         verifies: false,
         on_fallback: &on_fallback,
     })
@@ -109,7 +105,7 @@ fn explain_reading(error: io::Error, options: &Build) -> anyhow::Error {
 pub fn explain_failure(error: Error, options: &Build) -> anyhow::Error {
     match error {
         Error::Engine(engine::Error::TempFile(error)) | Error::Write(WriteError::TempFile(error)) => {
-            anyhow!("{}, or raise --memory", temp_file_error(&options.limits.temp_dir(), &error))
+            anyhow!("{}, or raise --memory", temp_file_error(&options.limits.environment().temp_dir, &error))
         }
         Error::Write(WriteError::OverCap(shortfall)) => too_little(options.limits.memory, shortfall),
         Error::Engine(engine::Error::OutOfMemory) => anyhow!("{error}; name a lower cap with --memory"),

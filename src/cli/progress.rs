@@ -1,16 +1,15 @@
 //! The progress bar. It appears on a terminal once the work has taken a moment.
 
 use std::io::{self, IsTerminal};
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use indicatif::{BinaryBytes, ProgressBar, ProgressDrawTarget, ProgressStyle};
 
-use super::args::Talk;
+use super::args::{Limits, Talk};
 use super::input::Input;
-use crate::engine::{Event, Observer};
+use crate::environment::{self, Environment, Event};
 use crate::parallel::lock;
-use crate::pipeline;
 
 const DELAY: Duration = Duration::from_millis(300);
 const STEPS: u64 = 10_000;
@@ -33,17 +32,23 @@ struct Guess {
 }
 
 impl Progress {
-    pub fn new(name: &str, is_wanted: bool) -> Self {
+    pub fn new(name: &str, is_wanted: bool) -> Arc<Self> {
         let bar = (is_wanted && io::stderr().is_terminal()).then(|| {
             let bar = ProgressBar::with_draw_target(None, ProgressDrawTarget::hidden());
             bar.with_prefix(name.to_owned()).with_style(style("{prefix} {spinner} {msg} {elapsed}"))
         });
-        Self { bar, started: Instant::now(), guess: Mutex::default() }
+        Arc::new(Self { bar, started: Instant::now(), guess: Mutex::default() })
     }
 
     /// A bar would garble input that is being typed.
-    pub fn for_building(input: &Input, talk: Talk) -> Self {
+    pub fn for_building(input: &Input, talk: Talk) -> Arc<Self> {
         Self::new(&input.name, !talk.quiet && !input.is_terminal())
+    }
+
+    /// The environment for work that this bar shows.
+    pub fn environment(self: &Arc<Self>, limits: &Limits) -> Environment {
+        let progress = self.bar.is_some().then(|| self.clone() as _);
+        Environment { progress, ..limits.environment().clone() }
     }
 
     fn shown(&self) -> Option<&ProgressBar> {
@@ -99,39 +104,26 @@ fn style(template: &str) -> ProgressStyle {
 
 /// Moves the bar during compression. The number of rounds is not known ahead, but time follows the
 /// logarithm of the top frequency closely; between two rounds the bar closes in on the next guess.
-impl Observer for Progress {
-    fn hear(&self, event: Event) {
-        if self.bar.is_none() {
-            return;
-        }
+impl environment::Progress for Progress {
+    fn report(&self, event: Event) {
         let guess = &mut *lock(&self.guess);
         match event {
-            Event::Loaded(bytes) => self.show_bytes(bytes, None),
-            Event::Began(text_length) => *guess = Guess { goal: 0.3, text_length, ..Guess::default() },
-            Event::Advanced(_) if guess.text_length == 0 => {}
-            Event::Advanced(symbols) => {
+            Event::Bytes { done, total } => self.show_bytes(done, total),
+            Event::Encoded { share } => self.show_share(guess.share + (1.0 - guess.share) * share),
+            Event::Began { text_length } => *guess = Guess { goal: 0.3, text_length, ..Guess::default() },
+            Event::Advanced { .. } if guess.text_length == 0 => {}
+            Event::Advanced { symbols } => {
                 guess.share +=
                     (guess.goal - guess.share) * (symbols as f64 / (3 * guess.text_length) as f64).min(1.0);
                 self.show_share(guess.share);
             }
-            Event::Round(round) => {
-                let first = *guess.first_frequency.get_or_insert(round.top_frequency);
-                let done = 1.0 - (round.threshold as f64).ln() / (first as f64).ln();
+            Event::Round { text_length, top_frequency, threshold } => {
+                let first = *guess.first_frequency.get_or_insert(top_frequency);
+                let done = 1.0 - (threshold as f64).ln() / (first as f64).ln();
                 let least = guess.share + (ENGINE_SHARE - guess.share) / 8.0;
                 guess.goal = (0.1 + 0.75 * done).clamp(least.min(ENGINE_SHARE), ENGINE_SHARE);
-                guess.text_length = round.text_length;
+                guess.text_length = text_length;
             }
         }
-    }
-}
-
-impl pipeline::Progress for Progress {
-    fn encoded(&self, share: f64) {
-        let from = lock(&self.guess).share;
-        self.show_share(from + (1.0 - from) * share);
-    }
-
-    fn blocks_done(&self, bytes: u64, total: Option<u64>) {
-        self.show_bytes(bytes, total);
     }
 }

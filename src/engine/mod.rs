@@ -19,11 +19,12 @@ mod sweep;
 mod tests;
 mod workspace;
 
-pub use options::{Counting, Error, Event, Observer, Recipe, Replacing, Resources, Round, Variant};
+pub use options::{Counting, Error, Recipe, Replacing, Round, Tactics, Variant};
 pub use state::{Feed, Outcome, Survey, survey};
 
 use std::io::Write;
 
+use crate::environment::{Environment, Event};
 use crate::grammar::SymbolWidth;
 use count::{Counter, HotBigrams};
 use forecast::Forecast;
@@ -37,12 +38,10 @@ pub fn build(
     input: Feed,
     rescue: RescueSink,
     recipe: &Recipe,
-    resources: &Resources,
-    observer: &dyn Observer,
+    environment: &Environment,
 ) -> Result<Outcome, Error> {
-    crate::parallel::want_threads(resources.threads);
-    let mut state = State::load(input, rescue.map(|rescue| rescue as _), recipe, resources, observer)?;
-    match play_rounds(&mut state, recipe, observer).and_then(|()| state.prepare_finish()) {
+    let mut state = State::load(input, rescue.map(|rescue| rescue as _), recipe, environment)?;
+    match play_rounds(&mut state, recipe, environment).and_then(|()| state.prepare_finish()) {
         Ok(()) => state.finish(),
         Err(error @ (Error::OverCap { .. } | Error::TooLarge)) => state.give_back().and(Err(error)),
         Err(error) => Err(error),
@@ -54,25 +53,23 @@ pub fn build(
 pub fn build_from_words(
     words: impl Iterator<Item = (impl AsRef<[u8]>, u64)>,
     recipe: &Recipe,
-    resources: &Resources,
-    observer: &dyn Observer,
+    environment: &Environment,
 ) -> Result<Outcome, Error> {
-    crate::parallel::want_threads(resources.threads);
     let recipe = &Recipe {
         variant: Variant::RePair,
         symbol_width: SymbolWidth::One,
         keeps_sequence: false,
         ..recipe.clone()
     };
-    let mut state = State::load_words(words, recipe, resources, observer)?;
-    play_rounds(&mut state, recipe, observer).and_then(|()| state.prepare_finish())?;
+    let mut state = State::load_words(words, recipe, environment)?;
+    play_rounds(&mut state, recipe, environment).and_then(|()| state.prepare_finish())?;
     state.finish()
 }
 
-fn play_rounds(state: &mut State, recipe: &Recipe, observer: &dyn Observer) -> Result<(), Error> {
+fn play_rounds(state: &mut State, recipe: &Recipe, environment: &Environment) -> Result<(), Error> {
     let mut counter = Counter::new(state.text_len(), recipe);
     let mut forecast = Forecast::new(state.piece_count() > 0);
-    observer.hear(Event::Began(state.text_len()));
+    environment.report(Event::Began { text_length: state.text_len() });
     while counter.may_find_more() && state.may_add_rules() {
         let (view, rules, _) = state.lend();
         let is_sweep_due = sweep::is_due(&view, rules, &counter, &forecast);
@@ -100,19 +97,21 @@ fn play_rounds(state: &mut State, recipe: &Recipe, observer: &dyn Observer) -> R
         played.rewrite.map_or(Ok(()), |rewrite| state.rewrite(rewrite))?;
         counter.lower_ceiling(played.ceiling);
         if state.rule_count() > rules_before {
-            observer.hear(Event::Round(&Round {
+            let threshold = played.ceiling.count();
+            environment.report(Event::Round { text_length, top_frequency, threshold });
+            state.record(Round {
                 text_length,
                 held_length,
                 pieces,
                 table_size: played.table_size,
                 top_frequency,
-                threshold: played.ceiling.count(),
+                threshold,
                 turns: state.rule_count() - rules_before,
                 workspace_bytes: state.round_peak(),
                 text_on_disk,
                 counting,
                 replacing: played.replacing,
-            }));
+            });
         }
     }
     Ok(())

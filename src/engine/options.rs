@@ -1,15 +1,12 @@
 //! What a caller can ask of the engine, and what it hears back.
 
 use std::io;
-use std::path::PathBuf;
 
 use serde::Serialize;
 
 use super::pieces::Tuning;
 use crate::grammar::SymbolWidth;
-use crate::memory::Budget;
 use crate::text::SourceError;
-use crate::text::kernels::Cpu;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Variant {
@@ -19,7 +16,7 @@ pub enum Variant {
     MaximalRepeats,
 }
 
-/// The choices that decide the grammar.
+/// What the engine is asked for.
 #[derive(Clone, Debug)]
 pub struct Recipe {
     pub variant: Variant,
@@ -30,41 +27,39 @@ pub struct Recipe {
     pub separators: Vec<u32>,
     /// Without the final sequence, which may be far larger than the rules, the grammar spells nothing.
     pub keeps_sequence: bool,
+    /// Whether the outcome lists the rounds.
+    pub records_rounds: bool,
+    pub tactics: Tactics,
 }
 
 impl Default for Recipe {
     fn default() -> Self {
-        let (variant, symbol_width) = Default::default();
         Self {
-            variant,
-            symbol_width,
+            variant: Variant::RePair,
+            symbol_width: SymbolWidth::One,
             max_rules: usize::MAX,
             min_frequency: 2,
             separators: Vec::new(),
             keeps_sequence: true,
+            records_rounds: false,
+            tactics: Tactics::default(),
         }
     }
 }
 
 /// The choices that decide only time and memory.
-#[derive(Clone, Debug)]
-pub struct Resources {
-    pub budget: Budget,
-    pub threads: usize,
+#[derive(Clone, Copy, Debug)]
+pub struct Tactics {
     /// The smallest chunk, in symbols, that is worth sharing between threads.
     pub grain: usize,
     pub pieces: Tuning,
     /// So many first bytes of a stream are known to be mostly copies, so it need not start out plain.
     pub copies_within: Option<u64>,
-    pub cpu: Cpu,
-    pub temp_dir: PathBuf,
 }
 
-impl Resources {
-    pub fn new(budget: Budget, threads: usize, temp_dir: PathBuf) -> Self {
-        let pieces = Tuning::default();
-        let cpu = Cpu::detect();
-        Self { budget, threads, grain: 2048, pieces, copies_within: None, cpu, temp_dir }
+impl Default for Tactics {
+    fn default() -> Self {
+        Self { grain: 2048, pieces: Tuning::default(), copies_within: None }
     }
 }
 
@@ -136,26 +131,6 @@ pub struct Round {
     pub text_on_disk: bool,
     pub counting: Counting,
     pub replacing: Replacing,
-}
-
-#[derive(Clone, Copy)]
-pub enum Event<'a> {
-    /// This many bytes of a stream have been read.
-    Loaded(u64),
-    /// The first round begins, on a text of this length.
-    Began(usize),
-    /// A pass has gone over this many more symbols.
-    Advanced(usize),
-    Round(&'a Round),
-}
-
-/// Hears how the work goes, from any thread.
-pub trait Observer: Sync {
-    fn hear(&self, event: Event);
-}
-
-impl Observer for () {
-    fn hear(&self, _: Event) {}
 }
 
 #[derive(Debug, thiserror::Error)]

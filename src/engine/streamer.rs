@@ -3,8 +3,9 @@
 use std::io;
 use std::sync::Mutex;
 
+use super::Error;
 use super::workspace::{Space, footprint};
-use super::{Error, Event, Observer, Resources};
+use crate::environment::{Environment, Event};
 use crate::parallel::{self, Ticket, lock};
 use crate::text::kernels::{Cpu, SLACK};
 use crate::text::{Chunk, ChunkLen, Chunks, PackedSlice, Rewriter, Symbol, Text, buffer_bytes, mask};
@@ -30,23 +31,18 @@ pub struct Streamer<'a> {
     pub cpu: Cpu,
     pub threads: usize,
     pub chunk_len: ChunkLen,
-    observer: &'a dyn Observer,
+    environment: &'a Environment,
 }
 
 impl<'a> Streamer<'a> {
     /// Sizes the streamer so that its buffers take about a seventh of `space_bytes`.
-    pub fn new(
-        resources: &Resources,
-        observer: &'a dyn Observer,
-        space_bytes: usize,
-        text_len: usize,
-    ) -> Self {
+    pub fn new(environment: &'a Environment, grain: usize, space_bytes: usize, text_len: usize) -> Self {
         let all_chunks = space_bytes / 128;
-        let worthwhile = (all_chunks / resources.grain).min(text_len / (16 * resources.grain));
-        let threads = resources.threads.min(worthwhile).clamp(1, MAX_THREADS);
+        let worthwhile = (all_chunks / grain).min(text_len / (16 * grain));
+        let threads = environment.threads.min(worthwhile).clamp(1, MAX_THREADS);
         let usual = (space_bytes / threads / 128).clamp(16, 1 << 15);
         let chunk_len = ChunkLen { usual, most: usual };
-        Self { cpu: resources.cpu, threads, chunk_len, observer }
+        Self { cpu: environment.cpu, threads, chunk_len, environment }
     }
 
     /// The longest chunk, and so the longest stretch, that any pass in this much space can have.
@@ -106,7 +102,7 @@ impl<'a> Streamer<'a> {
                     #[inline(always)]
                     || visit(&mut state, &mut own.scratch, &chunk),
                 );
-                self.observer.hear(Event::Advanced(chunk.owned));
+                self.environment.report(Event::Advanced { symbols: chunk.owned });
             }
             Ok(state)
         });
@@ -134,7 +130,7 @@ impl<'a> Streamer<'a> {
                     #[inline(always)]
                     || change(&mut own.scratch, &chunk, output),
                 )?;
-                self.observer.hear(Event::Advanced(chunk.owned));
+                self.environment.report(Event::Advanced { symbols: chunk.owned });
                 self.cpu.pack(&output[..len], rewriter.width(), own.packed);
                 let unparked = lock(&waiting).park(ticket, &mut own.packed, len);
                 if let Some(ticket) = unparked {

@@ -5,7 +5,6 @@ use std::cell::Cell;
 use std::cmp::Reverse;
 use std::collections::{HashMap, HashSet};
 use std::io::Write;
-use std::sync::Mutex;
 
 use proptest::prelude::*;
 
@@ -80,11 +79,30 @@ fn plain(grammar: &Grammar) -> Plain {
     (rules.collect(), grammar.sequence.iter().map(name).collect())
 }
 
-impl Observer for Mutex<Vec<Round>> {
-    fn hear(&self, event: Event) {
-        if let Event::Round(round) = event {
-            self.lock().unwrap().push(*round);
-        }
+/// All that may decide a run's time and memory, and never its grammar.
+#[derive(Clone, Debug)]
+struct Resources {
+    budget: Budget,
+    threads: usize,
+    cpu: Cpu,
+    grain: usize,
+    pieces: Tuning,
+    copies_within: Option<u64>,
+}
+
+impl Resources {
+    fn new(budget: Budget, threads: usize) -> Self {
+        let Tactics { grain, pieces, copies_within } = Tactics::default();
+        Self { budget, threads, cpu: Cpu::detect(), grain, pieces, copies_within }
+    }
+
+    fn environment(&self) -> Environment {
+        Environment { cpu: self.cpu, ..Environment::for_test(0, self.threads).within(&self.budget) }
+    }
+
+    fn recipe(&self, recipe: &Recipe) -> Recipe {
+        let Self { grain, pieces, copies_within, .. } = *self;
+        Recipe { tactics: Tactics { grain, pieces, copies_within }, ..recipe.clone() }
     }
 }
 
@@ -94,7 +112,7 @@ fn minimal(slack: usize) -> Budget {
 
 fn tiny(memory: Budget, threads: usize) -> Resources {
     crate::parallel::want_threads(4);
-    Resources { grain: 16, ..Resources::new(memory, threads, std::env::temp_dir()) }
+    Resources { grain: 16, ..Resources::new(memory, threads) }
 }
 
 fn run(
@@ -103,7 +121,6 @@ fn run(
     resources: &Resources,
     from_file: bool,
 ) -> Result<(Outcome, Vec<Round>), Error> {
-    let rounds = Mutex::new(Vec::new());
     let mut stream = bytes;
     let input = if from_file && recipe.symbol_width == SymbolWidth::One && !resources.budget.is_minimal() {
         let mut file = tempfile::NamedTempFile::new().unwrap();
@@ -112,7 +129,10 @@ fn run(
     } else {
         Feed::Stream(&mut stream)
     };
-    Ok((build(input, None, recipe, resources, &rounds)?, rounds.into_inner().unwrap()))
+    let recipe = Recipe { records_rounds: true, ..resources.recipe(recipe) };
+    let mut outcome = build(input, None, &recipe, &resources.environment())?;
+    let rounds = std::mem::take(&mut outcome.rounds);
+    Ok((outcome, rounds))
 }
 
 fn any_resources() -> impl Strategy<Value = Resources> {
@@ -159,7 +179,7 @@ fn any_recipe(variant: Variant) -> impl Strategy<Value = Recipe> {
             max_rules,
             min_frequency,
             separators,
-            keeps_sequence: true,
+            ..Recipe::default()
         },
     )
 }
@@ -221,7 +241,7 @@ proptest! {
         let text: Vec<u8> = words.iter().flat_map(|(word, &weight)| [word, &[BETWEEN][..]].concat().repeat(weight as usize)).collect();
         let separators = [&recipe.separators[..], &[BETWEEN.into()]].concat();
         let expected = naive(&text, &Recipe { separators, symbol_width: SymbolWidth::One, ..recipe.clone() }).0;
-        let outcome = build_from_words(words.into_iter(), &recipe, &resources, &()).unwrap();
+        let outcome = build_from_words(words.into_iter(), &resources.recipe(&recipe), &resources.environment()).unwrap();
         prop_assert_eq!(plain(&outcome.grammar), (expected, Vec::new()));
     }
 }
@@ -234,7 +254,9 @@ fn words_that_are_runs_are_not_taken_for_one_run() {
         words.iter().map(|(word, weight)| format!("{word} ").repeat(*weight as usize)).collect();
     let expected = naive(text.as_bytes(), &Recipe { separators: vec![b' '.into()], ..Recipe::default() }).0;
     let resources = tiny(Budget::new(Mode::Capped, 100_000), 1);
-    let outcome = build_from_words(words.into_iter(), &Recipe::default(), &resources, &()).unwrap();
+    let outcome =
+        build_from_words(words.into_iter(), &resources.recipe(&Recipe::default()), &resources.environment())
+            .unwrap();
     assert_eq!(plain(&outcome.grammar).0, expected);
 }
 
@@ -246,10 +268,10 @@ fn weights_beyond_32_bits_scale_the_frequencies_and_change_no_rule() {
             .chunks(9)
             .zip(0..)
             .map(|(word, nth)| (word, scale * if nth == 5 { 600 } else { 1 + nth % 3 }));
-        let recipe = Recipe { min_frequency: 2 * scale, ..Recipe::default() };
-        let rounds = Mutex::new(Vec::new());
-        let outcome = build_from_words(words, &recipe, &tiny(Budget::new(Mode::Capped, 100_000), 2), &rounds);
-        (plain(&outcome.unwrap().grammar), rounds.into_inner().unwrap()[0].top_frequency / scale)
+        let resources = tiny(Budget::new(Mode::Capped, 100_000), 2);
+        let recipe = Recipe { min_frequency: 2 * scale, records_rounds: true, ..Recipe::default() };
+        let outcome = build_from_words(words, &resources.recipe(&recipe), &resources.environment()).unwrap();
+        (plain(&outcome.grammar), outcome.rounds[0].top_frequency / scale)
     };
     assert_eq!(rules(1 << 23), rules(1));
 }
@@ -348,7 +370,7 @@ fn a_file_is_surveyed_as_far_as_its_copies() {
         let mut file = tempfile::tempfile().unwrap();
         file.write_all(bytes).unwrap();
         let resources = tiny(Budget::new(Mode::Frugal, usize::MAX), 1);
-        survey(&file, bytes.len() as u64, &Recipe::default(), &resources).unwrap()
+        survey(&file, bytes.len() as u64, &Recipe::default(), &resources.environment()).unwrap()
     };
     assert_eq!(surveyed(&unique), Survey::LeaveInFile);
     assert_eq!(surveyed(&noise(1 << 20, 4, 1)), Survey::Stream);
@@ -471,7 +493,12 @@ fn a_stream_that_does_not_fit_is_given_back_whole() {
             let resources = Resources { budget: Budget::new(Mode::Capped, 200_000), ..resources };
             let recipe = Recipe { symbol_width, variant, max_rules, ..Recipe::default() };
             let mut rescued = Vec::new();
-            let result = build(Feed::Stream(&mut &bytes[..]), Some(&mut rescued), &recipe, &resources, &());
+            let result = build(
+                Feed::Stream(&mut &bytes[..]),
+                Some(&mut rescued),
+                &resources.recipe(&recipe),
+                &resources.environment(),
+            );
             assert!(matches!(result, Err(Error::OverCap { .. })) && rescued == bytes);
         }
     }
@@ -480,7 +507,7 @@ fn a_stream_that_does_not_fit_is_given_back_whole() {
 #[test]
 fn a_run_of_two_to_the_k_gives_k_minus_one_rules() {
     for k in 16..=20 {
-        let resources = Resources::new(Budget::new(Mode::Frugal, usize::MAX), 2, std::env::temp_dir());
+        let resources = Resources::new(Budget::new(Mode::Frugal, usize::MAX), 2);
         let (outcome, _) = run(&vec![b'a'; 1 << k], &Recipe::default(), &resources, k % 2 == 0).unwrap();
         assert_eq!((outcome.grammar.rules.len(), outcome.grammar.sequence.len()), (k - 1, 2));
     }
@@ -500,13 +527,7 @@ fn a_stream_that_was_expected_to_have_copies_may_be_empty() {
 fn a_file_that_shrinks_is_an_error() {
     let mut file = tempfile::tempfile().unwrap();
     file.write_all(&noise(5000, 9, 6)).unwrap();
-    let result = build(
-        Feed::File(file, 6000),
-        None,
-        &Recipe::default(),
-        &tiny(Budget::new(Mode::Capped, 1 << 20), 2),
-        &(),
-    );
+    let result = build(Feed::File(file, 6000), None, &Recipe::default(), &Environment::for_test(1 << 20, 1));
     assert!(matches!(result, Err(Error::InputChanged)));
 }
 
@@ -552,9 +573,15 @@ fn reported_peak_matches_the_allocator_and_the_papers_bound() {
     for bytes in [history(20_000, 2), noise(200_000, 4, 7), vec![0; 300_000], noise(60_000, 255, 8)] {
         for memory in [minimal(SLACK), Budget::new(Mode::Capped, 1 << 20)] {
             let recipe = Recipe::default();
-            let resources = Resources::new(memory, 1, std::env::temp_dir());
+            let resources = Resources::new(memory, 1);
             ALLOCATED.set((0, 0));
-            let outcome = build(Feed::Stream(&mut &bytes[..]), None, &recipe, &resources, &()).unwrap();
+            let outcome = build(
+                Feed::Stream(&mut &bytes[..]),
+                None,
+                &resources.recipe(&recipe),
+                &resources.environment(),
+            )
+            .unwrap();
             let allocated = ALLOCATED.get().1 as usize;
             let reported = outcome.peak_workspace_bytes;
             assert!(

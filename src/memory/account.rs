@@ -1,12 +1,12 @@
 //! The memory of one run of the engine: what it may take next, and the most that it has held.
 
-use super::{Budget, Held, Mode, policy};
+use super::{Allowance, Held, Mode, policy};
 
 /// Allocations that are too small to count one by one.
 const UNCOUNTED_BYTES: usize = 2048;
 
 pub struct Account {
-    budget: Budget,
+    memory: Allowance,
     /// The input's size, or as much of a stream as has been read.
     pub input_bytes: u64,
     /// What stands in for the input's size in the policy, once the text has been deduplicated.
@@ -24,9 +24,9 @@ pub struct Account {
 }
 
 impl Account {
-    pub fn new(budget: Budget) -> Self {
+    pub fn new(memory: Allowance) -> Self {
         Self {
-            budget,
+            memory,
             input_bytes: 0,
             deduplicated_bytes: None,
             has_pieces: false,
@@ -39,11 +39,11 @@ impl Account {
     }
 
     pub fn is_minimal(&self) -> bool {
-        self.budget.is_minimal()
+        self.memory.is_minimal()
     }
 
     fn room(&self) -> usize {
-        self.budget.for_engine(self.input_bytes).saturating_sub(self.held_beside)
+        self.memory.for_engine(self.input_bytes).saturating_sub(self.held_beside)
     }
 
     /// Notes what is in memory now.
@@ -73,7 +73,7 @@ impl Account {
 
     /// The same while a stream is read, when the room that a ratio will leave is not known yet.
     pub fn may_fit_alphabet(&self, bytes: usize) -> bool {
-        self.fits_rules(bytes) || self.budget.is_unsettled()
+        self.fits_rules(bytes) || self.memory.ratio.is_some()
     }
 
     /// Whether pieces that take this much may stay.
@@ -103,17 +103,17 @@ impl Account {
 
     /// What a pass may take that needs nothing but its buffers.
     pub fn for_copying(&self) -> usize {
-        match self.budget.mode {
+        match self.memory.max.mode {
             Mode::Minimal { slack } => slack - UNCOUNTED_BYTES,
-            _ => policy::for_copying(self.budget.for_engine(self.input_bytes)),
+            _ => policy::for_copying(self.memory.for_engine(self.input_bytes)),
         }
     }
 
     /// One buffer of input, while that is taken in.
     pub fn for_reading(&self) -> usize {
-        match self.budget.mode {
+        match self.memory.max.mode {
             Mode::Minimal { .. } => self.for_copying() / 8,
-            _ => policy::for_reading(self.budget.for_engine(self.input_bytes)),
+            _ => policy::for_reading(self.memory.for_engine(self.input_bytes)),
         }
     }
 
@@ -123,7 +123,7 @@ impl Account {
         let least =
             if self.has_pieces { policy::deduplicated_tables(self.input_bytes as usize, held) } else { 0 };
         let frugal = |input| policy::frugal_tables(input, held, self.largest_held, self.aimed_peak);
-        let wanted = match self.budget.mode {
+        let wanted = match self.memory.max.mode {
             Mode::Minimal { slack } => self.largest_held.saturating_sub(held.total()) + slack,
             // Pieces may lower the aim, but the input's own still holds.
             Mode::Frugal => frugal(input).min(frugal(self.input_bytes as usize)).max(least),

@@ -38,18 +38,20 @@ pub enum Mode {
     Minimal { slack: usize },
 }
 
-#[derive(Clone, Copy, Debug)]
-enum Room {
-    Bytes(usize),
-    /// A ratio that waits for the original's size, and the highest cap that it may give.
-    Ratio(f64, usize),
+/// The room that the cap leaves beside the process itself. That may depend on the original's size, so nothing can
+/// be taken from it until it is settled into a [`Budget`].
+#[derive(Clone)]
+pub struct Allowance {
+    /// Under a ratio, this is all that the system allows.
+    max: Budget,
+    ratio: Option<f64>,
 }
 
-/// The room that the cap leaves beside the process itself. Clones share their leases.
+/// A number of bytes, and the leases on them, which clones share.
 #[derive(Clone, Debug)]
 pub struct Budget {
     pub mode: Mode,
-    room: Room,
+    room: usize,
     leased: Arc<AtomicUsize>,
 }
 
@@ -115,33 +117,54 @@ fn cap_within(limit: Option<MemoryLimit>) -> usize {
     limit.map_or(usize::MAX, |limit| policy::default_cap(limit.available as usize))
 }
 
+impl Allowance {
+    /// That of the whole process.
+    pub fn under(cap: Option<Cap>) -> Self {
+        let (mode, max_cap) = match cap {
+            None => (Mode::Frugal, default_cap()),
+            Some(Cap::Min) => (Mode::Minimal { slack: policy::MINIMAL_SLACK }, default_cap()),
+            Some(Cap::Bytes(bytes)) => (Mode::Capped, imposed_cap().1.min(bytes as usize)),
+            Some(Cap::Ratio(_)) => (Mode::Capped, imposed_cap().1),
+        };
+        let ratio = if let Some(Cap::Ratio(ratio)) = cap { Some(ratio) } else { None };
+        Self { max: Budget::new(mode, max_cap.saturating_sub(PROCESS_BYTES)), ratio }
+    }
+
+    /// The budget for work on an original of this size.
+    pub fn for_original(&self, bytes: u64) -> Budget {
+        let room_under = |ratio: f64| ((bytes as f64 * ratio) as usize).saturating_sub(PROCESS_BYTES);
+        Budget { room: self.ratio.map_or(usize::MAX, room_under).min(self.max.room), ..self.max.clone() }
+    }
+
+    /// The budget for what is needed before the original's size is known, such as patterns and lists of names.
+    /// Its leases count against a ratio once that is settled.
+    pub fn for_unknown_size(&self) -> &Budget {
+        &self.max
+    }
+
+    pub fn is_minimal(&self) -> bool {
+        self.max.is_minimal()
+    }
+
+    /// The room of an engine that has read this much. With `-m 0.5x`, the cap grows with the bytes read.
+    fn for_engine(&self, input_bytes: u64) -> usize {
+        match self.ratio {
+            _ if self.is_minimal() => usize::MAX,
+            Some(_) => self.for_original(input_bytes).free().max(MIN_ROOM),
+            None => self.max.free(),
+        }
+    }
+}
+
+impl From<Budget> for Allowance {
+    fn from(budget: Budget) -> Self {
+        Self { max: budget, ratio: None }
+    }
+}
+
 impl Budget {
     pub fn new(mode: Mode, room: usize) -> Self {
-        Self { mode, room: Room::Bytes(room), leased: Arc::default() }
-    }
-
-    /// The budget of the whole process.
-    pub fn under(cap: Option<Cap>) -> Self {
-        if cap.is_some() {
-            // Reading the command line has run much code that is not needed again.
-            system::unmap_code();
-        }
-        let within = |mode, cap: usize| Self::new(mode, cap.saturating_sub(PROCESS_BYTES));
-        match cap {
-            None => within(Mode::Frugal, default_cap()),
-            Some(Cap::Min) => within(Mode::Minimal { slack: policy::MINIMAL_SLACK }, default_cap()),
-            Some(Cap::Bytes(bytes)) => within(Mode::Capped, imposed_cap().1.min(bytes as usize)),
-            Some(Cap::Ratio(ratio)) => {
-                Self { room: Room::Ratio(ratio, imposed_cap().1), ..Self::new(Mode::Capped, 0) }
-            }
-        }
-    }
-
-    /// This budget for work on an original of a known size, which settles a ratio.
-    pub fn for_original(&self, bytes: u64) -> Self {
-        let Room::Ratio(ratio, most) = self.room else { return self.clone() };
-        let room = ((bytes as f64 * ratio) as usize).min(most).saturating_sub(PROCESS_BYTES);
-        Self { room: Room::Bytes(room), ..self.clone() }
+        Self { mode, room, leased: Arc::default() }
     }
 
     /// A budget of its own, for one of several steps that run at once.
@@ -153,15 +176,9 @@ impl Budget {
         matches!(self.mode, Mode::Minimal { .. })
     }
 
-    /// Whether the cap is a ratio that still waits for the original's size.
-    pub fn is_unsettled(&self) -> bool {
-        matches!(self.room, Room::Ratio(..))
-    }
-
-    /// The room that is not leased. A ratio sets no limit until it is settled.
+    /// The room that is not leased.
     pub fn free(&self) -> usize {
-        let Room::Bytes(room) = self.room else { return usize::MAX };
-        room.saturating_sub(self.leased.load(Ordering::Relaxed))
+        self.room.saturating_sub(self.leased.load(Ordering::Relaxed))
     }
 
     /// The error for a step that needs `bytes` beside all that is leased.
@@ -178,20 +195,7 @@ impl Budget {
         // Taken before the check, so that two threads cannot both get the last room.
         let needed = self.leased.fetch_add(bytes, Ordering::Relaxed).saturating_add(bytes);
         let lease = Lease { bytes, leased: self.leased.clone() };
-        if matches!(self.room, Room::Bytes(room) if needed > room) {
-            Err(Shortfall { needed })
-        } else {
-            Ok(lease)
-        }
-    }
-
-    /// The room of an engine that has read this much. Under a ratio, a stream has only begun to earn its room.
-    fn for_engine(&self, input_bytes: u64) -> usize {
-        match (self.mode, self.room) {
-            (Mode::Minimal { .. }, _) => usize::MAX,
-            (_, Room::Ratio(..)) => self.for_original(input_bytes).free().max(MIN_ROOM),
-            (_, Room::Bytes(_)) => self.free(),
-        }
+        if needed > self.room { Err(Shortfall { needed }) } else { Ok(lease) }
     }
 }
 
@@ -225,10 +229,10 @@ mod tests {
     fn the_cap_that_a_shortfall_names_does() {
         for needed in [0, 1 << 20, 123_456_789] {
             let cap = Cap::Bytes(Shortfall { needed }.cap_that_would_do() as u64);
-            assert!(Budget::under(Some(cap)).free() >= needed.max(MIN_ROOM));
+            assert!(Allowance::under(Some(cap)).for_original(0).free() >= needed.max(MIN_ROOM));
         }
         assert_eq!(
-            Budget::under(Some(Cap::Ratio(0.5))).for_original(40 << 20).free(),
+            Allowance::under(Some(Cap::Ratio(0.5))).for_original(40 << 20).free(),
             (20 << 20) - PROCESS_BYTES
         );
     }

@@ -6,35 +6,27 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use super::{Error, Job, Progress, Source};
+use super::{Error, Job, Source};
 use crate::engine;
+use crate::environment::Environment;
 use crate::format::{self, LENGTH_BITS, Original, WriteError};
 use crate::grammar::Grammar;
-use crate::memory::{Budget, Shortfall, policy};
-use crate::parallel::{self, Sequencer, Ticket, lock};
+use crate::memory::{Shortfall, policy};
+use crate::parallel::{Sequencer, Ticket, lock};
 
 /// A part of the source that is meant to become one frame. Without `--block-size`, that is all of it.
 pub struct Block<'a> {
     /// Counted from 1.
     pub number: u64,
     pub bytes: Bytes<'a>,
-    pub share: Share<'a>,
+    /// The job, with the block's share of the environment.
+    pub job: Job<'a>,
 }
 
 pub enum Bytes<'a> {
     /// The first so many of a file, which can be read again.
     File(File, u64),
     Stream(Box<dyn Read + Send + 'a>),
-}
-
-/// What the work on one block may use.
-#[derive(Clone)]
-pub struct Share<'a> {
-    pub budget: Budget,
-    pub threads: usize,
-    pub progress: Option<&'a dyn Progress>,
-    /// Whether other bytes come before the block, so that it may begin within a record.
-    pub continues: bool,
 }
 
 pub struct Blocks<'a> {
@@ -62,13 +54,13 @@ struct Reading<'a> {
 
 impl<'a> Blocks<'a> {
     /// `room` is for all blocks that are worked on at once.
-    pub fn new(job: &'a Job, source: &'a mut dyn Source, room: usize) -> Self {
+    pub fn new(job: &'a Job, room: usize, source: &'a mut dyn Source) -> Self {
         let len = source.len();
-        let most_workers = if job.budget.is_minimal() { 1 } else { job.threads };
-        let block_bytes = job.block_for(len);
+        let max_workers = if job.environment.memory.is_minimal() { 1 } else { job.environment.threads };
+        let block_bytes = block_for(job, len);
         let (workers, room_per_worker) =
-            block_bytes.map_or((1, room), |block| policy::block_workers(room, block as usize, most_workers));
-        parallel::want_threads(job.threads);
+            block_bytes.map_or((1, room), |block| policy::block_workers(room, block as usize, max_workers));
+
         let reading = Reading { source, blocks: 0, left_in_block: 0, peeked: None, has_ended: false };
         let reading = Mutex::new(reading);
         let order = Sequencer::default();
@@ -88,13 +80,12 @@ impl<'a> Blocks<'a> {
         reading.blocks += 1;
         reading.left_in_block = self.block_bytes.unwrap_or(u64::MAX);
         let bytes = self.take_bytes(reading).map_err(Error::input)?;
-        let block =
-            Block { number: reading.blocks, bytes, share: self.share(self.continues(reading.blocks)) };
+        let block = Block { number: reading.blocks, bytes, job: self.job_for(reading.blocks) };
         Ok((!self.order.is_broken()).then_some((block, ticket)))
     }
 
     fn continues(&self, number: u64) -> bool {
-        number > 1 || self.job.start.link.offset > 0
+        number > 1 || self.job.continues
     }
 
     /// Whether a block that has been read is known to end the source.
@@ -119,14 +110,18 @@ impl<'a> Blocks<'a> {
         Ok(Bytes::Stream(Box::new(Cursor::new(bytes))))
     }
 
-    pub fn share(&self, continues: bool) -> Share<'a> {
-        let Job { budget, threads, progress, .. } = self.job;
-        let (budget, progress) = match (self.block_bytes, self.len) {
-            (Some(_), _) => (budget.part(self.room_per_worker), None),
-            (None, Some(len)) => (budget.for_original(len), *progress),
-            (None, None) => (budget.clone(), *progress),
+    fn job_for(&self, number: u64) -> Job<'a> {
+        let whole = &self.job.environment;
+        let share = match (self.block_bytes, self.len) {
+            // Several blocks report only the bytes that are done.
+            (Some(_), _) => {
+                whole.silent().within(&whole.memory.for_unknown_size().part(self.room_per_worker))
+            }
+            (None, Some(len)) => whole.within(&whole.memory.for_original(len)),
+            (None, None) => whole.clone(),
         };
-        Share { budget, threads: threads / self.workers, progress, continues }
+        let environment = Environment { threads: whole.threads / self.workers, ..share };
+        Job { environment, continues: self.continues(number), ..self.job.clone() }
     }
 
     /// Fails if the source is one block of a file, and that file has changed. See [`Source::is_unchanged`].
@@ -185,27 +180,29 @@ impl Reading<'_> {
     }
 }
 
-impl Job<'_> {
-    /// The size of a block, if an input of this length may have several.
-    pub(super) fn block_for(&self, len: Option<u64>) -> Option<u64> {
-        self.block_bytes.filter(|&block| len.is_none_or(|len| len > block))
-    }
+/// The size of a block, if an input of this length may have several.
+pub fn block_for(job: &Job, len: Option<u64>) -> Option<u64> {
+    job.block_bytes.filter(|&block| len.is_none_or(|len| len > block))
+}
 
-    pub(super) fn room_for_blocks(&self, len: Option<u64>) -> usize {
-        self.budget.for_original(len.or(self.block_bytes).unwrap_or(0)).free()
-    }
+pub fn room_for(job: &Job, len: Option<u64>) -> usize {
+    job.environment.memory.for_original(len.or(job.block_bytes).unwrap_or(0)).free()
+}
 
-    /// Raises the shortfall of one block to one that covers all, since later blocks may be harder.
-    pub(super) fn for_any_block(&self, error: Error, len: Option<u64>, keeps_grammars: bool) -> Error {
-        let (Error::Write(WriteError::OverCap(shortfall)), Some(block)) = (&error, self.block_bytes) else {
-            return error;
-        };
-        let block = block.min(len.unwrap_or(1 << LENGTH_BITS)) as usize;
-        let len = len.map_or(block, |len| len as usize);
-        let kept = keeps_grammars
-            .then(|| shortfall.needed.max(Grammar::most_join_bytes(len, len.div_ceil(block.max(1)))));
-        let needed =
-            policy::room_for_blocks(block, format::most_encoder_bytes(block, block), self.threads, kept);
-        Shortfall { needed }.into()
-    }
+/// Raises the shortfall of one block to one that covers all, since later blocks may be harder.
+pub fn for_any_block(job: &Job, error: Error, len: Option<u64>, keeps_grammars: bool) -> Error {
+    let (Error::Write(WriteError::OverCap(shortfall)), Some(block)) = (&error, job.block_bytes) else {
+        return error;
+    };
+    let block = block.min(len.unwrap_or(1 << LENGTH_BITS)) as usize;
+    let len = len.map_or(block, |len| len as usize);
+    let kept = keeps_grammars
+        .then(|| shortfall.needed.max(Grammar::most_join_bytes(len, len.div_ceil(block.max(1)))));
+    let needed = policy::room_for_blocks(
+        block,
+        format::max_encoder_bytes(block, block),
+        job.environment.threads,
+        kept,
+    );
+    Shortfall { needed }.into()
 }

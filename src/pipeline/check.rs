@@ -12,24 +12,14 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 use std::sync::{Arc, Mutex};
 
-use super::blocks::Share;
-use super::{Error, Job};
+use super::Error;
+use super::error::Mismatch;
+use crate::environment::Environment;
 use crate::filter::Restorer;
-use crate::format::{self, Contents, Context, Digest, EncodedFrame, Original, WriteError, into_storage};
+use crate::format::{self, Contents, Digest, EncodedFrame, Original, Storage, WriteError, into_storage};
 use crate::memory::{Budget, policy};
 use crate::parallel::lock;
 use crate::system::ReadAt;
-
-/// The part of `repair` that has made a mistake.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Mismatch {
-    #[error("the filter's formatting does not give the input back")]
-    Formatting,
-    #[error("the grammar does not give the input back")]
-    Grammar,
-    #[error("the coded frame does not give the input back")]
-    Frame,
-}
 
 /// What was seen of a text on its way to the engine.
 #[derive(Default)]
@@ -118,11 +108,9 @@ impl Witness {
             return Err(Mismatch::Formatting.into());
         }
         let grammar = &contents.grammar;
-        budget.require(contents.heap_bytes() + grammar.crc_bytes()).map_err(|_| {
-            budget.shortfall(
-                format::most_encoder_bytes(grammar.symbol_count(), grammar.size()) + 2 * events.len(),
-            )
-        })?;
+        budget
+            .require(contents.heap_bytes() + grammar.crc_bytes())
+            .map_err(|_| budget.shortfall(contents.max_encoder_bytes()))?;
         if grammar.text_crc(threads) == Some(self.text_crc()) {
             Ok(())
         } else {
@@ -144,66 +132,63 @@ impl<R: Read> Read for Witnessed<'_, R> {
     }
 }
 
-impl Job<'_> {
-    /// Writes a frame once its very bytes have been decoded, and have matched the input's checksum.
-    pub(super) fn write_verified(
-        &self,
-        frame: EncodedFrame,
-        share: &Share,
-        sink: &mut dyn Write,
-    ) -> Result<(), Error> {
-        let budget = share.budget.for_original(frame.header.original.bytes);
-        let len = frame.header.frame_bytes();
-        let in_memory = policy::for_verifying(budget.free()).min(len as usize);
-        let _lease = budget.lease(in_memory)?;
-        let mut copy = tempfile::spooled_tempfile_in(in_memory, &self.temp_dir);
-        frame.write_to(&mut copy).map_err(|error| match error {
-            WriteError::Output(error) => WriteError::TempFile(error),
-            error => error,
-        })?;
-        drop(frame);
-        let context = Context { threads: share.threads, ..Context::new(into_storage(copy).into(), budget) };
-        format::check_frame(&context).map_err(|error| match error {
-            format::Error::OverCap(shortfall) => shortfall.into(),
-            format::Error::Read(error) => WriteError::TempFile(error).into(),
-            _ => Error::from(Mismatch::Frame),
-        })?;
-        Ok(context.storage.copy_to(len, sink, WriteError::TempFile, WriteError::Output)?)
-    }
+/// Writes a frame once its very bytes have been decoded, and have matched the input's checksum.
+pub fn write_verified(
+    frame: EncodedFrame,
+    environment: &Environment,
+    sink: &mut dyn Write,
+) -> Result<(), Error> {
+    let budget = environment.memory.for_original(frame.header.original.bytes);
+    let len = frame.header.frame_bytes();
+    let in_memory = policy::for_verifying(budget.free()).min(len as usize);
+    let _lease = budget.lease(in_memory)?;
+    let mut copy = tempfile::spooled_tempfile_in(in_memory, &environment.temp_dir);
+    frame.write_to(&mut copy).map_err(|error| match error {
+        WriteError::Output(error) => WriteError::TempFile(error),
+        error => error,
+    })?;
+    drop(frame);
+    let copy: Arc<dyn Storage> = into_storage(copy).into();
+    format::check_frame(copy.clone(), &environment.silent()).map_err(|error| match error {
+        format::Error::OverCap(shortfall) => shortfall.into(),
+        format::Error::Read(error) => WriteError::TempFile(error).into(),
+        _ => Error::from(Mismatch::Frame),
+    })?;
+    Ok(copy.copy_to(len, sink, WriteError::TempFile, WriteError::Output)?)
 }
 
 #[cfg(test)]
 mod tests {
     use fastrand::Rng;
 
+    use super::super::Job;
     use super::super::blocks::Bytes;
-    use super::super::build::Built;
+    use super::super::build::{Built, build};
+    use super::super::encode::{self, Made};
     use super::*;
     use crate::engine::Recipe;
     use crate::filter::Filter;
     use crate::filter::testing::{collection, filter};
     use crate::format::Layout;
-    use crate::memory::Mode;
 
-    fn with_job(layout: Layout, test: impl FnOnce(&Job, &Share, &dyn Fn() -> Built)) {
-        let budget = Budget::new(Mode::Capped, 64 << 20);
+    fn with_job(layout: Layout, test: impl FnOnce(&Job, &dyn Fn() -> Built)) {
         let job = Job {
             recipe: Recipe::default(),
             filter: Some(Filter::Fasta),
             layout,
             block_bytes: None,
-            threads: 1,
-            temp_dir: std::env::temp_dir(),
-            budget: budget.clone(),
-            progress: None,
+            environment: Environment::for_test(64 << 20, 1),
             start: Default::default(),
-            measures: false,
+            continues: false,
             verifies: true,
             on_fallback: &|_| (),
         };
-        let share = Share { budget, threads: 1, progress: None, continues: false };
         let fasta = fasta();
-        test(&job, &share, &|| job.build(&mut Bytes::Stream(Box::new(&fasta[..])), None, &share).unwrap());
+        test(&job, &|| build(&job, &mut Bytes::Stream(Box::new(&fasta[..])), None).ok().unwrap());
+    }
+
+    fn encode(job: &Job, built: Built) -> Result<Made, Error> {
+        Ok(encode::encode(job, built)?)
     }
 
     fn fasta() -> Vec<u8> {
@@ -212,19 +197,20 @@ mod tests {
 
     #[test]
     fn a_spoilt_rule_is_caught() {
-        with_job(Layout::Compact, |job, share, build| {
-            assert!(job.encode(build(), None, share).is_ok());
+        with_job(Layout::Compact, |job, build| {
+            assert!(encode(job, build()).is_ok());
             for spoilt in (0..200).step_by(19) {
                 let mut built = build();
-                let rules = std::mem::take(&mut built.contents.grammar.rules);
+                let rules = std::mem::take(&mut built.ran.contents.grammar.rules);
                 for rule in 0..rules.len() {
                     built
+                        .ran
                         .contents
                         .grammar
                         .rules
                         .push(rules.get(rule).map(|symbol| symbol ^ u32::from(rule == spoilt)));
                 }
-                assert!(matches!(job.encode(built, None, share), Err(Error::Bug(Mismatch::Grammar))));
+                assert!(matches!(encode(job, built), Err(Error::Bug(Mismatch::Grammar))));
             }
         });
     }
@@ -243,22 +229,22 @@ mod tests {
             io::copy(&mut Witnessed(&text[..], &mut witness), &mut io::sink()).unwrap();
             assert_eq!(witness.check_formatting(original.get()).is_ok(), flipped == 0);
         }
-        with_job(Layout::Compact, |job, share, build| {
+        with_job(Layout::Compact, |job, build| {
             let mut built = build();
-            built.contents.formatting.as_mut().unwrap().events[1] ^= 1;
-            assert!(matches!(job.encode(built, None, share), Err(Error::Bug(Mismatch::Formatting))));
+            built.ran.contents.formatting.as_mut().unwrap().events[1] ^= 1;
+            assert!(matches!(encode(job, built), Err(Error::Bug(Mismatch::Formatting))));
         });
     }
 
     #[test]
     fn a_spoilt_coded_byte_is_caught_before_anything_is_written() {
         for layout in [Layout::Compact, Layout::Seekable] {
-            with_job(layout, |job, share, build| {
-                let frame = || job.encode(build(), None, share).unwrap().frame;
+            with_job(layout, |job, build| {
+                let frame = || encode(job, build()).unwrap().frame;
                 let mut written = Vec::new();
-                let result = job.write_verified(frame().with_spoilt_byte(), share, &mut written);
+                let result = write_verified(frame().with_spoilt_byte(), &job.environment, &mut written);
                 assert!(matches!(result, Err(Error::Bug(Mismatch::Frame))) && written.is_empty());
-                job.write_verified(frame(), share, &mut written).unwrap();
+                write_verified(frame(), &job.environment, &mut written).unwrap();
                 assert_eq!(written.len() as u64, frame().header.frame_bytes());
             });
         }

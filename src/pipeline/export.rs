@@ -3,10 +3,10 @@
 use std::io::{self, Seek};
 use std::sync::Mutex;
 
-use super::blocks::{Block, Blocks};
-use super::build::Built;
+use super::blocks::{self, Block, Blocks};
+use super::build::{Built, build, require_min_room};
 use super::{Error, Job, Source};
-use crate::engine::{self, Recipe, Resources};
+use crate::engine::{self, Recipe};
 use crate::format::{self, Frame, Reader, WriteError};
 use crate::grammar::{self, Grammar};
 use crate::memory::{Lease, policy};
@@ -22,59 +22,50 @@ impl Parts {
     }
 }
 
-impl Job<'_> {
-    /// The grammars of a plain input, with their rules in the order made. It is never filtered or split.
-    pub fn grammars(mut self, source: &mut dyn Source) -> Result<Parts, Error> {
-        self.filter = None;
-        let room = self.room_for_blocks(source.len());
-        let is_whole = self.block_for(source.len()).is_none();
-        let kept = self.budget.part(policy::for_kept_grammars(room));
-        let blocks = Blocks::new(&self, source, room - kept.free());
-        let parts = Mutex::new(Vec::new());
-        let work = || {
-            while let Some((Block { mut bytes, share, .. }, ticket)) = blocks.next()? {
-                self.require_least_room(&mut bytes, &share)?;
-                let Built { contents, witness, budget, .. } = self.build(&mut bytes, None, &share)?;
-                if self.recipe.keeps_sequence {
-                    witness.check(&contents, &budget, share.threads)?;
-                }
-                let grammar = contents.grammar;
-                let lease = if is_whole {
-                    budget.lease(grammar.export_bytes())
-                } else {
-                    kept.lease(grammar.join_bytes())
-                }?;
-                ticket.in_order(|| {
-                    blocks.ensure_unchanged(None).map(|()| lock(&parts).push((grammar, lease)))
-                })?;
+/// The grammars of a plain input, with their rules in the order made. It is never filtered or split.
+pub fn built_grammars(job: Job, source: &mut dyn Source) -> Result<Parts, Error> {
+    let job = &Job { filter: None, ..job };
+    let room = blocks::room_for(job, source.len());
+    let is_whole = blocks::block_for(job, source.len()).is_none();
+    let kept = job.environment.memory.for_unknown_size().part(policy::for_kept_grammars(room));
+    let blocks = Blocks::new(job, room - kept.free(), source);
+    let parts = Mutex::new(Vec::new());
+    let work = || {
+        while let Some((Block { mut bytes, job, .. }, ticket)) = blocks.next()? {
+            require_min_room(&job, &mut bytes)?;
+            let Built { ran, witness, budget, .. } = build(&job, &mut bytes, None)?;
+            if job.recipe.keeps_sequence {
+                witness.check(&ran.contents, &budget, job.environment.threads)?;
             }
-            Ok(())
-        };
-        parallel::on_threads(blocks.workers, work)
-            .map_err(|error| self.for_any_block(error, blocks.len, true))?;
-        Ok(Parts(into_inner(parts)))
-    }
+            let grammar = ran.contents.grammar;
+            let lease = if is_whole {
+                budget.lease(grammar.export_bytes())
+            } else {
+                kept.lease(grammar.join_bytes())
+            }?;
+            ticket
+                .in_order(|| blocks.ensure_unchanged(None).map(|()| lock(&parts).push((grammar, lease))))?;
+        }
+        Ok(())
+    };
+    parallel::on_threads(blocks.workers, work)
+        .map_err(|error| blocks::for_any_block(job, error, blocks.len, true))?;
+    Ok(Parts(into_inner(parts)))
 }
 
 /// The grammars of a `.rp` file.
 pub fn stored_grammars(reader: &mut Reader) -> Result<Parts, format::Error> {
     let mut parts = Vec::new();
     let budget = reader.budget().clone();
-    let resources =
-        Resources::new(budget.clone(), reader.context().threads, reader.context().temp_dir.clone());
-    let mut previous = None;
-    while let Some(frame) = reader.next_frame(previous.as_ref())? {
-        previous = Some(frame);
-        if frame.header.is_auxiliary() {
-            continue;
-        }
+    for frame in reader.frames() {
+        let frame = frame?;
         if frame.header.is_filtered {
-            let grammar = rebuild(reader, &frame, &resources)?;
+            let grammar = rebuild(reader, &frame)?;
             let lease = budget.lease(grammar.join_bytes())?;
             parts.push((grammar, lease));
             continue;
         }
-        reader.with_grammars(&frame, Grammar::join_bytes, |expander, _| {
+        format::for_each_grammar(reader, &frame, Grammar::join_bytes, |expander, _| {
             parts.push((expander.grammar().clone(), budget.lease(expander.grammar().join_bytes())?));
             Ok(())
         })?;
@@ -83,24 +74,22 @@ pub fn stored_grammars(reader: &mut Reader) -> Result<Parts, format::Error> {
 }
 
 /// A filtered frame holds no grammar of its original, so the engine makes one from a temporary file.
-fn rebuild(reader: &mut Reader, frame: &Frame, resources: &Resources) -> Result<Grammar, format::Error> {
+fn rebuild(reader: &mut Reader, frame: &Frame) -> Result<Grammar, format::Error> {
     let len = frame.header.original.bytes;
     let symbol_width = frame.header.symbol_width;
-    let mut file = tempfile::tempfile_in(&resources.temp_dir).map_err(format::Error::TempFile)?;
+    let environment = reader.environment.silent();
+    let mut file = tempfile::tempfile_in(&environment.temp_dir).map_err(format::Error::TempFile)?;
     reader.copy(frame.range(), &mut file).map_err(format::Error::of_temp_file)?;
     reader.close_frame();
     file.rewind().map_err(format::Error::TempFile)?;
     let recipe = Recipe { symbol_width, ..Recipe::default() };
-    let budget = resources.budget.for_original(len);
+    let budget = environment.memory.for_original(len);
     let built = match budget.require(policy::MIN_ROOM) {
-        Ok(_) => {
-            let resources = Resources::new(budget, resources.threads, resources.temp_dir.clone());
-            engine::build(engine::Feed::Stream(&mut file), None, &recipe, &resources, &())
-        }
+        Ok(_) => engine::build(engine::Feed::Stream(&mut file), None, &recipe, &environment.within(&budget)),
         Err(_) => Err(engine::Error::over_cap_for(len, &recipe)),
     };
     built.map(|outcome| outcome.grammar).map_err(|error| match error.into() {
-        Error::Write(WriteError::OverCap(shortfall)) => resources.budget.shortfall(shortfall.needed).into(),
+        Error::Write(WriteError::OverCap(shortfall)) => budget.shortfall(shortfall.needed).into(),
         Error::Engine(engine::Error::TempFile(error) | engine::Error::Input(error)) => {
             format::Error::TempFile(error)
         }

@@ -5,11 +5,12 @@
 use std::fs::File;
 use std::io::Read;
 
-use super::blocks::{Bytes, Share};
-use super::frames::Made;
+use super::blocks::{Bytes, for_any_block};
+use super::build::build;
+use super::encode::{Made, encode};
 use super::{Error, Job};
 use crate::engine;
-use crate::format::{Footprint, WriteError};
+use crate::format::{self, Footprint, WriteError};
 use crate::memory::policy::MIN_ROOM;
 use crate::system::ReadAt;
 
@@ -43,7 +44,7 @@ impl Planner {
 
     /// Learns what a frame of `len` bytes takes.
     fn measured(&mut self, len: u64, footprint: &Footprint) {
-        // A guess that the frame itself does not fit may be wrong, so the next is never much shorter.
+        // The estimate is rough, so shrink by at most 25%.
         let spare = self.room as f64 - footprint.likely as f64;
         self.guess = (len as f64 * (1.0 + AIM * spare / footprint.growing as f64).max(BACK_OFF)) as u64;
     }
@@ -67,62 +68,60 @@ impl Planner {
 
 /// The parts of a block that has failed as one frame.
 pub struct Fallback<'a> {
-    job: &'a Job<'a>,
+    job: Job<'a>,
     original: File,
     len: u64,
-    share: Share<'a>,
     planner: Planner,
 }
 
 impl<'a> Fallback<'a> {
     /// For the first `len` bytes of `original`, which have failed with `error`.
-    pub fn new(
-        job: &'a Job,
-        original: File,
-        len: u64,
-        error: Error,
-        share: Share<'a>,
-    ) -> Result<Self, Error> {
-        let share = Share { budget: share.budget.for_original(len), progress: None, ..share };
-        let mut planner = Planner { left: len, room: share.budget.free(), guess: len, too_long: len };
-        if planner.room < MIN_ROOM {
+    pub fn new(job: &Job<'a>, original: File, len: u64, error: Error) -> Result<Self, Error> {
+        let budget = job.environment.memory.for_original(len);
+        let mut planner = Planner { left: len, room: budget.free(), guess: len, too_long: len };
+        if planner.room < MIN_ROOM || len == 0 {
             return Err(error);
         }
         planner.failed(len, &error);
-        (job.on_fallback)(job.for_any_block(error, None, false));
-        Ok(Self { job, original, len, share, planner })
+        (job.on_fallback)(for_any_block(job, error, None, false));
+        let job = Job { environment: job.environment.silent().within(&budget), ..job.clone() };
+        Ok(Self { job, original, len, planner })
     }
 
     pub fn has_more(&self) -> bool {
         self.planner.left > 0
     }
 
-    pub fn next_frame(&mut self) -> Result<Option<Made>, Error> {
-        while self.has_more() {
+    /// There must be [more](Self::has_more).
+    pub fn next_frame(&mut self) -> Result<Made, Error> {
+        loop {
             let part = self.planner.next_len();
             match self.try_part(part) {
+                Ok(Some(made)) => {
+                    self.planner.advance(part);
+                    return Ok(made);
+                }
                 Ok(None) => {}
                 Err(error) if error.is_about_size() && part > MIN_BYTES => self.planner.failed(part, &error),
-                made => return made.inspect(|_| self.planner.advance(part)),
+                Err(error) => return Err(error),
             }
         }
-        Ok(None)
     }
 
     /// The frame of the next `part` bytes. `None` if a much longer one seems to fit.
     fn try_part(&mut self, part: u64) -> Result<Option<Made>, Error> {
         let offset = self.len - self.planner.left;
-        let share = Share { continues: self.share.continues || offset > 0, ..self.share.clone() };
+        self.job.continues |= offset > 0;
         let mut bytes = Bytes::Stream(Box::new(ReadAt { file: &self.original, offset }.take(part)));
-        let built = self.job.build(&mut bytes, None, &share)?;
-        if built.contents.original.bytes != part {
+        let built = build(&self.job, &mut bytes, None)?;
+        if built.ran.contents.original.bytes != part {
             return Err(Error::Engine(engine::Error::InputChanged));
         }
-        let footprint = Footprint::of(&built.contents, self.job.layout, &built.budget)?;
+        let footprint = format::footprint(&built.ran.contents, self.job.layout, &built.budget)?;
         // So that the file opens under the same cap.
         let _for_reader = built.budget.lease(footprint.reader_surplus)?;
         self.planner.measured(part, &footprint);
         let is_too_short = self.planner.next_len() >= WORTH_ANOTHER_TRY * part;
-        (!is_too_short).then(|| self.job.encode(built, None, &share)).transpose()
+        if is_too_short { Ok(None) } else { Ok(Some(encode(&self.job, built)?)) }
     }
 }

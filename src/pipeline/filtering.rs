@@ -2,15 +2,14 @@
 
 use std::fs::File;
 use std::io::{self, Read, Seek, Write};
-use std::path::Path;
 
 use tempfile::SpooledTempFile;
 
-use super::Error;
 use super::ahead::{AHEAD_BYTES, read_ahead};
-use super::blocks::Share;
+use super::{Error, Job};
+
 use super::check::{EventQueue, Witness, Witnessed};
-use crate::engine::{self, Feed, Outcome};
+use crate::engine::{self, Feed, Outcome, Round};
 use crate::filter::{self, FILTER_BYTES, Filter, Filtered, Formatting, RESTORER_BYTES, Summary};
 use crate::format::{Contents, Original, WriteError};
 use crate::memory::{Budget, Lease, policy};
@@ -24,18 +23,28 @@ const EVENT_BYTES: usize = 64 << 10;
 pub trait Build: FnOnce(Feed) -> Result<Outcome, engine::Error> {}
 impl<F: FnOnce(Feed) -> Result<Outcome, engine::Error>> Build for F {}
 
+/// What a run of the engine has given.
+pub struct Ran {
+    pub contents: Contents,
+    pub rounds: Vec<Round>,
+    pub peak_workspace_bytes: usize,
+}
+
 /// How one input is filtered.
 pub struct Filtering<'a> {
     filter: Option<Filter>,
-    share: &'a Share<'a>,
+    job: &'a Job<'a>,
     events: Spool,
     witness: Witness,
 }
 
 impl<'a> Filtering<'a> {
-    pub fn new(filter: Option<Filter>, share: &'a Share, temp_dir: &Path) -> Self {
-        let events = Spool { file: tempfile::spooled_tempfile_in(EVENT_BYTES, temp_dir), has_failed: false };
-        Self { filter, share, events, witness: Witness::default() }
+    pub fn new(job: &'a Job) -> Self {
+        let events = Spool {
+            file: tempfile::spooled_tempfile_in(EVENT_BYTES, &job.environment.temp_dir),
+            has_failed: false,
+        };
+        Self { filter: job.filter, job, events, witness: Witness::default() }
     }
 
     /// Whether the filter has work in the first `len` bytes of a file.
@@ -47,10 +56,9 @@ impl<'a> Filtering<'a> {
     /// Whether it may stay on where it finds no sequence: there is a thread and memory to spare for it,
     /// and it has no earlier record to take up.
     pub fn may_idle(&self) -> bool {
-        let Share { budget, threads, continues, .. } = self.share;
-        *threads > 1
-            && !continues
-            && FILTER_BYTES + RESTORER_BYTES <= policy::for_reading_ahead(budget.free())
+        let Job { environment, continues, .. } = self.job;
+        let spare = policy::for_reading_ahead(environment.memory.for_unknown_size().free());
+        environment.threads > 1 && !continues && FILTER_BYTES + RESTORER_BYTES <= spare
     }
 
     /// For an input in which the filter has no work.
@@ -59,35 +67,28 @@ impl<'a> Filtering<'a> {
     }
 
     /// As [`Self::run`], for a file that is not filtered.
-    pub fn run_in_file(
-        &mut self,
-        file: &File,
-        len: u64,
-        build: impl Build,
-    ) -> Result<(Contents, usize), Error> {
+    pub fn run_in_file(&mut self, file: &File, len: u64, build: impl Build) -> Result<Ran, Error> {
         let feed = Feed::File(file.try_clone().map_err(Error::input)?, len);
         let (seen, built) =
-            parallel::join(self.share.threads > 1, || Witness::of_file(file, len), || build(feed));
+            parallel::join(self.job.environment.threads > 1, || Witness::of_file(file, len), || build(feed));
         let ran = unfiltered(built?);
         let original;
         (self.witness, original) = seen.map_err(Error::input)?;
-        if original == ran.0.original { Ok(ran) } else { Err(engine::Error::InputChanged.into()) }
+        if original == ran.contents.original { Ok(ran) } else { Err(engine::Error::InputChanged.into()) }
     }
 
-    /// What the frame of `stream` holds, but for its events, and the engine's peak workspace.
-    pub fn run(
-        &mut self,
-        stream: &mut (dyn Read + Send),
-        build: impl Build,
-    ) -> Result<(Contents, usize), Error> {
+    /// What the frame of `stream` holds, but for its events.
+    pub fn run(&mut self, stream: &mut (dyn Read + Send), build: impl Build) -> Result<Ran, Error> {
         let Some(filter) = self.filter else {
             return Ok(unfiltered(build(Feed::Stream(&mut Witnessed(stream, &mut self.witness)))?));
         };
-        let Share { budget, threads, continues, .. } = self.share;
+        let Job { environment, continues, .. } = self.job;
+        let budget = environment.memory.for_unknown_size();
         let lease = budget.lease(FILTER_BYTES + RESTORER_BYTES)?;
-        // The filter and the witness run beside the engine. More threads part those two, and then the reading.
-        let room = |least_threads, bytes| {
-            let is_spare = *threads >= least_threads
+        // The filter and the witness run beside the engine. A third thread separates the filter from the
+        // witness, and a fourth reads ahead.
+        let room = |min_threads, bytes| {
+            let is_spare = environment.threads >= min_threads
                 && !budget.is_minimal()
                 && bytes <= policy::for_reading_ahead(budget.free());
             is_spare.then(|| budget.lease(bytes).ok()).flatten()
@@ -108,18 +109,19 @@ impl<'a> Filtering<'a> {
         if self.witness.has_seen_the_end() {
             self.witness.check_formatting(original)?;
         }
-        let (mut contents, peak) = match built {
+        let mut ran = match built {
             Err(engine::Error::Input(error)) if self.events.has_failed => {
                 return Err(WriteError::TempFile(error).into());
             }
             built => unfiltered(built?),
         };
         if self.events.file.stream_position().map_err(WriteError::TempFile)? > 0 {
+            let contents = &mut ran.contents;
             contents.formatting =
                 Some(Formatting { text_bytes: contents.original.bytes, events: Vec::new() });
             contents.original = original;
         }
-        Ok((contents, peak))
+        Ok(ran)
     }
 
     /// Completes what [`Self::run`] gave, now that the engine has left room for that.
@@ -139,9 +141,10 @@ impl<'a> Filtering<'a> {
     }
 }
 
-fn unfiltered(outcome: Outcome) -> (Contents, usize) {
+fn unfiltered(outcome: Outcome) -> Ran {
     let original = Original { bytes: outcome.original_bytes, checksum: outcome.checksum };
-    (Contents::unfiltered(outcome.grammar, original), outcome.peak_workspace_bytes)
+    let contents = Contents::unfiltered(outcome.grammar, original);
+    Ran { contents, rounds: outcome.rounds, peak_workspace_bytes: outcome.peak_workspace_bytes }
 }
 
 /// The filter's text. At its end the filter is dropped, so that the engine's rounds get that memory.

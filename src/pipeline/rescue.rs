@@ -3,33 +3,64 @@
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
 use std::path::Path;
+use std::sync::Arc;
 
 use tempfile::SpooledTempFile;
 
 use super::Error;
-use super::check::{Mismatch, Witness, Witnessed};
+use super::check::{Witness, Witnessed};
+use super::error::Mismatch;
 use crate::filter::Restorer;
 use crate::format::WriteError;
 use crate::grammar::{Grammar, Speller};
 use crate::system::ReadAt;
 
+/// Why a block has not become a frame, and its bytes if they were saved.
+pub struct Failure {
+    pub error: Error,
+    pub rescue: Option<Box<Rescue>>,
+}
+
+impl Failure {
+    pub fn new(error: Error, rescue: Option<Rescue>) -> Self {
+        Self { error, rescue: rescue.filter(Rescue::has_text).map(Box::new) }
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self { error, rescue: None }
+    }
+}
+
+impl From<Failure> for Error {
+    fn from(failure: Failure) -> Self {
+        failure.error
+    }
+}
+
 /// Nothing is written here unless the frame fails, or is about to risk that.
-pub struct Rescue<'a> {
+pub struct Rescue {
     /// What the engine was given.
     pub text: SpooledTempFile,
     /// What the filter took out before that.
     pub events: Option<SpooledTempFile>,
-    /// What the text had when it went to the engine.
+    /// CRC-32 of the engine's input.
     pub text_crc: u32,
-    temp_dir: &'a Path,
+    temp_dir: Arc<Path>,
 }
 
-impl<'a> Rescue<'a> {
-    pub fn new(temp_dir: &'a Path) -> Self {
-        Self { text: tempfile::spooled_tempfile_in(0, temp_dir), events: None, text_crc: 0, temp_dir }
+impl Rescue {
+    pub fn new(temp_dir: &Arc<Path>) -> Self {
+        Self {
+            text: tempfile::spooled_tempfile_in(0, temp_dir),
+            events: None,
+            text_crc: 0,
+            temp_dir: temp_dir.clone(),
+        }
     }
 
-    pub fn has_text(&self) -> bool {
+    fn has_text(&self) -> bool {
         self.text.is_rolled()
     }
 

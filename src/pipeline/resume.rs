@@ -3,7 +3,7 @@
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use super::Job;
-use crate::format::{Context, Error, Frame, Layout, Place, Reader};
+use crate::format::{self, Error, Frame, Layout, Place, Reader};
 use crate::grammar::SymbolWidth;
 use crate::memory::{Lease, policy};
 
@@ -19,17 +19,14 @@ pub struct Resumption {
 impl Resumption {
     /// Of an original that stays as it is up to `unchanged_bytes`.
     pub fn at(reader: &mut Reader, unchanged_bytes: u64) -> Result<Self, Error> {
-        let first = reader.next_frame(None)?.ok_or(Error::Empty)?;
+        let first = reader.file.frame_after(None)?.ok_or(Error::Empty)?;
         let block = first.header.original.bytes;
         let mut resumption = Self { frame: first, is_seekable: false, block_bytes: None };
-        let mut previous = None;
+
         let mut has_blocks = true;
         let mut has_short_frame = false;
-        while let Some(frame) = reader.next_frame(previous.as_ref())? {
-            previous = Some(frame);
-            if frame.header.is_auxiliary() {
-                continue;
-            }
+        for frame in reader.frames() {
+            let frame = frame?;
             let range = frame.range();
             let link = frame.header.place.link;
             has_blocks &= !has_short_frame && link.offset == range.start && range.end - range.start <= block;
@@ -56,12 +53,12 @@ impl Resumption {
     /// Writes the frames that stay, and returns their size.
     pub fn copy_frames(&self, reader: &mut Reader, sink: &mut dyn Write) -> Result<u64, Error> {
         let mut size = 0;
-        let mut previous = None;
-        while let Some(frame) =
-            reader.next_frame(previous.as_ref())?.filter(|frame| frame.start() < self.frame.start())
-        {
-            size += reader.copy_frame(&frame, sink)?;
-            previous = Some(frame);
+        for frame in reader.file.frames() {
+            let frame = frame?;
+            if frame.start() >= self.frame.start() {
+                break;
+            }
+            size += reader.file.copy_frame(&frame, sink)?;
         }
         Ok(size)
     }
@@ -75,26 +72,29 @@ impl Resumption {
         }
         let layout = if self.is_seekable { Layout::Seekable } else { job.layout };
         let start = Place { has_next: false, ..header.place };
-        Job { layout, start, block_bytes: job.block_bytes.or(self.block_bytes), ..job }
+        Job {
+            layout,
+            start,
+            continues: start.link.offset > 0,
+            block_bytes: job.block_bytes.or(self.block_bytes),
+            ..job
+        }
     }
 
     /// The bytes that go through the engine again. The reader's budget must be the engine's too.
     pub fn earlier(&self, reader: &mut Reader) -> Result<Earlier, Error> {
         let position = self.offset();
         let len = reader.len()?;
-        let budget = reader.budget().for_original(len);
+        let budget = reader.environment.memory.for_original(len);
         let room = policy::for_source(budget.free());
-        let (bytes, lease): (Box<dyn Read + Send>, _) = if reader.survey(false)?.needed <= room {
-            let mut own = Reader::new(Context {
-                budget: budget.part(room),
-                progress: None,
-                ..reader.context().clone()
-            });
+        let (bytes, lease): (Box<dyn Read + Send>, _) = if format::room_needed(reader, false)?.needed <= room
+        {
+            let mut own = reader.fork(reader.environment.silent().within(&budget.part(room)));
             own.seek(SeekFrom::Start(position)).map_err(Error::of_stream)?;
             (Box::new(own), room)
         } else {
             // Decoding and the engine must take turns with the memory.
-            let mut copy = tempfile::tempfile_in(&reader.context().temp_dir).map_err(Error::TempFile)?;
+            let mut copy = tempfile::tempfile_in(&reader.environment.temp_dir).map_err(Error::TempFile)?;
             reader.copy(position..len, &mut copy).map_err(Error::of_temp_file)?;
             copy.rewind().map_err(Error::TempFile)?;
             (Box::new(copy), 0)

@@ -17,32 +17,32 @@ pub enum Triaged<'a> {
     Other(Bytes<'a>),
 }
 
-impl Job<'_> {
-    pub(super) fn triage<'a>(&self, bytes: Bytes<'a>, budget: &Budget) -> Result<Triaged<'a>, Error> {
-        let noise = |original, storage: Box<dyn Storage>| {
-            Triaged::Noise(EncodedFrame::stored(original, self.recipe.symbol_width, storage))
-        };
-        let mut stream = match bytes {
-            Bytes::Stream(stream) => stream,
-            Bytes::File(file, len) => {
-                let original =
-                    read_noise(&mut ReadAt { file: &file, offset: 0 }.take(len), &mut io::sink(), budget)?;
-                return Ok(match original {
-                    Some(original) => noise(original, Box::new(file)),
-                    None => Triaged::Other(Bytes::File(file, len)),
-                });
-            }
-        };
-        let room = policy::for_noise(budget.for_original(0).free());
-        let mut spool = tempfile::spooled_tempfile_in(room.max(noise::STEP_BYTES), &self.temp_dir);
-        if let Some(original) = read_noise(&mut stream, &mut spool, budget)? {
-            return Ok(noise(original, into_storage(spool)));
+pub fn triage<'a>(job: &Job, bytes: Bytes<'a>) -> Result<Triaged<'a>, Error> {
+    let memory = &job.environment.memory;
+    let budget = memory.for_unknown_size();
+    let noise = |original, storage: Box<dyn Storage>| {
+        Triaged::Noise(EncodedFrame::stored(original, job.recipe.symbol_width, storage))
+    };
+    let mut stream = match bytes {
+        Bytes::Stream(stream) => stream,
+        Bytes::File(file, len) => {
+            let original =
+                read_noise(&mut ReadAt { file: &file, offset: 0 }.take(len), &mut io::sink(), budget)?;
+            return Ok(match original {
+                Some(original) => noise(original, Box::new(file)),
+                None => Triaged::Other(Bytes::File(file, len)),
+            });
         }
-        let len = spool.stream_position().and_then(|len| spool.rewind().map(|()| len));
-        let len = len.map_err(WriteError::TempFile)? as usize;
-        let lease = budget.lease(if spool.is_rolled() { 0 } else { len })?;
-        Ok(Triaged::Other(Bytes::Stream(Box::new(Start(Some((spool, lease))).chain(stream)))))
+    };
+    let room = policy::for_noise(memory.for_original(0).free());
+    let mut spool = tempfile::spooled_tempfile_in(room.max(noise::STEP_BYTES), &job.environment.temp_dir);
+    if let Some(original) = read_noise(&mut stream, &mut spool, budget)? {
+        return Ok(noise(original, into_storage(spool)));
     }
+    let len = spool.stream_position().and_then(|len| spool.rewind().map(|()| len));
+    let len = len.map_err(WriteError::TempFile)? as usize;
+    let lease = budget.lease(if spool.is_rolled() { 0 } else { len })?;
+    Ok(Triaged::Other(Bytes::Stream(Box::new(Start(Some((spool, lease))).chain(stream)))))
 }
 
 /// Copies `input` for as long as it looks random. Describes it if all of it does.

@@ -53,11 +53,11 @@ fn pass_newlines(
     mut sink: Option<&mut (dyn Write + Send)>,
 ) -> Result<u64, Error> {
     while left > 0
-        && let Some(frame) = reader.frame_at(offset)?
+        && let Some(frame) = reader.file.frame_at(offset)?
     {
         if sink.is_none()
             && offset == frame.range().start
-            && let Some(mut sections) = reader.sections(&frame)?
+            && let Some(mut sections) = reader.file.sections(&frame)?
         {
             let (bytes, newlines) = sections.before_newline(left)?;
             offset += bytes;

@@ -6,7 +6,8 @@
 use std::io::{self, Read};
 
 use super::Documents;
-use crate::engine::{self, Feed, Observer, Recipe, Resources};
+use crate::engine::{self, Feed, Recipe};
+use crate::environment::Environment;
 use crate::grammar::{Grammar, SymbolWidth};
 use crate::text::Symbol;
 
@@ -15,13 +16,12 @@ const SEPARATOR: u16 = 256;
 pub fn train(
     documents: Documents,
     recipe: &Recipe,
-    resources: &Resources,
-    observer: &dyn Observer,
+    environment: &Environment,
 ) -> Result<Grammar, engine::Error> {
     let mut recipe = Recipe { symbol_width: SymbolWidth::Two, keeps_sequence: false, ..recipe.clone() };
     recipe.separators.push(SEPARATOR.into());
     let mut joined = Joined { documents: Some(documents), symbols: io::Cursor::default() };
-    let mut grammar = engine::build(Feed::Stream(&mut joined), None, &recipe, resources, observer)?.grammar;
+    let mut grammar = engine::build(Feed::Stream(&mut joined), None, &recipe, environment)?.grammar;
     // The separator is the last terminal, and in no rule.
     if grammar.alphabet.pop_if(|last| *last == u32::from(SEPARATOR)).is_some() {
         let separator = grammar.alphabet.len() as Symbol;

@@ -16,7 +16,8 @@ use std::io;
 
 pub use documents::Documents;
 
-use crate::engine::{self, Event, Observer, Recipe, Resources};
+use crate::engine::{self, Recipe};
+use crate::environment::{Environment, Event};
 use crate::grammar::Grammar;
 use crate::memory::Shortfall;
 use gpt2::Splitter;
@@ -49,24 +50,19 @@ pub fn train(
     documents: Documents,
     split: Option<Split>,
     recipe: &Recipe,
-    resources: &Resources,
-    observer: &dyn Observer,
+    environment: &Environment,
 ) -> Result<Grammar, Error> {
-    let Some(Split::Gpt2) = split else { return Ok(joined::train(documents, recipe, resources, observer)?) };
-    let (words, read) = count_words(documents, resources, observer)?;
-    let resources = Resources { budget: resources.budget.for_original(read), ..resources.clone() };
+    let Some(Split::Gpt2) = split else { return Ok(joined::train(documents, recipe, environment)?) };
+    let (words, read) = count_words(documents, environment)?;
+    let budget = environment.memory.for_original(read);
     // A cap that is a ratio may be known only now, so the words are held against it again.
-    resources.budget.lease(0).map_err(|shortfall| Error::TooManyWords { read, shortfall })?;
-    Ok(engine::build_from_words(words.into_weighted(), recipe, &resources, observer)?.grammar)
+    budget.lease(0).map_err(|shortfall| Error::TooManyWords { read, shortfall })?;
+    Ok(engine::build_from_words(words.into_weighted(), recipe, &environment.within(&budget))?.grammar)
 }
 
 /// Also gives the bytes that were read.
-fn count_words(
-    mut documents: Documents,
-    resources: &Resources,
-    observer: &dyn Observer,
-) -> Result<(Words, u64), Error> {
-    let mut words = Words::new(&resources.budget);
+fn count_words(mut documents: Documents, environment: &Environment) -> Result<(Words, u64), Error> {
+    let mut words = Words::new(environment.memory.for_unknown_size());
     let mut splitter = Splitter::new();
     let mut read = 0;
     // The text whose words are not settled yet, and how much of it was left by the last split.
@@ -86,7 +82,7 @@ fn count_words(
             left = rest.len();
             open.drain(..open.len() - left);
         }
-        observer.hear(Event::Loaded(read));
+        environment.report(Event::Bytes { done: read, total: None });
     }
     Ok((words, read))
 }

@@ -7,7 +7,6 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::grammar::testing::seeded;
-use crate::memory::{Budget, Mode};
 
 fn split(mut text: &[u8]) -> Vec<&[u8]> {
     let mut splitter = Splitter::new();
@@ -35,10 +34,6 @@ fn cut_naively<'t>(mut text: &'t [u8], special_tokens: &[String]) -> Vec<&'t [u8
     }
     documents.push(text);
     documents
-}
-
-fn resources(room: usize) -> Resources {
-    Resources::new(Budget::new(Mode::Capped, room), 1, std::env::temp_dir())
 }
 
 #[test]
@@ -72,7 +67,7 @@ proptest! {
         for word in files.iter().flat_map(|file| cut_naively(file, &special_tokens)).flat_map(split) {
             *expected.entry(word.to_vec()).or_insert(0) += 1;
         }
-        let words = count_words(documents(&files, &special_tokens), &resources(1 << 20), &()).unwrap().0;
+        let words = count_words(documents(&files, &special_tokens), &Environment::for_test(1 << 20, 1)).unwrap().0;
         let mut counted: Vec<_> = words.into_weighted().map(|(word, count)| (word.as_ref().to_vec(), count)).collect();
         counted.sort();
         prop_assert_eq!(counted, Vec::from_iter(expected));
@@ -83,7 +78,7 @@ proptest! {
 fn memory_follows_the_distinct_words() {
     let text =
         |distinct| [(0..100_000).flat_map(|word| format!(" {}", word % distinct).into_bytes()).collect()];
-    assert!(count_words(documents(&text(1000), &[]), &resources(600 << 10), &()).is_ok());
-    let result = count_words(documents(&text(100_000), &[]), &resources(600 << 10), &());
+    assert!(count_words(documents(&text(1000), &[]), &Environment::for_test(600 << 10, 1)).is_ok());
+    let result = count_words(documents(&text(100_000), &[]), &Environment::for_test(600 << 10, 1));
     assert!(matches!(result, Err(Error::TooManyWords { .. })));
 }

@@ -65,7 +65,7 @@ impl Build {
             max_rules: self.max_rules.unwrap_or(usize::MAX),
             min_frequency: self.min_frequency.unwrap_or(Recipe::default().min_frequency),
             separators: self.separator.clone(),
-            keeps_sequence: true,
+            ..Recipe::default()
         }
     }
 

@@ -5,7 +5,7 @@ use clap::{Args, ValueEnum, ValueHint};
 
 use super::{Build, Talk, Target};
 use crate::engine::{Recipe, Variant};
-use crate::format::foreign::BYTE_TOKENS;
+use crate::exchange::BYTE_TOKENS;
 use crate::grammar::SymbolWidth;
 use crate::tokenizer::Split;
 

@@ -1,10 +1,12 @@
 //! The options that decide time and memory.
 
 use std::path::PathBuf;
+use std::sync::OnceLock;
 
 use clap::{Args, ValueHint};
 
-use crate::memory::Cap;
+use crate::environment::Environment;
+use crate::memory::{Allowance, Budget, Cap};
 
 #[derive(Args)]
 #[command(next_help_heading = "Resources")]
@@ -22,15 +24,24 @@ pub struct Limits {
     /// Where text goes that does not fit the cap [default: $TMPDIR or /tmp]
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     temp_dir: Option<PathBuf>,
+    #[arg(skip)]
+    environment: OnceLock<Environment>,
 }
 
 impl Limits {
-    pub fn threads(&self) -> usize {
-        let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        self.threads.filter(|&threads| threads > 0).map_or(cores, |threads| threads.min(cores))
+    /// The one environment of the process.
+    pub fn environment(&self) -> &Environment {
+        self.environment.get_or_init(|| {
+            let cores = std::thread::available_parallelism().map_or(1, usize::from);
+            let threads =
+                self.threads.filter(|&threads| threads > 0).map_or(cores, |threads| threads.min(cores));
+            let temp_dir = self.temp_dir.clone().unwrap_or_else(std::env::temp_dir);
+            Environment::new(Allowance::under(self.memory), threads, temp_dir)
+        })
     }
 
-    pub fn temp_dir(&self) -> PathBuf {
-        self.temp_dir.clone().unwrap_or_else(std::env::temp_dir)
+    /// For what is held before any original's size is known, such as patterns and lists of names.
+    pub fn budget(&self) -> &Budget {
+        self.environment().memory.for_unknown_size()
     }
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use super::{in_place, pack, read_rp_within, warn_of_zipped};
+use super::{in_place, pack, read_rp, warn_of_zipped};
 use crate::archive::{self, FileError};
 use crate::cli::args::{Add, Packing};
 use crate::cli::build;
@@ -14,7 +14,7 @@ use crate::cli::messages::{self, name_of};
 use crate::cli::output::Tally;
 use crate::cli::progress::Progress;
 use crate::memory::Budget;
-use crate::pipeline::{Earlier, Error, Job, Resumption, Stream};
+use crate::pipeline::{self, Earlier, Error, Job, Resumption, Stream};
 use crate::system;
 use crate::unzip::Unzipping;
 
@@ -24,17 +24,17 @@ pub fn run(Add { file, force, packing }: &Add) -> Result<()> {
     let talk = packing.talk;
     let mut input = in_place::open(file, talk)?;
     let name = input.name.clone();
-    let budget = Budget::under(limits.memory);
+    let budget = limits.budget();
     ensure!(input.attributes().is_some(), "{name}: only a regular file can be added to");
-    let holds_tar = read_rp_within(&mut input, limits, &budget, "", archive::holds_tar)?;
-    let mut plan = holds_tar.then(|| pack::plan(packing, Some(&input.metadata), &budget)).transpose()?;
-    let appended = if holds_tar { Vec::new() } else { files_to_append(packing, &input, &budget)? };
+    let holds_tar = read_rp(&mut input, limits, false, "", archive::holds_tar)?;
+    let mut plan = holds_tar.then(|| pack::plan(packing, Some(&input.metadata), budget)).transpose()?;
+    let appended = if holds_tar { Vec::new() } else { files_to_append(packing, &input, budget)? };
 
     let mut sink = Tally::new(in_place::stage(file, &input)?);
     if appended.iter().any(|path| !path.is_file()) {
         sink.output.keep_what_is_finished()?;
     }
-    let resumed = read_rp_within(&mut input, limits, &budget, &name, |reader| {
+    let resumed = read_rp(&mut input, limits, false, &name, |reader| {
         if let Some(Err(refusal)) = plan.as_mut().map(|plan| plan.keep_members(reader, *force)).transpose()? {
             return Ok(Err(refusal));
         }
@@ -45,9 +45,9 @@ pub fn run(Add { file, force, packing }: &Add) -> Result<()> {
     let (earlier, resumption) = resumed.map_err(|refusal| build::explain_file(refusal, options))?;
 
     let progress = Progress::new(&name, !talk.quiet);
-    build::with_job(&name, options, talk, budget, &progress, |job| {
+    build::with_job(&name, options, talk, &progress, |job| {
         let job = resumption.continued(job);
-        let told = (packing, &progress);
+        let told = (packing, &*progress);
         match plan {
             Some(plan) => {
                 pack::write_tar(job, plan, Some(earlier), resumption.is_in_first_run(), told, &mut sink)
@@ -97,10 +97,10 @@ fn append(
     (packing, progress): (&Packing, &Progress),
     sink: &mut Tally,
 ) -> Result<(), Error> {
-    let unzipping = Unzipping::new(&job.budget, usize::from(packing.unzip))?;
+    let unzipping = Unzipping::new(&job.environment.memory, usize::from(packing.unzip))?;
     let mut appended = Appended { paths, open: None, unzipping, packing, progress, has_zipped: false };
     let mut bytes = Stream(earlier.chain(&mut appended));
-    Job { verifies: packing.verify, ..job }.compress(&mut bytes, sink)?;
+    pipeline::compress(&Job { verifies: packing.verify, ..job }, &mut bytes, sink)?;
     if appended.has_zipped {
         progress.aside(|| warn_of_zipped(packing.talk, &sink.output.name));
     }

@@ -13,8 +13,8 @@ use crate::cli::messages;
 use crate::cli::output::Tally;
 use crate::cli::progress::Progress;
 use crate::format::{self, Reader};
-use crate::memory::Budget;
-use crate::pipeline::{Error, Job, Stream};
+
+use crate::pipeline::{self, Error, Job, Stream};
 use crate::system::Watch;
 use crate::unzip::{self, Unzipping, Zip};
 
@@ -38,7 +38,7 @@ pub fn run(path: &Path, arguments: &Compress) -> Result<()> {
         let job = Job { verifies: arguments.verify, ..job };
         match unzips {
             Some(zip) => compress_unzipped(&job, input, zip, &mut sink),
-            None => job.compress(input, &mut sink),
+            None => pipeline::compress(&job, input, &mut sink),
         }
     })?;
     let Tally { output, frames, read, written, .. } = sink;
@@ -48,13 +48,9 @@ pub fn run(path: &Path, arguments: &Compress) -> Result<()> {
     }
 
     transfer::close_verified(&input, output, options, |source, packed| {
-        let progress = Progress::new(&name, !options.talk.quiet);
-        let context = format::Context {
-            threads: build.limits.threads(),
-            progress: Some(Arc::new(move |done| progress.show_bytes(done, Some(written)))),
-            ..format::Context::new(Arc::new(packed), Budget::under(build.limits.memory).for_original(read))
-        };
-        verify(source, Reader::new(context))
+        let environment = Progress::new(&name, !options.talk.quiet).environment(&build.limits);
+        let budget = environment.memory.for_original(read);
+        verify(source, Reader::new(Arc::new(packed), environment.within(&budget)))
             .with_context(|| format!("{}: not removed: the check of {name} failed", input.name))
     })?;
     messages::summarise(options.talk, &input.name, read, written);
@@ -63,15 +59,15 @@ pub fn run(path: &Path, arguments: &Compress) -> Result<()> {
 
 fn compress_unzipped(job: &Job, input: &mut Input, zip: Zip, sink: &mut Tally) -> Result<(), Error> {
     let needed = input.unzipping_room(zip).map_err(Error::input)?;
-    let unzipping =
-        Unzipping::new(&job.budget, needed).map_err(|shortfall| Error::input(io::Error::other(shortfall)))?;
-    job.compress(&mut Stream(unzipping.open(input.by_ref(), zip).map_err(Error::input)?), sink)
+    let unzipping = Unzipping::new(&job.environment.memory, needed)
+        .map_err(|shortfall| Error::input(io::Error::other(shortfall)))?;
+    pipeline::compress(job, &mut Stream(unzipping.open(input.by_ref(), zip).map_err(Error::input)?), sink)
 }
 
 /// Restores the file that was written, and compares it with what the source holds now.
 fn verify(source: &Watch, mut packed: Reader) -> Result<Verdict> {
     let mut comparison = source.comparison();
-    match packed.copy_all(&mut comparison) {
+    match packed.copy(0..u64::MAX, &mut comparison) {
         Err(format::Error::OverCap(_)) => Ok(Verdict::OverCap),
         restored => restored.map_err(Into::into).and_then(|_| Ok(Verdict::of(comparison.is_equal()?))),
     }

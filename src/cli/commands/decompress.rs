@@ -21,7 +21,7 @@ pub fn run(path: &Path, arguments: &Decompress) -> Result<()> {
     let has_suffix = input.has_rp_suffix();
     if !target.is_given() && input.attributes().is_some() && !input.is_meant_as_rp()? {
         // What the file is instead tells more than its name does.
-        read_rp(&mut input, limits, false, "", |reader| reader.next_frame(None).map(drop))?;
+        read_rp(&mut input, limits, false, "", |reader| reader.file.frame_after(None).map(drop))?;
     }
     let mut output = transfer::open_output(&input, options, |source| {
         ensure!(has_suffix, "{}: the name does not end in .rp; say where to write with -o or -c", input.name);
@@ -81,7 +81,7 @@ fn run_salvage(input: &mut Input, mut output: Output, arguments: &Decompress) ->
     let shows_progress = !options.talk.quiet && output.is_file();
     let mut is_whole = true;
     let written = read_rp(input, &arguments.limits, shows_progress, &output_name, |reader| {
-        reader.salvage(&mut output, &mut |loss| {
+        format::salvage(reader, &mut output, &mut |loss| {
             is_whole = false;
             messages::say(format_args!("{name}: {}; {}", loss.cause, describe(&loss)));
         })
@@ -97,7 +97,7 @@ fn run_salvage(input: &mut Input, mut output: Output, arguments: &Decompress) ->
 fn describe(&Loss { after, lost, .. }: &Loss) -> String {
     let what = match lost {
         Lost::Nothing => return "nothing is missing for that".into(),
-        Lost::Certainty => {
+        Lost::Unverified => {
             return format!("the frame that ends after {after} bytes of the output may be wrong");
         }
         Lost::Bytes { start: Some(start), len } => {
@@ -122,5 +122,5 @@ pub fn test(path: &Path, options: &Test) -> Result<()> {
 
 /// Returns the bytes read and written.
 fn restore(reader: &mut Reader, sink: &mut (dyn Write + Send)) -> Result<(u64, u64), format::Error> {
-    reader.copy_all(sink).map(|written| (reader.file_bytes(), written))
+    reader.copy(0..u64::MAX, sink).map(|written| (reader.file.bytes(), written))
 }

@@ -12,7 +12,7 @@ use crate::cli::messages::{self, printable};
 use crate::cli::output::{Closing, Output};
 use crate::fasta::{self, Record, TO_THE_END};
 use crate::format::{self, Reader};
-use crate::memory::Budget;
+
 use crate::query::faidx::{self, Found};
 use crate::system;
 
@@ -21,7 +21,7 @@ const BYTES_PER_REGION: usize = 500;
 
 pub fn run(options: &Faidx) -> Result<()> {
     let mut input = Input::open_compressed(&options.file)?;
-    let most = Budget::under(options.limits.memory).free();
+    let most = options.limits.budget().free();
     let listed = options.region_file.as_ref().map(|path| ListFile::read(path, most)).transpose()?;
     let lines =
         listed.iter().flat_map(ListFile::lines).map(<[u8]>::trim_ascii).filter(|line| !line.is_empty());

@@ -10,11 +10,9 @@ use crate::cli::memory;
 use crate::cli::messages::{self, name_of};
 use crate::cli::output::{Closing, Output};
 use crate::cli::progress::Progress;
-use crate::format::foreign::{self, Terminals};
-use crate::format::{self, Contents, Digest, LENGTH_BITS, Layout, Means, WriteError};
+use crate::exchange::{self, Terminals};
+use crate::format::{self, Contents, Digest, LENGTH_BITS, Layout, WriteError};
 use crate::grammar::Expander;
-use crate::memory::Budget;
-use crate::text::kernels::Cpu;
 
 pub fn run(options: &Import) -> Result<()> {
     let name = name_of(&options.name);
@@ -30,10 +28,10 @@ pub fn run(options: &Import) -> Result<()> {
     let mut output = Output::create(options.target.path(), options.target.force, &[&rules, &sequence])?;
     output.refuse_terminal(options.target.force)?;
 
-    let budget = Budget::under(options.limits.memory);
+    let budget = options.limits.budget();
     let file_bytes = (rules.metadata.len() + sequence.metadata.len()) as usize;
     let too_little = || {
-        let shortfall = budget.shortfall(format::most_encoder_bytes(file_bytes / 4, file_bytes / 4));
+        let shortfall = budget.shortfall(format::max_encoder_bytes(file_bytes / 4, file_bytes / 4));
         memory::too_little(options.limits.memory, shortfall).context(name.clone())
     };
     // The files, the grammar made from them, and its expander.
@@ -42,7 +40,7 @@ pub fn run(options: &Import) -> Result<()> {
         ImportFormat::Rc => Terminals::Values,
         ImportFormat::Navarro => Terminals::Mapped,
     };
-    let grammar = foreign::read_pairs(
+    let grammar = exchange::read_pairs(
         &read_all(&mut rules)?,
         &read_all(&mut sequence)?,
         terminals,
@@ -63,21 +61,13 @@ pub fn run(options: &Import) -> Result<()> {
     }
     drop(expander);
 
-    let temp_dir = options.limits.temp_dir();
-    let show = |share| progress.show_share(0.5 + 0.5 * share);
-    let resources = Means {
-        budget: budget.for_original(total),
-        temp_dir: &temp_dir,
-        threads: options.limits.threads(),
-        cpu: Cpu::detect(),
-        progress: &show,
-    };
+    let environment = progress.environment(&options.limits);
     let mut contents = Contents::unfiltered(grammar, text.get());
-    let frame = format::encode_frame(&mut contents, Layout::Compact, &resources);
+    let frame = format::encode_frame(&mut contents, Layout::Compact, &environment);
     let written = frame.and_then(|frame| frame.write_to(&mut output).map(|()| frame.header));
     let header = written.map_err(|error| match error {
         WriteError::Output(error) => anyhow!(error).context(output.name.clone()),
-        WriteError::TempFile(error) => temp_file_error(&temp_dir, &error).context(name.clone()),
+        WriteError::TempFile(error) => temp_file_error(&environment.temp_dir, &error).context(name.clone()),
         WriteError::OverCap(_) => too_little(),
         error => anyhow!(error).context(name.clone()),
     })?;

@@ -8,7 +8,7 @@ use crate::cli::input::Input;
 use crate::cli::list_file::ListFile;
 use crate::cli::messages;
 use crate::cli::output::{Closing, Output};
-use crate::memory::Budget;
+
 use crate::query::locate::{Hit, Matching, Pattern, Patterns, Strand};
 
 const COLUMNS: &[u8] = b"seqID\tpatternName\tpattern\tstrand\tstart\tend\tmatched\n";
@@ -49,7 +49,7 @@ fn read_patterns(options: &Locate) -> Result<Vec<Pattern>> {
     let named_by_itself =
         |letters: &String| Pattern { name: letters.clone().into(), letters: letters.clone().into() };
     let mut patterns: Vec<_> = options.patterns.iter().map(named_by_itself).collect();
-    let mut room = Budget::under(options.bounds.limits.memory).free() / PATTERN_FILE_GROWTH;
+    let mut room = options.bounds.limits.budget().free() / PATTERN_FILE_GROWTH;
     for path in &options.pattern_files {
         let file = ListFile::read(path, room)?;
         room = room.saturating_sub(file.bytes());

@@ -21,7 +21,6 @@ mod transfer;
 mod unpack;
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow};
 
@@ -32,7 +31,7 @@ use super::memory::too_little;
 use super::messages;
 use super::progress::Progress;
 use crate::format::{self, Reader};
-use crate::memory::{Budget, Shortfall};
+use crate::memory::Shortfall;
 use files::for_each_file;
 
 #[derive(Clone, Copy)]
@@ -82,19 +81,14 @@ fn read_rp<T>(
     sink_name: &str,
     work: impl FnOnce(&mut Reader) -> Result<T, format::Error>,
 ) -> Result<T> {
-    read_rp_keeping(input, limits, shows_progress, sink_name, Kept::Bytes(0), work)
-}
-
-/// The same as one step of work that holds leases of its own.
-fn read_rp_within<T>(
-    input: &mut Input,
-    limits: &Limits,
-    budget: &Budget,
-    sink_name: &str,
-    work: impl FnOnce(&mut Reader) -> Result<T, format::Error>,
-) -> Result<T> {
-    let kept = Kept::Bytes(budget.shortfall(0).needed);
-    read_rp_with(input, limits, (budget.clone(), Progress::new("", false)), sink_name, kept, work)
+    read_rp_keeping(
+        input,
+        limits,
+        shows_progress,
+        sink_name,
+        Kept::Bytes(limits.budget().shortfall(0).needed),
+        work,
+    )
 }
 
 /// What work holds from one frame to the next.
@@ -113,28 +107,8 @@ fn read_rp_keeping<T>(
     kept: Kept,
     work: impl FnOnce(&mut Reader) -> Result<T, format::Error>,
 ) -> Result<T> {
-    let progress = Progress::new(&input.name, shows_progress);
-    let budget = Budget::under(limits.memory);
-    read_rp_with(input, limits, (budget, progress), sink_name, kept, work)
-}
-
-fn read_rp_with<T>(
-    input: &mut Input,
-    limits: &Limits,
-    (budget, progress): (Budget, Progress),
-    sink_name: &str,
-    kept: Kept,
-    work: impl FnOnce(&mut Reader) -> Result<T, format::Error>,
-) -> Result<T> {
     let storage = input.storage().context(input.name.clone())?;
-    let len = storage.size().ok().filter(|_| !storage.is_pipe());
-    let context = format::Context {
-        threads: limits.threads(),
-        temp_dir: limits.temp_dir(),
-        progress: Some(Arc::new(move |done| progress.show_bytes(done, len))),
-        ..format::Context::new(storage, budget)
-    };
-    let mut reader = Reader::new(context);
+    let mut reader = Reader::new(storage, Progress::new(&input.name, shows_progress).environment(limits));
     let result = match work(&mut reader) {
         // Damage may be why the original looks wrong.
         result @ (Ok(_)
@@ -146,13 +120,13 @@ fn read_rp_with<T>(
     result.map_err(|error| match error {
         format::Error::Write(error) => anyhow!(error).context(sink_name.to_owned()),
         format::Error::TempFile(error) => {
-            temp_file_error(&limits.temp_dir(), &error).context(input.name.clone())
+            temp_file_error(&limits.environment().temp_dir, &error).context(input.name.clone())
         }
         format::Error::OverCap(shortfall) => {
             // Later frames may need more than this one.
             let beside = if let Kept::Bytes(bytes) = kept { bytes } else { 0 };
-            let whole =
-                reader.survey(kept == Kept::Grammars).map_or(0, |whole| whole.needed.saturating_add(beside));
+            let whole = format::room_needed(&reader, kept == Kept::Grammars)
+                .map_or(0, |whole| whole.needed.saturating_add(beside));
             too_little(limits.memory, Shortfall { needed: whole.max(shortfall.needed) })
                 .context(input.name.clone())
         }

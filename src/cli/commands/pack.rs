@@ -18,16 +18,16 @@ use crate::cli::progress::Progress;
 use crate::format::{EncodedFrame, Place, Role, WriteError};
 use crate::memory::Budget;
 use crate::memory::policy::MIN_ROOM;
-use crate::pipeline::{Earlier, Error, Job, Sink, Stream};
+use crate::pipeline::{self, Earlier, Error, Job, Sink, Stream};
 use crate::system;
 use crate::unzip::Unzipping;
 
 pub fn run(Pack { target, packing }: &Pack) -> Result<()> {
     let options = &packing.build;
-    let budget = Budget::under(packing.build.limits.memory);
+    let budget = options.limits.budget();
     let existing = target.path().map_or_else(|| system::stdout()?.metadata(), Path::metadata);
     // The files are listed first, so that the archive's temporary file is not among them.
-    let plan = plan(packing, existing.ok().filter(Metadata::is_file).as_ref(), &budget)?;
+    let plan = plan(packing, existing.ok().filter(Metadata::is_file).as_ref(), budget)?;
     if let Some(path) = target.path().filter(|_| plan.has_met_archive) {
         // An earlier archive among its own files may be replaced. Any other input would be lost.
         let is_replaceable = plan.has_additions() && Input::open(path)?.is_meant_as_rp()?;
@@ -39,7 +39,7 @@ pub fn run(Pack { target, packing }: &Pack) -> Result<()> {
     let name = output.name.clone();
     let mut sink = Tally::new(output);
     let progress = Progress::new(&name, !packing.talk.quiet);
-    build::with_job(&name, options, packing.talk, budget, &progress, |job| {
+    build::with_job(&name, options, packing.talk, &progress, |job| {
         let job = Job { start: Place { role: Role::Archive, ..Place::default() }, ..job };
         write_tar(job, plan, None, true, (packing, &progress), &mut sink)
     })
@@ -93,12 +93,12 @@ pub fn write_tar(
     let is_indexed = begins_file && !plan.has_a_name_twice;
     job.start.has_next = job.start.role == Role::Archive;
     job.verifies = packing.verify;
-    let unzipping = Unzipping::new(&job.budget, plan.unzipping_room);
+    let unzipping = Unzipping::new(&job.environment.memory, plan.unzipping_room);
     let unzipping = unzipping.map_err(|shortfall| Error::input(io::Error::other(shortfall)))?;
-    job.budget.require(MIN_ROOM)?;
+    packing.build.limits.budget().require(MIN_ROOM)?;
     let notify = |path: &Path, notice| progress.aside(|| tell(packing, path, notice));
     let mut tar = Stream(TarStream::new(plan, earlier, unzipping, &notify));
-    job.compress(&mut tar, sink)?;
+    pipeline::compress(&job, &mut tar, sink)?;
 
     let Packed { index, zipped_bytes } = tar.0.finish();
     if zipped_bytes >= sink.written / 2 {

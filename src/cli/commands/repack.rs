@@ -7,7 +7,7 @@ use super::{in_place, read_rp};
 use crate::cli::args::Repack;
 use crate::cli::input::Input;
 use crate::cli::messages;
-use crate::format::Layout;
+use crate::format::{self, Layout};
 
 pub fn run(path: &Path, Repack { seekable, transfer: options, limits }: &Repack) -> Result<()> {
     let mut input = if options.target.is_given() {
@@ -29,7 +29,7 @@ pub fn run(path: &Path, Repack { seekable, transfer: options, limits }: &Repack)
     let name = output.name.clone();
     let (read, written) =
         read_rp(&mut input, limits, !options.talk.quiet && output.is_file(), &name, |reader| {
-            reader.repack(layout, &mut output).map(|written| (reader.file_bytes(), written))
+            format::repack(reader, layout, &mut output).map(|written| (reader.file.bytes(), written))
         })?;
     if is_in_place {
         in_place::replace(&input, output, true, 0, limits)?;

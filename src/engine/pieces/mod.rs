@@ -33,7 +33,6 @@ mod workers;
 use std::io;
 use std::ops::Range;
 
-use super::Resources;
 use super::hashing::mix;
 use crate::parallel;
 use crate::text::kernels::{Cpu, SLACK};
@@ -146,7 +145,8 @@ impl Pieces {
         symbols: Packed,
         (starts, weights): (&[usize], &[u64]),
         end_mark: Symbol,
-        resources: &Resources,
+        tuning: Tuning,
+        threads: usize,
     ) -> (Self, Packed) {
         let width = symbols.width();
         let range = |word: usize| starts[word]..starts[word + 1];
@@ -156,7 +156,7 @@ impl Pieces {
             |word| (range(word).len(), starts[word]),
             |word, symbols, writer| writer.extend(symbols.slice(range(word as usize))),
             end_mark,
-            Workers::new(resources.pieces, resources.threads),
+            Workers::new(tuning, threads),
         )
     }
 

@@ -1,7 +1,7 @@
 //! The two ends of a run: a grammar, or the text given back.
 
 use super::State;
-use crate::engine::Error;
+use crate::engine::{Error, Round};
 use crate::grammar::{Grammar, Speller};
 use crate::memory::Held;
 use crate::text::{Cursor, Symbol, packed_bytes};
@@ -12,6 +12,8 @@ pub struct Outcome {
     /// XXH3-64 of the input.
     pub checksum: u64,
     pub peak_workspace_bytes: usize,
+    /// Empty unless the recipe asks for them.
+    pub rounds: Vec<Round>,
 }
 
 impl State<'_> {
@@ -65,6 +67,7 @@ impl State<'_> {
             original_bytes: self.account.input_bytes,
             checksum: self.checksum,
             peak_workspace_bytes: self.account.peak,
+            rounds: self.rounds,
             grammar: Grammar { symbol_width, alphabet, rules, sequence, trailing },
         })
     }

@@ -11,7 +11,8 @@ use super::numbering::distinct_bytes;
 use super::packer::Packer;
 use crate::engine::pieces::{Deduplicator, MAX_PIECES, Probe, is_mostly_bases};
 use crate::engine::rank::COUNT_BITS;
-use crate::engine::{Error, Event, Observer, Recipe, RescueSink, Resources};
+use crate::engine::{Error, Recipe, RescueSink};
+use crate::environment::{Environment, Event};
 use crate::grammar::SymbolWidth;
 use crate::memory::policy;
 use crate::text::{PADDING, Symbol, Text, width_for};
@@ -29,7 +30,7 @@ pub enum Feed<'a> {
 pub enum Survey {
     /// It has many letters and few copies, so taking it in would save no memory.
     LeaveInFile,
-    /// So many of its first bytes are mostly copies. See [`Resources::copies_within`].
+    /// So many of its first bytes are mostly copies. See [`Tactics::copies_within`](crate::engine::Tactics::copies_within).
     Copies(u64),
     Stream,
 }
@@ -40,10 +41,10 @@ const FEW_LETTERS: usize = 16;
 /// The size of a probe's table, in buffers of input.
 const PROBE_BUFFERS: usize = 4;
 
-pub fn survey(file: &File, len: u64, recipe: &Recipe, resources: &Resources) -> Result<Survey, Error> {
+pub fn survey(file: &File, len: u64, recipe: &Recipe, environment: &Environment) -> Result<Survey, Error> {
     /// A file may begin unlike it goes on, so at least one part in this many is looked at.
     const MIN_PART: usize = 32;
-    if recipe.symbol_width != SymbolWidth::One || resources.budget.is_minimal() {
+    if recipe.symbol_width != SymbolWidth::One || environment.memory.is_minimal() {
         return Ok(Survey::Stream);
     }
     let source = Text::from_source(file.try_clone().map_err(Error::Input)?, len as usize);
@@ -51,9 +52,9 @@ pub fn survey(file: &File, len: u64, recipe: &Recipe, resources: &Resources) -> 
     if letters <= FEW_LETTERS {
         return Ok(Survey::Stream);
     }
-    let mut buffer = vec![0; policy::for_reading(resources.budget.free())];
+    let mut buffer = vec![0; policy::for_reading(environment.memory.for_original(len).free())];
     let mut bytes = source.bytes();
-    let mut probe = Probe::new(resources.pieces, resources.cpu, PROBE_BUFFERS * buffer.len(), 0);
+    let mut probe = Probe::new(recipe.tactics.pieces, environment.cpu, PROBE_BUFFERS * buffer.len(), 0);
     for start in (0..source.len()).step_by(buffer.len()) {
         let end = source.len().min(start + buffer.len());
         let block = &mut buffer[..end - start];
@@ -71,13 +72,13 @@ impl<'a> State<'a> {
         input: Feed,
         rescue: RescueSink<'a>,
         recipe: &'a Recipe,
-        resources: &'a Resources,
-        observer: &'a dyn Observer,
+        environment: &'a Environment,
     ) -> Result<Self, Error> {
-        let mut state = Self { rescue, ..Self::new(recipe, resources, observer) };
+        let mut state = Self { rescue, ..Self::new(recipe, environment) };
         match input {
             Feed::Stream(stream) => {
-                let chosen_at = resources.copies_within.filter(|_| !state.account.is_minimal()).unwrap_or(0);
+                let chosen_at =
+                    recipe.tactics.copies_within.filter(|_| !state.account.is_minimal()).unwrap_or(0);
                 let form = if chosen_at > 0 { state.deduplicator() } else { Form::Plain(state.probe(0)) };
                 Loader { chosen_at, ..Loader::new(form, &state) }.read(&mut state, stream)?
             }
@@ -101,12 +102,14 @@ impl<'a> State<'a> {
 
     /// A probe for a text of which `seen` bytes have passed. The paper's model has no pieces.
     fn probe(&self, seen: u64) -> Option<Probe> {
-        let Resources { pieces, cpu, .. } = *self.resources;
+        let pieces = self.recipe.tactics.pieces;
+        let cpu = self.environment.cpu;
         (!self.account.is_minimal()).then(|| Probe::new(pieces, cpu, PROBE_BUFFERS * self.read_bytes(), seen))
     }
 
     fn deduplicator(&self) -> Form {
-        let Resources { pieces, cpu, .. } = *self.resources;
+        let pieces = self.recipe.tactics.pieces;
+        let cpu = self.environment.cpu;
         Form::Pieces(Box::new(Deduplicator::new(pieces, self.recipe.symbol_width.bytes(), cpu)))
     }
 
@@ -162,8 +165,8 @@ impl Loader {
     fn read(mut self, state: &mut State, stream: &mut dyn Read) -> Result<(), Error> {
         let block = state.read_bytes();
         let symbol_bytes = state.recipe.symbol_width.bytes();
-        let observer = state.observer;
-        let in_parallel = state.resources.threads > 1 && !state.account.is_minimal();
+        let environment = state.environment;
+        let in_parallel = state.environment.threads > 1 && !state.account.is_minimal();
         let buffers = block * if in_parallel { parallel::PIPELINE_BATCHES } else { 1 }
             + if state.account.is_minimal() { 0 } else { PROBE_BUFFERS * block };
         let mut hash = XxHash3_64::new();
@@ -187,7 +190,7 @@ impl Loader {
                 },
                 [&mut |bytes: &mut Vec<u8>| {
                     total += bytes.len() as u64;
-                    observer.hear(Event::Loaded(total));
+                    environment.report(Event::Bytes { done: total, total: None });
                     state.account.input_bytes = total;
                     let (symbols, trailing) = bytes.split_at(bytes.len() - bytes.len() % symbol_bytes);
                     state.trailing = trailing.to_vec();
@@ -249,7 +252,7 @@ impl Loader {
             Form::Pieces(pieces) => {
                 pieces.push(bytes);
                 let held = pieces.heap_bytes();
-                let most_held = state.resources.pieces.most_work.max(1.0) * self.taken as f64 + LEEWAY;
+                let most_held = state.recipe.tactics.pieces.most_work.max(1.0) * self.taken as f64 + LEEWAY;
                 state.account.record_peak(held + self.packer.heap_bytes());
                 if !state.account.fits_pieces(held) || pieces.count() > MAX_PIECES / 2 {
                     // DNA was taken on sight. Its copies may yet come, and under a ratio so may the room.
@@ -283,7 +286,7 @@ impl Loader {
     }
 
     fn finish(mut self, state: &mut State) -> Result<(), Error> {
-        let most_distinct = state.resources.pieces.most_work * self.taken as f64;
+        let most_distinct = state.recipe.tactics.pieces.most_work * self.taken as f64;
         let is_costly = |pieces: &Deduplicator| {
             // Numbering the symbols takes up to twelve bytes for each that is distinct.
             let symbols = (pieces.distinct_bytes() / state.recipe.symbol_width.bytes())

@@ -12,7 +12,8 @@ use super::pieces::Pieces;
 use super::strategy::{NewRules, Rewrite, TextView};
 use super::streamer::Streamer;
 use super::workspace::{Space, Workspace};
-use super::{Error, Observer, Recipe, RescueSink, Resources, Variant};
+use super::{Error, Recipe, RescueSink, Round, Variant};
+use crate::environment::Environment;
 use crate::grammar::{MAX_SYMBOLS, Rules};
 use crate::memory::{Account, Held};
 use crate::text::{Place, Rewriter, Symbol, Text, packed_bytes, width_for};
@@ -27,8 +28,7 @@ const MAX_BYTES_PER_SYMBOL: usize = 64;
 
 pub struct State<'a> {
     recipe: &'a Recipe,
-    resources: &'a Resources,
-    observer: &'a dyn Observer,
+    environment: &'a Environment,
     rescue: RescueSink<'a>,
     account: Account,
     workspace: Workspace,
@@ -45,19 +45,19 @@ pub struct State<'a> {
     /// The bytes after the last whole symbol.
     trailing: Vec<u8>,
     checksum: u64,
+    rounds: Vec<Round>,
 }
 
 impl<'a> State<'a> {
-    fn new(recipe: &'a Recipe, resources: &'a Resources, observer: &'a dyn Observer) -> Self {
+    fn new(recipe: &'a Recipe, environment: &'a Environment) -> Self {
         let rules = if recipe.variant == Variant::RePair { Rules::default() } else { Rules::of_any_length() };
         Self {
             recipe,
-            resources,
-            observer,
+            environment,
             rescue: None,
-            account: Account::new(resources.budget.clone()),
+            account: Account::new(environment.memory.clone()),
             workspace: Workspace::default(),
-            streamer: Streamer::new(resources, observer, 0, 0),
+            streamer: Streamer::new(environment, recipe.tactics.grain, 0, 0),
             text: Text::default(),
             pieces: None,
             end_mark: None,
@@ -66,6 +66,13 @@ impl<'a> State<'a> {
             new: NewRules { rules, variant: recipe.variant, most_rules: 0, most_symbols: 0 },
             trailing: Vec::new(),
             checksum: 0,
+            rounds: Vec::new(),
+        }
+    }
+
+    pub fn record(&mut self, round: Round) {
+        if self.recipe.records_rounds {
+            self.rounds.push(round);
         }
     }
 
@@ -150,7 +157,12 @@ impl<'a> State<'a> {
     fn resize_workspace(&mut self, bytes: usize) -> Result<(), Error> {
         self.workspace
             .resize(bytes.min(self.text.len().saturating_mul(MAX_BYTES_PER_SYMBOL) + (64 << 10)))?;
-        self.streamer = Streamer::new(self.resources, self.observer, self.workspace.bytes(), self.text.len());
+        self.streamer = Streamer::new(
+            self.environment,
+            self.recipe.tactics.grain,
+            self.workspace.bytes(),
+            self.text.len(),
+        );
         self.account.record(self.held(), self.table_bytes());
         Ok(())
     }
@@ -268,7 +280,7 @@ impl<'a> State<'a> {
         }
         let fits = self.account.fits_text(Held { text: new, ..old })
             && self.account.fits(most + old.rules + self.table_bytes());
-        let place = if fits { Place::Memory } else { Place::Disk(&self.resources.temp_dir) };
+        let place = if fits { Place::Memory } else { Place::Disk(&self.environment.temp_dir) };
 
         let text = std::mem::take(&mut self.text);
         let rewriter =
@@ -280,6 +292,6 @@ impl<'a> State<'a> {
         self.account.record_peak(rewritten.peak_bytes + spine + old.rules + self.table_bytes());
         self.account.record(self.held(), self.table_bytes());
         let Some(pieces) = &mut self.pieces else { return Ok(()) };
-        pieces.find_starts(&mut self.text, self.resources.cpu).map_err(Error::of_text)
+        pieces.find_starts(&mut self.text, self.environment.cpu).map_err(Error::of_text)
     }
 }

@@ -67,7 +67,7 @@ impl Packer {
                 state.copy_text(width, |symbol| symbol)
             })?;
         }
-        state.resources.cpu.pack(&self.symbols, width, &mut self.packed);
+        state.environment.cpu.pack(&self.symbols, width, &mut self.packed);
         state.text.append(&mut self.packed, self.symbols.len()).map_err(Error::of_text)
     }
 
@@ -87,7 +87,7 @@ impl Packer {
         for start in (0..text.len()).step_by(block) {
             let packed =
                 text.read(start, block.min(text.len() - start), &mut self.packed).map_err(Error::of_text)?;
-            let symbols = state.resources.cpu.unpack(&packed, &mut self.symbols);
+            let symbols = state.environment.cpu.unpack(&packed, &mut self.symbols);
             self.bytes.resize(symbols.len * symbol_bytes + size_of::<u32>(), 0);
             for (index, &symbol) in symbols.padded[..symbols.len].iter().enumerate() {
                 self.bytes[index * symbol_bytes..][..4]

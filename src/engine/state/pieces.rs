@@ -21,7 +21,7 @@ impl State<'_> {
         let twice = 2 * deduplicator.heap_bytes();
         let splits = deduplicator.are_worth_splitting() && self.account.fits(twice);
         self.account.record_peak(if splits { twice } else { 0 });
-        let distinct = deduplicator.finish(splits, self.resources.threads);
+        let distinct = deduplicator.finish(splits, self.environment.threads);
         let mut numbering = Numbering::default();
         let symbol_width = self.recipe.symbol_width;
         distinct.visit_letters(|bytes| numbering.note(bytes, symbol_width));
@@ -139,7 +139,7 @@ impl State<'_> {
                         continue;
                     }
                 }
-                let untouched = Untouched::Cold { hot, most_stretch, cpu: state.resources.cpu };
+                let untouched = Untouched::Cold { hot, most_stretch, cpu: state.environment.cpu };
                 let Some(stretches) = state.recut(untouched)? else { return Ok(()) };
                 let prefixes =
                     stretches.into_iter().map(|stretch| breaking_prefix(&table[..bigrams], stretch));
@@ -223,7 +223,7 @@ impl State<'_> {
         let text = packed_bytes(pieces.text_len(), self.text.width());
         let fits = self.account.fits_text(Held { text, ..old })
             && self.account.fits(text + old.total() + self.spare_rule_bytes());
-        let place = if fits { Place::Memory } else { Place::Disk(&self.resources.temp_dir) };
+        let place = if fits { Place::Memory } else { Place::Disk(&self.environment.temp_dir) };
         self.text = pieces.flatten(std::mem::take(&mut self.text), place).map_err(Error::of_text)?;
         Ok(())
     }

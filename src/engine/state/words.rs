@@ -4,7 +4,8 @@ use super::State;
 use super::packer::Packer;
 use crate::engine::pieces::{MAX_PIECES, Pieces};
 use crate::engine::rank::COUNT_BITS;
-use crate::engine::{Error, Observer, Recipe, Resources};
+use crate::engine::{Error, Recipe};
+use crate::environment::Environment;
 use crate::text::Symbol;
 
 /// What laying the words out takes for each, beside their symbols.
@@ -14,10 +15,9 @@ impl<'a> State<'a> {
     pub fn load_words(
         words: impl Iterator<Item = (impl AsRef<[u8]>, u64)>,
         recipe: &'a Recipe,
-        resources: &'a Resources,
-        observer: &'a dyn Observer,
+        environment: &'a Environment,
     ) -> Result<Self, Error> {
-        let mut state = Self::new(recipe, resources, observer);
+        let mut state = Self::new(recipe, environment);
         let mut packer = Packer::new(state.read_bytes() / 4, 1);
         let mut starts = vec![0];
         let mut weights = Vec::new();
@@ -43,7 +43,13 @@ impl<'a> State<'a> {
         state.workspace.truncate(0);
         let symbols = state.take_held()?;
         let end_mark = state.alphabet.len() as Symbol;
-        state.adopt(Pieces::of_words(symbols, (&starts, &weights), end_mark, resources));
+        state.adopt(Pieces::of_words(
+            symbols,
+            (&starts, &weights),
+            end_mark,
+            recipe.tactics.pieces,
+            environment.threads,
+        ));
         state.find_separators();
         Ok(state)
     }

@@ -2,9 +2,8 @@
 
 use super::*;
 use crate::filter::testing::kinds_of_event;
-use crate::format::header::CRC_BYTES;
-use crate::format::model::Preamble;
-use crate::format::seal::seal;
+use crate::format::body::{Indexes, Preamble};
+use crate::format::container::{CRC_BYTES, seal};
 use crate::query::faidx;
 use crate::text::Symbol;
 
@@ -106,7 +105,7 @@ fn a_grammar_with_too_many_tokens_is_too_large_and_not_stored() {
     grammar.sequence.reserve(1 << 31, 1);
     grammar.sequence.extend(crate::text::PackedSlice::new(&zeros, 0, 1, 1 << 31));
     let mut contents = Contents::unfiltered(grammar, Original { bytes: (1 << 31) + 64, checksum: 0 });
-    let encoded = with_means(1, Cpu::detect(), |means| encode_frame(&mut contents, Layout::Compact, means));
+    let encoded = encode_frame(&mut contents, Layout::Compact, &Environment::for_test(usize::MAX, 1));
     assert!(matches!(encoded, Err(WriteError::TooLarge)));
 }
 
@@ -121,16 +120,15 @@ fn a_million_rules_deep_needs_no_stack() {
         for layout in LAYOUTS {
             // Counting its lines would take long.
             let mut contents = Contents::unfiltered(grammar.clone(), Original { bytes, checksum: 0 });
-            let encode =
-                |means: &Means| encode::encode_with(&mut contents, layout, encode::Indexes::None, means);
-            let file = bytes_of(with_means(1, Cpu::detect(), encode).unwrap());
+            let file = bytes_of(encode_with(&mut contents, layout, Indexes::None, &environment()).unwrap());
             let mut part = Vec::new();
             read(&file, |reader| reader.copy(5..2_500_005, &mut part)).unwrap();
             assert!(part == [b'a'; 1].repeat(2_500_000));
             assert!(layout == Layout::Compact || walk(&file, 5..9).unwrap() == b"aaaa");
             read(&file, |reader| {
-                let frame = reader.last_frame()?;
-                reader.with_grammars(
+                let frame = reader.file.last_frame()?;
+                for_each_grammar(
+                    reader,
                     &frame,
                     |_| 0,
                     |expander, shape| {
@@ -216,7 +214,7 @@ fn resealed_mutations_are_refused_or_restore_the_original() {
         };
         assert!(result.is_err() || extracted.len() as u64 == part.end - part.start, "seed {seed}");
         if header.original.bytes == len {
-            let salvaged = read(&file, |reader| reader.salvage(&mut io::sink(), &mut drop));
+            let salvaged = read(&file, |reader| salvage(reader, &mut io::sink(), &mut drop));
             assert!(!salvaged.is_ok_and(|bytes| bytes > len), "seed {seed}");
         }
         if header.is_filtered && header.layout == Layout::Seekable {

@@ -1,7 +1,7 @@
 //! Files that are cut or damaged: what the error says, and what can be salvaged.
 
 use super::*;
-use crate::format::header::{CRC_BYTES, PAGE_BYTES};
+use crate::format::container::{CRC_BYTES, PAGE_BYTES};
 
 fn noise(len: usize) -> Vec<u8> {
     let mut random = Rng::with_seed(12);
@@ -76,7 +76,9 @@ fn a_walk_gives_the_text_or_names_the_damage_in_its_way() {
 fn salvage(file: &[u8]) -> (Vec<u8>, Vec<Loss>) {
     let mut text = Vec::new();
     let mut losses = Vec::new();
-    let written = read(file, |reader| reader.salvage(&mut text, &mut |loss| losses.push(loss))).unwrap();
+    let written =
+        read(file, |reader| crate::format::salvage(reader, &mut text, &mut |loss| losses.push(loss)))
+            .unwrap();
     assert_eq!(written, text.len() as u64);
     (text, losses)
 }

@@ -10,13 +10,15 @@ use std::sync::Arc;
 use fastrand::Rng;
 use proptest::prelude::*;
 
+use super::read::OpenFrame;
+use super::write::{encode_with, recode_events};
 use super::*;
 use crate::engine::{self, Recipe, Variant};
+use crate::environment::Environment;
 use crate::filter::Filter;
 use crate::filter::testing::{collection, filter, mangle};
 use crate::grammar::testing::{expand_naively, grammars, seeded, texts};
 use crate::grammar::{Grammar, SymbolWidth};
-use crate::memory::{Budget, Mode};
 use crate::text::kernels::Cpu;
 
 const LAYOUTS: [Layout; 2] = [Layout::Compact, Layout::Seekable];
@@ -26,17 +28,10 @@ fn original(text: &[u8]) -> Original {
     Original { bytes: text.len() as u64, checksum: twox_hash::XxHash3_64::oneshot(text) }
 }
 
-fn with_means<T>(threads: usize, cpu: Cpu, work: impl FnOnce(&Means) -> T) -> T {
-    let budget = Budget::new(Mode::Capped, usize::MAX);
-    let temp_dir = &std::env::temp_dir();
-    work(&Means { budget, temp_dir, threads, cpu, progress: &|_| () })
-}
-
 fn write_with(mut contents: Contents, layout: Layout, threads: usize, cpu: Cpu) -> Vec<u8> {
-    bytes_of(with_means(threads, cpu, |means| {
-        contents.recode_events(layout, means).unwrap();
-        encode_frame(&mut contents, layout, means).unwrap()
-    }))
+    let environment = Environment { cpu, ..Environment::for_test(usize::MAX, threads) };
+    recode_events(&mut contents, layout, &environment).unwrap();
+    bytes_of(encode_frame(&mut contents, layout, &environment).unwrap())
 }
 
 fn bytes_of(frame: EncodedFrame) -> Vec<u8> {
@@ -65,8 +60,7 @@ fn header_of(file: &[u8]) -> Header {
 }
 
 fn build(text: &[u8], recipe: &Recipe) -> Grammar {
-    let resources = engine::Resources::new(Budget::new(Mode::Capped, 1 << 26), 1, std::env::temp_dir());
-    engine::build(engine::Feed::Stream(&mut &text[..]), None, recipe, &resources, &()).unwrap().grammar
+    engine::build(engine::Feed::Stream(&mut &text[..]), None, recipe, &environment()).unwrap().grammar
 }
 
 fn filtered(fasta: &[u8]) -> Contents {
@@ -75,20 +69,24 @@ fn filtered(fasta: &[u8]) -> Contents {
     let mut contents =
         Contents { formatting: Some(formatting), ..Contents::unfiltered(grammar, original(fasta)) };
     let events = build(contents.events(), &Recipe::default());
-    with_means(1, Cpu::detect(), |means| contents.code_events(events, Layout::Compact, means)).unwrap();
+    code_events(&mut contents, events, Layout::Compact, &environment()).unwrap();
     contents
 }
 
-fn context_of(file: &[u8]) -> Context {
-    Context::new(Arc::new(file.to_vec()), Budget::new(Mode::Capped, MEMORY))
+fn environment() -> Environment {
+    Environment::for_test(MEMORY, 1)
+}
+
+fn reader_of(file: &[u8], environment: Environment) -> Reader {
+    Reader::new(Arc::new(file.to_vec()), environment)
 }
 
 fn read<T>(file: &[u8], work: impl FnOnce(&mut Reader) -> Result<T, Error>) -> Result<T, Error> {
-    work(&mut Reader::new(context_of(file)))
+    work(&mut reader_of(file, environment()))
 }
 
 fn restore_into(file: &[u8], threads: usize, text: &mut (dyn Write + Send)) -> Result<u64, Error> {
-    Reader::new(Context { threads, ..context_of(file) }).copy_all(text)
+    reader_of(file, Environment { threads, ..environment() }).copy(0..u64::MAX, text)
 }
 
 fn restore(file: &[u8]) -> Result<Vec<u8>, Error> {
@@ -98,7 +96,7 @@ fn restore(file: &[u8]) -> Result<Vec<u8>, Error> {
 
 fn repack(file: &[u8], layout: Layout) -> Result<Vec<u8>, Error> {
     let mut repacked = Vec::new();
-    read(file, |reader| reader.repack(layout, &mut repacked)).map(|_| repacked)
+    read(file, |reader| super::repack(reader, layout, &mut repacked)).map(|_| repacked)
 }
 
 /// Reads a part of a seekable frame where it lies, however long the part is.
@@ -107,9 +105,10 @@ fn walk(file: &[u8], part: Range<u64>) -> Result<Vec<u8>, Error> {
     walking(file)?.write(part, &mut text).map(|()| text)
 }
 
-fn walking(file: &[u8]) -> Result<decoder::Decoder, Error> {
-    let context = context_of(file);
-    let mut decoder = decoder::Decoder::open(Frame::at(0, &*context.storage)?.unwrap(), &context)?;
+fn walking(file: &[u8]) -> Result<OpenFrame, Error> {
+    let reader = reader_of(file, environment());
+    let mut decoder =
+        OpenFrame::new(Frame::at(0, &*reader.file.storage)?.unwrap(), &reader.file, &environment())?;
     decoder.may_load = false;
     Ok(decoder)
 }
@@ -173,7 +172,7 @@ proptest! {
             let file = write(contents_of(&grammar), layout);
             let mut restored = Vec::new();
             prop_assert_eq!(&file, &write_with(contents_of(&grammar), layout, 1, Cpu::Portable));
-            Reader::new(Context { cpu: Cpu::Portable, ..context_of(&file) }).copy_all(&mut restored).unwrap();
+            reader_of(&file, Environment { cpu: Cpu::Portable, ..environment() }).copy(0..u64::MAX, &mut restored).unwrap();
             prop_assert_eq!(&restored, &text);
         }
     }
@@ -276,7 +275,7 @@ fn any_series_of_seeks_and_reads_equals_the_same_on_the_original() {
     for seed in 0..40 {
         let random = &mut Rng::with_seed(seed);
         let (file, text) = mixed_frames(random, if seed % 10 == 0 { 500_000 } else { 20_000 });
-        let mut reader = Reader::new(Context { threads: 1 + seed as usize % 3, ..context_of(&file) });
+        let mut reader = reader_of(&file, Environment { threads: 1 + seed as usize % 3, ..environment() });
         let mut walker = (header_of(&file).layout == Layout::Seekable).then(|| walking(&file).unwrap());
         let mut expected = io::Cursor::new(&text[..]);
         for _ in 0..100 {
@@ -324,7 +323,7 @@ fn any_series_of_seeks_and_reads_equals_the_same_on_the_original() {
 #[test]
 fn frames_are_found_again_after_the_table_has_thinned_out() {
     let file: Vec<u8> = (0..5000u16).flat_map(|number| stored(&number.to_le_bytes())).collect();
-    let mut reader = Reader::new(context_of(&file));
+    let mut reader = reader_of(&file, environment());
     let random = &mut Rng::with_seed(1);
     for number in (0..300).map(|_| random.u16(..5000)) {
         let mut bytes = Vec::new();

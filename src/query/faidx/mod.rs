@@ -88,9 +88,12 @@ fn find_in<'n>(
 
 /// Only a file of one frame has an index that covers it. Any other gives an empty one.
 fn record_index(reader: &mut Reader) -> Result<Vec<u8>, Error> {
-    let last = reader.last_frame()?;
-    let sections =
-        if last.range().start == 0 && !last.header.is_auxiliary() { reader.sections(&last)? } else { None };
+    let last = reader.file.last_frame()?;
+    let sections = if last.range().start == 0 && !last.header.is_auxiliary() {
+        reader.file.sections(&last)?
+    } else {
+        None
+    };
     sections.map_or(Ok(Vec::new()), |mut sections| sections.record_index(reader.budget()))
 }
 
@@ -142,7 +145,7 @@ fn list_file(
     // The names get half of the room, and the frames the rest.
     let len = reader.len()?;
     let budget = reader.budget().clone();
-    let names = budget.part(budget.for_original(len).free() / 2);
+    let names = budget.part(reader.environment.memory.for_original(len).free() / 2);
     let _lease = budget.lease(names.free())?;
     scan(reader, file.clone(), &mut |Record { name, offset, geometry, .. }| {
         let name = &[name, suffix].concat();

@@ -36,7 +36,7 @@ impl Search<'_> {
         let mut groups = index.iter().flat_map(|index| index.closed_ranges(len)).peekable();
         loop {
             // The headers of one frame are read, and then its members are searched, while that frame is open.
-            let Some(frame) = reader.frame_at(members.position())? else {
+            let Some(frame) = reader.file.frame_at(members.position())? else {
                 return left_out.map_or(Ok(()), Err);
             };
             let mut texts = Vec::new();
@@ -90,16 +90,16 @@ impl Search<'_> {
         lease.add(2 * size_of_val(&groups[..]))?;
         // Trouble with the frame is left to the search, which first gives what comes before it.
         let has_use = !groups.is_empty() && !frame.header.is_filtered;
-        let Some(Ok(Some(contents))) = has_use.then(|| reader.contents_if_fit(frame)) else {
+        let Some(Ok(Some(contents))) = has_use.then(|| reader.open(frame)?.contents_if_fit()) else {
             return Ok(Vec::new());
         };
-        let budget = reader.budget_for(frame);
+        let budget = reader.open(frame)?.budget.clone();
         let room = Room::for_index(&contents, &budget);
         let _lease = budget.lease(room)?;
-        let in_parallel = reader.context().threads > 1;
+        let in_parallel = reader.environment.threads > 1;
         let reader = Mutex::new(reader);
         // Meanwhile the reader gets ready for the other groups, and reports any trouble when they are read.
-        let prepare = || _ = lock(&reader).prepare(frame);
+        let prepare = || _ = lock(&reader).open(frame).and_then(|open| open.prepare(0));
         parallel::join(in_parallel, prepare, || {
             let indexer = &mut self.indexers[Case::Same as usize];
             let mut search = FrameSearch::new(&contents, room, indexer, &mut self.scanner);
@@ -129,16 +129,17 @@ impl Search<'_> {
         let wanted = texts.iter().fold(0u64, |bytes, (_, data)| bytes.saturating_add(data.end - data.start));
         let mut queue = Queue { texts: texts.iter(), rest: None, flow: Flow::GoOn };
         while let Some(start) = queue.next_offset(&mut self.scanner)? {
-            let frame = reader.frame_at(start)?.ok_or(Error::CutTar)?;
+            let frame = reader.file.frame_at(start)?.ok_or(Error::CutTar)?;
             let within = frame.range();
             let is_worth_indexing = wanted >= frame.header.body_bytes * SCANNED_PER_INDEXED_BYTE;
             let has_grammar = is_worth_indexing && !frame.header.is_filtered;
-            let Some(contents) = has_grammar.then(|| reader.contents_if_fit(&frame)).transpose()?.flatten()
+            let Some(contents) =
+                has_grammar.then(|| reader.open(&frame)?.contents_if_fit()).transpose()?.flatten()
             else {
                 self.scan(&mut reader.part(queue.take_before(within.end)))?;
                 continue;
             };
-            let budget = reader.budget_for(&frame);
+            let budget = reader.open(&frame)?.budget.clone();
             let room = Room::for_index(&contents, &budget);
             let indexer = &mut self.indexers[Case::Same as usize];
             let mut search = FrameSearch::new(&contents, room, indexer, &mut self.scanner);

@@ -132,13 +132,13 @@ impl Search<'_> {
 
     /// Goes on with the original of a `.rp` file.
     pub fn read_frames(&mut self, reader: &mut Reader) -> Result<(), Error> {
-        let mut previous = None;
+        let mut frames = reader.frames();
         while !self.scanner.is_done()
-            && let Some(frame) = reader.next_frame(previous.as_ref())?
+            && let Some(frame) = frames.next().transpose()?
         {
-            previous = Some(frame);
-            let budget = reader.budget_for(&frame);
-            match if frame.header.is_auxiliary() { None } else { reader.contents_if_fit(&frame)? } {
+            let open = reader.open(&frame)?;
+            let budget = open.budget.clone();
+            match open.contents_if_fit()? {
                 Some(contents) if contents.formatting.is_none() => self.read_grammar(&contents, &budget)?,
                 Some(contents) => self.read_filtered(&contents, &budget)?,
                 None => self.scan(&mut reader.part(frame.range()))?,

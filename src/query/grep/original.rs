@@ -8,8 +8,8 @@ use memchr::memrchr;
 use super::scanner::Scanner;
 use super::scanner_error;
 use super::table::Case;
-use crate::filter::Restorer;
-use crate::format::{Contents, Error};
+
+use crate::format::{Contents, Cursor, Error};
 use crate::grammar::Expander;
 use crate::memory::Budget;
 
@@ -56,45 +56,38 @@ impl ShowOriginal for Expanded<'_> {
 /// Of a filtered frame. It only goes forward.
 pub struct Restored<'a> {
     text: Expander<'a>,
-    restorer: Restorer<&'a [u8]>,
+    cursor: Cursor<&'a [u8]>,
 }
 
 impl<'a> Restored<'a> {
     pub fn new(contents: &'a Contents, budget: &Budget, index_room: usize) -> Result<Self, Error> {
         Ok(Self {
             text: contents.expander(budget, index_room)?.0,
-            restorer: Restorer::new(contents.events()),
+            cursor: Cursor::new(contents.events(), contents.text_bytes()),
         })
-    }
-
-    fn position(&self) -> u64 {
-        self.restorer.position().1
     }
 
     /// Shows the scanner what comes before the next whole lines that differ from the text in their case at most.
     /// Those are returned, and must be shown or [skipped](Self::skip_to) next.
     pub fn next_uniform_lines(&mut self, scanner: &mut Scanner) -> Result<Option<(Range<u64>, Case)>, Error> {
-        while let (start, left @ 1..) = (self.position(), self.text.total() - self.position())
-            && !scanner.is_done()
-        {
-            let (len, is_masked) = self.restorer.uniform_bytes(left).map_err(Error::of_sink)?;
+        while self.cursor.text_position() < self.text.total() && !scanner.is_done() {
+            let (Range { start, end }, is_masked) = self.cursor.uniform_text()?;
             // The first line may go on from the frame before.
-            if len >= MIN_UNIFORM_BYTES
+            if end - start >= MIN_UNIFORM_BYTES
                 && scanner.open_line() == Some(b"")
-                && let Some(end) = self.last_line_start(start + MIN_UNIFORM_BYTES - 1..start + len)
+                && let Some(end) = self.last_line_start(start + MIN_UNIFORM_BYTES - 1..end)
             {
                 return Ok(Some((start..end, if is_masked { Case::Flipped } else { Case::Same })));
             }
-            self.step(left.min(STEP_BYTES), true, scanner)?;
+            let end = self.text.total().min(start + STEP_BYTES);
+            scanner.write_all(self.cursor.read_lines(&mut self.text, end)?).map_err(scanner_error)?;
         }
         Ok(None)
     }
 
     /// Passes over uniform lines.
     pub fn skip_to(&mut self, line_start: u64) {
-        if let bytes @ 1.. = line_start.saturating_sub(self.position()) {
-            self.restorer.skip_lines(bytes);
-        }
+        self.cursor.skip_lines(line_start);
     }
 
     /// The position after the last newline in `range`.
@@ -110,30 +103,13 @@ impl<'a> Restored<'a> {
         }
         None
     }
-
-    /// Restores at least one byte, and at most `most`. If it `seeks_line_start`, it ends at one where it can.
-    fn step(&mut self, most: u64, seeks_line_start: bool, scanner: &mut Scanner) -> Result<(), Error> {
-        let wanted = self.restorer.wanted(most.min(self.text.most_part_bytes())).map_err(Error::of_sink)?;
-        let len = wanted.end - wanted.start;
-        let mut text = self.text.text(wanted);
-        if (text.len() as u64) < len {
-            return Err(Error::MALFORMED_FORMATTING);
-        }
-        if seeks_line_start && !self.restorer.is_reshaping() {
-            text = memrchr(b'\n', text).map_or(text, |newline| &text[..=newline]);
-        }
-        self.restorer.restore(text);
-        scanner.write_all(&self.restorer.output).map_err(scanner_error)?;
-        self.restorer.output.clear();
-        Ok(())
-    }
 }
 
 impl ShowOriginal for Restored<'_> {
     fn show(&mut self, range: Range<u64>, scanner: &mut Scanner) -> Result<(), Error> {
         self.skip_to(range.start);
-        while self.position() < range.end && !scanner.is_done() {
-            self.step(range.end - self.position(), false, scanner)?;
+        while self.cursor.text_position() < range.end && !scanner.is_done() {
+            scanner.write_all(self.cursor.read(&mut self.text, range.end)?).map_err(scanner_error)?;
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 use super::locale::Encoding;
 use super::pattern::{Patterns, Syntax};
 use crate::format::Contents;
-use crate::memory::{Budget, Shortfall, default_cap};
+use crate::memory::{Allowance, Budget, Shortfall};
 
 /// The DFA's states and the text in memory each get one part in this many. Grammars need the rest.
 const PARTS: usize = 32;
@@ -46,7 +46,7 @@ pub struct Room {
 }
 
 impl Room {
-    pub fn new(patterns: &Patterns, budget: &Budget) -> Result<Self, Shortfall> {
+    pub fn new(patterns: &Patterns, memory: &Allowance) -> Result<Self, Shortfall> {
         let is_utf8 = patterns.encoding == Encoding::Utf8;
         let is_literal = patterns.syntax == Syntax::Fixed && !(is_utf8 && patterns.folds_case);
         let per_byte = if is_literal { BYTES_PER_FIXED_BYTE } else { BYTES_PER_EXPRESSION_BYTE };
@@ -58,11 +58,11 @@ impl Room {
                 + patterns.lines.windows(2).filter(begins_class).count() * BYTES_PER_UNICODE_CLASS;
         }
         // A cap that is a ratio promises nothing yet.
-        let part = (budget.for_original(0).free() / PARTS).clamp(MIN_PART, MAX_PART);
+        let part = (memory.for_original(0).free() / PARTS).clamp(MIN_PART, MAX_PART);
         let room =
             Self { part, parsing, most_nfa_bytes: MIN_NFA_BYTES + patterns.lines.len() * NFA_BYTES_PER_BYTE };
-        let spare = budget.require(room.total(room.most_nfa_bytes))?;
-        let spare = if budget.is_unsettled() { default_cap() } else { spare };
+        let spare = memory.for_unknown_size().require(room.total(room.most_nfa_bytes))?;
+
         let most_nfa_bytes = (room.most_nfa_bytes + spare / BYTES_PER_NFA_BYTE).min(MAX_NFA_BYTES);
         Ok(Self { most_nfa_bytes, ..room })
     }

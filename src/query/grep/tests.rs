@@ -171,7 +171,7 @@ fn search(searcher: &mut Searcher, frames: &[Frame], texts: &[Range<u64>]) -> Fo
 }
 
 fn searcher(patterns: &Patterns, selection: Selection, part: usize) -> Searcher {
-    let room = Room { part, ..Room::new(patterns, &Budget::new(Mode::Capped, AMPLE)).unwrap() };
+    let room = Room { part, ..Room::new(patterns, &Budget::new(Mode::Capped, AMPLE).into()).unwrap() };
     Searcher::new(patterns, selection, room, std::env::temp_dir()).unwrap()
 }
 
@@ -280,9 +280,9 @@ proptest! {
         let mut scan = scanning.start(&mut scanned);
         for original in [records(random), records(random)] {
             let (text, formatting) = filter(&original, Filter::Fasta);
-            let resources = engine::Resources::new(budget.part(1 << 22), 1, std::env::temp_dir());
+            let environment = crate::environment::Environment::for_test(1 << 22, 1);
             let feed = engine::Feed::Stream(&mut &text[..]);
-            let grammar = engine::build(feed, None, &Default::default(), &resources, &()).unwrap().grammar;
+            let grammar = engine::build(feed, None, &Default::default(), &environment).unwrap().grammar;
             search.read_filtered(&Contents { formatting: Some(formatting), ..contents_of(&grammar) }, &budget).unwrap();
             scan.scan(&mut &original[..]).unwrap();
         }

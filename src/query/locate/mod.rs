@@ -103,7 +103,7 @@ impl Patterns {
             let whole = [Sample { name: None, bytes: 0..u64::MAX }];
             match search_frames(reader, &query, Samples::new(&query, &whole, 0, &mut searched, sink)) {
                 Err(Error::NotFasta(NotFasta::NoHeader))
-                    if !reader.context().storage.is_pipe() && archive::holds_tar(reader)? =>
+                    if !reader.file.is_pipe() && archive::holds_tar(reader)? =>
                 {
                     true
                 }
@@ -129,12 +129,8 @@ impl Patterns {
 }
 
 fn search_frames(reader: &mut Reader, query: &Query, mut samples: Samples) -> Result<(), Error> {
-    let mut previous = None;
-    while let Some(frame) = reader.next_frame(previous.as_ref())? {
-        if !frame.header.is_auxiliary() {
-            search_frame(reader, &frame, query, &mut samples)?;
-        }
-        previous = Some(frame);
+    for frame in reader.frames() {
+        search_frame(reader, &frame?, query, &mut samples)?;
     }
     samples.finish()
 }
@@ -146,9 +142,10 @@ fn search_frame(
     query: &Query,
     samples: &mut Samples,
 ) -> Result<(), Error> {
-    let budget = reader.budget_for(frame);
-    let threads = reader.context().threads;
-    match reader.contents_if_fit(frame)?.filter(|contents| sparse::is_possible(contents, &budget)) {
+    let threads = reader.environment.threads;
+    let open = reader.open(frame)?;
+    let budget = open.budget.clone();
+    match open.contents_if_fit()?.filter(|contents| sparse::is_possible(contents, &budget)) {
         Some(contents) => sparse::search(&contents, query, &budget, threads, samples),
         None => read(reader, frame.range(), samples),
     }

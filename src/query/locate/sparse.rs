@@ -6,8 +6,8 @@ use std::ops::Range;
 use super::Query;
 use super::marks::Marks;
 use super::samples::Samples;
-use crate::filter::{Change, Event, RESTORER_BYTES, Restorer, is_residue};
-use crate::format::{Contents, Error};
+use crate::filter::{Change, Event, RESTORER_BYTES, is_residue};
+use crate::format::{Contents, Cursor, Error};
 use crate::grammar::{Expander, SymbolWidth};
 use crate::memory::Budget;
 use crate::parallel::{self, HandOver};
@@ -72,7 +72,7 @@ pub fn search(
     let (text, _) = text?;
     let total = text.total();
     let lexicon = text.lexicon();
-    let mut reading = Reading { text, restorer: Restorer::new(events), bytes: Vec::new() };
+    let mut reading = Reading { text, cursor: Cursor::new(events, total) };
 
     parallel::pipeline(
         threads,
@@ -150,8 +150,7 @@ fn next_before(marks: &mut Peekable<impl Iterator<Item = Range<u64>>>, end: u64)
 
 struct Reading<'a> {
     text: Expander<'a>,
-    restorer: Restorer<&'a [u8]>,
-    bytes: Vec<u8>,
+    cursor: Cursor<&'a [u8]>,
 }
 
 impl Reading<'_> {
@@ -162,28 +161,22 @@ impl Reading<'_> {
             self.read_to(range.start.min(self.position() + step_bytes), samples)?;
             step_bytes *= 2;
         }
-        let (original, text) = self.restorer.position();
+        let original = self.cursor.original_position();
+        let text = self.position();
         if text < range.start {
-            self.restorer.skip_residues(range.start, u64::MAX).or(Err(Error::MALFORMED_FORMATTING))?;
-            samples.skip(range.start - text, self.restorer.position().0 - original)?;
+            self.cursor.skip_residues(range.start, u64::MAX)?;
+            samples.skip(range.start - text, self.cursor.original_position() - original)?;
         }
         self.read_to(range.end, samples)
     }
 
     fn position(&self) -> u64 {
-        self.restorer.position().1
+        self.cursor.text_position()
     }
 
     fn read_to(&mut self, end: u64, samples: &mut Samples) -> Result<(), Error> {
-        while let left @ 1.. = end.saturating_sub(self.position()) {
-            let wanted = self.restorer.wanted(left).ok().filter(|wanted| wanted.end <= self.text.total());
-            self.bytes.clear();
-            self.text
-                .write(wanted.ok_or(Error::MALFORMED_FORMATTING)?, &mut self.bytes)
-                .map_err(Error::Write)?;
-            self.restorer.restore(&self.bytes);
-            samples.feed(&self.restorer.output)?;
-            self.restorer.output.clear();
+        while self.position() < end {
+            samples.feed(self.cursor.read(&mut self.text, end)?)?;
         }
         Ok(())
     }

@@ -6,17 +6,16 @@ use fastrand::Rng;
 
 use super::*;
 use crate::engine::{self, Recipe, Variant};
+use crate::environment::Environment;
 use crate::filter::Filter;
 use crate::filter::testing::{collection, filter, letters, mangle, record, reverse_complement};
-use crate::format::{Contents, Context, Layout, Means, Original, encode_frame};
-use crate::memory::Mode;
-use crate::text::kernels::Cpu;
+use crate::format::{Contents, Layout, Original, encode_frame};
 
 /// A record's name, a start, a pattern's name, whether on the reverse strand, and the bases.
 type Row = (Vec<u8>, u64, Vec<u8>, bool, Vec<u8>);
 
-fn budget() -> Budget {
-    Budget::new(Mode::Capped, 1 << 26)
+fn environment(threads: usize) -> Environment {
+    Environment::for_test(1 << 26, threads)
 }
 
 fn append_frame(original: &[u8], random: &mut Rng, file: &mut Vec<u8>) {
@@ -29,20 +28,16 @@ fn append_frame(original: &[u8], random: &mut Rng, file: &mut Vec<u8>) {
     };
     let variant = if random.u8(..4) == 0 { Variant::MaximalRepeats } else { Variant::default() };
     let recipe = Recipe { variant, ..Recipe::default() };
-    let temp_dir = std::env::temp_dir();
-    let resources = engine::Resources::new(budget(), 1, temp_dir.clone());
-    let built = engine::build(engine::Feed::Stream(&mut &text[..]), None, &recipe, &resources, &()).unwrap();
+    let built = engine::build(engine::Feed::Stream(&mut &text[..]), None, &recipe, &environment(1)).unwrap();
     let original =
         Original { bytes: original.len() as u64, checksum: twox_hash::XxHash3_64::oneshot(original) };
     let mut contents = Contents { formatting, ..Contents::unfiltered(built.grammar, original) };
-    let means =
-        Means { budget: budget(), temp_dir: &temp_dir, threads: 1, cpu: Cpu::detect(), progress: &|_| () };
     let layout = if random.bool() { Layout::Compact } else { Layout::Seekable };
-    encode_frame(&mut contents, layout, &means).unwrap().write_to(file).unwrap();
+    encode_frame(&mut contents, layout, &environment(1)).unwrap().write_to(file).unwrap();
 }
 
 fn located(file: &[u8], patterns: &Patterns, threads: usize) -> Vec<Row> {
-    let mut reader = Reader::new(Context { threads, ..Context::new(Arc::new(file.to_vec()), budget()) });
+    let mut reader = Reader::new(Arc::new(file.to_vec()), environment(threads));
     let mut rows = Vec::new();
     let mut note = |Hit { record, pattern, strand, start, matched, .. }: Hit| {
         rows.push((
@@ -193,8 +188,8 @@ fn every_window_of_a_copy_is_found_across_the_ends_of_its_inversions() {
     let fasta = [record(&"LongName".repeat(40), &genome, 60, "\n"), record("copy", &copy, 70, "\n")].concat();
     let mut file = Vec::new();
     append_frame(&fasta, random, &mut file);
-    let mut reader = Reader::new(Context::new(Arc::new(file.clone()), budget()));
-    let frame = reader.next_frame(None).unwrap().unwrap();
+    let reader = Reader::new(Arc::new(file.clone()), environment(1));
+    let frame = reader.frames().next().unwrap().unwrap();
     let text = filter(&fasta, Filter::Auto).0;
     assert!(frame.header.is_filtered && memchr::memmem::find_iter(&text, &genome[5000..7000]).count() == 2);
     for start in (3700..4300).chain(7700..8300).step_by(7) {

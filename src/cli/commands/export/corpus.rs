@@ -12,9 +12,9 @@ use crate::cli::input::Input;
 use crate::cli::memory::too_little;
 use crate::cli::messages::{self, name_of};
 use crate::cli::progress::Progress;
-use crate::engine::{self, Resources};
+use crate::engine;
 use crate::grammar::Grammar;
-use crate::memory::{Budget, Lease, policy};
+use crate::memory::{Lease, policy};
 use crate::parallel::{into_inner, lock};
 use crate::system;
 use crate::tokenizer::{self, Documents, Error};
@@ -52,8 +52,8 @@ pub fn survey(options: &Export) -> Result<Option<u64>> {
 /// The merges, and the lease on what writing them takes. `bytes` is the size of the corpus.
 pub fn train(options: &Export, bytes: Option<u64>) -> Result<(Grammar, Lease)> {
     let limits = &options.build.limits;
-    let budget = Budget::under(options.build.limits.memory);
-    let budget = bytes.map_or(budget.clone(), |bytes| budget.for_original(bytes));
+    let memory = &limits.environment().memory;
+    let budget = bytes.map_or(limits.budget().clone(), |bytes| memory.for_original(bytes));
     let over_cap = |shortfall| too_little(limits.memory, shortfall).context(name(options));
     budget.require(policy::MIN_ROOM).map_err(over_cap)?;
 
@@ -61,9 +61,14 @@ pub fn train(options: &Export, bytes: Option<u64>) -> Result<(Grammar, Lease)> {
         &name(options),
         !options.talk.quiet && !options.files.iter().any(|path| path == Path::new("-")),
     );
+    let mut environment = progress.environment(limits);
+    if bytes.is_some() {
+        environment = environment.within(&budget);
+    }
     // Words take room only as they come, so a decoder can share theirs. An engine that reads a stream takes it all.
     let is_streamed = options.unzip && options.split.is_none();
-    let set_aside = is_streamed.then(|| Unzipping::new(&budget, 1)).transpose().map_err(over_cap)?;
+    let set_aside =
+        is_streamed.then(|| Unzipping::new(&environment.memory, 1)).transpose().map_err(over_cap)?;
     let latest = Mutex::new(None);
     let latest_path = &latest;
     let shared = &budget;
@@ -76,8 +81,7 @@ pub fn train(options: &Export, bytes: Option<u64>) -> Result<(Grammar, Lease)> {
         })
     });
     let documents = Documents::new(Box::new(files), &options.special_tokens()).context("--special-token")?;
-    let resources = Resources::new(budget.clone(), limits.threads(), limits.temp_dir());
-    let trained = tokenizer::train(documents, options.split, &options.recipe(), &resources, &progress);
+    let trained = tokenizer::train(documents, options.split, &options.recipe(), &environment);
     let grammar = trained.map_err(|error| match error {
         Error::Engine(engine::Error::Input(error)) => {
             let name = into_inner(latest).map_or_else(|| name(options), |path| name_of(path));

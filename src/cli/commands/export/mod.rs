@@ -8,7 +8,7 @@ use crate::cli::build;
 use crate::cli::input::Input;
 use crate::cli::messages;
 use crate::cli::output::{Closing, Output, Sealed};
-use crate::format::foreign::{self, Terminals};
+use crate::exchange::{self, Terminals};
 use crate::grammar::Grammar;
 use crate::pipeline::{self, Job};
 
@@ -55,7 +55,7 @@ fn create(options: &Export, inputs: &[&Input]) -> Result<Vec<Output>> {
 /// Writes the grammar of the input called `name`, and tells the user what there is to know of it.
 fn publish(grammar: &Grammar, name: &str, options: &Export, mut outputs: Vec<Output>) -> Result<()> {
     let warnings = match write(grammar, options, &mut outputs) {
-        Err(foreign::Error::Io(error)) => {
+        Err(exchange::Error::Io(error)) => {
             return Err(error)
                 .context(options.target.path().map_or("standard output".into(), messages::name_of));
         }
@@ -96,26 +96,30 @@ fn stored_grammar(input: &mut Input, options: &Export) -> Result<Option<Grammar>
 /// `None` when the blocks cannot be joined.
 fn built_grammar(input: &mut Input, options: &Export) -> Result<Option<Grammar>> {
     build::run(input, &options.build, options.talk, "", |job, input| {
-        Job { recipe: options.recipe(), ..job }.grammars(input)
+        pipeline::built_grammars(Job { recipe: options.recipe(), ..job }, input)
     })
     .map(|parts| parts.join())
 }
 
 /// `outputs` has one output for each of the format's suffixes. Returns what the user should be warned of.
-fn write(grammar: &Grammar, options: &Export, outputs: &mut [Output]) -> Result<Vec<String>, foreign::Error> {
+fn write(
+    grammar: &Grammar,
+    options: &Export,
+    outputs: &mut [Output],
+) -> Result<Vec<String>, exchange::Error> {
     let mut warnings = Vec::new();
     match (options.format, outputs) {
         (format, [rules, sequence]) => {
             let terminals = if format == ExportFormat::Rc { Terminals::Values } else { Terminals::Mapped };
-            if i32::try_from(foreign::write_pairs(grammar, terminals, rules, sequence)?).is_err() {
+            if i32::try_from(exchange::write_pairs(grammar, terminals, rules, sequence)?).is_err() {
                 warnings.push("symbols reach 2^31, which crashes readers that use signed integers".into());
             }
         }
         (ExportFormat::Json, outputs) => {
-            return foreign::write_json(grammar, &mut outputs[0]).map(|()| warnings);
+            return exchange::write_json(grammar, &mut outputs[0]).map(|()| warnings);
         }
         (ExportFormat::Tokenizer, outputs) => {
-            let vocabulary = foreign::write_tokenizer(
+            let vocabulary = exchange::write_tokenizer(
                 grammar,
                 options.split.is_some(),
                 &options.special_tokens(),
@@ -133,7 +137,7 @@ fn write(grammar: &Grammar, options: &Export, outputs: &mut [Output]) -> Result<
                     .push(format!("the text gives only {tokens} tokens: no other pair is frequent enough"));
             }
         }
-        (_, outputs) => foreign::write_dot(grammar, &mut outputs[0])?,
+        (_, outputs) => exchange::write_dot(grammar, &mut outputs[0])?,
     }
     if let left_out @ 1.. = grammar.trailing.len() {
         warnings.push(format!("the {left_out} byte(s) after the last whole symbol are not exported"));

@@ -10,7 +10,7 @@ use crate::cli::build::temp_file_error;
 use crate::cli::commands::{Kept, read_rp, read_rp_keeping};
 use crate::cli::input::Input;
 use crate::cli::memory::too_little;
-use crate::format::{Error, Reader};
+use crate::format::{self, Error, Reader};
 use crate::memory::Budget;
 use crate::query::grep::{Flow, Search, Wanted};
 use crate::unzip::{self, Unzipped, Zip};
@@ -54,9 +54,9 @@ pub fn search(
         })
         .map_err(Trouble::Other)?
     } else {
-        let budget = Budget::under(limits.memory);
+        let budget = limits.budget();
         budget.lease(heap_bytes + BUFFER_BYTES).map_err(Error::OverCap).and_then(|_lease| {
-            let text = open_text(input, &budget).map_err(Error::Read)?;
+            let text = open_text(input, budget).map_err(Error::Read)?;
             search_text(text, search, scope)
         })
     };
@@ -64,7 +64,7 @@ pub fn search(
         let other = |error: anyhow::Error| Trouble::Other(error.context(input.name.clone()));
         match error {
             Error::Write(error) => Trouble::Output(error),
-            Error::TempFile(error) => other(temp_file_error(&limits.temp_dir(), &error)),
+            Error::TempFile(error) => other(temp_file_error(&limits.environment().temp_dir, &error)),
             Error::OverCap(shortfall) => other(too_little(limits.memory, shortfall)),
             Error::Read(error) => match unzip::shortfall_in(&error) {
                 Some(shortfall) => other(too_little(limits.memory, shortfall)),
@@ -104,9 +104,9 @@ fn search_text(mut text: impl Read, search: &mut Search, scope: &Scope) -> Resul
 /// The room that reading the file takes.
 pub fn room_for(input: &mut Input, limits: &Limits) -> anyhow::Result<usize> {
     if is_rp(input)? {
-        return Ok(read_rp(input, limits, false, "", |reader| reader.survey(false))?.needed);
+        return Ok(read_rp(input, limits, false, "", |reader| format::room_needed(reader, false))?.needed);
     }
-    let refusal = open_text(input, &Budget::under(limits.memory).part(0)).err();
+    let refusal = open_text(input, &limits.budget().part(0)).err();
     Ok(BUFFER_BYTES + refusal.as_ref().and_then(unzip::shortfall_in).map_or(0, |shortfall| shortfall.needed))
 }
 

@@ -14,7 +14,7 @@ use crate::cli::input::Input;
 use crate::cli::memory::too_little;
 use crate::cli::messages::{self, name_of};
 use crate::cli::output::{Closing, Output};
-use crate::memory::{Budget, Shortfall};
+use crate::memory::Shortfall;
 use crate::query::grep::{Flow, Room, Searcher};
 use file::{Scope, Trouble};
 use printer::Printer;
@@ -27,16 +27,18 @@ pub fn run(options: &Grep) -> Result<Status> {
     let limits = &options.bounds.limits;
     let report = options.report();
     let selection = options.selection();
-    let budget = Budget::under(limits.memory);
-    let patterns = options.read_patterns(Room::most_pattern_bytes(&budget))?;
+
+    let patterns = options.read_patterns(Room::most_pattern_bytes(limits.budget()))?;
     // GNU grep reads no file then, and prints no count.
     if (selection.most_lines == 0 || patterns.plainly_match() == Some(selection.inverts))
         && report != Report::NameUnlessFound
     {
         return Ok(Status::Failed);
     }
-    let room = Room::new(&patterns, &budget).map_err(|shortfall| name_a_cap(options, shortfall))?;
-    let searcher = Searcher::new(&patterns, selection, room, limits.temp_dir()).context("bad pattern")?;
+    let room = Room::new(&patterns, &limits.environment().memory)
+        .map_err(|shortfall| name_a_cap(options, shortfall))?;
+    let searcher = Searcher::new(&patterns, selection, room, limits.environment().temp_dir.to_path_buf())
+        .context("bad pattern")?;
 
     let mut run = Run { options, searcher, has_found: false, has_trouble: false };
     for target in options.targets() {

@@ -15,9 +15,9 @@ use crate::cli::build;
 use crate::cli::input::Input;
 use crate::cli::messages;
 use crate::engine::Round;
-use crate::format::{Header, Layout};
+use crate::format::{self, Header, Layout};
 use crate::grammar::Outline;
-use crate::pipeline::{Figures, Job, Sink};
+use crate::pipeline::{self, Figures, Sink};
 
 /// An endless stream of blocks has endless rounds.
 const MAX_ROUNDS: usize = 1000;
@@ -91,19 +91,17 @@ pub fn run(options: &Stats) -> Result<()> {
 fn describe(input: &mut Input, options: &Stats) -> Result<Report> {
     read_rp(input, &options.build.limits, !options.talk.quiet, "", |reader| {
         let mut report = Report::default();
-        let mut previous = None;
+
         if archive::is_archive(reader)? {
             report.members = Some(archive::count_members(reader)?);
             reader.close_frame();
         }
-        while let Some(frame) = reader.next_frame(previous.as_ref())? {
-            previous = Some(frame);
-            if frame.header.is_auxiliary() {
-                continue;
-            }
+        for frame in reader.frames() {
+            let frame = frame?;
             report.add_frame(&frame.header);
             let merging = Cell::new(3 * size_of_val(&report.outline.alphabet[..]));
-            reader.with_grammars(
+            format::for_each_grammar(
+                reader,
                 &frame,
                 |grammar| merging.get() + 2 * size_of::<u32>() * grammar.symbol_count(),
                 |expander, shape| {
@@ -113,15 +111,16 @@ fn describe(input: &mut Input, options: &Stats) -> Result<Report> {
                 },
             )?;
         }
-        Ok(Report { compressed_bytes: reader.file_bytes(), ..report })
+        Ok(Report { compressed_bytes: reader.file.bytes(), ..report })
     })
 }
 
 fn compress(input: &mut Input, options: &Stats) -> Result<(Report, Option<RunReport>)> {
     let started = Instant::now();
     let mut sink = Reports::default();
-    build::run(input, &options.build, options.talk, "", |job, input| {
-        Job { measures: true, ..job }.compress(input, &mut sink)
+    build::run(input, &options.build, options.talk, "", |mut job, input| {
+        job.recipe.records_rounds = true;
+        pipeline::compress(&job, input, &mut sink)
     })?;
     Ok((sink.0, Some(RunReport { seconds: started.elapsed().as_secs_f64(), ..sink.1 })))
 }

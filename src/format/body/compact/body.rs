@@ -1,0 +1,173 @@
+//! The compact body as a whole: its plain fields, its coded tokens, and the memory that they take.
+
+use std::ops::Range;
+
+use super::decode::{Coded, decode, survey};
+use super::encode::{Limits, Stop, encode, encoder_bytes};
+use super::{Plan, Preamble, Tokens};
+use crate::environment::{Environment, Event};
+use crate::filter::{Formatting, RESTORER_BYTES};
+use crate::format::body::footprint::{BUFFER_BYTES, Footprint, estimated_bytes, loaded_bytes};
+use crate::format::body::{Body, Contents, EncodedBody, EventForm, Indexes, Needs};
+use crate::format::container::{Header, Layout, into_storage};
+use crate::format::{Error, WriteError};
+use crate::grammar::{Expander, Grammar};
+use crate::memory::Budget;
+use crate::varint;
+
+pub struct CompactBody;
+
+impl Body for CompactBody {
+    fn needs(&self, header: &Header, first_page: &[u8]) -> Result<Needs, Error> {
+        let (preamble, model_bytes) = survey(first_page, header.body_bytes as usize)?;
+        let mut fields = &first_page[preamble.to_bytes().len().min(first_page.len())..];
+        let form = if header.is_filtered { take_formatting_fields(&mut fields, header) } else { None };
+        Ok(Needs {
+            symbols: preamble.symbols(),
+            size: preamble.tokens() + preamble.terminals,
+            loading_bytes: model_bytes + form.map_or(0, |(_, len, form)| form.decoder_bytes(len)),
+        })
+    }
+
+    fn load(
+        &self,
+        header: &Header,
+        body: Vec<u8>,
+        budget: &Budget,
+        environment: &Environment,
+        progress: &dyn Fn(f64),
+    ) -> Result<Contents, Error> {
+        let mut front = &body[..];
+        let preamble = Preamble::read(&mut front, header.body_bytes as usize)?;
+        let mut contents = Contents::unfiltered(Grammar::default(), header.original);
+        contents.shape = Some(preamble.shape);
+        if header.is_filtered {
+            let (text_bytes, len, form) =
+                take_formatting_fields(&mut front, header).ok_or(Error::MALFORMED_FORMATTING)?;
+            let events = front.split_off(..len).ok_or(Error::MALFORMED_FORMATTING)?.to_vec();
+            contents.formatting = Some(Formatting { text_bytes, events });
+            contents.decode_events(form, Layout::Compact, budget, environment)?;
+        }
+        let _lease = budget.lease(contents.formatting_bytes())?;
+        let trailing = front.split_off(..contents.text_bytes() as usize % header.symbol_width.bytes());
+        let trailing = trailing.ok_or(Error::Invalid("the last bytes are missing"))?.to_vec();
+        let is_whole = body.len() as u64 == header.body_bytes;
+        let coded = Coded { start: body.len() - front.len(), is_whole, body };
+        contents.grammar = decode(&preamble, coded, header.symbol_width, environment.cpu, budget, progress)?;
+        contents.grammar.trailing = if is_whole { trailing } else { Vec::new() };
+        Ok(contents)
+    }
+
+    fn encode(
+        &self,
+        contents: &mut Contents,
+        plan: Plan,
+        _: Indexes,
+        budget: &Budget,
+        environment: &Environment,
+    ) -> Result<Option<EncodedBody>, WriteError> {
+        let Environment { cpu, threads, .. } = *environment;
+        let needs = EncoderNeeds::of(contents, &plan);
+        let free = budget.free();
+        let over_cap = budget.shortfall(needs.max()).into();
+        if needs.min() > free {
+            return Err(over_cap);
+        }
+        let tokens = Tokens::new(&contents.grammar, &plan, cpu, threads);
+        let plain = plain_fields(contents);
+        let is_extended = contents.event_form() != EventForm::default();
+        if needs.drops_grammar {
+            contents.grammar = Grammar::default();
+            contents.coded_events = None;
+            contents.formatting = None;
+        }
+
+        let limits = Limits {
+            body_bytes: if needs.drops_grammar { u64::MAX } else { contents.original.bytes },
+            growth_bytes: free - needs.beside_model - needs.model.start,
+            threads,
+        };
+        let spare = free.saturating_sub(needs.beside_model + needs.model.end);
+        let mut body = tempfile::spooled_tempfile_in(spare, &environment.temp_dir);
+        let progress = &|share| environment.report(Event::Encoded { share });
+        match encode(plan, plain, tokens, limits, cpu, progress, &mut body) {
+            Ok(len) => Ok(Some(EncodedBody { bytes: into_storage(body), len, is_extended })),
+            Err(Stop::TooLong) => Ok(None),
+            Err(Stop::TempFile(error)) => Err(WriteError::TempFile(error)),
+            Err(Stop::OverCap) => Err(over_cap),
+        }
+    }
+
+    fn footprint(&self, contents: &Contents, plan: &Plan) -> Footprint {
+        let needs = EncoderNeeds::of(contents, plan);
+        let loaded = loaded_bytes(contents, plan);
+        let size = plan.preamble.references + plan.preamble.rules;
+        let expanding = loaded + Expander::most_heap_bytes(plan.preamble.symbols(), size) + RESTORER_BYTES;
+        // The reader has the same model, with the grammar beside it, and afterwards expands that.
+        let reader_surplus = (loaded - BUFFER_BYTES)
+            .saturating_sub(needs.beside_model)
+            .max(expanding.saturating_sub(needs.min()));
+        // The model forgets a symbol after its last use, so it seldom grows more than halfway.
+        let coding = needs.beside_model + needs.model.start.midpoint(needs.model.end);
+        let growing = needs.beside_model - BUFFER_BYTES + needs.model.len();
+        Footprint { likely: coding.max(needs.tokenising) + reader_surplus, growing, reader_surplus }
+    }
+}
+
+/// What the body has between its preamble and its range-coded part.
+fn plain_fields(contents: &Contents) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    if contents.formatting.is_some() {
+        varint::push(&mut bytes, contents.text_bytes());
+        varint::push(&mut bytes, contents.stored_events().len() as u64);
+        if contents.event_form() != EventForm::default() {
+            contents.event_form().push_to(&mut bytes);
+        }
+        bytes.extend_from_slice(contents.stored_events());
+    }
+    bytes.extend_from_slice(&contents.grammar.trailing);
+    bytes
+}
+
+/// The length of the text, and the length and the form of the formatting that follows.
+fn take_formatting_fields(bytes: &mut &[u8], header: &Header) -> Option<(u64, usize, EventForm)> {
+    let text_bytes = varint::take(bytes).filter(|&text_bytes| header.may_have_text_of(text_bytes))?;
+    let len = varint::take(bytes)? as usize;
+    Some((text_bytes, len, if header.is_extended { EventForm::take(bytes)? } else { EventForm::default() }))
+}
+
+/// What writing a compact frame takes. The grammar is first turned into tokens, and those are then coded.
+pub struct EncoderNeeds {
+    /// Coding is sure to pay, so the grammar need not be kept for storing the original instead.
+    pub drops_grammar: bool,
+    tokenising: usize,
+    pub beside_model: usize,
+    /// The model's size at first, and at most.
+    pub model: Range<usize>,
+    storing: usize,
+}
+
+impl EncoderNeeds {
+    pub fn of(contents: &Contents, plan: &Plan) -> Self {
+        // The estimate leaves out what defining a symbol costs, and a fifth is kept in hand for its error.
+        let max_body = estimated_bytes(contents, plan) + 4 * plan.preamble.symbols() as u64 + 256;
+        let drops_grammar = max_body <= contents.original.bytes / 5 * 4;
+        let tokens = plan.heap_bytes()
+            + Tokens::heap_bytes(&plan.preamble)
+            + contents.formatting_bytes()
+            + BUFFER_BYTES;
+        let tokenising = contents.heap_bytes() + tokens;
+        let (min, max) = encoder_bytes(&plan.preamble);
+        let (beside_model, storing) =
+            if drops_grammar { (tokens, 0) } else { (tokenising, contents.expanding_bytes() + BUFFER_BYTES) };
+        Self { drops_grammar, tokenising, beside_model, model: min..max, storing }
+    }
+
+    pub fn min(&self) -> usize {
+        self.tokenising.max(self.beside_model + self.model.start)
+    }
+
+    pub fn max(&self) -> usize {
+        self.tokenising.max(self.beside_model + self.model.end).max(self.storing)
+    }
+}

@@ -1,0 +1,92 @@
+//! What a frame holds once it is loaded, and the memory that it takes.
+
+use std::io::{self, Write};
+
+use super::events::CodedEvents;
+use crate::filter::{Formatting, RESTORER_BYTES, Restorer};
+use crate::format::Error;
+use crate::format::container::{Original, PAGE_BYTES};
+use crate::grammar::{Expander, Expansion, Grammar, Shape};
+use crate::memory::Budget;
+
+/// Rules that recur within this much output are copied instead of expanded.
+const WINDOW_BYTES: usize = 9 << 19;
+
+#[derive(Clone)]
+pub struct Contents {
+    /// Of the original, or else of the text that the filter left of it.
+    pub grammar: Grammar,
+    pub formatting: Option<Formatting>,
+    /// Whether the formatting relies on the rules that format version 3 has added.
+    pub needs_version_3: bool,
+    pub coded_events: Option<CodedEvents>,
+    pub original: Original,
+    /// For a grammar from a frame, the shape that it was made in.
+    pub shape: Option<Shape>,
+}
+
+impl Contents {
+    pub fn unfiltered(grammar: Grammar, original: Original) -> Self {
+        Self { grammar, formatting: None, needs_version_3: false, coded_events: None, original, shape: None }
+    }
+
+    pub fn text_bytes(&self) -> u64 {
+        self.formatting.as_ref().map_or(self.original.bytes, |formatting| formatting.text_bytes)
+    }
+
+    pub(in crate::format) fn formatting_bytes(&self) -> usize {
+        self.events().len() + self.coded_events.as_ref().map_or(0, |coded| coded.body.len())
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        self.grammar.heap_bytes() + self.formatting_bytes()
+    }
+
+    /// What these contents take while they are expanded, beside the window.
+    pub fn expanding_bytes(&self) -> usize {
+        // A bit for each symbol says whether its text can be skipped.
+        let restoring =
+            self.formatting.as_ref().map_or(0, |_| RESTORER_BYTES + self.grammar.symbol_count() / 8);
+        self.heap_bytes() + Expander::heap_bytes(&self.grammar) + restoring + PAGE_BYTES
+    }
+
+    /// An expansion that leaves `extra_bytes` of the budget, and how much it leaves beyond them.
+    pub(in crate::format) fn unchecked_expansion(
+        &self,
+        budget: &Budget,
+        extra_bytes: usize,
+    ) -> Result<(Expansion, usize), Error> {
+        let spare = budget.require(self.expanding_bytes() + extra_bytes)?;
+        let expansion = Expansion::new(&self.grammar, PAGE_BYTES + spare.min(WINDOW_BYTES));
+        Ok((expansion.ok_or(Error::Invalid("its expansion overflows"))?, spare.saturating_sub(WINDOW_BYTES)))
+    }
+
+    /// The same, but it refuses a text that differs from its stated length.
+    pub(in crate::format) fn expansion(
+        &self,
+        budget: &Budget,
+        extra_bytes: usize,
+    ) -> Result<(Expansion, usize), Error> {
+        Some(self.unchecked_expansion(budget, extra_bytes)?)
+            .filter(|(expansion, _)| expansion.total(&self.grammar) == self.text_bytes())
+            .ok_or(Error::WRONG_LENGTH)
+    }
+
+    /// The same, together with the grammar.
+    pub fn expander(&self, budget: &Budget, extra_bytes: usize) -> Result<(Expander<'_>, usize), Error> {
+        self.expansion(budget, extra_bytes)
+            .map(|(expansion, spare)| (Expander::of(&self.grammar, expansion), spare))
+    }
+
+    /// Writes the original of the text that `write_text` gives from its start.
+    pub(in crate::format) fn restore_with(
+        &self,
+        sink: &mut dyn Write,
+        write_text: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> io::Result<()> {
+        match &self.formatting {
+            None => write_text(sink),
+            Some(formatting) => write_text(&mut Restorer::new(&formatting.events[..]).writing_to(sink)),
+        }
+    }
+}

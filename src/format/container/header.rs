@@ -1,0 +1,293 @@
+//! A frame's header, and the checksums that cover every byte of it and of its body.
+
+use std::hash::Hasher;
+use std::io::{self, Write};
+
+use twox_hash::XxHash3_64;
+
+use super::run::{Link, Place, Role};
+use crate::format::Error;
+use crate::grammar::SymbolWidth;
+
+pub const MAGIC: [u8; 4] = *b"\x89RP\n";
+/// The newest version. A frame has the lowest version that holds it.
+pub const VERSION: u8 = 3;
+pub const HEADER_BYTES: usize = 35;
+/// With the link and the second CRC of a frame in a run.
+pub const MAX_HEADER_BYTES: usize = HEADER_BYTES + 20;
+pub const CRC_BYTES: usize = 4;
+/// The body is cut into pages of this size, each followed by its checksum.
+pub const PAGE_BYTES: usize = 64 << 10;
+/// Smaller pages suit a seekable body, of which a few bytes are read in many places.
+const SEEKABLE_PAGE_BYTES: usize = 4 << 10;
+/// The bits of the header's kind.
+const LAYOUT: u8 = 3;
+const FILTERED: u8 = 4;
+const EXTENDED: u8 = 8;
+const IN_RUN: u8 = 16;
+const HAS_NEXT: u8 = 32;
+const ARCHIVE: u8 = 64;
+const MEMBER_INDEX: u8 = 128;
+/// A link's CRC covers the header from its first CRC on. Any bytes followed by their own CRC leave the same remainder,
+/// so a CRC over all of the header would not tie the link to the fields before it.
+const LINK_COVERS: usize = HEADER_BYTES - CRC_BYTES;
+/// Bits in the length of a frame's original.
+pub const LENGTH_BITS: u32 = 40;
+
+/// What a frame restores.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Original {
+    pub bytes: u64,
+    /// XXH3-64.
+    pub checksum: u64,
+}
+
+/// Takes the length and the checksum of what is written to it.
+#[derive(Default)]
+pub struct Digest(u64, XxHash3_64);
+
+impl Digest {
+    pub fn bytes(&self) -> u64 {
+        self.0
+    }
+
+    pub fn get(&self) -> Original {
+        Original { bytes: self.0, checksum: self.1.finish() }
+    }
+}
+
+impl Write for Digest {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0 += bytes.len() as u64;
+        Hasher::write(&mut self.1, bytes);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Takes the digest of what passes through it to a sink.
+pub struct Checksummed<W>(pub W, pub Digest);
+
+impl<W: Write> Write for Checksummed<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.write_all(bytes).and_then(|()| self.1.write(bytes))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
+}
+
+/// How a body holds its original.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Layout {
+    /// As it is.
+    Stored = 0,
+    /// As a grammar in the fewest bytes, which must be loaded whole.
+    Compact = 1,
+    /// As a grammar that can be read where it lies.
+    Seekable = 2,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Header {
+    pub layout: Layout,
+    /// Whether the grammar is that of what the sequence filter left.
+    pub is_filtered: bool,
+    /// Whether the body has the fields that format version 3 adds.
+    pub is_extended: bool,
+    pub symbol_width: SymbolWidth,
+    pub original: Original,
+    pub body_bytes: u64,
+    pub place: Place,
+}
+
+/// Whether a file that starts with these bytes is meant as a `.rp` file, even if its magic is damaged.
+pub fn is_rp(start: &[u8]) -> bool {
+    start.starts_with(&MAGIC) || matches!(Header::parse(start, 0), Err(Error::Damaged { .. }))
+}
+
+/// Whether a file that starts with these bytes is an archive.
+pub fn begins_archive(start: &[u8]) -> bool {
+    Header::parse(start, 0).is_ok_and(|header| header.place.role == Role::Archive)
+}
+
+impl Header {
+    pub fn stored(original: Original, symbol_width: SymbolWidth) -> Self {
+        Self {
+            layout: Layout::Stored,
+            is_filtered: false,
+            is_extended: false,
+            symbol_width,
+            original,
+            body_bytes: original.bytes,
+            place: Place::default(),
+        }
+    }
+
+    fn kind(&self) -> u8 {
+        let Place { has_next, role, .. } = self.place;
+        let flags = [
+            (self.is_filtered, FILTERED),
+            (self.is_extended, EXTENDED),
+            (self.is_in_run(), IN_RUN),
+            (has_next, HAS_NEXT),
+            (role == Role::Archive, ARCHIVE),
+            (role == Role::MemberIndex, MEMBER_INDEX),
+        ];
+        flags.into_iter().fold(self.layout as u8, |kind, (is_set, bit)| kind | if is_set { bit } else { 0 })
+    }
+
+    pub fn to_bytes(self) -> Vec<u8> {
+        let mut bytes = MAGIC.to_vec();
+        let kind = self.kind();
+        bytes.extend([version_for(kind), kind, self.symbol_width as u8]);
+        bytes.extend(
+            [self.original.bytes, self.body_bytes, self.original.checksum]
+                .into_iter()
+                .flat_map(u64::to_le_bytes),
+        );
+        bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+        if self.is_in_run() {
+            bytes
+                .extend([self.place.link.offset, self.place.link.chain].map(u64::to_le_bytes).as_flattened());
+            bytes.extend(crc32fast::hash(&bytes[LINK_COVERS..]).to_le_bytes());
+        }
+        bytes
+    }
+
+    /// The size of a header that begins with these [`HEADER_BYTES`].
+    pub fn size_of(start: &[u8]) -> usize {
+        let has_link =
+            start.starts_with(&MAGIC) && (3..=VERSION).contains(&start[4]) && start[5] & IN_RUN != 0;
+        if has_link { MAX_HEADER_BYTES } else { HEADER_BYTES }
+    }
+
+    /// Reads the header at `offset` of a file from `whole`, which has fewer bytes than a header only at its end.
+    pub fn parse(whole: &[u8], offset: u64) -> Result<Self, Error> {
+        let bytes = &whole[..whole.len().min(HEADER_BYTES)];
+        let end = offset + bytes.len() as u64;
+        let has_magic = bytes.iter().zip(MAGIC).all(|(&byte, magic)| byte == magic);
+        let is_sealed = bytes.len() == HEADER_BYTES && {
+            let (fields, crc) = bytes[MAGIC.len()..].split_at(HEADER_BYTES - MAGIC.len() - CRC_BYTES);
+            crc32fast::hash(&[&MAGIC, fields].concat()).to_le_bytes() == crc
+        };
+        match (has_magic, is_sealed) {
+            (true, true) => {}
+            (true, false) if bytes.len() < HEADER_BYTES => return Err(Error::Truncated { at: end }),
+            (true, false) | (false, true) => return Err(Error::Damaged { from: offset, to: end - 1 }),
+            (false, false) if offset > 0 => return Err(Error::TrailingJunk { at: offset }),
+            (false, false) => return Err(other_format(bytes)),
+        }
+        if bytes[4] > VERSION {
+            return Err(Error::Newer { found: bytes[4], known: VERSION });
+        }
+        let end = offset + Self::size_of(bytes) as u64;
+        let whole =
+            whole.get(..Self::size_of(bytes)).ok_or(Error::Truncated { at: offset + whole.len() as u64 })?;
+        let number =
+            |at: usize| whole[at..at + 8].iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte));
+        let link = match whole[LINK_COVERS..].split_last_chunk() {
+            _ if whole.len() == HEADER_BYTES => Link::default(),
+            Some((covered, &crc)) if crc32fast::hash(covered).to_le_bytes() == crc => {
+                Link { offset: number(35), chain: number(43) }
+            }
+            _ => return Err(Error::Damaged { from: offset, to: end - 1 }),
+        };
+        let kind = bytes[5];
+        let layouts = [Layout::Stored, Layout::Compact, Layout::Seekable];
+        let role = match kind {
+            MEMBER_INDEX.. => Role::MemberIndex,
+            ARCHIVE.. => Role::Archive,
+            _ => Role::Bytes,
+        };
+        let unknown = Error::Invalid("its header has an unknown field");
+        let Some((&layout, symbol_width)) =
+            layouts.get(usize::from(kind & LAYOUT)).zip(SymbolWidth::from_bytes(bytes[6]))
+        else {
+            return Err(unknown);
+        };
+        let header = Self {
+            layout,
+            is_filtered: kind & FILTERED != 0 && layout != Layout::Stored,
+            is_extended: kind & EXTENDED != 0 && (layout == Layout::Seekable || kind & FILTERED != 0),
+            symbol_width,
+            original: Original { bytes: number(7), checksum: number(23) },
+            body_bytes: number(15),
+            place: Place { link, has_next: kind & HAS_NEXT != 0, role },
+        };
+        if (bytes[4], kind) != (version_for(kind), header.kind()) {
+            return Err(unknown);
+        }
+        if (header.original.bytes | header.body_bytes) >> LENGTH_BITS != 0 {
+            return Err(Error::Invalid("a length is over the format's limit"));
+        }
+        if layout == Layout::Stored && header.body_bytes != header.original.bytes {
+            return Err(Error::WRONG_LENGTH);
+        }
+        Ok(header)
+    }
+
+    pub fn page_bytes(&self) -> usize {
+        if self.layout == Layout::Seekable { SEEKABLE_PAGE_BYTES } else { PAGE_BYTES }
+    }
+
+    /// The filter only ever takes bytes out.
+    pub fn may_have_text_of(&self, bytes: u64) -> bool {
+        if self.is_filtered { bytes <= self.original.bytes } else { bytes == self.original.bytes }
+    }
+
+    pub fn frame_bytes(&self) -> u64 {
+        (if self.is_in_run() { MAX_HEADER_BYTES } else { HEADER_BYTES }) as u64 + self.sealed_body_bytes()
+    }
+
+    /// The size of the body with its checksums.
+    pub fn sealed_body_bytes(&self) -> u64 {
+        self.body_bytes + self.body_bytes.div_ceil(self.page_bytes() as u64) * CRC_BYTES as u64
+    }
+
+    /// It depends on the frame and the index, so that a page in the wrong place is found out.
+    pub fn page_crc(&self, index: u64, page: &[u8]) -> [u8; CRC_BYTES] {
+        let mut crc = crc32fast::Hasher::new();
+        crc.update(&self.original.checksum.to_le_bytes());
+        crc.update(&index.to_le_bytes());
+        crc.update(page);
+        crc.finalize().to_le_bytes()
+    }
+
+    /// Checks a page with its checksum, which was read at `offset` of a file, and returns it without.
+    pub(super) fn unseal<'p>(&self, index: u64, sealed: &'p [u8], offset: u64) -> Result<&'p [u8], Error> {
+        let (page, crc) = sealed.split_at(sealed.len() - CRC_BYTES);
+        if self.page_crc(index, page) == crc {
+            Ok(page)
+        } else {
+            Err(Error::Damaged { from: offset, to: offset + sealed.len() as u64 - 1 })
+        }
+    }
+}
+
+/// The first version that has frames of this kind.
+fn version_for(kind: u8) -> u8 {
+    match kind {
+        0 | 1 => 1,
+        2..8 => 2,
+        _ => 3,
+    }
+}
+
+fn other_format(start: &[u8]) -> Error {
+    let known: [(&[u8], _); 5] = [
+        (b"\x1F\x8B", "gzip"),
+        (b"\xFD7zXZ\0", "xz"),
+        (b"\x28\xB5\x2F\xFD", "zstd"),
+        (b"BZh", "bzip2"),
+        (b"\x04\x22\x4D\x18", "lz4"),
+    ];
+    known
+        .into_iter()
+        .find(|(magic, _)| start.starts_with(magic))
+        .map_or(Error::Foreign, |(_, name)| Error::OtherCompressor(name))
+}

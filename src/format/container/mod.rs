@@ -1,0 +1,17 @@
+//! Frames as bytes: their headers, the links between them, and the pages of their bodies.
+
+mod frame;
+mod header;
+mod pages;
+mod run;
+mod seal;
+mod storage;
+mod table;
+
+pub use frame::Frame;
+pub use header::*;
+pub use pages::Pages;
+pub use run::{Link, Place, Role};
+pub use seal::seal;
+pub use storage::{Pipe, Storage, into_storage};
+pub use table::Container;

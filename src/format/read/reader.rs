@@ -1,0 +1,223 @@
+//! The one way from a `.rp` file to its original: its frames, of which one is open at a time.
+
+use std::io::{self, BufRead, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::ahead;
+use super::open_frame::OpenFrame;
+use crate::environment::Environment;
+use crate::format::Error;
+use crate::format::container::{Container, Frame, PAGE_BYTES, Role, Storage, into_storage};
+use crate::memory::{Budget, Lease, policy};
+
+/// Reading ahead starts this small after a seek, and doubles up to the second size.
+const READ_AHEAD_BYTES: Range<u64> = 512..PAGE_BYTES as u64;
+
+/// Offsets are those of the original. A pipe only goes forward, until [`Self::allow_seeking`] is called.
+///
+/// As a stream, its errors are I/O errors that [`Error::of_stream`] turns back.
+pub struct Reader {
+    pub file: Container,
+    pub environment: Environment,
+    open_frame: Option<OpenFrame>,
+    position: u64,
+    /// What has been read ahead, where it starts, and the error that ended it.
+    buffer: Vec<u8>,
+    buffer_start: u64,
+    buffer_error: Option<Error>,
+    /// What is wrong with the index of members, which was done without.
+    pub(super) index_damage: Option<Error>,
+    /// Whether salvaging has told of all damage already.
+    pub(super) is_salvaged: bool,
+    /// For the copy of a pipe.
+    _lease: Option<Lease>,
+}
+
+impl Reader {
+    pub fn new(storage: Arc<dyn Storage>, environment: Environment) -> Self {
+        Self {
+            file: Container::new(storage),
+            environment,
+            open_frame: None,
+            position: 0,
+            buffer: Vec::new(),
+            buffer_start: 0,
+            buffer_error: None,
+            index_damage: None,
+            is_salvaged: false,
+            _lease: None,
+        }
+    }
+
+    /// Another reader of the same file, with a frame of its own open.
+    pub fn fork(&self, environment: Environment) -> Self {
+        Self::new(self.file.storage.clone(), environment)
+    }
+
+    /// For what is held while frames come and go. Each open frame has its own budget, which these leases lower.
+    pub fn budget(&self) -> &Budget {
+        self.environment.memory.for_unknown_size()
+    }
+
+    /// Copies a pipe, of which no more than the first header has been read, to memory or a temporary file.
+    pub fn allow_seeking(&mut self) -> Result<(), Error> {
+        if self.file.is_pipe() {
+            // Under a ratio, the room is not known before the original's size is.
+            let in_memory = policy::for_copy_of_pipe(self.environment.memory.for_original(0).free());
+            let mut copy = tempfile::spooled_tempfile_in(in_memory, &self.environment.temp_dir);
+            self.file.storage.copy_to(u64::MAX, &mut copy, Error::Read, Error::TempFile)?;
+            let held = if copy.is_rolled() { 0 } else { self.file.bytes() as usize };
+            self._lease = Some(self.budget().lease(held)?);
+            self.file = Container::new(into_storage(copy).into());
+        }
+        Ok(())
+    }
+
+    /// The frames that hold the original, in order.
+    pub fn frames(&self) -> impl Iterator<Item = Result<Frame, Error>> + use<> {
+        self.file.frames().filter(|frame| !frame.as_ref().is_ok_and(|frame| frame.header.is_auxiliary()))
+    }
+
+    /// Opens a frame in place of the one that was open, unless it is that one.
+    pub fn open(&mut self, frame: &Frame) -> Result<&mut OpenFrame, Error> {
+        self.open_frame.take_if(|open| open.frame.body_start != frame.body_start);
+        Ok(match &mut self.open_frame {
+            Some(open) => open,
+            none => none.insert(OpenFrame::new(*frame, &self.file, &self.environment)?),
+        })
+    }
+
+    /// Gives back the memory of the open frame.
+    pub fn close_frame(&mut self) {
+        self.open_frame = None;
+    }
+
+    /// The length of the original, as far as the file is whole.
+    pub fn len(&self) -> Result<u64, Error> {
+        self.file.last_frame().map(|frame| frame.range().end)
+    }
+
+    /// Fails if the file is not whole, even where nothing that was read depends on that.
+    pub fn finish(&mut self) -> Result<(), Error> {
+        if self.is_salvaged {
+            return Ok(());
+        }
+        self.index_damage.take().map_or_else(|| self.file.check_end(), Err)
+    }
+
+    /// Writes a range, cut at the original's end, and returns where it has ended.
+    /// Each frame that it covers is checked against its checksum.
+    pub fn copy(&mut self, mut range: Range<u64>, sink: &mut (dyn Write + Send)) -> Result<u64, Error> {
+        // The open frame has passed what was read ahead, and going back would cost it time.
+        if let Some(ahead @ [_, ..]) = self.buffer.get(range.start.wrapping_sub(self.buffer_start) as usize..)
+        {
+            let len = (range.end - range.start).min(ahead.len() as u64);
+            sink.write_all(&ahead[..len as usize]).map_err(Error::Write)?;
+            range.start += len;
+            if range.is_empty() {
+                return Ok(range.end);
+            }
+            self.buffer_error.take().map_or(Ok(()), Err)?;
+        }
+        let file = self.file.clone();
+        let mut frame = match range.start {
+            0 if !file.is_pipe() || self.open_frame.is_none() => {
+                file.frame_after(None)?.ok_or(Error::Empty)?
+            }
+            start => file.nearest_frame(start)?,
+        };
+        let mut works_ahead = self.environment.threads > 1 && !file.is_pipe();
+        loop {
+            let Range { start, end } = frame.range();
+            if works_ahead
+                && range.start <= start
+                && ahead::is_worthwhile(&frame, range.end, &file, &self.environment)
+            {
+                // This stops at a frame that needs all the memory or is damaged. From there, the loop takes one at a time.
+                self.open_frame = None;
+                works_ahead = false;
+                let last = ahead::copy_frames(frame, range.end, &file, &self.environment, sink)?;
+                match last {
+                    Some(last) => frame = file.nearest_frame(last.range().start)?,
+                    None => continue,
+                }
+            } else if frame.header.place.role == Role::MemberIndex {
+                self.open(&frame)?.write_all(&mut io::sink())?;
+            } else if range.start < end || range.start <= start {
+                let part =
+                    range.start.max(start) - start..range.end.clamp(range.start.max(start), end) - start;
+                self.open(&frame)?.write(part, sink)?;
+            }
+            let end = frame.range().end;
+            if end >= range.end {
+                return Ok(range.end);
+            }
+            if file.is_pipe() {
+                // The next frame of a live stream may be long in coming.
+                sink.flush().map_err(Error::Write)?;
+            }
+            let Some(next) = file.frame_after(Some(&frame))? else { return Ok(end) };
+            frame = next;
+        }
+    }
+
+    /// A range as a stream, which reads no further than it is asked to.
+    pub fn part(&mut self, range: Range<u64>) -> io::Take<&mut Self> {
+        self.position = range.start;
+        self.take(range.end.saturating_sub(range.start))
+    }
+
+    /// Reads ahead from the position, within one frame. Bytes that come before an error are handed out first.
+    fn refill(&mut self) -> Result<(), Error> {
+        let goes_on = self.position == self.buffer_start + self.buffer.len() as u64;
+        if let Some(error) = self.buffer_error.take().filter(|_| goes_on) {
+            return Err(error);
+        }
+        let len = if goes_on { 2 * self.buffer.len() as u64 } else { 0 }
+            .clamp(READ_AHEAD_BYTES.start, READ_AHEAD_BYTES.end);
+        let mut buffer = std::mem::take(&mut self.buffer);
+        buffer.clear();
+        self.buffer_start = self.position;
+        let Some(frame) = self.file.frame_at(self.position)? else { return Ok(()) };
+        let start = self.position - frame.range().start;
+        let read = self.open(&frame)?.write(start..frame.header.original.bytes.min(start + len), &mut buffer);
+        self.buffer = buffer;
+        match read {
+            Err(error) if !self.buffer.is_empty() => self.buffer_error = Some(error),
+            read => read?,
+        }
+        Ok(())
+    }
+}
+
+impl BufRead for Reader {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        if self.position.wrapping_sub(self.buffer_start) >= self.buffer.len() as u64 {
+            self.refill().map_err(io::Error::other)?;
+        }
+        Ok(&self.buffer[(self.position - self.buffer_start) as usize..])
+    }
+
+    fn consume(&mut self, bytes: usize) {
+        self.position += bytes as u64;
+    }
+}
+
+impl Read for Reader {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        self.fill_buf()?.read(into).inspect(|&len| self.consume(len))
+    }
+}
+
+impl Seek for Reader {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let position = match to {
+            SeekFrom::Start(position) => Some(position),
+            SeekFrom::Current(distance) => self.position.checked_add_signed(distance),
+            SeekFrom::End(distance) => self.len().map_err(io::Error::other)?.checked_add_signed(distance),
+        };
+        self.position = position.ok_or(io::ErrorKind::InvalidInput)?;
+        Ok(self.position)
+    }
+}

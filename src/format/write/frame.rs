@@ -1,0 +1,84 @@
+//! A frame as a value, which can be checked, placed in its run and written.
+
+use std::io::{self, Write};
+
+use twox_hash::XxHash3_64;
+
+use crate::format::WriteError;
+use crate::format::body::Contents;
+use crate::format::container::{
+    Checksummed, Digest, Header, Layout, Original, PAGE_BYTES, Place, Role, Storage, seal,
+};
+use crate::grammar::{Expander, SymbolWidth};
+
+/// A frame that is ready to be written.
+pub struct EncodedFrame {
+    pub header: Header,
+    body: Payload,
+}
+
+enum Payload {
+    Bytes(Box<dyn Storage>),
+    /// A stored original of which only the grammar is left.
+    Expansion(Box<Contents>),
+}
+
+impl EncodedFrame {
+    pub(super) fn new(header: Header, body: Box<dyn Storage>) -> Self {
+        Self { header, body: Payload::Bytes(body) }
+    }
+
+    /// A stored frame of the original that `storage` begins with.
+    pub fn stored(original: Original, symbol_width: SymbolWidth, storage: Box<dyn Storage>) -> Self {
+        Self::new(Header::stored(original, symbol_width), storage)
+    }
+
+    /// The frame that ends the run of an archive after `last`.
+    pub fn member_index(last: &Header, index: Vec<u8>) -> Self {
+        let original = Original { bytes: index.len() as u64, checksum: XxHash3_64::oneshot(&index) };
+        let mut frame = Self::stored(original, SymbolWidth::One, Box::new(index));
+        frame.header.place = Place { link: last.next_link(), has_next: false, role: Role::MemberIndex };
+        frame
+    }
+
+    pub(super) fn of_expansion(contents: Contents) -> Self {
+        let header = Header::stored(contents.original, contents.grammar.symbol_width);
+        Self { header, body: Payload::Expansion(Box::new(contents)) }
+    }
+
+    pub fn write_to(&self, sink: &mut dyn Write) -> Result<(), WriteError> {
+        seal(self.header, sink, WriteError::Output, |pages| {
+            let mut pages = Checksummed(pages, Digest::default());
+            self.write_body(&mut pages)?;
+            // The last page is still held back, so no reader can take a torn copy for a whole one.
+            let is_torn = self.header.layout == Layout::Stored && pages.1.get() != self.header.original;
+            if is_torn { Err(WriteError::SourceChanged) } else { Ok(()) }
+        })
+    }
+
+    /// As a faulty coder would have made it: the checksums of its pages will match.
+    #[cfg(test)]
+    pub fn with_spoilt_byte(self) -> Self {
+        let mut body = Vec::new();
+        self.write_body(&mut body).unwrap();
+        body[self.header.body_bytes as usize / 3 * 2] ^= 4;
+        Self::new(self.header, Box::new(body))
+    }
+
+    pub(super) fn write_body(&self, sink: &mut dyn Write) -> Result<(), WriteError> {
+        match &self.body {
+            Payload::Bytes(storage) => {
+                let unreadable = |error: io::Error| match self.header.layout {
+                    Layout::Stored => WriteError::Source(error),
+                    _ => WriteError::TempFile(error),
+                };
+                storage.copy_to(self.header.body_bytes, sink, unreadable, WriteError::Output)
+            }
+            Payload::Expansion(contents) => {
+                let mut expander =
+                    Expander::new(&contents.grammar, PAGE_BYTES).ok_or(WriteError::TooLarge)?;
+                contents.restore_with(sink, |text| expander.write_all(text)).map_err(WriteError::Output)
+            }
+        }
+    }
+}

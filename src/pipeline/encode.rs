@@ -1,0 +1,104 @@
+//! Checking a grammar against its input, and making its frame.
+
+use std::time::Instant;
+
+use super::build::Built;
+use super::check::Witness;
+use super::error::Mismatch;
+use super::filtering::Ran;
+use super::rescue::{Failure, Rescue};
+use super::{Error, Job};
+use crate::engine::{self, Feed, Recipe, Round};
+use crate::environment::Environment;
+use crate::format::{self, Contents, EncodedFrame, Layout, WriteError};
+use crate::grammar::{Expander, Outline, Shape};
+use crate::memory::Budget;
+use crate::memory::policy::MIN_ROOM;
+
+pub struct Made {
+    pub frame: EncodedFrame,
+    pub figures: Option<Figures>,
+}
+
+/// How a frame was made.
+pub struct Figures {
+    pub outline: Outline,
+    pub rounds: Vec<Round>,
+    pub peak_workspace_bytes: usize,
+    pub encoding_seconds: f64,
+}
+
+pub fn encode(job: &Job, built: Built) -> Result<Made, Failure> {
+    let Built { mut ran, witness, budget, mut rescue } = built;
+    let error = match make_frame(job, &mut ran, &witness, &budget, rescue.as_mut()) {
+        Ok(made) => return Ok(made),
+        Err(error) => error,
+    };
+    if let Some(rescue) = rescue.as_mut().filter(|_| error.is_about_size()) {
+        rescue.take_text_of(&ran.contents.grammar).map_err(Error::from)?;
+    }
+    Err(Failure::new(error, rescue))
+}
+
+fn make_frame(
+    job: &Job,
+    ran: &mut Ran,
+    witness: &Witness,
+    budget: &Budget,
+    rescue: Option<&mut Rescue>,
+) -> Result<Made, Error> {
+    let environment = &job.environment.within(budget);
+    let contents = &mut ran.contents;
+    contents.needs_version_3 = witness.needs_version_3;
+    witness.check(contents, budget, environment.threads)?;
+    code_events(contents, job.layout, budget, environment)?;
+    if let Some(rescue) = rescue
+        && format::may_lose_contents(contents, budget)
+    {
+        rescue.take_text_of(&contents.grammar)?;
+    }
+    let outline = if job.recipe.records_rounds {
+        Some(outline_of(contents, budget, environment.threads)?)
+    } else {
+        None
+    };
+    let started = Instant::now();
+    let frame = format::encode_frame(contents, job.layout, environment)?;
+    let figures = outline.map(|outline| Figures {
+        outline,
+        rounds: std::mem::take(&mut ran.rounds),
+        peak_workspace_bytes: ran.peak_workspace_bytes,
+        encoding_seconds: started.elapsed().as_secs_f64(),
+    });
+    Ok(Made { frame, figures })
+}
+
+/// Formatting repeats as the text does, so it goes through the engine too.
+fn code_events(
+    contents: &mut Contents,
+    layout: Layout,
+    budget: &Budget,
+    environment: &Environment,
+) -> Result<(), Error> {
+    let mut events = contents.events();
+    if events.len() < format::MIN_CODED_EVENT_BYTES {
+        return Ok(());
+    }
+    let lease = budget.lease(contents.heap_bytes())?;
+    let crc = crc32fast::hash(events);
+    budget.require(MIN_ROOM / 4)?;
+    let grammar =
+        engine::build(Feed::Stream(&mut events), None, &Recipe::default(), &environment.silent())?.grammar;
+    drop(lease);
+    if grammar.text_crc(environment.threads) != Some(crc) {
+        return Err(Mismatch::Formatting.into());
+    }
+    Ok(format::code_events(contents, grammar, layout, environment)?)
+}
+
+fn outline_of(contents: &Contents, budget: &Budget, threads: usize) -> Result<Outline, WriteError> {
+    let grammar = &contents.grammar;
+    budget.require(contents.heap_bytes() + Expander::heap_bytes(grammar))?;
+    let shape = Shape::of(grammar, threads);
+    Ok(Outline::of(&Expander::new(grammar, 0).ok_or(WriteError::TooLarge)?, shape))
+}
