@@ -72,6 +72,18 @@ fn verbose_prints_a_summary_for_each_file() {
 }
 
 #[test]
+fn the_short_help_fits_one_screen() {
+    let folder = Folder::new();
+    for help in
+        [folder.repair("-h").succeeds(), folder.on_terminal("stty cols 80; NO_COLOR=1 repair").exits(2)]
+    {
+        let help = string(help);
+        assert!(help.lines().count() < 24 && help.lines().all(|line| line.len() <= 80), "{help}");
+        assert!(help.contains("compress, decompress, ") && help.contains("completions, man"), "{help}");
+    }
+}
+
+#[test]
 fn help_completions_and_the_man_page_cover_every_command() {
     let folder = Folder::new();
     let help = string(folder.repair("--help").succeeds());

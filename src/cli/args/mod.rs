@@ -56,7 +56,7 @@ pub use stats::*;
   repair grep -n fixed history.txt.rp   searches without unpacking
   repair pack -o genomes.rp genomes     keeps a folder in one archive
 
-Exit status: 0 done, 1 failed, 2 wrong usage. For grep: 0 found, 1 not found, 2 trouble.")]
+Exit status: 0 done, 1 failed, 2 wrong usage. grep: 0 found, 1 not, 2 trouble.")]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Option<Command>,

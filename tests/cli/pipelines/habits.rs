@@ -30,7 +30,7 @@ fn levels_are_accepted_and_change_nothing() {
         }
     }
     assert!(folder.pipe("-9 -d", &packed).succeeds() == folder.read("text"));
-    for help in ["-h", "compress -h"] {
+    for help in ["--help", "compress -h"] {
         let help = string(folder.repair(help).succeeds());
         assert!(help.contains("-0 to -9") && help.contains("nothing"), "{help}");
     }
