@@ -14,15 +14,16 @@ pub use pipeline::{HandOver, PIPELINE_BATCHES, pipeline};
 pub use pool::want_threads;
 pub use sort::{partition_in_turn, sort, split};
 
-/// Waits between threads are a few microseconds, far less than falling asleep and waking takes.
+/// How often a thread retries before it sleeps. Most waits between threads last a few microseconds, far less
+/// than sleeping and waking take.
 const SPINS: usize = 4000;
 
-/// Runs `work` on every task, as far as possible at once, and returns the results in order.
+/// Runs `work` on every task, on the pool's threads, and returns the results in the order of the tasks.
 pub fn map<T: Send, R: Send>(tasks: impl IntoIterator<Item = T>, work: impl Fn(T) -> R + Sync) -> Vec<R> {
     map_on(usize::MAX, tasks, work)
 }
 
-/// The same on at most so many threads, which take the tasks in turn.
+/// As [`map`], on at most `threads` threads.
 pub fn map_on<T: Send, R: Send>(
     threads: usize,
     tasks: impl IntoIterator<Item = T>,
@@ -39,7 +40,7 @@ pub fn map_on<T: Send, R: Send>(
     tasks.into_iter().map(|task| into_inner(task).1.expect("a helper has panicked")).collect()
 }
 
-/// Cuts `0..len` into tasks of `part_len`.
+/// Cuts `0..len` into ranges of `part_len`.
 pub fn parts(len: usize, part_len: usize) -> impl Iterator<Item = Range<usize>> {
     (0..len).step_by(part_len).map(move |first| first..len.min(first + part_len))
 }
@@ -56,32 +57,34 @@ pub fn on_threads<E: Send>(threads: usize, work: impl Fn() -> Result<(), E> + Sy
     })
 }
 
+/// Retries `attempt` for a short while, without sleeping.
 fn spin_until<T>(mut attempt: impl FnMut() -> Option<T>) -> Option<T> {
-    (0..SPINS).find_map(|_| {
-        attempt().or_else(|| {
-            std::hint::spin_loop();
-            None
-        })
-    })
+    for _ in 0..SPINS {
+        if let Some(result) = attempt() {
+            return Some(result);
+        }
+        std::hint::spin_loop();
+    }
+    None
 }
 
-/// Runs both, at once if that is wanted.
+/// Runs both closures: on two threads if `in_parallel` and the system allows, and else one after the other.
 pub fn join<A: Send, B>(
     in_parallel: bool,
     first: impl Fn() -> A + Sync,
     second: impl FnOnce() -> B,
 ) -> (A, B) {
     thread::scope(|scope| {
-        match in_parallel.then(|| thread::Builder::new().spawn_scoped(scope, &first).ok()).flatten() {
-            Some(helper) => {
-                let second = second();
-                (finish(helper), second)
-            }
-            None => (first(), second()),
+        if in_parallel && let Ok(helper) = thread::Builder::new().spawn_scoped(scope, &first) {
+            let second = second();
+            (finish(helper), second)
+        } else {
+            (first(), second())
         }
     })
 }
 
+/// Waits for a thread, and passes its panic on.
 fn finish<T>(helper: thread::ScopedJoinHandle<T>) -> T {
     helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
@@ -90,7 +93,7 @@ fn finish<T>(helper: thread::ScopedJoinHandle<T>) -> T {
 #[repr(align(128))]
 pub struct Padded<T>(pub T);
 
-/// Lets several threads write all over `words`.
+/// Views `words` as atomics, so that several threads can write anywhere in them.
 pub fn share_u64(words: &mut [u64]) -> &[AtomicU64] {
     const { assert!(align_of::<AtomicU64>() == align_of::<u64>()) };
     // SAFETY: the two types have one size, alignment and set of values, and the words stay borrowed exclusively.
@@ -115,10 +118,13 @@ pub fn into_inner<T>(mutex: Mutex<T>) -> T {
 
 /// Lets threads finish their work in the order in which they took it.
 pub struct Sequencer {
+    /// The number of the next ticket to hand out.
     issued: AtomicUsize,
+    /// The number of the ticket whose turn it is.
     served: AtomicUsize,
-    /// The first ticket that was dropped unserved.
+    /// The first ticket that was dropped unserved, or else `usize::MAX`.
     failed: AtomicUsize,
+    /// How many threads wait on `wake`. Mostly none do, which spares a system call.
     sleepers: Mutex<usize>,
     wake: Condvar,
 }
@@ -131,8 +137,13 @@ pub struct Ticket<'q> {
 
 impl Default for Sequencer {
     fn default() -> Self {
-        let (issued, served, sleepers, wake) = Default::default();
-        Self { issued, served, failed: AtomicUsize::new(usize::MAX), sleepers, wake }
+        Self {
+            issued: AtomicUsize::new(0),
+            served: AtomicUsize::new(0),
+            failed: AtomicUsize::new(usize::MAX),
+            sleepers: Mutex::new(0),
+            wake: Condvar::new(),
+        }
     }
 }
 
@@ -141,6 +152,7 @@ impl Sequencer {
         Ticket { sequencer: self, number: self.issued.fetch_add(1, Ordering::Relaxed) }
     }
 
+    /// Whether some work has failed, so that there is no point in taking more.
     pub fn is_broken(&self) -> bool {
         self.failed.load(Ordering::Acquire) != usize::MAX
     }
@@ -164,10 +176,12 @@ impl Ticket<'_> {
         if spin_until(|| is_ready().then_some(())).is_none() {
             let mut sleepers = lock(&sequencer.sleepers);
             *sleepers += 1;
-            *sequencer.wake.wait_while(sleepers, |_| !is_ready()).unwrap_or_else(PoisonError::into_inner) -=
-                1;
+            sleepers =
+                sequencer.wake.wait_while(sleepers, |_| !is_ready()).unwrap_or_else(PoisonError::into_inner);
+            *sleepers -= 1;
         }
         if !self.follows_failure() {
+            debug_assert_eq!(sequencer.served.load(Ordering::Acquire), self.number);
             work()?;
             sequencer.served.store(self.number + 1, Ordering::Release);
         }

@@ -15,7 +15,8 @@ pub type HandOver<'a, T> = &'a mut (dyn FnMut(&mut T) -> Option<()> + Send);
 
 type Stage<'a, T, E> = &'a mut (dyn FnMut(&mut T) -> Result<(), E> + Send);
 
-/// The most batches that exist at once. On one thread there is only one.
+/// The most batches that exist at once: one for the producer, and two for each of up to three stages, so that
+/// none waits on small delays. On one thread there is only one.
 pub const PIPELINE_BATCHES: usize = 7;
 
 /// Lets `stages` work on the batches of `produce`, which runs on the calling thread.
@@ -26,54 +27,69 @@ pub fn pipeline<T: Default + Send, E: Send, const STAGES: usize>(
     stages: [Stage<T, E>; STAGES],
 ) -> Result<(), E> {
     let stations = stages.map(|stage| Station { stage: Some(stage), waiting: VecDeque::new() }).into();
-    let (used, under_way, failure, has_ended, sleepers) = Default::default();
-    let progress = Mutex::new(Progress { stations, used, under_way, failure, has_ended, sleepers });
-    let shared = Pipeline { progress, changes: AtomicUsize::new(0), wake: Condvar::new() };
+    let queues = Mutex::new(Queues {
+        stations,
+        used: Vec::new(),
+        under_way: 0,
+        failure: None,
+        has_ended: false,
+        sleepers: 0,
+    });
+    let shared = Pipeline { queues, changes: AtomicUsize::new(0), wake: Condvar::new() };
     thread::scope(|scope| {
-        let (shared, _ending) = (&shared, Ending(&shared));
-        let finish = move |own| {
-            let _ending = Ending(shared);
-            drop(shared.work_until(own, lock(&shared.progress), |now| now.has_ended && now.under_way == 0));
+        let shared = &shared;
+        let end_guard = EndGuard(shared);
+        let finish = move |preferred| {
+            let _end_guard = EndGuard(shared);
+            drop(
+                shared.work_until(preferred, lock(&shared.queues), |now| now.has_ended && now.under_way == 0),
+            );
         };
-        let spawn = |own| thread::Builder::new().spawn_scoped(scope, move || finish(own)).ok();
+        let spawn = |preferred| thread::Builder::new().spawn_scoped(scope, move || finish(preferred)).ok();
         let helpers = (0..STAGES.min(threads.saturating_sub(1))).filter_map(spawn).count();
-        let most = if helpers > 0 { PIPELINE_BATCHES } else { 1 };
+        let max_batches = if helpers > 0 { PIPELINE_BATCHES } else { 1 };
         produce(&mut |batch| {
-            let mut progress = lock(&shared.progress);
-            progress.queue(0, std::mem::take(batch));
-            shared.announce(&progress);
-            let mut progress = shared.work_until(STAGES - 1, progress, |now| now.under_way < most);
-            *batch = progress.used.pop().unwrap_or_default();
-            progress.failure.is_none().then_some(())
+            let mut queues = lock(&shared.queues);
+            queues.queue(0, std::mem::take(batch));
+            shared.announce(&queues);
+            let mut queues = shared.work_until(STAGES - 1, queues, |now| now.under_way < max_batches);
+            *batch = queues.used.pop().unwrap_or_default();
+            queues.failure.is_none().then_some(())
         });
-        drop(_ending);
+        drop(end_guard);
         finish(STAGES - 1);
     });
-    into_inner(shared.progress).failure.map_or(Ok(()), |(_, error)| Err(error))
+    into_inner(shared.queues).failure.map_or(Ok(()), |(_, error)| Err(error))
 }
 
+/// A stage, and the batches that wait for it.
 struct Station<'a, T, E> {
     /// Absent while a thread runs it.
     stage: Option<Stage<'a, T, E>>,
     waiting: VecDeque<T>,
 }
 
-struct Progress<'a, T, E> {
+/// Where all batches are.
+struct Queues<'a, T, E> {
     stations: Vec<Station<'a, T, E>>,
+    /// Batches that have passed all stages, and can be filled again.
     used: Vec<T>,
     /// The batches that wait or are being worked on.
     under_way: usize,
     /// The last stage that has failed. Those after it go on with the batches that it has passed.
     failure: Option<(usize, E)>,
+    /// Whether the producer is done.
     has_ended: bool,
     sleepers: usize,
 }
 
-impl<T, E> Progress<'_, T, E> {
+impl<T, E> Queues<'_, T, E> {
+    /// Whether this station or a later one has failed.
     fn has_failed_from(&self, station: usize) -> bool {
         self.failure.as_ref().is_some_and(|&(failed, _)| failed >= station)
     }
 
+    /// Hands a batch to a station, or recycles it if no station is left that would use it.
     fn queue(&mut self, station: usize, batch: T) {
         if station < self.stations.len() && !self.has_failed_from(station) {
             self.stations[station].waiting.push_back(batch);
@@ -87,85 +103,87 @@ impl<T, E> Progress<'_, T, E> {
         if !self.has_failed_from(station) {
             self.failure = Some((station, error));
             self.under_way -=
-                self.stations[..=station].iter_mut().flat_map(|own| own.waiting.drain(..)).count();
+                self.stations[..=station].iter_mut().flat_map(|station| station.waiting.drain(..)).count();
         }
     }
 }
 
 struct Pipeline<'a, T, E> {
-    progress: Mutex<Progress<'a, T, E>>,
-    /// Counts the changes to the progress, so that a thread can watch for one without the lock.
+    queues: Mutex<Queues<'a, T, E>>,
+    /// Counts the changes to the queues, so that a thread can watch for one without the lock.
     changes: AtomicUsize,
     wake: Condvar,
 }
 
-type Locked<'p, 'a, T, E> = MutexGuard<'p, Progress<'a, T, E>>;
+type Locked<'p, 'a, T, E> = MutexGuard<'p, Queues<'a, T, E>>;
 
 impl<'a, T, E> Pipeline<'a, T, E> {
-    fn announce(&self, progress: &Progress<T, E>) {
+    fn announce(&self, queues: &Queues<T, E>) {
         self.changes.fetch_add(1, Relaxed);
-        if progress.sleepers > 0 {
+        if queues.sleepers > 0 {
             self.wake.notify_all();
         }
     }
 
-    /// Runs stages until `is_done`. It prefers its `own`, whose tables are in this thread's cache.
+    /// Runs stages until `is_done`. It tries the `preferred` one first, whose tables are in this thread's
+    /// cache.
     fn work_until<'p>(
         &'p self,
-        own: usize,
-        mut progress: Locked<'p, 'a, T, E>,
-        is_done: impl Fn(&Progress<T, E>) -> bool,
+        preferred: usize,
+        mut queues: Locked<'p, 'a, T, E>,
+        is_done: impl Fn(&Queues<T, E>) -> bool,
     ) -> Locked<'p, 'a, T, E> {
-        while !is_done(&progress) {
-            let stations = &mut progress.stations;
+        while !is_done(&queues) {
+            let stations = &mut queues.stations;
             let task = (0..stations.len())
-                .map(|nth| (own + nth) % stations.len())
+                .map(|nth| (preferred + nth) % stations.len())
                 .find(|&at| stations[at].stage.is_some() && !stations[at].waiting.is_empty());
             let take = |at: usize| Some((at, stations[at].stage.take()?, stations[at].waiting.pop_front()?));
             let Some((at, stage, mut batch)) = task.and_then(take) else {
-                progress = self.wait(progress);
+                queues = self.wait(queues);
                 continue;
             };
-            drop(progress);
+            drop(queues);
             let result = stage(&mut batch);
-            progress = lock(&self.progress);
-            progress.stations[at].stage = Some(stage);
-            progress.under_way -= 1;
+            queues = lock(&self.queues);
+            queues.stations[at].stage = Some(stage);
+            queues.under_way -= 1;
             match result {
-                Ok(()) => progress.queue(at + 1, batch),
-                Err(error) => progress.fail(at, error),
+                Ok(()) => queues.queue(at + 1, batch),
+                Err(error) => queues.fail(at, error),
             }
-            self.announce(&progress);
+            self.announce(&queues);
         }
-        progress
+        queues
     }
 
-    fn wait<'p>(&'p self, progress: Locked<'p, 'a, T, E>) -> Locked<'p, 'a, T, E> {
+    fn wait<'p>(&'p self, queues: Locked<'p, 'a, T, E>) -> Locked<'p, 'a, T, E> {
         let seen = self.changes.load(Relaxed);
         let is_unchanged = || self.changes.load(Relaxed) == seen;
-        drop(progress);
-        // A thread that has slept is often woken on the core of another, and the two then take turns.
+        drop(queues);
+        // Spin first: a thread that has slept is often woken on a busy core, and then has to share it.
         spin_until(|| (!is_unchanged()).then_some(()));
-        let mut progress = lock(&self.progress);
-        progress.sleepers += 1;
-        progress = self.wake.wait_while(progress, |_| is_unchanged()).unwrap_or_else(PoisonError::into_inner);
-        progress.sleepers -= 1;
-        progress
+        let mut queues = lock(&self.queues);
+        queues.sleepers += 1;
+        queues = self.wake.wait_while(queues, |_| is_unchanged()).unwrap_or_else(PoisonError::into_inner);
+        queues.sleepers -= 1;
+        queues
     }
 }
 
-/// Ends the batches when it is dropped. After a panic it also gives up those under way, so that no thread waits for ever.
-struct Ending<'p, 'a, T, E>(&'p Pipeline<'a, T, E>);
+/// Marks the end of the batches when it is dropped. After a panic it also gives up those under way, so that
+/// no thread waits for ever.
+struct EndGuard<'p, 'a, T, E>(&'p Pipeline<'a, T, E>);
 
-impl<T, E> Drop for Ending<'_, '_, T, E> {
+impl<T, E> Drop for EndGuard<'_, '_, T, E> {
     fn drop(&mut self) {
-        let mut progress = lock(&self.0.progress);
-        progress.has_ended = true;
+        let mut queues = lock(&self.0.queues);
+        queues.has_ended = true;
         if thread::panicking() {
-            progress.stations.clear();
-            progress.under_way = 0;
+            queues.stations.clear();
+            queues.under_way = 0;
         }
-        self.0.announce(&progress);
+        self.0.announce(&queues);
     }
 }
 

@@ -15,12 +15,14 @@ use super::spin_until;
 
 static POOL_THREADS: AtomicUsize = AtomicUsize::new(1);
 
-/// Says how many threads, the caller's included, [`super::map`] should have. It counts until its first use.
+/// Says how many threads, the caller's included, [`super::map`] should have. The pool is sized at its first
+/// use, and later calls have no effect.
 pub fn want_threads(threads: usize) {
     POOL_THREADS.fetch_max(threads, Relaxed);
 }
 
-/// Starting a thread for each pass would take a tenth of a round's time.
+/// The helpers, which stay alive: starting threads for each pass would take a tenth of a round's time. `None`
+/// if the system refuses them.
 fn pool() -> Option<&'static ThreadPool> {
     static POOL: OnceLock<Option<ThreadPool>> = OnceLock::new();
     let helpers = POOL_THREADS.load(Relaxed).max(2) - 1;
@@ -29,9 +31,13 @@ fn pool() -> Option<&'static ThreadPool> {
         .as_ref()
 }
 
-/// Runs `work` on this thread, and on each of so many helpers that comes before that has ended.
+/// Runs `work` on this thread, and on up to `helpers` others that become free before this one has finished
+/// it.
 pub fn offer(helpers: usize, work: &(dyn Fn() + Sync)) {
-    let Some(pool) = (helpers > 0).then(pool).flatten() else { return work() };
+    if helpers == 0 {
+        return work();
+    }
+    let Some(pool) = pool() else { return work() };
     // SAFETY: a helper has the reference only while it holds the read lock. The offer is dropped before `work` goes
     // out of scope, also in a panic, and then takes the reference back under the write lock.
     let lent = unsafe { std::mem::transmute::<&(dyn Fn() + Sync), Work>(work) };
@@ -40,8 +46,8 @@ pub fn offer(helpers: usize, work: &(dyn Fn() + Sync)) {
         let open = Arc::clone(&offer.0);
         pool.spawn(move || {
             // The lock is refused only when the offer is being withdrawn.
-            if let Ok(work) = open.try_read() {
-                work.inspect(|work| work());
+            if let Ok(Some(work)) = open.try_read().as_deref() {
+                work();
             }
             stay_awake();
         });
@@ -61,8 +67,10 @@ impl Drop for Offer {
     }
 }
 
-/// Has this helper look out for its next task for a while. It mostly comes soon, and waking would delay it.
+/// Keeps this helper polling for its next task for a while. That mostly comes soon, and waking would delay
+/// it.
 fn stay_awake() {
+    /// Longer than most serial steps between two passes.
     const PATIENCE: Duration = Duration::from_micros(500);
     thread_local!(static IS_AWAKE: Cell<bool> = const { Cell::new(false) });
     if IS_AWAKE.replace(true) {

@@ -85,6 +85,7 @@ impl Acl {
         }
     }
 
+    /// `None` if the file has no ACL, or its file system has none.
     fn if_present<T>(result: rustix::io::Result<T>) -> io::Result<Option<T>> {
         use rustix::io::Errno;
         match result {

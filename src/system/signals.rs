@@ -7,7 +7,7 @@ use std::ffi::c_int;
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::{mem, ptr};
 
-/// The signals that do not end a process by default. All others are cleaned up after.
+/// The signals that do not end a process by default. All others get a handler that cleans up.
 const HARMLESS: &[c_int] = &[
     libc::SIGCHLD,
     libc::SIGCONT,
@@ -84,7 +84,9 @@ pub fn on_fatal_signal(clean_up: fn()) {
 }
 
 extern "C" fn handle(signal: c_int) {
-    CLEAN_UP.get().inspect(|clean_up| clean_up());
+    if let Some(clean_up) = CLEAN_UP.get() {
+        clean_up();
+    }
     raise_by_default(signal);
     // SAFETY: `_exit` has no preconditions. A container's first process gets here: it survives `raise`.
     unsafe { libc::_exit(SIGNAL_STATUS + signal) }

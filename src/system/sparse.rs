@@ -33,11 +33,12 @@ impl SparseWriter {
         &self.file
     }
 
-    /// To be called after a flush.
+    /// Flush first, or zeros at the end are lost.
     pub fn into_file(self) -> File {
         self.file
     }
 
+    /// Seeks over all but `left` of the skipped zeros.
     fn seek_until_left(&mut self, left: u64) -> io::Result<()> {
         if self.skipped > left {
             self.file.seek_relative((self.skipped - left) as i64)?;
@@ -52,6 +53,7 @@ impl Write for SparseWriter {
         if !self.leaves_holes {
             return Blocking(&self.file).write(bytes);
         }
+        // The length of the first blocks that are all zeros, or of those that are not.
         let leading = |zeros: bool| -> usize {
             let blocks = bytes.chunks(BLOCK_BYTES);
             blocks.take_while(|&block| (*block == ZEROS[..block.len()]) == zeros).map(<[u8]>::len).sum()

@@ -1,4 +1,4 @@
-//! Reading a text: in chunks that threads take in turn, or symbol by symbol.
+//! ChunkReader a text: in chunks that threads take in turn, or symbol by symbol.
 
 use std::io;
 use std::sync::Mutex;
@@ -7,13 +7,15 @@ use super::store::Store;
 use super::{Group, PADDING, PackedSlice, Symbol, Text};
 use crate::parallel::lock;
 
+/// The part of a text that one thread works on at a time.
 pub struct Chunk<'b> {
-    /// The chunk's own symbols, then some that the next chunk will own.
+    /// The chunk's own symbols, followed by some that belong to the next chunk.
     pub packed: PackedSlice<'b>,
+    /// How many of `packed` are its own.
     pub owned: usize,
     /// Where the chunk begins in the text.
     pub start: usize,
-    /// How many copies of itself the chunk stands for.
+    /// How many times the chunk counts: more than once if it holds pieces that repeat.
     pub weight: u64,
 }
 
@@ -28,7 +30,7 @@ impl<'b> Chunk<'b> {
     }
 }
 
-/// The symbols in a chunk.
+/// How many symbols a chunk may have.
 #[derive(Clone, Copy)]
 pub struct ChunkLen {
     /// Few enough to stay in the cache.
@@ -38,18 +40,20 @@ pub struct ChunkLen {
 }
 
 /// How far a pass has come through a text.
-pub(super) struct Reading {
+pub(super) struct ChunkReader {
     pub(super) position: usize,
     pub(super) len: usize,
     pub(super) width: u32,
     chunk_len: ChunkLen,
 }
 
-impl Reading {
+impl ChunkReader {
     pub(super) fn new(text: &Text, chunk_len: ChunkLen) -> Self {
         Self { position: 0, len: text.len, width: text.width, chunk_len }
     }
 
+    /// Reads the next chunk into `buffer`, from a text whose first byte is at `base` of the store. `cut` says
+    /// how many of the symbols read the chunk owns. While it says none, a longer chunk is tried.
     pub(super) fn next<'b>(
         &mut self,
         store: &Store,
@@ -83,35 +87,38 @@ impl Reading {
 /// One read-only pass, shared by its threads.
 pub struct Chunks<'t> {
     text: &'t Text,
-    reading: Mutex<Reading>,
+    reader: Mutex<ChunkReader>,
 }
 
 impl<'t> Chunks<'t> {
     pub fn new(text: &'t Text, chunk_len: ChunkLen) -> Self {
-        Self { text, reading: Mutex::new(Reading::new(text, chunk_len)) }
+        Self { text, reader: Mutex::new(ChunkReader::new(text, chunk_len)) }
     }
 
-    /// The next chunk. `cut` says how many symbols it owns; with none, the pass ends early.
+    /// Takes the next chunk. `cut` says how many symbols it owns. If that is none even for the longest chunk,
+    /// the pass ends early.
     pub fn next<'b>(
         &self,
         buffer: &'b mut [u8],
         cut: impl Fn(&PackedSlice) -> usize,
     ) -> io::Result<Option<Chunk<'b>>> {
-        lock(&self.reading).next(&self.text.store, &self.text.groups, 0, buffer, cut)
+        lock(&self.reader).next(&self.text.store, &self.text.groups, 0, buffer, cut)
     }
 
     /// How many symbols have been handed out.
     pub fn position(&self) -> usize {
-        lock(&self.reading).position
+        lock(&self.reader).position
     }
 }
 
+/// A few cache lines: most walks are a few symbols long, and each refill copies all of this.
 const CURSOR_BYTES: usize = 256;
 
 /// Random access through a small buffer, for walks that stay close to where they began.
 pub struct Cursor<'t> {
     text: &'t Text,
     buffer: [u8; CURSOR_BYTES + 1 + PADDING],
+    /// The buffer holds `len` symbols from this position on.
     start: usize,
     len: usize,
 }

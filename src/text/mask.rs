@@ -13,6 +13,7 @@ pub fn truncate(mask: &mut [u64], bigrams: usize) {
     }
 }
 
+/// Visits the index of each set bit, in ascending order.
 #[inline(always)]
 pub fn for_each_set(mask: &[u64], mut visit: impl FnMut(usize)) {
     for (index, &word) in mask.iter().enumerate() {
@@ -29,21 +30,23 @@ pub fn intersect(mask: &mut [u64], other: &[u64]) {
     mask.iter_mut().zip(other).for_each(|(word, other)| *word &= other);
 }
 
-/// Clears the bigrams that have a symbol at any of the `places`.
+/// Clears the bigrams that have either symbol at a position that is set in `places`.
 #[inline(always)]
 pub fn drop_beside(mask: &mut [u64], places: &[u64]) {
     let mut next = 0;
     for (word, &places) in mask.iter_mut().zip(places).rev() {
-        *word = *word & !(places | places >> 1 | next << 63);
+        *word &= !(places | places >> 1 | next << 63);
         next = places;
     }
 }
 
-/// Keeps only the first bit of each run of set bits, and sets the clear one after its last.
+/// Replaces each run of set bits by two marks: its first bit, and the bit after its last.
 pub fn mark_changes(mask: &mut [u64]) {
     let mut carry = 0;
     for word in mask {
-        (*word, carry) = (*word ^ (*word << 1 | carry), *word >> 63);
+        let shifted = *word << 1 | carry;
+        carry = *word >> 63;
+        *word ^= shifted;
     }
 }
 
@@ -56,11 +59,12 @@ pub fn count(mask: &[u64]) -> u64 {
 /// In a run of equal symbols these are the bigrams that overlap the one before.
 #[derive(Default)]
 pub struct Overlaps {
-    /// The previous word ended in a bigram that counts.
+    /// 1 if the previous word ended in a bigram that counts, which the next bigram then overlaps.
     carry: u64,
 }
 
 impl Overlaps {
+    /// Takes the next word of a mask, and returns its overlapping bigrams.
     #[inline(always)]
     pub fn next(&mut self, word: u64) -> u64 {
         const EVEN: u64 = 0x5555_5555_5555_5555;

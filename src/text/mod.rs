@@ -17,7 +17,7 @@ pub use writer::Writer;
 /// A terminal or a rule. Terminals come first, in the order of their values.
 pub type Symbol = u32;
 
-/// Bits needed to tell `symbols` symbols apart, and at least one.
+/// The bits that it takes to number this many symbols, and at least one.
 pub fn width_for(symbols: usize) -> u32 {
     symbols.max(2).next_power_of_two().trailing_zeros()
 }

@@ -7,15 +7,17 @@ use std::ops::Range;
 use super::Symbol;
 use super::kernels::{Cpu, SLACK, prefetch};
 
-/// Readable bytes that follow the last symbol, so that loads need no special case at the end.
+/// Readable bytes that follow the last symbol, so that loads need no special case at the end. A vector kernel
+/// reads up to 32 bytes from within the last eight symbols.
 pub const PADDING: usize = 48;
 
-/// Bits that one load yields at any alignment.
+/// The bits that one 8-byte load yields, whichever bit of its first byte they start at.
 pub const LOAD_BITS: u32 = 57;
 
 /// The bits that are copied in one step: whole bytes, so that each step has the same shift.
 const STEP_BITS: usize = 56;
 
+/// The bytes that `len` symbols of `width` bits fill.
 pub fn packed_bytes(len: usize, width: u32) -> usize {
     (len * width as usize).div_ceil(8)
 }
@@ -42,7 +44,7 @@ pub(super) fn low_bits(count: u32) -> u64 {
     (1 << count) - 1
 }
 
-/// Borrowed packed symbols. Whatever lies before or after them changes no answer.
+/// Borrowed packed symbols. The bits before and after them may hold anything.
 #[derive(Clone, Copy)]
 pub struct PackedSlice<'a> {
     pub(super) bytes: &'a [u8],
@@ -67,10 +69,12 @@ impl<'a> PackedSlice<'a> {
         self.width
     }
 
+    /// The first `len` symbols, or all if there are fewer.
     pub fn prefix(self, len: usize) -> Self {
         Self { len: len.min(self.len), ..self }
     }
 
+    /// The last `len` symbols, or all if there are fewer.
     pub fn suffix(self, len: usize) -> Self {
         let bit = self.phase as usize + self.len.saturating_sub(len) * self.width as usize;
         Self { bytes: &self.bytes[bit / 8..], phase: bit as u32 % 8, len: len.min(self.len), ..self }
@@ -120,6 +124,7 @@ impl<'a> PackedSlice<'a> {
         let lanes = (LOAD_BITS / self.width) as usize;
         let used = low_bits((lanes * width) as u32);
         let mut start = self.len.saturating_sub(1);
+        // Compare a word of symbols at a time with the same word shifted by one symbol.
         while start >= lanes {
             let from = (start - lanes) * width;
             if (self.bits_at(from) ^ self.bits_at(from + width)) & used != 0 {
@@ -134,7 +139,7 @@ impl<'a> PackedSlice<'a> {
     }
 }
 
-/// Of two slices of one width.
+/// Both slices must have the same width.
 impl PartialEq for PackedSlice<'_> {
     #[inline(always)]
     fn eq(&self, other: &Self) -> bool {
@@ -163,7 +168,7 @@ impl Packed {
         Self { bytes: vec![0; packed_bytes(capacity, width) + PADDING], width, len: 0 }
     }
 
-    /// Symbols of eight bits.
+    /// Takes each byte as a symbol of eight bits, without copying.
     pub fn of_bytes(mut bytes: Vec<u8>) -> Self {
         let len = bytes.len();
         bytes.reserve_exact(PADDING);
@@ -233,7 +238,8 @@ impl Packed {
         self.recode(self.width, map);
     }
 
-    /// Rewrites symbols that have `old_width` bits, and no more than now, from the back.
+    /// Maps each symbol, and repacks it from `old_width` to the present width, which is no smaller. It goes
+    /// from the back, so it overwrites nothing unread.
     fn recode(&mut self, old_width: u32, map: impl Fn(Symbol) -> Symbol) {
         /// A multiple of 8, so that each block begins at a byte.
         const BLOCK: usize = 512;
@@ -262,6 +268,7 @@ impl Packed {
         packed_bytes(self.len + extra, width.max(self.width)) + PADDING
     }
 
+    /// As [`Self::heap_bytes`], without the spare capacity.
     pub fn used_bytes(&self) -> usize {
         self.heap_bytes_after(0, 1)
     }
@@ -291,7 +298,7 @@ impl Packed {
         (0..self.len).map(|index| self.get(index))
     }
 
-    /// For a large vector that is about to be filled.
+    /// Asks for huge pages. Call it before a large vector is filled.
     pub fn prefer_huge_pages(&mut self) {
         crate::system::prefer_huge_pages(&mut self.bytes);
     }
@@ -325,6 +332,7 @@ impl Packed {
         self.len += 1;
     }
 
+    /// Grows by an eighth, which keeps pushes linear and little memory spare.
     #[cold]
     fn grow_for(&mut self, symbol: Symbol) {
         self.reserve(self.len / 8 + 16, super::width_for(symbol as usize + 1));

@@ -12,30 +12,35 @@ use std::sync::Mutex;
 
 use twox_hash::XxHash3_64;
 
-use super::chunks::Reading;
+use super::chunks::ChunkReader;
 use super::store::Store;
 use super::{Chunk, ChunkLen, Group, PackedSlice, Place, Text, packed_bytes};
 use crate::parallel::{Sequencer, Ticket, into_inner, lock};
 
-struct State {
+/// The old and the new text, and how far each has been read or written.
+struct Stores {
     old: Store,
+    /// The weights of the old text.
     groups: Vec<Group>,
-    reading: Reading,
-    /// Where byte 0 of the old text would be, after all moves.
+    reader: ChunkReader,
+    /// How many bytes the unread old text has been moved back so far.
     base: usize,
     /// Absent when the new text overwrites the old.
     new: Option<Store>,
     new_len: usize,
-    /// The source is hashed in the one pass that takes it in, so text and checksum always agree.
+    /// The source file is hashed in the same pass that copies it, so text and checksum agree even if the file
+    /// changes.
     source_hash: Option<Box<XxHash3_64>>,
 }
 
+/// Hands out chunks of the old text to threads, and takes their results back in order.
 pub struct Rewriter {
-    state: Mutex<State>,
+    stores: Mutex<Stores>,
     sequencer: Sequencer,
     width: u32,
 }
 
+/// The result of a rewrite.
 pub struct Rewritten {
     pub text: Text,
     /// The most memory that old and new text took together.
@@ -45,6 +50,7 @@ pub struct Rewritten {
 }
 
 impl Rewriter {
+    /// Prepares a new text of `width` bits a symbol. It overwrites the old one if both are in memory.
     pub fn new(
         old: Text,
         chunk_len: ChunkLen,
@@ -53,16 +59,17 @@ impl Rewriter {
         expected_len: usize,
     ) -> io::Result<Self> {
         let in_place = old.is_in_memory() && matches!(place, Place::Memory);
-        let state = State {
-            new: (!in_place).then(|| Store::new(place, packed_bytes(expected_len, width))).transpose()?,
+        let new = if in_place { None } else { Some(Store::new(place, packed_bytes(expected_len, width))?) };
+        let stores = Stores {
+            new,
             source_hash: old.is_source().then(Box::default),
-            reading: Reading::new(&old, chunk_len),
+            reader: ChunkReader::new(&old, chunk_len),
             old: old.store,
             groups: old.groups,
             base: 0,
             new_len: 0,
         };
-        Ok(Self { state: Mutex::new(state), sequencer: Sequencer::default(), width })
+        Ok(Self { stores: Mutex::new(stores), sequencer: Sequencer::default(), width })
     }
 
     /// The width of the new text.
@@ -72,7 +79,7 @@ impl Rewriter {
 
     /// The width of whichever text is wider.
     pub fn widest(&self) -> u32 {
-        self.width.max(lock(&self.state).reading.width)
+        self.width.max(lock(&self.stores).reader.width)
     }
 
     /// The next chunk of the old text, and the ticket with which to commit what becomes of it.
@@ -81,60 +88,63 @@ impl Rewriter {
         buffer: &'b mut [u8],
         cut: impl Fn(&PackedSlice) -> usize,
     ) -> io::Result<Option<(Chunk<'b>, Ticket<'_>)>> {
-        let state = &mut *lock(&self.state);
+        let stores = &mut *lock(&self.stores);
         if self.sequencer.is_broken() {
             return Ok(None);
         }
-        let Some(chunk) = state.reading.next(&state.old, &state.groups, state.base, buffer, cut)? else {
+        let Some(chunk) = stores.reader.next(&stores.old, &stores.groups, stores.base, buffer, cut)? else {
             return Ok(None);
         };
-        if let Some(hash) = &mut state.source_hash {
+        if let Some(hash) = &mut stores.source_hash {
             hash.write(&chunk.packed.bytes[..chunk.owned]);
         }
         Ok(Some((chunk, self.sequencer.ticket())))
     }
 
-    /// Appends `len` packed symbols, after those of every earlier ticket. `packed` is used up.
+    /// Appends `len` packed symbols, after those of every earlier ticket. It overwrites `packed`.
     pub fn commit(&self, ticket: Ticket, packed: &mut [u8], len: usize) -> io::Result<()> {
         ticket.in_order(|| {
-            let state = &mut *lock(&self.state);
-            let at = state.new_len * self.width as usize;
-            state.new_len += len;
-            if state.new.is_none() {
-                state.make_room(self.width)?;
+            let stores = &mut *lock(&self.stores);
+            let at = stores.new_len * self.width as usize;
+            stores.new_len += len;
+            if stores.new.is_none() {
+                stores.make_room(self.width)?;
             }
-            state.new.as_mut().unwrap_or(&mut state.old).write_bits(at, packed, len * self.width as usize)
+            stores.new.as_mut().unwrap_or(&mut stores.old).write_bits(at, packed, len * self.width as usize)
         })
     }
 
+    /// Fails if the pass ended before the old text did.
     pub fn finish(self) -> io::Result<Rewritten> {
-        let state = into_inner(self.state);
-        if state.reading.position < state.reading.len {
+        let stores = into_inner(self.stores);
+        if stores.reader.position < stores.reader.len {
             return Err(io::ErrorKind::UnexpectedEof.into());
         }
-        let peak_bytes = state.old.heap_bytes() + state.new.as_ref().map_or(0, Store::heap_bytes);
+        let peak_bytes = stores.old.heap_bytes() + stores.new.as_ref().map_or(0, Store::heap_bytes);
         let mut text = Text {
-            store: state.new.unwrap_or(state.old),
+            store: stores.new.unwrap_or(stores.old),
             width: self.width,
-            len: state.new_len,
+            len: stores.new_len,
             groups: Vec::new(),
         };
         text.trim();
-        Ok(Rewritten { text, peak_bytes, source_checksum: state.source_hash.map(|hash| hash.finish()) })
+        Ok(Rewritten { text, peak_bytes, source_checksum: stores.source_hash.map(|hash| hash.finish()) })
     }
 }
 
-impl State {
+impl Stores {
+    /// Moves the unread old text back, if the new text would overwrite it.
     fn make_room(&mut self, new_width: u32) -> io::Result<()> {
         let Store::Memory(bytes) = &mut self.old else { return Ok(()) };
-        let Reading { position, len, width, .. } = self.reading;
+        let ChunkReader { position, len, width, .. } = self.reader;
         let unread = self.base + position * width as usize / 8..self.base + packed_bytes(len, width);
         let shortfall = packed_bytes(self.new_len, new_width).saturating_sub(unread.start);
         if shortfall == 0 {
             return Ok(());
         }
-        let most_still_needed = packed_bytes(len - position, new_width.saturating_sub(width));
-        let step = shortfall + (unread.len() / 16).min(most_still_needed);
+        let max_still_needed = packed_bytes(len - position, new_width.saturating_sub(width));
+        // Moving a sixteenth further than needed makes the moves few.
+        let step = shortfall + (unread.len() / 16).min(max_still_needed);
         bytes.try_reserve_exact((unread.end + step).saturating_sub(bytes.len()))?;
         bytes.resize(unread.end + step, 0);
         bytes.copy_within(unread.clone(), unread.start + step);

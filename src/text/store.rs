@@ -8,9 +8,11 @@ use super::packed::{load, low_bits, store};
 use super::{PADDING, Packed, PackedSlice, packed_bytes};
 use crate::system;
 
-/// Memory grows in small steps, which is cheap because large blocks are remapped, not copied.
+/// A text in memory grows by at most this much beyond its need. Small steps are cheap, because the allocator
+/// remaps a large block and does not copy it.
 const GROWTH_STEP: usize = 16 << 10;
 
+/// Where a new text is to be kept.
 #[derive(Clone, Copy)]
 pub enum Place<'a> {
     Memory,
@@ -23,6 +25,7 @@ pub enum Place<'a> {
 #[error(transparent)]
 pub struct SourceError(pub io::Error);
 
+/// The bytes of a text.
 pub(super) enum Store {
     Memory(Vec<u8>),
     Temporary(File),
@@ -71,7 +74,8 @@ impl Store {
         }
     }
 
-    /// Writes the first `bits` bits of `packed` at bit `at`, shifting them within their buffer.
+    /// Writes the first `bits` bits of `packed` at bit offset `at`. To align them, it shifts them within
+    /// `packed`.
     pub(super) fn write_bits(&mut self, at: usize, packed: &mut [u8], bits: usize) -> io::Result<()> {
         let phase = (at % 8) as u32;
         let bytes = (bits + phase as usize).div_ceil(8);
@@ -104,18 +108,19 @@ impl Store {
     }
 }
 
-/// The symbols up to `end`, which all stand for `weight` copies of themselves.
+/// A range of a text that counts `weight` times. It begins where the group before it ends.
 #[derive(Clone, Copy)]
 pub struct Group {
     pub end: usize,
     pub weight: u64,
 }
 
+/// A sequence of packed symbols, in memory or in a file.
 pub struct Text {
     pub(super) store: Store,
     pub(super) width: u32,
     pub(super) len: usize,
-    /// In order. No chunk lies in two of them, and symbols after the last have weight 1.
+    /// The weights, in text order. No chunk spans two groups, and symbols after the last group have weight 1.
     pub groups: Vec<Group>,
 }
 
@@ -146,10 +151,13 @@ impl Text {
 
     /// The length with each symbol counted by its weight.
     pub fn weighted_len(&self) -> usize {
-        let add = |(start, extra): (usize, usize), group: &Group| {
-            (group.end, extra + (group.end - start) * (group.weight as usize - 1))
-        };
-        self.len + self.groups.iter().fold((0, 0), add).1
+        let mut len = self.len;
+        let mut start = 0;
+        for group in &self.groups {
+            len += (group.end - start) * (group.weight as usize - 1);
+            start = group.end;
+        }
+        len
     }
 
     pub fn width(&self) -> u32 {
@@ -196,7 +204,7 @@ impl Text {
         Bytes { text: self, position: 0 }
     }
 
-    /// Appends `len` symbols packed at the text's width. `packed` is used up.
+    /// Appends `len` symbols that are packed at the text's width. It overwrites `packed`.
     pub fn append(&mut self, packed: &mut [u8], len: usize) -> io::Result<()> {
         let width = self.width as usize;
         self.store.write_bits(self.len * width, packed, len * width)?;
@@ -212,6 +220,7 @@ impl Text {
         }
     }
 
+    /// Brings the text into memory, if it is not there, for random access.
     pub fn into_packed(self) -> io::Result<Packed> {
         let size = packed_bytes(self.len, self.width);
         let mut bytes = match self.store {

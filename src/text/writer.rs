@@ -4,9 +4,11 @@ use super::packed::{load, low_bits, store};
 use super::{Packed, PackedSlice, Symbol};
 use crate::parallel;
 
-/// Writes one part. It owns the words that end within it, and keeps the bits after those until all are done.
+/// Writes one thread's part. It owns the words that end within the part. The bits after those share a word
+/// with the next part, so it keeps them until all threads are done.
 pub struct Writer<'a> {
     words: std::slice::IterMut<'a, [u8; 8]>,
+    /// The word that is being filled, and how many of its bits are.
     pending: u64,
     filled: u32,
     width: u32,
@@ -25,7 +27,9 @@ impl Writer<'_> {
         self.pending |= value << self.filled;
         self.filled += bits;
         if self.filled >= 64 {
-            self.words.next().into_iter().for_each(|word| *word = self.pending.to_le_bytes());
+            if let Some(word) = self.words.next() {
+                *word = self.pending.to_le_bytes();
+            }
             self.filled -= 64;
             self.pending = value >> (bits - self.filled);
         }
@@ -37,7 +41,8 @@ impl Writer<'_> {
         self.position += 1;
     }
 
-    /// Appends the symbol of each byte, which has at most 14 bits.
+    /// Appends `symbols[byte]` for each byte. The width must be at most 14, so that four symbols fit one
+    /// step.
     #[inline(always)]
     pub fn push_mapped(&mut self, bytes: &[u8], symbols: &[Symbol; 256]) {
         let width = self.width;
@@ -64,8 +69,8 @@ impl Writer<'_> {
 }
 
 impl Packed {
-    /// Appends parts, each of the length that comes with it, for which there must be room.
-    /// `write` gives the symbols of one, on any of so many threads.
+    /// Appends several parts in parallel, for which there must be room. Each comes with its length in
+    /// symbols, and `write` must give exactly that many.
     pub fn extend_in_parts<T: Send, R: Send>(
         &mut self,
         parts: impl IntoIterator<Item = (usize, T)>,
@@ -76,9 +81,9 @@ impl Packed {
         let parts = Vec::from_iter(parts);
         let word_of = |at: usize| at * width as usize / 64;
         let shift_of = |at: usize| (at * width as usize % 64) as u32;
-        let first =
-            (word_of(self.len), load(&self.bytes, 8 * word_of(self.len)) & low_bits(shift_of(self.len)));
-        let mut words = &mut self.bytes.as_chunks_mut().0[first.0..];
+        let first_word = word_of(self.len);
+        let first_bits = load(&self.bytes, 8 * first_word) & low_bits(shift_of(self.len));
+        let mut words = &mut self.bytes.as_chunks_mut().0[first_word..];
         let tasks = parts.into_iter().map(|(len, task)| {
             let position = self.len;
             self.len += len;
@@ -89,8 +94,9 @@ impl Packed {
             let result = write(task, &mut writer);
             ((word_of(writer.position), writer.pending), result)
         });
+        // Merge in the bits of the words that parts share.
         store(&mut self.bytes, 8 * word_of(self.len), 0);
-        for (word, bits) in done.iter().map(|(rest, _)| *rest).chain([first]) {
+        for (word, bits) in done.iter().map(|(rest, _)| *rest).chain([(first_word, first_bits)]) {
             let whole = load(&self.bytes, 8 * word) | bits;
             store(&mut self.bytes, 8 * word, whole);
         }

@@ -1,4 +1,5 @@
-//! The kernels for x86-64 with AVX2 and BMI2. Loads go through checked slices; only the bloom's are raw.
+//! The kernels for x86-64 with AVX2 and BMI2. All loads go through checked slices, except those from a Bloom
+//! filter.
 
 use std::arch::x86_64::*;
 
@@ -33,10 +34,12 @@ pub fn run<T>(work: impl FnOnce() -> T) -> T {
 #[target_feature(enable = "avx2")]
 pub fn unpack(packed: &PackedSlice, into: &mut [Symbol]) {
     let width = packed.width();
+    // A symbol and up to 7 bits before it must fit a 32-bit lane.
     if width > 25 {
         return portable::unpack(packed, into);
     }
-    // In vectors, since the optimiser would put a shuffle of single bytes together anew in each step.
+    // The shuffle is computed in vectors. Built from single bytes, the optimiser would rebuild it in each
+    // step.
     let splat = |value: u32| _mm256_set1_epi32(value as i32);
     let upper_half = (packed.phase + 4 * width) / 8;
     let lanes = _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7);
@@ -73,7 +76,8 @@ fn mark(symbols: &[Symbol], mask: &mut [u64], test: impl Fn(__m256i, __m256i) ->
     }
 }
 
-/// Works in three steps over 64 bigrams, because plain loads are quicker than the gather instruction.
+/// For each block of 64 bigrams it hashes in vectors, loads the filter's words one by one, and tests them in
+/// vectors. Plain loads are quicker than the gather instruction.
 #[target_feature(enable = "avx2")]
 pub fn probe<const BITS: u32>(symbols: &[Symbol], bloom: BloomFilter<BITS>, mask: &mut [u64]) {
     assert!((1..=u32::MAX as usize).contains(&bloom.0.len()));
@@ -84,7 +88,7 @@ pub fn probe<const BITS: u32>(symbols: &[Symbol], bloom: BloomFilter<BITS>, mask
     let mut wanted = [[one; 8]; 2];
     let mut words = [[0u32; 64]; 2];
     for index in 0..=mask.len() {
-        // One block behind, so that the loads' results have left the store buffer.
+        // The test runs one block behind the loads, so that their results have left the store buffer.
         let now = index % 2;
         let before = (index + 1) % 2;
         if let Some(symbols) = symbols.get(index * 64..index * 64 + 65) {

@@ -2,8 +2,9 @@
 
 use crate::text::{LOAD_BITS, PackedSlice, Symbol};
 
-/// One bigram, spread over the lanes of a word.
+/// One bigram, with each of its symbols repeated in all lanes of a word.
 pub struct Pattern {
+    /// How many symbols one load yields.
     pub lanes: usize,
     pub left: u64,
     pub right: u64,

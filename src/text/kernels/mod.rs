@@ -11,10 +11,11 @@ use std::ops::Range;
 
 use super::{PackedSlice, Symbol, mask};
 
-/// Spare symbols that a buffer needs past its last, because kernels work on whole mask words.
+/// Spare symbols that a buffer needs past its last: kernels work on whole mask words of 64, and read one
+/// vector of 8 further.
 pub const SLACK: usize = 72;
 
-/// The bytes that decide a cut: enough for four letters to give many values.
+/// How many bytes decide whether a piece ends. Fewer would give DNA's four letters too few hash values.
 pub const CUT_CONTEXT: usize = 8;
 
 /// The hash of a cut is the sum of two 32-bit words, each times its factor, and a constant that keeps
@@ -48,6 +49,7 @@ pub struct Symbols<'a> {
 }
 
 impl Symbols<'_> {
+    /// Runs a kernel that marks bigrams, and clears the marks that lie past the last one.
     fn fill<'m>(&self, mask: &'m mut [u64], kernel: impl FnOnce(&[Symbol], &mut [u64])) -> &'m mut [u64] {
         let mask = &mut mask[..mask::words(self.len)];
         kernel(&self.padded[..mask.len() * 64 + 1], mask);
@@ -56,7 +58,8 @@ impl Symbols<'_> {
     }
 }
 
-/// A Bloom filter over bigrams that keeps the `BITS` bits of a bigram in one word: any one, or else one in each byte.
+/// A Bloom filter over bigrams, blocked so that a look-up reads one word. With `BITS` = 1 a bigram sets any
+/// one bit of that word, and with 4 one bit in each of its bytes.
 #[derive(Clone, Copy)]
 pub struct BloomFilter<'a, const BITS: u32>(pub &'a [u32]);
 
@@ -80,11 +83,13 @@ impl<const BITS: u32> BloomFilter<'_, BITS> {
     }
 }
 
+/// A hash that is cheap to compute in 32-bit vector lanes.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(transparent)]
 pub struct BigramHash(u32);
 
 impl BigramHash {
+    /// Odd multipliers with well-mixed bits.
     const FACTORS: [u32; 3] = [0x9E37_79B1, 0x85EB_CA6B, 0xC2B2_AE35];
 
     #[inline(always)]
@@ -92,13 +97,13 @@ impl BigramHash {
         Self(left.wrapping_mul(Self::FACTORS[0]).wrapping_add(right.wrapping_mul(Self::FACTORS[1])))
     }
 
-    /// A place among `len`.
+    /// An index below `len`, from the hash's top bits.
     #[inline(always)]
     pub fn index(self, len: usize) -> usize {
         ((u64::from(self.0) * len as u64) >> 32) as usize
     }
 
-    /// Bits that do not follow from the place.
+    /// A second hash, whose top bits are independent of the [`Self::index`].
     #[inline(always)]
     fn remixed(self) -> u32 {
         (self.0 ^ self.0 >> 15).wrapping_mul(Self::FACTORS[2])
@@ -126,6 +131,7 @@ impl Cpu {
         dispatch!(self, run(work))
     }
 
+    /// Unpacks into one word a symbol. `into` needs [`SLACK`] spare entries.
     pub fn unpack<'s>(self, packed: &PackedSlice, into: &'s mut [Symbol]) -> Symbols<'s> {
         dispatch!(self, unpack(packed, &mut into[..packed.len().next_multiple_of(8)]));
         Symbols { padded: into, len: packed.len() }
@@ -162,7 +168,7 @@ impl Cpu {
         mask
     }
 
-    /// Marks the bigrams whose newer symbol is from `first` to `last`.
+    /// Marks the bigrams whose larger symbol is in `first..=last`.
     pub fn within<'m>(
         self,
         symbols: Symbols,
