@@ -12,20 +12,23 @@ use super::workspace::{Space, footprint};
 use crate::parallel::{self, Padded, into_inner, lock};
 use crate::text::mask;
 
-/// The part of a table that one thread owns.
+/// The part of a hash table that one thread owns.
 pub trait Shard: Send {
     type Item: Pod + Send;
-    /// Takes in whole messages, each `weight` times. The outcome must not depend on their order.
+    /// Adds items, each `weight` times. A message of several items is never split. The outcome must not
+    /// depend on the order of the calls.
     fn receive(&mut self, items: &[Self::Item], weight: u64);
 }
 
+/// Items that wait for a shard.
 struct Inbox<'a, T> {
     items: &'a mut [T],
     len: usize,
-    /// Of all its items.
+    /// All items in an inbox have this weight.
     weight: u64,
 }
 
+/// One shard with its two inboxes, which are swapped.
 struct Receiver<'a, S: Shard> {
     /// The shard, and the inbox that is being read while the other one fills.
     shard: Padded<Mutex<(S, Inbox<'a, S::Item>)>>,
@@ -39,7 +42,8 @@ pub struct ChannelBuffers<'a, T> {
 }
 
 impl<'a, T: Pod> ChannelBuffers<'a, T> {
-    /// Items in an inbox, and in a batch.
+    /// The items in an inbox, and in a batch. The inboxes of a thread hold as many as a chunk has bigrams,
+    /// and its outboxes an eighth of that, so they stay in the cache.
     fn sizes(streamer: &Streamer) -> (usize, usize) {
         (
             if streamer.threads == 1 { 0 } else { streamer.chunk_len.usual / 2 },
@@ -47,6 +51,7 @@ impl<'a, T: Pod> ChannelBuffers<'a, T> {
         )
     }
 
+    /// What [`Self::new`] takes from its space.
     pub fn bytes(streamer: &Streamer) -> usize {
         let (inbox, batch) = Self::sizes(streamer);
         streamer.threads * (2 * footprint::<T>(inbox) + footprint::<T>(batch * streamer.threads))
@@ -61,6 +66,7 @@ impl<'a, T: Pod> ChannelBuffers<'a, T> {
     }
 }
 
+/// The receiving ends, which all threads share.
 pub struct Channels<'a, S: Shard> {
     receivers: Vec<Receiver<'a, S>>,
     cpu: crate::text::kernels::Cpu,
@@ -127,10 +133,13 @@ impl<'a, S: Shard> Channels<'a, S> {
 /// One thread's end of all channels. It collects a batch for each shard in an outbox.
 pub struct Sender<'e, 'a, S: Shard> {
     channels: &'e Channels<'a, S>,
+    /// The shard that this thread owns.
     home: usize,
     weight: u64,
+    /// The capacity of each outbox.
     batch: usize,
     outboxes: &'a mut [S::Item],
+    /// The items in each outbox.
     filled: [u16; MAX_THREADS],
 }
 
@@ -162,11 +171,13 @@ impl<S: Shard> Sender<'_, '_, S> {
                 }
             }
             if let [first, second] = &mut self.filled[..shards] {
-                // Counters in registers: those in memory would make each item wait for the one before.
+                // With two shards the counters fit in registers. In memory, each item would wait for the
+                // store of the one before.
                 let mut ends = [usize::from(*first), self.batch + usize::from(*second)];
                 for &item in items {
                     let shard = shard_of(item);
-                    (self.outboxes[ends[0]], self.outboxes[ends[1]]) = (item, item);
+                    self.outboxes[ends[0]] = item;
+                    self.outboxes[ends[1]] = item;
                     ends = [ends[0] + 1 - shard, ends[1] + shard];
                 }
                 *first = ends[0] as u16;
@@ -202,7 +213,7 @@ impl<S: Shard> Sender<'_, '_, S> {
         }
     }
 
-    /// Room for a message of `len` items, unless it is longer than a batch.
+    /// Reserves `len` items in a shard's outbox, for the caller to fill. `None` if that is more than a batch.
     #[inline(always)]
     pub fn message(&mut self, shard: usize, len: usize) -> Option<&mut [S::Item]> {
         if len > self.batch {
@@ -216,12 +227,13 @@ impl<S: Shard> Sender<'_, '_, S> {
         Some(&mut self.outboxes[start..start + len])
     }
 
-    /// Works on a shard directly, at the present weight.
+    /// Locks a shard, and runs `work` on it with the present weight.
     #[inline(always)]
     pub fn visit(&mut self, shard: usize, work: impl FnOnce(&mut S, u64)) {
         work(&mut lock(&self.channels.receivers[shard].shard.0).0, self.weight);
     }
 
+    /// Sends off a shard's outbox.
     #[inline(never)]
     fn flush(&mut self, shard: usize) {
         let items =

@@ -11,10 +11,11 @@ use super::workspace::Space;
 use crate::text::kernels::copy;
 use crate::text::{PackedSlice, Symbol, mask};
 
-/// More would cost pieces too much: one that is all run needs a table entry for each symbol of the longest rule.
+/// More would be costly for a text in pieces: a piece that is all run has a context for each length up to
+/// that of the longest rule.
 const MAX_TURNS: u32 = 8;
 
-/// `None` unless at least two such turns are certain.
+/// Plays as many doublings of the best bigram as are certain to come next. `None` if that is fewer than two.
 pub fn play(view: &TextView, new: &mut NewRules, mut space: Space, hot: HotBigrams) -> Option<Played> {
     let table = hot.ranks(&mut space);
     let best = table[0];
@@ -23,12 +24,14 @@ pub fn play(view: &TextView, new: &mut NewRules, mut space: Space, hot: HotBigra
         return None;
     }
     let most_runs = hot.most_runs;
-    // A new bigram lies at most once in each run, or takes the place of an old one. Only the doubled one may be better.
+    // A bound on every other bigram's frequency during these turns: a new one occurs at most once in each
+    // run, or takes the place of an old one.
     let rival = table.get(1).unwrap_or(&hot.threshold).count().max(most_runs);
-    // A turn is certain if its bigram beats those even when each run loses a pair. The last few are not worth it.
+    // A turn is certain if its bigram beats that bound even when each run loses a pair. Frequencies up to 3
+    // are left to later rounds.
     let is_certain = |turn: u32| (best.count() >> turn).saturating_sub(most_runs) > rival.max(3);
 
-    // A chunk must hold a few of the longest rule.
+    // A chunk must hold four copies of the longest rule.
     let most_turns = MAX_TURNS.min(view.streamer.chunk_len.usual.ilog2() - 2);
     let room = (new.most_rules - new.rules.len()).min((new.most_symbols - new.rules.symbols().len()) / 2);
     let turns =
@@ -49,6 +52,7 @@ pub fn play(view: &TextView, new: &mut NewRules, mut space: Space, hot: HotBigra
     })
 }
 
+/// The rules for 2, 4, ... `2^turns` copies of `letter`, whose symbols begin at `first_symbol`.
 #[derive(Clone, Copy)]
 struct Doubled {
     letter: Symbol,
@@ -57,12 +61,13 @@ struct Doubled {
 }
 
 impl Doubled {
-    /// The symbol for 2 to this power copies of the letter.
+    /// The symbol for `2^power` copies of the letter.
     fn symbol(self, power: u32) -> Symbol {
         power.checked_sub(1).map_or(self.letter, |turn| self.first_symbol + turn)
     }
 
     fn rewrite(self, saved: usize) -> Rewrite {
+        // A chunk may end within a run only after whole copies of the longest rule.
         let cut = move |packed: &PackedSlice| {
             let run = packed.last_run_start();
             run + ((packed.len() - run) >> self.turns << self.turns)

@@ -1,17 +1,18 @@
-//! How much of the text a round should make hot, learnt from the rounds before it.
+//! Predicting from earlier rounds how much of the text the next one should make hot.
 //!
-//! Too little wastes a round; too much overflows the workspace and wastes a pass.
-//! The guess decides only the speed, never the grammar.
+//! Too little wastes a round, and too much overflows the workspace and wastes a pass. The guess decides only
+//! the speed, never the grammar.
 
 /// What the next round can expect.
 pub struct Forecast {
-    /// Hot occurrences per cold one. The stretches' size follows these odds more evenly than the hot share.
+    /// The ratio of hot to cold occurrences to aim for. The stretches' size follows these odds more evenly
+    /// than it does the hot share.
     odds: f64,
-    /// The least odds that have overflowed in this round.
+    /// The lowest odds that have overflowed in this round.
     too_high: f64,
     /// Mean symbols in a distinct stretch.
     pub stretch_len: f64,
-    /// The last frequency at which sweeps have ceased to pay.
+    /// The last frequency at which sweeps stopped paying. The rest of that frequency is played on stretches.
     pub swept_frequency: u64,
 }
 
@@ -25,7 +26,8 @@ impl Forecast {
     /// Each round has more distinct bigrams than the last, so fewer occurrences fit.
     const DRIFT: f64 = 0.85;
 
-    /// Pieces start lower. Too high a guess merges them for good, where on a plain text it costs part of a pass.
+    /// A text in pieces starts with lower odds: too high a guess merges pieces for good, while on a plain
+    /// text it costs only part of a pass.
     pub fn new(has_pieces: bool) -> Self {
         Self {
             odds: if has_pieces { 3.0 } else { 6.0 },
@@ -43,21 +45,29 @@ impl Forecast {
     /// Learns that the stretches of this many hot `occurrences` filled the share `usage` of the workspace.
     pub fn fitted(&mut self, occurrences: u64, text_len: usize, usage: f64) {
         // The stretches may grow in jumps, as when all bigrams of a repeated line become hot.
-        let most = std::mem::replace(&mut self.too_high, f64::INFINITY);
-        let next = Self::DRIFT * aim(occurrences, text_len, usage.max(0.1)).min(most);
+        let too_high = std::mem::replace(&mut self.too_high, f64::INFINITY);
+        let next = Self::DRIFT * odds_for_target(occurrences, text_len, usage.max(0.1)).min(too_high);
         // A table that was too short to fill the workspace says nothing against a higher guess.
         let was_short =
             occurrences < self.hot_occurrences(text_len) / 4 * 3 && usage < Self::TARGET_USAGE / 2.0;
         self.odds = if was_short { next.max(Self::DRIFT * self.odds) } else { next };
     }
 
-    /// Learns that a sweep has made this many rules from so many occurrences.
-    /// If it has gone through all older bigrams, `whole_in` is the workspace's size.
-    pub fn swept(&mut self, frequency: u64, turns: usize, occurrences: usize, whole_in: Option<usize>) {
-        // Once little is left, one round over stretches is quicker than a sweep per level.
-        let is_little = whole_in.is_some_and(|workspace_bytes| turns < workspace_bytes / 400);
-        // Above frequency two no sieve sheds the rarer bigrams, and they may be nearly all.
-        if is_little || frequency > 2 && 16 * turns < occurrences {
+    /// Learns that a sweep has made `turns` rules from this many `occurrences`. If it reached the last of the
+    /// older bigrams, the last argument is the workspace's size in bytes.
+    pub fn swept(
+        &mut self,
+        frequency: u64,
+        turns: usize,
+        occurrences: usize,
+        finished_in_workspace: Option<usize>,
+    ) {
+        // Once the rules that are left fit one round over stretches, at some 400 bytes each, that is quicker
+        // than one sweep for each level of them.
+        let is_little = finished_in_workspace.is_some_and(|workspace_bytes| turns < workspace_bytes / 400);
+        // Above frequency two no sieve removes the rarer bigrams, so a sweep may sort many occurrences for
+        // few rules.
+        if is_little || (frequency > 2 && 16 * turns < occurrences) {
             self.swept_frequency = frequency;
         }
     }
@@ -65,8 +75,9 @@ impl Forecast {
     /// Learns that the stretches of this many hot `occurrences` overflowed at the share `reached` of the text.
     pub fn overflowed(&mut self, occurrences: u64, text_len: usize, reached: f64) {
         self.too_high = odds(occurrences, text_len);
-        // Later parts of a text bring fewer new stretches than the first.
-        self.odds = aim(occurrences, text_len, 1.1 * reached.clamp(0.001, 1.0).powf(-0.9));
+        // Estimate the usage of the whole text. Later parts bring fewer new stretches than the first, hence
+        // the power below 1.
+        self.odds = odds_for_target(occurrences, text_len, 1.1 * reached.clamp(0.001, 1.0).powf(-0.9));
     }
 }
 
@@ -76,6 +87,6 @@ fn odds(occurrences: u64, text_len: usize) -> f64 {
 }
 
 /// The odds that would have given the target usage.
-fn aim(occurrences: u64, text_len: usize, usage: f64) -> f64 {
+fn odds_for_target(occurrences: u64, text_len: usize, usage: f64) -> f64 {
     odds(occurrences, text_len) * (Forecast::TARGET_USAGE / usage).powf(1.0 / Forecast::STEEPNESS)
 }

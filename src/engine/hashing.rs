@@ -27,7 +27,7 @@ pub fn next_slot(slot: usize, slots: usize) -> usize {
     if slot + 1 == slots { 0 } else { slot + 1 }
 }
 
-/// Starts loading the slots that a search from `home` is likely to try.
+/// Prefetches the first three slots from `home`, within which most searches end.
 #[inline(always)]
 pub fn prefetch_slots<T>(slots: &[T], home: usize) {
     prefetch_range(slots, home..home + 3);

@@ -4,14 +4,15 @@ use bytemuck::{Pod, Zeroable};
 
 use crate::text::Symbol;
 
-/// Bits of a frequency, and so of a text's length.
+/// The bits of a frequency, and so of a text's length. With [`POSITION_BITS`] they fill one word.
 pub const COUNT_BITS: u32 = 37;
-/// Bits of a position in a round's array of stretches.
+/// The bits of a position in a round's array of stretches.
 pub const POSITION_BITS: u32 = 27;
 pub const POSITION_MASK: u64 = (1 << POSITION_BITS) - 1;
 
-/// A bigram, ordered as ties are broken: by its newer symbol, then its older one,
-/// and with the older symbol on the left first. The smallest wins.
+/// Two adjacent symbols, encoded so that the numeric order is the *tie order*: by the newer (larger) symbol,
+/// then by the older one, and with the older symbol on the left first. Among equal frequencies the smallest
+/// wins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
 #[repr(transparent)]
 pub struct Bigram(pub u64);
@@ -26,10 +27,12 @@ impl Bigram {
         Self(u64::from(left.max(right)) << 32 | u64::from(left.min(right)) << 1 | u64::from(left > right))
     }
 
+    /// The larger of the two symbols.
     pub fn newer(self) -> Symbol {
         (self.0 >> 32) as Symbol
     }
 
+    /// The left and the right symbol.
     #[inline(always)]
     pub fn symbols(self) -> (Symbol, Symbol) {
         let newer = self.newer();
@@ -37,13 +40,14 @@ impl Bigram {
         if self.0 & 1 == 1 { (newer, older) } else { (older, newer) }
     }
 
+    /// Whether both symbols are the same, so that occurrences can overlap.
     pub fn is_run(self) -> bool {
         let (left, right) = self.symbols();
         left == right
     }
 }
 
-/// A bigram with its frequency. The greatest is replaced first.
+/// A bigram with its frequency, ordered so that the greatest is replaced first.
 ///
 /// The low [`POSITION_BITS`] bits are clear, so that a queue can keep a position there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]

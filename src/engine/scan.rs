@@ -8,7 +8,7 @@ use super::streamer::cut_between_pairs;
 use super::workspace::Space;
 use crate::text::{PackedSlice, Symbol, mask};
 
-/// Each bigram costs a search, so more than this would gain little.
+/// Each bigram costs a search of its own, so beyond this many the shared rewrite saves little more.
 pub const MAX_BIGRAMS: usize = 16;
 
 /// Plays the longest prefix of the ranking in which no turn can change a later one.
@@ -16,12 +16,14 @@ pub fn play(view: &TextView, new: &mut NewRules, mut space: Space, hot: HotBigra
     let mut chosen: Vec<Rank> = Vec::with_capacity(MAX_BIGRAMS);
     let mut ceiling = hot.threshold;
     let first_symbol = view.symbols;
-    let mut from_runs = Rank::best_of(0);
-    for &rank in hot.ranks(&mut space).iter() {
+    // A bound on the bigrams that replacing runs creates. They may outrank later entries of the table.
+    let mut best_new_rank = Rank::best_of(0);
+    for &rank in &*hot.ranks(&mut space) {
         let (left, right) = rank.bigram().symbols();
         let touches =
             |other: &Rank| other.bigram().symbols().1 == left || other.bigram().symbols().0 == right;
-        if chosen.len() == MAX_BIGRAMS || chosen.iter().any(touches) || rank < from_runs || !new.admit(2) {
+        if chosen.len() == MAX_BIGRAMS || chosen.iter().any(touches) || rank < best_new_rank || !new.admit(2)
+        {
             ceiling = rank;
             break;
         }
@@ -32,19 +34,20 @@ pub fn play(view: &TextView, new: &mut NewRules, mut space: Space, hot: HotBigra
             let most_odd_runs =
                 if chosen.len() == 1 { hot.most_runs.min(hot.outside_runs) } else { hot.outside_runs };
             let count = most_odd_runs.clamp(rank.count() / 2, rank.count());
-            from_runs = from_runs.max(Rank::new(count, Bigram::new(0, first_symbol)));
+            best_new_rank = best_new_rank.max(Rank::new(count, Bigram::new(0, first_symbol)));
         }
     }
     let table_size = chosen.len();
     let rewrite = Some(replace(chosen, first_symbol));
-    Played { ceiling: ceiling.max(from_runs), table_size, replacing: Replacing::Scan, rewrite }
+    Played { ceiling: ceiling.max(best_new_rank), table_size, replacing: Replacing::Scan, rewrite }
 }
 
 /// Replaces bigrams that cannot overlap each other by consecutive symbols.
 pub fn replace(bigrams: Vec<Rank>, first_symbol: Symbol) -> Rewrite {
     let replaced: u64 = bigrams.iter().map(|rank| rank.count()).sum();
-    let plain = bigrams.iter().map(|rank| rank.bigram()).collect();
+    let plain_bigrams = bigrams.iter().map(|rank| rank.bigram()).collect();
     let rewrite = Rewrite::new(replaced as usize, 0, move |streamer, rewriter, space| {
+        // A chunk must not end within an occurrence.
         let cut = |packed: &PackedSlice| {
             let cut = cut_between_pairs(packed);
             let left = packed.get(cut - 1);
@@ -61,6 +64,7 @@ pub fn replace(bigrams: Vec<Rank>, first_symbol: Symbol) -> Rewrite {
             |scratch, chunk, output| {
                 let packed = chunk.own_symbols();
                 streamer.cpu.unpack(&packed, scratch.symbols);
+                // The new symbol overwrites the second of each pair, and the first is then dropped.
                 let firsts = &mut scratch.spare_mask[..mask::words(packed.len())];
                 firsts.fill(0);
                 for (rank, symbol) in bigrams.iter().zip(first_symbol..) {
@@ -80,5 +84,5 @@ pub fn replace(bigrams: Vec<Rank>, first_symbol: Symbol) -> Rewrite {
             },
         )
     });
-    Rewrite { replaced: plain, ..rewrite }
+    Rewrite { replaced: plain_bigrams, ..rewrite }
 }

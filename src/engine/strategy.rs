@@ -11,21 +11,23 @@ use super::{Error, Replacing, Variant};
 use crate::grammar::Rules;
 use crate::text::{Rewriter, Symbol, Text};
 
-/// The text as the round found it, and the means to read it.
+/// The text as the round found it, and the [`Streamer`] that reads it.
 #[derive(Clone, Copy)]
 pub struct TextView<'a> {
-    /// The text itself, or else its distinct pieces. Each chunk counts as often as its weight says.
+    /// The *held* text: the whole of it, or else its distinct pieces, where each chunk counts as often as its
+    /// weight says.
     pub text: &'a Text,
-    /// The symbols that the text stands for.
+    /// The length of the whole text, however it is held.
     pub length: usize,
     pub streamer: Streamer<'a>,
     /// Terminals and rules so far, which is also the symbol of the round's first rule.
     pub symbols: Symbol,
     /// Ascending terminals that no rule may contain.
     pub separators: &'a [Symbol],
-    /// Whether the text has any: the user's, or the ends of words. The end mark of other pieces is not part of it.
+    /// Whether the whole text has separators: the user's, or the ends of words. The end mark of a text's
+    /// pieces is in `separators` too, but is no part of the whole text.
     pub has_separators: bool,
-    /// Present while the text is held as pieces.
+    /// The terminal after each piece. Present while the text is held as pieces.
     pub end_mark: Option<Symbol>,
 }
 
@@ -33,8 +35,9 @@ pub struct TextView<'a> {
 pub struct NewRules {
     pub rules: Rules,
     pub variant: Variant,
+    /// The limit on the number of rules, those of earlier rounds included.
     pub most_rules: usize,
-    /// On all right-hand sides together.
+    /// The limit on the symbols of all right-hand sides together.
     pub most_symbols: usize,
 }
 
@@ -49,7 +52,7 @@ impl NewRules {
 pub struct Played {
     /// No bigram is left that ranks above this.
     pub ceiling: Rank,
-    /// The bigrams that the turns began with.
+    /// How many bigrams the turns began with.
     pub table_size: usize,
     pub replacing: Replacing,
     /// Absent if the text stays as it is.
@@ -62,12 +65,13 @@ type Pass = dyn FnOnce(&Streamer, &Rewriter, Space) -> Result<(), Error>;
 pub struct Rewrite {
     /// By how many symbols the text shrinks.
     pub saved: usize,
-    /// So much of the front of the workspace must reach the pass unchanged.
+    /// The pass reads this many bytes at the front of the workspace, which must be kept.
     pub kept_bytes: usize,
     /// Whether the pass needs [`Streamer::with_long_chunks`].
     pub has_long_chunks: bool,
-    /// For a pass that searches the text: the bigrams that it replaces, and the unit in which it replaces a run.
+    /// For a pass that searches the text: the bigrams that it replaces, off which the joints must move.
     pub replaced: Vec<Bigram>,
+    /// Such a pass replaces a run in units of this many symbols.
     pub run_unit: usize,
     pub pass: Box<Pass>,
 }

@@ -1,9 +1,9 @@
 //! Many turns at one frequency, made without a frequency table, a heap or stretches.
 //!
-//! Among the bigrams of the top frequency, rank is tie order alone, and a new symbol waits behind all
-//! older ones. So a sweep can take a window of bigrams in that order, and replace each whose occurrences
-//! are all still there. A long repeat halves with each sweep, which keeps the grammar shallow.
-//! Every text ends so, at frequency two. One that has twenty copies makes most of its rules so, at twenty.
+//! Among the bigrams of the top frequency, rank is tie order alone, and a new symbol waits behind all older
+//! ones. So a sweep can take a window of bigrams in that order, and replace each whose occurrences are all
+//! still there. A long repeat halves with each sweep, which keeps the grammar shallow. Every text ends with
+//! sweeps at frequency two, and one of twenty copies makes most of its rules in sweeps at frequency twenty.
 
 use std::ops::Range;
 use std::sync::Mutex;
@@ -23,32 +23,40 @@ use crate::text::{Symbol, mask};
 /// With more held occurrences for each bigram, a round over stretches makes more rules in the same space.
 const MAX_OCCURRENCES: u64 = 4;
 
-/// Whether the next round had best be a sweep.
+/// The bitmap is read at random, so its word is prefetched this many occurrences ahead.
+const PREFETCH_DISTANCE: usize = 16;
+
+/// Whether the next round should be a sweep.
 pub fn is_due(view: &TextView, new: &NewRules, counter: &Counter, forecast: &Forecast) -> bool {
     let frequency = counter.ceiling().count();
     let held_occurrences = frequency as f64 * view.text.len() as f64 / view.length as f64;
     let is_long_tie = counter.is_in_long_tie() && held_occurrences <= MAX_OCCURRENCES as f64;
-    (frequency == 2 || is_long_tie && frequency <= Occurrence::MAX_WEIGHT)
+    (frequency == 2 || (is_long_tie && frequency <= Occurrence::MAX_WEIGHT))
         && new.variant == Variant::RePair
         && frequency < forecast.swept_frequency
 }
 
-/// One bit per symbol marks those that have been replaced.
+/// The size of the bitmap that marks the symbols which have been replaced.
 fn mark_bytes(view: &TextView) -> usize {
     footprint::<u64>(mask::words(view.text.len()))
 }
 
-/// The marks must leave the occurrences most of the space.
+/// Whether that bitmap leaves the occurrences most of the space.
 pub fn fits(view: &TextView, space: &Space) -> bool {
     mark_bytes(view) <= space.bytes() / 3
 }
 
-/// The bigrams to sweep next, which have at most the share `most` of the occurrences.
-pub fn window(view: &TextView, space: Space, counter: &Counter, most: f64) -> Result<Range<Bigram>, Error> {
-    counter.window_of_repeats(view, space, mark_bytes(view), most)
+/// The bigrams to sweep next, which have at most the share `max_share` of the occurrences.
+pub fn window(
+    view: &TextView,
+    space: Space,
+    counter: &Counter,
+    max_share: f64,
+) -> Result<Range<Bigram>, Error> {
+    counter.window_of_repeats(view, space, mark_bytes(view), max_share)
 }
 
-/// No joint may lie at a bigram of `window`.
+/// Sweeps as much of `window` as fits. No joint may lie at a bigram of it.
 pub fn play(
     view: &TextView,
     new: &mut NewRules,
@@ -78,6 +86,7 @@ pub fn play(
             ticket.in_turn(|| edits = lock(&choices).choose(part));
             (part.len(), edits)
         });
+    // Each part now begins with its edits. Move them all to the front of the workspace.
     let words = bytemuck::cast_slice_mut::<_, u64>(occurrences);
     let mut start = place.start;
     let mut edits = 0;
@@ -92,6 +101,7 @@ pub fn play(
     forecast.swept(frequency, turns, seen, (end == Bigram::END).then_some(workspace_bytes));
     if turns > 0 {
         parallel::sort(&mut words[..edits], threads, Ord::cmp);
+        // The bigrams of the new symbols have not been looked at, and may have this frequency too.
         end = end.min(Bigram::new(0, first_symbol));
     }
     let ceiling = if end == Bigram::END { Rank::best_of(frequency - 1) } else { Rank::new(frequency, end) };
@@ -99,21 +109,23 @@ pub fn play(
     Ok(Played { ceiling, table_size: 0, replacing: Replacing::Sweep, rewrite })
 }
 
-/// Which bigrams of the window get a rule.
+/// Decides, in tie order, which bigrams of the window get a rule.
 struct Choices<'a> {
     new: &'a mut NewRules,
+    /// One bit for each symbol of the text.
     replaced: &'a mut [u64],
     frequency: u64,
     turns: usize,
-    /// The occurrences that have been looked at.
+    /// How many occurrences have been looked at.
     seen: usize,
     /// The bigram for whose rule there was no room.
     stopped_at: Option<Bigram>,
 }
 
 impl Choices<'_> {
-    /// Goes through the next occurrences, and overwrites the front of them with so many edits.
-    /// An edit has a position in its high bits, and the number of its rule in the low ones.
+    /// Goes through the next sorted occurrences, overwrites the front of them with edits, and returns the
+    /// number of those. An edit is a word with a text position in its high bits, and the number of its rule
+    /// in the low ones.
     fn choose(&mut self, occurrences: &mut [Occurrence]) -> usize {
         let replaced = &mut *self.replaced;
         let mut next = 0;
@@ -127,7 +139,9 @@ impl Choices<'_> {
             while let Some(&occurrence) =
                 occurrences.get(next).filter(|occurrence| occurrence.bigram() == bigram)
             {
-                occurrences.get(next + 16).inspect(|ahead| prefetch(replaced, ahead.position() / 64));
+                if let Some(ahead) = occurrences.get(next + PREFETCH_DISTANCE) {
+                    prefetch(replaced, ahead.position() / 64);
+                }
                 let at = occurrence.position();
                 let marks = replaced.view_bits::<Lsb0>();
                 let counts = !marks[at] & !marks[at + 1] & (at >= free_from);
@@ -147,7 +161,9 @@ impl Choices<'_> {
             self.new.rules.push(<[Symbol; 2]>::from(bigram.symbols()));
             for index in first..intact {
                 let at = occurrences[index].position();
-                [at, at + 1].into_iter().for_each(|at| replaced[at / 64] |= 1 << (at % 64));
+                for at in [at, at + 1] {
+                    replaced[at / 64] |= 1 << (at % 64);
+                }
                 bytemuck::cast_slice_mut(occurrences)[edits] =
                     (at as u64) << POSITION_BITS | self.turns as u64;
                 edits += 1;

@@ -16,6 +16,7 @@ use super::Error;
 use crate::parallel;
 use crate::system::HUGE_PAGE_BYTES;
 
+/// Everything is carved in multiples of this, which aligns it for any item.
 type Unit = u128;
 const UNIT: usize = size_of::<Unit>();
 
@@ -27,7 +28,7 @@ impl Workspace {
         self.0.len() * UNIT
     }
 
-    /// Takes about `bytes`, and never more. The contents are lost.
+    /// Makes the workspace at most `bytes` long, and at least 16/17 of that. The contents are lost.
     pub fn resize(&mut self, bytes: usize) -> Result<(), Error> {
         // New memory must be faulted in again, which a small gain does not repay.
         if bytes > self.bytes() + self.bytes() / 16 {
@@ -62,10 +63,10 @@ impl Workspace {
     }
 }
 
-/// A part of the workspace. What is taken from it holds whatever was there before.
+/// A part of the workspace, from which slices are taken. They are not cleared.
 pub struct Space<'a>(&'a mut [Unit]);
 
-/// Bytes that taking `len` items uses up.
+/// The bytes of a [`Space`] that `len` items use up.
 pub fn footprint<T>(len: usize) -> usize {
     (len * size_of::<T>()).next_multiple_of(UNIT)
 }
@@ -85,12 +86,14 @@ impl<'a> Space<'a> {
         Space(self.0)
     }
 
+    /// Takes `len` items off the front.
     pub fn take<T: Pod>(&mut self, len: usize) -> &'a mut [T] {
         let (taken, rest) = std::mem::take(&mut self.0).split_at_mut(footprint::<T>(len) / UNIT);
         self.0 = rest;
         cast(taken, len)
     }
 
+    /// Takes `len` items off the back.
     pub fn take_back<T: Pod>(&mut self, len: usize) -> &'a mut [T] {
         let kept = self.0.len() - footprint::<T>(len) / UNIT;
         let (rest, taken) = std::mem::take(&mut self.0).split_at_mut(kept);
@@ -99,7 +102,8 @@ impl<'a> Space<'a> {
     }
 }
 
-/// Takes the page faults of `items` on all threads, where only one at a time will write them. What they held is lost.
+/// Touches every page of `items` from all threads, so that the one thread which will fill them does not wait
+/// for each page fault. It overwrites some items.
 pub fn fault_in<T: Pod + Send>(items: &mut [T], threads: usize) {
     const PAGE_BYTES: usize = 4 << 10;
     parallel::map_on(threads, items.chunks_mut(HUGE_PAGE_BYTES / size_of::<T>()), |part| {

@@ -11,11 +11,11 @@ use crate::text::Symbol;
 #[repr(C)]
 pub struct Anchor {
     pub position: u64,
-    /// The edit's symbols before `position`.
+    /// How many of the edit's symbols lie before `position`.
     pub before: u32,
-    /// The edit's symbols from `position` on, or zero.
+    /// How many lie from `position` on. Zero while no edit covers the anchor.
     pub after: u32,
-    /// The bigram's place in the table, and then the edit's symbol.
+    /// The bigram's index in the table. Once an edit covers the anchor, it is the edit's new symbol.
     pub label: u32,
     /// The next anchor of the same bigram.
     pub next: u32,
@@ -32,6 +32,7 @@ impl Anchor {
         self.position as usize
     }
 
+    /// The range of the text that the covering edit replaces.
     pub fn edit(self) -> Option<std::ops::Range<usize>> {
         (self.after > 0)
             .then(|| self.position() - self.before as usize..self.position() + self.after as usize)
@@ -51,15 +52,17 @@ pub fn occurrences(anchors: &[Anchor], head: u32) -> impl Iterator<Item = usize>
     })
 }
 
+/// Whether no edit covers either symbol of this anchor's bigram.
 fn is_intact(anchors: &[Anchor], index: usize) -> bool {
     let is_second_taken =
         |next: &Anchor| next.edit().is_some_and(|edit| edit.start <= anchors[index].position() + 1);
     anchors[index].after == 0 && !anchors.get(index + 1).is_some_and(is_second_taken)
 }
 
-/// Makes an edit at every occurrence, and notes it in each anchor that lies within.
+/// Makes an edit at every occurrence of the bigram whose list begins at `head`, and notes it in each anchor
+/// that it covers.
 pub fn cover(anchors: &mut [Anchor], head: u32, before: usize, after: usize, symbol: Symbol) {
-    // Chosen first, because the marks below would make later occurrences look touched.
+    // The next occurrence is always found before this one is marked, which would make it look touched.
     let mut next = occurrences(anchors, head).next();
     while let Some(index) = next {
         let position = anchors[index].position();
@@ -80,7 +83,7 @@ pub fn cover(anchors: &mut [Anchor], head: u32, before: usize, after: usize, sym
     }
 }
 
-/// Rewrites the text by the edits in the first `len` anchors of the workspace.
+/// The pass that applies the edits of the first `len` anchors in the workspace.
 pub fn apply(len: usize, saved: usize) -> Rewrite {
     Rewrite::new(saved, footprint::<Anchor>(len), move |streamer, rewriter, mut space| {
         let anchors = &*space.take::<Anchor>(len);

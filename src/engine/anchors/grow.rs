@@ -17,17 +17,19 @@ pub struct Site<'a> {
 /// Extends a bigram by comparing the surroundings of each occurrence with those of the first.
 pub struct Extender<'a> {
     text_len: usize,
-    model: Cursor<'a>,
-    other: Cursor<'a>,
+    /// One cursor stays near the first occurrence, and the other follows the rest.
+    at_first: Cursor<'a>,
+    at_other: Cursor<'a>,
     separators: &'a [Symbol],
 }
 
 impl<'a> Extender<'a> {
     pub fn new(text: &'a Text, separators: &'a [Symbol]) -> Self {
-        Self { text_len: text.len(), model: Cursor::new(text), other: Cursor::new(text), separators }
+        Self { text_len: text.len(), at_first: Cursor::new(text), at_other: Cursor::new(text), separators }
     }
 
-    /// Returns the maximal repeat's symbols before each position, and from there on.
+    /// Returns how far the maximal repeat reaches before each occurrence's position, and from there on.
+    /// `first` is the position of the first of `sites`.
     pub fn grow<'s, I: Iterator<Item = io::Result<Site<'s>>>>(
         &mut self,
         first: usize,
@@ -35,35 +37,39 @@ impl<'a> Extender<'a> {
     ) -> io::Result<(usize, usize)> {
         let mut before = first;
         let mut after = self.text_len;
-        let mut room = usize::MAX;
+        // The repeats must not overlap, so none is longer than the distance between two occurrences.
+        let mut min_distance = usize::MAX;
         let mut previous = first;
-        let mut model = None;
+        let mut first_site = None;
         // The first is compared with itself last, when the others have shown how far it need go.
         for site in sites() {
             let site = site?;
             if site.position == first {
-                model = Some(site);
+                first_site = Some(site);
                 continue;
             }
-            room = room.min(site.position - previous);
+            min_distance = min_distance.min(site.position - previous);
             previous = site.position;
-            (before, after) = self.agreement(first, &site, before.min(room - 2), after.min(room))?;
+            (before, after) =
+                self.agreement(first, &site, before.min(min_distance - 2), after.min(min_distance))?;
             if (before, after) == (0, 2) {
                 break;
             }
         }
-        let model = model.filter(|_| previous > first).ok_or(io::ErrorKind::UnexpectedEof)?;
-        (before, after) = self.agreement(first, &model, before, after)?;
-        after = after.min(room - before);
-        if before + after > 2 && self.model.get(first - before)? == self.model.get(first + after - 1)? {
+        let first_site = first_site.filter(|_| previous > first).ok_or(io::ErrorKind::UnexpectedEof)?;
+        (before, after) = self.agreement(first, &first_site, before, after)?;
+        after = after.min(min_distance - before);
+        // By MR-Re-Pair's definition, a repeat that ends as it begins loses its last symbol.
+        if before + after > 2 && self.at_first.get(first - before)? == self.at_first.get(first + after - 1)? {
             after -= 1;
         }
         Ok((before, after))
     }
 
+    /// Adds this range of the text as a rule.
     pub fn add_rule(&mut self, repeat: Range<usize>, rules: &mut Rules) -> io::Result<()> {
         for position in repeat {
-            rules.push_symbol(self.model.get(position)?);
+            rules.push_symbol(self.at_first.get(position)?);
         }
         rules.close();
         Ok(())
@@ -78,8 +84,8 @@ impl<'a> Extender<'a> {
         most_after: usize,
     ) -> io::Result<(usize, usize)> {
         let mut agrees = |offset: isize| -> io::Result<bool> {
-            let symbol = self.other.get(site.position.wrapping_add_signed(offset))?;
-            Ok(symbol == self.model.get(first.wrapping_add_signed(offset))?
+            let symbol = self.at_other.get(site.position.wrapping_add_signed(offset))?;
+            Ok(symbol == self.at_first.get(first.wrapping_add_signed(offset))?
                 && self.separators.binary_search(&symbol).is_err())
         };
         let is_edited = |nearest: Option<&Anchor>, at| {
@@ -92,17 +98,18 @@ impl<'a> Extender<'a> {
             && agrees(-1 - before as isize)?
         {
             before += 1;
-            anchors = &anchors[..anchors.len()
-                - usize::from(
-                    anchors.last().is_some_and(|anchor| anchor.position() == site.position - before),
-                )];
+            anchors = match anchors {
+                [earlier @ .., nearest] if nearest.position() == site.position - before => earlier,
+                _ => anchors,
+            };
         }
         let mut after = 2;
         let mut anchors = site.after;
         while after < most_after.min(self.text_len - site.position) {
-            anchors = &anchors[usize::from(
-                anchors.first().is_some_and(|anchor| anchor.position() < site.position + after),
-            )..];
+            anchors = match anchors {
+                [nearest, later @ ..] if nearest.position() < site.position + after => later,
+                _ => anchors,
+            };
             if is_edited(anchors.first(), site.position + after) || !agrees(after as isize)? {
                 break;
             }

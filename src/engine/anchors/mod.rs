@@ -1,8 +1,8 @@
 //! MR-Re-Pair when the bigrams of the top frequency do not all fit as stretches.
 //!
-//! A repeat may then run over cold bigrams, so it is grown in the text itself, from the positions
-//! of its best bigram. Only the top frequency is played. A repeat of that frequency can never take
-//! in another of the same frequency, or the first would not have been maximal, so edits only block.
+//! A repeat may then run over cold bigrams, so it is grown in the text itself, from the positions of its best
+//! bigram. Only the top frequency is played. A maximal repeat never contains another one of the same
+//! frequency, so a repeat that has been replaced only ends the growth of later ones.
 
 mod edits;
 mod grow;
@@ -19,7 +19,15 @@ use edits::{Anchor, apply, cover, occurrences};
 use grow::{Extender, Site};
 pub use single::play_one;
 
-/// Gives the best bigram back instead, if there is no room for even its anchors or its rule.
+/// What rounding the few slices of this round may waste.
+const ALIGNMENT_BYTES: usize = 128;
+/// The head of a bigram's list, and two words of the Bloom filter.
+const BYTES_PER_BIGRAM: usize = 12;
+/// Keeps the anchors' 32-bit links far from overflow.
+const MAX_ANCHOR_BYTES: usize = 1 << 30;
+
+/// Plays the bigrams of the top frequency whose anchors fit. The inner error is the best bigram, if there is
+/// no room for even its anchors or its rule: [`play_one`] must then play it.
 pub fn play(
     view: &TextView,
     new: &mut NewRules,
@@ -35,26 +43,31 @@ pub fn play(
     let free = space.bytes() - streamer.rewrite_bytes(32) - footprint::<Rank>(hot.len);
     // A run has up to twice as many anchors as it counts.
     let anchors_of = |rank: &Rank| frequency << usize::from(rank.bigram().is_run());
-    let mut needed = 128;
     let table = &hot.ranks(&mut space.reborrow())[..ties];
-    let fitting = table.iter().take_while(|rank| {
-        needed += anchors_of(rank) * size_of::<Anchor>() + 12;
-        needed <= free.min(1 << 30)
-    });
-    let (bigrams, most_anchors) =
-        fitting.fold((0, 0), |(bigrams, anchors), rank| (bigrams + 1, anchors + anchors_of(rank)));
+    let mut needed = ALIGNMENT_BYTES;
+    let mut bigrams = 0;
+    let mut most_anchors = 0;
+    for rank in table {
+        needed += anchors_of(rank) * size_of::<Anchor>() + BYTES_PER_BIGRAM;
+        if needed > free.min(MAX_ANCHOR_BYTES) {
+            break;
+        }
+        bigrams += 1;
+        most_anchors += anchors_of(rank);
+    }
     if bigrams == 0 {
         return Ok(Err(best));
     }
 
     // A new symbol may form a bigram of the same frequency, which waits behind all older ones.
-    let threshold = hot.keep(&mut space.reborrow(), bigrams).threshold;
-    let mut ceiling = threshold.max(Rank::new(best.count(), Bigram::new(0, first_symbol)));
+    hot.keep(&mut space.reborrow(), bigrams);
+    let mut ceiling = hot.threshold.max(Rank::new(best.count(), Bigram::new(0, first_symbol)));
     let table = hot.ranks(&mut space);
     let anchors = space.take::<Anchor>(most_anchors);
     let heads = space.take::<u32>(bigrams);
     let len = find_anchors(&streamer, view.text, table, anchors, space)?;
     let anchors = &mut anchors[..len];
+    // Link the anchors of each bigram, in text order.
     heads.fill(Anchor::NONE);
     for (index, anchor) in anchors.iter_mut().enumerate().rev() {
         anchor.next = std::mem::replace(&mut heads[anchor.label as usize], index as u32);

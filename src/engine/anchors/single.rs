@@ -12,6 +12,7 @@ use crate::engine::strategy::Played;
 use crate::engine::{Error, Replacing, scan};
 use crate::text::{Cursor, Text};
 
+/// Grows `best` to its maximal repeat, and replaces that in as many rewrites as its anchors need.
 pub fn play_one(state: &mut State, best: Rank) -> Result<Played, Error> {
     let played = Played { ceiling: best, table_size: 1, replacing: Replacing::Scan, rewrite: None };
     let (view, ..) = state.lend();
@@ -32,11 +33,11 @@ pub fn play_one(state: &mut State, best: Rank) -> Result<Played, Error> {
         return Ok(Played { rewrite: Some(scan::replace(vec![best], symbol)), ..played });
     }
     let mut from = first;
-    let mut left = best.count() as usize;
-    while left > 0 {
+    let mut remaining = best.count() as usize;
+    while remaining > 0 {
         state.refit_workspace()?;
         let (view, _, mut space) = state.lend();
-        let len = left.min((space.bytes() - view.streamer.rewrite_bytes(32)) / size_of::<Anchor>() - 1);
+        let len = remaining.min((space.bytes() - view.streamer.rewrite_bytes(32)) / size_of::<Anchor>() - 1);
         let mut found = positions(view.text, bigram, from);
         for anchor in space.take::<Anchor>(len) {
             let position = found.next().ok_or(Error::InputChanged)?.map_err(Error::of_text)?;
@@ -47,7 +48,7 @@ pub fn play_one(state: &mut State, best: Rank) -> Result<Played, Error> {
         let saved = len * (before + after - 1);
         state.rewrite(apply(len, saved))?;
         from -= saved;
-        left -= len;
+        remaining -= len;
     }
     Ok(played)
 }

@@ -12,6 +12,7 @@ use crate::engine::streamer::Buffers;
 use crate::engine::workspace::Space;
 use crate::engine::{Counting, Error};
 
+/// Offers the best bigrams to `top`, and returns the name of the variant that it used.
 pub fn count(
     counter: &mut Counter,
     request: &Request,
@@ -23,7 +24,7 @@ pub fn count(
     let sample = Sample::take(request, &mut space)?;
     let mut counting = Counting::Batched;
     let mut start = Bigram::FIRST;
-    if request.in_tie {
+    if request.is_in_tie {
         counting = Counting::TieWindow;
         start = ceiling.bigram();
         top.leave_out(Rank::best_of(ceiling.count() - 1));
@@ -33,9 +34,12 @@ pub fn count(
     let table_capacity = hashed::capacity(request, &space);
     let mut expected_distinct = request.text.len().min(2 * counter.distinct_bigrams);
     let mut distinct = 0;
+    // Each step counts one window. It stops once no later bigram could enter the list.
     while start < Bigram::END && Rank::new(ceiling.count(), start) > top.threshold() {
         let mut end = Bigram::END;
-        if request.in_tie {
+        if request.is_in_tie {
+            // Take a window that should hold the occurrences still wanted, and a tenth more. Three quarters
+            // of them are not worth another pass.
             let found = top.occurrences();
             if found > wanted / 4 * 3 {
                 break;
@@ -62,13 +66,18 @@ pub fn count(
             expected_distinct = built.passing;
             sieve = Some(built.bloom);
             floor = built.floor;
-            counting = if request.in_tie { counting } else { Counting::Sieved };
+            if !request.is_in_tie {
+                counting = Counting::Sieved;
+            }
         }
+        // One sieve may serve several passes of the hash table.
         loop {
             let counted =
                 hashed::count(request, buffers, space.reborrow(), start..end, sieve, expected_distinct, top)?;
             start = counted.end;
-            distinct += if sieve.is_none() { counted.distinct } else { 0 };
+            if sieve.is_none() {
+                distinct += counted.distinct;
+            }
             // Once the list is full of what the sieve lets through, a finer one spares several passes.
             let is_too_coarse = top.threshold().count() >= floor && expected_distinct > 3 * table_capacity;
             if sieve.is_none()
@@ -81,7 +90,7 @@ pub fn count(
         }
         // Coming here again means that one table was not enough.
         expected_distinct = usize::MAX;
-        if request.in_tie {
+        if request.is_in_tie {
             counter.tie_yield =
                 (top.occurrences() as f64 / sample.occurrences(first..start).max(1) as f64).clamp(0.01, 1.0);
         }
@@ -89,7 +98,7 @@ pub fn count(
     if start < Bigram::END {
         top.leave_out(Rank::new(ceiling.count(), start));
     }
-    if !request.in_tie {
+    if !request.is_in_tie {
         counter.distinct_bigrams = distinct;
     }
     Ok(counting)

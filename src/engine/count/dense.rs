@@ -9,13 +9,14 @@ use crate::engine::workspace::Space;
 use crate::parallel;
 use crate::text::mask;
 
-/// Each thread has its own table. A counter's place must fit 32 bits.
+/// The limit for each thread's table, which keeps a counter's index within 32 bits.
 const MAX_COUNTERS: usize = 1 << 28;
 
+/// Whether each thread has room for a table, and enough text to count to repay clearing it.
 pub fn fits(request: &Request, space: &Space) -> bool {
     let worth_clearing = (request.text.len() / request.streamer.threads).max(1 << 16);
-    let most = space.share::<u32>(request.streamer.threads).min(MAX_COUNTERS).min(worth_clearing);
-    request.symbols.pow(2) <= most && request.most_count() <= u64::from(u32::MAX)
+    let max_counters = space.share::<u32>(request.streamer.threads).min(MAX_COUNTERS).min(worth_clearing);
+    request.symbols.pow(2) <= max_counters && request.most_count() <= u64::from(u32::MAX)
 }
 
 /// Only the count of a bigram with an end mark can overflow, and that is never used.
@@ -24,7 +25,7 @@ fn add(counter: &mut u32, weight: u32) {
     *counter = counter.wrapping_add(weight);
 }
 
-/// Returns how many distinct bigrams there are.
+/// Offers the bigrams to `top`, and returns how many distinct ones there are.
 pub fn count(
     request: &Request,
     buffers: &mut [Buffers],
@@ -54,6 +55,8 @@ pub fn count(
                 let counters: [u32; 64] = std::array::from_fn(counter);
                 let bigrams = (symbols.len - 1 - index * 64).min(64);
                 let overlapping = overlaps.next(runs);
+                // 64 equal bigrams are 32 without overlap. Adding them one by one would wait on a single
+                // counter.
                 if runs == !0 {
                     add(&mut table[counters[0] as usize], weight.wrapping_mul(32));
                     continue;
@@ -73,8 +76,8 @@ pub fn count(
         sums.iter().filter(|&&sum| sum > 0).count()
     });
     for (row, left) in sums.chunks(side).zip(0..) {
-        let least = top.threshold().count().max(1);
-        for (&count, right) in row.iter().zip(0..).filter(|&(&count, _)| u64::from(count) >= least) {
+        let min_count = top.threshold().count().max(1);
+        for (&count, right) in row.iter().zip(0..).filter(|&(&count, _)| u64::from(count) >= min_count) {
             top.offer(Rank::new(count.into(), Bigram::new(left, right)));
         }
     }

@@ -20,7 +20,9 @@ use crate::text::{Chunk, Symbol, mask};
 
 /// A slot of the hash table: a bigram in the high bits, and its count in the low ones. Zero is empty.
 trait Slot: Pod + Eq + Send + Sync {
+    /// The slot of a bigram with count 0. `width` is that of the text's symbols.
     fn uncounted(bigram: Bigram, width: u32) -> Self;
+    /// Whether this slot is for the same bigram as `uncounted`.
     fn holds(self, uncounted: Self, width: u32) -> bool;
     fn add(&mut self, count: u64);
     fn rank(self, width: u32) -> Rank;
@@ -68,22 +70,26 @@ impl Slot for u128 {
     }
 }
 
+/// Whether every bigram and its count fit a 64-bit slot.
 fn is_narrow(request: &Request) -> bool {
     let count_bits = 63u32.saturating_sub(2 * request.text.width());
     request.most_count() >> count_bits == 0
 }
 
-/// How many distinct bigrams one pass can count at a comfortable load.
+/// How many distinct bigrams one pass can count with the table under 60% full.
 pub fn capacity(request: &Request, space: &Space) -> usize {
     space.bytes() / if is_narrow(request) { 14 } else { 28 }
 }
 
+/// What one pass has counted.
 pub struct Counted {
     /// Every bigram of the window before this one has been offered.
     pub end: Bigram,
     pub distinct: usize,
 }
 
+/// Counts the bigrams of `window` that pass the sieve, and offers them to `top`. `expected` is a guess at how
+/// many are distinct, and sizes the table.
 pub fn count(
     request: &Request,
     buffers: &mut [Buffers],
@@ -131,13 +137,14 @@ fn count_in<S: Slot>(
 ) -> Result<Counted, Error> {
     let Request { streamer, text, .. } = request;
     let channel_buffers = ChannelBuffers::new(streamer, &mut space);
+    // A table that is a third full has few collisions, and one of up to 2^18 slots is quick to clear anyway.
     let wanted = expected.saturating_mul(3).max(1 << 18).min(2 * text.len()) / streamer.threads + 16;
     let shard_slots = space.share::<S>(streamer.threads).min(wanted).min(u32::MAX as usize);
     let end = AtomicU64::new(window.end.0);
     let shards =
         parallel::map(space.take::<S>(shard_slots * streamer.threads).chunks_mut(shard_slots), |slots| {
             slots.fill(S::zeroed());
-            Table {
+            CountTable {
                 slots,
                 used: 0,
                 shards: streamer.threads,
@@ -169,31 +176,35 @@ fn count_in<S: Slot>(
     let threshold = top.threshold();
     let distinct = shards.iter().map(|table| table.used).sum();
     // Bigrams with a separator rank among the best, but get no place in the list.
-    let most = if request.has_separators { usize::MAX } else { top.capacity().div_ceil(streamer.threads) };
-    for (slots, best_dropped) in parallel::map(shards, |table| table.into_best(end, threshold, most)) {
+    let max_kept =
+        if request.has_separators { usize::MAX } else { top.capacity().div_ceil(streamer.threads) };
+    for (slots, best_dropped) in parallel::map(shards, |table| table.into_best(end, threshold, max_kept)) {
         top.leave_out(best_dropped);
         slots.iter().for_each(|slot| top.offer(slot.rank(text.width())));
     }
     Ok(Counted { end, distinct })
 }
 
-struct Table<'a, S> {
+/// One shard of the hash table.
+struct CountTable<'a, S> {
     slots: &'a mut [S],
     used: usize,
     shards: usize,
     width: u32,
+    /// The bigrams that it still counts.
     window: Range<Bigram>,
     /// The earliest end of any shard's window.
     end: &'a AtomicU64,
 }
 
-impl<S: Slot> Shard for Table<'_, S> {
+impl<S: Slot> Shard for CountTable<'_, S> {
     type Item = Bigram;
 
     #[inline(always)]
     fn receive(&mut self, bigrams: &[Bigram], weight: u64) {
         let len = self.slots.len();
         let width = self.width;
+        // The slots of a batch are prefetched together, so that their cache misses overlap.
         for batch in bigrams.chunks(64) {
             let mut homes = [0; 64];
             for (bigram, home) in batch.iter().zip(&mut homes) {
@@ -213,6 +224,7 @@ impl<S: Slot> Shard for Table<'_, S> {
                 *slot = std::hint::select_unpredictable(is_new, uncounted, *slot);
                 slot.add(weight);
                 self.used += usize::from(is_new);
+                // Linear probing slows down sharply above five sixths.
                 if self.used > len - len / 6 - 2 {
                     self.shorten_window();
                 }
@@ -221,8 +233,9 @@ impl<S: Slot> Shard for Table<'_, S> {
     }
 }
 
-impl<'a, S: Slot> Table<'a, S> {
-    /// Gives up the later third or so of the bigrams in the table.
+impl<'a, S: Slot> CountTable<'a, S> {
+    /// Ends the window sooner, and drops the last third or so of the bigrams from the table. A later pass
+    /// counts them.
     #[cold]
     fn shorten_window(&mut self) {
         let len = self.slots.len();
@@ -253,9 +266,9 @@ impl<'a, S: Slot> Table<'a, S> {
         }
     }
 
-    /// The slots that were counted to the end and rank above `threshold`, or the best `most` of them.
-    /// No slot that is left out ranks above the rank that comes with them.
-    fn into_best(self, end: Bigram, threshold: Rank, most: usize) -> (&'a [S], Rank) {
+    /// The slots before `end` that rank above `threshold`, and at most the best `max_kept` of them. Also
+    /// returns a rank that no dropped slot is above.
+    fn into_best(self, end: Bigram, threshold: Rank, max_kept: usize) -> (&'a [S], Rank) {
         let mut kept = 0;
         for at in 0..self.slots.len() {
             let slot = self.slots[at];
@@ -263,11 +276,11 @@ impl<'a, S: Slot> Table<'a, S> {
             self.slots[kept] = slot;
             kept += usize::from((rank > threshold) & (rank.bigram() < end));
         }
-        if kept <= most {
+        if kept <= max_kept {
             return (&self.slots[..kept], threshold);
         }
         let (best, dropped, _) =
-            self.slots[..kept].select_nth_unstable_by_key(most, |slot| Reverse(slot.rank(self.width)));
+            self.slots[..kept].select_nth_unstable_by_key(max_kept, |slot| Reverse(slot.rank(self.width)));
         (best, dropped.rank(self.width))
     }
 }

@@ -8,15 +8,18 @@ use crate::engine::streamer::{Buffers, cut_between_pairs};
 use crate::engine::workspace::Space;
 use crate::text::mask;
 
-/// In more space than this, batched counting finds thousands of bigrams in as many passes.
+/// Whether the space is so small that two passes for one bigram can pay. In 1 MiB, batched counting finds
+/// thousands in as many passes.
 pub fn is_worthwhile(space: &Space) -> bool {
     space.bytes() < 1 << 20
 }
 
+/// The state of the Boyer-Moore vote. Votes over parts of the text can be merged.
 #[derive(Clone, Copy)]
 struct Vote {
     candidate: Bigram,
     lead: u64,
+    /// All occurrences seen.
     ballots: u64,
 }
 

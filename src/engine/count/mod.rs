@@ -22,6 +22,9 @@ pub use repeats::{Occurrence, Repeats};
 pub use table::{FrequencyTable, HotBigrams, HotSet, hot_set};
 use top::TopList;
 
+/// A table with no more bigrams than this is too short to show a tie that is worth a strategy of its own.
+const MAX_SHORT_TABLE: usize = 64;
+
 /// What a counting strategy is given: the text to read, and the ranks that matter.
 struct Request<'a> {
     streamer: Streamer<'a>,
@@ -29,15 +32,18 @@ struct Request<'a> {
     /// Terminals and rules so far.
     symbols: usize,
     separators: &'a [Symbol],
-    /// Whether the text has separators, which the end mark of its pieces is not.
+    /// See [`TextView::has_separators`].
     has_separators: bool,
     end_mark: Option<Symbol>,
+    /// No bigram ranks above this.
     ceiling: Rank,
+    /// Bigrams at or below this get no rule.
     floor: Rank,
     /// How many occurrences the round hopes to work on.
     hot_occurrences: u64,
     /// Many bigrams are as frequent as the ceiling, so rarer ones need no counting.
-    in_tie: bool,
+    is_in_tie: bool,
+    /// See [`Counter::sieve_yield`].
     sieve_yield: f64,
 }
 
@@ -56,26 +62,30 @@ pub struct Counter {
     /// Bigrams at or below this get no rule.
     floor: Rank,
     // The rest is what earlier counts have shown. It steers the effort and never the outcome.
-    /// The best frequency of the last table, if that held many bigrams.
+    /// The best frequency of the last table, if that held many bigrams. If the ceiling is still there, the
+    /// round ended within a tie.
     crowded_frequency: Option<u64>,
+    /// How many the last full count found.
     distinct_bigrams: usize,
-    /// The share of a tie window's occurrences that reached the ceiling.
+    /// The share of a tie window's occurrences whose bigrams were as frequent as the ceiling.
     tie_yield: f64,
     /// The share of a window's occurrences that the sieve let through at frequency two.
     repeat_yield: f64,
-    /// The share of the table that a sieve fills when it aims to fill all. Shared counters mislead it.
+    /// The share of the top list that a sieve really fills when it aims to fill all of it. Rare bigrams that
+    /// share a counter look like one frequent one.
     sieve_yield: f64,
     /// The frequency at which the last table ended, if most of it had that one.
     long_tie: Option<u64>,
+    /// Whether the last best bigram was frequent enough for a majority vote to be worth its pass.
     majority_is_likely: bool,
 }
 
 impl Counter {
     pub fn new(text_len: usize, recipe: &Recipe) -> Self {
-        let most = text_len as u64 / 2;
+        let max_frequency = text_len as u64 / 2;
         Self {
-            ceiling: Rank::best_of(most),
-            floor: Rank::best_of((recipe.min_frequency.max(2) - 1).min(most)),
+            ceiling: Rank::best_of(max_frequency),
+            floor: Rank::best_of((recipe.min_frequency.max(2) - 1).min(max_frequency)),
             crowded_frequency: None,
             repeat_yield: 0.3,
             distinct_bigrams: 0,
@@ -86,6 +96,7 @@ impl Counter {
         }
     }
 
+    /// Whether some bigram may still be frequent enough for a rule.
     pub fn may_find_more(&self) -> bool {
         self.ceiling > self.floor
     }
@@ -107,7 +118,8 @@ impl Counter {
         let TextView { streamer, text, separators, has_separators, end_mark, .. } = *view;
         let symbols = view.symbols as usize;
         let Self { ceiling, floor, .. } = *self;
-        let in_tie = self.crowded_frequency == Some(ceiling.count()) || ceiling.count() == floor.count() + 1;
+        let is_in_tie =
+            self.crowded_frequency == Some(ceiling.count()) || ceiling.count() == floor.count() + 1;
         Request {
             streamer,
             text,
@@ -118,12 +130,13 @@ impl Counter {
             ceiling,
             floor,
             hot_occurrences,
-            in_tie,
+            is_in_tie,
             sieve_yield: self.sieve_yield,
         }
     }
 
-    /// Leaves the top bigrams at the back of the workspace.
+    /// Counts the text, and leaves the top bigrams at the back of the workspace. `hot_occurrences` is how
+    /// many occurrences they should have together.
     pub fn count(
         &mut self,
         view: &TextView,
@@ -151,19 +164,22 @@ impl Counter {
         let capacity = top.capacity();
         let occurrences = top.occurrences();
         let (table, ranks) = top.into_table(counting, view);
+        // Learn from this count for the next one.
         let is_scant =
             counting == Counting::Sieved && ranks.len() < capacity / 8 && occurrences < hot_occurrences / 8;
         self.sieve_yield = if is_scant { self.sieve_yield / 8.0 } else { 1.0 };
         let tied = ranks.get(ranks.len() / 4).map(|rank| rank.count());
-        self.long_tie = tied.filter(|&tied| tied == table.hot.threshold.count() && ranks.len() > 64);
+        self.long_tie =
+            tied.filter(|&tied| tied == table.hot.threshold.count() && ranks.len() > MAX_SHORT_TABLE);
         // An empty table may mean that the majority holds a separator, and would win for ever.
         self.majority_is_likely = table.hot.len > 0 && 3 * table.best.count() > view.length as u64;
-        self.crowded_frequency = (table.hot.len > 64).then_some(table.best.count());
+        self.crowded_frequency = (table.hot.len > MAX_SHORT_TABLE).then_some(table.best.count());
         Ok(table)
     }
 }
 
-/// Unpacks a chunk and marks the bigrams that count: all but the overlapping ones of runs, and those with an end mark.
+/// Unpacks a chunk, and marks the bigrams that count: all except the overlapping ones of runs, and those with
+/// an end mark. Returns the symbols, the marks and a spare mask.
 #[inline(always)]
 fn counted_bigrams<'l>(
     Request { streamer, end_mark, .. }: &Request,

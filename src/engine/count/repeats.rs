@@ -41,20 +41,23 @@ impl Occurrence {
     }
 }
 
-/// Every occurrence of each bigram in a window that is as frequent as the ceiling, and of some that are not.
+/// The occurrences that a sweep has collected: all those of each bigram in the window that is as frequent as
+/// the ceiling, and some of rarer ones.
 pub struct Repeats {
     /// Where they lie in the workspace, counted in occurrences.
     pub place: Range<usize>,
+    /// Where the window ended, which is sooner than asked if the space ran out.
     pub window_end: Bigram,
 }
 
-struct Collection<'a> {
+/// The occurrences found so far. When they fill their space, the window is shortened.
+struct Collected<'a> {
     occurrences: &'a mut [Occurrence],
     len: usize,
     window: Range<Bigram>,
 }
 
-impl Collection<'_> {
+impl Collected<'_> {
     fn add(&mut self, found: &[Occurrence]) {
         for &occurrence in found {
             self.occurrences[self.len] = occurrence;
@@ -65,6 +68,7 @@ impl Collection<'_> {
         }
     }
 
+    /// Drops the last quarter of the occurrences in tie order, and ends the window there.
     #[cold]
     fn shorten_window(&mut self) {
         self.window.end = self.occurrences.select_nth_unstable(self.len / 4 * 3).1.bigram();
@@ -76,40 +80,43 @@ impl Collection<'_> {
     }
 }
 
-/// The occurrences that a sweep aims to collect.
-fn room(space: &Space, reserved: usize) -> f64 {
+/// How many occurrences a sweep aims to collect: 85% of what fits, since the sample that sizes the window is
+/// rough.
+fn wanted_occurrences(space: &Space, reserved: usize) -> f64 {
     ((space.bytes() - reserved) / size_of::<Occurrence>()) as f64 * 0.85
 }
 
 impl Request<'_> {
-    /// Its counters would be too crowded to tell a higher frequency from two lower ones.
+    /// A sieve helps only at frequency two. Above that, its shared counters could not tell one frequent
+    /// bigram from two rarer ones.
     fn may_sieve_repeats(&self) -> bool {
         self.ceiling.count() == 2
     }
 }
 
 impl Counter {
-    /// As wide a window from the ceiling on as fits before the last `reserved` bytes of the workspace,
-    /// with at most the share `most` of the text's bigrams.
+    /// The widest window from the ceiling on whose occurrences fit before the last `reserved` bytes of the
+    /// workspace, and are at most `max_share` of the text's.
     pub fn window_of_repeats(
         &self,
         view: &TextView,
         mut space: Space,
         reserved: usize,
-        most: f64,
+        max_share: f64,
     ) -> Result<Range<Bigram>, Error> {
         let request = &self.request(view, 0);
         let start = self.ceiling.bigram();
         request.streamer.take_buffers(&mut space, request.text.width());
         let sample = Sample::take(request, &mut space)?;
-        let mut occurrences = room(&space, reserved);
+        let mut occurrences = wanted_occurrences(&space, reserved);
         if request.may_sieve_repeats() {
             occurrences = (occurrences / self.repeat_yield).min(sieve::capacity(request, &space) as f64);
         }
-        Ok(start..sample.window_end(start, occurrences.min(most * request.text.len() as f64) as usize))
+        Ok(start..sample.window_end(start, occurrences.min(max_share * request.text.len() as f64) as usize))
     }
 
-    /// Takes as much of `window` as fits before the last `reserved` bytes of the workspace.
+    /// Collects the occurrences of as much of `window` as fits before the last `reserved` bytes of the
+    /// workspace.
     pub fn find_repeats(
         &mut self,
         view: &TextView,
@@ -126,17 +133,19 @@ impl Counter {
         let in_window = sample.occurrences(window.clone());
         // The sieve costs a pass, which pays when it spares sorting many single bigrams.
         let is_sieved = request.may_sieve_repeats()
-            && (in_window as f64 > room(&space, reserved) || in_window > text.len() / 8);
-        let sieve = is_sieved
-            .then(|| Sieve::build(request, buffers, &mut space, window.clone(), in_window, None))
-            .transpose()?;
+            && (in_window as f64 > wanted_occurrences(&space, reserved) || in_window > text.len() / 8);
+        let sieve = if is_sieved {
+            Some(Sieve::build(request, buffers, &mut space, window.clone(), in_window, None)?)
+        } else {
+            None
+        };
 
         let first = (all_bytes - space.bytes()) / size_of::<Occurrence>();
         let occurrences = space.take((space.bytes() - reserved) / size_of::<Occurrence>());
         let expected = (in_window as f64 * if is_sieved { self.repeat_yield } else { 1.0 }) as usize;
         let expected = expected.min(occurrences.len());
         fault_in(&mut occurrences[..expected], streamer.threads);
-        let collection = Mutex::new(Collection { occurrences, len: 0, window: window.clone() });
+        let collected = Mutex::new(Collected { occurrences, len: 0, window: window.clone() });
         streamer.read(
             text,
             buffers,
@@ -150,26 +159,28 @@ impl Counter {
                 if let Some(sieve) = &sieve {
                     mask::intersect(marked, streamer.cpu.probe(symbols, sieve.bloom, scratch.spare_mask));
                 }
+                // Occurrences are handed over some 256 at a time, which makes the lock cheap.
                 let mut found = [Occurrence(0); 512];
                 let mut len = 0;
                 for (index, words) in marked.chunks(4).enumerate() {
                     mask::for_each_set(words, |at| {
                         let at = index * 256 + at;
                         let is_separator = |symbol| request.separators.binary_search(symbol).is_ok();
-                        let [left, right] = [&symbols.padded[at], &symbols.padded[at + 1]];
+                        let left = &symbols.padded[at];
+                        let right = &symbols.padded[at + 1];
                         found[len] =
                             Occurrence::new(Bigram::new(*left, *right), chunk.start + at, chunk.weight);
                         len += usize::from(!is_separator(left) && !is_separator(right));
                     });
                     if len >= 256 {
-                        lock(&collection).add(&found[..std::mem::take(&mut len)]);
+                        lock(&collected).add(&found[..std::mem::take(&mut len)]);
                     }
                 }
-                lock(&collection).add(&found[..len]);
+                lock(&collected).add(&found[..len]);
             },
         )?;
 
-        let Collection { len, window, .. } = into_inner(collection);
+        let Collected { len, window, .. } = into_inner(collected);
         if window.is_empty() {
             // One bigram has filled the space, so it is more frequent than when it was counted.
             return Err(Error::InputChanged);

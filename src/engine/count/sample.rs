@@ -14,6 +14,7 @@ pub struct Sample<'a> {
 }
 
 impl<'a> Sample<'a> {
+    /// Samples 1,024 bigrams, which places a window's end to a few percent. In a small space it takes fewer.
     pub fn take(request: &Request, space: &mut Space<'a>) -> Result<Self, Error> {
         let text = request.text;
         let bigrams = space.take::<Bigram>(space.share::<Bigram>(32).min(1024).min(text.len() - 1));
@@ -28,10 +29,12 @@ impl<'a> Sample<'a> {
         Ok(Self { bigrams, text_len: text.len() })
     }
 
+    /// How many sampled bigrams come before this one.
     fn before(&self, bigram: Bigram) -> usize {
         self.bigrams.partition_point(|&sampled| sampled < bigram)
     }
 
+    /// An estimate of the occurrences in `window`, rounded up.
     pub fn occurrences(&self, window: Range<Bigram>) -> usize {
         let sampled = self.before(window.end) - self.before(window.start) + 1;
         (sampled * self.text_len / self.bigrams.len()).min(self.text_len)

@@ -16,10 +16,11 @@ use crate::engine::workspace::Space;
 use crate::parallel;
 use crate::text::kernels::{BigramHash, BloomFilter, prefetch};
 
+/// What is left of the counters after their pass.
 pub struct Sieve<'a> {
     /// Holds every bigram of the window that can still enter the top list.
     pub bloom: BloomFilter<'a, 1>,
-    /// No bigram that is at least this frequent is missing.
+    /// Every bigram that is at least this frequent passes.
     pub floor: u64,
     /// Estimates of the distinct bigrams in the window, and of those that pass the Bloom filter.
     pub distinct: usize,
@@ -29,8 +30,9 @@ pub struct Sieve<'a> {
 /// The hash of a bigram has 32 bits, so it could not tell more counters apart.
 const MAX_BLOCKS: usize = 1 << 26;
 
-/// The bits of a counter, and the bits to spend per occurrence, so that shared counters stay well below the ceiling.
-fn shape(request: &Request) -> (usize, usize) {
+/// The bits of a counter, which can just count to the ceiling, and the bits of counters to spend on each
+/// occurrence. Those keep the sum of the bigrams that share a counter well below the ceiling.
+fn counter_bits(request: &Request) -> (usize, usize) {
     match request.ceiling.count() {
         ..=3 => (2, 16),
         4..=15 => (4, 16),
@@ -41,12 +43,13 @@ fn shape(request: &Request) -> (usize, usize) {
 
 /// How many occurrences one sieve can take before it lets too much through.
 pub fn capacity(request: &Request, space: &Space) -> usize {
-    let (bits, bits_per_occurrence) = shape(request);
+    let (bits, bits_per_occurrence) = counter_bits(request);
     (space.bytes() * 8).min(MAX_BLOCKS * 32 * bits) * 2 / bits_per_occurrence
 }
 
 impl<'a> Sieve<'a> {
-    /// With a `top` list, the sieve may raise its threshold. Without, all above the floor pass.
+    /// Counts the `occurrences` of `window`. With a `top` list, the sieve may shed more bigrams and raise the
+    /// list's threshold to match. Without one, every bigram above the request's floor passes.
     pub fn build(
         request: &Request,
         buffers: &mut [Buffers],
@@ -56,8 +59,8 @@ impl<'a> Sieve<'a> {
         top: Option<&mut TopList>,
     ) -> Result<Self, Error> {
         let Request { streamer, text, .. } = request;
-        let (bits, bits_per_occurrence) = shape(request);
-        // The bloom outlives the counters, and must leave the hash table most of the space.
+        let (bits, bits_per_occurrence) = counter_bits(request);
+        // The Bloom filter outlives the counters, and must leave the hash table four fifths of the space.
         let most_blocks = (space.bytes() - ChannelBuffers::<BigramHash>::bytes(streamer) - 32)
             / (4 * streamer.threads * (bits + 1).max(5));
         // An occurrence in a piece adds its weight, so two that share a counter already look frequent.
@@ -113,9 +116,11 @@ impl<'a> Sieve<'a> {
     }
 }
 
+/// One shard of the counters.
 struct Counters<'a> {
     words: &'a mut [u32],
     bits: usize,
+    /// The blocks of all shards together.
     blocks: usize,
     first_block: usize,
 }
@@ -127,8 +132,8 @@ impl Shard for Counters<'_> {
     fn receive(&mut self, hashes: &[BigramHash], weight: u64) {
         let Self { bits, blocks, first_block, .. } = *self;
         let words = &mut *self.words;
-        let most = (1u32 << bits) - 1;
-        let weight = weight.min(most.into()) as u32;
+        let max_value = (1u32 << bits) - 1;
+        let weight = weight.min(max_value.into()) as u32;
         for batch in hashes.chunks(64) {
             let mut places = [0; 64];
             let mut shifts = [0; 64];
@@ -141,76 +146,86 @@ impl Shard for Counters<'_> {
             places[..batch.len()].iter().for_each(|&place| prefetch(words, place as usize));
             for (&place, &shift) in places.iter().zip(&shifts).take(batch.len()) {
                 let word = &mut words[place as usize];
-                *word += (!*word >> shift & most).min(weight) << shift;
+                // A saturating add within the counter's bits.
+                *word += (!*word >> shift & max_value).min(weight) << shift;
             }
         }
     }
 }
 
-struct Choice {
+/// See the fields of [`Sieve`].
+struct ChosenFloor {
     floor: u32,
     distinct: usize,
     passing: usize,
 }
 
 impl Counters<'_> {
-    /// Picks the highest frequency above which the round can expect enough to do, from a sample.
+    /// Picks the highest frequency above which the round can expect enough to do, from a sample of the
+    /// counters.
     fn choose_floor(
         &self,
         request: &Request,
         occurrences: usize,
         threshold: Rank,
         capacity: usize,
-    ) -> Choice {
-        let most = (1u32 << self.bits) - 1;
+    ) -> ChosenFloor {
+        let max_value = (1u32 << self.bits) - 1;
         let sample = &self.words[..self.words.len().min(1 << 13)];
         let values = || {
-            sample.iter().flat_map(|word| (0..32).step_by(self.bits).map(move |shift| word >> shift & most))
+            sample
+                .iter()
+                .flat_map(|word| (0..32).step_by(self.bits).map(move |shift| word >> shift & max_value))
         };
         let sampled = (sample.len() * 32 / self.bits) as f64;
         let scale = (self.blocks * 32) as f64 / sampled;
 
-        // Per frequency class: how many counters, and their sum. Classes grow by a quarter from 8 on.
+        // A histogram of the counters' values, with each class's number of counters and their sum. From 8 on
+        // there are four classes to a doubling.
         let class_of = |value: u32| {
             if value < 8 { value } else { 4 * value.ilog2() - 8 + (value >> (value.ilog2() - 2)) }
         };
-        let least_of = |class: u32| if class < 8 { class } else { (4 + class % 4) << (class / 4 - 1) };
+        let min_of_class = |class: u32| if class < 8 { class } else { (4 + class % 4) << (class / 4 - 1) };
         let mut classes = [(0u32, 0u32); 60];
         for value in values() {
             let class = &mut classes[class_of(value) as usize];
             *class = (class.0 + 1, class.1 + value);
         }
+        // Bigrams per counter, from the share of empty counters under a Poisson distribution.
         let load = -(f64::from(classes[0].0).max(0.5) / sampled).ln();
 
-        let lowest = (threshold.count() + 1).min(u64::from(most)) as u32;
-        let highest = request.ceiling.count().min(u64::from(most)) as u32;
+        let lowest = (threshold.count() + 1).min(u64::from(max_value)) as u32;
+        let highest = request.ceiling.count().min(u64::from(max_value)) as u32;
         let mut floor = lowest;
         let mut hot_at_floor = sampled;
         let mut cold = 0.0;
         let mut cold_total = 0.0;
         for (class, &(counters, sum)) in classes.iter().enumerate() {
-            let least = least_of(class as u32);
+            let class_min = min_of_class(class as u32);
             let hot = sampled - cold;
             // Heavy bigrams are too few to sample, so the hot sum is what the cold counters leave.
             let hot_total = occurrences as f64 - scale * (cold_total + hot * cold_total / cold.max(1.0));
+            // Enough occurrences for the round, or enough bigrams to fill the list, with a margin for the
+            // estimate.
             let is_plenty =
                 hot_total >= 1.1 * request.hot_occurrences as f64 || hot * scale >= 1.2 * capacity as f64;
-            if least > highest
-                || least > lowest && (!is_plenty || hot > sampled / 2.0) && cold > sampled / 2.0
-            {
+            // A floor is useful only if it also sheds half of the counters.
+            let is_useful = is_plenty && hot <= sampled / 2.0;
+            if class_min > highest || (class_min > lowest && !is_useful && cold > sampled / 2.0) {
                 break;
             }
-            if least <= lowest || is_plenty && hot <= sampled / 2.0 {
-                floor = least.max(lowest);
+            if class_min <= lowest || is_useful {
+                floor = class_min.max(lowest);
                 hot_at_floor = hot;
             }
             cold += f64::from(counters);
             cold_total += f64::from(sum);
         }
         let distinct = (load * sampled * scale) as usize;
-        Choice { floor, distinct, passing: (hot_at_floor * scale * (1.5 + load)) as usize }
+        ChosenFloor { floor, distinct, passing: (hot_at_floor * scale * (1.5 + load)) as usize }
     }
 
+    /// Sets a bit of `bloom` for each counter that has reached `floor`.
     fn mark_at_least(&self, floor: u32, bloom: &mut [u32]) {
         let bits = self.bits as u32;
         let ones = u32::MAX / ((1 << bits) - 1);

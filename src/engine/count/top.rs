@@ -17,10 +17,11 @@ pub struct TopList<'a> {
 }
 
 impl<'a> TopList<'a> {
-    /// Takes a sixth of the space, since each hot bigram will need about 100 bytes for its stretches.
-    /// In a tie most stretches are equal, so a quarter does.
+    /// Takes a sixth of the space, since each hot bigram will need about 100 bytes for its stretches. In a
+    /// tie most stretches are equal and need less, so it takes a quarter.
     pub fn new(request: &Request<'a>, space: &mut Space<'a>) -> Self {
-        let capacity = space.share::<Rank>(if request.in_tie { 4 } else { 6 }).min(1 << (POSITION_BITS - 2));
+        let capacity =
+            space.share::<Rank>(if request.is_in_tie { 4 } else { 6 }).min(1 << (POSITION_BITS - 2));
         Self {
             ranks: space.take_back(capacity),
             len: 0,
@@ -38,7 +39,7 @@ impl<'a> TopList<'a> {
         self.threshold
     }
 
-    /// The frequencies of the list, together.
+    /// The sum of the frequencies in the list.
     pub fn occurrences(&self) -> u64 {
         self.ranks[..self.len].iter().map(|rank| rank.count()).sum()
     }
@@ -48,7 +49,8 @@ impl<'a> TopList<'a> {
         self.threshold = self.threshold.max(rank);
     }
 
-    /// Keeps a counted bigram, which is offered only once, if it is among the best. A full list drops its worst quarter.
+    /// Keeps a counted bigram if it is among the best. Each may be offered only once. A full list drops its
+    /// worst quarter.
     #[inline]
     pub fn offer(&mut self, rank: Rank) {
         if rank <= self.threshold {
@@ -67,6 +69,7 @@ impl<'a> TopList<'a> {
         }
     }
 
+    /// Sorts the entries above the threshold to the back of the workspace.
     pub fn into_table(self, counting: Counting, view: &TextView) -> (FrequencyTable, &'a [Rank]) {
         let mut start = self.ranks.len();
         for index in (0..self.len).rev() {

@@ -7,9 +7,10 @@ use crate::engine::rank::{Bigram, Rank};
 use crate::engine::streamer::{Buffers, cut_between_pairs};
 use crate::text::{Symbol, mask};
 
+/// Four symbols make 16 searches of 28 symbols a word, which is about as quick as one pass over each symbol.
 const MAX_SYMBOLS: usize = 4;
 
-/// With so few symbols, a search for each possible bigram beats looking at each symbol once.
+/// Whether a search for each possible bigram beats looking at each symbol once.
 pub fn is_cheapest(request: &Request) -> bool {
     request.symbols <= MAX_SYMBOLS
 }
@@ -24,6 +25,7 @@ pub fn count(request: &Request, buffers: &mut [Buffers], top: &mut TopList) -> R
     Ok(())
 }
 
+/// The frequency of each of `bigrams`, in one pass.
 pub fn frequencies(
     request: &Request,
     buffers: &mut [Buffers],

@@ -8,15 +8,15 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use super::{Id, LOOKAHEAD, Pieces};
 use crate::text::{Group, Packed, Writer};
 
-/// New pieces, by the keys that their maker knows them by.
+/// Some new pieces, each known by a *key* of the caller's choice until it has its number.
 pub struct Batch {
-    /// The lightest first.
+    /// In ascending order of weight.
     keys: Vec<Id>,
-    /// The ends count keys.
+    /// The weights. The ends of these groups count keys.
     groups: Vec<Group>,
-    /// Their symbols and end marks.
+    /// The symbols of all its pieces, with their end marks.
     pub len: usize,
-    /// They need no old symbol before this one.
+    /// No piece of this batch or a later one reads an old symbol before this.
     first_read: usize,
 }
 
@@ -24,16 +24,21 @@ impl Batch {
     /// From the key, the weight and the length of each piece.
     pub fn new(pieces: impl Iterator<Item = (Id, u64, usize)>, first_read: usize) -> Self {
         let mut len = 0;
+        let mut weighted_keys = Vec::with_capacity(pieces.size_hint().0);
+        for (key, weight, piece_len) in pieces {
+            len += piece_len + 1;
+            weighted_keys.push((key, weight));
+        }
+        weighted_keys.sort_by_key(|&(_, weight)| weight);
         let mut groups = Vec::new();
-        let pieces = pieces.inspect(|piece| len += piece.2 + 1);
-        let mut pieces: Vec<_> = pieces.map(|(key, weight, _)| (key, weight)).collect();
-        pieces.sort_by_key(|&(_, weight)| weight);
-        (1..).zip(&pieces).for_each(|(end, &(_, weight))| add_to_groups(&mut groups, end, weight));
-        Self { keys: pieces.iter().map(|&(key, _)| key).collect(), groups, len, first_read }
+        for (index, &(_, weight)) in weighted_keys.iter().enumerate() {
+            add_to_groups(&mut groups, index + 1, weight);
+        }
+        Self { keys: weighted_keys.iter().map(|&(key, _)| key).collect(), groups, len, first_read }
     }
 }
 
-/// Adds what has `weight` and ends at `end`.
+/// Extends the last group to `end` if it has this weight, and else begins a new one.
 #[inline(always)]
 pub fn add_to_groups(groups: &mut Vec<Group>, end: usize, weight: u64) {
     match groups.last_mut() {
@@ -42,7 +47,8 @@ pub fn add_to_groups(groups: &mut Vec<Group>, end: usize, weight: u64) {
     }
 }
 
-/// The old symbols are freed in up to so many steps, so little is ever held twice.
+/// The old symbols are freed in up to this many steps, so only an eighth of them is held twice. Each step
+/// makes the threads wait for each other.
 const WAVES: usize = 8;
 
 /// Where the new pieces lie.
@@ -50,20 +56,21 @@ pub struct Layout {
     starts: Vec<usize>,
     groups: Vec<Group>,
     batch_ends: Vec<usize>,
-    /// By key, the number of its piece. Keys in no batch have none that means anything.
+    /// For each key, the number of its piece. It is meaningless for a key that was in no batch.
     pub numbers: Vec<Id>,
 }
 
 impl Pieces {
-    /// Writes the pieces of `batches`, which `write` makes from `source`. Keys are below `keys`.
-    /// `prefetch` hears of each key a little earlier.
+    /// Writes the pieces of `batches`, which `write` makes from `source`, and returns their layout and
+    /// symbols. All keys are below `keys`. `prefetch` is called for each a little before `write`.
     pub(super) fn lay_out(
         &self,
         mut source: Packed,
         width: u32,
         batches: Vec<Batch>,
         keys: usize,
-        (prefetch, write): (impl Fn(Id, &Packed) + Sync, impl Fn(Id, &Packed, &mut Writer) + Sync),
+        prefetch: impl Fn(Id, &Packed) + Sync,
+        write: impl Fn(Id, &Packed, &mut Writer) + Sync,
     ) -> (Layout, Packed) {
         let mut groups = Vec::new();
         let mut batch_ends = Vec::new();
@@ -90,7 +97,9 @@ impl Pieces {
             });
             new.extend_in_parts(parts, threads, |(keys, first, ends), writer| {
                 for ((&key, end), number) in keys.iter().zip(ends).zip(first..) {
-                    keys.get(number - first + LOOKAHEAD).inspect(|&&ahead| prefetch(ahead, &source));
+                    if let Some(&ahead) = keys.get(number - first + LOOKAHEAD) {
+                        prefetch(ahead, &source);
+                    }
                     write(key, &source, writer);
                     writer.push(self.end_mark);
                     *end = writer.position();

@@ -3,10 +3,12 @@
 //! A block of 32 letters is four words, and becomes one in which their codes are interleaved. The last block
 //! of a piece overlaps the one before it, so none is partial.
 
+/// The letters whose codes fill one word.
 const BLOCK: usize = 32;
+/// The low bit of each byte.
 const ONES: u64 = u64::MAX / 255;
 
-/// Whether these bytes look like DNA.
+/// Whether over three quarters of these bytes are `ACGT`, which leaves room for headers and line breaks.
 pub fn is_mostly_bases(bytes: &[u8]) -> bool {
     4 * bytes.iter().filter(|byte| b"ACGT".contains(byte)).count() > 3 * bytes.len()
 }
@@ -35,7 +37,8 @@ fn letters_of(block: u64) -> [u64; 4] {
     })
 }
 
-/// Appends the packed form of `bytes`, and says whether they have one.
+/// Appends the packed form of `bytes`, and returns `true`. If they have other letters or are too few, it
+/// appends nothing.
 #[inline(always)]
 pub fn pack(bytes: &[u8], packed: &mut Vec<u8>) -> bool {
     let before = packed.len();
@@ -46,13 +49,15 @@ pub fn pack(bytes: &[u8], packed: &mut Vec<u8>) -> bool {
         letters_of(block) == words
     };
     let is_packed = bytes.len() >= BLOCK && block_starts(bytes.len()).all(pack_block);
-    packed.truncate(if is_packed { packed.len() } else { before });
+    if !is_packed {
+        packed.truncate(before);
+    }
     is_packed
 }
 
-/// Whether `packed`, which was made of as many bytes, is the packed form of `bytes`.
+/// Whether `packed` is the packed form of `bytes`. It must have been made from the same number of bytes.
 #[inline(always)]
-pub fn are(bytes: &[u8], packed: &[u8]) -> bool {
+pub fn matches(bytes: &[u8], packed: &[u8]) -> bool {
     let differences =
         block_starts(bytes.len()).zip(packed.as_chunks().0).fold([0; 4], |all, (start, &block)| {
             let letters = letters_of(u64::from_le_bytes(block));
@@ -62,7 +67,7 @@ pub fn are(bytes: &[u8], packed: &[u8]) -> bool {
     differences == [0; 4]
 }
 
-/// Writes the letters that `packed` was made of, which were as many as `bytes`.
+/// Fills `bytes` with the letters of `packed`, which must have been made from the same number of bytes.
 #[inline(always)]
 pub fn unpack(packed: &[u8], bytes: &mut [u8]) {
     for (start, &block) in block_starts(bytes.len()).zip(packed.as_chunks().0) {
@@ -87,7 +92,7 @@ mod tests {
             unpack(&packed, &mut back);
             assert_eq!(back, bases);
             changed[random.usize(..len)] = other;
-            assert_eq!(are(&changed, &packed), changed == bases);
+            assert_eq!(matches(&changed, &packed), changed == bases);
             let is_packed = pack(&changed, &mut packed);
             assert_eq!(is_packed, b"ACGT".contains(&other));
             assert_eq!(packed.len(), packed_len(len) << u32::from(is_packed));

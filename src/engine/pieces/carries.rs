@@ -1,4 +1,5 @@
-//! The symbols that cross a joint when it moves left. As a context, they are known by a number.
+//! The *carry* of a joint: the symbols that cross it when it moves left. Each distinct carry is known by a
+//! number, its [`Context`].
 
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Relaxed};
 
@@ -12,24 +13,31 @@ use crate::engine::rank::Bigram;
 use crate::text::kernels::prefetch;
 use crate::text::{Packed, PackedSlice, Symbol, Writer};
 
+/// One way to move joints, which says what the carries' numbers stand for.
 pub trait Carries: Join {
+    /// How many symbols are carried.
     fn len(&self, carry: Context) -> usize;
     fn write(&self, carry: Context, writer: &mut Writer);
-    /// Starts loading what the other two read first.
+    /// Prefetches what `len` and `write` read first.
     fn prefetch(&self, _carry: Context) {}
 }
 
-/// Carries that keep a joint off the occurrences of some bigrams, which cannot overlap each other.
-/// A context is one of these bigrams, above the number of copies of its left symbol that are carried.
+/// Moves joints so that no replaced pair straddles one. The pairs are the occurrences of `bigrams`, which
+/// cannot overlap each other.
+///
+/// A context has the index of a bigram in its high bits, and in its low ones how many copies of that bigram's
+/// left symbol are carried.
 pub struct Unpaired<'a> {
     pub bigrams: &'a [Bigram],
-    /// A run whose bigram is among them is replaced in units of so many symbols, a power of two, from its start.
+    /// A run whose bigram is among them is replaced from its start, in units of this many symbols, a power of
+    /// two.
     pub unit: usize,
 }
 
 impl Unpaired<'_> {
     const COUNT_BITS: u32 = 16;
 
+    /// What a piece carries on: a last symbol that may begin a pair, or the incomplete unit of its last run.
     pub fn step(&self, piece: PackedSlice) -> Step {
         let last = piece.get(piece.len() - 1);
         let Some(index) = self.bigrams.iter().position(|bigram| bigram.symbols().0 == last) else {
@@ -61,20 +69,26 @@ impl Carries for Unpaired<'_> {
     }
 }
 
-/// Carries that take a joint to the last cold bigram before it. Each piece gives its *tail*, which follows its
-/// last cold bigram, or else all of itself. A context is one symbol, a longer tail, or two contexts joined.
+/// Moves each joint to the last cold bigram before it. A piece carries on its *tail*: what follows its last
+/// cold bigram, or all of itself if it has none.
+///
+/// A context is a single symbol, the number of a longer tail, or the number of a pair of contexts that were
+/// joined.
 pub struct Tails {
-    /// The distinct longer tails. They are set aside, since the pieces are freed as they are copied.
+    /// The distinct longer tails, end to end. They are copies, since the old pieces are freed as the new ones
+    /// are written.
     symbols: Packed,
     starts: Vec<usize>,
-    /// A hash table, in which an entry's place is its number.
+    /// A lock-free hash table of the joined contexts. An entry's index gives its number.
     joined: Vec<Joined>,
     is_full: AtomicBool,
     most_len: usize,
-    /// Some carries that are longer than that, each in the place that its hash picks. The others are [`NOTHING`].
+    /// A sample of the carries that exceed `most_len`, each in the slot that its hash picks. Empty slots are
+    /// [`NOTHING`].
     overlong: [AtomicU32; 64],
 }
 
+/// One carry followed by another.
 #[derive(Zeroable)]
 struct Joined {
     /// The two contexts, inverted so that zero is empty.
@@ -91,6 +105,7 @@ pub struct AllHot {
 }
 
 impl AllHot {
+    /// Counts one more piece, of this weight.
     fn with(self, weight: u64) -> Self {
         /// Even a frequent piece follows few others.
         const MAX_CONTEXTS: u64 = 64;
@@ -102,8 +117,8 @@ impl AllHot {
 const FIRST_TAIL: Context = 1 << 31;
 
 impl Tails {
-    /// `hot_at_end` counts the bigrams after a piece's last cold one.
-    /// Also returns each piece's step, and the pieces that have no cold bigram.
+    /// Finds each piece's tail. `hot_at_end` counts the bigrams after a piece's last cold one. Also returns
+    /// each piece's step, and a count of the pieces that have no cold bigram.
     pub fn new(
         pieces: &Pieces,
         held: &Packed,
@@ -123,7 +138,8 @@ impl Tails {
         let hash = |piece: usize| (lens[piece] > 1).then(|| super::content_hash(0, tail(piece)));
         let classes = classes(lens.len(), workers, hash, |one, other| tail(one) == tail(other));
 
-        // Each distinct tail gets its number in the part that has the piece which stands for it.
+        // One piece represents each distinct tail. For each part: the symbols of the tails that it
+        // represents, those pieces, and its pieces that are all tail.
         let parts = workers.map(workers.parts(lens.len()), |part| {
             let whole = part.clone().filter(|&piece| lens[piece] as usize == range(piece).len());
             let whole = whole.map(|piece| pieces.weight(piece)).fold(AllHot::default(), AllHot::with);
@@ -155,32 +171,31 @@ impl Tails {
             };
             Step::new(leaves, lens[piece] as usize == range(piece).len())
         });
-        let joined = Vec::new();
-        let is_full = false.into();
+        let mut all_hot = AllHot::default();
+        for (.., own) in &parts {
+            all_hot.pieces += own.pieces;
+            all_hot.joins += own.joins;
+        }
         let overlong = std::array::from_fn(|_| NOTHING.into());
-        (
-            Self { symbols, starts, joined, is_full, most_len, overlong },
-            steps,
-            parts.iter().fold(AllHot::default(), |sum, (.., own)| AllHot {
-                pieces: sum.pieces + own.pieces,
-                joins: sum.joins + own.joins,
-            }),
-        )
+        let tails = Self { symbols, starts, joined: Vec::new(), is_full: false.into(), most_len, overlong };
+        (tails, steps, all_hot)
     }
 
-    /// Forgets all joined carries, and makes room for about so many.
+    /// Forgets all joined carries, and makes a table with this many slots for them.
     pub fn reset(&mut self, joined: usize, workers: Workers) {
+        // Free the old table first.
         self.joined = Vec::new();
         self.joined = workers.zeroed(joined);
         self.is_full = false.into();
     }
 
-    /// Whether some carries could not be joined, and so are wrong.
+    /// Whether the table of joined carries overflowed, in which case the contexts are wrong.
     pub fn is_full(&self) -> bool {
         self.is_full.load(Relaxed)
     }
 
-    /// Some bigrams of each of the carries that have grown too long. If there is one, other carries are wrong.
+    /// A sample of bigrams from each carry that has grown too long. Unless this is empty, the contexts are
+    /// wrong.
     pub fn overlong_bigrams(&self) -> Vec<Vec<Bigram>> {
         let bigrams = |carry| {
             let mut whole = Packed::with_capacity(self.len(carry), self.symbols.width());
@@ -212,6 +227,7 @@ impl Tails {
 impl Join for Tails {
     #[inline(never)]
     fn join(&self, before: Context, then: Context) -> Option<Context> {
+        /// A longer search means that the table is nearly full.
         const MAX_PROBES: usize = 64;
         if before == NOTHING {
             return Some(then);
@@ -232,7 +248,8 @@ impl Join for Tails {
                 known => known,
             };
             if known == parts {
-                // Whoever finds the entry may be ahead of the thread that made it.
+                // Any thread that finds the entry fills in its length, since the one that made it may not
+                // have yet.
                 if slot.len.load(Relaxed) == 0 {
                     slot.len.store((len + self.len(then)) as u32, Relaxed);
                 }

@@ -1,4 +1,5 @@
-//! Finding a piece by the hash of its contents. Unlike a library's table, this one can fetch a slot ahead.
+//! Finding a piece by the hash of its contents. Unlike a library's hash table, this one can prefetch a slot,
+//! and grows in place.
 
 use super::Id;
 use crate::engine::hashing::{next_slot, prefetch_slots, slot_of};
@@ -38,12 +39,14 @@ impl Catalog {
     /// The piece with this hash for which `is_same` holds, or else `new`, which is then added.
     #[inline(always)]
     pub fn find_or_add(&mut self, hash: u32, new: Id, is_same: impl Fn(Id) -> bool) -> Id {
+        // Up to four fifths full: a miss compares only hashes, which lie side by side.
         if self.len >= self.slots.len() / 5 * 4 {
             self.grow();
         }
         let at = self.find(hash, is_same);
         if self.slots[at].piece == EMPTY.piece {
-            (self.slots[at], self.len) = (Slot { hash, piece: new }, self.len + 1);
+            self.slots[at] = Slot { hash, piece: new };
+            self.len += 1;
         }
         self.slots[at].piece
     }
@@ -61,8 +64,8 @@ impl Catalog {
         at
     }
 
-    /// Doubles the table in place, so that it is never held twice. A piece's home doubles too, so going from the back,
-    /// nearly all pieces move into the part that is done. The others wait until the end.
+    /// Doubles the table in place, so that it is never held twice. A piece's home slot doubles too, so going
+    /// from the back, nearly all pieces move into the part that is done. The others are put back at the end.
     #[cold]
     fn grow(&mut self) {
         let old_len = self.slots.len();

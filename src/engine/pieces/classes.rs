@@ -1,4 +1,4 @@
-//! Finding which of many things are equal, on all threads at once.
+//! Finding which of many items are equal, in a lock-free hash table that all threads fill.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -6,30 +6,32 @@ use super::{Id, Workers};
 use crate::engine::hashing::{mix, next_slot};
 use crate::text::kernels::prefetch;
 
-/// For each of `len` things, one that is equal to it and stands for all that are. Which one depends on the threads.
-/// A thing without a hash stands for itself.
+/// For each of `len` items, the index of the item that represents all that equal it. Which one that is
+/// depends on the threads. An item without a hash represents itself.
 pub fn classes(
     len: usize,
     workers: Workers,
     hash: impl Fn(usize) -> Option<u64> + Sync,
     are_equal: impl Fn(usize, usize) -> bool + Sync,
 ) -> Vec<Id> {
-    const AHEAD: usize = 32;
+    /// Enough items to cover one miss to main memory.
+    const PREFETCH_DISTANCE: usize = 32;
+    // At first each entry is the item's hash, or 0 if it has none.
     let mut classes: Vec<Id> = workers
-        .tabulate(len, |thing| hash(thing).map_or(0, |hash| (mix(hash & workers.hash_mask) >> 32) as Id | 1));
+        .tabulate(len, |item| hash(item).map_or(0, |hash| (mix(hash & workers.hash_mask) >> 32) as Id | 1));
     let hashed = classes.iter().filter(|&&hash| hash != 0).count();
-    // A slot has a hash in its high half, and a thing in its low half. Zero is empty.
+    // A slot has a hash in its high half, and an item in its low half. Zero is empty.
     let slots: Vec<AtomicU64> = workers.zeroed(hashed + hashed / 2 + 1);
     let home = |hash: Id| ((u128::from(hash) * slots.len() as u128) >> 32) as usize;
-    let find = |thing: usize, hash: Id| {
-        let own = u64::from(hash) << 32 | thing as u64;
+    let find = |item: usize, hash: Id| {
+        let own = u64::from(hash) << 32 | item as u64;
         let mut at = home(hash);
         loop {
             let known = match slots[at].load(Relaxed) {
                 0 => slots[at].compare_exchange(0, own, Relaxed, Relaxed).err().unwrap_or(own),
                 known => known,
             };
-            if known == own || (known >> 32) as Id == hash && are_equal(known as Id as usize, thing) {
+            if known == own || ((known >> 32) as Id == hash && are_equal(known as Id as usize, item)) {
                 return known as Id;
             }
             at = next_slot(at, slots.len());
@@ -37,7 +39,9 @@ pub fn classes(
     };
     workers.fill(&mut classes, |first, part| {
         for at in 0..part.len() {
-            part.get(at + AHEAD).inspect(|&&hash| prefetch(&slots, home(hash)));
+            if let Some(&hash) = part.get(at + PREFETCH_DISTANCE) {
+                prefetch(&slots, home(hash));
+            }
             part[at] = if part[at] == 0 { (first + at) as Id } else { find(first + at, part[at]) };
         }
     });

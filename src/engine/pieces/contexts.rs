@@ -19,24 +19,26 @@ pub type Context = u32;
 
 /// The context at the start of the text. All others are smaller.
 pub const NOTHING: Context = Context::MAX - 1;
+/// The usual context of a step that has not been met yet.
 const UNSEEN: Context = Context::MAX;
 
-/// How far ahead in the spine an entry's step is loaded into the cache.
+/// A step is prefetched this many entries of the spine ahead, which covers a miss to main memory.
 const LOOKAHEAD: usize = 24;
 
 /// What passing a piece or a segment does to the context.
 #[derive(Zeroable)]
 pub struct Step {
-    /// The context that it leaves, taken by itself.
+    /// The context after it, if nothing came before it.
     leaves: Context,
-    /// Whether that may have to be joined to the context before it.
+    /// Whether the context after it may also depend on the one before it, as when it is all one run.
     continues: bool,
     /// The context in which it was first met. Most are met in no other, and are then never looked up.
     usual: AtomicU32,
 }
 
-/// Makes one context of two, or else says that the second does not depend on the first.
+/// How contexts combine across a piece that [`Step::continues`].
 pub trait Join: Sync {
+    /// The context of `before` followed by `then`. `None` if that is just `then`.
     fn join(&self, before: Context, then: Context) -> Option<Context>;
 }
 
@@ -57,6 +59,7 @@ impl Step {
             && self.usual.compare_exchange(UNSEEN, context, Relaxed, Relaxed).is_ok()
     }
 
+    /// The context after this step, given the one before it.
     #[inline(always)]
     pub fn after(&self, before: Context, join: &impl Join) -> Context {
         if self.continues { join.join(before, self.leaves).unwrap_or(self.leaves) } else { self.leaves }
@@ -77,29 +80,32 @@ impl Step {
 /// A piece or a segment in one context, and how often it occurs there.
 #[derive(Clone, Copy, Zeroable)]
 pub struct Setting {
+    /// The number of the piece or the segment.
     pub of: Id,
     pub context: Context,
     pub weight: u64,
 }
 
-/// What the tables take for each piece, segment or further setting, at most.
+/// A bound on what all tables together take for each setting: its step, weight, hash slot, length and new
+/// number.
 pub const SETTING_BYTES: usize = 80;
 
-/// Writes the weights of the things from some number on into their settings.
+/// Writes the weights of consecutive pieces or segments, from the given number on, into their settings.
 pub type Weigh<'a> = &'a (dyn Fn(usize, &mut [Setting]) + Sync);
 
+/// One search for all settings.
 pub struct Search<'a, J> {
     pub join: &'a J,
     pub workers: Workers,
     /// The search gives up when a level has more settings.
     pub most_settings: usize,
-    /// Whether to make the spine of the settings.
+    /// Whether to build a spine whose entries are settings. Moving joints needs it, and counting does not.
     pub wants_spine: bool,
 }
 
 impl<J: Join> Search<'_, J> {
     /// The settings of the pieces: first the usual one of each, then the others, of which some may be equal.
-    /// The spine has their numbers in place of the pieces'.
+    /// The spine that comes with them has their numbers in place of the pieces'. `None` if they are too many.
     pub fn run(&self, spine: &Spine, steps: &[Step], weigh: Weigh) -> Option<(Vec<Setting>, Spine)> {
         let mut refined = Spine(Vec::new());
         let settings = self.below(&spine.0, steps, weigh, &mut refined)?;
@@ -107,7 +113,8 @@ impl<J: Join> Search<'_, J> {
         Some((settings, refined))
     }
 
-    /// The settings of the things that the first of `levels` is made of.
+    /// The settings of the entries of `levels[0]`, whose `steps` are given. It recurses up to the top level,
+    /// and adds the new levels to `refined` on the way back.
     fn below(
         &self,
         levels: &[Level],
@@ -125,7 +132,9 @@ impl<J: Join> Search<'_, J> {
         let segments =
             self.below(above, &self.workers.tabulate(level.len(), over), &weigh_segments, refined)?;
         let (others, new_level) = self.walk(level, &segments, steps)?;
-        refined.0.extend(self.wants_spine.then_some(new_level));
+        if self.wants_spine {
+            refined.0.push(new_level);
+        }
         drop(segments);
 
         let mut settings =
@@ -158,33 +167,38 @@ impl<J: Join> Search<'_, J> {
             new.entries = self.workers.zeroed(end);
         }
         let count = AtomicUsize::new(steps.len());
-        let most = self.most_settings.min(GONE as usize);
+        let max_settings = self.most_settings.min(GONE as usize);
         let tables = Mutex::new(Vec::new());
         new.map_parts(self.workers, |part, _, entries| {
             let mut unusual = lock(&tables).pop().unwrap_or_default();
             let mut numbers = entries.iter_mut();
-            for segment in segments[part].iter().take_while(|_| count.load(Relaxed) <= most) {
+            for segment in segments[part].iter().take_while(|_| count.load(Relaxed) <= max_settings) {
                 let mut context = segment.context;
                 for at in level.range(segment.of as usize) {
-                    level.entries.get(at + LOOKAHEAD).inspect(|&&ahead| prefetch(steps, ahead as usize));
+                    if let Some(&ahead) = level.entries.get(at + LOOKAHEAD) {
+                        prefetch(steps, ahead as usize);
+                    }
                     let of = level.entries[at];
-                    let step = &steps[level.entries[at] as usize];
+                    let step = &steps[of as usize];
                     let is_usual = step.usual.load(Relaxed) == context || step.claim(context);
                     let setting = Setting { of, context, weight: segment.weight };
                     let number = if is_usual { of } else { add(&mut unusual, setting, &count) };
-                    numbers.next().into_iter().for_each(|entry| *entry = number);
+                    if let Some(entry) = numbers.next() {
+                        *entry = number;
+                    }
                     context = step.after(context, self.join);
                 }
             }
             lock(&tables).push(unusual);
         });
-        (count.into_inner() <= most).then(|| (into_inner(tables), new))
+        (count.into_inner() <= max_settings).then(|| (into_inner(tables), new))
     }
 }
 
-/// Settings with their numbers.
+/// The settings that one thread has found in other contexts than the usual one, with their numbers.
 type Unusual = HashTable<(Id, Setting)>;
 
+/// Adds a setting's weight to the table, and returns its number. A new one takes the next from `count`.
 #[inline(never)]
 fn add(unusual: &mut Unusual, setting: Setting, count: &AtomicUsize) -> Id {
     let key = |setting: &Setting| u64::from(setting.of) << 32 | u64::from(setting.context);

@@ -5,7 +5,7 @@ use twox_hash::XxHash3_64;
 use super::Tuning;
 use crate::text::kernels::{CUT_CONTEXT, Cpu};
 
-/// Where pieces end. The bytes decide that, so an edit changes only the pieces beside it.
+/// Decides from the bytes alone where pieces end, so that an edit changes only the pieces beside it.
 #[derive(Clone, Copy)]
 pub struct Cutter {
     pub mean_bytes: usize,
@@ -14,27 +14,29 @@ pub struct Cutter {
 }
 
 impl Cutter {
-    /// The bytes that must be in view to find a cut. Runs and periodic text may have none, and are cut
-    /// at this length into pieces that repeat.
+    /// The longest piece, and so the bytes that must be in view to find a cut. Random text all but never
+    /// reaches it. Runs and periodic text may have no cut, and are cut at this length into pieces that
+    /// repeat.
     pub fn most_bytes(self) -> usize {
         16 * self.mean_bytes * self.symbol_bytes
     }
 
-    /// The length of the piece that `bytes` begin with, in whole symbols. They hold at least one.
+    /// The length in bytes of the piece that `bytes` begin with. It is whole symbols, of which there must be
+    /// at least one.
     #[inline]
     pub fn first_piece(self, bytes: &[u8]) -> usize {
-        let least = self.mean_bytes.div_ceil(4);
-        let most = bytes.len().min(self.most_bytes());
-        let threshold = u32::MAX / (self.mean_bytes - least + 1) as u32;
-        let cut = bytes.get(least..most).and_then(|rest| self.cpu.first_cut(rest, threshold));
-        cut.map_or(most, |cut| least + cut)
+        let min_len = self.mean_bytes.div_ceil(4);
+        let max_len = bytes.len().min(self.most_bytes());
+        let threshold = u32::MAX / (self.mean_bytes - min_len + 1) as u32;
+        let cut = bytes.get(min_len..max_len).and_then(|rest| self.cpu.first_cut(rest, threshold));
+        cut.map_or(max_len, |cut| min_len + cut)
             .next_multiple_of(self.symbol_bytes)
-            .min(most - most % self.symbol_bytes)
+            .min(max_len - max_len % self.symbol_bytes)
     }
 }
 
-/// Estimates how much of a text is copies, from the fingerprints of a few pieces.
-/// It takes ever fewer as its table fills, so it forgets no part of the text, however long that is.
+/// Estimates how much of a text is copies, from the fingerprints of a sample of its pieces. The sample thins
+/// out as the table fills, so it covers a text of any length evenly.
 pub struct Probe {
     cutter: Cutter,
     tuning: Tuning,
@@ -43,14 +45,16 @@ pub struct Probe {
     used: usize,
     /// Only the fingerprints that have all of these bits are taken.
     wanted_bits: u32,
+    /// The bytes of the text so far.
     seen: u64,
+    /// The estimate of how many of them are copies.
     copied: u64,
     /// The bytes since the last sample, for which the next one stands.
     skipped: u64,
 }
 
 impl Probe {
-    /// One piece in this many is looked at.
+    /// One piece in this many is looked at, so that probing costs little beside reading.
     const RARITY: usize = 24;
     /// A text with fewer pieces takes no time anyway.
     const MIN_PIECES: u64 = 2048;
@@ -70,6 +74,7 @@ impl Probe {
         }
     }
 
+    /// Samples the next bytes of the text.
     pub fn look(&mut self, mut bytes: &[u8]) {
         self.seen += bytes.len() as u64;
         let sample_bytes = self.tuning.mean_bytes + CUT_CONTEXT;
@@ -104,8 +109,8 @@ impl Probe {
         self.used = self.fingerprints.iter().filter(|&&slot| slot != 0).count();
     }
 
-    /// Whether the text so far is best held as pieces. They are bytes at first, while the plain text would be
-    /// packed to the share `packed` of that.
+    /// Whether the text so far is best held as pieces. They take a byte for each byte at first, while the
+    /// plain text would take only `packed` bytes.
     pub fn finds_copies(&self, packed: f64) -> bool {
         let is_long = self.seen as f64 * self.tuning.most_work
             >= (Self::MIN_PIECES * self.tuning.mean_bytes as u64) as f64;

@@ -14,12 +14,14 @@ use super::{Id, Tuning, Workers};
 use crate::system;
 use crate::text::kernels::Cpu;
 
-/// Longer pieces would make an edit cost more than their shorter spine saves.
+/// The mean length of pieces doubles up to this. Beyond it, an edit would cost more than the shorter spine
+/// saves.
 const MAX_MEAN_BYTES: usize = 2048;
 
-/// The most pieces that are looked up together.
+/// The most pieces that are looked up together: about as many cache misses as a core can have in flight.
 const MAX_AT_ONCE: usize = 16;
 
+/// The distinct pieces of the input so far, and their order.
 pub struct Deduplicator {
     cutter: Cutter,
     tuning: Tuning,
@@ -28,18 +30,19 @@ pub struct Deduplicator {
     /// The distinct pieces, in the order of their first appearance, and their contents.
     pieces: Vec<Stored>,
     store: Vec<u8>,
-    /// Their bytes, unpacked.
+    /// Their total length, unpacked.
     distinct_bytes: usize,
     catalog: Catalog,
     /// How many of the latest pieces were new, one after another.
     new_in_a_row: usize,
+    /// The pieces in text order.
     spine: Vec<Id>,
-    /// How long the spine was when the pieces last grew.
+    /// The spine's length when the mean length of pieces last doubled.
     spine_at_growth: usize,
 }
 
-/// Bytes that are handed on at a time.
-const STEP: usize = 16 << 10;
+/// The input is given back in blocks of this size, which stay in the first-level cache.
+const REPLAY_BYTES: usize = 16 << 10;
 
 /// Makes room in small steps, so that a vector's capacity stays close to what it holds.
 fn make_room<T>(vector: &mut Vec<T>, more: usize) {
@@ -50,22 +53,17 @@ fn make_room<T>(vector: &mut Vec<T>, more: usize) {
 
 impl Deduplicator {
     pub fn new(tuning: Tuning, symbol_bytes: usize, cpu: Cpu) -> Self {
-        let (pending, pieces, store, catalog, spine) = Default::default();
-        let distinct_bytes = 0;
-        let new_in_a_row = 0;
-        let spine_at_growth = 0;
-        let cutter = Cutter { mean_bytes: tuning.mean_bytes, symbol_bytes, cpu };
         Self {
-            cutter,
+            cutter: Cutter { mean_bytes: tuning.mean_bytes, symbol_bytes, cpu },
             tuning,
-            pending,
-            pieces,
-            store,
-            distinct_bytes,
-            catalog,
-            new_in_a_row,
-            spine,
-            spine_at_growth,
+            pending: Vec::new(),
+            pieces: Vec::new(),
+            store: Vec::new(),
+            distinct_bytes: 0,
+            catalog: Catalog::default(),
+            new_in_a_row: 0,
+            spine: Vec::new(),
+            spine_at_growth: 0,
         }
     }
 
@@ -88,22 +86,23 @@ impl Deduplicator {
 
     /// Takes in whole symbols.
     pub fn push(&mut self, bytes: &[u8]) {
-        // Only the bytes around the seam are copied.
-        let most = self.cutter.most_bytes();
+        // Only the bytes around the seam with the last call are copied. The rest are cut where they lie.
+        let max_bytes = self.cutter.most_bytes();
         let mut pending = std::mem::take(&mut self.pending);
-        pending.extend_from_slice(&bytes[..most.min(bytes.len())]);
-        let left = self.cut(&pending, most).len();
-        if bytes.len() > most {
+        pending.extend_from_slice(&bytes[..max_bytes.min(bytes.len())]);
+        let left = self.cut(&pending, max_bytes).len();
+        if bytes.len() > max_bytes {
             pending.clear();
-            pending.extend_from_slice(self.cut(&bytes[most - left..], most));
+            pending.extend_from_slice(self.cut(&bytes[max_bytes - left..], max_bytes));
         } else {
             pending.drain(..pending.len() - left);
         }
         self.pending = pending;
-        // Where the spine far outweighs the pieces, longer ones cost less, though all must be stored once more.
+        // Once the spine far outweighs the pieces, longer pieces cost less, even though the text must be
+        // stored once more in them.
         let new_spine_bytes = size_of::<Id>() * (self.spine.len() - self.spine_at_growth);
         if new_spine_bytes / 4 > self.distinct_bytes && self.cutter.mean_bytes < MAX_MEAN_BYTES {
-            self.cutter.mean_bytes = 2 * self.cutter.mean_bytes;
+            self.cutter.mean_bytes *= 2;
             self.spine_at_growth = self.spine.len();
             self.pieces.iter_mut().for_each(|piece| piece.successor = NO_GUESS);
         }
@@ -132,24 +131,28 @@ impl Deduplicator {
     /// Puts the piece that `rest` begins with on the spine.
     #[inline(always)]
     fn append(&mut self, piece: Id, rest: &mut &[u8]) {
-        self.spine.last().into_iter().for_each(|&last| self.pieces[last as usize].successor = piece);
+        if let Some(&last) = self.spine.last() {
+            self.pieces[last as usize].successor = piece;
+        }
         make_room(&mut self.spine, 1);
         self.spine.push(piece);
         *rest = &rest[self.pieces[piece as usize].len()..];
     }
 
-    /// Takes the next piece by its hash. In new text no guess will help, so it takes several, whose slots load at once.
+    /// Cuts the next piece, and finds it by its hash. In new text no guess will help, so it cuts several, and
+    /// prefetches their slots together.
     #[inline(always)]
     fn look_up_next(&mut self, rest: &mut &[u8], kept: usize) {
         let mut cuts = [(0, 0); MAX_AT_ONCE];
         let mut count = 0;
         let mut uncut = *rest;
         while count < self.new_in_a_row.clamp(1, MAX_AT_ONCE) && uncut.len() > kept {
-            let bytes;
-            (bytes, uncut) = uncut.split_at(self.first_piece(uncut));
+            let (bytes, after) = uncut.split_at(self.first_piece(uncut));
+            uncut = after;
             let hash = (XxHash3_64::oneshot(bytes) & self.tuning.hash_mask) as u32;
             self.catalog.prefetch(hash);
-            (cuts[count], count) = ((bytes.len() as u32, hash), count + 1);
+            cuts[count] = (bytes.len() as u32, hash);
+            count += 1;
         }
         for &(len, hash) in &cuts[..count] {
             let piece = self.intern(&rest[..len as usize], hash);
@@ -157,11 +160,13 @@ impl Deduplicator {
         }
     }
 
-    /// Where there are lines, pieces end with them, since an edit mostly keeps to its line.
+    /// The length of the next piece. Where there are lines, pieces end with them, since an edit mostly keeps
+    /// to its line.
     #[inline(always)]
     fn first_piece(&self, bytes: &[u8]) -> usize {
         let mean = self.tuning.mean_bytes;
-        // A piece that has grown takes the lines up to its cut. Any other takes one, or a few short ones.
+        // Once pieces have grown, one takes the lines up to its cut. Before that it takes one line, or a few
+        // short ones.
         let cut = self.have_grown().then(|| self.cutter.first_piece(bytes));
         let from = cut.map_or(2 * mean / 5, |cut| cut - 1);
         let near = bytes.get(from..bytes.len().min(from + 4 * mean).min(self.cutter.most_bytes()));
@@ -169,11 +174,13 @@ impl Deduplicator {
         line_end.map(|at| from + at + 1).or(cut).unwrap_or_else(|| self.cutter.first_piece(bytes))
     }
 
+    /// Whether the mean length of pieces has doubled at least once.
     #[inline(always)]
     fn have_grown(&self) -> bool {
         self.cutter.mean_bytes > self.tuning.mean_bytes
     }
 
+    /// The number of the piece with these bytes, which is added if it is new.
     #[inline(always)]
     fn intern(&mut self, bytes: &[u8], hash: u32) -> Id {
         let new = self.pieces.len() as Id;
@@ -223,7 +230,7 @@ impl Deduplicator {
         let mut releaser = Releaser::new(&self.store, pieces().map(Stored::range));
         for (step, piece) in pieces().enumerate() {
             bytes.extend_from_slice(piece.bytes(&self.store, &mut unpacked));
-            if bytes.len() >= STEP || step + 1 == self.spine.len() {
+            if bytes.len() >= REPLAY_BYTES || step + 1 == self.spine.len() {
                 take(&bytes)?;
                 bytes.clear();
                 releaser.release(&mut self.store, step);
@@ -232,12 +239,13 @@ impl Deduplicator {
         Ok(())
     }
 
-    /// Whether the pieces have grown, and are too many to be streamed in next to no time.
+    /// Whether the pieces have grown, and are so many that streaming them takes a noticeable time: 6 MiB.
     pub fn are_worth_splitting(&self) -> bool {
         self.have_grown() && self.distinct_bytes > 4 * self.tuning.batch * self.tuning.mean_bytes
     }
 
-    /// Ends the input. If it `splits` the pieces, it takes up to as much again as is held.
+    /// Ends the input. With `splits` it cuts the pieces shorter again, which takes up to as much memory again
+    /// as is held. Otherwise it merges chains.
     pub fn finish(mut self, splits: bool, threads: usize) -> Distinct {
         self.close();
         let tuning = self.tuning;
@@ -246,7 +254,7 @@ impl Deduplicator {
         let mut order = std::mem::take(&mut self.spine);
         let chains = (!splits).then(|| merge_chains(&self.pieces, &mut order, tuning.mean_bytes, workers));
         let mut spine = Spine::new(order, tuning.mean_entries, workers);
-        if let Some((mut short, starts)) = splits.then(|| self.split()).flatten() {
+        if splits && let Some((mut short, starts)) = self.split() {
             spine = spine.refined(std::mem::take(&mut short.spine), starts);
             self = short;
         }
@@ -255,20 +263,21 @@ impl Deduplicator {
         Distinct { pieces, store, firsts, spine, symbol_bytes, workers }
     }
 
-    /// Cuts each distinct piece into ones of the first mean length, and returns where it starts in their spine.
+    /// Cuts each distinct piece into pieces of the first mean length. Returns those, and where each old piece
+    /// starts in their spine. `None` if they take more room.
+    ///
     /// Long pieces are quick to load, but each edit adds a whole one, which every round would stream.
-    /// `None` if the short ones take more room.
     fn split(&self) -> Option<(Self, Vec<usize>)> {
         let (last, others) = self.pieces.split_last()?;
         let mut short = Self::new(self.tuning, self.cutter.symbol_bytes, self.cutter.cpu);
         let mut starts = Vec::with_capacity(self.count() + 1);
         let mut unpacked = Vec::new();
         let room = self.heap_bytes().saturating_sub(size_of::<usize>() * starts.capacity());
-        let most = (room as f64 * self.tuning.most_work.max(1.0)) as usize;
+        let max_bytes = (room as f64 * self.tuning.most_work.max(1.0)) as usize;
         for piece in others {
             starts.push(short.spine.len());
             short.cut(piece.bytes(&self.store, &mut unpacked), 0);
-            if short.heap_bytes() > most {
+            if short.heap_bytes() > max_bytes {
                 return None;
             }
         }

@@ -5,6 +5,7 @@ use super::stored::Stored;
 use super::{Id, Pieces, Workers};
 use crate::text::{Packed, Symbol, Writer, width_for};
 
+/// What a [`super::Deduplicator`] leaves. Each chain of its pieces will become one of [`Pieces`].
 pub struct Distinct {
     pub(super) pieces: Vec<Stored>,
     pub(super) store: Vec<u8>,
@@ -17,7 +18,7 @@ pub struct Distinct {
 }
 
 impl Distinct {
-    /// Hands over bytes in which each symbol of the input occurs.
+    /// Calls `visit` with bytes that together contain every distinct symbol of the input.
     pub fn visit_letters(&self, mut visit: impl FnMut(&[u8])) {
         if self.symbol_bytes > 1 {
             let mut unpacked = Vec::new();
@@ -43,7 +44,7 @@ impl Distinct {
             .for_each(|letters| visit(letters));
     }
 
-    /// `symbols` writes the symbols of some bytes, which are all below `end_mark`.
+    /// Packs the pieces. `symbols` writes the symbols of some bytes, and they must all be below `end_mark`.
     pub fn into_pieces(
         self,
         symbols: impl Fn(&[u8], &mut Writer) + Sync,

@@ -8,6 +8,7 @@ use super::{Id, Pieces, STEP};
 use crate::text::{Packed, Place, Text, buffer_bytes};
 
 impl Pieces {
+    /// The whole text, from the `held` symbols of the pieces.
     pub fn flatten(self, held: Text, place: Place) -> io::Result<Text> {
         match (&self.spine, place) {
             (Some(spine), Place::Memory) if !held.is_temporary() => {
@@ -17,6 +18,7 @@ impl Pieces {
         }
     }
 
+    /// On all threads, from memory to memory.
     fn flatten_in_parts(&self, spine: &Spine, held: &Packed) -> Packed {
         let mut text = Packed::with_capacity(self.text_len(), held.width());
         text.prefer_huge_pages();
@@ -31,6 +33,7 @@ impl Pieces {
         text
     }
 
+    /// On one thread, through a small buffer, so that either side may be a file.
     fn flatten_in_order(&self, held: &Text, place: Place) -> io::Result<Text> {
         let width = held.width();
         let mut pieces = self.spine.iter().flat_map(|spine| spine.pieces(0.0));
@@ -57,7 +60,8 @@ impl Pieces {
         write(&mut block).map(|()| text)
     }
 
-    /// Looks up several pieces at a time, so that their symbols can be on their way before they are needed.
+    /// Looks up the next 64 pieces, so that their symbols can be prefetched together. Says whether there were
+    /// any.
     #[inline(always)]
     fn next_ranges(&self, pieces: impl Iterator<Item = Id>, ranges: &mut Vec<Range<usize>>) -> bool {
         ranges.extend(pieces.take(64).map(|piece| self.range(piece)));

@@ -5,7 +5,7 @@ use super::contexts::{Context, Join, NOTHING, SETTING_BYTES, Search, Setting, St
 use super::{LOOKAHEAD, Pieces};
 use crate::text::{Packed, Symbol, Text};
 
-/// A context is the last symbol, above a bit that is set if its run is of odd length.
+/// A context is twice the last symbol, plus 1 if the run that it ends is of odd length.
 struct LastSymbol;
 
 impl Join for LastSymbol {
@@ -16,8 +16,8 @@ impl Join for LastSymbol {
 }
 
 impl Pieces {
-    /// The text to count: the held pieces, and then each distinct joint as a piece of two symbols.
-    /// Gives `held` back if that takes more than `room` bytes.
+    /// The text to count: the held pieces, and then each distinct joint as a piece of two symbols. The error
+    /// gives `held` back, if the tables would take more than `room` bytes.
     pub fn with_joints(&self, mut held: Packed, room: usize) -> Result<Text, Packed> {
         let Some(spine) = &self.spine else { return Ok(self.weigh(held)) };
         let workers = self.workers;
@@ -38,7 +38,8 @@ impl Pieces {
         };
         drop(steps);
 
-        // From here on a setting has the joint's two symbols in place of its context and its piece.
+        // The settings are reused in place: `context` becomes the joint's left symbol, and `of` its right
+        // one.
         let parts = workers.map(joints.chunks_mut(4 * workers.part), |part| {
             let mut len = 0;
             for at in 0..part.len() {
@@ -67,14 +68,14 @@ impl Pieces {
         Ok(text)
     }
 
-    /// The bigram at the joint before a setting, unless counting inside the pieces makes up for it.
+    /// The bigram at the joint before a setting, unless it overlaps one that is counted inside the pieces.
     #[inline(always)]
     fn counted_bigram(&self, held: &Packed, setting: Setting) -> Option<(Symbol, Symbol)> {
         let left = setting.context >> 1;
         let right = held.get(self.starts[setting.of as usize]);
-        // Two parts of a run hold one pair less than the whole only if both are odd.
+        // Counted apart, two parts of a run miss one pair of the whole only if both are of odd length.
         let first_run = || self.range(setting.of).take_while(|&at| held.get(at) == right).count();
-        let counts = left != right || setting.context & 1 == 1 && first_run() % 2 == 1;
+        let counts = left != right || (setting.context & 1 == 1 && first_run() % 2 == 1);
         (counts && setting.context != NOTHING).then_some((left, right))
     }
 

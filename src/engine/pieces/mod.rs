@@ -134,7 +134,7 @@ impl Pieces {
             let (len, first) = piece(key as usize);
             source.prefetch_range(first..first + len);
         };
-        let (layout, held) = pieces.lay_out(source, width, batches, weights.len(), (prefetch, write));
+        let (layout, held) = pieces.lay_out(source, width, batches, weights.len(), prefetch, write);
         pieces.adopt(layout, weights.len().saturating_sub(1) as Id);
         (pieces, held)
     }

@@ -20,7 +20,7 @@ use crate::engine::rank::Bigram;
 use crate::text::kernels::{Cpu, SLACK};
 use crate::text::{Packed, PackedSlice, Symbol, Writer, packed_bytes};
 
-/// The bigrams that a joint may lie at.
+/// The bigrams that the round's turns will leave alone, and at which a joint may therefore lie.
 #[derive(Clone, Copy)]
 pub enum Untouched<'a> {
     /// The cold ones. More than about `most_stretch` symbols without one are refused.
@@ -32,6 +32,7 @@ pub enum Untouched<'a> {
     NotReplaced { bigrams: &'a [Bigram], unit: usize },
 }
 
+/// Why the joints were not moved.
 pub enum Refusal {
     /// The tables need more room than they were given, or more time than the plain text would.
     TooLarge,
@@ -39,16 +40,18 @@ pub enum Refusal {
     LongStretches(Vec<Vec<Bigram>>),
 }
 
-/// A sweep is refused if more symbols than this lie between two places for a joint.
+/// A sweep is refused if more symbols than this lie between two places for a joint. It is the limit on a
+/// stretch too.
 const MAX_CARRIED: usize = 1 << 20;
 
-/// How many of the last bigrams of a piece are hot, up to `most`.
+/// How many of the last bigrams of a piece are hot, up to `limit`.
 #[inline(always)]
-fn count_from_end(piece: PackedSlice, most: usize, is_hot: impl Fn(Symbol, Symbol) -> bool) -> usize {
-    (1..piece.len()).rev().take(most).take_while(|&at| is_hot(piece.get(at - 1), piece.get(at))).count()
+fn count_from_end(piece: PackedSlice, limit: usize, is_hot: impl Fn(Symbol, Symbol) -> bool) -> usize {
+    (1..piece.len()).rev().take(limit).take_while(|&at| is_hot(piece.get(at - 1), piece.get(at))).count()
 }
 
-/// How many of the last bigrams of a piece are in `hot`. Mostly they are too few for the vector kernels.
+/// How many of the last bigrams of a piece are in `hot`. Mostly they are too few to repay the vector kernels,
+/// so the first few are tested one by one.
 #[inline(always)]
 fn hot_bigrams_at_end(piece: PackedSlice, hot: HotSet, cpu: Cpu) -> usize {
     const FEW: usize = 8;
@@ -75,8 +78,8 @@ impl Pieces {
     /// The tables may take `room` bytes, and so may the new pieces.
     pub fn recut(&mut self, held: &mut Packed, untouched: Untouched, room: usize) -> Result<(), Refusal> {
         let Some(spine) = &self.spine else { return Ok(()) };
-        let most = (room.saturating_sub(2 * spine.heap_bytes()) / SETTING_BYTES).min(MAX_PIECES);
-        if self.count() > most {
+        let max_settings = (room.saturating_sub(2 * spine.heap_bytes()) / SETTING_BYTES).min(MAX_PIECES);
+        if self.count() > max_settings {
             return Err(Refusal::TooLarge);
         }
         let (mut tails, mut steps, all_hot) = match untouched {
@@ -85,7 +88,7 @@ impl Pieces {
                 let step = |piece| carries.step(self.next_in_order(held, piece));
                 let mut steps = self.workers.tabulate(self.count(), step);
                 steps[self.last as usize] = Step::new(NOTHING, false);
-                let found = self.settings(spine, &carries, &steps, most)?;
+                let found = self.settings(spine, &carries, &steps, max_settings)?;
                 return self.rebuild(held, &carries, steps, found, room);
             }
             Untouched::Cold { hot, most_stretch, cpu } => {
@@ -100,23 +103,28 @@ impl Pieces {
         if matches!(untouched, Untouched::Cold { .. }) && !self.pay(all_hot.pieces, 2.5) {
             return Err(Refusal::TooLarge);
         }
+        // The table of joined carries starts from a guess, and is made four times as large whenever it
+        // overflows.
         let mut joined = 2 * all_hot.joins + 2 * self.workers.part;
         loop {
-            tails.reset(joined.min(most), self.workers);
-            let found = self.settings(spine, &tails, &steps, most);
+            tails.reset(joined.min(max_settings), self.workers);
+            let found = self.settings(spine, &tails, &steps, max_settings);
             let overlong = tails.overlong_bigrams();
             if !overlong.is_empty() {
                 return Err(Refusal::LongStretches(overlong));
             }
-            match tails.is_full() {
-                false => return self.rebuild(held, &tails, steps, found?, room),
-                true if joined >= most => return Err(Refusal::TooLarge),
-                true => joined *= 4,
+            if !tails.is_full() {
+                return self.rebuild(held, &tails, steps, found?, room);
             }
+            if joined >= max_settings {
+                return Err(Refusal::TooLarge);
+            }
+            joined *= 4;
             steps.iter_mut().for_each(Step::forget_usual);
         }
     }
 
+    /// Each piece with each carry that comes into it, and the spine of these settings.
     fn settings(
         &self,
         spine: &Spine,
@@ -138,8 +146,11 @@ impl Pieces {
         room: usize,
     ) -> Result<(), Refusal> {
         let workers = self.workers;
+        // A setting's index is the key of its new piece.
         let lens: Vec<Id> = workers.tabulate(settings.len(), |key| {
-            settings.get(key + LOOKAHEAD).inspect(|ahead| carries.prefetch(ahead.context));
+            if let Some(ahead) = settings.get(key + LOOKAHEAD) {
+                carries.prefetch(ahead.context);
+            }
             let Setting { of, context, .. } = settings[key];
             let carried_on = steps[of as usize].after(context, carries);
             (carries.len(context) + self.range(of).len() - carries.len(carried_on)) as Id
@@ -151,10 +162,17 @@ impl Pieces {
         };
         let content = |key: usize| (settings[key].context, held.slice(body(self, key, settings[key])));
         let hash = |key: usize| {
-            settings.get(key + LOOKAHEAD).inspect(|ahead| held.prefetch_range(self.range(ahead.of)));
-            let (carry, body) = (lens[key] > 0 && key != self.last as usize).then(|| content(key))?;
+            if let Some(ahead) = settings.get(key + LOOKAHEAD) {
+                held.prefetch_range(self.range(ahead.of));
+            }
+            // Empty pieces vanish, and the last one must stay the only one of its kind.
+            if lens[key] == 0 || key == self.last as usize {
+                return None;
+            }
+            let (carry, body) = content(key);
             Some(content_hash(carry, body))
         };
+        // Equal new pieces merge, and add up their weights.
         let classes = classes(settings.len(), workers, hash, |one, other| content(one) == content(other));
         let copies = workers.map(workers.parts(classes.len()), |part| {
             part.filter(|&key| classes[key] as usize != key)
@@ -166,7 +184,7 @@ impl Pieces {
             settings[original as usize].weight += std::mem::take(&mut settings[copy as usize].weight);
         }
 
-        // A batch keeps its pieces, in all their settings.
+        // Each new piece goes into the batch of the old piece that it comes from.
         let mut unusual = vec![Vec::new(); self.batch_ends.len()];
         for (setting, key) in settings.iter().zip(0..).skip(self.count()) {
             unusual[self.batch_ends.partition_point(|&end| end <= setting.of as usize)].push(key);
@@ -193,13 +211,13 @@ impl Pieces {
             writer.extend(old.slice(body(self, key as usize, setting)));
         };
         let (mut layout, new) =
-            self.lay_out(std::mem::take(held), width, batches, settings.len(), (prefetch, write));
+            self.lay_out(std::mem::take(held), width, batches, settings.len(), prefetch, write);
         *held = new;
         drop(settings);
         workers.fill(&mut layout.numbers, |first, part| {
-            part.iter_mut()
-                .zip(&lens[first..])
-                .for_each(|(number, &len)| *number |= GONE * Id::from(len == 0));
+            for (number, &len) in part.iter_mut().zip(&lens[first..]) {
+                *number = if len == 0 { GONE } else { *number };
+            }
         });
         for &(copy, original) in copies.iter().flatten() {
             layout.numbers[copy as usize] = layout.numbers[original as usize];

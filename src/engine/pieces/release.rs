@@ -7,8 +7,9 @@ use crate::system;
 
 const PAGE: usize = system::DISCARD_BYTES;
 
+/// Knows when each page of a source is read for the last time.
 pub struct Releaser {
-    /// The step that reads a page last, and the page's start, with the earliest step at the end.
+    /// For each page, the last step that reads it and its offset. The earliest step is at the end.
     pages: Vec<(usize, usize)>,
 }
 
@@ -20,7 +21,9 @@ impl Releaser {
             (lead..source.len().saturating_sub(PAGE)).step_by(PAGE).map(|start| (0, start)).collect();
         for (step, read) in reads.enumerate() {
             for page in read.start.saturating_sub(lead) / PAGE..=read.end.saturating_sub(lead) / PAGE {
-                pages.get_mut(page).into_iter().for_each(|page| page.0 = step);
+                if let Some((last_read, _)) = pages.get_mut(page) {
+                    *last_read = step;
+                }
             }
         }
         pages.sort_unstable_by_key(|&page| Reverse(page));

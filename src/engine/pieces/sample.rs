@@ -7,8 +7,11 @@ use crate::engine::count::HotSet;
 use crate::engine::rank::{Bigram, Rank};
 use crate::text::Packed;
 
+/// Enough places to tell a share of a few percent, and few enough to cost nothing beside a round.
 const SAMPLES: usize = 256;
+/// A few pieces that merge do no harm, so a sample counts only if this many in a row have no cold bigram.
 const PIECES_PER_SAMPLE: usize = 4;
+/// This bounds the work on a long piece.
 const SYMBOLS_PER_PIECE: usize = 256;
 
 impl Pieces {
@@ -27,11 +30,12 @@ impl Pieces {
                 .then(|| bigrams.map(|(left, right)| Bigram::new(left, right)))
         };
         let samples: Vec<_> = (0..SAMPLES).filter_map(all_hot).collect();
-        // So many may merge, since even if all of them were distinct, they would not be much more than is held.
+        // This many samples may merge: even if all were distinct, that would be only twice what is held.
         let merged = SAMPLES * 2 * held.len() / self.text_len();
         if samples.len() <= merged {
             return table.len();
         }
+        // Find each sample's rarest bigram in the table. A shorter table makes that one cold.
         let mut places = HashTable::new();
         let hash = |bigram: Bigram| table_hash(bigram.0);
         for bigram in samples.iter().cloned().flatten() {
@@ -43,10 +47,9 @@ impl Pieces {
             entry.or_insert((bigram, table.len()));
         }
         for (place, bigram) in table.iter().map(|rank| rank.bigram()).enumerate() {
-            places
-                .find_mut(hash(bigram), |entry| entry.0 == bigram)
-                .into_iter()
-                .for_each(|entry| entry.1 = place);
+            if let Some(entry) = places.find_mut(hash(bigram), |entry| entry.0 == bigram) {
+                entry.1 = place;
+            }
         }
         let place = |bigram| places.find(hash(bigram), |entry| entry.0 == bigram).map(|entry| entry.1);
         let rarest = samples.into_iter().map(|sample| sample.filter_map(place).max().unwrap_or(table.len()));

@@ -14,7 +14,7 @@ use twox_hash::XxHash3_64;
 use super::classes::classes;
 use super::{GONE, Id, Workers, table_hash};
 
-/// The work that a segment costs beside its entries, counted in entries.
+/// What a pass spends on a segment beyond its entries, in units of one entry: its step, weight and hash.
 const WORK_PER_SEGMENT: usize = 6;
 
 /// Segments end to end. Their entries are pieces, or else segments of the level below.
@@ -79,7 +79,8 @@ impl Level {
         self.entries.len() + WORK_PER_SEGMENT * self.len()
     }
 
-    /// Runs `work` on runs of segments, with their entries, and returns the results in order.
+    /// Runs `work` in parallel on ranges of segments, with their starts and entries, and returns the results
+    /// in order.
     pub fn map_parts<R: Send>(
         &mut self,
         workers: Workers,
@@ -102,7 +103,7 @@ impl Level {
         classes(self.len(), workers, hash, |one, other| content(one) == content(other))
     }
 
-    /// Keeps one segment of each class, unless it is empty, and returns the number that each old one now has.
+    /// Keeps one segment of each class, unless it is empty, and returns the new number of each old one.
     fn keep_distinct(&mut self, lens: Vec<Id>, classes: &[Id]) -> Vec<Id> {
         let copies = || (0..classes.len()).filter(|&segment| classes[segment] as usize != segment);
         copies().for_each(|copy| self.weights[classes[copy] as usize] += self.weights[copy]);
@@ -114,7 +115,9 @@ impl Level {
             let len = std::mem::replace(number, GONE) as usize;
             if len > 0 && classes[segment] as usize == segment {
                 self.entries.copy_within(start..start + len, end);
-                (self.starts[kept], self.weights[kept], *number) = (end, self.weights[segment], kept as Id);
+                self.starts[kept] = end;
+                self.weights[kept] = self.weights[segment];
+                *number = kept as Id;
                 kept += 1;
                 end += len;
             }
@@ -127,7 +130,8 @@ impl Level {
         numbers
     }
 
-    /// Gives the entries their new `numbers`, without those that are gone, and returns those of the segments.
+    /// Gives the entries their new `numbers`, drops those that are [`GONE`], and merges equal segments.
+    /// Returns the segments' new numbers.
     fn renumber(&mut self, numbers: &[Id], workers: Workers) -> Vec<Id> {
         let lens = self.map_parts(workers, |_, starts, entries| {
             entries.iter_mut().for_each(|entry| *entry = numbers[*entry as usize]);
@@ -144,16 +148,16 @@ impl Level {
 /// Moves the distinct segments of `entries` to the front. Returns where they start, and the numbers of all in order.
 /// The entries decide where a segment ends, as bytes do for a piece.
 fn distinct_segments(entries: &mut [Id], mean_len: usize, hash_mask: u64) -> (Vec<usize>, Vec<Id>) {
-    let least = mean_len.div_ceil(2).max(2);
-    let threshold = u32::MAX / (mean_len - least + 1) as u32;
+    let min_len = mean_len.div_ceil(2).max(2);
+    let threshold = u32::MAX / (mean_len - min_len + 1) as u32;
     let mut starts = vec![0];
-    let mut sequence = Vec::with_capacity(entries.len().div_ceil(least));
+    let mut sequence = Vec::with_capacity(entries.len().div_ceil(min_len));
     let mut start = 0;
     let mut by_content = HashTable::<(Id, u32)>::with_capacity(entries.len() / (2 * mean_len));
     while start < entries.len() {
         let rest = &entries[start..entries.len().min(start + 8 * mean_len)];
         let is_end = |&entry: &Id| table_hash(entry.into()) as u32 <= threshold;
-        let len = rest.iter().skip(least - 1).position(is_end).map_or(rest.len(), |at| at + least);
+        let len = rest.iter().skip(min_len - 1).position(is_end).map_or(rest.len(), |at| at + min_len);
         let segment = &rest[..len];
         let new = starts.len() as Id - 1;
         let hash = (XxHash3_64::oneshot(bytemuck::cast_slice(segment)) & hash_mask) as u32;
@@ -188,7 +192,7 @@ fn shorten<T>(vector: &mut Vec<T>, len: usize) {
     vector.shrink_to_fit();
 }
 
-/// Runs of segments that each have enough entries to be a thread's task.
+/// Ranges of segments that each have enough entries to be a thread's task.
 fn parts(starts: &[usize], workers: Workers) -> impl Iterator<Item = Range<usize>> {
     let mut first = 0;
     let segments = starts.len() - 1;
@@ -211,7 +215,7 @@ impl Spine {
             let mut level;
             (level, sequence) = Level::deduplicate(sequence, mean_len, workers);
             if (level.work() + sequence.len()) as f64 > workers.most_work.max(0.9) * len as f64 {
-                // Too little repeats.
+                // Too little repeats for deduplication to pay, so undo it.
                 let mut entries = Vec::with_capacity(len);
                 sequence.iter().for_each(|&segment| entries.extend(level.segment(segment)));
                 (level, sequence) = Level::in_equal_parts(entries, 8 * mean_len * mean_len);
@@ -223,7 +227,8 @@ impl Spine {
         spine
     }
 
-    /// Makes each piece a segment of shorter ones. `starts` says where each begins among the `entries`.
+    /// Adds a level below, in which each piece becomes a segment of shorter pieces. `starts` says where each
+    /// begins among the `entries`.
     pub fn refined(mut self, mut entries: Vec<Id>, starts: Vec<usize>) -> Self {
         entries.shrink_to_fit();
         let weights = self.weights_below(0, starts.len() - 1);
@@ -238,7 +243,7 @@ impl Spine {
         }
     }
 
-    /// How often each of the `len` things that a level's entries name occurs in the text.
+    /// How often each of the `len` pieces or segments that a level's entries refer to occurs in the text.
     pub fn weights_below(&self, level: usize, len: usize) -> Vec<u64> {
         let level = &self.0[level];
         let mut weights = vec![0; len];
@@ -262,11 +267,13 @@ impl Spine {
     }
 
     /// Gives the pieces their new `numbers`, and drops those that are gone. Segments that become equal merge.
-    pub fn renumber(&mut self, numbers: Vec<Id>, workers: Workers) {
-        self.0.iter_mut().fold(numbers, |numbers, level| level.renumber(&numbers, workers));
+    pub fn renumber(&mut self, mut numbers: Vec<Id>, workers: Workers) {
+        for level in &mut self.0 {
+            numbers = level.renumber(&numbers, workers);
+        }
     }
 
-    /// The pieces in text order, from about the share `from` of them on.
+    /// The pieces in text order, starting at about the fraction `from` of the text.
     pub fn pieces(&self, mut from: f64) -> impl Iterator<Item = Id> {
         // What is left of the segment that each level is in, the top first.
         let mut open = Vec::new();
@@ -287,6 +294,7 @@ impl Spine {
         len_of: impl Fn(Id) -> usize + Sync,
         workers: Workers,
     ) -> Vec<(usize, impl Iterator<Item = Id> + Send)> {
+        // Go down until a level has enough segments.
         let mut levels = &self.0[..];
         let mut segments = vec![0];
         while let [lower @ .., top] = levels
@@ -296,12 +304,12 @@ impl Spine {
             segments = segments.iter().flat_map(|&segment| top.segment(segment)).copied().collect();
             levels = lower;
         }
-        let lens = levels.iter().fold(None, |below: Option<Vec<usize>>, level| {
-            let len =
-                |&entry: &Id| below.as_ref().map_or_else(|| len_of(entry), |below| below[entry as usize]);
-            Some(workers.tabulate(level.len(), |segment| level.segment(segment as Id).iter().map(len).sum()))
-        });
-        let lens = lens.unwrap_or_default();
+        let mut lens: Vec<usize> = Vec::new();
+        for (height, level) in levels.iter().enumerate() {
+            let len = |&entry: &Id| if height == 0 { len_of(entry) } else { lens[entry as usize] };
+            lens =
+                workers.tabulate(level.len(), |segment| level.segment(segment as Id).iter().map(len).sum());
+        }
         let top = &levels[levels.len() - 1];
         let part =
             |segment: Id| (lens[segment as usize], pieces_below(levels, vec![top.segment(segment).iter()]));
@@ -309,7 +317,8 @@ impl Spine {
     }
 }
 
-/// The pieces that `open` stands for: what is left of a segment of the last of `levels`, and of some below it.
+/// Walks down to the pieces. `open` is the walk's stack: the unvisited entries of a segment of the last of
+/// `levels`, and of one in each of some levels below.
 fn pieces_below<'s>(
     levels: &'s [Level],
     mut open: Vec<std::slice::Iter<'s, Id>>,

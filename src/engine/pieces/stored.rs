@@ -4,14 +4,15 @@ use std::ops::Range;
 
 use super::{Id, bases};
 
+/// The successor of a piece that has not been followed yet.
 pub const NO_GUESS: Id = Id::MAX;
 
 /// Where a piece lies in the store.
 #[derive(Clone, Copy)]
 pub struct Stored {
     pub start: usize,
-    /// Its length, above a bit that is set if it is packed as bases.
-    form: u32,
+    /// Twice its length in bytes, plus 1 if it is packed as bases.
+    len_and_flag: u32,
     /// The piece that followed it last time. A right guess spares the cutting and the hashing.
     pub successor: Id,
 }
@@ -25,17 +26,18 @@ impl Stored {
         if !is_packed {
             store.extend_from_slice(bytes);
         }
-        Self { start, form: (bytes.len() as u32) << 1 | u32::from(is_packed), successor: NO_GUESS }
+        Self { start, len_and_flag: (bytes.len() as u32) << 1 | u32::from(is_packed), successor: NO_GUESS }
     }
 
     pub fn len(self) -> usize {
-        self.form as usize >> 1
+        self.len_and_flag as usize >> 1
     }
 
     pub fn is_packed(self) -> bool {
-        self.form & 1 == 1
+        self.len_and_flag & 1 == 1
     }
 
+    /// Its bytes in the store.
     pub fn range(self) -> Range<usize> {
         self.start..self.start + if self.is_packed() { bases::packed_len(self.len()) } else { self.len() }
     }
@@ -46,7 +48,7 @@ impl Stored {
         let stored = &store[self.range()];
         input
             .get(..self.len())
-            .is_some_and(|own| if self.is_packed() { bases::are(own, stored) } else { own == stored })
+            .is_some_and(|own| if self.is_packed() { bases::matches(own, stored) } else { own == stored })
     }
 
     /// Its bytes, which may have to be unpacked into `buffer`.

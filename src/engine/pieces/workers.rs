@@ -7,6 +7,7 @@ use bytemuck::Zeroable;
 use super::Tuning;
 use crate::{parallel, system};
 
+/// The threads, and the parts of [`Tuning`] that every pass over pieces needs.
 #[derive(Clone, Copy)]
 pub struct Workers {
     pub threads: usize,
@@ -40,7 +41,8 @@ impl Workers {
         });
     }
 
-    /// A table that the threads write once. It is not cleared first, so it can be made of recycled pages.
+    /// A table of `entry(0)`, `entry(1)` and so on. The threads each write their part once, and so share its
+    /// page faults too.
     pub fn tabulate<T: Send>(self, len: usize, entry: impl Fn(usize) -> T + Sync) -> Vec<T> {
         let mut table = Vec::with_capacity(len);
         system::prefer_huge_pages(&mut table);

@@ -30,6 +30,7 @@ impl Spans<'_> {
     }
 }
 
+/// The distinct stretches: their hash table, and their symbols.
 pub struct Stretches<'a> {
     sizes: &'a TableSizes,
     gathered: &'a Gathered,
@@ -39,11 +40,13 @@ pub struct Stretches<'a> {
     width: u32,
 }
 
-/// The share of [`Stretches`] that one shard has, or several that follow each other.
-pub struct Part<'a> {
+/// The slots and the part of the array of one or more consecutive shards.
+pub struct Lane<'a> {
+    /// The first of them.
     shard: usize,
     pub slots: &'a mut [Slot],
     pub array: &'a mut [u32],
+    /// Where `array` begins in the whole array.
     pub first_position: usize,
 }
 
@@ -61,27 +64,29 @@ impl<'a> Stretches<'a> {
         Self { sizes, gathered, slots, array, width }
     }
 
-    /// At most so many parts, in order.
-    pub fn lanes(&mut self, most: usize) -> Vec<Part<'_>> {
+    /// Divides the shards into at most `max_lanes` lanes, in order.
+    pub fn lanes(&mut self, max_lanes: usize) -> Vec<Lane<'_>> {
         let mut rest = &mut self.array[1..];
         let mut first_position = 1;
-        let each = self.sizes.shards.div_ceil(most);
-        let lanes =
-            self.slots.chunks_mut(each * self.sizes.shard_slots).zip(self.gathered.shards.chunks(each));
+        let shards_per_lane = self.sizes.shards.div_ceil(max_lanes);
+        let lanes = self
+            .slots
+            .chunks_mut(shards_per_lane * self.sizes.shard_slots)
+            .zip(self.gathered.shards.chunks(shards_per_lane));
         let part = |((slots, sizes), shard): ((_, &[ShardSize]), _)| {
             let len = sizes.iter().map(|size| size.symbols + size.stretches).sum();
             let array = rest.split_off_mut(..len).unwrap_or_default();
             first_position += len;
-            Part { shard, slots, first_position: first_position - len, array }
+            Lane { shard, slots, first_position: first_position - len, array }
         };
-        lanes.zip((0..).step_by(each)).map(part).collect()
+        lanes.zip((0..).step_by(shards_per_lane)).map(part).collect()
     }
 
-    fn in_parallel(&mut self, work: impl Fn(Part) + Sync) {
+    fn in_parallel(&mut self, work: impl Fn(Lane) + Sync) {
         parallel::map(self.lanes(self.sizes.shards), work);
     }
 
-    /// Fills the array with symbols.
+    /// Fills the array with the stretches' symbols. `arena` has the contents of the long ones.
     pub fn unpack(&mut self, arena: &[u64]) {
         let shard_arena = self.sizes.shard_arena;
         let width = self.width;
@@ -99,19 +104,20 @@ impl<'a> Stretches<'a> {
         });
     }
 
-    /// The array as runs of whole stretches, which are many, so that a quick thread can take more of them.
+    /// Cuts the array between stretches. There are many batches, so that a quick thread can take more of
+    /// them.
     pub fn batches(&mut self) -> impl Iterator<Item = &mut [u32]> {
         const BATCHES_PER_SHARD: usize = 16;
-        let least_len = self.array.len() / (BATCHES_PER_SHARD * self.sizes.shards);
+        let min_len = self.array.len() / (BATCHES_PER_SHARD * self.sizes.shards);
         let mut rest = &mut *self.array;
         std::iter::from_fn(move || {
-            let end = rest.iter().skip(least_len).position(|&symbol| symbol == END);
-            let len = end.map_or(rest.len(), |end| least_len + end + 1);
+            let end = rest.iter().skip(min_len).position(|&symbol| symbol == END);
+            let len = end.map_or(rest.len(), |end| min_len + end + 1);
             rest.split_off_mut(..len).filter(|batch| !batch.is_empty())
         })
     }
 
-    /// Packs what each stretch has become, and points its slot there.
+    /// After the turns: drops the merged positions from each stretch, and points its slot at what is left.
     pub fn keep_results(&mut self) {
         self.in_parallel(|part| {
             let mut from = 0;
@@ -121,7 +127,8 @@ impl<'a> Stretches<'a> {
                 while part.array[from] != END {
                     let symbol = part.array[from];
                     part.array[to] = symbol;
-                    (from, to) = (from + 1, to + usize::from(symbol & MERGED == 0));
+                    from += 1;
+                    to += usize::from(symbol & MERGED == 0);
                 }
                 from += 1;
                 *slot = Slot::new(slot.key, (to - start) as u64, part.first_position + start);

@@ -11,8 +11,9 @@ use super::entries::Occurrence;
 use super::scout::LOOKAHEAD;
 use crate::parallel::{self, Sequencer, into_inner, lock};
 
+/// The occurrences that a thread takes at a time: 4 KiB, so that all classes stay in its first-level cache.
 pub const CHUNK: usize = if cfg!(test) { 8 } else { 512 };
-/// A shorter list is done before another thread could join in.
+/// Lists from this length on are shared. A shorter one is done before another thread could join in.
 pub const LONG_LIST: usize = 4 * CHUNK;
 
 /// Classes that lie side by side in a list, and the weight of each.
@@ -23,7 +24,8 @@ pub struct Classes<const N: usize> {
 }
 
 impl<const N: usize> Classes<N> {
-    /// The first class keeps its order. The others move on, by putting their first occurrences last.
+    /// Adds `new` occurrences to each class. The first class keeps its order. Each later one makes way by
+    /// moving its first occurrences to its end.
     fn append(&mut self, list: &mut [Occurrence], new: [&[Occurrence]; N], weights: [u64; N]) {
         for class in (0..N).rev() {
             let end = self.ends[class];
@@ -38,12 +40,15 @@ impl<const N: usize> Classes<N> {
     }
 }
 
-/// Adds the occurrences from `next` on to `classes`, which end no later. It stops after one that is marked as the last,
-/// or with `list`. An occurrence of class `N` is dropped. `class_of` will read `array` at the occurrence's position.
+/// Adds the occurrences of `list` from `next` on to `classes`, which must end at or before `next`. It stops
+/// after one that is marked as the last, or at the end of `list`. An occurrence of class `N` is dropped.
+/// `array` is only prefetched, for `class_of`.
 pub fn classify<const N: usize>(
-    (list, next): (&mut [Occurrence], usize),
+    list: &mut [Occurrence],
+    next: usize,
     classes: Classes<N>,
-    (array, threads): (&[u32], usize),
+    array: &[u32],
+    threads: usize,
     class_of: impl Fn(Occurrence) -> usize + Sync,
 ) -> Classes<N> {
     let shared = Mutex::new((next..list.len(), list, classes));
@@ -52,7 +57,7 @@ pub fn classify<const N: usize>(
         let (unread, list, _) = &mut *lock(&shared);
         let mut len = CHUNK.min(unread.len());
         chunk[..len].copy_from_slice(&list[unread.start..][..len]);
-        // A test without an early exit is one of whole vectors.
+        // Unlike `any`, a fold has no early exit, and so is vectorised.
         if chunk[..len].iter().fold(false, |any, own| any | own.is_last()) {
             len = 1 + chunk.iter().take_while(|own| !own.is_last()).count();
             unread.end = unread.start + len;
@@ -69,8 +74,11 @@ pub fn classify<const N: usize>(
             let mut weights = [0; N];
             chunk.iter().take(LOOKAHEAD).for_each(|first| first.prefetch(array));
             for (at, &occurrence) in chunk.iter().enumerate() {
-                chunk.get(at + LOOKAHEAD).inspect(|ahead| ahead.prefetch(array));
+                if let Some(ahead) = chunk.get(at + LOOKAHEAD) {
+                    ahead.prefetch(array);
+                }
                 let own = class_of(occurrence);
+                // Written to every class and kept in one, which needs no branch.
                 for class in 0..N {
                     sorted[class][lens[class] % CHUNK] = occurrence.with_last(false);
                     lens[class] += usize::from(own == class);
@@ -105,7 +113,7 @@ mod tests {
             let class_of = |occurrence: Occurrence| array[occurrence.position()] as usize;
             let empty = Classes { ends: [0; 3], weights: [0; 3] };
             let Classes { ends, weights } =
-                classify((&mut list, 0), empty, (&array, random.usize(1..5)), class_of);
+                classify(&mut list, 0, empty, &array, random.usize(1..5), class_of);
             list[ends[0]..ends[1]].sort();
             list[ends[1]..ends[2]].sort();
             let class = |class| old[..len].iter().copied().filter(move |&own| class_of(own) == class);

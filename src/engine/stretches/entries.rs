@@ -12,13 +12,14 @@ use crate::text::kernels::prefetch_range;
 pub struct Slot {
     /// Zero when the slot is empty.
     pub key: u64,
-    /// A number in the high bits, and a position in the low [`POSITION_BITS`]. At first these are the weight
-    /// and a long stretch's place in the arena; after the turns, the length and the place of the result.
+    /// A number in the high bits, and a position in the low [`POSITION_BITS`]. Until the turns, these are the
+    /// stretch's weight and, if it is long, its place in the arena. Afterwards they are the length of its
+    /// result, and the place of that in the array.
     pub value: u64,
 }
 
 impl Slot {
-    /// Bytes per stretch in a table that is as full as it should be.
+    /// The bytes per stretch in a table that is two thirds full, as it should be.
     pub const BYTES_IN_USE: usize = 24;
 
     pub fn new(key: u64, number: u64, position: usize) -> Self {
@@ -36,6 +37,7 @@ impl Slot {
     /// The slot that holds `key`, or else the empty one where it belongs.
     #[inline(always)]
     pub fn find(slots: &[Self], key: u64, mut at: usize) -> usize {
+        // One branch tests both "another key" and "not empty".
         while (slots[at].key ^ key).min(slots[at].key) != 0 {
             at = next_slot(at, slots.len());
         }
@@ -43,7 +45,8 @@ impl Slot {
     }
 }
 
-/// Finds the taken slots 64 at a time, since a test per slot would be mispredicted half of the time.
+/// Visits the slots that are not empty. It finds them 64 at a time, since a branch on each slot would be
+/// mispredicted half of the time.
 #[inline(always)]
 pub fn for_each_taken(slots: &mut [Slot], mut visit: impl FnMut(&mut Slot)) {
     for slots in slots.chunks_mut(64) {

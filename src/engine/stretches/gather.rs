@@ -29,6 +29,8 @@ pub enum Stop {
     Collision,
 }
 
+/// Fills the dictionary in the workspace with the stretches of the bigrams in `table`. If it had to stop
+/// early, it also says why.
 pub fn gather(
     streamer: &Streamer,
     text: &Text,
@@ -95,6 +97,7 @@ pub fn gather(
     Ok((Gathered { shards: shards.iter().map(Dictionary::size).collect(), usage }, stop))
 }
 
+/// Sends stretches to their shards: a short one as its key, and a long one as its key followed by its words.
 #[inline(always)]
 fn send(sender: &mut Sender<Dictionary>, sizes: &TableSizes, packed: &PackedSlice, batch: &[key::Ends]) {
     let mut keys = [0; key::BATCH];
@@ -103,7 +106,9 @@ fn send(sender: &mut Sender<Dictionary>, sizes: &TableSizes, packed: &PackedSlic
     let mut longs = 0;
     for &ends in batch {
         let stretch = Stretch::new(packed, ends);
-        (keys[shorts], long[longs]) = (stretch.short_key(), ends);
+        // Written to both lists and kept in one, which needs no branch.
+        keys[shorts] = stretch.short_key();
+        long[longs] = ends;
         shorts += usize::from(stretch.is_short());
         longs += usize::from(!stretch.is_short());
     }
@@ -129,11 +134,14 @@ struct Dictionary<'a> {
     arena: &'a mut [u64],
     arena_len: usize,
     stretches: usize,
+    /// The table counts as full above this, at a load of seven eighths.
     most_stretches: usize,
     /// The size of all distinct stretches together.
     bits: usize,
     width: usize,
+    /// Whether two different long stretches had the same key.
     collided: bool,
+    /// Set by the first shard that is full, and ends the pass for all.
     stopped: &'a AtomicBool,
 }
 
@@ -145,9 +153,10 @@ impl Shard for Dictionary<'_> {
         let shards = self.sizes.shards;
         let len = self.slots.len();
         while !items.is_empty() && !self.stopped.load(Ordering::Relaxed) {
-            let most = items.len().min(self.most_stretches + 1 - self.stretches).min(128);
-            // Short keys come in runs, and so do long stretches, whose words have no `LONG` bit.
-            let shorts = items[..most].iter().position(|key| key & LONG != 0).unwrap_or(most);
+            let batch_len = items.len().min(self.most_stretches + 1 - self.stretches).min(128);
+            // Each step takes a batch of short keys and then one of long stretches, and prefetches the slots
+            // of each batch first.
+            let shorts = items[..batch_len].iter().position(|key| key & LONG != 0).unwrap_or(batch_len);
             let mut homes = [0; 128];
             let mut end = 0;
             for (home, &key) in homes.iter_mut().zip(&items[..shorts]) {
@@ -169,24 +178,27 @@ impl Shard for Dictionary<'_> {
             items = &items[shorts..];
 
             let mut longs = 0;
-            while longs < most - shorts && items.get(end).is_some_and(|key| key & LONG != 0) {
+            while longs < batch_len - shorts && items.get(end).is_some_and(|key| key & LONG != 0) {
                 homes[longs] = slot_of(items[end], shards, len) as u32;
                 prefetch_slots(self.slots, homes[longs] as usize);
                 longs += 1;
-                end = end + 1 + key::words_for(items[end + 1] as usize);
+                end += 1 + key::words_for(items[end + 1] as usize);
             }
             let mut start = 0;
-            // No slot that is passed here can become the key's, so the search goes on from where it ends.
+            // Find each slot, and prefetch its stored words. The slots passed on the way hold other keys for
+            // good, so the search below can resume from here.
             for home in &mut homes[..longs] {
-                let (key, words) = (items[start], key::words_for(items[start + 1] as usize));
+                let key = items[start];
+                let words = key::words_for(items[start + 1] as usize);
                 *home = Slot::find(self.slots, key, *home as usize) as u32;
                 let stored = self.slots[*home as usize].position();
                 prefetch_range(self.arena, stored..stored + words);
                 start += 1 + words;
             }
             for &home in &homes[..longs] {
-                let (key, words);
-                (key, (words, items)) = (items[0], items[1..].split_at(key::words_for(items[1] as usize)));
+                let key = items[0];
+                let (words, rest) = items[1..].split_at(key::words_for(items[1] as usize));
+                items = rest;
                 self.add_long(
                     Slot::find(self.slots, key, home as usize),
                     key,
@@ -203,13 +215,13 @@ impl Shard for Dictionary<'_> {
 }
 
 /// Stores the words of a new stretch, or compares them with those of a known one.
-struct Visit<'a> {
+struct StoreOrCompare<'a> {
     stored: &'a mut [u64],
     is_new: bool,
     differs: bool,
 }
 
-impl Visit<'_> {
+impl StoreOrCompare<'_> {
     #[inline(always)]
     fn word(&mut self, index: usize, word: u64) {
         match self.stored.get_mut(index) {
@@ -224,7 +236,8 @@ impl Dictionary<'_> {
         ShardSize { stretches: self.stretches, symbols: self.bits / self.width }
     }
 
-    /// How full slots and array are together, since the next round shares the space out anew.
+    /// How full this shard is. Slots and array count together, since the next round divides the space between
+    /// them anew.
     fn usage(&self) -> f64 {
         let used = self.stretches * Slot::BYTES_IN_USE + turn_bytes(self.stretches, self.size().symbols);
         let room = size_of_val(self.slots) + self.sizes.shard_bytes;
@@ -258,7 +271,7 @@ impl Dictionary<'_> {
         key: u64,
         weight: u64,
         word_count: usize,
-        words: impl FnOnce(&mut Visit),
+        words: impl FnOnce(&mut StoreOrCompare),
     ) {
         let slot = &mut self.slots[at];
         let is_new = slot.key == 0;
@@ -271,7 +284,7 @@ impl Dictionary<'_> {
             self.stretches += 1;
         }
         slot.value += weight << POSITION_BITS;
-        let mut visit = Visit { stored: &mut self.arena[slot.position()..], is_new, differs: false };
+        let mut visit = StoreOrCompare { stored: &mut self.arena[slot.position()..], is_new, differs: false };
         words(&mut visit);
         self.collided |= visit.differs;
         self.bits += usize::from(is_new) * visit.stored[0] as usize;

@@ -6,12 +6,14 @@ use crate::text::{LOAD_BITS, PackedSlice, Symbol};
 /// Set in the key of a long stretch, which is a hash. A short stretch is its own key.
 pub const LONG: u64 = 1 << 63;
 
-/// Bits of a long stretch in each of its words.
+/// The bits of a long stretch in each of its words: the whole bytes of one load.
 const WORD_BITS: usize = 56;
 
+/// The most stretches that are handled together: enough for their cache misses to overlap, and few enough for
+/// arrays on the stack.
 pub const BATCH: usize = 96;
 
-/// The first and the last symbol of a stretch.
+/// The positions in a chunk of a stretch's first and last symbol.
 pub type Ends = [u32; 2];
 
 /// Ends a chunk at its last cold bigram, or at 0 when there is none.
@@ -46,6 +48,7 @@ pub fn for_each_batch(hot: &[u64], mut visit: impl FnMut(&[Ends])) {
     }
 }
 
+/// A stretch where it lies in a chunk.
 #[derive(Clone, Copy)]
 pub struct Stretch<'a> {
     packed: &'a PackedSlice<'a>,
@@ -60,6 +63,7 @@ impl<'a> Stretch<'a> {
         Self { packed, first_bit: first as usize * width, bits: (last - first + 1) as usize * width }
     }
 
+    /// Whether it fits one load, and so is its own key.
     #[inline(always)]
     pub fn is_short(self) -> bool {
         self.bits <= LOAD_BITS as usize
@@ -72,6 +76,7 @@ impl<'a> Stretch<'a> {
         self.packed.bits_at(self.first_bit) & (marker - 1) | marker
     }
 
+    /// A hash of the contents, with [`LONG`] set.
     #[inline(always)]
     pub fn long_key(self, seed: u64) -> u64 {
         let mut hash = seed.wrapping_mul(0x9E37_79B9_7F4A_7C15) ^ 0x2545_F491_4F6C_DD1D;
@@ -102,19 +107,20 @@ impl<'a> Stretch<'a> {
     }
 }
 
-/// How many words [`Stretch::for_each_word`] gives, by the first of them.
+/// How many words [`Stretch::for_each_word`] gives for a stretch of this many bits.
 #[inline(always)]
 pub fn words_for(bits: usize) -> usize {
     1 + bits.div_ceil(WORD_BITS)
 }
 
+/// The bits of the short stretch that has this key.
 #[inline(always)]
 pub fn short_bits(key: u64) -> usize {
     key.ilog2() as usize
 }
 
-/// Writes a stretch's symbols to the front of `into`, and returns their number. Some after them are lost.
-/// `words` are those of a long stretch, and may go on past its end.
+/// Writes a stretch's symbols to the front of `into`, and returns their number. It may overwrite a few
+/// entries after them. `words` are those of a long stretch, and may go on past its end.
 #[inline(always)]
 pub fn unpack(key: u64, words: &[u64], width: u32, into: &mut [Symbol]) -> usize {
     let field = (1 << width) - 1;
@@ -125,11 +131,11 @@ pub fn unpack(key: u64, words: &[u64], width: u32, into: &mut [Symbol]) -> usize
         for symbol in into.first_chunk_mut::<4>().into_iter().flatten() {
             *symbol = (rest & field) as Symbol;
             len += usize::from(rest > 1);
-            rest = rest >> width;
+            rest >>= width;
         }
         while rest > 1 {
             into[len] = (rest & field) as Symbol;
-            rest = rest >> width;
+            rest >>= width;
             len += 1;
         }
         return len;

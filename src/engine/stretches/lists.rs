@@ -14,8 +14,14 @@ use crate::engine::workspace::Space;
 use crate::parallel;
 use crate::text::kernels::prefetch;
 
-/// Sorts the occurrences into lists, and gives the entries of `table` the starts of theirs, as far as they fit.
-/// Also returns how many those are, which `usable` may lower. The array is used as scratch space.
+/// In place of a list's number, for the last symbol of a stretch, which begins no bigram.
+const LAST_OF_STRETCH: u32 = END - 1;
+
+/// Sorts the occurrences into one list for each entry of `table`, and stores the list's start in the entry.
+/// It overwrites the array.
+///
+/// The lists of the worst bigrams may not fit. `usable` is told how many do, and may lower that number, which
+/// is returned with the lists.
 pub fn build<'s>(
     streamer: &Streamer,
     stretches: &mut Stretches,
@@ -25,13 +31,16 @@ pub fn build<'s>(
     usable: impl FnOnce(&[Rank], usize) -> usize,
     space: &mut Space<'s>,
 ) -> (&'s mut [Occurrence], usize) {
+    // A hash table from a bigram to its number in `table`.
     let index = space.take::<u32>(index_slots);
     // An occurrence that only the Bloom filter's error made hot is in this list, which is never played.
     let no_list = table.len() as u32;
     index.fill(no_list);
     let home = |rank: &Rank| slot_of(rank.bigram().0, 1, index_slots);
     for (rank, list) in table.iter().zip(0..) {
-        table.get(list as usize + LOOKAHEAD).inspect(|ahead| prefetch(index, home(ahead)));
+        if let Some(ahead) = table.get(list as usize + LOOKAHEAD) {
+            prefetch(index, home(ahead));
+        }
         let mut at = home(rank);
         while index[at] != no_list {
             at = next_slot(at, index.len());
@@ -46,7 +55,8 @@ pub fn build<'s>(
         );
     });
 
-    // Each of a few lanes of shards has its own part of each list. The index has room for their counters.
+    // A parallel counting sort: each lane fills its own part of each list. The index is done with, and holds
+    // the lanes' counters.
     let lanes = stretches.lanes(index.len() / (table.len() + 2));
     let tasks = lanes.into_iter().zip(index.chunks_exact_mut(table.len() + 2));
     let mut lanes = parallel::map(tasks, |(lane, starts)| {
@@ -56,7 +66,11 @@ pub fn build<'s>(
     });
     let mut total = 0;
     for list in 0..=table.len() {
-        lanes.iter_mut().for_each(|(_, starts)| total += std::mem::replace(&mut starts[list], total));
+        for (_, starts) in &mut lanes {
+            let count = starts[list];
+            starts[list] = total;
+            total += count;
+        }
     }
     let starts = &lanes[0].1[..=table.len()];
     let room = space.share::<Occurrence>(1);
@@ -66,10 +80,13 @@ pub fn build<'s>(
     let mut ends = parallel::map(lanes, |(lane, starts)| {
         let mut at = 0;
         for_each_taken(lane.slots, |slot| {
-            while lane.array[at] < END - 1 {
+            while lane.array[at] < LAST_OF_STRETCH {
                 let next = &mut starts[lane.array[at] as usize];
                 let occurrence = Occurrence::new(lane.first_position + at, slot.number());
-                shared.get(*next as usize).inspect(|place| place.store(bytemuck::cast(occurrence), Relaxed));
+                // The lists that were not kept lie past the end.
+                if let Some(place) = shared.get(*next as usize) {
+                    place.store(bytemuck::cast(occurrence), Relaxed);
+                }
                 *next += 1;
                 at += 1;
             }
@@ -77,9 +94,10 @@ pub fn build<'s>(
         });
         starts
     });
-    let starts = ends.pop().unwrap_or_default();
+    // The last lane's counters now hold the end of each list.
+    let ends = ends.pop().unwrap_or_default();
     let mut start = 0;
-    for (rank, &end) in table[..kept].iter_mut().zip(starts.iter()) {
+    for (rank, &end) in table[..kept].iter_mut().zip(&*ends) {
         // A list is empty only if the input file changed after it was counted.
         *rank = if end > start { rank.with_position(start as usize) } else { Rank::zeroed() };
         if let Some(last) = occurrences[start as usize..end as usize].last_mut() {
@@ -90,7 +108,7 @@ pub fn build<'s>(
     (occurrences, kept)
 }
 
-/// Replaces each symbol by the number of the list of the bigram that it begins, and a stretch's last by `END - 1`.
+/// Replaces each symbol by the number of the list of the bigram that it begins, or by [`LAST_OF_STRETCH`].
 #[inline(always)]
 fn assign_lists(array: &mut [u32], index: &[u32], table: &[Rank]) {
     for start in (0..array.len().saturating_sub(1)).step_by(64) {
@@ -103,7 +121,7 @@ fn assign_lists(array: &mut [u32], index: &[u32], table: &[Rank]) {
             let bigram = Bigram::new(left, right);
             batch[len % 64] = (position as u32, slot_of(bigram.0, 1, index.len()) as u32, bigram);
             len += usize::from(bigram.newer() != END);
-            array[position] = left.max(END - 1);
+            array[position] = left.max(LAST_OF_STRETCH);
         }
         batch[..len].iter().for_each(|&(_, home, _)| prefetch(index, home as usize));
         batch[..len].iter().for_each(|&(_, home, _)| prefetch(table, index[home as usize] as usize));

@@ -28,7 +28,7 @@ use crate::text::{Cursor, Text};
 use gather::Stop;
 use sizes::{Gathered, TableSizes};
 
-/// Plays the round, unless the stretches of even the best bigram do not fit.
+/// Plays the round. `None` if the stretches of even the best bigram do not fit.
 pub fn play(
     view: &TextView,
     new: &mut NewRules,
@@ -36,10 +36,11 @@ pub fn play(
     hot: &mut HotBigrams,
     forecast: &mut Forecast,
 ) -> Result<Option<Played>, Error> {
-    let mut most = hot.len;
-    while let Some(found) = gather_what_fits(view, new.variant, space.reborrow(), (hot, most), forecast)? {
+    let mut max_bigrams = hot.len;
+    while let Some(found) = gather_what_fits(view, new.variant, space.reborrow(), hot, max_bigrams, forecast)?
+    {
         // If not even the best list has room, it may once fewer bigrams make shorter stretches.
-        most = found.bigrams / 4;
+        max_bigrams = found.bigrams / 4;
         if let Some(played) = play_gathered(view, new, space.reborrow(), hot, found) {
             return Ok(Some(played));
         }
@@ -47,14 +48,14 @@ pub fn play(
     Ok(None)
 }
 
-/// The stretches of so many of the best bigrams, which lie in the workspace.
+/// The stretches of the best `bigrams`, which now lie in the workspace.
 struct Found {
     sizes: TableSizes,
     gathered: Gathered,
     bigrams: usize,
 }
 
-/// `None` if no list has room.
+/// Builds the occurrence lists, and plays the turns. `None` if not even the best list has room.
 fn play_gathered(
     view: &TextView,
     new: &mut NewRules,
@@ -72,7 +73,8 @@ fn play_gathered(
         array::Stretches::new(&sizes, &gathered, slots, space.take(gathered.array_len()), width);
     let threshold_after = |table: &[Rank], bigrams| table.get(bigrams).copied().unwrap_or(hot.threshold);
     let first_cold = threshold_after(table, bigrams);
-    let playable = |table: &[Rank], most| playable_prefix(table, first_cold, u64::MAX, most, new.variant);
+    let playable =
+        |table: &[Rank], max_bigrams| playable_prefix(table, first_cold, u64::MAX, max_bigrams, new.variant);
     let (occurrences, bigrams) = lists::build(
         &streamer,
         &mut stretches,
@@ -90,6 +92,8 @@ fn play_gathered(
         // A repeat grows over bigrams of its own frequency, so those must all be hot.
         threshold = Rank::best_of(threshold.count());
     }
+    // Building the lists has used the array as scratch space. After this, the arena is free for the spans and
+    // the heap.
     stretches.unpack(arena);
     let new_rules = (new.most_rules - new.rules.len()).min(arena.len() / 2);
     let (spans, heap) = arena.split_at_mut(new_rules.div_ceil(4) * 2);
@@ -114,25 +118,29 @@ fn play_gathered(
     Some(Played { ceiling, table_size: bigrams, replacing: Replacing::Stretches, rewrite })
 }
 
-/// Gathers the stretches of ever fewer of the best bigrams, and at first of the best `most`, until they fit.
+/// Gathers the stretches of at most `max_bigrams` of the best bigrams, and tries again with fewer until they
+/// fit.
 fn gather_what_fits(
     view: &TextView,
     variant: Variant,
     mut space: Space,
-    (hot, mut most): (&mut HotBigrams, usize),
+    hot: &mut HotBigrams,
+    mut max_bigrams: usize,
     forecast: &mut Forecast,
 ) -> Result<Option<Found>, Error> {
     let streamer = view.streamer.with_long_chunks(space.bytes());
     let text = view.text;
     for seed in 0.. {
         let mut space = space.reborrow();
+        // With 48 bytes for each symbol, even a text that is all distinct stretches fits.
         let is_roomy = space.bytes() / 48 > text.len() && seed == 0;
         let wanted = if is_roomy { u64::MAX } else { forecast.hot_occurrences(view.length) };
-        let bigrams = playable_prefix(hot.ranks(&mut space.reborrow()), hot.threshold, wanted, most, variant);
+        let bigrams =
+            playable_prefix(hot.ranks(&mut space.reborrow()), hot.threshold, wanted, max_bigrams, variant);
         if bigrams == 0 {
             break;
         }
-        // Whatever takes over after a failure wants a few bigrams to choose from.
+        // If this fails, `scan` takes over, and wants a few bigrams to choose from.
         hot.keep(&mut space.reborrow(), bigrams.max(scan::MAX_BIGRAMS));
         let table = &hot.ranks(&mut space)[..bigrams];
         let occurrences: u64 = table.iter().map(|rank| rank.count()).sum();
@@ -146,12 +154,13 @@ fn gather_what_fits(
         );
         let (gathered, stop) = gather::gather(&streamer, text, table, &sizes, space)?;
         if gathered.stretches() > 0 {
-            // Stretches shorten from round to round, and more so after a failure. A lack of slots cannot be made up for.
+            // Stretches shorten from round to round, and more so after a failure. Guessing too short is the
+            // safer error, because it only makes more slots.
             let shortening = if stop.is_some() { 0.75 } else { 0.85 };
             forecast.stretch_len =
                 (shortening * gathered.symbols() as f64 / gathered.stretches() as f64).max(2.0);
         }
-        most = bigrams - 1;
+        max_bigrams = bigrams - 1;
         match stop {
             None => {
                 forecast.fitted(occurrences, view.length, gathered.usage);
@@ -161,29 +170,38 @@ fn gather_what_fits(
                 forecast.overflowed(occurrences, view.length, at as f64 / text.len() as f64)
             }
             Some(Stop::LongStretch(at)) => {
-                most = breaking_prefix(
+                max_bigrams = breaking_prefix(
                     table,
                     bigrams_in_chunk(text, at, streamer.chunk_len.most).map_err(Error::of_text)?,
                 )
             }
-            Some(Stop::Collision) => most = bigrams,
+            Some(Stop::Collision) => max_bigrams = bigrams,
         }
     }
     Ok(None)
 }
 
-/// How many of the best bigrams to make hot: at most `most`, with about `wanted` occurrences among them.
-pub fn playable_prefix(table: &[Rank], threshold: Rank, wanted: u64, most: usize, variant: Variant) -> usize {
-    let totals = table
-        .iter()
-        .scan(0, |total, rank| Some(std::mem::replace(total, *total + rank.count()) + rank.count()));
-    let len = totals.take_while(|&total| total <= wanted).count().clamp(1, table.len()).min(most);
+/// How many of the best bigrams to make hot: at most `max_bigrams`, with about `wanted` occurrences among them.
+pub fn playable_prefix(
+    table: &[Rank],
+    threshold: Rank,
+    wanted: u64,
+    max_bigrams: usize,
+    variant: Variant,
+) -> usize {
+    let mut total = 0;
+    let within_wanted = table.iter().take_while(|rank| {
+        total += rank.count();
+        total <= wanted
+    });
+    let len = within_wanted.count().clamp(1, table.len()).min(max_bigrams);
     // A repeat grows over bigrams of its own frequency, so none of those may be left out.
     let left_out = table.get(len).unwrap_or(&threshold).count();
     if variant == Variant::RePair { len } else { table.partition_point(|rank| rank.count() > left_out) }
 }
 
-/// A shorter prefix of `table`, with which an overlong stretch that has these bigrams would fall apart.
+/// The length of a prefix of `table` that leaves one of these bigrams cold, so that their overlong stretch
+/// falls apart. It is at least an eighth shorter than the table, which bounds the retries.
 pub fn breaking_prefix(table: &[Rank], mut bigrams: Vec<Bigram>) -> usize {
     bigrams.sort_unstable();
     let rarest = table.iter().rposition(|rank| bigrams.binary_search(&rank.bigram()).is_ok());

@@ -6,18 +6,21 @@
 use crate::engine::rank::Rank;
 use crate::parallel;
 
-/// A part this short is sorted, and not divided further.
+/// A part this short is sorted and not divided further, as insertion sort is quicker there.
 const MAX_SORTED: usize = if cfg!(test) { 3 } else { 20 };
+/// About twice the depth of a balanced quicksort of the largest heap.
 const MAX_PIVOTS: usize = if cfg!(test) { 6 } else { 48 };
 
 /// Each entry is a list's rank when it was last looked at, with the position of its first occurrence.
 pub struct Queue<'a> {
+    /// The lists that have not been looked at yet, best first.
     table: &'a [Rank],
     /// Its entries lie from `front` to `end`, in parts of ever lower rank.
     heap: &'a mut [Rank],
     front: usize,
     end: usize,
-    /// Where each part but the first starts, and a rank that only earlier parts are above. The last part comes first.
+    /// For each part but the first: where it starts, and a rank that only earlier parts are above. The last
+    /// part comes first.
     pivots: Vec<(usize, Rank)>,
     is_first_part_sorted: bool,
     /// Nothing that was left out ranks above this.
@@ -33,7 +36,7 @@ impl<'a> Queue<'a> {
         self.threshold
     }
 
-    /// As many of the best lists as there are and as fit.
+    /// Fills `lists` with the best lists above the threshold, as far as there are any.
     #[inline(always)]
     pub fn pop_into<'l>(&mut self, lists: &'l mut [Rank]) -> &'l [Rank] {
         let len = lists.iter_mut().map_while(|list| self.pop().map(|best| *list = best)).count();
@@ -61,6 +64,7 @@ impl<'a> Queue<'a> {
         Some(best)
     }
 
+    /// Queues the list that starts at `position`, unless it ranks too low to be played.
     #[inline(always)]
     pub fn push(&mut self, rank: Rank, position: usize) {
         if rank <= self.threshold {
@@ -69,13 +73,16 @@ impl<'a> Queue<'a> {
         let entry = rank.with_position(position);
         let mut hole = self.end;
         // Each later part makes way, by putting its first entry last.
-        let later_parts = self.pivots.iter_mut().take_while(|(_, pivot)| entry > *pivot).map(|(start, _)| {
+        let mut later_parts = 0;
+        for (start, _) in self.pivots.iter_mut().take_while(|(_, pivot)| entry > *pivot) {
             self.heap[hole] = self.heap[*start];
             hole = *start;
             *start += 1;
-        });
-        self.is_first_part_sorted &= later_parts.count() < self.pivots.len();
-        (self.heap[hole], self.end) = (entry, self.end + 1);
+            later_parts += 1;
+        }
+        self.is_first_part_sorted &= later_parts < self.pivots.len();
+        self.heap[hole] = entry;
+        self.end += 1;
         if self.end == self.heap.len() {
             self.make_room();
         }
@@ -101,7 +108,7 @@ impl<'a> Queue<'a> {
                 self.is_first_part_sorted = true;
                 return;
             }
-            // No two entries are equal, so there is one on either side of this.
+            // The median of three. No two entries are equal, so neither side of it is empty.
             let first = part[0];
             let middle = part[part.len() / 2];
             let last = part[part.len() - 1];
@@ -114,9 +121,9 @@ impl<'a> Queue<'a> {
     /// Moves the entries to the start of the heap. If they nearly fill it, the worst are dropped.
     #[cold]
     fn make_room(&mut self) {
-        let most = self.heap.len() * 7 / 8;
+        let max_kept = self.heap.len() * 7 / 8;
         let entries = &mut self.heap[self.front..];
-        let len = entries.len().min(most);
+        let len = entries.len().min(max_kept);
         if len < entries.len() {
             let best_dropped = entries.select_nth_unstable_by(len, |a, b| b.cmp(a)).1;
             self.threshold = self.threshold.max(best_dropped.without_position());

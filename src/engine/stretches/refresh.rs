@@ -11,53 +11,59 @@ use super::scout::{LOOKAHEAD, Scout};
 use crate::engine::Variant;
 use crate::engine::rank::{Bigram, Rank};
 
+/// The parts of [`super::turns::Turns`] that refreshing a list needs.
 pub struct Refresher<'a, 'q> {
     pub array: &'a [u32],
     pub spans: Spans<'a>,
     pub variant: Variant,
-    /// They share each long list.
+    /// How many threads share a long list.
     pub threads: usize,
     pub occurrences: &'a mut [Occurrence],
     pub queue: &'a mut Queue<'q>,
 }
 
 impl Refresher<'_, '_> {
-    /// Splits off the occurrences of a list that have changed. Returns the others if the list has kept its rank,
-    /// and else queues them anew.
+    /// Splits off the occurrences of a list that have changed. If the list has kept its rank, it is the next
+    /// turn, and its occurrences are returned. Otherwise it is queued again.
     #[inline(always)]
     pub fn refresh(&mut self, list: Rank, scout: &mut Scout) -> Option<Range<usize>> {
         let array = self.array;
         let bigram = list.bigram();
         let start = list.position();
         let (left, right) = bigram.symbols();
+        // The list is partitioned in place: up to `same` the bigram is unchanged, up to `alive` one of its
+        // symbols has become part of a rule, and up to `end` both have become one symbol.
         let mut same = start;
         let mut alive = start;
         let mut end = start;
         let mut same_weight = 0;
         let mut alive_weight = 0;
-        let state = |occurrence: Occurrence| {
+        // Whether an occurrence still has the list's bigram, and whether it has any.
+        let inspect = |occurrence: Occurrence| {
             let before = array[occurrence.position()] & !MERGED;
             let after = array[occurrence.position() + 1];
             ((before == left) & (after == right), after & MERGED == 0)
         };
         loop {
-            // Only its last occurrence tells a list's length, and nearly all lists have ended by now.
+            // A list does not store its length, so it is tested for being long only once it has outlasted
+            // nearly all others.
             if end == start + CHUNK / 8 && self.is_long_from(end) {
                 let so_far =
                     Classes { ends: [same, alive], weights: [same_weight, alive_weight - same_weight] };
                 let class_of = |occurrence| {
-                    let (is_same, is_alive) = state(occurrence);
+                    let (is_same, is_alive) = inspect(occurrence);
                     2 - usize::from(is_same) - usize::from(is_alive)
                 };
-                let classes = classify((self.occurrences, end), so_far, (array, self.threads), class_of);
-                ([same, alive], same_weight) = (classes.ends, classes.weights[0]);
+                let classes = classify(self.occurrences, end, so_far, array, self.threads, class_of);
+                [same, alive] = classes.ends;
+                same_weight = classes.weights[0];
                 alive_weight = same_weight + classes.weights[1];
                 scout.begin_next_list(self.occurrences, array);
                 break;
             }
             scout.step(self.occurrences, array);
             let occurrence = self.occurrences[end];
-            let (is_same, is_alive) = state(occurrence);
+            let (is_same, is_alive) = inspect(occurrence);
             let to = select_unpredictable(is_same, same, alive);
             self.occurrences[alive] = self.occurrences[to];
             self.occurrences[to] = occurrence.with_last(false);
@@ -81,12 +87,13 @@ impl Refresher<'_, '_> {
         None
     }
 
+    /// Whether enough of a list is left from `at` on for threads to share.
     #[cold]
     fn is_long_from(&self, at: usize) -> bool {
         self.threads > 1 && !self.occurrences[at..].iter().take(LONG_LIST).any(|own| own.is_last())
     }
 
-    /// Queues changed occurrences as one list for each bigram, as far as their `weight` could rank.
+    /// Queues changed occurrences as one list for each bigram. It stops once their total `weight` is too low to rank.
     ///
     /// This is a three-way quicksort. The bigrams are few but lie all over the array, so each pass reads them once.
     fn split(&mut self, mut changed: Range<usize>, mut weight: u64) {
@@ -94,7 +101,7 @@ impl Refresher<'_, '_> {
             && Rank::new(weight, Bigram::new(0, self.spans.first_symbol)) > self.queue.threshold()
         {
             let bigram = bigram_at(self.array, self.occurrences[changed.start + changed.len() / 2]);
-            let ([lower_end, equal_end], [lower_weight, equal_weight]) =
+            let Classes { ends: [lower_end, equal_end], weights: [lower_weight, equal_weight] } =
                 self.partition(changed.clone(), bigram);
             let list = lower_end..equal_end;
             let lower = (changed.start..lower_end, lower_weight);
@@ -105,31 +112,33 @@ impl Refresher<'_, '_> {
             }
             self.enqueue(self.rank(bigram, list.clone(), equal_weight), list);
             // The shorter side recurses, which bounds the depth.
-            let shorter;
-            (shorter, (changed, weight)) =
+            let (shorter, longer) =
                 if lower.0.len() < higher.0.len() { (lower, higher) } else { (higher, lower) };
             self.split(shorter.0, shorter.1);
+            (changed, weight) = longer;
         }
     }
 
-    /// Puts the occurrences of lower bigrams first, and then those of `bigram`. Returns the ends and weights of the two.
+    /// Puts the occurrences of lower bigrams first, and then those of `bigram`. Returns these two classes.
     #[inline(always)]
-    fn partition(&mut self, changed: Range<usize>, bigram: Bigram) -> ([usize; 2], [u64; 2]) {
+    fn partition(&mut self, changed: Range<usize>, bigram: Bigram) -> Classes<2> {
         let array = self.array;
         let list = &mut self.occurrences[..changed.end];
         if self.threads > 1 && changed.len() >= LONG_LIST {
             let empty = Classes { ends: [changed.start; 3], weights: [0; 3] };
             let class_of = |occurrence| (bigram_at(array, occurrence).cmp(&bigram) as isize + 1) as usize;
             let Classes { ends, weights } =
-                classify((list, changed.start), empty, (array, self.threads), class_of);
-            return ([ends[0], ends[1]], [weights[0], weights[1]]);
+                classify(list, changed.start, empty, array, self.threads, class_of);
+            return Classes { ends: [ends[0], ends[1]], weights: [weights[0], weights[1]] };
         }
         let mut lower_end = changed.start;
         let mut equal_end = changed.start;
         let mut lower_weight = 0;
         let mut equal_weight = 0;
         for at in changed {
-            list.get(at + LOOKAHEAD).inspect(|ahead| ahead.prefetch(array));
+            if let Some(ahead) = list.get(at + LOOKAHEAD) {
+                ahead.prefetch(array);
+            }
             let occurrence = list[at];
             let own = bigram_at(array, occurrence);
             // Two swaps without a branch. One that is not wanted leaves the occurrence where it is.
@@ -143,10 +152,11 @@ impl Refresher<'_, '_> {
             lower_weight += occurrence.weight() * u64::from(own < bigram);
             equal_weight += occurrence.weight() * u64::from(own == bigram);
         }
-        ([lower_end, equal_end], [lower_weight, equal_weight])
+        Classes { ends: [lower_end, equal_end], weights: [lower_weight, equal_weight] }
     }
 
-    /// Of a list whose occurrences have this `weight`. Those of a run overlap, and not all of them count.
+    /// The rank of a list whose occurrences have this total `weight`. Those of a run overlap, so they must be
+    /// counted again.
     #[inline(always)]
     fn rank(&self, bigram: Bigram, list: Range<usize>, weight: u64) -> Rank {
         if !bigram.is_run() {
@@ -157,6 +167,7 @@ impl Refresher<'_, '_> {
         Rank::new(counted.map(|occurrence| occurrence.weight()).sum(), bigram)
     }
 
+    /// Marks the end of a list, and queues it.
     #[inline(always)]
     pub fn enqueue(&mut self, rank: Rank, list: Range<usize>) {
         if let Some(last) = self.occurrences[list.clone()].last_mut() {
@@ -171,7 +182,8 @@ fn bigram_at(array: &[u32], occurrence: Occurrence) -> Bigram {
     Bigram::new(array[occurrence.position()] & !MERGED, array[occurrence.position() + 1])
 }
 
-/// Picks the occurrences of a run that count: fed them in text order, it refuses those that overlap the last pick.
+/// A filter for the occurrences of a run, whose symbol covers `span` positions. Given them in text order, it
+/// refuses those that overlap the last one accepted.
 pub fn leftmost_first(span: usize) -> impl FnMut(Occurrence) -> bool {
     let mut overlapping = usize::MAX;
     move |occurrence| {

@@ -12,6 +12,7 @@ use crate::engine::workspace::footprint;
 use crate::text::kernels::{BloomFilter, COPY_STEP, copy, prefetch_range};
 use crate::text::{PackedSlice, Symbol};
 
+/// The pass finds the stretches again, as the gathering did, and looks each one's result up by its key.
 pub fn rewrite(sizes: TableSizes, array_len: usize, saved: u64) -> Rewrite {
     let kept = footprint::<u32>(sizes.bloom_words)
         + footprint::<Slot>(sizes.shards * sizes.shard_slots)
@@ -53,6 +54,7 @@ pub fn rewrite(sizes: TableSizes, array_len: usize, saved: u64) -> Rewrite {
     })
 }
 
+/// What the turns have made of each distinct stretch.
 struct Results<'a> {
     sizes: &'a TableSizes,
     slots: &'a [Slot],
@@ -60,7 +62,7 @@ struct Results<'a> {
 }
 
 impl Results<'_> {
-    /// Works in stages, so that each stage's memory is on its way before it is needed.
+    /// The slot of each stretch. It works in stages, so that each stage prefetches for the next.
     #[inline(always)]
     fn look_up(&self, packed: &PackedSlice, batch: &[key::Ends]) -> [Slot; key::BATCH] {
         let TableSizes { shards, shard_slots, seed, .. } = *self.sizes;
@@ -69,7 +71,8 @@ impl Results<'_> {
         let mut longs = 0;
         for (index, (slot, &ends)) in found.iter_mut().zip(batch).enumerate() {
             let stretch = Stretch::new(packed, ends);
-            (slot.key, long[longs]) = (stretch.short_key(), index as u8);
+            slot.key = stretch.short_key();
+            long[longs] = index as u8;
             longs += usize::from(!stretch.is_short());
         }
         for index in long[..longs].iter().map(|&index| usize::from(index)) {

@@ -1,4 +1,5 @@
-//! Fetching the symbols of occurrences ahead of their use, from one list into the next.
+//! Prefetching the symbols of occurrences ahead of their use, also across the ends of lists, most of which
+//! are short.
 
 use std::hint::select_unpredictable;
 
@@ -6,14 +7,17 @@ use super::entries::Occurrence;
 use crate::engine::rank::Rank;
 use crate::text::kernels::prefetch;
 
-/// How many occurrences ahead their symbols are fetched.
+/// Symbols are prefetched this many occurrences ahead, which covers a miss to main memory.
 pub const LOOKAHEAD: usize = 32;
-/// How many lists ahead of that their occurrences are.
+/// The occurrences themselves are prefetched this many lists further ahead.
 const LISTS_AHEAD: usize = 12;
 
-/// Goes through lists a little ahead of whoever reads them. It changes nothing, so losing step only costs time.
+/// A cursor that runs [`LOOKAHEAD`] occurrences ahead of the reader of some lists. It only prefetches, so if
+/// it loses step, that costs only time.
 pub struct Scout<'a> {
+    /// The next occurrence to prefetch for, or `usize::MAX` after the last.
     at: usize,
+    /// The lists after the one that it is in.
     later: &'a [Rank],
 }
 
@@ -32,6 +36,7 @@ impl<'a> Scout<'a> {
         scout
     }
 
+    /// Skips the rest of the present list, and regains the lead in the next.
     #[inline(always)]
     pub fn begin_next_list(&mut self, occurrences: &[Occurrence], array: &[u32]) {
         self.later.iter().take(LISTS_AHEAD + 1).for_each(|list| prefetch(occurrences, list.position()));
@@ -41,15 +46,21 @@ impl<'a> Scout<'a> {
 
     #[inline(always)]
     fn run_ahead(&mut self, occurrences: &[Occurrence], array: &[u32]) {
-        (0..LOOKAHEAD).take_while(|_| self.step(occurrences, array)).count();
+        for _ in 0..LOOKAHEAD {
+            if !self.step(occurrences, array) {
+                break;
+            }
+        }
     }
 
-    /// Says whether there was an occurrence left.
+    /// Prefetches for one occurrence, and says whether there was one left.
     #[inline(always)]
     pub fn step(&mut self, occurrences: &[Occurrence], array: &[u32]) -> bool {
         let Some(occurrence) = occurrences.get(self.at) else { return false };
         occurrence.prefetch(array);
-        self.later.get(LISTS_AHEAD).inspect(|list| prefetch(occurrences, list.position()));
+        if let Some(list) = self.later.get(LISTS_AHEAD) {
+            prefetch(occurrences, list.position());
+        }
         let next = self.later.first().map_or(usize::MAX, |list| list.position());
         self.at = select_unpredictable(occurrence.is_last(), next, self.at + 1);
         self.later = &self.later[usize::from(occurrence.is_last()).min(self.later.len())..];

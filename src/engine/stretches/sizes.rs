@@ -10,16 +10,17 @@ use crate::text::Symbol;
 /// Positions after the last stretch, so that results can be copied in whole vectors.
 pub const SPARE: usize = 16;
 
-/// What stretches with this many symbols among them take during the turns.
+/// The bytes of the array and the occurrence lists, for this many stretches with this many symbols in all.
 pub fn turn_bytes(stretches: usize, symbols: usize) -> usize {
     (symbols + stretches) * size_of::<Symbol>() + (symbols - stretches) * size_of::<Occurrence>()
 }
 
-/// What the tables may take. The workspace's module draws where they lie.
+/// How large each table of a round is. The head of `workspace.rs` shows where they lie.
 #[derive(Clone, Copy)]
 pub struct TableSizes {
+    /// The words of the hot set.
     pub bloom_words: usize,
-    /// Of the index that finds a bigram's occurrence list.
+    /// The slots of the index that finds a bigram's occurrence list.
     pub index_slots: usize,
     pub shards: usize,
     pub shard_slots: usize,
@@ -40,18 +41,23 @@ impl TableSizes {
         forecast: &Forecast,
         seed: u64,
     ) -> Self {
+        // 48 bits for each bigram make false hits rare.
         let bloom_words = (bigrams + bigrams / 2 + 1024).min(space_bytes / 64);
-        // A small index is left nearly empty, since each collision is mispredicted. It later holds each thread's counters.
+        // A small index is left nearly empty, since each collision is a mispredicted branch. It later holds
+        // each thread's counters.
         let roomy = (16 * bigrams).min(1 << 16).max(streamer.threads * (bigrams + 2));
         let index_slots = roomy.min(space_bytes / 256).max(3 * (bigrams + 2));
         let fixed =
             footprint::<u32>(bloom_words) + footprint::<u32>(index_slots) + 64 * (streamer.threads + 2);
         let free = space_bytes.saturating_sub(fixed).min(8 << POSITION_BITS) / streamer.threads;
+        // A seventh is for the long stretches. The rest is divided between slots and array by the expected
+        // length of a stretch.
         let arena = free / 7;
         let per_stretch = Slot::BYTES_IN_USE + turn_bytes(16, (16.0 * forecast.stretch_len) as usize) / 16;
         // The passes put their buffers where the array and occurrences will be.
-        let most = (free - arena).saturating_sub(2 * streamer.rewrite_bytes(32) / streamer.threads);
-        let slots = ((free - arena) * Slot::BYTES_IN_USE / per_stretch).min(most) / size_of::<Slot>();
+        let max_slot_bytes = (free - arena).saturating_sub(2 * streamer.rewrite_bytes(32) / streamer.threads);
+        let slots =
+            ((free - arena) * Slot::BYTES_IN_USE / per_stretch).min(max_slot_bytes) / size_of::<Slot>();
         let shard_slots = slots.min(2 * most_stretches / streamer.threads + 64).max(4);
         let shard_bytes = (free - arena).saturating_sub(footprint::<Slot>(shard_slots));
         Self {
@@ -74,17 +80,20 @@ impl TableSizes {
             && ((symbols + stretches) * self.shards + SPARE) >> POSITION_BITS == 0
     }
 
+    /// Takes the hot set's words and the slots off the front, where every phase finds them.
     pub fn take_dictionary<'s>(&self, space: &mut Space<'s>) -> (&'s mut [u32], &'s mut [Slot]) {
         (space.take(self.bloom_words), space.take(self.shards * self.shard_slots))
     }
 }
 
+/// The distinct stretches of one shard, and their symbols.
 #[derive(Clone, Copy)]
 pub struct ShardSize {
     pub stretches: usize,
     pub symbols: usize,
 }
 
+/// What a gathering pass has found.
 pub struct Gathered {
     pub shards: Vec<ShardSize>,
     /// How full the fullest shard is.

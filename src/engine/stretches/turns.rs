@@ -19,9 +19,11 @@ use crate::grammar::Rules;
 use crate::parallel;
 use crate::text::Symbol;
 
-/// So many lists are taken from the queue at a time, which lets the scout see where they lie.
+/// This many lists are taken from the queue at a time, so that the scout knows which come next. It loses its
+/// lead only once for each such batch.
 const UPCOMING: usize = if cfg!(test) { 5 } else { 512 };
 
+/// The tables on which a round's turns are played.
 pub struct Turns<'a> {
     pub array: &'a mut [u32],
     pub occurrences: &'a mut [Occurrence],
@@ -32,7 +34,7 @@ pub struct Turns<'a> {
     pub spans: &'a mut [u32],
     pub separators: &'a [Symbol],
     pub variant: Variant,
-    /// The turns follow each other, but these share each long list.
+    /// The turns are sequential, but this many threads share each long list.
     pub threads: usize,
 }
 
@@ -44,7 +46,8 @@ struct Reach {
 }
 
 impl<'a> Turns<'a> {
-    /// Returns the rank that no bigram is left above, and by how many symbols the text has shrunk.
+    /// Plays turns down to the threshold, or until the rules have no room. Returns the new ceiling, and by
+    /// how many symbols the text has shrunk.
     #[inline(always)]
     pub fn play(&mut self, new: &mut NewRules) -> (Rank, u64) {
         let mut turn = 0;
@@ -90,6 +93,7 @@ impl<'a> Turns<'a> {
         Spans { first_symbol: self.first_symbol, lens: self.spans }.of(symbol)
     }
 
+    /// Plays one turn: adds the rule, and writes its symbol over the occurrences.
     #[inline(always)]
     fn replace(&mut self, rank: Rank, occurrences: Range<usize>, turn: usize, rules: &mut Rules) {
         let (left, right) = rank.bigram().symbols();
@@ -121,16 +125,17 @@ impl<'a> Turns<'a> {
         } else {
             write(array, list, reach, symbol, variant);
         }
+        // Some occurrences still lie between two symbols, so the list is queued again, to be split.
         if chosen != occurrences || reach.after == 0 {
             self.occurrences[occurrences.clone()].sort_unstable();
             self.refresher().enqueue(rank, occurrences);
         }
     }
 
-    /// Grows the occurrences to their maximal repeat, and adds its rule.
+    /// Grows the occurrences to their maximal repeat, adds its rule, and returns how far it reaches.
     fn extend(&self, list: Range<usize>, mut reach: Reach, rules: &mut Rules) -> Reach {
         let occurrences = &self.occurrences[list];
-        let room = occurrences
+        let min_distance = occurrences
             .windows(2)
             .map(|pair| pair[1].position() - pair[0].position())
             .min()
@@ -138,10 +143,12 @@ impl<'a> Turns<'a> {
         let symbol_at = |occurrence: Occurrence, offset: isize| {
             self.array[occurrence.position().wrapping_add_signed(offset)] & !MERGED
         };
+        // The span of the symbol at `offset`, if all occurrences have it there and can take it without
+        // overlapping.
         let shared_span = |offset: isize, reach: Reach| {
             let symbol = symbol_at(occurrences[0], offset);
             let is_shared = symbol != END
-                && reach.before + reach.after + self.span(symbol) <= room
+                && reach.before + reach.after + self.span(symbol) <= min_distance
                 && occurrences.iter().all(|&occurrence| symbol_at(occurrence, offset) == symbol)
                 && self.separators.binary_search(&symbol).is_err();
             is_shared.then(|| self.span(symbol))
@@ -172,7 +179,9 @@ impl<'a> Turns<'a> {
 #[inline(always)]
 fn write(array: &[AtomicU32], occurrences: &[Occurrence], reach: Reach, symbol: Symbol, variant: Variant) {
     for (at, occurrence) in occurrences.iter().enumerate() {
-        occurrences.get(at + LOOKAHEAD).inspect(|ahead| ahead.prefetch(array));
+        if let Some(ahead) = occurrences.get(at + LOOKAHEAD) {
+            ahead.prefetch(array);
+        }
         let first = occurrence.position() + 1 - reach.before;
         let last = occurrence.position() + reach.after;
         match variant {
