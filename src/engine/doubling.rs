@@ -23,26 +23,26 @@ pub fn play(view: &TextView, new: &mut NewRules, mut space: Space, hot: HotBigra
     if !best.bigram().is_run() {
         return None;
     }
-    let most_runs = hot.most_runs;
+    let max_runs = hot.max_runs;
     // A bound on every other bigram's frequency during these turns: a new one occurs at most once in each
     // run, or takes the place of an old one.
-    let rival = table.get(1).unwrap_or(&hot.threshold).count().max(most_runs);
+    let rival = table.get(1).unwrap_or(&hot.threshold).count().max(max_runs);
     // A turn is certain if its bigram beats that bound even when each run loses a pair. Frequencies up to 3
     // are left to later rounds.
-    let is_certain = |turn: u32| (best.count() >> turn).saturating_sub(most_runs) > rival.max(3);
+    let is_certain = |turn: u32| (best.count() >> turn).saturating_sub(max_runs) > rival.max(3);
 
     // A chunk must hold four copies of the longest rule.
-    let most_turns = MAX_TURNS.min(view.streamer.chunk_len.usual.ilog2() - 2);
-    let room = (new.most_rules - new.rules.len()).min((new.most_symbols - new.rules.symbols().len()) / 2);
+    let max_turns = MAX_TURNS.min(view.streamer.chunk_len.usual.ilog2() - 2);
+    let room = (new.max_rules - new.rules.len()).min((new.max_symbols - new.rules.symbols().len()) / 2);
     let turns =
-        1 + (1..most_turns).take(room.saturating_sub(1)).take_while(|&turn| is_certain(turn)).count() as u32;
+        1 + (1..max_turns).take(room.saturating_sub(1)).take_while(|&turn| is_certain(turn)).count() as u32;
     if turns < 2 {
         return None;
     }
     let doubled = Doubled { letter, first_symbol: view.symbols, turns };
     (0..turns).for_each(|turn| new.rules.push([doubled.symbol(turn); 2]));
     let saved = (0..turns)
-        .map(|turn| (best.count() >> turn).saturating_sub(most_runs * u64::from(turn > 0)))
+        .map(|turn| (best.count() >> turn).saturating_sub(max_runs * u64::from(turn > 0)))
         .sum::<u64>();
     Some(Played {
         ceiling: Rank::best_of(rival.max(best.count() >> turns)),

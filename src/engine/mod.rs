@@ -123,7 +123,7 @@ fn play_sweep(
     counter: &mut Counter,
     forecast: &mut Forecast,
 ) -> Result<Option<Played>, Error> {
-    let most = state.most_hot_share();
+    let most = state.max_hot_share();
     let (view, _, space) = state.lend();
     if !sweep::fits(&view, &space) {
         return Ok(None);

@@ -146,8 +146,8 @@ pub enum Error {
     #[error("the grammar does not fit the memory cap")]
     OverCap {
         /// Bounds on what the finished grammar can hold.
-        most_symbols: usize,
-        most_size: usize,
+        max_symbols: usize,
+        max_size: usize,
     },
     #[error("the input is too large for one grammar")]
     TooLarge,
@@ -156,9 +156,9 @@ pub enum Error {
 impl Error {
     /// The error for a cap that an input of this size cannot keep, whatever it holds.
     pub fn over_cap_for(input_bytes: u64, recipe: &Recipe) -> Self {
-        let most_size = input_bytes as usize / recipe.symbol_width.bytes();
-        let terminals = most_size.min(recipe.symbol_width.max_value() as usize + 1);
-        Self::OverCap { most_symbols: most_size.min(terminals + most_size / 2), most_size }
+        let max_size = input_bytes as usize / recipe.symbol_width.bytes();
+        let terminals = max_size.min(recipe.symbol_width.max_value() as usize + 1);
+        Self::OverCap { max_symbols: max_size.min(terminals + max_size / 2), max_size }
     }
 
     pub(super) fn of_input(error: io::Error) -> Self {

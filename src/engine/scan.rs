@@ -31,9 +31,9 @@ pub fn play(view: &TextView, new: &mut NewRules, mut space: Space, hot: HotBigra
         new.rules.push([left, right]);
         if left == right {
             // A run of `a` leaves `XX`, at half of its frequency, and `Xa` wherever its length was odd.
-            let most_odd_runs =
-                if chosen.len() == 1 { hot.most_runs.min(hot.outside_runs) } else { hot.outside_runs };
-            let count = most_odd_runs.clamp(rank.count() / 2, rank.count());
+            let max_odd_runs =
+                if chosen.len() == 1 { hot.max_runs.min(hot.outside_runs) } else { hot.outside_runs };
+            let count = max_odd_runs.clamp(rank.count() / 2, rank.count());
             best_new_rank = best_new_rank.max(Rank::new(count, Bigram::new(0, first_symbol)));
         }
     }

@@ -36,15 +36,15 @@ pub struct NewRules {
     pub rules: Rules,
     pub variant: Variant,
     /// The limit on the number of rules, those of earlier rounds included.
-    pub most_rules: usize,
+    pub max_rules: usize,
     /// The limit on the symbols of all right-hand sides together.
-    pub most_symbols: usize,
+    pub max_symbols: usize,
 }
 
 impl NewRules {
     /// Whether there is room for one more rule of `len` symbols.
     pub fn admit(&self, len: usize) -> bool {
-        self.rules.len() < self.most_rules && self.rules.symbols().len() + len <= self.most_symbols
+        self.rules.len() < self.max_rules && self.rules.symbols().len() + len <= self.max_symbols
     }
 }
 

@@ -41,19 +41,19 @@ impl<'a> Streamer<'a> {
         let worthwhile = (all_chunks / grain).min(text_len / (16 * grain));
         let threads = environment.threads.min(worthwhile).clamp(1, MAX_THREADS);
         let usual = (space_bytes / threads / 128).clamp(16, 1 << 15);
-        let chunk_len = ChunkLen { usual, most: usual };
+        let chunk_len = ChunkLen { usual, max: usual };
         Self { cpu: environment.cpu, threads, chunk_len, environment }
     }
 
     /// The longest chunk, and so the longest stretch, that any pass in this much space can have.
-    pub fn most_chunk_len(space_bytes: usize) -> usize {
+    pub fn max_chunk_len(space_bytes: usize) -> usize {
         (space_bytes / 128).clamp(16, 1 << 20)
     }
 
     /// For the passes over stretches, which must see each one whole. Their buffers lie where the turns will be played.
     pub fn with_long_chunks(self, space_bytes: usize) -> Self {
-        let most = Self::most_chunk_len(space_bytes / self.threads).max(self.chunk_len.usual);
-        Self { chunk_len: ChunkLen { most, ..self.chunk_len }, ..self }
+        let max = Self::max_chunk_len(space_bytes / self.threads).max(self.chunk_len.usual);
+        Self { chunk_len: ChunkLen { max, ..self.chunk_len }, ..self }
     }
 
     pub fn on_one_thread(self) -> Self {
@@ -61,22 +61,22 @@ impl<'a> Streamer<'a> {
     }
 
     fn mask_words(&self) -> usize {
-        mask::words(self.chunk_len.most) + 1
+        mask::words(self.chunk_len.max) + 1
     }
 
     /// Bytes that [`Self::rewrite`] takes from its space.
     pub fn rewrite_bytes(&self, width: u32) -> usize {
-        let symbols = footprint::<Symbol>(self.chunk_len.most + SLACK);
-        let packed = footprint::<u8>(buffer_bytes(self.chunk_len.most, width));
+        let symbols = footprint::<Symbol>(self.chunk_len.max + SLACK);
+        let packed = footprint::<u8>(buffer_bytes(self.chunk_len.max, width));
         self.threads * (2 * packed + 2 * symbols + 2 * footprint::<u64>(self.mask_words()))
     }
 
     /// One set of buffers for each thread, for a text of symbols this wide.
     pub fn take_buffers<'s>(&self, space: &mut Space<'s>, width: u32) -> Vec<Buffers<'s>> {
         let take = |_| Buffers {
-            packed: space.take(buffer_bytes(self.chunk_len.most, width)),
+            packed: space.take(buffer_bytes(self.chunk_len.max, width)),
             scratch: Scratch {
-                symbols: space.take(self.chunk_len.most + SLACK),
+                symbols: space.take(self.chunk_len.max + SLACK),
                 mask: space.take(self.mask_words()),
                 spare_mask: space.take(self.mask_words()),
             },
@@ -121,7 +121,7 @@ impl<'a> Streamer<'a> {
     ) -> Result<(), Error> {
         let buffers = self.take_buffers(&mut space, rewriter.widest());
         let outputs: Vec<&mut [Symbol]> =
-            buffers.iter().map(|_| space.take(self.chunk_len.most + SLACK)).collect();
+            buffers.iter().map(|_| space.take(self.chunk_len.max + SLACK)).collect();
         let spares = buffers.iter().map(|own| space.take(own.packed.len())).collect();
         let waiting = Mutex::new(Waiting { chunks: Vec::with_capacity(self.threads), spares });
         let results = parallel::map(buffers.into_iter().zip(outputs), |(mut own, output)| {

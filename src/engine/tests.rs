@@ -147,10 +147,10 @@ fn any_resources() -> impl Strategy<Value = Resources> {
         prop::sample::select(vec![u64::MAX, 3 << 60 | 1, 0]),
         prop::sample::select(vec![1e9, 4.0]),
     )
-        .prop_map(|(mean_bytes, hash_mask, most_work)| Tuning {
+        .prop_map(|(mean_bytes, hash_mask, max_work)| Tuning {
             mean_bytes,
             mean_entries: 2 + mean_bytes % 3,
-            most_work,
+            max_work,
             batch: 3 * mean_bytes,
             hash_mask,
         });
@@ -305,7 +305,7 @@ fn every_strategy_is_reached_and_exact() {
 
 /// Pieces of a few symbols, which are kept for as long as that is exact.
 fn in_pieces(mean_bytes: usize, hash_mask: u64) -> Resources {
-    let pieces = Tuning { mean_bytes, mean_entries: 3, hash_mask, most_work: 1e9, batch: 4 };
+    let pieces = Tuning { mean_bytes, mean_entries: 3, hash_mask, max_work: 1e9, batch: 4 };
     Resources { pieces, ..tiny(Budget::new(Mode::Capped, 1 << 20), 2) }
 }
 
@@ -397,7 +397,7 @@ fn genomes_are_swept_in_pieces_at_the_frequency_of_their_copies() {
         let bytes = haplotypes(60_000, copies);
         let recipe = Recipe { symbol_width, ..Recipe::default() };
         let (plain_only, _) = run(&bytes, &recipe, &tiny(minimal(1 << 20), 1), false).unwrap();
-        let pieces = Tuning { mean_bytes, most_work: 0.8, batch: 64, ..Tuning::default() };
+        let pieces = Tuning { mean_bytes, max_work: 0.8, batch: 64, ..Tuning::default() };
         let resources = Resources { pieces, ..tiny(Budget::new(Mode::Frugal, 700_000), 3) };
         let (outcome, rounds) = run(&bytes, &recipe, &resources, false).unwrap();
         let is_swept = |round: &Round| round.replacing == Replacing::Sweep && round.pieces > 0;

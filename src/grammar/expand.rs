@@ -145,11 +145,11 @@ pub struct Expander<'g> {
 impl<'g> Expander<'g> {
     /// A bound on the memory that expanding takes, without the window.
     pub fn heap_bytes(grammar: &Grammar) -> usize {
-        Self::most_heap_bytes(grammar.symbol_count(), grammar.size())
+        Self::max_heap_bytes(grammar.symbol_count(), grammar.size())
     }
 
     /// The same for any grammar with this many distinct `symbols`, and this [`Grammar::size`].
-    pub fn most_heap_bytes(symbols: usize, size: usize) -> usize {
+    pub fn max_heap_bytes(symbols: usize, size: usize) -> usize {
         Lexicon::heap_bytes(symbols, size) + symbols * size_of::<Range<u32>>()
     }
 

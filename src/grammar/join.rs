@@ -15,7 +15,7 @@ impl Grammar {
     }
 
     /// A bound on [`Self::join_bytes`] for `parts` grammars with `size` symbols among them.
-    pub fn most_join_bytes(size: usize, parts: usize) -> usize {
+    pub fn max_join_bytes(size: usize, parts: usize) -> usize {
         6 * size_of::<Symbol>() * size + 2 * Self::OVERHEAD_BYTES * parts
     }
 }

@@ -215,7 +215,7 @@ impl Grammar {
 
     /// A bound on [`Self::heap_bytes`] for a grammar with this many distinct `symbols` and this
     /// [`Self::size`]. It includes the spare eighth that growing by pushes may leave.
-    pub fn most_heap_bytes(symbols: usize, size: usize) -> usize {
+    pub fn max_heap_bytes(symbols: usize, size: usize) -> usize {
         let exact = packed_bytes(size, width_for(symbols)) + size_of::<u32>() * symbols;
         exact + exact / 8
     }

@@ -16,7 +16,8 @@ impl Expansion {
     /// Writes a range of the text, on as many of `threads` as `spare_bytes` of memory allow.
     pub fn write_on(
         &mut self,
-        (threads, spare_bytes): (usize, usize),
+        threads: usize,
+        spare_bytes: usize,
         grammar: &Grammar,
         range: Range<u64>,
         sink: &mut (dyn Write + Send),
@@ -63,7 +64,7 @@ mod tests {
             let mut text = Vec::new();
             let range = start.min(expected.len())..expected.len();
             let mut expansion = Expansion::new(&grammar, window).unwrap();
-            expansion.write_on((threads, usize::MAX), &grammar, range.start as u64..range.end as u64, &mut text).unwrap();
+            expansion.write_on(threads, usize::MAX, &grammar, range.start as u64..range.end as u64, &mut text).unwrap();
             prop_assert_eq!(text, &expected[range]);
         }
     }

@@ -197,7 +197,7 @@ pub fn for_any_block(job: &Job, error: Error, len: Option<u64>, keeps_grammars: 
     let block = block.min(len.unwrap_or(1 << LENGTH_BITS)) as usize;
     let len = len.map_or(block, |len| len as usize);
     let kept = keeps_grammars
-        .then(|| shortfall.needed.max(Grammar::most_join_bytes(len, len.div_ceil(block.max(1)))));
+        .then(|| shortfall.needed.max(Grammar::max_join_bytes(len, len.div_ceil(block.max(1)))));
     let needed = policy::room_for_blocks(
         block,
         format::max_encoder_bytes(block, block),

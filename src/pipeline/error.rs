@@ -29,8 +29,8 @@ pub enum Mismatch {
 
 impl From<engine::Error> for Error {
     fn from(error: engine::Error) -> Self {
-        let engine::Error::OverCap { most_symbols, most_size } = error else { return Self::Engine(error) };
-        Shortfall { needed: format::max_encoder_bytes(most_symbols, most_size) }.into()
+        let engine::Error::OverCap { max_symbols, max_size } = error else { return Self::Engine(error) };
+        Shortfall { needed: format::max_encoder_bytes(max_symbols, max_size) }.into()
     }
 }
 

@@ -36,7 +36,7 @@ pub struct ChunkLen {
     /// Few enough to stay in the cache.
     pub usual: usize,
     /// What the buffers hold. A chunk grows to this if it has no place to end.
-    pub most: usize,
+    pub max: usize,
 }
 
 /// How far a pass has come through a text.
@@ -72,7 +72,7 @@ impl ChunkReader {
         let owned = loop {
             let packed = store.read_symbols(base, self.width, self.position, len, buffer)?;
             match if len == left { left } else { cut(&packed) } {
-                0 if len < self.chunk_len.most => len = left.min(4 * len).min(self.chunk_len.most),
+                0 if len < self.chunk_len.max => len = left.min(4 * len).min(self.chunk_len.max),
                 owned => break owned,
             }
         };

@@ -80,8 +80,8 @@ impl<'a> Extender<'a> {
         &mut self,
         first: usize,
         site: &Site,
-        most_before: usize,
-        most_after: usize,
+        max_before: usize,
+        max_after: usize,
     ) -> io::Result<(usize, usize)> {
         let mut agrees = |offset: isize| -> io::Result<bool> {
             let symbol = self.at_other.get(site.position.wrapping_add_signed(offset))?;
@@ -93,7 +93,7 @@ impl<'a> Extender<'a> {
         };
         let mut before = 0;
         let mut anchors = site.before;
-        while before < most_before
+        while before < max_before
             && !is_edited(anchors.last(), site.position - before - 1)
             && agrees(-1 - before as isize)?
         {
@@ -105,7 +105,7 @@ impl<'a> Extender<'a> {
         }
         let mut after = 2;
         let mut anchors = site.after;
-        while after < most_after.min(self.text_len - site.position) {
+        while after < max_after.min(self.text_len - site.position) {
             anchors = match anchors {
                 [nearest, later @ ..] if nearest.position() < site.position + after => later,
                 _ => anchors,

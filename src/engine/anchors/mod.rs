@@ -46,14 +46,14 @@ pub fn play(
     let table = &hot.ranks(&mut space.reborrow())[..ties];
     let mut needed = ALIGNMENT_BYTES;
     let mut bigrams = 0;
-    let mut most_anchors = 0;
+    let mut max_anchors = 0;
     for rank in table {
         needed += anchors_of(rank) * size_of::<Anchor>() + BYTES_PER_BIGRAM;
         if needed > free.min(MAX_ANCHOR_BYTES) {
             break;
         }
         bigrams += 1;
-        most_anchors += anchors_of(rank);
+        max_anchors += anchors_of(rank);
     }
     if bigrams == 0 {
         return Ok(Err(best));
@@ -63,7 +63,7 @@ pub fn play(
     hot.keep(&mut space.reborrow(), bigrams);
     let mut ceiling = hot.threshold.max(Rank::new(best.count(), Bigram::new(0, first_symbol)));
     let table = hot.ranks(&mut space);
-    let anchors = space.take::<Anchor>(most_anchors);
+    let anchors = space.take::<Anchor>(max_anchors);
     let heads = space.take::<u32>(bigrams);
     let len = find_anchors(&streamer, view.text, table, anchors, space)?;
     let anchors = &mut anchors[..len];

@@ -16,7 +16,7 @@ const MAX_COUNTERS: usize = 1 << 28;
 pub fn fits(request: &Request, space: &Space) -> bool {
     let worth_clearing = (request.text.len() / request.streamer.threads).max(1 << 16);
     let max_counters = space.share::<u32>(request.streamer.threads).min(MAX_COUNTERS).min(worth_clearing);
-    request.symbols.pow(2) <= max_counters && request.most_count() <= u64::from(u32::MAX)
+    request.symbols.pow(2) <= max_counters && request.max_count() <= u64::from(u32::MAX)
 }
 
 /// Only the count of a bigram with an end mark can overflow, and that is never used.

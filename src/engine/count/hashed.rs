@@ -73,7 +73,7 @@ impl Slot for u128 {
 /// Whether every bigram and its count fit a 64-bit slot.
 fn is_narrow(request: &Request) -> bool {
     let count_bits = 63u32.saturating_sub(2 * request.text.width());
-    request.most_count() >> count_bits == 0
+    request.max_count() >> count_bits == 0
 }
 
 /// How many distinct bigrams one pass can count with the table under 60% full.

@@ -50,7 +50,7 @@ struct Request<'a> {
 impl Request<'_> {
     /// The largest count that can come up. The ceiling says nothing of bigrams with a separator, which are
     /// counted too. Only `dense` counts those with an end mark.
-    fn most_count(&self) -> u64 {
+    fn max_count(&self) -> u64 {
         if self.has_separators { self.text.weighted_len() as u64 / 2 } else { self.ceiling.count() }
     }
 }

@@ -61,12 +61,12 @@ impl<'a> Sieve<'a> {
         let Request { streamer, text, .. } = request;
         let (bits, bits_per_occurrence) = counter_bits(request);
         // The Bloom filter outlives the counters, and must leave the hash table four fifths of the space.
-        let most_blocks = (space.bytes() - ChannelBuffers::<BigramHash>::bytes(streamer) - 32)
+        let max_blocks = (space.bytes() - ChannelBuffers::<BigramHash>::bytes(streamer) - 32)
             / (4 * streamer.threads * (bits + 1).max(5));
         // An occurrence in a piece adds its weight, so two that share a counter already look frequent.
         let spread = (text.weighted_len() / text.len()).clamp(1, 3);
         let shard_blocks = (occurrences * bits_per_occurrence * spread / (32 * bits * streamer.threads))
-            .min(most_blocks)
+            .min(max_blocks)
             .clamp(1, MAX_BLOCKS / streamer.threads);
         let blocks = shard_blocks * streamer.threads;
         let bloom = space.take::<u32>(blocks);

@@ -43,7 +43,7 @@ pub struct HotBigrams {
     /// An upper bound on the symbols that are in no pair of equal symbols.
     pub outside_runs: u64,
     /// If the best bigram is of two equal symbols: an upper bound on the number of runs of that symbol.
-    pub most_runs: u64,
+    pub max_runs: u64,
 }
 
 impl FrequencyTable {
@@ -65,8 +65,8 @@ impl FrequencyTable {
         // Each also follows a symbol outside the run. That may be the end of a word, which only the held text
         // counts.
         let symbols = if view.has_separators { view.text.weighted_len() } else { view.length } as u64;
-        let most_runs = 1 + counted.saturating_add(uncounted).min(symbols.saturating_sub(2 * best.count()));
-        Self { best, counting, hot: HotBigrams { len: ranks.len(), threshold, outside_runs, most_runs } }
+        let max_runs = 1 + counted.saturating_add(uncounted).min(symbols.saturating_sub(2 * best.count()));
+        Self { best, counting, hot: HotBigrams { len: ranks.len(), threshold, outside_runs, max_runs } }
     }
 }
 

@@ -82,8 +82,8 @@ pub struct Tails {
     /// A lock-free hash table of the joined contexts. An entry's index gives its number.
     joined: Vec<Joined>,
     is_full: AtomicBool,
-    most_len: usize,
-    /// A sample of the carries that exceed `most_len`, each in the slot that its hash picks. Empty slots are
+    max_len: usize,
+    /// A sample of the carries that exceed `max_len`, each in the slot that its hash picks. Empty slots are
     /// [`NOTHING`].
     overlong: [AtomicU32; 64],
 }
@@ -123,7 +123,7 @@ impl Tails {
         pieces: &Pieces,
         held: &Packed,
         hot_at_end: impl Fn(PackedSlice) -> usize + Sync,
-        most_len: usize,
+        max_len: usize,
     ) -> (Self, Vec<Step>, AllHot) {
         let workers = pieces.workers;
         let range = |piece: usize| pieces.range(piece as Id);
@@ -177,7 +177,7 @@ impl Tails {
             all_hot.joins += own.joins;
         }
         let overlong = std::array::from_fn(|_| NOTHING.into());
-        let tails = Self { symbols, starts, joined: Vec::new(), is_full: false.into(), most_len, overlong };
+        let tails = Self { symbols, starts, joined: Vec::new(), is_full: false.into(), max_len, overlong };
         (tails, steps, all_hot)
     }
 
@@ -202,7 +202,7 @@ impl Tails {
             whole.extend_in_parts([(self.len(carry), ())], 1, |(), writer| self.write(carry, writer));
             let bigram = |at| Bigram::new(whole.get(at - 1), whole.get(at));
             // From the middle, since the ends may be unlike the periodic text that most of it is.
-            (1 + whole.len() / 2..whole.len()).take(self.most_len.min(128)).map(bigram).collect()
+            (1 + whole.len() / 2..whole.len()).take(self.max_len.min(128)).map(bigram).collect()
         };
         self.overlong
             .iter()
@@ -234,10 +234,10 @@ impl Join for Tails {
         }
         let parts = !(u64::from(before) << 32 | u64::from(then));
         let len = self.len(before);
-        if len > self.most_len {
+        if len > self.max_len {
             self.overlong[slot_of(before.into(), 1, self.overlong.len())].store(before, Relaxed);
         }
-        if len > self.most_len || self.is_full() {
+        if len > self.max_len || self.is_full() {
             return Some(before);
         }
         let mut at = slot_of(parts, 1, self.joined.len());

@@ -98,7 +98,7 @@ pub struct Search<'a, J> {
     pub join: &'a J,
     pub workers: Workers,
     /// The search gives up when a level has more settings.
-    pub most_settings: usize,
+    pub max_settings: usize,
     /// Whether to build a spine whose entries are settings. Moving joints needs it, and counting does not.
     pub wants_spine: bool,
 }
@@ -167,7 +167,7 @@ impl<J: Join> Search<'_, J> {
             new.entries = self.workers.zeroed(end);
         }
         let count = AtomicUsize::new(steps.len());
-        let max_settings = self.most_settings.min(GONE as usize);
+        let max_settings = self.max_settings.min(GONE as usize);
         let tables = Mutex::new(Vec::new());
         new.map_parts(self.workers, |part, _, entries| {
             let mut unusual = lock(&tables).pop().unwrap_or_default();

@@ -17,7 +17,7 @@ impl Cutter {
     /// The longest piece, and so the bytes that must be in view to find a cut. Random text all but never
     /// reaches it. Runs and periodic text may have no cut, and are cut at this length into pieces that
     /// repeat.
-    pub fn most_bytes(self) -> usize {
+    pub fn max_piece_bytes(self) -> usize {
         16 * self.mean_bytes * self.symbol_bytes
     }
 
@@ -26,7 +26,7 @@ impl Cutter {
     #[inline]
     pub fn first_piece(self, bytes: &[u8]) -> usize {
         let min_len = self.mean_bytes.div_ceil(4);
-        let max_len = bytes.len().min(self.most_bytes());
+        let max_len = bytes.len().min(self.max_piece_bytes());
         let threshold = u32::MAX / (self.mean_bytes - min_len + 1) as u32;
         let cut = bytes.get(min_len..max_len).and_then(|rest| self.cpu.first_cut(rest, threshold));
         cut.map_or(max_len, |cut| min_len + cut)
@@ -112,9 +112,9 @@ impl Probe {
     /// Whether the text so far is best held as pieces. They take a byte for each byte at first, while the
     /// plain text would take only `packed` bytes.
     pub fn finds_copies(&self, packed: f64) -> bool {
-        let is_long = self.seen as f64 * self.tuning.most_work
+        let is_long = self.seen as f64 * self.tuning.max_work
             >= (Self::MIN_PIECES * self.tuning.mean_bytes as u64) as f64;
-        is_long && (self.seen - self.copied) as f64 <= self.tuning.most_work * packed * self.seen as f64
+        is_long && (self.seen - self.copied) as f64 <= self.tuning.max_work * packed * self.seen as f64
     }
 }
 

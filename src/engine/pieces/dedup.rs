@@ -87,7 +87,7 @@ impl Deduplicator {
     /// Takes in whole symbols.
     pub fn push(&mut self, bytes: &[u8]) {
         // Only the bytes around the seam with the last call are copied. The rest are cut where they lie.
-        let max_bytes = self.cutter.most_bytes();
+        let max_bytes = self.cutter.max_piece_bytes();
         let mut pending = std::mem::take(&mut self.pending);
         pending.extend_from_slice(&bytes[..max_bytes.min(bytes.len())]);
         let left = self.cut(&pending, max_bytes).len();
@@ -169,7 +169,7 @@ impl Deduplicator {
         // short ones.
         let cut = self.have_grown().then(|| self.cutter.first_piece(bytes));
         let from = cut.map_or(2 * mean / 5, |cut| cut - 1);
-        let near = bytes.get(from..bytes.len().min(from + 4 * mean).min(self.cutter.most_bytes()));
+        let near = bytes.get(from..bytes.len().min(from + 4 * mean).min(self.cutter.max_piece_bytes()));
         let line_end = near.filter(|_| self.cutter.symbol_bytes == 1).and_then(|near| memchr(b'\n', near));
         line_end.map(|at| from + at + 1).or(cut).unwrap_or_else(|| self.cutter.first_piece(bytes))
     }
@@ -273,7 +273,7 @@ impl Deduplicator {
         let mut starts = Vec::with_capacity(self.count() + 1);
         let mut unpacked = Vec::new();
         let room = self.heap_bytes().saturating_sub(size_of::<usize>() * starts.capacity());
-        let max_bytes = (room as f64 * self.tuning.most_work.max(1.0)) as usize;
+        let max_bytes = (room as f64 * self.tuning.max_work.max(1.0)) as usize;
         for piece in others {
             starts.push(short.spine.len());
             short.cut(piece.bytes(&self.store, &mut unpacked), 0);
@@ -307,8 +307,8 @@ mod tests {
             };
             let text: Vec<u8> = (0..100).flat_map(&mut edit).collect();
             let mean_bytes = random.usize(1..9);
-            let most_work = if seed % 4 == 0 { 0.6 } else { 1e9 };
-            let tuning = Tuning { mean_bytes, mean_entries: 3, most_work, batch: 8, ..Tuning::default() };
+            let max_work = if seed % 4 == 0 { 0.6 } else { 1e9 };
+            let tuning = Tuning { mean_bytes, mean_entries: 3, max_work, batch: 8, ..Tuning::default() };
             let step = random.usize(1..900);
             let threads = random.usize(1..5);
             let [long, short] =

@@ -21,8 +21,8 @@ impl Pieces {
     pub fn with_joints(&self, mut held: Packed, room: usize) -> Result<Text, Packed> {
         let Some(spine) = &self.spine else { return Ok(self.weigh(held)) };
         let workers = self.workers;
-        let most_settings = room / SETTING_BYTES;
-        if self.count() > most_settings {
+        let max_settings = room / SETTING_BYTES;
+        if self.count() > max_settings {
             return Err(held);
         }
         let steps = workers.tabulate(self.count(), |piece| {
@@ -30,7 +30,7 @@ impl Pieces {
             let run = symbols.len() - symbols.last_run_start();
             Step::new(symbols.get(symbols.len() - 1) << 1 | run as Context & 1, run == symbols.len())
         });
-        let search = Search { join: &LastSymbol, workers, most_settings, wants_spine: false };
+        let search = Search { join: &LastSymbol, workers, max_settings, wants_spine: false };
         let Some((mut joints, _)) =
             search.run(spine, &steps, &|first, part| self.weigh_settings(first, part))
         else {

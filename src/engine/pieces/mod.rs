@@ -85,7 +85,7 @@ pub struct Tuning {
     /// The mean number of entries in a segment of the spine: at least 2.
     pub mean_entries: usize,
     /// Pieces are chosen if the work on them is at most this share of the work on the plain text.
-    pub most_work: f64,
+    pub max_work: f64,
     /// So many pieces are sorted by weight at a time, and make a task for a thread.
     pub batch: usize,
     pub hash_mask: u64,
@@ -93,7 +93,7 @@ pub struct Tuning {
 
 impl Default for Tuning {
     fn default() -> Self {
-        Self { mean_bytes: 96, mean_entries: 8, most_work: 0.6, batch: 1 << 14, hash_mask: u64::MAX }
+        Self { mean_bytes: 96, mean_entries: 8, max_work: 0.6, batch: 1 << 14, hash_mask: u64::MAX }
     }
 }
 
@@ -198,7 +198,7 @@ impl Pieces {
         let work = self.starts[self.count()] as f64
             + entries * (SYMBOLS_PER[0] + SYMBOLS_PER[1] * merging as f64 / pieces)
             + pieces * SYMBOLS_PER[2];
-        work <= patience * self.workers.most_work * self.text_len() as f64
+        work <= patience * self.workers.max_work * self.text_len() as f64
     }
 
     /// Where a piece lies among the held symbols, without its end mark.

@@ -23,8 +23,8 @@ use crate::text::{Packed, PackedSlice, Symbol, Writer, packed_bytes};
 /// The bigrams that the round's turns will leave alone, and at which a joint may therefore lie.
 #[derive(Clone, Copy)]
 pub enum Untouched<'a> {
-    /// The cold ones. More than about `most_stretch` symbols without one are refused.
-    Cold { hot: HotSet<'a>, most_stretch: usize, cpu: Cpu },
+    /// The cold ones. More than about `max_stretch` symbols without one are refused.
+    Cold { hot: HotSet<'a>, max_stretch: usize, cpu: Cpu },
     /// Those outside the window of a sweep.
     Outside(&'a Range<Bigram>),
     /// All but the occurrences of `bigrams`, which cannot overlap each other. A run whose bigram is among
@@ -91,8 +91,8 @@ impl Pieces {
                 let found = self.settings(spine, &carries, &steps, max_settings)?;
                 return self.rebuild(held, &carries, steps, found, room);
             }
-            Untouched::Cold { hot, most_stretch, cpu } => {
-                Tails::new(self, held, |piece| hot_bigrams_at_end(piece, hot, cpu), most_stretch)
+            Untouched::Cold { hot, max_stretch, cpu } => {
+                Tails::new(self, held, |piece| hot_bigrams_at_end(piece, hot, cpu), max_stretch)
             }
             Untouched::Outside(window) => {
                 let is_hot = |left, right| window.contains(&Bigram::new(left, right));
@@ -130,9 +130,9 @@ impl Pieces {
         spine: &Spine,
         carries: &impl Carries,
         steps: &[Step],
-        most_settings: usize,
+        max_settings: usize,
     ) -> Result<(Vec<Setting>, Spine), Refusal> {
-        let search = Search { join: carries, workers: self.workers, most_settings, wants_spine: true };
+        let search = Search { join: carries, workers: self.workers, max_settings, wants_spine: true };
         search.run(spine, steps, &|first, part| self.weigh_settings(first, part)).ok_or(Refusal::TooLarge)
     }
 

@@ -17,7 +17,7 @@ const SYMBOLS_PER_PIECE: usize = 256;
 impl Pieces {
     /// How many of the best bigrams of `table`, which `hot` holds, may be hot. Pieces without a cold bigram
     /// merge, and long merged ones are rarely equal, so this keeps a cold one in nearly all of the samples.
-    pub fn most_hot(&self, held: &Packed, table: &[Rank], hot: HotSet) -> usize {
+    pub fn max_hot(&self, held: &Packed, table: &[Rank], hot: HotSet) -> usize {
         let Some(spine) = &self.spine else { return table.len() };
         let all_hot = |nth: usize| {
             let part: Vec<_> = spine.pieces(nth as f64 / SAMPLES as f64).take(PIECES_PER_SAMPLE).collect();

@@ -214,7 +214,7 @@ impl Spine {
             let len = sequence.len();
             let mut level;
             (level, sequence) = Level::deduplicate(sequence, mean_len, workers);
-            if (level.work() + sequence.len()) as f64 > workers.most_work.max(0.9) * len as f64 {
+            if (level.work() + sequence.len()) as f64 > workers.max_work.max(0.9) * len as f64 {
                 // Too little repeats for deduplication to pay, so undo it.
                 let mut entries = Vec::with_capacity(len);
                 sequence.iter().for_each(|&segment| entries.extend(level.segment(segment)));

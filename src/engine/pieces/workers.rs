@@ -13,13 +13,13 @@ pub struct Workers {
     pub threads: usize,
     /// The pieces, or the entries of the spine, that make one task.
     pub part: usize,
-    pub most_work: f64,
+    pub max_work: f64,
     pub hash_mask: u64,
 }
 
 impl Workers {
-    pub fn new(Tuning { batch, most_work, hash_mask, .. }: Tuning, threads: usize) -> Self {
-        Self { threads, part: batch, most_work, hash_mask }
+    pub fn new(Tuning { batch, max_work, hash_mask, .. }: Tuning, threads: usize) -> Self {
+        Self { threads, part: batch, max_work, hash_mask }
     }
 
     pub fn parts(self, len: usize) -> impl Iterator<Item = Range<usize>> {

@@ -32,8 +32,8 @@ impl State<'_> {
         let held = Held { text: packed_bytes(self.text.len(), self.text.width()), ..self.held() };
         if !self.account.fits(held.text + held.rules) {
             return Err(Error::OverCap {
-                most_symbols: self.symbols(),
-                most_size: self.new.rules.symbols().len() + self.text_len(),
+                max_symbols: self.symbols(),
+                max_size: self.new.rules.symbols().len() + self.text_len(),
             });
         }
         self.account.record(held, 0);

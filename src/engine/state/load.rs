@@ -252,13 +252,13 @@ impl Loader {
             Form::Pieces(pieces) => {
                 pieces.push(bytes);
                 let held = pieces.heap_bytes();
-                let most_held = state.recipe.tactics.pieces.most_work.max(1.0) * self.taken as f64 + LEEWAY;
+                let max_held = state.recipe.tactics.pieces.max_work.max(1.0) * self.taken as f64 + LEEWAY;
                 state.account.record_peak(held + self.packer.heap_bytes());
                 if !state.account.fits_pieces(held) || pieces.count() > MAX_PIECES / 2 {
                     // DNA was taken on sight. Its copies may yet come, and under a ratio so may the room.
                     let probe = if self.chosen_at == 0 { state.probe(self.taken) } else { None };
                     self.change_to(Form::Plain(probe), state)
-                } else if self.taken > self.chosen_at && held as f64 > most_held {
+                } else if self.taken > self.chosen_at && held as f64 > max_held {
                     self.change_to(Form::Plain(state.probe(self.taken)), state)
                 } else {
                     Ok(())
@@ -286,12 +286,12 @@ impl Loader {
     }
 
     fn finish(mut self, state: &mut State) -> Result<(), Error> {
-        let most_distinct = state.recipe.tactics.pieces.most_work * self.taken as f64;
+        let max_distinct = state.recipe.tactics.pieces.max_work * self.taken as f64;
         let is_costly = |pieces: &Deduplicator| {
             // Numbering the symbols takes up to twelve bytes for each that is distinct.
             let symbols = (pieces.distinct_bytes() / state.recipe.symbol_width.bytes())
                 .min(state.recipe.symbol_width.max_value() as usize);
-            pieces.distinct_bytes() as f64 > most_distinct
+            pieces.distinct_bytes() as f64 > max_distinct
                 || !state.account.fits(pieces.heap_bytes() + 12 * symbols)
         };
         // A file that showed copies may have been emptied since, and an empty text has no last piece.

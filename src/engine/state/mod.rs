@@ -63,7 +63,7 @@ impl<'a> State<'a> {
             end_mark: None,
             alphabet: Vec::new(),
             separators: Vec::new(),
-            new: NewRules { rules, variant: recipe.variant, most_rules: 0, most_symbols: 0 },
+            new: NewRules { rules, variant: recipe.variant, max_rules: 0, max_symbols: 0 },
             trailing: Vec::new(),
             checksum: 0,
             rounds: Vec::new(),
@@ -140,8 +140,8 @@ impl<'a> State<'a> {
 
     fn over_cap(&self) -> Error {
         Error::OverCap {
-            most_symbols: self.symbols() + self.text_len() / 2,
-            most_size: self.new.rules.symbols().len() + self.text_len(),
+            max_symbols: self.symbols() + self.text_len() / 2,
+            max_size: self.new.rules.symbols().len() + self.text_len(),
         }
     }
 
@@ -176,7 +176,7 @@ impl<'a> State<'a> {
             return Err(self.over_cap());
         }
         self.account.round_peak = 0;
-        let mut most_symbols = MAX_SYMBOLS;
+        let mut max_symbols = MAX_SYMBOLS;
         if self.account.is_minimal() {
             // Widening in the middle of a round would need room that the tables have taken.
             let width = width_for(self.symbols() + 1);
@@ -184,24 +184,24 @@ impl<'a> State<'a> {
                 self.resize_workspace(self.account.for_copying())?;
                 self.copy_text(width, |symbol| symbol)?;
             }
-            most_symbols = most_symbols.min(1 << width);
+            max_symbols = max_symbols.min(1 << width);
         }
         let table_bytes_per_rule = TABLE_BYTES_PER_RULE[usize::from(!has_small_tables)];
         let rules = (self.account.for_tables(self.held()) / table_bytes_per_rule)
             .min(self.text.len().min(self.text_len() / 2))
             .min(self.recipe.max_rules - self.new.rules.len())
-            .min(most_symbols - self.symbols())
+            .min(max_symbols - self.symbols())
             .max(1);
         let rule_symbols = if self.recipe.variant == Variant::RePair { 2 * rules } else { 3 * rules };
         let width = width_for(self.symbols() + rules);
-        self.new.most_rules = self.new.rules.len() + rules;
-        self.new.most_symbols = self.new.rules.symbols().len() + rule_symbols;
+        self.new.max_rules = self.new.rules.len() + rules;
+        self.new.max_symbols = self.new.rules.symbols().len() + rule_symbols;
 
         // A maximal repeat in a stretch is added whole, even past the limit.
         let overshoot = if self.recipe.variant == Variant::RePair {
             0
         } else {
-            Streamer::most_chunk_len(self.account.for_tables(self.held()))
+            Streamer::max_chunk_len(self.account.for_tables(self.held()))
         };
         let growth = self.new.rules.heap_bytes_after(rules, rule_symbols + overshoot, width)
             - self.new.rules.used_bytes();
@@ -241,8 +241,8 @@ impl<'a> State<'a> {
         if rewrite.has_long_chunks {
             self.streamer = self.streamer.with_long_chunks(self.workspace.bytes());
         }
-        let least_width = if self.account.is_minimal() { self.text.width() } else { 1 };
-        self.rewrite_at(width_for(self.symbols()).max(least_width), new_len, rewrite.kept_bytes, rewrite.pass)
+        let min_width = if self.account.is_minimal() { self.text.width() } else { 1 };
+        self.rewrite_at(width_for(self.symbols()).max(min_width), new_len, rewrite.kept_bytes, rewrite.pass)
     }
 
     /// Rewrites the text symbol by symbol, to widen, renumber or move it.

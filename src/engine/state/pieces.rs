@@ -98,7 +98,7 @@ impl State<'_> {
     }
 
     /// The share of the bigrams that a sweep may take. With more, many pieces would have no place for a joint.
-    pub fn most_hot_share(&self) -> f64 {
+    pub fn max_hot_share(&self) -> f64 {
         if self.jointed().is_some() { 0.7 } else { 1.0 }
     }
 
@@ -118,7 +118,7 @@ impl State<'_> {
         }
         // A stretch also takes in the ends of the pieces beside it, so a quarter of a chunk is kept for those.
         let wanted = forecast.hot_occurrences(self.text_len());
-        let most_stretch = self.streamer.with_long_chunks(self.workspace.bytes()).chunk_len.most / 4 * 3;
+        let max_stretch = self.streamer.with_long_chunks(self.workspace.bytes()).chunk_len.max / 4 * 3;
         let mut bigrams = 0;
         self.with_table_aside(hot, |state, table, threshold| {
             let mut most = table.len();
@@ -133,13 +133,13 @@ impl State<'_> {
                 if !std::mem::replace(&mut is_sampled, true) {
                     let held = state.take_held()?;
                     let Some(pieces) = &state.pieces else { return Ok(()) };
-                    most = pieces.most_hot(&held, &table[..bigrams], hot).max(1);
+                    most = pieces.max_hot(&held, &table[..bigrams], hot).max(1);
                     state.text = pieces.weigh(held);
                     if most < bigrams {
                         continue;
                     }
                 }
-                let untouched = Untouched::Cold { hot, most_stretch, cpu: state.environment.cpu };
+                let untouched = Untouched::Cold { hot, max_stretch, cpu: state.environment.cpu };
                 let Some(stretches) = state.recut(untouched)? else { return Ok(()) };
                 let prefixes =
                     stretches.into_iter().map(|stretch| breaking_prefix(&table[..bigrams], stretch));

@@ -50,7 +50,7 @@ pub fn gather(
         let width = text.width() as usize;
         Dictionary {
             sizes,
-            most_stretches: (slots.len() - 2) * 7 / 8,
+            max_stretches: (slots.len() - 2) * 7 / 8,
             slots,
             arena,
             arena_len: 0,
@@ -135,7 +135,7 @@ struct Dictionary<'a> {
     arena_len: usize,
     stretches: usize,
     /// The table counts as full above this, at a load of seven eighths.
-    most_stretches: usize,
+    max_stretches: usize,
     /// The size of all distinct stretches together.
     bits: usize,
     width: usize,
@@ -153,7 +153,7 @@ impl Shard for Dictionary<'_> {
         let shards = self.sizes.shards;
         let len = self.slots.len();
         while !items.is_empty() && !self.stopped.load(Ordering::Relaxed) {
-            let batch_len = items.len().min(self.most_stretches + 1 - self.stretches).min(128);
+            let batch_len = items.len().min(self.max_stretches + 1 - self.stretches).min(128);
             // Each step takes a batch of short keys and then one of long stretches, and prefetches the slots
             // of each batch first.
             let shorts = items[..batch_len].iter().position(|key| key & LONG != 0).unwrap_or(batch_len);
@@ -246,7 +246,7 @@ impl Dictionary<'_> {
 
     #[inline(always)]
     fn stop_if_full(&self) {
-        if self.stretches > self.most_stretches || !self.sizes.admit(self.size()) {
+        if self.stretches > self.max_stretches || !self.sizes.admit(self.size()) {
             self.stopped.store(true, Ordering::Relaxed);
         }
     }

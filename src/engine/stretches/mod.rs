@@ -95,7 +95,7 @@ fn play_gathered(
     // Building the lists has used the array as scratch space. After this, the arena is free for the spans and
     // the heap.
     stretches.unpack(arena);
-    let new_rules = (new.most_rules - new.rules.len()).min(arena.len() / 2);
+    let new_rules = (new.max_rules - new.rules.len()).min(arena.len() / 2);
     let (spans, heap) = arena.split_at_mut(new_rules.div_ceil(4) * 2);
     let mut turns = turns::Turns {
         array: stretches.array,
@@ -172,7 +172,7 @@ fn gather_what_fits(
             Some(Stop::LongStretch(at)) => {
                 max_bigrams = breaking_prefix(
                     table,
-                    bigrams_in_chunk(text, at, streamer.chunk_len.most).map_err(Error::of_text)?,
+                    bigrams_in_chunk(text, at, streamer.chunk_len.max).map_err(Error::of_text)?,
                 )
             }
             Some(Stop::Collision) => max_bigrams = bigrams,

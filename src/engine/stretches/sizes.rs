@@ -37,7 +37,7 @@ impl TableSizes {
         streamer: &Streamer,
         space_bytes: usize,
         bigrams: usize,
-        most_stretches: usize,
+        max_stretches: usize,
         forecast: &Forecast,
         seed: u64,
     ) -> Self {
@@ -58,7 +58,7 @@ impl TableSizes {
         let max_slot_bytes = (free - arena).saturating_sub(2 * streamer.rewrite_bytes(32) / streamer.threads);
         let slots =
             ((free - arena) * Slot::BYTES_IN_USE / per_stretch).min(max_slot_bytes) / size_of::<Slot>();
-        let shard_slots = slots.min(2 * most_stretches / streamer.threads + 64).max(4);
+        let shard_slots = slots.min(2 * max_stretches / streamer.threads + 64).max(4);
         let shard_bytes = (free - arena).saturating_sub(footprint::<Slot>(shard_slots));
         Self {
             bloom_words,

@@ -61,7 +61,7 @@ pub fn estimated_bytes(contents: &Contents, plan: &Plan) -> u64 {
 /// The contents as a frame stores them.
 pub fn loaded_bytes(contents: &Contents, plan: &Plan) -> usize {
     let size = plan.preamble.references + plan.preamble.rules;
-    Grammar::most_heap_bytes(plan.preamble.symbols(), size) + BUFFER_BYTES + 2 * contents.formatting_bytes()
+    Grammar::max_heap_bytes(plan.preamble.symbols(), size) + BUFFER_BYTES + 2 * contents.formatting_bytes()
 }
 
 impl Contents {

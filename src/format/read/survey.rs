@@ -47,7 +47,7 @@ pub fn room_needed(reader: &Reader, keeps_grammars: bool) -> Result<Shortfall, E
         let frame = frame?;
         let needs = needs_of(&frame.header, Pages::new(reader.file.storage.clone(), &frame, 0).page(0)?)?;
         for_one = for_one.max(room_for(&needs));
-        for_all += Grammar::most_join_bytes(needs.size, 1);
+        for_all += Grammar::max_join_bytes(needs.size, 1);
     }
     Ok(Shortfall { needed: if keeps_grammars { for_one + for_all } else { for_one } })
 }

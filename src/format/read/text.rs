@@ -73,7 +73,7 @@ impl ReadText for Text {
                 let (Contents { grammar, .. }, (expansion, spare)) = loaded.prepare()?;
                 let end = range.end.min(expansion.total(grammar));
                 expansion
-                    .write_on((threads, *spare), grammar, range.start.min(end)..end, sink)
+                    .write_on(threads, *spare, grammar, range.start.min(end)..end, sink)
                     .map_err(Error::of_sink)?;
                 if end == range.end { Ok(()) } else { Err(Error::WRONG_LENGTH) }
             }

@@ -102,7 +102,7 @@ impl Body for CompactBody {
         let needs = EncoderNeeds::of(contents, plan);
         let loaded = loaded_bytes(contents, plan);
         let size = plan.preamble.references + plan.preamble.rules;
-        let expanding = loaded + Expander::most_heap_bytes(plan.preamble.symbols(), size) + RESTORER_BYTES;
+        let expanding = loaded + Expander::max_heap_bytes(plan.preamble.symbols(), size) + RESTORER_BYTES;
         // The reader has the same model, with the grammar beside it, and afterwards expands that.
         let reader_surplus = (loaded - BUFFER_BYTES)
             .saturating_sub(needs.beside_model)

@@ -17,7 +17,7 @@ use crate::text::{Symbol, packed_bytes, width_for};
 pub fn encoder_bytes(symbols: usize, size: usize) -> usize {
     // A token has about two bits more than its symbol, and samples and lengths add a few.
     let tokens = packed_bytes(size, width_for(symbols) + 8);
-    2 * tokens + Expander::most_heap_bytes(symbols, size) + WINDOW_BYTES + RESTORER_BYTES
+    2 * tokens + Expander::max_heap_bytes(symbols, size) + WINDOW_BYTES + RESTORER_BYTES
 }
 
 /// The body, for contents whose rules are in the order of their first use.

@@ -99,7 +99,7 @@ impl Walker {
         let body_bytes = self.pages.header.body_bytes as usize;
         let size = directory.rules.symbols + directory.sequence.symbols;
         let loading = loader_bytes(directory, body_bytes);
-        let tables = Expander::most_heap_bytes(directory.symbols() as usize, size as usize);
+        let tables = Expander::max_heap_bytes(directory.symbols() as usize, size as usize);
         let needed = (loading + Self::HEAP_BYTES)
             .max(2 * body_bytes)
             .max(loading - body_bytes + tables + Self::HEAP_BYTES / 2);
