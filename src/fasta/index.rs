@@ -10,24 +10,28 @@ use super::scan::RecordFinder;
 use super::{Geometry, Record};
 use crate::varint;
 
-/// From this many bases on, a record's entry has its geometry.
+/// From this many bases on, an entry also holds the geometry of its record. That adds about eight bytes, and
+/// saves reading the record whole, which would take longer than opening the file does.
 const LONG_RECORD_BASES: u64 = 32 << 10;
 
+/// The hash by which an entry names its record.
 pub fn name_hash(name: &[u8]) -> u16 {
     crc32fast::hash(name) as u16
 }
 
+/// An index that is being written, record by record.
 #[derive(Default)]
-struct Entries {
-    bytes: Vec<u8>,
-    /// Of the latest header, and its distance from the one before.
+pub struct IndexEncoder {
+    pub bytes: Vec<u8>,
+    /// Where the latest header starts.
     offset: u64,
+    /// How far that is from the header before it.
     distance: u64,
 }
 
-impl Entries {
-    fn push(&mut self, record: &Record) {
-        // Records are often of about one size.
+impl IndexEncoder {
+    pub fn push(&mut self, record: &Record) {
+        // Records are often of about one size, so the change in distance is a smaller number than the distance.
         let distance = record.header_offset - self.offset;
         let change = distance as i64 - self.distance as i64;
         self.offset = record.header_offset;
@@ -35,10 +39,12 @@ impl Entries {
         let Geometry { bases, line_bases, line_bytes } = record.geometry;
         let is_long = bases >= LONG_RECORD_BASES;
         self.bytes.extend(name_hash(&record.name).to_le_bytes());
-        varint::push(&mut self.bytes, ((change << 1 ^ change >> 63) as u64) << 1 | u64::from(is_long));
+        let zigzag = (change << 1 ^ change >> 63) as u64;
+        varint::push(&mut self.bytes, zigzag << 1 | u64::from(is_long));
         if is_long {
-            let numbers = [record.offset - record.header_offset, bases, line_bases, line_bytes];
-            numbers.into_iter().for_each(|number| varint::push(&mut self.bytes, number));
+            for number in [record.offset - record.header_offset, bases, line_bases, line_bytes] {
+                varint::push(&mut self.bytes, number);
+            }
         }
     }
 }
@@ -46,14 +52,15 @@ impl Entries {
 /// Takes an original, and makes its index. It gives up on what is not FASTA, and then ignores the rest.
 pub struct RecordIndexer {
     finder: RecordFinder,
-    entries: Option<Entries>,
-    most_bytes: usize,
+    /// `None` once it has given up.
+    entries: Option<IndexEncoder>,
+    max_bytes: usize,
 }
 
 impl RecordIndexer {
-    /// It also gives up when the index grows beyond `most_bytes`.
-    pub fn new(most_bytes: usize) -> Self {
-        Self { finder: RecordFinder::default(), entries: Some(Entries::default()), most_bytes }
+    /// It also gives up when the index grows beyond `max_bytes`.
+    pub fn new(max_bytes: usize) -> Self {
+        Self { finder: RecordFinder::default(), entries: Some(IndexEncoder::default()), max_bytes }
     }
 
     pub fn has_given_up(&self) -> bool {
@@ -64,16 +71,18 @@ impl RecordIndexer {
     pub fn finish(mut self) -> Vec<u8> {
         let Some(mut entries) = self.entries else { return Vec::new() };
         let scanned = self.finder.finish(&mut |record| entries.push(record));
-        if scanned.is_ok() && entries.bytes.len() <= self.most_bytes { entries.bytes } else { Vec::new() }
+        if scanned.is_ok() && entries.bytes.len() <= self.max_bytes { entries.bytes } else { Vec::new() }
     }
 }
 
 impl Write for RecordIndexer {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.entries.take_if(|entries| {
-            self.finder.feed(bytes, &mut |record| entries.push(record)).is_err()
-                || entries.bytes.len() > self.most_bytes
-        });
+        if let Some(entries) = &mut self.entries {
+            let is_fasta = self.finder.feed(bytes, &mut |record| entries.push(record)).is_ok();
+            if !is_fasta || entries.bytes.len() > self.max_bytes {
+                self.entries = None;
+            }
+        }
         Ok(bytes.len())
     }
 
@@ -82,34 +91,26 @@ impl Write for RecordIndexer {
     }
 }
 
+/// What the index knows of one record.
 pub struct Entry {
     pub name_hash: u16,
     /// From the record's header to that of the next.
     pub extent: Range<u64>,
-    /// For a long record, where its sequence starts and how that runs.
-    pub long: Option<(u64, Geometry)>,
+    pub long: Option<LongRecord>,
 }
 
-/// The entries of an index of an original of this size. A malformed one is `None`.
-pub fn entries(mut index: &[u8], original_bytes: u64) -> impl Iterator<Item = Option<Entry>> {
-    let mut offset = 0u64;
-    let mut distance = 0u64;
-    let mut take = move |index: &mut &[u8]| {
-        let name_hash = u16::from_le_bytes(index.split_off(..2)?.try_into().ok()?);
-        let mut number = || varint::take(index);
-        let first = number()?;
-        distance = distance.checked_add_signed((first >> 2) as i64 ^ -((first >> 1 & 1) as i64))?;
-        offset = Some(offset + distance).filter(|&offset| offset < original_bytes)?;
-        let long = match first % 2 {
-            0 => None,
-            _ => Some((
-                offset + number()?,
-                Geometry { bases: number()?, line_bases: number()?, line_bytes: number()? },
-            )),
-        };
-        Some(Entry { name_hash, extent: offset..original_bytes, long })
-    };
-    let mut entries = std::iter::from_fn(move || (!index.is_empty()).then(|| take(&mut index))).peekable();
+/// What finds any base of a record without reading the others.
+pub struct LongRecord {
+    pub sequence_offset: u64,
+    pub geometry: Geometry,
+}
+
+/// The entries of an index, for an original of this size. A malformed entry is `None`.
+pub fn entries(index: &[u8], original_bytes: u64) -> impl Iterator<Item = Option<Entry>> {
+    let mut decoder = IndexDecoder { rest: index, original_bytes, offset: 0, distance: 0 };
+    let open_ended = std::iter::from_fn(move || (!decoder.rest.is_empty()).then(|| decoder.take_entry()));
+    let mut entries = open_ended.peekable();
+    // A record ends where the next one starts.
     std::iter::from_fn(move || {
         let mut entry = entries.next()?;
         if let (Some(entry), Some(Some(next))) = (&mut entry, entries.peek()) {
@@ -117,4 +118,34 @@ pub fn entries(mut index: &[u8], original_bytes: u64) -> impl Iterator<Item = Op
         }
         Some(entry)
     })
+}
+
+/// The inverse of an [`IndexEncoder`], whose `offset` and `distance` it follows.
+struct IndexDecoder<'a> {
+    rest: &'a [u8],
+    original_bytes: u64,
+    offset: u64,
+    distance: u64,
+}
+
+impl IndexDecoder<'_> {
+    /// The entry's extent runs to the end of the original.
+    fn take_entry(&mut self) -> Option<Entry> {
+        let name_hash = u16::from_le_bytes(self.rest.split_off(..2)?.try_into().ok()?);
+        let mut number = || varint::take(&mut self.rest);
+        let first = number()?;
+        let zigzag = first >> 1;
+        let change = (zigzag >> 1) as i64 ^ -((zigzag & 1) as i64);
+        self.distance = self.distance.checked_add_signed(change)?;
+        self.offset =
+            self.offset.checked_add(self.distance).filter(|&offset| offset < self.original_bytes)?;
+        let mut long = None;
+        if first & 1 == 1 {
+            let sequence_offset =
+                self.offset.checked_add(number()?).filter(|&at| at <= self.original_bytes)?;
+            let geometry = Geometry { bases: number()?, line_bases: number()?, line_bytes: number()? };
+            long = Some(LongRecord { sequence_offset, geometry });
+        }
+        Some(Entry { name_hash, extent: self.offset..self.original_bytes, long })
+    }
 }

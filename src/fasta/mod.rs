@@ -4,7 +4,7 @@ mod index;
 mod region;
 mod scan;
 
-pub use index::{Entry, RecordIndexer, entries, name_hash};
+pub use index::{Entry, LongRecord, RecordIndexer, entries, name_hash};
 pub use region::{TO_THE_END, readings};
 pub use scan::{MAX_NAME_BYTES, NotFasta, RecordFinder, base_run};
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use memchr::memrchr;
 
-/// The end of a region that names none.
+/// Stands for the end of the record, in a region that gives no last position.
 pub const TO_THE_END: u64 = u64::MAX;
 
 /// One way to read a region, since a name may have a colon in it.
@@ -14,7 +14,8 @@ pub struct Reading<'a> {
     positions: &'a [u8],
 }
 
-/// The region as a name alone, and as a name with positions.
+/// The ways to read a region: as a name alone, and as a name with positions after its last colon. Braces
+/// settle which is meant.
 pub fn readings(region: &[u8]) -> impl Iterator<Item = Reading<'_>> {
     let braced = region.strip_prefix(b"{").and_then(|rest| rest.split_at_checked(memrchr(b'}', rest)?));
     let (whole, split) = match braced {
@@ -42,7 +43,7 @@ impl Reading<'_> {
     }
 }
 
-/// A number such as `1,500`, `1.5k` or `15e2`. None at all is 0.
+/// Parses a number such as `1,500`, `1.5k` or `15e2`. An empty text is 0.
 fn number(text: &str) -> Option<u64> {
     let text = text.trim_start().replace(',', "").to_ascii_lowercase();
     if text.is_empty() {
