@@ -83,7 +83,7 @@ pub fn name_within(path: &Path) -> PathBuf {
     known.map_or_else(|| path.to_owned(), |(_, within)| path.with_extension(within))
 }
 
-/// What is wrong with a zipped file. It travels in an [`io::Error`], as a [`Shortfall`] does.
+/// Why a zipped file cannot be read. [`Read`] allows no other error type, so it travels in an [`io::Error`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Error {
     #[error("the {0} data is cut short")]
@@ -92,10 +92,18 @@ pub enum Error {
     Damaged(Zip),
     #[error("the {0} data is followed by bytes that are not zipped")]
     TrailingBytes(Zip),
-    #[error("the zstd data needs a dictionary; unzip it with zstd -D")]
+    #[error("the zstd data needs a dictionary")]
     NeedsDictionary,
     #[error("is not zipped, though its name says so: it is cut short, damaged or misnamed")]
     Misnamed,
+    #[error("the window of its decompressor does not fit in memory")]
+    WindowTooLarge { needed: usize },
+}
+
+impl Error {
+    pub fn within(error: &io::Error) -> Option<Self> {
+        error.get_ref()?.downcast_ref().copied()
+    }
 }
 
 impl From<Error> for io::Error {
@@ -104,9 +112,12 @@ impl From<Error> for io::Error {
     }
 }
 
-/// The room that was missing, if that is why an [`Unzipped`] failed.
+/// The memory that was missing, if that is why reading has failed.
 pub fn shortfall_in(error: &io::Error) -> Option<Shortfall> {
-    error.get_ref()?.downcast_ref().copied()
+    match Error::within(error) {
+        Some(Error::WindowTooLarge { needed }) => Some(Shortfall { needed }),
+        _ => error.get_ref()?.downcast_ref().copied(),
+    }
 }
 
 /// The room that the first stream of a zipped file takes.
@@ -141,8 +152,12 @@ impl Unzipping {
 
 /// Only a share of the room is set aside, so a shortfall must name the room whose share would do.
 fn ask_for_whole_room(error: io::Error) -> io::Error {
-    let whole = |Shortfall { needed }| Shortfall { needed: policy::room_for_source(needed) };
-    shortfall_in(&error).map(whole).map_or(error, io::Error::other)
+    match Error::within(&error) {
+        Some(Error::WindowTooLarge { needed }) => {
+            Error::WindowTooLarge { needed: policy::room_for_source(needed) }.into()
+        }
+        _ => error,
+    }
 }
 
 /// What a zipped file holds. A stream's checksum is checked at its end, so only a reader that gets to the end
@@ -202,7 +217,8 @@ impl<R: Read> Unzipped<R> {
         };
         let needed = Lookahead::<R>::BYTES + stream::heap_bytes(self.zip, &mut source)?;
         if needed > self.room {
-            self.leases.push(self.budget.lease(needed - self.room).map_err(io::Error::other)?);
+            let lease = self.budget.lease(needed - self.room);
+            self.leases.push(lease.map_err(|Shortfall { needed }| Error::WindowTooLarge { needed })?);
             self.room = needed;
         }
         self.is_bgzip = self.zip == Zip::Gzip && is_bgzip(source.peek(14)?);

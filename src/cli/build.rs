@@ -1,24 +1,19 @@
-//! Handing the user's options and input to the pipeline, and wording its errors.
+//! Handing the user's options and input to the pipeline.
 
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
-use std::path::Path;
 use std::sync::{Arc, Once};
 use std::time::Duration;
 
-use anyhow::{Result, anyhow};
+use anyhow::Result;
 
 use super::args::{Build, Talk};
 use super::input::Input;
-use super::memory::too_little;
-use super::messages::{self, name_of};
 use super::progress::Progress;
+use super::{explain, messages};
 use crate::archive::FileError;
-use crate::format::{Original, WriteError};
-use crate::memory::Shortfall;
-use crate::memory::policy::MIN_ROOM;
+use crate::format::Original;
 use crate::pipeline::{Error, Job, Source};
-use crate::{engine, system, unzip};
 
 /// Lets `work` run the pipeline on `input`. `sink_name` is what it writes to.
 pub fn run<T>(
@@ -33,7 +28,7 @@ pub fn run<T>(
     let progress = Progress::for_building(input, talk);
     let result = with_job(&name, options, talk, &progress, |job| work(job, input));
     input.ensure_unchanged()?;
-    result.map_err(|error| explain(error, options, &name, sink_name))
+    result.map_err(|error| explain::compressing(error, &options.limits, &name, sink_name))
 }
 
 /// Gives `work` the job that the options ask for. `name` is that of the input.
@@ -46,7 +41,9 @@ pub fn with_job<T>(
 ) -> T {
     let warned = Once::new();
     let on_fallback = |error| {
-        let warn = || messages::warn(talk, format_args!("{name}: {}", why_several_frames(error, options)));
+        let warn = || {
+            messages::warn(talk, format_args!("{name}: {}", explain::several_frames(error, &options.limits)))
+        };
         warned.call_once(|| progress.aside(warn));
     };
     work(Job {
@@ -62,65 +59,12 @@ pub fn with_job<T>(
     })
 }
 
-fn why_several_frames(error: Error, options: &Build) -> String {
-    let cause = match error {
-        Error::Write(WriteError::OverCap(shortfall)) => {
-            too_little(options.limits.memory, shortfall).to_string()
-        }
-        error => error.to_string(),
-    };
-    format!("going on in several frames, which makes the file larger, because {cause}")
-}
-
 pub fn explain(error: Error, options: &Build, name: &str, sink_name: &str) -> anyhow::Error {
-    match error {
-        Error::Write(WriteError::Output(error)) => anyhow!(error).context(sink_name.to_owned()),
-        Error::Engine(engine::Error::InputChanged) | Error::Write(WriteError::SourceChanged) => {
-            anyhow!("{name}: {}", system::CHANGED)
-        }
-        Error::Engine(engine::Error::Input(error)) => match error.downcast() {
-            Ok(error) => explain_file(error, options),
-            Err(error) => explain_reading(error, options).context(name.to_owned()),
-        },
-        error => explain_failure(error, options).context(name.to_owned()),
-    }
+    explain::compressing(error, &options.limits, name, sink_name)
 }
 
-/// Words an error about one of several inputs.
-pub fn explain_file(FileError { path, cause }: FileError, options: &Build) -> anyhow::Error {
-    explain_reading(cause, options).context(name_of(&path))
-}
-
-/// The engine needs its own room beside what a source has lacked.
-fn explain_reading(error: io::Error, options: &Build) -> anyhow::Error {
-    match unzip::shortfall_in(&error) {
-        Some(Shortfall { needed }) => {
-            too_little(options.limits.memory, Shortfall { needed: needed.saturating_add(MIN_ROOM) })
-        }
-        None => error.into(),
-    }
-}
-
-/// Words an error that is not about one file, with what to do about it.
-pub fn explain_failure(error: Error, options: &Build) -> anyhow::Error {
-    match error {
-        Error::Engine(engine::Error::TempFile(error)) | Error::Write(WriteError::TempFile(error)) => {
-            anyhow!("{}, or raise --memory", temp_file_error(&options.limits.environment().temp_dir, &error))
-        }
-        Error::Write(WriteError::OverCap(shortfall)) => too_little(options.limits.memory, shortfall),
-        Error::Engine(engine::Error::OutOfMemory) => anyhow!("{error}; name a lower cap with --memory"),
-        Error::Engine(engine::Error::TooLarge) => anyhow!("{error}; use --block-size"),
-        error => error.into(),
-    }
-}
-
-pub fn temp_file_error(temp_dir: &Path, error: &io::Error) -> anyhow::Error {
-    // The kind alone, because the full text may name a temporary file that is already gone.
-    let cause = error.raw_os_error().map_or_else(|| error.kind().to_string(), |_| error.to_string());
-    anyhow!(
-        "cannot keep a temporary file in {}: {cause}; name another folder with --temp-dir",
-        name_of(temp_dir)
-    )
+pub fn explain_file(error: FileError, options: &Build) -> anyhow::Error {
+    explain::file(error, &options.limits)
 }
 
 impl Source for Input {

@@ -3,6 +3,7 @@
 mod args;
 mod build;
 mod commands;
+mod explain;
 mod input;
 mod list_file;
 mod memory;

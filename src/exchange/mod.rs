@@ -17,25 +17,23 @@ use crate::text::Symbol;
 pub enum Error {
     #[error(transparent)]
     Io(#[from] std::io::Error),
-    #[error("the symbol values leave no room for the rules in 32 bits; use --format json")]
+    #[error("the symbol values leave no room for the rules in 32 bits")]
     ValuesTooLarge,
-    #[error("the navarro format holds only bytes; use --format rc")]
+    #[error("the navarro format holds only bytes")]
     NotBytes,
     #[error("a tokenizer holds only pairs over bytes")]
     NotBytePairs,
     #[error("the special token {0:?} is written as an ordinary token is, and cannot have an id of its own")]
     SpecialIsOrdinary(String),
-    #[error(
-        "the grammar has {size} symbols, and a picture shows at most {most}; export a shorter text, or use --format json"
-    )]
+    #[error("the grammar has {size} symbols, and a picture shows at most {most}")]
     TooLargeToDraw { size: usize, most: usize },
-    #[error("the {0} file is cut short, or has another format than --format names")]
+    #[error("the {0} file is cut short, or has another format")]
     Cut(&'static str),
-    #[error("rule {rule} refers to symbol {symbol}, which is not defined before it; is --format right?")]
+    #[error("rule {rule} refers to symbol {symbol}, which is not defined before it")]
     ForwardReference { rule: usize, symbol: u32 },
     #[error("the sequence refers to symbol {0}, which is not defined")]
     Undefined(u32),
-    #[error("terminal {0} does not fit the symbol width; name a larger --symbol-width")]
+    #[error("terminal {0} does not fit the symbol width")]
     TerminalTooWide(u32),
     #[error("the grammar has too many rules")]
     TooManyRules,

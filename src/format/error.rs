@@ -2,7 +2,6 @@
 
 use std::io;
 
-use crate::fasta::NotFasta;
 use crate::filter::Malformed;
 use crate::memory::Shortfall;
 
@@ -27,9 +26,9 @@ pub enum Error {
     WrongContent,
     #[error("trailing junk: what follows byte {at} is not .rp data")]
     TrailingJunk { at: u64 },
-    #[error("the file has format version {found}, which is newer than this repair's {known}; upgrade repair")]
+    #[error("the file has format version {found}, which is newer than this repair's {known}")]
     Newer { found: u8, known: u8 },
-    #[error("not a .rp file: it is in {0} format, so try `{0} -d`")]
+    #[error("not a .rp file: it is in {0} format")]
     OtherCompressor(&'static str),
     #[error("not a .rp file")]
     Foreign,
@@ -37,8 +36,6 @@ pub enum Error {
     Invalid(&'static str),
     #[error(transparent)]
     OverCap(#[from] Shortfall),
-    #[error(transparent)]
-    NotFasta(NotFasta),
     #[error("it is no archive: {}", match at {
         0 => "it holds one file and not a tar, so use `repair decompress`".into(),
         at => format!("what follows byte {at} of its tar is no header of a member"),

@@ -4,9 +4,8 @@ use std::io::{self, BufRead, Read};
 
 use liblzma::stream::{self, Action, Status};
 
-use super::Zip;
 use super::lookahead::Lookahead;
-use crate::memory::Shortfall;
+use super::{Error, Zip};
 
 const STREAM_HEADER_BYTES: usize = 12;
 /// How a block header lists the LZMA2 filter: its id, and the size of its one property.
@@ -65,7 +64,7 @@ impl Decoder {
         Err(match self.failure {
             // The decoder does not tell how much it wanted. Windows come in powers of two.
             Some(stream::Error::MemLimit | stream::Error::Mem) => {
-                io::Error::other(Shortfall { needed: self.max_bytes.saturating_mul(2) })
+                Error::WindowTooLarge { needed: self.max_bytes.saturating_mul(2) }.into()
             }
             _ => source.diagnose(Zip::Xz),
         })

@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use anyhow::{Context, Result, anyhow, bail};
 
-use super::read_rp;
+use super::reading::{Grammars, with_reader};
 use crate::cli::args::Faidx;
+use crate::cli::explain::{self, Failure};
 use crate::cli::input::Input;
 use crate::cli::list_file::ListFile;
 use crate::cli::messages::{self, printable};
@@ -32,7 +33,7 @@ pub fn run(options: &Faidx) -> Result<()> {
     let name = input.name.clone();
     let output_name = output.name.clone();
     let warn = |what: &str| messages::warn(options.talk, format_args!("{name}: {what}"));
-    let printed = read_rp(&mut input, &options.limits, false, &output_name, |reader| {
+    let printed = with_reader(&mut input, &options.limits, false, Grammars::One, |reader| {
         let _lease = reader
             .budget()
             .lease(2 * listed.as_ref().map_or(0, ListFile::bytes) + regions.len() * BYTES_PER_REGION)?;
@@ -43,14 +44,14 @@ pub fn run(options: &Faidx) -> Result<()> {
             return print_regions(reader, &regions, &records, options, &mut output, warn);
         }
         let duplicate = |name: &[u8]| warn(&format!("a second record named {} is left out", printable(name)));
-        faidx::list(reader, &mut output, &duplicate, &skipped).map(Ok)
-    })?;
-    output.flush().context(output_name)?;
-    printed.context(name)?;
+        Ok(faidx::list(reader, &mut output, &duplicate, &skipped)?)
+    });
+    let flushed = output.flush();
+    printed.map_err(|failure| explain::reading(failure, &options.limits, &name, &output_name))?;
+    flushed.context(output_name)?;
     output.close(Closing::default())
 }
 
-/// The inner error is about a region, and ends the output there.
 fn print_regions(
     reader: &mut Reader,
     regions: &[&[u8]],
@@ -58,11 +59,11 @@ fn print_regions(
     options: &Faidx,
     output: &mut Output,
     warn: impl Fn(&str),
-) -> Result<Result<()>, format::Error> {
+) -> Result<(), Failure> {
     for &region in regions {
         let found = resolve(region, records).map_err(|error| error.context(printable(region)));
         if found.is_err() && !options.goes_on {
-            return Ok(found.map(drop));
+            return found.map(drop).map_err(Failure::Command);
         }
         let mark = options.mark_strand[usize::from(options.reverse_complement)].as_bytes();
         output.write_all(&[b">", region, mark, b"\n"].concat()).map_err(format::Error::Write)?;
@@ -85,7 +86,7 @@ fn print_regions(
             record.geometry.bases
         ));
     }
-    Ok(Ok(()))
+    Ok(())
 }
 
 fn resolve<'r>(region: &[u8], records: &'r HashMap<&[u8], Found>) -> Result<(&'r Record, Range<u64>)> {

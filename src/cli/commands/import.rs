@@ -1,12 +1,11 @@
 use std::io::{Read, Write};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
 
 use super::with_suffix;
 use crate::cli::args::{Import, ImportFormat};
-use crate::cli::build::temp_file_error;
+use crate::cli::explain;
 use crate::cli::input::Input;
-use crate::cli::memory;
 use crate::cli::messages::{self, name_of};
 use crate::cli::output::{Closing, Output};
 use crate::cli::progress::Progress;
@@ -32,7 +31,7 @@ pub fn run(options: &Import) -> Result<()> {
     let file_bytes = (rules.metadata.len() + sequence.metadata.len()) as usize;
     let too_little = || {
         let shortfall = budget.shortfall(format::max_encoder_bytes(file_bytes / 4, file_bytes / 4));
-        memory::too_little(options.limits.memory, shortfall).context(name.clone())
+        explain::too_little("the grammar", shortfall, &options.limits).context(name.clone())
     };
     // The files, the grammar made from them, and its expander.
     budget.require(2 * file_bytes + 3 * rules.metadata.len() as usize).map_err(|_| too_little())?;
@@ -46,7 +45,7 @@ pub fn run(options: &Import) -> Result<()> {
         terminals,
         options.symbol_width,
     );
-    let grammar = grammar.context(name.clone())?;
+    let grammar = grammar.map_err(explain::exchanging).context(name.clone())?;
 
     // The checksum is of the text, so the text is expanded once.
     let expander = Expander::new(&grammar, 1 << 20).filter(|expander| expander.total() >> LENGTH_BITS == 0);
@@ -66,10 +65,8 @@ pub fn run(options: &Import) -> Result<()> {
     let frame = format::encode_frame(&mut contents, Layout::Compact, &environment);
     let written = frame.and_then(|frame| frame.write_to(&mut output).map(|()| frame.header));
     let header = written.map_err(|error| match error {
-        WriteError::Output(error) => anyhow!(error).context(output.name.clone()),
-        WriteError::TempFile(error) => temp_file_error(&environment.temp_dir, &error).context(name.clone()),
         WriteError::OverCap(_) => too_little(),
-        error => anyhow!(error).context(name.clone()),
+        error => explain::compressing(error.into(), &options.limits, &name, &output.name),
     })?;
     output.close(Closing::default())?;
     messages::summarise(options.talk, &name, total, header.frame_bytes());

@@ -2,8 +2,9 @@ use std::io::{self, BufWriter, Write};
 
 use anyhow::{Context, Result};
 
-use super::read_rp;
+use super::reading::{Grammars, with_reader};
 use crate::cli::args::Locate;
+use crate::cli::explain;
 use crate::cli::input::Input;
 use crate::cli::list_file::ListFile;
 use crate::cli::messages;
@@ -28,9 +29,11 @@ pub fn run(options: &Locate) -> Result<()> {
     let mut table = Table { output: BufWriter::with_capacity(64 << 10, output), options, has_begun: false };
     let searched = options.files.iter().try_for_each(|path| {
         let mut input = Input::open_compressed(path)?;
-        let searched = read_rp(&mut input, &options.bounds.limits, false, &output_name, |reader| {
-            patterns.locate(reader, &mut |hit| table.print(hit))
-        })?;
+        let limits = &options.bounds.limits;
+        let searched = with_reader(&mut input, limits, false, Grammars::One, |reader| {
+            Ok(patterns.locate(reader, &mut |hit| table.print(hit))?)
+        })
+        .map_err(|failure| explain::reading(failure, limits, &input.name, &output_name))?;
         if let count @ 1.. = searched.other_members {
             messages::warn(
                 options.talk,

@@ -15,6 +15,7 @@ mod locate;
 mod manual;
 mod members;
 mod pack;
+mod reading;
 mod repack;
 mod stats;
 mod transfer;
@@ -22,17 +23,12 @@ mod unpack;
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::Result;
 
-use super::args::{Command, Limits, Talk};
-use super::build::temp_file_error;
-use super::input::Input;
-use super::memory::too_little;
-use super::messages;
-use super::progress::Progress;
-use crate::format::{self, Reader};
-use crate::memory::Shortfall;
+use super::args::{Command, Talk};
+use super::{explain, messages};
 use files::for_each_file;
+use reading::read_rp;
 
 #[derive(Clone, Copy)]
 pub enum Status {
@@ -73,72 +69,8 @@ pub fn run(command: Command) -> Result<Status> {
     Ok(Status::Done)
 }
 
-/// Lets `work` read a `.rp` file, and words its errors. `sink_name` is what it writes to.
-fn read_rp<T>(
-    input: &mut Input,
-    limits: &Limits,
-    shows_progress: bool,
-    sink_name: &str,
-    work: impl FnOnce(&mut Reader) -> Result<T, format::Error>,
-) -> Result<T> {
-    read_rp_keeping(
-        input,
-        limits,
-        shows_progress,
-        sink_name,
-        Kept::Bytes(limits.budget().shortfall(0).needed),
-        work,
-    )
-}
-
-/// What work holds from one frame to the next.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Kept {
-    Bytes(usize),
-    Grammars,
-}
-
-/// The same for work that keeps something, and then needs a higher cap.
-fn read_rp_keeping<T>(
-    input: &mut Input,
-    limits: &Limits,
-    shows_progress: bool,
-    sink_name: &str,
-    kept: Kept,
-    work: impl FnOnce(&mut Reader) -> Result<T, format::Error>,
-) -> Result<T> {
-    let storage = input.storage().context(input.name.clone())?;
-    let mut reader = Reader::new(storage, Progress::new(&input.name, shows_progress).environment(limits));
-    let result = match work(&mut reader) {
-        // Damage may be why the original looks wrong.
-        result @ (Ok(_)
-        | Err(format::Error::NotFasta(_) | format::Error::NotTar { .. } | format::Error::CutTar)) => {
-            reader.finish().and(result)
-        }
-        result => result,
-    };
-    result.map_err(|error| match error {
-        format::Error::Write(error) => anyhow!(error).context(sink_name.to_owned()),
-        format::Error::TempFile(error) => {
-            temp_file_error(&limits.environment().temp_dir, &error).context(input.name.clone())
-        }
-        format::Error::OverCap(shortfall) => {
-            // Later frames may need more than this one.
-            let beside = if let Kept::Bytes(bytes) = kept { bytes } else { 0 };
-            let whole = format::room_needed(&reader, kept == Kept::Grammars)
-                .map_or(0, |whole| whole.needed.saturating_add(beside));
-            too_little(limits.memory, Shortfall { needed: whole.max(shortfall.needed) })
-                .context(input.name.clone())
-        }
-        error => anyhow!(error).context(input.name.clone()),
-    })
-}
-
 fn warn_of_zipped(talk: Talk, name: &str) {
-    messages::warn(
-        talk,
-        format_args!("{name}: zipped data hardly shrinks; --unzip takes what it holds instead"),
-    );
+    messages::warn(talk, format_args!("{name}: {}", explain::ZIPPED));
 }
 
 /// `path` with `suffix` added to its name.

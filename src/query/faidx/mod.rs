@@ -9,7 +9,8 @@ use std::ops::Range;
 
 use crate::archive::{self, FileMembers, Sample};
 use crate::fasta::{self, Entry, NotFasta, Record, RecordFinder};
-use crate::format::{Error, Reader};
+use crate::format::{self, Reader};
+use crate::query::Error;
 pub use bases::{Width, write_bases};
 
 /// For each name that a listing remembers: a hash, in a table that doubles when it grows.
@@ -68,7 +69,7 @@ fn find_in<'n>(
     }
     for entry in fasta::entries(index, file.end - file.start) {
         let Entry { name_hash, extent, long } =
-            entry.ok_or(Error::Invalid("its index of records is malformed"))?;
+            entry.ok_or(format::Error::Invalid("its index of records is malformed"))?;
         let extent = file.start + extent.start..file.start + extent.end;
         // Other names have the same hash, so the header decides.
         let is_sought = sought.get(&name_hash).is_some_and(|&left| left > 0);
@@ -76,7 +77,7 @@ fn find_in<'n>(
         match (name.filter(|name| names.contains(&name[..])), long) {
             (None, _) => {}
             (Some(_), None) => scan(reader, extent, &mut |record| visit(record, &mut sought))?,
-            (Some(name), Some((offset, geometry))) => {
+            (Some(name), Some(fasta::LongRecord { sequence_offset: offset, geometry })) => {
                 let record =
                     Record { name, header_offset: extent.start, offset: file.start + offset, geometry };
                 visit(&record, &mut sought)?
@@ -94,7 +95,7 @@ fn record_index(reader: &mut Reader) -> Result<Vec<u8>, Error> {
     } else {
         None
     };
-    sections.map_or(Ok(Vec::new()), |mut sections| sections.record_index(reader.budget()))
+    Ok(sections.map_or(Ok(Vec::new()), |mut sections| sections.record_index(reader.budget()))?)
 }
 
 /// The name of the record that `extent` begins with.
@@ -102,7 +103,7 @@ fn name_at(reader: &mut Reader, extent: Range<u64>) -> Result<Vec<u8>, Error> {
     let mut finder = RecordFinder::at(extent.start);
     let mut record = reader.part(extent);
     while !finder.has_name()
-        && let bytes @ [_, ..] = record.fill_buf().map_err(Error::of_stream)?
+        && let bytes @ [_, ..] = record.fill_buf().map_err(format::Error::of_stream)?
     {
         let len = memchr::memchr(b'\n', bytes).map_or(bytes.len(), |newline| newline + 1);
         finder.feed(&bytes[..len], &mut |_| ()).map_err(Error::NotFasta)?;
@@ -166,7 +167,7 @@ fn list_file(
                     geometry.bases, geometry.line_bases, geometry.line_bytes
                 )
             })
-            .map_err(Error::Write)
+            .map_err(Error::output)
     })
 }
 
@@ -180,7 +181,7 @@ fn scan(
     let mut records = reader.part(range);
     let mut visited = Ok(());
     loop {
-        let bytes = records.fill_buf().map_err(Error::of_stream)?;
+        let bytes = records.fill_buf().map_err(format::Error::of_stream)?;
         let visit = &mut |record: &Record| {
             if visited.is_ok() {
                 visited = visit(record);

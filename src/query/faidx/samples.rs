@@ -5,7 +5,8 @@ use std::collections::{HashMap, HashSet};
 use super::{Found, Skipped, find_in};
 use crate::archive::{Index, Member, Members, plain_name};
 use crate::fasta::{self, NotFasta, Record};
-use crate::format::{Error, Reader};
+use crate::format::Reader;
+use crate::query::Error;
 
 /// Of the members that have a name, so many are kept to show.
 const MAX_EXAMPLES: usize = 3;

@@ -15,11 +15,6 @@ use crate::system;
 /// The file is read in blocks of this size.
 const READ_BYTES: u64 = if cfg!(test) { 8 } else { 32 << 10 };
 
-/// Marks a failure of the temporary file, to tell it from one of the output.
-#[derive(Debug, thiserror::Error)]
-#[error(transparent)]
-pub struct SpillError(pub io::Error);
-
 /// A part of the text.
 struct Block {
     start: u64,
@@ -72,13 +67,15 @@ pub struct Backlog<'a> {
     /// The position of the file's first byte.
     file_start: u64,
     last_read: Block,
+    /// Whether the temporary file has failed. That tells its error from one of the output.
+    pub has_failed: bool,
 }
 
 impl<'a> Backlog<'a> {
     pub fn new(folds_case: bool, temp_dir: &'a Path) -> Self {
         let recent = Block::new(folds_case);
         let last_read = Block::new(folds_case);
-        Self { recent, released: 0, temp_dir, file: None, file_start: 0, last_read }
+        Self { recent, released: 0, temp_dir, file: None, file_start: 0, last_read, has_failed: false }
     }
 
     /// Begins another text, and keeps the buffers.
@@ -116,7 +113,7 @@ impl<'a> Backlog<'a> {
     pub fn spill(&mut self, position: u64) -> io::Result<()> {
         let part = self.released.max(self.recent.start)..position;
         if !part.is_empty() {
-            self.append_to_file(part).map_err(|error| io::Error::other(SpillError(error)))?;
+            self.append_to_file(part).inspect_err(|_| self.has_failed = true)?;
         }
         self.recent.drop_before(position.max(self.recent.start));
         Ok(())
@@ -182,7 +179,7 @@ impl<'a> Backlog<'a> {
             return Ok(&self.recent);
         }
         if !(self.last_read.start..self.last_read.end()).contains(&position) {
-            self.read_block(position).map_err(|error| io::Error::other(SpillError(error)))?;
+            self.read_block(position).inspect_err(|_| self.has_failed = true)?;
         }
         Ok(&self.last_read)
     }

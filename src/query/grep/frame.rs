@@ -7,7 +7,6 @@ use super::index::Index;
 use super::listing::{self, Lister};
 use super::original::ShowOriginal;
 use super::scanner::Scanner;
-use super::scanner_error;
 use super::table::{ByteSet, Case, State, Table};
 use super::walk::Walk;
 use crate::format::{Contents, Error};
@@ -77,7 +76,7 @@ impl<'a> FrameSearch<'a> {
     ) -> Result<(), Error> {
         match self.count(&range, scanner).zip(self.index.as_ref()) {
             Some((count, (table, _))) if !scanner.selection.lists => {
-                scanner.add_counted(count.selected, &table.shortest_start(count.last)).map_err(scanner_error)
+                scanner.add_counted(count.selected, &table.shortest_start(count.last))
             }
             Some((count, (_, index))) if !listing::is_dense(count.selected, range.end - range.start) => self
                 .lister

@@ -3,11 +3,14 @@
 use super::effects::{Effect, Effects};
 use super::effort::Effort;
 use super::table::{State, Step, Table};
-use super::walk::BYTE_SYMBOLS;
 use crate::grammar::{Grammar, add_lengths};
 use crate::system;
 use crate::text::Symbol;
 use crate::text::kernels::prefetch;
+
+/// A range may begin or end within a wide terminal, so a walk goes down to single bytes. Each byte is a symbol
+/// of its own, after the grammar's.
+pub const BYTE_SYMBOLS: usize = 256;
 
 #[derive(Clone, Copy)]
 struct Summary {

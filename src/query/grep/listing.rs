@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::index::Index;
+use super::index::{BYTE_SYMBOLS, Index};
 use super::original::ShowOriginal;
 use super::scanner::Scanner;
 use super::table::State;
-use super::walk::{BYTE_SYMBOLS, Walk};
+use super::walk::Walk;
 use crate::format::Error;
 use crate::grammar::Grammar;
 use crate::text::Symbol;

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use regex_syntax::hir::{Class, ClassBytes, ClassBytesRange, ClassUnicode, ClassUnicodeRange, Hir};
 use unicode_properties::{GeneralCategory, UnicodeGeneralCategory};
 
-use super::pattern::PatternError;
+use super::error::PatternError;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Encoding {

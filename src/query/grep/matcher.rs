@@ -11,9 +11,10 @@ use regex_automata::util::start;
 use regex_automata::{Anchored, MatchKind};
 
 use super::backlog::Backlog;
+use super::error::PatternError;
 use super::framing::{Framing, MAX_UNIT_BYTES, Unfinished};
 use super::locale::Encoding;
-use super::pattern::{Expression, PatternError, Patterns, Required};
+use super::pattern::{Expression, Patterns, Required};
 
 /// Only the latest state is sure to be valid, because a full cache is cleared.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

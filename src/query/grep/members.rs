@@ -6,9 +6,10 @@ use std::sync::Mutex;
 
 use super::frame::FrameSearch;
 use super::original::Expanded;
-use super::scanner::Scanner;
+use super::room::Room;
+use super::scanner::{Flow, Scanner};
+use super::search::Search;
 use super::table::Case;
-use super::{Flow, Room, Search, scanner_error};
 use crate::archive::{self, Index, Kind, Member, Members};
 use crate::format::{Error, Frame, Reader};
 use crate::memory::GrowingLease;
@@ -176,7 +177,7 @@ impl Queue<'_> {
     fn next_offset(&mut self, scanner: &mut Scanner) -> Result<Option<u64>, Error> {
         loop {
             match self.rest.take_if(|rest| rest.is_empty() || scanner.is_done()) {
-                Some(_) => self.flow = scanner.finish().map_err(scanner_error)?,
+                Some(_) => self.flow = scanner.finish()?,
                 None if self.rest.is_some() => return Ok(self.rest.as_ref().map(|rest| rest.start)),
                 None => {}
             }

@@ -1,12 +1,10 @@
 //! Showing a scanner parts of a frame's original.
 
-use std::io::Write;
 use std::ops::Range;
 
 use memchr::memrchr;
 
 use super::scanner::Scanner;
-use super::scanner_error;
 use super::table::Case;
 
 use crate::format::{Contents, Cursor, Error};
@@ -46,7 +44,7 @@ impl ShowOriginal for Expanded<'_> {
         };
         while !range.is_empty() && !scanner.is_done() {
             let end = range.end.min(range.start + STEP_BYTES);
-            expander.write(range.start..end, scanner).map_err(scanner_error)?;
+            expander.write(range.start..end, scanner).map_err(|error| scanner.name_failure(error))?;
             range.start = end;
         }
         Ok(())
@@ -80,7 +78,7 @@ impl<'a> Restored<'a> {
                 return Ok(Some((start..end, if is_masked { Case::Flipped } else { Case::Same })));
             }
             let end = self.text.total().min(start + STEP_BYTES);
-            scanner.write_all(self.cursor.read_lines(&mut self.text, end)?).map_err(scanner_error)?;
+            scanner.feed(self.cursor.read_lines(&mut self.text, end)?)?;
         }
         Ok(None)
     }
@@ -109,7 +107,7 @@ impl ShowOriginal for Restored<'_> {
     fn show(&mut self, range: Range<u64>, scanner: &mut Scanner) -> Result<(), Error> {
         self.skip_to(range.start);
         while self.cursor.text_position() < range.end && !scanner.is_done() {
-            scanner.write_all(self.cursor.read(&mut self.text, range.end)?).map_err(scanner_error)?;
+            scanner.feed(self.cursor.read(&mut self.text, range.end)?)?;
         }
         Ok(())
     }

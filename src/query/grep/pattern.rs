@@ -5,16 +5,10 @@ use regex_automata::util::prefilter::Prefilter;
 use regex_syntax::hir::literal::Extractor;
 use regex_syntax::hir::{Capture, Hir, HirKind, Look};
 
+use super::error::PatternError;
 use super::framing::Framing;
 use super::locale::{Encoding, Locale};
-use super::posix;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Syntax {
-    Fixed,
-    Basic,
-    Extended,
-}
+use super::posix::{self, Syntax};
 
 /// What a match must be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,32 +28,6 @@ pub struct Patterns {
     pub encoding: Encoding,
     /// The text is taken with its ASCII in lower case, and the patterns match any case of other letters.
     pub folds_case: bool,
-}
-
-#[derive(Debug, PartialEq, Eq, thiserror::Error)]
-pub enum PatternError {
-    #[error("back-references such as \\{0} are not supported")]
-    BackReference(char),
-    #[error("unmatched {0}")]
-    Unmatched(char),
-    #[error("trailing backslash")]
-    TrailingBackslash,
-    #[error("invalid interval: expected {{N}}, {{N,}}, {{,M}} or {{N,M}} with N at most M")]
-    Interval,
-    #[error("an interval repeats more than {0} times")]
-    TooManyRepeats(u32),
-    #[error("invalid range in a bracket expression")]
-    Range,
-    #[error("unknown character class")]
-    ClassName,
-    #[error("a character class is written [[:space:]], not [:space:]")]
-    BareClass,
-    #[error("a collating element must be one character")]
-    CollatingElement,
-    #[error("groups and repetitions are nested too deeply")]
-    TooDeep,
-    #[error("its automaton does not fit in memory")]
-    TooLarge,
 }
 
 impl Patterns {

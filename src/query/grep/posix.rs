@@ -2,8 +2,8 @@
 
 use regex_syntax::hir::{ClassUnicode, ClassUnicodeRange, Hir, HirKind, Look, Repetition};
 
+use super::error::PatternError;
 use super::locale::{Locale, Unit, class_of};
-use super::pattern::{PatternError, Syntax};
 
 /// The largest count in `{n,m}`, as in GNU grep.
 const MAX_REPEATS: u32 = 32_767;
@@ -11,6 +11,13 @@ const MAX_REPEATS: u32 = 32_767;
 const MAX_DEPTH: usize = 200;
 
 type Result<T> = std::result::Result<T, PatternError>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Syntax {
+    Fixed,
+    Basic,
+    Extended,
+}
 
 /// The alternatives of a pattern.
 pub fn parse(pattern: &[u8], syntax: Syntax, locale: Locale) -> Result<Vec<Hir>> {

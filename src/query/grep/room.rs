@@ -1,7 +1,8 @@
 //! How a search shares out the memory that it keeps while grammars come and go.
 
 use super::locale::Encoding;
-use super::pattern::{Patterns, Syntax};
+use super::pattern::Patterns;
+use super::posix::Syntax;
 use crate::format::Contents;
 use crate::memory::{Allowance, Budget, Shortfall};
 

@@ -8,7 +8,36 @@ use memchr::{memchr, memchr_iter, memrchr};
 
 use super::backlog::Backlog;
 use super::matcher::{Matcher, State};
-use super::{Flow, Sink};
+use crate::format::Error;
+
+/// A sink's answer to whether more texts should be searched.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Flow {
+    GoOn,
+    Stop,
+}
+
+/// Takes what a search finds, in order.
+pub trait Sink {
+    /// Only a [`Selection`] that lists gives lines.
+    fn line(&mut self, line: Line) -> io::Result<()>;
+
+    /// A text is over, and this many of its lines were selected.
+    fn end(&mut self, selected: u64) -> io::Result<Flow>;
+
+    /// Whether it must hear of the members in which no line is selected.
+    fn wants_every_member(&self) -> bool {
+        true
+    }
+
+    /// From now on, only what [`Self::begin_member`] has begun is a text.
+    fn enter_archive(&mut self) {}
+
+    fn begin_member(&mut self, _name: &[u8]) {}
+
+    /// More of the text may be long in coming.
+    fn flush(&mut self) -> io::Result<()>;
+}
 
 /// Which lines are wanted.
 #[derive(Clone, Copy, Debug)]
@@ -102,12 +131,22 @@ impl<'a> Scanner<'a> {
         self.selected == self.selection.most_lines && self.after_due == 0
     }
 
+    /// The same as `write_all`, with an error that says what has failed.
+    pub(super) fn feed(&mut self, bytes: &[u8]) -> Result<(), Error> {
+        self.write_all(bytes).map_err(|error| self.name_failure(error))
+    }
+
+    /// Tells a failure of the temporary file from one of the sink.
+    pub(super) fn name_failure(&self, error: io::Error) -> Error {
+        if self.text.has_failed { Error::TempFile(error) } else { Error::Write(error) }
+    }
+
     /// Ends the text, whose last line needs no newline.
-    pub(super) fn finish(&mut self) -> io::Result<Flow> {
+    pub(super) fn finish(&mut self) -> Result<Flow, Error> {
         if self.open_start < self.text.end() {
-            self.write_all(b"\n")?;
+            self.feed(b"\n")?;
         }
-        self.end_text()
+        self.end_text().map_err(Error::Write)
     }
 
     /// Tells the sink the count, and gets ready for another text.
@@ -143,10 +182,10 @@ impl<'a> Scanner<'a> {
 
     /// Adds selected lines that were counted without being written. For a count, any `start` of the line
     /// that is open after them will do that leads the matcher to the same state.
-    pub(super) fn add_counted(&mut self, selected: u64, start: &[u8]) -> io::Result<()> {
+    pub(super) fn add_counted(&mut self, selected: u64, start: &[u8]) -> Result<(), Error> {
         self.add_selected(selected);
         self.skip(0, 0);
-        self.write_all(start)
+        self.feed(start)
     }
 
     fn add_selected(&mut self, lines: u64) {

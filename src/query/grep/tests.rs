@@ -8,12 +8,17 @@ use regex_automata::nfa::thompson::pikevm::PikeVM;
 use regex_automata::nfa::thompson::{self, WhichCaptures};
 use regex_automata::{Anchored, Input, MatchKind};
 
+use super::effort::Effort;
+use super::error::PatternError;
+use super::frame::{FrameSearch, Indexer};
 use super::locale::Locale;
+use super::original::Expanded;
+use super::table::Case;
 use super::*;
 use crate::engine;
 use crate::filter::Filter;
 use crate::filter::testing::{collection, filter, mangle};
-use crate::format::Original;
+use crate::format::{Contents, Error, Original};
 use crate::grammar::testing::{expand_naively, grammars, seeded};
 use crate::grammar::{Expander, Grammar, Rules, SymbolWidth};
 use crate::memory::{Budget, Mode};

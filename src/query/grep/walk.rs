@@ -6,10 +6,6 @@ use super::index::Index;
 use crate::grammar::Grammar;
 use crate::text::Symbol;
 
-/// A range may begin or end within a wide terminal, so a walk goes down to single bytes. Each byte is a symbol
-/// of its own, after the grammar's.
-pub const BYTE_SYMBOLS: usize = 256;
-
 /// Symbols of the sequence, this far ahead, are fetched into the cache.
 const AHEAD: usize = 24;
 

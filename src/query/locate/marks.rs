@@ -6,10 +6,10 @@
 
 use std::ops::Range;
 
+use super::query::Query;
 use super::sieve::{MAX_WINDOW, Sieve, code};
 use crate::grammar::{Grammar, Lexicon, look_up};
 use crate::text::Packed;
-use crate::text::kernels::Cpu;
 use crate::{parallel, system};
 
 /// The codes at both ends of a symbol's text.
@@ -90,9 +90,9 @@ impl<'g> Marks<'g> {
     }
 
     /// The terminals of `grammar` are bytes, and those that `is_mark` chooses are marks.
-    pub fn new(grammar: &'g Grammar, sieve: &Sieve, is_mark: impl Fn(u8) -> bool, threads: usize) -> Self {
+    pub fn new(grammar: &'g Grammar, query: &Query, is_mark: impl Fn(u8) -> bool, threads: usize) -> Self {
         let rules = &grammar.rules;
-        let cpu = Cpu::detect();
+        let Query { sieve, cpu, .. } = query;
         let bytes = grammar.alphabet.iter().map(|&value| value as u8);
         let mut ends = Vec::with_capacity(grammar.symbol_count());
         system::prefer_huge_pages(&mut ends);
@@ -111,11 +111,11 @@ impl<'g> Marks<'g> {
         let in_rules = Bits::of(rules.symbols().len(), threads, |places, words| {
             let spans =
                 (0..rules.len()).map(|rule| rules.span(rule)).skip_while(|span| span.end <= places.start);
-            sift_boundaries(rules.symbols(), spans, places.clone(), &ends, sieve, words)
+            sift_boundaries(rules.symbols(), spans, places.clone(), &ends, query, words)
         });
         let in_sequence = Bits::of(grammar.sequence.len(), threads, |places, words| {
             let whole = std::iter::once(0..grammar.sequence.len());
-            sift_boundaries(&grammar.sequence, whole, places, &ends, sieve, words)
+            sift_boundaries(&grammar.sequence, whole, places, &ends, query, words)
         });
         drop(ends);
 
@@ -192,10 +192,10 @@ fn sift_boundaries(
     spans: impl Iterator<Item = Range<usize>>,
     places: Range<usize>,
     ends: &[Ends],
-    sieve: &Sieve,
+    Query { sieve, cpu, .. }: &Query,
     words: &mut [u64],
 ) {
-    Cpu::detect().run(
+    cpu.run(
         #[inline(always)]
         || {
             for span in spans.take_while(|span| span.start < places.end) {

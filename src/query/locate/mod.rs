@@ -8,6 +8,7 @@
 
 mod marks;
 mod pattern;
+mod query;
 mod records;
 mod samples;
 mod sieve;
@@ -16,57 +17,21 @@ mod sparse;
 mod tests;
 
 use std::collections::HashSet;
-use std::io;
-use std::ops::Range;
 
 use crate::archive::{self, FileMembers, Sample};
 use crate::fasta::NotFasta;
-use crate::format::{Error, Frame, Reader};
-use crate::memory::{Budget, Lease, Shortfall};
-use pattern::Letters;
+use crate::format::{Frame, Reader};
+use crate::query::Error;
 pub use pattern::{BadPattern, Matching, Pattern, Strand};
-use records::RecordSearch;
-use samples::Samples;
-use sieve::Sieve;
-
-pub struct Hit<'a> {
-    pub record: &'a [u8],
-    /// In an archive.
-    pub sample: Option<&'a [u8]>,
-    pub pattern: &'a Pattern,
-    pub strand: Strand,
-    /// The bases of the record before the hit, on the forward strand.
-    pub start: u64,
-    /// As they read on the hit's strand.
-    pub matched: &'a [u8],
-}
-
-/// Hears of hits in the order of their starts, then of their patterns, the forward strand first.
-pub type Sink<'a> = &'a mut (dyn FnMut(Hit) -> io::Result<()> + Send);
+use query::Query;
+pub use records::Hit;
+use records::{RecordSearch, Sink};
+use samples::{Samples, Searched};
 
 /// Patterns that make sense.
 pub struct Patterns {
     patterns: Vec<Pattern>,
     matching: Matching,
-}
-
-/// What a search has met.
-#[derive(Default)]
-pub struct Searched {
-    /// The members of an archive that are not FASTA.
-    pub other_members: u64,
-    has_bases: bool,
-    has_protein: bool,
-}
-
-/// Patterns, made ready for one file.
-struct Query<'p> {
-    patterns: &'p [Pattern],
-    matching: Matching,
-    letters: Letters,
-    longest: usize,
-    sieve: Sieve,
-    _lease: Lease,
 }
 
 impl Patterns {
@@ -85,19 +50,10 @@ impl Patterns {
         self.patterns.iter().filter(|_| !searched.has_protein).try_for_each(Pattern::check_bases)
     }
 
-    fn prepare(&self, budget: &Budget) -> Result<Query<'_>, Shortfall> {
-        let Self { ref patterns, matching } = *self;
-        let longest = patterns.iter().map(|pattern| pattern.letters.len()).max().unwrap_or(0);
-        let held: usize = patterns.iter().map(Pattern::heap_bytes).sum();
-        let _lease = budget.lease(held + RecordSearch::heap_bytes(longest))?;
-        let letters = Letters::new(matching);
-        let sieve = Sieve::new(patterns, matching, &letters, budget)?;
-        Ok(Query { patterns, matching, letters, longest, sieve, _lease })
-    }
-
     /// Searches a FASTA file, or each one in a tar.
     pub fn locate(&self, reader: &mut Reader, sink: Sink) -> Result<Searched, Error> {
-        let query = self.prepare(reader.budget())?;
+        let query = Query::new(&self.patterns, self.matching, reader.environment.cpu, reader.budget())?;
+        let _lease = reader.budget().lease(RecordSearch::heap_bytes(query.longest))?;
         let mut searched = Searched::default();
         let is_tar = archive::is_archive(reader)? || {
             let whole = [Sample { name: None, bytes: 0..u64::MAX }];
@@ -116,8 +72,7 @@ impl Patterns {
             search_frames(reader, &query, Samples::new(&query, &members.files, 0, &mut searched, sink))?;
             for link in members.links.chunks(1) {
                 let bytes = link[0].bytes.clone();
-                let mut samples = Samples::new(&query, link, bytes.start, &mut searched, sink);
-                read(reader, bytes, &mut samples)?;
+                Samples::new(&query, link, bytes.start, &mut searched, sink).read(reader, bytes)?;
             }
         }
         if searched.has_bases || searched.has_protein {
@@ -142,18 +97,10 @@ fn search_frame(
     query: &Query,
     samples: &mut Samples,
 ) -> Result<(), Error> {
-    let threads = reader.environment.threads;
     let open = reader.open(frame)?;
     let budget = open.budget.clone();
     match open.contents_if_fit()?.filter(|contents| sparse::is_possible(contents, &budget)) {
-        Some(contents) => sparse::search(&contents, query, &budget, threads, samples),
-        None => read(reader, frame.range(), samples),
+        Some(contents) => sparse::search(&contents, query, &budget, reader.environment.threads, samples),
+        None => samples.read(reader, frame.range()),
     }
-}
-
-fn read(reader: &mut Reader, range: Range<u64>, samples: &mut Samples) -> Result<(), Error> {
-    reader.copy(range, samples).map(drop).map_err(|error| match error {
-        Error::Write(error) => error.downcast().unwrap_or_else(Error::Write),
-        error => error,
-    })
 }

@@ -4,13 +4,12 @@ use std::io;
 
 use memchr::{memchr, memchr2};
 
-use super::pattern::{Molecule, Strand};
+use super::pattern::{Molecule, Pattern, Strand};
+use super::query::Query;
 use super::sieve::{code, origin_of};
-use super::{Hit, Query, Sink};
 use crate::fasta::{MAX_NAME_BYTES, NotFasta};
 use crate::filter::{is_residue, is_rna};
-use crate::format::Error;
-use crate::text::kernels::Cpu;
+use crate::query::Error;
 
 /// Bases are searched when this many have gathered.
 const BATCH_BASES: usize = 32 << 10;
@@ -18,6 +17,21 @@ const BATCH_BASES: usize = 32 << 10;
 const TELLING_LETTERS: usize = 128;
 /// A sequence has at most one byte in this many that is no residue.
 const BYTES_PER_STRAY: usize = 10;
+
+pub struct Hit<'a> {
+    pub record: &'a [u8],
+    /// In an archive.
+    pub sample: Option<&'a [u8]>,
+    pub pattern: &'a Pattern,
+    pub strand: Strand,
+    /// The bases of the record before the hit, on the forward strand.
+    pub start: u64,
+    /// As they read on the hit's strand.
+    pub matched: &'a [u8],
+}
+
+/// Hears of hits in the order of their starts, then of their patterns, the forward strand first.
+pub type Sink<'a> = &'a mut (dyn FnMut(Hit) -> io::Result<()> + Send);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum State {
@@ -160,7 +174,8 @@ impl<'q> RecordSearch<'q> {
         let query = self.query;
         let bases = std::mem::take(&mut self.bases);
         let before_end = query.sieve.window - 1;
-        Cpu::detect()
+        query
+            .cpu
             .run(
                 #[inline(always)]
                 || {
@@ -176,7 +191,7 @@ impl<'q> RecordSearch<'q> {
                     Ok(())
                 },
             )
-            .map_err(Error::Write)?;
+            .map_err(Error::output)?;
         self.bases = bases;
         self.offset += starts as u64;
         self.bases.drain(..starts);

@@ -1,12 +1,23 @@
 //! Giving each FASTA file within an original a search of its own.
 
 use std::io::{self, Write};
+use std::ops::Range;
 
 use super::pattern::Molecule;
-use super::records::RecordSearch;
-use super::{Query, Searched, Sink};
+use super::query::Query;
+use super::records::{RecordSearch, Sink};
 use crate::archive::Sample;
-use crate::format::Error;
+use crate::format::Reader;
+use crate::query::Error;
+
+/// What a search has met.
+#[derive(Default)]
+pub struct Searched {
+    /// The members of an archive that are not FASTA.
+    pub other_members: u64,
+    pub(super) has_bases: bool,
+    pub(super) has_protein: bool,
+}
 
 /// Takes an original from some position on, and drops what belongs to no sample.
 pub struct Samples<'a> {
@@ -48,6 +59,14 @@ impl<'a> Samples<'a> {
         }
         self.position += bytes.len() as u64;
         Ok(())
+    }
+
+    /// Feeds a range of the original.
+    pub fn read(&mut self, reader: &mut Reader, range: Range<u64>) -> Result<(), Error> {
+        let mut feeder = Feeder { samples: self, result: Ok(()) };
+        let copied = reader.copy(range, &mut feeder);
+        feeder.result?;
+        Ok(copied.map(drop)?)
     }
 
     /// See [`RecordSearch::can_skip`].
@@ -98,9 +117,18 @@ impl<'a> Samples<'a> {
     }
 }
 
-impl Write for Samples<'_> {
+/// Lets a reader write to the samples, and keeps their error, which [`Write`] cannot return.
+struct Feeder<'s, 'a> {
+    samples: &'s mut Samples<'a>,
+    result: Result<(), Error>,
+}
+
+impl Write for Feeder<'_, '_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.feed(bytes).map(|()| bytes.len()).map_err(io::Error::other)
+        if self.result.is_ok() {
+            self.result = self.samples.feed(bytes);
+        }
+        if self.result.is_ok() { Ok(bytes.len()) } else { Err(io::ErrorKind::Other.into()) }
     }
 
     fn flush(&mut self) -> io::Result<()> {

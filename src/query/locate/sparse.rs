@@ -3,14 +3,15 @@
 use std::iter::{Peekable, from_fn, once, successors};
 use std::ops::Range;
 
-use super::Query;
 use super::marks::Marks;
+use super::query::Query;
 use super::samples::Samples;
 use crate::filter::{Change, Event, RESTORER_BYTES, is_residue};
-use crate::format::{Contents, Cursor, Error};
+use crate::format::{Contents, Cursor};
 use crate::grammar::{Expander, SymbolWidth};
 use crate::memory::Budget;
 use crate::parallel::{self, HandOver};
+use crate::query::Error;
 
 /// Reading so few bytes is quicker than skipping them.
 const MIN_SKIP: u64 = 32;
@@ -67,7 +68,7 @@ pub fn search(
     let (text, marks) = parallel::join(
         threads > 1,
         || contents.expander(budget, heap_bytes(contents)),
-        || Marks::new(&contents.grammar, &query.sieve, is_mark, threads),
+        || Marks::new(&contents.grammar, query, is_mark, threads),
     );
     let (text, _) = text?;
     let total = text.total();

@@ -2,22 +2,19 @@
 
 use std::io::{self, Read};
 use std::path::Path;
-use std::sync::Mutex;
+use std::sync::OnceLock;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, ensure};
 
 use crate::cli::args::Export;
-use crate::cli::build;
+use crate::cli::explain;
 use crate::cli::input::Input;
-use crate::cli::memory::too_little;
 use crate::cli::messages::{self, name_of};
 use crate::cli::progress::Progress;
-use crate::engine;
 use crate::grammar::Grammar;
-use crate::memory::{Lease, policy};
-use crate::parallel::{into_inner, lock};
+use crate::memory::{Budget, Lease, policy};
 use crate::system;
-use crate::tokenizer::{self, Documents, Error};
+use crate::tokenizer::{self, Documents};
 use crate::unzip::{self, Unzipped, Unzipping, Zip};
 
 /// What messages call the whole corpus.
@@ -54,7 +51,8 @@ pub fn train(options: &Export, bytes: Option<u64>) -> Result<(Grammar, Lease)> {
     let limits = &options.build.limits;
     let memory = &limits.environment().memory;
     let budget = bytes.map_or(limits.budget().clone(), |bytes| memory.for_original(bytes));
-    let over_cap = |shortfall| too_little(limits.memory, shortfall).context(name(options));
+    let over_cap =
+        |shortfall| explain::too_little("the vocabulary", shortfall, limits).context(name(options));
     budget.require(policy::MIN_ROOM).map_err(over_cap)?;
 
     let progress = Progress::new(
@@ -68,58 +66,82 @@ pub fn train(options: &Export, bytes: Option<u64>) -> Result<(Grammar, Lease)> {
     // Words take room only as they come, so a decoder can share theirs. An engine that reads a stream takes it all.
     let is_streamed = options.unzip && options.split.is_none();
     let set_aside =
-        is_streamed.then(|| Unzipping::new(&environment.memory, 1)).transpose().map_err(over_cap)?;
-    let latest = Mutex::new(None);
-    let latest_path = &latest;
-    let shared = &budget;
-    let shown = &progress;
-    let files = options.files.iter().map(move |path| {
-        *lock(latest_path) = Some(path);
-        open(path, options, shown, |input, zip| match &set_aside {
-            Some(unzipping) => unzipping.open(input, zip),
-            None => Unzipped::new(input, zip, shared),
-        })
-    });
+        if is_streamed { Some(Unzipping::new(&environment.memory, 1).map_err(over_cap)?) } else { None };
+    let corpus =
+        Corpus { options, progress: &progress, budget: &budget, set_aside, failure: OnceLock::new() };
+    let files = options.files.iter().map(|path| corpus.open(path).map_err(|error| corpus.fail(error)));
     let documents = Documents::new(Box::new(files), &options.special_tokens()).context("--special-token")?;
     let trained = tokenizer::train(documents, options.split, &options.recipe(), &environment);
-    let grammar = trained.map_err(|error| match error {
-        Error::Engine(engine::Error::Input(error)) => {
-            let name = into_inner(latest).map_or_else(|| name(options), |path| name_of(path));
-            match unzip::shortfall_in(&error) {
-                Some(shortfall) => too_little(limits.memory, shortfall).context(name),
-                None => {
-                    error.downcast().map_or_else(|error| anyhow!(error).context(name), |Worded(error)| error)
-                }
-            }
-        }
-        Error::Engine(error) => build::explain_failure(error.into(), &options.build).context(name(options)),
-        Error::TooManyWords { shortfall, .. } => {
-            let mebibytes = shortfall.cap_that_would_do().div_ceil(1 << 20);
-            anyhow!("{}: {error}; raise --memory well above {mebibytes}M", name(options))
-        }
-    })?;
+    if let Some(failure) = corpus.failure.into_inner() {
+        return Err(failure);
+    }
+    drop(corpus.set_aside);
+    let grammar = trained.map_err(|error| explain::training(error, limits, &name(options)))?;
     let lease = budget.lease(grammar.export_bytes()).map_err(over_cap)?;
     Ok((grammar, lease))
 }
 
-/// An error that already names its file.
-#[derive(Debug, thiserror::Error)]
-#[error(transparent)]
-struct Worded(anyhow::Error);
+/// Opens the files for the trainer, which knows them only as streams.
+struct Corpus<'a> {
+    options: &'a Export,
+    progress: &'a Progress,
+    budget: &'a Budget,
+    set_aside: Option<Unzipping>,
+    /// What has stopped the reading, with the name of its file.
+    failure: OnceLock<anyhow::Error>,
+}
 
-fn open(
-    path: &Path,
-    options: &Export,
-    progress: &Progress,
-    unzip: impl FnOnce(Input, Zip) -> io::Result<Unzipped<Input>>,
-) -> io::Result<Box<dyn Read + Send>> {
-    let worded = |error| io::Error::other(Worded(error));
-    let mut input = Input::open(path).map_err(worded)?;
-    let warn = |warning| progress.aside(|| messages::warn(options.talk, warning));
-    Ok(match examine(&mut input, options, warn).map_err(worded)? {
-        Some(zip) => Box::new(unzip(input, zip)?),
-        None => Box::new(input),
-    })
+impl Corpus<'_> {
+    fn open(&self, path: &Path) -> Result<Box<dyn Read + Send + '_>> {
+        let mut input = Input::open(path)?;
+        let name = input.name.clone();
+        let text = match (examine(&mut input, self.options, |warning| self.warn(warning))?, &self.set_aside) {
+            (None, _) => Ok(Text::Plain(input)),
+            (Some(zip), Some(unzipping)) => unzipping.open(input, zip).map(Text::Zipped),
+            (Some(zip), None) => Unzipped::new(input, zip, self.budget).map(Text::Zipped),
+        };
+        let text = text.map_err(|error| self.explain(error, &name))?;
+        Ok(Box::new(CorpusFile { corpus: self, name, text }))
+    }
+
+    fn warn(&self, warning: String) {
+        self.progress.aside(|| messages::warn(self.options.talk, warning));
+    }
+
+    fn explain(&self, error: io::Error, name: &str) -> anyhow::Error {
+        explain::input(error, 0, &self.options.build.limits).context(name.to_owned())
+    }
+
+    /// Keeps the error, and returns one that only stops the trainer.
+    fn fail(&self, error: anyhow::Error) -> io::Error {
+        self.failure.get_or_init(|| error);
+        io::ErrorKind::Other.into()
+    }
+}
+
+struct CorpusFile<'a> {
+    corpus: &'a Corpus<'a>,
+    name: String,
+    text: Text,
+}
+
+enum Text {
+    Plain(Input),
+    Zipped(Unzipped<Input>),
+}
+
+impl Read for CorpusFile<'_> {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        let read = match &mut self.text {
+            Text::Plain(input) => input.read(into),
+            Text::Zipped(unzipped) => unzipped.read(into).inspect(|_| {
+                if unzipped.lacks_end_mark() {
+                    self.corpus.warn(format!("{}: {}", self.name, unzip::NO_END_MARK));
+                }
+            }),
+        };
+        read.map_err(|error| self.corpus.fail(self.corpus.explain(error, &self.name)))
+    }
 }
 
 /// Checks that a file is text to train on, and gives the format to unzip it from, if any.

@@ -2,12 +2,13 @@ mod corpus;
 
 use anyhow::{Context, Result};
 
-use super::{Kept, read_rp_keeping, with_suffix};
+use super::reading::{Grammars, with_reader};
+use super::with_suffix;
 use crate::cli::args::{Export, ExportFormat};
-use crate::cli::build;
 use crate::cli::input::Input;
 use crate::cli::messages;
 use crate::cli::output::{Closing, Output, Sealed};
+use crate::cli::{build, explain};
 use crate::exchange::{self, Terminals};
 use crate::grammar::Grammar;
 use crate::pipeline::{self, Job};
@@ -59,7 +60,7 @@ fn publish(grammar: &Grammar, name: &str, options: &Export, mut outputs: Vec<Out
             return Err(error)
                 .context(options.target.path().map_or("standard output".into(), messages::name_of));
         }
-        result => result.context(name.to_owned())?,
+        result => result.map_err(explain::exchanging).context(name.to_owned())?,
     };
     // Both files are whole before either appears.
     let sealed = outputs.into_iter().map(|output| output.seal(Closing::default()));
@@ -82,15 +83,12 @@ fn stored_grammar(input: &mut Input, options: &Export) -> Result<Option<Grammar>
         let warning = "a .rp file's grammar is exported as it is stored, so the grammar options are ignored";
         messages::warn(options.talk, format_args!("{}: {warning}", input.name));
     }
-    read_rp_keeping(
-        input,
-        &options.build.limits,
-        !options.talk.quiet,
-        "",
-        Kept::Grammars,
-        pipeline::stored_grammars,
-    )
+    let limits = &options.build.limits;
+    with_reader(input, limits, !options.talk.quiet, Grammars::All, |reader| {
+        Ok(pipeline::stored_grammars(reader)?)
+    })
     .map(|parts| parts.join())
+    .map_err(|failure| explain::reading(failure, limits, &input.name, ""))
 }
 
 /// `None` when the blocks cannot be joined.

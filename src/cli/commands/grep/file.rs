@@ -6,17 +6,18 @@ use anyhow::anyhow;
 
 use crate::archive;
 use crate::cli::args::Limits;
-use crate::cli::build::temp_file_error;
-use crate::cli::commands::{Kept, read_rp, read_rp_keeping};
+use crate::cli::commands::reading::{Grammars, read_rp, with_reader};
+use crate::cli::explain::{self, Failure};
 use crate::cli::input::Input;
-use crate::cli::memory::too_little;
 use crate::format::{self, Error, Reader};
 use crate::memory::Budget;
 use crate::query::grep::{Flow, Search, Wanted};
 use crate::unzip::{self, Unzipped, Zip};
 
+/// Plain text is read in parts of this size, which hides the system call and stays in the cache.
 const BUFFER_BYTES: usize = 64 << 10;
 
+/// Why a file was not searched to its end.
 pub enum Trouble {
     /// What `-s` keeps quiet about.
     Unreadable(anyhow::Error),
@@ -35,44 +36,27 @@ pub struct Scope<'a> {
     pub is_included: bool,
 }
 
-/// Searches the file to its end. The search itself takes `heap_bytes`.
+/// Searches the file to its end.
 pub fn search(
     input: &mut Input,
     search: &mut Search,
     scope: &Scope,
     limits: &Limits,
-    heap_bytes: usize,
 ) -> Result<Flow, Trouble> {
-    let result = if is_rp(input).map_err(Trouble::Unreadable)? {
-        read_rp_keeping(input, limits, false, "", Kept::Bytes(heap_bytes), |reader| {
-            let _lease = reader.budget().lease(heap_bytes)?;
-            match search_rp(reader, search, scope) {
-                // These are told apart below.
-                Err(error @ (Error::Read(_) | Error::Write(_))) => Ok(Err(error)),
-                result => result.map(Ok),
-            }
-        })
-        .map_err(Trouble::Other)?
+    let searched = if is_rp(input).map_err(Trouble::Unreadable)? {
+        with_reader(input, limits, false, Grammars::One, |reader| Ok(search_rp(reader, search, scope)?))
     } else {
-        let budget = limits.budget();
-        budget.lease(heap_bytes + BUFFER_BYTES).map_err(Error::OverCap).and_then(|_lease| {
-            let text = open_text(input, budget).map_err(Error::Read)?;
-            search_text(text, search, scope)
-        })
+        search_plain_or_zipped(input, search, scope, limits.budget()).map_err(Failure::from)
     };
-    result.and_then(|()| search.finish()).map_err(|error| {
-        let other = |error: anyhow::Error| Trouble::Other(error.context(input.name.clone()));
-        match error {
-            Error::Write(error) => Trouble::Output(error),
-            Error::TempFile(error) => other(temp_file_error(&limits.environment().temp_dir, &error)),
-            Error::OverCap(shortfall) => other(too_little(limits.memory, shortfall)),
-            Error::Read(error) => match unzip::shortfall_in(&error) {
-                Some(shortfall) => other(too_little(limits.memory, shortfall)),
-                None if error.kind() == io::ErrorKind::InvalidData => other(error.into()),
-                None => Trouble::Unreadable(anyhow!(error).context(input.name.clone())),
-            },
-            error => other(error.into()),
+    searched.and_then(|()| Ok(search.finish()?)).map_err(|failure| match failure {
+        Failure::Format(Error::Write(error)) => Trouble::Output(error),
+        Failure::Format(Error::Read(error)) if error.kind() == io::ErrorKind::InvalidData => {
+            Trouble::Other(explain::input(error, 0, limits).context(input.name.clone()))
         }
+        Failure::Format(Error::Read(error)) => {
+            Trouble::Unreadable(anyhow!(error).context(input.name.clone()))
+        }
+        failure => Trouble::Other(explain::reading(failure, limits, &input.name, "")),
     })
 }
 
@@ -89,6 +73,19 @@ fn search_rp(reader: &mut Reader, search: &mut Search, scope: &Scope) -> Result<
     }
 }
 
+fn search_plain_or_zipped(
+    input: &mut Input,
+    search: &mut Search,
+    scope: &Scope,
+    budget: &Budget,
+) -> Result<(), Error> {
+    let _lease = budget.lease(BUFFER_BYTES)?;
+    match input.peek(unzip::HEAD_BYTES).map(Zip::of).map_err(Error::Read)? {
+        Some(zip) => search_text(Unzipped::new(input, zip, budget).map_err(Error::Read)?, search, scope),
+        None => search_text(input, search, scope),
+    }
+}
+
 fn search_text(mut text: impl Read, search: &mut Search, scope: &Scope) -> Result<(), Error> {
     let mut start = Vec::new();
     let len = if scope.opens_any_tar { archive::BLOCK_BYTES } else { 0 };
@@ -101,28 +98,15 @@ fn search_text(mut text: impl Read, search: &mut Search, scope: &Scope) -> Resul
     }
 }
 
-/// The room that reading the file takes.
+/// The memory that reading the file takes.
 pub fn room_for(input: &mut Input, limits: &Limits) -> anyhow::Result<usize> {
     if is_rp(input)? {
         return Ok(read_rp(input, limits, false, "", |reader| format::room_needed(reader, false))?.needed);
     }
-    let refusal = open_text(input, &limits.budget().part(0)).err();
-    Ok(BUFFER_BYTES + refusal.as_ref().and_then(unzip::shortfall_in).map_or(0, |shortfall| shortfall.needed))
+    Ok(BUFFER_BYTES + input.zip()?.map_or(Ok(0), |zip| unzip::room_for(input, zip))?)
 }
 
 /// Standard input must be a `.rp` file, so that a pipe that brings nothing is an error.
 fn is_rp(input: &mut Input) -> anyhow::Result<bool> {
     Ok(input.path.is_none() || input.is_meant_as_rp()?)
-}
-
-/// The text of a file that is plain or zipped.
-fn open_text<'i>(input: &'i mut Input, budget: &Budget) -> io::Result<Box<dyn Read + 'i>> {
-    let mut head = Vec::new();
-    input.take(unzip::HEAD_BYTES as u64).read_to_end(&mut head)?;
-    let zip = Zip::of(&head);
-    let bytes = io::Cursor::new(head).chain(input);
-    Ok(match zip {
-        Some(zip) => Box::new(Unzipped::new(bytes, zip, budget)?),
-        None => Box::new(bytes),
-    })
 }

@@ -10,8 +10,8 @@ use clap::CommandFactory;
 
 use super::Status;
 use crate::cli::args::{Arguments, Grep};
+use crate::cli::explain;
 use crate::cli::input::Input;
-use crate::cli::memory::too_little;
 use crate::cli::messages::{self, name_of};
 use crate::cli::output::{Closing, Output};
 use crate::memory::Shortfall;
@@ -39,6 +39,8 @@ pub fn run(options: &Grep) -> Result<Status> {
         .map_err(|shortfall| name_a_cap(options, shortfall))?;
     let searcher = Searcher::new(&patterns, selection, room, limits.environment().temp_dir.to_path_buf())
         .context("bad pattern")?;
+    let _lease =
+        limits.budget().lease(searcher.heap_bytes()).map_err(|shortfall| name_a_cap(options, shortfall))?;
 
     let mut run = Run { options, searcher, has_found: false, has_trouble: false };
     for target in options.targets() {
@@ -77,7 +79,8 @@ fn name_a_cap(options: &Grep, patterns: Shortfall) -> anyhow::Error {
     let limits = &options.bounds.limits;
     let needed = |target: Result<Target>| file::room_for(&mut Input::open_compressed(&target?.path)?, limits);
     let files = options.targets().flat_map(needed).max().unwrap_or(0);
-    too_little(limits.memory, Shortfall { needed: patterns.needed.saturating_add(files) })
+    let shortfall = Shortfall { needed: patterns.needed.saturating_add(files) };
+    explain::too_little("the search for these patterns", shortfall, limits)
 }
 
 struct Run<'a> {
@@ -115,14 +118,13 @@ impl Run<'_> {
         let name = output.name.clone();
         let mut printer = Printer::new(output, self.options, path, *is_one_of_many, self.has_found);
         let limits = &self.options.bounds.limits;
-        let heap_bytes = self.searcher.heap_bytes();
         // A glob that lets an archive itself in lets all of its members in.
         let takes_all = self.options.include.is_empty() || *is_included && path.is_some();
         let is_wanted = &|name: &[u8]| takes_all || self.options.wants_member(name);
         let scope = Scope { opens_any_tar: self.options.tar, is_wanted, is_included: *is_included };
         let mut search = self.searcher.start(&mut printer);
         let (flow, trouble) =
-            match input.map(|mut input| file::search(&mut input, &mut search, &scope, limits, heap_bytes)) {
+            match input.map(|mut input| file::search(&mut input, &mut search, &scope, limits)) {
                 Some(Ok(flow)) => (Ok(flow), None),
                 Some(Err(Trouble::Output(error))) => (Err(error), None),
                 Some(Err(trouble)) => (search.abandon(), Some(trouble)),

@@ -1,0 +1,130 @@
+//! A search through one file, and the compiled patterns that all files share.
+
+use std::io::{self, BufRead, Write};
+use std::path::PathBuf;
+
+use super::effort::Effort;
+use super::error::PatternError;
+use super::frame::{FrameSearch, Indexer};
+use super::matcher::Matcher;
+use super::original::{Expanded, Restored};
+use super::pattern::Patterns;
+use super::room::Room;
+use super::scanner::{Flow, Scanner, Selection, Sink};
+use super::table::Case;
+use crate::format::{Contents, Error, Reader};
+use crate::memory::Budget;
+
+/// Compiled patterns, to search any number of files with.
+pub struct Searcher {
+    matcher: Matcher,
+    indexers: [Indexer; 2],
+    selection: Selection,
+    room: Room,
+    temp_dir: PathBuf,
+}
+
+impl Searcher {
+    /// Lines that must wait to be listed, and do not fit the room, go to `temp_dir`.
+    pub fn new(
+        patterns: &Patterns,
+        selection: Selection,
+        room: Room,
+        temp_dir: PathBuf,
+    ) -> Result<Self, PatternError> {
+        let matcher = Matcher::new(patterns, room.most_nfa_bytes, room.cache_bytes())?;
+        let indexers = [Case::Same, Case::Flipped].map(|case| Indexer::new(case, Effort::FIRST));
+        Ok(Self { matcher, indexers, selection, room, temp_dir })
+    }
+
+    /// The most that a search takes, beside the index of a grammar.
+    pub fn heap_bytes(&self) -> usize {
+        self.room.total(self.matcher.nfa_bytes())
+    }
+
+    pub fn start<'a>(&'a mut self, sink: &'a mut dyn Sink) -> Search<'a> {
+        let most_in_memory = self.room.text_bytes();
+        let scanner = Scanner::new(&mut self.matcher, self.selection, sink, most_in_memory, &self.temp_dir);
+        Search { scanner, indexers: &mut self.indexers }
+    }
+}
+
+/// A search through one file. [`Error::Write`] is a failure of the sink.
+pub struct Search<'a> {
+    pub(super) scanner: Scanner<'a>,
+    /// For each [`Case`].
+    pub(super) indexers: &'a mut [Indexer; 2],
+}
+
+impl Search<'_> {
+    /// Goes on with these bytes of the text, and reads no more of them than the selection needs.
+    pub fn scan(&mut self, text: &mut dyn BufRead) -> Result<(), Error> {
+        while !self.scanner.is_done() {
+            let bytes = match text.fill_buf() {
+                Ok([]) => break,
+                Ok(bytes) => bytes,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
+                Err(error) => return Err(Error::of_stream(error)),
+            };
+            let len = bytes.len();
+            self.scanner.feed(bytes)?;
+            self.scanner.flush().map_err(Error::Write)?;
+            text.consume(len);
+        }
+        Ok(())
+    }
+
+    /// Goes on with the original of a `.rp` file.
+    pub fn read_frames(&mut self, reader: &mut Reader) -> Result<(), Error> {
+        let mut frames = reader.frames();
+        while !self.scanner.is_done()
+            && let Some(frame) = frames.next().transpose()?
+        {
+            let open = reader.open(&frame)?;
+            let budget = open.budget.clone();
+            match open.contents_if_fit()? {
+                Some(contents) if contents.formatting.is_none() => self.read_grammar(&contents, &budget)?,
+                Some(contents) => self.read_filtered(&contents, &budget)?,
+                None => self.scan(&mut reader.part(frame.range()))?,
+            }
+            self.scanner.flush().map_err(Error::Write)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn read_grammar(&mut self, contents: &Contents, budget: &Budget) -> Result<(), Error> {
+        let room = Room::for_index(contents, budget);
+        FrameSearch::new(contents, room, &mut self.indexers[Case::Same as usize], &mut self.scanner).search(
+            0..contents.text_bytes(),
+            &mut Expanded::new(contents, budget, room),
+            &mut self.scanner,
+        )
+    }
+
+    /// Lines that the filter has left alone, or whose case is all that it has changed, are searched in the grammar.
+    pub(super) fn read_filtered(&mut self, contents: &Contents, budget: &Budget) -> Result<(), Error> {
+        let room = Room::for_index(contents, budget);
+        let scanner = &mut self.scanner;
+        let mut original = Restored::new(contents, budget, room)?;
+        let mut searches = self.indexers.each_mut().map(|indexer| (Some(indexer), None));
+        while let Some((lines, case)) = original.next_uniform_lines(scanner)? {
+            let (indexer, search) = &mut searches[case as usize];
+            if let Some(indexer) = indexer.take() {
+                *search = Some(FrameSearch::new(contents, room / 2, indexer, scanner));
+            }
+            search.iter_mut().try_for_each(|search| search.search(lines.clone(), &mut original, scanner))?;
+            original.skip_to(lines.end);
+        }
+        Ok(())
+    }
+
+    /// Ends the text, whose last line needs no newline.
+    pub fn finish(&mut self) -> Result<Flow, Error> {
+        self.scanner.finish()
+    }
+
+    /// Ends a text that could not be read to its end. Its last line may be incomplete, so it is not searched.
+    pub fn abandon(&mut self) -> io::Result<Flow> {
+        self.scanner.end_text()
+    }
+}
