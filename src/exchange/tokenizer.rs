@@ -18,6 +18,9 @@ pub struct Vocabulary {
     /// Rules that spell what an earlier one does. A spelling can have only one id, so theirs stay unused.
     pub left_out: usize,
     pub longest_token_bytes: u64,
+    /// Special tokens whose characters all stand for bytes, and not all for themselves. The decoder of `tokenizers`
+    /// turns such a token into those bytes.
+    pub misdecoded: Vec<String>,
 }
 
 const MODEL_HEAD: &str = r#"  "model": {
@@ -94,7 +97,9 @@ pub fn write_tokenizer(
     }
     writeln!(sink, "\n    ]\n  }}\n}}")?;
     let longest_token_bytes = tokens.iter().map(|&token| expander.len(token)).max().unwrap_or(1);
-    Ok(Vocabulary { left_out: rules.len() - tokens.len(), longest_token_bytes })
+    let is_misdecoded = |token: &&String| quoter.read(token).is_some_and(|bytes| bytes != token.as_bytes());
+    let misdecoded = special_tokens.iter().filter(is_misdecoded).cloned().collect();
+    Ok(Vocabulary { left_out: rules.len() - tokens.len(), longest_token_bytes, misdecoded })
 }
 
 /// All that comes before the model. `specials` has the text and the id of each special token.

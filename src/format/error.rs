@@ -62,6 +62,15 @@ impl Error {
         )
     }
 
+    /// A copy of an error from reading a body's pages. The type cannot be `Clone`, because I/O errors are not.
+    pub(super) fn copy_of_damage(&self) -> Self {
+        match *self {
+            Self::Truncated { at } => Self::Truncated { at },
+            Self::Damaged { from, to } => Self::Damaged { from, to },
+            _ => Self::WrongContent,
+        }
+    }
+
     /// This error, where the sink was a temporary file.
     pub fn of_temp_file(self) -> Self {
         if let Self::Write(error) = self { Self::TempFile(error) } else { self }

@@ -16,8 +16,8 @@ mod write;
 pub use body::Footprint;
 pub use body::{Contents, max_encoder_bytes};
 pub use container::{
-    Checksummed, Digest, Frame, HEADER_BYTES, Header, LENGTH_BITS, Layout, MAX_HEADER_BYTES, Original, Pipe,
-    Place, Role, Storage, begins_archive, into_storage, is_rp,
+    Checksummed, Digest, Frame, HEADER_BYTES, Header, LENGTH_BITS, Layout, MAGIC, MAX_HEADER_BYTES, Original,
+    Pipe, Place, Role, Storage, begins_archive, into_storage, is_rp,
 };
 pub use error::{Error, WriteError};
 pub use read::{

@@ -102,3 +102,13 @@ fn extreme_options_are_harmless() {
         );
     }
 }
+
+#[test]
+fn a_foreign_pipe_is_refused_before_it_is_copied() {
+    let folder = Folder::new();
+    for command in ["list -", "unpack -", "faidx - a", "extract --tail 1", "locate -p A", "grep --tar a"] {
+        // The limit on the size of files ends a copy that would go on for ever.
+        let run = folder.shell(&format!("ulimit -f 100; yes | repair {command} -m 16M"));
+        run.fails(if command.starts_with("grep") { 2 } else { 1 }, "not a .rp file");
+    }
+}

@@ -1,4 +1,4 @@
-use std::io::{self, Read};
+use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -7,13 +7,13 @@ use anyhow::{Context, Result};
 use super::transfer::{self, Verdict};
 use super::{warn_of_zipped, with_suffix};
 use crate::cli::args::Compress;
-use crate::cli::build;
 use crate::cli::input::Input;
 use crate::cli::messages;
 use crate::cli::output::Tally;
 use crate::cli::progress::Progress;
+use crate::cli::{build, explain};
 use crate::format::{self, Reader};
-
+use crate::memory::Shortfall;
 use crate::pipeline::{self, Error, Job, Stream};
 use crate::system::Watch;
 use crate::unzip::{self, Unzipping, Zip};
@@ -34,17 +34,23 @@ pub fn run(path: &Path, arguments: &Compress) -> Result<()> {
 
     let name = output.name.clone();
     let mut sink = Tally::new(output);
-    build::run(&mut input, build, options.talk, &name, |job, input| {
+    let lacks_end_mark = build::run(&mut input, build, options.talk, &name, |job, input| {
         let job = Job { verifies: arguments.verify, ..job };
         match unzips {
             Some(zip) => compress_unzipped(&job, input, zip, &mut sink),
-            None => pipeline::compress(&job, input, &mut sink),
+            None => pipeline::compress(&job, input, &mut sink).map(|()| false),
         }
     })?;
     let Tally { output, frames, read, written, .. } = sink;
     input.ensure(watch.filter(|_| unzips.is_none()).map_or(Ok(true), |watch| watch.holds(&frames)))?;
     if !arguments.unzip && zip.or(Zip::of(input.head())).is_some() && written >= read - read / 10 {
         warn_of_zipped(options.talk, &input.name);
+    }
+    if lacks_end_mark {
+        messages::warn(options.talk, format_args!("{}: {}", input.name, unzip::NO_END_MARK));
+    }
+    if input.head().starts_with(&format::MAGIC) {
+        messages::warn(options.talk, format_args!("{}: {}", input.name, explain::COMPRESSED_AGAIN));
     }
 
     transfer::close_verified(&input, output, options, |source, packed| {
@@ -57,11 +63,14 @@ pub fn run(path: &Path, arguments: &Compress) -> Result<()> {
     Ok(())
 }
 
-fn compress_unzipped(job: &Job, input: &mut Input, zip: Zip, sink: &mut Tally) -> Result<(), Error> {
+/// Returns whether the input [lacks its end mark](unzip::Unzipped::lacks_end_mark).
+fn compress_unzipped(job: &Job, input: &mut Input, zip: Zip, sink: &mut Tally) -> Result<bool, Error> {
     let needed = input.unzipping_room(zip).map_err(Error::input)?;
     let unzipping = Unzipping::new(&job.environment.memory, needed)
-        .map_err(|shortfall| Error::input(io::Error::other(shortfall)))?;
-    pipeline::compress(job, &mut Stream(unzipping.open(input.by_ref(), zip).map_err(Error::input)?), sink)
+        .map_err(|Shortfall { needed }| Error::input(unzip::Error::WindowTooLarge { needed }.into()))?;
+    let mut text = Stream(unzipping.open(input.by_ref(), zip).map_err(Error::input)?);
+    pipeline::compress(job, &mut text, sink)?;
+    Ok(text.0.lacks_end_mark())
 }
 
 /// Restores the file that was written, and compares it with what the source holds now.

@@ -1,6 +1,7 @@
 //! The other modules' errors only say what has happened. Here they get the name of their file, and the advice
 //! that needs to know commands and flags.
 
+pub mod grep;
 mod memory;
 
 use std::io;

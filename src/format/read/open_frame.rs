@@ -46,18 +46,30 @@ pub struct OpenFrame {
     digest: Digest,
     /// Whether a grammar that is walked may yet be loaded.
     pub(in crate::format) may_load: bool,
+    /// Whether loading keeps the pages before any damage, in place of failing.
+    keeps_sound_pages: bool,
+    /// The damage that loading has met. It is reported where the text that is left ends.
+    damage: Option<Error>,
 }
 
 impl OpenFrame {
     /// A seekable frame is read where it lies, unless it comes from a pipe. Any other grammar is loaded now.
     pub fn new(frame: Frame, file: &Container, environment: &Environment) -> Result<Self, Error> {
-        let mut open = Self::undecoded(frame, file, environment);
-        if open.can_walk() {
-            open.walk()?;
+        Self::undecoded(frame, file, environment).decoded()
+    }
+
+    /// The same, but a damaged frame still gives what its sound pages spell. It has no [contents](Self::contents).
+    pub fn until_damage(frame: Frame, file: &Container, environment: &Environment) -> Result<Self, Error> {
+        Self { keeps_sound_pages: true, ..Self::undecoded(frame, file, environment) }.decoded()
+    }
+
+    fn decoded(mut self) -> Result<Self, Error> {
+        if self.can_walk() {
+            self.walk()?;
         } else {
-            open.load()?;
+            self.load()?;
         }
-        Ok(open)
+        Ok(self)
     }
 
     /// Its text is its body, as is right only for a stored frame.
@@ -71,23 +83,28 @@ impl OpenFrame {
             filtered: None,
             digest: Digest::default(),
             may_load: true,
+            keeps_sound_pages: false,
+            damage: None,
         }
     }
 
     /// The start of a frame that must be loaded, from the pages before its damage.
     pub fn of_sound_pages(frame: Frame, file: &Container, environment: &Environment) -> Result<Self, Error> {
-        let mut open = Self::undecoded(frame, file, environment);
-        let Some(body) = body_of(frame.header.layout) else { return Ok(open) };
-        let mut sound = Vec::new();
-        // This fails where the damage is.
-        let _ = open.read_body(&mut sound);
-        let contents = body.load(&frame.header, sound, &open.budget, environment, &|_| ())?;
-        let expansion = contents.unchecked_expansion(&open.budget, 0)?;
-        open.adopt(contents);
-        if let Text::Loaded(loaded) = &mut open.text {
+        Self::until_damage(frame, file, environment)
+    }
+
+    /// Makes do with the pages of the body that come before its damage.
+    fn load_start(&mut self, sound: Vec<u8>) -> Result<(), Error> {
+        self.may_load = false;
+        // A frame that is walked needs only the pages that each read touches.
+        let (Some(body), false) = (body_of(self.frame.header.layout), self.can_walk()) else { return Ok(()) };
+        let contents = body.load(&self.frame.header, sound, &self.budget, &self.environment, &|_| ())?;
+        let expansion = contents.unchecked_expansion(&self.budget, 0)?;
+        self.adopt(contents);
+        if let Text::Loaded(loaded) = &mut self.text {
             loaded.expansion = Some(expansion);
         }
-        Ok(open)
+        Ok(())
     }
 
     fn can_walk(&self) -> bool {
@@ -116,7 +133,16 @@ impl OpenFrame {
             && !matches!(self.text, Text::Loaded(_))
         {
             let mut bytes = Vec::new();
-            self.read_body(&mut bytes)?;
+            match self.read_body(&mut bytes) {
+                Err(damage) if self.keeps_sound_pages && damage.is_damage() => {
+                    if self.load_start(bytes).is_err() {
+                        return Err(damage);
+                    }
+                    self.damage = Some(damage);
+                    return Ok(());
+                }
+                read => read?,
+            }
             let progress = &|share| report(&self.frame, &self.file, &self.environment, share, 0.0);
             self.adopt(body.load(header, bytes, &self.budget, &self.environment, progress)?);
         }
@@ -159,7 +185,7 @@ impl OpenFrame {
     /// The frame's grammar and formatting, unless it is stored. The memory for expanding is left to the caller.
     pub fn contents(&mut self) -> Result<Option<Arc<Contents>>, Error> {
         self.load()?;
-        let Text::Loaded(loaded) = &mut self.text else { return Ok(None) };
+        let (Text::Loaded(loaded), None) = (&mut self.text, &self.damage) else { return Ok(None) };
         loaded.expansion = None;
         Ok(Some(loaded.contents.clone()))
     }
@@ -206,11 +232,19 @@ impl OpenFrame {
             file: &self.file,
             environment: &self.environment,
         };
-        match &mut self.filtered {
-            Some(filtered) => filtered.write(range, &mut self.text, &mut sink)?,
-            None => self.text.write(range, &mut sink)?,
-        }
         let original = self.frame.header.original;
+        let reaches_end = range.end == original.bytes;
+        let written = match &mut self.filtered {
+            Some(filtered) => filtered.write(range, &mut self.text, &mut sink),
+            None => self.text.write(range, &mut sink),
+        };
+        if let Some(damage) = &self.damage
+            && (reaches_end || written.is_err())
+            && !matches!(written, Err(Error::Write(_)))
+        {
+            return Err(damage.copy_of_damage());
+        }
+        written?;
         let is_wrong = self.digest.bytes() == original.bytes && self.digest.get() != original;
         if is_wrong { Err(Error::WrongContent) } else { Ok(()) }
     }

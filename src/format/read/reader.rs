@@ -20,6 +20,8 @@ const READ_AHEAD_BYTES: Range<u64> = 512..PAGE_BYTES as u64;
 pub struct Reader {
     pub file: Container,
     pub environment: Environment,
+    /// Whether a damaged frame gives what its sound pages spell before it fails, as it does when it is salvaged.
+    pub reads_damaged_frames: bool,
     open_frame: Option<OpenFrame>,
     position: u64,
     /// What has been read ahead, where it starts, and the error that ended it.
@@ -39,6 +41,7 @@ impl Reader {
         Self {
             file: Container::new(storage),
             environment,
+            reads_damaged_frames: false,
             open_frame: None,
             position: 0,
             buffer: Vec::new(),
@@ -61,7 +64,15 @@ impl Reader {
     }
 
     /// Copies a pipe, of which no more than the first header has been read, to memory or a temporary file.
+    /// What is no `.rp` data at all is refused first, since it may be endless.
     pub fn allow_seeking(&mut self) -> Result<(), Error> {
+        match self.file.is_pipe().then(|| self.file.frame_after(None)) {
+            Some(Err(error)) if !error.is_damage() => Err(error),
+            _ => self.copy_pipe(),
+        }
+    }
+
+    pub(super) fn copy_pipe(&mut self) -> Result<(), Error> {
         if self.file.is_pipe() {
             // Under a ratio, the room is not known before the original's size is.
             let in_memory = policy::for_copy_of_pipe(self.environment.memory.for_original(0).free());
@@ -84,6 +95,9 @@ impl Reader {
         self.open_frame.take_if(|open| open.frame.body_start != frame.body_start);
         Ok(match &mut self.open_frame {
             Some(open) => open,
+            none if self.reads_damaged_frames => {
+                none.insert(OpenFrame::until_damage(*frame, &self.file, &self.environment)?)
+            }
             none => none.insert(OpenFrame::new(*frame, &self.file, &self.environment)?),
         })
     }
@@ -93,9 +107,17 @@ impl Reader {
         self.open_frame = None;
     }
 
-    /// The length of the original, as far as the file is whole.
+    /// The length of the original, as far as the file is whole. If damaged frames are read, a cut one counts
+    /// in full.
     pub fn len(&self) -> Result<u64, Error> {
-        self.file.last_frame().map(|frame| frame.range().end)
+        let whole = self.file.last_frame().map(|frame| frame.range().end);
+        if self.reads_damaged_frames
+            && self.file.nearest_frame(u64::MAX).is_err()
+            && let Some(last) = self.file.frames().map_while(Result::ok).last()
+        {
+            return Ok(last.range().end);
+        }
+        whole
     }
 
     /// Fails if the file is not whole, even where nothing that was read depends on that.

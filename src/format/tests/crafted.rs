@@ -144,22 +144,20 @@ fn a_million_rules_deep_needs_no_stack() {
 }
 
 /// The bases of the second record, which is found by the index.
-fn fetch_record(file: &[u8]) -> Result<u64, Error> {
-    read(file, |reader| {
-        let records = faidx::find(reader, &[b"r1"], &|_, _| ())?;
-        records
-            .values()
-            .map(|faidx::Found { record, .. }| {
-                faidx::write_bases(
-                    reader,
-                    record,
-                    0..u64::MAX,
-                    (faidx::Width::OfRecord, false),
-                    &mut io::sink(),
-                )
-            })
-            .sum()
-    })
+fn fetch_record(file: &[u8]) -> Result<u64, crate::query::Error> {
+    let reader = &mut reader_of(file, environment());
+    let records = faidx::find(reader, &[b"r1"], &|_, _| ())?;
+    let mut bases = 0;
+    for faidx::Found { record, .. } in records.values() {
+        bases += faidx::write_bases(
+            reader,
+            record,
+            0..u64::MAX,
+            (faidx::Width::OfRecord, false),
+            &mut io::sink(),
+        )?;
+    }
+    Ok(bases)
 }
 
 /// Set `MUTATIONS` to run more.

@@ -25,6 +25,9 @@ impl Indexer {
 
     /// `None` if the index does not fit `room` bytes, or is not worth the effort.
     fn index(&mut self, contents: &Contents, room: usize, scanner: &mut Scanner) -> Option<(&Table, Index)> {
+        if scanner.selection.watches_for_match && !scanner.has_matched {
+            return None;
+        }
         let grammar = &contents.grammar;
         let listing = if scanner.selection.lists { Lister::BYTES_PER_SYMBOL } else { 0 };
         let per_symbol = Index::BYTES_PER_SYMBOL + Walk::BYTES_PER_SYMBOL + listing;

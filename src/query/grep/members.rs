@@ -4,6 +4,7 @@ use std::io::{BufReader, Read};
 use std::ops::Range;
 use std::sync::Mutex;
 
+use super::compressed;
 use super::frame::FrameSearch;
 use super::original::Expanded;
 use super::room::Room;
@@ -31,7 +32,9 @@ impl Search<'_> {
         let mut members = Members::open(reader)?;
         let Scanner { sink, selection, matcher, .. } = &self.scanner;
         let can_skip = !sink.wants_every_member() && !selection.inverts && !matcher.looks_around();
-        let index = if can_skip { Index::of(reader)? } else { None };
+        // A file that is cut short has lost its index.
+        let index =
+            if can_skip && reader.file.nearest_frame(u64::MAX).is_ok() { Index::of(reader)? } else { None };
         let len = reader.len()?;
         let mut left_out = None;
         let mut groups = index.iter().flat_map(|index| index.closed_ranges(len)).peekable();
@@ -57,6 +60,13 @@ impl Search<'_> {
                 left_out = left_out.or_else(|| refusal_of(&member, is_wanted));
                 if member.is_file() && is_wanted(&member.name) {
                     lease.add(2 * size_of::<Searched>() + member.name.len())?;
+                    let mut head = Vec::new();
+                    // An error is left to the search, which first gives what comes before it.
+                    let _ = reader
+                        .part(member.data.clone())
+                        .take(compressed::HEAD_BYTES as u64)
+                        .read_to_end(&mut head);
+                    self.check_head(Some(&member.name), &head);
                     texts.push((member.name.clone(), member.data.clone()));
                 }
                 if member.extent.end >= end {
@@ -78,7 +88,7 @@ impl Search<'_> {
     }
 
     /// Those groups of members in a frame whose headers need not even be read, because the patterns match nowhere
-    /// in their part of the tar.
+    /// in their part of the tar, and none of them is compressed.
     fn without_match(
         &mut self,
         reader: &mut Reader,
@@ -87,7 +97,8 @@ impl Search<'_> {
         lease: &mut GrowingLease,
     ) -> Result<Vec<Range<u64>>, Error> {
         let start = frame.range().start;
-        let mut groups: Vec<_> = groups.filter(|group| group.start >= start).collect();
+        let mut groups: Vec<_> =
+            groups.filter_map(|group| Some(group.start.checked_sub(start)?..group.end - start)).collect();
         lease.add(2 * size_of_val(&groups[..]))?;
         // Trouble with the frame is left to the search, which first gives what comes before it.
         let has_use = !groups.is_empty() && !frame.header.is_filtered;
@@ -104,9 +115,11 @@ impl Search<'_> {
         parallel::join(in_parallel, prepare, || {
             let indexer = &mut self.indexers[Case::Same as usize];
             let mut search = FrameSearch::new(&contents, room, indexer, &mut self.scanner);
-            groups.retain(|group| search.rules_out(&(group.start - start..group.end - start), &self.scanner));
+            groups.retain(|group| search.rules_out(group, &self.scanner));
+            drop(search);
+            compressed::retain_plain(&mut groups, &contents, room);
         });
-        Ok(groups)
+        Ok(groups.into_iter().map(|group| start + group.start..start + group.end).collect())
     }
 
     /// The same as [`Self::read_members`] for a tar that is plain or zipped.
@@ -120,7 +133,7 @@ impl Search<'_> {
                 return Ok(true);
             }
             self.scanner.sink.begin_member(&member.name);
-            self.scan(&mut BufReader::new(contents))?;
+            self.scan_text(Some(&member.name), &mut BufReader::new(contents))?;
             Ok(self.finish()? == Flow::GoOn)
         })?;
         left_out.map_or(Ok(()), Err)

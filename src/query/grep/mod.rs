@@ -5,6 +5,7 @@
 //! can be had cheaply, the scanner gets the whole expansion. What is found goes to a [`Sink`].
 
 mod backlog;
+mod compressed;
 mod effects;
 mod effort;
 mod error;

@@ -35,8 +35,13 @@ pub trait Sink {
 
     fn begin_member(&mut self, _name: &[u8]) {}
 
+    /// The file, or this member of it, is in a compressed format. Its bytes are searched as they are.
+    fn note_compressed(&mut self, _member: Option<&[u8]>, _format: &str) {}
+
     /// More of the text may be long in coming.
-    fn flush(&mut self) -> io::Result<()>;
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 /// Which lines are wanted.
@@ -51,6 +56,21 @@ pub struct Selection {
     /// Lines of context around each selected one.
     pub before: u64,
     pub after: u64,
+    /// Makes [`Search::has_matched`](super::Search::has_matched) reliable. Frames are then scanned until a line
+    /// has matched, because the summaries of a grammar count only the selected lines.
+    pub watches_for_match: bool,
+}
+
+impl Selection {
+    /// Counts all lines that match.
+    pub const COUNT: Self = Self {
+        lists: false,
+        inverts: false,
+        most_lines: u64::MAX,
+        before: 0,
+        after: 0,
+        watches_for_match: false,
+    };
 }
 
 /// A selected line, or one of its context.
@@ -81,6 +101,8 @@ pub struct Scanner<'a> {
     pub(super) matcher: &'a mut Matcher,
     pub(super) selection: Selection,
     pub(super) sink: &'a mut dyn Sink,
+    /// Whether any line that was scanned has matched, in this text or an earlier one.
+    pub(super) has_matched: bool,
     text: Backlog<'a>,
     most_in_memory: usize,
     selected: u64,
@@ -117,6 +139,7 @@ impl<'a> Scanner<'a> {
             selection,
             sink,
             most_in_memory,
+            has_matched: false,
             selected: 0,
             open_start: 0,
             open_number: 1,
@@ -149,8 +172,22 @@ impl<'a> Scanner<'a> {
         self.end_text().map_err(Error::Write)
     }
 
+    /// Ends a text that breaks off. Its last line may be incomplete, so that is selected only if it would match
+    /// whatever followed.
+    pub(super) fn break_off(&mut self) -> Result<Flow, Error> {
+        if self.is_done() || self.text.has_failed {
+            return self.end_text().map_err(Error::Write);
+        }
+        let state = self.open_state.unwrap_or_else(|| {
+            let start = self.matcher.line_start();
+            self.matcher.read(start, self.text.searched(self.open_start..self.text.end()))
+        });
+        let is_sure = state.has_matched() || !self.matcher.looks_around() && self.matcher.accepts(state);
+        if is_sure && !self.selection.inverts { self.finish() } else { self.end_text().map_err(Error::Write) }
+    }
+
     /// Tells the sink the count, and gets ready for another text.
-    pub(super) fn end_text(&mut self) -> io::Result<Flow> {
+    fn end_text(&mut self) -> io::Result<Flow> {
         self.text.clear();
         self.open_start = 0;
         self.open_number = 1;
@@ -223,6 +260,7 @@ impl<'a> Scanner<'a> {
 
     /// Takes the open line, whose newline is at `end`.
     fn take_line(&mut self, end: u64, matches: bool) -> io::Result<()> {
+        self.has_matched |= matches;
         let is_selected = matches != self.selection.inverts && self.selected < self.selection.most_lines;
         if is_selected {
             for number in self.open_number - self.held_lines..self.open_number {

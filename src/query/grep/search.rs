@@ -1,8 +1,9 @@
 //! A search through one file, and the compiled patterns that all files share.
 
-use std::io::{self, BufRead, Write};
+use std::io::{self, BufRead, Read, Write};
 use std::path::PathBuf;
 
+use super::compressed;
 use super::effort::Effort;
 use super::error::PatternError;
 use super::frame::{FrameSearch, Indexer};
@@ -57,8 +58,19 @@ pub struct Search<'a> {
 }
 
 impl Search<'_> {
+    /// Searches a file, or this member of it, from its start.
+    pub fn scan_text(&mut self, member: Option<&[u8]>, text: &mut dyn BufRead) -> Result<(), Error> {
+        let mut head = Vec::new();
+        // A line at most, so that a slow pipe is not waited for.
+        let read = text.take(compressed::HEAD_BYTES as u64).read_until(b'\n', &mut head);
+        self.check_head(member, &head);
+        self.scan(&mut &head[..])?;
+        read.map_err(Error::of_stream)?;
+        self.scan(text)
+    }
+
     /// Goes on with these bytes of the text, and reads no more of them than the selection needs.
-    pub fn scan(&mut self, text: &mut dyn BufRead) -> Result<(), Error> {
+    pub(super) fn scan(&mut self, text: &mut dyn BufRead) -> Result<(), Error> {
         while !self.scanner.is_done() {
             let bytes = match text.fill_buf() {
                 Ok([]) => break,
@@ -82,9 +94,15 @@ impl Search<'_> {
         {
             let open = reader.open(&frame)?;
             let budget = open.budget.clone();
-            match open.contents_if_fit()? {
+            let contents = open.contents_if_fit()?;
+            let is_first = frame.range().start == 0;
+            if is_first && let Some(contents) = &contents {
+                self.check_head(None, &compressed::head_of(&contents.grammar));
+            }
+            match contents {
                 Some(contents) if contents.formatting.is_none() => self.read_grammar(&contents, &budget)?,
                 Some(contents) => self.read_filtered(&contents, &budget)?,
+                None if is_first => self.scan_text(None, &mut reader.part(frame.range()))?,
                 None => self.scan(&mut reader.part(frame.range()))?,
             }
             self.scanner.flush().map_err(Error::Write)?;
@@ -123,8 +141,20 @@ impl Search<'_> {
         self.scanner.finish()
     }
 
-    /// Ends a text that could not be read to its end. Its last line may be incomplete, so it is not searched.
-    pub fn abandon(&mut self) -> io::Result<Flow> {
-        self.scanner.end_text()
+    /// Ends a text that could not be read to its end.
+    pub fn break_off(&mut self) -> Result<Flow, Error> {
+        self.scanner.break_off()
+    }
+
+    /// Whether a line has matched. See [`Selection::watches_for_match`].
+    pub fn has_matched(&self) -> bool {
+        self.scanner.has_matched
+    }
+
+    /// Tells the sink if the file, or this member of it, begins as compressed data does.
+    pub(super) fn check_head(&mut self, member: Option<&[u8]>, head: &[u8]) {
+        if let Some(format) = compressed::format_of(head) {
+            self.scanner.sink.note_compressed(member, format);
+        }
     }
 }

@@ -58,10 +58,6 @@ impl Sink for Found {
         self.counts.push(selected);
         Ok(Flow::GoOn)
     }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
 }
 
 fn list_naively(text: &[u8], patterns: &Patterns, selection: Selection) -> Vec<Listed> {
@@ -121,6 +117,7 @@ fn selections() -> impl Strategy<Value = Selection> {
             most_lines: most.unwrap_or(u64::MAX),
             before,
             after,
+            ..Selection::COUNT
         },
     )
 }
@@ -301,7 +298,7 @@ fn simple_searcher(lines: &[u8], lists: bool, before: u64) -> Searcher {
     let extent = Extent::Any;
     let encoding = Encoding::Utf8;
     let patterns = Patterns { lines: lines.into(), syntax, extent, encoding, folds_case: true };
-    searcher(&patterns, Selection { lists, inverts: false, most_lines: u64::MAX, before, after: 0 }, AMPLE)
+    searcher(&patterns, Selection { lists, before, ..Selection::COUNT }, AMPLE)
 }
 
 /// No scan of this text would ever end.
@@ -323,6 +320,18 @@ fn a_grammar_is_searched_without_expanding_it() {
     let listed = search(&mut simple_searcher(b"b.*a\n", true, 1), &frames, &whole).lines;
     let listed: Vec<_> = listed.iter().map(|line| (line.number, line.start, &line.text[..])).collect();
     assert_eq!(listed, [(1 << 45, (1 << 46) - 2, &b"a"[..]), ((1 << 45) + 1, 1 << 46, b"ba")]);
+}
+
+proptest! {
+    #![proptest_config(seeded(200))]
+
+    #[test]
+    fn the_head_of_a_grammar_is_that_of_its_text(grammar in grammars()) {
+        let text = expand_naively(&grammar);
+        let head = compressed::head_of(&grammar);
+        prop_assert!(text.starts_with(&head));
+        prop_assert!(head.len() >= compressed::HEAD_BYTES.min(text.len() - grammar.trailing.len()));
+    }
 }
 
 #[test]

@@ -131,15 +131,19 @@ fn no_token_spans_two_files_or_a_special_token() {
 #[test]
 fn special_tokens_get_the_last_ids_of_the_vocabulary() {
     let folder = Folder::with_text(&b"one two<s>three <s>four\"\n".repeat(9));
-    let specials = "--special-token <s> --special-token \"é --special-token <s>";
+    let specials = "--special-token <s> --special-token \"語 --special-token <s>";
     let file = export(&folder, &format!("--format tokenizer --split gpt2 --vocab-size 262 {specials}"));
     let added = |id, content| {
         json!({"id": id, "content": content, "special": true,
             "single_word": false, "lstrip": false, "rstrip": false, "normalized": false})
     };
-    assert_eq!(file["added_tokens"], json!([added(260, "<s>"), added(261, "\"é")]));
+    assert_eq!(file["added_tokens"], json!([added(260, "<s>"), added(261, "\"語")]));
     let vocabulary = file["model"]["vocab"].as_object().unwrap();
     assert_eq!((vocabulary.len(), &vocabulary["<s>"]), (262, &json!(260)));
+    for token in ["<|Ü|>", "<Ġ>"] {
+        let run = folder.repair(&format!("export text -c --format tokenizer --special-token {token}"));
+        run.fails(0, &format!("{token} will not decode to itself"));
+    }
 }
 
 #[test]

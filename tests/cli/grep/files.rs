@@ -27,8 +27,8 @@ fn trouble_in_a_zipped_file_is_told() {
     let folder = logs();
     let run = folder.shell("head -c -1 logs/*.gz >cut.gz; repair grep -sc o cut.gz text");
     assert!(run.stderr().contains("cut.gz: the gzip data is cut short"));
-    assert_eq!(string(run.exits(2)), "cut.gz:1\ntext:2\n");
-    let refusal = folder.repair("grep -m 9M two logs/old/app.log.3.xz").fails(2, "would do");
+    assert_eq!(string(run.exits(2)), "cut.gz:2\ntext:2\n");
+    let refusal = folder.repair("grep -m 9M two logs/old/app.log.3.xz").fails(2, "the window of its");
     let cap = refusal.split_whitespace().nth_back(2).unwrap();
     assert_eq!(folder.repair(&format!("grep -m {cap} two logs/old/app.log.3.xz")).succeeds(), b"two\n");
 }
@@ -49,4 +49,94 @@ fn include_picks_the_files_that_grep_picks() {
             assert_eq!(string(ours), string(theirs), "{glob} {files}");
         }
     }
+}
+
+#[test]
+fn a_cut_file_is_searched_as_far_as_it_can_be_restored() {
+    let folder = Folder::with_text(&history(60_000, 1));
+    let cases = [
+        ("zstd", "zstd -dc cut", "cut"),
+        ("xz -0", "xz -dc cut", "cut"),
+        ("repair --fast", "repair decompress --salvage -c cut", "cut"),
+        ("repair --fast", "repair decompress --salvage -c cut", "- < <(cat cut)"),
+    ];
+    for (zip, restore, file) in cases {
+        let script = format!("{zip} <text | head -c -999 >cut; {restore} 2>/dev/null | grep -n eb");
+        let expected = folder.shell(&script).succeeds();
+        let found = folder.shell(&format!("repair grep -n eb {file}")).exits(2);
+        assert!(expected.len() > 1000 && found == expected, "{zip} {file}");
+    }
+    let script =
+        "echo first >a; repair pack -c a text | head -c -999 >cut.rp; repair grep -l -e eb -e first cut.rp";
+    assert_eq!(string(folder.shell(script).exits(2)), "a\ntext\n");
+}
+
+#[test]
+fn bgzip_data_without_its_end_mark_is_taken_with_a_warning() {
+    let folder = Folder::with_text(b"one\none\n");
+    folder.shell("bgzip <text | head -c -28 >old.gz").succeeds();
+    for command in ["grep one old.gz", "--unzip old.gz", "export --format tokenizer --unzip -c old.gz"] {
+        assert_eq!(
+            folder.repair(command).fails(0, "old.gz: bgzip's EOF marker is absent").lines().count(),
+            1
+        );
+    }
+    assert_eq!(folder.repair("-dc old.rp").succeeds(), b"one\none\n");
+}
+
+#[test]
+fn a_large_zstd_window_is_held_only_once() {
+    let folder = Folder::new();
+    let script = "yes 'a line' | head -c 70000000 | zstd -1 --long=26 >y.zst; ulimit -v 120000; repair grep -T1 -c line y.zst";
+    assert_eq!(string(folder.shell(script).succeeds()), "10000000\n");
+}
+
+#[test]
+fn compressed_data_that_is_not_looked_into_is_named() {
+    let folder = Folder::with_text(&history(300, 1));
+    let script = r"mkdir d; for n in $(seq 100); do echo plain $n >d/$n; done; gzip <text >d/50.log; repair <text >d/77.in
+        echo BZh9 is plain >d/b; repair pack -qo d.rp d; tar -cf d.tar d; repair -q <d/50.log >twice.rp; gzip <d/50.log >twice.gz
+        printf 'PK\3\4..' >a.zip; printf '\37\235\220.' >a.Z; printf '\4\42\115\30.' >a.lz4";
+    folder.shell(script).succeeds();
+    for (file, format) in
+        [("a.zip", "zip"), ("a.Z", "compress"), ("a.lz4", "lz4"), ("twice.rp", "gzip"), ("twice.gz", "gzip")]
+    {
+        folder.repair(&format!("grep absent {file}")).fails(1, &format!("{file}: holds {format}"));
+    }
+    for arguments in ["d.rp", "-c d.rp", "--tar d.tar"] {
+        let warnings =
+            folder.repair(&format!("grep absent {arguments}")).fails(1, "{d/50.log}: holds gzip data");
+        assert!(
+            warnings.contains("{d/77.in}: holds .rp data") && warnings.lines().count() == 2,
+            "{warnings}"
+        );
+    }
+    folder.repair("grep -s plain d.rp a.zip").succeeds();
+    folder.repair("grep --include 1* plain d.rp").succeeds();
+}
+
+#[test]
+fn patterns_that_do_not_mean_what_they_seem_to_get_a_warning() {
+    let folder = Folder::with_text(&b"DEBUG [a]\nINFO b\n".repeat(999));
+    folder.repair("text").succeeds();
+    for options in ["-v", "-vc"] {
+        folder.repair(&format!("grep {options} ^DEBUG text.rp")).fails(0, "taken as a fixed string");
+        folder.repair(&format!("grep {options} [a] text.rp")).succeeds();
+        folder.repair(&format!("grep {options} -G ^DEBUG text.rp")).succeeds();
+    }
+    let files: [(&[u8], _); 5] = [
+        (b"DEBUG\r\nINFO", "line 1 has a carriage return"),
+        (b"\xEF\xBB\xBFDEBUG\nINFO", "line 1 begins with a byte order mark"),
+        (b"\xFF\xFED\0\nINFO", "line 1 begins with the byte order mark of UTF-16"),
+        (b"INFO\nDEBUG\t\n", "line 2 ends with a blank"),
+        (b"INFO\n\n", "line 2 is empty"),
+    ];
+    for (patterns, warning) in files {
+        folder.write("patterns", patterns);
+        folder.repair("grep -Fcf patterns text.rp").fails(0, &format!("patterns: {warning}"));
+        folder.repair("grep -scf patterns text.rp").succeeds();
+    }
+    let refusal =
+        folder.shell("seq 9999 >patterns; repair grep -m 9M -f patterns text.rp").fails(2, "would do");
+    assert!(refusal.contains("these patterns"), "{refusal}");
 }

@@ -61,6 +61,9 @@ fn a_misplaced_or_mistyped_command_does_nothing() {
     }
     assert_eq!(folder.names(), ["text", "text.rp", "unnamed"]);
     assert_eq!(folder.repair("-dc absent.rp text.rp").exits(1), b"text");
+    for call in ["repair text.rp", "repair compress -c unnamed", "cat text.rp | repair"] {
+        folder.shell(call).fails(0, "a .rp file already; to decompress one, use -d");
+    }
 }
 
 #[test]

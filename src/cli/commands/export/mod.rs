@@ -129,6 +129,11 @@ fn write(
             if let left_out @ 1.. = vocabulary.left_out {
                 warnings.push(format!("{left_out} merge(s) spell an earlier token, and are left out"));
             }
+            for token in vocabulary.misdecoded {
+                warnings.push(format!(
+                    "the special token {token} will not decode to itself, because tokenizers reads its letters as bytes; spell it in ASCII"
+                ));
+            }
             let tokens = options.unmerged_tokens() + grammar.rules.len();
             if options.vocab_size.is_some_and(|wanted| tokens < wanted as usize) {
                 warnings

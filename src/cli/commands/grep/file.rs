@@ -9,6 +9,7 @@ use crate::cli::args::Limits;
 use crate::cli::commands::reading::{Grammars, read_rp, with_reader};
 use crate::cli::explain::{self, Failure};
 use crate::cli::input::Input;
+use crate::cli::messages;
 use crate::format::{self, Error, Reader};
 use crate::memory::Budget;
 use crate::query::grep::{Flow, Search, Wanted};
@@ -61,6 +62,7 @@ pub fn search(
 }
 
 fn search_rp(reader: &mut Reader, search: &mut Search, scope: &Scope) -> Result<(), Error> {
+    reader.reads_damaged_frames = true;
     let has_members = if scope.opens_any_tar {
         reader.allow_seeking().and_then(|()| archive::holds_tar(reader))?
     } else {
@@ -80,10 +82,15 @@ fn search_plain_or_zipped(
     budget: &Budget,
 ) -> Result<(), Error> {
     let _lease = budget.lease(BUFFER_BYTES)?;
-    match input.peek(unzip::HEAD_BYTES).map(Zip::of).map_err(Error::Read)? {
-        Some(zip) => search_text(Unzipped::new(input, zip, budget).map_err(Error::Read)?, search, scope),
-        None => search_text(input, search, scope),
+    let Some(zip) = input.peek(unzip::HEAD_BYTES).map(Zip::of).map_err(Error::Read)? else {
+        return search_text(input, search, scope);
+    };
+    let mut text = Unzipped::new(&mut *input, zip, budget).map_err(Error::Read)?;
+    search_text(&mut text, search, scope)?;
+    if text.lacks_end_mark() {
+        messages::say(format_args!("{}: {}", input.name, unzip::NO_END_MARK));
     }
+    Ok(())
 }
 
 fn search_text(mut text: impl Read, search: &mut Search, scope: &Scope) -> Result<(), Error> {
@@ -93,7 +100,7 @@ fn search_text(mut text: impl Read, search: &mut Search, scope: &Scope) -> Resul
     let mut text = BufReader::with_capacity(BUFFER_BYTES, start.chain(text));
     match (archive::begins_tar(&start), scope.is_included) {
         (true, _) => search.scan_members(&mut text, scope.is_wanted),
-        (false, true) => search.scan(&mut text),
+        (false, true) => search.scan_text(None, &mut text),
         (false, false) => search.scan_members(&mut io::empty(), scope.is_wanted),
     }
 }

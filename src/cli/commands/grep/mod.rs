@@ -1,7 +1,6 @@
 //! `grep`: searching each file, and telling what came of it.
 
 mod file;
-mod hint;
 mod printer;
 mod request;
 
@@ -26,9 +25,9 @@ pub fn run(options: &Grep) -> Result<Status> {
     }
     let limits = &options.bounds.limits;
     let report = options.report();
-    let selection = options.selection();
-
     let patterns = options.read_patterns(Room::most_pattern_bytes(limits.budget()))?;
+    let hint = explain::grep::hint(options, &patterns);
+    let selection = options.selection(hint.is_some());
     // GNU grep reads no file then, and prints no count.
     if (selection.most_lines == 0 || patterns.plainly_match() == Some(selection.inverts))
         && report != Report::NameUnlessFound
@@ -42,7 +41,7 @@ pub fn run(options: &Grep) -> Result<Status> {
     let _lease =
         limits.budget().lease(searcher.heap_bytes()).map_err(|shortfall| name_a_cap(options, shortfall))?;
 
-    let mut run = Run { options, searcher, has_found: false, has_trouble: false };
+    let mut run = Run { options, searcher, has_found: false, has_matched: false, has_trouble: false };
     for target in options.targets() {
         match target {
             Ok(target) if run.search(&target)? == Flow::Stop => return Ok(Status::Done),
@@ -50,7 +49,8 @@ pub fn run(options: &Grep) -> Result<Status> {
             Err(error) => run.cannot_read(&error),
         }
     }
-    if let Some(hint) = (!run.has_found && !run.has_trouble).then(|| options.hint(&patterns)).flatten() {
+    let has_matched = if selection.inverts { run.has_matched } else { run.has_found };
+    if let Some(hint) = hint.filter(|_| !has_matched && !run.has_trouble) {
         messages::say(format_args!("nothing matches: {hint}"));
     }
     Ok(match (run.has_trouble, run.has_found) {
@@ -83,10 +83,14 @@ fn name_a_cap(options: &Grep, patterns: Shortfall) -> anyhow::Error {
     explain::too_little("the search for these patterns", shortfall, limits)
 }
 
+/// The search through all files.
 struct Run<'a> {
     options: &'a Grep,
     searcher: Searcher,
+    /// Whether a line has been selected.
     has_found: bool,
+    /// Whether a line has matched, which is another thing under `-v`.
+    has_matched: bool,
     has_trouble: bool,
 }
 
@@ -123,14 +127,18 @@ impl Run<'_> {
         let is_wanted = &|name: &[u8]| takes_all || self.options.wants_member(name);
         let scope = Scope { opens_any_tar: self.options.tar, is_wanted, is_included: *is_included };
         let mut search = self.searcher.start(&mut printer);
-        let (flow, trouble) =
-            match input.map(|mut input| file::search(&mut input, &mut search, &scope, limits)) {
-                Some(Ok(flow)) => (Ok(flow), None),
-                Some(Err(Trouble::Output(error))) => (Err(error), None),
-                Some(Err(trouble)) => (search.abandon(), Some(trouble)),
-                None => (search.abandon(), None),
-            };
-        let flow = flow.context(name)?;
+        let searched = input.map(|mut input| file::search(&mut input, &mut search, &scope, limits));
+        let (flow, trouble) = match searched {
+            Some(Ok(flow)) => (flow, None),
+            Some(Err(Trouble::Output(error))) => return Err(error).context(name),
+            searched => {
+                let flow = search
+                    .break_off()
+                    .map_err(|error| explain::reading(error.into(), limits, &name, &name))?;
+                (flow, searched.and_then(Result::err))
+            }
+        };
+        self.has_matched |= search.has_matched();
         self.has_found |= printer.has_found;
         printer.output.close(Closing::default())?;
         match trouble {

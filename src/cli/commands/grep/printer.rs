@@ -6,7 +6,8 @@ use std::rc::Rc;
 
 use super::request::Report;
 use crate::cli::args::{Grep, Printing, When};
-use crate::cli::messages::printable;
+use crate::cli::explain;
+use crate::cli::messages::{self, printable};
 use crate::cli::output::Output;
 use crate::query::grep::{Flow, Line, Sink};
 use crate::system;
@@ -28,9 +29,9 @@ pub struct Printer<'a> {
     inverts: bool,
     has_colour: bool,
     is_terminal: bool,
-    /// Of the file, and whether it is one of several.
-    file: (&'a [u8], bool),
-    /// Of the text: the file, or a member of it. There is none between two members.
+    file_name: &'a [u8],
+    is_one_of_many: bool,
+    /// The name of the text: the file, or a member of it. There is none between two members.
     name: Option<Rc<[u8]>>,
     shows_name: bool,
     /// Whether lines of this or an earlier file have been listed.
@@ -67,12 +68,18 @@ impl<'a> Printer<'a> {
             inverts,
             has_colour,
             is_terminal,
-            file: (name, is_one_of_many),
+            file_name: name,
+            is_one_of_many,
             name: Some(name.into()),
             shows_name,
             follows_lines,
             adjacent: None,
         }
+    }
+
+    /// `ARCHIVE{MEMBER}`.
+    fn qualified(&self, member: &[u8]) -> Vec<u8> {
+        [self.file_name, b"{", member, b"}"].concat()
     }
 
     /// What stands before a line, or before a match that is printed alone.
@@ -182,10 +189,14 @@ impl Sink for Printer<'_> {
     fn begin_member(&mut self, name: &[u8]) {
         // The name comes from the archive, and not from the user.
         let name = if self.is_terminal { &printable(name).into_bytes() } else { name };
-        self.name = Some(match self.file {
-            (archive, true) => [archive, b"{", name, b"}"].concat().into(),
-            _ => name.into(),
-        });
+        self.name = Some(if self.is_one_of_many { self.qualified(name).into() } else { name.into() });
+    }
+
+    fn note_compressed(&mut self, member: Option<&[u8]>, format: &str) {
+        if !self.options.no_messages {
+            let name = member.map_or_else(|| self.file_name.to_vec(), |member| self.qualified(member));
+            messages::say(format_args!("{}: {}", printable(&name), explain::grep::compressed(format)));
+        }
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -7,8 +7,9 @@ use anyhow::{Context, Result, anyhow, bail};
 use walkdir::WalkDir;
 
 use crate::cli::args::Grep;
+use crate::cli::explain;
 use crate::cli::input::Input;
-use crate::cli::messages::name_of;
+use crate::cli::messages::{self, name_of};
 use crate::query::grep::{Encoding, Extent, Patterns, Selection, Syntax};
 use crate::{archive, format, system};
 
@@ -40,13 +41,15 @@ impl Grep {
         }
     }
 
-    pub(super) fn selection(&self) -> Selection {
+    /// `has_hint` says that there is something to tell the user if no line matches.
+    pub(super) fn selection(&self, has_hint: bool) -> Selection {
         let enough = if matches!(self.report(), Report::Lines | Report::Count) { u64::MAX } else { 1 };
         Selection {
             lists: self.report() == Report::Lines,
             inverts: self.matching.invert_match,
             most_lines: self.bounds.max_count.unwrap_or(u64::MAX).min(enough),
             before: self.printing.before_context.or(self.printing.context).unwrap_or(0),
+            watches_for_match: has_hint && self.matching.invert_match,
             after: self.printing.after_context.or(self.printing.context).unwrap_or(0),
         }
     }
@@ -67,12 +70,20 @@ impl Grep {
         }
         for path in &matching.pattern_files {
             let mut input = Input::open(path)?;
-            let most = most_bytes.saturating_sub(lines.len()) as u64;
+            let start = lines.len();
+            let most = most_bytes.saturating_sub(start) as u64;
             (&mut input).take(most).read_to_end(&mut lines).context(input.name.clone())?;
             if !input.is_at_end().context(input.name.clone())? {
                 bail!("{}: the patterns do not fit in memory", input.name);
             }
-            lines.extend(lines.last().filter(|&&last| last != b'\n').map(|_| b'\n'));
+            if !self.printing.no_messages {
+                for warning in explain::grep::pattern_file(&lines[start..]) {
+                    messages::say(format_args!("{}: {warning}", input.name));
+                }
+            }
+            if lines.last().is_some_and(|&last| last != b'\n') {
+                lines.push(b'\n');
+            }
         }
         let extent = match (matching.line_regexp, matching.word_regexp) {
             (true, _) => Extent::Line,
