@@ -1,6 +1,6 @@
 //! The engine beside a naive Re-Pair, under every kind of budget.
 
-use std::alloc::{GlobalAlloc, Layout};
+use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::cmp::Reverse;
 use std::collections::{HashMap, HashSet};
@@ -13,7 +13,6 @@ use super::*;
 use crate::grammar::testing::{expand_naively, seeded, texts};
 use crate::grammar::{Grammar, SymbolWidth};
 use crate::memory::{Budget, Mode, policy};
-use crate::system::ALLOCATOR;
 use crate::text::kernels::Cpu;
 use crate::text::width_for;
 
@@ -543,24 +542,24 @@ fn note(bytes: isize) {
     ALLOCATED.set((now + bytes, peak.max(now + bytes)));
 }
 
-// SAFETY: every call goes unchanged to the program's allocator.
+// SAFETY: every call goes unchanged to the system's allocator.
 unsafe impl GlobalAlloc for CountingAllocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         note(layout.size() as isize);
         // SAFETY: the caller's promises are passed on.
-        unsafe { ALLOCATOR.alloc(layout) }
+        unsafe { System.alloc(layout) }
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
         note(-(layout.size() as isize));
         // SAFETY: the caller's promises are passed on.
-        unsafe { ALLOCATOR.dealloc(block, layout) }
+        unsafe { System.dealloc(block, layout) }
     }
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         note(size as isize - layout.size() as isize);
         // SAFETY: the caller's promises are passed on.
-        unsafe { ALLOCATOR.realloc(block, layout, size) }
+        unsafe { System.realloc(block, layout, size) }
     }
 }
 

@@ -9,16 +9,12 @@ pub struct Account {
     memory: Allowance,
     /// The input's size, or as much of a stream as has been read.
     pub input_bytes: u64,
-    /// What stands in for the input's size in the policy, once the text has been deduplicated.
+    /// What stands in for the input's size in the policy, once the text is held as pieces.
     deduplicated_bytes: Option<usize>,
-    /// Whether it still is.
-    pub has_pieces: bool,
     /// What a step holds beside the text, the rules and the workspace.
     pub held_beside: usize,
     /// The most that text and rules have taken. In the paper's model, the tables get what they have freed.
     largest_held: usize,
-    /// The peak by which the default judges whether its aim is still within reach.
-    aimed_peak: usize,
     pub peak: usize,
     pub round_peak: usize,
 }
@@ -29,10 +25,8 @@ impl Account {
             memory,
             input_bytes: 0,
             deduplicated_bytes: None,
-            has_pieces: false,
             held_beside: 0,
             largest_held: 0,
-            aimed_peak: 0,
             peak: 0,
             round_peak: 0,
         }
@@ -57,8 +51,6 @@ impl Account {
         let total = bytes + self.held_beside + UNCOUNTED_BYTES;
         self.round_peak = self.round_peak.max(total);
         self.peak = self.peak.max(self.round_peak);
-        // Beside pieces, a table is only ever set aside while the workspace is untouched.
-        self.aimed_peak = self.aimed_peak.max(if self.has_pieces { bytes } else { total });
     }
 
     /// Whether the text may stay in memory.
@@ -84,11 +76,7 @@ impl Account {
     /// Notes that the text is now held as so many pieces, whose symbols and whose spine take this much.
     pub fn deduplicated(&mut self, symbols: usize, spine: usize, pieces: usize) {
         let bytes = policy::deduplicated_size(self.input_bytes as usize, symbols, spine, pieces);
-        // What the loader held on the way must not count against the new, lower aim.
         self.deduplicated_bytes = Some(bytes);
-        self.largest_held = 0;
-        self.aimed_peak = 0;
-        self.has_pieces = true;
     }
 
     /// What the tables for the joints between pieces may take beside `held` bytes, and so may the moved pieces.
@@ -120,17 +108,11 @@ impl Account {
     /// What a round's tables may take.
     pub fn for_tables(&self, held: Held) -> usize {
         let input = self.deduplicated_bytes.unwrap_or(self.input_bytes as usize);
-        let least =
-            if self.has_pieces { policy::deduplicated_tables(self.input_bytes as usize, held) } else { 0 };
-        let frugal = |input| policy::frugal_tables(input, held, self.largest_held, self.aimed_peak);
         let wanted = match self.memory.max.mode {
             Mode::Minimal { slack } => self.largest_held.saturating_sub(held.total()) + slack,
-            // Pieces may lower the aim, but the input's own still holds.
-            Mode::Frugal => frugal(input).min(frugal(self.input_bytes as usize)).max(least),
+            Mode::Frugal => policy::default_tables(input, held),
             Mode::Capped => policy::capped_tables(input),
         };
-        wanted
-            .min(policy::for_tables(self.room().saturating_sub(held.total())))
-            .saturating_sub(UNCOUNTED_BYTES)
+        wanted.min(self.room().saturating_sub(held.total())).saturating_sub(UNCOUNTED_BYTES)
     }
 }

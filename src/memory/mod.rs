@@ -16,7 +16,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use crate::system::{self, MemoryLimit};
 pub use account::Account;
 pub use policy::Held;
-use policy::{MIN_ROOM, PROCESS_BYTES};
+use policy::{MIN_ROOM, room_under};
 
 /// A limit on the process's peak memory, as the user names it.
 #[derive(Clone, Copy)]
@@ -127,13 +127,13 @@ impl Allowance {
             Some(Cap::Ratio(_)) => (Mode::Capped, imposed_cap().1),
         };
         let ratio = if let Some(Cap::Ratio(ratio)) = cap { Some(ratio) } else { None };
-        Self { max: Budget::new(mode, max_cap.saturating_sub(PROCESS_BYTES)), ratio }
+        Self { max: Budget::new(mode, room_under(max_cap)), ratio }
     }
 
     /// The budget for work on an original of this size.
     pub fn for_original(&self, bytes: u64) -> Budget {
-        let room_under = |ratio: f64| ((bytes as f64 * ratio) as usize).saturating_sub(PROCESS_BYTES);
-        Budget { room: self.ratio.map_or(usize::MAX, room_under).min(self.max.room), ..self.max.clone() }
+        let room = self.ratio.map_or(usize::MAX, |ratio| room_under((bytes as f64 * ratio) as usize));
+        Budget { room: room.min(self.max.room), ..self.max.clone() }
     }
 
     /// The budget for what is needed before the original's size is known, such as patterns and lists of names.
@@ -227,13 +227,10 @@ mod tests {
 
     #[test]
     fn the_cap_that_a_shortfall_names_does() {
-        for needed in [0, 1 << 20, 123_456_789] {
+        for needed in [0, 1 << 20, 7 << 20, 8 << 20, 123_456_789] {
             let cap = Cap::Bytes(Shortfall { needed }.cap_that_would_do() as u64);
             assert!(Allowance::under(Some(cap)).for_original(0).free() >= needed.max(MIN_ROOM));
         }
-        assert_eq!(
-            Allowance::under(Some(Cap::Ratio(0.5))).for_original(40 << 20).free(),
-            (20 << 20) - PROCESS_BYTES
-        );
+        assert_eq!(Allowance::under(Some(Cap::Ratio(0.5))).for_original(40 << 20).free(), 12 << 20);
     }
 }

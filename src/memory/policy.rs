@@ -2,11 +2,16 @@
 
 const MIB: usize = 1 << 20;
 
-/// What the process needs outside any budget: code, libraries, stacks and small buffers.
-pub const PROCESS_BYTES: usize = 5 * MIB - MIB / 8;
-/// The least cap under which the engine runs, and the room that it leaves.
+/// What the process takes outside any budget: its code and libraries, of which the kernel maps far more than
+/// runs, and stacks and small buffers.
+const PROCESS_BYTES: usize = 8 * MIB;
+/// From this cap on, all of that is set aside, so the cap holds for the process's peak.
+const MIN_WHOLE_CAP: usize = 16 * MIB;
+/// What lower caps set aside at least. It leaves out most of the code, which the kernel can reclaim.
+const MIN_PROCESS_BYTES: usize = 5 * MIB - MIB / 8;
+/// The lowest cap under which the engine runs, and the room that it leaves.
 pub const MIN_CAP: usize = 8 * MIB;
-pub const MIN_ROOM: usize = MIN_CAP - PROCESS_BYTES;
+pub const MIN_ROOM: usize = MIN_CAP - MIN_PROCESS_BYTES;
 /// The constant of the paper's model.
 pub const MINIMAL_SLACK: usize = 64 << 10;
 
@@ -60,9 +65,16 @@ pub fn limit_for(cap: usize) -> usize {
     Fraction(OURS.1, OURS.0).of(cap)
 }
 
+/// The room that a cap leaves beside the process itself. It never falls as the cap rises.
+pub fn room_under(cap: usize) -> usize {
+    let low = cap.saturating_sub(MIN_PROCESS_BYTES).min(MIN_WHOLE_CAP - PROCESS_BYTES);
+    low.max(cap.saturating_sub(PROCESS_BYTES))
+}
+
 /// A cap that leaves this much room.
 pub fn cap_for(room: usize) -> usize {
-    PROCESS_BYTES.saturating_add(WITH_MARGIN.of(room.max(MIN_ROOM)))
+    let room = WITH_MARGIN.of(room.max(MIN_ROOM));
+    room.saturating_add(if room <= room_under(MIN_WHOLE_CAP) { MIN_PROCESS_BYTES } else { PROCESS_BYTES })
 }
 
 /// What the engine holds outside its tables.
@@ -95,21 +107,19 @@ pub fn for_joints(free: usize) -> usize {
     JOINTS.of(free)
 }
 
-/// The size of a plain input that deserves as much memory as so many pieces, whose symbols and spine take this much.
+/// The size of a plain input that deserves as much memory as this many `pieces`, whose `symbols` and `spine`
+/// take these bytes.
 pub fn deduplicated_size(input: usize, symbols: usize, spine: usize, pieces: usize) -> usize {
-    /// Of the symbols: once for themselves, and the rest for the tables.
-    const WITH_TABLES: Fraction = Fraction(7, 4);
-    /// Of the input: so little is not worth saving at the cost of more rounds.
-    const LEAST: Fraction = Fraction(1, 20);
-    /// Of the input: the rest is for widening the text, and for the plain one while it is written out.
-    const MOST: Fraction = Fraction(7, 8);
     /// Moving the joints takes about this much in any case, so the tables may have it in between.
     const BYTES_PER_PIECE: usize = 256;
-    /// Of the input, or else of the symbols: where that stops, so that a few genomes stay near half their size.
-    const ENOUGH: (Fraction, Fraction) = (Fraction(9, 16), Fraction(9, 4));
-    let enough = ENOUGH.0.of(input).max(ENOUGH.1.of(symbols) + spine);
-    let wanted = WITH_TABLES.of(symbols) + spine + BYTES_PER_PIECE * pieces;
-    wanted.min(enough).clamp(LEAST.of(input), MOST.of(input))
+    let wanted = Fraction(7, 4).of(symbols) + spine + BYTES_PER_PIECE * pieces;
+    // A small share of the input is not worth saving at the cost of more rounds.
+    let min = (input / 20).max((input / 6).min(4 * symbols));
+    // A few genomes stay near half of their size.
+    let max = Fraction(9, 16).of(input).max(2 * symbols).min(input);
+    let size = wanted.max(min).min(max);
+    // A large estimate has room for the process within it.
+    size.saturating_sub(DEFAULT_EXTRA_BYTES).max(size.min(DEFAULT_EXTRA_BYTES))
 }
 
 pub fn for_copying(room: usize) -> usize {
@@ -147,63 +157,25 @@ pub fn for_reading(room: usize) -> usize {
     READING.of(room).min(MAX_FOR_READING)
 }
 
-/// The most of `free` that tables may fill. Some kernels map far more of the program than it runs,
-/// and smaller tables cost only time.
-pub fn for_tables(free: usize) -> usize {
-    const MAPPED_CODE: (Fraction, usize) = (Fraction(1, 4), MIB + MIB / 2);
-    free - MAPPED_CODE.0.of(free).min(MAPPED_CODE.1)
-}
-
 /// The tables under a cap, which may be far above what the machine has. Larger ones gain nothing.
 pub fn capped_tables(input: usize) -> usize {
     const USEFUL: Fraction = Fraction(2, 1);
     USEFUL.of(input).max(64 * MIB)
 }
 
-/// While the rules take less, the distinct bigrams are few, and small tables are enough.
-const FEW_RULES: usize = MIB / 32;
+/// By default, the process takes this much more than a plain input's size.
+const DEFAULT_EXTRA_BYTES: usize = 12 * MIB;
 
-/// The least tables of a text in pieces by default. One that is still large when its rules become many,
-/// as genomes are, has most of its rounds to come, and their number falls as the tables grow.
-pub fn deduplicated_tables(input: usize, held: Held) -> usize {
-    /// Of what is held.
-    const WANTED: Fraction = Fraction(5, 2);
-    /// Of the input, for the tables and what is held together.
-    const MOST: Fraction = Fraction(1, 6);
-    let most = MOST.of(input).saturating_sub(held.total());
-    if held.rules < FEW_RULES { 0 } else { WANTED.of(held.total()).min(most) }
-}
-
-/// The tables by default: below the input's size where that is within reach, and else within the input
-/// plus [`MIN_CAP`]. `largest_held` and `peak` are the most so far, without and with the tables.
-pub fn frugal_tables(input: usize, held: Held, largest_held: usize, peak: usize) -> usize {
-    /// Of the input: with smaller tables, each count takes many passes.
-    const CRAMPED: Fraction = Fraction(1, 5);
-    /// Of the input: once the peak is this far over the aim, there is nothing left to keep to.
-    const LOST: Fraction = Fraction(1, 8);
-    /// Of the input: what cramped tables get, unless the text has grown beyond the input.
-    const RELIEF: Fraction = Fraction(1, 2);
-    /// Of what is held, or else of the input: larger tables save no more rounds.
-    const USEFUL: (Fraction, Fraction) = (Fraction(3, 1), Fraction(1, 8));
-    /// Of the input: kept free, so that the peak is safely below it.
-    const HEADROOM: Fraction = Fraction(1, 64);
-    /// Of the input: the least tables for which staying below it is worth the time.
-    const WORTHWHILE: Fraction = Fraction(1, 12);
-    /// Below this size the process itself is most of the peak, and tables are quick to fill.
-    const SMALL: usize = 12 * MIB;
-
-    let left_under = |cap: usize| cap.saturating_sub(PROCESS_BYTES + held.total());
-    let aim = input + MIN_CAP;
-    let process_peak = PROCESS_BYTES + peak;
-    let least = if held.rules < FEW_RULES { MIB } else { CRAMPED.of(input).max(MIB) };
-    if left_under(aim) < least || process_peak > aim + LOST.of(input) {
-        return (if largest_held > input { input } else { RELIEF.of(input) }).max(2 * MIB);
-    }
-    let useful = USEFUL.0.of(held.total()).max(USEFUL.1.of(input)).max(SMALL);
-    let below_input = left_under(input - HEADROOM.of(input));
-    let is_within_reach =
-        input >= SMALL && process_peak <= input && below_input >= WORTHWHILE.of(input).max(2 * MIB);
-    useful.min(if is_within_reach { below_input } else { left_under(aim) })
+/// The tables by default: what the text and the rules leave of the input's size plus [`DEFAULT_EXTRA_BYTES`].
+pub fn default_tables(input: usize, held: Held) -> usize {
+    /// While the rules take less, the distinct bigrams are few, and small tables are enough.
+    const FEW_RULES_BYTES: usize = MIB / 32;
+    let left = (input + DEFAULT_EXTRA_BYTES - PROCESS_BYTES).saturating_sub(held.total());
+    // Larger tables save no more rounds, and fresh memory costs time.
+    let useful = (3 * held.total()).max(input / 8).max(DEFAULT_EXTRA_BYTES);
+    // Data that hardly shrinks would leave so little that each count takes many passes.
+    let is_cramped = left < MIB || (held.rules >= FEW_RULES_BYTES && held.total() > Fraction(4, 5).of(input));
+    if is_cramped { input.max(left).max(2 * MIB) } else { left.min(useful) }
 }
 
 pub fn for_kept_grammars(room: usize) -> usize {
@@ -230,19 +202,23 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_default_stays_below_a_large_input_and_near_a_small_one() {
-        let peak = |input: usize, text: usize| {
-            PROCESS_BYTES + text + frugal_tables(input, Held { text, rules: 0 }, text, text)
-        };
-        assert!(peak(100 * MIB, 60 * MIB) < 100 * MIB);
-        assert_eq!(peak(100 * MIB, 98 * MIB), 108 * MIB);
-        assert_eq!(peak(MIB, MIB), 9 * MIB);
+    fn the_default_takes_the_input_and_twelve_mebibytes() {
+        for (input, text) in [(100, 60), (100, 98), (1, 1)] {
+            let tables = default_tables(input * MIB, Held { text: text * MIB, rules: 0 });
+            assert_eq!(PROCESS_BYTES + text * MIB + tables, (input + 12) * MIB);
+        }
+    }
+
+    #[test]
+    fn a_higher_cap_never_leaves_less_room() {
+        assert!((0..40 * MIB).step_by(4096).map(room_under).is_sorted());
+        assert_eq!([MIN_CAP, 16 * MIB, 100 * MIB].map(room_under), [MIN_ROOM, 8 * MIB, 92 * MIB]);
     }
 
     #[test]
     fn a_text_that_has_grown_gets_tables_as_large_as_the_input() {
         let held = Held { text: 120 * MIB, rules: MIB };
-        assert_eq!(frugal_tables(100 * MIB, held, held.total(), held.total()), 100 * MIB);
+        assert_eq!(default_tables(100 * MIB, held), 100 * MIB);
     }
 
     #[test]

@@ -1,15 +1,20 @@
-//! The allocator, pages, and the limits on this process's memory.
+//! Tuning the system's allocator, advice on pages, and the limits on this process's memory.
 
 use std::fs;
-use std::io::Read;
 use std::path::Path;
 
-/// Makes the threads share one heap, so that what one frees serves the others.
+use rustix::process::{Resource, getrlimit};
+
+/// Makes the process's peak memory follow what it has allocated.
 pub(super) fn tune_allocator() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     // SAFETY: `mallopt` only sets allocator parameters, and no other thread is allocating.
     unsafe {
+        // All threads share one heap, so that what one frees serves the others.
         libc::mallopt(libc::M_ARENA_MAX, 1);
+        // A large block is a mapping of its own, which goes back to the system when it is freed. By default,
+        // glibc would raise this threshold up to 32 MiB as blocks are freed.
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 64 << 10);
     }
 }
 
@@ -29,29 +34,26 @@ pub fn return_freed_pages() {
     }
 }
 
-#[cfg(target_os = "linux")]
-pub(super) fn page_size() -> usize {
-    // SAFETY: `sysconf` only reads a setting.
-    unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
-}
-
 pub const HUGE_PAGE_BYTES: usize = 2 << 20;
 
-/// Asks for large pages, which spare a big table most of its page faults and TLB misses.
+/// Asks for huge pages, which spare a big table most of its page faults and TLB misses.
 pub fn prefer_huge_pages<T>(block: &mut Vec<T>) {
-    #[cfg(target_os = "linux")]
-    {
-        let bytes = block.capacity() * size_of::<T>();
-        if bytes >= HUGE_PAGE_BYTES {
-            // SAFETY: so large a block has its pages to itself, and this advice changes no contents.
-            unsafe { libc::madvise(block.as_mut_ptr().cast(), bytes, libc::MADV_HUGEPAGE) };
-        }
+    let bytes = block.capacity() * size_of::<T>();
+    if bytes >= HUGE_PAGE_BYTES {
+        // The advice must begin at a page, and so takes in the allocator's header before the block.
+        let header = block.as_ptr().addr() % rustix::param::page_size();
+        let start = block.as_mut_ptr().cast::<libc::c_void>().wrapping_byte_sub(header);
+        #[cfg(target_os = "linux")]
+        // SAFETY: the pages are mapped, and this advice changes no contents.
+        unsafe {
+            libc::madvise(start, header + bytes, libc::MADV_HUGEPAGE)
+        };
+        #[cfg(not(target_os = "linux"))]
+        let _ = start;
     }
-    #[cfg(not(target_os = "linux"))]
-    let _ = block;
 }
 
-/// As `vec![value; len]`, but it asks for large pages before it touches any.
+/// As `vec![value; len]`, but it asks for huge pages before it touches any.
 pub fn filled_in_huge_pages<T: Clone>(value: T, len: usize) -> Vec<T> {
     let mut table = Vec::with_capacity(len);
     prefer_huge_pages(&mut table);
@@ -59,12 +61,16 @@ pub fn filled_in_huge_pages<T: Clone>(value: T, len: usize) -> Vec<T> {
     table
 }
 
-/// Makes room for `more` items. A large vector grows by whole large pages, since it would else fill each of
-/// them with small ones first.
+/// Makes room for `more` items. A large vector grows by whole huge pages, because a partial one would be
+/// filled with small pages.
 pub fn reserve_in_huge_pages<T>(vector: &mut Vec<T>, more: usize) {
-    let bytes = (vector.len() + more) * size_of::<T>();
-    let whole = if bytes < HUGE_PAGE_BYTES { bytes } else { bytes.next_multiple_of(HUGE_PAGE_BYTES) };
-    vector.reserve_exact(whole / size_of::<T>() - vector.len());
+    /// The allocator's header lies in the same pages, and is smaller than this.
+    const HEADER_BYTES: usize = 64;
+    let mut bytes = (vector.len() + more) * size_of::<T>();
+    if bytes >= HUGE_PAGE_BYTES {
+        bytes = (bytes + HEADER_BYTES).next_multiple_of(HUGE_PAGE_BYTES) - HEADER_BYTES;
+    }
+    vector.reserve_exact(bytes / size_of::<T>() - vector.len());
     prefer_huge_pages(vector);
 }
 
@@ -96,15 +102,15 @@ pub struct MemoryLimit {
 
 /// All bounds that the system tells of, the tightest first.
 pub fn memory_limits() -> Vec<MemoryLimit> {
-    memory_limits_under(Path::new("/"))
+    memory_limits_under(Path::new("/"), |resource| getrlimit(resource).current)
 }
 
 const FREE_MEMORY: &str = "the machine's free memory";
 
-/// Each limit's name, its line in `/proc/self/limits`, and the line of `/proc/self/status` that it bounds.
-const PROCESS_LIMITS: [(&str, &str, &str); 2] = [
-    ("the limit on address space (ulimit -v)", "Max address space", "VmSize:"),
-    ("the limit on data (ulimit -d)", "Max data size", "VmData:"),
+/// Each limit's name, its resource, and the line of `/proc/self/status` that says how much is in use.
+const PROCESS_LIMITS: [(&str, Resource, &str); 2] = [
+    ("the limit on address space (ulimit -v)", Resource::As, "VmSize:"),
+    ("the limit on data (ulimit -d)", Resource::Data, "VmData:"),
 ];
 
 /// Where one version of control groups keeps its figures.
@@ -132,13 +138,8 @@ const CGROUPS: [Cgroups; 2] = [
 /// Version 1 of control groups writes a number above this for a limit that is not set.
 const NO_LIMIT: u64 = 1 << 62;
 
-fn memory_limits_under(root: &Path) -> Vec<MemoryLimit> {
-    let read = |path: &Path| {
-        // These files state no size, and without room to begin with they would be read in many small steps.
-        let mut text = String::with_capacity(4096);
-        let _ = fs::File::open(root.join(path)).and_then(|mut file| file.read_to_string(&mut text));
-        text
-    };
+fn memory_limits_under(root: &Path, rlimit: impl Fn(Resource) -> Option<u64>) -> Vec<MemoryLimit> {
+    let read = |path: &Path| fs::read_to_string(root.join(path)).unwrap_or_default();
     let mut limits = Vec::new();
     // Figures of use take the kernel long to gather, so they are asked for only under a real limit.
     let mut add = |name, limit: Option<u64>, in_use: &dyn Fn() -> Option<u64>| {
@@ -151,9 +152,8 @@ fn memory_limits_under(root: &Path) -> Vec<MemoryLimit> {
     };
 
     add(FREE_MEMORY, kib_after("MemAvailable:", &read("proc/meminfo".as_ref())), &|| None);
-    let process = read("proc/self/limits".as_ref());
-    for (name, limit, in_use) in PROCESS_LIMITS {
-        add(name, number_after(limit, &process), &|| kib_after(in_use, &read("proc/self/status".as_ref())));
+    for (name, resource, in_use) in PROCESS_LIMITS {
+        add(name, rlimit(resource), &|| kib_after(in_use, &read("proc/self/status".as_ref())));
     }
     for line in read("proc/self/cgroup".as_ref()).lines() {
         let [_, controllers, group] = line.splitn(3, ':').collect::<Vec<_>>()[..] else { continue };
@@ -197,24 +197,17 @@ mod tests {
             fs::write(path, text).unwrap();
         };
         let expect = |name: &str, available: u64| {
-            let limit = memory_limits_under(root.path())[0];
+            let limit = memory_limits_under(root.path(), |_| None)[0];
             assert!(limit.name.contains(name) && limit.available == available, "{limit:?}");
         };
-        assert_eq!(memory_limits_under(root.path()), []);
+        assert_eq!(memory_limits_under(root.path(), |_| None), []);
         write("proc/meminfo", "MemTotal: 9000 kB\nMemAvailable:    8000 kB\n");
         expect("free memory", 8000 << 10);
 
         write("proc/self/status", "VmSize:\t 1000 kB\nVmData:\t 100 kB\n");
-        write(
-            "proc/self/limits",
-            "Max data size  unlimited  unlimited\nMax address space  8192000  unlimited\n",
-        );
-        expect("ulimit -v", 7000 << 10);
-        write(
-            "proc/self/limits",
-            "Max data size  6144000  unlimited\nMax address space  8192000  unlimited\n",
-        );
-        expect("ulimit -d", 5900 << 10);
+        let limits = memory_limits_under(root.path(), |_| Some(6000 << 10));
+        assert!(limits[0].name.contains("ulimit -v") && limits[0].available == 5000 << 10);
+        assert!(limits[1].name.contains("ulimit -d") && limits[1].available == 5900 << 10);
 
         write("proc/self/cgroup", "0::/outer/inner\n");
         write("sys/fs/cgroup/outer/inner/memory.max", "max\n");

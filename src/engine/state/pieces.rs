@@ -12,7 +12,6 @@ use crate::engine::rank::{Bigram, Rank};
 use crate::engine::strategy::Played;
 use crate::engine::stretches::{breaking_prefix, playable_prefix};
 use crate::memory::Held;
-use crate::system;
 use crate::text::{Packed, Place, Symbol, packed_bytes};
 
 impl State<'_> {
@@ -81,16 +80,15 @@ impl State<'_> {
         })
     }
 
-    /// Frees the workspace for the tables of `work`, which are made of its pages, and takes it again afterwards.
+    /// Frees the workspace to make room for the tables of `work`, and takes it again afterwards.
     fn in_place_of_workspace<T>(
         &mut self,
         work: impl FnOnce(&mut Self) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        let result = system::recycling(self.room_for_joints(), || {
-            self.workspace.truncate(0);
-            work(self)
-        })?;
-        self.refit_workspace().map(|()| result)
+        self.workspace.truncate(0);
+        let result = work(self)?;
+        self.refit_workspace()?;
+        Ok(result)
     }
 
     fn room_for_joints(&self) -> usize {
@@ -184,12 +182,9 @@ impl State<'_> {
         hot: &mut HotBigrams,
         work: impl FnOnce(&mut Self, &[Rank], Rank) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let mut table = Vec::new();
-        self.beside(hot.len * size_of::<Rank>(), |state| {
-            system::recycling(state.room_for_joints(), || {
-                table = state.workspace.take_back_and_free(hot.len);
-                work(state, &table, hot.threshold)
-            })?;
+        let mut table = self.workspace.take_back_and_free(hot.len);
+        self.beside(size_of_val(&table[..]), |state| {
+            work(state, &table, hot.threshold)?;
             state.refit_workspace()
         })?;
         // The workspace may have shrunk, and the table must leave the stretches most of it.
@@ -219,7 +214,6 @@ impl State<'_> {
     pub(super) fn flatten(&mut self) -> Result<(), Error> {
         let old = self.held();
         let Some(pieces) = self.pieces.take() else { return Ok(()) };
-        self.account.has_pieces = false;
         let text = packed_bytes(pieces.text_len(), self.text.width());
         let fits = self.account.fits_text(Held { text, ..old })
             && self.account.fits(text + old.total() + self.spare_rule_bytes());
