@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::pieces::Tuning;
 use crate::grammar::SymbolWidth;
-use crate::text::SourceError;
+use crate::text;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Variant {
@@ -160,17 +160,15 @@ impl Error {
         let terminals = max_size.min(recipe.symbol_width.max_value() as usize + 1);
         Self::OverCap { max_symbols: max_size.min(terminals + max_size / 2), max_size }
     }
+}
 
-    pub(super) fn of_input(error: io::Error) -> Self {
-        if error.kind() == io::ErrorKind::UnexpectedEof { Self::InputChanged } else { Self::Input(error) }
-    }
-
-    /// Names a failure to read or write the text.
-    pub(super) fn of_text(error: io::Error) -> Self {
-        match error.kind() {
-            io::ErrorKind::UnexpectedEof => Self::InputChanged,
-            io::ErrorKind::OutOfMemory => Self::OutOfMemory,
-            _ => error.downcast().map_or_else(Self::TempFile, |SourceError(error)| Self::Input(error)),
+impl From<text::Error> for Error {
+    fn from(error: text::Error) -> Self {
+        match error {
+            text::Error::Source(error) => Self::Input(error),
+            text::Error::SourceChanged => Self::InputChanged,
+            text::Error::TempFile(error) => Self::TempFile(error),
+            text::Error::OutOfMemory => Self::OutOfMemory,
         }
     }
 }

@@ -1,6 +1,5 @@
 //! Streaming the text through threads, chunk by chunk. Every pass either reads it or rewrites it.
 
-use std::io;
 use std::sync::Mutex;
 
 use super::Error;
@@ -106,7 +105,7 @@ impl<'a> Streamer<'a> {
             }
             Ok(state)
         });
-        let states = results.into_iter().collect::<io::Result<_>>().map_err(Error::of_text)?;
+        let states = results.into_iter().collect::<Result<_, Error>>()?;
         Ok((states, chunks.position()))
     }
 
@@ -117,7 +116,7 @@ impl<'a> Streamer<'a> {
         rewriter: &Rewriter,
         mut space: Space,
         cut: impl Fn(&PackedSlice) -> usize + Sync,
-        change: impl Fn(&mut Scratch, &Chunk, &mut [Symbol]) -> io::Result<usize> + Sync,
+        change: impl Fn(&mut Scratch, &Chunk, &mut [Symbol]) -> Result<usize, Error> + Sync,
     ) -> Result<(), Error> {
         let buffers = self.take_buffers(&mut space, rewriter.widest());
         let outputs: Vec<&mut [Symbol]> =
@@ -143,7 +142,7 @@ impl<'a> Streamer<'a> {
             }
             Ok(())
         });
-        results.into_iter().collect::<io::Result<()>>().map_err(Error::of_text)
+        results.into_iter().collect()
     }
 }
 

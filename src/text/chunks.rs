@@ -1,10 +1,9 @@
 //! ChunkReader a text: in chunks that threads take in turn, or symbol by symbol.
 
-use std::io;
 use std::sync::Mutex;
 
 use super::store::Store;
-use super::{Group, PADDING, PackedSlice, Symbol, Text};
+use super::{Error, Group, PADDING, PackedSlice, Symbol, Text};
 use crate::parallel::lock;
 
 /// The part of a text that one thread works on at a time.
@@ -61,7 +60,7 @@ impl ChunkReader {
         base: usize,
         buffer: &'b mut [u8],
         cut: impl Fn(&PackedSlice) -> usize,
-    ) -> io::Result<Option<Chunk<'b>>> {
+    ) -> Result<Option<Chunk<'b>>, Error> {
         let group = groups.get(groups.partition_point(|group| group.end <= self.position));
         let Group { end, weight } = group.copied().unwrap_or(Group { end: self.len, weight: 1 });
         let left = end - self.position;
@@ -101,7 +100,7 @@ impl<'t> Chunks<'t> {
         &self,
         buffer: &'b mut [u8],
         cut: impl Fn(&PackedSlice) -> usize,
-    ) -> io::Result<Option<Chunk<'b>>> {
+    ) -> Result<Option<Chunk<'b>>, Error> {
         lock(&self.reader).next(&self.text.store, &self.text.groups, 0, buffer, cut)
     }
 
@@ -129,7 +128,7 @@ impl<'t> Cursor<'t> {
     }
 
     #[inline]
-    pub fn get(&mut self, position: usize) -> io::Result<Symbol> {
+    pub fn get(&mut self, position: usize) -> Result<Symbol, Error> {
         let width = self.text.width;
         if position.wrapping_sub(self.start) >= self.len {
             let capacity = CURSOR_BYTES * 8 / width as usize;

@@ -11,7 +11,7 @@ mod writer;
 pub use chunks::{Chunk, ChunkLen, Chunks, Cursor};
 pub use packed::{LOAD_BITS, PADDING, Packed, PackedSlice, buffer_bytes, packed_bytes};
 pub use rewriter::Rewriter;
-pub use store::{Group, Place, SourceError, Text};
+pub use store::{Error, Group, Place, Text};
 pub use writer::Writer;
 
 /// A terminal or a rule. Terminals come first, in the order of their values.

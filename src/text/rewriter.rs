@@ -7,14 +7,13 @@
 //! When widening lets the new text catch up, the unread rest moves back to make room.
 
 use std::hash::Hasher;
-use std::io;
 use std::sync::Mutex;
 
 use twox_hash::XxHash3_64;
 
 use super::chunks::ChunkReader;
 use super::store::Store;
-use super::{Chunk, ChunkLen, Group, PackedSlice, Place, Text, packed_bytes};
+use super::{Chunk, ChunkLen, Error, Group, PackedSlice, Place, Text, packed_bytes};
 use crate::parallel::{Sequencer, Ticket, into_inner, lock};
 
 /// The old and the new text, and how far each has been read or written.
@@ -57,7 +56,7 @@ impl Rewriter {
         width: u32,
         place: Place,
         expected_len: usize,
-    ) -> io::Result<Self> {
+    ) -> Result<Self, Error> {
         let in_place = old.is_in_memory() && matches!(place, Place::Memory);
         let new = if in_place { None } else { Some(Store::new(place, packed_bytes(expected_len, width))?) };
         let stores = Stores {
@@ -87,7 +86,7 @@ impl Rewriter {
         &self,
         buffer: &'b mut [u8],
         cut: impl Fn(&PackedSlice) -> usize,
-    ) -> io::Result<Option<(Chunk<'b>, Ticket<'_>)>> {
+    ) -> Result<Option<(Chunk<'b>, Ticket<'_>)>, Error> {
         let stores = &mut *lock(&self.stores);
         if self.sequencer.is_broken() {
             return Ok(None);
@@ -102,7 +101,7 @@ impl Rewriter {
     }
 
     /// Appends `len` packed symbols, after those of every earlier ticket. It overwrites `packed`.
-    pub fn commit(&self, ticket: Ticket, packed: &mut [u8], len: usize) -> io::Result<()> {
+    pub fn commit(&self, ticket: Ticket, packed: &mut [u8], len: usize) -> Result<(), Error> {
         ticket.in_order(|| {
             let stores = &mut *lock(&self.stores);
             let at = stores.new_len * self.width as usize;
@@ -115,10 +114,10 @@ impl Rewriter {
     }
 
     /// Fails if the pass ended before the old text did.
-    pub fn finish(self) -> io::Result<Rewritten> {
+    pub fn finish(self) -> Result<Rewritten, Error> {
         let stores = into_inner(self.stores);
         if stores.reader.position < stores.reader.len {
-            return Err(io::ErrorKind::UnexpectedEof.into());
+            return Err(Error::SourceChanged);
         }
         let peak_bytes = stores.old.heap_bytes() + stores.new.as_ref().map_or(0, Store::heap_bytes);
         let mut text = Text {
@@ -134,7 +133,7 @@ impl Rewriter {
 
 impl Stores {
     /// Moves the unread old text back, if the new text would overwrite it.
-    fn make_room(&mut self, new_width: u32) -> io::Result<()> {
+    fn make_room(&mut self, new_width: u32) -> Result<(), Error> {
         let Store::Memory(bytes) = &mut self.old else { return Ok(()) };
         let ChunkReader { position, len, width, .. } = self.reader;
         let unread = self.base + position * width as usize / 8..self.base + packed_bytes(len, width);

@@ -1,5 +1,6 @@
 //! The text that the engine works on, and where its bytes live.
 
+use std::collections::TryReserveError;
 use std::fs::File;
 use std::io;
 use std::path::Path;
@@ -20,10 +21,28 @@ pub enum Place<'a> {
     Disk(&'a Path),
 }
 
-/// Marks a failure to read the user's file, as opposed to a temporary one.
-#[derive(Debug, thiserror::Error)]
-#[error(transparent)]
-pub struct SourceError(pub io::Error);
+/// Why a text could not be read or written.
+#[derive(Debug)]
+pub enum Error {
+    /// The user's file could not be read.
+    Source(io::Error),
+    /// The user's file no longer holds what an earlier pass has seen.
+    SourceChanged,
+    TempFile(io::Error),
+    OutOfMemory,
+}
+
+impl Error {
+    pub fn of_source(error: io::Error) -> Self {
+        if error.kind() == io::ErrorKind::UnexpectedEof { Self::SourceChanged } else { Self::Source(error) }
+    }
+}
+
+impl From<TryReserveError> for Error {
+    fn from(_: TryReserveError) -> Self {
+        Self::OutOfMemory
+    }
+}
 
 /// The bytes of a text.
 pub(super) enum Store {
@@ -34,10 +53,10 @@ pub(super) enum Store {
 }
 
 impl Store {
-    pub(super) fn new(place: Place, capacity: usize) -> io::Result<Self> {
+    pub(super) fn new(place: Place, capacity: usize) -> Result<Self, Error> {
         Ok(match place {
             Place::Memory => Self::Memory(Vec::with_capacity(capacity)),
-            Place::Disk(folder) => Self::Temporary(tempfile::tempfile_in(folder)?),
+            Place::Disk(folder) => Self::Temporary(tempfile::tempfile_in(folder).map_err(Error::TempFile)?),
         })
     }
 
@@ -48,17 +67,20 @@ impl Store {
         }
     }
 
-    pub(super) fn read_at(&self, offset: usize, into: &mut [u8]) -> io::Result<()> {
+    pub(super) fn read_at(&self, offset: usize, into: &mut [u8]) -> Result<(), Error> {
         match self {
             Self::Memory(bytes) => into.copy_from_slice(&bytes[offset..offset + into.len()]),
-            Self::Temporary(file) => system::read_exact_at(file, into, offset as u64)?,
-            Self::Source(file) => system::read_exact_at(file, into, offset as u64)
-                .map_err(|error| io::Error::new(error.kind(), SourceError(error)))?,
+            Self::Temporary(file) => {
+                system::read_exact_at(file, into, offset as u64).map_err(Error::TempFile)?
+            }
+            Self::Source(file) => {
+                system::read_exact_at(file, into, offset as u64).map_err(Error::of_source)?
+            }
         }
         Ok(())
     }
 
-    fn write_at(&mut self, offset: usize, new: &[u8]) -> io::Result<()> {
+    fn write_at(&mut self, offset: usize, new: &[u8]) -> Result<(), Error> {
         match self {
             Self::Memory(bytes) => {
                 let end = offset + new.len();
@@ -69,14 +91,14 @@ impl Store {
                 bytes[offset..end].copy_from_slice(new);
                 Ok(())
             }
-            Self::Temporary(file) => system::write_all_at(file, new, offset as u64),
-            Self::Source(_) => Err(io::ErrorKind::ReadOnlyFilesystem.into()),
+            Self::Temporary(file) => system::write_all_at(file, new, offset as u64).map_err(Error::TempFile),
+            Self::Source(_) => Err(Error::Source(io::ErrorKind::ReadOnlyFilesystem.into())),
         }
     }
 
     /// Writes the first `bits` bits of `packed` at bit offset `at`. To align them, it shifts them within
     /// `packed`.
-    pub(super) fn write_bits(&mut self, at: usize, packed: &mut [u8], bits: usize) -> io::Result<()> {
+    pub(super) fn write_bits(&mut self, at: usize, packed: &mut [u8], bits: usize) -> Result<(), Error> {
         let phase = (at % 8) as u32;
         let bytes = (bits + phase as usize).div_ceil(8);
         if phase > 0 {
@@ -100,7 +122,7 @@ impl Store {
         start: usize,
         len: usize,
         buffer: &'b mut [u8],
-    ) -> io::Result<PackedSlice<'b>> {
+    ) -> Result<PackedSlice<'b>, Error> {
         let bit = start * width as usize;
         let bytes = (bit % 8 + len * width as usize).div_ceil(8);
         self.read_at(base + bit / 8, &mut buffer[..bytes])?;
@@ -141,7 +163,7 @@ impl Text {
     }
 
     /// An empty text that expects `len` symbols.
-    pub fn with_capacity(place: Place, len: usize, width: u32) -> io::Result<Self> {
+    pub fn with_capacity(place: Place, len: usize, width: u32) -> Result<Self, Error> {
         Ok(Self { store: Store::new(place, packed_bytes(len, width))?, width, ..Self::default() })
     }
 
@@ -181,7 +203,7 @@ impl Text {
     }
 
     /// Copies `len` symbols from `start` on into `buffer`.
-    pub fn read<'b>(&self, start: usize, len: usize, buffer: &'b mut [u8]) -> io::Result<PackedSlice<'b>> {
+    pub fn read<'b>(&self, start: usize, len: usize, buffer: &'b mut [u8]) -> Result<PackedSlice<'b>, Error> {
         debug_assert!(start + len <= self.len);
         self.store.read_symbols(0, self.width, start, len, buffer)
     }
@@ -199,13 +221,8 @@ impl Text {
         if let Store::Memory(bytes) = &mut self.store { bytes } else { &mut [] }
     }
 
-    /// The packed bytes, from the first on.
-    pub fn bytes(&self) -> impl io::Read {
-        Bytes { text: self, position: 0 }
-    }
-
     /// Appends `len` symbols that are packed at the text's width. It overwrites `packed`.
-    pub fn append(&mut self, packed: &mut [u8], len: usize) -> io::Result<()> {
+    pub fn append(&mut self, packed: &mut [u8], len: usize) -> Result<(), Error> {
         let width = self.width as usize;
         self.store.write_bits(self.len * width, packed, len * width)?;
         self.len += len;
@@ -221,7 +238,7 @@ impl Text {
     }
 
     /// Brings the text into memory, if it is not there, for random access.
-    pub fn into_packed(self) -> io::Result<Packed> {
+    pub fn into_packed(self) -> Result<Packed, Error> {
         let size = packed_bytes(self.len, self.width);
         let mut bytes = match self.store {
             Store::Memory(bytes) => bytes,
@@ -235,19 +252,5 @@ impl Text {
         bytes.reserve_exact(PADDING);
         bytes.resize(size + PADDING, 0);
         Ok(Packed::from_bytes(bytes, self.width, self.len))
-    }
-}
-
-struct Bytes<'t> {
-    text: &'t Text,
-    position: usize,
-}
-
-impl io::Read for Bytes<'_> {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        let len = into.len().min(packed_bytes(self.text.len, self.text.width) - self.position);
-        self.text.store.read_at(self.position, &mut into[..len])?;
-        self.position += len;
-        Ok(len)
     }
 }

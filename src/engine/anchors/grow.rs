@@ -1,11 +1,10 @@
 //! Growing a bigram to its maximal repeat, by reading the text around its occurrences.
 
-use std::io;
 use std::ops::Range;
 
 use super::edits::Anchor;
 use crate::grammar::Rules;
-use crate::text::{Cursor, Symbol, Text};
+use crate::text::{Cursor, Error, Symbol, Text};
 
 /// An occurrence, with the anchors on either side of it.
 pub struct Site<'a> {
@@ -30,11 +29,11 @@ impl<'a> Extender<'a> {
 
     /// Returns how far the maximal repeat reaches before each occurrence's position, and from there on.
     /// `first` is the position of the first of `sites`.
-    pub fn grow<'s, I: Iterator<Item = io::Result<Site<'s>>>>(
+    pub fn grow<'s, I: Iterator<Item = Result<Site<'s>, Error>>>(
         &mut self,
         first: usize,
         sites: impl Fn() -> I,
-    ) -> io::Result<(usize, usize)> {
+    ) -> Result<(usize, usize), Error> {
         let mut before = first;
         let mut after = self.text_len;
         // The repeats must not overlap, so none is longer than the distance between two occurrences.
@@ -56,7 +55,7 @@ impl<'a> Extender<'a> {
                 break;
             }
         }
-        let first_site = first_site.filter(|_| previous > first).ok_or(io::ErrorKind::UnexpectedEof)?;
+        let first_site = first_site.filter(|_| previous > first).ok_or(Error::SourceChanged)?;
         (before, after) = self.agreement(first, &first_site, before, after)?;
         after = after.min(min_distance - before);
         // By MR-Re-Pair's definition, a repeat that ends as it begins loses its last symbol.
@@ -67,7 +66,7 @@ impl<'a> Extender<'a> {
     }
 
     /// Adds this range of the text as a rule.
-    pub fn add_rule(&mut self, repeat: Range<usize>, rules: &mut Rules) -> io::Result<()> {
+    pub fn add_rule(&mut self, repeat: Range<usize>, rules: &mut Rules) -> Result<(), Error> {
         for position in repeat {
             rules.push_symbol(self.at_first.get(position)?);
         }
@@ -82,8 +81,8 @@ impl<'a> Extender<'a> {
         site: &Site,
         max_before: usize,
         max_after: usize,
-    ) -> io::Result<(usize, usize)> {
-        let mut agrees = |offset: isize| -> io::Result<bool> {
+    ) -> Result<(usize, usize), Error> {
+        let mut agrees = |offset: isize| -> Result<bool, Error> {
             let symbol = self.at_other.get(site.position.wrapping_add_signed(offset))?;
             Ok(symbol == self.at_first.get(first.wrapping_add_signed(offset))?
                 && self.separators.binary_search(&symbol).is_err())

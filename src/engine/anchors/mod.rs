@@ -91,7 +91,7 @@ pub fn play(
             };
             occurrences(anchors, head).map(site)
         };
-        let (before, after) = extender.grow(first, sites).map_err(Error::of_text)?;
+        let (before, after) = extender.grow(first, sites)?;
         if !new.admit(before + after) {
             if symbol == first_symbol {
                 return Ok(Err(rank));
@@ -99,7 +99,7 @@ pub fn play(
             ceiling = rank;
             break;
         }
-        extender.add_rule(first - before..first + after, &mut new.rules).map_err(Error::of_text)?;
+        extender.add_rule(first - before..first + after, &mut new.rules)?;
         cover(anchors, head, before, after, symbol);
         symbol += 1;
         saved += frequency * (before + after - 1);

@@ -22,7 +22,7 @@ impl<'a> Sample<'a> {
         for (index, bigram) in bigrams.iter_mut().enumerate() {
             // The golden ratio spreads the places evenly without locking on to a period of the text.
             let place = (index as f64 * 0.618_033_988_749_895).fract() * (text.len() - 1) as f64;
-            let pair = text.read((place as usize).min(text.len() - 2), 2, buffer).map_err(Error::of_text)?;
+            let pair = text.read((place as usize).min(text.len() - 2), 2, buffer)?;
             *bigram = Bigram::new(pair.get(0), pair.get(1));
         }
         bigrams.sort_unstable();

@@ -1,15 +1,14 @@
 //! Writing out the plain text that the pieces stand for.
 
-use std::io;
 use std::ops::Range;
 
 use super::spine::Spine;
 use super::{Id, Pieces, STEP};
-use crate::text::{Packed, Place, Text, buffer_bytes};
+use crate::text::{Error, Packed, Place, Text, buffer_bytes};
 
 impl Pieces {
     /// The whole text, from the `held` symbols of the pieces.
-    pub fn flatten(self, held: Text, place: Place) -> io::Result<Text> {
+    pub fn flatten(self, held: Text, place: Place) -> Result<Text, Error> {
         match (&self.spine, place) {
             (Some(spine), Place::Memory) if !held.is_temporary() => {
                 Ok(Text::from_packed(self.flatten_in_parts(spine, &held.into_packed()?), Vec::new()))
@@ -34,7 +33,7 @@ impl Pieces {
     }
 
     /// On one thread, through a small buffer, so that either side may be a file.
-    fn flatten_in_order(&self, held: &Text, place: Place) -> io::Result<Text> {
+    fn flatten_in_order(&self, held: &Text, place: Place) -> Result<Text, Error> {
         let width = held.width();
         let mut pieces = self.spine.iter().flat_map(|spine| spine.pieces(0.0));
         let mut text = Text::with_capacity(place, self.text_len(), width)?;

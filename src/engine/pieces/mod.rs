@@ -30,13 +30,12 @@ mod spine;
 mod stored;
 mod workers;
 
-use std::io;
 use std::ops::Range;
 
 use super::hashing::mix;
 use crate::parallel;
 use crate::text::kernels::{Cpu, SLACK};
-use crate::text::{Group, Packed, PackedSlice, Symbol, Text, Writer, buffer_bytes, mask};
+use crate::text::{Error, Group, Packed, PackedSlice, Symbol, Text, Writer, buffer_bytes, mask};
 use arrange::Batch;
 pub use bases::is_mostly_bases;
 use contexts::Setting;
@@ -239,7 +238,7 @@ impl Pieces {
     }
 
     /// Finds the pieces again after a rewrite, and gives the new text their weights.
-    pub fn find_starts(&mut self, held: &mut Text, cpu: Cpu) -> io::Result<()> {
+    pub fn find_starts(&mut self, held: &mut Text, cpu: Cpu) -> Result<(), Error> {
         let end_mark = self.end_mark;
         let part = 16 * self.workers.part;
         self.starts.truncate(1);
@@ -253,7 +252,7 @@ impl Pieces {
                 let marks = cpu.equal(symbols, end_mark, &mut marks);
                 mask::for_each_set(marks, |at| found.push((start - first + at + 1) as u32));
             }
-            io::Result::Ok((first, found))
+            Ok::<_, Error>((first, found))
         };
         for part in self.workers.map(parallel::parts(held.len(), part), find) {
             let (first, found) = part?;

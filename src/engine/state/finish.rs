@@ -47,13 +47,15 @@ impl State<'_> {
         self.flatten()?;
         let mut speller = Speller::new(&self.alphabet, self.recipe.symbol_width, &self.new.rules, rescue);
         let mut cursor = Cursor::new(&self.text);
-        let spelt = (0..self.text.len()).try_for_each(|at| speller.spell(cursor.get(at)?));
-        spelt.and_then(|()| speller.finish(&self.trailing)).map_err(Error::TempFile)
+        for at in 0..self.text.len() {
+            speller.spell(cursor.get(at)?).map_err(Error::TempFile)?;
+        }
+        speller.finish(&self.trailing).map_err(Error::TempFile)
     }
 
     pub fn finish(mut self) -> Result<Outcome, Error> {
         let mut rules = self.new.rules;
-        let mut sequence = self.text.into_packed().map_err(Error::of_text)?;
+        let mut sequence = self.text.into_packed()?;
         if let Some(end_mark) = self.end_mark {
             let close_gap = |symbol| symbol - Symbol::from(symbol > end_mark);
             self.alphabet.pop();

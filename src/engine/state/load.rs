@@ -15,7 +15,7 @@ use crate::engine::{Error, Recipe, RescueSink};
 use crate::environment::{Environment, Event};
 use crate::grammar::SymbolWidth;
 use crate::memory::policy;
-use crate::text::{PADDING, Symbol, Text, width_for};
+use crate::text::{self, Symbol, Text, width_for};
 use crate::{parallel, system};
 
 /// How the engine gets its text.
@@ -44,23 +44,34 @@ const PROBE_BUFFERS: usize = 4;
 pub fn survey(file: &File, len: u64, recipe: &Recipe, environment: &Environment) -> Result<Survey, Error> {
     /// A file may begin unlike it goes on, so at least one part in this many is looked at.
     const MIN_PART: usize = 32;
+    /// The letters are counted in this many samples from all over the file, each of a few lines.
+    const SAMPLES: usize = 16;
+    const SAMPLE_BYTES: usize = 512;
     if recipe.symbol_width != SymbolWidth::One || environment.memory.is_minimal() {
         return Ok(Survey::Stream);
     }
-    let source = Text::from_source(file.try_clone().map_err(Error::Input)?, len as usize);
-    let letters = sampled_letters(&source)?;
+    let read_at = |offset: usize, bytes: &mut [u8]| {
+        system::read_exact_at(file, bytes, offset as u64).map_err(text::Error::of_source)
+    };
+    let len = len as usize;
+    let mut samples = Vec::new();
+    for nth in 0..SAMPLES {
+        let sample = &mut [0; SAMPLE_BYTES][..len.min(SAMPLE_BYTES)];
+        read_at((len - sample.len()) / SAMPLES * nth, sample)?;
+        samples.extend_from_slice(sample);
+    }
+    let letters = distinct_bytes(&samples).len();
     if letters <= FEW_LETTERS {
         return Ok(Survey::Stream);
     }
-    let mut buffer = vec![0; policy::for_reading(environment.memory.for_original(len).free())];
-    let mut bytes = source.bytes();
+    let mut buffer = vec![0; policy::for_reading(environment.memory.for_original(len as u64).free())];
     let mut probe = Probe::new(recipe.tactics.pieces, environment.cpu, PROBE_BUFFERS * buffer.len(), 0);
-    for start in (0..source.len()).step_by(buffer.len()) {
-        let end = source.len().min(start + buffer.len());
+    for start in (0..len).step_by(buffer.len()) {
+        let end = len.min(start + buffer.len());
         let block = &mut buffer[..end - start];
-        bytes.read_exact(block).map_err(Error::of_input)?;
+        read_at(start, block)?;
         probe.look(block);
-        if end >= source.len() / MIN_PART && probe.finds_copies(f64::from(width_for(letters)) / 8.0) {
+        if end >= len / MIN_PART && probe.finds_copies(f64::from(width_for(letters)) / 8.0) {
             return Ok(Survey::Copies(end as u64));
         }
     }
@@ -117,20 +128,6 @@ impl<'a> State<'a> {
     pub(super) fn read_bytes(&self) -> usize {
         self.account.for_reading().next_multiple_of(size_of::<u32>())
     }
-}
-
-/// The distinct bytes in samples from all over a file.
-fn sampled_letters(source: &Text) -> Result<usize, Error> {
-    const SAMPLE: usize = 512;
-    let mut buffer = [0; SAMPLE + PADDING];
-    let mut letters = Vec::new();
-    let len = source.len().min(SAMPLE);
-    for nth in 0..16 {
-        let sample =
-            source.read((source.len() - len) / 16 * nth, len, &mut buffer).map_err(Error::of_text)?;
-        letters.extend((0..len).map(|at| sample.get(at) as u8));
-    }
-    Ok(distinct_bytes(&letters).len())
 }
 
 /// How the input so far is held. It changes from one form to the other when that takes less.
@@ -204,7 +201,7 @@ impl Loader {
                 }],
             )
         })?;
-        read.map_err(Error::of_input)?;
+        read.map_err(text::Error::of_source)?;
         state.checksum = hash.finish();
         if matches!(self.form, Form::GivenUp) {
             let trailing = std::mem::take(&mut state.trailing);

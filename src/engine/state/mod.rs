@@ -283,15 +283,16 @@ impl<'a> State<'a> {
         let place = if fits { Place::Memory } else { Place::Disk(&self.environment.temp_dir) };
 
         let text = std::mem::take(&mut self.text);
-        let rewriter =
-            Rewriter::new(text, self.streamer.chunk_len, width, place, new_len).map_err(Error::of_text)?;
+        let rewriter = Rewriter::new(text, self.streamer.chunk_len, width, place, new_len)?;
         pass(&self.streamer, &rewriter, self.workspace.space())?;
-        let rewritten = rewriter.finish().map_err(Error::of_text)?;
+        let rewritten = rewriter.finish()?;
         self.text = rewritten.text;
         self.checksum = rewritten.source_checksum.unwrap_or(self.checksum);
         self.account.record_peak(rewritten.peak_bytes + spine + old.rules + self.table_bytes());
         self.account.record(self.held(), self.table_bytes());
-        let Some(pieces) = &mut self.pieces else { return Ok(()) };
-        pieces.find_starts(&mut self.text, self.environment.cpu).map_err(Error::of_text)
+        if let Some(pieces) = &mut self.pieces {
+            pieces.find_starts(&mut self.text, self.environment.cpu)?;
+        }
+        Ok(())
     }
 }

@@ -68,7 +68,7 @@ impl Packer {
             })?;
         }
         state.environment.cpu.pack(&self.symbols, width, &mut self.packed);
-        state.text.append(&mut self.packed, self.symbols.len()).map_err(Error::of_text)
+        Ok(state.text.append(&mut self.packed, self.symbols.len())?)
     }
 
     /// Gives back the input that `text` was packed from, and frees the text as it goes.
@@ -85,8 +85,7 @@ impl Packer {
         let waiting = std::mem::take(&mut self.bytes);
         self.symbols.resize(block + SLACK, 0);
         for start in (0..text.len()).step_by(block) {
-            let packed =
-                text.read(start, block.min(text.len() - start), &mut self.packed).map_err(Error::of_text)?;
+            let packed = text.read(start, block.min(text.len() - start), &mut self.packed)?;
             let symbols = state.environment.cpu.unpack(&packed, &mut self.symbols);
             self.bytes.resize(symbols.len * symbol_bytes + size_of::<u32>(), 0);
             for (index, &symbol) in symbols.padded[..symbols.len].iter().enumerate() {

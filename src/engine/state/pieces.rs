@@ -48,7 +48,7 @@ impl State<'_> {
 
     /// The held symbols of the pieces, for random access. The text is empty until they are put back.
     pub(super) fn take_held(&mut self) -> Result<Packed, Error> {
-        let mut held = std::mem::take(&mut self.text).into_packed().map_err(Error::of_text)?;
+        let mut held = std::mem::take(&mut self.text).into_packed()?;
         self.pieces.iter().for_each(|pieces| pieces.drop_joints(&mut held));
         Ok(held)
     }
@@ -218,7 +218,7 @@ impl State<'_> {
         let fits = self.account.fits_text(Held { text, ..old })
             && self.account.fits(text + old.total() + self.spare_rule_bytes());
         let place = if fits { Place::Memory } else { Place::Disk(&self.environment.temp_dir) };
-        self.text = pieces.flatten(std::mem::take(&mut self.text), place).map_err(Error::of_text)?;
+        self.text = pieces.flatten(std::mem::take(&mut self.text), place)?;
         Ok(())
     }
 }

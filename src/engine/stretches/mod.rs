@@ -16,8 +16,6 @@ mod scout;
 mod sizes;
 mod turns;
 
-use std::io;
-
 use super::count::HotBigrams;
 use super::forecast::Forecast;
 use super::rank::{Bigram, Rank};
@@ -170,10 +168,7 @@ fn gather_what_fits(
                 forecast.overflowed(occurrences, view.length, at as f64 / text.len() as f64)
             }
             Some(Stop::LongStretch(at)) => {
-                max_bigrams = breaking_prefix(
-                    table,
-                    bigrams_in_chunk(text, at, streamer.chunk_len.max).map_err(Error::of_text)?,
-                )
+                max_bigrams = breaking_prefix(table, bigrams_in_chunk(text, at, streamer.chunk_len.max)?)
             }
             Some(Stop::Collision) => max_bigrams = bigrams,
         }
@@ -209,7 +204,7 @@ pub fn breaking_prefix(table: &[Rank], mut bigrams: Vec<Bigram>) -> usize {
 }
 
 /// Some bigrams from the middle of the chunk at `start`.
-fn bigrams_in_chunk(text: &Text, start: usize, chunk_len: usize) -> io::Result<Vec<Bigram>> {
+fn bigrams_in_chunk(text: &Text, start: usize, chunk_len: usize) -> Result<Vec<Bigram>, Error> {
     let mut cursor = Cursor::new(text);
     let len = (chunk_len / 4).min(128);
     let bigram = |at| Ok(Bigram::new(cursor.get(at)?, cursor.get(at + 1)?));

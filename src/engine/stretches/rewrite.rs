@@ -1,10 +1,9 @@
 //! The pass that puts each stretch's result in its place.
 
-use std::io;
-
 use super::entries::Slot;
 use super::key::{self, Stretch, cut_between_stretches};
 use super::sizes::TableSizes;
+use crate::engine::Error;
 use crate::engine::count::HotSet;
 use crate::engine::hashing::{prefetch_slots, shard_of, slot_of};
 use crate::engine::strategy::Rewrite;
@@ -48,7 +47,7 @@ pub fn rewrite(sizes: TableSizes, array_len: usize, saved: u64) -> Rewrite {
                 );
                 written += copy(&symbols.padded[read..], &mut output[written..], symbols.len - read);
                 // A stretch is unknown only if the input file changed after it was gathered.
-                if all_found { Ok(written) } else { Err(io::ErrorKind::UnexpectedEof.into()) }
+                if all_found { Ok(written) } else { Err(Error::InputChanged) }
             },
         )
     })
