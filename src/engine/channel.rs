@@ -10,6 +10,7 @@ use bytemuck::{Pod, Zeroable};
 use super::streamer::{MAX_THREADS, Streamer};
 use super::workspace::{Space, footprint};
 use crate::parallel::{self, Padded, into_inner, lock};
+use crate::text::kernels::Cpu;
 use crate::text::mask;
 
 /// The part of a hash table that one thread owns.
@@ -17,7 +18,7 @@ pub trait Shard: Send {
     type Item: Pod + Send;
     /// Adds items, each `weight` times. A message of several items is never split. The outcome must not
     /// depend on the order of the calls.
-    fn receive(&mut self, items: &[Self::Item], weight: u64);
+    fn receive(&mut self, cpu: Cpu, items: &[Self::Item], weight: u64);
 }
 
 /// Items that wait for a shard.
@@ -69,7 +70,7 @@ impl<'a, T: Pod> ChannelBuffers<'a, T> {
 /// The receiving ends, which all threads share.
 pub struct Channels<'a, S: Shard> {
     receivers: Vec<Receiver<'a, S>>,
-    cpu: crate::text::kernels::Cpu,
+    cpu: Cpu,
 }
 
 impl<'a, S: Shard> Channels<'a, S> {
@@ -110,10 +111,7 @@ impl<'a, S: Shard> Channels<'a, S> {
         let (shard, reading) = &mut *parallel::lock(&receiver.shard.0);
         std::mem::swap(reading, &mut lock(&receiver.inbox.0));
         for (items, weight) in [(items, weight), (&reading.items[..reading.len], reading.weight)] {
-            self.cpu.run(
-                #[inline(always)]
-                || shard.receive(items, weight),
-            );
+            shard.receive(self.cpu, items, weight);
         }
         reading.len = 0;
     }
@@ -158,11 +156,8 @@ impl<S: Shard> Sender<'_, '_, S> {
     pub fn send(&mut self, items: &[S::Item], shard_of: impl Fn(S::Item) -> usize) {
         let shards = self.channels.receivers.len();
         if shards == 1 {
-            return self.visit(
-                0,
-                #[inline(always)]
-                |shard, weight| shard.receive(items, weight),
-            );
+            let cpu = self.channels.cpu;
+            return self.visit(0, |shard, weight| shard.receive(cpu, items, weight));
         }
         for items in items.chunks(self.batch.min(256)) {
             for shard in 0..shards {

@@ -8,7 +8,7 @@ use super::count::HotBigrams;
 use super::rank::{Bigram, Rank};
 use super::strategy::{NewRules, Played, Rewrite, TextView};
 use super::workspace::Space;
-use crate::text::kernels::copy;
+use crate::text::kernels::{compile_for, copy};
 use crate::text::{PackedSlice, Symbol, mask};
 
 /// More would be costly for a text in pieces: a piece that is all run has a context for each length up to
@@ -74,22 +74,24 @@ impl Doubled {
         };
         let rewrite = Rewrite::new(saved, 0, move |streamer, rewriter, space| {
             streamer.rewrite(rewriter, space, cut, |scratch, chunk, output| {
-                let symbols = streamer.cpu.unpack(&chunk.own_symbols(), scratch.symbols);
-                let runs = streamer.cpu.runs(symbols, scratch.mask);
-                let mut read = 0;
-                let mut written = 0;
-                let mut start = None;
-                mask::mark_changes(runs);
-                mask::for_each_set(runs, |at| match start.take() {
-                    None => start = Some(at),
-                    Some(start) if symbols.padded[at] == self.letter => {
-                        written += copy(&symbols.padded[read..], &mut output[written..], start - read);
-                        written += self.write(at + 1 - start, &mut output[written..]);
-                        read = at + 1;
-                    }
-                    Some(_) => {}
-                });
-                Ok(written + copy(&symbols.padded[read..], &mut output[written..], symbols.len - read))
+                compile_for!(streamer.cpu, {
+                    let symbols = streamer.cpu.unpack(&chunk.own_symbols(), scratch.symbols);
+                    let runs = streamer.cpu.runs(symbols, scratch.mask);
+                    let mut read = 0;
+                    let mut written = 0;
+                    let mut start = None;
+                    mask::mark_changes(runs);
+                    mask::for_each_set(runs, |at| match start.take() {
+                        None => start = Some(at),
+                        Some(start) if symbols.padded[at] == self.letter => {
+                            written += copy(&symbols.padded[read..], &mut output[written..], start - read);
+                            written += self.write(at + 1 - start, &mut output[written..]);
+                            read = at + 1;
+                        }
+                        Some(_) => {}
+                    });
+                    Ok(written + copy(&symbols.padded[read..], &mut output[written..], symbols.len - read))
+                })
             })
         });
         Rewrite {

@@ -6,6 +6,7 @@ use super::rank::{Bigram, Rank};
 use super::strategy::{NewRules, Played, Rewrite, TextView};
 use super::streamer::cut_between_pairs;
 use super::workspace::Space;
+use crate::text::kernels::compile_for;
 use crate::text::{PackedSlice, Symbol, mask};
 
 /// Each bigram costs a search of its own, so beyond this many the shared rewrite saves little more.
@@ -56,12 +57,8 @@ pub fn replace(bigrams: Vec<Rank>, first_symbol: Symbol) -> Rewrite {
                 left != right && bigrams.iter().any(|rank| rank.bigram().symbols() == (left, right)),
             )
         };
-        streamer.rewrite(
-            rewriter,
-            space,
-            cut,
-            #[inline(always)]
-            |scratch, chunk, output| {
+        streamer.rewrite(rewriter, space, cut, |scratch, chunk, output| {
+            compile_for!(streamer.cpu, {
                 let packed = chunk.own_symbols();
                 streamer.cpu.unpack(&packed, scratch.symbols);
                 // The new symbol overwrites the second of each pair, and the first is then dropped.
@@ -81,8 +78,8 @@ pub fn replace(bigrams: Vec<Rank>, first_symbol: Symbol) -> Rewrite {
                     }
                 }
                 Ok(len)
-            },
-        )
+            })
+        })
     });
     Rewrite { replaced: plain_bigrams, ..rewrite }
 }

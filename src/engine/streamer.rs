@@ -85,7 +85,6 @@ impl<'a> Streamer<'a> {
 
     /// Streams `text` through `visit`, with one `states` item per thread. `cut` ends each chunk.
     /// Returns the states, and how many symbols were read before a cut or a visit gave up.
-    #[inline(always)]
     pub fn read<S: Send>(
         &self,
         text: &Text,
@@ -97,10 +96,7 @@ impl<'a> Streamer<'a> {
         let chunks = Chunks::new(text, self.chunk_len);
         let results = parallel::map(buffers.iter_mut().zip(states), |(own, mut state)| {
             while let Some(chunk) = chunks.next(own.packed, &cut)? {
-                self.cpu.run(
-                    #[inline(always)]
-                    || visit(&mut state, &mut own.scratch, &chunk),
-                );
+                visit(&mut state, &mut own.scratch, &chunk);
                 self.environment.report(Event::Advanced { symbols: chunk.owned });
             }
             Ok(state)
@@ -110,7 +106,6 @@ impl<'a> Streamer<'a> {
     }
 
     /// Streams the old text through `change`, which writes a chunk's new symbols and returns their number.
-    #[inline(always)]
     pub fn rewrite(
         &self,
         rewriter: &Rewriter,
@@ -125,10 +120,7 @@ impl<'a> Streamer<'a> {
         let waiting = Mutex::new(Waiting { chunks: Vec::with_capacity(self.threads), spares });
         let results = parallel::map(buffers.into_iter().zip(outputs), |(mut own, output)| {
             while let Some((chunk, ticket)) = rewriter.next(own.packed, &cut)? {
-                let len = self.cpu.run(
-                    #[inline(always)]
-                    || change(&mut own.scratch, &chunk, output),
-                )?;
+                let len = change(&mut own.scratch, &chunk, output)?;
                 self.environment.report(Event::Advanced { symbols: chunk.owned });
                 self.cpu.pack(&output[..len], rewriter.width(), own.packed);
                 let unparked = lock(&waiting).park(ticket, &mut own.packed, len);

@@ -17,7 +17,7 @@ use super::strategy::{NewRules, Played, Rewrite, TextView};
 use super::workspace::{Space, footprint};
 use super::{Error, Replacing, Variant};
 use crate::parallel::{self, Sequencer, into_inner, lock};
-use crate::text::kernels::{copy, prefetch};
+use crate::text::kernels::{compile_for, copy, prefetch};
 use crate::text::{Symbol, mask};
 
 /// With more held occurrences for each bigram, a round over stretches makes more rules in the same space.
@@ -184,20 +184,22 @@ fn rewrite(len: usize, first_symbol: Symbol) -> Rewrite {
             rewriter,
             space,
             |packed| packed.len(),
-            #[inline(always)]
             |scratch, chunk, output| {
-                let symbols = streamer.cpu.unpack(&chunk.packed, scratch.symbols).padded;
-                let own = from(chunk.start)..from(chunk.start + chunk.owned);
-                // The chunk may begin with the second half of a pair.
-                let mut read = own.start - from(chunk.start.saturating_sub(1));
-                let mut written = 0;
-                for edit in &edits[own] {
-                    let at = (edit >> POSITION_BITS) as usize - chunk.start;
-                    written += copy(&symbols[read..], &mut output[written..], at - read) + 1;
-                    output[written - 1] = first_symbol + (edit & POSITION_MASK) as Symbol;
-                    read = at + 2;
-                }
-                Ok(written + copy(&symbols[read..], &mut output[written..], chunk.owned.saturating_sub(read)))
+                compile_for!(streamer.cpu, {
+                    let symbols = streamer.cpu.unpack(&chunk.packed, scratch.symbols).padded;
+                    let own = from(chunk.start)..from(chunk.start + chunk.owned);
+                    // The chunk may begin with the second half of a pair.
+                    let mut read = own.start - from(chunk.start.saturating_sub(1));
+                    let mut written = 0;
+                    for edit in &edits[own] {
+                        let at = (edit >> POSITION_BITS) as usize - chunk.start;
+                        written += copy(&symbols[read..], &mut output[written..], at - read) + 1;
+                        output[written - 1] = first_symbol + (edit & POSITION_MASK) as Symbol;
+                        read = at + 2;
+                    }
+                    Ok(written
+                        + copy(&symbols[read..], &mut output[written..], chunk.owned.saturating_sub(read)))
+                })
             },
         )
     })

@@ -7,6 +7,7 @@ use crate::engine::rank::{Bigram, Rank};
 use crate::engine::streamer::{Buffers, cut_between_pairs};
 use crate::engine::workspace::Space;
 use crate::parallel;
+use crate::text::kernels::compile_for;
 use crate::text::mask;
 
 /// The limit for each thread's table, which keeps a counter's index within 32 bits.
@@ -37,36 +38,32 @@ pub fn count(
         table.fill(0);
         table
     });
-    let (mut tables, _) = streamer.read(
-        text,
-        buffers,
-        tables,
-        cut_between_pairs,
-        #[inline(always)]
-        |table, scratch, chunk| {
-            let table = &mut **table;
-            let weight = chunk.weight as u32;
-            let symbols = streamer.cpu.unpack(&chunk.with_next_symbol(), scratch.symbols);
-            let runs = streamer.cpu.runs(symbols, scratch.mask);
-            let mut overlaps = mask::Overlaps::default();
-            for (index, &runs) in runs.iter().enumerate() {
-                let block = &symbols.padded[index * 64..][..65];
-                let counter = |at: usize| block[at].wrapping_mul(side as u32).wrapping_add(block[at + 1]);
-                let counters: [u32; 64] = std::array::from_fn(counter);
-                let bigrams = (symbols.len - 1 - index * 64).min(64);
-                let overlapping = overlaps.next(runs);
-                // 64 equal bigrams are 32 without overlap. Adding them one by one would wait on a single
-                // counter.
-                if runs == !0 {
-                    add(&mut table[counters[0] as usize], weight.wrapping_mul(32));
-                    continue;
+    let (mut tables, _) =
+        streamer.read(text, buffers, tables, cut_between_pairs, |table, scratch, chunk| {
+            compile_for!(streamer.cpu, {
+                let table = &mut **table;
+                let weight = chunk.weight as u32;
+                let symbols = streamer.cpu.unpack(&chunk.with_next_symbol(), scratch.symbols);
+                let runs = streamer.cpu.runs(symbols, scratch.mask);
+                let mut overlaps = mask::Overlaps::default();
+                for (index, &runs) in runs.iter().enumerate() {
+                    let block = &symbols.padded[index * 64..][..65];
+                    let counter = |at: usize| block[at].wrapping_mul(side as u32).wrapping_add(block[at + 1]);
+                    let counters: [u32; 64] = std::array::from_fn(counter);
+                    let bigrams = (symbols.len - 1 - index * 64).min(64);
+                    let overlapping = overlaps.next(runs);
+                    // 64 equal bigrams are 32 without overlap. Adding them one by one would wait on a single
+                    // counter.
+                    if runs == !0 {
+                        add(&mut table[counters[0] as usize], weight.wrapping_mul(32));
+                        continue;
+                    }
+                    for (at, &counter) in counters[..bigrams].iter().enumerate() {
+                        add(&mut table[counter as usize], (!overlapping >> at & 1) as u32 * weight);
+                    }
                 }
-                for (at, &counter) in counters[..bigrams].iter().enumerate() {
-                    add(&mut table[counter as usize], (!overlapping >> at & 1) as u32 * weight);
-                }
-            }
-        },
-    )?;
+            })
+        })?;
     let Some((sums, others)) = tables.split_first_mut() else { return Ok(0) };
     let part = sums.len().div_ceil(streamer.threads).max(1 << 16);
     let distinct = parallel::map(sums.chunks_mut(part).zip((0..).step_by(part)), |(sums, first)| {

@@ -15,7 +15,7 @@ use crate::engine::rank::{Bigram, Rank};
 use crate::engine::streamer::{Buffers, Scratch, cut_between_pairs};
 use crate::engine::workspace::Space;
 use crate::parallel;
-use crate::text::kernels::BloomFilter;
+use crate::text::kernels::{BloomFilter, Cpu, compile_for};
 use crate::text::{Chunk, Symbol, mask};
 
 /// A slot of the hash table: a bigram in the high bits, and its count in the low ones. Zero is empty.
@@ -154,13 +154,8 @@ fn count_in<S: Slot>(
             }
         });
     let (shards, _) = Channels::run(streamer, channel_buffers, shards, |senders| {
-        streamer.read(
-            text,
-            buffers,
-            senders,
-            cut_between_pairs,
-            #[inline(always)]
-            |sender, scratch, chunk| {
+        streamer.read(text, buffers, senders, cut_between_pairs, |sender, scratch, chunk| {
+            compile_for!(streamer.cpu, {
                 let window = window.start..Bigram(end.load(Ordering::Relaxed));
                 let (symbols, selected) = window_bigrams(request, scratch, chunk, &window, sieve);
                 sender.set_weight(chunk.weight);
@@ -169,8 +164,8 @@ fn count_in<S: Slot>(
                     |at| Bigram::new(symbols[at], symbols[at + 1]),
                     |bigram| shard_of(bigram.0, streamer.threads),
                 );
-            },
-        )
+            })
+        })
     })?;
     let end = Bigram(end.load(Ordering::Relaxed));
     let threshold = top.threshold();
@@ -200,8 +195,14 @@ struct CountTable<'a, S> {
 impl<S: Slot> Shard for CountTable<'_, S> {
     type Item = Bigram;
 
+    fn receive(&mut self, cpu: Cpu, bigrams: &[Bigram], weight: u64) {
+        compile_for!(cpu, self.add(bigrams, weight));
+    }
+}
+
+impl<'a, S: Slot> CountTable<'a, S> {
     #[inline(always)]
-    fn receive(&mut self, bigrams: &[Bigram], weight: u64) {
+    fn add(&mut self, bigrams: &[Bigram], weight: u64) {
         let len = self.slots.len();
         let width = self.width;
         // The slots of a batch are prefetched together, so that their cache misses overlap.
@@ -231,9 +232,7 @@ impl<S: Slot> Shard for CountTable<'_, S> {
             }
         }
     }
-}
 
-impl<'a, S: Slot> CountTable<'a, S> {
     /// Ends the window sooner, and drops the last third or so of the bigrams from the table. A later pass
     /// counts them.
     #[cold]

@@ -13,6 +13,7 @@ use crate::engine::rank::{Bigram, COUNT_BITS};
 use crate::engine::strategy::TextView;
 use crate::engine::workspace::{Space, fault_in};
 use crate::parallel::{into_inner, lock};
+use crate::text::kernels::compile_for;
 use crate::text::mask;
 
 /// A bigram, its position and its weight, which sort in that order.
@@ -151,32 +152,33 @@ impl Counter {
             buffers,
             std::iter::repeat(()),
             |packed| packed.len() - 1,
-            #[inline(always)]
             |(), scratch, chunk| {
-                let symbols = streamer.cpu.unpack(&chunk.with_next_symbol(), scratch.symbols);
-                let marked =
-                    streamer.cpu.within(symbols, window.start.newer(), window.end.newer(), scratch.mask);
-                if let Some(sieve) = &sieve {
-                    mask::intersect(marked, streamer.cpu.probe(symbols, sieve.bloom, scratch.spare_mask));
-                }
-                // Occurrences are handed over some 256 at a time, which makes the lock cheap.
-                let mut found = [Occurrence(0); 512];
-                let mut len = 0;
-                for (index, words) in marked.chunks(4).enumerate() {
-                    mask::for_each_set(words, |at| {
-                        let at = index * 256 + at;
-                        let is_separator = |symbol| request.separators.binary_search(symbol).is_ok();
-                        let left = &symbols.padded[at];
-                        let right = &symbols.padded[at + 1];
-                        found[len] =
-                            Occurrence::new(Bigram::new(*left, *right), chunk.start + at, chunk.weight);
-                        len += usize::from(!is_separator(left) && !is_separator(right));
-                    });
-                    if len >= 256 {
-                        lock(&collected).add(&found[..std::mem::take(&mut len)]);
+                compile_for!(streamer.cpu, {
+                    let symbols = streamer.cpu.unpack(&chunk.with_next_symbol(), scratch.symbols);
+                    let marked =
+                        streamer.cpu.within(symbols, window.start.newer(), window.end.newer(), scratch.mask);
+                    if let Some(sieve) = &sieve {
+                        mask::intersect(marked, streamer.cpu.probe(symbols, sieve.bloom, scratch.spare_mask));
                     }
-                }
-                lock(&collected).add(&found[..len]);
+                    // Occurrences are handed over some 256 at a time, which makes the lock cheap.
+                    let mut found = [Occurrence(0); 512];
+                    let mut len = 0;
+                    for (index, words) in marked.chunks(4).enumerate() {
+                        mask::for_each_set(words, |at| {
+                            let at = index * 256 + at;
+                            let is_separator = |symbol| request.separators.binary_search(symbol).is_ok();
+                            let left = &symbols.padded[at];
+                            let right = &symbols.padded[at + 1];
+                            found[len] =
+                                Occurrence::new(Bigram::new(*left, *right), chunk.start + at, chunk.weight);
+                            len += usize::from(!is_separator(left) && !is_separator(right));
+                        });
+                        if len >= 256 {
+                            lock(&collected).add(&found[..std::mem::take(&mut len)]);
+                        }
+                    }
+                    lock(&collected).add(&found[..len]);
+                })
             },
         )?;
 

@@ -14,7 +14,7 @@ use crate::engine::rank::{Bigram, Rank};
 use crate::engine::streamer::{Buffers, cut_between_pairs};
 use crate::engine::workspace::Space;
 use crate::parallel;
-use crate::text::kernels::{BigramHash, BloomFilter, prefetch};
+use crate::text::kernels::{BigramHash, BloomFilter, Cpu, compile_for, prefetch};
 
 /// What is left of the counters after their pass.
 pub struct Sieve<'a> {
@@ -79,13 +79,8 @@ impl<'a> Sieve<'a> {
             Counters { words, bits, blocks, first_block: shard * shard_blocks }
         });
         let (shards, _) = Channels::run(streamer, channel_buffers, shards, |senders| {
-            streamer.read(
-                text,
-                buffers,
-                senders,
-                cut_between_pairs,
-                #[inline(always)]
-                |sender, scratch, chunk| {
+            streamer.read(text, buffers, senders, cut_between_pairs, |sender, scratch, chunk| {
+                compile_for!(streamer.cpu, {
                     let (symbols, selected) = window_bigrams(request, scratch, chunk, &window, None);
                     sender.set_weight(chunk.weight);
                     sender.send_marked(
@@ -93,8 +88,8 @@ impl<'a> Sieve<'a> {
                         |at| BigramHash::new(symbols[at], symbols[at + 1]),
                         |hash| hash.index(streamer.threads),
                     );
-                },
-            )
+                })
+            })
         })?;
 
         let (threshold, capacity) = top.as_ref().map_or((request.floor, usize::MAX), |top| {
@@ -128,8 +123,14 @@ struct Counters<'a> {
 impl Shard for Counters<'_> {
     type Item = BigramHash;
 
+    fn receive(&mut self, cpu: Cpu, hashes: &[BigramHash], weight: u64) {
+        compile_for!(cpu, self.add(hashes, weight));
+    }
+}
+
+impl Counters<'_> {
     #[inline(always)]
-    fn receive(&mut self, hashes: &[BigramHash], weight: u64) {
+    fn add(&mut self, hashes: &[BigramHash], weight: u64) {
         let Self { bits, blocks, first_block, .. } = *self;
         let words = &mut *self.words;
         let max_value = (1u32 << bits) - 1;

@@ -5,6 +5,7 @@ use super::top::TopList;
 use crate::engine::Error;
 use crate::engine::rank::{Bigram, Rank};
 use crate::engine::streamer::{Buffers, cut_between_pairs};
+use crate::text::kernels::compile_for;
 use crate::text::{Symbol, mask};
 
 /// Four symbols make 16 searches of 28 symbols a word, which is about as quick as one pass over each symbol.
@@ -37,8 +38,8 @@ pub fn frequencies(
         streamer.read(text, buffers, per_thread, cut_between_pairs, |counts, scratch, chunk| {
             for (bigram, count) in bigrams.iter().zip(counts) {
                 let (left, right) = bigram.symbols();
-                *count += chunk.weight
-                    * mask::count(streamer.cpu.find(&chunk.with_next_symbol(), left, right, scratch.mask));
+                let found = streamer.cpu.find(&chunk.with_next_symbol(), left, right, scratch.mask);
+                *count += chunk.weight * compile_for!(streamer.cpu, mask::count(found));
             }
         })?;
     Ok((0..bigrams.len()).map(|index| per_thread.iter().map(|counts| counts[index]).sum()).collect())

@@ -12,7 +12,7 @@ use super::spine::Spine;
 use super::stored::{NO_GUESS, Stored};
 use super::{Id, Tuning, Workers};
 use crate::system;
-use crate::text::kernels::Cpu;
+use crate::text::kernels::{Cpu, compile_for};
 
 /// The mean length of pieces doubles up to this. Beyond it, an edit would cost more than the shorter spine
 /// saves.
@@ -110,21 +110,17 @@ impl Deduplicator {
 
     /// Cuts pieces off `rest` until at most `kept` bytes are left, and returns those.
     fn cut<'b>(&mut self, mut rest: &'b [u8], kept: usize) -> &'b [u8] {
-        self.cutter.cpu.run(
-            #[inline(always)]
-            || {
-                while rest.len() > kept {
-                    let guess = self.spine.last().map(|&last| self.pieces[last as usize].successor);
-                    let is_right = |&guess: &Id| {
-                        guess != NO_GUESS && self.pieces[guess as usize].begins(rest, &self.store)
-                    };
-                    match guess.filter(is_right) {
-                        Some(piece) => self.append(piece, &mut rest),
-                        None => self.look_up_next(&mut rest, kept),
-                    }
+        compile_for!(self.cutter.cpu, {
+            while rest.len() > kept {
+                let guess = self.spine.last().map(|&last| self.pieces[last as usize].successor);
+                let is_right =
+                    |&guess: &Id| guess != NO_GUESS && self.pieces[guess as usize].begins(rest, &self.store);
+                match guess.filter(is_right) {
+                    Some(piece) => self.append(piece, &mut rest),
+                    None => self.look_up_next(&mut rest, kept),
                 }
-            },
-        );
+            }
+        });
         rest
     }
 

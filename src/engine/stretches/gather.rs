@@ -15,7 +15,7 @@ use crate::engine::rank::{POSITION_BITS, Rank};
 use crate::engine::streamer::Streamer;
 use crate::engine::workspace::Space;
 use crate::parallel;
-use crate::text::kernels::prefetch_range;
+use crate::text::kernels::{Cpu, compile_for, prefetch_range};
 use crate::text::{PackedSlice, Text};
 
 /// Why a pass ended before the text did.
@@ -66,13 +66,8 @@ pub fn gather(
         if stopped.load(Ordering::Relaxed) { 0 } else { cut_between_stretches(bloom, packed) }
     };
     let (shards, reached) = Channels::run(streamer, channel_buffers, shards, |senders| {
-        streamer.read(
-            text,
-            buffers,
-            senders,
-            cut,
-            #[inline(always)]
-            |sender, scratch, chunk| {
+        streamer.read(text, buffers, senders, cut, |sender, scratch, chunk| {
+            compile_for!(streamer.cpu, {
                 sender.set_weight(chunk.weight);
                 let packed = chunk.own_symbols();
                 let hot =
@@ -82,8 +77,8 @@ pub fn gather(
                     #[inline(always)]
                     |batch| send(sender, sizes, &packed, batch),
                 );
-            },
-        )
+            })
+        })
     })?;
 
     let usage = shards.iter().map(Dictionary::usage).fold(0.0, f64::max);
@@ -148,8 +143,14 @@ struct Dictionary<'a> {
 impl Shard for Dictionary<'_> {
     type Item = u64;
 
+    fn receive(&mut self, cpu: Cpu, items: &[u64], weight: u64) {
+        compile_for!(cpu, self.add(items, weight));
+    }
+}
+
+impl Dictionary<'_> {
     #[inline(always)]
-    fn receive(&mut self, mut items: &[u64], weight: u64) {
+    fn add(&mut self, mut items: &[u64], weight: u64) {
         let shards = self.sizes.shards;
         let len = self.slots.len();
         while !items.is_empty() && !self.stopped.load(Ordering::Relaxed) {

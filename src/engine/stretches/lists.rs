@@ -12,7 +12,7 @@ use crate::engine::rank::{Bigram, Rank};
 use crate::engine::streamer::Streamer;
 use crate::engine::workspace::Space;
 use crate::parallel;
-use crate::text::kernels::prefetch;
+use crate::text::kernels::{compile_for, prefetch};
 
 /// In place of a list's number, for the last symbol of a stretch, which begins no bigram.
 const LAST_OF_STRETCH: u32 = END - 1;
@@ -49,10 +49,7 @@ pub fn build<'s>(
     }
     stretches.unpack(arena);
     parallel::map_on(streamer.threads, stretches.batches(), |array| {
-        streamer.cpu.run(
-            #[inline(always)]
-            || assign_lists(array, index, table),
-        );
+        compile_for!(streamer.cpu, assign_lists(array, index, table));
     });
 
     // A parallel counting sort: each lane fills its own part of each list. The index is done with, and holds

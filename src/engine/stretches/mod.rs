@@ -22,6 +22,7 @@ use super::rank::{Bigram, Rank};
 use super::strategy::{NewRules, Played, Rewrite, TextView};
 use super::workspace::Space;
 use super::{Error, Replacing, Variant, scan};
+use crate::text::kernels::compile_for;
 use crate::text::{Cursor, Text};
 use gather::Stop;
 use sizes::{Gathered, TableSizes};
@@ -105,10 +106,7 @@ fn play_gathered(
         variant: new.variant,
         threads: streamer.threads,
     };
-    let (ceiling, saved) = streamer.cpu.run(
-        #[inline(always)]
-        || turns.play(new),
-    );
+    let (ceiling, saved) = compile_for!(streamer.cpu, turns.play(new));
     stretches.keep_results();
 
     let rewrite =

@@ -8,7 +8,7 @@ use crate::engine::count::HotSet;
 use crate::engine::hashing::{prefetch_slots, shard_of, slot_of};
 use crate::engine::strategy::Rewrite;
 use crate::engine::workspace::footprint;
-use crate::text::kernels::{BloomFilter, COPY_STEP, copy, prefetch_range};
+use crate::text::kernels::{BloomFilter, COPY_STEP, compile_for, copy, prefetch_range};
 use crate::text::{PackedSlice, Symbol};
 
 /// The pass finds the stretches again, as the gathering did, and looks each one's result up by its key.
@@ -24,30 +24,35 @@ pub fn rewrite(sizes: TableSizes, array_len: usize, saved: u64) -> Rewrite {
             rewriter,
             space,
             |packed| cut_between_stretches(bloom, packed),
-            #[inline(always)]
             |scratch, chunk, output| {
-                let packed = chunk.own_symbols();
-                let symbols = streamer.cpu.unpack(&packed, scratch.symbols);
-                let mut read = 0;
-                let mut written = 0;
-                let mut all_found = true;
-                key::for_each_batch(
-                    streamer.cpu.probe(symbols, bloom, scratch.mask),
-                    #[inline(always)]
-                    |batch| {
-                        for (&[first, last], slot) in batch.iter().zip(results.look_up(&packed, batch)) {
-                            written +=
-                                copy(&symbols.padded[read..], &mut output[written..], first as usize - read);
-                            let len = (slot.number() as usize).min((last - first + 1) as usize);
-                            written += copy(&results.array[slot.position()..], &mut output[written..], len);
-                            read = last as usize + 1;
-                            all_found &= len > 0;
-                        }
-                    },
-                );
-                written += copy(&symbols.padded[read..], &mut output[written..], symbols.len - read);
-                // A stretch is unknown only if the input file changed after it was gathered.
-                if all_found { Ok(written) } else { Err(Error::InputChanged) }
+                compile_for!(streamer.cpu, {
+                    let packed = chunk.own_symbols();
+                    let symbols = streamer.cpu.unpack(&packed, scratch.symbols);
+                    let mut read = 0;
+                    let mut written = 0;
+                    let mut all_found = true;
+                    key::for_each_batch(
+                        streamer.cpu.probe(symbols, bloom, scratch.mask),
+                        #[inline(always)]
+                        |batch| {
+                            for (&[first, last], slot) in batch.iter().zip(results.look_up(&packed, batch)) {
+                                written += copy(
+                                    &symbols.padded[read..],
+                                    &mut output[written..],
+                                    first as usize - read,
+                                );
+                                let len = (slot.number() as usize).min((last - first + 1) as usize);
+                                written +=
+                                    copy(&results.array[slot.position()..], &mut output[written..], len);
+                                read = last as usize + 1;
+                                all_found &= len > 0;
+                            }
+                        },
+                    );
+                    written += copy(&symbols.padded[read..], &mut output[written..], symbols.len - read);
+                    // A stretch is unknown only if the input file changed after it was gathered.
+                    if all_found { Ok(written) } else { Err(Error::InputChanged) }
+                })
             },
         )
     })

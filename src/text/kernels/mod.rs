@@ -41,6 +41,37 @@ macro_rules! dispatch {
     };
 }
 
+/// Evaluates an expression in code that is compiled for this [`Cpu`], as is all that is inlined into it.
+///
+/// It is a macro so that each use defines a function of its own, which a profiler shows under the user's name.
+macro_rules! compile_for {
+    ($cpu:expr, $work:expr) => {{
+        #[cfg(target_arch = "x86_64")]
+        #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+        fn with_avx2<T>(work: impl FnOnce() -> T) -> T {
+            work()
+        }
+        let cpu: $crate::text::kernels::Cpu = $cpu;
+        let work = $crate::text::kernels::once(
+            #[inline(always)]
+            || $work,
+        );
+        match cpu {
+            $crate::text::kernels::Cpu::Portable => work(),
+            // SAFETY: an `Avx2` exists only where all of these features were detected.
+            #[cfg(target_arch = "x86_64")]
+            $crate::text::kernels::Cpu::Avx2(_) => unsafe { with_avx2(work) },
+        }
+    }};
+}
+pub(crate) use compile_for;
+
+/// Returns its argument. Stable Rust allows an attribute on a closure only where that is an argument.
+#[inline(always)]
+pub fn once<T, F: FnOnce() -> T>(work: F) -> F {
+    work
+}
+
 /// Unpacked symbols, followed by at least [`SLACK`] readable ones.
 #[derive(Clone, Copy)]
 pub struct Symbols<'a> {
@@ -139,10 +170,7 @@ impl Cpu {
 
     /// Packs from bit 0 of `into`, which must be padded.
     pub fn pack(self, symbols: &[Symbol], width: u32, into: &mut [u8]) {
-        self.run(
-            #[inline(always)]
-            || portable::pack(symbols, width, into),
-        );
+        compile_for!(self, portable::pack(symbols, width, into));
     }
 
     /// Marks the bigrams that `bloom` holds.
