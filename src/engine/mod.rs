@@ -34,6 +34,8 @@ use strategy::Played;
 /// Where a stream's text goes if its grammar cannot be finished in the memory or the symbols that there are.
 pub type RescueSink<'a> = Option<&'a mut (dyn Write + Send)>;
 
+/// Builds the grammar of `input`. If it fails for its size after a stream has been read, the whole text is
+/// first written to `rescue`.
 pub fn build(
     input: Feed,
     rescue: RescueSink,
@@ -48,8 +50,8 @@ pub fn build(
     }
 }
 
-/// The rules of the text that has each of these distinct words as often as its weight says, and a separator
-/// between any two. The grammar is plain Re-Pair on bytes, and has no final sequence.
+/// The rules for a text that has each of these distinct words as often as its weight says, with a separator
+/// between any two. It is always plain Re-Pair on bytes, and the grammar has no final sequence.
 pub fn build_from_words(
     words: impl Iterator<Item = (impl AsRef<[u8]>, u64)>,
     recipe: &Recipe,
@@ -66,6 +68,7 @@ pub fn build_from_words(
     state.finish()
 }
 
+/// The round loop. A round is either a sweep, or a count followed by turns. One rewrite of the text ends it.
 fn play_rounds(state: &mut State, recipe: &Recipe, environment: &Environment) -> Result<(), Error> {
     let mut counter = Counter::new(state.text_len(), recipe);
     let mut forecast = Forecast::new(state.piece_count() > 0);
@@ -74,6 +77,7 @@ fn play_rounds(state: &mut State, recipe: &Recipe, environment: &Environment) ->
         let (view, rules, _) = state.lend();
         let is_sweep_due = sweep::is_due(&view, rules, &counter, &forecast);
         state.give_up_costly_pieces(is_sweep_due)?;
+        // Without the pieces, the answer may differ.
         let (view, rules, _) = state.lend();
         let is_sweep_due = sweep::is_due(&view, rules, &counter, &forecast);
         state.begin_round(is_sweep_due || counter.ceiling().count() == 2)?;
@@ -94,7 +98,9 @@ fn play_rounds(state: &mut State, recipe: &Recipe, environment: &Environment) ->
                 (table.counting, table.best.count(), play_turns(state, table.hot, &mut forecast)?)
             }
         };
-        played.rewrite.map_or(Ok(()), |rewrite| state.rewrite(rewrite))?;
+        if let Some(rewrite) = played.rewrite {
+            state.rewrite(rewrite)?;
+        }
         counter.lower_ceiling(played.ceiling);
         if state.rule_count() > rules_before {
             let threshold = played.ceiling.count();
@@ -123,16 +129,18 @@ fn play_sweep(
     counter: &mut Counter,
     forecast: &mut Forecast,
 ) -> Result<Option<Played>, Error> {
-    let most = state.max_hot_share();
+    let max_share = state.max_hot_share();
     let (view, _, space) = state.lend();
     if !sweep::fits(&view, &space) {
         return Ok(None);
     }
-    let window = sweep::window(&view, space, counter, most)?;
+    let window = sweep::window(&view, space, counter, max_share)?;
     let has_moved = state.move_joints_out_of(&window)?;
     let (view, rules, space) = state.lend();
-    let can_play = has_moved && sweep::fits(&view, &space);
-    can_play.then(|| sweep::play(&view, rules, space, window, counter, forecast)).transpose()
+    if !has_moved || !sweep::fits(&view, &space) {
+        return Ok(None);
+    }
+    sweep::play(&view, rules, space, window, counter, forecast).map(Some)
 }
 
 /// Plays turns while the best bigram ranks above the threshold, by the first strategy that fits.
@@ -147,7 +155,8 @@ fn play_turns(state: &mut State, mut hot: HotBigrams, forecast: &mut Forecast) -
     }
     let (view, rules, space) = state.lend();
     if let Some(played) = doubling::play(&view, rules, space, hot) {
-        return state.move_joints_off(&played).map(|()| played);
+        state.move_joints_off(&played)?;
+        return Ok(played);
     }
     let joints_are_cold = state.move_joints_to_cold(&mut hot, forecast)?;
     let (view, rules, space) = state.lend();
@@ -161,6 +170,7 @@ fn play_turns(state: &mut State, mut hot: HotBigrams, forecast: &mut Forecast) -
         if is_plain {
             return anchors::play(&view, rules, space, hot)?.or_else(|best| anchors::play_one(state, best));
         }
+        // The best bigram is a run that cannot grow, so a scan plays it as a pair.
         hot.keep(&mut space, 1);
     }
     let (view, rules, space) = state.lend();

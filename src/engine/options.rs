@@ -21,11 +21,14 @@ pub enum Variant {
 pub struct Recipe {
     pub variant: Variant,
     pub symbol_width: SymbolWidth,
+    /// The run stops after this many rules.
     pub max_rules: usize,
+    /// A bigram needs this frequency to get a rule.
     pub min_frequency: u64,
     /// Input values that no rule may contain.
     pub separators: Vec<u32>,
-    /// Without the final sequence, which may be far larger than the rules, the grammar spells nothing.
+    /// Whether to keep the final sequence, which may be far larger than the rules. A tokenizer needs only the
+    /// rules.
     pub keeps_sequence: bool,
     /// Whether the outcome lists the rounds.
     pub records_rounds: bool,
@@ -53,7 +56,7 @@ pub struct Tactics {
     /// The smallest chunk, in symbols, that is worth sharing between threads.
     pub grain: usize,
     pub pieces: Tuning,
-    /// So many first bytes of a stream are known to be mostly copies, so it need not start out plain.
+    /// This many first bytes of a stream are known to be mostly copies, so it can start out as pieces.
     pub copies_within: Option<u64>,
 }
 
@@ -113,11 +116,12 @@ impl From<Replacing> for &str {
     }
 }
 
+/// What one round did, as `stats` shows it.
 #[derive(Clone, Copy, Debug, Serialize)]
 pub struct Round {
     /// Symbols in the text when the round began.
     pub text_length: usize,
-    /// Symbols that were held and streamed for it: fewer, where it was deduplicated.
+    /// Symbols that were held and streamed: fewer than the text has, if it was in pieces.
     pub held_length: usize,
     /// The distinct pieces that those formed, or 0 for a plain text.
     pub pieces: usize,
@@ -126,7 +130,9 @@ pub struct Round {
     pub top_frequency: u64,
     /// No bigram is left that is more frequent than this.
     pub threshold: u64,
+    /// The rules that it made.
     pub turns: usize,
+    /// Its peak memory: text, rules and tables.
     pub workspace_bytes: usize,
     pub text_on_disk: bool,
     pub counting: Counting,
@@ -145,8 +151,9 @@ pub enum Error {
     OutOfMemory,
     #[error("the grammar does not fit the memory cap")]
     OverCap {
-        /// Bounds on what the finished grammar can hold.
+        /// A bound on the terminals and rules of the finished grammar.
         max_symbols: usize,
+        /// A bound on its [`Grammar::size`](crate::grammar::Grammar::size).
         max_size: usize,
     },
     #[error("the input is too large for one grammar")]
@@ -154,7 +161,7 @@ pub enum Error {
 }
 
 impl Error {
-    /// The error for a cap that an input of this size cannot keep, whatever it holds.
+    /// The error for an input that does not fit, with bounds that follow from its size alone.
     pub fn over_cap_for(input_bytes: u64, recipe: &Recipe) -> Self {
         let max_size = input_bytes as usize / recipe.symbol_width.bytes();
         let terminals = max_size.min(recipe.symbol_width.max_value() as usize + 1);

@@ -9,7 +9,17 @@ use crate::parallel::{self, Ticket, lock};
 use crate::text::kernels::{Cpu, SLACK};
 use crate::text::{Chunk, ChunkLen, Chunks, PackedSlice, Rewriter, Symbol, Text, buffer_bytes, mask};
 
+/// Each thread has an outbox for every other, so beyond this the batches would be too small.
 pub const MAX_THREADS: usize = 64;
+
+/// The space that a chunk needs for each of its symbols. Its buffers take about 18 bytes, a seventh of that.
+const SPACE_PER_CHUNK_SYMBOL: usize = 128;
+/// Shorter chunks could not hold a few symbols of a doubled run.
+const MIN_CHUNK_LEN: usize = 16;
+/// The buffers of such a chunk stay in the second-level cache.
+const MAX_USUAL_CHUNK_LEN: usize = 1 << 15;
+/// Longer stretches are rare, and other strategies play them.
+const MAX_CHUNK_LEN: usize = 1 << 20;
 
 /// Where a thread unpacks a chunk, and marks bigrams in it with one bit each.
 pub struct Scratch<'a> {
@@ -18,7 +28,7 @@ pub struct Scratch<'a> {
     pub spare_mask: &'a mut [u64],
 }
 
-/// All that one thread of a pass works in.
+/// The buffers of one thread of a pass.
 pub struct Buffers<'a> {
     pub packed: &'a mut [u8],
     pub scratch: Scratch<'a>,
@@ -36,17 +46,19 @@ pub struct Streamer<'a> {
 impl<'a> Streamer<'a> {
     /// Sizes the streamer so that its buffers take about a seventh of `space_bytes`.
     pub fn new(environment: &'a Environment, grain: usize, space_bytes: usize, text_len: usize) -> Self {
-        let all_chunks = space_bytes / 128;
+        let all_chunks = space_bytes / SPACE_PER_CHUNK_SYMBOL;
+        // A thread needs room for a chunk of `grain` symbols, and 16 such chunks to work on.
         let worthwhile = (all_chunks / grain).min(text_len / (16 * grain));
         let threads = environment.threads.min(worthwhile).clamp(1, MAX_THREADS);
-        let usual = (space_bytes / threads / 128).clamp(16, 1 << 15);
+        let usual =
+            (space_bytes / threads / SPACE_PER_CHUNK_SYMBOL).clamp(MIN_CHUNK_LEN, MAX_USUAL_CHUNK_LEN);
         let chunk_len = ChunkLen { usual, max: usual };
         Self { cpu: environment.cpu, threads, chunk_len, environment }
     }
 
     /// The longest chunk, and so the longest stretch, that any pass in this much space can have.
     pub fn max_chunk_len(space_bytes: usize) -> usize {
-        (space_bytes / 128).clamp(16, 1 << 20)
+        (space_bytes / SPACE_PER_CHUNK_SYMBOL).clamp(MIN_CHUNK_LEN, MAX_CHUNK_LEN)
     }
 
     /// For the passes over stretches, which must see each one whole. Their buffers lie where the turns will be played.
@@ -83,8 +95,8 @@ impl<'a> Streamer<'a> {
         (0..self.threads).map(take).collect()
     }
 
-    /// Streams `text` through `visit`, with one `states` item per thread. `cut` ends each chunk.
-    /// Returns the states, and how many symbols were read before a cut or a visit gave up.
+    /// Streams `text` through `visit`, with one item of `states` for each thread. `cut` says where each chunk
+    /// ends, and ends the pass if it says 0. Returns the states, and how many symbols were read.
     pub fn read<S: Send>(
         &self,
         text: &Text,
@@ -138,21 +150,25 @@ impl<'a> Streamer<'a> {
     }
 }
 
-/// Finished chunks that are ahead of an earlier one. Whoever commits the one before commits them too,
-/// so that a quick thread does not wait for a slow one.
+/// Finished chunks whose turn to be written has not come. The thread that commits the chunk before commits
+/// them too, so a quick thread does not wait for a slow one.
 struct Waiting<'q, 's> {
+    /// Each chunk's ticket, packed symbols and length.
     chunks: Vec<(Ticket<'q>, &'s mut [u8], usize)>,
+    /// Buffers with which a thread can go on.
     spares: Vec<&'s mut [u8]>,
 }
 
 impl<'q, 's> Waiting<'q, 's> {
-    /// Takes the chunk in exchange for a spare buffer, or else gives the ticket back.
+    /// Takes a chunk that would have to wait, in exchange for a spare buffer. Otherwise it gives the ticket
+    /// back.
     fn park(&mut self, ticket: Ticket<'q>, packed: &mut &'s mut [u8], len: usize) -> Option<Ticket<'q>> {
         let Some(spare) = self.spares.pop_if(|_| !ticket.is_next()) else { return Some(ticket) };
         self.chunks.push((ticket, std::mem::replace(packed, spare), len));
         None
     }
 
+    /// The waiting chunk whose turn has come, if there is one.
     fn take_next(waiting: &Mutex<Self>) -> Option<(Ticket<'q>, &'s mut [u8], usize)> {
         let chunks = &mut lock(waiting).chunks;
         Some(chunks.swap_remove(chunks.iter().position(|(ticket, ..)| ticket.is_next())?))

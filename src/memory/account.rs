@@ -5,6 +5,7 @@ use super::{Allowance, Held, Mode, policy};
 /// Allocations that are too small to count one by one.
 const UNCOUNTED_BYTES: usize = 2048;
 
+/// The engine asks it before anything grows, and tells it afterwards.
 pub struct Account {
     memory: Allowance,
     /// The input's size, or as much of a stream as has been read.
@@ -15,6 +16,7 @@ pub struct Account {
     pub held_beside: usize,
     /// The most that text and rules have taken. In the paper's model, the tables get what they have freed.
     largest_held: usize,
+    /// The most that has been held at once: in the whole run, and in this round.
     pub peak: usize,
     pub round_peak: usize,
 }
@@ -36,6 +38,7 @@ impl Account {
         self.memory.is_minimal()
     }
 
+    /// What the text, the rules and the tables may take together.
     fn room(&self) -> usize {
         self.memory.for_engine(self.input_bytes).saturating_sub(self.held_beside)
     }
@@ -63,7 +66,8 @@ impl Account {
         bytes <= policy::for_rules(self.room())
     }
 
-    /// The same while a stream is read, when the room that a ratio will leave is not known yet.
+    /// The same for the alphabet of a stream that is being read. Under a ratio the final room is not known
+    /// yet, so any size may fit.
     pub fn may_fit_alphabet(&self, bytes: usize) -> bool {
         self.fits_rules(bytes) || self.memory.ratio.is_some()
     }
@@ -73,13 +77,14 @@ impl Account {
         bytes <= policy::for_pieces(self.room())
     }
 
-    /// Notes that the text is now held as so many pieces, whose symbols and whose spine take this much.
+    /// Notes that the text is now held as this many `pieces`, whose `symbols` and `spine` take these bytes.
     pub fn deduplicated(&mut self, symbols: usize, spine: usize, pieces: usize) {
         let bytes = policy::deduplicated_size(self.input_bytes as usize, symbols, spine, pieces);
         self.deduplicated_bytes = Some(bytes);
     }
 
-    /// What the tables for the joints between pieces may take beside `held` bytes, and so may the moved pieces.
+    /// What the tables that move joints may take beside `held` bytes. The moved pieces may take as much
+    /// again.
     pub fn for_joints(&self, held: usize) -> usize {
         policy::for_joints(self.room().saturating_sub(held + UNCOUNTED_BYTES))
     }
@@ -97,7 +102,7 @@ impl Account {
         }
     }
 
-    /// One buffer of input, while that is taken in.
+    /// The size of one buffer of input.
     pub fn for_reading(&self) -> usize {
         match self.memory.max.mode {
             Mode::Minimal { .. } => self.for_copying() / 8,

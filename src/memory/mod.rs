@@ -22,17 +22,18 @@ use policy::{MIN_ROOM, room_under};
 #[derive(Clone, Copy)]
 pub enum Cap {
     Bytes(u64),
-    /// Of the original's size.
+    /// A multiple of the original's size.
     Ratio(f64),
+    /// The paper's model. See [`Mode::Minimal`].
     Min,
 }
 
 /// How much of its room the engine should take.
 #[derive(Clone, Copy, Debug)]
 pub enum Mode {
-    /// About the input's size.
+    /// The default: about the input's size, or less if it repeats.
     Frugal,
-    /// All that makes it quicker.
+    /// The user has named a cap: as much of it as makes the engine quicker.
     Capped,
     /// The paper's model: the text and rules at their largest so far, plus `slack` bytes.
     Minimal { slack: usize },
@@ -69,13 +70,15 @@ pub struct GrowingLease {
 }
 
 impl GrowingLease {
+    /// This much needs no lease, so that a short list works under any cap.
     const FREE_BYTES: usize = 64 << 10;
 
     pub fn new(budget: &Budget) -> Self {
         Self { budget: budget.clone(), bytes: 0, lease: None }
     }
 
-    /// How long the list will get is not known, so a shortfall asks for twice as much.
+    /// Takes `bytes` more. How long the list will get is not known, so a shortfall asks for twice its present
+    /// size.
     pub fn add(&mut self, bytes: usize) -> Result<(), Shortfall> {
         self.bytes = self.bytes.saturating_add(bytes);
         self.lease = None;
@@ -85,6 +88,7 @@ impl GrowingLease {
     }
 }
 
+/// The error of a step that does not fit.
 #[derive(Clone, Copy, Debug, thiserror::Error)]
 #[error("the grammar does not fit the memory cap")]
 pub struct Shortfall {

@@ -1,4 +1,6 @@
-//! How room is shared out: pure functions, and every fraction with its reason. None changes a grammar.
+//! How memory is shared out between the steps. All functions here are pure, and none changes a grammar.
+//!
+//! The *room* is what the cap leaves beside the process itself.
 
 const MIB: usize = 1 << 20;
 
@@ -12,9 +14,10 @@ const MIN_PROCESS_BYTES: usize = 5 * MIB - MIB / 8;
 /// The lowest cap under which the engine runs, and the room that it leaves.
 pub const MIN_CAP: usize = 8 * MIB;
 pub const MIN_ROOM: usize = MIN_CAP - MIN_PROCESS_BYTES;
-/// The constant of the paper's model.
+/// The constant number of bytes that the paper's model allows beyond the text.
 pub const MINIMAL_SLACK: usize = 64 << 10;
 
+/// A numerator and a denominator.
 struct Fraction(usize, usize);
 
 impl Fraction {
@@ -23,46 +26,52 @@ impl Fraction {
     }
 }
 
-/// Of the memory available: the figure is an estimate, and other programs want some too.
-const OURS: Fraction = Fraction(7, 8);
-/// Of a need, when a cap is named for it: the allocator leaves holes.
+/// The default cap's share of the available memory. That figure is an estimate, and other programs want some
+/// too.
+const SHARE_OF_AVAILABLE: Fraction = Fraction(7, 8);
+/// A suggested cap leaves an eighth more room than is needed, because the allocator leaves holes.
 const WITH_MARGIN: Fraction = Fraction(9, 8);
-/// Of the room beside the rules, for a text in memory. With less for the tables, the disk is quicker.
+/// A text stays in memory while it takes at most this share of the room beside the rules. With less left for
+/// the tables, a temporary file is quicker.
 const TEXT: Fraction = Fraction(3, 5);
-/// Of the room, for the rules. They cannot go to disk, and the rounds need the rest.
+/// The rules' share of the room. They cannot go to disk, and the rounds need the rest.
 const RULES: Fraction = Fraction(1, 2);
-/// Of the room, for a text's distinct pieces. Moving their joints copies them, and takes tables too.
+/// The share of the room for a text's distinct pieces. Moving their joints copies them, and takes tables too.
 const PIECES: Fraction = Fraction(1, 3);
-/// Of what is free, for the tables that move joints. The moved pieces get the rest.
+/// The share of the free room for the tables that move joints. The moved pieces get the rest.
 const JOINTS: Fraction = Fraction(1, 2);
-/// Of the room, for the buffers of a pass that only copies, which gains nothing beyond the limit.
+/// The share of the room for the buffers of a pass that only copies. Beyond the limit below, it gains
+/// nothing.
 const COPYING: Fraction = Fraction(1, 5);
 const MAX_FOR_COPYING: usize = MIB / 2;
-/// Of the room, for one buffer of input. A dozen are under way, and larger ones would leave the cache.
+/// The share of the room for one buffer of input, of which a dozen are in use. Buffers above the limit below
+/// would leave the cache.
 const READING: Fraction = Fraction(1, 80);
 const MAX_FOR_READING: usize = MIB / 16;
-/// Of the room, for a stream that may yet turn out to be noise. If it is not, the engine needs the rest.
+/// The share of the room for buffering a stream that may turn out to be noise. If it is not, the engine needs
+/// the rest.
 const NOISE: Fraction = Fraction(1, 4);
-/// Of the room, for what feeds the engine. A later file's needs are not known when the engine starts.
+/// The share of the room for what feeds the engine, such as a decompressor. It is fixed, because a later
+/// file's needs are not known when the engine starts.
 const SOURCE: Fraction = Fraction(1, 4);
-/// Of the room, for the bytes of a frame while they are decoded, which takes far more.
+/// The share of the room for a frame's bytes while `--verify` decodes them, which takes far more.
 const VERIFYING: Fraction = Fraction(1, 16);
-/// Of the room, for the copy of a `.rp` file from a pipe. Its grammars need the rest.
+/// The share of the room for the copy of a `.rp` file that comes from a pipe. Its grammars need the rest.
 const COPY_OF_PIPE: Fraction = Fraction(1, 8);
 const MAX_FOR_COPY_OF_PIPE: usize = 64 * MIB;
-/// Of the room, for the grammars of finished blocks, where all are kept. The engines get the rest.
+/// The share of the room for the grammars of finished blocks, where all are kept. The engines get the rest.
 const KEPT_GRAMMARS: Fraction = Fraction(1, 2);
-/// Of a block's size, for a thread that holds the block, its frame and an engine, even if no symbol repeats.
-/// With less, the number of threads would decide whether a block fits one frame.
+/// The multiple of a block's size that one worker needs for the block, its frame and an engine, even if no
+/// symbol repeats. With less, the number of threads would decide whether a block fits one frame.
 const BLOCK_WORKER: Fraction = Fraction(18, 1);
 
 pub fn default_cap(available: usize) -> usize {
-    OURS.of(available)
+    SHARE_OF_AVAILABLE.of(available)
 }
 
 /// The memory that must be available for a default cap of this size.
 pub fn limit_for(cap: usize) -> usize {
-    Fraction(OURS.1, OURS.0).of(cap)
+    Fraction(SHARE_OF_AVAILABLE.1, SHARE_OF_AVAILABLE.0).of(cap)
 }
 
 /// The room that a cap leaves beside the process itself. It never falls as the cap rises.
@@ -127,7 +136,7 @@ pub fn for_copying(room: usize) -> usize {
 }
 
 pub fn for_reading_ahead(room: usize) -> usize {
-    /// Of the room: reading ahead saves only time, and must not decide whether a frame fits.
+    /// A small share, since reading ahead saves only time, and must not decide whether a frame fits.
     const SPARE: Fraction = Fraction(1, 32);
     SPARE.of(room)
 }
@@ -140,7 +149,7 @@ pub fn for_source(room: usize) -> usize {
     SOURCE.of(room.saturating_sub(MIN_ROOM))
 }
 
-/// The room of which [`for_source`] is this much.
+/// The room in which [`for_source`] gives `needed`.
 pub fn room_for_source(needed: usize) -> usize {
     needed.saturating_mul(SOURCE.1).saturating_add(MIN_ROOM + SOURCE.1)
 }
@@ -157,7 +166,8 @@ pub fn for_reading(room: usize) -> usize {
     READING.of(room).min(MAX_FOR_READING)
 }
 
-/// The tables under a cap, which may be far above what the machine has. Larger ones gain nothing.
+/// The tables under a cap. That may be far above what the machine has, and larger tables than these gain
+/// nothing.
 pub fn capped_tables(input: usize) -> usize {
     const USEFUL: Fraction = Fraction(2, 1);
     USEFUL.of(input).max(64 * MIB)

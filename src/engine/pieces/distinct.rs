@@ -2,7 +2,7 @@
 
 use super::spine::Spine;
 use super::stored::Stored;
-use super::{Id, Pieces, Workers};
+use super::{Id, Pieces, Source, Workers};
 use crate::text::{Packed, Symbol, Writer, width_for};
 
 /// What a [`super::Deduplicator`] leaves. Each chain of its pieces will become one of [`Pieces`].
@@ -60,8 +60,9 @@ impl Distinct {
                 symbols(piece.bytes(store.bytes(), &mut bytes), writer);
             }
         };
-        let source = (Packed::of_bytes(store), width_for(end_mark as usize + 1));
         let piece = |number| (len(number), chain(number)[0].start);
-        Pieces::new(source, (Some(spine), &weights), piece, write, end_mark, workers)
+        let width = width_for(end_mark as usize + 1);
+        let source = Source { symbols: Packed::of_bytes(store), width, piece, write };
+        Pieces::new(source, Some(spine), &weights, end_mark, workers)
     }
 }

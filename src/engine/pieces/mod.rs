@@ -51,13 +51,14 @@ type Id = u32;
 /// In place of the new number of a piece or a segment that has become empty.
 const GONE: Id = Id::MAX;
 
-/// The most distinct pieces, which leaves numbers for their tails and for those joined. That is some 100 GB of them.
+/// The limit on distinct pieces, which leaves 32-bit numbers for their tails and joined carries. It is some
+/// 100 GB of them.
 pub const MAX_PIECES: usize = (1 << 30) - 2;
 
-/// Symbols that are unpacked or copied at a time.
+/// Symbols that are unpacked or copied at a time: few enough for the first-level cache.
 const STEP: usize = 1 << 10;
 
-/// How many pieces ahead their symbols are loaded into the cache.
+/// A piece's symbols are prefetched this many pieces ahead, which covers a miss to main memory.
 const LOOKAHEAD: usize = 12;
 
 /// A hash whose lowest and highest bits are both well mixed, as a `HashTable` needs.
@@ -66,6 +67,7 @@ fn table_hash(key: u64) -> u64 {
     mix(key).rotate_left(26)
 }
 
+/// A hash of some symbols, whatever their alignment.
 #[inline(always)]
 fn content_hash(seed: u32, symbols: PackedSlice) -> u64 {
     let (words, rest) = symbols.whole_words();
@@ -85,8 +87,9 @@ pub struct Tuning {
     pub mean_entries: usize,
     /// Pieces are chosen if the work on them is at most this share of the work on the plain text.
     pub max_work: f64,
-    /// So many pieces are sorted by weight at a time, and make a task for a thread.
+    /// This many pieces are sorted by weight together, and make one task for a thread.
     pub batch: usize,
+    /// Hashes keep only these bits.
     pub hash_mask: u64,
 }
 
@@ -104,28 +107,47 @@ pub struct Pieces {
     starts: Vec<usize>,
     /// Pieces of one weight lie side by side. The ends of these groups count pieces, not symbols.
     groups: Vec<Group>,
+    /// The number of the first piece after each [`Batch`].
     batch_ends: Vec<usize>,
-    /// The piece that ends the text. It occurs nowhere else, since it has nothing to carry its tail into.
+    /// The piece that ends the text. It must occur nowhere else, since it alone carries no tail on.
     last: Id,
     /// The terminal that follows each piece, and that the input does not have.
     end_mark: Symbol,
     workers: Workers,
 }
 
+/// What new pieces are made from.
+struct Source<P, W> {
+    /// They are freed on the way.
+    symbols: Packed,
+    /// The bits of a new symbol.
+    width: u32,
+    /// A piece's length, and the first of `symbols` that it reads, which must ascend from piece to piece.
+    piece: P,
+    /// Writes a piece's symbols.
+    write: W,
+}
+
 impl Pieces {
-    /// Lays out pieces that `write` makes from `source`, as symbols of `width` bits, and uses the source up.
-    /// `piece` gives the length of each, and the first symbol of the source that it needs, which ascends.
-    /// The spine, if there is one, ends with the last piece.
+    /// Lays out one piece for each of `weights`, and returns them with the held symbols. A spine must end
+    /// with the last piece.
     fn new(
-        (source, width): (Packed, u32),
-        (spine, weights): (Option<Spine>, &[u64]),
-        piece: impl Fn(usize) -> (usize, usize) + Sync,
-        write: impl Fn(Id, &Packed, &mut Writer) + Sync,
+        source: Source<impl Fn(usize) -> (usize, usize) + Sync, impl Fn(Id, &Packed, &mut Writer) + Sync>,
+        spine: Option<Spine>,
+        weights: &[u64],
         end_mark: Symbol,
         workers: Workers,
     ) -> (Self, Packed) {
-        let (starts, groups, batch_ends) = Default::default();
-        let mut pieces = Self { spine, starts, groups, batch_ends, last: 0, end_mark, workers };
+        let Source { symbols, width, piece, write } = source;
+        let mut pieces = Self {
+            spine,
+            starts: Vec::new(),
+            groups: Vec::new(),
+            batch_ends: Vec::new(),
+            last: 0,
+            end_mark,
+            workers,
+        };
         let batches = workers.map(workers.parts(weights.len()), |part| {
             Batch::new(part.clone().map(|key| (key as Id, weights[key], piece(key).0)), piece(part.start).1)
         });
@@ -133,27 +155,31 @@ impl Pieces {
             let (len, first) = piece(key as usize);
             source.prefetch_range(first..first + len);
         };
-        let (layout, held) = pieces.lay_out(source, width, batches, weights.len(), prefetch, write);
+        let (layout, held) = pieces.lay_out(symbols, width, batches, weights.len(), prefetch, write);
         pieces.adopt(layout, weights.len().saturating_sub(1) as Id);
         (pieces, held)
     }
 
-    /// Words that make up no text. They lie end to end in `symbols`, which are wide enough for the end mark.
-    /// `starts` has one entry more than `weights`.
+    /// Pieces that are separate words, with no order and no joints. They lie end to end in `symbols`, which
+    /// must be wide enough for the end mark. `starts` has one entry more than `weights`.
     pub fn of_words(
         symbols: Packed,
-        (starts, weights): (&[usize], &[u64]),
+        starts: &[usize],
+        weights: &[u64],
         end_mark: Symbol,
         tuning: Tuning,
         threads: usize,
     ) -> (Self, Packed) {
         let width = symbols.width();
         let range = |word: usize| starts[word]..starts[word + 1];
+        let piece = |word| (range(word).len(), starts[word]);
+        let write = |word: Id, symbols: &Packed, writer: &mut Writer| {
+            writer.extend(symbols.slice(range(word as usize)))
+        };
         Self::new(
-            (symbols, width),
-            (None, weights),
-            |word| (range(word).len(), starts[word]),
-            |word, symbols, writer| writer.extend(symbols.slice(range(word as usize))),
+            Source { symbols, width, piece, write },
+            None,
+            weights,
             end_mark,
             Workers::new(tuning, threads),
         )
@@ -173,13 +199,16 @@ impl Pieces {
             + size_of::<Group>() * self.groups.capacity()
     }
 
-    /// The symbols of the text that the pieces stand for.
+    /// The length of the text that the pieces stand for.
     pub fn text_len(&self) -> usize {
-        let add = |(first, len): (usize, usize), group: &Group| {
-            let symbols = self.starts[group.end] - self.starts[first] - (group.end - first);
-            (group.end, len + symbols * group.weight as usize)
-        };
-        self.groups.iter().fold((0, 0), add).1
+        let mut len = 0;
+        let mut first = 0;
+        for group in &self.groups {
+            let end_marks = group.end - first;
+            len += (self.starts[group.end] - self.starts[first] - end_marks) * group.weight as usize;
+            first = group.end;
+        }
+        len
     }
 
     /// Whether a round over the pieces is still less work than one over the plain text. Once they are made,
@@ -188,15 +217,18 @@ impl Pieces {
         self.pay(0, if is_sweep { 2.5 } else { 1.5 })
     }
 
-    /// The same when so many pieces are about to merge with others, and the work may be `patience` times as much.
+    /// Whether the work on the pieces is within `patience` times the share that they were chosen for, if
+    /// `merging` of them are about to merge with others.
     fn pay(&self, merging: usize, patience: f64) -> bool {
-        /// An entry of the spine takes about as long as this many symbols. So does one that merges, and a piece.
-        const SYMBOLS_PER: [f64; 3] = [4.5, 20.0, 10.0];
+        // Costs, in units of one symbol's.
+        const ENTRY_COST: f64 = 4.5;
+        const MERGING_ENTRY_COST: f64 = 20.0;
+        const PIECE_COST: f64 = 10.0;
         let entries = self.spine.as_ref().map_or(0, Spine::work) as f64;
         let pieces = self.count() as f64;
         let work = self.starts[self.count()] as f64
-            + entries * (SYMBOLS_PER[0] + SYMBOLS_PER[1] * merging as f64 / pieces)
-            + pieces * SYMBOLS_PER[2];
+            + entries * (ENTRY_COST + MERGING_ENTRY_COST * merging as f64 / pieces)
+            + pieces * PIECE_COST;
         work <= patience * self.workers.max_work * self.text_len() as f64
     }
 
@@ -206,12 +238,12 @@ impl Pieces {
         self.starts[piece as usize]..self.starts[piece as usize + 1] - 1
     }
 
-    /// A piece's symbols, for a pass that takes the pieces in order and reads mostly their ends.
+    /// A piece's symbols. It prefetches the ends of a later piece, for a pass that takes them in order.
     #[inline(always)]
     fn next_in_order<'h>(&self, held: &'h Packed, piece: usize) -> PackedSlice<'h> {
-        self.starts
-            .get(piece + LOOKAHEAD)
-            .inspect(|&&start| held.prefetch_range(start.saturating_sub(8)..start + 8));
+        if let Some(&start) = self.starts.get(piece + LOOKAHEAD) {
+            held.prefetch_range(start.saturating_sub(8)..start + 8);
+        }
         held.slice(self.range(piece as Id))
     }
 
@@ -220,6 +252,7 @@ impl Pieces {
         Text::from_packed(held, self.symbol_groups())
     }
 
+    /// The groups of equal weight, with ends that count symbols.
     fn symbol_groups(&self) -> Vec<Group> {
         self.groups.iter().map(|group| Group { end: self.starts[group.end], ..*group }).collect()
     }
@@ -237,7 +270,7 @@ impl Pieces {
         }
     }
 
-    /// Finds the pieces again after a rewrite, and gives the new text their weights.
+    /// Finds the pieces again by their end marks after a rewrite, and gives the new text their weights.
     pub fn find_starts(&mut self, held: &mut Text, cpu: Cpu) -> Result<(), Error> {
         let end_mark = self.end_mark;
         let part = 16 * self.workers.part;

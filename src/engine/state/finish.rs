@@ -4,8 +4,9 @@ use super::State;
 use crate::engine::{Error, Round};
 use crate::grammar::{Grammar, Speller};
 use crate::memory::Held;
-use crate::text::{Cursor, Symbol, packed_bytes};
+use crate::text::{Cursor, Symbol, Text, packed_bytes};
 
+/// What a run of the engine has made.
 pub struct Outcome {
     pub grammar: Grammar,
     pub original_bytes: u64,
@@ -24,28 +25,30 @@ impl State<'_> {
             self.copy_text(self.text.width(), |symbol| symbol)?;
         }
         if !self.recipe.keeps_sequence {
-            (self.text, self.pieces) = Default::default();
+            self.text = Text::default();
+            self.pieces = None;
         }
         self.workspace.truncate(0);
         self.flatten()?;
-        self.new.rules.reserve(0, 0, 1);
+        // This gives back the room that was reserved for more rules.
+        self.made.rules.reserve(0, 0, 1);
         let held = Held { text: packed_bytes(self.text.len(), self.text.width()), ..self.held() };
         if !self.account.fits(held.text + held.rules) {
             return Err(Error::OverCap {
                 max_symbols: self.symbols(),
-                max_size: self.new.rules.symbols().len() + self.text_len(),
+                max_size: self.made.rules.symbols().len() + self.text_len(),
             });
         }
         self.account.record(held, 0);
         Ok(())
     }
 
-    /// Writes all of the input to the rescue, if there is one.
+    /// Expands the whole input into the rescue sink, if there is one.
     pub fn give_back(&mut self) -> Result<(), Error> {
         let Some(rescue) = self.rescue.take() else { return Ok(()) };
         self.workspace.truncate(0);
         self.flatten()?;
-        let mut speller = Speller::new(&self.alphabet, self.recipe.symbol_width, &self.new.rules, rescue);
+        let mut speller = Speller::new(&self.alphabet, self.recipe.symbol_width, &self.made.rules, rescue);
         let mut cursor = Cursor::new(&self.text);
         for at in 0..self.text.len() {
             speller.spell(cursor.get(at)?).map_err(Error::TempFile)?;
@@ -53,8 +56,9 @@ impl State<'_> {
         speller.finish(&self.trailing).map_err(Error::TempFile)
     }
 
+    /// Takes the end mark out of the numbering, and hands the grammar over.
     pub fn finish(mut self) -> Result<Outcome, Error> {
-        let mut rules = self.new.rules;
+        let mut rules = self.made.rules;
         let mut sequence = self.text.into_packed()?;
         if let Some(end_mark) = self.end_mark {
             let close_gap = |symbol| symbol - Symbol::from(symbol > end_mark);
@@ -62,6 +66,9 @@ impl State<'_> {
             rules.map_in_place(close_gap);
             sequence.map_in_place(close_gap);
         }
+        let is_before_own =
+            |rule| rules.get(rule).all(|symbol| (symbol as usize) < self.alphabet.len() + rule);
+        debug_assert!((0..rules.len()).all(is_before_own), "a rule refers only to earlier symbols");
         let symbol_width = self.recipe.symbol_width;
         let alphabet = self.alphabet;
         let trailing = self.trailing;

@@ -25,22 +25,24 @@ pub enum Feed<'a> {
     Stream(&'a mut dyn Read),
 }
 
-/// How a file had best be taken in.
+/// How a file is best taken in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Survey {
     /// It has many letters and few copies, so taking it in would save no memory.
     LeaveInFile,
     /// So many of its first bytes are mostly copies. See [`Tactics::copies_within`](crate::engine::Tactics::copies_within).
     Copies(u64),
+    /// Read it as a stream, which decides as it goes.
     Stream,
 }
 
 /// A text with no more letters than this is packed from the start, as DNA is. It then stays narrow for longer.
 const FEW_LETTERS: usize = 16;
 
-/// The size of a probe's table, in buffers of input.
+/// The size of a probe's table, in buffers of input. That is at most 256 KiB, and stays in the cache.
 const PROBE_BUFFERS: usize = 4;
 
+/// Looks at a file of `len` bytes, and reads on until it finds enough copies or the end.
 pub fn survey(file: &File, len: u64, recipe: &Recipe, environment: &Environment) -> Result<Survey, Error> {
     /// A file may begin unlike it goes on, so at least one part in this many is looked at.
     const MIN_PART: usize = 32;
@@ -104,6 +106,7 @@ impl<'a> State<'a> {
         Ok(state)
     }
 
+    /// Looks up the recipe's separators among the terminals.
     pub(super) fn find_separators(&mut self) {
         let terminals = &self.alphabet[..self.alphabet.len() - usize::from(self.end_mark.is_some())];
         let terminal = |value| terminals.binary_search(value).ok().map(|terminal| terminal as Symbol);
@@ -139,12 +142,14 @@ enum Form {
     GivenUp,
 }
 
+/// Takes a stream in, block by block.
 struct Loader {
     form: Form,
     packer: Packer,
-    /// The bytes that the present form holds.
+    /// The input bytes that the present form holds.
     taken: u64,
-    /// The bytes that were there when the form was chosen. It is not judged by fewer.
+    /// The input bytes that had been seen when the form was chosen. It is not judged again before it holds
+    /// that many.
     chosen_at: u64,
 }
 
@@ -215,8 +220,10 @@ impl Loader {
         self.finish(state)
     }
 
+    /// Adds whole symbols to the present form, and changes the form if another has become better.
     fn take(&mut self, state: &mut State, bytes: &[u8]) -> Result<(), Error> {
-        /// What the deduplicator may take beyond the input's size before it is given up.
+        /// The deduplicator may take this much beyond the input's size before it is given up, since its
+        /// tables dominate at first.
         const LEEWAY: f64 = (1 << 20) as f64;
         let is_first = self.taken == 0 && self.chosen_at == 0;
         // DNA takes no more as pieces than plain, and its copies may lie a whole genome apart.
@@ -225,11 +232,10 @@ impl Loader {
         }
         self.taken += bytes.len() as u64;
         match &mut self.form {
-            Form::GivenUp => state
-                .rescue
-                .as_mut()
-                .map_or(Ok(()), |rescue| rescue.write_all(bytes))
-                .map_err(Error::TempFile),
+            Form::GivenUp => match &mut state.rescue {
+                Some(rescue) => rescue.write_all(bytes).map_err(Error::TempFile),
+                None => Ok(()),
+            },
             Form::Plain(probe) => {
                 self.packer.push(state, bytes)?;
                 let Some(probe) = probe else { return Ok(()) };
@@ -252,7 +258,8 @@ impl Loader {
                 let max_held = state.recipe.tactics.pieces.max_work.max(1.0) * self.taken as f64 + LEEWAY;
                 state.account.record_peak(held + self.packer.heap_bytes());
                 if !state.account.fits_pieces(held) || pieces.count() > MAX_PIECES / 2 {
-                    // DNA was taken on sight. Its copies may yet come, and under a ratio so may the room.
+                    // DNA became pieces without any evidence of copies. They may yet come, and under a ratio
+                    // so may the room, so it is probed from here on.
                     let probe = if self.chosen_at == 0 { state.probe(self.taken) } else { None };
                     self.change_to(Form::Plain(probe), state)
                 } else if self.taken > self.chosen_at && held as f64 > max_held {
@@ -264,7 +271,7 @@ impl Loader {
         }
     }
 
-    /// Takes all input so far in again.
+    /// Feeds all input so far from the old form into a new one.
     fn change_to(&mut self, form: Form, state: &mut State) -> Result<(), Error> {
         let new = Self { chosen_at: self.taken.max(self.chosen_at), ..Self::new(form, state) };
         let old = std::mem::replace(self, new);
@@ -282,6 +289,7 @@ impl Loader {
         }
     }
 
+    /// Settles on a form, and leaves the text in `state`.
     fn finish(mut self, state: &mut State) -> Result<(), Error> {
         let max_distinct = state.recipe.tactics.pieces.max_work * self.taken as f64;
         let is_costly = |pieces: &Deduplicator| {

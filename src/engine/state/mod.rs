@@ -21,11 +21,14 @@ use crate::text::{Place, Rewriter, Symbol, Text, packed_bytes, width_for};
 pub use finish::Outcome;
 pub use load::{Feed, Survey, survey};
 
-/// What the tables of a round take per rule that it makes, at least: in a sweep or at frequency two, and else.
-const TABLE_BYTES_PER_RULE: [usize; 2] = [40, 80];
+/// A round's tables take at least this much for each rule that it makes, which bounds the room to reserve for rules.
+const TABLE_BYTES_PER_RULE: usize = 80;
+/// The same in a sweep, or at frequency two.
+const SMALL_TABLE_BYTES_PER_RULE: usize = 40;
 /// A text has no use for more workspace than this per symbol, and fresh memory costs time.
 const MAX_BYTES_PER_SYMBOL: usize = 64;
 
+/// All that one run of the engine holds.
 pub struct State<'a> {
     recipe: &'a Recipe,
     environment: &'a Environment,
@@ -33,17 +36,20 @@ pub struct State<'a> {
     account: Account,
     workspace: Workspace,
     streamer: Streamer<'a>,
-    /// The whole text, or else its distinct pieces.
+    /// The *held* text: the whole of it, or else its distinct pieces.
     text: Text,
     pieces: Option<Pieces>,
     /// The extra terminal that pieces need. It keeps its number until the grammar is finished.
     end_mark: Option<Symbol>,
     /// The value of each terminal.
     alphabet: Vec<u32>,
+    /// The terminals that no rule may contain, ascending.
     separators: Vec<Symbol>,
-    new: NewRules,
+    /// The rules so far, and how far this round may add to them.
+    made: NewRules,
     /// The bytes after the last whole symbol.
     trailing: Vec<u8>,
+    /// XXH3-64 of the input.
     checksum: u64,
     rounds: Vec<Round>,
 }
@@ -63,7 +69,7 @@ impl<'a> State<'a> {
             end_mark: None,
             alphabet: Vec::new(),
             separators: Vec::new(),
-            new: NewRules { rules, variant: recipe.variant, max_rules: 0, max_symbols: 0 },
+            made: NewRules { rules, variant: recipe.variant, max_rules: 0, max_symbols: 0 },
             trailing: Vec::new(),
             checksum: 0,
             rounds: Vec::new(),
@@ -76,7 +82,7 @@ impl<'a> State<'a> {
         }
     }
 
-    /// The parts that a strategy may be given.
+    /// The parts that a strategy works with.
     pub fn lend(&mut self) -> (TextView<'_>, &mut NewRules, Space<'_>) {
         let length = self.text_len();
         let symbols = self.symbols() as Symbol;
@@ -90,7 +96,7 @@ impl<'a> State<'a> {
                 || self.pieces.as_ref().is_some_and(|pieces| !pieces.have_joints()),
             end_mark: self.end_mark.filter(|_| self.pieces.is_some()),
         };
-        (view, &mut self.new, self.workspace.space())
+        (view, &mut self.made, self.workspace.space())
     }
 
     pub fn text(&self) -> &Text {
@@ -107,33 +113,36 @@ impl<'a> State<'a> {
     }
 
     pub fn rule_count(&self) -> usize {
-        self.new.rules.len()
+        self.made.rules.len()
     }
 
     pub fn round_peak(&self) -> usize {
         self.account.round_peak
     }
 
+    /// Whether the text is long enough for a bigram to occur twice, and more rules are wanted.
     pub fn may_add_rules(&self) -> bool {
-        self.text_len() >= 4 && self.new.rules.len() < self.recipe.max_rules
+        self.text_len() >= 4 && self.made.rules.len() < self.recipe.max_rules
     }
 
     /// Terminals and rules so far.
     fn symbols(&self) -> usize {
-        self.alphabet.len() + self.new.rules.len()
+        self.alphabet.len() + self.made.rules.len()
     }
 
+    /// The memory of the text and the rules.
     fn held(&self) -> Held {
         let alphabet = size_of::<u32>() * (self.alphabet.capacity() + self.separators.capacity());
         let text = self.text.heap_bytes() + self.pieces.as_ref().map_or(0, Pieces::heap_bytes);
-        Held { text, rules: self.new.rules.used_bytes() + alphabet }
+        Held { text, rules: self.made.rules.used_bytes() + alphabet }
     }
 
     /// The room set aside for new rules.
     fn spare_rule_bytes(&self) -> usize {
-        self.new.rules.heap_bytes() - self.new.rules.used_bytes()
+        self.made.rules.heap_bytes() - self.made.rules.used_bytes()
     }
 
+    /// The memory that the round has beyond [`Self::held`].
     fn table_bytes(&self) -> usize {
         self.workspace.bytes() + self.spare_rule_bytes()
     }
@@ -141,7 +150,7 @@ impl<'a> State<'a> {
     fn over_cap(&self) -> Error {
         Error::OverCap {
             max_symbols: self.symbols() + self.text_len() / 2,
-            max_size: self.new.rules.symbols().len() + self.text_len(),
+            max_size: self.made.rules.symbols().len() + self.text_len(),
         }
     }
 
@@ -153,7 +162,7 @@ impl<'a> State<'a> {
         result
     }
 
-    /// Makes the workspace, and the streamer that works in it, this large.
+    /// Gives the workspace up to `bytes`, and sizes the streamer to match.
     fn resize_workspace(&mut self, bytes: usize) -> Result<(), Error> {
         self.workspace
             .resize(bytes.min(self.text.len().saturating_mul(MAX_BYTES_PER_SYMBOL) + (64 << 10)))?;
@@ -169,7 +178,7 @@ impl<'a> State<'a> {
 
     /// Shares the free space between the round's tables and the rules that it will make.
     pub fn begin_round(&mut self, has_small_tables: bool) -> Result<(), Error> {
-        if self.symbols() >= MAX_SYMBOLS || self.new.rules.symbols().len() >= MAX_SYMBOLS {
+        if self.symbols() >= MAX_SYMBOLS || self.made.rules.symbols().len() >= MAX_SYMBOLS {
             return Err(Error::TooLarge);
         }
         if !self.account.fits_rules(self.held().rules) {
@@ -186,16 +195,18 @@ impl<'a> State<'a> {
             }
             max_symbols = max_symbols.min(1 << width);
         }
-        let table_bytes_per_rule = TABLE_BYTES_PER_RULE[usize::from(!has_small_tables)];
+        let table_bytes_per_rule =
+            if has_small_tables { SMALL_TABLE_BYTES_PER_RULE } else { TABLE_BYTES_PER_RULE };
         let rules = (self.account.for_tables(self.held()) / table_bytes_per_rule)
             .min(self.text.len().min(self.text_len() / 2))
-            .min(self.recipe.max_rules - self.new.rules.len())
+            .min(self.recipe.max_rules - self.made.rules.len())
             .min(max_symbols - self.symbols())
             .max(1);
+        // Maximal repeats have about three symbols on average.
         let rule_symbols = if self.recipe.variant == Variant::RePair { 2 * rules } else { 3 * rules };
         let width = width_for(self.symbols() + rules);
-        self.new.max_rules = self.new.rules.len() + rules;
-        self.new.max_symbols = self.new.rules.symbols().len() + rule_symbols;
+        self.made.max_rules = self.made.rules.len() + rules;
+        self.made.max_symbols = self.made.rules.symbols().len() + rule_symbols;
 
         // A maximal repeat in a stretch is added whole, even past the limit.
         let overshoot = if self.recipe.variant == Variant::RePair {
@@ -203,10 +214,10 @@ impl<'a> State<'a> {
         } else {
             Streamer::max_chunk_len(self.account.for_tables(self.held()))
         };
-        let growth = self.new.rules.heap_bytes_after(rules, rule_symbols + overshoot, width)
-            - self.new.rules.used_bytes();
+        let growth = self.made.rules.heap_bytes_after(rules, rule_symbols + overshoot, width)
+            - self.made.rules.used_bytes();
         self.workspace.truncate(self.account.for_tables(self.held()).saturating_sub(growth));
-        self.new.rules.reserve(rules, rule_symbols + overshoot, width);
+        self.made.rules.reserve(rules, rule_symbols + overshoot, width);
         self.refit_workspace()
     }
 
@@ -219,22 +230,24 @@ impl<'a> State<'a> {
 
     /// Makes room for one rule of any length, at the workspace's expense.
     pub fn make_room_for_rule(&mut self, len: usize) -> Result<(), Error> {
-        if self.new.rules.symbols().len() + len >= MAX_SYMBOLS {
+        if self.made.rules.symbols().len() + len >= MAX_SYMBOLS {
             return Err(Error::TooLarge);
         }
         let held = self.held();
         let width = width_for(self.symbols() + 1);
-        let rules = held.rules + self.new.rules.heap_bytes_after(1, len, width) - self.new.rules.used_bytes();
+        let rules =
+            held.rules + self.made.rules.heap_bytes_after(1, len, width) - self.made.rules.used_bytes();
         if !self.account.fits_rules(rules)
             || !self.account.fits(held.text + rules + self.account.for_copying())
         {
             return Err(self.over_cap());
         }
         self.workspace.truncate(0);
-        self.new.rules.reserve(1, len, width);
+        self.made.rules.reserve(1, len, width);
         Ok(())
     }
 
+    /// Runs the pass that ends a round.
     pub fn rewrite(&mut self, rewrite: Rewrite) -> Result<(), Error> {
         // The saving counts each piece by its weight, so it does not say how the held symbols shrink.
         let new_len = self.text.len().saturating_sub(if self.pieces.is_some() { 0 } else { rewrite.saved });
@@ -261,7 +274,8 @@ impl<'a> State<'a> {
         })
     }
 
-    /// Runs `pass`, in place if the new text fits in memory, and else into a temporary file.
+    /// Runs `pass`, which makes about `new_len` symbols of `width` bits, and needs the first `kept` bytes of
+    /// the workspace. The new text is written in place if it fits in memory, and else into a temporary file.
     fn rewrite_at(
         &mut self,
         width: u32,
@@ -272,14 +286,15 @@ impl<'a> State<'a> {
         self.account.record(self.held(), self.table_bytes());
         let old = self.held();
         let spine = self.pieces.as_ref().map_or(0, Pieces::heap_bytes);
-        let new = packed_bytes(new_len, width) + spine;
+        let new_bytes = packed_bytes(new_len, width) + spine;
         // In place, the front may widen before the back has shrunk.
-        let most = (old.text + new).min((packed_bytes(self.text.len(), width) + spine).max(old.text));
-        if most > old.text {
+        let peak_text_bytes =
+            (old.text + new_bytes).min((packed_bytes(self.text.len(), width) + spine).max(old.text));
+        if peak_text_bytes > old.text {
             self.workspace.truncate(kept + self.streamer.rewrite_bytes(width.max(self.text.width())));
         }
-        let fits = self.account.fits_text(Held { text: new, ..old })
-            && self.account.fits(most + old.rules + self.table_bytes());
+        let fits = self.account.fits_text(Held { text: new_bytes, ..old })
+            && self.account.fits(peak_text_bytes + old.rules + self.table_bytes());
         let place = if fits { Place::Memory } else { Place::Disk(&self.environment.temp_dir) };
 
         let text = std::mem::take(&mut self.text);

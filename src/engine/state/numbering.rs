@@ -23,6 +23,7 @@ fn values(bytes: &[u8], width: SymbolWidth) -> impl Iterator<Item = u32> {
 /// All values of an input, numbered in ascending order.
 pub struct Terminals {
     pub values: Vec<u32>,
+    /// The terminal of each byte, for input of one byte a symbol.
     of_bytes: [Symbol; 256],
     width: SymbolWidth,
 }
@@ -36,6 +37,7 @@ impl Terminals {
         Self { values, of_bytes, width }
     }
 
+    /// Writes the terminals of the symbols in `bytes`.
     #[inline]
     pub fn write(&self, bytes: &[u8], writer: &mut Writer) {
         let terminal = |value| self.values.partition_point(|&known| known < value) as Symbol;
@@ -64,14 +66,17 @@ impl Default for Numbering {
 }
 
 impl Numbering {
-    /// Numbers the bytes of a first block by value, which mostly spares the renumbering. With many of them,
-    /// the text needs seven or eight bits anyway, so those that are still to come are numbered too.
+    /// Numbers the bytes of the first block in ascending order, which mostly spares renumbering the text at
+    /// the end. If there are over 64, the text needs seven or eight bits anyway, so those still to come are
+    /// numbered too.
     pub fn expect(&mut self, block: &[u8]) {
         let mut letters = distinct_bytes(block);
         if letters.len() > 64 {
             letters = (0..=if block.is_ascii() { 127 } else { 255 }).collect();
         }
-        letters.into_iter().for_each(|letter| _ = self.add(letter.into()));
+        for letter in letters {
+            self.add(letter.into());
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -113,6 +118,7 @@ impl Numbering {
         if known == UNSEEN { self.add(value) } else { known }
     }
 
+    /// The slot that holds the number of `value`, or else the empty one where it belongs.
     #[inline(always)]
     fn slot(&self, value: u32) -> usize {
         let mut at = slot_of(value.into(), 1, self.slots.len());
@@ -126,6 +132,7 @@ impl Numbering {
     fn add(&mut self, value: u32) -> Symbol {
         let symbol = self.values.len() as Symbol;
         if self.values.len() == self.values.capacity() {
+            // Grow by a quarter, and rebuild the index so that it is at most three quarters full.
             self.values.reserve_exact(self.values.len() / 4 + 64);
             self.slots = Vec::new();
             self.slots = vec![UNSEEN; self.values.capacity() / 3 * 4];

@@ -8,6 +8,7 @@ use crate::memory::Held;
 use crate::text::kernels::SLACK;
 use crate::text::{Symbol, Text, buffer_bytes, packed_bytes, width_for};
 
+/// Numbers symbols as they first appear, and appends them to the text.
 pub struct Packer {
     numbering: Numbering,
     /// Input waits here until there is a block of it.
@@ -34,8 +35,8 @@ impl Packer {
     /// Takes in whole symbols.
     pub fn push(&mut self, state: &mut State, mut bytes: &[u8]) -> Result<(), Error> {
         while !bytes.is_empty() {
-            let taken;
-            (taken, bytes) = bytes.split_at(bytes.len().min(self.bytes.capacity() - self.bytes.len()));
+            let (taken, rest) = bytes.split_at(bytes.len().min(self.bytes.capacity() - self.bytes.len()));
+            bytes = rest;
             self.bytes.extend_from_slice(taken);
             if self.bytes.len() == self.bytes.capacity() {
                 self.flush(state)?;
@@ -94,8 +95,8 @@ impl Packer {
             }
             take(state, &self.bytes[..symbols.len * symbol_bytes])?;
             // Only now and then, since each call goes over all that has been read.
-            if let Some(read) =
-                text.memory_mut().get_mut(..packed_bytes(start, width)).filter(|_| start % (64 * block) == 0)
+            if start % (64 * block) == 0
+                && let Some(read) = text.memory_mut().get_mut(..packed_bytes(start, width))
             {
                 crate::system::discard_pages(read);
             }
@@ -125,6 +126,7 @@ impl Packer {
         })
     }
 
+    /// Frees the buffers too.
     fn into_values(self) -> Vec<u32> {
         self.numbering.into_values()
     }

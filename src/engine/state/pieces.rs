@@ -41,12 +41,13 @@ impl State<'_> {
         self.pieces = Some(pieces);
     }
 
-    /// The pieces, if they make up a text. Words have no joints, and are never given up.
+    /// The pieces, if they make up a text and so have joints. Words have none, and are never given up.
     fn jointed(&self) -> Option<&Pieces> {
         self.pieces.as_ref().filter(|pieces| pieces.have_joints())
     }
 
-    /// The held symbols of the pieces, for random access. The text is empty until they are put back.
+    /// Takes the pieces' symbols out of the text, for random access. The text is empty until
+    /// [`Pieces::weigh`] puts them back.
     pub(super) fn take_held(&mut self) -> Result<Packed, Error> {
         let mut held = std::mem::take(&mut self.text).into_packed()?;
         self.pieces.iter().for_each(|pieces| pieces.drop_joints(&mut held));
@@ -108,32 +109,34 @@ impl State<'_> {
         self.in_place_of_workspace(|state| Ok(state.recut(Untouched::Outside(window))?.is_none()))
     }
 
-    /// Shortens `hot` to what a round on pieces should play, and moves every joint to a cold bigram.
-    /// Says whether it could: even the best bigram may leave too few that are cold.
+    /// Shortens `hot` to what a round on pieces should play, and moves every joint to a cold bigram. Returns
+    /// `false` if even the best bigram alone leaves too few that are cold.
     pub fn move_joints_to_cold(&mut self, hot: &mut HotBigrams, forecast: &Forecast) -> Result<bool, Error> {
         if self.jointed().is_none() {
             return Ok(true);
         }
-        // A stretch also takes in the ends of the pieces beside it, so a quarter of a chunk is kept for those.
         let wanted = forecast.hot_occurrences(self.text_len());
+        // A stretch also takes in the ends of the pieces beside it, so a quarter of a chunk is kept for
+        // those.
         let max_stretch = self.streamer.with_long_chunks(self.workspace.bytes()).chunk_len.max / 4 * 3;
         let mut bigrams = 0;
         self.with_table_aside(hot, |state, table, threshold| {
-            let mut most = table.len();
+            let mut max_bigrams = table.len();
             let mut is_sampled = false;
             loop {
-                bigrams = playable_prefix(table, threshold, wanted, most, state.recipe.variant);
+                bigrams = playable_prefix(table, threshold, wanted, max_bigrams, state.recipe.variant);
                 if bigrams == 0 {
                     return Ok(());
                 }
                 let mut words = vec![0; 2 * bigrams + 1024];
                 let hot = hot_set(&table[..bigrams], &mut words);
-                if !std::mem::replace(&mut is_sampled, true) {
+                if !is_sampled {
+                    is_sampled = true;
                     let held = state.take_held()?;
                     let Some(pieces) = &state.pieces else { return Ok(()) };
-                    most = pieces.max_hot(&held, &table[..bigrams], hot).max(1);
+                    max_bigrams = pieces.max_hot(&held, &table[..bigrams], hot).max(1);
                     state.text = pieces.weigh(held);
-                    if most < bigrams {
+                    if max_bigrams < bigrams {
                         continue;
                     }
                 }
@@ -141,7 +144,7 @@ impl State<'_> {
                 let Some(stretches) = state.recut(untouched)? else { return Ok(()) };
                 let prefixes =
                     stretches.into_iter().map(|stretch| breaking_prefix(&table[..bigrams], stretch));
-                most = prefixes.fold(bigrams, usize::min);
+                max_bigrams = prefixes.fold(bigrams, usize::min);
             }
         })?;
         if bigrams > 0 && self.pieces.is_some() {
@@ -159,8 +162,9 @@ impl State<'_> {
         self.in_place_of_workspace(|state| state.recut(untouched).map(drop))
     }
 
-    /// Gives up the pieces, because a maximal repeat must be grown in the plain text, and says whether it is plain.
-    /// They stay if the best bigram lies twice in a row, since that cannot grow.
+    /// Gives up the pieces, because a maximal repeat must be grown in the plain text, and says whether the
+    /// text is now plain. The pieces stay if the best bigram occurs twice in a row, since it then cannot
+    /// grow.
     pub fn flatten_for_growing(&mut self, hot: &mut HotBigrams) -> Result<bool, Error> {
         if self.pieces.is_none() {
             return Ok(true);
@@ -176,7 +180,8 @@ impl State<'_> {
         Ok(self.pieces.is_none())
     }
 
-    /// Frees the workspace for `work`, which gets the table and its threshold, and puts the table back.
+    /// Copies the table out of the workspace, frees that for `work`, and afterwards puts the table back.
+    /// `work` gets the table and its threshold.
     fn with_table_aside(
         &mut self,
         hot: &mut HotBigrams,
@@ -195,8 +200,8 @@ impl State<'_> {
         Ok(())
     }
 
-    /// Moves the joints, or gives the pieces up if there is no room for that.
-    /// Returns bigrams of the stretches that are too long, in which case nothing has changed.
+    /// Moves the joints, or gives the pieces up if there is no room for that. If some stretches are too long,
+    /// it changes nothing, and returns a sample of the bigrams of each.
     fn recut(&mut self, untouched: Untouched) -> Result<Option<Vec<Vec<Bigram>>>, Error> {
         let room = self.room_for_joints();
         let mut held = self.take_held()?;

@@ -8,7 +8,7 @@ use crate::engine::{Error, Recipe};
 use crate::environment::Environment;
 use crate::text::Symbol;
 
-/// What laying the words out takes for each, beside their symbols.
+/// What each word takes beside its symbols while they are laid out: its start, weight and key, old and new.
 const BYTES_PER_WORD: usize = 48;
 
 impl<'a> State<'a> {
@@ -25,12 +25,12 @@ impl<'a> State<'a> {
         let mut text_len = 0u64;
         for (word, weight) in words.filter(|(word, weight)| !word.as_ref().is_empty() && *weight > 0) {
             let word = word.as_ref();
-            (len, text_len) =
-                (len + word.len(), text_len.saturating_add(weight.saturating_mul(word.len() as u64)));
+            len += word.len();
+            text_len = text_len.saturating_add(weight.saturating_mul(word.len() as u64));
             if text_len >> COUNT_BITS != 0 || weights.len() == MAX_PIECES {
                 return Err(Error::TooLarge);
             }
-            // The words stand for the input wherever the room depends on that.
+            // The policy sizes the room by the input, for which the distinct words stand.
             state.account.input_bytes = (len + BYTES_PER_WORD * starts.len()) as u64;
             if !state.account.fits(len + BYTES_PER_WORD * starts.len() + len / 2) {
                 return Err(Error::over_cap_for(state.account.input_bytes, recipe));
@@ -45,7 +45,8 @@ impl<'a> State<'a> {
         let end_mark = state.alphabet.len() as Symbol;
         state.adopt(Pieces::of_words(
             symbols,
-            (&starts, &weights),
+            &starts,
+            &weights,
             end_mark,
             recipe.tactics.pieces,
             environment.threads,
