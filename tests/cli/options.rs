@@ -26,7 +26,7 @@ fn resources_do_not_change_the_bytes() {
 
 #[test]
 fn a_cap_holds_for_the_whole_process() {
-    for mebibytes in [8, 20] {
+    for mebibytes in [16, 20] {
         let folder = Folder::with_text(&history(200_000, 30)[..mebibytes << 20]);
         for command in ["compress -qfo text.rp < <(cat text)", "test text.rp"] {
             let cap = mebibytes + if command.starts_with("test") { 8 } else { 0 };

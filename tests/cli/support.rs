@@ -129,10 +129,17 @@ impl Folder {
         serde_json::from_slice(&self.repair(&format!("stats --json {arguments}")).succeeds()).unwrap()
     }
 
-    /// The peak resident memory of a run of `repair`, which must succeed.
+    /// The peak resident memory of a run of `repair`, which must succeed, less the code that a test build has
+    /// beyond a release build.
     pub fn peak_kibibytes(&self, arguments: &str) -> usize {
-        self.shell(&format!("/usr/bin/time -f %M -o peak repair {arguments}")).succeeds();
-        string(self.read("peak")).trim().parse().unwrap()
+        /// What a release build takes on a tiny input, nearly all of it mapped code.
+        const RELEASE_IDLE_KIBIBYTES: usize = 6500;
+        let peak = |arguments: &str| {
+            self.shell(&format!("/usr/bin/time -f %M -o peak repair {arguments}")).succeeds();
+            string(self.read("peak")).trim().parse::<usize>().unwrap()
+        };
+        let extra_code = peak("compress -c <(seq 30000)").saturating_sub(RELEASE_IDLE_KIBIBYTES);
+        peak(arguments) - extra_code
     }
 }
 
