@@ -55,8 +55,8 @@ impl Zip {
         }
     }
 
-    /// The same for a file that is to be unzipped. One that only has the name of a zipped file is mostly
-    /// a download that has failed.
+    /// The same, but a name with a zip suffix on other contents is an error. That is usually a failed
+    /// download.
     pub fn of_named(head: &[u8], path: &Path) -> io::Result<Option<Self>> {
         match Self::of(head) {
             None if name_within(path) != path => Err(Error::Misnamed.into()),
@@ -120,7 +120,7 @@ pub fn shortfall_in(error: &io::Error) -> Option<Shortfall> {
     }
 }
 
-/// The room that the first stream of a zipped file takes.
+/// The memory that the decoder of the first stream takes.
 pub fn room_for(source: impl Read, zip: Zip) -> io::Result<usize> {
     match Unzipped::new(source, zip, &Budget::new(Mode::Capped, 0)) {
         Ok(_) => Ok(0),
@@ -128,7 +128,8 @@ pub fn room_for(source: impl Read, zip: Zip) -> io::Result<usize> {
     }
 }
 
-/// Room that is set aside for one decoder at a time, since an engine takes all that is free when it starts.
+/// Memory that is reserved for one decoder at a time. It must be reserved beforehand, because an engine takes
+/// all that is free when it starts.
 pub struct Unzipping {
     budget: Budget,
     _lease: Lease,
@@ -150,7 +151,8 @@ impl Unzipping {
     }
 }
 
-/// Only a share of the room is set aside, so a shortfall must name the room whose share would do.
+/// Only a fraction of the budget is reserved for decoders. So a shortfall is scaled up to the budget whose
+/// fraction would be enough.
 fn ask_for_whole_room(error: io::Error) -> io::Error {
     match Error::within(&error) {
         Some(Error::WindowTooLarge { needed }) => {
@@ -167,12 +169,14 @@ pub struct Unzipped<R: Read> {
     stream: Option<Stream<R>>,
     has_failed: bool,
     zip: Zip,
-    /// bgzip ends a file with an empty stream, so that a cut between two streams can be told.
+    /// Whether the latest stream was bgzip's and held text. bgzip ends a file with an empty stream, so that a
+    /// cut between two streams can be noticed.
     awaits_end_mark: bool,
     is_bgzip: bool,
     budget: Budget,
     /// Whether the budget is an [`Unzipping`]'s.
     is_set_aside: bool,
+    /// They cover the largest decoder so far, and add up to `room`.
     leases: Vec<Lease>,
     room: usize,
 }
@@ -207,7 +211,7 @@ impl<R: Read> Unzipped<R> {
         self.zip = match Zip::of(head) {
             Some(zip) => zip,
             None if head.is_empty() => return Ok(()),
-            // The first byte of each format.
+            // A few bytes that begin as a signature does are a stream that was cut.
             None if head.len() < HEAD_BYTES
                 && matches!(head, [0x1F | 0xFD | 0x28 | 0x50..=0x5F | b'B', ..]) =>
             {

@@ -27,22 +27,26 @@ pub fn printable(bytes: &[u8]) -> String {
     text
 }
 
+/// A path as messages show it.
 pub fn name_of(path: &Path) -> String {
     printable(system::bytes_of(path.as_os_str()))
 }
 
-/// There is nobody to tell when standard error fails.
+/// Writes a line to standard error. A failure is ignored, since there is nowhere left to report it.
 pub fn say(message: impl Display) {
     let line = format!("repair: {}\n", printable(message.to_string().as_bytes()));
     let _ = system::Blocking(io::stderr()).write_all(line.as_bytes());
 }
 
+/// The same, unless `--quiet` is given.
 pub fn warn(talk: Talk, message: impl Display) {
     if !talk.quiet {
         say(message);
     }
 }
 
+/// Prints an error. If the reader of the output has gone away, the process ends silently by SIGPIPE, as other
+/// tools do.
 pub fn report(error: &anyhow::Error) {
     let is_broken_pipe = |cause: &io::Error| cause.kind() == io::ErrorKind::BrokenPipe;
     if error.chain().filter_map(|cause| cause.downcast_ref()).any(is_broken_pipe) {
@@ -56,7 +60,7 @@ pub fn usage(error: clap::Error) -> ExitCode {
     let has_controls =
         std::env::args_os().any(|argument| argument.to_string_lossy().contains(char::is_control));
     let printed = if has_controls && error.use_stderr() {
-        // The message quotes the arguments.
+        // The message quotes the arguments, so it must be escaped.
         error
             .to_string()
             .lines()

@@ -8,13 +8,14 @@ use crate::text::Symbol;
 
 /// Graphviz needs minutes for more, and nobody could read it.
 const MAX_SYMBOLS: usize = 1000;
+/// A node shows this much of its symbol's text, which keeps the boxes narrow.
 const SHOWN_BYTES: usize = 24;
 
 pub fn write_dot(grammar: &Grammar, sink: &mut dyn Write) -> Result<(), Error> {
     let size = grammar.rules.symbols().len() + grammar.sequence.len();
     let expander = Expander::new(grammar, 0)
         .filter(|_| size <= MAX_SYMBOLS)
-        .ok_or(Error::TooLargeToDraw { size, most: MAX_SYMBOLS })?;
+        .ok_or(Error::TooLargeToDraw { size, max: MAX_SYMBOLS })?;
     let names = ByValue::new(grammar);
     let text = |symbol: Symbol| {
         let bytes: Vec<u8> = expander.bytes(symbol, |same| same).take(SHOWN_BYTES).collect();

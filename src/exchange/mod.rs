@@ -25,8 +25,8 @@ pub enum Error {
     NotBytePairs,
     #[error("the special token {0:?} is written as an ordinary token is, and cannot have an id of its own")]
     SpecialIsOrdinary(String),
-    #[error("the grammar has {size} symbols, and a picture shows at most {most}")]
-    TooLargeToDraw { size: usize, most: usize },
+    #[error("the grammar has {size} symbols, and a picture shows at most {max}")]
+    TooLargeToDraw { size: usize, max: usize },
     #[error("the {0} file is cut short, or has another format")]
     Cut(&'static str),
     #[error("rule {rule} refers to symbol {symbol}, which is not defined before it")]
@@ -43,6 +43,7 @@ pub enum Error {
 #[derive(Clone, Copy)]
 struct ByValue<'g> {
     grammar: &'g Grammar,
+    /// The number of the first rule, under the name that Re-Pair programs give it.
     alpha: u64,
 }
 
@@ -52,6 +53,7 @@ impl<'g> ByValue<'g> {
         Self { grammar, alpha: if grammar.symbol_width == SymbolWidth::One { 256 } else { past_largest } }
     }
 
+    /// A symbol's number in the exported file.
     fn name(self, symbol: Symbol) -> u64 {
         self.grammar
             .rule_of(symbol)

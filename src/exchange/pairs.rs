@@ -15,7 +15,7 @@ pub enum Terminals {
     Mapped,
 }
 
-/// Returns the number that a further rule would get, which is above all that are written.
+/// Writes the `.R` and the `.C` file. Returns one more than the largest symbol number.
 pub fn write_pairs(
     grammar: &Grammar,
     terminals: Terminals,
@@ -31,7 +31,9 @@ pub fn write_pairs(
         }
         for (name, uses) in names.iter_mut().zip(grammar.uses()) {
             let value = std::mem::replace(name, map.len() as u32);
-            map.extend((uses > 0).then_some(value as u8));
+            if uses > 0 {
+                map.push(value as u8);
+            }
         }
         alpha = map.len() as u64;
     }
@@ -73,7 +75,8 @@ fn write_balanced(
     Ok(*next - 1)
 }
 
-/// Without a `symbol_width`, symbols are bytes if `alpha` allows that, and else have four.
+/// Reads the contents of a `.R` and a `.C` file. Without a `symbol_width`, symbols are bytes if `alpha` is at
+/// most 256, and else have four bytes.
 pub fn read_pairs(
     rules: &[u8],
     sequence: &[u8],

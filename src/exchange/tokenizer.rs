@@ -13,7 +13,7 @@ use crate::text::Symbol;
 /// Every byte is a token, and its value is its id.
 pub const BYTE_TOKENS: usize = 256;
 
-/// What a written vocabulary has that its user should know of.
+/// Facts about a written vocabulary that may call for a warning.
 pub struct Vocabulary {
     /// Rules that spell what an earlier one does. A spelling can have only one id, so theirs stay unused.
     pub left_out: usize,
@@ -53,7 +53,7 @@ pub fn write_tokenizer(
     remove_duplicates(&mut tokens, spelling);
     let quoter = Quoter::new();
     let ids = ByValue::new(grammar);
-    // The vocabulary has both kinds of token under their texts.
+    // The vocabulary maps texts to ids, so a special token must not have the text of an ordinary one.
     let is_token = |bytes: Vec<u8>| {
         let spells = |&token: &Symbol| {
             expander.len(token) == bytes.len() as u64 && spelling(token).eq(bytes.iter().copied())
@@ -128,6 +128,7 @@ fn write_head(splits: bool, specials: &[(Value, usize)], sink: &mut dyn Write) -
     )
 }
 
+/// Begins the next line of a JSON list or object.
 fn start_item(is_first: bool, sink: &mut dyn Write) -> io::Result<()> {
     write!(sink, "{}\n      ", if is_first { "" } else { "," })
 }

@@ -4,6 +4,7 @@ use std::io::{self, Read};
 
 use aho_corasick::{AhoCorasick, AhoCorasickKind, MatchKind};
 
+/// Files are read in parts of this size, which hides the system call and stays in the cache.
 const STEP_BYTES: usize = if cfg!(test) { 7 } else { 64 << 10 };
 
 /// The files of a corpus. Each is opened when the one before has been read.
@@ -15,15 +16,17 @@ pub struct Part<'b> {
     pub ends_document: bool,
 }
 
+/// Reads the files of a corpus, and gives their text in parts, with the special tokens cut out.
 pub struct Documents<'a> {
     files: Files<'a>,
     /// Absent once the file has been read to its end.
     file: Option<Box<dyn Read + Send + 'a>>,
-    /// Of two at one place the longer counts, as it does when the tokenizer is used.
+    /// Where two begin at one place it finds the longer, as the tokenizer does when it is used.
     special_tokens: AhoCorasick,
     buffer: Vec<u8>,
     /// Where the bytes begin that have not been handed out.
     start: usize,
+    /// Whether all of the last file has been handed out, so that the next must be opened.
     is_between_files: bool,
 }
 
@@ -55,7 +58,7 @@ impl<'a> Documents<'a> {
         }
         let rest = &self.buffer[self.start..];
         let settled = rest.len() - if self.file.is_some() { margin } else { 0 };
-        let special = (margin > 0).then(|| self.special_tokens.find(rest)).flatten();
+        let special = if margin > 0 { self.special_tokens.find(rest) } else { None };
         let special = special.filter(|special| special.start() < settled);
         self.start += special.map_or(settled, |special| special.end());
         self.is_between_files = special.is_none() && self.file.is_none();

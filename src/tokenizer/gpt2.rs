@@ -11,6 +11,7 @@ const CONTRACTIONS: [&[u8]; 7] = [b"'s", b"'t", b"'re", b"'ve", b"'m", b"'ll", b
 /// Where a word ends can depend on the two characters after it.
 const LOOKAHEAD_BYTES: usize = 8;
 
+/// The classes of characters that the expression tells apart.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Kind {
     Letter,
@@ -30,9 +31,10 @@ impl Kind {
     }
 }
 
+/// Splits text as the expression does, but without a regex engine, which is several times slower.
 pub struct Splitter {
     ascii: [Kind; 128],
-    /// The kinds of the first plane, as far as they have been met. Unicode's table is slow to search.
+    /// A cache of the kinds of the Basic Multilingual Plane, because Unicode's table is slow to search.
     known: Vec<Option<Kind>>,
 }
 
@@ -44,11 +46,12 @@ impl Splitter {
         }
     }
 
-    /// Takes the first word off `text`, unless more text could change it.
+    /// Removes the first word from `text`. Unless the text `is_whole`, a word near its end is left, since it
+    /// may go on.
     #[inline]
     pub fn take_word<'t>(&mut self, text: &mut &'t [u8], is_whole: bool) -> Option<&'t [u8]> {
         let len = self.word_len(text)?;
-        (is_whole || len + LOOKAHEAD_BYTES <= text.len()).then(|| text.split_off(..len)).flatten()
+        if is_whole || len + LOOKAHEAD_BYTES <= text.len() { text.split_off(..len) } else { None }
     }
 
     #[inline]

@@ -11,6 +11,7 @@ use crate::environment::Environment;
 use crate::grammar::{Grammar, SymbolWidth};
 use crate::text::Symbol;
 
+/// Follows each document. It is the first value that is no byte.
 const SEPARATOR: u16 = 256;
 
 pub fn train(
@@ -30,8 +31,9 @@ pub fn train(
     Ok(Grammar { symbol_width: SymbolWidth::One, ..grammar })
 }
 
+/// All documents as one stream of two-byte symbols.
 struct Joined<'a> {
-    /// Dropped at the end, which gives the room of their files to the engine.
+    /// Dropped at the end of the stream, so that the engine gets the memory of their decoders.
     documents: Option<Documents<'a>>,
     symbols: io::Cursor<Vec<u8>>,
 }

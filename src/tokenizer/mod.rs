@@ -60,20 +60,21 @@ pub fn train(
     Ok(engine::build_from_words(words.into_weighted(), recipe, &environment.within(&budget))?.grammar)
 }
 
-/// Also gives the bytes that were read.
+/// Returns the words, and the size of the corpus in bytes.
 fn count_words(mut documents: Documents, environment: &Environment) -> Result<(Words, u64), Error> {
     let mut words = Words::new(environment.memory.for_unknown_size());
     let mut splitter = Splitter::new();
     let mut read = 0;
-    // The text whose words are not settled yet, and how much of it was left by the last split.
+    // The text that has not been split yet, because its last word may go on.
     let mut open = Vec::new();
+    // How much of that the last split has left.
     let mut left = 0;
     while let Some(part) = documents.next_part()? {
         read += part.bytes.len() as u64;
         let too_many = |shortfall| Error::TooManyWords { read, shortfall };
-        words.lease_beside(open.len() + part.bytes.len()).map_err(too_many)?;
+        words.lease_for_caller(open.len() + part.bytes.len()).map_err(too_many)?;
         open.extend_from_slice(part.bytes);
-        // An endless word is not searched for its end again and again.
+        // Waiting until the text has doubled keeps the time linear, even within one enormous word.
         if part.ends_document || open.len() >= 2 * left {
             let mut rest = &open[..];
             while let Some(word) = splitter.take_word(&mut rest, part.ends_document) {

@@ -13,24 +13,33 @@ const COUNT_BYTES: usize = size_of::<u64>();
 /// The lease grows by at least this, and it also covers the buffers of reading and splitting.
 const STEP_BYTES: usize = 256 << 10;
 
+/// Counts words, within a budget.
 pub struct Words {
     /// For each word its count, its length as a varint, and its bytes. So one cache miss reaches all three.
     records: Vec<u8>,
     /// Where each record begins.
     table: HashTable<usize>,
-    /// What the caller holds meanwhile.
-    beside: usize,
+    /// The size of the caller's buffer, which is leased together with the words.
+    caller_bytes: usize,
     budget: Budget,
     leases: Vec<Lease>,
     leased: usize,
 }
 
-/// A word that keeps the records, and their lease, alive.
-pub struct Word(Rc<(Vec<u8>, Vec<Lease>)>, Range<usize>);
+/// The records of all words, which live as long as any [`Word`] does.
+struct SharedRecords {
+    bytes: Vec<u8>,
+    _lease: Option<Lease>,
+}
+
+pub struct Word {
+    records: Rc<SharedRecords>,
+    range: Range<usize>,
+}
 
 impl AsRef<[u8]> for Word {
     fn as_ref(&self) -> &[u8] {
-        &self.0.0[self.1.clone()]
+        &self.records.bytes[self.range.clone()]
     }
 }
 
@@ -50,8 +59,14 @@ fn count_of(records: &[u8], start: usize) -> u64 {
 
 impl Words {
     pub fn new(budget: &Budget) -> Self {
-        let (records, table, leases) = Default::default();
-        Self { records, table, beside: 0, budget: budget.clone(), leases, leased: 0 }
+        Self {
+            records: Vec::new(),
+            table: HashTable::new(),
+            caller_bytes: 0,
+            budget: budget.clone(),
+            leases: Vec::new(),
+            leased: 0,
+        }
     }
 
     #[inline]
@@ -82,15 +97,17 @@ impl Words {
         Ok(())
     }
 
-    /// Also leases `bytes` for the caller.
-    pub fn lease_beside(&mut self, bytes: usize) -> Result<(), Shortfall> {
-        self.beside = self.beside.max(bytes);
+    /// Also leases `bytes` for a buffer of the caller.
+    pub fn lease_for_caller(&mut self, bytes: usize) -> Result<(), Shortfall> {
+        self.caller_bytes = self.caller_bytes.max(bytes);
         self.lease(0)
     }
 
-    /// The records' spare capacity is never touched, so it takes no memory.
+    /// Grows the lease to cover all that is held, and `extra` bytes more. The spare capacity of `records` is
+    /// never touched, so it takes no memory and is not counted.
     fn lease(&mut self, extra: usize) -> Result<(), Shortfall> {
-        let needed = self.records.len() + self.table.allocation_size() + self.beside + extra + STEP_BYTES;
+        let needed =
+            self.records.len() + self.table.allocation_size() + self.caller_bytes + extra + STEP_BYTES;
         if needed > self.leased {
             let step = (needed - self.leased).max(STEP_BYTES);
             self.leases.push(self.budget.lease(step)?);
@@ -104,13 +121,12 @@ impl Words {
         let Self { records, table, budget, leases, .. } = self;
         let mut start = 0;
         drop(leases);
-        let lease = budget.lease(records.len()).into_iter().collect();
-        let shared = Rc::new((records, lease));
+        let shared = Rc::new(SharedRecords { _lease: budget.lease(records.len()).ok(), bytes: records });
         (0..table.len()).map(move |_| {
-            let count = count_of(&shared.0, start);
-            let bytes = bytes_of(&shared.0, start);
+            let count = count_of(&shared.bytes, start);
+            let bytes = bytes_of(&shared.bytes, start);
             start = bytes.end;
-            (Word(shared.clone(), bytes), count)
+            (Word { records: shared.clone(), range: bytes }, count)
         })
     }
 }

@@ -4,18 +4,21 @@ use std::io::{self, BufRead, Read};
 
 use super::{Error, Zip};
 
-/// A buffered reader that can show its next bytes, and remembers what a decoder's error would hide.
+/// A buffered reader that can peek. A decoder reports every failure alike, so this also remembers whether the
+/// input ended, or could not be read.
 pub struct Lookahead<R> {
     source: R,
     buffer: Box<[u8]>,
     start: usize,
     end: usize,
-    /// Whether bytes were asked for after the last.
+    /// Whether a decoder has asked for bytes beyond the end.
     is_starved: bool,
+    /// The source's own error, of which the decoder only got a copy.
     failure: Option<io::Error>,
 }
 
 impl<R: Read> Lookahead<R> {
+    /// The buffer's size: enough to hide the system call, and to peek at any header.
     pub const BYTES: usize = 32 << 10;
 
     pub fn new(source: R) -> Self {
@@ -27,7 +30,8 @@ impl<R: Read> Lookahead<R> {
     pub fn peek(&mut self, len: usize) -> io::Result<&[u8]> {
         while self.end - self.start < len {
             self.buffer.copy_within(self.start..self.end, 0);
-            (self.start, self.end) = (0, self.end - self.start);
+            self.end -= self.start;
+            self.start = 0;
             match self.source.read(&mut self.buffer[self.end..]) {
                 Ok(0) => break,
                 Ok(read) => self.end += read,

@@ -1,3 +1,5 @@
+//! The options of `export`.
+
 use std::path::PathBuf;
 
 use clap::builder::{NonEmptyStringValueParser, PossibleValuesParser, TypedValueParser};
@@ -96,7 +98,8 @@ impl Export {
         })
     }
 
-    /// Whether a tokenizer is trained on anything but the bytes of one file.
+    /// Whether a tokenizer is trained on more than the plain bytes of one file: on several files, words, or
+    /// unzipped text.
     pub fn has_corpus(&self) -> bool {
         self.files.len() > 1 || self.split.is_some() || !self.special_token.is_empty() || self.unzip
     }

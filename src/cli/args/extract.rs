@@ -1,3 +1,5 @@
+//! The options of `extract`.
+
 use std::num::ParseIntError;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;

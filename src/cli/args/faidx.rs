@@ -1,3 +1,5 @@
+//! The options of `faidx`.
+
 use std::ffi::OsString;
 use std::path::PathBuf;
 

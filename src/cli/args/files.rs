@@ -12,7 +12,7 @@ pub struct Files {
     /// Take the files in each folder, and in the folders below it
     #[arg(short, long)]
     pub recursive: bool,
-    /// Whether a folder's `.rp` files are left out, and not all its others.
+    /// Whether `-r` takes the files that are not named `.rp`, as `compress` does, or else those that are.
     #[arg(skip)]
     pub wants_plain: bool,
 }

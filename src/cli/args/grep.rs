@@ -1,3 +1,5 @@
+//! The options of `grep`.
+
 use std::ffi::OsString;
 use std::path::PathBuf;
 
@@ -157,6 +159,7 @@ pub struct Bounds {
     pub limits: Limits,
 }
 
+/// A value of `-m`. No cap can be below [`MIN_CAP`], so a smaller bare number is a count.
 #[derive(Clone, Copy)]
 enum CountOrCap {
     Count(i64),

@@ -1,3 +1,5 @@
+//! The options of `locate`.
+
 use std::path::PathBuf;
 
 use clap::{Arg, ArgGroup, Args, ValueHint};

@@ -1,3 +1,5 @@
+//! `extract`: a range of bytes or of lines.
+
 use anyhow::{Result, ensure};
 
 use super::read_rp;

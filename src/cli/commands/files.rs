@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow};
-use walkdir::{DirEntry, WalkDir};
+use walkdir::WalkDir;
 
 use super::Status;
 use crate::cli::args::Files;
@@ -24,7 +24,10 @@ pub fn for_each_file(files: &Files, work: impl Fn(&Path) -> Result<()>) -> Statu
     };
     for path in named {
         if files.recursive && path.as_os_str() != "-" && path.is_dir() {
-            files_below(path, files.wants_plain).for_each(&mut attempt);
+            let is_passed_over = |path: &PathBuf| !is_wanted(path, files.wants_plain);
+            files_below(path)
+                .filter(|found| !found.as_ref().is_ok_and(is_passed_over))
+                .for_each(&mut attempt);
         } else {
             attempt(Ok(path.clone()));
         }
@@ -32,16 +35,18 @@ pub fn for_each_file(files: &Files, work: impl Fn(&Path) -> Result<()>) -> Statu
     status
 }
 
-/// The regular files below `folder` that are plain, or else those named `.rp`. Links are not followed.
-/// Sorting lists a folder before any of its files is worked on, so new outputs are not met.
-pub fn files_below(folder: &Path, wants_plain: bool) -> impl Iterator<Item = Result<PathBuf>> {
-    let is_wanted = move |entry: &DirEntry| {
-        let is_plain = entry.path().extension().is_none_or(|extension| extension != "rp");
-        let is_temporary = system::bytes_of(entry.file_name()).starts_with(TEMPORARY_PREFIX.as_bytes());
-        entry.file_type().is_file() && is_plain == wants_plain && !is_temporary
-    };
+/// Whether `-r` takes a file. If it `wants_plain`, it takes those that are not named `.rp`, and else those that are.
+fn is_wanted(path: &Path, wants_plain: bool) -> bool {
+    let is_plain = path.extension().is_none_or(|extension| extension != "rp");
+    let name = system::bytes_of(path.file_name().unwrap_or_default());
+    is_plain == wants_plain && !name.starts_with(TEMPORARY_PREFIX.as_bytes())
+}
+
+/// The regular files below `folder`, without following links. A folder is listed and sorted before its first file
+/// is returned, so the outputs that are written into it are not met.
+pub fn files_below(folder: &Path) -> impl Iterator<Item = Result<PathBuf>> {
     WalkDir::new(folder).sort_by_file_name().into_iter().filter_map(move |entry| match entry {
-        Ok(entry) => is_wanted(&entry).then(|| Ok(entry.into_path())),
+        Ok(entry) => entry.file_type().is_file().then(|| Ok(entry.into_path())),
         Err(error) => {
             let name = name_of(error.path().unwrap_or(folder));
             Some(Err(error.into_io_error().map_or(anyhow!("cannot be listed"), Into::into).context(name)))

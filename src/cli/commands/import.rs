@@ -1,3 +1,5 @@
+//! `import`: from the `.R` and `.C` files of another Re-Pair program to a `.rp` file.
+
 use std::io::{Read, Write};
 
 use anyhow::{Context, Result};
@@ -12,6 +14,9 @@ use crate::cli::progress::Progress;
 use crate::exchange::{self, Terminals};
 use crate::format::{self, Contents, Digest, LENGTH_BITS, Layout, WriteError};
 use crate::grammar::Expander;
+
+/// The window of the one expansion. A larger one would hardly be quicker.
+const WINDOW_BYTES: usize = 1 << 20;
 
 pub fn run(options: &Import) -> Result<()> {
     let name = name_of(&options.name);
@@ -30,6 +35,7 @@ pub fn run(options: &Import) -> Result<()> {
     let budget = options.limits.budget();
     let file_bytes = (rules.metadata.len() + sequence.metadata.len()) as usize;
     let too_little = || {
+        // Each four bytes of the files are one symbol.
         let shortfall = budget.shortfall(format::max_encoder_bytes(file_bytes / 4, file_bytes / 4));
         explain::too_little("the grammar", shortfall, &options.limits).context(name.clone())
     };
@@ -48,7 +54,8 @@ pub fn run(options: &Import) -> Result<()> {
     let grammar = grammar.map_err(explain::exchanging).context(name.clone())?;
 
     // The checksum is of the text, so the text is expanded once.
-    let expander = Expander::new(&grammar, 1 << 20).filter(|expander| expander.total() >> LENGTH_BITS == 0);
+    let expander =
+        Expander::new(&grammar, WINDOW_BYTES).filter(|expander| expander.total() >> LENGTH_BITS == 0);
     let mut expander =
         expander.ok_or(WriteError::TooLarge).with_context(|| format!("{name}: its length overflows"))?;
     let progress = Progress::new(&name, !options.talk.quiet);

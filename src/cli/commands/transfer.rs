@@ -11,7 +11,7 @@ use crate::cli::messages::{self, name_of};
 use crate::cli::output::{Closing, Output};
 use crate::system::{self, Watch};
 
-/// `rename` gives the output's name when the user has not.
+/// Opens the output that the options name. If they name none, `rename` makes its path from the source's.
 pub fn open_output(
     input: &Input,
     options: &Transfer,
@@ -30,12 +30,13 @@ pub fn open_output(
     Output::create(Some(&path), target.force, &[input])
 }
 
-/// Whether the name is one like `<(command)` has. No file belongs beside it, so it is treated as `-` is.
+/// Whether the path is like those of `<(command)` and `/dev/stdin`. No output can be put beside it, so it is
+/// treated as `-` is.
 fn is_stream_name(path: &Path) -> bool {
     system::names_descriptor(path) || path.parent() == Some(Path::new("/dev"))
 }
 
-/// Whether an output stands for what its source holds now.
+/// Whether an output matches what its source holds now.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Verdict {
     Same,
@@ -50,16 +51,16 @@ impl Verdict {
     }
 }
 
-/// Finishes an output whose contents were checked as they were written. It is enough for `--rm`, then,
-/// that the source is still what it was.
+/// Finishes an output whose contents were checked while they were written. For `--rm`, it then only remains
+/// to check that the source has not changed.
 pub fn close(input: &Input, output: Output, options: &Transfer) -> Result<()> {
     close_verified(input, output, options, |source, _| {
         source.matches_baseline().map(Verdict::of).context(input.name.clone())
     })
 }
 
-/// Finishes the output, and removes the source if that is wanted and loses nothing.
-/// Only then does `verify` get the source and the synced output.
+/// Finishes the output. Under `--rm`, `verify` gets the source and the synced output, and the source is
+/// removed if they match.
 pub fn close_verified(
     input: &Input,
     output: Output,
@@ -87,7 +88,7 @@ pub fn close_verified(
 
     let warn = |what: &str| messages::warn(options.talk, format_args!("{}: {what}", input.name));
     if verdict == Some(Verdict::Same) {
-        // Verifying and syncing take time, and so may this. Growth is quick to see, so it is looked for last.
+        // The source may have changed during the slow steps above. Growth is the quickest to check, so it comes last.
         input.ensure_unchanged()?;
     }
     if let Some(growth) = input.growth() {

@@ -26,7 +26,7 @@ pub fn name(options: &Export) -> String {
     }
 }
 
-/// Finds what is wrong with the names before hours are spent. Gives the files' size, if it is known.
+/// Checks the paths of all files before the long work begins. Returns their total size, if that is known.
 pub fn survey(options: &Export) -> Result<Option<u64>> {
     let output = options.target.path().and_then(|path| path.metadata().ok());
     let mut total = Some(0);
@@ -63,7 +63,8 @@ pub fn train(options: &Export, bytes: Option<u64>) -> Result<(Grammar, Lease)> {
     if bytes.is_some() {
         environment = environment.within(&budget);
     }
-    // Words take room only as they come, so a decoder can share theirs. An engine that reads a stream takes it all.
+    // Without a split, the engine takes all free memory while the files are read, so a decoder's must be reserved.
+    // A table of words grows step by step, and can share the budget.
     let is_streamed = options.unzip && options.split.is_none();
     let set_aside =
         if is_streamed { Some(Unzipping::new(&environment.memory, 1).map_err(over_cap)?) } else { None };

@@ -1,3 +1,5 @@
+//! `export`: getting a grammar from a file or a corpus, and writing it in another tool's format.
+
 mod corpus;
 
 use anyhow::{Context, Result};
@@ -66,7 +68,9 @@ fn publish(grammar: &Grammar, name: &str, options: &Export, mut outputs: Vec<Out
     let sealed = outputs.into_iter().map(|output| output.seal(Closing::default()));
     sealed.collect::<Result<Vec<_>>>()?.into_iter().try_for_each(Sealed::publish)?;
 
-    warnings.iter().for_each(|warning| messages::warn(options.talk, format_args!("{name}: {warning}")));
+    for warning in warnings {
+        messages::warn(options.talk, format_args!("{name}: {warning}"));
+    }
     if options.talk.verbose {
         let sequence = match options.format {
             ExportFormat::Tokenizer => String::new(),
@@ -77,7 +81,7 @@ fn publish(grammar: &Grammar, name: &str, options: &Export, mut outputs: Vec<Out
     Ok(())
 }
 
-/// `None` when the frames cannot be joined.
+/// The grammars of a `.rp` file, joined into one. `None` if they have too many rules for that.
 fn stored_grammar(input: &mut Input, options: &Export) -> Result<Option<Grammar>> {
     if options.build.changes_grammar() {
         let warning = "a .rp file's grammar is exported as it is stored, so the grammar options are ignored";
@@ -91,7 +95,7 @@ fn stored_grammar(input: &mut Input, options: &Export) -> Result<Option<Grammar>
     .map_err(|failure| explain::reading(failure, limits, &input.name, ""))
 }
 
-/// `None` when the blocks cannot be joined.
+/// The same for the blocks of any other file, which go through the engine.
 fn built_grammar(input: &mut Input, options: &Export) -> Result<Option<Grammar>> {
     build::run(input, &options.build, options.talk, "", |job, input| {
         pipeline::built_grammars(Job { recipe: options.recipe(), ..job }, input)
@@ -114,6 +118,7 @@ fn write(
             }
         }
         (ExportFormat::Json, outputs) => {
+            // It also holds the trailing bytes, so there is nothing to warn of.
             return exchange::write_json(grammar, &mut outputs[0]).map(|()| warnings);
         }
         (ExportFormat::Tokenizer, outputs) => {

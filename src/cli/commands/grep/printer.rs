@@ -36,7 +36,8 @@ pub struct Printer<'a> {
     shows_name: bool,
     /// Whether lines of this or an earlier file have been listed.
     follows_lines: bool,
-    /// The number of the line that would go on from the last one listed.
+    /// The number of the line after the last one listed. Any other line is preceded by `--` if context is
+    /// shown.
     adjacent: Option<u64>,
 }
 
@@ -101,6 +102,7 @@ impl<'a> Printer<'a> {
         Ok(())
     }
 
+    /// A coloured field of the prefix, with its separator.
     fn field(&mut self, colour: &[u8], text: &[u8], separator: &[u8]) -> io::Result<()> {
         self.paint(colour, text)?;
         self.paint(SEPARATOR, separator)
@@ -187,7 +189,7 @@ impl Sink for Printer<'_> {
     }
 
     fn begin_member(&mut self, name: &[u8]) {
-        // The name comes from the archive, and not from the user.
+        // The name comes from the archive, so it must not be able to act on a terminal.
         let name = if self.is_terminal { &printable(name).into_bytes() } else { name };
         self.name = Some(if self.is_one_of_many { self.qualified(name).into() } else { name.into() });
     }

@@ -3,16 +3,17 @@
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow, bail};
-use walkdir::WalkDir;
+use anyhow::{Context, Result, bail};
 
 use crate::cli::args::Grep;
+use crate::cli::commands::files::files_below;
 use crate::cli::explain;
 use crate::cli::input::Input;
-use crate::cli::messages::{self, name_of};
+use crate::cli::messages;
 use crate::query::grep::{Encoding, Extent, Patterns, Selection, Syntax};
 use crate::{archive, format, system};
 
+/// What is printed of each file.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Report {
     Lines,
@@ -26,7 +27,7 @@ pub enum Report {
 pub struct Target {
     pub path: PathBuf,
     pub is_one_of_many: bool,
-    /// Whether `--include` lets it in. If not, it is an archive, whose members may be.
+    /// Whether `--include` matches the file itself. If not, it is an archive, whose members may match.
     pub is_included: bool,
 }
 
@@ -123,7 +124,7 @@ impl Grep {
         }
     }
 
-    /// Whether a file that `--include` leaves out has members, which it may let in.
+    /// Whether a file that `--include` does not match must still be opened, because its members may match.
     fn has_members(&self, path: &Path, is_given: bool) -> bool {
         let is_archive = || {
             let mut input = Input::open(path).ok()?;
@@ -139,42 +140,39 @@ impl Grep {
         let mut paths: Vec<&Path> = first.chain(self.files.iter().map(PathBuf::as_path)).collect();
         let is_one_of_many = paths.len() > 1;
         let is_implied = paths.is_empty();
-        paths.extend(is_implied.then_some(Path::new(if self.recursive { "." } else { "-" })));
-        paths.into_iter().flat_map(move |path| {
-            let is_walked = self.recursive && path != Path::new("-") && path.is_dir();
-            // A file that is missing is reported, wanted or not.
-            let is_included = path == Path::new("-")
-                || self.wants_given(system::bytes_of(path.as_os_str()))
-                || !path.exists();
-            let itself = (!is_walked && (is_included || self.has_members(path, true)))
-                .then(|| Ok(Target { path: path.to_owned(), is_one_of_many, is_included }));
-            let within = is_walked.then(|| files_in(path, is_implied)).into_iter().flatten();
-            let target = move |path: PathBuf| {
-                let is_included = self.wants_in_folder(&path);
-                (is_included || self.has_members(&path, false)).then_some(Target {
-                    path,
-                    is_one_of_many: true,
-                    is_included,
-                })
-            };
-            itself.into_iter().chain(within.filter_map(move |path| path.map(target).transpose()))
+        if is_implied {
+            paths.push(Path::new(if self.recursive { "." } else { "-" }));
+        }
+        paths.into_iter().flat_map(move |path| -> Box<dyn Iterator<Item = _>> {
+            if self.recursive && path != Path::new("-") && path.is_dir() {
+                let target = |path: Result<PathBuf>| path.map(|path| self.target_in_folder(path)).transpose();
+                Box::new(files_in(path, is_implied).filter_map(target))
+            } else {
+                Box::new(self.given_target(path, is_one_of_many).map(Ok).into_iter())
+            }
         })
+    }
+
+    fn given_target(&self, path: &Path, is_one_of_many: bool) -> Option<Target> {
+        // A file that is missing is reported, wanted or not.
+        let is_included =
+            path == Path::new("-") || self.wants_given(system::bytes_of(path.as_os_str())) || !path.exists();
+        let is_opened = is_included || self.has_members(path, true);
+        is_opened.then(|| Target { path: path.to_owned(), is_one_of_many, is_included })
+    }
+
+    fn target_in_folder(&self, path: PathBuf) -> Option<Target> {
+        let is_included = self.wants_in_folder(&path);
+        let is_opened = is_included || self.has_members(&path, false);
+        is_opened.then_some(Target { path, is_one_of_many: true, is_included })
     }
 }
 
-/// Links within the folder are not followed. One that is implied is left out of the paths.
+/// The regular files below a folder, without following links. If the user has named no folder, `is_implied`
+/// keeps the `./` out of their paths.
 fn files_in(folder: &Path, is_implied: bool) -> impl Iterator<Item = Result<PathBuf>> {
-    WalkDir::new(folder).sort_by_file_name().into_iter().filter_map(move |entry| match entry {
-        Ok(entry) => {
-            let path = entry.path().strip_prefix(folder).ok().filter(|_| is_implied).unwrap_or(entry.path());
-            entry.file_type().is_file().then(|| Ok(path.to_owned()))
-        }
-        Err(error) => {
-            let name = name_of(error.path().unwrap_or(folder));
-            Some(Err(error
-                .into_io_error()
-                .map_or(anyhow!("cannot be read"), anyhow::Error::new)
-                .context(name)))
-        }
+    files_below(folder).map(move |path| match path {
+        Ok(path) if is_implied => Ok(path.strip_prefix(folder).unwrap_or(&path).to_owned()),
+        path => path,
     })
 }
