@@ -1,33 +1,43 @@
 //! The progress bar. It appears on a terminal once the work has taken a moment.
 
 use std::io::{self, IsTerminal};
-use std::sync::{Arc, Mutex};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
-use indicatif::{BinaryBytes, ProgressBar, ProgressDrawTarget, ProgressStyle};
+use indicatif::{BinaryBytes, HumanDuration, ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::args::{Limits, Talk};
 use super::input::Input;
 use crate::environment::{self, Environment, Event};
 use crate::parallel::lock;
 
+/// Work that ends sooner shows no bar, which would only flicker.
 const DELAY: Duration = Duration::from_millis(300);
+/// The bar's length: finer than any terminal is wide.
 const STEPS: u64 = 10_000;
-/// Of the time that compression takes. The rest is encoding.
+/// The engine's usual share of the time that compression takes. The rest is encoding.
 const ENGINE_SHARE: f64 = 0.88;
 
 pub struct Progress {
     bar: Option<ProgressBar>,
     started: Instant,
+    /// When a share of the work was first known. A stream is read before that.
+    measured_since: OnceLock<Instant>,
+    /// The size of the input, as far as it is known.
+    input_bytes: AtomicU64,
     guess: Mutex<Guess>,
 }
 
-/// How far the engine is thought to be, and will be after this round.
+/// An estimate of how far the engine is.
 #[derive(Default)]
 struct Guess {
+    /// The share of the whole work that is done.
     share: f64,
+    /// The share that will be done after this round.
     goal: f64,
     text_length: usize,
+    /// The highest frequency of the first round.
     first_frequency: Option<u64>,
 }
 
@@ -35,14 +45,22 @@ impl Progress {
     pub fn new(name: &str, is_wanted: bool) -> Arc<Self> {
         let bar = (is_wanted && io::stderr().is_terminal()).then(|| {
             let bar = ProgressBar::with_draw_target(None, ProgressDrawTarget::hidden());
-            bar.with_prefix(name.to_owned()).with_style(style("{prefix} {spinner} {msg} {elapsed}"))
+            bar.with_prefix(name.to_owned()).with_style(style("{prefix} {spinner} {msg}"))
         });
-        Arc::new(Self { bar, started: Instant::now(), guess: Mutex::default() })
+        Arc::new(Self {
+            bar,
+            started: Instant::now(),
+            measured_since: OnceLock::new(),
+            input_bytes: AtomicU64::new(0),
+            guess: Mutex::default(),
+        })
     }
 
     /// A bar would garble input that is being typed.
     pub fn for_building(input: &Input, talk: Talk) -> Arc<Self> {
-        Self::new(&input.name, !talk.quiet && !input.is_terminal())
+        let progress = Self::new(&input.name, !talk.quiet && !input.is_terminal());
+        progress.input_bytes.store(input.len().unwrap_or(0), Ordering::Relaxed);
+        progress
     }
 
     /// The environment for work that this bar shows.
@@ -51,6 +69,7 @@ impl Progress {
         Environment { progress, ..limits.environment().clone() }
     }
 
+    /// The bar, once it is due.
     fn shown(&self) -> Option<&ProgressBar> {
         let bar = self.bar.as_ref().filter(|_| self.started.elapsed() >= DELAY)?;
         if bar.is_hidden() {
@@ -69,24 +88,42 @@ impl Progress {
 
     /// This share of the work is done.
     pub fn show_share(&self, share: f64) {
+        let measured = self.measured_since.get_or_init(Instant::now).elapsed();
         let Some(bar) = self.shown() else { return };
         if bar.length().is_none() {
-            bar.set_style(style("{prefix} [{wide_bar}] {percent:>3}% {elapsed}"));
+            bar.set_style(style("{prefix} [{wide_bar}] {percent:>3}% {msg}"));
             bar.set_length(STEPS);
         }
-        bar.set_position(bar.position().max((share * STEPS as f64) as u64));
+        let position = bar.position().max((share * STEPS as f64) as u64).min(STEPS);
+        let share = position as f64 / STEPS as f64;
+        let mut figures = Vec::new();
+        if let bytes @ 1.. = self.input_bytes.load(Ordering::Relaxed) {
+            figures.push(self.rate(share * bytes as f64));
+        }
+        // Before any share is done, the quotient is no duration.
+        if let Ok(left) = Duration::try_from_secs_f64(measured.as_secs_f64() * (1.0 - share) / share) {
+            figures.push(format!("{:#} left", HumanDuration(left)));
+        }
+        bar.set_message(figures.join(", "));
+        bar.set_position(position);
     }
 
     /// This many bytes of the input are done, of a total that may be unknown.
     pub fn show_bytes(&self, done: u64, total: Option<u64>) {
+        self.input_bytes.fetch_max(total.unwrap_or(done), Ordering::Relaxed);
         match (total, self.shown()) {
             (Some(total), _) => self.show_share(done as f64 / total as f64),
             (None, Some(bar)) => {
-                bar.set_message(BinaryBytes(done).to_string());
+                bar.set_message(format!("{}, {}", BinaryBytes(done), self.rate(done as f64)));
                 bar.tick();
             }
             (None, None) => {}
         }
+    }
+
+    /// The mean rate since the start.
+    fn rate(&self, bytes: f64) -> String {
+        format!("{}/s", BinaryBytes((bytes / self.started.elapsed().as_secs_f64()) as u64))
     }
 }
 
@@ -110,8 +147,10 @@ impl environment::Progress for Progress {
         match event {
             Event::Bytes { done, total } => self.show_bytes(done, total),
             Event::Encoded { share } => self.show_share(guess.share + (1.0 - guess.share) * share),
+            // The first round takes about 30% of the time.
             Event::Began { text_length } => *guess = Guess { goal: 0.3, text_length, ..Guess::default() },
             Event::Advanced { .. } if guess.text_length == 0 => {}
+            // A round goes over the text about three times.
             Event::Advanced { symbols } => {
                 guess.share +=
                     (guess.goal - guess.share) * (symbols as f64 / (3 * guess.text_length) as f64).min(1.0);
@@ -120,8 +159,9 @@ impl environment::Progress for Progress {
             Event::Round { text_length, top_frequency, threshold } => {
                 let first = *guess.first_frequency.get_or_insert(top_frequency);
                 let done = 1.0 - (threshold as f64).ln() / (first as f64).ln();
-                let least = guess.share + (ENGINE_SHARE - guess.share) / 8.0;
-                guess.goal = (0.1 + 0.75 * done).clamp(least.min(ENGINE_SHARE), ENGINE_SHARE);
+                // Each round moves the bar by at least an eighth of what is left.
+                let min_goal = guess.share + (ENGINE_SHARE - guess.share) / 8.0;
+                guess.goal = (0.1 + 0.75 * done).clamp(min_goal.min(ENGINE_SHARE), ENGINE_SHARE);
                 guess.text_length = text_length;
             }
         }

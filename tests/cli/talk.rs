@@ -59,6 +59,7 @@ fn progress_shows_only_on_a_terminal_and_never_goes_back() {
     let percents: Vec<u32> =
         shown.split('%').filter_map(|before| before.rsplit(' ').next()?.parse().ok()).collect();
     assert!(percents.is_sorted() && percents.first() < percents.last(), "{shown:?}");
+    assert!(shown.contains("iB/s, ") && shown.contains("s left"), "{shown:?}");
     assert_eq!(folder.on_terminal("bash slowly -q").succeeds(), b"");
     folder.shell("bash slowly").succeeds();
 }
