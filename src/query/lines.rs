@@ -7,8 +7,10 @@ use memchr::{memchr_iter, memrchr_iter};
 
 use crate::format::{Error, Reader};
 
-/// Going backward starts with so many bytes, and doubles up to the second number.
-const BACKWARD_BYTES: RangeInclusive<u64> = 2 << 10..=256 << 10;
+/// The first step back from the end, which holds the usual ten lines. Each further step is twice as long.
+const MIN_BACKWARD_BYTES: u64 = 2 << 10;
+/// Longer steps would save no time, and are held in memory.
+const MAX_BACKWARD_BYTES: u64 = 256 << 10;
 
 /// Writes those of these lines, counted from 1, that the original has.
 pub fn write(
@@ -28,7 +30,7 @@ pub fn write_last(reader: &mut Reader, count: u64, sink: &mut (dyn Write + Send)
     // The last byte begins no line, even if it is a newline.
     let mut end = len.saturating_sub(1);
     let mut left = count;
-    let mut step = *BACKWARD_BYTES.start();
+    let mut step = MIN_BACKWARD_BYTES;
     let mut bytes = Vec::new();
     let mut start = if count == 0 { len } else { 0 };
     while left > 0 && end > 0 {
@@ -39,13 +41,14 @@ pub fn write_last(reader: &mut Reader, count: u64, sink: &mut (dyn Write + Send)
             left -= 1;
             start = if left == 0 { from + newline as u64 + 1 } else { 0 };
         }
-        (end, step) = (from, (2 * step).min(*BACKWARD_BYTES.end()));
+        end = from;
+        step = (2 * step).min(MAX_BACKWARD_BYTES);
     }
     reader.copy(start..len, sink).map(drop)
 }
 
-/// Goes on from `offset` until it has passed so many newlines or the original ends, and returns where that is.
-/// Without a sink for what it passes, it jumps wherever a frame has counted its lines.
+/// Reads from `offset` past `left` newlines, or to the end of the original, and returns the offset there.
+/// What it passes goes to the sink. If there is none, it jumps ahead by a frame's index of lines.
 fn pass_newlines(
     reader: &mut Reader,
     mut offset: u64,
@@ -68,15 +71,19 @@ fn pass_newlines(
             && let bytes @ [_, ..] = rest.fill_buf().map_err(Error::of_stream)?
         {
             let newlines = left.min(memchr_iter(b'\n', bytes).count() as u64);
-            let last = (newlines == left).then(|| memchr_iter(b'\n', bytes).nth(left as usize - 1)).flatten();
+            let last = if newlines == left { memchr_iter(b'\n', bytes).nth(left as usize - 1) } else { None };
             let len = last.map_or(bytes.len(), |newline| newline + 1);
-            sink.iter_mut().try_for_each(|sink| sink.write_all(&bytes[..len])).map_err(Error::Write)?;
+            if let Some(sink) = &mut sink {
+                sink.write_all(&bytes[..len]).map_err(Error::Write)?;
+            }
             rest.consume(len);
             offset += len as u64;
             left -= newlines;
         }
         // The next frame of a live stream may be long in coming.
-        sink.iter_mut().try_for_each(|sink| sink.flush()).map_err(Error::Write)?;
+        if let Some(sink) = &mut sink {
+            sink.flush().map_err(Error::Write)?;
+        }
     }
     Ok(offset)
 }

@@ -1,4 +1,4 @@
-//! Questions that are put to a file where it lies. Nothing here knows flags or terminals.
+//! Searching a `.rp` file, and reading parts of it, without unpacking it. Nothing here knows flags or terminals.
 
 mod error;
 pub mod faidx;

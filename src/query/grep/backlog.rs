@@ -12,10 +12,11 @@ use std::path::Path;
 
 use crate::system;
 
-/// The file is read in blocks of this size.
+/// The temporary file is read in blocks of this size: large enough to hide the system call, and small beside
+/// any cap.
 const READ_BYTES: u64 = if cfg!(test) { 8 } else { 32 << 10 };
 
-/// A part of the text.
+/// A part of the text that is in memory, and its position in the text.
 struct Block {
     start: u64,
     bytes: Vec<u8>,
@@ -42,13 +43,15 @@ impl Block {
     /// Past the end, this leaves an empty block at `position`.
     fn drop_before(&mut self, position: u64) {
         let len = (position.min(self.end()) - self.start) as usize;
-        for bytes in [&mut self.bytes].into_iter().chain(&mut self.folded) {
-            bytes.drain(..len);
+        self.bytes.drain(..len);
+        if let Some(folded) = &mut self.folded {
+            folded.drain(..len);
         }
         self.start = position;
     }
 
-    /// The indices of a part that starts in the block, cut at the block's end.
+    /// The indices in this block of a part of the text. The part must start in the block, and is cut at its
+    /// end.
     fn within(&self, part: Range<u64>) -> Range<usize> {
         (part.start - self.start) as usize..(part.end.min(self.end()) - self.start) as usize
     }
@@ -58,6 +61,7 @@ impl Block {
     }
 }
 
+/// Holds the lines that a scanner may still have to print. Positions are offsets in the whole text.
 pub struct Backlog<'a> {
     recent: Block,
     /// Nothing before this position will be read again.
@@ -66,6 +70,7 @@ pub struct Backlog<'a> {
     file: Option<File>,
     /// The position of the file's first byte.
     file_start: u64,
+    /// The block that was last read back from the file.
     last_read: Block,
     /// Whether the temporary file has failed. That tells its error from one of the output.
     pub has_failed: bool,
@@ -100,10 +105,11 @@ impl<'a> Backlog<'a> {
         self.recent.push(bytes);
     }
 
-    /// Gives up the text before `position`. The end moves there if it lies before it.
+    /// Says that the text before `position` is no longer needed. If that is beyond the end, the text goes on
+    /// from there.
     pub fn release(&mut self, position: u64) {
         self.released = self.released.max(position);
-        // Only when more goes than stays, so that no byte is moved often.
+        // Dropping bytes moves the rest, so it waits until more is dropped than moved.
         if position.saturating_sub(self.recent.start) > self.end().saturating_sub(position) {
             self.recent.drop_before(position);
         }
@@ -137,12 +143,12 @@ impl<'a> Backlog<'a> {
         system::write_all_at(file, &self.recent.bytes[self.recent.within(part)], offset)
     }
 
-    /// A part that has not left memory, as it is searched.
+    /// A part that is still in memory, in the case that the matcher wants.
     pub fn searched(&self, part: Range<u64>) -> &[u8] {
         self.recent.searched(part)
     }
 
-    /// As much of the start of a part as lies in one place, as it is searched.
+    /// The start of a part, up to the end of its block, in the case that the matcher wants.
     #[inline]
     pub fn searched_start(&mut self, part: Range<u64>) -> io::Result<&[u8]> {
         Ok(self.block_at(part.start)?.searched(part))
@@ -158,7 +164,7 @@ impl<'a> Backlog<'a> {
         Ok(())
     }
 
-    /// Where the text goes on after `count` newlines from `position` on. They must be there.
+    /// The position after the next `count` newlines from `position` on. The text must have that many.
     pub fn after_lines(&mut self, mut position: u64, mut count: u64) -> io::Result<u64> {
         while count > 0 {
             let bytes = self.searched_start(position..u64::MAX)?;

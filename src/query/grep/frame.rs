@@ -3,18 +3,18 @@
 use std::ops::Range;
 
 use super::effort::Effort;
-use super::index::Index;
+use super::index::Summaries;
 use super::listing::{self, Lister};
 use super::original::ShowOriginal;
 use super::scanner::Scanner;
-use super::table::{ByteSet, Case, State, Table};
+use super::table::{ByteSet, Case, LineDfa, StateId};
 use super::walk::Walk;
 use crate::format::{Contents, Error};
 
-/// What making an index keeps from one grammar to the next.
+/// Summarises grammars. It keeps the DFA and the unspent effort from one frame to the next.
 pub struct Indexer {
     case: Case,
-    table: Option<Table>,
+    table: Option<LineDfa>,
     effort: Effort,
 }
 
@@ -24,16 +24,21 @@ impl Indexer {
     }
 
     /// `None` if the index does not fit `room` bytes, or is not worth the effort.
-    fn index(&mut self, contents: &Contents, room: usize, scanner: &mut Scanner) -> Option<(&Table, Index)> {
+    fn index(
+        &mut self,
+        contents: &Contents,
+        room: usize,
+        scanner: &mut Scanner,
+    ) -> Option<(&LineDfa, Summaries)> {
         if scanner.selection.watches_for_match && !scanner.has_matched {
             return None;
         }
         let grammar = &contents.grammar;
         let listing = if scanner.selection.lists { Lister::BYTES_PER_SYMBOL } else { 0 };
-        let per_symbol = Index::BYTES_PER_SYMBOL + Walk::BYTES_PER_SYMBOL + listing;
+        let per_symbol = Summaries::BYTES_PER_SYMBOL + Walk::BYTES_PER_SYMBOL + listing;
         let room = room.checked_sub(grammar.symbol_count() * per_symbol)?;
         // Making the table may reset the matcher. That must not happen within a line too long to be read again.
-        let open_line = scanner.open_line().filter(|_| contents.text_bytes() <= Index::MAX_BYTES)?;
+        let open_line = scanner.open_line().filter(|_| contents.text_bytes() <= Summaries::MAX_BYTES)?;
         // In UTF-8, most states of a table would serve characters that the text does not have.
         let mut bytes: ByteSet = std::array::from_fn(|byte| byte < 128 || !scanner.matcher.reads_utf8());
         let terminals = (0..grammar.alphabet.len()).flat_map(|terminal| grammar.terminal_bytes(terminal));
@@ -43,18 +48,20 @@ impl Indexer {
         self.effort.earn(contents.text_bytes());
         if !self.table.as_ref().is_some_and(|table| table.reads_all(&bytes)) {
             self.table =
-                Table::new(scanner.matcher, bytes, self.case, scanner.selection.inverts, &mut self.effort);
+                LineDfa::new(scanner.matcher, bytes, self.case, scanner.selection.inverts, &mut self.effort);
         }
         let table = self.table.as_ref()?;
-        Some((table, Index::new(grammar, table, room, &mut self.effort)?))
+        Some((table, Summaries::new(grammar, table, room, &mut self.effort)?))
     }
 }
 
-/// The search of one frame.
+/// The search of one frame: by its summaries where it has them, and else by a scan of its expansion.
 pub struct FrameSearch<'a> {
     contents: &'a Contents,
-    index: Option<(&'a Table, Index)>,
+    index: Option<(&'a LineDfa, Summaries)>,
+    /// Goes through the grammar once, to count the selected lines of each range.
     counter: Walk<'a>,
+    /// Made when lines are first listed.
     lister: Option<Lister<'a>>,
 }
 
@@ -70,7 +77,8 @@ impl<'a> FrameSearch<'a> {
         Self { contents, index, counter, lister: None }
     }
 
-    /// Shows the scanner what it needs of a range. Each range after the first begins a line.
+    /// Shows the scanner those parts of a range that it needs. Ranges must ascend, and each but the first
+    /// must begin a line.
     pub fn search(
         &mut self,
         range: Range<u64>,
@@ -96,6 +104,7 @@ impl<'a> FrameSearch<'a> {
         })
     }
 
+    /// Counts the selected lines of a range from the summaries. `None` if the range has to be scanned.
     fn count(&mut self, range: &Range<u64>, scanner: &Scanner) -> Option<Count> {
         let (table, index) = self.index.as_ref()?;
         let walk = &mut self.counter;
@@ -115,18 +124,19 @@ impl<'a> FrameSearch<'a> {
             selected += lines;
             walk.pass(symbol, index);
         }
+        // A grammar that does not spell the length that its frame states is left to the scan, which refuses it.
         let is_sound =
             walk.offset == range.end && walk.is_at_end() == (range.end == self.contents.text_bytes());
         is_sound.then_some(Count { first, last: state, selected })
     }
 }
 
-/// What the index tells of a range.
+/// What the summaries tell of a range.
 #[derive(Clone, Copy)]
 struct Count {
     /// The states in which it begins and ends.
-    first: State,
-    last: State,
+    first: StateId,
+    last: StateId,
     /// The selected lines that end in it.
     selected: u64,
 }

@@ -16,10 +16,12 @@ const WORD_MARK: u8 = b'_';
 const OTHER_MARK: u8 = b'\n';
 /// A real underscore must differ from a mark, so it is framed too, as this byte.
 const UNDERSCORE: u8 = 0xFF;
+/// The longest character of UTF-8.
 pub const MAX_UNIT_BYTES: usize = 4;
 
 const UTF8: Locale = Locale { encoding: Encoding::Utf8, folds_case: false };
 
+/// Puts the marks around the characters of a text or a pattern.
 #[derive(Clone, Copy)]
 pub struct Framing {
     /// GNU grep takes an invalid byte as Latin-1 for `\b` and its kin, and as no letter for `-w`.
@@ -38,13 +40,15 @@ impl Unfinished {
         self.len.into()
     }
 
-    /// There is room as long as [`Self::take_unit`] is called after each byte until it gives nothing.
+    /// Adds a byte. After each, [`Self::take_unit`] must be called until it returns `None`, or the buffer may
+    /// overflow.
     pub fn push(&mut self, byte: u8) {
         self.bytes[self.len()] = byte;
         self.len += 1;
     }
 
-    /// The first unit, if it is settled. The end of a line settles all.
+    /// Removes the first character or invalid byte, unless later bytes could still change it. None follow at
+    /// the end of a line.
     pub fn take_unit(&mut self, is_at_end: bool) -> Option<Unit> {
         let mut rest = &self.bytes[..self.len()];
         let may_go_on = |error: std::str::Utf8Error| error.valid_up_to() == 0 && error.error_len().is_none();
@@ -53,7 +57,9 @@ impl Unfinished {
         }
         let unit = UTF8.take_unit(&mut rest)?;
         let mut left = Self::default();
-        rest.iter().for_each(|&byte| left.push(byte));
+        for &byte in rest {
+            left.push(byte);
+        }
         *self = left;
         Some(unit)
     }
@@ -65,7 +71,7 @@ impl Framing {
         byte.is_ascii() && byte != WORD_MARK
     }
 
-    /// Puts what the DFA sees of a unit in `buffer`, and gives its length.
+    /// Writes a unit with its marks to `buffer`, and returns the length of that.
     pub fn frame(self, unit: Unit, buffer: &mut [u8; MAX_UNIT_BYTES + 2]) -> usize {
         let (is_of_word, len) = match unit {
             Unit::Char('_') => {
@@ -107,6 +113,7 @@ impl Framing {
         framed
     }
 
+    /// An expression that matches the framed form of whatever `hir` matches.
     pub fn frame_pattern(self, hir: &Hir) -> Hir {
         let each = |parts: &[Hir]| parts.iter().map(|part| self.frame_pattern(part)).collect();
         match hir.kind() {
@@ -117,7 +124,8 @@ impl Framing {
                 Hir::alternation(bytes.map(|byte| Hir::literal(self.frame_text(&[byte]))).collect())
             }
             HirKind::Class(Class::Unicode(class)) => {
-                let [mut passed, mut beyond_ascii] = [class.clone(), class.clone()];
+                let mut passed = class.clone();
+                let mut beyond_ascii = class.clone();
                 passed.intersect(&class_of((0..=127).filter(|&byte| Self::passes(byte)).map(char::from)));
                 beyond_ascii.difference(&class_of('\0'..='\x7F'));
                 let marks = [WORD_MARK, OTHER_MARK].map(|mark| ClassBytesRange::new(mark, mark));

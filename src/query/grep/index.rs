@@ -2,7 +2,7 @@
 
 use super::effects::{Effect, Effects};
 use super::effort::Effort;
-use super::table::{State, Step, Table};
+use super::table::{LineDfa, StateId, Step};
 use crate::grammar::{Grammar, add_lengths};
 use crate::system;
 use crate::text::Symbol;
@@ -12,9 +12,11 @@ use crate::text::kernels::prefetch;
 /// of its own, after the grammar's.
 pub const BYTE_SYMBOLS: usize = 256;
 
+/// What a search needs to know of one symbol's text.
 #[derive(Clone, Copy)]
 struct Summary {
-    /// The text's effect, and above that how many selected lines begin after its first newline and end in it.
+    /// The low 16 bits are the text's effect. The rest counts its inner lines: the selected ones that begin
+    /// after its first newline and end within it.
     lines_and_effect: u64,
     bytes: u64,
 }
@@ -28,28 +30,30 @@ impl Summary {
         self.lines_and_effect >> Effect::BITS
     }
 
-    /// The count overflows only in a text that is longer than any frame.
+    /// The summary of this text followed by the next. The count could only overflow in a text longer than
+    /// [`Summaries::MAX_BYTES`].
     #[inline(always)]
     fn then(self, next: Self, effects: &mut Effects, effort: &mut Effort) -> Option<Self> {
         let product = effects.product(self.effect(), next.effect(), effort)?;
-        let lines = self.inner_lines() + next.inner_lines() + u64::from(product.selects_joint);
+        let lines = self.inner_lines() + next.inner_lines() + u64::from(product.selects_spanning_line);
         let lines_and_effect = lines << Effect::BITS | u64::from(product.effect);
         Some(Self { lines_and_effect, bytes: add_lengths(self.bytes, next.bytes) })
     }
 }
 
-pub struct Index {
+/// A summary for each symbol of a grammar, and then one for each single byte.
+pub struct Summaries {
     effects: Effects,
     summaries: Vec<Summary>,
 }
 
-impl Index {
+impl Summaries {
     pub const BYTES_PER_SYMBOL: usize = size_of::<Summary>();
-    /// Of a text whose lines can be counted.
+    /// The longest text whose count of lines fits beside an effect in one word.
     pub const MAX_BYTES: u64 = u64::MAX >> Effect::BITS;
 
     /// `None` when the effects need more than `room` bytes, or are not worth the effort.
-    pub fn new(grammar: &Grammar, table: &Table, room: usize, effort: &mut Effort) -> Option<Self> {
+    pub fn new(grammar: &Grammar, table: &LineDfa, room: usize, effort: &mut Effort) -> Option<Self> {
         let mut effects = Effects::new(table, grammar.rules.symbols().len(), room)?;
         let mut of_bytes = Vec::with_capacity(BYTE_SYMBOLS);
         for byte in 0..=u8::MAX {
@@ -82,7 +86,7 @@ impl Index {
 
     /// The step that a symbol makes from `state`, and how many selected lines end in the symbol.
     #[inline(always)]
-    pub fn read(&self, state: State, symbol: Symbol) -> (Step, u64) {
+    pub fn read(&self, state: StateId, symbol: Symbol) -> (Step, u64) {
         let summary = self.summaries[symbol as usize];
         let step = self.effects.step(summary.effect(), state);
         (step, summary.inner_lines() + u64::from(step.selects_line()))

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::index::{BYTE_SYMBOLS, Index};
+use super::index::{BYTE_SYMBOLS, Summaries};
 use super::original::ShowOriginal;
 use super::scanner::Scanner;
-use super::table::State;
+use super::table::StateId;
 use super::walk::Walk;
 use crate::format::Error;
 use crate::grammar::Grammar;
@@ -21,11 +21,11 @@ pub fn is_dense(selected: u64, bytes: u64) -> bool {
 
 /// Lists ranges of one grammar's text, in ascending order.
 pub struct Lister<'g> {
-    /// For each symbol. A count overflows only in a rule that is never used.
+    /// The newlines in the text of each symbol. A count can only overflow in a rule that is never used.
     newlines: Vec<u64>,
     /// Finds the selected lines.
-    scout: LineWalk<'g>,
-    /// Follows it, and finds where the lines around those begin.
+    finder: LineWalk<'g>,
+    /// Follows the finder, to the offsets where the selected lines and their context begin.
     feeder: LineWalk<'g>,
 }
 
@@ -43,62 +43,65 @@ impl<'g> Lister<'g> {
             newlines.push(grammar.look_up_rule(rule, &newlines).fold(0, u64::wrapping_add));
         }
         newlines.extend((0..=u8::MAX).map(|byte| u64::from(byte == b'\n')));
-        let [scout, feeder] = [(); 2].map(|()| LineWalk { walk: Walk::new(grammar), line: 0 });
-        Self { newlines, scout, feeder }
+        let start = || LineWalk { walk: Walk::new(grammar), line: 0 };
+        Self { newlines, finder: start(), feeder: start() }
     }
 
-    /// Writes the selected lines of `range` with their context to the scanner, and the last ones, which the
-    /// text after the range may need. The scanner, which is in `state`, skips the others.
+    /// Shows the scanner the selected lines of `range` with their context, and has it skip the others. The
+    /// last lines are always shown, because they may be context for the text after the range. `state` is that
+    /// of the DFA at the start of the range.
     pub fn list(
         &mut self,
         range: Range<u64>,
-        mut state: State,
-        index: &Index,
+        mut state: StateId,
+        index: &Summaries,
         original: &mut dyn ShowOriginal,
         scanner: &mut Scanner,
     ) -> Result<(), Error> {
-        let Self { newlines, scout, feeder } = self;
-        for follower in [&mut *scout, &mut *feeder] {
+        let Self { newlines, finder, feeder } = self;
+        for follower in [&mut *finder, &mut *feeder] {
             while let Some(symbol) = follower.walk.symbol_before(range.start, index) {
                 follower.pass(symbol, index, newlines);
             }
         }
         let selection = scanner.selection;
         let lines_due = scanner.lines_due();
-        // The line and the offset up to which the scanner has got.
-        let mut fed = (scout.line, range.start);
+        // How far the scanner has got.
+        let mut fed_line = finder.line;
+        let mut fed_offset = range.start;
         let mut feed = |lines: Range<u64>, scanner: &mut Scanner| {
-            if lines.end <= fed.0 || scanner.is_done() {
+            if lines.end <= fed_line || scanner.is_done() {
                 return Ok(());
             }
-            let mut start = fed.1;
-            if lines.start > fed.0 {
+            let mut start = fed_offset;
+            if lines.start > fed_line {
                 start = feeder.start_of(lines.start, range.end, index, newlines);
-                scanner.skip(lines.start - fed.0, start - fed.1);
+                scanner.skip(lines.start - fed_line, start - fed_offset);
             }
-            fed = (lines.end, feeder.start_of(lines.end, range.end, index, newlines));
-            original.show(start..fed.1, scanner)
+            fed_line = lines.end;
+            fed_offset = feeder.start_of(lines.end, range.end, index, newlines);
+            original.show(start..fed_offset, scanner)
         };
-        feed(0..scout.line.saturating_add(lines_due), scanner)?;
-        while let Some(symbol) = scout.walk.symbol_before(range.end, index) {
+        feed(0..finder.line.saturating_add(lines_due), scanner)?;
+        while let Some(symbol) = finder.walk.symbol_before(range.end, index) {
             let (step, selected) = index.read(state, symbol);
             let lines = newlines[symbol as usize];
             if selected > 0 {
                 if scanner.is_done() {
                     return Ok(());
                 }
-                if selected < lines && !is_dense(selected, index.len(symbol)) && scout.walk.enter() {
+                if selected < lines && !is_dense(selected, index.len(symbol)) && finder.walk.enter() {
                     continue;
                 }
                 // The symbol's first line may have begun long before it.
-                let first = scout.line + u64::from(!step.selects_line());
-                let end = selection.after.saturating_add(scout.line + lines);
+                let first = finder.line + u64::from(!step.selects_line());
+                let end = selection.after.saturating_add(finder.line + lines);
                 feed(first.saturating_sub(selection.before)..end, scanner)?;
             }
             state = step.state();
-            scout.pass(symbol, index, newlines);
+            finder.pass(symbol, index, newlines);
         }
-        feed(scout.line.saturating_sub(selection.before)..u64::MAX, scanner)
+        feed(finder.line.saturating_sub(selection.before)..u64::MAX, scanner)
     }
 }
 
@@ -110,13 +113,14 @@ struct LineWalk<'g> {
 
 impl LineWalk<'_> {
     #[inline(always)]
-    fn pass(&mut self, symbol: Symbol, index: &Index, newlines: &[u64]) {
+    fn pass(&mut self, symbol: Symbol, index: &Summaries, newlines: &[u64]) {
         self.line += newlines[symbol as usize];
         self.walk.pass(symbol, index);
     }
 
-    /// The offset after this many newlines, or else `end`. Each call must ask for more than the last.
-    fn start_of(&mut self, line: u64, end: u64, index: &Index, newlines: &[u64]) -> u64 {
+    /// The offset after the newline with this number, or `end` if that comes first. The numbers must ascend
+    /// from call to call.
+    fn start_of(&mut self, line: u64, end: u64, index: &Summaries, newlines: &[u64]) -> u64 {
         while let Some(symbol) = self.walk.symbol_before(end, index) {
             if self.line + newlines[symbol as usize] < line {
                 self.pass(symbol, index, newlines);

@@ -14,7 +14,7 @@ pub enum Encoding {
     Utf8,
 }
 
-/// What a pattern or a text is made of.
+/// One character of a pattern or a text, or one byte that belongs to none.
 #[derive(Clone, Copy)]
 pub enum Unit {
     /// Under [`Encoding::Bytes`], the character with the byte's value.
@@ -23,7 +23,8 @@ pub enum Unit {
     Invalid(u8),
 }
 
-/// Makes the expressions for characters. With `folds_case`, they are meant for text whose ASCII is in lower case.
+/// Builds the expressions that match characters and classes. With `folds_case`, they expect a text whose
+/// ASCII letters have been put in lower case.
 #[derive(Clone, Copy)]
 pub struct Locale {
     pub encoding: Encoding,
@@ -50,6 +51,7 @@ impl Locale {
         Some(unit)
     }
 
+    /// An expression for a fixed string.
     pub fn string(self, mut string: &[u8]) -> Hir {
         match (self.folds_case, self.encoding) {
             (false, _) => Hir::literal(string),
@@ -90,6 +92,7 @@ impl Locale {
         })
     }
 
+    /// Every case of each letter in the class.
     fn other_cases(self, class: &ClassUnicode) -> ClassUnicode {
         let has = |character: char| {
             let after = class.ranges().partition_point(|range| range.start() <= character);
@@ -126,7 +129,7 @@ impl Locale {
             b"xdigit" => |c| c.is_ascii_hexdigit(),
             _ => return Err(PatternError::ClassName),
         };
-        // Only what is printable, and no letter, lies beyond the ideographs of the fourth plane.
+        // Only these three classes have members beyond the last letter. The others are spared that scan.
         let last = if matches!(name, b"graph" | b"print" | b"punct") { char::MAX } else { LAST_LETTER };
         Ok(self.class_where(belongs, last))
     }
@@ -135,6 +138,7 @@ impl Locale {
         self.class_where(is_word, LAST_LETTER)
     }
 
+    /// The characters up to `last` that pass the test. Without UTF-8, only ASCII is tested.
     fn class_where(self, belongs: Belongs, last: char) -> ClassUnicode {
         let last = if self.encoding == Encoding::Utf8 { last } else { '\x7F' };
         let mut ranges: Vec<ClassUnicodeRange> = Vec::new();
@@ -146,7 +150,9 @@ impl Locale {
     }
 }
 
+/// No letter or digit lies beyond the ideographs of plane 3.
 const LAST_LETTER: char = '\u{33FFF}';
+/// The last script with cases is Adlam, in plane 1.
 const LAST_CASED_LETTER: char = '\u{1EFFF}';
 
 pub fn class_of(members: impl IntoIterator<Item = char>) -> ClassUnicode {
@@ -175,7 +181,7 @@ fn is_printable(character: char) -> bool {
     !is_control(character) && character.general_category() != GeneralCategory::Unassigned
 }
 
-/// Each letter that is not its own [`upper_case`], after that upper case and sorted by it.
+/// The sorted pairs `(upper_case(letter), letter)`, for each letter where the two differ.
 static CASE_PAIRS: LazyLock<Vec<(char, char)>> = LazyLock::new(|| {
     let pairs = ('\0'..=LAST_CASED_LETTER).map(|letter| (upper_case(letter), letter));
     let mut pairs: Vec<_> = pairs.filter(|(upper, letter)| upper != letter).collect();
@@ -183,13 +189,15 @@ static CASE_PAIRS: LazyLock<Vec<(char, char)>> = LazyLock::new(|| {
     pairs
 });
 
-/// Letters are equal if their upper cases are. Where that takes several letters, the lower case stands for it.
+/// The form by which letters are compared without case. If the upper case has several letters, as that of ß
+/// does, the lower case is used.
 fn upper_case(letter: char) -> char {
     single(letter.to_uppercase()).or_else(|| single(letter.to_lowercase())).unwrap_or(letter)
 }
 
+/// The letter, if there is exactly one.
 fn single(mut letters: impl ExactSizeIterator<Item = char>) -> Option<char> {
-    (letters.len() == 1).then(|| letters.next()).flatten()
+    if letters.len() == 1 { letters.next() } else { None }
 }
 
 /// The letter in all its cases, such as σ, ς and Σ.

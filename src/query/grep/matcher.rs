@@ -16,17 +16,18 @@ use super::framing::{Framing, MAX_UNIT_BYTES, Unfinished};
 use super::locale::Encoding;
 use super::pattern::{Expression, Patterns, Required};
 
-/// Only the latest state is sure to be valid, because a full cache is cleared.
+/// Where the matcher stands within a line. Only the latest state is sure to be valid, because the DFA forgets
+/// all others when its cache is full.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct State {
+pub struct MatchState {
     id: LazyStateID,
-    /// Only under a [`Framing`] do bytes wait before the DFA sees them.
+    /// The start of a character that the DFA has not seen yet. Only a [`Framing`] holds bytes back.
     unfinished: Unfinished,
-    /// If a match has just come to light, the bytes that have been read since its end.
+    /// Set if a match has just been found: the number of bytes that were read after its end.
     past_match: Option<u8>,
 }
 
-impl State {
+impl MatchState {
     fn new(id: LazyStateID) -> Self {
         Self { id, unfinished: Unfinished::default(), past_match: None }
     }
@@ -38,6 +39,7 @@ impl State {
 
 const NEVER_GIVES_UP: &str = "the DFA has no quit bytes, and no limit on clearing its cache";
 
+/// The compiled patterns, with the cache of their lazy DFA.
 pub struct Matcher {
     dfa: DFA,
     cache: Cache,
@@ -51,18 +53,18 @@ pub struct Matcher {
 }
 
 impl Matcher {
-    pub fn new(patterns: &Patterns, most_nfa_bytes: usize, cache_bytes: usize) -> Result<Self, PatternError> {
+    pub fn new(patterns: &Patterns, max_nfa_bytes: usize, cache_bytes: usize) -> Result<Self, PatternError> {
         let Expression { mut hir, required, framing } = patterns.parse()?;
         let mut longest = hir.properties().maximum_len();
         if let Some(framing) = framing {
             hir = framing.frame_pattern(&hir);
-            // One byte can settle several invalid ones, and then only the last end of a match is told.
+            // One byte can show that several before it are invalid. Only the last match among them is reported.
             longest = longest.map(|longest| longest + MAX_UNIT_BYTES);
         }
         let nfa = thompson::Config::new()
             .utf8(false)
             .which_captures(WhichCaptures::None)
-            .nfa_size_limit(Some(most_nfa_bytes));
+            .nfa_size_limit(Some(max_nfa_bytes));
         let nfa = thompson::Compiler::new()
             .configure(nfa)
             .build_from_hir(&hir)
@@ -70,7 +72,7 @@ impl Matcher {
         // The cache counts a stack that may grow with the NFA and is never freed. If that alone filled it,
         // clearing it would never end.
         let cache_bytes = cache_bytes + nfa.memory_usage();
-        // Every match is kept in play, since POSIX wants the longest.
+        // The DFA must not stop at the first alternative that matches, since POSIX wants the longest.
         let dfa = DFA::config()
             .match_kind(MatchKind::All)
             .cache_capacity(cache_bytes)
@@ -106,41 +108,43 @@ impl Matcher {
         if self.folds_case { byte.to_ascii_lowercase() } else { byte }
     }
 
-    /// While this stays the same, all states stay valid.
+    /// Counts how often the DFA's cache was cleared. States stay valid until this changes.
     pub fn generation(&self) -> usize {
         self.cache.clear_count()
     }
 
-    pub fn line_start(&mut self) -> State {
+    pub fn line_start(&mut self) -> MatchState {
         self.start(&[], Anchored::No)
     }
 
-    /// `before` is the line before the first byte that will be read, or at least its last character.
+    /// The state in which to start within a line. Anchors and word boundaries depend on `before`, which must
+    /// hold at least the character before that place.
     #[inline]
-    fn start(&mut self, before: &[u8], anchored: Anchored) -> State {
+    fn start(&mut self, before: &[u8], anchored: Anchored) -> MatchState {
         let last = match self.framing {
             Some(framing) => framing.last_seen(before),
             None => before.last().copied(),
         };
         let config = start::Config::new().look_behind(last).anchored(anchored);
-        State::new(self.dfa.start_state(&mut self.cache, &config).expect(NEVER_GIVES_UP))
+        MatchState::new(self.dfa.start_state(&mut self.cache, &config).expect(NEVER_GIVES_UP))
     }
 
     /// Reads more of a line. Once the line is known to match, the state stays as it is.
     #[inline]
-    pub fn read(&mut self, state: State, bytes: &[u8]) -> State {
+    pub fn read(&mut self, state: MatchState, bytes: &[u8]) -> MatchState {
         if state.has_matched() { state } else { self.read_to_match(state, bytes).0 }
     }
 
     /// Whether a line matches that ends in this state.
     #[inline]
-    pub fn accepts(&mut self, state: State) -> bool {
+    pub fn accepts(&mut self, state: MatchState) -> bool {
         state.has_matched() || self.end_line(state).is_some()
     }
 
-    /// If the end of the line brings a match to light, the bytes between the two.
+    /// Tells the DFA that the line has ended. If that completes a match, returns how many bytes before the
+    /// end of the line the match ended.
     #[inline]
-    fn end_line(&mut self, mut state: State) -> Option<u8> {
+    fn end_line(&mut self, mut state: MatchState) -> Option<u8> {
         state.past_match = None;
         if let Some(framing) = self.framing {
             self.read_units(&mut state, framing, true);
@@ -154,9 +158,10 @@ impl Matcher {
         self.dfa.next_state(&mut self.cache, id, byte).expect(NEVER_GIVES_UP)
     }
 
-    /// Stops when a match comes to light, or when there can be none. Also gives how many bytes were read.
+    /// Reads until a match is found or has become impossible. Returns the new state, and how many bytes were
+    /// read.
     #[inline(always)]
-    fn read_to_match(&mut self, state: State, bytes: &[u8]) -> (State, usize) {
+    fn read_to_match(&mut self, state: MatchState, bytes: &[u8]) -> (MatchState, usize) {
         if let Some(framing) = self.framing {
             return self.read_framed(state, bytes, framing);
         }
@@ -168,18 +173,20 @@ impl Matcher {
             read += 1;
             if id.is_tagged() {
                 // The DFA tells of a match one byte after its end.
-                return (State { past_match: id.is_match().then_some(1), ..State::new(id) }, read);
+                return (MatchState { past_match: id.is_match().then_some(1), ..MatchState::new(id) }, read);
             }
-            // Most bytes begin no match. While the state stays, a look-up need not wait for the one before.
+            // Most bytes leave the state as it is. This loop is quicker for them, because its look-ups do not
+            // depend on each other.
             if id == before {
                 let stays = |&&byte: &&u8| self.dfa.next_state_untagged(&self.cache, id, byte) == id;
                 read += bytes[read..].iter().take_while(stays).count();
             }
         }
-        (State::new(id), bytes.len())
+        (MatchState::new(id), bytes.len())
     }
 
-    fn read_framed(&mut self, mut state: State, bytes: &[u8], framing: Framing) -> (State, usize) {
+    /// [`Self::read_to_match`] for a text that the DFA must see with marks.
+    fn read_framed(&mut self, mut state: MatchState, bytes: &[u8], framing: Framing) -> (MatchState, usize) {
         state.past_match = None;
         for (&byte, read) in bytes.iter().zip(1..) {
             if Framing::passes(byte) && state.unfinished.len() == 0 {
@@ -196,8 +203,9 @@ impl Matcher {
         (state, bytes.len())
     }
 
-    /// Shows the DFA the units that are settled. A match that ends within the frame of one does not count.
-    fn read_units(&mut self, state: &mut State, framing: Framing, is_at_end: bool) {
+    /// Feeds the DFA each complete character that is waiting. A match that ends between a character's marks
+    /// does not count.
+    fn read_units(&mut self, state: &mut MatchState, framing: Framing, is_at_end: bool) {
         let mut framed = Default::default();
         while let waiting @ 1.. = state.unfinished.len() as u8
             && let Some(unit) = state.unfinished.take_unit(is_at_end)
@@ -213,18 +221,20 @@ impl Matcher {
     pub fn find_line(&mut self, lines: &[u8]) -> Option<Range<usize>> {
         let mut next = 0;
         while next < lines.len() {
-            let (hit, are_prefixes, are_matches) = match &self.required {
-                Some(required) => {
-                    let hit = required.finder.find(lines, (next..lines.len()).into())?;
-                    (hit.start, required.are_prefixes, required.are_matches)
-                }
-                None => (next, false, false),
+            let candidate = match &self.required {
+                Some(required) => required.finder.find(lines, (next..lines.len()).into())?.start,
+                None => next,
             };
-            let start = memrchr(b'\n', &lines[next..hit]).map_or(next, |newline| next + newline + 1);
-            let end = hit + memchr(b'\n', &lines[hit..])?;
-            if are_matches
-                || self.matches_from(&lines[start..end], if are_prefixes { hit - start } else { 0 })
-            {
+            let start = memrchr(b'\n', &lines[next..candidate]).map_or(next, |newline| next + newline + 1);
+            let end = candidate + memchr(b'\n', &lines[candidate..])?;
+            let is_match = match self.required {
+                Some(Required { are_matches: true, .. }) => true,
+                Some(Required { are_prefixes: true, .. }) => {
+                    self.matches_from(&lines[start..end], candidate - start)
+                }
+                _ => self.matches_from(&lines[start..end], 0),
+            };
+            if is_match {
                 return Some(start..end);
             }
             next = end + 1;
@@ -265,7 +275,7 @@ impl Matcher {
                 }
             }
             from = first_end + 1;
-            // From within a character, the rest of it would pass for invalid bytes.
+            // Moves on to the next character, since the rest of this one would be read as invalid bytes.
             while self.framing.is_some()
                 && from < line.end
                 && text.searched_start(from..line.end)?[0] >> 6 == 0b10
@@ -276,7 +286,8 @@ impl Matcher {
         Ok(None)
     }
 
-    /// Anchored, the last end of a match that starts at `from`. Else the first end of one from there on.
+    /// If anchored, the end of the longest match that starts at `from`. Otherwise, the earliest end of any
+    /// match from there on.
     fn match_end(
         &mut self,
         text: &mut Backlog,

@@ -1,8 +1,14 @@
 //! Finding the lines that match patterns, in a text that comes as grammars or as bytes.
 //!
-//! A [`Scanner`](scanner::Scanner) selects lines from bytes, and alone decides what is listed. A grammar is a way to show it
-//! fewer of them: an [`index`] tells from one look at each rule where the selected lines are. Where no index
-//! can be had cheaply, the scanner gets the whole expansion. What is found goes to a [`Sink`].
+//! ```text
+//! patterns --posix, pattern--> Matcher --table--> LineDfa --effects, index--> Summaries
+//!                                 |                                              | which lines? (walk, listing)
+//! bytes ----------------------> Scanner <--- only those lines (original) <--- a grammar
+//!                                 +--> Sink
+//! ```
+//! The scanner selects lines from bytes, and it alone decides what is listed. A grammar only lets it skip: one pass
+//! over the rules gives each a summary, which tells where the selected lines are. If the summaries would cost too
+//! much, the scanner gets the whole expansion.
 
 mod backlog;
 mod compressed;

@@ -11,7 +11,8 @@ use crate::format::{Contents, Cursor, Error};
 use crate::grammar::Expander;
 use crate::memory::Budget;
 
-/// After each step of this size, an expansion asks whether the scanner wants more.
+/// After each step of this size, an expansion asks whether the scanner wants more. That is under a
+/// millisecond of wasted work.
 const STEP_BYTES: u64 = if cfg!(test) { 100 } else { 1 << 20 };
 /// Fewer lines in one case are quicker to scan than to find in the grammar.
 const MIN_UNIFORM_BYTES: u64 = if cfg!(test) { 16 } else { 4 << 10 };
@@ -21,7 +22,8 @@ pub trait ShowOriginal {
     fn show(&mut self, range: Range<u64>, scanner: &mut Scanner) -> Result<(), Error>;
 }
 
-/// Of a frame that is not filtered. Its tables are made when they are first needed: a count expands nothing.
+/// The original of a frame that is not filtered. The expander is made when it is first needed, since a count
+/// expands nothing.
 pub struct Expanded<'a> {
     contents: &'a Contents,
     budget: &'a Budget,
@@ -51,7 +53,7 @@ impl ShowOriginal for Expanded<'_> {
     }
 }
 
-/// Of a filtered frame. It only goes forward.
+/// The original of a filtered frame. It only goes forward.
 pub struct Restored<'a> {
     text: Expander<'a>,
     cursor: Cursor<&'a [u8]>,
@@ -65,8 +67,9 @@ impl<'a> Restored<'a> {
         })
     }
 
-    /// Shows the scanner what comes before the next whole lines that differ from the text in their case at most.
-    /// Those are returned, and must be shown or [skipped](Self::skip_to) next.
+    /// Finds the next *uniform* lines: whole lines that are the same in the text and the original, but
+    /// perhaps for their case. All before them is shown to the scanner. The caller must then show or
+    /// [skip](Self::skip_to) them.
     pub fn next_uniform_lines(&mut self, scanner: &mut Scanner) -> Result<Option<(Range<u64>, Case)>, Error> {
         while self.cursor.text_position() < self.text.total() && !scanner.is_done() {
             let (Range { start, end }, is_masked) = self.cursor.uniform_text()?;

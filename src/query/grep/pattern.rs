@@ -10,7 +10,7 @@ use super::framing::Framing;
 use super::locale::{Encoding, Locale};
 use super::posix::{self, Syntax};
 
-/// What a match must be.
+/// What a match must cover, as `-w` and `-x` say.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Extent {
     Any,
@@ -19,6 +19,7 @@ pub enum Extent {
     Line,
 }
 
+/// The patterns as the user gave them, and how to read them.
 #[derive(Clone, Debug)]
 pub struct Patterns {
     /// Each pattern, with a newline after it.
@@ -31,8 +32,9 @@ pub struct Patterns {
 }
 
 impl Patterns {
-    /// Whether lines match, where that is the same for all: there is no pattern, or only the empty one.
-    pub fn plainly_match(&self) -> Option<bool> {
+    /// The result for every line, if it does not depend on the line: without any pattern none matches, and
+    /// with only empty ones all do.
+    pub fn trivial_result(&self) -> Option<bool> {
         let are_empty = self.extent == Extent::Any && self.lines.iter().all(|&byte| byte == b'\n');
         if self.lines.is_empty() { Some(false) } else { are_empty.then_some(true) }
     }
@@ -48,11 +50,15 @@ impl Patterns {
                 Syntax::Basic | Syntax::Extended => posix::parse(pattern, self.syntax, locale)?,
             };
             for hir in alternatives {
-                if matches!(hir.kind(), HirKind::Literal(_)) { &mut literals } else { &mut others }.push(hir);
+                match hir.kind() {
+                    HirKind::Literal(_) => literals.push(hir),
+                    _ => others.push(hir),
+                }
             }
         }
         if !literals.is_empty() {
-            // The NFA compiler makes a trie of an alternation of nothing but literals. A group keeps it so.
+            // The NFA compiler turns an alternation of only literals into a trie. The group keeps them from being
+            // merged with the other alternatives.
             let sub = Box::new(Hir::alternation(literals));
             others.push(Hir::capture(Capture { index: 1, name: None, sub }));
         }
@@ -74,6 +80,7 @@ impl Patterns {
     }
 }
 
+/// All patterns as one expression.
 pub struct Expression {
     pub hir: Hir,
     pub required: Option<Required>,
@@ -88,18 +95,23 @@ pub struct Required {
     pub are_prefixes: bool,
     /// Each of them is a match.
     pub are_matches: bool,
+    /// The length of the shortest literal.
     shortest: usize,
 }
 
 impl Required {
     /// Literals of this length are rare enough to look for no better ones.
     const LONG_ENOUGH: usize = 4;
-    /// Of a concatenation, how many pieces are tried as the start of the literals.
+    /// So many parts of a concatenation are tried as the place where the literals start. Each try copies the
+    /// rest of the expression.
     const MAX_TRIES: usize = 16;
-    /// There is no vector search for more literals, and the finder of several takes 512 bytes for each of theirs.
+    /// The vectorised search takes no more literals than this.
     const MAX_LITERALS: usize = 64;
+    /// Several literals are shortened to this many bytes in all, since their finder takes 512 bytes of memory
+    /// for each.
     const MAX_BYTES: usize = 1024;
 
+    /// The best literals of the expression: its prefixes, or longer ones from further in.
     fn find(hir: &Hir) -> Option<Self> {
         let mut best = Self::of_prefixes(hir);
         let HirKind::Concat(pieces) = hir.kind() else { return best };
@@ -118,7 +130,7 @@ impl Required {
 
     fn of_prefixes(hir: &Hir) -> Option<Self> {
         let mut extractor = Extractor::new();
-        // The group of literals, which are not cut short so that finding one settles the matter.
+        // This is the group of literals. They are kept whole, so that finding one is finding a match.
         if matches!(hir.kind(), HirKind::Capture(_)) {
             extractor.limit_literal_len(usize::MAX);
         }

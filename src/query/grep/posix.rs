@@ -7,7 +7,8 @@ use super::locale::{Locale, Unit, class_of};
 
 /// The largest count in `{n,m}`, as in GNU grep.
 const MAX_REPEATS: u32 = 32_767;
-/// Of groups and repetitions, since this parser and the NFA compiler recurse on them.
+/// How deeply groups and repetitions may nest. This parser and the NFA compiler recurse on them, so more
+/// could overflow the stack.
 const MAX_DEPTH: usize = 200;
 
 type Result<T> = std::result::Result<T, PatternError>;
@@ -25,6 +26,8 @@ pub fn parse(pattern: &[u8], syntax: Syntax, locale: Locale) -> Result<Vec<Hir>>
     Ok(Parser { rest: pattern, is_basic, locale, open_groups: 0 }.alternatives()?.0)
 }
 
+/// A recursive-descent parser. The depth that its methods return is that of the nesting in what they have
+/// read.
 struct Parser<'p> {
     rest: &'p [u8],
     is_basic: bool,
@@ -107,11 +110,14 @@ impl<'p> Parser<'p> {
         self.open_groups += 1;
         let (alternatives, depth) = self.alternatives()?;
         self.open_groups -= 1;
-        self.accept_operator(b')').then_some(()).ok_or(PatternError::Unmatched('('))?;
+        if !self.accept_operator(b')') {
+            return Err(PatternError::Unmatched('('));
+        }
         Ok((Hir::alternation(alternatives), depth + 1))
     }
 
-    /// The least and the most repeats. In an extended expression, a brace that begins no interval is ordinary.
+    /// Reads a repetition operator, if one is next, and returns its minimum and maximum count. In an extended
+    /// expression, a brace that begins no interval is an ordinary character.
     fn repetition(&mut self) -> Result<Option<(u32, Option<u32>)>> {
         if self.accept(b"*") {
             return Ok(Some((0, None)));
@@ -191,6 +197,7 @@ impl<'p> Parser<'p> {
                 _ => return Err(PatternError::Range),
             }
         }
+        // GNU grep refuses `[:space:]`, which is nearly always a slip for `[[:space:]]`.
         match &whole[..whole.len() - self.rest.len()] {
             [b':', name @ .., b':', b']']
                 if name.iter().any(|&byte| byte != b':') && !name.iter().any(|byte| b"-[".contains(byte)) =>

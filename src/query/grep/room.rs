@@ -1,4 +1,4 @@
-//! How a search shares out the memory that it keeps while grammars come and go.
+//! How a search divides the memory that it holds from its first file to its last.
 
 use super::locale::Encoding;
 use super::pattern::Patterns;
@@ -6,8 +6,9 @@ use super::posix::Syntax;
 use crate::format::Contents;
 use crate::memory::{Allowance, Budget, Shortfall};
 
-/// The DFA's states and the text in memory each get one part in this many. Grammars need the rest.
+/// The DFA's cache and the text in memory each get this fraction of the budget. Grammars need the rest.
 const PARTS: usize = 32;
+/// Enough for the states of ordinary patterns, and for two writes of text.
 const MIN_PART: usize = 512 << 10;
 /// More states than fit here are seldom met twice, and longer lines are rare.
 const MAX_PART: usize = 96 << 20;
@@ -17,14 +18,17 @@ const MAX_PART: usize = 96 << 20;
 const BYTES_PER_CACHE_BYTE: usize = 2;
 /// The text is kept in lower case too, and the last write comes on top of the limit.
 const BYTES_PER_TEXT_BYTE: usize = 4;
-/// While an NFA is compiled, and afterwards for the sets of its states that the DFA works with.
+/// Compiling an NFA takes this many times its size, and so do the DFA's sets of NFA states afterwards.
 const BYTES_PER_NFA_BYTE: usize = 3;
 /// An NFA has about one state for each byte of the patterns. Only intervals make it larger, without bound.
 const NFA_BYTES_PER_BYTE: usize = 40;
+/// What even an empty pattern may take, with its anchors and word boundaries.
 const MIN_NFA_BYTES: usize = 32 << 10;
+/// Nested intervals such as `(a{999}){999}` are refused beyond this, however much memory there is.
 const MAX_NFA_BYTES: usize = 1 << 30;
 
-/// The parsed patterns, at their largest.
+/// Upper bounds on the parser's memory: for each pattern, and for each byte of a fixed string or of an
+/// expression.
 const BYTES_PER_PATTERN: usize = 400;
 const BYTES_PER_FIXED_BYTE: usize = 100;
 const BYTES_PER_EXPRESSION_BYTE: usize = 400;
@@ -33,17 +37,20 @@ const BYTES_PER_UNICODE_CLASS: usize = 32 << 10;
 /// The tables of Unicode, and those that compile its classes.
 const UNICODE_BYTES: usize = 768 << 10;
 
-/// Of what a grammar and its expander leave, an index gets all but this, and but one part in this many.
-/// The rest is for reading the file, and for the window that makes expansion quick.
+/// Set aside for reading the file, before a grammar's summaries get their share.
 const READING_BYTES: usize = 192 << 10;
+/// The expander's window gets this fraction of what is spare, because expanding is slow without one. The
+/// summaries get the rest.
 const WINDOW_PARTS: usize = 4;
 
+/// The memory of one search.
 #[derive(Clone, Copy, Debug)]
 pub struct Room {
-    /// For the DFA's states, and as much again for the text.
+    /// The bytes for the DFA's cache. The text in memory gets as many.
     pub(super) part: usize,
+    /// The bytes that parsing the patterns takes.
     pub(super) parsing: usize,
-    pub(super) most_nfa_bytes: usize,
+    pub(super) max_nfa_bytes: usize,
 }
 
 impl Room {
@@ -61,15 +68,15 @@ impl Room {
         // A cap that is a ratio promises nothing yet.
         let part = (memory.for_original(0).free() / PARTS).clamp(MIN_PART, MAX_PART);
         let room =
-            Self { part, parsing, most_nfa_bytes: MIN_NFA_BYTES + patterns.lines.len() * NFA_BYTES_PER_BYTE };
-        let spare = memory.for_unknown_size().require(room.total(room.most_nfa_bytes))?;
+            Self { part, parsing, max_nfa_bytes: MIN_NFA_BYTES + patterns.lines.len() * NFA_BYTES_PER_BYTE };
+        let spare = memory.for_unknown_size().require(room.total(room.max_nfa_bytes))?;
 
-        let most_nfa_bytes = (room.most_nfa_bytes + spare / BYTES_PER_NFA_BYTE).min(MAX_NFA_BYTES);
-        Ok(Self { most_nfa_bytes, ..room })
+        let max_nfa_bytes = (room.max_nfa_bytes + spare / BYTES_PER_NFA_BYTE).min(MAX_NFA_BYTES);
+        Ok(Self { max_nfa_bytes, ..room })
     }
 
-    /// A bound on the patterns that are worth reading.
-    pub fn most_pattern_bytes(budget: &Budget) -> usize {
+    /// Patterns beyond this size could never be compiled under the budget, so they need not be read.
+    pub fn max_pattern_bytes(budget: &Budget) -> usize {
         budget.free().max(MIN_PART) / 2
     }
 

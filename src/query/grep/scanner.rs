@@ -7,7 +7,7 @@ use std::path::Path;
 use memchr::{memchr, memchr_iter, memrchr};
 
 use super::backlog::Backlog;
-use super::matcher::{Matcher, State};
+use super::matcher::{MatchState, Matcher};
 use crate::format::Error;
 
 /// A sink's answer to whether more texts should be searched.
@@ -52,7 +52,7 @@ pub struct Selection {
     /// Selects the lines that do not match.
     pub inverts: bool,
     /// The search ends after this many selected lines, and the context after them.
-    pub most_lines: u64,
+    pub max_lines: u64,
     /// Lines of context around each selected one.
     pub before: u64,
     pub after: u64,
@@ -66,7 +66,7 @@ impl Selection {
     pub const COUNT: Self = Self {
         lists: false,
         inverts: false,
-        most_lines: u64::MAX,
+        max_lines: u64::MAX,
         before: 0,
         after: 0,
         watches_for_match: false,
@@ -96,7 +96,8 @@ impl Line<'_, '_> {
     }
 }
 
-/// A search through one text after another. Once it is done with a text, it ignores the rest of it.
+/// Takes a text through [`Write`], and gives the sink its selected lines. Once it has selected enough, it
+/// ignores the rest of the text. It can be used for one text after another.
 pub struct Scanner<'a> {
     pub(super) matcher: &'a mut Matcher,
     pub(super) selection: Selection,
@@ -104,14 +105,17 @@ pub struct Scanner<'a> {
     /// Whether any line that was scanned has matched, in this text or an earlier one.
     pub(super) has_matched: bool,
     text: Backlog<'a>,
-    most_in_memory: usize,
+    /// Beyond this many bytes, the text that is held goes to a temporary file.
+    max_in_memory: usize,
+    /// How many lines of this text have been selected.
     selected: u64,
-    /// The open line is the one whose newline has not come yet.
+    /// The position and the number of the *open* line: the one whose newline has not come yet.
     open_start: u64,
     open_number: u64,
     /// The matcher's state, when the open line is too long to be matched in one go.
-    open_state: Option<State>,
-    /// The lines just before the open one that were not listed, and may yet be as context.
+    open_state: Option<MatchState>,
+    /// The start and the count of the *held* lines: unlisted ones just before the open line, which may yet be
+    /// listed as context.
     held_start: u64,
     held_lines: u64,
     /// Lines that are still due as context after the last selected one.
@@ -126,7 +130,7 @@ impl<'a> Scanner<'a> {
         matcher: &'a mut Matcher,
         mut selection: Selection,
         sink: &'a mut dyn Sink,
-        most_in_memory: usize,
+        max_in_memory: usize,
         temp_dir: &'a Path,
     ) -> Self {
         if !selection.lists {
@@ -138,7 +142,7 @@ impl<'a> Scanner<'a> {
             matcher,
             selection,
             sink,
-            most_in_memory,
+            max_in_memory,
             has_matched: false,
             selected: 0,
             open_start: 0,
@@ -150,8 +154,9 @@ impl<'a> Scanner<'a> {
         }
     }
 
+    /// Whether nothing more of this text can change the result.
     pub fn is_done(&self) -> bool {
-        self.selected == self.selection.most_lines && self.after_due == 0
+        self.selected == self.selection.max_lines && self.after_due == 0
     }
 
     /// The same as `write_all`, with an error that says what has failed.
@@ -217,8 +222,8 @@ impl<'a> Scanner<'a> {
         self.text.release(self.open_start);
     }
 
-    /// Adds selected lines that were counted without being written. For a count, any `start` of the line
-    /// that is open after them will do that leads the matcher to the same state.
+    /// Adds selected lines that were counted in a grammar, and never written. `start` stands for the line
+    /// that is open after them: any text will do that leads the matcher to the same state.
     pub(super) fn add_counted(&mut self, selected: u64, start: &[u8]) -> Result<(), Error> {
         self.add_selected(selected);
         self.skip(0, 0);
@@ -226,7 +231,7 @@ impl<'a> Scanner<'a> {
     }
 
     fn add_selected(&mut self, lines: u64) {
-        self.selected = self.selected.saturating_add(lines).min(self.selection.most_lines);
+        self.selected = self.selected.saturating_add(lines).min(self.selection.max_lines);
     }
 
     /// Takes the lines from the open one to `end`, which are all in memory.
@@ -261,7 +266,7 @@ impl<'a> Scanner<'a> {
     /// Takes the open line, whose newline is at `end`.
     fn take_line(&mut self, end: u64, matches: bool) -> io::Result<()> {
         self.has_matched |= matches;
-        let is_selected = matches != self.selection.inverts && self.selected < self.selection.most_lines;
+        let is_selected = matches != self.selection.inverts && self.selected < self.selection.max_lines;
         if is_selected {
             for number in self.open_number - self.held_lines..self.open_number {
                 let start = self.held_start;
@@ -291,7 +296,8 @@ impl<'a> Scanner<'a> {
         self.sink.line(Line { number, bytes, is_selected, text: &mut self.text, matcher: self.matcher })
     }
 
-    /// Passes the `lines` before `end` unlisted, and holds as many as the context may need.
+    /// Moves past `lines` lines, which end at `end`, without listing them. Holds as many as the context may
+    /// need.
     fn pass(&mut self, lines: u64, end: u64) -> io::Result<()> {
         self.open_start = end;
         self.open_number += lines;
@@ -302,14 +308,16 @@ impl<'a> Scanner<'a> {
         Ok(())
     }
 
+    /// Keeps the text in memory within its limit. An open line that is too long for that is matched in parts
+    /// from here on.
     fn make_room(&mut self) -> io::Result<()> {
         self.text.release(self.held_start);
-        if self.text.bytes_in_memory() <= self.most_in_memory {
+        if self.text.bytes_in_memory() <= self.max_in_memory {
             return Ok(());
         }
         let open = self.open_start..self.text.end();
         if self.open_state.is_none() {
-            if open.end - open.start <= self.most_in_memory as u64 / 2 {
+            if open.end - open.start <= self.max_in_memory as u64 / 2 {
                 return self.text.spill(open.start);
             }
             let start = self.matcher.line_start();

@@ -33,19 +33,19 @@ impl Searcher {
         room: Room,
         temp_dir: PathBuf,
     ) -> Result<Self, PatternError> {
-        let matcher = Matcher::new(patterns, room.most_nfa_bytes, room.cache_bytes())?;
+        let matcher = Matcher::new(patterns, room.max_nfa_bytes, room.cache_bytes())?;
         let indexers = [Case::Same, Case::Flipped].map(|case| Indexer::new(case, Effort::FIRST));
         Ok(Self { matcher, indexers, selection, room, temp_dir })
     }
 
-    /// The most that a search takes, beside the index of a grammar.
+    /// The most memory that a search takes, beside the summaries of a grammar.
     pub fn heap_bytes(&self) -> usize {
         self.room.total(self.matcher.nfa_bytes())
     }
 
     pub fn start<'a>(&'a mut self, sink: &'a mut dyn Sink) -> Search<'a> {
-        let most_in_memory = self.room.text_bytes();
-        let scanner = Scanner::new(&mut self.matcher, self.selection, sink, most_in_memory, &self.temp_dir);
+        let max_in_memory = self.room.text_bytes();
+        let scanner = Scanner::new(&mut self.matcher, self.selection, sink, max_in_memory, &self.temp_dir);
         Search { scanner, indexers: &mut self.indexers }
     }
 }
@@ -53,7 +53,7 @@ impl Searcher {
 /// A search through one file. [`Error::Write`] is a failure of the sink.
 pub struct Search<'a> {
     pub(super) scanner: Scanner<'a>,
-    /// For each [`Case`].
+    /// One for each [`Case`].
     pub(super) indexers: &'a mut [Indexer; 2],
 }
 
@@ -119,18 +119,22 @@ impl Search<'_> {
         )
     }
 
-    /// Lines that the filter has left alone, or whose case is all that it has changed, are searched in the grammar.
+    /// Searches a filtered frame. Lines in which the filter has changed nothing, or only the case, are
+    /// searched in the grammar. The others are restored and scanned.
     pub(super) fn read_filtered(&mut self, contents: &Contents, budget: &Budget) -> Result<(), Error> {
         let room = Room::for_index(contents, budget);
         let scanner = &mut self.scanner;
         let mut original = Restored::new(contents, budget, room)?;
+        // The search for each case is made when its first lines come, and takes over that case's indexer.
         let mut searches = self.indexers.each_mut().map(|indexer| (Some(indexer), None));
         while let Some((lines, case)) = original.next_uniform_lines(scanner)? {
             let (indexer, search) = &mut searches[case as usize];
             if let Some(indexer) = indexer.take() {
                 *search = Some(FrameSearch::new(contents, room / 2, indexer, scanner));
             }
-            search.iter_mut().try_for_each(|search| search.search(lines.clone(), &mut original, scanner))?;
+            if let Some(search) = search {
+                search.search(lines.clone(), &mut original, scanner)?;
+            }
             original.skip_to(lines.end);
         }
         Ok(())

@@ -1,4 +1,4 @@
-//! The matcher's DFA made in full, as a table that reads any number of lines.
+//! The matcher's lazy DFA with all its states made, as a table that also reads newlines.
 
 use std::collections::HashMap;
 
@@ -6,10 +6,11 @@ use super::effort::Effort;
 use super::matcher::Matcher;
 use crate::filter::begins_header;
 
-/// A state of a [`Table`].
-pub type State = u16;
+/// A state of a [`LineDfa`].
+pub type StateId = u16;
 
-/// Where reading some text leads, and what became of the line in which it began.
+/// The result of reading some text from a state: the state at its end, and two flags for the line in which it
+/// began. They say whether that line has ended, and whether it was selected.
 #[derive(Clone, Copy, PartialEq, Eq, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(transparent)]
 pub struct Step(u16);
@@ -19,15 +20,15 @@ impl Step {
     const SELECTS_LINE: u16 = 1 << 14;
     const MAX_STATES: usize = Self::SELECTS_LINE as usize;
 
-    pub fn within_line(state: State) -> Self {
+    pub fn within_line(state: StateId) -> Self {
         Self(state)
     }
 
     fn newline(selects: bool) -> Self {
-        Self(Table::LINE_START | Self::ENDS_LINE | if selects { Self::SELECTS_LINE } else { 0 })
+        Self(LineDfa::LINE_START | Self::ENDS_LINE | if selects { Self::SELECTS_LINE } else { 0 })
     }
 
-    pub fn state(self) -> State {
+    pub fn state(self) -> StateId {
         self.0 % Self::SELECTS_LINE
     }
 
@@ -40,7 +41,7 @@ impl Step {
     }
 
     /// This step, but leading to `state`.
-    pub fn leading_to(self, state: State) -> Self {
+    pub fn leading_to(self, state: StateId) -> Self {
         Self(self.0 - self.state() + state)
     }
 }
@@ -69,7 +70,9 @@ impl Case {
     }
 }
 
-pub struct Table {
+/// A DFA over whole texts: a newline ends the line, decides whether it is selected, and leads back to the
+/// start.
+pub struct LineDfa {
     /// The bytes that it was made for. What it does on others means nothing.
     bytes: ByteSet,
     /// Bytes of one class act alike. The newline has a class of its own.
@@ -78,12 +81,12 @@ pub struct Table {
     /// For each state, the step of each class.
     steps: Vec<Step>,
     /// For each state, the state and byte by which it was first reached.
-    parents: Vec<(State, u8)>,
+    parents: Vec<(StateId, u8)>,
 }
 
-impl Table {
+impl LineDfa {
     /// Only a newline leads here, so in any other state a line has begun.
-    pub const LINE_START: State = 0;
+    pub const LINE_START: StateId = 0;
 
     /// `None` if the table is too large, or not worth the effort.
     pub fn new(
@@ -94,6 +97,7 @@ impl Table {
         effort: &mut Effort,
     ) -> Option<Self> {
         let mut classes = [0; 256];
+        // One byte of each class.
         let mut examples = vec![b'\n'];
         let mut known_classes = HashMap::new();
         for byte in (0..=u8::MAX).filter(|&byte| byte != b'\n' && bytes[usize::from(byte)]) {
@@ -106,6 +110,7 @@ impl Table {
         }
         let mut table =
             Self { bytes, classes, class_count: examples.len(), steps: Vec::new(), parents: vec![(0, 0)] };
+        // A breadth-first search over pairs: a state of the matcher, and whether the line is a FASTA header.
         let mut found = vec![(matcher.line_start(), false)];
         let generation = matcher.generation();
         let mut known_states = HashMap::new();
@@ -114,23 +119,29 @@ impl Table {
             effort.spend(Effort::PER_TRANSITION * examples.len())?;
             table.steps.push(Step::newline(matcher.accepts(from) != inverts));
             for &byte in &examples[1..] {
-                (matcher.generation() == generation && found.len() < Step::MAX_STATES).then_some(())?;
+                // A matcher that has cleared its cache has forgotten the states that were found.
+                if matcher.generation() != generation || found.len() >= Step::MAX_STATES {
+                    return None;
+                }
                 let (byte, is_in_header) = case.restore(byte, is_in_header);
                 let to = (matcher.read(from, &[matcher.fold(byte)]), is_in_header);
                 // After a match the rest of the line does not matter, so all such states are one.
                 let to = *known_states.entry((!to.0.has_matched()).then_some(to)).or_insert_with(|| {
                     found.push(to);
-                    table.parents.push((state as State, byte));
-                    (found.len() - 1) as State
+                    table.parents.push((state as StateId, byte));
+                    (found.len() - 1) as StateId
                 });
                 table.steps.push(Step::within_line(to));
             }
-            (matcher.generation() == generation).then_some(())?;
+            if matcher.generation() != generation {
+                return None;
+            }
             state += 1;
         }
         Some(table)
     }
 
+    /// Whether it was made for all of these bytes.
     pub fn reads_all(&self, bytes: &ByteSet) -> bool {
         bytes.iter().zip(&self.bytes).all(|(&is_wanted, &is_read)| is_read || !is_wanted)
     }
@@ -143,22 +154,22 @@ impl Table {
         self.classes[usize::from(byte)].into()
     }
 
-    pub fn step(&self, state: State, byte: u8) -> Step {
+    pub fn step(&self, state: StateId, byte: u8) -> Step {
         self.steps[usize::from(state) * self.class_count + self.class_of(byte)]
     }
 
-    /// The state after the start of a line.
-    pub fn state_after(&self, start: &[u8]) -> State {
+    /// The state after reading the first bytes of a line.
+    pub fn state_after(&self, start: &[u8]) -> StateId {
         start.iter().fold(Self::LINE_START, |state, &byte| self.step(state, byte).state())
     }
 
     /// The shortest start of a line that leads to `state`.
-    pub fn shortest_start(&self, mut state: State) -> Vec<u8> {
+    pub fn shortest_start(&self, mut state: StateId) -> Vec<u8> {
         let mut start = Vec::new();
         while state != Self::LINE_START {
-            let byte;
-            (state, byte) = self.parents[usize::from(state)];
+            let (parent, byte) = self.parents[usize::from(state)];
             start.push(byte);
+            state = parent;
         }
         start.reverse();
         start

@@ -74,7 +74,7 @@ fn list_naively(text: &[u8], patterns: &Patterns, selection: Selection) -> Vec<L
         let text = line.strip_suffix(b"\n").unwrap_or(line).to_vec();
         let searched = if patterns.folds_case { text.to_ascii_lowercase() } else { text.clone() };
         let is_selected = vm.is_match(&mut cache, &searched[..]) != selection.inverts
-            && (selected.len() as u64) < selection.most_lines;
+            && (selected.len() as u64) < selection.max_lines;
         selected.extend(is_selected.then_some(number));
         let mut matches = Vec::new();
         let mut from = 0;
@@ -114,7 +114,7 @@ fn selections() -> impl Strategy<Value = Selection> {
         |(inverts, most, before, after)| Selection {
             lists: true,
             inverts,
-            most_lines: most.unwrap_or(u64::MAX),
+            max_lines: most.unwrap_or(u64::MAX),
             before,
             after,
             ..Selection::COUNT

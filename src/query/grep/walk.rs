@@ -1,14 +1,16 @@
-//! A way through a grammar's text, from symbol to symbol, that enters only the rules that it is told to.
+//! Moving through a grammar's text from left to right, over whole symbols where possible.
 
 use std::ops::Range;
 
-use super::index::Index;
+use super::index::Summaries;
 use crate::grammar::Grammar;
 use crate::text::Symbol;
 
-/// Symbols of the sequence, this far ahead, are fetched into the cache.
+/// The summary of the symbol this far ahead in the sequence is prefetched, which hides one miss to main
+/// memory.
 const AHEAD: usize = 24;
 
+/// A position in the parse tree. It can pass the symbol there, or enter it.
 pub struct Walk<'g> {
     grammar: &'g Grammar,
     /// `None` at the end of the text.
@@ -28,8 +30,14 @@ impl<'g> Walk<'g> {
     pub const BYTES_PER_SYMBOL: usize = size_of::<Range<u32>>();
 
     pub fn new(grammar: &'g Grammar) -> Self {
-        let (pending, bytes) = Default::default();
-        let mut walk = Self { grammar, symbol: None, offset: 0, next_in_sequence: 0, pending, bytes };
+        let mut walk = Self {
+            grammar,
+            symbol: None,
+            offset: 0,
+            next_in_sequence: 0,
+            pending: Vec::new(),
+            bytes: Vec::new(),
+        };
         walk.symbol = walk.next();
         walk
     }
@@ -38,9 +46,10 @@ impl<'g> Walk<'g> {
         self.symbol.is_none()
     }
 
-    /// The symbol that the walk stands at, after entering any that reach beyond `end`. `None` at `end`.
+    /// The next symbol that lies wholly before `end`. Symbols that reach beyond it are entered. `None` once
+    /// the walk is at `end`.
     #[inline(always)]
-    pub fn symbol_before(&mut self, end: u64, index: &Index) -> Option<Symbol> {
+    pub fn symbol_before(&mut self, end: u64, index: &Summaries) -> Option<Symbol> {
         while self.offset < end {
             let symbol = self.symbol?;
             if index.len(symbol) <= end - self.offset {
@@ -53,7 +62,7 @@ impl<'g> Walk<'g> {
 
     /// Goes past `symbol`, which the walk stands at.
     #[inline(always)]
-    pub fn pass(&mut self, symbol: Symbol, index: &Index) {
+    pub fn pass(&mut self, symbol: Symbol, index: &Summaries) {
         self.offset += index.len(symbol);
         if self.next_in_sequence + AHEAD < self.grammar.sequence.len() {
             index.prefetch(self.grammar.sequence.get(self.next_in_sequence + AHEAD));
@@ -61,7 +70,7 @@ impl<'g> Walk<'g> {
         self.symbol = self.next();
     }
 
-    /// Goes to the first part of the symbol, unless it is a byte.
+    /// Moves to the first child of the symbol. Returns false for a single byte, which has none.
     pub fn enter(&mut self) -> bool {
         let grammar = self.grammar;
         let Some(symbol) = self.symbol.filter(|&symbol| (symbol as usize) < grammar.symbol_count()) else {

@@ -1,8 +1,10 @@
 //! Finding, in a grammar, the few places of its text that a search must see.
 //!
-//! A window of the text lies across a boundary between two symbols in exactly one lowest rule, or in the final
-//! sequence. So it is enough to sift the windows across each boundary, for which the first and last codes of
-//! each symbol suffice. A boundary that passes is a mark, and so is every byte that is more than a base.
+//! Take any window of the text, as long as the sieve's. There is one lowest rule that holds all of it, or else the
+//! final sequence does, and there it crosses a boundary between two symbols. So it is enough to sift the windows
+//! across each boundary, and these need only the first and last few codes of each symbol.
+//!
+//! A *mark* is a boundary that passes the sieve, or a byte that is no base, such as one of a header.
 
 use std::ops::Range;
 
@@ -10,14 +12,16 @@ use super::query::Query;
 use super::sieve::{MAX_WINDOW, Sieve, code};
 use crate::grammar::{Grammar, Lexicon, look_up};
 use crate::text::Packed;
+use crate::text::kernels::compile_for;
 use crate::{parallel, system};
 
 /// The codes at both ends of a symbol's text.
 #[derive(Clone, Copy)]
 struct Ends {
-    /// From the highest bits down.
+    /// The first codes, from the highest bits down.
     first: u64,
-    /// Up to [`MAX_WINDOW`] codes, under a leading one.
+    /// The last codes, at most [`MAX_WINDOW`], in the lowest bits. One set bit above them tells how many they
+    /// are.
     last: u64,
 }
 
@@ -28,12 +32,13 @@ impl Ends {
         Self { first: code(byte) << 62, last: 0b100 | code(byte) }
     }
 
-    /// Of the text, unless it is longer than [`MAX_WINDOW`].
+    /// The length of the text, or [`MAX_WINDOW`] if it is longer.
     #[inline(always)]
     fn len(self) -> usize {
         (self.last | 1).ilog2() as usize / 2
     }
 
+    /// The ends of this text followed by the next.
     #[inline(always)]
     fn then(self, next: Self) -> Self {
         let bits = 2 * self.len();
@@ -58,7 +63,8 @@ impl Ends {
 struct Bits(Vec<u64>);
 
 impl Bits {
-    /// Lets each thread fill the bits of some whole words.
+    /// Makes the bits in parallel. `fill` gets a range of places that starts at a whole word, and the words
+    /// for it.
     fn of(len: usize, threads: usize, fill: impl Fn(Range<usize>, &mut [u64]) + Sync) -> Self {
         let mut words = vec![0; len.div_ceil(64)];
         let share = words.len().div_ceil(threads).max(1);
@@ -74,6 +80,7 @@ impl Bits {
     }
 }
 
+/// The marks of a grammar, stored by rule and not by place in the text.
 pub struct Marks<'g> {
     grammar: &'g Grammar,
     /// Whether the boundary before each symbol of the rules, and of the sequence, is a mark.
@@ -84,7 +91,7 @@ pub struct Marks<'g> {
 }
 
 impl<'g> Marks<'g> {
-    /// The most that finding and listing them takes.
+    /// The most memory that finding and listing the marks takes.
     pub fn heap_bytes(grammar: &Grammar) -> usize {
         grammar.symbol_count() * (size_of::<Ends>() + 1) + grammar.size() / 8
     }
@@ -97,16 +104,12 @@ impl<'g> Marks<'g> {
         let mut ends = Vec::with_capacity(grammar.symbol_count());
         system::prefer_huge_pages(&mut ends);
         ends.extend(bytes.clone().map(Ends::of_byte));
-        cpu.run(
-            #[inline(always)]
-            || {
-                for rule in 0..rules.len() {
-                    let whole =
-                        look_up(rules.symbols(), rules.span(rule), &ends).fold(Ends::NONE, Ends::then);
-                    ends.push(whole);
-                }
-            },
-        );
+        compile_for!(*cpu, {
+            for rule in 0..rules.len() {
+                let whole = look_up(rules.symbols(), rules.span(rule), &ends).fold(Ends::NONE, Ends::then);
+                ends.push(whole);
+            }
+        });
 
         let in_rules = Bits::of(rules.symbols().len(), threads, |places, words| {
             let spans =
@@ -136,9 +139,10 @@ impl<'g> Marks<'g> {
         let Grammar { rules, sequence, .. } = self.grammar;
         let mut marked = (0..sequence.len())
             .filter(|&place| self.in_sequence.get(place) || self.counts[sequence.get(place) as usize] > 0);
-        // What is left of each rule that `position` lies in, and a symbol whose boundary has just been listed.
+        // A depth-first walk. This stack has what is left of each rule that `position` lies in.
         let mut pending = Vec::<Range<usize>>::new();
         let mut position = 0;
+        // The symbol that starts at `position`. The boundary before it has been dealt with.
         let mut next = None;
         let mut next_place = 0;
         std::iter::from_fn(move || {
@@ -183,7 +187,9 @@ impl<'g> Marks<'g> {
 
 /// Whether reading all of a symbol's text is quicker than finding each mark in it.
 fn is_dense(count: u8, len: u64) -> bool {
-    len <= u64::from(count) * if count == u8::MAX { 128 } else { 16 }
+    // Finding a mark costs about as much as reading 16 bytes. A saturated count may stand for many more marks.
+    let bytes_per_mark = if count == u8::MAX { 128 } else { 16 };
+    len <= u64::from(count) * bytes_per_mark
 }
 
 /// Sets the bit of each of `places` where a window may match across the boundary before it, within one of `spans`.
@@ -195,22 +201,18 @@ fn sift_boundaries(
     Query { sieve, cpu, .. }: &Query,
     words: &mut [u64],
 ) {
-    cpu.run(
-        #[inline(always)]
-        || {
-            for span in spans.take_while(|span| span.start < places.end) {
-                let context =
-                    span.start.max(places.start.saturating_sub(sieve.window))..span.end.min(places.end);
-                let mut before = Ends::NONE;
-                for (place, next) in context.clone().zip(look_up(symbols, context, ends)) {
-                    if before.may_match_across(next, sieve)
-                        && let Some(bit) = place.checked_sub(places.start)
-                    {
-                        words[bit / 64] |= 1 << (bit % 64);
-                    }
-                    before = before.then(next);
+    compile_for!(*cpu, {
+        for span in spans.take_while(|span| span.start < places.end) {
+            let context = span.start.max(places.start.saturating_sub(sieve.window))..span.end.min(places.end);
+            let mut before = Ends::NONE;
+            for (place, next) in context.clone().zip(look_up(symbols, context, ends)) {
+                if before.may_match_across(next, sieve)
+                    && let Some(bit) = place.checked_sub(places.start)
+                {
+                    words[bit / 64] |= 1 << (bit % 64);
                 }
+                before = before.then(next);
             }
-        },
-    );
+        }
+    });
 }

@@ -28,7 +28,7 @@ pub use records::Hit;
 use records::{RecordSearch, Sink};
 use samples::{Samples, Searched};
 
-/// Patterns that make sense.
+/// Patterns that have been checked, and how to match them.
 pub struct Patterns {
     patterns: Vec<Pattern>,
     matching: Matching,

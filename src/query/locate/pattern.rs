@@ -22,7 +22,7 @@ const NUCLEOTIDES: [(u8, &[u8], u8); 16] = [
     (b'N', b"ACGTU", b'N'),
 ];
 
-/// The kind of a file's sequences, which says what their other strand is.
+/// What a file's sequences are. That decides the complement of A, and whether there is another strand at all.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Molecule {
     Dna,
@@ -63,6 +63,7 @@ pub enum Strand {
     Reverse,
 }
 
+/// A sequence to look for.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Pattern {
     pub name: Vec<u8>,
@@ -140,6 +141,7 @@ impl Pattern {
     }
 }
 
+/// The bases that an IUPAC code stands for.
 fn bases_of(letter: u8) -> Option<&'static [u8]> {
     NUCLEOTIDES.iter().find(|entry| entry.0 == letter.to_ascii_uppercase()).map(|entry| entry.1)
 }
@@ -167,6 +169,7 @@ impl Letters {
         byte.is_ascii() && self.0[usize::from(letter)] >> byte & 1 == 1
     }
 
+    /// The bytes that a letter matches.
     pub fn matched_by(&self, letter: u8) -> impl Iterator<Item = u8> {
         let mut set = self.0[usize::from(letter)];
         std::iter::from_fn(move || {

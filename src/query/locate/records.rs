@@ -1,4 +1,4 @@
-//! Searching the records of one FASTA file as its bytes go by, of which stretches without hits may be left out.
+//! Searching the records of one FASTA file, which is fed in order. Stretches without hits may be skipped.
 
 use std::io;
 
@@ -10,12 +10,14 @@ use super::sieve::{code, origin_of};
 use crate::fasta::{MAX_NAME_BYTES, NotFasta};
 use crate::filter::{is_residue, is_rna};
 use crate::query::Error;
+use crate::text::kernels::compile_for;
 
-/// Bases are searched when this many have gathered.
+/// Bases are searched when this many have gathered, which keeps them in the L1 cache.
 const BATCH_BASES: usize = 32 << 10;
-/// This many letters tell what molecule a file holds.
-const TELLING_LETTERS: usize = 128;
-/// A sequence has at most one byte in this many that is no residue.
+/// The first so many letters decide whether a file is DNA, RNA or protein. A third of a protein's letters are
+/// no IUPAC codes, so that is plenty.
+const SAMPLED_LETTERS: usize = 128;
+/// If more than one in this many of those letters is no residue, the file is other text that begins with `>`.
 const BYTES_PER_STRAY: usize = 10;
 
 pub struct Hit<'a> {
@@ -33,8 +35,9 @@ pub struct Hit<'a> {
 /// Hears of hits in the order of their starts, then of their patterns, the forward strand first.
 pub type Sink<'a> = &'a mut (dyn FnMut(Hit) -> io::Result<()> + Send);
 
+/// Where in a record the next byte lies.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum State {
+enum Position {
     BeforeFirstRecord,
     Name,
     Description,
@@ -42,18 +45,22 @@ enum State {
     Line,
 }
 
+/// The search through one FASTA file. It confirms each hit in the bases themselves.
 pub struct RecordSearch<'q> {
     query: &'q Query<'q>,
     sample: Option<&'q [u8]>,
-    state: State,
+    position: Position,
     name: Vec<u8>,
     molecule: Option<Molecule>,
     /// The first letters, while the molecule is not known.
-    telling: Vec<u8>,
-    /// The latest bases of the record, in which no hit has been reported to start, and how many came before them.
+    first_letters: Vec<u8>,
+    /// The latest bases of the record. Hits that start in them have not been reported yet.
     bases: Vec<u8>,
+    /// How many bases of the record came before `bases`.
     offset: u64,
+    /// The probes that have passed the sieve at the present place.
     probes: Vec<u32>,
+    /// A buffer for the reverse complement of a candidate.
     matched: Vec<u8>,
 }
 
@@ -63,42 +70,41 @@ impl<'q> RecordSearch<'q> {
     }
 
     pub fn new(query: &'q Query<'q>, sample: Option<&'q [u8]>) -> Self {
-        let (name, telling, bases, probes, matched) = Default::default();
         Self {
             query,
             sample,
-            state: State::BeforeFirstRecord,
-            name,
+            position: Position::BeforeFirstRecord,
+            name: Vec::new(),
             molecule: None,
-            telling,
-            bases,
+            first_letters: Vec::new(),
+            bases: Vec::new(),
             offset: 0,
-            probes,
-            matched,
+            probes: Vec::new(),
+            matched: Vec::new(),
         }
     }
 
     /// Takes the next bytes. As in seqkit, all but CR and LF count as bases, and a header begins a line.
     pub fn feed(&mut self, mut bytes: &[u8], sink: Sink) -> Result<(), Error> {
         while let [first, ..] = *bytes {
-            let taken = match (self.state, first) {
-                (State::BeforeFirstRecord | State::LineStart, b'>') => {
+            let taken = match (self.position, first) {
+                (Position::BeforeFirstRecord | Position::LineStart, b'>') => {
                     self.search_rest(sink)?;
                     self.name.clear();
-                    self.state = State::Name;
+                    self.position = Position::Name;
                     self.offset = 0;
                     1
                 }
                 // A byte order mark, also where files were joined.
-                (State::BeforeFirstRecord | State::LineStart, 0xEF | 0xBB | 0xBF) => 1,
-                (State::BeforeFirstRecord, b'\n' | b'\r') => 1,
-                (State::BeforeFirstRecord, _) => return Err(Error::NotFasta(NotFasta::NoHeader)),
-                (State::Name, _) => self.read_name(bytes)?,
-                (State::Description, _) => memchr(b'\n', bytes).map_or(bytes.len(), |newline| {
-                    self.state = State::LineStart;
+                (Position::BeforeFirstRecord | Position::LineStart, 0xEF | 0xBB | 0xBF) => 1,
+                (Position::BeforeFirstRecord, b'\n' | b'\r') => 1,
+                (Position::BeforeFirstRecord, _) => return Err(Error::NotFasta(NotFasta::NoHeader)),
+                (Position::Name, _) => self.read_name(bytes)?,
+                (Position::Description, _) => memchr(b'\n', bytes).map_or(bytes.len(), |newline| {
+                    self.position = Position::LineStart;
                     newline + 1
                 }),
-                (State::LineStart | State::Line, _) => {
+                (Position::LineStart | Position::Line, _) => {
                     self.read_line(&bytes[..bytes.len().min(BATCH_BASES)], sink)?
                 }
             };
@@ -112,8 +118,11 @@ impl<'q> RecordSearch<'q> {
         let is_whole_line = matches!(self.name.first().unwrap_or(&bytes[0]), b' ' | b'\t');
         let ends =
             |byte: &u8| matches!(byte, b'\n' | b'\r') || !is_whole_line && matches!(byte, b' ' | b'\t');
-        let len =
-            bytes.iter().position(ends).inspect(|_| self.state = State::Description).unwrap_or(bytes.len());
+        let end = bytes.iter().position(ends);
+        if end.is_some() {
+            self.position = Position::Description;
+        }
+        let len = end.unwrap_or(bytes.len());
         if self.name.len() + len > MAX_NAME_BYTES {
             return Err(Error::NotFasta(NotFasta::LongHeader));
         }
@@ -127,9 +136,9 @@ impl<'q> RecordSearch<'q> {
         if self.molecule.is_none() {
             // Alignments and chromosomes begin with gaps and unknown bases, which tell nothing.
             let letters = bytes[..len].iter().filter(|base| !matches!(base, b'N' | b'n' | b'-' | b'.'));
-            self.telling.extend(letters.take(TELLING_LETTERS - self.telling.len()));
+            self.first_letters.extend(letters.take(SAMPLED_LETTERS - self.first_letters.len()));
         }
-        self.state = if bytes.get(len) == Some(&b'\n') { State::LineStart } else { State::Line };
+        self.position = if bytes.get(len) == Some(&b'\n') { Position::LineStart } else { Position::Line };
         if self.bases.len() >= BATCH_BASES + self.query.longest {
             self.search(self.bases.len() - self.query.longest, sink)?;
         }
@@ -138,20 +147,20 @@ impl<'q> RecordSearch<'q> {
 
     /// Whether the next residues could be passed over, if no hit is near them.
     pub fn can_skip(&self) -> bool {
-        match self.state {
-            State::BeforeFirstRecord | State::Name => false,
-            State::Description => true,
-            State::LineStart | State::Line => {
-                self.molecule.is_some() || self.telling.len() == TELLING_LETTERS
+        match self.position {
+            Position::BeforeFirstRecord | Position::Name => false,
+            Position::Description => true,
+            Position::LineStart | Position::Line => {
+                self.molecule.is_some() || self.first_letters.len() == SAMPLED_LETTERS
             }
         }
     }
 
     /// Passes over residues, and any line breaks among them.
     pub fn skip(&mut self, residues: u64, sink: Sink) -> Result<(), Error> {
-        if self.state != State::Description {
+        if self.position != Position::Description {
             self.search_rest(sink)?;
-            self.state = State::Line;
+            self.position = Position::Line;
             self.offset += residues;
         }
         Ok(())
@@ -163,42 +172,37 @@ impl<'q> RecordSearch<'q> {
         self.molecule.ok_or(Error::NotFasta(NotFasta::NoSequence))
     }
 
-    /// Reports what is left, where no more bases follow those that have gathered.
+    /// Reports the hits in all bases that have gathered, at the end of a record or before a skip.
     fn search_rest(&mut self, sink: Sink) -> Result<(), Error> {
         if self.bases.is_empty() { Ok(()) } else { self.search(self.bases.len(), sink) }
     }
 
     /// Reports the hits that start in the first `starts` bases, and drops those.
     fn search(&mut self, starts: usize, sink: Sink) -> Result<(), Error> {
-        let molecule = self.molecule.map_or_else(|| self.tell_molecule(), Ok)?;
+        let molecule = self.molecule.map_or_else(|| self.detect_molecule(), Ok)?;
         let query = self.query;
         let bases = std::mem::take(&mut self.bases);
         let before_end = query.sieve.window - 1;
-        query
-            .cpu
-            .run(
-                #[inline(always)]
-                || {
-                    let (first, rest) = bases.split_at(before_end.min(bases.len()));
-                    let mut window = first.iter().fold(0, |window, &base| window << 2 | code(base));
-                    for (start, &base) in rest.iter().take(starts).enumerate() {
-                        window = window << 2 | code(base);
-                        query.sieve.sift(window, |probe| self.probes.push(probe));
-                        if !self.probes.is_empty() {
-                            self.report(&bases[start..], self.offset + start as u64, molecule, sink)?;
-                        }
-                    }
-                    Ok(())
-                },
-            )
-            .map_err(Error::output)?;
+        let reported: io::Result<()> = compile_for!(query.cpu, {
+            let (first, rest) = bases.split_at(before_end.min(bases.len()));
+            let mut window = first.iter().fold(0, |window, &base| window << 2 | code(base));
+            for (start, &base) in rest.iter().take(starts).enumerate() {
+                window = window << 2 | code(base);
+                query.sieve.sift(window, |probe| self.probes.push(probe));
+                if !self.probes.is_empty() {
+                    self.report(&bases[start..], self.offset + start as u64, molecule, sink)?;
+                }
+            }
+            Ok(())
+        });
+        reported.map_err(Error::output)?;
         self.bases = bases;
         self.offset += starts as u64;
         self.bases.drain(..starts);
         Ok(())
     }
 
-    /// Reports those of the probes whose patterns do match the start of `bases`.
+    /// Compares the pattern of each probe with the start of `bases`, and reports those that match.
     #[inline(never)]
     fn report(&mut self, bases: &[u8], start: u64, molecule: Molecule, sink: Sink) -> io::Result<()> {
         let Query { patterns, matching, letters, .. } = self.query;
@@ -228,8 +232,8 @@ impl<'q> RecordSearch<'q> {
     }
 
     /// Decides by the first bases of the file.
-    fn tell_molecule(&mut self) -> Result<Molecule, Error> {
-        let letters = &self.telling;
+    fn detect_molecule(&mut self) -> Result<Molecule, Error> {
+        let letters = &self.first_letters;
         let strays = letters.iter().filter(|&&byte| !is_residue(byte) && byte != b' ').count();
         if strays * BYTES_PER_STRAY > letters.len() {
             return Err(Error::NotFasta(NotFasta::NoSequence));

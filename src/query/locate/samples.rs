@@ -19,13 +19,14 @@ pub struct Searched {
     pub(super) has_protein: bool,
 }
 
-/// Takes an original from some position on, and drops what belongs to no sample.
+/// Takes an original from `position` on, and feeds each sample's bytes to its own search. The bytes between
+/// samples, such as a tar's headers, are dropped.
 pub struct Samples<'a> {
     query: &'a Query<'a>,
     sink: Sink<'a>,
     searched: &'a mut Searched,
     position: u64,
-    /// In order, and each with some bytes. The first is being searched if there is a `search`.
+    /// The samples that have not ended, in order. None is empty. `search` belongs to the first.
     left: &'a [Sample],
     search: Option<RecordSearch<'a>>,
 }
@@ -93,7 +94,8 @@ impl<'a> Samples<'a> {
         }
     }
 
-    /// Ends the present sample if a step has reached its end, or has found that it is not FASTA.
+    /// Takes the result of feeding the present sample. Ends the sample if that has failed, or has reached its
+    /// end.
     fn go_on(&mut self, step: Result<(), Error>) -> Result<(), Error> {
         if step.is_ok() && self.position < self.left[0].bytes.end { Ok(()) } else { self.end_sample(step) }
     }

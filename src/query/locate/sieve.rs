@@ -7,12 +7,14 @@
 use super::pattern::{Letters, Matching, Molecule, Pattern, Strand};
 use crate::memory::{Budget, Lease, Shortfall};
 
-/// So many codes leave a word room for a set bit above them, which tells how many there are.
+/// 31 codes take 62 bits of a word, and leave room for a set bit above them that tells their number.
 pub const MAX_WINDOW: usize = 31;
 /// The table of a longer seed would leave the cache.
 const MAX_SEED: usize = 7;
-/// A degenerate seed is entered once for each way to spell it. Seeds are shortened to keep to this mean.
+/// A seed with IUPAC codes has an entry for each string of bases that it stands for. Seeds are shortened
+/// until they have at most this many on average, which bounds the tables.
 const MAX_SPELLINGS: usize = 1024;
+/// The lower bit of each code in a window.
 const LOW_BITS: u64 = 0x5555_5555_5555_5555;
 
 /// A, C, T or U, and G in either case are 0 to 3.
@@ -23,7 +25,8 @@ pub fn code(byte: u8) -> u64 {
 
 /// The window with which a hit of one pattern on one strand begins.
 struct Probe {
-    /// For each code, the low bits of the places where it matches.
+    /// For each of the four codes, a mask of the places in the window where it matches. A place has its lower
+    /// bit set.
     places: [u64; 4],
 }
 
@@ -40,6 +43,7 @@ impl Probe {
         Self { places }
     }
 
+    /// At how many places a window matches.
     #[inline(always)]
     fn matches_in(&self, window: u64) -> usize {
         let low = window & LOW_BITS;
@@ -52,7 +56,7 @@ impl Probe {
         (0..4).filter(move |&code| self.places[code] >> (2 * place) & 1 == 1)
     }
 
-    /// The keys of the `nth` seed of `len` codes.
+    /// Every string of codes that the `nth` seed matches, each as a key. A seed has `len` codes.
     fn spellings(&self, nth: usize, len: usize) -> Vec<usize> {
         (nth * len..(nth + 1) * len).rev().fold(vec![0], |keys, place| {
             keys.iter().flat_map(|key| self.codes_at(place).map(move |code| key << 2 | code)).collect()
@@ -60,16 +64,21 @@ impl Probe {
     }
 }
 
+/// Tables from seeds to the probes that have them.
 pub struct Sieve {
     /// The codes in a window: as many as the shortest pattern has, if they fit.
     pub window: usize,
-    least_matches: usize,
+    /// A window passes if it matches a probe at this many places.
+    min_matches: usize,
     /// Two for each pattern, the forward one first.
     probes: Vec<Probe>,
+    /// How many seeds a probe has, and the bits of each.
     seeds: usize,
     seed_bits: usize,
-    /// For each seed and key, whether it has any probes, and where they begin in `entries`.
+    /// For each seed and key, whether any probe has it. Most look-ups end here, in a table that is a quarter
+    /// of the size of `starts`.
     is_used: Vec<bool>,
+    /// For each seed and key, where its probes begin in `entries`.
     starts: Vec<u32>,
     entries: Vec<u32>,
     _lease: Lease,
@@ -94,10 +103,10 @@ impl Sieve {
             };
             probes.iter().flat_map(|probe| (0..seeds).map(move |nth| spellings(probe, nth))).sum()
         };
-        let most_entries = (MAX_SPELLINGS * seeds * probes.len()).min(u32::MAX as usize);
+        let max_entries = (MAX_SPELLINGS * seeds * probes.len()).min(u32::MAX as usize);
         let len =
-            (1..=MAX_SEED.min(window / seeds)).rev().find(|&len| count(len) <= most_entries).unwrap_or(0);
-        // Empty seeds are all the same.
+            (1..=MAX_SEED.min(window / seeds)).rev().find(|&len| count(len) <= max_entries).unwrap_or(0);
+        // If even seeds of one code are too long, a single empty one leads to every probe.
         let (seeds, total) = if len == 0 { (1, probes.len()) } else { (seeds, count(len)) };
         let keys = seeds << (2 * len);
         let lease = budget
@@ -106,26 +115,28 @@ impl Sieve {
         let for_each_entry = |visit: &mut dyn FnMut(usize, u32)| {
             for (probe, number) in probes.iter().zip(0..) {
                 for nth in 0..seeds {
-                    probe
-                        .spellings(nth, len)
-                        .into_iter()
-                        .for_each(|key| visit(nth << (2 * len) | key, number));
+                    for key in probe.spellings(nth, len) {
+                        visit(nth << (2 * len) | key, number);
+                    }
                 }
             }
         };
+        // A counting sort of the entries by their keys.
         let mut starts = vec![0u32; keys + 1];
         let mut entries = vec![0; total];
         for_each_entry(&mut |key, _| starts[key] += 1);
         let is_used = starts[..keys].iter().map(|&count| count > 0).collect();
-        (1..=keys).for_each(|key| starts[key] += starts[key - 1]);
+        for key in 1..=keys {
+            starts[key] += starts[key - 1];
+        }
         for_each_entry(&mut |key, number| {
             starts[key] -= 1;
             entries[starts[key] as usize] = number;
         });
-        let least_matches = window.saturating_sub(matching.mismatches);
+        let min_matches = window.saturating_sub(matching.mismatches);
         Ok(Self {
             window,
-            least_matches,
+            min_matches,
             probes,
             seeds,
             seed_bits: 2 * len,
@@ -146,7 +157,7 @@ impl Sieve {
             rest >>= self.seed_bits;
             if self.is_used[key] {
                 for &number in &self.entries[self.starts[key] as usize..self.starts[key + 1] as usize] {
-                    if self.probes[number as usize].matches_in(window) >= self.least_matches {
+                    if self.probes[number as usize].matches_in(window) >= self.min_matches {
                         visit(number);
                     }
                 }

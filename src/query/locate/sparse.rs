@@ -15,13 +15,15 @@ use crate::query::Error;
 
 /// Reading so few bytes is quicker than skipping them.
 const MIN_SKIP: u64 = 32;
-/// While the search cannot skip, it is given this many bytes, and then twice as many each time.
+/// A search cannot skip before it has read a header and the first bases. It is fed this much, which is
+/// usually enough, and then twice as much each time.
 const FIRST_STEP_BYTES: u64 = 128;
-/// Ranges are handed to the reading thread when there are this many, or when the last has grown this long.
+/// Ranges go to the reading thread in batches of this many, which makes the hand-over cheap.
 const BATCH_RANGES: usize = if cfg!(test) { 3 } else { 256 };
-const LONGEST_WAITING_RANGE: u64 = if cfg!(test) { 500 } else { 256 << 10 };
+/// A batch also goes when its last range is this long, so that the reading thread does not idle.
+const MAX_WAITING_BYTES: u64 = if cfg!(test) { 500 } else { 256 << 10 };
 
-/// Beside what expanding takes.
+/// The memory that the search takes beside the expander.
 fn heap_bytes(contents: &Contents) -> usize {
     Marks::heap_bytes(&contents.grammar) + 2 * RESTORER_BYTES
 }
@@ -31,6 +33,7 @@ fn events_in(mut bytes: &[u8]) -> impl Iterator<Item = Event> {
     successors(Event::take(&mut bytes, 0), move |event| Event::take(&mut bytes, event.position))
 }
 
+/// Whether the frame can be searched by its marks, within the budget.
 pub fn is_possible(contents: &Contents, budget: &Budget) -> bool {
     // Blanks at the ends of lines count as bases, but the filter has taken them out.
     let has_blanks = |event: Event| {
@@ -44,7 +47,8 @@ pub fn is_possible(contents: &Contents, budget: &Budget) -> bool {
         && !events_in(contents.events()).any(has_blanks)
 }
 
-/// Hands `samples` all of the original that may hold a hit or is no sequence, and tells it of the rest.
+/// Feeds `samples` those parts of the original that may hold a hit or are no sequence, and has it skip the
+/// rest.
 pub fn search(
     contents: &Contents,
     query: &Query,
@@ -54,15 +58,17 @@ pub fn search(
 ) -> Result<(), Error> {
     let events = contents.events();
     // A U in inverted DNA, or a T in inverted RNA, is not complemented. The sieve would misjudge it, so it is a mark.
-    let mut is_kept = [false; 2];
+    let mut inverts_dna = false;
+    let mut inverts_rna = false;
     for event in events_in(events) {
         if let Change::Invert { is_rna, .. } = event.change {
-            is_kept[usize::from(is_rna)] = true;
+            inverts_dna |= !is_rna;
+            inverts_rna |= is_rna;
         }
     }
     let is_mark = |byte: u8| match byte.to_ascii_uppercase() {
-        b'U' => is_kept[0],
-        b'T' => is_kept[1],
+        b'U' => inverts_dna,
+        b'T' => inverts_rna,
         _ => !is_residue(byte),
     };
     let (text, marks) = parallel::join(
@@ -104,8 +110,11 @@ fn list_in_original(
         let start = position.min(total);
         let end = total.min(position + len);
         from_fn(|| next_before(&mut marks, start)).try_for_each(&mut *visit)?;
-        // The sieve has seen the marks of this range on the other strand, and other bases across its ends.
-        from_fn(|| next_before(&mut marks, end)).for_each(|mark| join_or_push(&mut within, mark));
+        // The text has this range on the other strand. So its marks are mirrored, and its two ends are marks too,
+        // because the sieve has seen other bases across them.
+        while let Some(mark) = next_before(&mut marks, end) {
+            join_or_push(&mut within, mark);
+        }
         let mirrored =
             within.drain(..).rev().map(|mark| start + end - mark.end..start + end - mark.start.max(start));
         once(start..start).chain(mirrored).chain(once(end..end)).try_for_each(&mut *visit)?;
@@ -113,7 +122,7 @@ fn list_in_original(
     marks.chain(once(total..total)).try_for_each(visit)
 }
 
-/// Adds a range that starts no sooner than the others.
+/// Appends a range that starts no earlier than the last, or extends the last if the gap is too short to skip.
 fn join_or_push(ranges: &mut Vec<Range<u64>>, range: Range<u64>) {
     match ranges.last_mut() {
         Some(last) if range.start <= last.end + MIN_SKIP => last.end = last.end.max(range.end),
@@ -135,11 +144,7 @@ impl Batch<'_> {
         let Self { ranges, context, total, hand_over } = self;
         join_or_push(ranges, mark.start.saturating_sub(*context)..(mark.end + *context).min(*total));
         let bytes = ranges[ranges.len() - 1].end - ranges[ranges.len() - 1].start;
-        if ranges.len() < BATCH_RANGES && bytes < LONGEST_WAITING_RANGE {
-            Some(())
-        } else {
-            hand_over(ranges)
-        }
+        if ranges.len() < BATCH_RANGES && bytes < MAX_WAITING_BYTES { Some(()) } else { hand_over(ranges) }
     }
 }
 
@@ -149,6 +154,7 @@ fn next_before(marks: &mut Peekable<impl Iterator<Item = Range<u64>>>, end: u64)
     if mark.end <= end { marks.next() } else { Some(std::mem::replace(&mut mark.start, end)..end) }
 }
 
+/// Restores the original of the ranges, in order.
 struct Reading<'a> {
     text: Expander<'a>,
     cursor: Cursor<&'a [u8]>,

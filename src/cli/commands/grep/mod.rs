@@ -25,11 +25,11 @@ pub fn run(options: &Grep) -> Result<Status> {
     }
     let limits = &options.bounds.limits;
     let report = options.report();
-    let patterns = options.read_patterns(Room::most_pattern_bytes(limits.budget()))?;
+    let patterns = options.read_patterns(Room::max_pattern_bytes(limits.budget()))?;
     let hint = explain::grep::hint(options, &patterns);
     let selection = options.selection(hint.is_some());
     // GNU grep reads no file then, and prints no count.
-    if (selection.most_lines == 0 || patterns.plainly_match() == Some(selection.inverts))
+    if (selection.max_lines == 0 || patterns.trivial_result() == Some(selection.inverts))
         && report != Report::NameUnlessFound
     {
         return Ok(Status::Failed);

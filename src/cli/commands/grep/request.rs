@@ -48,7 +48,7 @@ impl Grep {
         Selection {
             lists: self.report() == Report::Lines,
             inverts: self.matching.invert_match,
-            most_lines: self.bounds.max_count.unwrap_or(u64::MAX).min(enough),
+            max_lines: self.bounds.max_count.unwrap_or(u64::MAX).min(enough),
             before: self.printing.before_context.or(self.printing.context).unwrap_or(0),
             watches_for_match: has_hint && self.matching.invert_match,
             after: self.printing.after_context.or(self.printing.context).unwrap_or(0),
@@ -59,8 +59,8 @@ impl Grep {
         !self.matching.patterns.is_empty() || !self.matching.pattern_files.is_empty()
     }
 
-    /// Pattern files may hold `most_bytes` in all.
-    pub(super) fn read_patterns(&self, most_bytes: usize) -> Result<Patterns> {
+    /// Pattern files may hold `max_bytes` in all.
+    pub(super) fn read_patterns(&self, max_bytes: usize) -> Result<Patterns> {
         let matching = &self.matching;
         let mut lines = Vec::new();
         for pattern in
@@ -72,7 +72,7 @@ impl Grep {
         for path in &matching.pattern_files {
             let mut input = Input::open(path)?;
             let start = lines.len();
-            let most = most_bytes.saturating_sub(start) as u64;
+            let most = max_bytes.saturating_sub(start) as u64;
             (&mut input).take(most).read_to_end(&mut lines).context(input.name.clone())?;
             if !input.is_at_end().context(input.name.clone())? {
                 bail!("{}: the patterns do not fit in memory", input.name);
