@@ -27,10 +27,10 @@ const FILE_BYTES_PER_INDEX_BYTE: u64 = 16 << 10;
 
 /// What indexes the records of a file of this size, if any is worth it.
 pub fn record_indexer(size: u64) -> Option<RecordIndexer> {
-    (size >= MIN_INDEXED_FILE_BYTES).then(|| RecordIndexer::new(most_record_bytes(size)))
+    (size >= MIN_INDEXED_FILE_BYTES).then(|| RecordIndexer::new(max_record_bytes(size)))
 }
 
-pub fn most_record_bytes(file_bytes: u64) -> usize {
+pub fn max_record_bytes(file_bytes: u64) -> usize {
     (file_bytes / FILE_BYTES_PER_INDEX_BYTE) as usize
 }
 
@@ -139,8 +139,13 @@ impl IndexWriter {
     }
 }
 
-/// The offset of a header, and how many members to read from there.
-pub type Place = (u64, usize);
+/// Where a search for a name must look.
+pub struct Place {
+    /// Of the first member's headers.
+    pub offset: u64,
+    /// How many to read from there.
+    pub members: usize,
+}
 
 pub struct Index {
     pub members: u64,
@@ -190,7 +195,7 @@ impl Index {
         let hashes = self.bytes[self.hashes.clone()].chunks(width << group_bits);
         let places = hashes.zip(self.groups()).filter_map(|(hashes, (offset, _))| {
             let last = hashes.chunks(width).rposition(|hash| wanted.binary_search(&number(hash)).is_ok());
-            last.map(|last| (offset, last + 1))
+            last.map(|last| Place { offset, members: last + 1 })
         });
         (candidates < (2 * self.members) >> group_bits).then(|| places.collect())
     }

@@ -1,55 +1,69 @@
-//! Walking from header to header through a reader, without expanding the contents between them.
+//! The members of a tar in order, with their hard links resolved.
 
 use std::collections::{HashMap, HashSet};
-use std::io::{self, BufRead, Write};
 use std::ops::Range;
+use std::sync::Arc;
 
-use super::header::{BLOCK_BYTES, Kind, Member};
+use super::header::{BLOCK_BYTES, END_MARK_BYTES, Parser};
 use super::index::{Index, Place};
 use super::names::{NameHash, name_hash};
-use crate::format::{Error, Reader};
+use super::walk::{Step, Walk, unless_unreadable};
+use super::{Error, Kind, Member, Tar, is_archive};
+use crate::format::Reader;
 use crate::memory::GrowingLease;
 
-/// Long names and extended attributes are held in memory, so a header must not be able to ask for any amount.
-const MAX_HEADER_BYTES: u64 = 256 << 10;
-/// For each file that a hard link may name, in a table that doubles when it grows.
-const BYTES_PER_TARGET: usize = 128;
-
-/// The members of a tar, in order. Tars that were joined count as one.
 pub struct Members {
-    position: u64,
-    len: u64,
+    walk: Walk,
     targets: Targets,
     /// If not all members are to be read: where the rest of them are, the next last.
     places: Option<Vec<Place>>,
 }
 
-/// The files before `end`. They are only gathered once a hard link needs them.
+/// What a hard link may name: the members that a second walk has passed. It only walks when a link needs it to.
 struct Targets {
-    end: u64,
-    by_name: HashMap<NameHash, (Kind, Range<u64>)>,
+    walk: Walk,
+    by_name: HashMap<NameHash, Target>,
     lease: GrowingLease,
+}
+
+/// The fields of a [`Member`] that a hard link to it takes over.
+#[derive(Clone)]
+struct Target {
+    kind: Kind,
+    size: u64,
+    data: Range<u64>,
+    segments: Option<Arc<[Range<u64>]>>,
 }
 
 impl Members {
     /// A pipe is copied first.
-    pub fn open(reader: &mut Reader) -> Result<Self, Error> {
-        reader.allow_seeking()?;
-        let targets = Targets { end: 0, by_name: HashMap::new(), lease: GrowingLease::new(reader.budget()) };
-        match reader.len()? {
-            ..BLOCK_BYTES => reader.finish().and(Err(Error::NotTar { at: 0 })),
-            len => Ok(Self { position: 0, len, targets, places: None }),
+    pub fn open(tar: &mut impl Tar) -> Result<Self, Error> {
+        let len = tar.len()?;
+        let reader = tar.reader();
+        if len < BLOCK_BYTES {
+            reader.finish()?;
+            return Err(Error::NotTar);
         }
+        // Other programs pad the end mark.
+        let is_packed = is_archive(reader).unwrap_or(false);
+        let end_mark = len.checked_sub(END_MARK_BYTES).filter(|_| is_packed);
+        let walk = Walk::new(Parser::new(reader.budget()), len, end_mark);
+        let lease = GrowingLease::new(reader.budget());
+        Ok(Self {
+            walk: walk.clone(),
+            targets: Targets { walk, by_name: HashMap::new(), lease },
+            places: None,
+        })
     }
 
     /// Where the next member's headers start.
     pub fn position(&self) -> u64 {
-        self.position
+        self.walk.position
     }
 
     /// Goes on with the member whose headers start here.
     pub fn skip_to(&mut self, position: u64) {
-        self.position = position;
+        self.walk.skip_to(position);
     }
 
     /// Gives only the members in these places, if there are any.
@@ -57,119 +71,85 @@ impl Members {
         Self { places: places.map(|places| places.into_iter().rev().collect()), ..self }
     }
 
-    pub fn next(&mut self, reader: &mut Reader) -> Result<Option<Member>, Error> {
+    /// After an error that [`Error::is_local`], the next call goes on with the next member that can be found.
+    pub fn next(&mut self, tar: &mut impl Tar) -> Result<Option<Member>, Error> {
         if let Some(places) = &mut self.places {
-            places.pop_if(|(_, left)| *left == 0);
-            let Some((start, left)) = places.last_mut() else { return Ok(None) };
-            self.position = self.position.max(*start);
-            *left -= 1;
+            places.pop_if(|place| place.members == 0);
+            let Some(place) = places.last_mut() else { return Ok(None) };
+            self.walk.skip_to(self.walk.position.max(place.offset));
+            place.members -= 1;
         }
-        let Some(mut member) = member_from(reader, self.position, self.len)? else { return Ok(None) };
-        self.position = member.extent.end;
-        if let Kind::HardLink(target) = &member.kind {
-            self.targets.gather(reader, member.extent.start)?;
-            match self.targets.by_name.get(&name_hash(target)) {
-                Some((Kind::File, data)) => {
-                    (member.size, member.data) = (data.end - data.start, data.clone())
-                }
-                Some((link @ Kind::SymbolicLink(_), _)) => member.kind = link.clone(),
-                _ => member.kind = Kind::Other('h'),
+        loop {
+            match self.step(tar)? {
+                None => return Ok(None),
+                Some(Step::Member(member)) => return Ok(Some(member)),
+                Some(Step::GlobalHeader(_)) => {}
             }
         }
-        Ok(Some(member))
+    }
+
+    /// The next member or global header.
+    pub(super) fn step(&mut self, tar: &mut impl Tar) -> Result<Option<Step>, Error> {
+        let mut step = self.walk.next(tar, u64::MAX)?;
+        if let Some(Step::Member(link)) = &mut step
+            && link.hard_link.is_some()
+        {
+            self.targets.gather(tar, link.extent.start)?;
+            self.targets.resolve(link);
+        }
+        Ok(step)
     }
 }
 
 impl Targets {
-    fn gather(&mut self, reader: &mut Reader, end: u64) -> Result<(), Error> {
-        while let Some(Member { name, kind, extent, data, .. }) = member_from(reader, self.end, end)? {
-            self.end = extent.end;
-            let (target, held) = match &kind {
-                Kind::HardLink(earlier) => (self.by_name.get(&name_hash(earlier)).cloned(), 0),
-                Kind::SymbolicLink(target) => (Some((kind.clone(), data)), target.len()),
-                _ => (Some((kind, data)), 0),
-            };
-            self.lease.add(BYTES_PER_TARGET + held)?;
-            self.by_name.extend(target.map(|target| (name_hash(&name), target)));
-        }
-        Ok(())
-    }
-}
-
-/// The first member from `start` on, of a tar that ends at `end`.
-fn member_from(reader: &mut Reader, mut start: u64, end: u64) -> Result<Option<Member>, Error> {
-    loop {
-        // Blocks of zeros end a tar, and pad it.
-        let mut rest = reader.part(start..end);
+    /// Notes the members that begin before `end`.
+    fn gather(&mut self, tar: &mut impl Tar, end: u64) -> Result<(), Error> {
         loop {
-            let bytes @ [_, ..] = rest.fill_buf().map_err(Error::of_stream)? else { return Ok(None) };
-            let zeros @ 1.. = bytes.iter().take_while(|&&byte| byte == 0).count() else { break };
-            rest.consume(zeros);
-        }
-        start = (end - rest.limit()) / BLOCK_BYTES * BLOCK_BYTES;
-
-        let not_tar = |error: io::Error| error.downcast().unwrap_or(Error::NotTar { at: start });
-        let limit = end.min(start + MAX_HEADER_BYTES);
-        let mut headers = reader.part(start..limit);
-        let mut archive = tar::Archive::new(&mut headers);
-        let entry = archive
-            .entries_with_seek()
-            .and_then(|mut entries| entries.next().transpose())
-            .map_err(not_tar)?;
-        let mut entry = entry.ok_or(Error::NotTar { at: start })?;
-        let size = entry.size();
-        let member = Member::of(&mut entry).map_err(not_tar)?;
-        let data_start = limit - headers.limit();
-        let Some(member) = member else {
-            start = (data_start + size.min(end)).next_multiple_of(BLOCK_BYTES);
-            continue;
-        };
-        let extent = start..data_start + member.extent.end;
-        let data = data_start..data_start + member.data.end;
-        return if data.end <= end {
-            Ok(Some(Member { extent, data, ..member }))
-        } else {
-            Err(Error::CutTar)
-        };
-    }
-}
-
-impl Member {
-    /// Writes the contents of a file.
-    pub fn copy(&self, reader: &mut Reader, sink: &mut (dyn Write + Send)) -> Result<(), Error> {
-        match self.kind {
-            Kind::Sparse => self.copy_sparse(reader, sink),
-            _ if self.data.is_empty() => Ok(()),
-            _ => reader.copy(self.data.clone(), sink).map(drop),
-        }
-    }
-
-    /// The `tar` crate fills the holes.
-    pub fn copy_sparse(&self, reader: &mut Reader, sink: &mut dyn Write) -> Result<(), Error> {
-        super::for_each_in_stream(&mut reader.part(self.extent.clone()), Error::of_stream, |_, contents| {
-            let mut contents = io::BufReader::new(contents);
-            while let bytes @ [_, ..] = contents.fill_buf().map_err(Error::of_stream)? {
-                let len = sink.write(bytes).map_err(Error::Write)?;
-                contents.consume(len);
+            let mut member = match unless_unreadable(self.walk.next(tar, end))? {
+                Some(Some(Step::Member(member))) => member,
+                Some(None) => return Ok(()),
+                // A link to a member that is lost stays unresolved.
+                None | Some(Some(Step::GlobalHeader(_))) => continue,
+            };
+            self.resolve(&mut member);
+            let Member { name, kind, size, data, segments, .. } = member;
+            let target_bytes = if let Kind::SymbolicLink(target) = &kind { target.len() } else { 0 };
+            let map_bytes = segments.as_deref().map_or(0, size_of_val);
+            // The table doubles when it grows.
+            self.lease.add(2 * size_of::<(NameHash, Target)>() + target_bytes + map_bytes)?;
+            if !matches!(kind, Kind::Folder | Kind::Label) {
+                self.by_name.insert(name_hash(&name), Target { kind, size, data, segments });
             }
-            Ok(false)
-        })
+        }
+    }
+
+    /// Gives a hard link the kind and contents of its target.
+    fn resolve(&self, link: &mut Member) {
+        let target = link.hard_link.as_ref().and_then(|target| self.by_name.get(&name_hash(target)));
+        let Some(Target { kind, size, data, segments }) = target.cloned() else { return };
+        link.is_repeat = self.by_name.get(&name_hash(&link.name)).is_some_and(|earlier| earlier.data == data);
+        link.kind = kind;
+        link.size = size;
+        link.data = data;
+        link.segments = segments;
     }
 }
 
 /// The members with these names, in the tar's order, by way of the index.
 /// `None` unless the index finds them all, and none is a folder.
-pub fn find_files(reader: &mut Reader, names: &[&[u8]]) -> Result<Option<Vec<Member>>, Error> {
-    let members = Members::open(reader)?;
-    let mut found = Vec::new();
-    let places @ Some(_) = Index::of(reader)?.and_then(|index| index.places_of_paths(names.iter().copied()))
-    else {
+pub(super) fn find_files(tar: &mut impl Tar, names: &[&[u8]]) -> Result<Option<Vec<Member>>, Error> {
+    let members = Members::open(tar)?;
+    let places = Index::of(tar.reader())?.and_then(|index| index.places_of_paths(names.iter().copied()));
+    if places.is_none() {
         return Ok(None);
-    };
+    }
     let mut members = members.within(places);
     let names: HashSet<_> = names.iter().copied().map(name_hash).collect();
-    while let Some(member) = members.next(reader)? {
-        found.extend(names.contains(&name_hash(&member.name)).then_some(member));
+    let mut found = Vec::new();
+    while let Some(member) = members.next(tar)? {
+        if names.contains(&name_hash(&member.name)) {
+            found.push(member);
+        }
         if found.len() == names.len() {
             return Ok(found.iter().all(|member| member.kind != Kind::Folder).then_some(found));
         }
@@ -179,10 +159,10 @@ pub fn find_files(reader: &mut Reader, names: &[&[u8]]) -> Result<Option<Vec<Mem
 
 pub fn count_members(reader: &mut Reader) -> Result<u64, Error> {
     let mut members = Members::open(reader)?;
-    let mut count = 0;
     if let Some(index) = Index::of(reader)? {
         return Ok(index.members);
     }
+    let mut count = 0;
     while members.next(reader)?.is_some() {
         count += 1;
     }

@@ -11,7 +11,6 @@ use super::args::{Build, Talk};
 use super::input::Input;
 use super::progress::Progress;
 use super::{explain, messages};
-use crate::archive::FileError;
 use crate::format::Original;
 use crate::pipeline::{Error, Job, Source};
 
@@ -57,14 +56,6 @@ pub fn with_job<T>(
         verifies: false,
         on_fallback: &on_fallback,
     })
-}
-
-pub fn explain(error: Error, options: &Build, name: &str, sink_name: &str) -> anyhow::Error {
-    explain::compressing(error, &options.limits, name, sink_name)
-}
-
-pub fn explain_file(error: FileError, options: &Build) -> anyhow::Error {
-    explain::file(error, &options.limits)
 }
 
 impl Source for Input {

@@ -10,14 +10,8 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::messages::name_of;
 use crate::format::{self, Original, Pipe, Storage};
-use crate::system::{self, Blocking, Checksums, Watch};
+use crate::system::{self, Blocking, Checksums, MAX_BASELINE_BYTES, MIN_TRUSTED_BYTES, Watch};
 use crate::unzip::{self, Zip};
-
-/// Smaller files are read as streams: those of /proc and /sys do not know their size.
-const MIN_TRUSTED_BYTES: u64 = 64 << 10;
-/// A file up to this size is hashed before the work begins, so that even a change to bytes that are yet to be
-/// read is noticed. A larger one is spared that pass, and is compared only with what was read from it.
-const MAX_BASELINE_BYTES: u64 = 64 << 20;
 
 /// A regular file ends where it ended when it was opened, whatever is appended to it later.
 pub struct Input {

@@ -4,49 +4,70 @@ use std::io::Read;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
+use encoding_rs::Encoding;
 
 use super::input::Input;
+use super::messages;
 use crate::memory::{Budget, Mode};
-use crate::unzip::Unzipped;
+use crate::unzip::{self, Unzipped};
 
-pub struct ListFile(Vec<u8>);
+pub struct ListFile {
+    /// As messages show it.
+    name: String,
+    text: Vec<u8>,
+}
 
 impl ListFile {
-    /// The file may be zipped. Refuses a list of more than `most_bytes`.
-    pub fn read(path: &Path, most_bytes: usize) -> Result<Self> {
-        let mut file = Input::open(path)?;
-        let mut bytes = Vec::new();
+    /// The file may be zipped. Refuses a list of more than `max_bytes`.
+    pub fn read(path: &Path, max_bytes: usize) -> Result<Self> {
+        Self::from_input(Input::open(path)?, max_bytes)
+    }
+
+    pub fn from_input(mut file: Input, max_bytes: usize) -> Result<Self> {
         let name = file.name.clone();
-        let limit = (most_bytes as u64).saturating_add(1);
-        let read = match file.zip()? {
-            Some(zip) => Unzipped::new(file, zip, &Budget::new(Mode::Capped, most_bytes))
-                .and_then(|text| text.take(limit).read_to_end(&mut bytes)),
-            None => file.take(limit).read_to_end(&mut bytes),
-        };
-        ensure!(read.context(name.clone())? <= most_bytes, "{name}: the list does not fit in memory");
-        let from_utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
-            let units: Vec<u16> = bytes.as_chunks().0.iter().copied().map(unit).collect();
-            String::from_utf16_lossy(&units).into_bytes()
-        };
-        Ok(Self(match &bytes[..] {
-            [0xEF, 0xBB, 0xBF, text @ ..] => text.to_vec(),
-            [0xFF, 0xFE, text @ ..] | text @ [1..=255, 0, 1..=255, 0, ..] => {
-                from_utf16(text, u16::from_le_bytes)
+        let limit = (max_bytes as u64).saturating_add(1);
+        let mut text = Vec::new();
+        if let Some(zip) = file.zip()? {
+            let mut unzipped =
+                Unzipped::new(file, zip, &Budget::new(Mode::Capped, max_bytes)).context(name.clone())?;
+            (&mut unzipped).take(limit).read_to_end(&mut text).context(name.clone())?;
+            if unzipped.lacks_end_mark() {
+                messages::say(format_args!("{name}: {}", unzip::NO_END_MARK));
             }
-            [0xFE, 0xFF, text @ ..] | text @ [0, 1..=255, 0, 1..=255, ..] => {
-                from_utf16(text, u16::from_be_bytes)
-            }
-            _ => bytes,
-        }))
+        } else {
+            file.take(limit).read_to_end(&mut text).context(name.clone())?;
+        }
+        ensure!(text.len() <= max_bytes, "{name}: the list does not fit in memory");
+        // Without a byte order mark the bytes stay as they are, since names need not be UTF-8.
+        if let Some((encoding, _)) = Encoding::for_bom(&text) {
+            text = encoding.decode_with_bom_removal(&text).0.into_owned().into_bytes();
+        }
+        Ok(Self { name, text })
     }
 
     pub fn bytes(&self) -> usize {
-        self.0.len()
+        self.text.len()
     }
 
-    /// The lines that are not empty. Where there are zeros, as from `find -print0`, only those end a line.
+    /// The lines that are not blank.
     pub fn lines(&self) -> impl Iterator<Item = &[u8]> {
-        let ends: &[u8] = if self.0.contains(&0) { b"\0" } else { b"\r\n" };
-        self.0.split(|byte| ends.contains(byte)).filter(|line| !line.is_empty())
+        self.numbered_lines().map(|(_, line)| line)
+    }
+
+    /// The same, each with its number from 1. Where there are zeros, as from `find -print0`, only those end a line.
+    pub fn numbered_lines(&self) -> impl Iterator<Item = (usize, &[u8])> {
+        let end = [0, b'\n'].into_iter().find(|end| self.text.contains(end)).unwrap_or(b'\r');
+        let lines = (1..).zip(self.text.split(move |&byte| byte == end));
+        lines.flat_map(move |(number, line)| {
+            let parts = line.split(move |&byte| byte == b'\r' && end != 0);
+            let is_blank = move |part: &[u8]| if end == 0 { part } else { part.trim_ascii() }.is_empty();
+            parts.filter(move |part| !is_blank(part)).map(move |part| (number, part))
+        })
+    }
+
+    /// How a message about a line begins. Blanks around a name cannot be seen, and are a likely cause.
+    pub fn place_of(&self, number: usize, line: &[u8]) -> String {
+        let blanks = if line.trim_ascii() == line { "" } else { ", which begins or ends with a blank" };
+        format!("{}, line {number}{blanks}", self.name)
     }
 }

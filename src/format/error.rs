@@ -36,15 +36,6 @@ pub enum Error {
     Invalid(&'static str),
     #[error(transparent)]
     OverCap(#[from] Shortfall),
-    #[error("it is no archive: {}", match at {
-        0 => "it holds one file and not a tar, so use `repair decompress`".into(),
-        at => format!("what follows byte {at} of its tar is no header of a member"),
-    })]
-    NotTar { at: u64 },
-    #[error("the tar in it is cut short")]
-    CutTar,
-    #[error("{0:?} was left out: it is a sparse file in pax format, or a hard link to no plain file")]
-    UnreadableMember(String),
 }
 
 impl Error {

@@ -21,7 +21,7 @@ pub use container::{
 };
 pub use error::{Error, WriteError};
 pub use read::{
-    Cursor, Loss, Lost, Reader, check_frame, for_each_grammar, member_index, room_needed, salvage,
+    Cursor, Gaps, Loss, Lost, Reader, check_frame, for_each_grammar, member_index, room_needed, salvage,
 };
 pub use write::{
     EncodedFrame, MIN_CODED_EVENT_BYTES, code_events, encode_frame, footprint, may_lose_contents, repack,

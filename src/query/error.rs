@@ -1,13 +1,15 @@
 //! What can go wrong in a query on sequences.
 
 use crate::fasta::NotFasta;
-use crate::format;
 use crate::memory::Shortfall;
+use crate::{archive, format};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error(transparent)]
     Format(#[from] format::Error),
+    #[error(transparent)]
+    Archive(#[from] archive::Error),
     #[error(transparent)]
     NotFasta(#[from] NotFasta),
 }

@@ -2,6 +2,7 @@
 
 use std::fs::{File, Metadata};
 use std::io::{self, Read, Write};
+use std::ops::Deref;
 use std::os::fd::{AsFd, IntoRawFd};
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::Path;
@@ -18,12 +19,12 @@ pub fn write_all_at(file: &File, bytes: &[u8], offset: u64) -> io::Result<()> {
 }
 
 /// Reads a file from `offset` on, and leaves the file's own position alone.
-pub struct ReadAt<'a> {
-    pub file: &'a File,
+pub struct ReadAt<F> {
+    pub file: F,
     pub offset: u64,
 }
 
-impl Read for ReadAt<'_> {
+impl<F: Deref<Target = File>> Read for ReadAt<F> {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         self.file.read_at(into, self.offset).inspect(|&len| self.offset += len as u64)
     }
@@ -144,11 +145,3 @@ pub fn is_untouched(before: &Metadata, after: &Metadata) -> bool {
 
 /// What is said of a file whose bytes are no longer those that were read.
 pub const CHANGED: &str = "the file changed while it was read; try again when nothing writes to it";
-
-/// Opens a file that has just been seen to be regular. If a link or a pipe has taken its place, this fails.
-pub fn open_regular(path: &Path) -> io::Result<File> {
-    use rustix::fs::{Mode, OFlags};
-    let flags = OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
-    let file = File::from(rustix::fs::open(path, flags, Mode::empty())?);
-    if file.metadata()?.is_file() { Ok(file) } else { Err(io::Error::other(CHANGED)) }
-}

@@ -2,23 +2,23 @@
 
 mod access;
 mod files;
+mod folder;
 mod glob;
 mod memory;
 mod names;
 pub mod signals;
 mod sparse;
-mod time;
 mod watch;
 
 pub use access::copy_access;
 pub use files::*;
-pub use glob::matches_glob;
+pub use folder::{FileId, Folder, Status, User};
+pub use glob::{matches_glob, matches_path_or_folder};
 pub use memory::*;
 pub use names::*;
 pub use signals::die_of_broken_pipe;
 pub use sparse::SparseWriter;
-pub use time::{local_time, set_modified};
-pub use watch::{Checksums, Watch};
+pub use watch::{Checksums, MAX_BASELINE_BYTES, MIN_TRUSTED_BYTES, Watch};
 
 #[cfg(not(target_pointer_width = "64"))]
 compile_error!("repair needs a 64-bit target: it holds the lengths of files in `usize`");

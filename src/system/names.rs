@@ -1,13 +1,10 @@
-//! The names of files: what they stand for, and how a file gets one.
+//! Paths as bytes, and the paths that stand for open descriptors.
 
-use std::ffi::{CStr, CString, OsStr};
-use std::fs::{self, File};
+use std::ffi::{CString, OsStr};
+use std::fs;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
-
-use rustix::fs::{AtFlags, CWD, Mode, OFlags};
-use rustix::io::Errno;
 
 use super::is_same_file;
 
@@ -51,37 +48,4 @@ fn lists_descriptors(folder: &Path) -> bool {
         return is(&folder.join("../fd"));
     }
     is(Path::new("/dev/fd"))
-}
-
-/// Creates a file to write and read back. Only its owner may read a private one; others follow the umask.
-pub fn create_new(path: &CStr, is_private: bool) -> io::Result<File> {
-    let flags = OFlags::RDWR | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
-    Ok(rustix::fs::open(path, flags, Mode::from_raw_mode(if is_private { 0o600 } else { 0o666 }))?.into())
-}
-
-pub fn remove(path: &CStr) -> io::Result<()> {
-    Ok(rustix::fs::unlink(path)?)
-}
-
-/// Renames a file, in place of any that has the new name.
-pub fn rename(from: &CStr, to: &CStr) -> io::Result<()> {
-    Ok(rustix::fs::rename(from, to)?)
-}
-
-/// Renames a file unless the new name is taken, in the best way that the file system has.
-pub fn rename_no_replace(from: &CStr, to: &CStr) -> io::Result<()> {
-    #[cfg(any(target_os = "linux", target_vendor = "apple"))]
-    if let result @ (Ok(()) | Err(Errno::EXIST)) =
-        rustix::fs::renameat_with(CWD, from, CWD, to, rustix::fs::RenameFlags::NOREPLACE)
-    {
-        return Ok(result?);
-    }
-    match rustix::fs::linkat(CWD, from, CWD, to, AtFlags::empty()) {
-        Ok(()) => return remove(from),
-        Err(Errno::EXIST) => return Err(Errno::EXIST.into()),
-        Err(_) => {}
-    }
-    // Without hard links, an empty file claims the name.
-    create_new(to, true)?;
-    rename(from, to).inspect_err(|_| drop(remove(to)))
 }

@@ -4,13 +4,19 @@
 
 use std::fs::{File, Metadata};
 use std::hash::Hasher;
-use std::io::{self, BufRead, BufReader, Read, Write};
+use std::io::{self, BufRead, BufReader, Read, Seek, Write};
 use std::ops::Range;
+use std::sync::Arc;
 
 use twox_hash::XxHash3_64;
 
-use super::{ReadAt, is_untouched};
+use super::{CHANGED, ReadAt, is_untouched};
 
+/// A smaller size may be wrong: the files in /proc and /sys state 0 or one page, whatever they hold.
+pub const MIN_TRUSTED_BYTES: u64 = 64 << 10;
+/// A file up to this size is hashed before the work begins, so that even a change to bytes that are yet to be
+/// read is noticed. A larger one is spared that pass, and is compared only with what was read from it.
+pub const MAX_BASELINE_BYTES: u64 = 64 << 20;
 /// Small enough to stay in the cache between reading and hashing.
 const BUFFER_BYTES: usize = 64 << 10;
 
@@ -68,6 +74,28 @@ impl Watch {
         Ok(watch)
     }
 
+    /// Watches `file` from its position on, with a baseline unless it is large.
+    pub fn of_rest(mut file: File) -> io::Result<Self> {
+        let opened = file.metadata()?;
+        let start = file.stream_position()?;
+        let takes_baseline = opened.len() <= MAX_BASELINE_BYTES;
+        Self::new(file, opened, start, takes_baseline)
+    }
+
+    /// The size that the file had when it was opened.
+    pub fn stated_len(&self) -> u64 {
+        self.opened.len()
+    }
+
+    pub fn has_grown(&self) -> bool {
+        self.file.metadata().is_ok_and(|now| now.len() > self.opened.len())
+    }
+
+    /// Reads the watched bytes, and fails at their end unless the file still holds them.
+    pub fn checked_reader(self: &Arc<Self>) -> impl Read + use<> {
+        CheckedReader { watch: self.clone(), position: self.range.start, hash: Some(XxHash3_64::new()) }
+    }
+
     /// Reads the watched bytes as they are now.
     fn reader(&self) -> impl BufRead {
         let file = ReadAt { file: &self.file, offset: self.range.start };
@@ -101,6 +129,36 @@ impl Watch {
             (0..count).try_for_each(|_| found.push_from(&mut reader, len))?;
         }
         Ok(found.lengths == expected.lengths && found.hash.finish() == expected.hash.finish())
+    }
+}
+
+struct CheckedReader {
+    watch: Arc<Watch>,
+    position: u64,
+    /// Of the watched bytes that have been read. It is gone once they have been checked.
+    hash: Option<XxHash3_64>,
+}
+
+impl Read for CheckedReader {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        let watch = &*self.watch;
+        let Some(hash) = self.hash.as_mut().filter(|_| !into.is_empty()) else { return Ok(0) };
+        let mut file = ReadAt { file: &watch.file, offset: self.position };
+        let len = match watch.range.end.saturating_sub(self.position) {
+            // More bytes here are either appended, or belong to a file that does not know its size.
+            0 => Some(file.read(into)?).filter(|&len| len > 0 && !watch.has_grown()).unwrap_or(0),
+            left => file.take(left).read(into).inspect(|&len| hash.write(&into[..len]))?,
+        };
+        self.position += len as u64;
+        if len == 0 {
+            let mut read = Checksums::default();
+            read.push(self.position.min(watch.range.end) - watch.range.start, hash.finish());
+            if !watch.is_intact()? || !watch.holds(&read)? {
+                return Err(io::Error::other(CHANGED));
+            }
+            self.hash = None;
+        }
+        Ok(len)
     }
 }
 

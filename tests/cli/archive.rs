@@ -1,7 +1,14 @@
 //! `pack` and `list`, beside GNU tar.
 
 mod add;
+mod choosing;
+mod contents;
+mod damage;
+mod model;
+mod other_tars;
 mod queries;
+mod remove;
+mod snapshots;
 mod unpack;
 
 use crate::support::*;
@@ -52,7 +59,9 @@ fn tar_and_repair_read_what_the_other_made() {
             "{maker}"
         );
         let long = |list: &str| {
-            folder.shell(&format!("export TZ=XYZ-9; {list} | grep -av ^h | tr -s ' '")).succeeds()
+            folder
+                .shell(&format!("export TZ=XYZ-9; {list} | sed -E '/^h/s/ [0-9]+ / 0 /' | tr -s ' '"))
+                .succeeds()
         };
         assert!(long("repair list -v a.rp") == long(&format!("{tar} -tv")), "{maker}");
         folder.shell("chmod -R u+w theirs ours piped; rm -r a.rp theirs ours piped").succeeds();
@@ -84,8 +93,19 @@ fn an_archive_never_packs_itself() {
         folder.shell(again).fails(0, "a.rp: left out, because it is the archive itself");
         assert_eq!(folder.repair("list a.rp").succeeds(), b"text\n");
     }
-    for loss in ["pack -fo text text", "pack -fo text .", "pack -fo a.rp a.rp"] {
-        folder.repair(loss).fails(1, "the output is the input itself");
+    folder.shell("mkdir more; repair -c text >more/plain.rp; echo text >more/list").succeeds();
+    let losses = [
+        "text text",
+        "text .",
+        "a.rp a.rp",
+        "a.rp ./a.rp text",
+        "a.rp text -C more ../a.rp",
+        "more/plain.rp more",
+        "more/list --files-from more/list",
+        "text --stdin-name piped <text",
+    ];
+    for loss in losses {
+        folder.shell(&format!("repair pack -fo {loss}")).fails(1, "the output is the input itself");
     }
     assert_eq!(folder.shell("cat text; repair unpack -c a.rp").succeeds(), b"texttext");
 }
@@ -130,8 +150,8 @@ fn zipped_files_are_packed_as_what_they_hold() {
     let before = folder.names();
     for (name, command) in [("a.gz", "pack -o a.rp"), ("b.xz", "add z.rp -f"), ("d.bz2", "compress -o a.rp")]
     {
-        let script = format!("head -c -5 zipped/{name} >plain/cut; repair {command} --unzip plain/cut");
-        assert!(folder.shell(&script).fails(1, "data is cut short").contains("plain/cut: "));
+        let script = format!("head -c -5 zipped/{name} >plain/cut.gz; repair {command} --unzip plain/cut.gz");
+        assert!(folder.shell(&script).fails(1, "data is cut short").contains("plain/cut.gz: "));
         for contents in ["", "<html>Not found</html>"] {
             folder.write("plain/failed.gz", contents.as_bytes());
             folder.repair(&format!("{command} --unzip plain/failed.gz")).fails(1, "failed.gz: is not zipped");
@@ -203,16 +223,79 @@ fn files_with_the_names_of_young_commands_are_still_compressed() {
     let folder = Folder::with_text(b"text");
     folder.repair("list").fails(2, "required");
     folder.repair("-f add text").fails(2, "the command comes first");
-    folder.shell("for name in list add pack unpack; do echo $name >$name; done").succeeds();
-    let calls =
-        ["list", "-f add text", "pack -c text", "pack -o packed.rp", "unpack -f text", "add -f list text"];
+    folder.shell("for name in list add pack unpack remove; do echo $name >$name; done").succeeds();
+    let calls = [
+        "list",
+        "-f add text",
+        "pack -c text",
+        "pack -o packed.rp",
+        "unpack -f text",
+        "add -f list text",
+        "-f remove",
+        "remove -f text",
+        "remove text list -f",
+    ];
     for call in calls {
         folder.repair(call).succeeds();
     }
     assert_eq!(
-        folder.repair("-dc list.rp add.rp packed.rp unpack.rp").succeeds(),
-        b"list\nadd\npack\nunpack\n"
+        folder.repair("-dc list.rp add.rp packed.rp unpack.rp remove.rp").succeeds(),
+        b"list\nadd\npack\nunpack\nremove\n"
     );
     folder.repair("pack -o a.rp text").succeeds();
     assert_eq!(folder.repair("list a.rp").succeeds(), b"text\n");
+}
+
+#[test]
+fn each_command_has_its_own_title() {
+    for (command, title) in [
+        ("pack", "Pack files"),
+        ("add", "Add files"),
+        ("remove", "Remove members"),
+        ("list", "List the"),
+        ("unpack", "Restore the"),
+    ] {
+        for flag in ["-h", "--help"] {
+            let help = string(Folder::new().repair(&format!("{command} {flag}")).succeeds());
+            assert!(help.starts_with(title), "{help}");
+        }
+    }
+}
+
+#[test]
+fn names_may_be_longer_than_the_system_takes_at_once() {
+    let folder = Folder::new();
+    // There are also more levels than files may be open.
+    let script = r#"part=$(printf 'd%.0s' {1..60}); mkdir in
+        (cd in; for level in {1..90}; do mkdir $part; cd $part; done; echo deep >file; ln file hard; ln -s file soft)
+        echo last >in/z; ulimit -n 40; repair pack -o a.rp in; repair unpack a.rp -C out
+        diff <(tar -c --sort=name in | tar -tv) <(tar -c --sort=name -C out in | tar -tv)
+        diff <(tar -c --sort=name in | tar -t) <(repair list a.rp); repair unpack -c a.rp"#;
+    assert_eq!(folder.shell(script).succeeds(), b"deep\ndeep\nlast\n");
+}
+
+/// `REGENERATE_GOLDEN=1`, as root, writes the golden file if it is missing.
+#[test]
+fn pack_writes_the_bytes_of_its_golden_file() {
+    let folder = tree();
+    folder.write("tree/genome.fa", &fasta(9000, 3));
+    let script = "chmod -R u=rwX,go=rX tree; chmod 4750 tree/big; find tree ! -name nothing -exec touch -h -d @1000000000 {} +
+        repair pack -c --seekable tree";
+    let packed = folder.shell(script).succeeds();
+    let path = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/golden/v3-packed-tree.rp");
+    if std::env::var_os("REGENERATE_GOLDEN").is_some() && !path.exists() {
+        std::fs::write(&path, &packed).unwrap();
+    }
+    let golden = std::fs::read(path).unwrap();
+    // Files belong to whoever runs the test. For anyone but root, the owners and the headers' checksums differ.
+    let without_owners = |archive: &[u8]| {
+        let mut tar = folder.pipe("-d", archive).succeeds();
+        for header in tar.chunks_mut(512).filter(|block| block[257..].starts_with(b"ustar")) {
+            header[108..124].fill(0);
+            header[148..156].fill(0);
+        }
+        tar
+    };
+    assert!(without_owners(&packed) == without_owners(&golden), "pack now makes another tar");
+    assert!(packed == golden || !rustix::process::geteuid().is_root(), "pack now writes its tar differently");
 }

@@ -86,6 +86,10 @@ pub enum Command {
     ///
     /// The last frame is made anew, so the result is as small as if all had been packed at once, and takes as long.
     Add(Add),
+    /// Remove members from an archive
+    ///
+    /// Their bytes are gone from the file. All that follows the first of them is compressed again.
+    Remove(Remove),
     /// List the members of an archive, as tar -t does
     List(List),
     /// Restore the members of an archive, as tar -x does
@@ -124,7 +128,8 @@ impl Command {
     pub fn check(&self) -> Result<(), clap::Error> {
         let conflict = match self {
             Self::Compress(options) => options.conflict(),
-            Self::Pack(Pack { packing, .. }) | Self::Add(Add { packing, .. }) => packing.build.conflict(),
+            Self::Pack(Pack { packing, .. }) | Self::Add(Add { packing, .. }) => packing.conflict(),
+            Self::Remove(options) => options.conflict(),
             Self::Decompress(options) => options.transfer.conflict(),
             Self::Repack(options) => options.transfer.conflict(),
             Self::Stats(options) => options.build.conflict(),

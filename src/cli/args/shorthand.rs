@@ -6,7 +6,7 @@ use std::path::Path;
 use clap::error::ErrorKind;
 use clap::{Arg, ArgAction, Args, CommandFactory};
 
-use super::{Add, Arguments, Command, Compress, Decompress, List, Test, Unpack};
+use super::{Add, Arguments, Command, Compress, Decompress, List, Remove, Test, Unpack};
 use crate::cli::input::Input;
 
 /// A word resembles a command if it has one typing error for this many of its letters, as in `gerp`.
@@ -15,7 +15,7 @@ const LETTERS_PER_SLIP: usize = 4;
 const MIN_ABBREVIATION: usize = 3;
 
 /// Commands whose names were those of files to an earlier release. Scripts that compress such files still do.
-const YOUNG_COMMANDS: [&str; 5] = ["add", "list", "locate", "pack", "unpack"];
+const YOUNG_COMMANDS: [&str; 6] = ["add", "list", "locate", "pack", "remove", "unpack"];
 
 #[derive(Args)]
 pub struct Shorthand {
@@ -64,6 +64,7 @@ pub fn names_file(first: &OsStr, parsed: &Result<Command, clap::Error>) -> bool 
         Ok(
             Command::Add(Add { file, .. })
             | Command::List(List { file, .. })
+            | Command::Remove(Remove { file, .. })
             | Command::Unpack(Unpack { file, .. }),
         ) => !file.is_file() || is_rp_file(file),
         Ok(_) => true,

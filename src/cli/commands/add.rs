@@ -1,169 +1,105 @@
-//! `add`: a file's first frames are copied, and the rest is compressed again together with what is new.
+//! `add`: new members for an archive, or more bytes for any other `.rp` file.
 
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use super::{in_place, pack, read_rp, warn_of_zipped};
-use crate::archive::{self, FileError};
-use crate::cli::args::{Add, Packing};
-use crate::cli::build;
+use super::pack::{self, Inputs, Writer};
+use super::{read_rp, rewrite};
+use crate::archive::{self, Change, Notice};
+use crate::cli::args::Add;
 use crate::cli::input::Input;
-use crate::cli::messages::{self, name_of};
-use crate::cli::output::Tally;
-use crate::cli::progress::Progress;
-use crate::memory::Budget;
-use crate::pipeline::{self, Earlier, Error, Job, Resumption, Stream};
-use crate::system;
-use crate::unzip::Unzipping;
+use crate::cli::messages::name_of;
+use crate::cli::output::{AlreadyExists, Closing};
+use crate::format::{self, Reader};
+use crate::system::{self, FileId};
 
 pub fn run(Add { file, force, packing }: &Add) -> Result<()> {
-    let options = &packing.build;
-    let limits = &packing.build.limits;
-    let talk = packing.talk;
-    let mut input = in_place::open(file, talk)?;
-    let name = input.name.clone();
-    let budget = limits.budget();
-    ensure!(input.attributes().is_some(), "{name}: only a regular file can be added to");
-    let holds_tar = read_rp(&mut input, limits, false, "", archive::holds_tar)?;
-    let mut plan = holds_tar.then(|| pack::plan(packing, Some(&input.metadata), budget)).transpose()?;
-    let appended = if holds_tar { Vec::new() } else { files_to_append(packing, &input, budget)? };
-
-    let mut sink = Tally::new(in_place::stage(file, &input)?);
-    if appended.iter().any(|path| !path.is_file()) {
-        sink.output.keep_what_is_finished()?;
+    let mut inputs = Inputs::new(packing)?;
+    let is_missing = || file.symlink_metadata().is_err_and(|error| error.kind() == io::ErrorKind::NotFound);
+    if file != Path::new("-") && is_missing() {
+        match pack::pack(&mut inputs, Some(file), false, Closing { keeps_times: false, syncs: true }) {
+            // Another `add` has made the archive meanwhile.
+            Err(error) if error.is::<AlreadyExists>() => {}
+            packed => return packed,
+        }
     }
-    let resumed = read_rp(&mut input, limits, false, &name, |reader| {
-        if let Some(Err(refusal)) = plan.as_mut().map(|plan| plan.keep_members(reader, *force)).transpose()? {
-            return Ok(Err(refusal));
-        }
-        let resumption = Resumption::at(reader, plan.as_ref().map_or(u64::MAX, |plan| plan.unchanged_bytes))?;
-        (sink.read, sink.written) = (resumption.offset(), resumption.copy_frames(reader, &mut sink.output)?);
-        Ok(Ok((resumption.earlier(reader)?, resumption)))
-    })?;
-    let (earlier, resumption) = resumed.map_err(|refusal| build::explain_file(refusal, options))?;
 
-    let progress = Progress::new(&name, !talk.quiet);
-    build::with_job(&name, options, talk, &progress, |job| {
-        let job = resumption.continued(job);
-        let told = (packing, &*progress);
-        match plan {
-            Some(plan) => {
-                pack::write_tar(job, plan, Some(earlier), resumption.is_in_first_run(), told, &mut sink)
-            }
-            None => append(job, earlier, &appended, told, &mut sink),
+    let mut input = rewrite::open(file, &packing.writing)?;
+    let name = input.name.clone();
+    let writer = Writer::new(&name, &packing.writing);
+    let notify = |path: &Path, notice| writer.tell(path, notice);
+    match read_rp(&mut input, &packing.writing.build.limits, false, "", original_of)? {
+        Original::Tar => {
+            let additions = inputs.list(Some(FileId::of(&input.metadata)), &writer, &notify)?;
+            let change = if *force { Change::Replace } else { Change::Add };
+            let plan = rewrite::plan(&mut input, &writer, additions, change)?;
+            rewrite::tar(file, input, &writer, plan)
         }
-    })
-    .map_err(|error| build::explain(error, options, &name, &name))?;
-    drop(progress);
-    in_place::replace(&input, sink.output, false, resumption.offset(), limits)?;
-    messages::summarise(talk, &name, sink.read, sink.written);
-    Ok(())
+        Original::Other { last_byte } => {
+            let paths = files_to_append(&inputs, &input, &writer)?;
+            let reads_stream = paths.iter().any(|path| !path.is_file());
+            rewrite::after(u64::MAX, file, input, &writer, reads_stream, |job, resumed, sink| {
+                archive::append_files(job, resumed.earlier, last_byte, &paths, &inputs.options, &notify, sink)
+            })
+        }
+    }
 }
 
-/// What is appended to a stream: files and standard input. A folder or a `.rp` file is meant for an archive.
-fn files_to_append(packing: &Packing, stream: &Input, budget: &Budget) -> Result<Vec<PathBuf>> {
+/// What a `.rp` file holds.
+enum Original {
+    Tar,
+    Other { last_byte: Option<u8> },
+}
+
+fn original_of(reader: &mut Reader) -> Result<Original, format::Error> {
+    if archive::holds_tar(reader)? {
+        return Ok(Original::Tar);
+    }
+    let len = reader.len()?;
+    let mut last = Vec::new();
+    reader.part(len.saturating_sub(1)..len).read_to_end(&mut last).map_err(format::Error::of_stream)?;
+    Ok(Original::Other { last_byte: last.pop() })
+}
+
+/// What is appended to a stream: files and standard input. A name, a folder or a `.rp` file is meant for an archive.
+fn files_to_append(inputs: &Inputs, stream: &Input, writer: &Writer) -> Result<Vec<PathBuf>> {
+    let name = &stream.name;
+    let gives_names = inputs.packing.prefix.is_some() || inputs.packing.stdin_name.is_some();
+    ensure!(
+        !gives_names,
+        "{name}: it is no archive, so it cannot keep the name that --prefix or --stdin-name gives"
+    );
     let mut files = Vec::new();
-    pack::for_each_path(packing, budget, |path| {
-        let name = &stream.name;
-        let added = name_of(path);
-        if let Some(file) =
-            (path != Path::new("-")).then(|| path.metadata()).transpose().context(added.clone())?
-        {
-            ensure!(
-                !system::is_same_file(&file, &stream.metadata),
-                "{name}: a file cannot be added to itself"
-            );
-            ensure!(
-                !file.is_dir(),
-                "{added}: is a directory, and {name} is no archive that could keep its names"
-            );
-            ensure!(
-                path.extension().is_none_or(|extension| extension != "rp"),
-                "{added}: to add what it holds, use `repair -dc {added} | repair add {name} -`"
-            );
+    inputs.for_each_path(|directory, path| {
+        if path == Path::new("-") {
+            files.push(path.to_owned());
+            return Ok(());
         }
-        files.push(path.to_owned());
+        if inputs.options.is_excluded(path) {
+            return Ok(());
+        }
+        let path = directory.join(path);
+        let added = name_of(&path);
+        let file = match path.metadata() {
+            Err(error) if inputs.options.ignores_failed_reads => {
+                writer.tell(&path, Notice::IsUnreadable(error));
+                return Ok(());
+            }
+            file => file.context(added.clone())?,
+        };
+        ensure!(!system::is_same_file(&file, &stream.metadata), "{name}: a file cannot be added to itself");
+        ensure!(
+            !file.is_dir(),
+            "{added}: is a directory, and {name} is no archive that could keep its names"
+        );
+        ensure!(
+            path.extension().is_none_or(|extension| extension != "rp"),
+            "{added}: to add what it holds, use `repair -dc {added} | repair add {name} -`"
+        );
+        files.push(path);
         Ok(())
     })?;
     Ok(files)
-}
-
-fn append(
-    job: Job,
-    earlier: Earlier,
-    paths: &[PathBuf],
-    (packing, progress): (&Packing, &Progress),
-    sink: &mut Tally,
-) -> Result<(), Error> {
-    let unzipping = Unzipping::new(&job.environment.memory, usize::from(packing.unzip))?;
-    let mut appended = Appended { paths, open: None, unzipping, packing, progress, has_zipped: false };
-    let mut bytes = Stream(earlier.chain(&mut appended));
-    pipeline::compress(&Job { verifies: packing.verify, ..job }, &mut bytes, sink)?;
-    if appended.has_zipped {
-        progress.aside(|| warn_of_zipped(packing.talk, &sink.output.name));
-    }
-    Ok(())
-}
-
-/// Files one after another, as `cat` or `zcat -f` gives them.
-struct Appended<'a> {
-    /// The first is being read if there is an `open` one.
-    paths: &'a [PathBuf],
-    open: Option<Opened>,
-    unzipping: Unzipping,
-    packing: &'a Packing,
-    progress: &'a Progress,
-    has_zipped: bool,
-}
-
-enum Opened {
-    Plain(Box<Input>),
-    Zipped(Box<dyn Read + Send>),
-}
-
-impl Appended<'_> {
-    fn read_file(&mut self, path: &Path, into: &mut [u8]) -> io::Result<usize> {
-        let unnamed = |error: anyhow::Error| io::Error::other(error.root_cause().to_string());
-        let opened = match &mut self.open {
-            Some(opened) => opened,
-            none => {
-                let mut input = Input::open(path).map_err(unnamed)?;
-                let zip =
-                    if self.packing.unzip { input.zip_to_open() } else { input.zip() }.map_err(unnamed)?;
-                self.has_zipped |= zip.is_some() && !self.packing.unzip;
-                none.insert(match zip.filter(|_| self.packing.unzip) {
-                    Some(zip) => Opened::Zipped(Box::new(self.unzipping.open(input, zip)?)),
-                    None => Opened::Plain(Box::new(input)),
-                })
-            }
-        };
-        let input = match opened {
-            Opened::Zipped(bytes) => return bytes.read(into),
-            Opened::Plain(input) => input,
-        };
-        let len = input.read(into)?;
-        if len == 0 {
-            input.ensure_unchanged().map_err(|_| io::Error::other(system::CHANGED))?;
-            let warn = |growth| messages::warn(self.packing.talk, format_args!("{}: {growth}", input.name));
-            input.growth().into_iter().for_each(|growth| self.progress.aside(|| warn(growth)));
-        }
-        Ok(len)
-    }
-}
-
-impl Read for Appended<'_> {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        while let [path, rest @ ..] = self.paths
-            && !into.is_empty()
-        {
-            if let len @ 1.. = self.read_file(path, into).map_err(|cause| FileError::new(path, cause))? {
-                return Ok(len);
-            }
-            self.paths = rest;
-            self.open = None;
-        }
-        Ok(0)
-    }
 }

@@ -6,11 +6,12 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 
 use super::{read_rp, transfer};
+use crate::archive;
 use crate::cli::args::{Decompress, Test};
 use crate::cli::input::Input;
 use crate::cli::messages;
 use crate::cli::output::{Closing, Output};
-use crate::format::{self, Loss, Lost, Reader};
+use crate::format::{self, Gaps, Loss, Lost, Reader};
 
 const COPY_BYTES: usize = 64 << 10;
 
@@ -80,21 +81,26 @@ fn run_salvage(input: &mut Input, mut output: Output, arguments: &Decompress) ->
     let output_name = output.name.clone();
     let shows_progress = !options.talk.quiet && output.is_file();
     let mut is_whole = true;
+    let mut filled = 0;
     let written = read_rp(input, &arguments.limits, shows_progress, &output_name, |reader| {
-        format::salvage(reader, &mut output, &mut |loss| {
+        // Zeros would end a tar. At any other block that is no header, tar looks for the next one.
+        let gaps = Gaps { filler: b'?', is_tar: archive::begins_tar };
+        format::salvage(reader, &mut output, gaps, &mut |loss| {
+            filled += loss.filled;
             is_whole = false;
             messages::say(format_args!("{name}: {}; {}", loss.cause, describe(&loss)));
         })
     })?;
-    ensure!(is_whole || written > 0, "{name}: nothing could be salvaged");
+    let salvaged = written - filled;
+    ensure!(is_whole || salvaged > 0, "{name}: nothing could be salvaged");
     transfer::close(input, output, options)?;
     if !is_whole {
-        bail!("{name}: {written} bytes were salvaged to {output_name}");
+        bail!("{name}: {salvaged} bytes were salvaged to {output_name}");
     }
     Ok(())
 }
 
-fn describe(&Loss { after, lost, .. }: &Loss) -> String {
+fn describe(&Loss { after, lost, filled, .. }: &Loss) -> String {
     let what = match lost {
         Lost::Nothing => return "nothing is missing for that".into(),
         Lost::Unverified => {
@@ -106,7 +112,8 @@ fn describe(&Loss { after, lost, .. }: &Loss) -> String {
         Lost::Bytes { start: None, len } => format!("{len} bytes of the original are"),
         Lost::Unknown => "an unknown part of the original may be".into(),
     };
-    format!("{what} missing, after {after} bytes of the output")
+    let filler = if filled > 0 { ", where question marks keep the tar's offsets" } else { "" };
+    format!("{what} missing, after {after} bytes of the output{filler}")
 }
 
 pub fn test(path: &Path, options: &Test) -> Result<()> {

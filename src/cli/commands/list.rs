@@ -1,60 +1,97 @@
+//! `list`, which prints what `tar -t --numeric-owner` does.
+
 use std::io::{self, Write};
 
 use anyhow::{Context, Result};
+use chrono::{DateTime, Local};
 
-use super::members::Selection;
-use super::{Status, read_rp};
-use crate::archive::{Attributes, Kind, Member};
+use super::Status;
+use super::members::Chosen;
+use super::reading::read_tar;
+use crate::archive::{self, Attributes, Kind, Member};
 use crate::cli::args::List;
 use crate::cli::input::Input;
 use crate::cli::messages::printable;
 use crate::cli::output::{Closing, Output};
-use crate::{format, system};
+use crate::cli::progress::Progress;
+use crate::format;
 
 pub fn run(options: &List) -> Result<Status> {
+    let mut chosen = Chosen::new(&options.choice, &options.file, &options.limits)?;
     let mut input = Input::open_compressed(&options.file)?;
-    let mut output = Output::create(None, false, &[&input])?;
+    let output = Output::create(None, false, &[&input])?;
     let name = output.name.clone();
-    let escapes = output.is_terminal();
-    let mut selection = Selection::new(&options.members);
-    let listed = read_rp(&mut input, &options.limits, false, &name, |reader| {
-        selection.for_each(reader, |_, member| {
-            print(member, options.verbose, escapes, &mut output).map_err(format::Error::Write)
+    let mut listing = Listing { escapes: output.is_terminal(), output };
+    let listed = if options.samples {
+        list_samples(&mut input, &mut chosen, options, &mut listing)
+    } else {
+        chosen.for_each(&mut input, &options.limits, &Progress::new("", false), &name, |tar, member| {
+            listing.member(member, options.verbose).map_err(format::Error::Write)?;
+            Ok(tar.ensure_sound(&member.data)?)
         })
-    });
-    output.flush().context(name)?;
-    listed?;
-    output.close(Closing::default())?;
-    Ok(selection.finish(&input.name))
+    };
+    listing.output.flush().context(name)?;
+    let status = listed?;
+    listing.output.close(Closing::default())?;
+    Ok(status)
 }
 
-/// A line of `tar -t --numeric-owner`. A script gets names as they are.
-fn print(member: &Member, is_verbose: bool, escapes: bool, output: &mut Output) -> io::Result<()> {
-    let shown = |name: &[u8]| if escapes { printable(name).into_bytes() } else { name.to_vec() };
-    let (letter, link, target): (_, _, &[u8]) = match &member.kind {
-        Kind::File | Kind::Sparse => ('-', "", b""),
-        Kind::Folder => ('d', "", b""),
-        Kind::SymbolicLink(target) => ('l', " -> ", target),
-        Kind::HardLink(target) => ('h', " link to ", target),
-        Kind::Other(letter) => (*letter, "", b""),
-    };
-    if !is_verbose {
-        return output.write_all(&[&shown(&member.name)[..], b"\n"].concat());
+fn list_samples(
+    input: &mut Input,
+    chosen: &mut Chosen,
+    options: &List,
+    listing: &mut Listing,
+) -> Result<Status> {
+    let name = listing.output.name.clone();
+    read_tar(input, &options.limits, false, &name, |reader| {
+        archive::for_each_sample(reader, &mut chosen.selection, |sample| {
+            listing.name(sample).and_then(|()| writeln!(listing.output)).map_err(format::Error::Write)
+        })
+    })?;
+    Ok(if chosen.report_misses(&input.name) > 0 { Status::Failed } else { Status::Done })
+}
+
+struct Listing {
+    output: Output,
+    /// Only on a terminal. A script gets names as they are.
+    escapes: bool,
+}
+
+impl Listing {
+    fn name(&mut self, name: &[u8]) -> io::Result<()> {
+        if self.escapes {
+            self.output.write_all(printable(name).as_bytes())
+        } else {
+            self.output.write_all(name)
+        }
     }
-    let Attributes { mode, owner, group, modified } = member.attributes;
-    let ids = format!("{owner}/{group}");
-    let time = system::local_time(modified);
-    write!(output, "{letter}{} {ids:<9} {:>12} {time} ", permissions(mode), member.size)?;
-    output.write_all(&[&shown(&member.name)[..], link.as_bytes(), &shown(target), b"\n"].concat())
-}
 
-/// As `ls -l` shows them.
-fn permissions(mode: u32) -> String {
-    let class = |(shift, special, letters): (u32, u32, &[u8; 4])| {
-        let bits = mode >> shift;
-        let is_special = mode & special != 0;
-        let third = letters[2 * usize::from(is_special) + (bits & 1) as usize];
-        [if bits & 4 != 0 { 'r' } else { '-' }, if bits & 2 != 0 { 'w' } else { '-' }, third.into()]
-    };
-    [(6, 0o4000, b"-xSs"), (3, 0o2000, b"-xSs"), (0, 0o1000, b"-xTt")].into_iter().flat_map(class).collect()
+    fn member(&mut self, member: &Member, is_verbose: bool) -> io::Result<()> {
+        if !is_verbose {
+            self.name(&member.name)?;
+            return writeln!(self.output);
+        }
+        let (letter, suffix, target) = match (&member.hard_link, &member.kind) {
+            (Some(target), _) => ('h', " link to ", &target[..]),
+            (None, Kind::SymbolicLink(target)) => ('l', " -> ", &target[..]),
+            (None, Kind::File | Kind::UnresolvedLink) => ('-', "", &[][..]),
+            (None, Kind::Folder) => ('d', "", &[][..]),
+            (None, Kind::Label) => ('V', "--Volume Header--", &[][..]),
+            (None, Kind::Special(letter)) => (*letter, "", &[][..]),
+        };
+        let Attributes { mode, owner, group, modified } = member.attributes;
+        // The first letter is the type, which the mode does not have here.
+        let permissions = &unix_mode::to_string(mode & 0o7777)[1..];
+        let ids = format!("{owner}/{group}");
+        // A time that no calendar has is shown as its number.
+        let time = match DateTime::from_timestamp(modified.seconds, 0) {
+            Some(time) => time.with_timezone(&Local).format("%Y-%m-%d %H:%M").to_string(),
+            None => modified.seconds.to_string(),
+        };
+        write!(self.output, "{letter}{permissions} {ids:<9} {:>12} {time} ", member.size)?;
+        self.name(&member.name)?;
+        write!(self.output, "{suffix}")?;
+        self.name(target)?;
+        writeln!(self.output)
+    }
 }

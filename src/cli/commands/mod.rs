@@ -16,7 +16,9 @@ mod manual;
 mod members;
 mod pack;
 mod reading;
+mod remove;
 mod repack;
+mod rewrite;
 mod stats;
 mod transfer;
 mod unpack;
@@ -57,6 +59,7 @@ pub fn run(command: Command) -> Result<Status> {
         Command::Unpack(options) => return unpack::run(&options),
         Command::Pack(options) => pack::run(&options)?,
         Command::Add(options) => add::run(&options)?,
+        Command::Remove(options) => remove::run(&options)?,
         Command::Stats(options) => stats::run(&options)?,
         Command::Extract(options) => extract::run(&options)?,
         Command::Faidx(options) => faidx::run(&options)?,

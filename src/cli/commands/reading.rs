@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 
+use crate::archive;
 use crate::cli::args::Limits;
 use crate::cli::explain::{self, Failure};
 use crate::cli::input::Input;
@@ -28,6 +29,18 @@ pub fn read_rp<T>(
         .map_err(|failure| explain::reading(failure, limits, &input.name, sink_name))
 }
 
+/// The same for work that reads the tar in it.
+pub fn read_tar<T>(
+    input: &mut Input,
+    limits: &Limits,
+    shows_progress: bool,
+    sink_name: &str,
+    work: impl FnOnce(&mut Reader) -> Result<T, archive::Error>,
+) -> Result<T> {
+    with_reader(input, limits, shows_progress, Grammars::One, |reader| Ok(work(reader)?))
+        .map_err(|failure| explain::reading(failure, limits, &input.name, sink_name))
+}
+
 /// The same for any kind of failure, which is left to the caller to word.
 pub fn with_reader<T>(
     input: &mut Input,
@@ -41,9 +54,7 @@ pub fn with_reader<T>(
     let result = work(&mut reader);
     match result {
         // Damage may be why the original looks wrong.
-        Ok(_)
-        | Err(Failure::NotFasta(_) | Failure::Format(format::Error::NotTar { .. } | format::Error::CutTar)) =>
-        {
+        Ok(_) | Err(Failure::NotFasta(_) | Failure::Archive(_)) => {
             reader.finish()?;
             result
         }

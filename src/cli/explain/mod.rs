@@ -3,6 +3,7 @@
 
 pub mod grep;
 mod memory;
+pub mod packing;
 
 use std::io;
 
@@ -10,17 +11,18 @@ use anyhow::anyhow;
 
 use super::args::Limits;
 use super::messages::name_of;
-use crate::archive::FileError;
 use crate::fasta::NotFasta;
 use crate::format::{self, WriteError};
 use crate::memory::Shortfall;
 use crate::memory::policy::MIN_ROOM;
-use crate::{engine, exchange, pipeline, query, system, tokenizer, unzip};
+use crate::{archive, engine, exchange, pipeline, query, system, tokenizer, unzip};
 pub use memory::too_little;
 
 /// Why work on a `.rp` file has failed.
 pub enum Failure {
     Format(format::Error),
+    /// Of the tar itself. A failure of the file around it is always a [`Self::Format`].
+    Archive(archive::Error),
     NotFasta(NotFasta),
     /// What the command itself has refused, such as the name of a record.
     Command(anyhow::Error),
@@ -32,10 +34,20 @@ impl From<format::Error> for Failure {
     }
 }
 
+impl From<archive::Error> for Failure {
+    fn from(error: archive::Error) -> Self {
+        match error {
+            archive::Error::Format(error) => Self::Format(error),
+            error => Self::Archive(error),
+        }
+    }
+}
+
 impl From<query::Error> for Failure {
     fn from(error: query::Error) -> Self {
         match error {
             query::Error::Format(error) => Self::Format(error),
+            query::Error::Archive(error) => error.into(),
             query::Error::NotFasta(why) => Self::NotFasta(why),
         }
     }
@@ -51,6 +63,8 @@ impl From<Shortfall> for Failure {
 pub fn reading(failure: Failure, limits: &Limits, name: &str, sink_name: &str) -> anyhow::Error {
     let error = match failure {
         Failure::Command(error) => error,
+        Failure::Archive(error @ archive::Error::NotTar) => anyhow!("{error}, so use `repair decompress`"),
+        Failure::Archive(error) => error.into(),
         Failure::NotFasta(why) => why.into(),
         Failure::Format(error) => match error {
             format::Error::Write(error) => return anyhow!(error).context(sink_name.to_owned()),
@@ -69,11 +83,7 @@ pub fn compressing(error: pipeline::Error, limits: &Limits, name: &str, sink_nam
     use pipeline::Error::{Engine, Write};
     let error = match error {
         Write(WriteError::Output(error)) => return anyhow!(error).context(sink_name.to_owned()),
-        // A source gives its bytes through `Read`, so one of several files can only name itself in there.
-        Engine(engine::Error::Input(error)) => match error.downcast() {
-            Ok(error) => return file(error, limits),
-            Err(error) => input(error, MIN_ROOM, limits),
-        },
+        Engine(engine::Error::Input(error)) => input(error, MIN_ROOM, limits),
         Engine(engine::Error::InputChanged) | Write(WriteError::SourceChanged) => anyhow!(system::CHANGED),
         Engine(engine::Error::TempFile(error)) | Write(WriteError::TempFile(error)) => {
             anyhow!("{}, or raise --memory", temp_file(&error, limits))
@@ -95,11 +105,6 @@ pub fn several_frames(cause: pipeline::Error, limits: &Limits) -> String {
         cause => cause.into(),
     };
     format!("going on in several frames, which makes the file larger, because {cause}")
-}
-
-/// A failure in reading one of several files that are to be compressed.
-pub fn file(FileError { path, cause }: FileError, limits: &Limits) -> anyhow::Error {
-    input(cause, MIN_ROOM, limits).context(name_of(&path))
 }
 
 /// A failure in reading plain or zipped input, for work that needs `other_bytes` of memory itself.

@@ -12,9 +12,8 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use super::input::Input;
 use super::messages::name_of;
 use crate::format::Header;
-use crate::system::{self, SparseWriter};
-use staged::Staged;
-pub use staged::TEMPORARY_PREFIX;
+use crate::system::{self, Folder, SparseWriter};
+pub use staged::{Staged, TEMPORARY_PREFIX};
 pub use tally::Tally;
 
 const BUFFER_BYTES: usize = 32 << 10;
@@ -99,18 +98,9 @@ impl Output {
         let name = name_of(path);
         let source = source.filter(|source| source.attributes().is_some()).map(Input::file_and_times);
         let source = source.transpose().context(name.clone())?;
-        let (file, staged) = Staged::create(path, overwrites, source.is_some()).context(name.clone())?;
+        let (file, staged) =
+            Staged::create(&Folder::WORKING, path, overwrites, source.is_some()).context(name.clone())?;
         Ok(Self::new(file, name, Some(staged), source))
-    }
-
-    /// Starts a new file that nobody else can read, until [`Self::file`] is given its mode.
-    pub fn stage_private(path: &Path, overwrites: bool) -> Result<Self> {
-        let (file, staged) = Staged::create(path, overwrites, true).with_context(|| name_of(path))?;
-        Ok(Self::new(file, name_of(path), Some(staged), None))
-    }
-
-    pub fn file(&self) -> &File {
-        self.writer.get_ref().file.file()
     }
 
     fn new(file: File, name: String, staged: Option<Staged>, source: Option<(File, FileTimes)>) -> Self {
@@ -134,7 +124,7 @@ impl Output {
     }
 
     pub fn is_terminal(&self) -> bool {
-        self.file().is_terminal()
+        self.writer.get_ref().file.file().is_terminal()
     }
 
     /// Whether closing leaves a regular file of its own.
@@ -203,8 +193,13 @@ fn refuse_impossible_name(path: &Path) -> Result<()> {
     }
 }
 
+/// The error for a name that is taken. It is a type of its own because `add` goes on after it.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}: already exists; use -f to overwrite it")]
+pub struct AlreadyExists(String);
+
 pub fn already_exists(name: &str) -> anyhow::Error {
-    anyhow!("{name}: already exists; use -f to overwrite it")
+    AlreadyExists(name.to_owned()).into()
 }
 
 impl Write for Output {

@@ -10,11 +10,11 @@ use crate::cli::messages::{name_of, say};
 use crate::format::{Header, MAX_HEADER_BYTES};
 use crate::parallel::lock;
 use crate::system::signals::{self, Shared};
-use crate::system::{self, c_path, folder_of};
+use crate::system::{self, Folder, c_path, folder_of};
 
 /// How the names of temporary files begin.
 pub const TEMPORARY_PREFIX: &str = ".repair-";
-/// Random letters in such a name.
+/// Random letters in such a name: enough that two runs in one folder never pick the same.
 const TAG_LETTERS: usize = 8;
 /// `export` writes two files at once, and no command more.
 const MAX_AT_ONCE: usize = 2;
@@ -24,6 +24,8 @@ static UNFINISHED: Shared<[Option<Arc<Temporary>>; MAX_AT_ONCE]> = Shared::new([
 
 /// All that is needed to give a file up, made ahead because a signal handler cannot allocate.
 struct Temporary {
+    /// What all paths are relative to.
+    base: Folder,
     path: CString,
     rescue: OnceLock<Rescue>,
 }
@@ -33,8 +35,9 @@ struct Rescue {
     file: File,
     /// Only locked under [`UNFINISHED`].
     finished: Mutex<Finished>,
-    for_frames: Refuge,
-    for_all: Refuge,
+    /// For an output of which only some frames are finished, and for a whole one that could not get its name.
+    for_frames: RecoveryPath,
+    for_all: RecoveryPath,
 }
 
 /// How much of the output is worth keeping.
@@ -49,8 +52,8 @@ enum Finished {
     All,
 }
 
-/// Where a file is kept, and how that is told.
-struct Refuge {
+/// The name under which an unfinished output is kept, and the messages that say so.
+struct RecoveryPath {
     path: CString,
     message: String,
     message_if_not_renamed: String,
@@ -59,8 +62,8 @@ struct Refuge {
 impl Temporary {
     /// Removes the file, or else keeps what is finished of it and says where.
     fn abandon(&self) {
-        let refuge = match self.rescue.get().map(|rescue| (rescue, *lock(&rescue.finished))) {
-            None | Some((_, Finished::Nothing)) => return drop(system::remove(&self.path)),
+        let recovery = match self.rescue.get().map(|rescue| (rescue, *lock(&rescue.finished))) {
+            None | Some((_, Finished::Nothing)) => return drop(self.base.remove(&self.path)),
             Some((rescue, Finished::All)) => &rescue.for_all,
             Some((rescue, Finished::Frames { bytes, closing })) => {
                 // If this fails, readers still give the whole frames, and then report the rest.
@@ -70,9 +73,9 @@ impl Temporary {
                 &rescue.for_frames
             }
         };
-        signals::write_to_stderr(match system::rename_no_replace(&self.path, &refuge.path) {
-            Ok(()) => &refuge.message,
-            Err(_) => &refuge.message_if_not_renamed,
+        signals::write_to_stderr(match self.base.rename_no_replace(&self.path, &recovery.path) {
+            Ok(()) => &recovery.message,
+            Err(_) => &recovery.message_if_not_renamed,
         });
     }
 }
@@ -90,16 +93,27 @@ pub struct Staged {
 }
 
 impl Staged {
-    pub fn create(target: &Path, overwrites: bool, is_private: bool) -> io::Result<(File, Self)> {
+    /// `target` is relative to `base`. Only its owner can read a private file.
+    pub fn create(
+        base: &Folder,
+        target: &Path,
+        overwrites: bool,
+        is_private: bool,
+    ) -> io::Result<(File, Self)> {
         signals::on_fatal_signal(abandon_all);
         let tag: String = std::iter::repeat_with(fastrand::alphanumeric).take(TAG_LETTERS).collect();
         let path = c_path(&temporary_path(target, &tag))?;
-        let temporary = Arc::new(Temporary { path, rescue: OnceLock::new() });
+        let temporary = Arc::new(Temporary { base: base.clone(), path, rescue: OnceLock::new() });
         let file = UNFINISHED.with(|slots| {
             let slot = slots.iter_mut().find(|slot| slot.is_none()).ok_or(io::ErrorKind::ResourceBusy)?;
-            system::create_new(&temporary.path, is_private).inspect(|_| *slot = Some(temporary.clone()))
+            base.create_new(&temporary.path, is_private).inspect(|_| *slot = Some(temporary.clone()))
         })?;
         Ok((file, Self { temporary, tag, target: target.to_owned(), overwrites }))
+    }
+
+    /// Where the file is until it is published.
+    pub fn temporary_path(&self) -> PathBuf {
+        temporary_path(&self.target, &self.tag)
     }
 
     pub fn folder(&self) -> &Path {
@@ -111,23 +125,23 @@ impl Staged {
         let rescue = Rescue {
             file: file.try_clone()?,
             finished: Mutex::new(Finished::Nothing),
-            for_frames: self.refuge("partial", Some("rp".as_ref()), "the finished frames are")?,
-            for_all: self.refuge("kept", self.target.extension(), "the output is")?,
+            for_frames: self.recovery_path("partial", Some("rp".as_ref()), "the finished frames are")?,
+            for_all: self.recovery_path("kept", self.target.extension(), "the output is")?,
         };
         self.temporary.rescue.get_or_init(|| rescue);
         Ok(())
     }
 
-    fn refuge(&self, label: &str, extension: Option<&OsStr>, what: &str) -> io::Result<Refuge> {
+    fn recovery_path(&self, label: &str, extension: Option<&OsStr>, what: &str) -> io::Result<RecoveryPath> {
         let mut name = self.target.file_stem().unwrap_or_default().to_owned();
         name.push(format!(".{label}-{}", self.tag));
         name.extend(extension.into_iter().flat_map(|extension| [".".as_ref(), extension]));
         let path = self.target.with_file_name(name);
         let message = |path: &Path| format!("repair: {what} kept in {}\n", name_of(path));
-        Ok(Refuge {
+        Ok(RecoveryPath {
             path: c_path(&path)?,
             message: message(&path),
-            message_if_not_renamed: message(&temporary_path(&self.target, &self.tag)),
+            message_if_not_renamed: message(&self.temporary_path()),
         })
     }
 
@@ -151,14 +165,16 @@ impl Staged {
     }
 
     fn mark(&self, finished: Finished) {
-        self.temporary.rescue.get().inspect(|rescue| UNFINISHED.with(|_| *lock(&rescue.finished) = finished));
+        if let Some(rescue) = self.temporary.rescue.get() {
+            UNFINISHED.with(|_| *lock(&rescue.finished) = finished);
+        }
     }
 
     /// Gives the file its target's name.
     pub fn publish(&self) -> io::Result<()> {
         let target = c_path(&self.target)?;
-        let rename = if self.overwrites { system::rename } else { system::rename_no_replace };
-        self.finish_with(|temporary| rename(&temporary.path, &target)).inspect_err(|error| {
+        let rename = if self.overwrites { Folder::rename } else { Folder::rename_no_replace };
+        self.finish_with(|temporary| rename(&temporary.base, &temporary.path, &target)).inspect_err(|error| {
             if let (io::ErrorKind::NotFound, Some(rescue)) = (error.kind(), self.temporary.rescue.get()) {
                 // The folder was moved or removed, so no name there leads to the file.
                 self.mark(Finished::Nothing);

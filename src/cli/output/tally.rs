@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use super::Output;
+use crate::archive::FrameSink;
 use crate::format::Header;
 use crate::pipeline::{Figures, Sink};
 use crate::system::Checksums;
@@ -11,7 +12,7 @@ use crate::system::Checksums;
 pub struct Tally {
     pub output: Output,
     pub frames: Checksums,
-    pub last: Option<Header>,
+    last: Option<Header>,
     /// Bytes of the original, and of the frames.
     pub read: u64,
     pub written: u64,
@@ -40,5 +41,15 @@ impl Sink for Tally {
         self.written += header.frame_bytes();
         self.last = Some(*header);
         self.output.finish_frame(header)
+    }
+}
+
+impl FrameSink for Tally {
+    fn last_header(&self) -> Option<Header> {
+        self.last
+    }
+
+    fn file_bytes(&self) -> u64 {
+        self.written
     }
 }

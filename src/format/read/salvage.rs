@@ -1,17 +1,28 @@
 //! Restoring all that a damaged file still gives.
 
 use std::collections::{HashMap, HashSet};
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 
 use memchr::memmem;
 
 use super::Reader;
 use super::open_frame::OpenFrame;
 use crate::format::Error;
-use crate::format::container::{CRC_BYTES, Checksummed, Digest, Frame, Layout, Link, MAGIC, Role, Storage};
+use crate::format::container::{CRC_BYTES, Frame, Layout, Link, MAGIC, Role, Storage};
 
 /// A frame that is out of its place is looked for among so many of the next.
 const MAX_FRAMES_AHEAD: usize = 4096;
+
+/// The headers of a tar begin at multiples of this, so that is where its reader can go on after a gap.
+const BLOCK_BYTES: u64 = 512;
+
+/// What stands for the lost bytes of a tar, whose headers must keep their offsets. In any other original, nothing does.
+#[derive(Clone, Copy)]
+pub struct Gaps {
+    pub filler: u8,
+    /// Whether an original that begins with this block is a tar, though its frames do not say so.
+    pub is_tar: fn(&[u8]) -> bool,
+}
 
 /// Something that was wrong with the file.
 pub struct Loss {
@@ -19,6 +30,8 @@ pub struct Loss {
     /// How many bytes were written before it.
     pub after: u64,
     pub lost: Lost,
+    /// How many bytes of filler were written for it.
+    pub filled: u64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,21 +48,24 @@ pub enum Lost {
     Nothing,
 }
 
-/// Writes every whole frame, and of each damaged one the text before the damage. Returns how much that is.
+/// Writes every whole frame, and of each damaged one the text before the damage. Of a tar, it also writes what a
+/// seekable or stored frame still gives after the damage. Returns how many bytes it has written.
 pub fn salvage(
     reader: &mut Reader,
     sink: &mut (dyn Write + Send),
+    gaps: Gaps,
     lost: &mut dyn FnMut(Loss),
 ) -> Result<u64, Error> {
     // Finding the frame after a damaged one may mean going back.
-    reader.allow_seeking()?;
+    reader.copy_pipe()?;
     reader.is_salvaged = true;
     let mut salvage = Salvage {
         reader,
-        sink,
+        output: Output { sink, written: 0, head: Vec::new() },
+        gaps,
+        is_in_archive: false,
         lost,
-        written: 0,
-        original_offset: Some(0),
+        anchor: Some(Anchor { output: 0, original: 0 }),
         expected: Link::default(),
         restored: HashSet::new(),
         moved: HashSet::new(),
@@ -69,23 +85,62 @@ pub fn salvage(
     }
     let is_cut = salvage.expected != Link::default();
     if let Some(cause) = unreadable.or(is_cut.then(|| Error::Truncated { at: reader.file.bytes() })) {
-        salvage.report(cause, Lost::Unknown);
+        salvage.report(cause, Lost::Unknown, false)?;
     }
-    Ok(salvage.written)
+    Ok(salvage.output.written)
 }
 
 struct Salvage<'a> {
     reader: &'a Reader,
-    sink: &'a mut (dyn Write + Send),
+    output: Output<'a>,
+    gaps: Gaps,
+    /// Whether a frame so far has said that `pack` made it.
+    is_in_archive: bool,
     lost: &'a mut dyn FnMut(Loss),
-    written: u64,
-    original_offset: Option<u64>,
+    /// An offset of the output, and the offset of the original that it stands for, as long as that is known.
+    anchor: Option<Anchor>,
     /// The link that the next frame should have.
     expected: Link,
     /// The frames of the latest run that have been written, by their link and checksum.
     restored: HashSet<(Link, u64)>,
     /// Where frames start that were written before their turn in the file.
     moved: HashSet<u64>,
+}
+
+/// Where a damaged frame can be read again.
+struct Resumed {
+    /// Of `bytes` within the frame's original.
+    offset: u64,
+    bytes: Vec<u8>,
+    /// It has just given those.
+    open: OpenFrame,
+}
+
+#[derive(Clone, Copy)]
+struct Anchor {
+    output: u64,
+    original: u64,
+}
+
+/// The sink, and what it has taken.
+struct Output<'a> {
+    sink: &'a mut (dyn Write + Send),
+    written: u64,
+    /// The first block.
+    head: Vec<u8>,
+}
+
+impl Write for Output<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let len = self.sink.write(bytes)?;
+        self.head.extend(bytes[..len].iter().take(BLOCK_BYTES as usize - self.head.len()));
+        self.written += len as u64;
+        Ok(len)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.sink.flush()
+    }
 }
 
 impl Salvage<'_> {
@@ -96,7 +151,7 @@ impl Salvage<'_> {
         let is_repeated =
             link != self.expected && self.restored.contains(&(link, frame.header.original.checksum));
         if self.moved.remove(&frame.start()) || is_repeated {
-            self.report(unreadable.unwrap_or_else(out_of_place), Lost::Nothing);
+            self.report(unreadable.unwrap_or_else(out_of_place), Lost::Nothing, false)?;
             return Ok(Some(frame.end()));
         }
         for earlier in self.moved_from_before(&frame) {
@@ -128,13 +183,14 @@ impl Salvage<'_> {
     fn restore(&mut self, frame: Frame, unreadable: Option<Error>) -> Result<Option<u64>, Error> {
         let header = frame.header;
         let link = frame.header.place.link;
+        self.is_in_archive |= header.place.role != Role::Bytes;
         if link != self.expected || unreadable.is_some() {
             let lost = match link.offset.checked_sub(self.expected.offset) {
-                Some(len @ 1..) => Lost::Bytes { start: self.original_offset, len },
+                Some(len @ 1..) => Lost::Bytes { start: self.original_offset(), len },
                 _ if link == self.expected && link != Link::default() => Lost::Nothing,
                 _ => Lost::Unknown,
             };
-            self.report(unreadable.unwrap_or(Error::OutOfPlace { at: frame.start() }), lost);
+            self.report(unreadable.unwrap_or(Error::OutOfPlace { at: frame.start() }), lost, true)?;
         }
         if link == Link::default() {
             self.restored.clear();
@@ -142,62 +198,118 @@ impl Salvage<'_> {
         self.restored.insert((link, header.original.checksum));
         self.expected = header.next_link();
 
-        let is_index = header.place.role == Role::MemberIndex;
-        let (saved, damage) = if is_index {
-            restore_start(frame, self.reader, &mut io::sink())
-        } else {
-            restore_start(frame, self.reader, self.sink)
+        let start = self.output.written;
+        let damage = match header.place.role {
+            Role::MemberIndex => restore_start(
+                frame,
+                self.reader,
+                &mut Output { sink: &mut io::sink(), written: 0, head: Vec::new() },
+            ),
+            _ => restore_start(frame, self.reader, &mut self.output),
         }?;
-        let saved = saved.min(header.added_bytes());
-        self.written += saved;
-        self.original_offset = self.original_offset.map(|offset| offset.saturating_add(saved));
-        let Some(cause) = damage else { return Ok(Some(frame.end())) };
+        let Some(mut cause) = damage else { return Ok(Some(frame.end())) };
         let next = after_damage(&frame, &cause, &*self.reader.file.storage);
-        self.report(
-            cause,
-            match header.added_bytes() - saved {
+        loop {
+            let done = self.output.written - start;
+            let resumed = self.resume(frame, done, &cause)?;
+            let lost_end = resumed.as_ref().map_or(header.added_bytes(), |resumed| resumed.offset);
+            let lost = match lost_end.saturating_sub(done) {
                 0 if header.is_auxiliary() => Lost::Nothing,
                 0 => Lost::Unverified,
-                len => Lost::Bytes { start: self.original_offset, len },
-            },
-        );
-        Ok(next)
+                len => Lost::Bytes { start: self.original_offset(), len },
+            };
+            if resumed.is_none() || lost_end > done {
+                // The rest of a file that was cut short may be far longer than all that is left.
+                let is_followed = next.is_some() || !matches!(cause, Error::Truncated { .. });
+                self.report(cause, lost, is_followed)?;
+            }
+            let Some(Resumed { offset, bytes, mut open }) = resumed else { return Ok(next) };
+            self.output.write_all(&bytes).map_err(Error::Write)?;
+            match damage_of(open.write(offset + bytes.len() as u64..header.original.bytes, &mut self.output))?
+            {
+                Some(further) => cause = further,
+                None => return Ok(next),
+            }
+        }
     }
 
-    fn report(&mut self, cause: Error, lost: Lost) {
-        self.original_offset = match lost {
-            Lost::Bytes { len, .. } => self.original_offset.map(|offset| offset.saturating_add(len)),
-            Lost::Unknown => None,
-            Lost::Unverified | Lost::Nothing => self.original_offset,
+    /// The next block of a tar that a frame still gives after its first `done` bytes. That may be the very next,
+    /// since a long read can fail some way before the damage.
+    fn resume(&self, frame: Frame, done: u64, cause: &Error) -> Result<Option<Resumed>, Error> {
+        let has_random_access = matches!(frame.header.layout, Layout::Seekable | Layout::Stored);
+        if !self.keeps_offsets() || !has_random_access || !matches!(cause, Error::Damaged { .. }) {
+            return Ok(None);
+        }
+        let len = frame.header.added_bytes();
+        let mut block = done..done + BLOCK_BYTES - self.output.written % BLOCK_BYTES;
+        // A read that fails leaves a frame in the middle of a step, so each try opens it anew.
+        while block.start < len
+            && let Ok(mut open) = OpenFrame::new(frame, &self.reader.file, &self.reader.environment)
+        {
+            open.may_load = false;
+            let mut bytes = Vec::new();
+            if damage_of(open.write(block.start..block.end.min(len), &mut bytes))?.is_none() {
+                return Ok(Some(Resumed { offset: block.start, bytes, open }));
+            }
+            block = block.end..block.end + BLOCK_BYTES;
+        }
+        Ok(None)
+    }
+
+    fn keeps_offsets(&self) -> bool {
+        self.is_in_archive || (self.gaps.is_tar)(&self.output.head)
+    }
+
+    /// Where the original stands, unless a loss of unknown length has come before.
+    fn original_offset(&self) -> Option<u64> {
+        self.anchor.map(|anchor| anchor.original.saturating_add(self.output.written - anchor.output))
+    }
+
+    /// Tells of a loss. If it is in a tar and `is_followed` by more, it is filled.
+    fn report(&mut self, cause: Error, lost: Lost, is_followed: bool) -> Result<(), Error> {
+        let after = self.output.written;
+        let (gap, original) = match lost {
+            Lost::Bytes { len, .. } => (len, self.original_offset().map(|offset| offset.saturating_add(len))),
+            // What follows at least begins a block.
+            Lost::Unknown => (BLOCK_BYTES - after % BLOCK_BYTES, None),
+            Lost::Unverified | Lost::Nothing => (0, self.original_offset()),
         };
-        (self.lost)(Loss { cause, after: self.written, lost });
+        let filled = if is_followed && self.keeps_offsets() { gap } else { 0 };
+        io::copy(&mut io::repeat(self.gaps.filler).take(filled), &mut self.output).map_err(Error::Write)?;
+        self.anchor = original.map(|original| Anchor { output: self.output.written, original });
+        (self.lost)(Loss { cause, after, lost, filled });
+        Ok(())
     }
 }
 
-/// Writes as much of a frame's original as depends only on sound pages. Returns how much, and what ended it.
+/// Writes as much of a frame's original as depends only on sound pages. Returns what has ended it early.
 fn restore_start(
     frame: Frame,
     Reader { file, environment, .. }: &Reader,
-    sink: &mut (dyn Write + Send),
-) -> Result<(u64, Option<Error>), Error> {
-    let damage_of = |result: Result<(), Error>| match result {
-        Err(error @ (Error::Write(_) | Error::OverCap(_))) => Err(error),
-        result => Ok(result.err()),
-    };
-    let mut sink = Checksummed(sink, Digest::default());
+    output: &mut Output,
+) -> Result<Option<Error>, Error> {
+    let start = output.written;
     let damage =
-        damage_of(OpenFrame::new(frame, file, environment).and_then(|mut open| open.write_all(&mut sink)))?;
-    if damage.is_some() && sink.1.bytes() == 0 {
+        damage_of(OpenFrame::new(frame, file, environment).and_then(|mut open| open.write_all(output)))?;
+    if damage.is_some() && output.written == start {
         let open = match frame.header.layout {
             Layout::Seekable => OpenFrame::new(frame, file, environment),
             _ => OpenFrame::of_sound_pages(frame, file, environment),
         };
         damage_of(open.and_then(|mut open| {
             open.may_load = false;
-            open.write_all(&mut sink)
+            open.write_all(output)
         }))?;
     }
-    Ok((sink.1.bytes(), damage))
+    Ok(damage)
+}
+
+/// What is wrong with the file, as a value. A failure that is not the file's stays an error.
+fn damage_of(result: Result<(), Error>) -> Result<Option<Error>, Error> {
+    match result {
+        Err(error @ (Error::Write(_) | Error::OverCap(_))) => Err(error),
+        result => Ok(result.err()),
+    }
 }
 
 /// Where bytes were lost or added, the next frame is not where this one says it ends.

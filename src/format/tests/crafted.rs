@@ -212,7 +212,7 @@ fn resealed_mutations_are_refused_or_restore_the_original() {
         };
         assert!(result.is_err() || extracted.len() as u64 == part.end - part.start, "seed {seed}");
         if header.original.bytes == len {
-            let salvaged = read(&file, |reader| salvage(reader, &mut io::sink(), &mut drop));
+            let salvaged = read(&file, |reader| salvage(reader, &mut io::sink(), NO_TAR, &mut drop));
             assert!(!salvaged.is_ok_and(|bytes| bytes > len), "seed {seed}");
         }
         if header.is_filtered && header.layout == Layout::Seekable {

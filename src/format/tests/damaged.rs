@@ -77,7 +77,7 @@ fn salvage(file: &[u8]) -> (Vec<u8>, Vec<Loss>) {
     let mut text = Vec::new();
     let mut losses = Vec::new();
     let written =
-        read(file, |reader| crate::format::salvage(reader, &mut text, &mut |loss| losses.push(loss)))
+        read(file, |reader| crate::format::salvage(reader, &mut text, NO_TAR, &mut |loss| losses.push(loss)))
             .unwrap();
     assert_eq!(written, text.len() as u64);
     (text, losses)

@@ -24,6 +24,8 @@ use crate::text::kernels::Cpu;
 const LAYOUTS: [Layout; 2] = [Layout::Compact, Layout::Seekable];
 const MEMORY: usize = 256 << 20;
 
+const NO_TAR: crate::format::Gaps = crate::format::Gaps { filler: 0, is_tar: |_| false };
+
 fn original(text: &[u8]) -> Original {
     Original { bytes: text.len() as u64, checksum: twox_hash::XxHash3_64::oneshot(text) }
 }

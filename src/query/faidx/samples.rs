@@ -40,7 +40,7 @@ pub fn find<'n>(
     {
         let samples = [member.sample(), &plain_name(&member.name)].map(|sample| by_sample.get(sample));
         let wanted: HashSet<_> = samples.into_iter().flatten().flatten().copied().collect();
-        if member.is_file() && !wanted.is_empty() {
+        if member.is_dense_file() && !wanted.is_empty() {
             let records = records_in(reader, &member, &wanted.iter().map(|&(name, _)| name).collect(), true)?;
             for (name, words) in wanted {
                 records.get(name).inspect(|&record| note(&mut found, words, record.clone(), &member));
@@ -55,7 +55,7 @@ pub fn find<'n>(
     while !open.is_empty()
         && let Some(member) = members.next(reader)?
     {
-        if member.is_file() {
+        if member.is_dense_file() {
             for (name, record) in records_in(reader, &member, &open, false)? {
                 note(&mut found, name, record, &member);
             }

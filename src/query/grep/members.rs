@@ -11,9 +11,9 @@ use super::room::Room;
 use super::scanner::{Flow, Scanner};
 use super::search::Search;
 use super::table::Case;
-use crate::archive::{self, Index, Kind, Member, Members};
-use crate::format::{Error, Frame, Reader};
-use crate::memory::GrowingLease;
+use crate::archive::{Error, Index, Kind, Member, Members, StreamedTar};
+use crate::format::{Frame, Reader};
+use crate::memory::{Budget, GrowingLease};
 use crate::parallel::{self, lock};
 
 /// Loading and indexing a byte of a frame takes about as long as scanning this many of its text.
@@ -54,7 +54,7 @@ impl Search<'_> {
                     members.skip_to(group.end.max(members.position()));
                 }
                 let member = match members.next(reader) {
-                    Ok(Some(member)) if member.kind != Kind::Sparse => member,
+                    Ok(Some(member)) if member.segments.is_none() => member,
                     other => break other,
                 };
                 left_out = left_out.or_else(|| refusal_of(&member, is_wanted));
@@ -77,9 +77,10 @@ impl Search<'_> {
                 return Ok(());
             }
             let Some(last) = last? else { return left_out.map_or(Ok(()), Err) };
-            if last.kind == Kind::Sparse && is_wanted(&last.name) {
+            if last.is_file() && !last.is_dense_file() && is_wanted(&last.name) {
                 self.scanner.sink.begin_member(&last.name);
-                last.copy_sparse(reader, &mut self.scanner)?;
+                let contents = last.contents(reader.part(last.data.clone()));
+                self.scan_text(Some(&last.name), &mut BufReader::new(contents))?;
                 if self.finish()? == Flow::Stop {
                     return Ok(());
                 }
@@ -124,26 +125,31 @@ impl Search<'_> {
 
     /// The same as [`Self::read_members`] for a tar that is plain or zipped.
     /// Hard links are left out, since their contents have gone by.
-    pub fn scan_members(&mut self, tar: &mut dyn Read, is_wanted: Wanted) -> Result<(), Error> {
+    pub fn scan_members(
+        &mut self,
+        tar: &mut dyn Read,
+        is_wanted: Wanted,
+        budget: &Budget,
+    ) -> Result<(), Error> {
         self.scanner.sink.enter_archive();
-        let mut left_out = None;
-        archive::for_each_in_stream(tar, Error::of_stream, |member, contents| {
-            left_out = left_out.take().or_else(|| refusal_of(member, is_wanted));
-            if !matches!(member.kind, Kind::File | Kind::Sparse) || !is_wanted(&member.name) {
-                return Ok(true);
+        let mut tar = StreamedTar::new(tar, budget);
+        while let Some(member) = tar.next()? {
+            if member.is_file() && is_wanted(&member.name) {
+                self.scanner.sink.begin_member(&member.name);
+                self.scan_text(Some(&member.name), &mut BufReader::new(tar.contents(&member)))?;
+                if self.finish()? == Flow::Stop {
+                    break;
+                }
             }
-            self.scanner.sink.begin_member(&member.name);
-            self.scan_text(Some(&member.name), &mut BufReader::new(contents))?;
-            Ok(self.finish()? == Flow::GoOn)
-        })?;
-        left_out.map_or(Ok(()), Err)
+        }
+        Ok(())
     }
 
     fn read_texts(&mut self, reader: &mut Reader, texts: &[Searched]) -> Result<Flow, Error> {
         let wanted = texts.iter().fold(0u64, |bytes, (_, data)| bytes.saturating_add(data.end - data.start));
         let mut queue = Queue { texts: texts.iter(), rest: None, flow: Flow::GoOn };
         while let Some(start) = queue.next_offset(&mut self.scanner)? {
-            let frame = reader.file.frame_at(start)?.ok_or(Error::CutTar)?;
+            let frame = reader.file.frame_at(start)?.ok_or(Error::Cut)?;
             let within = frame.range();
             let is_worth_indexing = wanted >= frame.header.body_bytes * SCANNED_PER_INDEXED_BYTE;
             let has_grammar = is_worth_indexing && !frame.header.is_filtered;
@@ -173,8 +179,8 @@ impl Search<'_> {
 
 /// The error that the search must end with, if this member is wanted and cannot be read.
 fn refusal_of(member: &Member, is_wanted: Wanted) -> Option<Error> {
-    (member.is_unreadable_file() && is_wanted(&member.name))
-        .then(|| Error::UnreadableMember(String::from_utf8_lossy(&member.name).into()))
+    (member.kind == Kind::UnresolvedLink && is_wanted(&member.name))
+        .then(|| Error::BrokenLink(member.name.clone()))
 }
 
 /// The members that are still to be searched.

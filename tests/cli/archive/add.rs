@@ -50,13 +50,14 @@ fn a_stream_takes_neither_a_folder_nor_a_compressed_file() {
 fn a_name_that_is_there_is_replaced_only_with_force() {
     let folder = genomes_in_files();
     folder.shell("repair pack -o a.rp --block-size 7000 a b c d; cp a.rp before; echo new >b").succeeds();
-    folder.repair("add a.rp e ./b").fails(1, "b: is already in the archive; use -f");
+    let refusal = folder.repair("add a.rp e ./b").fails(1, "b: is already in the archive; to keep both");
+    assert!(!refusal.contains(" -f"), "{refusal}");
     let script =
         "cmp a.rp before; repair add -f a.rp e b; repair pack -c --block-size 7000 a b c d e | cmp - a.rp";
     folder.shell(script).succeeds();
 
     folder.shell("ln a same; repair pack -fo a.rp a same; rm a; echo new >a").succeeds();
-    folder.repair("add -f a.rp a").fails(1, "same is a hard link to it");
+    folder.shell("repair add -f a.rp a; repair pack -c a same | cmp - a.rp").succeeds();
     folder.shell("repair add -f a.rp a same; repair unpack -c a.rp | cmp - <(cat a same)").succeeds();
 }
 
@@ -102,4 +103,50 @@ fn a_failure_leaves_the_file_as_it_was() {
         folder.repair("add a.rp c").fails(1, "a.rp: the file is");
         assert!(folder.read("a.rp") == damaged && folder.names() == names);
     }
+}
+
+#[test]
+fn what_could_not_be_unpacked_is_refused() {
+    let folder = Folder::new();
+    let script = "mkdir -p old/folder new/{file,link}; cd old; echo >file; ln -s file link; echo >folder/x; mkdir bare; echo >bare/x
+        repair pack -o ../a.rp file link folder bare/x; cd ../new; touch {file,link}/y folder bare; cp ../a.rp ../before";
+    folder.shell(script).succeeds();
+    for force in ["", "-f"] {
+        for below in ["file/y", "link/y", "--prefix file/deeper bare"] {
+            folder.repair(&format!("add {force} a.rp -C new {below}")).fails(1, "is no folder");
+        }
+        folder.repair(&format!("add {force} a.rp -C new bare")).fails(1, "has a folder of this name");
+    }
+    folder.repair("add -f a.rp -C new folder").fails(1, "has a folder of this name");
+    folder.shell("cmp a.rp before; ln -s new via; repair pack -o b.rp via via/bare").fails(1, "is no folder");
+    let script = "repair add -f a.rp -C new file; repair unpack a.rp -C out; test -f out/file/y";
+    folder.shell(script).succeeds();
+}
+
+#[test]
+fn a_tar_without_members_gets_some() {
+    let folder = Folder::with_text(b"text");
+    for maker in [
+        "tar -I repair -cf e.rp -T /dev/null",
+        "bsdtar -c -T /dev/null | repair >e.rp",
+        "head -c 1024 /dev/zero | repair >e.rp",
+    ] {
+        let script = format!("{maker}; repair add e.rp text; tar -I repair -tf e.rp; repair list e.rp");
+        assert_eq!(folder.shell(&script).succeeds(), b"text\ntext\n", "{maker}");
+    }
+    let script = "head -c 1M /dev/zero >zeros; repair zeros; repair add zeros.rp text; repair -dc zeros.rp | cmp - <(cat zeros text)";
+    folder.shell(script).succeeds();
+}
+
+#[test]
+fn records_and_samples_that_run_together_get_a_warning() {
+    let folder = Folder::new();
+    let script = r"mkdir more; printf '>a\nAC' >a.fa; printf '>b\nGT\n' >b.fa; : >none; cp a.fa more/b.fasta; repair a.fa b.fa";
+    folder.shell(script).succeeds();
+    folder.repair("add a.fa.rp none b.fa").fails(0, "b.fa: its first header is joined");
+    folder.repair("add b.fa.rp b.fa a.fa").succeeds();
+    folder.repair("add a.fa.rp a.fa b.fa").fails(0, "b.fa: its first header is joined");
+    folder.repair("pack -o set.rp a.fa b.fa").succeeds();
+    folder.repair("add set.rp more").fails(0, "more/b.fasta: has the same sample name as b.fa");
+    folder.repair("add -f set.rp b.fa none").succeeds();
 }

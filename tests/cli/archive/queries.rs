@@ -71,15 +71,11 @@ fn grep_finds_a_rare_string_among_members_that_it_rules_out() {
 #[test]
 fn grep_tells_of_a_member_that_it_cannot_read() {
     let folder = Folder::with_text(b"word\n");
-    let script =
-        "truncate -s 1M holes; echo word >>holes; tar -S --format=posix -cf t.tar holes text; repair t.tar";
-    folder.shell(script).succeeds();
-    for tar in ["t.tar", "t.tar.rp"] {
-        let run = folder.repair(&format!("grep --tar word {tar}"));
-        assert!(run.stderr().contains("holes\" was left out"), "{}", run.stderr());
-        assert_eq!(run.exits(2), b"text:word\n");
-        folder.repair(&format!("grep --tar --include text word {tar}")).succeeds();
-    }
+    folder.shell("ln text link; echo word >other; tar -cf t.tar text link other; tar --delete -f t.tar text; repair t.tar").succeeds();
+    let run = folder.repair("grep --tar word t.tar.rp");
+    assert!(run.stderr().contains("link\" was left out"), "{}", run.stderr());
+    assert_eq!(run.exits(2), b"other:word\n");
+    folder.repair("grep --tar --include other word t.tar.rp").succeeds();
 }
 
 #[test]

@@ -76,3 +76,41 @@ fn holes_are_filled_and_what_cannot_be_made_is_told() {
     folder.repair("unpack a.rp -C out").fails(1, "pipe: not unpacked");
     folder.shell("cmp holes out/holes").succeeds();
 }
+
+#[test]
+fn no_member_replaces_the_archive() {
+    let folder = Folder::with_text(b"text");
+    let script =
+        "mkdir in; echo inner | tee in/{a.rp,link.rp,list} >/dev/null; repair pack -o a.rp text -C in .
+        ln -s a.rp link.rp; cp a.rp before; echo list >list";
+    folder.shell(script).succeeds();
+    for call in ["a.rp a.rp", "- a.rp <a.rp", "link.rp a.rp", "link.rp link.rp", "a.rp --files-from list"] {
+        folder.shell(&format!("repair unpack -f {call}")).fails(1, "it would replace the archive itself");
+    }
+    assert_eq!(folder.shell("cmp link.rp before; cat list").succeeds(), b"list\n");
+}
+
+#[test]
+fn owners_and_permissions_are_those_that_tar_gives() {
+    let folder = Folder::new();
+    let script =
+        "mkdir -p in/sub; echo >in/sub/file; ln -s file in/sub/link; chmod 1777 in/sub; chmod 666 in/sub/file
+        tar --owner=:1234 --group=:1235 -I repair -cf a.rp in";
+    folder.shell(script).succeeds();
+    let options = [
+        ("", "-p"),
+        ("--no-same-owner", "-p --no-same-owner"),
+        ("--no-same-permissions", "--no-same-permissions"),
+    ];
+    for (ours, theirs) in options {
+        let script = format!(
+            "umask 027; mkdir theirs; tar -I repair {theirs} -xf a.rp -C theirs; repair unpack {ours} a.rp -C ours
+            show() {{ find $1/in -printf '%P %U:%G %m\n' | sort; }}; diff <(show theirs) <(show ours); rm -r theirs ours"
+        );
+        folder.shell(&script).succeeds();
+    }
+    if rustix::process::geteuid().is_root() {
+        let run = folder.shell_without_privileges("repair unpack a.rp -C out; test -f out/in/sub/file");
+        assert_eq!(run.fails(0, "the owner of 4 of the members cannot be restored").lines().count(), 1);
+    }
+}

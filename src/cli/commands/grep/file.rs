@@ -61,7 +61,7 @@ pub fn search(
     })
 }
 
-fn search_rp(reader: &mut Reader, search: &mut Search, scope: &Scope) -> Result<(), Error> {
+fn search_rp(reader: &mut Reader, search: &mut Search, scope: &Scope) -> Result<(), archive::Error> {
     reader.reads_damaged_frames = true;
     let has_members = if scope.opens_any_tar {
         reader.allow_seeking().and_then(|()| archive::holds_tar(reader))?
@@ -70,8 +70,8 @@ fn search_rp(reader: &mut Reader, search: &mut Search, scope: &Scope) -> Result<
     };
     match (has_members, scope.is_included) {
         (true, _) => search.read_members(reader, scope.is_wanted),
-        (false, true) => search.read_frames(reader),
-        (false, false) => search.scan_members(&mut io::empty(), scope.is_wanted),
+        (false, true) => Ok(search.read_frames(reader)?),
+        (false, false) => search.scan_members(&mut io::empty(), scope.is_wanted, reader.budget()),
     }
 }
 
@@ -80,28 +80,33 @@ fn search_plain_or_zipped(
     search: &mut Search,
     scope: &Scope,
     budget: &Budget,
-) -> Result<(), Error> {
+) -> Result<(), archive::Error> {
     let _lease = budget.lease(BUFFER_BYTES)?;
     let Some(zip) = input.peek(unzip::HEAD_BYTES).map(Zip::of).map_err(Error::Read)? else {
-        return search_text(input, search, scope);
+        return search_text(input, search, scope, budget);
     };
     let mut text = Unzipped::new(&mut *input, zip, budget).map_err(Error::Read)?;
-    search_text(&mut text, search, scope)?;
+    search_text(&mut text, search, scope, budget)?;
     if text.lacks_end_mark() {
         messages::say(format_args!("{}: {}", input.name, unzip::NO_END_MARK));
     }
     Ok(())
 }
 
-fn search_text(mut text: impl Read, search: &mut Search, scope: &Scope) -> Result<(), Error> {
+fn search_text(
+    mut text: impl Read,
+    search: &mut Search,
+    scope: &Scope,
+    budget: &Budget,
+) -> Result<(), archive::Error> {
     let mut start = Vec::new();
     let len = if scope.opens_any_tar { archive::BLOCK_BYTES } else { 0 };
     text.by_ref().take(len).read_to_end(&mut start).map_err(Error::Read)?;
     let mut text = BufReader::with_capacity(BUFFER_BYTES, start.chain(text));
     match (archive::begins_tar(&start), scope.is_included) {
-        (true, _) => search.scan_members(&mut text, scope.is_wanted),
-        (false, true) => search.scan_text(None, &mut text),
-        (false, false) => search.scan_members(&mut io::empty(), scope.is_wanted),
+        (true, _) => search.scan_members(&mut text, scope.is_wanted, budget),
+        (false, true) => Ok(search.scan_text(None, &mut text)?),
+        (false, false) => search.scan_members(&mut io::empty(), scope.is_wanted, budget),
     }
 }
 

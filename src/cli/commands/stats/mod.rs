@@ -8,7 +8,8 @@ use std::time::Instant;
 
 use anyhow::Result;
 
-use super::{manual, read_rp};
+use super::manual;
+use super::reading::read_tar;
 use crate::archive;
 use crate::cli::args::Stats;
 use crate::cli::build;
@@ -89,7 +90,7 @@ pub fn run(options: &Stats) -> Result<()> {
 }
 
 fn describe(input: &mut Input, options: &Stats) -> Result<Report> {
-    read_rp(input, &options.build.limits, !options.talk.quiet, "", |reader| {
+    read_tar(input, &options.build.limits, !options.talk.quiet, "", |reader| {
         let mut report = Report::default();
 
         if archive::is_archive(reader)? {

@@ -3,166 +3,244 @@
 //! No name may lead upward, and no link is ever followed, whether the archive has made it or not.
 
 use std::collections::HashMap;
-use std::fs::{self, Permissions};
-use std::io::{self, Write};
-use std::os::unix::fs::{DirBuilderExt, PermissionsExt, symlink};
-use std::path::{Path, PathBuf};
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Seek, SeekFrom, Write};
+use std::path::Path;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, anyhow};
 
-use crate::archive::{self, Attributes, Kind, Member, NameHash};
+use super::attributes::Restorer;
+use super::cursor::{Cursor, Obstacle};
+use super::unsupported;
+use crate::archive::{self, Attributes, Error, Kind, Member, NameHash, Tar, name_hash, split_name};
+use crate::cli::args::Unpack;
+use crate::cli::commands::members::Trouble;
 use crate::cli::messages::{name_of, printable};
-use crate::cli::output::{Closing, Output, already_exists};
-use crate::format::{Error, Reader};
-use crate::memory::{Budget, GrowingLease};
-use crate::system;
+use crate::cli::output::{Staged, already_exists};
+use crate::format;
+use crate::memory::GrowingLease;
+use crate::system::{self, FileId, Folder, SparseWriter};
 
-/// All but setuid and setgid, which would lend the rights of whoever unpacks.
-const KEPT_MODE_BITS: u32 = 0o1777;
 /// For each name that has been made, in a table that doubles when it grows.
 const BYTES_PER_NAME: usize = 112;
 
 pub struct Destination<'a> {
-    root: &'a Path,
-    overwrites: bool,
-    /// What this run has made. For a file, that is where its contents lie in the tar.
+    options: &'a Unpack,
+    /// The archive and the list of members, which no member may replace.
+    inputs: Vec<FileId>,
+    /// `None` until the first member comes, so that a file that is no archive leaves no folder.
+    cursors: Option<Cursors>,
+    /// What this run has made. For all but folders, the value is where the contents lie in the tar.
     made: HashMap<NameHash, Option<u64>>,
-    /// The latest folder that is known to be one, as are all above it. No folder is ever removed.
-    known_folder: Option<Vec<u8>>,
-    /// Their modes and times are set last, since filling them needs the one and changes the other.
-    folders: Vec<(PathBuf, Attributes)>,
+    /// Their attributes are set last, since filling a folder needs its permissions and changes its time.
+    folders: Vec<(Vec<u8>, Attributes)>,
+    restorer: Restorer,
     lease: GrowingLease,
 }
 
+struct Cursors {
+    members: Cursor,
+    /// The targets of hard links mostly lie in another tree, and in the same order.
+    link_targets: Cursor,
+}
+
+/// Where a member goes.
+struct Spot<'n> {
+    folder: Folder,
+    name: &'n Path,
+    /// Whether something other than a folder is there, and is to be replaced.
+    is_taken: bool,
+}
+
 impl<'a> Destination<'a> {
-    pub fn new(root: &'a Path, overwrites: bool, budget: &Budget) -> Self {
-        let (made, known_folder, folders) = Default::default();
-        Self { root, overwrites, made, known_folder, folders, lease: GrowingLease::new(budget) }
+    pub fn new(options: &'a Unpack, inputs: Vec<FileId>) -> Self {
+        Self {
+            options,
+            inputs,
+            cursors: None,
+            made: HashMap::new(),
+            folders: Vec::new(),
+            restorer: Restorer::new(options),
+            lease: GrowingLease::new(options.limits.budget()),
+        }
     }
 
-    /// A failure to read the archive is an [`Error`].
-    pub fn put(&mut self, member: &Member, reader: &mut Reader) -> Result<()> {
-        let name = archive::plain_name(&member.name);
-        let is_outside = archive::parts_of(&name).any(|part| part == b"..");
-        ensure!(
-            !is_outside,
-            "{}: not unpacked, because `..` could lead out of the folder",
-            printable(&member.name)
-        );
-        let parent = &name[..memchr::memrchr(b'/', &name).unwrap_or(0)];
-        self.enter(parent).with_context(|| format!("{}: not unpacked", printable(&member.name)))?;
-        let path = self.path(&name);
-        let hash = archive::name_hash(&name);
+    /// Makes a member under the plain name `name`.
+    pub fn put(&mut self, member: &Member, name: &[u8], tar: &mut impl Tar) -> Result<(), Trouble> {
+        let refused =
+            |why: &str| Trouble::Member(anyhow!("{}: not unpacked: {why}", printable(&member.name)));
+        let hash = name_hash(name);
+        match member.kind {
+            Kind::Label => return Ok(()),
+            Kind::Special(_) | Kind::UnresolvedLink => return Err(Trouble::Member(unsupported(member))),
+            _ if member.is_repeat || self.made.get(&hash) == Some(&Some(member.data.start)) => return Ok(()),
+            _ if archive::parts_of(&member.name).any(|part| part == b"..") => {
+                return Err(refused("`..` could lead out of the folder"));
+            }
+            _ => {}
+        }
+        let (parent, own_name) = split_name(name);
+        let known_names = self.made.len();
+        let folder = self.enter(parent).with_context(|| format!("{}: not unpacked", printable(&member.name)));
+        let folder = folder.map_err(Trouble::Member)?;
         if name.is_empty() {
             // The folder itself is the user's, and stays as it is.
-            return if member.kind == Kind::Folder { Ok(()) } else { Err(anyhow!("a member has no name")) };
+            return if member.kind == Kind::Folder { Ok(()) } else { Err(refused("it has no name")) };
         }
+
         // Of two members with one name, the later counts.
-        let existing = path.symlink_metadata().ok();
-        let is_ours = self.made.contains_key(&hash);
-        let overwrites = self.overwrites || is_ours;
-        match (&member.kind, &existing) {
-            (Kind::Other(_), _) => return Err(unsupported(member)),
-            (Kind::Folder, Some(existing)) if existing.is_dir() && !overwrites => return Ok(()),
-            (Kind::Folder, Some(existing)) if existing.is_dir() => {}
-            (_, Some(existing)) if existing.is_dir() => bail!("{}: is a directory", name_of(&path)),
-            (_, Some(_)) if !overwrites => return Err(already_exists(&name_of(&path))),
-            _ => self.make(member, &path, existing.is_some(), reader)?,
+        let overwrites = self.options.force || self.made.contains_key(&hash);
+        let mut spot = Spot { folder, name: system::path_of(own_name), is_taken: false };
+        let mut exists_already = false;
+        match spot.folder.status(spot.name, false) {
+            Err(_) => {}
+            Ok(existing) if existing.kind.is_dir() && member.kind == Kind::Folder => {
+                if !overwrites {
+                    return Ok(());
+                }
+                exists_already = true;
+            }
+            Ok(existing) if self.inputs.contains(&existing.id) => {
+                return Err(refused("it would replace the archive itself, or the list of members"));
+            }
+            Ok(existing) if existing.kind.is_dir() => {
+                if !overwrites || spot.folder.remove_empty_folder(spot.name).is_err() {
+                    return Err(Trouble::Member(anyhow!("{}: is a directory", self.shown(name))));
+                }
+            }
+            Ok(_) if overwrites => spot.is_taken = true,
+            Ok(_) => return Err(Trouble::Member(already_exists(&self.shown(name)))),
         }
+        if !exists_already {
+            match self.make(member, &mut spot, tar) {
+                Err(Error::Format(format::Error::Write(error)))
+                    if error.kind() == io::ErrorKind::AlreadyExists =>
+                {
+                    return Err(Trouble::Member(already_exists(&self.shown(name))));
+                }
+                Err(Error::Format(format::Error::Write(error))) => {
+                    return Err(Trouble::Member(anyhow!(error).context(self.shown(name))));
+                }
+                made => made?,
+            }
+        }
+
         if member.kind == Kind::Folder {
-            self.lease.add(BYTES_PER_NAME + path.as_os_str().len()).map_err(Error::from)?;
-            self.folders.push((path, member.attributes));
+            self.lease.add(BYTES_PER_NAME + name.len())?;
+            self.folders.push((name.to_vec(), member.attributes));
         }
-        self.note(hash, member.is_file().then_some(member.data.start))
+        self.made.insert(hash, (member.kind != Kind::Folder).then_some(member.data.start));
+        Ok(self.lease.add((self.made.len() - known_names) * BYTES_PER_NAME)?)
     }
 
-    fn make(&self, member: &Member, path: &Path, exists: bool, reader: &mut Reader) -> Result<()> {
-        let in_place = |make: &dyn Fn() -> io::Result<()>| {
-            exists
-                .then(|| fs::remove_file(path))
-                .transpose()
-                .and_then(|_| make())
-                .with_context(|| name_of(path))
+    /// Opens a folder below the root, and makes it and those above it if they are missing.
+    fn enter(&mut self, name: &[u8]) -> anyhow::Result<Folder> {
+        let cursors = match &mut self.cursors {
+            Some(cursors) => cursors,
+            none => {
+                let root = &self.options.directory;
+                let opened = fs::create_dir_all(root).and_then(|()| Folder::WORKING.open_folder(root, true));
+                let cursor = Cursor::new(opened.with_context(|| name_of(root))?);
+                none.insert(Cursors { members: cursor.clone(), link_targets: cursor })
+            }
         };
-        let is_unpacked = |name: &[u8]| {
-            self.made.get(&archive::name_hash(name)) == Some(&Some(member.data.start))
-                && self.path(&archive::plain_name(name)) != path
+        let opened =
+            cursors.members.open_or_make(name, &mut |made| _ = self.made.insert(name_hash(made), None));
+        opened.map_err(|Obstacle { name, is_link, cause }| match is_link {
+            true => anyhow!("{} is a link, and none is followed", self.shown(&name)),
+            false => anyhow!(cause).context(self.shown(&name)),
+        })
+    }
+
+    /// A failure of the file system is a [`format::Error::Write`].
+    fn make(&mut self, member: &Member, spot: &mut Spot, tar: &mut impl Tar) -> Result<(), Error> {
+        // A hard link whose target was not asked for, or that the file system cannot make, becomes a copy.
+        if self.make_hard_link(member, spot).is_some() {
+            return Ok(());
+        }
+        let made = match &member.kind {
+            Kind::Folder => spot.clear().and_then(|()| spot.folder.create_folder(spot.name, true)),
+            Kind::SymbolicLink(target) => spot
+                .clear()
+                .and_then(|()| spot.folder.create_symbolic_link(spot.name, system::path_of(target)))
+                .map(|()| self.restorer.restore(&spot.folder, spot.name, None, member.attributes)),
+            _ => return self.make_file(member, spot, tar),
         };
-        match &member.kind {
-            Kind::Folder => return in_place(&|| fs::DirBuilder::new().mode(0o700).create(path)),
-            Kind::SymbolicLink(target) => in_place(&|| symlink(system::path_of(target), path))?,
-            // A link whose target was not asked for, or that the file system cannot make, becomes a copy.
-            Kind::HardLink(target)
-                if is_unpacked(target)
-                    && in_place(&|| fs::hard_link(self.path(&archive::plain_name(target)), path)).is_ok() => {
-            }
-            _ => {
-                let mut output = Output::stage_private(path, exists)?;
-                match member.copy(reader, &mut output).and_then(|()| output.flush().map_err(Error::Write)) {
-                    Err(Error::Write(error)) => return Err(error).context(output.name.clone()),
-                    copied => copied?,
-                }
-                // Some file systems have no modes, which is no reason to give up the contents.
-                let _ = output.file().set_permissions(permissions(member.attributes));
-                output.close(Closing::default())?;
-            }
+        Ok(made.map_err(format::Error::Write)?)
+    }
+
+    fn make_hard_link(&mut self, member: &Member, spot: &mut Spot) -> Option<()> {
+        let target = archive::strip_parts(member.hard_link.as_ref()?, self.options.strip_components)?;
+        // Only what this run has made is known to have the right contents.
+        if self.made.get(&name_hash(&target)) != Some(&Some(member.data.start)) {
+            return None;
         }
-        let _ = system::set_modified(path, member.attributes.modified);
-        Ok(())
+        let (parent, own_name) = split_name(&target);
+        let parent = self.cursors.as_mut()?.link_targets.open(parent).ok()?;
+        spot.clear().ok()?;
+        spot.folder.create_hard_link(spot.name, &parent, system::path_of(own_name)).ok()
     }
 
-    /// Makes sure that this name, and each above it, is a real folder.
-    fn enter(&mut self, folder: &[u8]) -> Result<()> {
-        match &self.known_folder {
-            Some(known) if known == folder => return Ok(()),
-            Some(_) => {}
-            None => fs::create_dir_all(self.root).with_context(|| name_of(self.root))?,
-        }
-        for end in memchr::memchr_iter(b'/', folder).chain([folder.len()]).filter(|&end| end > 0) {
-            let path = self.path(&folder[..end]);
-            match path.symlink_metadata() {
-                Ok(existing) if existing.is_dir() => {}
-                Ok(existing) if existing.is_symlink() => {
-                    bail!("{} is a link, and none is followed", name_of(&path))
-                }
-                _ => {
-                    fs::create_dir(&path).with_context(|| name_of(&path))?;
-                    self.note(archive::name_hash(&folder[..end]), None)?;
-                }
-            }
-        }
-        self.known_folder = Some(folder.to_vec());
-        Ok(())
+    /// The file gets its name only once it is whole.
+    fn make_file(&mut self, member: &Member, spot: &Spot, tar: &mut impl Tar) -> Result<(), Error> {
+        let (file, staged) =
+            Staged::create(&spot.folder, spot.name, spot.is_taken, true).map_err(format::Error::Write)?;
+        let file = write_contents(member, tar, file)?;
+        self.restorer.restore(&spot.folder, &staged.temporary_path(), Some(&file), member.attributes);
+        Ok(system::close(file).and_then(|()| staged.publish()).map_err(format::Error::Write)?)
     }
 
-    fn path(&self, name: &[u8]) -> PathBuf {
-        let name = system::path_of(name);
-        if self.root == Path::new(".") { name.to_owned() } else { self.root.join(name) }
+    /// The path of an unpacked name, as messages show it.
+    fn shown(&self, name: &[u8]) -> String {
+        let root = &self.options.directory;
+        if root == Path::new(".") { printable(name) } else { name_of(&root.join(system::path_of(name))) }
     }
 
-    fn note(&mut self, name: NameHash, contents: Option<u64>) -> Result<()> {
-        self.lease.add(BYTES_PER_NAME).map_err(Error::from)?;
-        self.made.insert(name, contents);
-        Ok(())
-    }
-
-    pub fn finish(mut self) {
+    /// Gives the folders their attributes, and returns what there is to warn of.
+    pub fn finish(mut self) -> Option<String> {
+        let mut cursor = self.cursors?.members;
         // Inner folders come first, since an outer one may be closed to its own owner.
         self.folders.sort_by(|(first, _), (second, _)| second.cmp(first));
-        for (path, attributes) in self.folders {
-            let _ = system::set_modified(&path, attributes.modified);
-            let _ = fs::set_permissions(&path, permissions(attributes));
+        for (name, attributes) in self.folders {
+            let (parent, own_name) = split_name(&name);
+            let own_name = system::path_of(own_name);
+            // A later member may have taken the folder's place.
+            if let Ok(parent) = cursor.open(parent)
+                && let Ok(folder) = parent.open_folder_as_file(own_name)
+            {
+                self.restorer.restore(&parent, own_name, Some(&folder), attributes);
+            }
         }
+        self.restorer.warning()
     }
 }
 
-fn permissions(attributes: Attributes) -> Permissions {
-    Permissions::from_mode(attributes.mode & KEPT_MODE_BITS)
+impl Spot<'_> {
+    /// Removes what is in the way.
+    fn clear(&mut self) -> io::Result<()> {
+        if self.is_taken {
+            self.folder.remove(&system::c_path(self.name)?)?;
+            self.is_taken = false;
+        }
+        Ok(())
+    }
 }
 
-pub fn unsupported(member: &Member) -> anyhow::Error {
-    anyhow!(
-        "{}: not unpacked: it is no plain file, folder or link; `tar -I repair -x` may do it",
-        printable(&member.name)
-    )
+/// The holes of a sparse file are skipped, so that they take no time.
+fn write_contents(member: &Member, tar: &mut impl Tar, mut file: File) -> Result<File, Error> {
+    for (offset, stored) in member.stored_parts() {
+        if offset > 0 {
+            file.set_len(offset)
+                .and_then(|()| file.seek(SeekFrom::Start(offset)))
+                .map_err(format::Error::Write)?;
+        }
+        let mut writer = BufWriter::new(SparseWriter::new(file));
+        tar.copy(stored, &mut writer)?;
+        writer.flush().map_err(format::Error::Write)?;
+        file = writer.into_parts().0.into_file();
+    }
+    if member.segments.is_some() {
+        file.set_len(member.size).map_err(format::Error::Write)?;
+    }
+    Ok(file)
 }

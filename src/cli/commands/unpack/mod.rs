@@ -1,76 +1,87 @@
 //! `unpack`: one member's trouble is reported, and does not stop the others.
 
+mod attributes;
+mod cursor;
 mod destination;
 
+use std::fs;
 use std::io::Write;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 
-use super::members::Selection;
-use super::{Status, read_rp};
-use crate::archive::{Kind, Member};
+use super::Status;
+use super::members::{Chosen, Trouble};
+use crate::archive::{self, Kind, Member, Tar};
 use crate::cli::args::Unpack;
 use crate::cli::input::Input;
 use crate::cli::messages::{self, printable};
 use crate::cli::output::{Closing, Output};
 use crate::cli::progress::Progress;
-use crate::format::{Error, Reader};
+use crate::system::FileId;
 use destination::Destination;
 
 pub fn run(options: &Unpack) -> Result<Status> {
-    let mut input = Input::open_compressed(&options.file)?;
-    let mut selection = Selection::new(&options.members);
-    let has_failed = if options.stdout { print } else { unpack }(options, &mut input, &mut selection)?;
-    let status = selection.finish(&input.name);
-    Ok(if has_failed { Status::Failed } else { status })
+    let chosen = Chosen::new(&options.choice, &options.file, &options.limits)?;
+    let input = Input::open_compressed(&options.file)?;
+    if options.stdout { print(options, input, chosen) } else { unpack(options, input, chosen) }
 }
 
-/// Returns whether a member was left out.
-fn print(options: &Unpack, input: &mut Input, selection: &mut Selection) -> Result<bool> {
-    let mut output = Output::create(None, false, &[input])?;
-    let mut has_failed = false;
+fn print(options: &Unpack, mut input: Input, mut chosen: Chosen) -> Result<Status> {
+    let mut output = Output::create(None, false, &[&input])?;
     let name = output.name.clone();
-    let printed = read_rp(input, &options.limits, false, &name, |reader| {
-        selection.for_each(reader, |reader, member| {
-            tell(options, member);
-            if member.is_unreadable_file() {
-                has_failed = true;
-                messages::report(&destination::unsupported(member));
+    let printed =
+        chosen.for_each(&mut input, &options.limits, &Progress::new("", false), &name, |tar, member| {
+            if archive::strip_parts(&member.name, options.strip_components).is_none() {
+                return Ok(());
             }
-            let has_contents = member.is_file() || member.kind == Kind::Sparse;
-            if has_contents { member.copy(reader, &mut output) } else { Ok(()) }
-        })
-    });
+            tell(options, member);
+            if member.kind == Kind::UnresolvedLink {
+                return Err(Trouble::Member(unsupported(member)));
+            }
+            if member.is_file() {
+                member.copy(tar, &mut output)?;
+            }
+            Ok(())
+        });
     output.flush().context(name)?;
-    printed?;
-    output.close(Closing::default()).map(|()| has_failed)
+    let status = printed?;
+    output.close(Closing::default())?;
+    Ok(status)
 }
 
-/// Returns whether a member was left out.
-fn unpack(options: &Unpack, input: &mut Input, selection: &mut Selection) -> Result<bool> {
+fn unpack(options: &Unpack, mut input: Input, mut chosen: Chosen) -> Result<Status> {
     let progress = Progress::new(&input.name, !options.quiet && !options.verbose);
-    let mut has_failed = false;
-    let mut report = |error: anyhow::Error| {
-        has_failed = true;
-        progress.aside(|| messages::report(&error));
-    };
-    read_rp(input, &options.limits, false, "", |reader: &mut Reader| {
-        let mut destination = Destination::new(&options.directory, options.force, reader.budget());
-        let unpacked = selection.for_each(reader, |reader, member| {
-            tell(options, member);
-            progress.show_bytes(member.extent.start, Some(reader.len()?));
-            // What is wrong with the archive itself ends the work.
-            let failure = destination.put(member, reader).err();
-            failure.map_or(Ok(()), |error| error.downcast::<Error>().map_err(&mut report).map_or(Ok(()), Err))
-        });
-        destination.finish();
-        unpacked
-    })?;
-    Ok(has_failed)
+    let mut inputs = vec![FileId::of(&input.metadata)];
+    // An input's name may be a link, which must stay too.
+    for path in input.path.iter().chain(&options.choice.files_from) {
+        inputs.extend([fs::metadata(path), fs::symlink_metadata(path)].iter().flatten().map(FileId::of));
+    }
+    let mut destination = Destination::new(options, inputs);
+    let status = chosen.for_each(&mut input, &options.limits, &progress, "", |tar, member| {
+        progress.show_bytes(member.extent.start, Some(tar.len()?));
+        let Some(name) = archive::strip_parts(&member.name, options.strip_components) else { return Ok(()) };
+        tell(options, member);
+        destination.put(member, &name, tar)
+    });
+    drop(progress);
+    if let Some(warning) = destination.finish().filter(|_| !options.quiet) {
+        messages::say(warning);
+    }
+    status
 }
 
 fn tell(options: &Unpack, member: &Member) {
     if options.verbose {
         messages::say(printable(&member.name));
     }
+}
+
+fn unsupported(member: &Member) -> anyhow::Error {
+    let why = match &member.hard_link {
+        Some(target) if member.kind == Kind::UnresolvedLink => {
+            format!("it is a hard link to {}, which is not there", printable(target))
+        }
+        _ => "it is no plain file, folder or link; `tar -I repair -x` may do it".into(),
+    };
+    anyhow!("{}: not unpacked: {why}", printable(&member.name))
 }
