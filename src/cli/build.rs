@@ -7,12 +7,12 @@ use std::time::Duration;
 
 use anyhow::Result;
 
-use super::args::{Build, Talk};
+use super::args::{Build, Limits, Talk};
 use super::input::Input;
 use super::progress::Progress;
 use super::{explain, messages};
 use crate::format::Original;
-use crate::pipeline::{Error, Job, Source};
+use crate::pipeline::{Compromise, Error, Job, Source};
 
 /// Lets `work` run the pipeline on `input`. `sink_name` is what it writes to.
 pub fn run<T>(
@@ -38,17 +38,13 @@ pub fn with_job<T>(
     progress: &Arc<Progress>,
     work: impl FnOnce(Job) -> T,
 ) -> T {
-    let warned = Once::new();
-    let on_fallback = |error| {
-        let warn = || {
-            messages::warn(talk, format_args!("{name}: {}", explain::several_frames(error, &options.limits)))
-        };
-        warned.call_once(|| progress.aside(warn));
-    };
+    let warnings = Warnings::new(name, &options.limits, talk);
+    let on_fallback = |compromise| progress.aside(|| warnings.tell(compromise));
     work(Job {
         recipe: options.recipe(),
         filter: options.filter(),
         layout: options.layout(),
+        is_default_layout: options.is_default_layout(),
         block_bytes: options.block_bytes(),
         environment: progress.environment(&options.limits),
         start: Default::default(),
@@ -56,6 +52,31 @@ pub fn with_job<T>(
         verifies: false,
         on_fallback: &on_fallback,
     })
+}
+
+/// Warns of each kind of [`Compromise`] once for an input.
+pub struct Warnings<'a> {
+    name: &'a str,
+    limits: &'a Limits,
+    talk: Talk,
+    several_frames: Once,
+    not_mixed: Once,
+}
+
+impl<'a> Warnings<'a> {
+    pub fn new(name: &'a str, limits: &'a Limits, talk: Talk) -> Self {
+        Self { name, limits, talk, several_frames: Once::new(), not_mixed: Once::new() }
+    }
+
+    pub fn tell(&self, compromise: Compromise) {
+        let (once, warning) = match compromise {
+            Compromise::SeveralFrames(error) => {
+                (&self.several_frames, explain::several_frames(error, self.limits))
+            }
+            Compromise::NotMixed(shortfall) => (&self.not_mixed, explain::not_mixed(shortfall, self.limits)),
+        };
+        once.call_once(|| messages::warn(self.talk, format_args!("{}: {warning}", self.name)));
+    }
 }
 
 impl Source for Input {

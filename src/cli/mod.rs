@@ -15,15 +15,15 @@ use std::ffi::OsString;
 use std::io::{self, IsTerminal};
 use std::process::ExitCode;
 
-use clap::FromArgMatches;
+use clap::{CommandFactory, FromArgMatches};
 
-use args::{Arguments, Command, Help, definition, with_grouped_help};
+use args::{Arguments, Command, Help, with_grouped_help};
 use commands::Status;
 
 pub fn run() -> ExitCode {
     let words: Vec<_> = std::env::args_os().collect();
     if words.len() <= 1 && io::stdin().is_terminal() {
-        let _ = with_grouped_help(definition(), Help::Short).print_help();
+        let _ = with_grouped_help(Arguments::command(), Help::Short).print_help();
         return ExitCode::from(Status::Trouble as u8);
     }
     let mut parsed = parse(&words);
@@ -46,7 +46,7 @@ pub fn run() -> ExitCode {
 fn parse(words: &[OsString]) -> Result<Command, clap::Error> {
     let help =
         if words.iter().any(|word| word == "--help" || word == "help") { Help::Long } else { Help::Short };
-    let matches = with_grouped_help(definition(), help).try_get_matches_from(words)?;
+    let matches = with_grouped_help(Arguments::command(), help).try_get_matches_from(words)?;
     let Arguments { command, shorthand } = Arguments::from_arg_matches(&matches)?;
     let mut command = match command {
         Some(command) => command,

@@ -21,8 +21,9 @@ pub use container::{
 };
 pub use error::{Error, WriteError};
 pub use read::{
-    Cursor, Gaps, Loss, Lost, Reader, check_frame, for_each_grammar, member_index, room_needed, salvage,
+    Cursor, Gaps, Loss, Lost, Reader, check_frame, member_index, room_needed, salvage, take_contents,
 };
 pub use write::{
-    EncodedFrame, MIN_CODED_EVENT_BYTES, code_events, encode_frame, footprint, may_lose_contents, repack,
+    EncodedFrame, MIN_CODED_EVENT_BYTES, code_events, encode_frame, footprint, may_lose_contents,
+    recode_events, renumber_as_stored,
 };

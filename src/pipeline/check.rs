@@ -176,6 +176,7 @@ mod tests {
             recipe: Recipe::default(),
             filter: Some(Filter::Fasta),
             layout,
+            is_default_layout: false,
             block_bytes: None,
             environment: Environment::for_test(64 << 20, 1),
             start: Default::default(),
@@ -238,7 +239,7 @@ mod tests {
 
     #[test]
     fn a_spoilt_coded_byte_is_caught_before_anything_is_written() {
-        for layout in [Layout::Compact, Layout::Seekable] {
+        for layout in [Layout::Compact, Layout::Seekable, Layout::Mixing] {
             with_job(layout, |job, build| {
                 let frame = || encode(job, build()).unwrap().frame;
                 let mut written = Vec::new();

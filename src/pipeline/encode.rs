@@ -7,7 +7,7 @@ use super::check::Witness;
 use super::error::Mismatch;
 use super::filtering::Ran;
 use super::rescue::{Failure, Rescue};
-use super::{Error, Job};
+use super::{Compromise, Error, Job, recipe};
 use crate::engine::{self, Feed, Recipe, Round};
 use crate::environment::Environment;
 use crate::format::{self, Contents, EncodedFrame, Layout, WriteError};
@@ -51,7 +51,9 @@ fn make_frame(
     let contents = &mut ran.contents;
     contents.needs_version_3 = witness.needs_version_3;
     witness.check(contents, budget, environment.threads)?;
-    code_events(contents, job.layout, budget, environment)?;
+    contents.recipe = recipe::to_numbers(&job.recipe);
+    let layout = job.layout_for(contents.original.bytes);
+    code_events(contents, layout, budget, environment)?;
     if let Some(rescue) = rescue
         && format::may_lose_contents(contents, budget)
     {
@@ -63,7 +65,10 @@ fn make_frame(
         None
     };
     let started = Instant::now();
-    let frame = format::encode_frame(contents, job.layout, environment)?;
+    let frame = format::encode_frame(contents, layout, environment)?;
+    if let Some(shortfall) = frame.mixing_shortfall {
+        (job.on_fallback)(Compromise::NotMixed(shortfall));
+    }
     let figures = outline.map(|outline| Figures {
         outline,
         rounds: std::mem::take(&mut ran.rounds),

@@ -1,13 +1,14 @@
 //! Collecting the grammars of all blocks or frames, which are held until they are joined.
 
-use std::io::{self, Seek};
+use std::io::Seek;
 use std::sync::Mutex;
 
 use super::blocks::{self, Block, Blocks};
 use super::build::{Built, build, require_min_room};
+use super::stored::{build_again, for_each_grammar};
 use super::{Error, Job, Source};
-use crate::engine::{self, Recipe};
-use crate::format::{self, Frame, Reader, WriteError};
+use crate::engine::Recipe;
+use crate::format::{self, Frame, Reader};
 use crate::grammar::{self, Grammar};
 use crate::memory::{Lease, policy};
 use crate::parallel::{self, into_inner, lock};
@@ -65,7 +66,7 @@ pub fn stored_grammars(reader: &mut Reader) -> Result<Parts, format::Error> {
             parts.push((grammar, lease));
             continue;
         }
-        format::for_each_grammar(reader, &frame, Grammar::join_bytes, |expander, _| {
+        for_each_grammar(reader, &frame, Grammar::join_bytes, |expander, _| {
             parts.push((expander.grammar().clone(), budget.lease(expander.grammar().join_bytes())?));
             Ok(())
         })?;
@@ -82,17 +83,5 @@ fn rebuild(reader: &mut Reader, frame: &Frame) -> Result<Grammar, format::Error>
     reader.copy(frame.range(), &mut file).map_err(format::Error::of_temp_file)?;
     reader.close_frame();
     file.rewind().map_err(format::Error::TempFile)?;
-    let recipe = Recipe { symbol_width, ..Recipe::default() };
-    let budget = environment.memory.for_original(len);
-    let built = match budget.require(policy::MIN_ROOM) {
-        Ok(_) => engine::build(engine::Feed::Stream(&mut file), None, &recipe, &environment.within(&budget)),
-        Err(_) => Err(engine::Error::over_cap_for(len, &recipe)),
-    };
-    built.map(|outcome| outcome.grammar).map_err(|error| match error.into() {
-        Error::Write(WriteError::OverCap(shortfall)) => budget.shortfall(shortfall.needed).into(),
-        Error::Engine(engine::Error::TempFile(error) | engine::Error::Input(error)) => {
-            format::Error::TempFile(error)
-        }
-        error => format::Error::Read(io::Error::other(error)),
-    })
+    build_again(&mut file, len, &Recipe { symbol_width, ..Recipe::default() }, &environment)
 }

@@ -8,7 +8,7 @@ use std::io::Read;
 use super::blocks::{Bytes, for_any_block};
 use super::build::build;
 use super::encode::{Made, encode};
-use super::{Error, Job};
+use super::{Compromise, Error, Job};
 use crate::engine;
 use crate::format::{self, Footprint, WriteError};
 use crate::memory::policy::MIN_ROOM;
@@ -83,8 +83,9 @@ impl<'a> Fallback<'a> {
             return Err(error);
         }
         planner.failed(len, &error);
-        (job.on_fallback)(for_any_block(job, error, None, false));
-        let job = Job { environment: job.environment.silent().within(&budget), ..job.clone() };
+        (job.on_fallback)(Compromise::SeveralFrames(for_any_block(job, error, None, false)));
+        let environment = job.environment.silent().within(&budget);
+        let job = Job { environment, is_default_layout: false, ..job.clone() };
         Ok(Self { job, original, len, planner })
     }
 

@@ -20,9 +20,12 @@ mod frames;
 mod job;
 mod noise;
 mod output;
+mod recipe;
+mod repack;
 mod rescue;
 mod resume;
 mod source;
+mod stored;
 mod triage;
 
 use std::sync::Mutex;
@@ -33,11 +36,13 @@ pub use encode::Figures;
 pub use error::Error;
 pub use export::{built_grammars, stored_grammars};
 use frames::Frames;
-pub use job::Job;
+pub use job::{Compromise, Job};
 use output::Output;
 pub use output::Sink;
+pub use repack::repack;
 pub use resume::{Earlier, Resumption};
 pub use source::{Source, Stream};
+pub use stored::for_each_grammar;
 
 /// Writes the frames of `source`. Each worker takes the next block, makes its frame, and waits to write it.
 pub fn compress(job: &Job, source: &mut dyn Source, sink: &mut dyn Sink) -> Result<(), Error> {

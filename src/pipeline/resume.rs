@@ -3,6 +3,7 @@
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use super::Job;
+use super::job::MAX_SMALL_INPUT_BYTES;
 use crate::format::{self, Error, Frame, Layout, Place, Reader};
 use crate::grammar::SymbolWidth;
 use crate::memory::{Lease, policy};
@@ -11,7 +12,8 @@ use crate::memory::{Lease, policy};
 pub struct Resumption {
     /// The first frame that is made anew.
     frame: Frame,
-    is_seekable: bool,
+    /// The layout that was asked for, if the frames show one other than the default.
+    layout: Option<Layout>,
     /// The size that all the frames before the last have, if they are one run and look like blocks.
     block_bytes: Option<u64>,
 }
@@ -21,7 +23,7 @@ impl Resumption {
     pub fn at(reader: &mut Reader, unchanged_bytes: u64) -> Result<Self, Error> {
         let first = reader.file.frame_after(None)?.ok_or(Error::Empty)?;
         let block = first.header.original.bytes;
-        let mut resumption = Self { frame: first, is_seekable: false, block_bytes: None };
+        let mut resumption = Self { frame: first, layout: None, block_bytes: None };
 
         let mut has_blocks = true;
         let mut has_short_frame = false;
@@ -32,7 +34,14 @@ impl Resumption {
             has_blocks &= !has_short_frame && link.offset == range.start && range.end - range.start <= block;
             has_short_frame = range.end - range.start < block;
             resumption.block_bytes = (has_blocks && range.start > 0).then_some(block);
-            resumption.is_seekable |= frame.header.layout == Layout::Seekable;
+            match frame.header.layout {
+                Layout::Seekable => resumption.layout = Some(Layout::Seekable),
+                // A small input takes this layout unasked.
+                Layout::Mixing if range.end - range.start > MAX_SMALL_INPUT_BYTES || link.offset > 0 => {
+                    resumption.layout.get_or_insert(Layout::Mixing);
+                }
+                _ => {}
+            }
             if range.start <= unchanged_bytes {
                 resumption.frame = frame;
             }
@@ -70,10 +79,11 @@ impl Resumption {
             job.recipe.symbol_width = header.symbol_width;
             job.filter = job.filter.filter(|_| header.symbol_width == SymbolWidth::One);
         }
-        let layout = if self.is_seekable { Layout::Seekable } else { job.layout };
+        let kept_layout = self.layout.filter(|&layout| job.is_default_layout || layout == Layout::Seekable);
         let start = Place { has_next: false, ..header.place };
         Job {
-            layout,
+            layout: kept_layout.unwrap_or(job.layout),
+            is_default_layout: job.is_default_layout && kept_layout.is_none(),
             start,
             continues: start.link.offset > 0,
             block_bytes: job.block_bytes.or(self.block_bytes),

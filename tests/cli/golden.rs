@@ -58,6 +58,33 @@ fn version_3_opens_and_is_what_compress_writes() {
 }
 
 #[test]
+fn version_4_opens_and_is_what_compress_writes() {
+    let cases = [
+        ("mixing-text", history(1500, 8)[..60_000].to_vec(), ""),
+        ("mixing-filtered", masked_copies(), "--best --filter fasta"),
+        ("mixing-binary", near_copies(&[0, 0, 0, 1, 2, 7, 128, 255], 1500, 8), ""),
+        ("mixing-x86", program(1500), ""),
+        (
+            "mixing-options",
+            history(600, 8)[..20_001].to_vec(),
+            "--best --variant mr --symbol-width 2 --separator 10",
+        ),
+    ];
+    assert_pinned(4, &cases);
+}
+
+/// Calls to sixteen functions, between loads and other instructions.
+fn program(calls: usize) -> Vec<u8> {
+    let mut dice = Dice(8);
+    let mut code = Vec::new();
+    for _ in 0..calls {
+        code.extend([&b"\xE8"[..], b"\x55\xE8", b"\x48\x8D\x05"][dice.below(3)]);
+        code.extend((dice.below(16) as i32 * 997 - code.len() as i32).to_le_bytes());
+    }
+    code.repeat(2)
+}
+
+#[test]
 fn an_archive_opens_and_is_what_add_writes() {
     let folder = Folder::new();
     let text = history(1500, 8);
@@ -89,7 +116,8 @@ fn masked_copies() -> Vec<u8> {
 /// Each case is a name, an original and the options of `compress`.
 fn assert_pinned(version: u8, cases: &[(&str, Vec<u8>, &str)]) {
     for (name, text, options) in cases {
-        let written = Folder::new().pipe(&format!("compress {options}"), text).succeeds();
+        let level = if version < 4 { "--fast" } else { "" };
+        let written = Folder::new().pipe(&format!("compress {level} {options}"), text).succeeds();
         assert_written(version, name, text, &written);
     }
 }

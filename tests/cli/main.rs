@@ -4,6 +4,7 @@
 
 mod archive;
 mod bad_input;
+mod best;
 mod exchange;
 mod faidx;
 mod fallback;

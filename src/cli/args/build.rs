@@ -3,7 +3,7 @@
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 
-use super::Limits;
+use super::{Level, Limits};
 use crate::cli::memory::parse_size;
 use crate::engine::{Recipe, Variant};
 use crate::filter::Filter;
@@ -29,6 +29,8 @@ pub struct Build {
     /// Write a larger file that extract, faidx and grep read without decoding it first
     #[arg(long)]
     seekable: bool,
+    #[command(flatten)]
+    level: Level,
     /// Re-Pair, or MR-Re-Pair, whose rules are maximal repeats
     #[arg(long, default_value = "repair", value_parser = PossibleValuesParser::new(["repair", "mr"])
         .map(|name| if name == "mr" { Variant::MaximalRepeats } else { Variant::RePair }))]
@@ -84,7 +86,7 @@ impl Build {
 
     /// Whether any option asks for other output than the default.
     pub fn changes_output(&self) -> bool {
-        self.changes_grammar() || self.filter != FilterChoice::Auto || self.seekable
+        self.changes_grammar() || self.filter != FilterChoice::Auto || !self.is_default_layout()
     }
 
     pub fn filter(&self) -> Option<Filter> {
@@ -96,7 +98,11 @@ impl Build {
     }
 
     pub fn layout(&self) -> Layout {
-        if self.seekable { Layout::Seekable } else { Layout::Compact }
+        self.level.layout(self.seekable)
+    }
+
+    pub fn is_default_layout(&self) -> bool {
+        self.level.is_default() && !self.seekable
     }
 
     /// In whole symbols.

@@ -4,7 +4,7 @@ use std::ffi::{OsStr, OsString};
 use std::path::Path;
 
 use clap::error::ErrorKind;
-use clap::{Arg, ArgAction, Args, CommandFactory};
+use clap::{Args, CommandFactory};
 
 use super::{Add, Arguments, Command, Compress, Decompress, List, Remove, Test, Unpack};
 use crate::cli::input::Input;
@@ -86,7 +86,7 @@ fn is_rp_file(path: &Path) -> bool {
 fn refuse_command_as_file(first: &Path, precedes_rp: bool) -> Result<(), clap::Error> {
     let word = first.to_string_lossy();
     let is_file = word == "-" || first.symlink_metadata().is_ok();
-    let mut definition = definition();
+    let mut definition = Arguments::command();
     definition.build();
     let lower_case = word.to_lowercase();
     let slips = |name: &str| strsim::damerau_levenshtein(&lower_case, name);
@@ -105,20 +105,4 @@ fn refuse_command_as_file(first: &Path, precedes_rp: bool) -> Result<(), clap::E
         None => return Ok(()),
     };
     Err(definition.error(ErrorKind::InvalidSubcommand, problem))
-}
-
-/// The whole command line: [`Arguments`], and the level flags, which have no value to keep.
-pub fn definition() -> clap::Command {
-    let level = Arg::new("level")
-        .short('9')
-        .short_aliases('0'..='8')
-        .long("best")
-        .alias("fast")
-        .action(ArgAction::SetTrue)
-        .help("-0 to -9, --fast and --best are accepted for scripts' sake, and change nothing")
-        .help_heading(None);
-    let with_level = |command: clap::Command| command.arg(level.clone());
-    with_level(Arguments::command()).mut_subcommands(|command| {
-        if command.get_name() == "compress" { with_level(command) } else { command }
-    })
 }

@@ -3,10 +3,11 @@
 use std::io::{self, Write};
 
 use anyhow::{Context, Result};
+use clap::CommandFactory;
 use clap_complete::Shell;
 use clap_mangen::Man;
 
-use crate::cli::args::definition;
+use crate::cli::args::Arguments;
 use crate::cli::output::{Closing, Output};
 
 pub fn print(bytes: &[u8]) -> Result<()> {
@@ -17,13 +18,13 @@ pub fn print(bytes: &[u8]) -> Result<()> {
 
 pub fn completions(shell: Shell) -> Result<()> {
     let mut script = Vec::new();
-    clap_complete::generate(shell, &mut definition(), "repair", &mut script);
+    clap_complete::generate(shell, &mut Arguments::command(), "repair", &mut script);
     print(&script)
 }
 
 /// One page, with a section for each command.
 pub fn man() -> Result<()> {
-    let mut command = definition().disable_help_subcommand(true);
+    let mut command = Arguments::command().disable_help_subcommand(true);
     command.build();
     let top = Man::new(command.clone());
     let mut page = Vec::new();

@@ -5,11 +5,12 @@ use anyhow::{Context, Result};
 use super::transfer::{self, Verdict};
 use super::{in_place, read_rp};
 use crate::cli::args::Repack;
+use crate::cli::build::Warnings;
 use crate::cli::input::Input;
 use crate::cli::messages;
-use crate::format::{self, Layout};
+use crate::pipeline;
 
-pub fn run(path: &Path, Repack { seekable, transfer: options, limits }: &Repack) -> Result<()> {
+pub fn run(path: &Path, Repack { seekable, level, transfer: options, limits }: &Repack) -> Result<()> {
     let mut input = if options.target.is_given() {
         Input::open_compressed(path)
     } else {
@@ -25,11 +26,15 @@ pub fn run(path: &Path, Repack { seekable, transfer: options, limits }: &Repack)
     };
     output.refuse_terminal(options.target.force)?;
 
-    let layout = if *seekable { Layout::Seekable } else { Layout::Compact };
+    let layout = level.layout(*seekable);
+    let input_name = input.name.clone();
+    let warnings = Warnings::new(&input_name, limits, options.talk);
     let name = output.name.clone();
     let (read, written) =
         read_rp(&mut input, limits, !options.talk.quiet && output.is_file(), &name, |reader| {
-            format::repack(reader, layout, &mut output).map(|written| (reader.file.bytes(), written))
+            let written =
+                pipeline::repack(reader, layout, &mut output, &|compromise| warnings.tell(compromise))?;
+            Ok((reader.file.bytes(), written))
         })?;
     if is_in_place {
         in_place::replace(&input, output, true, 0, limits)?;

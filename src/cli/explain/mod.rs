@@ -107,6 +107,12 @@ pub fn several_frames(cause: pipeline::Error, limits: &Limits) -> String {
     format!("going on in several frames, which makes the file larger, because {cause}")
 }
 
+/// The warning for a frame that was to be in the mixing layout.
+pub fn not_mixed(shortfall: Shortfall, limits: &Limits) -> String {
+    let cause = too_little("the mixing model", shortfall, limits);
+    format!("writing the compact layout, which is larger, because {cause}")
+}
+
 /// A failure in reading plain or zipped input, for work that needs `other_bytes` of memory itself.
 pub fn input(error: io::Error, other_bytes: usize, limits: &Limits) -> anyhow::Error {
     let (what, Shortfall { needed }) = match (unzip::Error::within(&error), unzip::shortfall_in(&error)) {

@@ -23,11 +23,22 @@ pub struct Contents {
     pub original: Original,
     /// For a grammar from a frame, the shape that it was made in.
     pub shape: Option<Shape>,
+    /// The options that the engine made the grammar with, as numbers. The default ones are none. A mixing body keeps
+    /// them, because it holds only some of the rules, and the engine must make the others again.
+    pub recipe: Vec<u64>,
 }
 
 impl Contents {
     pub fn unfiltered(grammar: Grammar, original: Original) -> Self {
-        Self { grammar, formatting: None, needs_version_3: false, coded_events: None, original, shape: None }
+        Self {
+            grammar,
+            formatting: None,
+            needs_version_3: false,
+            coded_events: None,
+            original,
+            shape: None,
+            recipe: Vec::new(),
+        }
     }
 
     pub fn text_bytes(&self) -> u64 {

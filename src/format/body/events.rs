@@ -2,6 +2,7 @@
 
 use super::{Contents, body_of};
 use crate::environment::Environment;
+use crate::filter::Formatting;
 use crate::format::Error;
 use crate::format::container::{Header, Layout, Original};
 use crate::grammar::SymbolWidth;
@@ -38,6 +39,31 @@ impl EventForm {
         let flags = varint::take(bytes).filter(|&flags| flags <= NEEDS_VERSION_3 + IS_CODED)?;
         let coded_from = if flags & IS_CODED == 0 { None } else { Some(varint::take(bytes)?) };
         Some(Self { needs_version_3: flags & NEEDS_VERSION_3 != 0, coded_from })
+    }
+}
+
+/// What a compact or mixing body has before its formatting.
+pub(super) struct FormattingFields {
+    text_bytes: u64,
+    stored_bytes: usize,
+    form: EventForm,
+}
+
+impl FormattingFields {
+    /// `None` if the frame is not filtered, or the fields are malformed.
+    pub fn take(bytes: &mut &[u8], header: &Header) -> Option<Self> {
+        if !header.is_filtered {
+            return None;
+        }
+        Some(Self {
+            text_bytes: varint::take(bytes).filter(|&text_bytes| header.may_have_text_of(text_bytes))?,
+            stored_bytes: varint::take(bytes)? as usize,
+            form: if header.is_extended { EventForm::take(bytes)? } else { EventForm::default() },
+        })
+    }
+
+    pub fn decoder_bytes(&self) -> usize {
+        self.form.decoder_bytes(self.stored_bytes)
     }
 }
 
@@ -84,6 +110,35 @@ impl Contents {
     /// The formatting as a body holds it.
     pub(in crate::format) fn stored_events(&self) -> &[u8] {
         self.coded_events.as_ref().map_or(self.events(), |coded| &coded.body)
+    }
+
+    /// Appends the formatting, if there is any, after its [`FormattingFields`].
+    pub(super) fn push_formatting(&self, bytes: &mut Vec<u8>) {
+        if self.formatting.is_some() {
+            varint::push(bytes, self.text_bytes());
+            varint::push(bytes, self.stored_events().len() as u64);
+            if self.event_form() != EventForm::default() {
+                self.event_form().push_to(bytes);
+            }
+            bytes.extend_from_slice(self.stored_events());
+        }
+    }
+
+    /// Reads what [`Self::push_formatting`] has written off the front of `bytes`.
+    pub(super) fn take_formatting(
+        &mut self,
+        bytes: &mut &[u8],
+        header: &Header,
+        budget: &Budget,
+        environment: &Environment,
+    ) -> Result<(), Error> {
+        if !header.is_filtered {
+            return Ok(());
+        }
+        let fields = FormattingFields::take(bytes, header).ok_or(Error::MALFORMED_FORMATTING)?;
+        let events = bytes.split_off(..fields.stored_bytes).ok_or(Error::MALFORMED_FORMATTING)?.to_vec();
+        self.formatting = Some(Formatting { text_bytes: fields.text_bytes, events });
+        self.decode_events(fields.form, header.layout.for_events(), budget, environment)
     }
 
     /// Takes the formatting that was read from a body in this form.

@@ -58,10 +58,22 @@ pub fn estimated_bytes(contents: &Contents, plan: &Plan) -> u64 {
     plan.estimated_bytes() + contents.stored_events().len() as u64
 }
 
+/// More than a compact body takes, as a rule. The estimate leaves out what defining a symbol costs.
+pub fn max_compact_bytes(contents: &Contents, plan: &Plan) -> u64 {
+    estimated_bytes(contents, plan) + 4 * plan.preamble.symbols() as u64 + 256
+}
+
 /// The contents as a frame stores them.
 pub fn loaded_bytes(contents: &Contents, plan: &Plan) -> usize {
     let size = plan.preamble.references + plan.preamble.rules;
     Grammar::max_heap_bytes(plan.preamble.symbols(), size) + BUFFER_BYTES + 2 * contents.formatting_bytes()
+}
+
+/// What it takes to turn the engine's grammar into the one that a frame stores.
+pub fn renumbering_bytes(contents: &Contents, plan: &Plan) -> usize {
+    let tables =
+        plan.heap_bytes() + Tokens::heap_bytes(&plan.preamble) + size_of::<u32>() * plan.preamble.symbols();
+    tables + loaded_bytes(contents, plan).max(contents.heap_bytes())
 }
 
 impl Contents {

@@ -4,14 +4,17 @@ mod compact;
 mod contents;
 mod events;
 mod footprint;
+mod mixing;
 pub mod seekable;
 
 #[cfg(test)]
 pub use compact::Preamble;
-pub use compact::{EncoderNeeds, Plan};
+pub use compact::{EncoderNeeds, Plan, stored_grammar};
 pub use contents::Contents;
 pub use events::{CodedEvents, EventForm, inner_header};
-pub use footprint::{BUFFER_BYTES, Footprint, estimated_bytes, max_encoder_bytes, plan_within};
+pub use footprint::{
+    BUFFER_BYTES, Footprint, estimated_bytes, max_encoder_bytes, plan_within, renumbering_bytes,
+};
 
 use super::container::{Header, Layout, Storage};
 use super::{Error, WriteError};
@@ -54,6 +57,7 @@ pub fn body_of(layout: Layout) -> Option<&'static dyn Body> {
         Layout::Stored => None,
         Layout::Compact => Some(&compact::CompactBody),
         Layout::Seekable => Some(&seekable::SeekableBody),
+        Layout::Mixing => Some(&mixing::MixingBody),
     }
 }
 

@@ -11,7 +11,7 @@ use crate::grammar::SymbolWidth;
 
 pub const MAGIC: [u8; 4] = *b"\x89RP\n";
 /// The newest version. A frame has the lowest version that holds it.
-pub const VERSION: u8 = 3;
+pub const VERSION: u8 = 4;
 pub const HEADER_BYTES: usize = 35;
 /// With the link and the second CRC of a frame in a run.
 pub const MAX_HEADER_BYTES: usize = HEADER_BYTES + 20;
@@ -86,10 +86,19 @@ impl<W: Write> Write for Checksummed<W> {
 pub enum Layout {
     /// As it is.
     Stored = 0,
-    /// As a grammar in the fewest bytes, which must be loaded whole.
+    /// As a grammar in few bytes, which must be loaded whole.
     Compact = 1,
     /// As a grammar that can be read where it lies.
     Seekable = 2,
+    /// As the long rules of a grammar, with the bytes between them predicted: the fewest bytes, and slow to load.
+    Mixing = 3,
+}
+
+impl Layout {
+    /// The layout of the body that holds the coded formatting of a frame in this one.
+    pub fn for_events(self) -> Self {
+        if self == Self::Mixing { Self::Compact } else { self }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -198,7 +207,7 @@ impl Header {
             _ => return Err(Error::Damaged { from: offset, to: end - 1 }),
         };
         let kind = bytes[5];
-        let layouts = [Layout::Stored, Layout::Compact, Layout::Seekable];
+        let layouts = [Layout::Stored, Layout::Compact, Layout::Seekable, Layout::Mixing];
         let role = match kind {
             MEMBER_INDEX.. => Role::MemberIndex,
             ARCHIVE.. => Role::Archive,
@@ -272,6 +281,7 @@ impl Header {
 /// The first version that has frames of this kind.
 fn version_for(kind: u8) -> u8 {
     match kind {
+        _ if kind & LAYOUT == Layout::Mixing as u8 => 4,
         0 | 1 => 1,
         2..8 => 2,
         _ => 3,

@@ -94,6 +94,15 @@ impl Container {
         }
     }
 
+    /// Hands over the pages of a frame's body, each after its check.
+    pub fn for_each_page(
+        &self,
+        frame: &Frame,
+        visit: impl FnMut(&[u8]) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        frame.for_each_page(&*self.storage, visit)
+    }
+
     /// Writes a frame as it is, and returns its size. Its pages are checked on the way.
     pub fn copy_frame(&self, frame: &Frame, sink: &mut dyn Write) -> Result<u64, Error> {
         seal(frame.header, sink, Error::Write, |body| {

@@ -21,4 +21,4 @@ pub use open_frame::OpenFrame;
 pub use open_frame::check_frame;
 pub use reader::Reader;
 pub use salvage::{Gaps, Loss, Lost, salvage};
-pub use survey::{for_each_grammar, member_index, room_needed, take_contents};
+pub use survey::{member_index, room_needed, take_contents};

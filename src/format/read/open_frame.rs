@@ -14,9 +14,6 @@ use crate::format::body::{BUFFER_BYTES, Contents, Needs, body_of};
 use crate::format::container::{Container, Digest, Frame, Header, Layout, PAGE_BYTES, Pages, Storage};
 use crate::memory::Budget;
 
-/// Of the time that restoring a compact frame takes.
-const LOADING_SHARE: f64 = 0.6;
-
 /// For the expander and the hungriest of its users, which is the search.
 const MAX_BYTES_PER_SYMBOL: usize = 80;
 
@@ -283,7 +280,12 @@ impl Write for Tracked<'_> {
 /// Reports these shares of a frame's loading and of its writing as done.
 pub fn report(frame: &Frame, file: &Container, environment: &Environment, loaded: f64, written: f64) {
     if environment.progress.is_some() {
-        let loading = if frame.header.layout == Layout::Compact { LOADING_SHARE } else { 0.0 };
+        // About what share of the time of restoring goes to loading the grammar.
+        let loading = match frame.header.layout {
+            Layout::Stored | Layout::Seekable => 0.0,
+            Layout::Compact => 0.6,
+            Layout::Mixing => 0.95,
+        };
         let share = loading * loaded + (1.0 - loading) * written;
         let done = frame.body_start + (share * frame.header.sealed_body_bytes() as f64) as u64;
         environment.report(Event::Bytes { done, total: (!file.is_pipe()).then(|| file.bytes()) });

@@ -6,8 +6,8 @@ use super::Reader;
 use super::open_frame::{OpenFrame, needs_of, room_for};
 use crate::format::Error;
 use crate::format::body::Contents;
-use crate::format::container::{Frame, Header, Original, Pages, Role};
-use crate::grammar::{Expander, Grammar, Shape};
+use crate::format::container::{Frame, Header, Pages, Role};
+use crate::grammar::Grammar;
 use crate::memory::{Lease, Shortfall};
 
 /// A frame's grammar and formatting, to keep. `None` if it is stored.
@@ -15,28 +15,6 @@ pub fn take_contents(reader: &mut Reader, frame: &Frame) -> Result<Option<Conten
     let contents = reader.open(frame)?.contents()?;
     reader.close_frame();
     Ok(contents.map(Arc::unwrap_or_clone))
-}
-
-/// Hands over a frame's text as grammars, each with the shape that it was made in. A stored frame comes page by
-/// page, and a filtered one gives the text that the filter left. `visit` needs `extra_bytes` of memory.
-pub fn for_each_grammar(
-    reader: &mut Reader,
-    frame: &Frame,
-    extra_bytes: impl Fn(&Grammar) -> usize,
-    mut visit: impl FnMut(&mut Expander, Shape) -> Result<(), Error>,
-) -> Result<(), Error> {
-    let budget = reader.open(frame)?.budget.clone();
-    let mut visit = |contents: Contents| {
-        let shape = contents.shape.unwrap_or_else(|| Shape::of(&contents.grammar, 1));
-        visit(&mut contents.expander(&budget, extra_bytes(&contents.grammar))?.0, shape)
-    };
-    if let Some(contents) = take_contents(reader, frame)? {
-        return visit(contents);
-    }
-    frame.for_each_page(&*reader.file.storage, |page| {
-        let original = Original { bytes: page.len() as u64, ..frame.header.original };
-        visit(Contents::unfiltered(Grammar::literal(page, frame.header.symbol_width), original))
-    })
 }
 
 /// Skims the file for room that is enough for any work on it, keeping all grammars or one at a time.

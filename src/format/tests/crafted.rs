@@ -8,13 +8,13 @@ use crate::query::faidx;
 use crate::text::Symbol;
 
 /// The header and the body of a frame.
-fn unseal(file: &[u8]) -> (Header, Vec<u8>) {
+pub fn unseal(file: &[u8]) -> (Header, Vec<u8>) {
     let header = header_of(file);
     let pages = file[HEADER_BYTES..].chunks(header.page_bytes() + CRC_BYTES);
     (header, pages.flat_map(|page| &page[..page.len() - CRC_BYTES]).copied().collect())
 }
 
-fn reseal(header: Header, body: &[u8]) -> Vec<u8> {
+pub fn reseal(header: Header, body: &[u8]) -> Vec<u8> {
     let header = Header { body_bytes: body.len() as u64, ..header };
     let mut file = Vec::new();
     seal(header, &mut file, |error| error, |pages| pages.write_all(body)).unwrap();
@@ -37,14 +37,14 @@ fn sample_frames(layout: Layout) -> Vec<Vec<u8>> {
         .iter()
         .map(contents_of)
         .chain([with_every_event.unwrap(), filtered(&masked_copies(1500, 20))]);
-    let frames: Vec<_> = samples.map(|contents| write(contents, layout)).collect();
+    let frames: Vec<_> = samples.map(|contents| write_exactly(contents, layout)).collect();
     assert!(frames.iter().all(|frame| header_of(frame).layout == layout));
     frames
 }
 
 #[test]
 fn a_wrong_length_or_checksum_is_refused() {
-    for frame in LAYOUTS.into_iter().flat_map(sample_frames) {
+    for frame in [Layout::Compact, Layout::Seekable, Layout::Mixing].into_iter().flat_map(sample_frames) {
         let (header, body) = unseal(&frame);
         let with = |bytes, checksum| {
             restore(&reseal(Header { original: Original { bytes, checksum }, ..header }, &body))
@@ -127,7 +127,7 @@ fn a_million_rules_deep_needs_no_stack() {
             assert!(layout == Layout::Compact || walk(&file, 5..9).unwrap() == b"aaaa");
             read(&file, |reader| {
                 let frame = reader.file.last_frame()?;
-                for_each_grammar(
+                crate::pipeline::for_each_grammar(
                     reader,
                     &frame,
                     |_| 0,
@@ -163,13 +163,23 @@ fn fetch_record(file: &[u8]) -> Result<u64, crate::query::Error> {
 /// Set `MUTATIONS` to run more.
 #[test]
 fn resealed_mutations_are_refused_or_restore_the_original() {
-    let mutations = std::env::var("MUTATIONS").map_or(20_000, |count| count.parse().unwrap());
-    let frames: Vec<_> = LAYOUTS
-        .into_iter()
+    assert!(fetch_record(&sample_frames(Layout::Seekable)[4]).unwrap() > 1000);
+    assert_mutations_are_safe(&LAYOUTS, 20_000);
+}
+
+#[test]
+fn resealed_mutations_of_mixing_frames_are_refused_or_restore_the_original() {
+    assert_mutations_are_safe(&[Layout::Mixing], 400);
+}
+
+fn assert_mutations_are_safe(layouts: &[Layout], usual_count: u64) {
+    let mutations = std::env::var("MUTATIONS").map_or(usual_count, |count| count.parse().unwrap());
+    let frames: Vec<_> = layouts
+        .iter()
+        .copied()
         .flat_map(sample_frames)
         .map(|file| (unseal(&file), restore(&file).unwrap()))
         .collect();
-    assert!(fetch_record(&sample_frames(Layout::Seekable)[4]).unwrap() > 1000);
     let mut refused = 0;
     for seed in 0..mutations {
         let mut random = Rng::with_seed(seed);

@@ -2,6 +2,7 @@
 
 mod crafted;
 mod damaged;
+mod mixing;
 
 use std::io::{self, BufRead, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
@@ -11,7 +12,7 @@ use fastrand::Rng;
 use proptest::prelude::*;
 
 use super::read::OpenFrame;
-use super::write::{encode_with, recode_events};
+use super::write::encode_with;
 use super::*;
 use crate::engine::{self, Recipe, Variant};
 use crate::environment::Environment;
@@ -45,6 +46,12 @@ fn bytes_of(frame: EncodedFrame) -> Vec<u8> {
 
 fn write(contents: Contents, layout: Layout) -> Vec<u8> {
     write_with(contents, layout, 1, Cpu::detect())
+}
+
+/// In this layout even where another is smaller.
+fn write_exactly(mut contents: Contents, layout: Layout) -> Vec<u8> {
+    recode_events(&mut contents, layout, &environment()).unwrap();
+    bytes_of(encode_with(&mut contents, layout, body::Indexes::OfVersion2, &environment()).unwrap())
 }
 
 fn contents_of(grammar: &Grammar) -> Contents {
@@ -98,7 +105,7 @@ fn restore(file: &[u8]) -> Result<Vec<u8>, Error> {
 
 fn repack(file: &[u8], layout: Layout) -> Result<Vec<u8>, Error> {
     let mut repacked = Vec::new();
-    read(file, |reader| super::repack(reader, layout, &mut repacked)).map(|_| repacked)
+    read(file, |reader| crate::pipeline::repack(reader, layout, &mut repacked, &|_| ())).map(|_| repacked)
 }
 
 /// Reads a part of a seekable frame where it lies, however long the part is.

@@ -5,6 +5,7 @@ use crate::environment::Environment;
 use crate::format::WriteError;
 use crate::format::body::{
     BUFFER_BYTES, Contents, EncoderNeeds, Footprint, Indexes, body_of, estimated_bytes, plan_within,
+    renumbering_bytes, stored_grammar,
 };
 use crate::format::container::{Header, LENGTH_BITS, Layout};
 use crate::memory::Budget;
@@ -12,23 +13,45 @@ use crate::memory::Budget;
 /// A shorter original is quickly read from its start, so a seekable frame of it keeps to format version 2.
 const MIN_FULLY_INDEXED_BYTES: u64 = 256 << 10;
 
-/// A frame in this layout, or a stored one if that is smaller.
+/// A frame in this layout, or a stored one if that is smaller. In place of a mixing frame there is also a compact one,
+/// if that is smaller or the model does not fit.
 /// The contents are used up. After a shortfall they are whole, unless [`may_lose_contents`].
 pub fn encode_frame(
     contents: &mut Contents,
     layout: Layout,
     environment: &Environment,
 ) -> Result<EncodedFrame, WriteError> {
+    if layout == Layout::Mixing {
+        return encode_smallest(contents, environment);
+    }
     let is_long = contents.original.bytes >= MIN_FULLY_INDEXED_BYTES;
     encode_with(contents, layout, if is_long { Indexes::All } else { Indexes::OfVersion2 }, environment)
 }
 
-pub fn encode_with(
+fn encode_smallest(contents: &mut Contents, environment: &Environment) -> Result<EncodedFrame, WriteError> {
+    let (mixed, mixing_shortfall) = match encode_grammar(contents, Layout::Mixing, Indexes::None, environment)
+    {
+        Err(WriteError::OverCap(shortfall)) => (None, Some(shortfall)),
+        mixed => (mixed?, None),
+    };
+    let Some(mixed) = mixed else {
+        let mut frame = encode_with(contents, Layout::Compact, Indexes::None, environment)?;
+        frame.mixing_shortfall = mixing_shortfall;
+        return Ok(frame);
+    };
+    let budget = environment.memory.for_original(contents.original.bytes);
+    let _lease = budget.lease(mixed.header.body_bytes as usize)?;
+    let compact = encode_grammar(contents, Layout::Compact, Indexes::None, &environment.silent())?;
+    Ok(compact.filter(|compact| compact.header.body_bytes <= mixed.header.body_bytes).unwrap_or(mixed))
+}
+
+/// `None` if the body does not pay.
+fn encode_grammar(
     contents: &mut Contents,
     layout: Layout,
     indexes: Indexes,
     environment: &Environment,
-) -> Result<EncodedFrame, WriteError> {
+) -> Result<Option<EncodedFrame>, WriteError> {
     let original = contents.original;
     if original.bytes >> LENGTH_BITS != 0 {
         return Err(WriteError::TooLarge);
@@ -37,26 +60,44 @@ pub fn encode_with(
     let budget = environment.memory.for_original(original.bytes);
     let mut plan = plan_within(contents, &budget, environment.threads)?;
     plan.preamble.shape = contents.shape.unwrap_or(plan.preamble.shape);
+    // Mixing also gains on a text in which the grammar has found nothing.
+    let may_pay = layout == Layout::Mixing || estimated_bytes(contents, &plan) < original.bytes;
+    let Some(body) = body_of(layout).filter(|_| may_pay) else { return Ok(None) };
     let stored = Header::stored(original, contents.grammar.symbol_width);
     let is_filtered = contents.formatting.is_some();
-    if let Some(body) = body_of(layout)
-        && estimated_bytes(contents, &plan) < original.bytes
-        && let Some(encoded) = body.encode(contents, plan, indexes, &budget, environment)?
-    {
-        let header = Header {
-            layout,
-            is_filtered,
-            is_extended: encoded.is_extended,
-            body_bytes: encoded.len,
-            ..stored
-        };
-        return Ok(EncodedFrame::new(header, encoded.bytes));
+    let Some(encoded) = body.encode(contents, plan, indexes, &budget, environment)? else { return Ok(None) };
+    let header =
+        Header { layout, is_filtered, is_extended: encoded.is_extended, body_bytes: encoded.len, ..stored };
+    Ok(Some(EncodedFrame::new(header, encoded.bytes)))
+}
+
+pub fn encode_with(
+    contents: &mut Contents,
+    layout: Layout,
+    indexes: Indexes,
+    environment: &Environment,
+) -> Result<EncodedFrame, WriteError> {
+    if let Some(frame) = encode_grammar(contents, layout, indexes, environment)? {
+        return Ok(frame);
     }
+    let original = contents.original;
+    let budget = environment.memory.for_original(original.bytes);
     // No copy of the input was kept, so the grammar gives it back.
     budget.require(contents.expanding_bytes() + BUFFER_BYTES)?;
     let grammar = std::mem::take(&mut contents.grammar);
     let formatting = contents.formatting.take();
     Ok(EncodedFrame::of_expansion(Contents { formatting, ..Contents::unfiltered(grammar, original) }))
+}
+
+/// Makes the engine's grammar what loading its compact frame would give: without the rules that are used once,
+/// and numbered in the order of the text.
+pub fn renumber_as_stored(contents: &mut Contents, environment: &Environment) -> Result<(), WriteError> {
+    let budget = environment.memory.for_original(contents.original.bytes);
+    let plan = plan_within(contents, &budget, environment.threads)?;
+    budget.require(renumbering_bytes(contents, &plan))?;
+    contents.shape = Some(plan.preamble.shape);
+    contents.grammar = stored_grammar(std::mem::take(&mut contents.grammar), plan, environment.cpu);
+    Ok(())
 }
 
 /// What the frame of these contents will take in memory.

@@ -51,6 +51,7 @@ fn encode(
     layout: Layout,
     environment: &Environment,
 ) -> Result<Option<CodedEvents>, WriteError> {
+    let layout = layout.for_events();
     let frame = encode_with(&mut events, layout, Indexes::None, &environment.silent())?;
     if frame.header.layout != layout {
         return Ok(None);

@@ -10,10 +10,13 @@ use crate::format::container::{
     Checksummed, Digest, Header, Layout, Original, PAGE_BYTES, Place, Role, Storage, seal,
 };
 use crate::grammar::{Expander, SymbolWidth};
+use crate::memory::Shortfall;
 
 /// A frame that is ready to be written.
 pub struct EncodedFrame {
     pub header: Header,
+    /// Why it is not in the mixing layout, if that was asked for and did not fit.
+    pub mixing_shortfall: Option<Shortfall>,
     body: Payload,
 }
 
@@ -25,7 +28,7 @@ enum Payload {
 
 impl EncodedFrame {
     pub(super) fn new(header: Header, body: Box<dyn Storage>) -> Self {
-        Self { header, body: Payload::Bytes(body) }
+        Self { header, mixing_shortfall: None, body: Payload::Bytes(body) }
     }
 
     /// A stored frame of the original that `storage` begins with.
@@ -43,7 +46,7 @@ impl EncodedFrame {
 
     pub(super) fn of_expansion(contents: Contents) -> Self {
         let header = Header::stored(contents.original, contents.grammar.symbol_width);
-        Self { header, body: Payload::Expansion(Box::new(contents)) }
+        Self { header, mixing_shortfall: None, body: Payload::Expansion(Box::new(contents)) }
     }
 
     pub fn write_to(&self, sink: &mut dyn Write) -> Result<(), WriteError> {

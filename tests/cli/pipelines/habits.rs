@@ -21,19 +21,22 @@ fn with_no_command_a_file_is_compressed_and_kept() {
 }
 
 #[test]
-fn levels_are_accepted_and_change_nothing() {
-    let folder = Folder::with_text(&history(500, 5));
-    let packed = folder.repair("-c text").succeeds();
-    for options in ["-0 -c", "-9c", "-c19", "-6 -1 -c", "--fast -c", "--best -c"] {
+fn levels_are_accepted_and_the_last_counts() {
+    let folder = Folder::with_text(&history(1500, 12));
+    let usual = folder.repair("-c text").succeeds();
+    let best = folder.repair("-c --best text").succeeds();
+    assert!(best.len() < usual.len());
+    let cases =
+        [("-0", &usual), ("-9 -5", &usual), ("--best --fast", &usual), ("-19", &best), ("-6 -9 -9", &best)];
+    for (options, expected) in cases {
         for command in ["", "compress"] {
-            assert!(folder.repair(&format!("{command} {options} text")).succeeds() == packed, "{options}");
+            assert!(
+                folder.repair(&format!("{command} -c {options} text")).succeeds() == *expected,
+                "{options}"
+            );
         }
     }
-    assert!(folder.pipe("-9 -d", &packed).succeeds() == folder.read("text"));
-    for help in ["--help", "compress -h"] {
-        let help = string(folder.repair(help).succeeds());
-        assert!(help.contains("-0 to -9") && help.contains("nothing"), "{help}");
-    }
+    assert!(folder.pipe("-9 -d", &best).succeeds() == folder.read("text"));
     assert!(string(folder.repair("-h").succeeds()).starts_with("Exact Re-Pair"));
 }
 

@@ -16,7 +16,7 @@ use crate::cli::build;
 use crate::cli::input::Input;
 use crate::cli::messages;
 use crate::engine::Round;
-use crate::format::{self, Header, Layout};
+use crate::format::{Header, Layout};
 use crate::grammar::Outline;
 use crate::pipeline::{self, Figures, Sink};
 
@@ -62,6 +62,7 @@ impl Report {
             Layout::Stored => "stored",
             Layout::Compact => "compact",
             Layout::Seekable => "seekable",
+            Layout::Mixing => "mixing",
         };
         self.layout = merge(self.layout, layout);
     }
@@ -101,7 +102,7 @@ fn describe(input: &mut Input, options: &Stats) -> Result<Report> {
             let frame = frame?;
             report.add_frame(&frame.header);
             let merging = Cell::new(3 * size_of_val(&report.outline.alphabet[..]));
-            format::for_each_grammar(
+            pipeline::for_each_grammar(
                 reader,
                 &frame,
                 |grammar| merging.get() + 2 * size_of::<u32>() * grammar.symbol_count(),

@@ -6,14 +6,14 @@ use super::decode::{Coded, decode, survey};
 use super::encode::{Limits, Stop, encode, encoder_bytes};
 use super::{Plan, Preamble, Tokens};
 use crate::environment::{Environment, Event};
-use crate::filter::{Formatting, RESTORER_BYTES};
-use crate::format::body::footprint::{BUFFER_BYTES, Footprint, estimated_bytes, loaded_bytes};
+use crate::filter::RESTORER_BYTES;
+use crate::format::body::events::FormattingFields;
+use crate::format::body::footprint::{BUFFER_BYTES, Footprint, loaded_bytes, max_compact_bytes};
 use crate::format::body::{Body, Contents, EncodedBody, EventForm, Indexes, Needs};
-use crate::format::container::{Header, Layout, into_storage};
+use crate::format::container::{Header, into_storage};
 use crate::format::{Error, WriteError};
 use crate::grammar::{Expander, Grammar};
 use crate::memory::Budget;
-use crate::varint;
 
 pub struct CompactBody;
 
@@ -21,11 +21,11 @@ impl Body for CompactBody {
     fn needs(&self, header: &Header, first_page: &[u8]) -> Result<Needs, Error> {
         let (preamble, model_bytes) = survey(first_page, header.body_bytes as usize)?;
         let mut fields = &first_page[preamble.to_bytes().len().min(first_page.len())..];
-        let form = if header.is_filtered { take_formatting_fields(&mut fields, header) } else { None };
+        let formatting = FormattingFields::take(&mut fields, header);
         Ok(Needs {
             symbols: preamble.symbols(),
             size: preamble.tokens() + preamble.terminals,
-            loading_bytes: model_bytes + form.map_or(0, |(_, len, form)| form.decoder_bytes(len)),
+            loading_bytes: model_bytes + formatting.map_or(0, |fields| fields.decoder_bytes()),
         })
     }
 
@@ -41,13 +41,7 @@ impl Body for CompactBody {
         let preamble = Preamble::read(&mut front, header.body_bytes as usize)?;
         let mut contents = Contents::unfiltered(Grammar::default(), header.original);
         contents.shape = Some(preamble.shape);
-        if header.is_filtered {
-            let (text_bytes, len, form) =
-                take_formatting_fields(&mut front, header).ok_or(Error::MALFORMED_FORMATTING)?;
-            let events = front.split_off(..len).ok_or(Error::MALFORMED_FORMATTING)?.to_vec();
-            contents.formatting = Some(Formatting { text_bytes, events });
-            contents.decode_events(form, Layout::Compact, budget, environment)?;
-        }
+        contents.take_formatting(&mut front, header, budget, environment)?;
         let _lease = budget.lease(contents.formatting_bytes())?;
         let trailing = front.split_off(..contents.text_bytes() as usize % header.symbol_width.bytes());
         let trailing = trailing.ok_or(Error::Invalid("the last bytes are missing"))?.to_vec();
@@ -74,7 +68,9 @@ impl Body for CompactBody {
             return Err(over_cap);
         }
         let tokens = Tokens::new(&contents.grammar, &plan, cpu, threads);
-        let plain = plain_fields(contents);
+        let mut plain = Vec::new();
+        contents.push_formatting(&mut plain);
+        plain.extend(&contents.grammar.trailing);
         let is_extended = contents.event_form() != EventForm::default();
         if needs.drops_grammar {
             contents.grammar = Grammar::default();
@@ -114,28 +110,6 @@ impl Body for CompactBody {
     }
 }
 
-/// What the body has between its preamble and its range-coded part.
-fn plain_fields(contents: &Contents) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    if contents.formatting.is_some() {
-        varint::push(&mut bytes, contents.text_bytes());
-        varint::push(&mut bytes, contents.stored_events().len() as u64);
-        if contents.event_form() != EventForm::default() {
-            contents.event_form().push_to(&mut bytes);
-        }
-        bytes.extend_from_slice(contents.stored_events());
-    }
-    bytes.extend_from_slice(&contents.grammar.trailing);
-    bytes
-}
-
-/// The length of the text, and the length and the form of the formatting that follows.
-fn take_formatting_fields(bytes: &mut &[u8], header: &Header) -> Option<(u64, usize, EventForm)> {
-    let text_bytes = varint::take(bytes).filter(|&text_bytes| header.may_have_text_of(text_bytes))?;
-    let len = varint::take(bytes)? as usize;
-    Some((text_bytes, len, if header.is_extended { EventForm::take(bytes)? } else { EventForm::default() }))
-}
-
 /// What writing a compact frame takes. The grammar is first turned into tokens, and those are then coded.
 pub struct EncoderNeeds {
     /// Coding is sure to pay, so the grammar need not be kept for storing the original instead.
@@ -149,9 +123,8 @@ pub struct EncoderNeeds {
 
 impl EncoderNeeds {
     pub fn of(contents: &Contents, plan: &Plan) -> Self {
-        // The estimate leaves out what defining a symbol costs, and a fifth is kept in hand for its error.
-        let max_body = estimated_bytes(contents, plan) + 4 * plan.preamble.symbols() as u64 + 256;
-        let drops_grammar = max_body <= contents.original.bytes / 5 * 4;
+        // A fifth is kept in hand for the estimate's error.
+        let drops_grammar = max_compact_bytes(contents, plan) <= contents.original.bytes / 5 * 4;
         let tokens = plan.heap_bytes()
             + Tokens::heap_bytes(&plan.preamble)
             + contents.formatting_bytes()

@@ -4,8 +4,8 @@ use super::directory::Directory;
 use super::encode::{encode, encoder_bytes};
 use super::load::{load, loader_bytes};
 use crate::environment::Environment;
-use crate::format::body::compact::{Tokens, stored_grammar};
-use crate::format::body::footprint::loaded_bytes;
+use crate::format::body::compact::stored_grammar;
+use crate::format::body::footprint::{loaded_bytes, renumbering_bytes};
 use crate::format::body::{Body, Contents, EncodedBody, EventForm, Footprint, Indexes, Needs, Plan};
 use crate::format::container::Header;
 use crate::format::{Error, WriteError};
@@ -62,10 +62,8 @@ impl Body for SeekableBody {
     fn footprint(&self, contents: &Contents, plan: &Plan) -> Footprint {
         let symbols = plan.preamble.symbols();
         let size = plan.preamble.references + plan.preamble.rules;
-        let renumbering = plan.heap_bytes() + Tokens::heap_bytes(&plan.preamble) + size_of::<u32>() * symbols;
-        let loaded = loaded_bytes(contents, plan);
-        let likely =
-            (renumbering + loaded.max(contents.heap_bytes())).max(loaded + encoder_bytes(symbols, size));
+        let coding = loaded_bytes(contents, plan) + encoder_bytes(symbols, size);
+        let likely = renumbering_bytes(contents, plan).max(coding);
         Footprint { likely, growing: likely - encoder_bytes(0, 0), reader_surplus: 0 }
     }
 }
