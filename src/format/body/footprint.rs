@@ -27,7 +27,7 @@ pub fn max_encoder_bytes(symbols: usize, size: usize) -> usize {
     packed_bytes(size, width_for(symbols))
         + 8 * symbols
         + Tokens::heap_bytes(&preamble)
-        + compact::encoder_bytes(&preamble).1.max(seekable::encoder_bytes(symbols, size))
+        + usize::max(compact::encoder_bytes(&preamble).max, seekable::encoder_bytes(symbols, size))
         + BUFFER_BYTES
 }
 

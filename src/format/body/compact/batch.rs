@@ -2,9 +2,13 @@
 //! range coder.
 
 use super::coder::{Encoder, IntervalSink};
-use super::prefix::{Context, PrefixModel};
+use super::prefix::{PrefixContext, PrefixModel};
 use crate::text::kernels::Cpu;
 
+/// The prefixes whose distributions are being fetched while one is coded: enough to cover a wait for the cache.
+const PREFETCH_AHEAD: usize = 4;
+
+/// A choice that takes `start..end` of `0..total`.
 #[derive(Clone, Copy)]
 struct Interval {
     total: u32,
@@ -12,9 +16,10 @@ struct Interval {
     end: u32,
 }
 
+/// A prefix whose probability is not known yet.
 #[derive(Clone, Copy)]
 struct Prefix {
-    context: Context,
+    context: PrefixContext,
     value: u8,
     /// How many intervals come before it.
     position: u32,
@@ -34,8 +39,9 @@ impl IntervalSink for Batch {
 }
 
 impl Batch {
+    /// Records a prefix, to be coded after the intervals so far.
     #[inline(always)]
-    pub fn prefix(&mut self, context: Context, value: u8) {
+    pub fn prefix(&mut self, context: PrefixContext, value: u8) {
         self.prefixes.push(Prefix { context, value, position: self.intervals.len() as u32 });
     }
 
@@ -51,7 +57,7 @@ impl Batch {
             || {
                 let mut done = 0;
                 for (index, prefix) in self.prefixes.iter().enumerate() {
-                    if let Some(ahead) = self.prefixes.get(index + 4) {
+                    if let Some(ahead) = self.prefixes.get(index + PREFETCH_AHEAD) {
                         prefixes.prefetch(ahead.context, Some(ahead.value.into()));
                     }
                     code(coder, &self.intervals[done..prefix.position as usize]);

@@ -1,10 +1,8 @@
 //! The compact body as a whole: its plain fields, its coded tokens, and the memory that they take.
 
-use std::ops::Range;
-
 use super::decode::{Coded, decode, survey};
-use super::encode::{Limits, Stop, encode, encoder_bytes};
-use super::{Plan, Preamble, Tokens};
+use super::encode::{EncodeError, Limits, encode, encoder_bytes};
+use super::{HeapBytes, Plan, Preamble, Tokens};
 use crate::environment::{Environment, Event};
 use crate::filter::RESTORER_BYTES;
 use crate::format::body::events::FormattingFields;
@@ -80,17 +78,17 @@ impl Body for CompactBody {
 
         let limits = Limits {
             body_bytes: if needs.drops_grammar { u64::MAX } else { contents.original.bytes },
-            growth_bytes: free - needs.beside_model - needs.model.start,
+            growth_bytes: free - needs.beside_model - needs.model.at_first,
             threads,
         };
-        let spare = free.saturating_sub(needs.beside_model + needs.model.end);
+        let spare = free.saturating_sub(needs.beside_model + needs.model.max);
         let mut body = tempfile::spooled_tempfile_in(spare, &environment.temp_dir);
         let progress = &|share| environment.report(Event::Encoded { share });
         match encode(plan, plain, tokens, limits, cpu, progress, &mut body) {
             Ok(len) => Ok(Some(EncodedBody { bytes: into_storage(body), len, is_extended })),
-            Err(Stop::TooLong) => Ok(None),
-            Err(Stop::TempFile(error)) => Err(WriteError::TempFile(error)),
-            Err(Stop::OverCap) => Err(over_cap),
+            Err(EncodeError::TooLong) => Ok(None),
+            Err(EncodeError::TempFile(error)) => Err(WriteError::TempFile(error)),
+            Err(EncodeError::OverCap) => Err(over_cap),
         }
     }
 
@@ -104,8 +102,8 @@ impl Body for CompactBody {
             .saturating_sub(needs.beside_model)
             .max(expanding.saturating_sub(needs.min()));
         // The model forgets a symbol after its last use, so it seldom grows more than halfway.
-        let coding = needs.beside_model + needs.model.start.midpoint(needs.model.end);
-        let growing = needs.beside_model - BUFFER_BYTES + needs.model.len();
+        let coding = needs.beside_model + needs.model.at_first.midpoint(needs.model.max);
+        let growing = needs.beside_model - BUFFER_BYTES + needs.model.max - needs.model.at_first;
         Footprint { likely: coding.max(needs.tokenising) + reader_surplus, growing, reader_surplus }
     }
 }
@@ -114,10 +112,12 @@ impl Body for CompactBody {
 pub struct EncoderNeeds {
     /// Coding is sure to pay, so the grammar need not be kept for storing the original instead.
     pub drops_grammar: bool,
+    /// The peak while the grammar and its tokens are both held.
     tokenising: usize,
+    /// What is held while the model works.
     pub beside_model: usize,
-    /// The model's size at first, and at most.
-    pub model: Range<usize>,
+    pub model: HeapBytes,
+    /// The peak of storing the original, if coding turns out not to pay.
     storing: usize,
 }
 
@@ -130,17 +130,19 @@ impl EncoderNeeds {
             + contents.formatting_bytes()
             + BUFFER_BYTES;
         let tokenising = contents.heap_bytes() + tokens;
-        let (min, max) = encoder_bytes(&plan.preamble);
-        let (beside_model, storing) =
-            if drops_grammar { (tokens, 0) } else { (tokenising, contents.expanding_bytes() + BUFFER_BYTES) };
-        Self { drops_grammar, tokenising, beside_model, model: min..max, storing }
+        let model = encoder_bytes(&plan.preamble);
+        let beside_model = if drops_grammar { tokens } else { tokenising };
+        let storing = if drops_grammar { 0 } else { contents.expanding_bytes() + BUFFER_BYTES };
+        Self { drops_grammar, tokenising, beside_model, model, storing }
     }
 
+    /// With less than this, encoding cannot begin.
     pub fn min(&self) -> usize {
-        self.tokenising.max(self.beside_model + self.model.start)
+        self.tokenising.max(self.beside_model + self.model.at_first)
     }
 
+    /// With this much, it is sure to finish.
     pub fn max(&self) -> usize {
-        self.tokenising.max(self.beside_model + self.model.end).max(self.storing)
+        self.tokenising.max(self.beside_model + self.model.max).max(self.storing)
     }
 }

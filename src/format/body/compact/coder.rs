@@ -1,6 +1,7 @@
 //! A range coder, behind one interface for writing, reading and pricing, so that the model is written once.
 
 use std::io::{self, Write};
+use std::ops::Range;
 
 pub trait Coder {
     /// Whether the model should learn from what is coded.
@@ -13,16 +14,17 @@ pub trait Coder {
         total: u32,
         known: usize,
         find: impl FnOnce(u32) -> usize,
-        interval: impl FnOnce(usize) -> (u32, u32),
+        interval: impl FnOnce(usize) -> Range<u32>,
     ) -> usize;
 
+    /// Codes a number below `total`, all of which are equally likely.
     #[inline(always)]
     fn uniform(&mut self, total: u32, known: u32) -> u32 {
-        self.choice(total, known as usize, |point| point as usize, |value| (value as u32, value as u32 + 1))
+        self.choice(total, known as usize, |point| point as usize, |value| value as u32..value as u32 + 1)
             as u32
     }
 
-    /// Up to 32 bits, the high half first.
+    /// Codes up to 32 raw bits, the high half first.
     #[inline(always)]
     fn bits(&mut self, count: u32, known: u32) -> u32 {
         let high = if count > 16 { self.uniform(1 << (count - 16), known >> 16) } else { 0 };
@@ -46,19 +48,21 @@ impl<S: IntervalSink> Coder for S {
         total: u32,
         known: usize,
         _: impl FnOnce(u32) -> usize,
-        interval: impl FnOnce(usize) -> (u32, u32),
+        interval: impl FnOnce(usize) -> Range<u32>,
     ) -> usize {
-        let (start, end) = interval(known);
+        let Range { start, end } = interval(known);
         self.interval(total, start, end);
         known
     }
 }
 
+/// Below this, a word of 32 bits is shifted out. So a total of up to 2^32 always has a unit of 1 or more.
 const MIN_RANGE: u64 = 1 << 32;
 
 pub struct Encoder {
     low: u64,
     range: u64,
+    /// What has been shifted out and not yet written. A carry may still change it.
     words: Vec<u32>,
 }
 
@@ -67,6 +71,7 @@ impl Encoder {
         Self { low: 0, range: u64::MAX, words: Vec::new() }
     }
 
+    /// Adds to `low`, and carries into the words before it.
     #[inline(always)]
     fn advance(&mut self, step: u64) {
         let mut carry;
@@ -84,6 +89,7 @@ impl Encoder {
         self.write(self.words.iter().rposition(|&word| word != u32::MAX).unwrap_or(0), sink)
     }
 
+    /// Writes the rest, and returns its size.
     pub fn finish(mut self, sink: &mut dyn Write) -> io::Result<u64> {
         // The decoder reads zeros past the end, so one word can name a point within the range.
         self.advance(MIN_RANGE - 1);
@@ -105,17 +111,19 @@ impl IntervalSink for Encoder {
         self.range = unit * u64::from(end - start);
         if self.range < MIN_RANGE {
             self.words.push((self.low >> 32) as u32);
-            self.low = self.low << 32;
-            self.range = self.range << 32;
+            self.low <<= 32;
+            self.range <<= 32;
         }
     }
 }
 
 pub struct Decoder<'a> {
+    /// How far the coded point lies above the start of the range.
     code: u64,
     range: u64,
     bytes: &'a mut [u8],
     position: usize,
+    /// The bytes before this have been given back to the system.
     forgotten: usize,
 }
 
@@ -127,6 +135,7 @@ impl<'a> Decoder<'a> {
 
     /// Gives back the memory of what has been read, and returns about how much is still held.
     pub fn forget_read(&mut self) -> usize {
+        /// Large enough to make the system calls rare.
         const STEP: usize = 128 << 10;
         let read = self.position.min(self.bytes.len());
         if read >= self.forgotten + STEP {
@@ -142,11 +151,13 @@ impl<'a> Decoder<'a> {
         self.position > self.bytes.len()
     }
 
+    /// From 0 to 1, for progress.
     pub fn share_read(&self) -> f64 {
         self.position as f64 / self.position.max(self.bytes.len()) as f64
     }
 }
 
+/// 0 if the word is not wholly there.
 #[inline(always)]
 fn word_at(bytes: &[u8], position: usize) -> u32 {
     bytes.get(position..).and_then(<[u8]>::first_chunk).map_or(0, |&word| u32::from_be_bytes(word))
@@ -159,13 +170,14 @@ impl Coder for Decoder<'_> {
         total: u32,
         _: usize,
         find: impl FnOnce(u32) -> usize,
-        interval: impl FnOnce(usize) -> (u32, u32),
+        interval: impl FnOnce(usize) -> Range<u32>,
     ) -> usize {
         let unit = self.range / u64::from(total);
         let found = find((self.code / unit).min(u64::from(total) - 1) as u32);
-        let (start, end) = interval(found);
+        let Range { start, end } = interval(found);
         let code = self.code - unit * u64::from(start);
         let range = unit * u64::from(end - start);
+        // Whether a word is due cannot be predicted, so both outcomes are computed and one is selected.
         let refilled =
             (code << 32 | u64::from(word_at(self.bytes, self.position)), range << 32, self.position + 4);
         (self.code, self.range, self.position) =
@@ -184,6 +196,7 @@ impl Pricer {
     /// The cost of `part` among `total`, to within a tenth of a bit.
     #[inline(always)]
     pub fn of(part: u32, total: u32) -> u32 {
+        // The logarithm's whole part, and the next four bits of the value as its fraction.
         let log = |value: u32| value.ilog2() * Self::BIT + (value << value.leading_zeros() >> 27) % 16;
         log(total) - log(part)
     }

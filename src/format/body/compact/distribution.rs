@@ -5,14 +5,17 @@ use wide::{i16x16, u16x16};
 
 use super::coder::Coder;
 
+/// The shares of all values together. It is the most that fits 16-bit lanes.
 const TOTAL: u32 = 1 << 15;
 /// What is left to share out when every value has its one unit.
 const SHARED: i16 = (TOTAL - 16) as i16;
 
 const VALUES: i16x16 = i16x16::new([0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15]);
+/// A mask of the lanes that hold shares.
 const ALL_BUT_FIRST: i16x16 = i16x16::new([0, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1]);
 
-/// Entry `v` is the share of the values below `v`. Entry 0, which needs none, counts the updates.
+/// An adaptive distribution over 16 values, as cumulative shares in one vector: lane `v` is the share of the values
+/// below `v`. That is always 0 for lane 0, which therefore counts the updates instead.
 #[derive(Clone, Copy)]
 pub struct Nibble(i16x16);
 
@@ -23,8 +26,12 @@ impl Default for Nibble {
 }
 
 impl Nibble {
-    /// The count of updates runs from here to twice this, again and again.
+    /// Once the count of updates is here, it cycles up to twice this. The rate has settled, and only the dither moves.
     const SETTLED: u16 = 1024;
+    /// A distribution with this many updates gets half of the weight in a blend.
+    const HALF_CONFIDENT: usize = 12;
+    /// Unless a caller says otherwise, the rate ends at 2^-8, which averages over the last few hundred values.
+    const SLOWEST_SHIFT: u32 = 8;
 
     #[inline(always)]
     fn updates(&self) -> u16 {
@@ -45,7 +52,7 @@ impl Nibble {
             let mut weights = [0; 256];
             let mut updates = 0;
             while updates < 256 {
-                weights[updates] = (65536 * updates / (updates + 12)) as u16;
+                weights[updates] = (65536 * updates / (updates + Nibble::HALF_CONFIDENT)) as u16;
                 updates += 1;
             }
             weights
@@ -68,7 +75,7 @@ impl Nibble {
                     - 1
             },
             #[inline(always)]
-            |value| (bounds[value % 16].into(), bounds[value % 16 + 1].into()),
+            |value| bounds[value % 16].into()..bounds[value % 16 + 1].into(),
         )
     }
 
@@ -77,26 +84,29 @@ impl Nibble {
     pub fn learn(&mut self, seen: usize, slowest: u32) {
         let updates = self.updates();
         let shift = (3 * u32::from(updates) / 2 + 3).ilog2().min(slowest);
-        // Rounding at a changing point keeps slow rates from stalling.
+        // A step below 1 would always round to nothing. A pseudo-random offset, by the golden ratio, makes it right on average.
         let dither = i16x16::splat((updates.wrapping_mul(40_503) >> (16 - shift)) as i16);
         let target = VALUES.simd_gt(i16x16::splat(seen as i16)) & i16x16::splat(SHARED);
         let step = (target - self.0).saturating_add(dither) >> shift;
         let stepped = self.0 + (step & ALL_BUT_FIRST) + (!ALL_BUT_FIRST & i16x16::splat(1));
+        // The count wraps at twice `SETTLED`, and keeps that bit once it has it.
         self.0 = stepped & (ALL_BUT_FIRST | i16x16::splat(2 * Self::SETTLED as i16 - 1))
             | self.0 & !ALL_BUT_FIRST & i16x16::splat(Self::SETTLED as i16);
     }
 
+    /// Codes a value, and learns from it.
     #[inline(always)]
     pub fn code<C: Coder>(&mut self, coder: &mut C, known: usize) -> usize {
         let value = self.code_fixed(coder, known);
         if C::LEARNS {
-            self.learn(value, 8);
+            self.learn(value, Self::SLOWEST_SHIFT);
         }
         value
     }
 }
 
-/// Small numbers one by one, and larger ones by their power of two and raw bits.
+/// An adaptive distribution over all 32-bit numbers. Small ones have a value each. Larger ones are coded as their
+/// power of two and raw bits.
 #[derive(Clone, Copy, Default)]
 pub struct Number {
     small: Nibble,
@@ -104,6 +114,7 @@ pub struct Number {
 }
 
 impl Number {
+    /// The numbers with a value each. The other three values of `small` are the exponents 0, 1, and 2 or more.
     const DIRECT: u32 = 13;
 
     #[inline(always)]
@@ -115,6 +126,7 @@ impl Number {
         if class < Self::DIRECT { class } else { self.code_large(coder, class - Self::DIRECT, excess) }
     }
 
+    /// `excess` is the known number less `DIRECT - 1`. The highest exponent of each stage escapes to the next.
     fn code_large(&mut self, coder: &mut impl Coder, mut exponent: u32, excess: u32) -> u32 {
         if exponent == 2 {
             exponent += self.exponent.code(coder, excess.ilog2().saturating_sub(2).min(15) as usize) as u32;

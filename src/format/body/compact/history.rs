@@ -1,14 +1,14 @@
-//! The text so far in brief, from which the terminals of the next symbol are predicted, as in LZ.
+//! A summary of the text so far, from which the terminals of the next symbol are predicted, as in LZ.
 //!
 //! Beside an edit, a near-copy is parsed into other symbols than the first copy was, but its text is the same.
 
 use crate::system;
 use crate::text::Symbol;
 
-/// Bits of a head that hold codes.
+/// Bits of a head that hold codes. The other eight hold its length.
 pub const HEAD_BITS: u32 = 56;
 
-/// The codes of a symbol's first terminals, the first lowest, under its length, which stops at 255.
+/// A symbol's length, up to 255, in the top byte. Below it are the codes of its first terminals, the first lowest.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub struct Head(u64);
 
@@ -29,6 +29,7 @@ impl Head {
         self.0 & ((1 << HEAD_BITS) - 1)
     }
 
+    /// The head of this text followed by that of `next`.
     #[inline(always)]
     pub fn join(self, next: Self, code_width: u32) -> Self {
         let codes = self.codes() | next.codes() << (self.len() * code_width).min(HEAD_BITS);
@@ -40,12 +41,15 @@ impl Head {
 pub struct History {
     bytes: Vec<u8>,
     code_width: u32,
+    /// This and the two positions count codes.
     capacity: u32,
+    /// Where the next head is written.
     pub end: u32,
     pub cursor: u32,
 }
 
 impl History {
+    /// With a word to spare, so that one can be read or written at any position.
     pub fn heap_bytes(ring_bits: u32) -> usize {
         (1 << ring_bits) + 8
     }
@@ -85,8 +89,10 @@ pub struct HeadTable(Vec<Symbol>);
 
 impl HeadTable {
     const EMPTY: Symbol = Symbol::MAX;
+    /// A symbol that finds so many slots taken is left out, which bounds every search. The format fixes it.
     const PROBES: usize = 8;
 
+    /// The table is at most two thirds full.
     fn slots(symbols: usize) -> usize {
         symbols + symbols / 2 + Self::PROBES
     }
@@ -99,6 +105,7 @@ impl HeadTable {
         Self(system::filled_in_huge_pages(Self::EMPTY, Self::slots(symbols)))
     }
 
+    /// The first slot to try.
     #[inline(always)]
     fn home(&self, head: Head) -> usize {
         let hash = (head.0 ^ head.0 >> 29).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32;
@@ -112,6 +119,7 @@ impl HeadTable {
         }
     }
 
+    /// The symbols that may have this head.
     #[inline(always)]
     pub fn candidates(&self, head: Head) -> impl Iterator<Item = Symbol> {
         self.0[self.home(head)..][..Self::PROBES].iter().copied().take_while(|&symbol| symbol != Self::EMPTY)

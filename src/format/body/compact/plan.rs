@@ -11,6 +11,10 @@ use crate::parallel;
 use crate::text::Symbol;
 use crate::text::kernels::prefetch;
 
+/// With fewer rules, a second thread takes longer to start than it saves.
+const MIN_PARALLEL_RULES: usize = 10_000;
+
+/// A symbol is *kept* if the body names it. A rule that is used only once is written out in its place instead.
 pub struct Plan {
     pub preamble: Preamble,
     /// The terminals that occur, and the rules that are used more than once.
@@ -29,11 +33,15 @@ impl Plan {
     pub fn new(grammar: &Grammar, threads: usize, has_room_for_two_passes: bool) -> Option<Self> {
         let terminals = grammar.alphabet.len();
         let shape = Shape::of(grammar, threads);
-        let in_parallel = threads > 1 && has_room_for_two_passes && grammar.rules.len() > 10_000;
-        let ((code_width, common), (kept, uses)) =
+        let in_parallel = threads > 1 && has_room_for_two_passes && grammar.rules.len() > MIN_PARALLEL_RULES;
+        let (Codes { code_width, common }, Reused { kept, uses }) =
             parallel::join(in_parallel, || choose_codes(grammar), || keep_reused(grammar));
-        let count = |total: &mut u32, word: &u64| Some(std::mem::replace(total, *total + word.count_ones()));
-        let kept_before = kept.as_raw_slice().iter().scan(0, count).collect();
+        let mut kept_before = Vec::with_capacity(kept.as_raw_slice().len());
+        let mut total = 0;
+        for word in kept.as_raw_slice() {
+            kept_before.push(total);
+            total += word.count_ones();
+        }
 
         let references = uses.iter().map(|&uses| uses as usize).sum::<usize>();
         // Room for all of a genome, whose matches lie far back, and for the recent part of a text.
@@ -57,8 +65,8 @@ impl Plan {
         self.kept.len() / 3 + size_of::<u32>() * (self.uses.len() + self.terminals.len())
     }
 
-    /// The references' entropy, the gaps in the alphabet, and half a byte per rule.
-    /// Contexts gain on this only where Re-Pair has found something, too.
+    /// About the body's size: the references' order-0 entropy, the gaps in the alphabet, and half a byte per rule.
+    /// The real model does better only on text that Re-Pair shrinks too, so this tells whether coding will pay.
     pub fn estimated_bytes(&self) -> u64 {
         let price =
             |&uses: &u32| u64::from(uses) * u64::from(Pricer::of(uses, self.preamble.references as u32));
@@ -94,12 +102,18 @@ impl Plan {
 }
 
 /// Which symbols are kept, and how often each of those is referred to.
-fn keep_reused(grammar: &Grammar) -> (BitVec<u64>, Vec<u32>) {
+struct Reused {
+    kept: BitVec<u64>,
+    uses: Vec<u32>,
+}
+
+fn keep_reused(grammar: &Grammar) -> Reused {
     let mut uses = grammar.uses();
     let mut kept = bitvec![u64, Lsb0; 0; uses.len()];
     let mut len = 0;
     let words = kept.as_raw_mut_slice();
     for symbol in 0..uses.len() {
+        // A rule's first use is its definition. The counts of kept symbols move to the front, without a branch.
         let references = uses[symbol].saturating_sub(u32::from(symbol >= grammar.alphabet.len()));
         words[symbol / 64] |= u64::from(references > 0) << (symbol % 64);
         uses[len] = references;
@@ -107,21 +121,28 @@ fn keep_reused(grammar: &Grammar) -> (BitVec<u64>, Vec<u32>) {
     }
     uses.truncate(len);
     uses.shrink_to_fit();
-    (kept, uses)
+    Reused { kept, uses }
 }
 
-/// The narrowest code that tells apart the terminals of nineteen twentieths of the text, and those terminals.
-fn choose_codes(grammar: &Grammar) -> (u32, Vec<u32>) {
+struct Codes {
+    code_width: u32,
+    /// The values that get a code of their own, ascending.
+    common: Vec<u32>,
+}
+
+/// The narrowest code that tells apart the terminals of 95% of the text. So DNA gets two bits despite a few `N`s and
+/// headers, and a head holds more of it.
+fn choose_codes(grammar: &Grammar) -> Codes {
     let occurrences = grammar.top_down(|count| count);
     let mut terminals: Vec<Symbol> = (0..grammar.alphabet.len() as Symbol).collect();
     terminals.sort_unstable_by_key(|&terminal| (Reverse(occurrences[terminal as usize]), terminal));
-    let covered = |most: usize| {
-        terminals.iter().take(most).map(|&terminal| u64::from(occurrences[terminal as usize])).sum::<u64>()
+    let covered = |count: usize| {
+        terminals.iter().take(count).map(|&terminal| u64::from(occurrences[terminal as usize])).sum::<u64>()
     };
     let all = covered(usize::MAX);
     let width = (1..8).find(|width| 20 * covered(1 << width) >= 19 * all).unwrap_or(8);
     let mut common: Vec<u32> =
         terminals.iter().take(1 << width).map(|&terminal| grammar.alphabet[terminal as usize]).collect();
     common.sort_unstable();
-    (width, common)
+    Codes { code_width: width, common }
 }

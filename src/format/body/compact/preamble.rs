@@ -1,4 +1,4 @@
-//! The plain numbers at the start of a grammar body, from which a reader knows the time and memory that it takes.
+//! The plain numbers at the start of a compact body, from which a reader knows the time and memory that it takes.
 
 use crate::format::Error;
 use crate::grammar::{MAX_SYMBOLS, Shape};
@@ -22,12 +22,14 @@ pub struct Preamble {
 }
 
 impl Preamble {
+    /// Positions in the history are counted in bits, in 32-bit numbers.
     pub const MAX_RING_BITS: u32 = 28;
 
     pub fn symbols(&self) -> usize {
         self.terminals + self.rules
     }
 
+    /// A rule has two, which open and close its definition.
     pub fn tokens(&self) -> usize {
         self.references + 2 * self.rules
     }
@@ -44,7 +46,7 @@ impl Preamble {
             && 1 << self.ring_bits <= 256.max(32 * self.references as u64)
     }
 
-    pub fn least_body_bytes(&self) -> u64 {
+    pub fn min_body_bytes(&self) -> u64 {
         (self.symbols() + self.references) as u64 / MAX_TOKENS_PER_BYTE
     }
 
@@ -54,7 +56,9 @@ impl Preamble {
         let rest =
             [self.code_width.into(), self.ring_bits.into(), rules, sequence_length, grammar_size, depth];
         let mut bytes = Vec::new();
-        counts.into_iter().chain(rest).for_each(|number| varint::push(&mut bytes, number));
+        for number in counts.into_iter().chain(rest) {
+            varint::push(&mut bytes, number);
+        }
         bytes
     }
 
@@ -84,7 +88,7 @@ impl Preamble {
         if !preamble.is_within_limits() {
             return Err(Error::Invalid("a count is over the format's limit"));
         }
-        if preamble.least_body_bytes() > body_bytes as u64 {
+        if preamble.min_body_bytes() > body_bytes as u64 {
             return Err(Error::Invalid("it claims more symbols than its size can hold"));
         }
         Ok(preamble)

@@ -5,12 +5,18 @@ use super::distribution::Nibble;
 use super::preamble::Preamble;
 use crate::text::kernels::prefetch;
 
+/// The slowest rates of learning, as shifts. A table with many contexts sees each seldom, and so must learn quickly.
+/// DNA hardly drifts, and learns the slowest.
+const FAR_SHIFT: u32 = 7;
+const NEAR_SHIFT: u32 = 8;
+const DNA_SHIFT: u32 = 10;
+
 /// One distribution for the low nibble of a prefix, and one for the high nibble after each low one.
 type Tree = [Nibble; 17];
 
 /// What a prefix is predicted from.
 #[derive(Clone, Copy)]
-pub struct Context {
+pub struct PrefixContext {
     /// The codes of the latest terminals, the last highest.
     pub preceding: u32,
     /// The prefix that the history predicts.
@@ -19,6 +25,7 @@ pub struct Context {
     pub aligned: u8,
 }
 
+/// Blends up to three distributions, each by how often it has been used.
 pub struct PrefixModel {
     /// By the last 8 bits of codes.
     near: Vec<Tree>,
@@ -28,6 +35,7 @@ pub struct PrefixModel {
     matched: Vec<Tree>,
 }
 
+/// At most 1 MiB, which stays in the cache.
 fn far_len(preamble: &Preamble) -> usize {
     if preamble.prefix_bits() == 4 { 0 } else { (preamble.references / 2).clamp(1 << 10, 1 << 15) }
 }
@@ -47,26 +55,29 @@ impl PrefixModel {
     }
 
     #[inline(always)]
-    pub fn code(&mut self, coder: &mut impl Coder, context: Context, known: usize) -> usize {
+    pub fn code(&mut self, coder: &mut impl Coder, context: PrefixContext, known: usize) -> usize {
         let low = self.nibble(coder, context, 0, known % 16);
         if self.far.is_empty() { low } else { low + 16 * self.nibble(coder, context, 1 + low, known / 16) }
     }
 
     /// Starts loading what [`Self::code`] will need.
     #[inline(always)]
-    pub fn prefetch(&self, context: Context, known: Option<usize>) {
+    pub fn prefetch(&self, context: PrefixContext, known: Option<usize>) {
         prefetch(&self.far, self.far_slot(context, 0));
-        known.inspect(|known| prefetch(&self.far, self.far_slot(context, 1 + known % 16)));
+        if let Some(known) = known {
+            prefetch(&self.far, self.far_slot(context, 1 + known % 16));
+        }
     }
 
     #[inline(always)]
-    fn far_slot(&self, context: Context, node: usize) -> usize {
+    fn far_slot(&self, context: PrefixContext, node: usize) -> usize {
         let hash = ((context.preceding >> 16) * 17 + node as u32).wrapping_mul(0x9E37_79B1);
         ((u64::from(hash) * self.far.len() as u64) >> 32) as usize
     }
 
+    /// Codes half of a prefix. `node` is 0 for the low nibble, and for the high one 1 plus the low one.
     #[inline(always)]
-    fn nibble(&mut self, coder: &mut impl Coder, context: Context, node: usize, known: usize) -> usize {
+    fn nibble(&mut self, coder: &mut impl Coder, context: PrefixContext, node: usize, known: usize) -> usize {
         let slot = self.far_slot(context, node);
         let near = &mut self.near[context.preceding as usize >> 24][node];
         let far = self.far.get_mut(slot);
@@ -76,16 +87,17 @@ impl PrefixModel {
         }
         let matched = &mut self.matched
             [2 * usize::from(context.predicted) + usize::from(context.aligned / 2 % 2)][node];
-        if context.aligned % 2 == 1 {
+        let is_aligned = context.aligned % 2 == 1;
+        if is_aligned {
             blend = blend.blend(matched, matched.confidence() / 2);
         }
         let value = blend.code_fixed(coder, known);
-        near.learn(value, if far.is_some() { 8 } else { 10 });
+        near.learn(value, if far.is_some() { NEAR_SHIFT } else { DNA_SHIFT });
         if let Some(far) = far {
-            far.learn(value, 7);
+            far.learn(value, FAR_SHIFT);
         }
-        if context.aligned % 2 == 1 {
-            matched.learn(value, 8);
+        if is_aligned {
+            matched.learn(value, NEAR_SHIFT);
         }
         value
     }

@@ -1,14 +1,15 @@
 //! What encoder and decoder both know at each token, and how each token changes it.
 
+use super::HeapBytes;
 use super::buckets::{Buckets, Entry, Slot};
 use super::history::{HEAD_BITS, Head, HeadTable, History};
 use super::preamble::Preamble;
-use super::prefix::Context;
+use super::prefix::PrefixContext;
 use crate::text::Symbol;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
 /// What a token is. The values are those of the format.
-pub enum Kind {
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum TokenKind {
     /// A symbol named by its prefix, and by its position in the bucket of that prefix.
     Lookup,
     /// A long rule, named by how far it was defined from one that was just used.
@@ -23,7 +24,7 @@ pub enum Kind {
     MatchWithChange,
 }
 
-impl Kind {
+impl TokenKind {
     pub const ALL: [Self; 6] =
         [Self::Lookup, Self::Jump, Self::Open, Self::Close, Self::Match, Self::MatchWithChange];
 }
@@ -34,7 +35,9 @@ pub const NOT_LONG: u32 = u32::MAX;
 /// A rule of at least `long_len` terminals. These are listed in the order in which their definitions begin.
 #[derive(Clone, Copy)]
 struct LongRule {
+    /// `Symbol::MAX` until its definition has closed.
     symbol: Symbol,
+    /// Where its definition lies in the history.
     history_start: u32,
     history_end: u32,
     /// The first long rule after this one and those defined inside it.
@@ -44,19 +47,27 @@ struct LongRule {
 /// A definition that has begun and not ended.
 #[derive(Clone, Copy)]
 pub struct OpenRule {
-    head: Head,
-    tokens: u32,
+    pub head: Head,
+    pub tokens: u32,
     history_start: u32,
+    /// Its index among the long rules, or else [`NOT_LONG`].
     long_rule: u32,
 }
 
+/// The places that a jump can start from, as LZ formats keep a few recent offsets.
 pub const RECENT_RULES: usize = 4;
-pub const KIND_CONTEXTS: usize = 7 * Kind::ALL.len() * 4 * 4;
+/// A rule of this many terminals seldom recurs by chance, even in DNA, so its use says where in a copy the text is.
+const LONG_LEN: u32 = 14;
+/// The values of [`ParseState::kind_context`].
+pub const KIND_CONTEXTS: usize = 7 * TokenKind::ALL.len() * 4 * 4;
 
-pub struct State {
+/// The symbols and the text so far, and the definitions that are open.
+pub struct ParseState {
+    /// Bits in the code of a terminal.
     pub code_width: u32,
     /// The most terminals that a head holds whole.
     pub head_capacity: u32,
+    /// The fewest terminals of a long rule. Any rule that no head holds whole is long.
     long_len: u32,
     pub buckets: Buckets,
     long_rules: Vec<LongRule>,
@@ -71,21 +82,22 @@ pub struct State {
     first_short: usize,
     /// The codes of the latest terminals, the last highest.
     preceding: u32,
-    last_kind: Kind,
+    last_kind: TokenKind,
     /// The latest reference was to a long rule.
     follows_long_rule: bool,
     /// One bit per reference, the latest lowest: whether the cursor was then known to be right.
     pub aligned: u32,
 }
 
-impl State {
-    /// What the state takes at first, and the most that it can grow to, its open rules left out.
-    pub fn heap_bytes(preamble: &Preamble) -> (usize, usize) {
+impl ParseState {
+    /// Its open rules are left out.
+    pub fn heap_bytes(preamble: &Preamble) -> HeapBytes {
         let fixed = HeadTable::heap_bytes(preamble.symbols()) + History::heap_bytes(preamble.ring_bits);
-        let (least, most) = Buckets::heap_bytes(preamble.symbols());
-        (fixed + least, fixed + most + preamble.rules * size_of::<LongRule>())
+        let HeapBytes { at_first, max } = Buckets::heap_bytes(preamble.symbols()).plus(fixed);
+        HeapBytes { at_first, max: max + preamble.rules * size_of::<LongRule>() }
     }
 
+    /// What it takes now, beyond what it took at first.
     pub fn grown_bytes(&self) -> usize {
         self.buckets.grown_bytes() + size_of_val(&self.long_rules[..]) + size_of_val(&self.outer_rules[..])
     }
@@ -96,7 +108,7 @@ impl State {
         Self {
             code_width,
             head_capacity,
-            long_len: (head_capacity + 1).min(14),
+            long_len: (head_capacity + 1).min(LONG_LEN),
             buckets: Buckets::new(preamble.prefix_bits(), preamble.symbols()),
             long_rules: Vec::with_capacity(preamble.rules),
             recent_rules: [0; _],
@@ -106,19 +118,20 @@ impl State {
             outer_rules: Vec::new(),
             first_short: 1,
             preceding: 0,
-            last_kind: Kind::Lookup,
+            last_kind: TokenKind::Lookup,
             follows_long_rule: false,
             aligned: 0,
         }
     }
 
+    /// How many definitions are open.
     pub fn depth(&self) -> usize {
         self.outer_rules.len()
     }
 
     #[inline(always)]
-    pub fn prefix_context(&self) -> Context {
-        Context {
+    pub fn prefix_context(&self) -> PrefixContext {
+        PrefixContext {
             preceding: self.preceding,
             predicted: self.buckets.prefix(self.history.prediction()),
             aligned: self.aligned as u8,
@@ -133,6 +146,8 @@ impl State {
             .map_or(u32::MAX, |long_rule| long_rule.history_start.wrapping_sub(self.history.cursor))
     }
 
+    /// The next token's kind is predicted from how far the open rule has got, the last kind, whether the cursor was
+    /// right at the last two references, and how near it is to a long rule.
     #[inline(always)]
     pub fn kind_context(&self) -> usize {
         let progress = if self.depth() == 0 {
@@ -142,27 +157,24 @@ impl State {
         };
         let distance = self.distance_to_long_rule();
         let nearness = usize::from(distance < 64) + usize::from(distance < 12) + usize::from(distance == 0);
-        ((progress * Kind::ALL.len() + self.last_kind as usize) * 4 + self.aligned as usize % 4) * 4
+        ((progress * TokenKind::ALL.len() + self.last_kind as usize) * 4 + self.aligned as usize % 4) * 4
             + nearness
     }
 
-    /// The terminals in the innermost open rule, up to 255, and its tokens.
-    pub fn open_rule_size(&self) -> (u32, u32) {
-        (self.open_rule.head.len(), self.open_rule.tokens)
+    /// The innermost one.
+    pub fn open_rule(&self) -> &OpenRule {
+        &self.open_rule
     }
 
     pub fn follows_long_rule(&self) -> bool {
         self.follows_long_rule
     }
 
+    /// The long rule with this index, if it has closed and has a use left.
     #[inline(always)]
-    pub fn find_long_rule(&self, long_rule: u32) -> Option<Slot> {
-        self.buckets.find(
-            self.long_rules
-                .get(long_rule as usize)
-                .map(|long_rule| long_rule.symbol)
-                .filter(|&symbol| symbol != Symbol::MAX)?,
-        )
+    pub fn find_long_rule(&self, index: u32) -> Option<Slot> {
+        let symbol = self.long_rules.get(index as usize)?.symbol;
+        if symbol == Symbol::MAX { None } else { self.buckets.find(symbol) }
     }
 
     /// The symbol with this head and a use left.
@@ -177,7 +189,7 @@ impl State {
     pub fn add_terminal(&mut self, symbol: Symbol, code: u32, uses: u32) {
         let head = Head::new(code.into(), 1, self.code_width);
         let tail = code << (32 - self.code_width);
-        self.add(Entry { head, tail, remaining: uses, symbol, long_rule: NOT_LONG });
+        self.add(Entry { head, tail, uses_left: uses, symbol, long_rule: NOT_LONG });
     }
 
     #[inline(always)]
@@ -188,6 +200,7 @@ impl State {
         }
     }
 
+    /// Begins a definition.
     #[inline(always)]
     pub fn open(&mut self) {
         self.outer_rules.push(self.open_rule);
@@ -197,7 +210,7 @@ impl State {
             history_start: self.history.end,
             long_rule: NOT_LONG,
         };
-        self.last_kind = Kind::Open;
+        self.last_kind = TokenKind::Open;
     }
 
     /// Ends the innermost open rule as `symbol`, which has `uses` still to come.
@@ -210,26 +223,27 @@ impl State {
             *long_rule = LongRule { symbol, history_end: self.history.end, next, ..*long_rule };
         }
         let tail = self.preceding & !u32::MAX.unbounded_shr(head.len() * self.code_width);
-        self.add(Entry { head, tail, remaining: uses, symbol, long_rule });
+        self.add(Entry { head, tail, uses_left: uses, symbol, long_rule });
         self.first_short = self.first_short.min(self.depth() + 1);
         self.extend_open_rule(head);
-        self.last_kind = Kind::Close;
+        self.last_kind = TokenKind::Close;
     }
 
     /// Notes a reference to a symbol with uses left. `recent` is the recent rule that a jump started from.
     #[inline(always)]
-    pub fn refer(&mut self, slot: Slot, kind: Kind, recent: usize) -> Symbol {
+    pub fn refer(&mut self, slot: Slot, kind: TokenKind, recent: usize) -> Symbol {
         let Entry { head, tail, long_rule, symbol, .. } = self.buckets.take(slot);
         self.preceding = self.preceding.unbounded_shr(head.len() * self.code_width) | tail;
         self.history.append(head.codes(), head.len().min(self.head_capacity));
-        let mut is_aligned = matches!(kind, Kind::Match | Kind::MatchWithChange);
+        let mut is_aligned = matches!(kind, TokenKind::Match | TokenKind::MatchWithChange);
         self.follows_long_rule = long_rule != NOT_LONG;
         if let Some(long_rule) = self.long_rules.get(long_rule as usize) {
             if !is_aligned {
                 self.history.cursor = long_rule.history_end;
             }
             is_aligned = true;
-            let dropped = if kind == Kind::Jump { recent } else { RECENT_RULES - 1 };
+            // The rule that follows this one goes to the front, in place of the jump's origin or else the oldest.
+            let dropped = if kind == TokenKind::Jump { recent } else { RECENT_RULES - 1 };
             let [first, second, third, fourth] = self.recent_rules;
             let kept = |at: usize, earlier, own| if at <= dropped { earlier } else { own };
             self.recent_rules =
@@ -241,6 +255,7 @@ impl State {
         symbol
     }
 
+    /// Appends a symbol with this head to the innermost open rule.
     #[inline(always)]
     fn extend_open_rule(&mut self, head: Head) {
         self.open_rule.head = self.open_rule.head.join(head, self.code_width);

@@ -1,7 +1,7 @@
 //! A grammar as tokens in text order: a kept rule is defined at its first use, and any other is written out.
 //!
 //! Writing the other rules out is most of the work, and needs no order. So the threads do that first, for each
-//! kept rule and for the sequence. The tokens are then a walk over those *bodies*.
+//! kept rule and for the sequence. The tokens are then a walk over those right-hand sides, here called *bodies*.
 
 use std::ops::Range;
 
@@ -33,18 +33,27 @@ impl Token {
     }
 }
 
-/// The bodies of so many kept rules make a part.
+/// The bodies of so many kept rules make a part, which is one thread's task. Tests take few, to have many parts.
 const PART: usize = if cfg!(test) { 16 } else { 1 << 12 };
 /// A part of the sequence is large enough to have pages of its own, which the walk gives back as the model grows.
 const SEQUENCE_PART: usize = 16 * PART;
 
-/// Bodies end to end.
+/// Some bodies, end to end, with the kept symbols' numbers.
 struct Part {
     symbols: Packed,
     /// Where each starts, and then where the last one ends.
     starts: Vec<u32>,
 }
 
+/// What is left of a body that the walk is in.
+struct OpenBody<'a> {
+    symbols: &'a Packed,
+    rest: Range<usize>,
+    /// The rule that it defines, unless it is the sequence.
+    rule: Symbol,
+}
+
+/// The bodies of all kept rules and of the sequence. It needs the grammar no longer.
 pub struct Tokens {
     terminals: usize,
     rules: Vec<Part>,
@@ -77,33 +86,35 @@ impl Tokens {
         Self { terminals, rules, sequence }
     }
 
-    /// Hands over the tokens in order, a few at a time, until `take` says to stop. It may swap the vector.
+    /// Hands over the tokens in order, a few at a time, until `take` returns `None`.
+    /// It may swap the vector for another.
     pub fn walk(mut self, mut take: impl FnMut(&mut Vec<Token>) -> Option<()>) -> Option<()> {
         let rules = self.rules.iter().map(|part| part.starts.len() - 1).sum::<usize>();
-        let mut known = bitvec![u64, Lsb0; 0; self.terminals + rules];
-        known[..self.terminals].fill(true);
+        let mut is_defined = bitvec![u64, Lsb0; 0; self.terminals + rules];
+        is_defined[..self.terminals].fill(true);
         let mut tokens = Vec::new();
         for top in std::mem::take(&mut self.sequence) {
-            // What is left of each body that the walk is in, and the rule that it defines.
             let mut outer = Vec::new();
-            let mut inner = (&top.symbols, 0..top.symbols.len(), 0);
+            let mut inner = OpenBody { symbols: &top.symbols, rest: 0..top.symbols.len(), rule: 0 };
             loop {
                 if tokens.len() == Self::AT_ONCE {
                     take(&mut tokens)?;
                     tokens.clear();
                 }
-                let Some(symbol) = inner.1.next().map(|at| inner.0.get(at)) else {
+                let Some(at) = inner.rest.next() else {
                     let Some(body) = outer.pop() else { break };
-                    tokens.push(Token::Close(std::mem::replace(&mut inner, body).2));
+                    tokens.push(Token::Close(inner.rule));
+                    inner = body;
                     continue;
                 };
-                if known.replace(symbol as usize, true) {
+                let symbol = inner.symbols.get(at);
+                if is_defined.replace(symbol as usize, true) {
                     tokens.push(Token::Reference(symbol));
                 } else {
                     let rule = symbol as usize - self.terminals;
                     let Part { symbols, starts } = &self.rules[rule / PART];
                     let span = starts[rule % PART] as usize..starts[rule % PART + 1] as usize;
-                    outer.push(std::mem::replace(&mut inner, (symbols, span, symbol)));
+                    outer.push(std::mem::replace(&mut inner, OpenBody { symbols, rest: span, rule: symbol }));
                     tokens.push(Token::Open);
                 }
             }
@@ -111,12 +122,15 @@ impl Tokens {
         take(&mut tokens)
     }
 
-    /// The most tokens that [`Self::walk`] hands over at a time.
+    /// The most tokens that [`Self::walk`] hands over at a time: few enough to stay in the cache between threads.
     pub const AT_ONCE: usize = 1024;
 }
 
 impl Part {
-    /// Adds a body for each of these spans of `symbols`.
+    /// Adds a body for each of these spans of `symbols`, with the rules that are not kept written out.
+    ///
+    /// A plain depth-first walk would wait for memory at every rule. So each pass replaces all the rules among the
+    /// next `WINDOW` pending symbols by their right-hand sides, and prefetches those for the next pass.
     fn filled(
         mut self,
         grammar: &Grammar,
@@ -137,7 +151,7 @@ impl Part {
         // The symbols that are still to be written, the next one last.
         let mut pending = Vec::new();
         let mut window = Vec::new();
-        let note = |pending: &mut Vec<Symbol>, symbol: Symbol| {
+        let push_and_prefetch = |pending: &mut Vec<Symbol>, symbol: Symbol| {
             plan.prefetch(symbol);
             rules.symbols().prefetch(2 * (symbol as usize).saturating_sub(terminals));
             pending.push(symbol);
@@ -154,28 +168,28 @@ impl Part {
                 window.clear();
                 window.extend(pending.drain(pending.len().saturating_sub(WINDOW)..));
                 if pending.is_empty() {
-                    roots.by_ref().take(WINDOW - window.len()).for_each(|root| note(&mut pending, root));
+                    for root in roots.by_ref().take(WINDOW - window.len()) {
+                        push_and_prefetch(&mut pending, root);
+                    }
                     pending.reverse();
                     if pending.is_empty() && window.is_empty() {
                         break;
                     }
                 }
                 for &symbol in &window {
-                    let done = if symbol >= KEPT {
-                        Some(symbol)
+                    if symbol >= KEPT {
+                        pending.push(symbol);
+                    } else if let Some(number) = plan.number(symbol) {
+                        pending.push(number + KEPT);
                     } else {
-                        plan.number(symbol).map(|number| number + KEPT)
-                    };
-                    match done {
-                        Some(done) => pending.push(done),
-                        None => rules
-                            .get(symbol as usize - terminals)
-                            .rev()
-                            .for_each(|part| note(&mut pending, part)),
+                        for part in rules.get(symbol as usize - terminals).rev() {
+                            push_and_prefetch(&mut pending, part);
+                        }
                     }
                 }
             },
         );
+        // Reserving nothing gives back the spare capacity.
         self.symbols.reserve(0, 1);
         self.starts.shrink_to_fit();
         self
@@ -191,6 +205,7 @@ pub fn stored_grammar(grammar: Grammar, plan: Plan, cpu: Cpu) -> Grammar {
     let rules = Rules::of_any_length();
     let sequence = Packed::default();
     let mut stored = Grammar { symbol_width, alphabet: plan.terminals, rules, sequence, trailing };
+    // From the number among the kept symbols to the stored one.
     let mut numbers: Vec<Symbol> = (0..plan.preamble.symbols() as Symbol).collect();
     // The symbols of all open rules, and where each of those starts.
     let mut open_symbols = Vec::new();
