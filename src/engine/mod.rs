@@ -153,10 +153,11 @@ fn play_turns(state: &mut State, mut hot: HotBigrams, forecast: &mut Forecast) -
             rewrite: None,
         });
     }
-    let (view, rules, space) = state.lend();
-    if let Some(played) = doubling::play(&view, rules, space, hot) {
-        state.move_joints_off(&played)?;
-        return Ok(played);
+    let (view, _, space) = state.lend();
+    if let Some(plan) = doubling::plan(&view, space, hot) {
+        state.move_joints_off(&plan.bigrams, plan.unit())?;
+        let (view, rules, space) = state.lend();
+        return plan.play(&view, rules, space);
     }
     let joints_are_cold = state.move_joints_to_cold(&mut hot, forecast)?;
     let (view, rules, space) = state.lend();
@@ -174,9 +175,9 @@ fn play_turns(state: &mut State, mut hot: HotBigrams, forecast: &mut Forecast) -
         hot.keep(&mut space, 1);
     }
     let (view, rules, space) = state.lend();
-    let played = scan::play(&view, rules, space, hot);
+    let (played, replaced) = scan::play(&view, rules, space, hot);
     if !joints_are_cold {
-        state.move_joints_off(&played)?;
+        state.move_joints_off(&replaced, 2)?;
     }
     Ok(played)
 }

@@ -12,8 +12,9 @@ use crate::text::{PackedSlice, Symbol, mask};
 /// Each bigram costs a search of its own, so beyond this many the shared rewrite saves little more.
 pub const MAX_BIGRAMS: usize = 16;
 
-/// Plays the longest prefix of the ranking in which no turn can change a later one.
-pub fn play(view: &TextView, new: &mut NewRules, mut space: Space, hot: HotBigrams) -> Played {
+/// Plays the longest prefix of the ranking in which no turn can change a later one, and also returns its
+/// bigrams.
+pub fn play(view: &TextView, new: &mut NewRules, mut space: Space, hot: HotBigrams) -> (Played, Vec<Bigram>) {
     let mut chosen: Vec<Rank> = Vec::with_capacity(MAX_BIGRAMS);
     let mut ceiling = hot.threshold;
     let first_symbol = view.symbols;
@@ -38,16 +39,20 @@ pub fn play(view: &TextView, new: &mut NewRules, mut space: Space, hot: HotBigra
             best_new_rank = best_new_rank.max(Rank::new(count, Bigram::new(0, first_symbol)));
         }
     }
-    let table_size = chosen.len();
-    let rewrite = Some(replace(chosen, first_symbol));
-    Played { ceiling: ceiling.max(best_new_rank), table_size, replacing: Replacing::Scan, rewrite }
+    let bigrams: Vec<_> = chosen.iter().map(|rank| rank.bigram()).collect();
+    let played = Played {
+        ceiling: ceiling.max(best_new_rank),
+        table_size: chosen.len(),
+        replacing: Replacing::Scan,
+        rewrite: Some(replace(chosen, first_symbol)),
+    };
+    (played, bigrams)
 }
 
 /// Replaces bigrams that cannot overlap each other by consecutive symbols.
 pub fn replace(bigrams: Vec<Rank>, first_symbol: Symbol) -> Rewrite {
     let replaced: u64 = bigrams.iter().map(|rank| rank.count()).sum();
-    let plain_bigrams = bigrams.iter().map(|rank| rank.bigram()).collect();
-    let rewrite = Rewrite::new(replaced as usize, 0, move |streamer, rewriter, space| {
+    Rewrite::new(replaced as usize, 0, move |streamer, rewriter, space| {
         // A chunk must not end within an occurrence.
         let cut = |packed: &PackedSlice| {
             let cut = cut_between_pairs(packed);
@@ -80,6 +85,5 @@ pub fn replace(bigrams: Vec<Rank>, first_symbol: Symbol) -> Rewrite {
                 Ok(len)
             })
         })
-    });
-    Rewrite { replaced: plain_bigrams, ..rewrite }
+    })
 }

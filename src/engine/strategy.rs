@@ -4,7 +4,7 @@
 //! plays turns also adds to [`NewRules`], and describes the new text by a [`Rewrite`]. Only
 //! `anchors::play_one` gets the whole state, because its one rule may be longer than the workspace.
 
-use super::rank::{Bigram, Rank};
+use super::rank::Rank;
 use super::streamer::Streamer;
 use super::workspace::Space;
 use super::{Error, Replacing, Variant};
@@ -69,10 +69,6 @@ pub struct Rewrite {
     pub kept_bytes: usize,
     /// Whether the pass needs [`Streamer::with_long_chunks`].
     pub has_long_chunks: bool,
-    /// For a pass that searches the text: the bigrams that it replaces, off which the joints must move.
-    pub replaced: Vec<Bigram>,
-    /// Such a pass replaces a run in units of this many symbols.
-    pub run_unit: usize,
     pub pass: Box<Pass>,
 }
 
@@ -82,13 +78,6 @@ impl Rewrite {
         kept_bytes: usize,
         pass: impl FnOnce(&Streamer, &Rewriter, Space) -> Result<(), Error> + 'static,
     ) -> Self {
-        Self {
-            saved,
-            kept_bytes,
-            has_long_chunks: false,
-            replaced: Vec::new(),
-            run_unit: 2,
-            pass: Box::new(pass),
-        }
+        Self { saved, kept_bytes, has_long_chunks: false, pass: Box::new(pass) }
     }
 }

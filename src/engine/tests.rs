@@ -446,6 +446,20 @@ fn long_runs_of_many_symbols_share_their_scans() {
 }
 
 #[test]
+fn long_runs_of_many_symbols_are_doubled_together() {
+    let mut random = fastrand::Rng::with_seed(4);
+    // Lengths in steps of 64 make the levels of different letters tie.
+    let runs: Vec<u8> =
+        (0..60).flat_map(|_| vec![random.u8(..20); 64 * random.usize(1..30) + random.usize(..2)]).collect();
+    for variant in [Variant::RePair, Variant::MaximalRepeats] {
+        for setup in [tiny(Budget::new(Mode::Capped, 1 << 20), 2), in_pieces(8, u64::MAX)] {
+            let (_, rounds) = check(&runs, &Recipe { variant, ..Recipe::default() }, &setup, false);
+            assert!(rounds[0].replacing == Replacing::Doubling && rounds[0].turns > 40, "{:?}", rounds[0]);
+        }
+    }
+}
+
+#[test]
 fn rules_that_outgrow_the_slack_can_still_widen() {
     let bytes = noise(40_000, 255, 2).repeat(2);
     let recipe = Recipe { symbol_width: SymbolWidth::Two, ..Recipe::default() };

@@ -9,7 +9,6 @@ use crate::engine::count::{HotBigrams, hot_set};
 use crate::engine::forecast::Forecast;
 use crate::engine::pieces::{Deduplicator, Pieces, Refusal, Untouched};
 use crate::engine::rank::{Bigram, Rank};
-use crate::engine::strategy::Played;
 use crate::engine::stretches::{breaking_prefix, playable_prefix};
 use crate::memory::Held;
 use crate::text::{Packed, Place, Symbol, packed_bytes};
@@ -153,12 +152,13 @@ impl State<'_> {
         Ok(bigrams > 0)
     }
 
-    /// Moves every joint off the bigrams that a search of the text is about to replace.
-    pub fn move_joints_off(&mut self, played: &Played) -> Result<(), Error> {
-        let Some(rewrite) = played.rewrite.as_ref().filter(|_| self.jointed().is_some()) else {
+    /// Moves every joint off the `bigrams` that a search of the text is about to replace. A run is replaced in
+    /// units of `unit` symbols.
+    pub fn move_joints_off(&mut self, bigrams: &[Bigram], unit: usize) -> Result<(), Error> {
+        if self.jointed().is_none() {
             return Ok(());
-        };
-        let untouched = Untouched::NotReplaced { bigrams: &rewrite.replaced, unit: rewrite.run_unit };
+        }
+        let untouched = Untouched::NotReplaced { bigrams, unit };
         self.in_place_of_workspace(|state| state.recut(untouched).map(drop))
     }
 
