@@ -1,5 +1,7 @@
 //! `repair`: exact Re-Pair compression for large, repetitive files.
 
+#![cfg_attr(fuzzing, no_main, allow(dead_code))]
+
 mod archive;
 mod cli;
 mod engine;
@@ -9,6 +11,9 @@ mod fasta;
 mod filter;
 mod format;
 mod grammar;
+#[cfg(fuzzing)]
+#[path = "../tests/fuzz/guided.rs"]
+mod guided;
 mod memory;
 mod parallel;
 mod pipeline;
@@ -21,5 +26,5 @@ mod varint;
 
 fn main() -> std::process::ExitCode {
     system::prepare_process();
-    cli::run()
+    cli::run(std::env::args_os().collect())
 }

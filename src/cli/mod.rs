@@ -20,8 +20,8 @@ use clap::{CommandFactory, FromArgMatches};
 use args::{Arguments, Command, Help, with_grouped_help};
 use commands::Status;
 
-pub fn run() -> ExitCode {
-    let words: Vec<_> = std::env::args_os().collect();
+/// `words` are the command line, from the program's name on.
+pub fn run(words: Vec<OsString>) -> ExitCode {
     if words.len() <= 1 && io::stdin().is_terminal() {
         let _ = with_grouped_help(Arguments::command(), Help::Short).print_help();
         return ExitCode::from(Status::Trouble as u8);

@@ -19,7 +19,7 @@ mod sweep;
 mod tests;
 mod workspace;
 
-pub use options::{Counting, Error, Recipe, Replacing, Round, Tactics, Variant};
+pub use options::{Counting, Error, Recipe, Replacing, Round, Variant};
 pub use state::{Feed, Outcome, Survey, survey};
 
 use std::io::Write;

@@ -8,6 +8,7 @@ use std::io::Write;
 
 use proptest::prelude::*;
 
+use super::options::Tactics;
 use super::pieces::Tuning;
 use super::*;
 use crate::grammar::testing::{expand_naively, seeded, texts};

@@ -30,7 +30,7 @@ pub enum Feed<'a> {
 pub enum Survey {
     /// It has many letters and few copies, so taking it in would save no memory.
     LeaveInFile,
-    /// So many of its first bytes are mostly copies. See [`Tactics::copies_within`](crate::engine::Tactics::copies_within).
+    /// So many of its first bytes are mostly copies. See [`Tactics::copies_within`](crate::engine::options::Tactics::copies_within).
     Copies(u64),
     /// Read it as a stream, which decides as it goes.
     Stream,
