@@ -3,7 +3,7 @@
 
 use super::coder::{Encoder, IntervalSink};
 use super::prefix::{PrefixContext, PrefixModel};
-use crate::text::kernels::Cpu;
+use crate::text::kernels::{Cpu, compile_for};
 
 /// The prefixes whose distributions are being fetched while one is coded: enough to cover a wait for the cache.
 const PREFETCH_AHEAD: usize = 4;
@@ -52,21 +52,18 @@ impl Batch {
                 coder.interval(total, start, end);
             }
         };
-        cpu.run(
-            #[inline(always)]
-            || {
-                let mut done = 0;
-                for (index, prefix) in self.prefixes.iter().enumerate() {
-                    if let Some(ahead) = self.prefixes.get(index + PREFETCH_AHEAD) {
-                        prefixes.prefetch(ahead.context, Some(ahead.value.into()));
-                    }
-                    code(coder, &self.intervals[done..prefix.position as usize]);
-                    prefixes.code(coder, prefix.context, prefix.value.into());
-                    done = prefix.position as usize;
+        compile_for!(cpu, {
+            let mut done = 0;
+            for (index, prefix) in self.prefixes.iter().enumerate() {
+                if let Some(ahead) = self.prefixes.get(index + PREFETCH_AHEAD) {
+                    prefixes.prefetch(ahead.context, Some(ahead.value.into()));
                 }
-                code(coder, &self.intervals[done..]);
-            },
-        );
+                code(coder, &self.intervals[done..prefix.position as usize]);
+                prefixes.code(coder, prefix.context, prefix.value.into());
+                done = prefix.position as usize;
+            }
+            code(coder, &self.intervals[done..]);
+        });
         self.intervals.clear();
         self.prefixes.clear();
     }

@@ -7,7 +7,7 @@ use super::{Jump, Landing, Match, Model, Preamble, Terminal};
 use crate::format::Error;
 use crate::grammar::{Grammar, Rules, SymbolWidth};
 use crate::memory::Budget;
-use crate::text::kernels::Cpu;
+use crate::text::kernels::{Cpu, compile_for};
 use crate::text::{Packed, Symbol, packed_bytes, width_for};
 
 /// The most memory that a body with this preamble can take.
@@ -72,10 +72,7 @@ pub fn decode(
     loader.grammar.rules.reserve(0, 0, width);
     let mut coder = Decoder::new(&mut body[start..]);
     loader.terminals(&mut coder, preamble.terminals).ok_or(Error::Invalid("its alphabet is out of range"))?;
-    let ending = cpu.run(
-        #[inline(always)]
-        || loader.tokens(coder, progress),
-    );
+    let ending = compile_for!(cpu, loader.tokens(coder, progress));
     match ending {
         Some(Ending::Complete) => Ok(loader.grammar),
         Some(Ending::OverCap) => Err(over_cap),

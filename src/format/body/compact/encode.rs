@@ -14,7 +14,7 @@ use super::tokens::{Token, Tokens};
 use super::{HeapBytes, Jump, Match, Model, Preamble, Terminal};
 use crate::parallel::{self, HandOver, Padded};
 use crate::text::Symbol;
-use crate::text::kernels::{Cpu, prefetch};
+use crate::text::kernels::{Cpu, compile_for, prefetch};
 
 const TOKENS_PER_BATCH: usize = Tokens::AT_ONCE;
 /// What the tokens and recorded choices of all batches in the pipeline take, for each token of one batch.
@@ -149,33 +149,30 @@ fn code_terminals(plan: &Plan, model: &mut Model, output: &mut Output) -> Result
 }
 
 fn code_tokens(cpu: Cpu, model: &mut Model, batch: &mut Batch, tokens: &[Token], uses: &[u32]) {
-    cpu.run(
-        #[inline(always)]
-        || {
-            for (index, &token) in tokens.iter().enumerate() {
-                let ahead = |tokens_ahead: usize| {
-                    tokens.get(index + tokens_ahead).map_or(Symbol::MAX, |token| token.symbol())
-                };
-                // Eight tokens take about as long as a load from memory.
-                model.state.buckets.prefetch(ahead(8), ahead(16));
-                prefetch(uses, ahead(12) as usize);
-                let context = model.state.kind_context();
-                match token {
-                    Token::Reference(symbol) => _ = code_reference(model, batch, context, symbol),
-                    Token::Open => {
-                        model.kind(batch, context, TokenKind::Open);
-                        model.state.open();
-                    }
-                    Token::Close(symbol) => {
-                        let uses = uses[symbol as usize];
-                        model.kind(batch, context, TokenKind::Close);
-                        model.more_uses(batch, uses - 1);
-                        model.state.close(symbol, uses);
-                    }
+    compile_for!(cpu, {
+        for (index, &token) in tokens.iter().enumerate() {
+            let ahead = |tokens_ahead: usize| {
+                tokens.get(index + tokens_ahead).map_or(Symbol::MAX, |token| token.symbol())
+            };
+            // Eight tokens take about as long as a load from memory.
+            model.state.buckets.prefetch(ahead(8), ahead(16));
+            prefetch(uses, ahead(12) as usize);
+            let context = model.state.kind_context();
+            match token {
+                Token::Reference(symbol) => _ = code_reference(model, batch, context, symbol),
+                Token::Open => {
+                    model.kind(batch, context, TokenKind::Open);
+                    model.state.open();
+                }
+                Token::Close(symbol) => {
+                    let uses = uses[symbol as usize];
+                    model.kind(batch, context, TokenKind::Close);
+                    model.more_uses(batch, uses - 1);
+                    model.state.close(symbol, uses);
                 }
             }
-        },
-    );
+        }
+    });
 }
 
 /// Names a symbol in the way that is cheapest now. `None` if it has no use left, which a plan rules out.

@@ -11,7 +11,7 @@ use super::plan::Plan;
 use super::preamble::Preamble;
 use crate::grammar::{Grammar, Rules};
 use crate::parallel;
-use crate::text::kernels::Cpu;
+use crate::text::kernels::{Cpu, compile_for};
 use crate::text::{Packed, Symbol, packed_bytes, width_for};
 
 /// Symbols are numbered among the kept ones.
@@ -156,9 +156,9 @@ impl Part {
             rules.symbols().prefetch(2 * (symbol as usize).saturating_sub(terminals));
             pending.push(symbol);
         };
-        cpu.run(
-            #[inline(always)]
-            || loop {
+        compile_for!(
+            cpu,
+            loop {
                 while let Some(done) = pending.pop_if(|next| *next >= KEPT) {
                     match done {
                         END_OF_BODY => self.starts.push(self.symbols.len() as u32),
@@ -187,7 +187,7 @@ impl Part {
                         }
                     }
                 }
-            },
+            }
         );
         // Reserving nothing gives back the spare capacity.
         self.symbols.reserve(0, 1);

@@ -9,7 +9,7 @@ use crate::format::container::Header;
 use crate::format::{Contents, Error};
 use crate::grammar::{Grammar, Rules};
 use crate::parallel;
-use crate::text::kernels::Cpu;
+use crate::text::kernels::{Cpu, compile_for};
 use crate::text::{Packed, Symbol, packed_bytes, width_for};
 
 /// With fewer symbols in the sequence, loading it on another thread saves less than starting that takes.
@@ -43,18 +43,8 @@ pub fn load(
     }
     let (sequence, rules) = parallel::join(
         threads > 1 && directory.sequence.symbols >= MIN_SYMBOLS_FOR_A_THREAD,
-        || {
-            cpu.run(
-                #[inline(always)]
-                || load_sequence(section(&directory.sequence.tokens), &directory),
-            )
-        },
-        || {
-            cpu.run(
-                #[inline(always)]
-                || load_rules(section(&directory.rules.tokens), &directory),
-            )
-        },
+        || compile_for!(cpu, load_sequence(section(&directory.sequence.tokens), &directory)),
+        || compile_for!(cpu, load_rules(section(&directory.rules.tokens), &directory)),
     );
     let (sequence, rules) = sequence.zip(rules).ok_or(Error::Invalid("its rules do not match its counts"))?;
     let formatting =
