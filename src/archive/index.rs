@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::header::BLOCK_BYTES;
-use super::names::{name_hash, sample_of};
+use super::names::{fasta_stem, is_annotation, name_hash, sample_of};
 use crate::fasta::RecordIndexer;
 use crate::format::{self, Error, Reader};
 use crate::memory::Lease;
@@ -21,17 +21,26 @@ const MAX_HASH_BYTES: usize = 3;
 const PARTS_OF_ARCHIVE: u64 = 12;
 /// A smaller file is scanned for a record in a moment.
 const MIN_INDEXED_FILE_BYTES: u64 = 512 << 10;
-/// The index of a file's records may have one byte for this many of the file. More would show beside the
-/// few bytes that a near-copy adds to the grammar.
+/// Any file's index of records may have one byte for this many of the file. That is enough for chromosomes, and
+/// does not show beside the few bytes that a near-copy adds to the grammar.
 const FILE_BYTES_PER_INDEX_BYTE: u64 = 16 << 10;
+/// A draft assembly may have one for this many, which is enough for contigs of 1,200 bases on average.
+const DRAFT_BYTES_PER_INDEX_BYTE: u64 = 256;
+/// This holds about 14,000 contigs. The memory is reserved for each genome before any is read.
+const MAX_DRAFT_INDEX_BYTES: u64 = 64 << 10;
+/// All indexes of records together may add one part in this many to the archive.
+const PARTS_FOR_RECORDS: u64 = 36;
 
-/// What indexes the records of a file of this size, if any is worth it.
-pub fn record_indexer(size: u64) -> Option<RecordIndexer> {
-    (size >= MIN_INDEXED_FILE_BYTES).then(|| RecordIndexer::new(max_record_bytes(size)))
+/// What indexes the records of a file with this name and size, if any is worth it.
+pub fn record_indexer(name: &[u8], size: u64) -> Option<RecordIndexer> {
+    (size >= MIN_INDEXED_FILE_BYTES).then(|| RecordIndexer::new(max_record_bytes(name, size)))
 }
 
-pub fn max_record_bytes(file_bytes: u64) -> usize {
-    (file_bytes / FILE_BYTES_PER_INDEX_BYTE) as usize
+pub fn max_record_bytes(name: &[u8], size: u64) -> usize {
+    let may_be_draft = size >= MIN_INDEXED_FILE_BYTES && fasta_stem(name).is_some() && !is_annotation(name);
+    let for_draft =
+        if may_be_draft { (size / DRAFT_BYTES_PER_INDEX_BYTE).min(MAX_DRAFT_INDEX_BYTES) } else { 0 };
+    for_draft.max(size / FILE_BYTES_PER_INDEX_BYTE) as usize
 }
 
 /// The two hashes that an index may have for a member: of its path, and of its sample.
@@ -78,7 +87,13 @@ struct Entry {
 #[derive(Default)]
 pub struct IndexWriter {
     entries: Vec<Entry>,
-    records: Vec<u8>,
+    files: Vec<IndexedFile>,
+}
+
+/// A FASTA file, and the index of its records.
+struct IndexedFile {
+    data: Range<u64>,
+    records: Box<[u8]>,
 }
 
 impl IndexWriter {
@@ -87,12 +102,10 @@ impl IndexWriter {
         self.entries.push(Entry { keys, offset, is_hard_link });
     }
 
-    /// Takes the index of the records of the file whose contents start at `offset`.
-    pub fn push_records(&mut self, offset: u64, records: &[u8]) {
+    /// Takes the index of the records of the file whose contents lie at `data`.
+    pub fn push_records(&mut self, data: Range<u64>, records: &[u8]) {
         if !records.is_empty() {
-            varint::push(&mut self.records, offset / BLOCK_BYTES);
-            varint::push(&mut self.records, records.len() as u64);
-            self.records.extend(records);
+            self.files.push(IndexedFile { data, records: records.into() });
         }
     }
 
@@ -110,14 +123,30 @@ impl IndexWriter {
         let mut index = Vec::new();
         varint::push(&mut index, members as u64);
         index.push(form.to_byte());
-        varint::push(&mut index, self.records.len() as u64);
-        index.extend(self.records);
+        let records = self.records(archive_bytes);
+        varint::push(&mut index, records.len() as u64);
+        index.extend(records);
         if hash_bytes > 0 {
             let hashes = self.entries.iter().map(|entry| form.hash_of(entry.keys).to_le_bytes());
             index.extend(hashes.flat_map(|hash| hash.into_iter().take(hash_bytes)));
             index.extend(offsets);
         }
         index
+    }
+
+    /// The indexes of records. Those of drafts are kept, in order, while they fit their share of the archive.
+    fn records(&self, archive_bytes: u64) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        for IndexedFile { data, records } in &self.files {
+            let len = records.len() as u64;
+            let is_small = len <= (data.end - data.start) / FILE_BYTES_PER_INDEX_BYTE;
+            if is_small || bytes.len() as u64 + len <= archive_bytes / PARTS_FOR_RECORDS {
+                varint::push(&mut bytes, data.start / BLOCK_BYTES);
+                varint::push(&mut bytes, len);
+                bytes.extend_from_slice(records);
+            }
+        }
+        bytes
     }
 
     fn offsets(&self, group_bits: u8) -> Vec<u8> {
@@ -130,10 +159,18 @@ impl IndexWriter {
         offsets
     }
 
+    /// Whether the members are better hashed by sample than by path. In a collection of genomes only the genomes
+    /// count, since each may have a `protein.faa` and a `genomic.gff` beside it.
     fn has_distinct_samples(&self) -> bool {
+        /// A look-up reads the headers of all namesakes.
         const MAX_NAMESAKES: usize = 4;
+        let members_before =
+            |file: &IndexedFile| self.entries.partition_point(|entry| entry.offset < file.data.start);
+        let genomes = self.files.iter().filter_map(|file| self.entries[..members_before(file)].last());
+        let counted: Vec<_> =
+            if self.files.is_empty() { self.entries.iter().collect() } else { genomes.collect() };
         let mut samples: Vec<_> =
-            self.entries.iter().map(|Entry { keys: Keys([_, sample]), .. }| *sample).collect();
+            counted.iter().map(|Entry { keys: Keys([_, sample]), .. }| *sample).collect();
         samples.sort_unstable();
         samples.chunk_by(u32::eq).all(|namesakes| namesakes.len() <= MAX_NAMESAKES)
     }

@@ -28,7 +28,9 @@ pub use header::{BLOCK_BYTES, begins_tar};
 pub use index::Index;
 pub use member::{Attributes, Kind, Member, Time};
 pub use members::{Members, count_members};
-pub use names::{NameHash, name_hash, parts_of, plain_name, sample_of, split_name, strip_parts};
+pub use names::{
+    NameHash, is_annotation, name_hash, parts_of, plain_name, sample_of, split_name, strip_parts,
+};
 pub use salvage::Salvaging;
 pub use samples::{FileMembers, Sample, for_each_sample};
 pub use selection::{Miss, Selection};

@@ -73,3 +73,10 @@ pub fn fasta_stem(name: &[u8]) -> Option<&[u8]> {
         FASTA_SUFFIXES.iter().any(|suffix| file[dot + 1..].eq_ignore_ascii_case(suffix.as_bytes()));
     is_fasta.then_some(&file[..dot])
 }
+
+/// Whether a FASTA file holds genes, transcripts or proteins, by the names that NCBI, Ensembl and Prokka give those.
+pub fn is_annotation(name: &[u8]) -> bool {
+    const MARKS: [&[u8]; 8] = [b"ffn", b"faa", b"frn", b"cds", b"cdna", b"pep", b"rna", b"ncrna"];
+    let file = split_name(name).1.to_ascii_lowercase();
+    file.split(|&byte| byte == b'.').any(|part| MARKS.contains(&part) || part.ends_with(b"_from_genomic"))
+}

@@ -50,7 +50,8 @@ pub struct FileMembers {
 }
 
 impl FileMembers {
-    pub fn of(reader: &mut Reader) -> Result<Self, Error> {
+    /// Those whose paths are wanted. Their sample names are the same as if all were.
+    pub fn of(reader: &mut Reader, is_wanted: &dyn Fn(&[u8]) -> bool) -> Result<Self, Error> {
         // The list is paid for first, because a walk through the headers loads the grammar if there is room.
         let count = count_members(reader)? as usize;
         let mut lease = GrowingLease::new(reader.budget());
@@ -58,18 +59,23 @@ impl FileMembers {
         let mut members = Members::open(reader)?;
         let mut files = Vec::new();
         let mut links = Vec::new();
+        let mut unwanted = Vec::new();
         let mut unreadable = 0;
         while let Some(member) = members.next(reader)? {
             if member.is_dense_file() && !member.data.is_empty() {
                 let name = plain_name(&member.name);
                 lease.add(name.len().saturating_sub(SHORT_NAME_BYTES))?;
-                let list = if member.hard_link.is_some() { &mut links } else { &mut files };
+                let list = match member.hard_link {
+                    _ if !is_wanted(&member.name) => &mut unwanted,
+                    Some(_) => &mut links,
+                    None => &mut files,
+                };
                 list.push(Sample { name: Some(name.into()), bytes: member.data });
             } else if member.is_file() && !member.is_dense_file() || member.kind == Kind::UnresolvedLink {
-                unreadable += 1;
+                unreadable += u64::from(is_wanted(&member.name));
             }
         }
-        Sample::shorten_names(files.iter_mut().chain(&mut links));
+        Sample::shorten_names(files.iter_mut().chain(&mut links).chain(&mut unwanted));
         links.sort_by_key(|link| link.bytes.start);
         Ok(Self { files, links, unreadable, _lease: lease })
     }

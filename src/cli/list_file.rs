@@ -38,11 +38,15 @@ impl ListFile {
             file.take(limit).read_to_end(&mut text).context(name.clone())?;
         }
         ensure!(text.len() <= max_bytes, "{name}: the list does not fit in memory");
+        Ok(Self::from_bytes(name, text))
+    }
+
+    pub fn from_bytes(name: String, mut text: Vec<u8>) -> Self {
         // Without a byte order mark the bytes stay as they are, since names need not be UTF-8.
         if let Some((encoding, _)) = Encoding::for_bom(&text) {
             text = encoding.decode_with_bom_removal(&text).0.into_owned().into_bytes();
         }
-        Ok(Self { name, text })
+        Self { name, text }
     }
 
     pub fn bytes(&self) -> usize {

@@ -30,11 +30,12 @@ pub struct IndexEncoder {
 }
 
 impl IndexEncoder {
-    pub fn push(&mut self, record: &Record) {
+    /// `file_start` is where the FASTA file starts, among the offsets that the record has.
+    pub fn push(&mut self, record: &Record, file_start: u64) {
         // Records are often of about one size, so the change in distance is a smaller number than the distance.
-        let distance = record.header_offset - self.offset;
+        let distance = record.header_offset - file_start - self.offset;
         let change = distance as i64 - self.distance as i64;
-        self.offset = record.header_offset;
+        self.offset += distance;
         self.distance = distance;
         let Geometry { bases, line_bases, line_bytes } = record.geometry;
         let is_long = bases >= LONG_RECORD_BASES;
@@ -70,7 +71,7 @@ impl RecordIndexer {
     /// The index, which is empty if it has given up.
     pub fn finish(mut self) -> Vec<u8> {
         let Some(mut entries) = self.entries else { return Vec::new() };
-        let scanned = self.finder.finish(&mut |record| entries.push(record));
+        let scanned = self.finder.finish(&mut |record| entries.push(record, 0));
         if scanned.is_ok() && entries.bytes.len() <= self.max_bytes { entries.bytes } else { Vec::new() }
     }
 }
@@ -78,7 +79,7 @@ impl RecordIndexer {
 impl Write for RecordIndexer {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         if let Some(entries) = &mut self.entries {
-            let is_fasta = self.finder.feed(bytes, &mut |record| entries.push(record)).is_ok();
+            let is_fasta = self.finder.feed(bytes, &mut |record| entries.push(record, 0)).is_ok();
             if !is_fasta || entries.bytes.len() > self.max_bytes {
                 self.entries = None;
             }

@@ -4,8 +4,8 @@ mod index;
 mod region;
 mod scan;
 
-pub use index::{Entry, LongRecord, RecordIndexer, entries, name_hash};
-pub use region::{TO_THE_END, readings};
+pub use index::{Entry, IndexEncoder, LongRecord, RecordIndexer, entries, name_hash};
+pub use region::{Region, TO_THE_END};
 pub use scan::{MAX_NAME_BYTES, NotFasta, RecordFinder, base_run};
 
 /// A line of a `.fai` file, and where the record's header starts.
@@ -13,24 +13,25 @@ pub use scan::{MAX_NAME_BYTES, NotFasta, RecordFinder, base_run};
 pub struct Record {
     pub name: Vec<u8>,
     pub header_offset: u64,
+    /// Where the sequence starts.
     pub offset: u64,
     pub geometry: Geometry,
 }
 
-/// What tells where each base of a record is.
+/// How a sequence is wrapped in lines, from which the offset of any base follows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Geometry {
     pub bases: u64,
     pub line_bases: u64,
-    /// With the line's end.
+    /// The bytes of a full line, with its line break.
     pub line_bytes: u64,
 }
 
-/// Of an IUPAC code, in its case. Any other byte stays as it is.
+/// The complement of an IUPAC code, in the same case. Any other byte stays as it is.
 pub fn complement(base: u8) -> u8 {
-    const OF_LETTERS: &[u8; 26] = b"TVGHEFCDIJMLKNOPQYSAABWXRZ";
+    const COMPLEMENTS_OF_A_TO_Z: &[u8; 26] = b"TVGHEFCDIJMLKNOPQYSAABWXRZ";
     if base.is_ascii_alphabetic() {
-        OF_LETTERS[usize::from((base | 0x20) - b'a')] | base & 0x20
+        COMPLEMENTS_OF_A_TO_Z[usize::from((base | 0x20) - b'a')] | base & 0x20
     } else {
         base
     }

@@ -278,8 +278,7 @@ impl<'a> Additions<'a> {
             };
         }
         let text_bytes = addition.name.len() + addition.path().as_os_str().len();
-        // The index holds the records in a list that doubles when it grows.
-        self.lease.add(BYTES_PER_ADDITION + text_bytes + 2 * max_record_bytes(size))?;
+        self.lease.add(BYTES_PER_ADDITION + text_bytes + max_record_bytes(&addition.name, size))?;
         self.by_name.insert(hash, self.list.len());
         self.list.push(Some(addition));
         Ok(())

@@ -39,6 +39,7 @@ pub(super) struct Kept {
 pub(super) struct KeptRecords {
     /// Where the file's contents start within its extent.
     pub data_offset: u64,
+    pub data_bytes: u64,
     pub index: Vec<u8>,
 }
 
@@ -163,10 +164,11 @@ impl<'a> Planner<'a> {
         if member.hard_link.is_none()
             && let Some(index @ [_, ..]) = index.map(|index| index.records_of(&member.data))
         {
-            // One copy here, and one in the new index, which doubles when it grows.
-            self.additions.lease.add(3 * index.len())?;
+            // One copy here, and one in the new index.
+            self.additions.lease.add(2 * index.len())?;
             let data_offset = member.data.start - member.extent.start;
-            records = Some(Box::new(KeptRecords { data_offset, index: index.to_vec() }));
+            records =
+                Some(Box::new(KeptRecords { data_offset, data_bytes: member.size, index: index.to_vec() }));
         }
         let keys = Some(Keys::of(&member.name));
         self.keep(Kept { keys, extent: member.extent, is_hard_link: member.hard_link.is_some(), records });

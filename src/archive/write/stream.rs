@@ -156,7 +156,8 @@ impl<'a> TarStream<'a> {
             self.index.push(keys, start, kept.is_hard_link);
         }
         if let Some(records) = kept.records {
-            self.index.push_records(start + records.data_offset, &records.index);
+            let data_start = start + records.data_offset;
+            self.index.push_records(data_start..data_start + records.data_bytes, &records.index);
         }
         Ok(())
     }
@@ -178,7 +179,7 @@ impl<'a> TarStream<'a> {
         self.index.push(Keys::of(&name), self.len, hard_link.is_some());
         self.push(&headers_for(&name, &kind, hard_link.as_deref(), attributes, size));
         if let Some(contents) = contents {
-            let file = NewFile { path, contents, start: self.len, records: record_indexer(size) };
+            let file = NewFile { path, contents, start: self.len, records: record_indexer(&name, size) };
             self.body = Some(Body::New(Box::new(file)));
             self.len += size;
         }
@@ -249,7 +250,7 @@ impl<'a> TarStream<'a> {
         if let Some(Body::New(file)) = self.body.take() {
             file.contents.finish(&file.path, self.notify);
             if let Some(records) = file.records {
-                self.index.push_records(file.start, &records.finish());
+                self.index.push_records(file.start..self.len, &records.finish());
             }
         }
     }

@@ -12,6 +12,8 @@ use crate::query::faidx::Width;
 #[command(after_help = "Examples:
   repair faidx genomes.fa.rp chr2:1000-2000
   repair faidx archive.rp chr2@strain7:1000-2000
+  repair faidx archive.rp 'rpoB@*'
+  repair locate --bed -p GACCCCAAAATC archive.rp | repair faidx --bed - archive.rp
   repair faidx genomes.fa.rp > genomes.fa.fai")]
 pub struct Faidx {
     /// The .rp file; - is standard input
@@ -20,12 +22,15 @@ pub struct Faidx {
     /// NAME, NAME:FROM or NAME:FROM-TO, counted from 1; with none, the lines of a .fai file are printed
     ///
     /// In an archive, NAME@SAMPLE is the record of the member with that path, or with that file name but for its
-    /// FASTA suffix.
+    /// FASTA suffix. NAME@* is that record in every sample that has it.
     #[arg(value_name = "REGION")]
     pub regions: Vec<OsString>,
-    /// Read regions from this file, one on each line
+    /// Read regions from this file, one on each line. From a pipe, each is answered as it arrives
     #[arg(short, long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub region_file: Option<PathBuf>,
+    /// Read regions from this BED file, which counts from 0; a - strand gives the reverse complement
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub bed: Option<PathBuf>,
     /// Bases on each line of the output; 0 does not wrap, and keep wraps as the record does
     #[arg(short = 'n', long, value_name = "WIDTH", default_value = "60", value_parser = parse_width)]
     pub length: Width,

@@ -1,5 +1,6 @@
 //! The options of `locate`.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::{Arg, ArgGroup, Args, ValueHint};
@@ -35,6 +36,9 @@ pub struct Locate {
     /// Leave out the reverse strand
     #[arg(short = 'P', long)]
     pub only_positive_strand: bool,
+    /// In an archive, search only the members whose names match; may be given many times
+    #[arg(long, value_name = "GLOB")]
+    pub include: Vec<OsString>,
     /// Print BED6 in place of the table
     #[arg(long)]
     pub bed: bool,

@@ -1,15 +1,19 @@
+//! `locate`: reading the patterns, and printing the hits as `seqkit locate` does.
+
+use std::cell::Cell;
 use std::io::{self, BufWriter, Write};
+use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 
+use super::include::Include;
 use super::reading::{Grammars, with_reader};
 use crate::cli::args::Locate;
-use crate::cli::explain;
+use crate::cli::explain::{self, Failure};
 use crate::cli::input::Input;
 use crate::cli::list_file::ListFile;
 use crate::cli::messages;
 use crate::cli::output::{Closing, Output};
-
 use crate::query::locate::{Hit, Matching, Pattern, Patterns, Strand};
 
 const COLUMNS: &[u8] = b"seqID\tpatternName\tpattern\tstrand\tstart\tend\tmatched\n";
@@ -26,26 +30,41 @@ pub fn run(options: &Locate) -> Result<()> {
     let patterns = Patterns::new(read_patterns(options)?, matching)?;
     let output = Output::create(None, true, &[])?;
     let output_name = output.name.clone();
-    let mut table = Table { output: BufWriter::with_capacity(64 << 10, output), options, has_begun: false };
-    let searched = options.files.iter().try_for_each(|path| {
-        let mut input = Input::open_compressed(path)?;
-        let limits = &options.bounds.limits;
-        let searched = with_reader(&mut input, limits, false, Grammars::One, |reader| {
-            Ok(patterns.locate(reader, &mut |hit| table.print(hit))?)
-        })
-        .map_err(|failure| explain::reading(failure, limits, &input.name, &output_name))?;
-        if let count @ 1.. = searched.other_members {
-            messages::warn(
-                options.talk,
-                format_args!("{}: members left out as not FASTA: {count}", input.name),
-            );
-        }
-        patterns.check_against(&searched).context(input.name)
-    });
+    let mut table =
+        HitTable { output: BufWriter::with_capacity(64 << 10, output), options, has_begun: false };
+    let searched = options.files.iter().try_for_each(|path| search(path, &patterns, &mut table));
     let flushed = if searched.is_ok() { table.begin() } else { Ok(()) }.and_then(|()| table.output.flush());
     searched?;
     flushed.context(output_name)?;
     table.output.into_parts().0.close(Closing::default())
+}
+
+fn search(path: &Path, patterns: &Patterns, table: &mut HitTable) -> Result<()> {
+    let options = table.options;
+    let limits = &options.bounds.limits;
+    let mut input = Input::open_compressed(path)?;
+    // Whether a member has matched, once any has been asked about.
+    let has_included = Cell::new(None);
+    let is_wanted = |member: &[u8]| {
+        let is_included = Include(&options.include).match_member(member);
+        has_included.set(has_included.get().max(Some(is_included)));
+        is_included
+    };
+    let searched = with_reader(&mut input, limits, false, Grammars::One, |reader| {
+        Ok(patterns.locate(reader, &is_wanted, &mut |hit| table.print(hit))?)
+    });
+    let searched = match searched {
+        Err(Failure::NotFasta(_)) if has_included.get() == Some(false) => {
+            bail!("{}: no member matches --include", input.name)
+        }
+        searched => searched.map_err(|failure| {
+            explain::reading(failure, limits, &input.name, &table.output.get_ref().name)
+        })?,
+    };
+    if let count @ 1.. = searched.other_members {
+        messages::warn(options.talk, format_args!("{}: members left out as not FASTA: {count}", input.name));
+    }
+    patterns.check_against(&searched).context(input.name)
 }
 
 fn read_patterns(options: &Locate) -> Result<Vec<Pattern>> {
@@ -62,13 +81,13 @@ fn read_patterns(options: &Locate) -> Result<Vec<Pattern>> {
 }
 
 /// Prints hits as `seqkit locate` does.
-struct Table<'o> {
+struct HitTable<'o> {
     output: BufWriter<Output>,
     options: &'o Locate,
     has_begun: bool,
 }
 
-impl Table<'_> {
+impl HitTable<'_> {
     /// The names of the columns wait for a hit or the end, so that a file which is refused prints nothing.
     fn begin(&mut self) -> io::Result<()> {
         let is_due = !std::mem::replace(&mut self.has_begun, true) && !self.options.bed;
@@ -81,19 +100,27 @@ impl Table<'_> {
         let end = start + matched.len() as u64;
         let strand = if strand == Strand::Forward { '+' } else { '-' };
         output.write_all(record)?;
-        sample.into_iter().flat_map(|sample| [b"@", sample]).try_for_each(|part| output.write_all(part))?;
+        if let Some(sample) = sample {
+            output.write_all(b"@")?;
+            output.write_all(sample)?;
+        }
         if options.bed {
             write!(output, "\t{start}\t{end}\t")?;
             output.write_all(&pattern.name)?;
             return writeln!(output, "\t0\t{strand}");
         }
-        let write_letters = |output: &mut BufWriter<Output>, letters: &[u8]| match options.ignore_case
-            && !options.degenerate
-        {
-            true => output.write_all(&letters.to_ascii_lowercase()),
-            false => output.write_all(letters),
+        // seqkit prints what it has compared, which under -i alone is in lower case.
+        let is_lowered = options.ignore_case && !options.degenerate;
+        let write_letters = |output: &mut BufWriter<Output>, letters: &[u8]| {
+            if is_lowered {
+                output.write_all(&letters.to_ascii_lowercase())
+            } else {
+                output.write_all(letters)
+            }
         };
-        [b"\t", &pattern.name[..], b"\t"].into_iter().try_for_each(|part| output.write_all(part))?;
+        for part in [b"\t", &pattern.name[..], b"\t"] {
+            output.write_all(part)?;
+        }
         write_letters(output, &pattern.letters)?;
         write!(output, "\t{strand}\t{}\t{end}\t", start + 1)?;
         write_letters(output, matched)?;

@@ -10,6 +10,7 @@ mod files;
 mod grep;
 mod import;
 mod in_place;
+mod include;
 mod list;
 mod locate;
 mod manual;

@@ -26,6 +26,8 @@ pub enum Failure {
     NotFasta(NotFasta),
     /// What the command itself has refused, such as the name of a record.
     Command(anyhow::Error),
+    /// An error about another file, which it names.
+    Elsewhere(anyhow::Error),
 }
 
 impl From<format::Error> for Failure {
@@ -63,6 +65,7 @@ impl From<Shortfall> for Failure {
 pub fn reading(failure: Failure, limits: &Limits, name: &str, sink_name: &str) -> anyhow::Error {
     let error = match failure {
         Failure::Command(error) => error,
+        Failure::Elsewhere(error) => return error,
         Failure::Archive(error @ archive::Error::NotTar) => anyhow!("{error}, so use `repair decompress`"),
         Failure::Archive(error) => error.into(),
         Failure::NotFasta(why) => why.into(),

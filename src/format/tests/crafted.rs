@@ -146,16 +146,12 @@ fn a_million_rules_deep_needs_no_stack() {
 /// The bases of the second record, which is found by the index.
 fn fetch_record(file: &[u8]) -> Result<u64, crate::query::Error> {
     let reader = &mut reader_of(file, environment());
-    let records = faidx::find(reader, &[b"r1"], &|_, _| ())?;
+    let regions = [crate::fasta::Region::parse(b"r1")];
+    let found = faidx::Finder::new(reader, false)?.find(reader, &regions, &|_, _| ())?;
+    let style = faidx::Style { width: faidx::Width::OfRecord, is_reversed: false };
     let mut bases = 0;
-    for faidx::Found { record, .. } in records.values() {
-        bases += faidx::write_bases(
-            reader,
-            record,
-            0..u64::MAX,
-            (faidx::Width::OfRecord, false),
-            &mut io::sink(),
-        )?;
+    for holder in found.holders(b"r1").unwrap_or_default() {
+        bases += faidx::write_bases(reader, &holder.record, 0..u64::MAX, style, &mut io::sink())?;
     }
     Ok(bases)
 }

@@ -6,7 +6,8 @@ use std::ops::Range;
 use crate::fasta::{self, Record};
 use crate::format::{Error, Reader};
 
-/// The reverse strand is read backward in steps of so many bases.
+/// The reverse strand is read backward in steps of so many bases. That bounds the memory, and makes each seek
+/// negligible.
 const REVERSED_BASES: u64 = 128 << 10;
 
 /// The bases on each line of the output.
@@ -16,18 +17,33 @@ pub enum Width {
     OfRecord,
 }
 
+/// How bases are printed.
+#[derive(Clone, Copy)]
+pub struct Style {
+    pub width: Width,
+    /// Whether as their reverse complement.
+    pub is_reversed: bool,
+}
+
 /// Writes those of `bases` that the record has, or else their reverse complement, and returns how many they are.
 pub fn write_bases(
     reader: &mut Reader,
     record: &Record,
     bases: Range<u64>,
-    (width, is_reversed): (Width, bool),
+    Style { width, is_reversed }: Style,
     sink: &mut (dyn Write + Send),
 ) -> Result<u64, Error> {
     let width = if let Width::Bases(width) = width { width } else { record.geometry.line_bases };
     let mut lines = Lines { sink, width, column: 0, bytes: Vec::new() };
-    let count = if is_reversed { copy_reversed } else { copy_bases }(reader, record, bases, &mut lines)?;
-    lines.sink.write_all(if lines.column > 0 { b"\n" } else { b"" }).map(|()| count).map_err(Error::Write)
+    let count = if is_reversed {
+        copy_reversed(reader, record, bases, &mut lines)?
+    } else {
+        copy_bases(reader, record, bases, &mut lines)?
+    };
+    if lines.column > 0 {
+        lines.sink.write_all(b"\n").map_err(Error::Write)?;
+    }
+    Ok(count)
 }
 
 fn copy_reversed(
@@ -44,7 +60,9 @@ fn copy_reversed(
         step.clear();
         let len @ 1.. = copy_bases(reader, record, start..end, &mut step)? else { break };
         step.reverse();
-        step.iter_mut().for_each(|base| *base = fasta::complement(*base));
+        for base in &mut step {
+            *base = fasta::complement(*base);
+        }
         sink.write_all(&step).map_err(Error::Write)?;
         end = start;
         count += len;
@@ -80,7 +98,7 @@ fn copy_bases(
     Ok(count - only_bases.left)
 }
 
-/// Passes on so many bases, and nothing else.
+/// Passes on the first `left` bases of what is written, and drops line breaks and blanks.
 struct OnlyBases<'a> {
     sink: &'a mut (dyn Write + Send),
     left: u64,

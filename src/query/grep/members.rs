@@ -7,7 +7,7 @@ use std::sync::Mutex;
 use super::compressed;
 use super::frame::FrameSearch;
 use super::original::Expanded;
-use super::room::Room;
+use super::room::MemoryPlan;
 use super::scanner::{Flow, Scanner};
 use super::search::Search;
 use super::table::Case;
@@ -19,8 +19,12 @@ use crate::parallel::{self, lock};
 /// Loading and indexing a byte of a frame takes about as long as scanning this many of its text.
 const SCANNED_PER_INDEXED_BYTE: u64 = 4;
 
-/// A member's name, and where its contents lie in the original.
-type Searched = (Vec<u8>, Range<u64>);
+/// A member that is to be searched.
+struct Text {
+    name: Vec<u8>,
+    /// Where its contents lie in the original.
+    data: Range<u64>,
+}
 
 /// Whether the member of this name is to be searched.
 pub type Wanted<'a> = &'a dyn Fn(&[u8]) -> bool;
@@ -31,6 +35,8 @@ impl Search<'_> {
         self.scanner.sink.enter_archive();
         let mut members = Members::open(reader)?;
         let Scanner { sink, selection, matcher, .. } = &self.scanner;
+        // A range of the tar joins the lines of headers and members. That can only add matches, unless the patterns
+        // depend on where lines and words end.
         let can_skip = !sink.wants_every_member() && !selection.inverts && !matcher.looks_around();
         // A file that is cut short has lost its index.
         let index =
@@ -59,7 +65,7 @@ impl Search<'_> {
                 };
                 left_out = left_out.or_else(|| refusal_of(&member, is_wanted));
                 if member.is_file() && is_wanted(&member.name) {
-                    lease.add(2 * size_of::<Searched>() + member.name.len())?;
+                    lease.add(2 * size_of::<Text>() + member.name.len())?;
                     let mut head = Vec::new();
                     // An error is left to the search, which first gives what comes before it.
                     let _ = reader
@@ -67,7 +73,7 @@ impl Search<'_> {
                         .take(compressed::HEAD_BYTES as u64)
                         .read_to_end(&mut head);
                     self.check_head(Some(&member.name), &head);
-                    texts.push((member.name.clone(), member.data.clone()));
+                    texts.push(Text { name: member.name.clone(), data: member.data.clone() });
                 }
                 if member.extent.end >= end {
                     break Ok(Some(member));
@@ -77,6 +83,7 @@ impl Search<'_> {
                 return Ok(());
             }
             let Some(last) = last? else { return left_out.map_or(Ok(()), Err) };
+            // A sparse file ends the batch, because its holes are not in the grammar.
             if last.is_file() && !last.is_dense_file() && is_wanted(&last.name) {
                 self.scanner.sink.begin_member(&last.name);
                 let contents = last.contents(reader.part(last.data.clone()));
@@ -107,7 +114,7 @@ impl Search<'_> {
             return Ok(Vec::new());
         };
         let budget = reader.open(frame)?.budget.clone();
-        let room = Room::for_index(&contents, &budget);
+        let room = MemoryPlan::for_index(&contents, &budget);
         let _lease = budget.lease(room)?;
         let in_parallel = reader.environment.threads > 1;
         let reader = Mutex::new(reader);
@@ -145,22 +152,24 @@ impl Search<'_> {
         Ok(())
     }
 
-    fn read_texts(&mut self, reader: &mut Reader, texts: &[Searched]) -> Result<Flow, Error> {
-        let wanted = texts.iter().fold(0u64, |bytes, (_, data)| bytes.saturating_add(data.end - data.start));
+    /// Searches members in order: in the grammar where they are long enough for that to pay, and else by a
+    /// scan.
+    fn read_texts(&mut self, reader: &mut Reader, texts: &[Text]) -> Result<Flow, Error> {
+        let wanted =
+            texts.iter().fold(0u64, |bytes, Text { data, .. }| bytes.saturating_add(data.end - data.start));
         let mut queue = Queue { texts: texts.iter(), rest: None, flow: Flow::GoOn };
         while let Some(start) = queue.next_offset(&mut self.scanner)? {
             let frame = reader.file.frame_at(start)?.ok_or(Error::Cut)?;
             let within = frame.range();
             let is_worth_indexing = wanted >= frame.header.body_bytes * SCANNED_PER_INDEXED_BYTE;
             let has_grammar = is_worth_indexing && !frame.header.is_filtered;
-            let Some(contents) =
-                has_grammar.then(|| reader.open(&frame)?.contents_if_fit()).transpose()?.flatten()
-            else {
+            let contents = if has_grammar { reader.open(&frame)?.contents_if_fit()? } else { None };
+            let Some(contents) = contents else {
                 self.scan(&mut reader.part(queue.take_before(within.end)))?;
                 continue;
             };
             let budget = reader.open(&frame)?.budget.clone();
-            let room = Room::for_index(&contents, &budget);
+            let room = MemoryPlan::for_index(&contents, &budget);
             let indexer = &mut self.indexers[Case::Same as usize];
             let mut search = FrameSearch::new(&contents, room, indexer, &mut self.scanner);
             let mut original = Expanded::new(&contents, &budget, room);
@@ -185,7 +194,7 @@ fn refusal_of(member: &Member, is_wanted: Wanted) -> Option<Error> {
 
 /// The members that are still to be searched.
 struct Queue<'t> {
-    texts: std::slice::Iter<'t, Searched>,
+    texts: std::slice::Iter<'t, Text>,
     /// What is left of the member that has been begun.
     rest: Option<Range<u64>>,
     flow: Flow,
@@ -200,7 +209,7 @@ impl Queue<'_> {
                 None if self.rest.is_some() => return Ok(self.rest.as_ref().map(|rest| rest.start)),
                 None => {}
             }
-            let Some((name, data)) = self.texts.next().filter(|_| self.flow == Flow::GoOn) else {
+            let Some(Text { name, data }) = self.texts.next().filter(|_| self.flow == Flow::GoOn) else {
                 return Ok(None);
             };
             scanner.sink.begin_member(name);

@@ -37,6 +37,6 @@ pub use locale::Encoding;
 pub use members::Wanted;
 pub use pattern::{Extent, Patterns};
 pub use posix::Syntax;
-pub use room::Room;
+pub use room::MemoryPlan;
 pub use scanner::{Flow, Line, Selection, Sink};
 pub use search::{Search, Searcher};

@@ -45,7 +45,7 @@ const WINDOW_PARTS: usize = 4;
 
 /// The memory of one search.
 #[derive(Clone, Copy, Debug)]
-pub struct Room {
+pub struct MemoryPlan {
     /// The bytes for the DFA's cache. The text in memory gets as many.
     pub(super) part: usize,
     /// The bytes that parsing the patterns takes.
@@ -53,7 +53,7 @@ pub struct Room {
     pub(super) max_nfa_bytes: usize,
 }
 
-impl Room {
+impl MemoryPlan {
     pub fn new(patterns: &Patterns, memory: &Allowance) -> Result<Self, Shortfall> {
         let is_utf8 = patterns.encoding == Encoding::Utf8;
         let is_literal = patterns.syntax == Syntax::Fixed && !(is_utf8 && patterns.folds_case);

@@ -10,7 +10,7 @@ use super::frame::{FrameSearch, Indexer};
 use super::matcher::Matcher;
 use super::original::{Expanded, Restored};
 use super::pattern::Patterns;
-use super::room::Room;
+use super::room::MemoryPlan;
 use super::scanner::{Flow, Scanner, Selection, Sink};
 use super::table::Case;
 use crate::format::{Contents, Error, Reader};
@@ -21,7 +21,7 @@ pub struct Searcher {
     matcher: Matcher,
     indexers: [Indexer; 2],
     selection: Selection,
-    room: Room,
+    room: MemoryPlan,
     temp_dir: PathBuf,
 }
 
@@ -30,7 +30,7 @@ impl Searcher {
     pub fn new(
         patterns: &Patterns,
         selection: Selection,
-        room: Room,
+        room: MemoryPlan,
         temp_dir: PathBuf,
     ) -> Result<Self, PatternError> {
         let matcher = Matcher::new(patterns, room.max_nfa_bytes, room.cache_bytes())?;
@@ -111,7 +111,7 @@ impl Search<'_> {
     }
 
     pub(super) fn read_grammar(&mut self, contents: &Contents, budget: &Budget) -> Result<(), Error> {
-        let room = Room::for_index(contents, budget);
+        let room = MemoryPlan::for_index(contents, budget);
         FrameSearch::new(contents, room, &mut self.indexers[Case::Same as usize], &mut self.scanner).search(
             0..contents.text_bytes(),
             &mut Expanded::new(contents, budget, room),
@@ -122,7 +122,7 @@ impl Search<'_> {
     /// Searches a filtered frame. Lines in which the filter has changed nothing, or only the case, are
     /// searched in the grammar. The others are restored and scanned.
     pub(super) fn read_filtered(&mut self, contents: &Contents, budget: &Budget) -> Result<(), Error> {
-        let room = Room::for_index(contents, budget);
+        let room = MemoryPlan::for_index(contents, budget);
         let scanner = &mut self.scanner;
         let mut original = Restored::new(contents, budget, room)?;
         // The search for each case is made when its first lines come, and takes over that case's indexer.

@@ -173,7 +173,8 @@ fn search(searcher: &mut Searcher, frames: &[Frame], texts: &[Range<u64>]) -> Fo
 }
 
 fn searcher(patterns: &Patterns, selection: Selection, part: usize) -> Searcher {
-    let room = Room { part, ..Room::new(patterns, &Budget::new(Mode::Capped, AMPLE).into()).unwrap() };
+    let room =
+        MemoryPlan { part, ..MemoryPlan::new(patterns, &Budget::new(Mode::Capped, AMPLE).into()).unwrap() };
     Searcher::new(patterns, selection, room, std::env::temp_dir()).unwrap()
 }
 

@@ -50,8 +50,13 @@ impl Patterns {
         self.patterns.iter().filter(|_| !searched.has_protein).try_for_each(Pattern::check_bases)
     }
 
-    /// Searches a FASTA file, or each one in a tar.
-    pub fn locate(&self, reader: &mut Reader, sink: Sink) -> Result<Searched, Error> {
+    /// Searches a FASTA file, or each one in a tar whose path is wanted.
+    pub fn locate(
+        &self,
+        reader: &mut Reader,
+        is_wanted: &dyn Fn(&[u8]) -> bool,
+        sink: Sink,
+    ) -> Result<Searched, Error> {
         let query = Query::new(&self.patterns, self.matching, reader.environment.cpu, reader.budget())?;
         let _lease = reader.budget().lease(RecordSearch::heap_bytes(query.longest))?;
         let mut searched = Searched::default();
@@ -67,7 +72,7 @@ impl Patterns {
             }
         };
         if is_tar {
-            let members = FileMembers::of(reader)?;
+            let members = FileMembers::of(reader, is_wanted)?;
             searched.other_members += members.unreadable;
             search_frames(reader, &query, Samples::new(&query, &members.files, 0, &mut searched, sink))?;
             for link in members.links.chunks(1) {

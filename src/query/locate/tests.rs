@@ -49,7 +49,7 @@ fn located(file: &[u8], patterns: &Patterns, threads: usize) -> Vec<Row> {
         ));
         Ok(())
     };
-    patterns.locate(&mut reader, &mut note).unwrap();
+    patterns.locate(&mut reader, &|_| true, &mut note).unwrap();
     rows
 }
 

@@ -14,7 +14,7 @@ use crate::cli::input::Input;
 use crate::cli::messages::{self, name_of};
 use crate::cli::output::{Closing, Output};
 use crate::memory::Shortfall;
-use crate::query::grep::{Flow, Room, Searcher};
+use crate::query::grep::{Flow, MemoryPlan, Searcher};
 use file::{Scope, Trouble};
 use printer::Printer;
 use request::{Report, Target};
@@ -25,7 +25,7 @@ pub fn run(options: &Grep) -> Result<Status> {
     }
     let limits = &options.bounds.limits;
     let report = options.report();
-    let patterns = options.read_patterns(Room::max_pattern_bytes(limits.budget()))?;
+    let patterns = options.read_patterns(MemoryPlan::max_pattern_bytes(limits.budget()))?;
     let hint = explain::grep::hint(options, &patterns);
     let selection = options.selection(hint.is_some());
     // GNU grep reads no file then, and prints no count.
@@ -34,7 +34,7 @@ pub fn run(options: &Grep) -> Result<Status> {
     {
         return Ok(Status::Failed);
     }
-    let room = Room::new(&patterns, &limits.environment().memory)
+    let room = MemoryPlan::new(&patterns, &limits.environment().memory)
         .map_err(|shortfall| name_a_cap(options, shortfall))?;
     let searcher = Searcher::new(&patterns, selection, room, limits.environment().temp_dir.to_path_buf())
         .context("bad pattern")?;
@@ -124,7 +124,7 @@ impl Run<'_> {
         let limits = &self.options.bounds.limits;
         // A glob that lets an archive itself in lets all of its members in.
         let takes_all = self.options.include.is_empty() || *is_included && path.is_some();
-        let is_wanted = &|name: &[u8]| takes_all || self.options.wants_member(name);
+        let is_wanted = &|name: &[u8]| takes_all || self.options.globs().match_member(name);
         let scope = Scope { opens_any_tar: self.options.tar, is_wanted, is_included: *is_included };
         let mut search = self.searcher.start(&mut printer);
         let searched = input.map(|mut input| file::search(&mut input, &mut search, &scope, limits));

@@ -7,11 +7,12 @@ use anyhow::{Context, Result, bail};
 
 use crate::cli::args::Grep;
 use crate::cli::commands::files::files_below;
+use crate::cli::commands::include::Include;
 use crate::cli::explain;
 use crate::cli::input::Input;
 use crate::cli::messages;
 use crate::query::grep::{Encoding, Extent, Patterns, Selection, Syntax};
-use crate::{archive, format, system};
+use crate::{format, system};
 
 /// What is printed of each file.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -96,31 +97,15 @@ impl Grep {
         Ok(Patterns { lines, syntax, extent, encoding, folds_case: matching.ignore_case })
     }
 
-    fn includes(&self, name: &[u8]) -> bool {
-        self.include.iter().any(|glob| system::matches_glob(system::bytes_of(glob), name))
-    }
-
-    /// As in GNU grep, a glob may match all of a path that was given, or what follows any slash in it.
-    fn wants_given(&self, path: &[u8]) -> bool {
-        let mut starts = std::iter::once(0).chain(memchr::memchr_iter(b'/', path).map(|slash| slash + 1));
-        self.include.is_empty() || starts.any(|start| self.includes(&path[start..]))
+    pub(super) fn globs(&self) -> Include<'_> {
+        Include(&self.include)
     }
 
     fn wants_in_folder(&self, path: &Path) -> bool {
         if self.include.is_empty() {
             path.extension().is_some_and(|suffix| suffix == "rp")
         } else {
-            path.file_name().is_some_and(|name| self.includes(system::bytes_of(name)))
-        }
-    }
-
-    /// As under `-r`, a glob matches the file's own name. One with a slash matches as it does a path that was given.
-    pub(super) fn wants_member(&self, name: &[u8]) -> bool {
-        let has_slash = self.include.iter().any(|glob| system::bytes_of(glob).contains(&b'/'));
-        if has_slash {
-            self.wants_given(name)
-        } else {
-            self.includes(archive::parts_of(name).next_back().unwrap_or(name))
+            path.file_name().is_some_and(|name| self.globs().match_name(system::bytes_of(name)))
         }
     }
 
@@ -155,8 +140,9 @@ impl Grep {
 
     fn given_target(&self, path: &Path, is_one_of_many: bool) -> Option<Target> {
         // A file that is missing is reported, wanted or not.
-        let is_included =
-            path == Path::new("-") || self.wants_given(system::bytes_of(path.as_os_str())) || !path.exists();
+        let is_included = path == Path::new("-")
+            || self.globs().match_path(system::bytes_of(path.as_os_str()))
+            || !path.exists();
         let is_opened = is_included || self.has_members(path, true);
         is_opened.then(|| Target { path: path.to_owned(), is_one_of_many, is_included })
     }
