@@ -68,7 +68,7 @@ impl Default for Tactics {
 
 /// How a round found its most frequent bigrams.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
-#[serde(into = "&str")]
+#[serde(rename_all = "kebab-case")]
 pub enum Counting {
     WordPacked,
     Dense,
@@ -79,41 +79,15 @@ pub enum Counting {
     FrequencyTwo,
 }
 
-impl From<Counting> for &str {
-    fn from(counting: Counting) -> Self {
-        match counting {
-            Counting::WordPacked => "word-packed",
-            Counting::Dense => "dense",
-            Counting::MajorityVote => "majority-vote",
-            Counting::Batched => "batched",
-            Counting::Sieved => "sieved",
-            Counting::TieWindow => "tie-window",
-            Counting::FrequencyTwo => "frequency-two",
-        }
-    }
-}
-
 /// How a round played its turns.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
-#[serde(into = "&str")]
+#[serde(rename_all = "kebab-case")]
 pub enum Replacing {
     Stretches,
     Scan,
     Doubling,
     Anchors,
     Sweep,
-}
-
-impl From<Replacing> for &str {
-    fn from(replacing: Replacing) -> Self {
-        match replacing {
-            Replacing::Stretches => "stretches",
-            Replacing::Scan => "scan",
-            Replacing::Doubling => "doubling",
-            Replacing::Anchors => "anchors",
-            Replacing::Sweep => "sweep",
-        }
-    }
 }
 
 /// What one round did, as `stats` shows it.

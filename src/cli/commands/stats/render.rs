@@ -143,8 +143,8 @@ fn chart(rounds: &[Round]) -> Vec<String> {
     for (index, round) in rounds.iter().enumerate() {
         let strategy = format!(
             "{}, {}{}",
-            <&str>::from(round.counting),
-            <&str>::from(round.replacing),
+            serde_json::json!(round.counting).as_str().unwrap_or_default(),
+            serde_json::json!(round.replacing).as_str().unwrap_or_default(),
             if round.text_on_disk {
                 ", on disk"
             } else if round.pieces > 0 {
