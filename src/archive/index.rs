@@ -33,7 +33,7 @@ const PARTS_FOR_RECORDS: u64 = 36;
 
 /// What indexes the records of a file with this name and size, if any is worth it.
 pub fn record_indexer(name: &[u8], size: u64) -> Option<RecordIndexer> {
-    (size >= MIN_INDEXED_FILE_BYTES).then(|| RecordIndexer::new(max_record_bytes(name, size)))
+    (size >= MIN_INDEXED_FILE_BYTES).then(|| RecordIndexer::for_member(max_record_bytes(name, size)))
 }
 
 pub fn max_record_bytes(name: &[u8], size: u64) -> usize {

@@ -11,8 +11,11 @@ use super::{Geometry, Record};
 use crate::varint;
 
 /// From this many bases on, an entry also holds the geometry of its record. That adds about eight bytes, and
-/// saves reading the record whole, which would take longer than opening the file does.
+/// saves reading the record whole.
 const LONG_RECORD_BASES: u64 = 32 << 10;
+/// The same in an archive, where many members are drafts with contigs of every length. Reading this many bases
+/// adds about half to the time of a region.
+const LONG_CONTIG_BASES: u64 = 8 << 10;
 
 /// The hash by which an entry names its record.
 pub fn name_hash(name: &[u8]) -> u16 {
@@ -20,13 +23,19 @@ pub fn name_hash(name: &[u8]) -> u16 {
 }
 
 /// An index that is being written, record by record.
-#[derive(Default)]
 pub struct IndexEncoder {
     pub bytes: Vec<u8>,
+    min_long_bases: u64,
     /// Where the latest header starts.
     offset: u64,
     /// How far that is from the header before it.
     distance: u64,
+}
+
+impl Default for IndexEncoder {
+    fn default() -> Self {
+        Self { bytes: Vec::new(), min_long_bases: LONG_CONTIG_BASES, offset: 0, distance: 0 }
+    }
 }
 
 impl IndexEncoder {
@@ -38,7 +47,7 @@ impl IndexEncoder {
         self.offset += distance;
         self.distance = distance;
         let Geometry { bases, line_bases, line_bytes } = record.geometry;
-        let is_long = bases >= LONG_RECORD_BASES;
+        let is_long = bases >= self.min_long_bases;
         self.bytes.extend(name_hash(&record.name).to_le_bytes());
         let zigzag = (change << 1 ^ change >> 63) as u64;
         varint::push(&mut self.bytes, zigzag << 1 | u64::from(is_long));
@@ -59,8 +68,14 @@ pub struct RecordIndexer {
 }
 
 impl RecordIndexer {
-    /// It also gives up when the index grows beyond `max_bytes`.
+    /// For a frame. It also gives up when the index grows beyond `max_bytes`.
     pub fn new(max_bytes: usize) -> Self {
+        let entries = IndexEncoder { min_long_bases: LONG_RECORD_BASES, ..IndexEncoder::default() };
+        Self { entries: Some(entries), ..Self::for_member(max_bytes) }
+    }
+
+    /// The same for a member of an archive.
+    pub fn for_member(max_bytes: usize) -> Self {
         Self { finder: RecordFinder::default(), entries: Some(IndexEncoder::default()), max_bytes }
     }
 
