@@ -48,6 +48,15 @@ fn stats_gives_the_figures_of_a_known_grammar() {
 }
 
 #[test]
+fn stats_fits_80_columns() {
+    for text in [history(3000, 10), "語\t".repeat(60_000).into_bytes()] {
+        let stats = string(Folder::with_text(&text).repair("stats text").succeeds());
+        let columns = |line: &str| line.chars().count() + line.matches('語').count();
+        assert!(stats.contains("\"...") && stats.lines().all(|line| columns(line) <= 80), "{stats}");
+    }
+}
+
+#[test]
 fn progress_shows_only_on_a_terminal_and_never_goes_back() {
     let folder = Folder::with_text(&noise(1_000_000));
     // A slow reader makes the work long on any machine.

@@ -13,16 +13,14 @@ use crate::grammar::{Phrase, Shape};
 
 /// The chart shows this many rounds, evenly spread, and each that brings a new strategy.
 const CHART_ROWS: usize = 16;
-const BAR_WIDTH: usize = 12;
+/// What the chart's other columns leave of a line.
+const BAR_WIDTH: usize = 8;
+const LINE_WIDTH: usize = 80;
 
+/// The start of a phrase, with backslashes doubled so that they differ from those of escapes.
 fn phrase_text(phrase: &Phrase) -> String {
-    printable(
-        &phrase
-            .start
-            .iter()
-            .flat_map(|&byte| std::iter::repeat_n(byte, 1 + usize::from(byte == b'\\')))
-            .collect::<Vec<_>>(),
-    )
+    let parts: Vec<_> = phrase.start.split(|&byte| byte == b'\\').collect();
+    printable(&parts.join(&br"\\"[..]))
 }
 
 pub fn json(path: &Path, report: &Report, run: Option<&RunReport>) -> Result<String> {
@@ -110,33 +108,51 @@ pub fn text(name: &str, report: &Report, run: Option<&RunReport>) -> String {
     let mut lines = vec![name.to_owned()];
     lines.extend(rows.into_iter().map(|(label, value)| format!("  {label:<14}{value}")));
 
-    if !report.outline.phrases.is_empty() {
-        lines.push(format!(
-            "\nPhrases that save the most\n{:>12} {:>7} {:>10}  text",
-            "saved", "uses", "bytes"
-        ));
-    }
-    lines.extend(report.outline.phrases.iter().map(|phrase| {
-        let text = phrase_text(phrase);
-        let shown: String = text.chars().take(42).collect();
-        let ellipsis =
-            if shown.len() < text.len() || (phrase.start.len() as u64) < phrase.bytes { "..." } else { "" };
-        format!(
-            "{:>12} {:>7} {:>10}  \"{shown}\"{ellipsis}",
-            count(phrase.saving()),
-            count(phrase.uses.into()),
-            count(phrase.bytes)
-        )
-    }));
+    lines.extend(phrase_table(&report.outline.phrases));
     lines.extend(run.into_iter().flat_map(|run| chart(&run.rounds)));
     lines.join("\n") + "\n"
+}
+
+fn phrase_table(phrases: &[Phrase]) -> Vec<String> {
+    if phrases.is_empty() {
+        return Vec::new();
+    }
+    let mut lines =
+        vec![format!("\nPhrases that save the most\n{:>8} {:>7} {:>7}  text", "saved", "uses", "bytes")];
+    for phrase in phrases {
+        let [saved, uses, bytes] = [phrase.saving(), phrase.uses.into(), phrase.bytes].map(short_count);
+        let mut line = format!("{saved:>8} {uses:>7} {bytes:>7}  \"");
+        let text = phrase_text(phrase);
+        let mut width = line.len() + "\"...".len();
+        // A character beyond ASCII may take two columns.
+        let fits = |character: &char| {
+            width += if character.is_ascii() { 1 } else { 2 };
+            width <= LINE_WIDTH
+        };
+        let shown: String = text.chars().take_while(fits).collect();
+        let is_whole = shown == text && phrase.start.len() as u64 == phrase.bytes;
+        line.extend([shown.as_str(), if is_whole { "\"" } else { "\"..." }]);
+        lines.push(line);
+    }
+    lines
+}
+
+/// A count in at most six characters, such as `98,765`, `123k` or `4.56G`.
+fn short_count(count: u64) -> String {
+    if count < 100_000 {
+        return HumanCount(count).to_string();
+    }
+    let thousands = count.ilog10() / 3;
+    let decimals = 2 - count.ilog10() as usize % 3;
+    let unit = char::from(b"kMGTPE"[thousands as usize - 1]);
+    format!("{:.decimals$}{unit}", count as f64 / 1000f64.powi(thousands as i32))
 }
 
 fn chart(rounds: &[Round]) -> Vec<String> {
     let Some(longest) = rounds.iter().map(|round| round.held_length).max() else { return Vec::new() };
     let mut lines = vec![format!(
-        "\nRounds\n{:>5} {:>13} {:>13} {:BAR_WIDTH$} {:>7} {:>10} {:>10}  strategy",
-        "round", "text", "held", "", "table", "top freq.", "memory"
+        "\nRounds\n{:>5} {:>6} {:>6} {:BAR_WIDTH$} {:>9} {:>6}  strategy",
+        "round", "text", "held", "", "top freq.", "memory"
     )];
     let stride = rounds.len().div_ceil(CHART_ROWS);
     let mut seen = Vec::new();
@@ -145,26 +161,19 @@ fn chart(rounds: &[Round]) -> Vec<String> {
             "{}, {}{}",
             serde_json::json!(round.counting).as_str().unwrap_or_default(),
             serde_json::json!(round.replacing).as_str().unwrap_or_default(),
-            if round.text_on_disk {
-                ", on disk"
-            } else if round.pieces > 0 {
-                ", in pieces"
-            } else {
-                ""
-            }
+            if round.text_on_disk { ", on disk" } else { "" }
         );
         if index % stride != 0 && index + 1 != rounds.len() && seen.contains(&strategy) {
             continue;
         }
         lines.push(format!(
-            "{:>5} {:>13} {:>13} {:BAR_WIDTH$} {:>7} {:>10} {:>10}  {strategy}",
+            "{:>5} {:>6} {:>6} {:BAR_WIDTH$} {:>9} {:>6}  {strategy}",
             index + 1,
-            HumanCount(round.text_length as u64).to_string(),
-            HumanCount(round.held_length as u64).to_string(),
+            short_count(round.text_length as u64),
+            short_count(round.held_length as u64),
             "#".repeat((round.held_length * BAR_WIDTH).div_ceil(longest)),
-            HumanCount(round.table_size as u64).to_string(),
-            HumanCount(round.top_frequency).to_string(),
-            BinaryBytes(round.workspace_bytes as u64).to_string(),
+            short_count(round.top_frequency),
+            short_count(round.workspace_bytes as u64),
         ));
         seen.push(strategy);
     }
