@@ -11,6 +11,7 @@ mod fallback;
 mod filter;
 mod golden;
 mod grep;
+mod guide;
 mod locate;
 mod noise;
 mod options;
