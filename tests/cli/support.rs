@@ -132,8 +132,8 @@ impl Folder {
     /// The peak resident memory of a run of `repair`, which must succeed, less the code that a test build has
     /// beyond a release build.
     pub fn peak_kibibytes(&self, arguments: &str) -> usize {
-        /// What a release build takes on a tiny input, nearly all of it mapped code.
-        const RELEASE_IDLE_KIBIBYTES: usize = 6500;
+        /// What a release build takes on the small input below, most of it mapped code.
+        const RELEASE_IDLE_KIBIBYTES: usize = 8400;
         let peak = |arguments: &str| {
             self.shell(&format!("/usr/bin/time -f %M -o peak repair {arguments}")).succeeds();
             string(self.read("peak")).trim().parse::<usize>().unwrap()
