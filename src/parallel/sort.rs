@@ -71,8 +71,7 @@ pub fn partition_in_turn<T: Copy>(items: &mut [T], is_low: impl Fn(&T) -> bool) 
     let mut low = 0;
     for at in 0..items.len() {
         let item = items[at];
-        items[at] = items[low];
-        items[low] = item;
+        items.swap(at, low);
         low += usize::from(is_low(&item));
     }
     low
