@@ -23,8 +23,7 @@ fn collection() -> Vec<u8> {
 fn regions_and_the_index_equal_those_of_samtools() {
     let folder = Folder::with_text(&collection());
     let mut dice = Dice(5);
-    let mut regions =
-        String::from("copy1 short29 one spaced blanks last last:2 a:1-2 {a:1-2}:4-7 copy0:1,000-1.5k");
+    let mut regions = String::from("copy1 short29 one spaced last last:2 a:1-2 {a:1-2}:4-7 copy0:1,000-1.5k");
     regions += " copy2:199900- copy2:-61 short3:290-400 short3:400-500";
     for _ in 0..30 {
         let (name, bases) = [("copy", 199_000), ("short", 290)][dice.below(2)];
@@ -53,6 +52,8 @@ fn regions_and_the_index_equal_those_of_samtools() {
         for (question, answer) in questions.iter().zip(&answers) {
             assert!(folder.repair(&format!("faidx -q text.rp {question}")).succeeds() == *answer, "{form}");
         }
+        // Newer releases of samtools print the blanks within a line in place of bases.
+        assert_eq!(folder.repair("faidx text.rp blanks").succeeds(), b">blanks\nACGTACG\n");
         assert!(folder.pipe("faidx -q - -r regions -n 7", &folder.read("text.rp")).succeeds() == answers[1]);
         assert_eq!(
             string(folder.repair("faidx text.rp").succeeds()),
