@@ -11,7 +11,7 @@ use crate::filter::RESTORER_BYTES;
 use crate::format::Error;
 use crate::format::body::seekable::{Sections, Walker};
 use crate::format::body::{BUFFER_BYTES, Contents, Needs, body_of};
-use crate::format::container::{Container, Digest, Frame, Header, Layout, PAGE_BYTES, Pages, Storage};
+use crate::format::container::{Container, Digest, Frame, Header, Layout, PAGE_BYTES, Pages, Storage, seal};
 use crate::memory::Budget;
 
 /// For the expander and the hungriest of its users, which is the search.
@@ -94,7 +94,18 @@ impl OpenFrame {
     fn load_start(&mut self, sound: Vec<u8>) -> Result<(), Error> {
         self.may_load = false;
         // A frame that is walked needs only the pages that each read touches.
-        let (Some(body), false) = (body_of(self.frame.header.layout), self.can_walk()) else { return Ok(()) };
+        if self.frame.header.layout == Layout::Seekable {
+            if self.file.is_pipe() {
+                let mut bytes = Vec::new();
+                seal(self.frame.header, &mut bytes, Error::Write, |body| {
+                    body.write_all(&sound).map_err(Error::Write)
+                })?;
+                self.file = Container::new(Arc::new(KeptFrame { start: self.frame.start(), bytes }));
+                self.walk()?;
+            }
+            return Ok(());
+        }
+        let Some(body) = body_of(self.frame.header.layout) else { return Ok(()) };
         let contents = body.load(&self.frame.header, sound, &self.budget, &self.environment, &|_| ())?;
         let expansion = contents.unchecked_expansion(&self.budget, 0)?;
         self.adopt(contents);
@@ -128,6 +139,7 @@ impl OpenFrame {
         let header = &self.frame.header;
         if let Some(body) = body_of(header.layout)
             && !matches!(self.text, Text::Loaded(_))
+            && self.damage.is_none()
         {
             let mut bytes = Vec::new();
             match self.read_body(&mut bytes) {
@@ -248,6 +260,22 @@ impl OpenFrame {
 
     pub fn write_all(&mut self, sink: &mut (dyn Write + Send)) -> Result<(), Error> {
         self.write(0..self.frame.header.original.bytes, sink)
+    }
+}
+
+/// What a pipe has given of one frame, at the offset that it had there.
+struct KeptFrame {
+    start: u64,
+    bytes: Vec<u8>,
+}
+
+impl Storage for KeptFrame {
+    fn read_at(&self, into: &mut [u8], offset: u64) -> io::Result<usize> {
+        self.bytes.read_at(into, offset.checked_sub(self.start).ok_or(io::ErrorKind::NotSeekable)?)
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.start + self.bytes.len() as u64)
     }
 }
 

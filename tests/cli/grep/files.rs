@@ -59,6 +59,8 @@ fn a_cut_file_is_searched_as_far_as_it_can_be_restored() {
         ("xz -0", "xz -dc cut", "cut"),
         ("repair --fast", "repair decompress --salvage -c cut", "cut"),
         ("repair --fast", "repair decompress --salvage -c cut", "- < <(cat cut)"),
+        ("repair --seekable", "repair decompress --salvage -c cut", "cut"),
+        ("repair --seekable", "repair decompress --salvage -c cut", "- < <(cat cut)"),
     ];
     for (zip, restore, file) in cases {
         let script = format!("{zip} <text | head -c -999 >cut; {restore} 2>/dev/null | grep -n eb");
