@@ -95,5 +95,6 @@ fn what_cannot_be_read_need_not_stop_the_job() {
         "repair add -qf --ignore-failed-read old.rp site/a.tmp other; repair unpack -c old.rp",
     );
     assert_eq!(run.succeeds(), b"a.tmp\nf\n");
+    folder.repair("add --ignore-failed-read old.rp -C unmounted .").fails(1, "unmounted: No such file");
     folder.shell("chmod 700 site/cache").succeeds();
 }

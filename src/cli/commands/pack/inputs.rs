@@ -1,6 +1,7 @@
 //! What the user gives to `pack` and `add`: paths, a list of paths, and standard input.
 
 use std::fs;
+use std::io::Read;
 use std::path::Path;
 use std::time::{SystemTime, UNIX_EPOCH};
 
@@ -13,8 +14,9 @@ use crate::archive::{
 use crate::cli::args::Packing;
 use crate::cli::input::Input;
 use crate::cli::list_file::ListFile;
-use crate::system::{self, FileId, User};
-use crate::unzip::{Unzipped, Zip};
+use crate::cli::messages::name_of;
+use crate::system::{self, FileId, Folder, User};
+use crate::unzip::{self, Unzipped, Zip};
 
 /// What can be read only once is kept, so the inputs can be listed again.
 pub struct Inputs<'a> {
@@ -27,6 +29,13 @@ pub struct Inputs<'a> {
 
 impl<'a> Inputs<'a> {
     pub fn new(packing: &'a Packing) -> Result<Self> {
+        // A folder that is not mounted must not give an empty snapshot, even if failed reads are ignored.
+        let directories = packing.paths.named.iter().map(|named| &named.directory);
+        for directory in directories.chain([&packing.paths.last_directory]) {
+            if !directory.as_os_str().is_empty() {
+                Folder::WORKING.open_folder(directory, true).with_context(|| name_of(directory))?;
+            }
+        }
         let max_bytes = packing.writing.build.limits.budget().free() / 2;
         let list = packing.files_from.as_ref().map(|path| ListFile::read(path, max_bytes)).transpose()?;
         let options = PackOptions {
@@ -100,13 +109,13 @@ impl<'a> Inputs<'a> {
         stdin.watch(false)?;
         let shown = Path::new("standard input");
         let unreadable = |error| writer.explain(WriteError::of_reading(shown, error));
-        let spool = |bytes: &mut dyn std::io::Read| {
+        let spool = |bytes: &mut dyn Read| {
             Spool::whole(bytes, shown, &limits.environment().temp_dir).map_err(|error| writer.explain(error))
         };
         let unzipped_name = archive::unzipped_name(name).filter(|_| self.options.unzips);
         let mut zip = None;
         if unzipped_name.is_some() {
-            let head = stdin.peek(crate::unzip::HEAD_BYTES).map_err(unreadable)?;
+            let head = stdin.peek(unzip::HEAD_BYTES).map_err(unreadable)?;
             zip = Zip::of_named(head, system::path_of(name)).map_err(unreadable)?;
         }
         let contents = match zip {
