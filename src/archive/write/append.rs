@@ -84,11 +84,9 @@ impl Concatenation<'_> {
         };
         let len = file.reader.read(into)?;
         let bytes = &into[..len];
-        if !file.has_given_bytes
-            && begins_fasta(bytes)
-            && !matches!(self.last_byte, None | Some(b'\n'))
-            && bytes[0] != b'\n'
-        {
+        let joins_lines =
+            !matches!(self.last_byte, None | Some(b'\n')) && !matches!(bytes, [b'\r' | b'\n', ..]);
+        if !file.has_given_bytes && joins_lines && begins_fasta(bytes) {
             (self.notify)(path, Notice::JoinsRecords);
         }
         file.has_given_bytes = true;
