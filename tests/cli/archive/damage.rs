@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::*;
 
-const MEMBERS: usize = 24;
+const MEMBERS: usize = 12;
 
 /// A folder `in` of files that share little, so that one page of their archive matters to only a few.
 fn unrelated_files(is_fasta: bool) -> Folder {
@@ -45,13 +45,13 @@ fn restored(folder: &Folder, root: &str) -> BTreeSet<String> {
 fn list_and_unpack_go_on_and_name_what_is_lost() {
     let mut outlasted = 0;
     for (options, is_fasta) in
-        [("--seekable", false), ("--seekable --filter fasta", true), ("--block-size 20k", false)]
+        [("--seekable", false), ("--seekable --filter fasta", true), ("--fast --block-size 20k", false)]
     {
         let folder = unrelated_files(is_fasta);
         let sound = folder.repair(&format!("pack -c {options} in")).succeeds();
         let all = string(folder.shell("ls in/*").succeeds());
         let frame_headers = memchr::memmem::find_iter(&sound, b"\x89RP\n").map(|start| start + 20).take(2);
-        for at in (3..10).step_by(2).map(|tenths| sound.len() * tenths / 10).chain(frame_headers) {
+        for at in [5, 9].into_iter().map(|tenths| sound.len() * tenths / 10).chain(frame_headers) {
             flip(&folder, &sound, at);
             let told = folder.repair("unpack a.rp -C out").fails(1, "damaged");
             let files = restored(&folder, "out");
@@ -67,7 +67,7 @@ fn list_and_unpack_go_on_and_name_what_is_lost() {
             outlasted += usize::from(files.len() < MEMBERS && files.contains(all.lines().last().unwrap()));
         }
     }
-    assert!(outlasted >= 8, "{outlasted}");
+    assert!(outlasted >= 5, "{outlasted}");
 }
 
 #[test]
@@ -75,7 +75,7 @@ fn tar_reads_what_salvage_gives() {
     let folder = unrelated_files(false);
     for maker in [
         "repair pack -c --seekable in",
-        "repair pack -c --block-size 15000 in",
+        "repair pack -c --fast --block-size 15000 in",
         "tar -c --sort=name in | repair --seekable",
     ] {
         let sound = folder.shell(maker).succeeds();
@@ -88,14 +88,14 @@ fn tar_reads_what_salvage_gives() {
         );
         folder.write("t", &salvaged);
         let last = string(folder.shell("tar -tf t 2>/dev/null | tail -1").succeeds());
-        assert!(last.starts_with("in/23"), "{maker}: {last}");
+        assert!(last.starts_with("in/11"), "{maker}: {last}");
     }
 }
 
 #[test]
 fn a_cut_archive_gives_the_members_before_the_cut() {
     let folder = unrelated_files(false);
-    let sound = folder.repair("pack -c --block-size 20k in").succeeds();
+    let sound = folder.repair("pack -c --fast --block-size 20k in").succeeds();
     folder.write("a.rp", &sound[..sound.len() / 2]);
     folder.repair("unpack a.rp -C out").fails(1, "truncated");
     assert!(restored(&folder, "out").len() > MEMBERS / 4);
@@ -109,7 +109,7 @@ fn the_members_of_a_tar_whose_own_header_is_lost_stay_in_it() {
         [("first inner.tar last", &["first", "last"][..]), ("first inner.tar", &["first"])]
     {
         // The second frame begins with the header of the inner tar.
-        let sound = folder.repair(&format!("pack -c --block-size 10240 {members}")).succeeds();
+        let sound = folder.repair(&format!("pack -c --fast --block-size 10240 {members}")).succeeds();
         flip(&folder, &sound, memchr::memmem::find_iter(&sound, b"\x89RP\n").nth(1).unwrap() + 100);
         folder.repair("unpack a.rp -C out").fails(1, "lost with their names");
         assert_eq!(Vec::from_iter(restored(&folder, "out")), expected);

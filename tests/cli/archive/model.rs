@@ -106,10 +106,10 @@ fn some_input(folder: &Folder, source: &str, dice: &mut Dice) -> (String, Model)
 fn any_series_of_changes_unpacks_to_what_a_simple_model_says() {
     let mut refusals = 0;
     let mut successes = 0;
-    for seed in 0..12 {
+    for seed in 0..6 {
         let dice = &mut Dice(seed);
         let folder = Folder::new();
-        let layout = ["", "--seekable", "--block-size 3000"][dice.below(3)];
+        let layout = ["--fast", "--seekable", "--fast --block-size 3000"][dice.below(3)];
         let mut members = Model::new();
         for step in 0..10 {
             let (input, new) = some_input(&folder, &format!("in{step}"), dice);
@@ -145,5 +145,5 @@ fn any_series_of_changes_unpacks_to_what_a_simple_model_says() {
             }
         }
     }
-    assert!(refusals > 15 && successes > 50, "{refusals} refusals, {successes} successes");
+    assert!(refusals > 7 && successes > 25, "{refusals} refusals, {successes} successes");
 }

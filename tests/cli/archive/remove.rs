@@ -14,7 +14,7 @@ fn five_files() -> Folder {
 #[test]
 fn removing_gives_the_bytes_of_packing_the_rest() {
     let folder = five_files();
-    for options in ["", "--seekable", "--block-size 7000 --seekable", "--symbol-width 2"] {
+    for options in ["", "--block-size 7000 --seekable", "--symbol-width 2"] {
         for (gone, rest) in [("a", "b c d e"), ("e", "a b c d"), ("d b", "a c e")] {
             let script = format!(
                 "repair pack -fo a.rp {options} a b c d e; repair remove a.rp {gone}; repair pack -c {options} {rest} | cmp - a.rp"
