@@ -3,16 +3,19 @@
 use std::io::{self, Read, Write};
 use std::path::Path;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 
-use super::{read_rp, transfer};
+use super::reading::{Grammars, read_rp, with_reader};
+use super::transfer;
 use crate::archive;
 use crate::cli::args::{Decompress, Test};
+use crate::cli::explain::{self, Failure};
 use crate::cli::input::Input;
 use crate::cli::messages;
 use crate::cli::output::{Closing, Output};
 use crate::format::{self, Gaps, Loss, Lost, Reader};
 
+/// A plain file is passed on in parts of this size, which is what a pipe holds.
 const COPY_BYTES: usize = 64 << 10;
 
 pub fn run(path: &Path, arguments: &Decompress) -> Result<()> {
@@ -43,9 +46,15 @@ pub fn run(path: &Path, arguments: &Decompress) -> Result<()> {
     }
     let shows_progress = !options.talk.quiet && output.is_file();
     let name = output.name.clone();
-    let (read, written) =
-        read_rp(&mut input, limits, shows_progress, &name, |reader| restore(reader, &mut output))
-            .map_err(point_to_salvage)?;
+    let restored = with_reader(&mut input, limits, shows_progress, Grammars::One, |reader| {
+        Ok(restore(reader, &mut output)?)
+    });
+    let (read, written) = restored.map_err(|failure| match failure {
+        Failure::Format(error) if error.is_damage() => {
+            anyhow!("{}: {error}; `repair decompress --salvage` restores what is left", input.name)
+        }
+        failure => explain::reading(failure, limits, &input.name, &name),
+    })?;
     transfer::close(&input, output, options)?;
     messages::summarise(options.talk, &input.name, read, written);
     Ok(())
@@ -63,14 +72,6 @@ fn pass_through(input: &mut Input, mut output: Output) -> Result<()> {
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
             Err(error) => return Err(error).context(input.name.clone()),
         }
-    }
-}
-
-fn point_to_salvage(error: anyhow::Error) -> anyhow::Error {
-    if error.downcast_ref().is_some_and(format::Error::is_damage) {
-        anyhow::anyhow!("{error:#}; `repair decompress --salvage` restores what is left")
-    } else {
-        error
     }
 }
 
