@@ -24,14 +24,16 @@ pub struct Input {
     file: File,
     /// Where a regular file stood when it was opened. Standard input may have been read in part.
     start: u64,
+    /// Set by the first call of [`Self::watch`].
     watch: OnceLock<Arc<Watch>>,
     /// Bytes that were looked at and are still to be read.
     peeked: Vec<u8>,
-    /// The first few bytes that were read.
+    /// The first few bytes that were read, which tell afterwards whether a stream was zipped.
     head: Vec<u8>,
 }
 
 impl Input {
+    /// `-` is standard input.
     pub fn open(path: &Path) -> Result<Self> {
         let path = (path.as_os_str() != "-").then_some(path);
         let name = path.map_or("standard input".into(), name_of);
@@ -58,7 +60,7 @@ impl Input {
         })
     }
 
-    /// Opens a file that should be a `.rp` file, which nobody types.
+    /// Opens a file that should be a `.rp` file. A terminal is refused, since nobody can type one.
     pub fn open_compressed(path: &Path) -> Result<Self> {
         let input = Self::open(path)?;
         ensure!(
@@ -77,10 +79,13 @@ impl Input {
 
     /// The bytes from a regular file's position to the end that it stated when it was opened.
     fn left_in_file(&self) -> Option<u64> {
-        let position = self.metadata.is_file().then(|| (&self.file).stream_position().ok()).flatten()?;
-        self.metadata.len().checked_sub(position)
+        if !self.metadata.is_file() {
+            return None;
+        }
+        self.metadata.len().checked_sub((&self.file).stream_position().ok()?)
     }
 
+    /// Reads past what was peeked at, and not beyond the end that a regular file had when it was opened.
     fn read_file(&self, into: &mut [u8]) -> io::Result<usize> {
         let mut file = Blocking(&self.file);
         match self.left_in_file() {
@@ -130,7 +135,7 @@ impl Input {
         self.peek(unzip::HEAD_BYTES).map(Zip::of).context(self.name.clone())
     }
 
-    /// The same under `--unzip`.
+    /// The same under `--unzip`, where a file that only has the name of a zipped one is an error.
     pub fn zip_to_open(&mut self) -> Result<Option<Zip>> {
         let path = self.path.clone().unwrap_or_default();
         self.peek(unzip::HEAD_BYTES).and_then(|head| Zip::of_named(head, &path)).context(self.name.clone())
@@ -138,8 +143,10 @@ impl Input {
 
     /// The room that unzipping takes at first. Nothing may have been read yet.
     pub fn unzipping_room(&mut self, zip: Zip) -> io::Result<usize> {
-        // More than any format has before it names its window. Only zstd can put filler there.
-        let start = self.peek(2 << 10)?;
+        // More than any format has before it states its window. Only zstd can put skippable frames there.
+        const HEADER_BYTES: usize = 2 << 10;
+        let start = self.peek(HEADER_BYTES)?;
+        // Where that does not tell, any room above 0 has a share of the budget set aside.
         Ok(unzip::room_for(start, zip).unwrap_or(1))
     }
 
@@ -152,7 +159,7 @@ impl Input {
         self.path.as_ref().and_then(|path| path.extension()).is_some_and(|extension| extension == "rp")
     }
 
-    /// By its name or by its header, so that a cut `.rp` file is not taken for plain text.
+    /// Whether it should be a `.rp` file, by its name or by its header, so that a cut `.rp` file is not taken for plain text.
     pub fn is_meant_as_rp(&mut self) -> Result<bool> {
         Ok(self.has_rp_suffix()
             || self.peek(format::HEADER_BYTES).map(format::is_rp).context(self.name.clone())?)
@@ -166,10 +173,12 @@ impl Input {
         Ok(self.peek(1)?.is_empty())
     }
 
+    /// Whether a read would return at once, after waiting for that no longer than `patience`.
     pub fn is_ready(&self, patience: Duration) -> io::Result<bool> {
         Ok(self.metadata.is_file() || !self.peeked.is_empty() || system::is_readable(&self.file, patience)?)
     }
 
+    /// The error for a file whose bytes are no longer those that were read.
     pub fn changed(&self) -> anyhow::Error {
         anyhow::anyhow!("{}: {}", self.name, system::CHANGED)
     }
@@ -191,6 +200,7 @@ impl Input {
 
     /// Fails if the bytes that the file had when it was opened are known to have changed.
     pub fn ensure_unchanged(&self) -> Result<()> {
+        // Without a watch, only the size and the time can tell. Growth is taken for an append.
         let by_time = |now: Metadata| {
             now.len() > self.metadata.len()
                 || (now.len(), now.modified().ok()) == (self.metadata.len(), self.metadata.modified().ok())
@@ -209,7 +219,7 @@ impl Input {
         self.watch.get().map_or(Ok(true), |watch| watch.holds(&whole))
     }
 
-    /// Words the verdict of a comparison with this file.
+    /// Turns the result of a comparison with this file into an error, unless the file is unchanged.
     pub fn ensure(&self, is_unchanged: io::Result<bool>) -> Result<()> {
         if is_unchanged.context(self.name.clone())? { Ok(()) } else { Err(self.changed()) }
     }
@@ -223,10 +233,10 @@ impl Input {
         self.metadata.is_file() && self.file.metadata().is_ok_and(|now| now.len() > self.metadata.len())
     }
 
-    /// What a named regular file hands on to its output.
+    /// The permissions and times for its output to take over. Only a regular file with a name has them.
     pub fn attributes(&self) -> Option<&Metadata> {
-        (self.path.as_deref().is_some_and(|path| !system::names_descriptor(path)) && self.metadata.is_file())
-            .then_some(&self.metadata)
+        let has_name = self.path.as_deref().is_some_and(|path| !system::names_descriptor(path));
+        (has_name && self.metadata.is_file()).then_some(&self.metadata)
     }
 
     /// Another handle on the file, and its times from before it was read.
@@ -263,6 +273,7 @@ impl Input {
     }
 }
 
+/// The warning for a file that had `len` bytes when it was opened, and has more now.
 pub fn growth_beyond(len: u64) -> String {
     format!("the file grew while it was read; only its first {len} bytes were taken")
 }

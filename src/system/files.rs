@@ -60,7 +60,8 @@ pub fn is_readable(stream: impl AsFd, patience: Duration) -> io::Result<bool> {
     Ok(rustix::io::retry_on_intr(|| poll(&mut [PollFd::new(&stream, PollFlags::IN)], patience.as_ref()))? > 0)
 }
 
-/// Waits for a stream that another process has made non-blocking. The flag is shared, so it stays set.
+/// Reads and writes that wait, on a stream that another process has made non-blocking. Clearing that flag would
+/// clear it for the other process too.
 pub struct Blocking<S>(pub S);
 
 impl<S: AsFd> Blocking<S> {
@@ -138,9 +139,8 @@ pub fn is_same_file(a: &Metadata, b: &Metadata) -> bool {
 
 /// Whether neither a file's contents nor its attributes show a change.
 pub fn is_untouched(before: &Metadata, after: &Metadata) -> bool {
-    let state =
-        |file: &Metadata| (file.len(), file.mtime(), file.mtime_nsec(), file.ctime(), file.ctime_nsec());
-    state(before) == state(after)
+    let times = |file: &Metadata| [file.mtime(), file.mtime_nsec(), file.ctime(), file.ctime_nsec()];
+    before.len() == after.len() && times(before) == times(after)
 }
 
 /// What is said of a file whose bytes are no longer those that were read.

@@ -8,7 +8,7 @@ use std::path::Path;
 
 use super::is_same_file;
 
-/// As many as Linux follows.
+/// The most symbolic links that are followed in a row. Linux gives up after as many.
 const MAX_LINKS: usize = 40;
 
 pub fn bytes_of(text: &OsStr) -> &[u8] {

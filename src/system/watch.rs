@@ -23,17 +23,23 @@ const BUFFER_BYTES: usize = 64 << 10;
 /// The lengths and XXH3 checksums of consecutive parts of a file, in little memory however many they are.
 #[derive(Default)]
 pub struct Checksums {
-    /// Each length, and how many parts in a row have it.
-    lengths: Vec<(u64, u64)>,
-    /// Of the parts' checksums.
+    lengths: Vec<EqualParts>,
+    /// A hash of the parts' checksums.
     hash: XxHash3_64,
+}
+
+/// So many parts in a row that have one length.
+#[derive(PartialEq, Eq)]
+struct EqualParts {
+    len: u64,
+    count: u64,
 }
 
 impl Checksums {
     pub fn push(&mut self, len: u64, checksum: u64) {
         match self.lengths.last_mut() {
-            Some((last, count)) if *last == len => *count += 1,
-            _ => self.lengths.push((len, 1)),
+            Some(last) if last.len == len => last.count += 1,
+            _ => self.lengths.push(EqualParts { len, count: 1 }),
         }
         self.hash.write_u64(checksum);
     }
@@ -55,7 +61,9 @@ impl Checksums {
 /// The bytes that a regular file had to give when it was opened. What is appended later is not among them.
 pub struct Watch {
     file: File,
+    /// From when it was opened.
     opened: Metadata,
+    /// The watched bytes.
     range: Range<u64>,
     /// What the bytes were before any work on them began.
     baseline: Option<Checksums>,
@@ -102,6 +110,7 @@ impl Watch {
         BufReader::with_capacity(BUFFER_BYTES, file.take(self.range.end - self.range.start))
     }
 
+    /// A sink that compares what it is given with the watched bytes.
     pub fn comparison(&self) -> Comparison<impl BufRead> {
         Comparison { expected: self.reader(), differs: false }
     }
@@ -125,8 +134,10 @@ impl Watch {
     fn matches(&self, expected: &Checksums) -> io::Result<bool> {
         let mut reader = self.reader();
         let mut found = Checksums::default();
-        for &(len, count) in &expected.lengths {
-            (0..count).try_for_each(|_| found.push_from(&mut reader, len))?;
+        for parts in &expected.lengths {
+            for _ in 0..parts.count {
+                found.push_from(&mut reader, parts.len)?;
+            }
         }
         Ok(found.lengths == expected.lengths && found.hash.finish() == expected.hash.finish())
     }
@@ -146,7 +157,10 @@ impl Read for CheckedReader {
         let mut file = ReadAt { file: &watch.file, offset: self.position };
         let len = match watch.range.end.saturating_sub(self.position) {
             // More bytes here are either appended, or belong to a file that does not know its size.
-            0 => Some(file.read(into)?).filter(|&len| len > 0 && !watch.has_grown()).unwrap_or(0),
+            0 => match file.read(into)? {
+                1.. if watch.has_grown() => 0,
+                len => len,
+            },
             left => file.take(left).read(into).inspect(|&len| hash.write(&into[..len]))?,
         };
         self.position += len as u64;

@@ -7,7 +7,7 @@ use std::fs::{self, File, FileTimes};
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::Path;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 
 use super::input::Input;
 use super::messages::name_of;
@@ -16,15 +16,19 @@ use crate::system::{self, Folder, SparseWriter};
 pub use staged::{Staged, TEMPORARY_PREFIX};
 pub use tally::Tally;
 
+/// Large enough to hide the cost of a system call for short lines. Larger writes pass the buffer by.
 const BUFFER_BYTES: usize = 32 << 10;
 
-/// What an output is closed with, beside its contents.
+/// What is done to a new file when it is closed.
 #[derive(Clone, Copy, Default)]
 pub struct Closing {
+    /// Whether it gets the times of its source.
     pub keeps_times: bool,
+    /// Whether it is made to survive a crash, as it must before its source is removed.
     pub syncs: bool,
 }
 
+/// A new file that gets its name only once it is whole, or else a stream or a device.
 pub struct Output {
     /// As messages show it.
     pub name: String,
@@ -33,7 +37,7 @@ pub struct Output {
     source: Option<(File, FileTimes)>,
 }
 
-/// What lies under the buffer.
+/// Where the buffer is flushed to.
 struct Destination {
     file: SparseWriter,
     /// Absent for a stream or a device, which is written to directly.
@@ -52,20 +56,13 @@ pub struct Sealed {
 
 impl Output {
     /// Opens `path`, or else standard output. Nothing that exists is touched before [`Self::close`].
+    /// The output may be none of the `inputs`, and a new file gets the permissions of the first.
     pub fn create(path: Option<&Path>, force: bool, inputs: &[&Input]) -> Result<Self> {
         let name = path.map_or("standard output".into(), name_of);
-        let stdout = system::stdout().and_then(|file| Ok((file.metadata()?, file)));
-        let (existing, file) = match (path.map(|path| (path, fs::metadata(path).ok())), stdout) {
-            (None, stdout) => {
-                stdout.map(|(metadata, file)| (Some(metadata), Some(file))).context(name.clone())?
-            }
-            // Standard output may be a socket, which cannot be opened by its name.
-            (Some((path, Some(target))), Ok((metadata, file)))
-                if system::names_descriptor(path) && system::is_same_file(&target, &metadata) =>
-            {
-                (Some(metadata), Some(file))
-            }
-            (Some((_, target)), _) => (target, None),
+        let stdout = system::stdout().and_then(|file| file.metadata()).ok();
+        let existing = match path {
+            Some(path) => fs::metadata(path).ok(),
+            None => stdout.clone(),
         };
         if let Some(existing) = &existing {
             let is_input = existing.is_file()
@@ -73,13 +70,16 @@ impl Output {
             ensure!(!is_input, "{name}: the output is the input itself; name another with -o");
             ensure!(!existing.is_dir(), "{name}: is a directory; -o needs the name of a file");
         }
-        let file = match (file, path) {
-            (Some(file), _) => Ok(file),
-            (None, Some(path)) if system::names_descriptor(path) => File::options().append(true).open(path),
-            (None, Some(path)) if existing.is_some_and(|existing| !existing.is_file()) => {
+        let is_stdout = matches!((&existing, &stdout), (Some(existing), Some(stdout)) if system::is_same_file(existing, stdout));
+        let file = match path {
+            None => system::stdout(),
+            // Standard output may be a socket, which cannot be opened by its name.
+            Some(path) if system::names_descriptor(path) && is_stdout => system::stdout(),
+            Some(path) if system::names_descriptor(path) => File::options().append(true).open(path),
+            Some(path) if existing.is_some_and(|existing| !existing.is_file()) => {
                 File::options().write(true).open(path)
             }
-            (None, Some(path)) if force || path.symlink_metadata().is_err() => {
+            Some(path) if force || path.symlink_metadata().is_err() => {
                 refuse_impossible_name(path).context(name.clone())?;
                 let output = Self::stage(path, force, inputs.first().copied())?;
                 if inputs.iter().any(|input| !input.metadata.is_file()) {
@@ -87,7 +87,7 @@ impl Output {
                 }
                 return Ok(output);
             }
-            (None, _) => bail!(already_exists(&name)),
+            Some(_) => return Err(already_exists(&name)),
         };
         Ok(Self::new(file.context(name.clone())?, name, None, None))
     }
@@ -96,8 +96,12 @@ impl Output {
     /// it checks nothing, so it can replace the source itself.
     pub fn stage(path: &Path, overwrites: bool, source: Option<&Input>) -> Result<Self> {
         let name = name_of(path);
-        let source = source.filter(|source| source.attributes().is_some()).map(Input::file_and_times);
-        let source = source.transpose().context(name.clone())?;
+        let source = match source {
+            Some(input) if input.attributes().is_some() => {
+                Some(input.file_and_times().context(name.clone())?)
+            }
+            _ => None,
+        };
         let (file, staged) =
             Staged::create(&Folder::WORKING, path, overwrites, source.is_some()).context(name.clone())?;
         Ok(Self::new(file, name, Some(staged), source))
@@ -112,7 +116,7 @@ impl Output {
         Self::create(None, false, &[])
     }
 
-    /// Binary data would garble a terminal.
+    /// Fails on a terminal unless `force` is given, since binary data would garble it.
     pub fn refuse_terminal(&self, force: bool) -> Result<()> {
         let is_refused = !force && self.is_terminal();
         ensure!(
@@ -134,38 +138,46 @@ impl Output {
 
     /// From now on, a new file that does not get its name is kept under another, as far as it is finished.
     pub fn keep_what_is_finished(&self) -> Result<()> {
-        let Destination { file, staged } = self.writer.get_ref();
-        staged
-            .iter()
-            .try_for_each(|staged| staged.keep_what_is_finished(file.file()))
-            .context(self.name.clone())
+        if let Destination { file, staged: Some(staged) } = self.writer.get_ref() {
+            staged.keep_what_is_finished(file.file()).context(self.name.clone())?;
+        }
+        Ok(())
     }
 
-    /// Hands on a whole frame, which is then among what is finished.
+    /// Flushes a whole frame, which from now on is kept if the rest fails.
     pub fn finish_frame(&mut self, header: &Header) -> io::Result<()> {
         self.flush()?;
-        self.writer.get_ref().staged.iter().try_for_each(|staged| staged.mark_frames_finished(header))
+        match &self.writer.get_ref().staged {
+            Some(staged) => staged.mark_frames_finished(header),
+            None => Ok(()),
+        }
     }
 
     pub fn close(self, closing: Closing) -> Result<()> {
         self.seal(closing)?.publish()
     }
 
-    /// The first half of [`Self::close`]: all that can go wrong with the contents.
+    /// The first half of [`Self::close`]: the contents are flushed, synced if that is wanted, and closed.
     pub fn seal(mut self, closing: Closing) -> Result<Sealed> {
         self.flush().context(self.name.clone())?;
         let (Destination { file, staged }, _) = self.writer.into_parts();
-        staged.iter().for_each(Staged::mark_all_finished);
+        if let Some(staged) = &staged {
+            staged.mark_all_finished();
+        }
         let file = file.into_file();
         let mut times_error = None;
         if let Some((source, times)) = self.source {
             // The times come first, because only the owner may set them.
-            times_error = closing.keeps_times.then(|| file.set_times(times).err()).flatten();
+            if closing.keeps_times {
+                times_error = file.set_times(times).err();
+            }
             system::copy_access(&source, &file);
         }
-        let synced = (closing.syncs && staged.is_some())
-            .then(|| system::sync_file(&file).and_then(|()| file.try_clone()));
-        let synced = synced.transpose().context(self.name.clone())?;
+        let mut synced = None;
+        if closing.syncs && staged.is_some() {
+            synced =
+                Some(system::sync_file(&file).and_then(|()| file.try_clone()).context(self.name.clone())?);
+        }
         system::close(file).context(self.name.clone())?;
         Ok(Sealed { name: self.name, staged, synced, times_error })
     }
@@ -179,11 +191,14 @@ impl Sealed {
             io::ErrorKind::AlreadyExists => already_exists(&self.name),
             _ => anyhow!(error).context(self.name.clone()),
         })?;
-        self.synced.map_or(Ok(()), |file| system::sync_folder(staged.folder(), &file)).context(self.name)
+        if let Some(file) = &self.synced {
+            system::sync_folder(staged.folder(), file).context(self.name)?;
+        }
+        Ok(())
     }
 }
 
-/// Finds out before any input is used up what the last step, the renaming, would fail on.
+/// Refuses a name that the final rename would fail on, before any input is used up.
 fn refuse_impossible_name(path: &Path) -> Result<()> {
     let last_part = system::bytes_of(path.as_os_str()).rsplit(|&byte| byte == b'/').next();
     ensure!(!matches!(last_part, Some(b"" | b"." | b"..")), "names a directory; -o needs the name of a file");

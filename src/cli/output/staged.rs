@@ -27,6 +27,7 @@ struct Temporary {
     /// What all paths are relative to.
     base: Folder,
     path: CString,
+    /// Set if the file is worth keeping even when it is unfinished.
     rescue: OnceLock<Rescue>,
 }
 
@@ -80,13 +81,19 @@ impl Temporary {
     }
 }
 
+/// What a fatal signal runs.
 fn abandon_all() {
-    UNFINISHED.with_last(|slots| slots.iter().flatten().for_each(|temporary| temporary.abandon()));
+    UNFINISHED.with_last(|slots| {
+        for temporary in slots.iter().flatten() {
+            temporary.abandon();
+        }
+    });
 }
 
 /// A temporary file beside its target. Dropping it, or a signal, abandons the file.
 pub struct Staged {
     temporary: Arc<Temporary>,
+    /// The random part of its name, which the names that it may be kept under have too.
     tag: String,
     target: PathBuf,
     overwrites: bool,
@@ -132,10 +139,14 @@ impl Staged {
         Ok(())
     }
 
+    /// A name beside the target, such as `log.partial-Xq3v9LkA.rp`. `what` is the subject of its message.
     fn recovery_path(&self, label: &str, extension: Option<&OsStr>, what: &str) -> io::Result<RecoveryPath> {
         let mut name = self.target.file_stem().unwrap_or_default().to_owned();
         name.push(format!(".{label}-{}", self.tag));
-        name.extend(extension.into_iter().flat_map(|extension| [".".as_ref(), extension]));
+        if let Some(extension) = extension {
+            name.push(".");
+            name.push(extension);
+        }
         let path = self.target.with_file_name(name);
         let message = |path: &Path| format!("repair: {what} kept in {}\n", name_of(path));
         Ok(RecoveryPath {
@@ -145,7 +156,7 @@ impl Staged {
         })
     }
 
-    /// Runs a write to the file, which must not allocate. A rescue does not cut the file in the middle of it.
+    /// Runs a write to the file, which must not allocate. A signal handler that cuts the file waits until it is done.
     pub fn write<T>(&self, write: impl FnOnce() -> T) -> T {
         if self.temporary.rescue.get().is_some() { UNFINISHED.with(|_| write()) } else { write() }
     }

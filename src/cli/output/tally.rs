@@ -11,10 +11,12 @@ use crate::system::Checksums;
 /// An output, and what has gone into it.
 pub struct Tally {
     pub output: Output,
+    /// Of the original, frame by frame, to compare with the source afterwards.
     pub frames: Checksums,
     last: Option<Header>,
-    /// Bytes of the original, and of the frames.
+    /// Bytes of the original.
     pub read: u64,
+    /// Bytes of the frames.
     pub written: u64,
 }
 
