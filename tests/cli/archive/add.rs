@@ -20,7 +20,7 @@ fn adding_gives_the_bytes_of_packing_all_at_once() {
     {
         let script = format!(
             "repair pack -fo all.rp {options} a b c d e; repair pack -fo grown.rp {options} a b
-            repair add grown.rp c; repair add -m 10M grown.rp d e; cmp all.rp grown.rp
+            repair add grown.rp c; repair add -m 16M grown.rp d e; cmp all.rp grown.rp
             cat a b c d e | repair {options} >all.rp; cat a b | repair {options} >grown.rp
             repair add grown.rp c; gzip <e | repair add --unzip grown.rp d -; cmp all.rp grown.rp"
         );

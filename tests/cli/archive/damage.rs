@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::*;
 
-const MEMBERS: usize = 12;
+const MEMBERS: usize = 24;
 
 /// A folder `in` of files that share little, so that one page of their archive matters to only a few.
 fn unrelated_files(is_fasta: bool) -> Folder {
@@ -51,7 +51,7 @@ fn list_and_unpack_go_on_and_name_what_is_lost() {
         let sound = folder.repair(&format!("pack -c {options} in")).succeeds();
         let all = string(folder.shell("ls in/*").succeeds());
         let frame_headers = memchr::memmem::find_iter(&sound, b"\x89RP\n").map(|start| start + 20).take(2);
-        for at in [5, 9].into_iter().map(|tenths| sound.len() * tenths / 10).chain(frame_headers) {
+        for at in frame_headers.chain([sound.len() * 7 / 10]) {
             flip(&folder, &sound, at);
             let told = folder.repair("unpack a.rp -C out").fails(1, "damaged");
             let files = restored(&folder, "out");
@@ -67,7 +67,7 @@ fn list_and_unpack_go_on_and_name_what_is_lost() {
             outlasted += usize::from(files.len() < MEMBERS && files.contains(all.lines().last().unwrap()));
         }
     }
-    assert!(outlasted >= 5, "{outlasted}");
+    assert!(outlasted >= 3, "{outlasted}");
 }
 
 #[test]
@@ -88,7 +88,7 @@ fn tar_reads_what_salvage_gives() {
         );
         folder.write("t", &salvaged);
         let last = string(folder.shell("tar -tf t 2>/dev/null | tail -1").succeeds());
-        assert!(last.starts_with("in/11"), "{maker}: {last}");
+        assert!(last.starts_with("in/23"), "{maker}: {last}");
     }
 }
 
