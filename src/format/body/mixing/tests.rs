@@ -173,3 +173,16 @@ fn any_bytes_are_refused_or_give_a_grammar_within_the_stated_counts() {
     }
     assert!((40..400).contains(&accepted), "{accepted}");
 }
+
+/// The golden files are small, and a body's stated size selects the model's settings.
+#[test]
+fn the_settings_of_large_bodies_are_pinned() {
+    let line = |number: u32| format!("line {number} has {} words\n", number * number % 977);
+    let grammar = grammar_of((0..1500).map(line).collect::<String>().as_bytes());
+    let mut prepared = Prepared::new(&grammar, Vec::new());
+    let crcs = [(1 << 20) - 1, 1 << 20].map(|places| {
+        prepared.preamble.places = places;
+        crc32fast::hash(&encode(&prepared, Cpu::detect()))
+    });
+    assert_eq!(crcs, [0x0E63_69A3, 0x6850_88D5]);
+}
