@@ -9,7 +9,7 @@ fn each_kind_of_bad_file_is_named_by_every_reader() {
     let mut flipped = good.clone();
     flipped[100] ^= 4;
     let mut newer = good.clone();
-    newer[4] = 4;
+    newer[4] = 5;
     let crc = crc32fast::hash(&newer[..31]);
     newer[31..35].copy_from_slice(&crc.to_le_bytes());
     let cases: [(&[u8], &str); 10] = [
@@ -18,7 +18,7 @@ fn each_kind_of_bad_file_is_named_by_every_reader() {
         (&good[..good.len() - 1], "truncated"),
         (&flipped, "damaged"),
         (&[&good[..], b"\0x"].concat(), "trailing junk"),
-        (&newer, "format version 4, which is newer"),
+        (&newer, "format version 5, which is newer"),
         (b"\x1F\x8B\x08\0\0\0\0\0\0\x03", "gzip"),
         (b"\xFD7zXZ\0\0\x04", "xz"),
         (b"\x28\xB5\x2F\xFD\x24\0", "zstd"),

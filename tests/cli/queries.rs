@@ -132,9 +132,10 @@ fn stats_names_the_filter_and_the_layout() {
     };
     assert_eq!(names("text.rp"), "mixed mixed");
     for (text, options, expected) in [
-        (fasta(5000, 4), "", "fasta compact"),
+        (fasta(5000, 4), "", "fasta mixing"),
+        (fasta(5000, 4), "--fast", "fasta compact"),
         (fasta(5000, 4), "--seekable", "fasta seekable"),
-        (fasta(5000, 4), "--filter none", "none compact"),
+        (fasta(5000, 4), "--filter none", "none mixing"),
         (fasta(5000, 4), "--max-rules 100", "none compact"),
         (history(500, 5), "--seekable", "none seekable"),
         (noise(500), "--seekable", "none stored"),

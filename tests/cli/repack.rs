@@ -11,8 +11,8 @@ fn each_layout_becomes_what_compress_writes_in_the_other() {
         [(history(1500, 8), "--variant mr"), (fasta(9000, 4), ""), (history(900, 9), "--symbol-width 2")]
     {
         let folder = Folder::with_text(&text);
-        let [compact, seekable] =
-            ["", "--seekable"].map(|layout| folder.repair(&format!("-c text {options} {layout}")).succeeds());
+        let [compact, seekable] = ["--fast", "--seekable"]
+            .map(|layout| folder.repair(&format!("-c text {options} {layout}")).succeeds());
         assert!(compact != seekable);
         for file in [&compact, &seekable] {
             assert!(folder.pipe("repack", file).succeeds() == compact, "{options}");

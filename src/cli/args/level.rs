@@ -4,7 +4,7 @@ use clap::Args;
 
 use crate::format::Layout;
 
-/// The last of them counts.
+// The last of them counts. This is no doc comment, because clap would make that the title of each command.
 #[derive(Args, Clone, Copy)]
 pub struct Level {
     /// Write the smallest file, which is far slower to read
