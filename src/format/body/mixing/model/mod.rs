@@ -15,6 +15,8 @@ mod settings;
 mod slots;
 mod weights;
 
+use std::ops::Range;
+
 use super::coder::Coder;
 use super::hash::pack;
 use super::kind::DataKind;
@@ -68,7 +70,8 @@ impl Model {
     /// The most that it takes, beside its tape.
     pub fn heap_bytes(preamble: &Preamble) -> usize {
         // A rule may be open, or a cursor may be within it, in lists that grow by doubling.
-        let per_rule = References::MAX_BYTES_PER_RULE + 2 * size_of::<OpenRule>() + 8 * size_of::<Place>();
+        let per_rule =
+            References::MAX_BYTES_PER_RULE + 2 * size_of::<OpenRule>() + 4 * size_of::<Range<Place>>();
         Settings::of(preamble).heap_bytes() + ByteModel::MAX_HEAP_BYTES + preamble.rules * per_rule
     }
 
