@@ -8,7 +8,7 @@ fn salvage_keeps_its_output_and_says_what_is_missing() {
     let folder = Folder::with_text(&text);
     let mut packed = folder.repair("compress -c text --block-size 10000").succeeds();
     assert!(folder.pipe("decompress --salvage", &packed).succeeds() == text);
-    let first_frame = folder.pipe("compress", &text[..10_000]).succeeds().len();
+    let first_frame = folder.pipe("compress --fast", &text[..10_000]).succeeds().len();
     packed[first_frame + 100] ^= 1;
     folder.write("bad.rp", &packed);
 

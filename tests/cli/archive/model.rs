@@ -121,7 +121,7 @@ fn any_series_of_changes_unpacks_to_what_a_simple_model_says() {
                     rest.retain(|name, _| !is_within(name, gone));
                     (format!("remove a.rp {gone}"), Some(rest))
                 }
-                ..6 => (format!("add a.rp {layout} {input}"), added(&members, new, false)),
+                choice if choice < 6 => (format!("add a.rp {layout} {input}"), added(&members, new, false)),
                 _ => (format!("add -f a.rp {layout} {input}"), added(&members, new, true)),
             };
             let run = folder.repair(&command);
