@@ -6,7 +6,8 @@ use super::Reader;
 use super::open_frame::{OpenFrame, needs_of, room_for};
 use crate::format::Error;
 use crate::format::body::Contents;
-use crate::format::container::{Frame, Header, Pages, Role};
+use crate::format::body::seekable::Walker;
+use crate::format::container::{Frame, Header, Layout, Pages, Role};
 use crate::grammar::Grammar;
 use crate::memory::{Lease, Shortfall};
 
@@ -25,6 +26,10 @@ pub fn room_needed(reader: &Reader, keeps_grammars: bool) -> Result<Shortfall, E
         let frame = frame?;
         let needs = needs_of(&frame.header, Pages::new(reader.file.storage.clone(), &frame, 0).page(0)?)?;
         for_one = for_one.max(room_for(&needs));
+        if frame.header.layout == Layout::Seekable {
+            // It is walked before it is loaded, which for a small frame takes more.
+            for_one = for_one.max(Walker::HEAP_BYTES);
+        }
         for_all += Grammar::max_join_bytes(needs.size, 1);
     }
     Ok(Shortfall { needed: if keeps_grammars { for_one + for_all } else { for_one } })

@@ -73,7 +73,7 @@ struct Cursor {
 type Pending = (Cursor, Option<u64>);
 
 impl Walker {
-    const HEAP_BYTES: usize =
+    pub const HEAP_BYTES: usize =
         2 * CACHE_BYTES + Starts::SLOTS * size_of::<u64>() + 5 * PAGE_BYTES + RESTORER_BYTES;
 
     pub fn of_text(frame: &Frame, storage: &Arc<dyn Storage>, budget: &Budget) -> Result<Self, Error> {
