@@ -97,9 +97,9 @@ impl Corpus<'_> {
         let mut input = Input::open(path)?;
         let name = input.name.clone();
         let text = match (examine(&mut input, self.options, |warning| self.warn(warning))?, &self.set_aside) {
-            (None, _) => Ok(Text::Plain(input)),
-            (Some(zip), Some(unzipping)) => unzipping.open(input, zip).map(Text::Zipped),
-            (Some(zip), None) => Unzipped::new(input, zip, self.budget).map(Text::Zipped),
+            (None, _) => Ok(Text::Plain(input.into())),
+            (Some(zip), Some(unzipping)) => unzipping.open(input, zip).map(Box::new).map(Text::Zipped),
+            (Some(zip), None) => Unzipped::new(input, zip, self.budget).map(Box::new).map(Text::Zipped),
         };
         let text = text.map_err(|error| self.explain(error, &name))?;
         Ok(Box::new(CorpusFile { corpus: self, name, text }))
@@ -127,8 +127,8 @@ struct CorpusFile<'a> {
 }
 
 enum Text {
-    Plain(Input),
-    Zipped(Unzipped<Input>),
+    Plain(Box<Input>),
+    Zipped(Box<Unzipped<Input>>),
 }
 
 impl Read for CorpusFile<'_> {
