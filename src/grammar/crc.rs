@@ -68,6 +68,24 @@ impl Remainder {
     }
 }
 
+/// The CRC of each symbol of a grammar over bytes that grows.
+#[derive(Default)]
+pub struct SymbolCrcs(Vec<Remainder>);
+
+impl SymbolCrcs {
+    /// That of the text of the sequence's last symbol. Only rules that are new since the last call take time.
+    pub fn of_last(&mut self, grammar: &Grammar) -> Option<u32> {
+        if self.0.is_empty() {
+            self.0.extend(grammar.alphabet.iter().map(|&value| Remainder::of(&[value as u8])));
+        }
+        for rule in self.0.len() - grammar.alphabet.len()..grammar.rules.len() {
+            let whole = grammar.look_up_rule(rule, &self.0).reduce(Remainder::followed_by)?;
+            self.0.push(whole);
+        }
+        grammar.sequence.iter().next_back().map(|last| self.0[last as usize].crc)
+    }
+}
+
 impl Grammar {
     /// The memory that [`Self::text_crc`] takes.
     pub fn crc_bytes(&self) -> usize {

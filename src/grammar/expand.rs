@@ -22,13 +22,17 @@ pub struct Expansion {
 impl Expansion {
     /// `None` when the text has 2^62 bytes or more.
     pub fn new(grammar: &Grammar, max_window_bytes: usize) -> Option<Self> {
-        let lexicon = Lexicon::new(grammar);
+        Self::with_lexicon(Arc::new(Lexicon::new(grammar)), max_window_bytes)
+    }
+
+    /// The same for a grammar whose lexicon is at hand.
+    pub fn with_lexicon(lexicon: Arc<Lexicon>, max_window_bytes: usize) -> Option<Self> {
         if lexicon.len >= MAX_LEN {
             return None;
         }
         // The window rounds its size down, so three times the text is sure to hold all of it.
         let window = Window::new(max_window_bytes.min((lexicon.len as usize).saturating_mul(3)));
-        Some(Self { lexicon: Arc::new(lexicon), window, pending: Vec::new() })
+        Some(Self { lexicon, window, pending: Vec::new() })
     }
 
     /// An expansion for another thread, which shares the lexicon and has a window of its own.

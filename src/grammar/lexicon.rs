@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::Grammar;
+use super::{Grammar, Rules};
 use crate::system;
 use crate::text::{Packed, Symbol};
 
@@ -55,7 +55,8 @@ pub fn add_lengths(first: u64, second: u64) -> u64 {
     (first + second).min(MAX_LEN)
 }
 
-/// Each symbol's length and short text, and sampled offsets. It never changes, so all threads share one.
+/// Each symbol's length and short text, and sampled offsets. All threads share one.
+#[derive(Clone)]
 pub struct Lexicon {
     pub(super) records: Vec<Record>,
     /// For each sampled symbol of the rules, its offset in the text of its rule.
@@ -78,40 +79,52 @@ impl Lexicon {
         let width = grammar.symbol_width.bytes() as u64;
         records.extend(grammar.alphabet.iter().map(|&value| Record::inline(value.into(), width)));
         let samples_for = |symbols: &Packed| Vec::with_capacity(symbols.len().div_ceil(SYMBOLS_PER_SAMPLE));
-        let mut rule_samples = samples_for(grammar.rules.symbols());
-        let mut sequence_samples = samples_for(&grammar.sequence);
+        let rule_samples = samples_for(grammar.rules.symbols());
+        let sequence_samples = samples_for(&grammar.sequence);
+        let mut lexicon = Self { records, rule_samples, sequence_samples, len: 0 };
         for rule in 0..grammar.rules.len() {
-            let span = grammar.rules.span(rule);
-            let mut bytes = 0;
-            let mut len = 0;
-            for (index, part) in
-                span.clone().zip(super::look_up(grammar.rules.symbols(), span.clone(), &records))
-            {
-                if index.is_multiple_of(SYMBOLS_PER_SAMPLE) {
-                    rule_samples.push(len);
-                }
-                if len < Record::MAX_INLINE {
-                    // The shifts clear the part's length byte. `bytes` is used only if all parts are inline.
-                    bytes |= (part.0 << 8 >> 8) << (8 * len);
-                }
-                len = add_lengths(len, part.len());
-            }
-            records.push(if len <= Record::MAX_INLINE {
-                Record::inline(bytes, len)
-            } else {
-                Record::long(len, span)
-            });
+            lexicon.add_rule(&grammar.rules, rule);
         }
+        lexicon.measure_sequence(&grammar.sequence, 0);
+        lexicon
+    }
+
+    /// Takes in the first rule that it does not know yet.
+    #[inline(always)]
+    pub(super) fn add_rule(&mut self, rules: &Rules, rule: usize) {
+        let span = rules.span(rule);
+        let mut bytes = 0;
         let mut len = 0;
-        for (index, part) in
-            super::look_up(&grammar.sequence, 0..grammar.sequence.len(), &records).enumerate()
-        {
+        for (index, part) in span.clone().zip(super::look_up(rules.symbols(), span.clone(), &self.records)) {
             if index.is_multiple_of(SYMBOLS_PER_SAMPLE) {
-                sequence_samples.push(len);
+                self.rule_samples.push(len);
+            }
+            if len < Record::MAX_INLINE {
+                // The shifts clear the part's length byte. `bytes` is used only if all parts are inline.
+                bytes |= (part.0 << 8 >> 8) << (8 * len);
             }
             len = add_lengths(len, part.len());
         }
-        Self { records, rule_samples, sequence_samples, len }
+        self.records.push(if len <= Record::MAX_INLINE {
+            Record::inline(bytes, len)
+        } else {
+            Record::long(len, span)
+        });
+    }
+
+    /// Takes in a sequence whose first `known` symbols are as they were.
+    pub(super) fn measure_sequence(&mut self, sequence: &Packed, known: usize) {
+        let last_sample = known.saturating_sub(1) / SYMBOLS_PER_SAMPLE;
+        let mut len = self.sequence_samples.get(last_sample).copied().unwrap_or(0);
+        self.sequence_samples.truncate(last_sample);
+        let rest = last_sample * SYMBOLS_PER_SAMPLE..sequence.len();
+        for (index, part) in super::look_up(sequence, rest, &self.records).enumerate() {
+            if index.is_multiple_of(SYMBOLS_PER_SAMPLE) {
+                self.sequence_samples.push(len);
+            }
+            len = add_lengths(len, part.len());
+        }
+        self.len = len;
     }
 
     #[inline(always)]

@@ -1,5 +1,6 @@
 //! The grammar as a value: what the engine makes, the format stores and the queries read.
 
+mod balance;
 mod crc;
 mod expand;
 mod find;
@@ -8,6 +9,7 @@ mod lexicon;
 mod measure;
 mod passes;
 mod spell;
+mod splice;
 #[cfg(test)]
 pub mod testing;
 mod threaded;
@@ -15,6 +17,7 @@ mod window;
 
 use std::ops::Range;
 
+pub use crc::SymbolCrcs;
 pub use expand::{Expander, Expansion};
 pub use find::Finder;
 pub use join::join;
@@ -22,6 +25,7 @@ pub use lexicon::{Lexicon, add_lengths};
 pub use measure::{Outline, Phrase, Shape};
 pub use passes::look_up;
 pub use spell::Speller;
+pub use splice::{Copied, SpliceError, Splicer, TextCopy};
 pub use window::Window;
 
 use crate::text::{Packed, Symbol, packed_bytes, width_for};
@@ -165,6 +169,11 @@ pub struct Grammar {
 impl Grammar {
     /// A bound on the memory that even an empty grammar takes, beyond [`Self::heap_bytes`].
     pub const OVERHEAD_BYTES: usize = 1024;
+
+    /// The grammar of `bytes` that has no rules, and a terminal for every byte value.
+    pub fn of_bytes(bytes: Vec<u8>) -> Self {
+        Self { alphabet: (0..256).collect(), sequence: Packed::of_bytes(bytes), ..Self::default() }
+    }
 
     /// The grammar of `bytes` that has no rules.
     pub fn literal(bytes: &[u8], symbol_width: SymbolWidth) -> Self {
