@@ -25,12 +25,16 @@ const MAX_VARIANT_LEN: usize = 4;
 #[derive(Default)]
 pub struct Masks {
     /// The case of the text, which is that of the first sequence.
-    is_lower: Option<bool>,
+    pub(super) is_lower: Option<bool>,
     /// Whether the last mask reached the end of the residues that were in sight.
     has_open_mask: bool,
 }
 
 impl Masks {
+    pub fn of_case(is_lower: Option<bool>) -> Self {
+        Self { is_lower, has_open_mask: false }
+    }
+
     /// Gives `residues` the text's case, and calls `emit` with the offset and the event of each mask. A gap
     /// character has no case, and does not end a mask.
     pub fn remove(&mut self, residues: &mut [u8], mut emit: impl FnMut(usize, Change)) {
@@ -83,7 +87,7 @@ fn marks_a_variant(run: &[u8]) -> bool {
 }
 
 /// Whether a sequence is in lower case, and not just masked. `None` if it has no letters.
-fn is_lower(residues: &[u8]) -> Option<bool> {
+pub fn is_lower(residues: &[u8]) -> Option<bool> {
     let count = |is_of_case: fn(&u8) -> bool| residues.iter().filter(|byte| is_of_case(byte)).count();
     let lower = count(u8::is_ascii_lowercase);
     let upper = count(u8::is_ascii_uppercase);

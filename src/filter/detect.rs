@@ -110,6 +110,11 @@ pub fn may_begin_record(input: &[u8]) -> bool {
     matches!(line[residues..].iter().find(|byte| !b" \t\r".contains(byte)), None | Some(b'\n' | b'>' | 0))
 }
 
+/// Whether some text, such as a part of a sequence with a header in it, is mostly DNA or RNA.
+pub fn is_nucleic(text: &[u8]) -> bool {
+    (text.len() - nucleotides(text)) * LETTERS_PER_AMBIGUITY <= text.len()
+}
+
 fn nucleotides(residues: &[u8]) -> usize {
     residues.iter().filter(|&&byte| matches!(byte | 0x20, b'a' | b'c' | b'g' | b't' | b'u' | b'n')).count()
 }

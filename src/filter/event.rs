@@ -64,6 +64,9 @@ pub enum Change {
     Mask { len: u64 },
     /// The next `len` bytes are the reverse complement. In RNA, that of A is U.
     Invert { len: u64, is_rna: bool },
+    /// The next frame begins, with no wrap, mask or open line. It stands between the events of frames that are
+    /// read as one. The filter never makes it.
+    Restart,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -99,6 +102,10 @@ impl Event {
                 start(INVERT);
                 varint::push(bytes, len << 1 | u64::from(is_rna));
             }
+            Change::Restart => {
+                start(INVERT);
+                varint::push(bytes, 0);
+            }
         }
     }
 
@@ -112,6 +119,7 @@ impl Event {
             INVERT if (1..=MAX_INVERTED_BYTES).contains(&(number >> 1)) => {
                 Change::Invert { len: number >> 1, is_rna: number % 2 == 1 }
             }
+            INVERT if number == 0 => Change::Restart,
             INVERT => return None,
             kind => {
                 let line_break = LineBreak(if number > 0 { varint::take(bytes)? } else { 0 });

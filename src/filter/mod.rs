@@ -10,6 +10,7 @@ mod detect;
 mod event;
 mod kmers;
 mod lines;
+mod precedent;
 mod remove;
 mod restore;
 mod run;
@@ -23,6 +24,7 @@ mod tests;
 pub use checkpoint::Checkpoint;
 pub use detect::is_rna;
 pub use event::{Change, Event};
+pub use precedent::Precedent;
 pub use restore::{Malformed, RESTORER_BYTES, Restorer};
 pub use stream::{FILTER_BYTES, Filtered, Summary, finds_a_sequence};
 

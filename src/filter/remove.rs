@@ -6,6 +6,7 @@ use super::case::Masks;
 use super::detect::{Evidence, is_protein, is_rna, may_begin_record};
 use super::event::{Change, Event, LineBreak, MAX_INVERTED_BYTES};
 use super::lines::{self, Lines};
+use super::precedent::Precedent;
 use super::strand::{self, Strands};
 use super::{Filter, is_residue};
 
@@ -68,18 +69,22 @@ impl Remover {
         Strands::heap_bytes(INPUT_BYTES) + 2 * lines::MAX_EVENTS * size_of::<Event>() + INPUT_BYTES;
 
     /// An input that `continues` another may begin within a record.
-    pub fn new(filter: Filter, continues: bool) -> Self {
+    pub fn new(filter: Filter, continues: bool, precedent: Precedent) -> Self {
         let resuming_lines = if continues || filter == Filter::Fasta { RESUMING_LINES } else { 0 };
         Self {
             filter,
             place: Place::Outside { resuming_lines, is_at_line_start: true },
             position: 0,
             lines: Lines::default(),
-            strands: Strands::new(INPUT_BYTES),
-            masks: Masks::default(),
+            strands: precedent.strands,
+            masks: Masks::of_case(precedent.is_lower),
             waiting: Vec::new(),
             events: CodedEvents::default(),
         }
+    }
+
+    pub fn into_precedent(self) -> Precedent {
+        Precedent { strands: self.strands, is_lower: self.masks.is_lower }
     }
 
     pub fn is_in_sequence(&self) -> bool {

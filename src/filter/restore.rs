@@ -266,7 +266,7 @@ impl<E: Read> Restorer<E> {
                 break;
             }
             let known = self.look_ahead(text_end - self.state.text)?;
-            if self.state.due_break().is_some() {
+            if self.due_break().is_some() {
                 self.state.break_line();
             }
             let len = self.apply_events(known);
@@ -332,6 +332,10 @@ impl<E: Read> Restorer<E> {
                 Change::Wrap { wrap, lasts: false } => state.current = wrap,
                 Change::Mask { len } => state.masked = len,
                 Change::Invert { .. } => {}
+                Change::Restart => {
+                    let Checkpoint { original, text, event_bytes, .. } = *state;
+                    *state = Checkpoint { original, text, event_bytes, ..Checkpoint::default() };
+                }
             }
             state.event_bytes += u64::from(bytes);
             state.last_event = position;
@@ -353,7 +357,11 @@ impl<E: Read> Restorer<E> {
         let mut known_stop = None;
         while let [first, ..] = *text {
             self.break_line_before(first);
+            let was_in_header = self.state.is_in_header;
             let len = self.apply_events(text.len() as u64);
+            if self.state.is_in_header != was_in_header {
+                known_stop = None;
+            }
             if self.state.is_plain() {
                 let (plain, rest) = text.split_at(len as usize);
                 self.output.extend_from_slice(plain);
@@ -402,9 +410,16 @@ impl<E: Read> Restorer<E> {
         }
     }
 
+    /// A frame's last line gets no break, even if it is full.
+    #[inline]
+    fn due_break(&self) -> Option<Wrap> {
+        let restart = Event { position: self.state.text, change: Change::Restart };
+        self.state.due_break().filter(|_| self.ahead.front().is_none_or(|(next, _)| *next != restart))
+    }
+
     #[inline]
     fn break_line_before(&mut self, byte: u8) {
-        if let Some(wrap) = self.state.due_break().filter(|_| is_residue(byte)) {
+        if let Some(wrap) = self.due_break().filter(|_| is_residue(byte)) {
             wrap.line_break.push_to(&mut self.output);
             self.state.break_line();
         }

@@ -124,6 +124,15 @@ impl Strands {
         self.costs = None;
     }
 
+    /// Remembers the k-mers of bases that are already part of an earlier text.
+    pub fn learn(&mut self, bases: &[u8]) {
+        self.look_up([bases]);
+        self.seen_bases += bases.len() as u64;
+        self.novel_bases += bases.len() as u64;
+        // No sample has a switch, so each is taken on the strand that it has.
+        self.trace_back(false, bases.len());
+    }
+
     /// The ranges to invert in the next part of a record, whose k-mers are then remembered.
     pub fn ranges_to_invert(&mut self, bases: &[u8]) -> Vec<Range<usize>> {
         // Probes miss short inversions, which matter little beside many copies or a large genome.

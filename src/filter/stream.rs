@@ -5,8 +5,8 @@ use std::io::{self, Read, Write};
 
 use twox_hash::XxHash3_64;
 
-use super::Filter;
 use super::remove::{INPUT_BYTES, LOOKAHEAD_BYTES, Remover};
+use super::{Filter, Precedent};
 use crate::system;
 
 /// Steps go on until there is this much text to hand out, so that short records do not mean short reads.
@@ -58,7 +58,7 @@ impl<R: Read> Lookahead<R> {
 /// Whether the filter has any work in `source`. This stops at the first sequence.
 pub fn finds_a_sequence(source: impl Read, filter: Filter) -> io::Result<bool> {
     let mut input = Lookahead::new(source);
-    let mut remover = Remover::new(filter, false);
+    let mut remover = Remover::new(filter, false, Precedent::default());
     let mut text = Vec::new();
     while !remover.is_in_sequence() && input.step(&mut remover, &mut text)?.is_some() {
         text.clear();
@@ -89,15 +89,24 @@ pub struct Summary {
 impl<R: Read, W: Write> Filtered<R, W> {
     /// A source that `continues` another may begin within a record.
     pub fn new(source: R, filter: Filter, continues: bool, events: W) -> Self {
+        Self::after(Precedent::default(), source, filter, continues, events)
+    }
+
+    /// The same for a text that should have the strands and the case of earlier ones.
+    pub fn after(precedent: Precedent, source: R, filter: Filter, continues: bool, events: W) -> Self {
         Self {
             input: Lookahead::new(source),
-            remover: Remover::new(filter, continues),
+            remover: Remover::new(filter, continues, precedent),
             text: Vec::with_capacity(INPUT_BYTES + MIN_TEXT_BYTES),
             handed_out: 0,
             events,
             original_bytes: 0,
             hash: XxHash3_64::new(),
         }
+    }
+
+    pub fn into_precedent(self) -> Precedent {
+        self.remover.into_precedent()
     }
 
     pub fn summary(&self) -> Summary {

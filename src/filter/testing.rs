@@ -30,7 +30,7 @@ pub fn kinds_of_event(formatting: &Formatting) -> usize {
     let kind = |event: &Event| match event.change {
         Change::Wrap { lasts, .. } => u8::from(lasts),
         Change::Mask { .. } => 2,
-        Change::Invert { .. } => 3,
+        Change::Invert { .. } | Change::Restart => 3,
     };
     events_of(&formatting.events).iter().map(kind).collect::<HashSet<_>>().len()
 }
@@ -71,6 +71,7 @@ pub fn restore_naively(text: &[u8], events: &[u8]) -> Vec<u8> {
                 }
                 Change::Mask { len } => masked = len,
                 Change::Invert { .. } => {}
+                Change::Restart => unreachable!("the filter makes none"),
             }
         }
         original.push(if masked > 0 && !is_in_header && byte.is_ascii_alphabetic() {
