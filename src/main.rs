@@ -4,6 +4,7 @@
 
 mod archive;
 mod cli;
+mod delta;
 mod engine;
 mod environment;
 mod exchange;

@@ -1,0 +1,164 @@
+//! An index of the base: a sample of its short strings, chosen by their content, and where each was last seen.
+
+use std::ops::Range;
+
+use hashbrown::HashTable;
+
+use super::{OpenBase, WINDOW_BYTES};
+use crate::grammar::Expander;
+use crate::parallel;
+
+/// A random word for each byte value. They decide which copies are found, so they never change.
+static GEAR: [u64; 256] = {
+    let mut words = [0; 256];
+    let mut byte = 0;
+    while byte < words.len() {
+        words[byte] = mix(mix(byte as u64 + 1));
+        byte += 1;
+    }
+    words
+};
+
+/// So many bytes of the base make a task for a thread, and so many tasks a pass, whose anchors wait in memory.
+const TASK_BYTES: u64 = 256 << 10;
+const TASKS_PER_PASS: usize = 32;
+
+const fn mix(word: u64) -> u64 {
+    let product = word.wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    product ^ product >> 29
+}
+
+/// Which strings are anchors. Tests make them short, and their keys alike.
+#[derive(Clone, Copy, Debug)]
+pub struct Sampling {
+    /// The length of each string: a power of two, from 2 to 64.
+    pub window: usize,
+    /// One string in 2 to this power is taken, from 1 on.
+    pub rarity_bits: u32,
+    /// The bits of a key that count.
+    pub key_mask: u32,
+}
+
+impl Default for Sampling {
+    /// Chance never repeats 32 bases, and strains of one species seldom differ within so few.
+    fn default() -> Self {
+        Self { window: 32, rarity_bits: 5, key_mask: u32::MAX }
+    }
+}
+
+impl Sampling {
+    /// The sampled strings of a text, each as its end and its key. Of equal ones in a row, the first is given.
+    ///
+    /// This is a gear hash: each byte shifts the earlier ones up, until they leave the word.
+    #[inline]
+    pub fn strings(self, text: &[u8]) -> impl Iterator<Item = (usize, u32)> {
+        let shift = u64::BITS / self.window as u32;
+        let limit = u64::MAX >> self.rarity_bits;
+        let mut hash = 0u64;
+        let mut last_hash = u64::MAX;
+        text.iter().enumerate().filter_map(move |(index, &byte)| {
+            hash = (hash << shift).wrapping_add(GEAR[usize::from(byte)]);
+            if hash > limit || index + 1 < self.window || hash == last_hash {
+                return None;
+            }
+            last_hash = hash;
+            Some((index + 1, (mix(hash) >> 32) as u32 & self.key_mask))
+        })
+    }
+}
+
+/// Twelve bytes, where a `u64` would make it sixteen.
+#[derive(Clone, Copy)]
+struct Anchor {
+    key: u32,
+    /// Where its string ends in the base.
+    end: [u8; 8],
+}
+
+#[derive(Default)]
+pub struct Anchors {
+    pub sampling: Sampling,
+    table: HashTable<Anchor>,
+}
+
+impl Anchors {
+    pub fn new(sampling: Sampling) -> Self {
+        Self { sampling, table: HashTable::new() }
+    }
+
+    /// Where a string with this key ends in the base.
+    #[inline]
+    pub fn get(&self, key: u32) -> Option<u64> {
+        self.table
+            .find(mix(key.into()), |anchor| anchor.key == key)
+            .map(|anchor| u64::from_le_bytes(anchor.end))
+    }
+
+    /// The most memory that they take while these ranges are added. A table that grows is held twice for a moment.
+    pub fn heap_bytes_with(&self, first_uses: &[Range<u64>]) -> usize {
+        let count = self.table.len() + self.expected_in(first_uses);
+        let grown = if count > self.table.capacity() { (count / 7 * 8).next_power_of_two() } else { 0 };
+        let waiting = (TASKS_PER_PASS * TASK_BYTES as usize) >> self.sampling.rarity_bits;
+        self.table.allocation_size() + (grown + waiting.min(count)) * (size_of::<Anchor>() + 1)
+    }
+
+    fn expected_in(&self, first_uses: &[Range<u64>]) -> usize {
+        let with_margins = |range: &Range<u64>| (range.end - range.start) as usize + self.sampling.window;
+        first_uses.iter().map(with_margins).sum::<usize>() >> self.sampling.rarity_bits
+    }
+
+    /// Takes in the strings that overlap these ranges of the base.
+    ///
+    /// The latest place of a string counts, since tomorrow's text is most like today's.
+    pub fn add(&mut self, first_uses: &[Range<u64>], base: OpenBase, threads: usize) {
+        let hash_of = |anchor: &Anchor| mix(anchor.key.into());
+        self.table.reserve(self.expected_in(first_uses), hash_of);
+        let sampling = self.sampling;
+        for pass in tasks_of(first_uses).chunks(TASKS_PER_PASS) {
+            let found =
+                parallel::map_on(threads, pass, |ranges| anchors_in(ranges, sampling, base(WINDOW_BYTES)));
+            for anchor in found.into_iter().flatten() {
+                self.table.entry(hash_of(&anchor), |known| known.key == anchor.key, hash_of).insert(anchor);
+            }
+        }
+    }
+}
+
+/// Cuts and groups ranges into tasks of about equal work.
+fn tasks_of(ranges: &[Range<u64>]) -> Vec<Vec<Range<u64>>> {
+    /// Finding a range in the grammar takes as long as hashing this many bytes.
+    const BYTES_PER_RANGE: u64 = 256;
+    let mut tasks = Vec::new();
+    let mut task = Vec::new();
+    let mut work = 0;
+    for range in ranges {
+        for start in (range.start..range.end.max(range.start + 1)).step_by(TASK_BYTES as usize) {
+            let end = range.end.min(start + TASK_BYTES);
+            task.push(start..end);
+            work += BYTES_PER_RANGE + end - start;
+            if work >= TASK_BYTES {
+                tasks.push(std::mem::take(&mut task));
+                work = 0;
+            }
+        }
+    }
+    tasks.push(task);
+    tasks
+}
+
+fn anchors_in(ranges: &[Range<u64>], sampling: Sampling, mut base: Expander) -> Vec<Anchor> {
+    let margin = sampling.window as u64 - 1;
+    let mut anchors = Vec::new();
+    let mut text = Vec::new();
+    for range in ranges {
+        let start = range.start.saturating_sub(margin);
+        text.clear();
+        while let part @ [_, ..] = base.text(start + text.len() as u64..range.end + margin) {
+            text.extend_from_slice(part);
+        }
+        for (end, key) in sampling.strings(&text) {
+            anchors.push(Anchor { key, end: (start + end as u64).to_le_bytes() });
+        }
+    }
+    anchors
+}
