@@ -24,6 +24,8 @@ pub enum Error {
     Damaged { from: u64, to: u64 },
     #[error("the file is damaged: the restored data does not match its checksum")]
     WrongContent,
+    #[error("the file is damaged: a frame copies from one that is lost")]
+    MissingBase,
     #[error("trailing junk: what follows byte {at} is not .rp data")]
     TrailingJunk { at: u64 },
     #[error("the file has format version {found}, which is newer than this repair's {known}")]
@@ -49,6 +51,7 @@ impl Error {
             Self::Truncated { .. }
                 | Self::OutOfPlace { .. }
                 | Self::Damaged { .. }
+                | Self::MissingBase
                 | Self::TrailingJunk { .. }
         )
     }

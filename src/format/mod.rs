@@ -16,12 +16,14 @@ mod write;
 pub use body::Footprint;
 pub use body::{Contents, max_encoder_bytes};
 pub use container::{
-    Checksummed, Digest, Frame, HEADER_BYTES, Header, LENGTH_BITS, Layout, MAGIC, MAX_HEADER_BYTES, Original,
-    Pipe, Place, Role, Storage, begins_archive, into_storage, is_rp,
+    BasePart, Checksummed, Digest, Frame, HEADER_BYTES, Header, LENGTH_BITS, LINKED_HEADER_BYTES, Layout,
+    Link, MAGIC, MAX_HEADER_BYTES, MAX_HIDDEN_BYTES, Note, Original, Pipe, Place, Role, Storage,
+    begins_archive, into_storage, is_rp,
 };
 pub use error::{Error, WriteError};
 pub use read::{
-    Cursor, Gaps, Loss, Lost, Reader, check_frame, member_index, room_needed, salvage, take_contents,
+    Cursor, EarlierFrames, Gaps, Joined, Loss, Lost, Reader, Span, check_frame, load_encoded, member_index,
+    room_needed, salvage, take_contents, text_bytes_of, whole_text_of,
 };
 pub use write::{
     EncodedFrame, MIN_CODED_EVENT_BYTES, code_events, encode_frame, footprint, may_lose_contents,

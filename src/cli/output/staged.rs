@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock};
 
 use crate::cli::messages::{name_of, say};
-use crate::format::{Header, MAX_HEADER_BYTES};
+use crate::format::{Header, LINKED_HEADER_BYTES};
 use crate::parallel::lock;
 use crate::system::signals::{self, Shared};
 use crate::system::{self, Folder, c_path, folder_of};
@@ -48,7 +48,7 @@ enum Finished {
     /// So many bytes of whole frames, and the frame that would end their run there.
     Frames {
         bytes: u64,
-        closing: Option<[u8; MAX_HEADER_BYTES]>,
+        closing: Option<[u8; LINKED_HEADER_BYTES]>,
     },
     All,
 }

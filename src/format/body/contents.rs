@@ -1,12 +1,13 @@
 //! What a frame holds once it is loaded, and the memory that it takes.
 
 use std::io::{self, Write};
+use std::sync::Arc;
 
 use super::events::CodedEvents;
 use crate::filter::{Formatting, RESTORER_BYTES, Restorer};
 use crate::format::Error;
 use crate::format::container::{Original, PAGE_BYTES};
-use crate::grammar::{Expander, Expansion, Grammar, Shape};
+use crate::grammar::{Copied, Expander, Expansion, Grammar, Lexicon, Shape, TextCopy};
 use crate::memory::Budget;
 
 /// Rules that recur within this much output are copied instead of expanded.
@@ -14,8 +15,14 @@ const WINDOW_BYTES: usize = 9 << 19;
 
 #[derive(Clone)]
 pub struct Contents {
-    /// Of the original, or else of the text that the filter left of it.
+    /// Of the text, which is the original or what the filter left of it. It leaves out the copies.
     pub grammar: Grammar,
+    /// The parts of the text that earlier frames have, in order.
+    pub copies: Vec<TextCopy>,
+    /// All of the text, where it is at hand. Contents with copies need it to be encoded.
+    pub whole_text: Option<Arc<Vec<u8>>>,
+    /// That of the grammar, where it has been made already.
+    pub lexicon: Option<Arc<Lexicon>>,
     pub formatting: Option<Formatting>,
     /// Whether the formatting relies on the rules that format version 3 has added.
     pub needs_version_3: bool,
@@ -32,6 +39,9 @@ impl Contents {
     pub fn unfiltered(grammar: Grammar, original: Original) -> Self {
         Self {
             grammar,
+            copies: Vec::new(),
+            whole_text: None,
+            lexicon: None,
             formatting: None,
             needs_version_3: false,
             coded_events: None,
@@ -45,12 +55,21 @@ impl Contents {
         self.formatting.as_ref().map_or(self.original.bytes, |formatting| formatting.text_bytes)
     }
 
+    pub fn copied_bytes(&self) -> u64 {
+        Copied::of(&self.copies).bytes
+    }
+
+    /// The length of what the grammar spells.
+    pub fn new_bytes(&self) -> u64 {
+        self.text_bytes() - self.copied_bytes()
+    }
+
     pub(in crate::format) fn formatting_bytes(&self) -> usize {
         self.events().len() + self.coded_events.as_ref().map_or(0, |coded| coded.body.len())
     }
 
     pub fn heap_bytes(&self) -> usize {
-        self.grammar.heap_bytes() + self.formatting_bytes()
+        self.grammar.heap_bytes() + self.formatting_bytes() + size_of_val(&self.copies[..])
     }
 
     /// What these contents take while they are expanded, beside the window.
@@ -68,7 +87,11 @@ impl Contents {
         extra_bytes: usize,
     ) -> Result<(Expansion, usize), Error> {
         let spare = budget.require(self.expanding_bytes() + extra_bytes)?;
-        let expansion = Expansion::new(&self.grammar, PAGE_BYTES + spare.min(WINDOW_BYTES));
+        let window_bytes = PAGE_BYTES + spare.min(WINDOW_BYTES);
+        let expansion = match &self.lexicon {
+            Some(lexicon) => Expansion::with_lexicon(lexicon.clone(), window_bytes),
+            None => Expansion::new(&self.grammar, window_bytes),
+        };
         Ok((expansion.ok_or(Error::Invalid("its expansion overflows"))?, spare.saturating_sub(WINDOW_BYTES)))
     }
 
@@ -79,7 +102,7 @@ impl Contents {
         extra_bytes: usize,
     ) -> Result<(Expansion, usize), Error> {
         Some(self.unchecked_expansion(budget, extra_bytes)?)
-            .filter(|(expansion, _)| expansion.total(&self.grammar) == self.text_bytes())
+            .filter(|(expansion, _)| expansion.total(&self.grammar) == self.new_bytes())
             .ok_or(Error::WRONG_LENGTH)
     }
 

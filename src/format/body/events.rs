@@ -62,6 +62,11 @@ impl FormattingFields {
         })
     }
 
+    /// The length of the text of a frame that has these fields, or none.
+    pub fn text_bytes(fields: Option<&Self>, header: &Header) -> u64 {
+        fields.map_or(header.original.bytes, |fields| fields.text_bytes)
+    }
+
     pub fn decoder_bytes(&self) -> usize {
         self.form.decoder_bytes(self.stored_bytes)
     }

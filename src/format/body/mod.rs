@@ -1,7 +1,10 @@
 //! A grammar to bytes and back. Each layout has a folder with a [`Body`], and a line in [`body_of`].
 
+mod bits;
+mod code;
 mod compact;
 mod contents;
+mod copies;
 mod events;
 mod footprint;
 mod mixing;
@@ -11,6 +14,7 @@ pub mod seekable;
 pub use compact::Preamble;
 pub use compact::{EncoderNeeds, Plan, stored_grammar};
 pub use contents::Contents;
+pub use copies::{Copies, Piece, encode_copies};
 pub use events::{CodedEvents, EventForm, inner_header};
 pub use footprint::{
     BUFFER_BYTES, Footprint, estimated_bytes, max_encoder_bytes, plan_within, renumbering_bytes,
@@ -68,6 +72,7 @@ pub struct Needs {
     /// Symbols in all rules and in the sequence.
     pub size: usize,
     pub loading_bytes: usize,
+    pub text_bytes: u64,
 }
 
 pub struct EncodedBody {

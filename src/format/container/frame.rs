@@ -22,8 +22,13 @@ impl Frame {
     ) -> Result<Option<Self>, Error> {
         let (offset, original_start) = previous.map_or((0, 0), |frame| (frame.end(), frame.range().end));
         let link = previous.map_or_else(Link::default, |frame| frame.header.next_link());
+        let text_start = previous.map_or(0, |frame| frame.header.next_text_start());
+        let follows = |header: &Header| {
+            header.place.link == link
+                && header.base_part().is_none_or(|part| [0, text_start].contains(&part.text_start))
+        };
         match Self::at(offset, storage)? {
-            Some(frame) if frame.header.place.link != link => Err(Error::OutOfPlace { at: frame.start() }),
+            Some(frame) if !follows(&frame.header) => Err(Error::OutOfPlace { at: frame.start() }),
             None if link != Link::default() => Err(Error::Truncated { at: offset }),
             frame => Ok(frame.map(|frame| Self { original_start, ..frame })),
         }
@@ -59,6 +64,11 @@ impl Frame {
                 }
             }
         }
+    }
+
+    /// The same frame with another link or note. It must not be asked where it starts.
+    pub fn with_header(self, header: Header) -> Self {
+        Self { header, ..self }
     }
 
     /// Where it starts in the file.

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 
 use twox_hash::XxHash3_64;
 
+use super::note::{NOTE_BYTES, Note};
 use super::run::{Link, Place, Role};
 use crate::format::Error;
 use crate::grammar::SymbolWidth;
@@ -13,8 +14,11 @@ pub const MAGIC: [u8; 4] = *b"\x89RP\n";
 /// The newest version. A frame has the lowest version that holds it.
 pub const VERSION: u8 = 4;
 pub const HEADER_BYTES: usize = 35;
-/// With the link and the second CRC of a frame in a run.
-pub const MAX_HEADER_BYTES: usize = HEADER_BYTES + 20;
+/// Of a frame in a run: with its link, and a second CRC.
+pub const LINKED_HEADER_BYTES: usize = HEADER_BYTES + LINK_BYTES + CRC_BYTES;
+/// With a note too.
+pub const MAX_HEADER_BYTES: usize = LINKED_HEADER_BYTES + NOTE_BYTES;
+const LINK_BYTES: usize = 16;
 pub const CRC_BYTES: usize = 4;
 /// The body is cut into pages of this size, each followed by its checksum.
 pub const PAGE_BYTES: usize = 64 << 10;
@@ -28,9 +32,11 @@ const IN_RUN: u8 = 16;
 const HAS_NEXT: u8 = 32;
 const ARCHIVE: u8 = 64;
 const MEMBER_INDEX: u8 = 128;
-/// A link's CRC covers the header from its first CRC on. Any bytes followed by their own CRC leave the same remainder,
-/// so a CRC over all of the header would not tie the link to the fields before it.
-const LINK_COVERS: usize = HEADER_BYTES - CRC_BYTES;
+/// A bit of the byte that holds the symbol width, since the kind has none left.
+const HAS_NOTE: u8 = 128;
+/// The second CRC covers the header from its first CRC on. Any bytes followed by their own CRC leave the same remainder,
+/// so a CRC over all of the header would not tie the link and the note to the fields before them.
+const SECOND_CRC_COVERS: usize = HEADER_BYTES - CRC_BYTES;
 /// Bits in the length of a frame's original.
 pub const LENGTH_BITS: u32 = 40;
 
@@ -95,6 +101,10 @@ pub enum Layout {
 }
 
 impl Layout {
+    pub(super) fn from_bits(bits: u8) -> Self {
+        [Self::Stored, Self::Compact, Self::Seekable, Self::Mixing][usize::from(bits & LAYOUT)]
+    }
+
     /// The layout of the body that holds the coded formatting of a frame in this one.
     pub fn for_events(self) -> Self {
         if self == Self::Mixing { Self::Compact } else { self }
@@ -112,6 +122,7 @@ pub struct Header {
     pub original: Original,
     pub body_bytes: u64,
     pub place: Place,
+    pub note: Option<Note>,
 }
 
 /// Whether a file that starts with these bytes is meant as a `.rp` file, even if its magic is damaged.
@@ -134,6 +145,7 @@ impl Header {
             original,
             body_bytes: original.bytes,
             place: Place::default(),
+            note: None,
         }
     }
 
@@ -153,7 +165,8 @@ impl Header {
     pub fn to_bytes(self) -> Vec<u8> {
         let mut bytes = MAGIC.to_vec();
         let kind = self.kind();
-        bytes.extend([version_for(kind), kind, self.symbol_width as u8]);
+        let has_note = if self.note.is_some() { HAS_NOTE } else { 0 };
+        bytes.extend([self.version(), kind, self.symbol_width as u8 | has_note]);
         bytes.extend(
             [self.original.bytes, self.body_bytes, self.original.checksum]
                 .into_iter()
@@ -163,16 +176,28 @@ impl Header {
         if self.is_in_run() {
             bytes
                 .extend([self.place.link.offset, self.place.link.chain].map(u64::to_le_bytes).as_flattened());
-            bytes.extend(crc32fast::hash(&bytes[LINK_COVERS..]).to_le_bytes());
+        }
+        bytes.extend(self.note.into_iter().flat_map(Note::to_bytes));
+        if bytes.len() > HEADER_BYTES {
+            bytes.extend(crc32fast::hash(&bytes[SECOND_CRC_COVERS..]).to_le_bytes());
         }
         bytes
     }
 
     /// The size of a header that begins with these [`HEADER_BYTES`].
     pub fn size_of(start: &[u8]) -> usize {
-        let has_link =
-            start.starts_with(&MAGIC) && (3..=VERSION).contains(&start[4]) && start[5] & IN_RUN != 0;
-        if has_link { MAX_HEADER_BYTES } else { HEADER_BYTES }
+        let is_since = |version| start.starts_with(&MAGIC) && (version..=VERSION).contains(&start[4]);
+        header_bytes(is_since(3) && start[5] & IN_RUN != 0, is_since(4) && start[6] & HAS_NOTE != 0)
+    }
+
+    /// The first version that has such frames.
+    fn version(&self) -> u8 {
+        match self.kind() {
+            _ if self.layout == Layout::Mixing || self.note.is_some() => 4,
+            0 | 1 => 1,
+            2..8 => 2,
+            _ => 3,
+        }
     }
 
     /// Reads the header at `offset` of a file from `whole`, which has fewer bytes than a header only at its end.
@@ -199,26 +224,26 @@ impl Header {
             whole.get(..Self::size_of(bytes)).ok_or(Error::Truncated { at: offset + whole.len() as u64 })?;
         let number =
             |at: usize| whole[at..at + 8].iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte));
-        let link = match whole[LINK_COVERS..].split_last_chunk() {
-            _ if whole.len() == HEADER_BYTES => Link::default(),
-            Some((covered, &crc)) if crc32fast::hash(covered).to_le_bytes() == crc => {
-                Link { offset: number(35), chain: number(43) }
-            }
-            _ => return Err(Error::Damaged { from: offset, to: end - 1 }),
-        };
+        if whole.len() > HEADER_BYTES
+            && whole[SECOND_CRC_COVERS..]
+                .split_last_chunk()
+                .is_none_or(|(covered, &crc)| crc32fast::hash(covered).to_le_bytes() != crc)
+        {
+            return Err(Error::Damaged { from: offset, to: end - 1 });
+        }
         let kind = bytes[5];
-        let layouts = [Layout::Stored, Layout::Compact, Layout::Seekable, Layout::Mixing];
+        let has_link = bytes[4] >= 3 && kind & IN_RUN != 0;
+        let link = if has_link { Link { offset: number(35), chain: number(43) } } else { Link::default() };
+        let note =
+            whole[HEADER_BYTES + usize::from(has_link) * LINK_BYTES..].first_chunk().and_then(Note::parse);
+        let layout = Layout::from_bits(kind);
         let role = match kind {
             MEMBER_INDEX.. => Role::MemberIndex,
             ARCHIVE.. => Role::Archive,
             _ => Role::Bytes,
         };
         let unknown = Error::Invalid("its header has an unknown field");
-        let Some((&layout, symbol_width)) =
-            layouts.get(usize::from(kind & LAYOUT)).zip(SymbolWidth::from_bytes(bytes[6]))
-        else {
-            return Err(unknown);
-        };
+        let Some(symbol_width) = SymbolWidth::from_bytes(bytes[6] & !HAS_NOTE) else { return Err(unknown) };
         let header = Self {
             layout,
             is_filtered: kind & FILTERED != 0 && layout != Layout::Stored,
@@ -227,14 +252,22 @@ impl Header {
             original: Original { bytes: number(7), checksum: number(23) },
             body_bytes: number(15),
             place: Place { link, has_next: kind & HAS_NEXT != 0, role },
+            note,
         };
-        if (bytes[4], kind) != (version_for(kind), header.kind()) {
+        if bytes[4] != header.version()
+            || kind != header.kind()
+            || (bytes[6] & HAS_NOTE != 0) != note.is_some()
+        {
             return Err(unknown);
         }
         if (header.original.bytes | header.body_bytes) >> LENGTH_BITS != 0 {
             return Err(Error::Invalid("a length is over the format's limit"));
         }
-        if layout == Layout::Stored && header.body_bytes != header.original.bytes {
+        if !header.has_sound_note() {
+            return Err(Error::Invalid("its note does not match its header"));
+        }
+        if layout == Layout::Stored && header.copy_bytes() == 0 && header.body_bytes != header.original.bytes
+        {
             return Err(Error::WRONG_LENGTH);
         }
         Ok(header)
@@ -250,7 +283,7 @@ impl Header {
     }
 
     pub fn frame_bytes(&self) -> u64 {
-        (if self.is_in_run() { MAX_HEADER_BYTES } else { HEADER_BYTES }) as u64 + self.sealed_body_bytes()
+        header_bytes(self.is_in_run(), self.note.is_some()) as u64 + self.sealed_body_bytes()
     }
 
     /// The size of the body with its checksums.
@@ -278,14 +311,11 @@ impl Header {
     }
 }
 
-/// The first version that has frames of this kind.
-fn version_for(kind: u8) -> u8 {
-    match kind {
-        _ if kind & LAYOUT == Layout::Mixing as u8 => 4,
-        0 | 1 => 1,
-        2..8 => 2,
-        _ => 3,
-    }
+fn header_bytes(has_link: bool, has_note: bool) -> usize {
+    HEADER_BYTES
+        + usize::from(has_link) * LINK_BYTES
+        + usize::from(has_note) * NOTE_BYTES
+        + usize::from(has_link || has_note) * CRC_BYTES
 }
 
 fn other_format(start: &[u8]) -> Error {

@@ -2,6 +2,7 @@
 
 mod frame;
 mod header;
+mod note;
 mod pages;
 mod run;
 mod seal;
@@ -10,6 +11,7 @@ mod table;
 
 pub use frame::Frame;
 pub use header::*;
+pub use note::{BasePart, MAX_HIDDEN_BYTES, Note};
 pub use pages::Pages;
 pub use run::{Link, Place, Role};
 pub use seal::seal;

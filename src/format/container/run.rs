@@ -41,7 +41,7 @@ impl Header {
 
     /// The bytes that it adds to the file's original.
     pub fn added_bytes(&self) -> u64 {
-        if self.place.role == Role::MemberIndex { 0 } else { self.original.bytes }
+        if self.place.role == Role::MemberIndex { 0 } else { self.visible_bytes() }
     }
 
     /// Whether it only serves the other frames of its run.
@@ -52,9 +52,18 @@ impl Header {
     /// The link that the next frame of the file must have.
     pub fn next_link(&self) -> Link {
         let Place { link, has_next: true, .. } = self.place else { return Link::default() };
-        let chain =
-            XxHash3_64::oneshot([link.chain, self.original.checksum].map(u64::to_le_bytes).as_flattened());
+        let mut numbers = vec![link.chain, self.original.checksum];
+        // One original can be filtered into several texts, and later frames may copy from this very one.
+        if let Some(part) = self.base_part() {
+            numbers.extend([part.text_bytes, self.body_bytes]);
+        }
+        let chain = XxHash3_64::oneshot(&numbers.into_iter().flat_map(u64::to_le_bytes).collect::<Vec<_>>());
         Link { offset: link.offset.wrapping_add(self.added_bytes()), chain }
+    }
+
+    /// Where the next frame's text starts, if it goes on with this one's base.
+    pub fn next_text_start(&self) -> u64 {
+        self.base_part().filter(|_| self.place.has_next).map_or(0, |part| part.range().end)
     }
 
     /// The empty frame that ends a run after this one, unless this one does.

@@ -2,11 +2,12 @@
 
 use std::fs::File;
 use std::io::{self, Read, Write};
+use std::path::Path;
 use std::sync::Mutex;
 
 use super::header::{MAX_HEADER_BYTES, PAGE_BYTES};
 use crate::parallel::lock;
-use crate::system::ReadAt;
+use crate::system::{self, ReadAt};
 
 /// Bytes that can be read at an offset, by several threads at once.
 pub trait Storage: Send + Sync {
@@ -19,6 +20,11 @@ pub trait Storage: Send + Sync {
     /// Whether it can only be read from its start to its end.
     fn is_pipe(&self) -> bool {
         false
+    }
+
+    /// Makes sure that what is read from now on can be read again, even from a pipe.
+    fn keep_from_here(&self, _temp_dir: &Path) -> io::Result<()> {
+        Ok(())
     }
 }
 
@@ -92,6 +98,8 @@ pub struct Pipe<R>(Mutex<(R, Latest)>);
 struct Latest {
     bytes: Vec<u8>,
     start: u64,
+    /// All bytes from some point on, each at its own offset, and that point.
+    kept: Option<(File, u64)>,
 }
 
 impl<R> Pipe<R> {
@@ -102,7 +110,7 @@ impl<R> Pipe<R> {
 
 impl<R: Read + Send> Storage for Pipe<R> {
     fn read_at(&self, into: &mut [u8], offset: u64) -> io::Result<usize> {
-        let (stream, Latest { bytes, start }) = &mut *lock(&self.0);
+        let (stream, Latest { bytes, start, kept: copy }) = &mut *lock(&self.0);
         while offset >= *start + bytes.len() as u64 {
             *start += bytes.drain(..bytes.len().saturating_sub(MAX_HEADER_BYTES)).len() as u64;
             let kept = bytes.len();
@@ -113,6 +121,14 @@ impl<R: Read + Send> Storage for Pipe<R> {
             if read? == 0 {
                 return Ok(0);
             }
+            if let Some((file, _)) = copy {
+                system::write_all_at(file, &bytes[kept..], *start + kept as u64)?;
+            }
+        }
+        if let Some((file, from)) = copy
+            && (*from..*start).contains(&offset)
+        {
+            return ReadAt { file, offset }.read(into);
         }
         (&bytes[offset.checked_sub(*start).ok_or(io::ErrorKind::NotSeekable)? as usize..]).read(into)
     }
@@ -124,5 +140,15 @@ impl<R: Read + Send> Storage for Pipe<R> {
 
     fn is_pipe(&self) -> bool {
         true
+    }
+
+    fn keep_from_here(&self, temp_dir: &Path) -> io::Result<()> {
+        let latest = &mut lock(&self.0).1;
+        if latest.kept.is_none() {
+            let file = tempfile::tempfile_in(temp_dir)?;
+            system::write_all_at(&file, &latest.bytes, latest.start)?;
+            latest.kept = Some((file, latest.start));
+        }
+        Ok(())
     }
 }

@@ -1,6 +1,7 @@
 //! A file as a list of frames, which are found as they are asked for.
 
 use std::io::Write;
+use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use super::{Frame, Storage, seal};
@@ -15,8 +16,18 @@ pub struct Container {
 }
 
 impl Container {
-    pub fn new(storage: Arc<dyn Storage>) -> Self {
-        Self { storage, table: Arc::default() }
+    /// A pipe is kept in `temp_dir` from the first frame on that later ones may copy from.
+    pub fn new(storage: Arc<dyn Storage>, temp_dir: &Arc<Path>) -> Self {
+        let table = Table {
+            kept: Vec::new(),
+            thinning: 0,
+            latest_step: None,
+            furthest: None,
+            has_passed_damage: false,
+            in_bases: Vec::new(),
+            temp_dir: temp_dir.clone(),
+        };
+        Self { storage, table: Arc::new(Mutex::new(table)) }
     }
 
     /// Whether it can only be read from its start to its end.
@@ -62,6 +73,25 @@ impl Container {
         Ok(frame.range().contains(&offset).then_some(frame))
     }
 
+    /// The frames of a base up to `last`, which has been found: from the first, or else those after `known`.
+    pub fn base_up_to(&self, last: &Frame, known: Option<&Frame>) -> Vec<Frame> {
+        let frames = &lock(&self.table).in_bases;
+        let mut base = Vec::new();
+        for frame in
+            frames[..frames.partition_point(|frame| frame.body_start <= last.body_start)].iter().rev()
+        {
+            if known.is_some_and(|known| known.body_start == frame.body_start) {
+                break;
+            }
+            base.push(*frame);
+            if frame.header.base_part().is_some_and(|part| part.text_start == 0) {
+                break;
+            }
+        }
+        base.reverse();
+        base
+    }
+
     /// The last frame, or else the last whole one before the file breaks off. [`Self::check_end`] reports that.
     pub fn last_frame(&self) -> Result<Frame, Error> {
         let damage = match self.nearest_frame(u64::MAX) {
@@ -103,7 +133,7 @@ impl Container {
         frame.for_each_page(&*self.storage, visit)
     }
 
-    /// Writes a frame as it is, and returns its size. Its pages are checked on the way.
+    /// Writes a frame with its body as it is, and returns its size. Its pages are checked on the way.
     pub fn copy_frame(&self, frame: &Frame, sink: &mut dyn Write) -> Result<u64, Error> {
         seal(frame.header, sink, Error::Write, |body| {
             frame.for_each_page(&*self.storage, |page| body.write_all(page).map_err(Error::Write))
@@ -115,7 +145,6 @@ impl Container {
 /// The frames that have been found.
 ///
 /// An endless stream has endless frames, so only evenly spread ones are kept. The others are found from those.
-#[derive(Default)]
 struct Table {
     kept: Vec<Frame>,
     /// Every 2 to this power of frames, one is kept.
@@ -126,6 +155,9 @@ struct Table {
     furthest: Option<(Frame, u64)>,
     /// Whether a frame was given as the last one because the file breaks off after it.
     has_passed_damage: bool,
+    /// Every frame that is part of a base, since a copy may lead to any of them.
+    in_bases: Vec<Frame>,
+    temp_dir: Arc<Path>,
 }
 
 impl Table {
@@ -149,6 +181,10 @@ impl Table {
             let number = self.furthest.map_or(0, |(_, number)| number + 1);
             self.furthest = Some((frame, number));
             self.keep(frame, number);
+            if frame.header.base_part().is_some() {
+                storage.keep_from_here(&self.temp_dir).map_err(Error::TempFile)?;
+                self.in_bases.push(frame);
+            }
         }
         Ok(Some(frame))
     }

@@ -18,16 +18,21 @@ fn threads(environment: &Environment) -> usize {
     environment.threads.min(environment.memory.for_unknown_size().free() / MIN_ROOM_PER_THREAD)
 }
 
-/// The frame after this one, if it is sound, has bytes to give and ends by `end`.
+/// Whether a frame has bytes to give, and needs no other frame for that.
+fn stands_alone(frame: &Frame) -> bool {
+    !frame.range().is_empty() && frame.header.base_part().is_none()
+}
+
+/// The frame after this one, if it is sound, stands alone and ends by `end`.
 fn next_within(frame: &Frame, end: u64, file: &Container) -> Option<Frame> {
     Frame::after(Some(frame), &*file.storage)
         .ok()?
-        .filter(|next| !next.range().is_empty() && next.range().end <= end)
+        .filter(|next| stands_alone(next) && next.range().end <= end)
 }
 
-/// Whether this frame and the next both have bytes to give, and end by `end`.
+/// Whether this frame and the next both stand alone, and end by `end`.
 pub fn is_worthwhile(frame: &Frame, end: u64, file: &Container, environment: &Environment) -> bool {
-    !frame.range().is_empty()
+    stands_alone(frame)
         && frame.range().end < end
         && threads(environment) > 1
         && next_within(frame, end, file).is_some()

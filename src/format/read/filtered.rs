@@ -60,7 +60,7 @@ impl From<StoredEvents> for Box<dyn Events> {
     fn from(events: StoredEvents) -> Self {
         Box::new(match events {
             StoredEvents::Plain(pages, range) => {
-                EventsInPlace { text: Text::Stored(pages), range, position: 0 }
+                EventsInPlace { text: Text::Stored(*pages), range, position: 0 }
             }
             StoredEvents::Coded(walker) => {
                 EventsInPlace { range: 0..walker.text_bytes(), text: Text::Walked(walker), position: 0 }

@@ -1,35 +1,20 @@
 //! One frame that stays open, and gives any range of its original.
 
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::filtered::{Checkpoints, FilteredOriginal};
-use super::text::{Loaded, ReadText, Text};
+use super::base::SharedBase;
+use super::filtered::{Checkpoints, Events, FilteredOriginal};
+use super::load::read_body;
+use super::text::{InBase, Loaded, ReadText, Text};
 use crate::environment::{Environment, Event};
-use crate::filter::RESTORER_BYTES;
 use crate::format::Error;
 use crate::format::body::seekable::{Sections, Walker};
-use crate::format::body::{BUFFER_BYTES, Contents, Needs, body_of};
-use crate::format::container::{Container, Digest, Frame, Header, Layout, PAGE_BYTES, Pages, Storage, seal};
+use crate::format::body::{Contents, body_of};
+use crate::format::container::{Container, Digest, Frame, Layout, Pages, Storage, seal};
 use crate::memory::Budget;
-
-/// For the expander and the hungriest of its users, which is the search.
-const MAX_BYTES_PER_SYMBOL: usize = 80;
-
-/// What a body's first page tells of its grammar. A stored body is taken as grammars of one page each.
-pub fn needs_of(header: &Header, first_page: &[u8]) -> Result<Needs, Error> {
-    let size = header.body_bytes as usize;
-    match body_of(header.layout) {
-        Some(body) => body.needs(header, first_page),
-        None => Ok(Needs { symbols: PAGE_BYTES.min(size), size, loading_bytes: 0 }),
-    }
-}
-
-/// Enough memory for any work on a frame.
-pub fn room_for(needs: &Needs) -> usize {
-    needs.loading_bytes + needs.symbols * MAX_BYTES_PER_SYMBOL + BUFFER_BYTES + RESTORER_BYTES
-}
+use crate::parallel::lock;
 
 pub struct OpenFrame {
     pub frame: Frame,
@@ -50,7 +35,8 @@ pub struct OpenFrame {
 }
 
 impl OpenFrame {
-    /// A seekable frame is read where it lies, unless it comes from a pipe. Any other grammar is loaded now.
+    /// A frame without copies. A seekable one is read where it lies, unless it comes from a pipe. Any other grammar is
+    /// loaded now.
     pub fn new(frame: Frame, file: &Container, environment: &Environment) -> Result<Self, Error> {
         Self::undecoded(frame, file, environment).decoded()
     }
@@ -58,6 +44,44 @@ impl OpenFrame {
     /// The same, but a damaged frame still gives what its sound pages spell. It has no [contents](Self::contents).
     pub fn until_damage(frame: Frame, file: &Container, environment: &Environment) -> Result<Self, Error> {
         Self { keeps_sound_pages: true, ..Self::undecoded(frame, file, environment) }.decoded()
+    }
+
+    /// Any frame that is part of a base. `None` if it has no copies, and is better read on its own because the base
+    /// cannot be joined.
+    pub fn in_base(
+        frame: Frame,
+        base: &SharedBase,
+        file: &Container,
+        environment: &Environment,
+    ) -> Result<Option<Self>, Error> {
+        let Some(part) = frame.header.base_part() else { return Ok(None) };
+        let mut locked = lock(base);
+        let index = locked.reach(&frame)?;
+        locked.prepare(index, 0);
+        if part.copy_bytes == 0 && !locked.may_join() {
+            return Ok(None);
+        }
+        let mut open = Self::undecoded(frame, file, environment);
+        open.budget = locked.budget();
+        let is_seekable = frame.header.layout == Layout::Seekable;
+        if frame.header.is_filtered {
+            let (events, checkpoints) = if is_seekable {
+                open.events_in_place()?
+            } else {
+                let events: Box<dyn Events> = Box::new(io::Cursor::new(locked.events_of(index)?));
+                (events, Checkpoints::none_yet(frame.header.original.bytes))
+            };
+            let text_bytes = part.text_bytes - part.hidden_bytes;
+            open.filtered =
+                Some(FilteredOriginal::new(events, checkpoints, text_bytes, frame.header.visible_bytes()));
+        }
+        open.text = Text::InBase(InBase {
+            base: base.clone(),
+            index,
+            start: part.text_start,
+            has_events: !is_seekable,
+        });
+        Ok(Some(open))
     }
 
     fn decoded(mut self) -> Result<Self, Error> {
@@ -85,11 +109,6 @@ impl OpenFrame {
         }
     }
 
-    /// The start of a frame that must be loaded, from the pages before its damage.
-    pub fn of_sound_pages(frame: Frame, file: &Container, environment: &Environment) -> Result<Self, Error> {
-        Self::until_damage(frame, file, environment)
-    }
-
     /// Makes do with the pages of the body that come before its damage.
     fn load_start(&mut self, sound: Vec<u8>) -> Result<(), Error> {
         self.may_load = false;
@@ -100,7 +119,10 @@ impl OpenFrame {
                 seal(self.frame.header, &mut bytes, Error::Write, |body| {
                     body.write_all(&sound).map_err(Error::Write)
                 })?;
-                self.file = Container::new(Arc::new(KeptFrame { start: self.frame.start(), bytes }));
+                self.file = Container::new(
+                    Arc::new(KeptFrame { start: self.frame.start(), bytes }),
+                    &self.environment.temp_dir,
+                );
                 self.walk()?;
             }
             return Ok(());
@@ -120,13 +142,10 @@ impl OpenFrame {
     }
 
     fn walk(&mut self) -> Result<(), Error> {
-        let Self { frame, file, budget, .. } = self;
-        let walker = Walker::of_text(frame, &file.storage, budget)?;
-        if frame.header.is_filtered {
-            let sections = Box::new(Sections::open(frame, &file.storage)?);
-            let events = sections.events(frame, &file.storage, budget)?.into();
-            let checkpoints = Checkpoints::Stated(sections);
-            let original_bytes = frame.header.original.bytes;
+        let walker = Walker::of_text(&self.frame, &self.file.storage, &self.budget)?;
+        if self.frame.header.is_filtered {
+            let (events, checkpoints) = self.events_in_place()?;
+            let original_bytes = self.frame.header.original.bytes;
             self.filtered =
                 Some(FilteredOriginal::new(events, checkpoints, walker.text_bytes(), original_bytes));
         }
@@ -134,15 +153,22 @@ impl OpenFrame {
         Ok(())
     }
 
+    /// Those of a seekable frame, with their checkpoints.
+    fn events_in_place(&self) -> Result<(Box<dyn Events>, Checkpoints), Error> {
+        let sections = Box::new(Sections::open(&self.frame, &self.file.storage)?);
+        let events = sections.events(&self.frame, &self.file.storage, &self.budget)?;
+        Ok((events.into(), Checkpoints::Stated(sections)))
+    }
+
     /// Loads the grammar, if there is one and that has not been done.
     fn load(&mut self) -> Result<(), Error> {
         let header = &self.frame.header;
         if let Some(body) = body_of(header.layout)
-            && !matches!(self.text, Text::Loaded(_))
+            && matches!(self.text, Text::Stored(_) | Text::Walked(_))
             && self.damage.is_none()
         {
             let mut bytes = Vec::new();
-            match self.read_body(&mut bytes) {
+            match read_body(&self.frame, &self.file, &self.budget, &mut bytes) {
                 Err(damage) if self.keeps_sound_pages && damage.is_damage() => {
                     if self.load_start(bytes).is_err() {
                         return Err(damage);
@@ -156,24 +182,6 @@ impl OpenFrame {
             self.adopt(body.load(header, bytes, &self.budget, &self.environment, progress)?);
         }
         Ok(())
-    }
-
-    /// After an error, `body` has the pages before it, if they fit the memory.
-    fn read_body(&self, body: &mut Vec<u8>) -> Result<(), Error> {
-        let Self { frame, budget, .. } = self;
-        let body_bytes = frame.header.body_bytes as usize;
-        let fits = budget.require(2 * body_bytes).is_ok() && body.try_reserve_exact(body_bytes).is_ok();
-        // Read even when it is too large, because damage is the likelier cause and the better message.
-        frame.for_each_page(&*self.file.storage, |page| {
-            if fits || body.is_empty() {
-                body.extend_from_slice(page);
-            }
-            Ok(())
-        })?;
-        if fits {
-            return Ok(());
-        }
-        Err(budget.shortfall(room_for(&needs_of(&frame.header, body)?).max(2 * body_bytes)).into())
     }
 
     /// Takes the text and the events from these contents from now on.
@@ -191,7 +199,7 @@ impl OpenFrame {
         self.text = Text::Loaded(Loaded::new(contents, self.budget.clone(), self.environment.threads));
     }
 
-    /// The frame's grammar and formatting, unless it is stored. The memory for expanding is left to the caller.
+    /// The frame's grammar and formatting, unless it is stored or read through its base. The memory for expanding is left to the caller.
     pub fn contents(&mut self) -> Result<Option<Arc<Contents>>, Error> {
         self.load()?;
         let (Text::Loaded(loaded), None) = (&mut self.text, &self.damage) else { return Ok(None) };
@@ -220,9 +228,22 @@ impl OpenFrame {
             self.load()?;
         }
         match &mut self.text {
-            Text::Loaded(loaded) => loaded.prepare().map(drop),
-            _ => Ok(()),
+            Text::Loaded(loaded) => {
+                loaded.prepare()?;
+            }
+            Text::InBase(InBase { base, index, has_events, .. }) if self.may_load => {
+                let base = &mut lock(base);
+                base.prepare(*index, len);
+                if let Some(filtered) =
+                    self.filtered.as_mut().filter(|_| !*has_events && base.joined_with(*index).is_some())
+                {
+                    filtered.set_events(Box::new(io::Cursor::new(base.events_of(*index)?)));
+                    *has_events = true;
+                }
+            }
+            _ => {}
         }
+        Ok(())
     }
 
     /// Writes a range that lies within the frame's original. If all of that has then been read in order,
@@ -242,7 +263,7 @@ impl OpenFrame {
             environment: &self.environment,
         };
         let original = self.frame.header.original;
-        let reaches_end = range.end == original.bytes;
+        let reaches_end = range.end == self.frame.header.visible_bytes();
         let written = match &mut self.filtered {
             Some(filtered) => filtered.write(range, &mut self.text, &mut sink),
             None => self.text.write(range, &mut sink),
@@ -254,12 +275,16 @@ impl OpenFrame {
             return Err(damage.copy_of_damage());
         }
         written?;
+        if reaches_end && self.digest.bytes() == self.frame.header.visible_bytes() {
+            io::copy(&mut io::repeat(0).take(self.frame.header.hidden_bytes()), &mut self.digest)
+                .map_err(Error::Write)?;
+        }
         let is_wrong = self.digest.bytes() == original.bytes && self.digest.get() != original;
         if is_wrong { Err(Error::WrongContent) } else { Ok(()) }
     }
 
     pub fn write_all(&mut self, sink: &mut (dyn Write + Send)) -> Result<(), Error> {
-        self.write(0..self.frame.header.original.bytes, sink)
+        self.write(0..self.frame.header.visible_bytes(), sink)
     }
 }
 
@@ -323,5 +348,6 @@ pub fn report(frame: &Frame, file: &Container, environment: &Environment, loaded
 /// Restores the frame that a storage begins with, wherever it stands in its run, and compares its checksum.
 pub fn check_frame(storage: Arc<dyn Storage>, environment: &Environment) -> Result<(), Error> {
     let frame = Frame::at(0, &*storage)?.ok_or(Error::Empty)?;
-    OpenFrame::new(frame, &Container::new(storage), environment)?.write_all(&mut io::sink())
+    OpenFrame::new(frame, &Container::new(storage, &environment.temp_dir), environment)?
+        .write_all(&mut io::sink())
 }

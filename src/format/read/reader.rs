@@ -5,11 +5,15 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::ahead;
+use super::base::{Base, SharedBase};
 use super::open_frame::OpenFrame;
+use super::span::Span;
 use crate::environment::Environment;
+use crate::format::Contents;
 use crate::format::Error;
 use crate::format::container::{Container, Frame, PAGE_BYTES, Role, Storage, into_storage};
 use crate::memory::{Budget, Lease, policy};
+use crate::parallel::lock;
 
 /// Reading ahead starts this small after a seek, and doubles up to the second size.
 const READ_AHEAD_BYTES: Range<u64> = 512..PAGE_BYTES as u64;
@@ -23,6 +27,8 @@ pub struct Reader {
     /// Whether a damaged frame gives what its sound pages spell before it fails, as it does when it is salvaged.
     pub reads_damaged_frames: bool,
     open_frame: Option<OpenFrame>,
+    /// The one that was read last.
+    pub(super) base: SharedBase,
     position: u64,
     /// What has been read ahead, where it starts, and the error that ended it.
     buffer: Vec<u8>,
@@ -38,8 +44,10 @@ pub struct Reader {
 
 impl Reader {
     pub fn new(storage: Arc<dyn Storage>, environment: Environment) -> Self {
+        let file = Container::new(storage, &environment.temp_dir);
         Self {
-            file: Container::new(storage),
+            base: Base::shared(&file, &environment),
+            file,
             environment,
             reads_damaged_frames: false,
             open_frame: None,
@@ -80,7 +88,8 @@ impl Reader {
             self.file.storage.copy_to(u64::MAX, &mut copy, Error::Read, Error::TempFile)?;
             let held = if copy.is_rolled() { 0 } else { self.file.bytes() as usize };
             self._lease = Some(self.budget().lease(held)?);
-            self.file = Container::new(into_storage(copy).into());
+            self.file = Container::new(into_storage(copy).into(), &self.environment.temp_dir);
+            self.base = Base::shared(&self.file, &self.environment);
         }
         Ok(())
     }
@@ -93,18 +102,39 @@ impl Reader {
     /// Opens a frame in place of the one that was open, unless it is that one.
     pub fn open(&mut self, frame: &Frame) -> Result<&mut OpenFrame, Error> {
         self.open_frame.take_if(|open| open.frame.body_start != frame.body_start);
+        let Self { file, environment, base, .. } = self;
         Ok(match &mut self.open_frame {
             Some(open) => open,
-            none if self.reads_damaged_frames => {
-                none.insert(OpenFrame::until_damage(*frame, &self.file, &self.environment)?)
-            }
-            none => none.insert(OpenFrame::new(*frame, &self.file, &self.environment)?),
+            none => none.insert(match OpenFrame::in_base(*frame, base, file, environment)? {
+                Some(open) => open,
+                None if self.reads_damaged_frames => OpenFrame::until_damage(*frame, file, environment)?,
+                None => OpenFrame::new(*frame, file, environment)?,
+            }),
         })
     }
 
-    /// Gives back the memory of the open frame.
+    /// The grammar and formatting of a span, and the budget that they count toward. `None` if its original is to be
+    /// read instead: it is stored or damaged, or its grammar does not fit and it can be read without.
+    pub fn load(&mut self, span: &Span) -> Result<Option<(Arc<Contents>, Budget)>, Error> {
+        if !span.is_base() {
+            let open = self.open(&span.last)?;
+            return Ok(open.contents_if_fit()?.map(|contents| (contents, open.budget.clone())));
+        }
+        self.open_frame = None;
+        let base = &mut lock(&self.base);
+        let last = base.reach(&span.last)?;
+        base.prepare(last, span.range.end - span.range.start);
+        // The joined grammar has a lease of its own, and is not to count twice.
+        let budget = base.budget();
+        Ok(base
+            .joined_with(last)
+            .map(|joined| (joined.contents(), budget.part(budget.free() + joined.heap_bytes()))))
+    }
+
+    /// Gives back the memory of the open frame, and of its base.
     pub fn close_frame(&mut self) {
         self.open_frame = None;
+        self.base = Base::shared(&self.file, &self.environment);
     }
 
     /// The length of the original, as far as the file is whole. If damaged frames are read, a cut one counts
@@ -203,7 +233,8 @@ impl Reader {
         self.buffer_start = self.position;
         let Some(frame) = self.file.frame_at(self.position)? else { return Ok(()) };
         let start = self.position - frame.range().start;
-        let read = self.open(&frame)?.write(start..frame.header.original.bytes.min(start + len), &mut buffer);
+        let read =
+            self.open(&frame)?.write(start..frame.header.visible_bytes().min(start + len), &mut buffer);
         self.buffer = buffer;
         match read {
             Err(error) if !self.buffer.is_empty() => self.buffer_error = Some(error),

@@ -6,9 +6,11 @@ use std::io::{self, Read, Write};
 use memchr::memmem;
 
 use super::Reader;
+use super::base::{Base, SharedBase};
 use super::open_frame::OpenFrame;
 use crate::format::Error;
 use crate::format::container::{CRC_BYTES, Frame, Layout, Link, MAGIC, Role, Storage};
+use crate::parallel::lock;
 
 /// A frame that is out of its place is looked for among so many of the next.
 const MAX_FRAMES_AHEAD: usize = 4096;
@@ -69,6 +71,8 @@ pub fn salvage(
         expected: Link::default(),
         restored: HashSet::new(),
         moved: HashSet::new(),
+        base: Base::shared(&reader.file, &reader.environment),
+        doubts_base: false,
     };
     let storage = &*reader.file.storage;
     let mut next = Some(0);
@@ -105,6 +109,10 @@ struct Salvage<'a> {
     restored: HashSet<(Link, u64)>,
     /// Where frames start that were written before their turn in the file.
     moved: HashSet<u64>,
+    /// The frames that later ones may copy from, as far as their headers are sound.
+    base: SharedBase,
+    /// Whether a sound frame has not followed the one before it, so that those may be of another file.
+    doubts_base: bool,
 }
 
 /// Where a damaged frame can be read again.
@@ -184,6 +192,8 @@ impl Salvage<'_> {
         let header = frame.header;
         let link = frame.header.place.link;
         self.is_in_archive |= header.place.role != Role::Bytes;
+        self.doubts_base |= link != self.expected && unreadable.is_none();
+        lock(&self.base).push(frame);
         if link != self.expected || unreadable.is_some() {
             let lost = match link.offset.checked_sub(self.expected.offset) {
                 Some(len @ 1..) => Lost::Bytes { start: self.original_offset(), len },
@@ -193,21 +203,21 @@ impl Salvage<'_> {
             self.report(unreadable.unwrap_or(Error::OutOfPlace { at: frame.start() }), lost, true)?;
         }
         if link == Link::default() {
+            self.doubts_base = false;
             self.restored.clear();
         }
         self.restored.insert((link, header.original.checksum));
         self.expected = header.next_link();
 
         let start = self.output.written;
-        let damage = match header.place.role {
-            Role::MemberIndex => restore_start(
-                frame,
-                self.reader,
-                &mut Output { sink: &mut io::sink(), written: 0, head: Vec::new() },
-            ),
-            _ => restore_start(frame, self.reader, &mut self.output),
-        }?;
-        let Some(mut cause) = damage else { return Ok(Some(frame.end())) };
+        let damage = if self.may_have_wrong_base(frame)? {
+            Some(Error::MissingBase)
+        } else {
+            self.restore_start(frame)?
+        };
+        let Some(mut cause) = damage.map(|cause| cause_within(&frame, cause)) else {
+            return Ok(Some(frame.end()));
+        };
         let next = after_damage(&frame, &cause, &*self.reader.file.storage);
         loop {
             let done = self.output.written - start;
@@ -225,26 +235,62 @@ impl Salvage<'_> {
             }
             let Some(Resumed { offset, bytes, mut open }) = resumed else { return Ok(next) };
             self.output.write_all(&bytes).map_err(Error::Write)?;
-            match damage_of(open.write(offset + bytes.len() as u64..header.original.bytes, &mut self.output))?
-            {
-                Some(further) => cause = further,
+            match damage_of(
+                open.write(offset + bytes.len() as u64..header.visible_bytes(), &mut self.output),
+            )? {
+                Some(further) => cause = cause_within(&frame, further),
                 None => return Ok(next),
             }
         }
     }
 
+    fn open(&self, frame: Frame) -> Result<OpenFrame, Error> {
+        let Reader { file, environment, .. } = self.reader;
+        OpenFrame::in_base(frame, &self.base, file, environment)?
+            .map_or_else(|| OpenFrame::new(frame, file, environment), Ok)
+    }
+
+    /// Where the base is in doubt, only the checksum of a whole frame shows that its copies are right.
+    fn may_have_wrong_base(&self, frame: Frame) -> Result<bool, Error> {
+        if !self.doubts_base || frame.header.copy_bytes() == 0 {
+            return Ok(false);
+        }
+        Ok(damage_of(self.open(frame).and_then(|mut open| open.write_all(&mut io::sink())))?.is_some())
+    }
+
+    /// Writes as much of a frame's original as depends only on sound pages. Returns what has ended it early.
+    fn restore_start(&mut self, frame: Frame) -> Result<Option<Error>, Error> {
+        if frame.header.place.role == Role::MemberIndex {
+            return damage_of(self.open(frame).and_then(|mut open| open.write_all(&mut io::sink())));
+        }
+        let start = self.output.written;
+        let damage = damage_of(self.open(frame).and_then(|mut open| open.write_all(&mut self.output)))?;
+        if damage.is_some() && self.output.written == start && frame.header.copy_bytes() == 0 {
+            let Reader { file, environment, .. } = self.reader;
+            damage_of(OpenFrame::until_damage(frame, file, environment).and_then(|mut open| {
+                open.may_load = false;
+                open.write_all(&mut self.output)
+            }))?;
+        }
+        Ok(damage)
+    }
+
     /// The next block of a tar that a frame still gives after its first `done` bytes. That may be the very next,
     /// since a long read can fail some way before the damage.
     fn resume(&self, frame: Frame, done: u64, cause: &Error) -> Result<Option<Resumed>, Error> {
-        let has_random_access = matches!(frame.header.layout, Layout::Seekable | Layout::Stored);
-        if !self.keeps_offsets() || !has_random_access || !matches!(cause, Error::Damaged { .. }) {
+        let header = frame.header;
+        let has_copies = header.copy_bytes() > 0;
+        let has_random_access =
+            matches!(header.layout, Layout::Seekable | Layout::Stored) || (has_copies && !header.is_filtered);
+        let is_local = matches!(cause, Error::Damaged { .. } | Error::MissingBase);
+        if !self.keeps_offsets() || !has_random_access || !is_local || (has_copies && self.doubts_base) {
             return Ok(None);
         }
         let len = frame.header.added_bytes();
         let mut block = done..done + BLOCK_BYTES - self.output.written % BLOCK_BYTES;
         // A read that fails leaves a frame in the middle of a step, so each try opens it anew.
         while block.start < len
-            && let Ok(mut open) = OpenFrame::new(frame, &self.reader.file, &self.reader.environment)
+            && let Ok(mut open) = self.open(frame)
         {
             open.may_load = false;
             let mut bytes = Vec::new();
@@ -282,26 +328,12 @@ impl Salvage<'_> {
     }
 }
 
-/// Writes as much of a frame's original as depends only on sound pages. Returns what has ended it early.
-fn restore_start(
-    frame: Frame,
-    Reader { file, environment, .. }: &Reader,
-    output: &mut Output,
-) -> Result<Option<Error>, Error> {
-    let start = output.written;
-    let damage =
-        damage_of(OpenFrame::new(frame, file, environment).and_then(|mut open| open.write_all(output)))?;
-    if damage.is_some() && output.written == start {
-        let open = match frame.header.layout {
-            Layout::Seekable => OpenFrame::new(frame, file, environment),
-            _ => OpenFrame::of_sound_pages(frame, file, environment),
-        };
-        damage_of(open.and_then(|mut open| {
-            open.may_load = false;
-            open.write_all(output)
-        }))?;
+/// Damage in an earlier frame has been reported with that frame.
+fn cause_within(frame: &Frame, cause: Error) -> Error {
+    match cause {
+        Error::Damaged { from, .. } if !(frame.start()..frame.end()).contains(&from) => Error::MissingBase,
+        cause => cause,
     }
-    Ok(damage)
 }
 
 /// What is wrong with the file, as a value. A failure that is not the file's stays an error.

@@ -1,9 +1,11 @@
-//! The text of one frame at any offset, wherever it comes from: the body's pages, a walk, or a loaded grammar.
+//! The text of one frame at any offset, wherever it comes from: the body's pages, a walk, a loaded grammar,
+//! or its base.
 
 use std::io::Write;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::base::SharedBase;
 use crate::filter::is_residue;
 use crate::format::Error;
 use crate::format::body::Contents;
@@ -11,6 +13,7 @@ use crate::format::body::seekable::Walker;
 use crate::format::container::Pages;
 use crate::grammar::{Expander, Expansion, Finder};
 use crate::memory::Budget;
+use crate::parallel::lock;
 
 pub trait ReadText {
     /// Writes a range that lies within the text. After an error too, the sink has all that came before it.
@@ -27,6 +30,17 @@ pub enum Text {
     Stored(Pages),
     Walked(Box<Walker>),
     Loaded(Loaded),
+    InBase(InBase),
+}
+
+/// The text of a frame that is part of a base.
+pub struct InBase {
+    pub base: SharedBase,
+    /// The frame's index among the base's frames, and where its text starts there.
+    pub index: usize,
+    pub start: u64,
+    /// Whether the frame's events are in memory, if it has any.
+    pub has_events: bool,
 }
 
 pub struct Loaded {
@@ -68,6 +82,9 @@ impl ReadText for Text {
         match self {
             Self::Stored(pages) => pages.write(range, sink),
             Self::Walked(walker) => walker.write(range, sink),
+            Self::InBase(InBase { base, index, start, .. }) => {
+                lock(base).write(*index, *start + range.start..*start + range.end, sink)
+            }
             Self::Loaded(loaded) => {
                 let threads = loaded.threads;
                 let (Contents { grammar, .. }, (expansion, spare)) = loaded.prepare()?;

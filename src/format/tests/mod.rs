@@ -65,7 +65,7 @@ fn stored(text: &[u8]) -> Vec<u8> {
 }
 
 fn header_of(file: &[u8]) -> Header {
-    Header::parse(&file[..HEADER_BYTES], 0).unwrap()
+    Header::parse(file, 0).unwrap()
 }
 
 fn build(text: &[u8], recipe: &Recipe) -> Grammar {

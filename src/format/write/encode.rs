@@ -4,10 +4,11 @@ use super::EncodedFrame;
 use crate::environment::Environment;
 use crate::format::WriteError;
 use crate::format::body::{
-    BUFFER_BYTES, Contents, EncoderNeeds, Footprint, Indexes, body_of, estimated_bytes, plan_within,
-    renumbering_bytes, stored_grammar,
+    BUFFER_BYTES, Contents, EncoderNeeds, Footprint, Indexes, body_of, encode_copies, estimated_bytes,
+    plan_within, renumbering_bytes, stored_grammar,
 };
 use crate::format::container::{Header, LENGTH_BITS, Layout};
+use crate::grammar::Grammar;
 use crate::memory::Budget;
 
 /// A shorter original is quickly read from its start, so a seekable frame of it keeps to format version 2.
@@ -21,11 +22,24 @@ pub fn encode_frame(
     layout: Layout,
     environment: &Environment,
 ) -> Result<EncodedFrame, WriteError> {
-    if layout == Layout::Mixing {
-        return encode_smallest(contents, environment);
-    }
+    let text_bytes = contents.text_bytes();
     let is_long = contents.original.bytes >= MIN_FULLY_INDEXED_BYTES;
-    encode_with(contents, layout, if is_long { Indexes::All } else { Indexes::OfVersion2 }, environment)
+    let mut frame = match layout {
+        Layout::Mixing => encode_smallest(contents, environment),
+        _ => encode_with(
+            contents,
+            layout,
+            if is_long { Indexes::All } else { Indexes::OfVersion2 },
+            environment,
+        ),
+    }?;
+    if frame.header.is_filtered {
+        frame.text_bytes = text_bytes;
+    }
+    if !contents.copies.is_empty() {
+        frame.append_copies(encode_copies(&contents.copies));
+    }
+    Ok(frame)
 }
 
 fn encode_smallest(contents: &mut Contents, environment: &Environment) -> Result<EncodedFrame, WriteError> {
@@ -61,7 +75,8 @@ fn encode_grammar(
     let mut plan = plan_within(contents, &budget, environment.threads)?;
     plan.preamble.shape = contents.shape.unwrap_or(plan.preamble.shape);
     // Mixing also gains on a text in which the grammar has found nothing.
-    let may_pay = layout == Layout::Mixing || estimated_bytes(contents, &plan) < original.bytes;
+    let may_pay =
+        layout == Layout::Mixing || estimated_bytes(contents, &plan) < stored_bytes(contents, layout);
     let Some(body) = body_of(layout).filter(|_| may_pay) else { return Ok(None) };
     let stored = Header::stored(original, contents.grammar.symbol_width);
     let is_filtered = contents.formatting.is_some();
@@ -69,6 +84,14 @@ fn encode_grammar(
     let header =
         Header { layout, is_filtered, is_extended: encoded.is_extended, body_bytes: encoded.len, ..stored };
     Ok(Some(EncodedFrame::new(header, encoded.bytes)))
+}
+
+/// The size that a grammar must stay below, or else the frame is stored.
+fn stored_bytes(contents: &Contents, layout: Layout) -> u64 {
+    // Only a grammar's body holds formatting or indexes, and those are worth more than a few new bytes.
+    let needs_grammar = contents.formatting.is_some()
+        || (layout == Layout::Seekable && contents.new_bytes() < MIN_FULLY_INDEXED_BYTES);
+    if needs_grammar { contents.original.bytes } else { contents.new_bytes() }
 }
 
 pub fn encode_with(
@@ -82,11 +105,18 @@ pub fn encode_with(
     }
     let original = contents.original;
     let budget = environment.memory.for_original(original.bytes);
+    if let Some(text) = contents.whole_text.as_ref().filter(|_| contents.formatting.is_some()) {
+        // A stored frame has no formatting, so copies of the filtered text are of no use to it.
+        budget.require(text.len())?;
+        contents.grammar = Grammar::of_bytes(text.to_vec());
+        contents.copies.clear();
+    }
     // No copy of the input was kept, so the grammar gives it back.
     budget.require(contents.expanding_bytes() + BUFFER_BYTES)?;
     let grammar = std::mem::take(&mut contents.grammar);
     let formatting = contents.formatting.take();
-    Ok(EncodedFrame::of_expansion(Contents { formatting, ..Contents::unfiltered(grammar, original) }))
+    let stored = Contents { formatting, ..Contents::unfiltered(grammar, original) };
+    Ok(EncodedFrame::of_expansion(stored, contents.copied_bytes()))
 }
 
 /// Makes the engine's grammar what loading its compact frame would give: without the rules that are used once,

@@ -7,7 +7,7 @@ use twox_hash::XxHash3_64;
 use crate::format::WriteError;
 use crate::format::body::Contents;
 use crate::format::container::{
-    Checksummed, Digest, Header, Layout, Original, PAGE_BYTES, Place, Role, Storage, seal,
+    BasePart, Checksummed, Digest, Header, Layout, Original, PAGE_BYTES, Place, Role, Storage, seal,
 };
 use crate::grammar::{Expander, SymbolWidth};
 use crate::memory::Shortfall;
@@ -17,18 +17,40 @@ pub struct EncodedFrame {
     pub header: Header,
     /// Why it is not in the mixing layout, if that was asked for and did not fit.
     pub mixing_shortfall: Option<Shortfall>,
+    pub text_bytes: u64,
     body: Payload,
+    /// They end the body.
+    copies: Vec<u8>,
 }
 
 enum Payload {
     Bytes(Box<dyn Storage>),
-    /// A stored original of which only the grammar is left.
+    /// Stored bytes of which only the grammar is left.
     Expansion(Box<Contents>),
 }
 
 impl EncodedFrame {
     pub(super) fn new(header: Header, body: Box<dyn Storage>) -> Self {
-        Self { header, mixing_shortfall: None, body: Payload::Bytes(body) }
+        Self::of(header, Payload::Bytes(body))
+    }
+
+    fn of(header: Header, body: Payload) -> Self {
+        Self { header, mixing_shortfall: None, text_bytes: header.original.bytes, body, copies: Vec::new() }
+    }
+
+    pub(super) fn append_copies(&mut self, copies: Vec<u8>) {
+        self.header.body_bytes += copies.len() as u64;
+        self.copies = copies;
+    }
+
+    /// What its note must say, if its text starts here in a base. A frame with copies cannot be read without that.
+    pub fn base_part(&self, text_start: u64) -> BasePart {
+        BasePart {
+            text_start,
+            text_bytes: self.text_bytes,
+            copy_bytes: self.copies.len() as u64,
+            hidden_bytes: 0,
+        }
     }
 
     /// A stored frame of the original that `storage` begins with.
@@ -44,9 +66,13 @@ impl EncodedFrame {
         frame
     }
 
-    pub(super) fn of_expansion(contents: Contents) -> Self {
+    /// A stored frame of all but `copied_bytes` of the original.
+    pub(super) fn of_expansion(contents: Contents, copied_bytes: u64) -> Self {
         let header = Header::stored(contents.original, contents.grammar.symbol_width);
-        Self { header, mixing_shortfall: None, body: Payload::Expansion(Box::new(contents)) }
+        Self::of(
+            Header { body_bytes: header.body_bytes - copied_bytes, ..header },
+            Payload::Expansion(Box::new(contents)),
+        )
     }
 
     pub fn write_to(&self, sink: &mut dyn Write) -> Result<(), WriteError> {
@@ -54,7 +80,8 @@ impl EncodedFrame {
             let mut pages = Checksummed(pages, Digest::default());
             self.write_body(&mut pages)?;
             // The last page is still held back, so no reader can take a torn copy for a whole one.
-            let is_torn = self.header.layout == Layout::Stored && pages.1.get() != self.header.original;
+            let is_original = self.header.layout == Layout::Stored && self.copies.is_empty();
+            let is_torn = is_original && pages.1.get() != self.header.original;
             if is_torn { Err(WriteError::SourceChanged) } else { Ok(()) }
         })
     }
@@ -75,13 +102,19 @@ impl EncodedFrame {
                     Layout::Stored => WriteError::Source(error),
                     _ => WriteError::TempFile(error),
                 };
-                storage.copy_to(self.header.body_bytes, sink, unreadable, WriteError::Output)
+                storage.copy_to(
+                    self.header.body_bytes - self.copies.len() as u64,
+                    sink,
+                    unreadable,
+                    WriteError::Output,
+                )?;
             }
             Payload::Expansion(contents) => {
                 let mut expander =
                     Expander::new(&contents.grammar, PAGE_BYTES).ok_or(WriteError::TooLarge)?;
-                contents.restore_with(sink, |text| expander.write_all(text)).map_err(WriteError::Output)
+                contents.restore_with(sink, |text| expander.write_all(text)).map_err(WriteError::Output)?;
             }
         }
+        sink.write_all(&self.copies).map_err(WriteError::Output)
     }
 }

@@ -12,7 +12,7 @@ use super::scanner::{Flow, Scanner};
 use super::search::Search;
 use super::table::Case;
 use crate::archive::{Error, Index, Kind, Member, Members, StreamedTar};
-use crate::format::{Frame, Reader};
+use crate::format::{Reader, Span};
 use crate::memory::{Budget, GrowingLease};
 use crate::parallel::{self, lock};
 
@@ -45,16 +45,16 @@ impl Search<'_> {
         let mut left_out = None;
         let mut groups = index.iter().flat_map(|index| index.closed_ranges(len)).peekable();
         loop {
-            // The headers of one frame are read, and then its members are searched, while that frame is open.
-            let Some(frame) = reader.file.frame_at(members.position())? else {
+            // The headers of one span are read, and then its members are searched, while its grammar is loaded.
+            let Some(span) = reader.file.span_at(members.position())? else {
                 return left_out.map_or(Ok(()), Err);
             };
             let mut texts = Vec::new();
             let mut lease = GrowingLease::new(reader.budget());
-            let end = frame.range().end;
+            let end = span.range.end;
             let within = std::iter::from_fn(|| groups.next_if(|group| group.end <= end));
             let mut without_match =
-                self.without_match(reader, &frame, within, &mut lease)?.into_iter().peekable();
+                self.without_match(reader, &span, within, &mut lease)?.into_iter().peekable();
             let last = loop {
                 while let Some(group) = without_match.next_if(|group| group.start <= members.position()) {
                     members.skip_to(group.end.max(members.position()));
@@ -79,7 +79,7 @@ impl Search<'_> {
                     break Ok(Some(member));
                 }
             };
-            if self.read_texts(reader, &texts)? == Flow::Stop {
+            if self.read_texts(reader, span, &texts)? == Flow::Stop {
                 return Ok(());
             }
             let Some(last) = last? else { return left_out.map_or(Ok(()), Err) };
@@ -95,31 +95,30 @@ impl Search<'_> {
         }
     }
 
-    /// Those groups of members in a frame whose headers need not even be read, because the patterns match nowhere
+    /// Those groups of members in a span whose headers need not even be read, because the patterns match nowhere
     /// in their part of the tar, and none of them is compressed.
     fn without_match(
         &mut self,
         reader: &mut Reader,
-        frame: &Frame,
+        span: &Span,
         groups: impl Iterator<Item = Range<u64>>,
         lease: &mut GrowingLease,
     ) -> Result<Vec<Range<u64>>, Error> {
-        let start = frame.range().start;
+        let start = span.range.start;
         let mut groups: Vec<_> =
             groups.filter_map(|group| Some(group.start.checked_sub(start)?..group.end - start)).collect();
         lease.add(2 * size_of_val(&groups[..]))?;
         // Trouble with the frame is left to the search, which first gives what comes before it.
-        let has_use = !groups.is_empty() && !frame.header.is_filtered;
-        let Some(Ok(Some(contents))) = has_use.then(|| reader.open(frame)?.contents_if_fit()) else {
+        let has_use = !groups.is_empty() && !span.is_filtered;
+        let Some(Ok(Some((contents, budget)))) = has_use.then(|| reader.load(span)) else {
             return Ok(Vec::new());
         };
-        let budget = reader.open(frame)?.budget.clone();
         let room = MemoryPlan::for_index(&contents, &budget);
         let _lease = budget.lease(room)?;
         let in_parallel = reader.environment.threads > 1;
         let reader = Mutex::new(reader);
         // Meanwhile the reader gets ready for the other groups, and reports any trouble when they are read.
-        let prepare = || _ = lock(&reader).open(frame).and_then(|open| open.prepare(0));
+        let prepare = || _ = lock(&reader).open(&span.last).and_then(|open| open.prepare(0));
         parallel::join(in_parallel, prepare, || {
             let indexer = &mut self.indexers[Case::Same as usize];
             let mut search = FrameSearch::new(&contents, room, indexer, &mut self.scanner);
@@ -154,21 +153,21 @@ impl Search<'_> {
 
     /// Searches members in order: in the grammar where they are long enough for that to pay, and else by a
     /// scan.
-    fn read_texts(&mut self, reader: &mut Reader, texts: &[Text]) -> Result<Flow, Error> {
+    fn read_texts(&mut self, reader: &mut Reader, mut span: Span, texts: &[Text]) -> Result<Flow, Error> {
         let wanted =
             texts.iter().fold(0u64, |bytes, Text { data, .. }| bytes.saturating_add(data.end - data.start));
         let mut queue = Queue { texts: texts.iter(), rest: None, flow: Flow::GoOn };
         while let Some(start) = queue.next_offset(&mut self.scanner)? {
-            let frame = reader.file.frame_at(start)?.ok_or(Error::Cut)?;
-            let within = frame.range();
-            let is_worth_indexing = wanted >= frame.header.body_bytes * SCANNED_PER_INDEXED_BYTE;
-            let has_grammar = is_worth_indexing && !frame.header.is_filtered;
-            let contents = if has_grammar { reader.open(&frame)?.contents_if_fit()? } else { None };
-            let Some(contents) = contents else {
+            if !span.range.contains(&start) {
+                span = reader.file.span_at(start)?.ok_or(Error::Cut)?;
+            }
+            let within = span.range.clone();
+            let is_worth_indexing = wanted >= span.body_bytes * SCANNED_PER_INDEXED_BYTE;
+            let loaded = if is_worth_indexing && !span.is_filtered { reader.load(&span)? } else { None };
+            let Some((contents, budget)) = loaded else {
                 self.scan(&mut reader.part(queue.take_before(within.end)))?;
                 continue;
             };
-            let budget = reader.open(&frame)?.budget.clone();
             let room = MemoryPlan::for_index(&contents, &budget);
             let indexer = &mut self.indexers[Case::Same as usize];
             let mut search = FrameSearch::new(&contents, room, indexer, &mut self.scanner);

@@ -88,22 +88,22 @@ impl Search<'_> {
 
     /// Goes on with the original of a `.rp` file.
     pub fn read_frames(&mut self, reader: &mut Reader) -> Result<(), Error> {
-        let mut frames = reader.frames();
+        let mut spans = reader.file.spans();
         while !self.scanner.is_done()
-            && let Some(frame) = frames.next().transpose()?
+            && let Some(span) = spans.next().transpose()?
         {
-            let open = reader.open(&frame)?;
-            let budget = open.budget.clone();
-            let contents = open.contents_if_fit()?;
-            let is_first = frame.range().start == 0;
-            if is_first && let Some(contents) = &contents {
+            let loaded = reader.load(&span)?;
+            let is_first = span.range.start == 0;
+            if is_first && let Some((contents, _)) = &loaded {
                 self.check_head(None, &compressed::head_of(&contents.grammar));
             }
-            match contents {
-                Some(contents) if contents.formatting.is_none() => self.read_grammar(&contents, &budget)?,
-                Some(contents) => self.read_filtered(&contents, &budget)?,
-                None if is_first => self.scan_text(None, &mut reader.part(frame.range()))?,
-                None => self.scan(&mut reader.part(frame.range()))?,
+            match loaded {
+                Some((contents, budget)) if contents.formatting.is_none() => {
+                    self.read_grammar(&contents, &budget)?
+                }
+                Some((contents, budget)) => self.read_filtered(&contents, &budget)?,
+                None if is_first => self.scan_text(None, &mut reader.part(span.range))?,
+                None => self.scan(&mut reader.part(span.range))?,
             }
             self.scanner.flush().map_err(Error::Write)?;
         }

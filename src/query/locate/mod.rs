@@ -20,7 +20,7 @@ use std::collections::HashSet;
 
 use crate::archive::{self, FileMembers, Sample};
 use crate::fasta::NotFasta;
-use crate::format::{Frame, Reader};
+use crate::format::Reader;
 use crate::query::Error;
 pub use pattern::{BadPattern, Matching, Pattern, Strand};
 use query::Query;
@@ -88,24 +88,16 @@ impl Patterns {
     }
 }
 
+/// Searches each span in its grammar if that can be done, and else in all of its original.
 fn search_frames(reader: &mut Reader, query: &Query, mut samples: Samples) -> Result<(), Error> {
-    for frame in reader.frames() {
-        search_frame(reader, &frame?, query, &mut samples)?;
+    for span in reader.file.spans() {
+        let span = span?;
+        match reader.load(&span)?.filter(|(contents, budget)| sparse::is_possible(contents, budget)) {
+            Some((contents, budget)) => {
+                sparse::search(&contents, query, &budget, reader.environment.threads, &mut samples)?
+            }
+            None => samples.read(reader, span.range)?,
+        }
     }
     samples.finish()
-}
-
-/// Searches in the frame's grammar if that can be done, and else in all of its original.
-fn search_frame(
-    reader: &mut Reader,
-    frame: &Frame,
-    query: &Query,
-    samples: &mut Samples,
-) -> Result<(), Error> {
-    let open = reader.open(frame)?;
-    let budget = open.budget.clone();
-    match open.contents_if_fit()?.filter(|contents| sparse::is_possible(contents, &budget)) {
-        Some(contents) => sparse::search(&contents, query, &budget, reader.environment.threads, samples),
-        None => samples.read(reader, frame.range()),
-    }
 }

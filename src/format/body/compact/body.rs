@@ -23,6 +23,7 @@ impl Body for CompactBody {
         Ok(Needs {
             symbols: preamble.symbols(),
             size: preamble.tokens() + preamble.terminals,
+            text_bytes: FormattingFields::text_bytes(formatting.as_ref(), header),
             loading_bytes: model_bytes + formatting.map_or(0, |fields| fields.decoder_bytes()),
         })
     }

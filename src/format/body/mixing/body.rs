@@ -24,11 +24,12 @@ impl Body for MixingBody {
     fn needs(&self, header: &Header, mut first_page: &[u8]) -> Result<Needs, Error> {
         let body_bytes = header.body_bytes as usize;
         let preamble = Preamble::read(&mut first_page, body_bytes)?;
-        let event_bytes =
-            FormattingFields::take(&mut first_page, header).map_or(0, |fields| fields.decoder_bytes());
+        let formatting = FormattingFields::take(&mut first_page, header);
+        let event_bytes = formatting.as_ref().map_or(0, FormattingFields::decoder_bytes);
         Ok(Needs {
             symbols: TERMINALS as usize + preamble.rules,
             size: preamble.places + preamble.rules,
+            text_bytes: FormattingFields::text_bytes(formatting.as_ref(), header),
             loading_bytes: 2 * body_bytes + event_bytes + decoder_bytes(&preamble),
         })
     }

@@ -19,6 +19,7 @@ impl Body for SeekableBody {
         Ok(Needs {
             symbols: directory.symbols() as usize,
             size: (directory.terminals + directory.rules.symbols + directory.sequence.symbols) as usize,
+            text_bytes: directory.text_bytes,
             loading_bytes: loader_bytes(&directory, header.body_bytes as usize),
         })
     }

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::bits::{MAX_BITS, Table};
-use super::code::Code;
 use crate::filter::Checkpoint;
 use crate::format::Error;
 use crate::format::body::EventForm;
+use crate::format::body::bits::{MAX_BITS, Table};
+use crate::format::body::code::Code;
 use crate::format::container::{Header, LENGTH_BITS};
 use crate::grammar::{MAX_SYMBOLS, Shape};
 use crate::varint;
@@ -47,7 +47,7 @@ pub struct Stream {
 impl Directory {
     /// Reads from the first page of a body, and checks that the sections fill that body.
     pub fn read(start: &[u8], header: &Header) -> Result<Self, Error> {
-        Self::read_at(start, header, 0)
+        Self::read_at(start, &header.without_copies(), 0)
     }
 
     /// The same for a body that lies at `offset` of another.

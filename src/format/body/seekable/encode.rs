@@ -2,16 +2,19 @@
 
 use std::io;
 
-use super::bits::BitWriter;
-use super::code::{Code, Counts, Token};
 use super::directory::Body;
 use super::indexes::{OriginalIndex, WINDOW_BYTES};
 use super::{MAX_MEASURED_SYMBOLS, SYMBOLS_PER_SAMPLE};
 use crate::filter::RESTORER_BYTES;
 use crate::format::Contents;
 use crate::format::body::Indexes;
+use crate::format::body::bits::BitWriter;
+use crate::format::body::code::{Code, Counts, Token};
 use crate::grammar::{Expander, Grammar, Shape};
 use crate::text::{Symbol, packed_bytes, width_for};
+
+/// About what a copy takes. The indexes may grow with the copies as they do with the grammar.
+const TOKEN_BYTES_PER_COPY: u64 = 2;
 
 /// The most that [`encode`] takes beside the contents, for a grammar of `size` symbols out of `symbols`.
 pub fn encoder_bytes(symbols: usize, size: usize) -> usize {
@@ -26,7 +29,8 @@ pub fn encode(contents: &Contents, shape: Shape, indexes: Indexes, is_extended: 
     let lengths = Lengths::of(grammar);
     let streams = [Part::Sequence, Part::Rules].map(|part| Stream::of(grammar, &lengths, part));
     drop(lengths);
-    let token_bytes = streams.iter().map(|stream| stream.tokens.len() as u64).sum();
+    let token_bytes = streams.iter().map(|stream| stream.tokens.len() as u64).sum::<u64>()
+        + TOKEN_BYTES_PER_COPY * contents.copies.len() as u64;
     let index = OriginalIndex::of(contents, token_bytes, indexes)?;
 
     let mut body = Body::new();

@@ -1,6 +1,7 @@
 //! Making a seekable body's indexes of its original, in one expansion: checkpoints, records and lines.
 
 use std::io::{self, Write};
+use std::ops::Range;
 
 use crate::fasta::RecordIndexer;
 use crate::filter::{Checkpoint, Restorer};
@@ -36,9 +37,13 @@ impl OriginalIndex {
         if indexes == Indexes::None {
             return Ok(index);
         }
-        let mut expander =
-            Expander::new(&contents.grammar, WINDOW_BYTES).ok_or(io::ErrorKind::FileTooLarge)?;
-        let distance = expander.total() / token_bytes.div_ceil(TOKEN_BYTES_PER_SAMPLE).max(1);
+        let mut whole = match &contents.whole_text {
+            Some(text) => WholeText::AtHand(text),
+            None => WholeText::Expanded(Box::new(
+                Expander::new(&contents.grammar, WINDOW_BYTES).ok_or(io::ErrorKind::FileTooLarge)?,
+            )),
+        };
+        let distance = whole.total() / token_bytes.div_ceil(TOKEN_BYTES_PER_SAMPLE).max(1);
         let stride = if indexes == Indexes::All { distance.max(MIN_LINE_STRIDE) } else { 0 };
         // Very many tiny records would make an index larger than all the rest.
         let records = RecordIndexer::new((token_bytes as usize / 2).max(SMALL_RECORD_INDEX_BYTES));
@@ -46,10 +51,10 @@ impl OriginalIndex {
         if contents.formatting.is_some() {
             let restorer = Restorer::new(contents.events());
             let distance = distance.max(MIN_CHECKPOINT_DISTANCE);
-            index.add_checkpoints(&mut expander, restorer, distance, indexes, &mut original)?;
+            index.add_checkpoints(&mut whole, restorer, distance, indexes, &mut original)?;
         } else {
             while (stride > 0 || !original.records.has_given_up())
-                && let text @ [_, ..] = expander.text(original.position..u64::MAX)
+                && let text @ [_, ..] = whole.text(original.position..u64::MAX)
             {
                 original.write_all(text)?;
             }
@@ -64,19 +69,19 @@ impl OriginalIndex {
 
     fn add_checkpoints(
         &mut self,
-        expander: &mut Expander,
+        whole: &mut WholeText,
         mut restorer: Restorer<&[u8]>,
         distance: u64,
         indexes: Indexes,
         original: &mut Indexers,
     ) -> io::Result<()> {
-        let total = expander.total();
+        let total = whole.total();
         let mut last_events = None;
         while let Some(here) = restorer.checkpoint().filter(|here| here.text < total) {
             let mut done = here.text;
             let mut end = here.text + distance;
             let mut irregular = 0;
-            while let text @ [_, ..] = expander.text(done..end) {
+            while let text @ [_, ..] = whole.text(done..end) {
                 if let len @ 1.. = Checkpoint::irregular_bytes(text) {
                     irregular = done + len as u64 - here.text;
                 }
@@ -97,6 +102,32 @@ impl OriginalIndex {
             }
         }
         Ok(())
+    }
+}
+
+/// The text that is indexed. With copies, the grammar spells only a part of it.
+enum WholeText<'a> {
+    AtHand(&'a [u8]),
+    Expanded(Box<Expander<'a>>),
+}
+
+impl WholeText<'_> {
+    fn total(&self) -> u64 {
+        match self {
+            Self::AtHand(text) => text.len() as u64,
+            Self::Expanded(expander) => expander.total(),
+        }
+    }
+
+    /// The start of a range, which is empty only at the end of the range or of the text.
+    fn text(&mut self, range: Range<u64>) -> &[u8] {
+        match self {
+            Self::AtHand(text) => {
+                let end = range.end.min(text.len() as u64).min(range.start + WINDOW_BYTES as u64);
+                text.get(range.start as usize..end as usize).unwrap_or_default()
+            }
+            Self::Expanded(expander) => expander.text(range),
+        }
     }
 }
 

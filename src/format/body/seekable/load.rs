@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::code::Token;
 use super::directory::{Directory, Stream};
 use crate::filter::Formatting;
+use crate::format::body::code::Token;
 use crate::format::container::Header;
 use crate::format::{Contents, Error};
 use crate::grammar::{Grammar, Rules};

@@ -3,9 +3,7 @@
 //! Rules are numbered in the order of their first use and coded with a static code, so reading can begin at
 //! any sampled token. The whole grammar loads in one quick pass, and a [`Walker`] needs no loading at all.
 
-mod bits;
 mod body;
-mod code;
 mod directory;
 mod encode;
 mod indexes;

@@ -30,7 +30,7 @@ pub struct Landmark {
 /// A body's events, to be read where they lie.
 pub enum StoredEvents {
     /// They are this range of the body.
-    Plain(Pages, Range<u64>),
+    Plain(Box<Pages>, Range<u64>),
     /// They are the text of a grammar of their own.
     Coded(Box<Walker>),
 }
@@ -68,7 +68,7 @@ impl Sections {
         };
         let count =
             Some(newlines.get(&mut self.pages, row, 0)?).filter(|&count| count < nth).ok_or(INCONSISTENT)?;
-        Ok((((row + 1) * line_stride).min(self.pages.header.original.bytes), count))
+        Ok((((row + 1) * line_stride).min(self.pages.header.visible_bytes()), count))
     }
 
     pub(in crate::format) fn events(
@@ -80,7 +80,7 @@ impl Sections {
         let mut pages = Pages::new(storage.clone(), frame, CACHE_BYTES);
         let range = self.directory.events.clone();
         let Some(len) = self.directory.event_form.coded_from else {
-            return Ok(StoredEvents::Plain(pages, range));
+            return Ok(StoredEvents::Plain(Box::new(pages), range));
         };
         let header = inner_header(Layout::Seekable, range.end - range.start, len);
         let mut start = Vec::new();

@@ -7,11 +7,11 @@ use std::io::Write;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::code::Token;
 use super::directory::{Directory, Stream};
 use super::load::loader_bytes;
 use super::{INCONSISTENT, MAX_MEASURED_SYMBOLS, SYMBOLS_PER_SAMPLE};
 use crate::filter::RESTORER_BYTES;
+use crate::format::body::code::Token;
 use crate::format::container::PAGE_BYTES;
 use crate::format::container::Pages;
 use crate::format::{Error, Frame, Storage};

@@ -11,7 +11,7 @@ const MAX_CODE_BITS: u32 = 11;
 const KINDS: usize = 5;
 const CLASSES: usize = KINDS * LENGTH_BITS as usize;
 
-/// A symbol of a rule or of the sequence, or the length of a rule's text.
+/// A symbol of a rule or of the sequence, a length, or a distance between copies.
 #[derive(Clone, Copy)]
 pub struct Token {
     kind: u8,
@@ -27,6 +27,15 @@ impl Token {
 
     pub fn length(bytes: u64) -> Self {
         Self { kind: Self::LENGTH, number: bytes }
+    }
+
+    pub fn signed(distance: i64) -> Self {
+        Self { kind: u8::from(distance < 0), number: distance.unsigned_abs() + u64::from(distance >= 0) }
+    }
+
+    #[inline(always)]
+    pub fn to_signed(self) -> i64 {
+        if self.kind == 0 { self.number as i64 - 1 } else { -(self.number as i64) }
     }
 
     /// A symbol in the definition of `owner`, counted up from 0 or down from `owner`, whichever is shorter.
