@@ -7,7 +7,6 @@ use std::ops::Range;
 
 use super::header::BLOCK_BYTES;
 use super::names::{fasta_stem, is_annotation, name_hash, sample_of};
-use crate::fasta::RecordIndexer;
 use crate::format::{self, Error, Reader};
 use crate::memory::Lease;
 use crate::varint;
@@ -31,16 +30,12 @@ const MAX_DRAFT_INDEX_BYTES: u64 = 64 << 10;
 /// All indexes of records together may add one part in this many to the archive.
 const PARTS_FOR_RECORDS: u64 = 36;
 
-/// What indexes the records of a file with this name and size, if any is worth it.
-pub fn record_indexer(name: &[u8], size: u64) -> Option<RecordIndexer> {
-    (size >= MIN_INDEXED_FILE_BYTES).then(|| RecordIndexer::for_member(max_record_bytes(name, size)))
-}
-
-pub fn max_record_bytes(name: &[u8], size: u64) -> usize {
-    let may_be_draft = size >= MIN_INDEXED_FILE_BYTES && fasta_stem(name).is_some() && !is_annotation(name);
+/// How large the index of the records of a file with this name and size may be. `None` if it is not worth one.
+pub fn max_record_bytes(name: &[u8], size: u64) -> Option<usize> {
+    let may_be_draft = fasta_stem(name).is_some() && !is_annotation(name);
     let for_draft =
         if may_be_draft { (size / DRAFT_BYTES_PER_INDEX_BYTE).min(MAX_DRAFT_INDEX_BYTES) } else { 0 };
-    for_draft.max(size / FILE_BYTES_PER_INDEX_BYTE) as usize
+    (size >= MIN_INDEXED_FILE_BYTES).then(|| for_draft.max(size / FILE_BYTES_PER_INDEX_BYTE) as usize)
 }
 
 /// The two hashes that an index may have for a member: of its path, and of its sample.

@@ -12,7 +12,7 @@ use super::input::Input;
 use super::progress::Progress;
 use super::{explain, messages};
 use crate::format::Original;
-use crate::pipeline::{Compromise, Error, Job, Source};
+use crate::pipeline::{Compromise, Delta, Error, Job, Source};
 
 /// Lets `work` run the pipeline on `input`. `sink_name` is what it writes to.
 pub fn run<T>(
@@ -46,6 +46,7 @@ pub fn with_job<T>(
         layout: options.layout(),
         is_default_layout: options.is_default_layout(),
         block_bytes: options.block_bytes(),
+        delta: options.delta.then(Delta::default),
         environment: progress.environment(&options.limits),
         start: Default::default(),
         continues: false,
@@ -61,11 +62,19 @@ pub struct Warnings<'a> {
     talk: Talk,
     several_frames: Once,
     not_mixed: Once,
+    without_copies: Once,
 }
 
 impl<'a> Warnings<'a> {
     pub fn new(name: &'a str, limits: &'a Limits, talk: Talk) -> Self {
-        Self { name, limits, talk, several_frames: Once::new(), not_mixed: Once::new() }
+        Self {
+            name,
+            limits,
+            talk,
+            several_frames: Once::new(),
+            not_mixed: Once::new(),
+            without_copies: Once::new(),
+        }
     }
 
     pub fn tell(&self, compromise: Compromise) {
@@ -74,6 +83,9 @@ impl<'a> Warnings<'a> {
                 (&self.several_frames, explain::several_frames(error, self.limits))
             }
             Compromise::NotMixed(shortfall) => (&self.not_mixed, explain::not_mixed(shortfall, self.limits)),
+            Compromise::WithoutCopies(error) => {
+                (&self.without_copies, explain::without_copies(error, self.limits))
+            }
         };
         once.call_once(|| messages::warn(self.talk, format_args!("{}: {warning}", self.name)));
     }

@@ -88,6 +88,14 @@ impl Witness {
         Ok((witness, digest.get()))
     }
 
+    /// What the engine must be checked against, if it gets only these bytes of the text.
+    pub fn for_new_bytes(&self, new_bytes: &[u8]) -> Self {
+        let mut witness =
+            Self { events: self.events.clone(), needs_version_3: self.needs_version_3, ..Self::default() };
+        witness.see(new_bytes);
+        witness
+    }
+
     pub fn has_seen_the_end(&self) -> bool {
         self.restoring.is_none()
     }
@@ -178,6 +186,7 @@ mod tests {
             layout,
             is_default_layout: false,
             block_bytes: None,
+            delta: None,
             environment: Environment::for_test(64 << 20, 1),
             start: Default::default(),
             continues: false,

@@ -11,18 +11,21 @@ use super::{Compromise, Error, Job, recipe};
 use crate::engine::{self, Feed, Recipe, Round};
 use crate::environment::Environment;
 use crate::format::{self, Contents, EncodedFrame, Layout, WriteError};
-use crate::grammar::{Expander, Outline, Shape};
+use crate::grammar::{Copied, Expander, Outline, Shape};
 use crate::memory::Budget;
 use crate::memory::policy::MIN_ROOM;
 
 pub struct Made {
     pub frame: EncodedFrame,
     pub figures: Option<Figures>,
+    /// Whether it is a part of a block that did not fit one frame.
+    pub is_split: bool,
 }
 
 /// How a frame was made.
 pub struct Figures {
     pub outline: Outline,
+    pub copied: Copied,
     pub rounds: Vec<Round>,
     pub peak_workspace_bytes: usize,
     pub encoding_seconds: f64,
@@ -71,11 +74,12 @@ fn make_frame(
     }
     let figures = outline.map(|outline| Figures {
         outline,
+        copied: Copied::of(&ran.contents.copies),
         rounds: std::mem::take(&mut ran.rounds),
         peak_workspace_bytes: ran.peak_workspace_bytes,
         encoding_seconds: started.elapsed().as_secs_f64(),
     });
-    Ok(Made { frame, figures })
+    Ok(Made { frame, figures, is_split: false })
 }
 
 /// Formatting repeats as the text does, so it goes through the engine too.

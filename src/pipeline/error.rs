@@ -12,6 +12,9 @@ pub enum Error {
     Engine(engine::Error),
     #[error(transparent)]
     Write(#[from] WriteError),
+    /// Of the frames that new ones are to copy from.
+    #[error(transparent)]
+    Earlier(format::Error),
     #[error("{0}. This is a bug in repair: keep the input, and please report it")]
     Bug(Mismatch),
 }
@@ -23,6 +26,8 @@ pub enum Mismatch {
     Formatting,
     #[error("the grammar does not give the input back")]
     Grammar,
+    #[error("the copies do not give the input back")]
+    Copies,
     #[error("the coded frame does not give the input back")]
     Frame,
 }
@@ -49,6 +54,13 @@ impl From<Shortfall> for Error {
 impl Error {
     pub fn input(error: io::Error) -> Self {
         Self::Engine(engine::Error::Input(error))
+    }
+
+    pub(super) fn of_earlier(error: format::Error) -> Self {
+        match error {
+            format::Error::OverCap(shortfall) => shortfall.into(),
+            error => Self::Earlier(error),
+        }
     }
 
     /// Whether less input might not have given this error.

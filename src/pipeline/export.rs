@@ -1,14 +1,14 @@
 //! Collecting the grammars of all blocks or frames, which are held until they are joined.
 
 use std::io::Seek;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use super::blocks::{self, Block, Blocks};
 use super::build::{Built, build, require_min_room};
 use super::stored::{build_again, for_each_grammar};
 use super::{Error, Job, Source};
 use crate::engine::Recipe;
-use crate::format::{self, Frame, Reader};
+use crate::format::{self, Reader, Span};
 use crate::grammar::{self, Grammar};
 use crate::memory::{Lease, policy};
 use crate::parallel::{self, into_inner, lock};
@@ -58,29 +58,37 @@ pub fn built_grammars(job: Job, source: &mut dyn Source) -> Result<Parts, Error>
 pub fn stored_grammars(reader: &mut Reader) -> Result<Parts, format::Error> {
     let mut parts = Vec::new();
     let budget = reader.budget().clone();
-    for frame in reader.frames() {
-        let frame = frame?;
-        if frame.header.is_filtered {
-            let grammar = rebuild(reader, &frame)?;
-            let lease = budget.lease(grammar.join_bytes())?;
-            parts.push((grammar, lease));
+    for span in reader.file.spans() {
+        let span = span?;
+        let is_one_frame = span.range == span.last.range() && span.last.header.hidden_bytes() == 0;
+        if is_one_frame && !span.is_filtered {
+            for_each_grammar(reader, &span.last, Grammar::join_bytes, |expander, _| {
+                parts.push((expander.grammar().clone(), budget.lease(expander.grammar().join_bytes())?));
+                Ok(())
+            })?;
             continue;
         }
-        for_each_grammar(reader, &frame, Grammar::join_bytes, |expander, _| {
-            parts.push((expander.grammar().clone(), budget.lease(expander.grammar().join_bytes())?));
-            Ok(())
-        })?;
+        let joined = if span.is_filtered { None } else { reader.load(&span)? };
+        let grammar = match joined {
+            Some((contents, _)) => {
+                reader.close_frame();
+                Arc::unwrap_or_clone(contents).grammar
+            }
+            None => rebuild(reader, &span)?,
+        };
+        let lease = budget.lease(grammar.join_bytes())?;
+        parts.push((grammar, lease));
     }
     Ok(Parts(parts))
 }
 
-/// A filtered frame holds no grammar of its original, so the engine makes one from a temporary file.
-fn rebuild(reader: &mut Reader, frame: &Frame) -> Result<Grammar, format::Error> {
-    let len = frame.header.original.bytes;
-    let symbol_width = frame.header.symbol_width;
+/// Filtered frames hold no grammar of their original, so the engine makes one from a temporary file.
+fn rebuild(reader: &mut Reader, span: &Span) -> Result<Grammar, format::Error> {
+    let len = span.range.end - span.range.start;
+    let symbol_width = span.last.header.symbol_width;
     let environment = reader.environment.silent();
     let mut file = tempfile::tempfile_in(&environment.temp_dir).map_err(format::Error::TempFile)?;
-    reader.copy(frame.range(), &mut file).map_err(format::Error::of_temp_file)?;
+    reader.copy(span.range.clone(), &mut file).map_err(format::Error::of_temp_file)?;
     reader.close_frame();
     file.rewind().map_err(format::Error::TempFile)?;
     build_again(&mut file, len, &Recipe { symbol_width, ..Recipe::default() }, &environment)

@@ -100,7 +100,7 @@ impl<'a> Fallback<'a> {
             match self.try_part(part) {
                 Ok(Some(made)) => {
                     self.planner.advance(part);
-                    return Ok(made);
+                    return Ok(Made { is_split: true, ..made });
                 }
                 Ok(None) => {}
                 Err(error) if error.is_about_size() && part > MIN_BYTES => self.planner.failed(part, &error),

@@ -17,7 +17,9 @@ impl<'a> Frames<'a> {
         require_min_room(job, &mut bytes)?;
         if !job.recipe.records_rounds {
             match triage(job, bytes)? {
-                Triaged::Noise(frame) => return Ok((Made { frame, figures: None }, Self(None))),
+                Triaged::Noise(frame) => {
+                    return Ok((Made { frame, figures: None, is_split: false }, Self(None)));
+                }
                 Triaged::Other(again) => bytes = again,
             }
         }

@@ -6,17 +6,20 @@
 //!                               |              Failure --fallback-----+
 //!                               +-- noise ----------------------------+
 //! ```
+//! With `--delta`, the loop of the `delta` folder takes its place.
 
 mod ahead;
 mod blocks;
 mod build;
 mod check;
+mod delta;
 mod encode;
 mod error;
 mod export;
 mod fallback;
 mod filtering;
 mod frames;
+mod habits;
 mod job;
 mod noise;
 mod output;
@@ -30,13 +33,13 @@ mod triage;
 
 use std::sync::Mutex;
 
-use crate::parallel::{self, into_inner, lock};
+use crate::parallel::{self, lock};
 use blocks::Blocks;
 pub use encode::Figures;
 pub use error::Error;
 pub use export::{built_grammars, stored_grammars};
 use frames::Frames;
-pub use job::{Compromise, Job};
+pub use job::{Compromise, Delta, Job};
 use output::Output;
 pub use output::Sink;
 pub use repack::repack;
@@ -44,10 +47,26 @@ pub use resume::{Earlier, Resumption};
 pub use source::{Source, Stream};
 pub use stored::for_each_grammar;
 
-/// Writes the frames of `source`. Each worker takes the next block, makes its frame, and waits to write it.
+/// Writes the frames of `source`.
 pub fn compress(job: &Job, source: &mut dyn Source, sink: &mut dyn Sink) -> Result<(), Error> {
+    let mut output = Output::new(job, source.len(), sink);
+    let Some(delta) = &job.delta else {
+        write_blocks(job, source, &mut output)?;
+        return output.close();
+    };
+    if let Some(unfinished) = delta::compress(job, delta, source, &mut output)? {
+        (job.on_fallback)(Compromise::WithoutCopies(unfinished.cause));
+        output.end_base();
+        let job = Job { continues: output.next_link().offset > 0, ..job.clone() };
+        write_blocks(&job, &mut Stream(unfinished.rest), &mut output)?;
+    }
+    output.close()
+}
+
+/// Each worker takes the next block, makes its frame, and waits to write it.
+fn write_blocks(job: &Job, source: &mut dyn Source, output: &mut Output) -> Result<(), Error> {
     let blocks = Blocks::new(job, blocks::room_for(job, source.len()), source);
-    let output = Mutex::new(Output::new(job, blocks.len, sink));
+    let output = Mutex::new(output);
     let work = || {
         while let Some((block, ticket)) = blocks.next()? {
             let (first, mut rest) = Frames::begin(&block.job, block.bytes)?;
@@ -67,6 +86,5 @@ pub fn compress(job: &Job, source: &mut dyn Source, sink: &mut dyn Sink) -> Resu
         Ok(())
     };
     parallel::on_threads(blocks.workers, work)
-        .map_err(|error| blocks::for_any_block(job, error, blocks.len, false))?;
-    into_inner(output).close()
+        .map_err(|error| blocks::for_any_block(job, error, blocks.len, false))
 }

@@ -16,6 +16,12 @@ const SAMPLED: usize = 1 << 20;
 const MAX_SHARE: f64 = 0.015;
 const LEEWAY_BYTES: f64 = 8192.0;
 
+/// The verdict on bytes that are all at hand.
+pub fn is_noise(bytes: &[u8]) -> bool {
+    let mut test = NoiseTest::new();
+    bytes.len() as u64 >= MIN_BYTES && bytes.chunks(STEP_BYTES).all(|step| test.passes(step))
+}
+
 pub struct NoiseTest {
     len: u64,
     last_four: u32,
@@ -77,11 +83,6 @@ impl NoiseTest {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    fn is_noise(bytes: &[u8]) -> bool {
-        let mut test = NoiseTest::new();
-        bytes.chunks(STEP_BYTES).all(|step| test.passes(step))
-    }
 
     #[test]
     fn random_bytes_pass_until_seven_percent_of_them_are_redundant() {

@@ -2,116 +2,113 @@
 
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
-use super::Job;
-use super::job::MAX_SMALL_INPUT_BYTES;
-use crate::format::{self, Error, Frame, Layout, Place, Reader};
+use super::delta::frames_as_base;
+use super::habits::Habits;
+use super::{Delta, Job};
+use crate::format::{self, EarlierFrames, Error, Frame, Layout, Place, Reader};
 use crate::grammar::SymbolWidth;
 use crate::memory::{Lease, policy};
 
+/// The end of a tar fits in this, and is quicker to copy than to decode anew.
+const SMALL_REST_BYTES: u64 = 64 << 10;
+
 /// Where a file is taken up again, and how it was written.
 pub struct Resumption {
-    /// The first frame that is made anew.
-    frame: Frame,
-    /// The layout that was asked for, if the frames show one other than the default.
-    layout: Option<Layout>,
-    /// The size that all the frames before the last have, if they are one run and look like blocks.
-    block_bytes: Option<u64>,
+    kept: Kept,
+    /// The place of the first new frame, and where that starts in the original.
+    start: Place,
+    pub offset: u64,
+    habits: Habits,
+}
+
+enum Kept {
+    /// All that lies before this frame, which is made anew.
+    Before(Frame),
+    /// These frames, with new headers. The new ones copy from them.
+    AsBase(EarlierFrames),
 }
 
 impl Resumption {
     /// Of an original that stays as it is up to `unchanged_bytes`.
-    pub fn at(reader: &mut Reader, unchanged_bytes: u64) -> Result<Self, Error> {
-        let first = reader.file.frame_after(None)?.ok_or(Error::Empty)?;
-        let block = first.header.original.bytes;
-        let mut resumption = Self { frame: first, layout: None, block_bytes: None };
-
-        let mut has_blocks = true;
-        let mut has_short_frame = false;
-        for frame in reader.frames() {
-            let frame = frame?;
-            let range = frame.range();
-            let link = frame.header.place.link;
-            has_blocks &= !has_short_frame && link.offset == range.start && range.end - range.start <= block;
-            has_short_frame = range.end - range.start < block;
-            resumption.block_bytes = (has_blocks && range.start > 0).then_some(block);
-            match frame.header.layout {
-                Layout::Seekable => resumption.layout = Some(Layout::Seekable),
-                // A small input takes this layout unasked.
-                Layout::Mixing if range.end - range.start > MAX_SMALL_INPUT_BYTES || link.offset > 0 => {
-                    resumption.layout.get_or_insert(Layout::Mixing);
-                }
-                _ => {}
-            }
-            if range.start <= unchanged_bytes {
-                resumption.frame = frame;
-            }
+    pub fn at(reader: &mut Reader, unchanged_bytes: u64, wants_delta: bool) -> Result<Self, Error> {
+        let habits = Habits::of_file(reader)?;
+        let changed = first_changed_frame(reader, unchanged_bytes)?;
+        if !habits.is_delta && !wants_delta {
+            let start = Place { has_next: false, ..changed.header.place };
+            return Ok(Self { kept: Kept::Before(changed), start, offset: changed.range().start, habits });
         }
-        Ok(resumption)
-    }
-
-    /// Of the original, where the new frames start.
-    pub fn offset(&self) -> u64 {
-        self.frame.range().start
+        let frames = frames_as_base(reader, unchanged_bytes, habits)?;
+        let link = frames.last().map(|last| last.header.next_link()).unwrap_or_default();
+        let start = Place { link, has_next: false, role: changed.header.place.role };
+        Ok(Self {
+            kept: Kept::AsBase(EarlierFrames::new(&reader.file, frames)),
+            start,
+            offset: link.offset,
+            habits,
+        })
     }
 
     /// Whether the new frames go on with a run that begins the file.
     pub fn is_in_first_run(&self) -> bool {
-        self.frame.header.place.link.offset == self.offset()
+        self.start.link.offset == self.offset
     }
 
     /// Writes the frames that stay, and returns their size.
-    pub fn copy_frames(&self, reader: &mut Reader, sink: &mut dyn Write) -> Result<u64, Error> {
-        let mut size = 0;
-        for frame in reader.file.frames() {
-            let frame = frame?;
-            if frame.start() >= self.frame.start() {
-                break;
-            }
-            size += reader.file.copy_frame(&frame, sink)?;
+    pub fn copy_frames(&self, reader: &Reader, sink: &mut dyn Write) -> Result<u64, Error> {
+        match &self.kept {
+            Kept::Before(changed) => reader
+                .file
+                .frames()
+                .take_while(|frame| !frame.as_ref().is_ok_and(|frame| frame.start() >= changed.start()))
+                .map(|frame| reader.file.copy_frame(&frame?, sink))
+                .sum(),
+            Kept::AsBase(base) => base.frames().iter().map(|frame| reader.file.copy_frame(frame, sink)).sum(),
         }
-        Ok(size)
     }
 
-    /// Lets a job go on as the file was written, as far as its frames show that and the job asks for nothing else.
+    /// Lets a job go on as the file was written, where it asks for nothing else.
     pub fn continued<'a>(&self, mut job: Job<'a>) -> Job<'a> {
-        let header = self.frame.header;
-        if job.recipe.symbol_width == SymbolWidth::One {
-            job.recipe.symbol_width = header.symbol_width;
-            job.filter = job.filter.filter(|_| header.symbol_width == SymbolWidth::One);
+        match &self.kept {
+            Kept::Before(changed) if job.recipe.symbol_width == SymbolWidth::One => {
+                job.recipe.symbol_width = changed.header.symbol_width;
+                job.filter = job.filter.filter(|_| changed.header.symbol_width == SymbolWidth::One);
+            }
+            Kept::Before(_) => {}
+            Kept::AsBase(earlier) => {
+                // Copies begin and end at any byte.
+                job.recipe.symbol_width = SymbolWidth::One;
+                job.delta = Some(Delta { earlier: earlier.clone(), ..job.delta.unwrap_or_default() });
+            }
         }
-        let kept_layout = self.layout.filter(|&layout| job.is_default_layout || layout == Layout::Seekable);
-        let start = Place { has_next: false, ..header.place };
-        Job {
-            layout: kept_layout.unwrap_or(job.layout),
-            is_default_layout: job.is_default_layout && kept_layout.is_none(),
-            start,
-            continues: start.link.offset > 0,
-            block_bytes: job.block_bytes.or(self.block_bytes),
-            ..job
+        let layout = self.habits.layout;
+        if layout == Layout::Seekable || (layout == Layout::Mixing && job.is_default_layout) {
+            job.layout = layout;
+            job.is_default_layout = false;
         }
+        let block_bytes = job.block_bytes.or(self.habits.block_bytes);
+        Job { start: self.start, continues: self.start.link.offset > 0, block_bytes, ..job }
     }
+}
 
-    /// The bytes that go through the engine again. The reader's budget must be the engine's too.
-    pub fn earlier(&self, reader: &mut Reader) -> Result<Earlier, Error> {
-        let position = self.offset();
-        let len = reader.len()?;
-        let budget = reader.environment.memory.for_original(len);
-        let room = policy::for_source(budget.free());
-        let (bytes, lease): (Box<dyn Read + Send>, _) = if format::room_needed(reader, false)?.needed <= room
-        {
-            let mut own = reader.fork(reader.environment.silent().within(&budget.part(room)));
-            own.seek(SeekFrom::Start(position)).map_err(Error::of_stream)?;
-            (Box::new(own), room)
-        } else {
-            // Decoding and the engine must take turns with the memory.
-            let mut copy = tempfile::tempfile_in(&reader.environment.temp_dir).map_err(Error::TempFile)?;
-            reader.copy(position..len, &mut copy).map_err(Error::of_temp_file)?;
-            copy.rewind().map_err(Error::TempFile)?;
-            (Box::new(copy), 0)
-        };
-        reader.close_frame();
-        Ok(Earlier { bytes: Some((bytes, budget.lease(lease)?)), position })
+/// The frame that holds the first changed byte, or else the last. The parts of a block that was split for want of
+/// memory count as one frame, since there may be more memory now.
+fn first_changed_frame(reader: &Reader, unchanged_bytes: u64) -> Result<Frame, Error> {
+    let mut changed = reader.file.frame_after(None)?.ok_or(Error::Empty)?;
+    let mut follows_split = false;
+    for frame in reader.frames() {
+        let frame = frame?;
+        if frame.range().start > unchanged_bytes {
+            break;
+        }
+        let note = frame.header.note.filter(|note| note.is_split);
+        let offset = frame.header.place.link.offset;
+        let block_bytes = note.and_then(|note| note.block_bytes).unwrap_or(u64::MAX);
+        if !follows_split || note.is_none() || offset.is_multiple_of(block_bytes) {
+            changed = frame;
+        }
+        follows_split = note.is_some();
     }
+    Ok(changed)
 }
 
 /// The rest of an original, in order.
@@ -122,6 +119,32 @@ pub struct Earlier {
 }
 
 impl Earlier {
+    /// The original from `position` on. The reader's budget must be the engine's too.
+    pub fn of(reader: &mut Reader, position: u64) -> Result<Self, Error> {
+        let len = reader.len()?;
+        let budget = reader.environment.memory.for_original(len);
+        let room = policy::for_source(budget.free());
+        let is_small = len.saturating_sub(position) <= SMALL_REST_BYTES;
+        let has_own_reader = !is_small && format::room_needed(reader, false)?.needed <= room;
+        let bytes: Box<dyn Read + Send> = if has_own_reader {
+            let mut own = reader.fork(reader.environment.silent().within(&budget.part(room)));
+            own.seek(SeekFrom::Start(position)).map_err(Error::of_stream)?;
+            Box::new(own)
+        } else {
+            // Decoding and the engine take turns with the memory.
+            let mut copy =
+                tempfile::spooled_tempfile_in(SMALL_REST_BYTES as usize, &reader.environment.temp_dir);
+            if position < len {
+                reader.copy(position..len, &mut copy).map_err(Error::of_temp_file)?;
+            }
+            copy.rewind().map_err(Error::TempFile)?;
+            Box::new(copy)
+        };
+        reader.close_frame();
+        let lease = budget.lease(if has_own_reader { room } else { 0 })?;
+        Ok(Self { bytes: Some((bytes, lease)), position })
+    }
+
     pub fn position(&self) -> u64 {
         self.position
     }

@@ -23,6 +23,11 @@ pub trait Source: Read + Send {
         true
     }
 
+    /// If the last read gave the first bytes of a member of an archive, the size of that member.
+    fn begun_member_bytes(&self) -> Option<u64> {
+        None
+    }
+
     /// Whether a read would return at once, after waiting for that no longer than `patience`.
     fn is_ready(&self, _patience: Duration) -> io::Result<bool> {
         Ok(true)

@@ -6,7 +6,7 @@ use super::recipe;
 use crate::engine::{self, Feed, Recipe};
 use crate::environment::Environment;
 use crate::format::{self, Contents, Error, Frame, Layout, Original, Reader, WriteError};
-use crate::grammar::{Expander, Grammar, Shape};
+use crate::grammar::{Copied, Expander, Grammar, Shape};
 use crate::memory::policy::MIN_ROOM;
 
 /// A frame's grammar and formatting, as its compact body would give them. `None` if it is stored.
@@ -23,7 +23,7 @@ pub fn full_contents(reader: &mut Reader, frame: &Frame) -> Result<Option<Conten
             let _lease = budget.lease(contents.expanding_bytes())?;
             build_again(
                 &mut TextReader { expander, position: 0 },
-                contents.text_bytes(),
+                contents.new_bytes(),
                 &recipe,
                 &environment,
             )?
@@ -35,24 +35,27 @@ pub fn full_contents(reader: &mut Reader, frame: &Frame) -> Result<Option<Conten
 
 /// Hands over a frame's text as grammars, each with the shape that it was made in. A stored frame comes page by
 /// page, and a filtered one gives the text that the filter left. `visit` needs `extra_bytes` of memory.
+/// Returns what the grammars leave out, because the frame copies it.
 pub fn for_each_grammar(
     reader: &mut Reader,
     frame: &Frame,
     extra_bytes: impl Fn(&Grammar) -> usize,
     mut visit: impl FnMut(&mut Expander, Shape) -> Result<(), Error>,
-) -> Result<(), Error> {
+) -> Result<Copied, Error> {
     let budget = reader.open(frame)?.budget.clone();
     let mut visit = |contents: Contents| {
         let shape = contents.shape.unwrap_or_else(|| Shape::of(&contents.grammar, 1));
         visit(&mut contents.expander(&budget, extra_bytes(&contents.grammar))?.0, shape)
     };
     if let Some(contents) = full_contents(reader, frame)? {
-        return visit(contents);
+        let copied = Copied::of(&contents.copies);
+        return visit(contents).map(|()| copied);
     }
     reader.file.for_each_page(frame, |page| {
         let original = Original { bytes: page.len() as u64, ..frame.header.original };
         visit(Contents::unfiltered(Grammar::literal(page, frame.header.symbol_width), original))
-    })
+    })?;
+    Ok(Copied::default())
 }
 
 /// Runs the engine on `len` bytes that have come out of a frame.

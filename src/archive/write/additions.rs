@@ -278,7 +278,8 @@ impl<'a> Additions<'a> {
             };
         }
         let text_bytes = addition.name.len() + addition.path().as_os_str().len();
-        self.lease.add(BYTES_PER_ADDITION + text_bytes + max_record_bytes(&addition.name, size))?;
+        self.lease
+            .add(BYTES_PER_ADDITION + text_bytes + max_record_bytes(&addition.name, size).unwrap_or(0))?;
         self.by_name.insert(hash, self.list.len());
         self.list.push(Some(addition));
         Ok(())

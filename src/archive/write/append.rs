@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::contents::{Bytes, FileReader, unzipped_name};
-use super::{FrameSink, Notice, Notify, PackOptions, WriteError, Written, compress};
+use super::{Files, FrameSink, Notice, Notify, PackOptions, WriteError, Written, compress};
 use crate::archive::samples::begins_fasta;
 use crate::format;
 use crate::pipeline::{Earlier, Job};
@@ -26,7 +26,7 @@ pub fn append_files(
     let unzipping = Unzipping::new(&job.environment.memory, usize::from(options.unzips))?;
     let mut files =
         Concatenation { earlier, paths, open: None, last_byte, unzipping, options, notify, zipped_bytes: 0 };
-    compress(&job, |into| files.read(into), sink)?;
+    compress(&job, &mut files, sink)?;
     Ok(Written { zipped_bytes: files.zipped_bytes })
 }
 
@@ -49,7 +49,7 @@ struct OpenFile {
     has_given_bytes: bool,
 }
 
-impl Concatenation<'_> {
+impl Files for Concatenation<'_> {
     fn read(&mut self, into: &mut [u8]) -> Result<usize, WriteError> {
         if let len @ 1.. = self.earlier.read(into).map_err(format::Error::of_stream)? {
             return Ok(len);
@@ -76,7 +76,9 @@ impl Concatenation<'_> {
         }
         Ok(0)
     }
+}
 
+impl Concatenation<'_> {
     fn read_file(&mut self, path: &Path, into: &mut [u8]) -> io::Result<usize> {
         let file = match &mut self.open {
             Some(file) => file,

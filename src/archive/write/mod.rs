@@ -20,7 +20,7 @@ use super::Error;
 use crate::format::{self, EncodedFrame, Role};
 use crate::memory::Shortfall;
 use crate::memory::policy::MIN_ROOM;
-use crate::pipeline::{self, Earlier, Job, Stream};
+use crate::pipeline::{self, Earlier, Job, Source};
 use crate::unzip::{self, Unzipping};
 pub use additions::{Additions, PackOptions};
 pub use append::append_files;
@@ -160,7 +160,7 @@ pub fn write_tar(
         .map_err(|shortfall| WriteError::Pipeline(shortfall.into()))?;
     let mut tar =
         TarStream::new(plan, resumed.map(|resumed| resumed.earlier), unzipping, &job.environment.temp_dir);
-    compress(&job, |into| tar.read(into), sink)?;
+    compress(&job, &mut tar, sink)?;
 
     if let Some(last) = sink.last_header().filter(|last| last.place.has_next) {
         let index = if is_indexed { tar.index.finish(sink.file_bytes()) } else { Vec::new() };
@@ -173,30 +173,42 @@ pub fn write_tar(
     Ok(Written { zipped_bytes: tar.zipped_bytes })
 }
 
-/// Compresses the bytes that `read` gives. The pipeline only knows I/O errors, so a failure of `read` is kept aside.
-fn compress(
-    job: &Job,
-    read: impl FnMut(&mut [u8]) -> Result<usize, WriteError> + Send,
-    sink: &mut impl FrameSink,
-) -> Result<(), WriteError> {
-    let mut source = Stream(Fallible { read, failure: None });
-    let compressed = pipeline::compress(job, &mut source, sink).map_err(WriteError::Pipeline);
-    source.0.failure.map_or(compressed, Err)
+/// A [`Source`] whose errors name the file that they are about.
+trait Files: Send {
+    fn read(&mut self, into: &mut [u8]) -> Result<usize, WriteError>;
+
+    /// See [`Source::begun_member_bytes`].
+    fn begun_member_bytes(&self) -> Option<u64> {
+        None
+    }
 }
 
-struct Fallible<F> {
-    read: F,
+/// The pipeline only knows I/O errors, so a failure of the files is kept aside.
+fn compress(job: &Job, files: &mut dyn Files, sink: &mut impl FrameSink) -> Result<(), WriteError> {
+    let mut source = Fallible { files, failure: None };
+    let compressed = pipeline::compress(job, &mut source, sink).map_err(WriteError::Pipeline);
+    source.failure.map_or(compressed, Err)
+}
+
+struct Fallible<'f> {
+    files: &'f mut dyn Files,
     failure: Option<WriteError>,
 }
 
-impl<F: FnMut(&mut [u8]) -> Result<usize, WriteError>> io::Read for Fallible<F> {
+impl io::Read for Fallible<'_> {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         if self.failure.is_none() {
-            match (self.read)(into) {
+            match self.files.read(into) {
                 Ok(len) => return Ok(len),
                 Err(error) => self.failure = Some(error),
             }
         }
         Err(io::ErrorKind::Other.into())
+    }
+}
+
+impl Source for Fallible<'_> {
+    fn begun_member_bytes(&self) -> Option<u64> {
+        self.files.begun_member_bytes()
     }
 }

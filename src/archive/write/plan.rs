@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::additions::{Addition, Additions, Given, Origin, PackOptions};
 use super::{Notice, Notify, Problem, Spool, WriteError};
-use crate::archive::index::Keys;
+use crate::archive::index::{Keys, max_record_bytes};
 use crate::archive::names::{NameHash, fasta_stem, name_hash, plain_name, split_name};
 use crate::archive::walk::Step;
 use crate::archive::{Error, Index, Kind, Member, Members, Selection};
@@ -24,6 +24,8 @@ pub enum Change<'s> {
     /// An addition takes the place of the member with its name.
     Replace,
     Remove(&'s mut Selection),
+    /// They all stay, but are compressed and indexed as if they were new.
+    Rebuild,
 }
 
 /// Bytes of the existing tar that stay, though they may move.
@@ -40,7 +42,13 @@ pub(super) struct KeptRecords {
     /// Where the file's contents start within its extent.
     pub data_offset: u64,
     pub data_bytes: u64,
-    pub index: Vec<u8>,
+    pub index: RecordIndex,
+}
+
+pub(super) enum RecordIndex {
+    Known(Vec<u8>),
+    /// It is made while the file passes, and may have so many bytes.
+    Wanted(usize),
 }
 
 pub(super) enum Part {
@@ -78,6 +86,7 @@ impl<'a> Plan<'a> {
             selection.find_samples(reader)?;
         }
         let mut planner = Planner::new(additions);
+        planner.has_changed = matches!(change, Change::Rebuild);
         let mut members = Members::open(reader)?;
         let index = Index::of(reader)?;
         while let Some(step) = members.step(reader)? {
@@ -160,16 +169,23 @@ impl<'a> Planner<'a> {
             self.parts.push(Part::Replacement(relinked));
             return Ok(());
         }
-        let mut records = None;
-        if member.hard_link.is_none()
-            && let Some(index @ [_, ..]) = index.map(|index| index.records_of(&member.data))
-        {
+        let index = match change {
+            _ if member.hard_link.is_some() => None,
+            Change::Rebuild => max_record_bytes(&member.name, member.size).map(RecordIndex::Wanted),
+            _ => index
+                .map(|index| index.records_of(&member.data))
+                .filter(|known| !known.is_empty())
+                .map(|known| RecordIndex::Known(known.to_vec())),
+        };
+        self.additions.lease.add(match &index {
             // One copy here, and one in the new index.
-            self.additions.lease.add(2 * index.len())?;
-            let data_offset = member.data.start - member.extent.start;
-            records =
-                Some(Box::new(KeptRecords { data_offset, data_bytes: member.size, index: index.to_vec() }));
-        }
+            Some(RecordIndex::Known(known)) => 2 * known.len(),
+            Some(RecordIndex::Wanted(max_bytes)) => *max_bytes,
+            None => 0,
+        })?;
+        let data_offset = member.data.start.saturating_sub(member.extent.start);
+        let records =
+            index.map(|index| Box::new(KeptRecords { data_offset, data_bytes: member.size, index }));
         let keys = Some(Keys::of(&member.name));
         self.keep(Kept { keys, extent: member.extent, is_hard_link: member.hard_link.is_some(), records });
         Ok(())

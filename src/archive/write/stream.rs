@@ -2,14 +2,15 @@
 
 use std::collections::HashMap;
 use std::io::{self, Cursor, Read, Write};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::additions::{Addition, Origin, PackOptions};
 use super::contents::Contents;
-use super::plan::{Kept, Part};
-use super::{Notify, Plan, WriteError};
+use super::plan::{Kept, Part, RecordIndex};
+use super::{Files, Notify, Plan, WriteError};
 use crate::archive::header::{BLOCK_BYTES, END_MARK_BYTES, headers_for};
-use crate::archive::index::{IndexWriter, Keys, record_indexer};
+use crate::archive::index::{IndexWriter, Keys, max_record_bytes};
 use crate::archive::{Attributes, Kind, Time};
 use crate::fasta::RecordIndexer;
 use crate::format;
@@ -24,11 +25,15 @@ const BYTES_PER_LINKED_FILE: usize = 160;
 pub struct TarStream<'a> {
     /// Dropped at the tar's end, which gives its room to the engine.
     sources: Option<Sources<'a>>,
-    /// What comes next: padding and headers, and then `body`.
+    /// What comes next: padding or headers, and then `body`.
     pending: Cursor<Vec<u8>>,
     body: Option<Body>,
     /// The tar's length once `pending` and `body` are used up.
     len: u64,
+    /// Of the FASTA file in `body`, if that is large.
+    records: Option<Records>,
+    /// The size of the member that the latest read has begun, with its headers and padding.
+    begun_member_bytes: Option<u64>,
     notify: Notify<'a>,
     pub index: IndexWriter,
     /// The size of the files that are zipped, and were packed as they are.
@@ -57,9 +62,15 @@ enum Body {
 struct NewFile {
     path: PathBuf,
     contents: Contents,
-    /// Where its contents start in the tar.
-    start: u64,
-    records: Option<RecordIndexer>,
+}
+
+/// Indexes a file's records as its contents pass.
+struct Records {
+    /// Where those lie in the tar.
+    data: Range<u64>,
+    /// In the tar, of the next byte that passes.
+    position: u64,
+    indexer: RecordIndexer,
 }
 
 /// A new member that is ready to be written.
@@ -91,38 +102,37 @@ impl<'a> TarStream<'a> {
             pending: Cursor::default(),
             body,
             len: unchanged_bytes,
+            records: None,
+            begun_member_bytes: None,
             notify,
             index: IndexWriter::default(),
             zipped_bytes: 0,
         }
     }
 
-    pub fn read(&mut self, into: &mut [u8]) -> Result<usize, WriteError> {
-        while !into.is_empty() {
-            if let Ok(len @ 1..) = self.pending.read(into) {
-                return Ok(len);
+    /// Gets the next bytes ready: padding, a part of the plan, or the end mark. False after that.
+    fn advance(&mut self) -> Result<bool, WriteError> {
+        self.finish_body();
+        self.pending = Cursor::default();
+        self.begun_member_bytes = None;
+        let start = self.len;
+        if let padding @ 1.. = start.next_multiple_of(BLOCK_BYTES) - start {
+            self.push(&[0; BLOCK_BYTES as usize][..padding as usize]);
+            return Ok(true);
+        }
+        let Some(mut sources) = self.sources.take() else { return Ok(false) };
+        match sources.parts.next() {
+            Some(part) => {
+                self.begin(part, &mut sources)?;
+                self.begun_member_bytes = Some(self.len.next_multiple_of(BLOCK_BYTES) - start);
+                self.sources = Some(sources);
             }
-            if let len @ 1.. = self.read_body(into)? {
-                return Ok(len);
-            }
-            self.finish_body();
-            let Some(mut sources) = self.sources.take() else { break };
-            self.pending = Cursor::default();
-            self.push(
-                &[0; BLOCK_BYTES as usize][..(self.len.next_multiple_of(BLOCK_BYTES) - self.len) as usize],
-            );
-            match sources.parts.next() {
-                Some(part) => {
-                    self.begin(part, &mut sources)?;
-                    self.sources = Some(sources);
-                }
-                None => {
-                    sources.earlier.map_or(Ok(()), Earlier::finish).map_err(format::Error::of_stream)?;
-                    self.push(&[0; END_MARK_BYTES as usize]);
-                }
+            None => {
+                sources.earlier.map_or(Ok(()), Earlier::finish).map_err(format::Error::of_stream)?;
+                self.push(&[0; END_MARK_BYTES as usize]);
             }
         }
-        Ok(0)
+        Ok(true)
     }
 
     fn push(&mut self, bytes: &[u8]) {
@@ -157,7 +167,11 @@ impl<'a> TarStream<'a> {
         }
         if let Some(records) = kept.records {
             let data_start = start + records.data_offset;
-            self.index.push_records(data_start..data_start + records.data_bytes, &records.index);
+            let data = data_start..data_start + records.data_bytes;
+            match records.index {
+                RecordIndex::Known(index) => self.index.push_records(data, &index),
+                RecordIndex::Wanted(max_bytes) => self.records = Some(Records::new(data, start, max_bytes)),
+            }
         }
         Ok(())
     }
@@ -179,8 +193,10 @@ impl<'a> TarStream<'a> {
         self.index.push(Keys::of(&name), self.len, hard_link.is_some());
         self.push(&headers_for(&name, &kind, hard_link.as_deref(), attributes, size));
         if let Some(contents) = contents {
-            let file = NewFile { path, contents, start: self.len, records: record_indexer(&name, size) };
-            self.body = Some(Body::New(Box::new(file)));
+            let data = self.len..self.len + size;
+            self.records =
+                max_record_bytes(&name, size).map(|max_bytes| Records::new(data, self.len, max_bytes));
+            self.body = Some(Body::New(Box::new(NewFile { path, contents })));
             self.len += size;
         }
         Ok(())
@@ -240,7 +256,7 @@ impl<'a> TarStream<'a> {
                 Ok(len)
             }
             (Some(Body::New(file)), _) => {
-                file.read(into).map_err(|error| WriteError::of_reading(&file.path, error))
+                file.contents.read(into).map_err(|error| WriteError::of_reading(&file.path, error))
             }
             _ => Ok(0),
         }
@@ -249,20 +265,49 @@ impl<'a> TarStream<'a> {
     fn finish_body(&mut self) {
         if let Some(Body::New(file)) = self.body.take() {
             file.contents.finish(&file.path, self.notify);
-            if let Some(records) = file.records {
-                self.index.push_records(file.start..self.len, &records.finish());
-            }
+        }
+        if let Some(records) = self.records.take() {
+            self.index.push_records(records.data, &records.indexer.finish());
         }
     }
 }
 
-impl NewFile {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        let len = self.contents.read(into)?;
-        if let Some(records) = &mut self.records {
-            records.write_all(&into[..len])?;
+impl Files for TarStream<'_> {
+    fn read(&mut self, into: &mut [u8]) -> Result<usize, WriteError> {
+        self.begun_member_bytes = None;
+        while !into.is_empty() {
+            if let Ok(len @ 1..) = self.pending.read(into) {
+                return Ok(len);
+            }
+            if let len @ 1.. = self.read_body(into)? {
+                if let Some(records) = &mut self.records {
+                    records.pass(&into[..len]).map_err(format::Error::Write)?;
+                }
+                return Ok(len);
+            }
+            if !self.advance()? {
+                break;
+            }
         }
-        Ok(len)
+        Ok(0)
+    }
+
+    fn begun_member_bytes(&self) -> Option<u64> {
+        self.begun_member_bytes
+    }
+}
+
+impl Records {
+    fn new(data: Range<u64>, position: u64, max_bytes: usize) -> Self {
+        Self { data, position, indexer: RecordIndexer::for_member(max_bytes) }
+    }
+
+    /// Takes the next bytes of the tar, which may include headers and padding.
+    fn pass(&mut self, bytes: &[u8]) -> io::Result<()> {
+        let within = |offset: u64| offset.saturating_sub(self.position).min(bytes.len() as u64) as usize;
+        let contents = &bytes[within(self.data.start)..within(self.data.end)];
+        self.position += bytes.len() as u64;
+        self.indexer.write_all(contents)
     }
 }
 

@@ -29,6 +29,9 @@ pub struct Build {
     /// Write a larger file that extract, faidx and grep read without decoding it first
     #[arg(long)]
     seekable: bool,
+    /// Store what earlier frames hold as copies, so that add costs only what is new
+    #[arg(long)]
+    pub delta: bool,
     #[command(flatten)]
     level: Level,
     /// Re-Pair, or MR-Re-Pair, whose rules are maximal repeats
@@ -47,7 +50,7 @@ pub struct Build {
     /// A symbol value that no rule may contain, such as 10 or 0x0a for a newline; repeatable
     #[arg(long, value_name = "SYMBOL", value_parser = parse_symbol)]
     separator: Vec<u32>,
-    /// Compress each block of this size as an independent frame, in bounded memory
+    /// Compress each block of this size as a frame of its own, in bounded memory
     #[arg(long, value_name = "SIZE", value_parser = parse_block_size)]
     block_size: Option<u64>,
     #[command(flatten)]
@@ -56,6 +59,9 @@ pub struct Build {
 
 impl Build {
     pub(super) fn conflict(&self) -> Option<&'static str> {
+        if self.delta && self.symbol_width != SymbolWidth::One {
+            return Some("--delta copies single bytes, so it cannot be used with --symbol-width 2 or 4");
+        }
         let is_too_wide = self.separator.iter().any(|&value| value > self.symbol_width.max_value());
         is_too_wide.then_some("a --separator is larger than any symbol of this --symbol-width")
     }
@@ -84,9 +90,14 @@ impl Build {
         self.restricts_grammar() || self.variant != Variant::RePair || self.block_size.is_some()
     }
 
+    /// Whether any option asks for more than another layout of the same grammars.
+    pub fn changes_contents(&self) -> bool {
+        self.changes_grammar() || self.filter != FilterChoice::Auto || self.delta
+    }
+
     /// Whether any option asks for other output than the default.
     pub fn changes_output(&self) -> bool {
-        self.changes_grammar() || self.filter != FilterChoice::Auto || !self.is_default_layout()
+        self.changes_contents() || !self.is_default_layout()
     }
 
     pub fn filter(&self) -> Option<Filter> {

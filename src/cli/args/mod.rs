@@ -78,7 +78,7 @@ pub enum Command {
     Stats(Stats),
     /// Check .rp files, and write nothing
     Test(Test),
-    /// Change the layout of .rp files, in place by default
+    /// Change the layout of .rp files or rebuild them, in place by default
     Repack(Repack),
     /// Pack files and folders into one archive, which shares what they have in common
     ///
@@ -87,6 +87,7 @@ pub enum Command {
     /// Add files to an archive, or append them to a compressed stream
     ///
     /// The last frame is made anew, so the result is as small as if all had been packed at once, and takes as long.
+    /// With --delta, and in a file that has had that option, only what is new is compressed.
     Add(Add),
     /// Remove members from an archive
     ///
@@ -133,7 +134,7 @@ impl Command {
             Self::Pack(Pack { packing, .. }) | Self::Add(Add { packing, .. }) => packing.conflict(),
             Self::Remove(options) => options.conflict(),
             Self::Decompress(options) => options.transfer.conflict(),
-            Self::Repack(options) => options.transfer.conflict(),
+            Self::Repack(options) => options.conflict(),
             Self::Stats(options) => options.build.conflict(),
             Self::Export(options) => options.conflict(),
             _ => None,

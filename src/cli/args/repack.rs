@@ -1,19 +1,27 @@
 use clap::Args;
 
-use super::{Level, Limits, Transfer};
+use super::{Build, Transfer};
 
 #[derive(Args)]
 #[command(after_help = "Examples:
   repair repack --seekable genomes.fa.rp
-  repair repack --best genomes.fa.rp -o smallest.rp")]
+  repair repack --best genomes.fa.rp -o smallest.rp
+  repair repack --rebuild nights.rp")]
 pub struct Repack {
-    /// Write the layout that is read without decoding, and not the compact one
+    /// Compress the whole original again with the options given; with none, into one exact grammar
     #[arg(long)]
-    pub seekable: bool,
-    #[command(flatten)]
-    pub level: Level,
+    pub rebuild: bool,
     #[command(flatten)]
     pub transfer: Transfer,
     #[command(flatten)]
-    pub limits: Limits,
+    pub build: Build,
+}
+
+impl Repack {
+    pub(super) fn conflict(&self) -> Option<&'static str> {
+        if self.build.changes_contents() && !self.rebuild {
+            return Some("without --rebuild, only the layout can change: --seekable, --best or neither");
+        }
+        self.transfer.conflict().or(self.build.conflict())
+    }
 }

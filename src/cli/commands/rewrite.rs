@@ -11,7 +11,7 @@ use crate::archive::{self, Additions, Change, Plan, Resumed, WriteError, Written
 use crate::cli::args::Writing;
 use crate::cli::input::Input;
 use crate::cli::output::Tally;
-use crate::pipeline::{Job, Resumption};
+use crate::pipeline::{Earlier, Job, Resumption};
 
 /// Opens the file, and keeps others from changing it until the input is dropped.
 pub fn open(path: &Path, options: &Writing) -> Result<Input> {
@@ -27,7 +27,7 @@ pub fn plan<'a>(
     additions: Additions<'a>,
     change: Change,
 ) -> Result<Plan<'a>> {
-    let planned = read_tar(input, &writer.options.build.limits, false, "", |reader| {
+    let planned = read_tar(input, &writer.build.limits, false, "", |reader| {
         match Plan::for_existing_tar(reader, additions, change) {
             Err(WriteError::Existing(error)) => Err(error),
             planned => Ok(planned),
@@ -53,21 +53,21 @@ pub fn after(
     reads_stream: bool,
     write: impl FnOnce(Job, Resumed, &mut Tally) -> Result<Written, WriteError>,
 ) -> Result<()> {
-    let limits = &writer.options.build.limits;
+    let limits = &writer.build.limits;
     let mut sink = Tally::new(in_place::stage(path, &input)?);
     if reads_stream {
         sink.output.keep_what_is_finished()?;
     }
     let (resumption, earlier) = read_rp(&mut input, limits, false, writer.name, |reader| {
-        let resumption = Resumption::at(reader, unchanged_bytes)?;
-        sink.read = resumption.offset();
+        let resumption = Resumption::at(reader, unchanged_bytes, writer.build.delta)?;
+        sink.read = resumption.offset;
         sink.written = resumption.copy_frames(reader, &mut sink.output)?;
-        let earlier = resumption.earlier(reader)?;
+        let earlier = Earlier::of(reader, resumption.offset)?;
         Ok((resumption, earlier))
     })?;
     let resumed = Resumed { earlier, is_in_first_run: resumption.is_in_first_run() };
     writer.write(&mut sink, |job, sink| write(resumption.continued(job), resumed, sink))?;
-    in_place::replace(&input, sink.output, false, resumption.offset(), limits)?;
+    in_place::replace(&input, sink.output, false, resumption.offset, limits)?;
     writer.summarise(sink.read, sink.written);
     Ok(())
 }

@@ -83,8 +83,9 @@ pub fn reading(failure: Failure, limits: &Limits, name: &str, sink_name: &str) -
 
 /// A failure in compressing `name` into `sink_name`.
 pub fn compressing(error: pipeline::Error, limits: &Limits, name: &str, sink_name: &str) -> anyhow::Error {
-    use pipeline::Error::{Engine, Write};
+    use pipeline::Error::{Earlier, Engine, Write};
     let error = match error {
+        Earlier(error) => return reading(error.into(), limits, name, sink_name),
         Write(WriteError::Output(error)) => return anyhow!(error).context(sink_name.to_owned()),
         Engine(engine::Error::Input(error)) => input(error, MIN_ROOM, limits),
         Engine(engine::Error::InputChanged) | Write(WriteError::SourceChanged) => anyhow!(system::CHANGED),
@@ -101,13 +102,21 @@ pub fn compressing(error: pipeline::Error, limits: &Limits, name: &str, sink_nam
 
 /// The warning for an input that does not fit one frame.
 pub fn several_frames(cause: pipeline::Error, limits: &Limits) -> String {
-    let cause = match cause {
-        pipeline::Error::Write(WriteError::OverCap(shortfall)) => {
-            too_little("the grammar", shortfall, limits)
-        }
-        cause => cause.into(),
-    };
+    let cause = size_problem("the grammar", cause, limits);
     format!("going on in several frames, which makes the file larger, because {cause}")
+}
+
+/// The warning for frames that were to copy from earlier ones.
+pub fn without_copies(cause: pipeline::Error, limits: &Limits) -> String {
+    let cause = size_problem("the text to copy from", cause, limits);
+    format!("going on without copies, which makes the file larger, because {cause}")
+}
+
+fn size_problem(what: &str, cause: pipeline::Error, limits: &Limits) -> anyhow::Error {
+    match cause {
+        pipeline::Error::Write(WriteError::OverCap(shortfall)) => too_little(what, shortfall, limits),
+        cause => cause.into(),
+    }
 }
 
 /// The warning for a frame that was to be in the mixing layout.

@@ -89,8 +89,7 @@ impl<'a> Inputs<'a> {
         if let (Some(name), None) = (&self.packing.stdin_name, &self.stdin) {
             self.stdin = Some(self.read_stdin(system::bytes_of(name), writer)?);
         }
-        let mut additions =
-            Additions::new(&self.options, archive, notify, writer.options.build.limits.budget());
+        let mut additions = Additions::new(&self.options, archive, notify, writer.build.limits.budget());
         self.for_each_path(|directory, path| {
             additions.add_path(directory, path).map_err(|error| writer.explain(error))
         })?;
@@ -104,7 +103,7 @@ impl<'a> Inputs<'a> {
 
     /// A header states its member's size, so all of standard input goes to a temporary file first.
     fn read_stdin(&self, name: &[u8], writer: &Writer) -> Result<(Vec<u8>, Spooled)> {
-        let limits = &writer.options.build.limits;
+        let limits = &writer.build.limits;
         let mut stdin = Input::open(Path::new("-"))?;
         stdin.watch(false)?;
         let shown = Path::new("standard input");

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 
 use crate::archive::{self, Notice, Plan, WriteError, Written};
-use crate::cli::args::{Pack, Writing};
+use crate::cli::args::{Build, Pack, Talk, Writing};
 use crate::cli::input::Input;
 use crate::cli::messages::{self, name_of};
 use crate::cli::output::{Closing, Output, Tally, already_exists};
@@ -66,13 +66,19 @@ pub fn pack(inputs: &mut Inputs, path: Option<&Path>, force: bool, closing: Clos
 pub struct Writer<'a> {
     /// Of the archive, as messages show it.
     pub name: &'a str,
-    pub options: &'a Writing,
+    pub build: &'a Build,
+    pub talk: Talk,
+    verifies: bool,
     progress: Arc<Progress>,
 }
 
 impl<'a> Writer<'a> {
     pub fn new(name: &'a str, options: &'a Writing) -> Self {
-        Self { name, options, progress: Progress::new(name, !options.talk.quiet) }
+        Self { verifies: options.verify, ..Self::unverified(name, &options.build, options.talk) }
+    }
+
+    pub fn unverified(name: &'a str, build: &'a Build, talk: Talk) -> Self {
+        Self { name, build, talk, verifies: false, progress: Progress::new(name, !talk.quiet) }
     }
 
     /// Gives `work` the job that the options ask for.
@@ -81,29 +87,28 @@ impl<'a> Writer<'a> {
         sink: &mut Tally,
         work: impl FnOnce(Job, &mut Tally) -> Result<Written, WriteError>,
     ) -> Result<()> {
-        let Writing { verify, talk, build } = self.options;
-        let written = build::with_job(self.name, build, *talk, &self.progress, |job| {
-            work(Job { verifies: *verify, ..job }, sink)
+        let written = build::with_job(self.name, self.build, self.talk, &self.progress, |job| {
+            work(Job { verifies: self.verifies, ..job }, sink)
         })
         .map_err(|error| self.explain(error))?;
         // A few small zipped files among others are not worth a warning.
         if written.zipped_bytes > sink.written / 2 {
-            self.progress.aside(|| messages::warn(*talk, format_args!("{}: {}", self.name, explain::ZIPPED)));
+            self.progress
+                .aside(|| messages::warn(self.talk, format_args!("{}: {}", self.name, explain::ZIPPED)));
         }
         Ok(())
     }
 
     pub fn tell(&self, path: &Path, notice: Notice) {
         let message = explain::packing::notice(notice);
-        self.progress
-            .aside(|| messages::warn(self.options.talk, format_args!("{}: {message}", name_of(path))));
+        self.progress.aside(|| messages::warn(self.talk, format_args!("{}: {message}", name_of(path))));
     }
 
     pub fn explain(&self, error: WriteError) -> anyhow::Error {
-        explain::packing::error(error, &self.options.build.limits, self.name)
+        explain::packing::error(error, &self.build.limits, self.name)
     }
 
     pub fn summarise(&self, read: u64, written: u64) {
-        self.progress.aside(|| messages::summarise(self.options.talk, self.name, read, written));
+        self.progress.aside(|| messages::summarise(self.talk, self.name, read, written));
     }
 }

@@ -17,7 +17,7 @@ use crate::cli::input::Input;
 use crate::cli::messages;
 use crate::engine::Round;
 use crate::format::{Header, Layout};
-use crate::grammar::Outline;
+use crate::grammar::{Copied, Outline};
 use crate::pipeline::{self, Figures, Sink};
 
 /// An endless stream of blocks has endless rounds.
@@ -36,6 +36,8 @@ struct Report {
     filter: Option<&'static str>,
     layout: Option<&'static str>,
     outline: Outline,
+    /// Of a file with frames that are part of a base.
+    copied: Option<Copied>,
 }
 
 /// What only a run of the engine can tell.
@@ -52,7 +54,10 @@ struct RunReport {
 impl Report {
     /// Counts a frame. Its grammar is reported apart from that.
     fn add_frame(&mut self, header: &Header) {
-        self.original_bytes = self.original_bytes.saturating_add(header.original.bytes);
+        self.original_bytes = self.original_bytes.saturating_add(header.added_bytes());
+        if header.base_part().is_some() {
+            self.copied.get_or_insert_default();
+        }
         self.frames += 1;
         let merge = |known: Option<&str>, name| {
             Some(if known.is_some_and(|known| known != name) { MIXED } else { name })
@@ -65,6 +70,12 @@ impl Report {
             Layout::Mixing => "mixing",
         };
         self.layout = merge(self.layout, layout);
+    }
+
+    fn add_copies(&mut self, copied: Copied) {
+        if let Some(all) = &mut self.copied {
+            all.add(copied);
+        }
     }
 }
 
@@ -102,7 +113,7 @@ fn describe(input: &mut Input, options: &Stats) -> Result<Report> {
             let frame = frame?;
             report.add_frame(&frame.header);
             let merging = Cell::new(3 * size_of_val(&report.outline.alphabet[..]));
-            pipeline::for_each_grammar(
+            let copied = pipeline::for_each_grammar(
                 reader,
                 &frame,
                 |grammar| merging.get() + 2 * size_of::<u32>() * grammar.symbol_count(),
@@ -112,6 +123,7 @@ fn describe(input: &mut Input, options: &Stats) -> Result<Report> {
                     Ok(())
                 },
             )?;
+            report.add_copies(copied);
         }
         Ok(Report { compressed_bytes: reader.file.bytes(), ..report })
     })
@@ -148,8 +160,9 @@ impl Sink for Reports {
         if !header.is_auxiliary() {
             report.add_frame(header);
         }
-        if let Some(Figures { outline, rounds, peak_workspace_bytes, encoding_seconds }) = figures {
+        if let Some(Figures { outline, copied, rounds, peak_workspace_bytes, encoding_seconds }) = figures {
             report.outline.add(outline);
+            report.add_copies(copied);
             run.round_count += rounds.len();
             run.rounds.extend(rounds.into_iter().take(MAX_ROUNDS - run.rounds.len()));
             run.peak_workspace_bytes = run.peak_workspace_bytes.max(peak_workspace_bytes);

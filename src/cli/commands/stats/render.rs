@@ -9,7 +9,7 @@ use serde::Serialize;
 use super::{Report, RunReport};
 use crate::cli::messages::printable;
 use crate::engine::Round;
-use crate::grammar::{Phrase, Shape};
+use crate::grammar::{Copied, Phrase, Shape};
 
 /// The chart shows this many rounds, evenly spread, and each that brings a new strategy.
 const CHART_ROWS: usize = 16;
@@ -32,6 +32,10 @@ pub fn json(path: &Path, report: &Report, run: Option<&RunReport>) -> Result<Str
         frames: u64,
         #[serde(skip_serializing_if = "Option::is_none")]
         members: Option<u64>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        copies: Option<u64>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        copied_bytes: Option<u64>,
         filter: Option<&'a str>,
         layout: Option<&'a str>,
         alphabet_size: usize,
@@ -63,6 +67,8 @@ pub fn json(path: &Path, report: &Report, run: Option<&RunReport>) -> Result<Str
         compressed_bytes: report.compressed_bytes,
         frames: report.frames,
         members: report.members,
+        copies: report.copied.map(|copied| copied.count),
+        copied_bytes: report.copied.map(|copied| copied.bytes),
         filter: report.filter,
         layout: report.layout,
         alphabet_size: report.outline.alphabet.len(),
@@ -99,6 +105,8 @@ pub fn text(name: &str, report: &Report, run: Option<&RunReport>) -> String {
         ("grammar size", count(report.outline.shape.grammar_size)),
         ("depth", count(report.outline.shape.depth)),
     ];
+    let copied = |copied: Copied| format!("{} in {} copies", size(copied.bytes), count(copied.count));
+    rows.splice(4..4, report.copied.map(|all| ("copied", copied(all))));
     rows.splice(3..3, report.members.map(|members| ("members", count(members))));
     if let Some(run) = run {
         rows.push(("rounds", count(run.round_count as u64)));

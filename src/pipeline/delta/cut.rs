@@ -1,0 +1,200 @@
+//! Cutting a source into the texts of delta frames: one for each block or large member, and one for many small ones.
+
+use std::io::{self, Cursor, Read, Write};
+use std::sync::Arc;
+
+use crate::filter::{FILTER_BYTES, Filter, Filtered, Precedent, RESTORER_BYTES, Restorer};
+use crate::format::{Checksummed, Digest, Original};
+use crate::memory::{Budget, Shortfall};
+use crate::pipeline::check::{EventQueue, Witness, Witnessed};
+use crate::pipeline::{Error, Job, Source};
+
+/// Without `--block-size`. Two texts are in memory at once, and a human chromosome is a few such blocks.
+const BLOCK_BYTES: u64 = 64 << 20;
+/// A member of this size gets a frame of its own. Smaller ones do better in one grammar, which shares short strings too.
+const LARGE_MEMBER_BYTES: u64 = if cfg!(test) { 2 << 10 } else { 1 << 20 };
+/// Less than this, such as the header of a folder, stays in the frame of a large member that follows.
+const MIN_FRAME_BYTES: u64 = LARGE_MEMBER_BYTES / 16;
+/// A text may take one part in this many of the room. Its new bytes, the engine and the base need the rest.
+const PARTS_OF_ROOM: usize = 5;
+
+/// What one frame holds, before any of it is copied.
+pub struct Text {
+    pub bytes: Arc<Vec<u8>>,
+    /// What the filter took out.
+    pub events: Vec<u8>,
+    pub original: Original,
+    pub witness: Witness,
+    /// Whether the source is known to end with it.
+    pub is_last: bool,
+    /// Why it is shorter than it should be.
+    pub shortfall: Option<Shortfall>,
+}
+
+impl Text {
+    pub fn heap_bytes(&self) -> usize {
+        self.bytes.len() + self.events.len()
+    }
+
+    pub fn restore(&self, original: &mut dyn Write) -> io::Result<()> {
+        Restorer::new(&self.events[..]).writing_to(original).write_all(&self.bytes)
+    }
+}
+
+/// Yields the texts of a source. An empty source has one.
+pub struct Cutter<'a> {
+    input: Input<'a>,
+    filter: Option<Filter>,
+    /// Absent while the filter has it.
+    precedent: Option<Precedent>,
+    block_bytes: u64,
+    /// The longest original that there is room for, and the lease on that.
+    max_bytes: u64,
+    shortfall: Shortfall,
+    continues: bool,
+    is_done: bool,
+    texts: u64,
+}
+
+impl<'a> Cutter<'a> {
+    pub fn new(job: &Job, source: &'a mut dyn Source, precedent: Precedent, budget: &Budget) -> Self {
+        let block_bytes = job.block_bytes.unwrap_or(BLOCK_BYTES);
+        let memory = &job.environment.memory;
+        let room = if source.len().is_some() { budget.free() } else { memory.for_unknown_size().free() };
+        let longest = source.len().unwrap_or(u64::MAX).min(block_bytes) as usize;
+        Self {
+            input: Input {
+                source,
+                held: Cursor::default(),
+                taken: 0,
+                left: 0,
+                is_in_large_member: false,
+                has_ended: false,
+            },
+            filter: job.filter,
+            precedent: Some(precedent),
+            block_bytes,
+            max_bytes: (room.saturating_sub(FILTER_BYTES + RESTORER_BYTES) / PARTS_OF_ROOM) as u64,
+            shortfall: budget.shortfall(longest.saturating_mul(2 * PARTS_OF_ROOM)),
+            continues: job.continues,
+            is_done: false,
+            texts: 0,
+        }
+    }
+
+    /// The bytes that are in no text yet.
+    pub fn into_rest(self) -> impl Read + Send + 'a {
+        self.input.held.chain(self.input.source)
+    }
+
+    fn cut(&mut self) -> Result<Text, Error> {
+        let limit = self.block_bytes.min(self.max_bytes);
+        self.input.taken = 0;
+        self.input.left = limit;
+        let mut bytes = Vec::new();
+        let mut events = Vec::new();
+        let mut witness = Witness::default();
+        let original = match self.filter {
+            Some(filter) => {
+                let sink = EventSink { events: &mut events, witness: witness.expect_events() };
+                let precedent = self.precedent.take().unwrap_or_default();
+                let mut filtered = Filtered::after(precedent, &mut self.input, filter, self.continues, sink);
+                read_all(&mut Witnessed(&mut filtered, &mut witness), &mut bytes).map_err(Error::input)?;
+                let summary = filtered.summary();
+                self.precedent = Some(filtered.into_precedent());
+                let original = Original { bytes: summary.original_bytes, checksum: summary.checksum };
+                witness.check_formatting(original)?;
+                original
+            }
+            None => {
+                let mut sink = Checksummed(&mut bytes, Digest::default());
+                read_all(&mut Witnessed(&mut self.input, &mut witness), &mut sink).map_err(Error::input)?;
+                sink.1.get()
+            }
+        };
+        self.continues = true;
+        let is_cut_short = original.bytes == limit && limit < self.block_bytes;
+        Ok(Text {
+            bytes: Arc::new(bytes),
+            events,
+            original,
+            witness,
+            is_last: self.input.has_ended,
+            shortfall: is_cut_short.then_some(self.shortfall),
+        })
+    }
+}
+
+impl Iterator for Cutter<'_> {
+    type Item = Result<Text, Error>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        if self.is_done {
+            return None;
+        }
+        let text = self.cut();
+        self.is_done = text.as_ref().map_or(true, |text| text.is_last || text.shortfall.is_some());
+        self.texts += 1;
+        // A source that ends with a full block shows that only now.
+        let is_surplus = self.texts > 1 && text.as_ref().is_ok_and(|text| text.original.bytes == 0);
+        (!is_surplus).then_some(text)
+    }
+}
+
+/// Copies in steps that stay in the cache, and unlike `read_to_end` touches no more memory than the bytes take.
+fn read_all(input: &mut dyn Read, sink: &mut dyn Write) -> io::Result<u64> {
+    io::copy(&mut io::BufReader::with_capacity(128 << 10, input), sink)
+}
+
+/// A source that seems to end where a frame should.
+struct Input<'a> {
+    source: &'a mut dyn Source,
+    /// The first bytes of a member that begins the next frame.
+    held: Cursor<Vec<u8>>,
+    /// The bytes that this frame has, and that it may still get.
+    taken: u64,
+    left: u64,
+    is_in_large_member: bool,
+    has_ended: bool,
+}
+
+impl Read for Input<'_> {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        let len = self.left.min(into.len() as u64) as usize;
+        let into = &mut into[..len];
+        let mut len = self.held.read(into)?;
+        if len == 0 && !into.is_empty() && !self.has_ended {
+            len = self.source.read(into)?;
+            self.has_ended = len == 0;
+            if let Some(size) = self.source.begun_member_bytes() {
+                let is_large = size >= LARGE_MEMBER_BYTES;
+                let follows_large = std::mem::replace(&mut self.is_in_large_member, is_large);
+                if (is_large || follows_large) && self.taken >= MIN_FRAME_BYTES {
+                    self.held = Cursor::new(into[..len].to_vec());
+                    self.left = 0;
+                    return Ok(0);
+                }
+            }
+        }
+        self.taken += len as u64;
+        self.left -= len as u64;
+        Ok(len)
+    }
+}
+
+/// Keeps the filter's events, and shows them to the witness.
+struct EventSink<'e> {
+    events: &'e mut Vec<u8>,
+    witness: EventQueue,
+}
+
+impl Write for EventSink<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.witness.push(bytes);
+        self.events.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

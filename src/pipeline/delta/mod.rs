@@ -1,0 +1,247 @@
+//! The write loop under `--delta`: each frame copies what it can from the frames before it.
+//!
+//! ```text
+//! Source --cut--> Text --find_copies--> copies + new bytes --engine--> frame --> Output
+//!                            ^                                           |
+//!                            +-------- Anchors <---- Joined <--- load ---+
+//! ```
+//! The base is made of the frames as they were encoded, and so is the very one that a reader will have.
+
+mod cut;
+mod frame;
+mod keep;
+#[cfg(test)]
+mod tests;
+
+use std::io::{Read, Seek};
+use std::sync::mpsc;
+use std::thread;
+
+use super::error::Mismatch;
+use super::output::Output;
+use super::{Delta, Error, Job, Source};
+use crate::delta::{self, Anchors, MinLengths};
+use crate::filter::Precedent;
+use crate::format::{self, EncodedFrame, Joined, WriteError};
+use crate::grammar::{SymbolCrcs, TextCopy};
+use crate::memory::{Budget, Lease};
+use cut::{Cutter, Text};
+pub use keep::frames_as_base;
+
+/// What is left to do when the base has outgrown the memory.
+pub struct Unfinished<'a> {
+    pub cause: Error,
+    /// The bytes that are in no frame yet.
+    pub rest: Box<dyn Read + Send + 'a>,
+}
+
+/// Writes frames for as long as the base fits.
+pub fn compress<'a>(
+    job: &Job,
+    delta: &Delta,
+    source: &'a mut dyn Source,
+    output: &mut Output,
+) -> Result<Option<Unfinished<'a>>, Error> {
+    let source_end = source.len().map(|len| job.start.link.offset + len);
+    let started = Writer::new(job, delta, source_end);
+    let (mut writer, precedent) = match started {
+        Ok(started) => started,
+        Err(cause) if cause.is_about_size() => return Ok(Some(Unfinished { cause, rest: Box::new(source) })),
+        Err(error) => return Err(error),
+    };
+    let mut cutter = Cutter::new(job, source, precedent, &writer.budget());
+    let mut unwritten = Vec::new();
+    let written = for_each_text(&mut cutter, job.environment.threads > 1, &mut unwritten, |text| {
+        writer.write(text, output)
+    });
+    drop(writer);
+    match written {
+        Ok(()) => Ok(None),
+        Err(cause) if cause.is_about_size() => {
+            let mut original =
+                tempfile::tempfile_in(&job.environment.temp_dir).map_err(WriteError::TempFile)?;
+            for text in unwritten {
+                text?.restore(&mut original).map_err(WriteError::TempFile)?;
+            }
+            original.rewind().map_err(WriteError::TempFile)?;
+            Ok(Some(Unfinished { cause, rest: Box::new(original.chain(cutter.into_rest())) }))
+        }
+        Err(error) => Err(error),
+    }
+}
+
+/// Gives `write` each text, while another thread may cut the next. `write` takes a text once it is in a frame.
+/// After its failure, `unwritten` has those that were cut and not taken.
+fn for_each_text(
+    cutter: &mut Cutter,
+    in_parallel: bool,
+    unwritten: &mut Vec<Result<Text, Error>>,
+    mut write: impl FnMut(&mut Option<Text>) -> Result<(), Error>,
+) -> Result<(), Error> {
+    let mut write_all = |texts: &mut dyn Iterator<Item = Result<Text, Error>>| {
+        for text in texts {
+            let mut text = Some(text?);
+            write(&mut text).inspect_err(|_| unwritten.extend(text.take().map(Ok)))?;
+        }
+        Ok(())
+    };
+    if !in_parallel {
+        return write_all(cutter);
+    }
+    let (sender, receiver) = mpsc::sync_channel(0);
+    let threaded = thread::scope(|scope| {
+        let cutter = &mut *cutter;
+        let cut = move || cutter.find_map(|text| sender.send(text).err());
+        let helper = thread::Builder::new().spawn_scoped(scope, cut).ok()?;
+        let written = write_all(&mut receiver.into_iter());
+        Some((written, helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))))
+    });
+    // The system may refuse the thread.
+    let Some((written, refused)) = threaded else { return write_all(cutter) };
+    unwritten.extend(refused.map(|mpsc::SendError(text)| text));
+    written
+}
+
+struct Writer<'a> {
+    job: &'a Job<'a>,
+    /// The size of the original: as far as it has been cut, or all of it if that is known.
+    original_bytes: u64,
+    is_size_known: bool,
+    joined: Joined,
+    anchors: Anchors,
+    crcs: SymbolCrcs,
+    /// For the anchors and the CRCs.
+    lease: Option<Lease>,
+}
+
+impl<'a> Writer<'a> {
+    /// Also gives what the filter should know of the earlier frames.
+    fn new(job: &'a Job, delta: &Delta, source_end: Option<u64>) -> Result<(Self, Precedent), Error> {
+        let joined = delta.earlier.join(&job.environment.silent()).map_err(Error::of_earlier)?;
+        let mut writer = Self {
+            job,
+            original_bytes: source_end.unwrap_or(job.start.link.offset),
+            is_size_known: source_end.is_some(),
+            joined,
+            anchors: Anchors::new(delta.sampling),
+            crcs: SymbolCrcs::default(),
+            lease: None,
+        };
+        let precedent =
+            if job.filter.is_some() { precedent_of(&writer.joined) } else { Precedent::default() };
+        writer.index()?;
+        Ok((writer, precedent))
+    }
+
+    fn budget(&self) -> Budget {
+        self.job.environment.memory.for_original(self.original_bytes)
+    }
+
+    fn write(&mut self, slot: &mut Option<Text>, output: &mut Output) -> Result<(), Error> {
+        let Some(text) = slot else { return Ok(()) };
+        if !self.is_size_known {
+            self.original_bytes += text.original.bytes;
+        }
+        let budget = self.budget();
+        if let Some(shortfall) = text.shortfall {
+            return Err(shortfall.into());
+        }
+        let lease = budget.lease(text.heap_bytes())?;
+        let copies = self.find_copies(&text.bytes, output)?;
+        let job = Job { environment: self.job.environment.silent().within(&budget), ..self.job.clone() };
+        let mut made = frame::make(&job, text, copies)?;
+        let has_next = !text.is_last;
+        output.place(&mut made, has_next);
+        let header = made.frame.header;
+        // A frame with copies is checked as part of the base. Any other has been checked already.
+        let has_copies = header.copy_bytes() > 0;
+        let bytes = if has_copies || has_next { Some(bytes_of(&made.frame, &budget)?) } else { None };
+        let unjoined = match bytes {
+            Some(bytes) if has_copies => {
+                self.join(bytes)?;
+                self.check_last(text)?;
+                None
+            }
+            bytes => bytes,
+        };
+        output.write(made, has_next, &job.environment)?;
+        *slot = None;
+        drop(lease);
+        unjoined.map_or(Ok(()), |bytes| self.join(bytes))
+    }
+
+    fn find_copies(&mut self, text: &[u8], output: &Output) -> Result<Vec<TextCopy>, Error> {
+        if !output.can_extend_base(text.len() as u64) {
+            return Err(WriteError::TooLarge.into());
+        }
+        if self.joined.text_bytes() == 0 {
+            return Ok(Vec::new());
+        }
+        self.index()?;
+        let Self { joined, anchors, job, .. } = self;
+        let min = MinLengths::for_cost(joined.bits_per_new_byte());
+        let base = &|window| joined.expander(window);
+        Ok(delta::find_copies(text, joined.last_text_start(), anchors, min, base, job.environment.threads))
+    }
+
+    /// Makes anchors of what has been joined since the last time.
+    fn index(&mut self) -> Result<(), Error> {
+        let first_uses = std::mem::take(&mut self.joined.first_uses);
+        let threads = self.job.environment.threads;
+        let beside = self.joined.grammar().crc_bytes() + threads * delta::THREAD_BYTES;
+        self.lease = None;
+        self.lease = Some(self.budget().lease(self.anchors.heap_bytes_with(&first_uses) + beside)?);
+        self.anchors.add(&first_uses, &|window| self.joined.expander(window), threads);
+        self.lease = None;
+        self.lease = Some(self.budget().lease(self.anchors.heap_bytes_with(&[]) + beside)?);
+        Ok(())
+    }
+
+    fn join(&mut self, frame: Vec<u8>) -> Result<(), Error> {
+        let budget = self.budget();
+        let _lease = budget.lease(frame.len())?;
+        let joined = format::load_encoded(frame, &budget, &self.job.environment.silent())
+            .and_then(|contents| self.joined.append(contents, &budget));
+        joined.map_err(|error| match error {
+            format::Error::OverCap(shortfall) => shortfall.into(),
+            _ => Mismatch::Frame.into(),
+        })
+    }
+
+    /// Checks that the frame which was joined last gives this text, and with `--verify` its original.
+    fn check_last(&mut self, text: &Text) -> Result<(), Error> {
+        if self.crcs.of_last(self.joined.grammar()) != Some(text.witness.text_crc()) {
+            return Err(Mismatch::Copies.into());
+        }
+        if self.job.verifies {
+            let mut restored = format::Digest::default();
+            if self.joined.restore_last(delta::THREAD_BYTES, &mut restored).is_err()
+                || restored.get() != text.original
+            {
+                return Err(Mismatch::Frame.into());
+            }
+        }
+        Ok(())
+    }
+}
+
+fn bytes_of(frame: &EncodedFrame, budget: &Budget) -> Result<Vec<u8>, WriteError> {
+    let len = frame.header.frame_bytes() as usize;
+    budget.require(len)?;
+    let mut bytes = Vec::with_capacity(len);
+    frame.write_to(&mut bytes).map(|()| bytes)
+}
+
+/// The strands and the case of the sequences in a base.
+fn precedent_of(joined: &Joined) -> Precedent {
+    let mut precedent = Precedent::default();
+    let mut base = joined.expander(delta::THREAD_BYTES);
+    for range in &joined.first_uses {
+        let mut start = range.start;
+        while let text @ [_, ..] = base.text(start..range.end) {
+            precedent.learn(text);
+            start += text.len() as u64;
+        }
+    }
+    precedent
+}
