@@ -69,6 +69,10 @@ fn version_4_opens_and_is_what_compress_writes() {
             history(600, 8)[..20_001].to_vec(),
             "--best --variant mr --symbol-width 2 --separator 10",
         ),
+        ("delta", history(1500, 8), "--delta --block-size 20000"),
+        ("delta-seekable-filtered", fasta(33_000, 4), "--delta --block-size 40000 --seekable"),
+        ("delta-mixing", history(1500, 8), "--delta --block-size 20000 --best"),
+        ("stored-for-seekable", noise(300), "--seekable"),
     ];
     assert_pinned(4, &cases);
 }
@@ -100,6 +104,18 @@ fn an_archive_opens_and_is_what_add_writes() {
     assert!(folder.repair("unpack -c a.rp 33").succeeds() == parts[33]);
     folder.repair("add a.rp --files-from /dev/null").succeeds();
     assert!(folder.read("a.rp") == golden, "an archive is now written differently");
+}
+
+#[test]
+fn a_grown_archive_opens_and_is_what_add_writes() {
+    let folder = Folder::new();
+    let text = history(1500, 8);
+    folder.write("a.rp", &fs::read(path_of(3, "archive")).unwrap());
+    // Its first frame now hides the end of the tar. An empty list adds nothing that depends on the user or the time.
+    folder.repair("add --delta a.rp --files-from /dev/null").succeeds();
+    let tar = folder.repair("-dc a.rp").succeeds();
+    assert_written(4, "hidden-end", &tar, &folder.read("a.rp"));
+    assert!(folder.repair("unpack -c a.rp").succeeds() == text);
 }
 
 /// Copies that share many masked runs.

@@ -5,6 +5,7 @@
 mod archive;
 mod bad_input;
 mod best;
+mod delta;
 mod exchange;
 mod faidx;
 mod fallback;

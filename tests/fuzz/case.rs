@@ -40,12 +40,14 @@ const MAX_ORIGINAL_BYTES: u64 = 2 << 20;
 
 const MAGIC: &[u8] = b"\x89RP\n";
 const KIND: usize = 5;
+const SYMBOL_WIDTH: usize = 6;
 const ORIGINAL_LENGTH: usize = 7;
 const BODY_LENGTH: usize = 15;
 const CHECKSUM: usize = 23;
 const HEADER_CRC: usize = 31;
 const HEADER_BYTES: usize = 35;
-const LINK_BYTES: usize = 20;
+const LINK_BYTES: usize = 16;
+const NOTE_BYTES: usize = 24;
 const CRC_BYTES: usize = 4;
 
 const LAYOUT: u8 = 3;
@@ -54,6 +56,9 @@ const SEEKABLE: u8 = 2;
 const IN_RUN: u8 = 16;
 const HAS_NEXT: u8 = 32;
 const MEMBER_INDEX: u8 = 128;
+/// A bit beside the symbol width, and one of the note's flags.
+const HAS_NOTE: u8 = 128;
+const IN_BASE: u8 = 8;
 
 pub struct Case {
     pub file: Vec<u8>,
@@ -92,7 +97,36 @@ fn set_field(header: &mut [u8], at: usize, value: u64) {
 }
 
 fn header_bytes(frame: &[u8]) -> usize {
-    if frame[KIND] & IN_RUN == 0 { HEADER_BYTES } else { HEADER_BYTES + LINK_BYTES }
+    let extra = link_bytes(frame) + note_bytes(frame);
+    HEADER_BYTES + if extra > 0 { extra + CRC_BYTES } else { 0 }
+}
+
+fn link_bytes(header: &[u8]) -> usize {
+    if header[KIND] & IN_RUN == 0 { 0 } else { LINK_BYTES }
+}
+
+fn note_bytes(header: &[u8]) -> usize {
+    if header[SYMBOL_WIDTH] & HAS_NOTE == 0 { 0 } else { NOTE_BYTES }
+}
+
+fn note(header: &[u8]) -> &[u8] {
+    &header[HEADER_BYTES + link_bytes(header)..][..note_bytes(header)]
+}
+
+/// What the note of a frame says of its part in a base.
+struct BasePart {
+    text_bytes: u64,
+    copy_bytes: u64,
+    hidden_bytes: u64,
+}
+
+fn base_part(header: &[u8]) -> Option<BasePart> {
+    let note = note(header);
+    (note.first()? & IN_BASE != 0).then(|| BasePart {
+        text_bytes: number(&note[11..16]),
+        copy_bytes: number(&note[16..21]),
+        hidden_bytes: number(&note[21..]),
+    })
 }
 
 fn page_bytes(header: &[u8]) -> usize {
@@ -144,8 +178,14 @@ fn seal(frames: &[u8]) -> (Vec<u8>, u64) {
             offset = 0;
             chain = 0;
         } else {
-            offset = offset.wrapping_add(if header[KIND] & MEMBER_INDEX == 0 { original_bytes } else { 0 });
-            chain = XxHash3_64::oneshot([chain, checksum].map(u64::to_le_bytes).as_flattened());
+            let mut added_bytes = if header[KIND] & MEMBER_INDEX == 0 { original_bytes } else { 0 };
+            let mut chained = vec![chain, checksum];
+            if let Some(part) = base_part(&header) {
+                added_bytes = added_bytes.wrapping_sub(part.hidden_bytes);
+                chained.extend([part.text_bytes, body.len() as u64]);
+            }
+            offset = offset.wrapping_add(added_bytes);
+            chain = XxHash3_64::oneshot(&chained.into_iter().flat_map(u64::to_le_bytes).collect::<Vec<_>>());
         }
     }
     (file, all_original_bytes)
@@ -155,13 +195,16 @@ fn seal_header(header: &[u8], body: &[u8], link: [u64; 2]) -> Vec<u8> {
     let mut sealed = header[..HEADER_CRC].to_vec();
     set_field(&mut sealed, BODY_LENGTH, body.len() as u64);
     // An archive's index is a stored frame, and is parsed only if it matches its checksum.
-    if header[KIND] & LAYOUT == STORED {
+    if header[KIND] & LAYOUT == STORED && base_part(header).is_none_or(|part| part.copy_bytes == 0) {
         set_field(&mut sealed, ORIGINAL_LENGTH, body.len() as u64);
         set_field(&mut sealed, CHECKSUM, XxHash3_64::oneshot(body));
     }
     sealed.extend(crc32fast::hash(&sealed).to_le_bytes());
     if header[KIND] & IN_RUN != 0 {
         sealed.extend(link.map(u64::to_le_bytes).as_flattened());
+    }
+    sealed.extend(note(header));
+    if sealed.len() > HEADER_BYTES {
         sealed.extend(crc32fast::hash(&sealed[HEADER_CRC..]).to_le_bytes());
     }
     sealed

@@ -39,6 +39,12 @@ const SEEDS: &[(&str, &str)] = &[
     ("archive", "pack --seekable a.fa b.fa text noise many"),
     ("archive", "pack --seekable --block-size 4k a.fa b.fa"),
     ("archive", "pack --seekable huge.fa b.fa"),
+    ("delta", "compress --delta --block-size 1500 text"),
+    ("delta", "compress --delta --block-size 1500 --seekable text"),
+    ("delta", "compress --delta --block-size 1500 --best text"),
+    ("delta", "compress --delta --block-size 2k --filter fasta a.fa"),
+    ("delta", "compress --delta --block-size 9k --seekable masked.fa"),
+    ("delta", "pack --delta --block-size 4k --seekable a.fa b.fa text"),
 ];
 
 /// Files that compress to very little, and still have every kind of event and index.
