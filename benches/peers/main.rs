@@ -3,6 +3,7 @@
 mod archives;
 mod chart;
 mod compression;
+mod delta;
 mod locate;
 mod process;
 mod program;
@@ -40,6 +41,8 @@ struct Options {
     queries: queries::Options,
     #[command(flatten)]
     archives: archives::Options,
+    #[command(flatten)]
+    delta: delta::Options,
     #[command(flatten)]
     locate: locate::Options,
     #[command(flatten)]
@@ -81,6 +84,9 @@ fn main() -> Result<()> {
     }
     if options.archives.archives {
         return archives::run(&paths, &options);
+    }
+    if options.delta.delta {
+        return delta::run(&paths, &options);
     }
     let files = paths.iter().map(|path| files_at(path).with_context(|| path.display().to_string()));
     let files = files.collect::<Result<Vec<_>>>()?.concat();
