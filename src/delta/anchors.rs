@@ -67,12 +67,27 @@ impl Sampling {
     }
 }
 
-/// Twelve bytes, where a `u64` would make it sixteen.
+/// Nine bytes, where whole words would make it sixteen.
 #[derive(Clone, Copy)]
 struct Anchor {
-    key: u32,
-    /// Where its string ends in the base.
-    end: [u8; 8],
+    key: [u8; 4],
+    /// Where its string ends in the base, which has less than 2^40 bytes.
+    end: [u8; 5],
+}
+
+impl Anchor {
+    fn new(key: u32, end: u64) -> Self {
+        let [end @ .., _, _, _] = end.to_le_bytes();
+        Self { key: key.to_le_bytes(), end }
+    }
+
+    fn hash(&self) -> u64 {
+        mix(u32::from_le_bytes(self.key).into())
+    }
+
+    fn end(&self) -> u64 {
+        self.end.iter().rev().fold(0, |end, &byte| end << 8 | u64::from(byte))
+    }
 }
 
 #[derive(Default)]
@@ -89,9 +104,7 @@ impl Anchors {
     /// Where a string with this key ends in the base.
     #[inline]
     pub fn get(&self, key: u32) -> Option<u64> {
-        self.table
-            .find(mix(key.into()), |anchor| anchor.key == key)
-            .map(|anchor| u64::from_le_bytes(anchor.end))
+        self.table.find(mix(key.into()), |anchor| anchor.key == key.to_le_bytes()).map(Anchor::end)
     }
 
     /// The most memory that they take while these ranges are added. A table that grows is held twice for a moment.
@@ -111,14 +124,13 @@ impl Anchors {
     ///
     /// The latest place of a string counts, since tomorrow's text is most like today's.
     pub fn add(&mut self, first_uses: &[Range<u64>], base: OpenBase, threads: usize) {
-        let hash_of = |anchor: &Anchor| mix(anchor.key.into());
-        self.table.reserve(self.expected_in(first_uses), hash_of);
+        self.table.reserve(self.expected_in(first_uses), Anchor::hash);
         let sampling = self.sampling;
         for pass in tasks_of(first_uses).chunks(TASKS_PER_PASS) {
             let found =
                 parallel::map_on(threads, pass, |ranges| anchors_in(ranges, sampling, base(WINDOW_BYTES)));
             for anchor in found.into_iter().flatten() {
-                self.table.entry(hash_of(&anchor), |known| known.key == anchor.key, hash_of).insert(anchor);
+                self.table.entry(anchor.hash(), |known| known.key == anchor.key, Anchor::hash).insert(anchor);
             }
         }
     }
@@ -157,7 +169,7 @@ fn anchors_in(ranges: &[Range<u64>], sampling: Sampling, mut base: Expander) -> 
             text.extend_from_slice(part);
         }
         for (end, key) in sampling.strings(&text) {
-            anchors.push(Anchor { key, end: (start + end as u64).to_le_bytes() });
+            anchors.push(Anchor::new(key, start + end as u64));
         }
     }
     anchors
