@@ -3,18 +3,24 @@
 //! The tree is balanced by the length of the symbols' texts, and not by their number. A long symbol then stays near
 //! the root, so that a text which is cut and joined again every day does not grow deeper every day.
 
+use super::lexicon::add_lengths;
 use super::{Grammar, Lexicon};
 use crate::text::Symbol;
 
-/// The most symbols in a rule. Cutting a text costs about this many new symbols for each level of its tree, and
-/// each rule costs as much memory as six symbols.
-const MAX_RULE_LEN: usize = 8;
-/// A list is divided into parts of about this many symbols, so that few parts need dividing again.
-const USUAL_RULE_LEN: usize = 6;
-/// A longer list is balanced in runs of this length, so that it need never be held whole.
-pub const RUN_LEN: usize = 4096;
-/// No frame has a longer text. Weights stop here, so that their sums cannot overflow.
-const MAX_WEIGHT: u64 = 1 << 40;
+/// The lowest rules of a tree have a text of at least this length. Longer ones expand faster and take less memory,
+/// but each cut through one repeats its symbols.
+const LEAF_BYTES: u64 = if cfg!(test) { 8 } else { 128 };
+/// From one level of a tree to the next, the texts grow by this factor.
+const FAN_OUT: u64 = 8;
+/// The most symbols in a rule, which only very short ones reach.
+const MAX_RULE_LEN: usize = 32;
+
+/// A symbol with the length of its text, which would cost a cache miss to look up again.
+#[derive(Clone, Copy)]
+pub struct Part {
+    pub symbol: Symbol,
+    pub len: u64,
+}
 
 /// Adds rules to a grammar, and keeps its lexicon in step.
 pub struct RuleMaker<'g> {
@@ -23,57 +29,54 @@ pub struct RuleMaker<'g> {
 }
 
 impl RuleMaker<'_> {
-    /// A symbol with the text of these, of which there is at least one.
-    pub fn symbol_for(&mut self, symbols: &[Symbol]) -> Symbol {
-        if symbols.len() <= MAX_RULE_LEN {
-            return self.short_rule(symbols);
-        }
-        if symbols.len() > RUN_LEN {
-            let runs: Vec<_> = symbols.chunks(RUN_LEN).map(|run| self.symbol_for(run)).collect();
-            return self.symbol_for(&runs);
-        }
-        let mut offsets = Vec::with_capacity(symbols.len() + 1);
-        let mut offset = 0;
-        offsets.push(offset);
-        for &symbol in symbols {
-            offset += self.lexicon.len_of(symbol).min(MAX_WEIGHT);
-            offsets.push(offset);
-        }
-        self.tree(symbols, &offsets)
+    #[inline]
+    pub fn part(&self, symbol: Symbol) -> Part {
+        Part { symbol, len: self.lexicon.len_of(symbol) }
     }
 
-    /// `offsets` has the start of each symbol's text, and the end of the last.
-    fn tree(&mut self, symbols: &[Symbol], offsets: &[u64]) -> Symbol {
-        if symbols.len() <= MAX_RULE_LEN {
-            return self.short_rule(symbols);
+    /// A symbol with the text of these parts, which it uses up. `None` if there are none. The new rules hold fewer
+    /// than twice as many symbols.
+    ///
+    /// The tree is made level by level, so that the rules which are read together lie together.
+    pub fn fold(&mut self, parts: &mut Vec<Part>) -> Option<Part> {
+        let mut goal = LEAF_BYTES;
+        while parts.len() > MAX_RULE_LEN {
+            self.group(parts, goal);
+            goal = goal.saturating_mul(FAN_OUT);
         }
-        let part_count = symbols.len().div_ceil(USUAL_RULE_LEN).min(MAX_RULE_LEN);
-        let weight = offsets[symbols.len()] - offsets[0];
-        let mut parts = [0; MAX_RULE_LEN];
-        let mut made = 0;
-        let mut start = 0;
-        for nth in 1..=part_count {
-            let goal = offsets[0] + weight * nth as u64 / part_count as u64;
-            let fitting = offsets.partition_point(|&offset| offset <= goal) - 1;
-            // A symbol that is heavier than its share is a part by itself.
-            let end = fitting.max(start + 1);
-            if start < symbols.len() {
-                parts[made] = self.tree(&symbols[start..end], &offsets[start..=end]);
-                made += 1;
-                start = end;
+        let whole = if parts.len() > 1 { Some(self.rule(parts)) } else { parts.first().copied() };
+        parts.clear();
+        whole
+    }
+
+    /// Replaces each run of short parts that reaches `goal` bytes by a rule. What falls short waits for the next level.
+    fn group(&mut self, parts: &mut Vec<Part>, goal: u64) {
+        let mut kept = 0;
+        let mut run_start = 0;
+        let mut run_bytes = 0;
+        for index in 0..parts.len() {
+            let part = parts[index];
+            parts[kept] = part;
+            kept += 1;
+            run_bytes = add_lengths(run_bytes, part.len);
+            if part.len < goal {
+                if run_bytes < goal && kept - run_start < MAX_RULE_LEN {
+                    continue;
+                }
+                parts[run_start] = self.rule(&parts[run_start..kept]);
+                kept = run_start + 1;
             }
+            run_start = kept;
+            run_bytes = 0;
         }
-        self.short_rule(&parts[..made])
+        parts.truncate(kept);
     }
 
     #[inline]
-    fn short_rule(&mut self, symbols: &[Symbol]) -> Symbol {
-        if let [only] = *symbols {
-            return only;
-        }
+    fn rule(&mut self, parts: &[Part]) -> Part {
         let rules = &mut self.grammar.rules;
-        rules.push(symbols.iter().copied());
-        self.lexicon.add_rule(rules, rules.len() - 1);
-        self.grammar.symbol_count() as Symbol - 1
+        rules.push(parts.iter().map(|part| part.symbol));
+        let len = self.lexicon.add_measured_rule(rules, rules.len() - 1, parts.iter().map(|part| part.len));
+        Part { symbol: self.grammar.symbol_count() as Symbol - 1, len }
     }
 }

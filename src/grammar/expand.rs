@@ -17,6 +17,9 @@ pub struct Expansion {
     pub(super) window: Window,
     /// The walk's stack: the unvisited part of the sequence, and of each enclosing rule.
     pending: Vec<Range<u32>>,
+    /// Those of other threads, and how much text has been written with their help or without.
+    pub(super) forks: Vec<Self>,
+    pub(super) written_bytes: u64,
 }
 
 impl Expansion {
@@ -32,16 +35,16 @@ impl Expansion {
         }
         // The window rounds its size down, so three times the text is sure to hold all of it.
         let window = Window::new(max_window_bytes.min((lexicon.len as usize).saturating_mul(3)));
-        Some(Self { lexicon, window, pending: Vec::new() })
+        Some(Self::of(lexicon, window))
+    }
+
+    fn of(lexicon: Arc<Lexicon>, window: Window) -> Self {
+        Self { lexicon, window, pending: Vec::new(), forks: Vec::new(), written_bytes: 0 }
     }
 
     /// An expansion for another thread, which shares the lexicon and has a window of its own.
     pub(super) fn fork(&self) -> Self {
-        Self {
-            lexicon: self.lexicon.clone(),
-            window: Window::new(self.window.heap_bytes()),
-            pending: Vec::new(),
-        }
+        Self::of(self.lexicon.clone(), Window::new(self.window.heap_bytes()))
     }
 
     pub fn lexicon(&self) -> &Lexicon {
@@ -113,7 +116,7 @@ impl Expansion {
     fn fill(&mut self, grammar: &Grammar, mut span: Range<usize>) {
         /// In symbols: about as many as are expanded during one cache miss.
         const PREFETCH_DISTANCE: usize = 16;
-        let Self { lexicon, window, pending } = self;
+        let Self { lexicon, window, pending, .. } = self;
         let rules = grammar.rules.symbols();
         let records = &lexicon.records[..];
         let mut symbols = if pending.is_empty() { &grammar.sequence } else { rules };
@@ -213,8 +216,8 @@ impl<'g> Expander<'g> {
     }
 
     /// The most bytes that [`Self::text`] gives at once.
-    pub fn most_part_bytes(&self) -> u64 {
-        self.expansion.window.most_part_bytes() as u64
+    pub fn max_part_bytes(&self) -> u64 {
+        self.expansion.window.max_part_bytes() as u64
     }
 
     /// See [`Expansion::text`].

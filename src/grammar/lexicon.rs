@@ -91,7 +91,7 @@ impl Lexicon {
 
     /// Takes in the first rule that it does not know yet.
     #[inline(always)]
-    pub(super) fn add_rule(&mut self, rules: &Rules, rule: usize) {
+    fn add_rule(&mut self, rules: &Rules, rule: usize) {
         let span = rules.span(rule);
         let mut bytes = 0;
         let mut len = 0;
@@ -110,6 +110,36 @@ impl Lexicon {
         } else {
             Record::long(len, span)
         });
+    }
+
+    /// The same, given the lengths of the rule's symbols. Returns their sum.
+    #[inline(always)]
+    pub(super) fn add_measured_rule(
+        &mut self,
+        rules: &Rules,
+        rule: usize,
+        lens: impl Iterator<Item = u64>,
+    ) -> u64 {
+        let span = rules.span(rule);
+        if self.records.len() == self.records.capacity() {
+            let more = self.records.len() / 2;
+            system::reserve_in_huge_pages(&mut self.records, more);
+        }
+        let known_samples = self.rule_samples.len();
+        let mut len = 0;
+        for (index, part_len) in span.clone().zip(lens) {
+            if index.is_multiple_of(SYMBOLS_PER_SAMPLE) {
+                self.rule_samples.push(len);
+            }
+            len = add_lengths(len, part_len);
+        }
+        if len > Record::MAX_INLINE {
+            self.records.push(Record::long(len, span));
+        } else {
+            self.rule_samples.truncate(known_samples);
+            self.add_rule(rules, rule);
+        }
+        len
     }
 
     /// Takes in a sequence whose first `known` symbols are as they were.

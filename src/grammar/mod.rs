@@ -1,9 +1,11 @@
 //! The grammar as a value: what the engine makes, the format stores and the queries read.
 
 mod balance;
+mod cover;
 mod crc;
 mod expand;
 mod find;
+mod first_uses;
 mod join;
 mod lexicon;
 mod measure;
@@ -20,6 +22,7 @@ use std::ops::Range;
 pub use crc::SymbolCrcs;
 pub use expand::{Expander, Expansion};
 pub use find::Finder;
+pub use first_uses::FirstUses;
 pub use join::join;
 pub use lexicon::{Lexicon, add_lengths};
 pub use measure::{Outline, Phrase, Shape};

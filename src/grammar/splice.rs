@@ -5,17 +5,17 @@
 
 use std::ops::Range;
 
-use bitvec::prelude::*;
-
-use super::balance::{RUN_LEN, RuleMaker};
-use super::lexicon::add_lengths;
-use super::{Grammar, Lexicon, MAX_SYMBOLS, SymbolWidth};
+use super::balance::{Part, RuleMaker};
+use super::cover::Cover;
+use super::{FirstUses, Grammar, Lexicon, MAX_SYMBOLS, look_up};
+use crate::parallel;
 use crate::text::Symbol;
 
-/// A rule with a shorter text counts as spelled out wherever it is used: leaving it out would save little.
-const MIN_REPEAT_BYTES: u64 = if cfg!(test) { 8 } else { 128 };
-/// Over a longer way, it is quicker to find the next copy from the top than to go on from the last.
-const MAX_SKIPPED_BYTES: u64 = 1 << 12;
+/// A long list of parts is folded in runs of this length, so that it need never be held whole.
+const RUN_LEN: usize = if cfg!(test) { 50 } else { 8 << 10 };
+/// So many pieces make a task for a thread, and so many tasks a pass, whose parts wait in memory.
+const PIECES_PER_TASK: usize = if cfg!(test) { 3 } else { 128 };
+const TASKS_PER_PASS: usize = 32;
 
 /// A part of a text that an earlier text has too.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,60 +63,61 @@ pub enum SpliceError {
     TooLarge,
 }
 
+/// A range of the new bytes, or of the grammar's text. It is not empty.
+enum Piece {
+    New(Range<u64>),
+    Copied(Range<u64>),
+}
+
 /// Appends to a grammar that has a terminal for each byte value, and a symbol in its sequence for each text.
 pub struct Splicer<'g> {
     maker: RuleMaker<'g>,
     /// The most symbols that the rules may hold.
     max_size: usize,
-    /// The symbols of the text so far: a name for each full run of them, and the rest.
-    runs: Vec<Symbol>,
-    run: Vec<Symbol>,
+    threads: usize,
+    /// The list that is being folded: a name for each full run of it, and the rest.
+    runs: Vec<Part>,
+    run: Vec<Part>,
 }
 
 impl<'g> Splicer<'g> {
-    pub fn new(grammar: &'g mut Grammar, lexicon: &'g mut Lexicon, max_size: usize) -> Self {
+    pub fn new(grammar: &'g mut Grammar, lexicon: &'g mut Lexicon, max_size: usize, threads: usize) -> Self {
         let maker = RuleMaker { grammar, lexicon };
-        Self { maker, max_size: max_size.min(MAX_SYMBOLS - 2 * RUN_LEN), runs: Vec::new(), run: Vec::new() }
+        let max_size = max_size.min(MAX_SYMBOLS - 2 * RUN_LEN);
+        Self { maker, max_size, threads, runs: Vec::new(), run: Vec::new() }
     }
 
     /// Appends a text of `len` bytes: `copies`, which are in order, and between them the text of `new`.
-    ///
-    /// Returns the *first uses*: the ranges of the whole text that are neither copied nor a long rule's second use.
-    /// Any string that is new to the grammar's text overlaps one, which may be empty.
     pub fn append(
         mut self,
         new: &Grammar,
         copies: &[TextCopy],
         len: u64,
-    ) -> Result<Vec<Range<u64>>, SpliceError> {
-        let base_len = self.maker.lexicon.len;
-        let first_new = self.maker.grammar.symbol_count();
-        let names = self.import_rules(new)?;
-        let trailing = new.trailing.iter().map(|&byte| Symbol::from(byte));
-        let new_symbols = new.sequence.iter().map(|symbol| names[symbol as usize]).chain(trailing);
-        let mut new_bytes = Cutter { top: new_symbols, pending: Vec::new() };
-        let mut first_uses = FirstUses::new(first_new..self.maker.grammar.symbol_count());
-        let mut source = Source::default();
-        let mut position = 0;
-        for copy in copies.iter().map(Some).chain([None]) {
-            let gap_end = copy.map_or(len, |copy| copy.start);
-            first_uses.note(base_len + position..base_len + position);
-            while position < gap_end {
-                let symbol = new_bytes.next(gap_end - position, &self.maker).ok_or(SpliceError::Mismatch)?;
-                first_uses.note_symbol(symbol, base_len + position, &self.maker);
-                position += self.push(symbol)?;
-            }
-            if let Some(copy) = copy {
-                self.push_range(copy.source..copy.source_end(), &mut source)?;
-                position = copy.end();
-            }
-        }
-        if position != len || new_bytes.next(u64::MAX, &self.maker).is_some() {
+        mut first_uses: Option<&mut FirstUses>,
+    ) -> Result<(), SpliceError> {
+        let new_bytes = self.import(new)?;
+        if new_bytes.map_or(0, |whole| whole.len) + Copied::of(copies).bytes != len {
             return Err(SpliceError::Mismatch);
+        }
+        let mut position = self.maker.lexicon.len;
+        let mut pieces = pieces_of(copies, len);
+        while let pass @ [_, ..] =
+            &pieces.by_ref().take(PIECES_PER_TASK * TASKS_PER_PASS).collect::<Vec<_>>()[..]
+        {
+            let covers = parallel::map_on(self.threads, pass.chunks(PIECES_PER_TASK), |task| {
+                self.cover(task, new_bytes)
+            });
+            for (task, parts) in pass.chunks(PIECES_PER_TASK).zip(covers) {
+                let parts = parts?;
+                if let Some(first_uses) = &mut first_uses {
+                    position = self.note_first_uses(task, &parts, position, first_uses);
+                }
+                self.extend(parts)?;
+            }
         }
         let kept = self.maker.grammar.sequence.len();
         self.finish(kept);
-        Ok(first_uses.ranges)
+        Ok(())
     }
 
     /// Takes so many bytes off the end of the last text.
@@ -126,28 +127,70 @@ impl<'g> Splicer<'g> {
         let kept = grammar.sequence.len() - 1;
         let start = lexicon.len - lexicon.len_of(last);
         let len = lexicon.len_of(last).checked_sub(bytes).ok_or(SpliceError::Mismatch)?;
-        self.push_range(start..start + len, &mut Source::default())?;
+        let parts = self.cover(&[Piece::Copied(start..start + len)], None)?;
+        self.extend(parts)?;
         self.finish(kept);
         Ok(())
     }
 
-    /// Adds the rules of another grammar, and returns the name that each of its symbols has here.
-    fn import_rules(&mut self, other: &Grammar) -> Result<Vec<Symbol>, SpliceError> {
+    /// Adds the rules of another grammar, and returns a symbol with its text, unless that is empty.
+    fn import(&mut self, other: &Grammar) -> Result<Option<Part>, SpliceError> {
         let width = other.symbol_width.bytes();
-        let wide_terminals = if other.symbol_width == SymbolWidth::One { 0 } else { other.alphabet.len() };
-        // A tree over a long rule at most doubles it.
-        self.require(width * wide_terminals + 2 * other.rules.symbols().len())?;
+        let byte = |byte: &u8| Part { symbol: Symbol::from(*byte), len: 1 };
         let mut names = Vec::with_capacity(other.symbol_count());
         for terminal in 0..other.alphabet.len() {
-            names.push(self.maker.symbol_for(&other.terminal_bytes(terminal).map(Symbol::from)[..width]));
+            self.extend(other.terminal_bytes(terminal)[..width].iter().map(byte))?;
+            names.extend(self.fold().map(|whole| whole.symbol));
         }
-        let mut symbols = Vec::new();
         for rule in 0..other.rules.len() {
-            symbols.clear();
-            symbols.extend(other.look_up_rule(rule, &names));
-            names.push(self.maker.symbol_for(&symbols));
+            self.extend_with_symbols(other.look_up_rule(rule, &names))?;
+            names.extend(self.fold().map(|whole| whole.symbol));
         }
-        Ok(names)
+        self.extend_with_symbols(look_up(&other.sequence, 0..other.sequence.len(), &names))?;
+        self.extend(other.trailing.iter().map(byte))?;
+        Ok(self.fold())
+    }
+
+    /// The parts of some pieces, end to end.
+    fn cover(&self, pieces: &[Piece], new_bytes: Option<Part>) -> Result<Vec<Part>, SpliceError> {
+        let mut cover = Cover::new(self.maker.grammar, self.maker.lexicon);
+        for piece in pieces {
+            match piece {
+                Piece::New(range) => {
+                    new_bytes.and_then(|whole| cover.add_from_symbol(whole.symbol, range.clone()))
+                }
+                Piece::Copied(range) => cover.add_from_text(range.clone()),
+            }
+            .ok_or(SpliceError::Mismatch)?;
+            // In a deep grammar, one piece may have very many parts.
+            self.require(cover.parts.len() * TASKS_PER_PASS)?;
+        }
+        Ok(cover.parts)
+    }
+
+    /// The pieces start at `position`. Returns where they end.
+    fn note_first_uses(
+        &self,
+        pieces: &[Piece],
+        parts: &[Part],
+        mut position: u64,
+        first_uses: &mut FirstUses,
+    ) -> u64 {
+        let mut parts = parts.iter();
+        for piece in pieces {
+            let (Piece::New(range) | Piece::Copied(range)) = piece;
+            let end = position + (range.end - range.start);
+            first_uses.note(position..position);
+            while position < end
+                && let Some(&part) = parts.next()
+            {
+                if matches!(piece, Piece::New(_)) {
+                    first_uses.note_part(part, position, &self.maker);
+                }
+                position += part.len;
+            }
+        }
+        position
     }
 
     fn require(&self, more_symbols: usize) -> Result<(), SpliceError> {
@@ -155,153 +198,74 @@ impl<'g> Splicer<'g> {
         if size <= self.max_size { Ok(()) } else { Err(SpliceError::TooLarge) }
     }
 
-    /// Adds the symbols of a range of the grammar's text.
-    fn push_range(&mut self, mut range: Range<u64>, source: &mut Source) -> Result<(), SpliceError> {
-        if range.end > self.maker.lexicon.len {
-            return Err(SpliceError::Mismatch);
-        }
-        while !range.is_empty() {
-            let symbol = source.symbol_at(range.clone(), &self.maker).ok_or(SpliceError::Mismatch)?;
-            range.start += self.push(symbol)?;
-        }
-        Ok(())
-    }
-
-    /// Adds a symbol to the text, and returns its length.
+    /// Adds parts to the list that is being folded.
     #[inline]
-    fn push(&mut self, symbol: Symbol) -> Result<u64, SpliceError> {
-        if self.run.len() == RUN_LEN {
-            self.require(2 * RUN_LEN + 2 * self.runs.len())?;
-            self.runs.push(self.maker.symbol_for(&self.run));
-            self.run.clear();
-        }
-        self.run.push(symbol);
-        Ok(self.maker.lexicon.len_of(symbol))
-    }
-
-    /// Puts the text in the sequence, after the first `kept` texts.
-    fn finish(mut self, kept: usize) {
-        self.maker.grammar.sequence.truncate(kept);
-        if !self.run.is_empty() {
-            self.runs.push(self.maker.symbol_for(&self.run));
-            let text = self.maker.symbol_for(&self.runs);
-            self.maker.grammar.sequence.push(text);
-        }
-        self.maker.lexicon.measure_sequence(&self.maker.grammar.sequence, kept);
-    }
-}
-
-/// Goes through the text of some symbols, in the longest symbols that fit.
-struct Cutter<I> {
-    top: I,
-    /// What is left of each rule that it has entered.
-    pending: Vec<Range<u32>>,
-}
-
-impl<I: Iterator<Item = Symbol>> Cutter<I> {
-    /// The next symbol, after entering any that have more than `max_len` bytes. That is at least 1.
-    #[inline]
-    fn next(&mut self, max_len: u64, RuleMaker { grammar, lexicon }: &RuleMaker) -> Option<Symbol> {
+    fn extend(&mut self, parts: impl IntoIterator<Item = Part>) -> Result<(), SpliceError> {
+        let mut parts = parts.into_iter();
         loop {
-            let symbol = match self.pending.last_mut().map(Range::next) {
-                Some(Some(index)) => grammar.rules.symbols().get(index as usize),
-                Some(None) => {
-                    self.pending.pop();
-                    continue;
-                }
-                None => self.top.next()?,
-            };
-            if lexicon.len_of(symbol) <= max_len {
-                return Some(symbol);
+            self.run.extend(parts.by_ref().take(RUN_LEN - self.run.len()));
+            if !self.end_full_run()? {
+                return Ok(());
             }
-            let span = grammar.rules.span(grammar.rule_of(symbol)?);
-            self.pending.push(span.start as u32..span.end as u32);
-        }
-    }
-}
-
-/// A place in one of the grammar's texts, which is kept because the next copy mostly lies just after the last.
-struct Source {
-    cutter: Cutter<std::option::IntoIter<Symbol>>,
-    /// What is left of that text.
-    rest: Range<u64>,
-}
-
-impl Default for Source {
-    fn default() -> Self {
-        Self { cutter: Cutter { top: None.into_iter(), pending: Vec::new() }, rest: 0..0 }
-    }
-}
-
-impl Source {
-    /// The longest symbol that a range of the grammar's text begins with.
-    #[inline]
-    fn symbol_at(&mut self, range: Range<u64>, maker: &RuleMaker) -> Option<Symbol> {
-        let RuleMaker { grammar, lexicon } = maker;
-        if !self.rest.contains(&range.start) || range.start - self.rest.start > MAX_SKIPPED_BYTES {
-            let texts = &grammar.sequence;
-            let (index, within) = lexicon.find(texts, &lexicon.sequence_samples, 0..texts.len(), range.start);
-            let text = texts.get(index);
-            let start = range.start - within;
-            self.cutter.top = Some(text).into_iter();
-            self.cutter.pending.clear();
-            self.rest = start..start + lexicon.len_of(text);
-        }
-        while self.rest.start < range.start {
-            self.rest.start += lexicon.len_of(self.cutter.next(range.start - self.rest.start, maker)?);
-        }
-        let symbol = self.cutter.next(range.end - range.start, maker)?;
-        self.rest.start += lexicon.len_of(symbol);
-        Some(symbol)
-    }
-}
-
-/// Collects the first uses of a text.
-struct FirstUses {
-    ranges: Vec<Range<u64>>,
-    first_rule: usize,
-    /// For each imported rule, whether it has been used.
-    is_used: BitVec,
-    /// The symbols that are still to be looked at, the next last.
-    pending: Vec<Symbol>,
-}
-
-impl FirstUses {
-    fn new(imported: Range<usize>) -> Self {
-        Self {
-            ranges: Vec::new(),
-            first_rule: imported.start,
-            is_used: bitvec![0; imported.len()],
-            pending: Vec::new(),
         }
     }
 
     #[inline]
-    fn note(&mut self, range: Range<u64>) {
-        match self.ranges.last_mut() {
-            Some(last) if range.start < last.end + MIN_REPEAT_BYTES => last.end = range.end,
-            _ => self.ranges.push(range),
-        }
-    }
-
-    /// Looks at a symbol of the new bytes, whose text lies at `position`.
-    #[inline]
-    fn note_symbol(&mut self, symbol: Symbol, mut position: u64, RuleMaker { grammar, lexicon }: &RuleMaker) {
-        let mut next = Some(symbol);
-        while let Some(symbol) = next {
-            let end = add_lengths(position, lexicon.len_of(symbol));
-            match grammar.rule_of(symbol).filter(|_| end - position >= MIN_REPEAT_BYTES) {
-                Some(rule) if !self.is_used.replace(symbol as usize - self.first_rule, true) => {
-                    self.pending.extend(grammar.rules.get(rule).rev());
-                }
-                repeated => {
-                    self.note(if repeated.is_some() { end..end } else { position..end });
-                    position = end;
-                }
+    fn extend_with_symbols(&mut self, mut symbols: impl Iterator<Item = Symbol>) -> Result<(), SpliceError> {
+        loop {
+            let maker = &self.maker;
+            self.run.extend(symbols.by_ref().take(RUN_LEN - self.run.len()).map(|symbol| maker.part(symbol)));
+            if !self.end_full_run()? {
+                return Ok(());
             }
-            next = self.pending.pop();
         }
     }
+
+    /// Checks that there is room to fold the list, and folds its run if that is full.
+    #[inline]
+    fn end_full_run(&mut self) -> Result<bool, SpliceError> {
+        self.require(2 * (self.run.len() + self.runs.len()))?;
+        let is_full = self.run.len() == RUN_LEN;
+        if is_full {
+            self.runs.extend(self.maker.fold(&mut self.run));
+        }
+        Ok(is_full)
+    }
+
+    /// Ends the list. `None` if it is empty.
+    #[inline]
+    fn fold(&mut self) -> Option<Part> {
+        let last = self.maker.fold(&mut self.run);
+        if self.runs.is_empty() {
+            return last;
+        }
+        self.runs.extend(last);
+        self.maker.fold(&mut self.runs)
+    }
+
+    /// Puts the list's text in the sequence, after the first `kept` texts.
+    fn finish(mut self, kept: usize) {
+        let text = self.fold();
+        let sequence = &mut self.maker.grammar.sequence;
+        sequence.truncate(kept);
+        if let Some(text) = text {
+            sequence.push(text.symbol);
+        }
+        self.maker.lexicon.measure_sequence(sequence, kept);
+    }
+}
+
+/// The pieces of a text of `len` bytes, in order.
+fn pieces_of(copies: &[TextCopy], len: u64) -> impl Iterator<Item = Piece> {
+    let mut position = 0;
+    let mut new_bytes = 0;
+    copies.iter().map(Some).chain([None]).flat_map(move |copy| {
+        let gap = new_bytes..new_bytes + copy.map_or(len, |copy| copy.start) - position;
+        new_bytes = gap.end;
+        position = copy.map_or(len, TextCopy::end);
+        let copied = copy.map(|copy| Piece::Copied(copy.source..copy.source_end()));
+        (!gap.is_empty()).then_some(Piece::New(gap)).into_iter().chain(copied)
+    })
 }
 
 #[cfg(test)]
@@ -340,10 +304,10 @@ mod tests {
                     text.extend(&whole[source..source + len]);
                 }
                 text.extend(rest);
-                Splicer::new(&mut grammar, &mut lexicon, usize::MAX).append(&new, &copies, text.len() as u64).unwrap();
+                Splicer::new(&mut grammar, &mut lexicon, usize::MAX, 2).append(&new, &copies, text.len() as u64, None).unwrap();
                 if !text.is_empty() && random.bool() {
                     let hidden = random.usize(..=text.len());
-                    Splicer::new(&mut grammar, &mut lexicon, usize::MAX).shorten_last(hidden as u64).unwrap();
+                    Splicer::new(&mut grammar, &mut lexicon, usize::MAX, 2).shorten_last(hidden as u64).unwrap();
                     text.truncate(text.len() - hidden);
                 }
                 whole.extend(text);
@@ -359,7 +323,7 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(1);
         let (mut grammar, mut lexicon) = empty();
         let first = Grammar::of_bytes(vec![7; LEN as usize]);
-        Splicer::new(&mut grammar, &mut lexicon, usize::MAX).append(&first, &[], LEN).unwrap();
+        Splicer::new(&mut grammar, &mut lexicon, usize::MAX, 2).append(&first, &[], LEN, None).unwrap();
         for day in 0..400 {
             let mut edits: Vec<u64> =
                 (0..10).map(|nth| nth * LEN / 10 + random.u64(1..LEN / 10 - 1)).collect();
@@ -369,7 +333,7 @@ mod tests {
                 |(start, end): (u64, &u64)| TextCopy { start, len: end - start, source: day * LEN + start };
             let copies: Vec<_> = starts.zip(&edits).map(copy).collect();
             let new = Grammar::of_bytes(vec![9; 10]);
-            Splicer::new(&mut grammar, &mut lexicon, usize::MAX).append(&new, &copies, LEN).unwrap();
+            Splicer::new(&mut grammar, &mut lexicon, usize::MAX, 2).append(&new, &copies, LEN, None).unwrap();
         }
         let depth = Shape::of(&grammar, 1).depth;
         assert!(depth < 40, "{depth}");
@@ -379,8 +343,9 @@ mod tests {
     fn lengths_that_do_not_add_up_are_refused() {
         let (mut grammar, mut lexicon) = empty();
         let new = Grammar::of_bytes(b"abc".to_vec());
-        let mut append =
-            |copies: &[_], len| Splicer::new(&mut grammar, &mut lexicon, 99).append(&new, copies, len);
+        let mut append = |copies: &[_], len| {
+            Splicer::new(&mut grammar, &mut lexicon, 99, 1).append(&new, copies, len, None)
+        };
         assert!(append(&[], 3).is_ok());
         let beyond = TextCopy { start: 0, len: 2, source: 2 };
         for (copies, len) in [(&[][..], 2), (&[], 4), (&[beyond], 5)] {

@@ -9,6 +9,8 @@ use crate::parallel::{self, Sequencer, lock};
 
 /// A helper must fault its window in, so it saves time only with this much text for each byte of that.
 const TEXT_BYTES_PER_WINDOW_BYTE: usize = 2;
+/// Starting a thread takes about as long as one step, which expands one part of the window.
+const MIN_STEPS: u64 = 8;
 /// Only one thread can write at a time, and more than this many would wait for it.
 const MAX_THREADS: usize = 4;
 
@@ -22,14 +24,17 @@ impl Expansion {
         range: Range<u64>,
         sink: &mut (dyn Write + Send),
     ) -> io::Result<()> {
-        let room = spare_bytes.min((range.end - range.start) as usize / TEXT_BYTES_PER_WINDOW_BYTE);
+        let len = range.end - range.start;
+        let step = self.window.max_part_bytes();
+        self.written_bytes = self.written_bytes.saturating_add(len);
+        let room = spare_bytes.min(self.written_bytes as usize / TEXT_BYTES_PER_WINDOW_BYTE);
         let helpers = (threads.clamp(1, MAX_THREADS) - 1).min(room / self.window.heap_bytes());
-        if helpers == 0 {
+        if helpers == 0 || len < MIN_STEPS * step as u64 {
             return self.write(grammar, range, sink);
         }
-        let step = self.window.most_part_bytes();
-        let mut forks: Vec<_> = (0..helpers).map(|_| self.fork()).collect();
-        let idle = Mutex::new(forks.iter_mut().chain([self]).collect::<Vec<_>>());
+        let mut forks = std::mem::take(&mut self.forks);
+        forks.resize_with(helpers, || self.fork());
+        let idle = Mutex::new(forks.iter_mut().chain([&mut *self]).collect::<Vec<_>>());
         let starts = Mutex::new(range.clone().step_by(step));
         let sink = Mutex::new(sink);
         let order = Sequencer::default();
@@ -37,14 +42,16 @@ impl Expansion {
             let mut starts = lock(&starts);
             starts.next().filter(|_| !order.is_broken()).map(|start| (start, order.ticket()))
         };
-        parallel::on_threads(1 + helpers, || {
+        let written = parallel::on_threads(1 + helpers, || {
             let Some(expansion) = lock(&idle).pop() else { return Ok(()) };
             while let Some((start, ticket)) = next() {
                 let text = expansion.text(grammar, start..range.end);
                 ticket.in_order(|| lock(&sink).write_all(text))?;
             }
             Ok(())
-        })
+        });
+        self.forks = forks;
+        written
     }
 }
 

@@ -52,13 +52,13 @@ impl Window {
         self.size / 8 * 9
     }
 
-    pub fn most_part_bytes(&self) -> usize {
+    pub fn max_part_bytes(&self) -> usize {
         MAX_PART_BYTES.min(self.size / 4)
     }
 
     /// Begins a part of `len` bytes, or of as many as a part may have.
     pub fn begin(&mut self, len: u64) {
-        let len = len.min(self.most_part_bytes() as u64) as usize;
+        let len = len.min(self.max_part_bytes() as u64) as usize;
         if self.end + len > self.size {
             self.lap_start += self.size as u64;
             self.end = 0;

@@ -29,23 +29,32 @@ enum Kept {
 }
 
 impl Resumption {
-    /// Of an original that stays as it is up to `unchanged_bytes`.
-    pub fn at(reader: &mut Reader, unchanged_bytes: u64, wants_delta: bool) -> Result<Self, Error> {
+    /// Of an original that stays as it is up to `unchanged_bytes`. Also gives the bytes that go through the engine again.
+    pub fn at(
+        reader: &mut Reader,
+        unchanged_bytes: u64,
+        wants_delta: bool,
+    ) -> Result<(Self, Earlier), Error> {
         let habits = Habits::of_file(reader)?;
         let changed = first_changed_frame(reader, unchanged_bytes)?;
         if !habits.is_delta && !wants_delta {
             let start = Place { has_next: false, ..changed.header.place };
-            return Ok(Self { kept: Kept::Before(changed), start, offset: changed.range().start, habits });
+            let offset = changed.range().start;
+            let earlier = Earlier::of(reader, offset)?;
+            reader.close_frame();
+            return Ok((Self { kept: Kept::Before(changed), start, offset, habits }, earlier));
         }
         let frames = frames_as_base(reader, unchanged_bytes, habits)?;
         let link = frames.last().map(|last| last.header.next_link()).unwrap_or_default();
         let start = Place { link, has_next: false, role: changed.header.place.role };
-        Ok(Self {
-            kept: Kept::AsBase(EarlierFrames::new(&reader.file, frames)),
-            start,
-            offset: link.offset,
-            habits,
-        })
+        let earlier = Earlier::of(reader, link.offset)?;
+        let kept = Kept::AsBase(EarlierFrames::new(reader, frames));
+        Ok((Self { kept, start, offset: link.offset, habits }, earlier))
+    }
+
+    /// Whether the new frames copy from the earlier ones.
+    pub fn is_delta(&self) -> bool {
+        matches!(self.kept, Kept::AsBase(_))
     }
 
     /// Whether the new frames go on with a run that begins the file.
@@ -62,7 +71,7 @@ impl Resumption {
                 .take_while(|frame| !frame.as_ref().is_ok_and(|frame| frame.start() >= changed.start()))
                 .map(|frame| reader.file.copy_frame(&frame?, sink))
                 .sum(),
-            Kept::AsBase(base) => base.frames().iter().map(|frame| reader.file.copy_frame(frame, sink)).sum(),
+            Kept::AsBase(base) => base.frames.iter().map(|frame| reader.file.copy_frame(frame, sink)).sum(),
         }
     }
 
@@ -140,7 +149,9 @@ impl Earlier {
             copy.rewind().map_err(Error::TempFile)?;
             Box::new(copy)
         };
-        reader.close_frame();
+        if has_own_reader {
+            reader.close_frame();
+        }
         let lease = budget.lease(if has_own_reader { room } else { 0 })?;
         Ok(Self { bytes: Some((bytes, lease)), position })
     }

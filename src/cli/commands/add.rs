@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 
 use super::pack::{self, Inputs, Writer};
-use super::{read_rp, rewrite};
+use super::rewrite::Rewrite;
 use crate::archive::{self, Change, Notice};
 use crate::cli::args::Add;
 use crate::cli::input::Input;
@@ -26,21 +26,21 @@ pub fn run(Add { file, force, packing }: &Add) -> Result<()> {
         }
     }
 
-    let mut input = rewrite::open(file, &packing.writing)?;
-    let name = input.name.clone();
+    let mut rewrite = Rewrite::open(file, &packing.writing)?;
+    let name = rewrite.input.name.clone();
     let writer = Writer::new(&name, &packing.writing);
     let notify = |path: &Path, notice| writer.tell(path, notice);
-    match read_rp(&mut input, &packing.writing.build.limits, false, "", original_of)? {
+    match rewrite.read(|reader| Ok(original_of(reader)?))? {
         Original::Tar => {
-            let additions = inputs.list(Some(FileId::of(&input.metadata)), &writer, &notify)?;
+            let additions = inputs.list(Some(FileId::of(&rewrite.input.metadata)), &writer, &notify)?;
             let change = if *force { Change::Replace } else { Change::Add };
-            let plan = rewrite::plan(&mut input, &writer, additions, change)?;
-            rewrite::tar(file, input, &writer, plan)
+            let plan = rewrite.plan(&writer, additions, change)?;
+            rewrite.write_tar(&writer, plan)
         }
         Original::Other { last_byte } => {
-            let paths = files_to_append(&inputs, &input, &writer)?;
+            let paths = files_to_append(&inputs, &rewrite.input, &writer)?;
             let reads_stream = paths.iter().any(|path| !path.is_file());
-            rewrite::after(u64::MAX, file, input, &writer, reads_stream, |job, resumed, sink| {
+            rewrite.write_after(u64::MAX, &writer, reads_stream, |job, resumed, sink| {
                 archive::append_files(job, resumed.earlier, last_byte, &paths, &inputs.options, &notify, sink)
             })
         }

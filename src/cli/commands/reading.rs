@@ -51,7 +51,17 @@ pub fn with_reader<T>(
 ) -> Result<T, Failure> {
     let storage = input.storage().map_err(format::Error::Read)?;
     let mut reader = Reader::new(storage, Progress::new(&input.name, shows_progress).environment(limits));
-    let result = work(&mut reader);
+    use_reader(&mut reader, limits, grammars, work)
+}
+
+/// The same with a reader that the caller keeps.
+pub fn use_reader<T>(
+    reader: &mut Reader,
+    limits: &Limits,
+    grammars: Grammars,
+    work: impl FnOnce(&mut Reader) -> Result<T, Failure>,
+) -> Result<T, Failure> {
+    let result = work(reader);
     match result {
         // Damage may be why the original looks wrong.
         Ok(_) | Err(Failure::NotFasta(_) | Failure::Archive(_)) => {
@@ -61,7 +71,7 @@ pub fn with_reader<T>(
         // Later frames may need more than the one that has failed.
         Err(Failure::Format(format::Error::OverCap(shortfall))) => {
             reader.close_frame();
-            let whole_file = format::room_needed(&reader, grammars == Grammars::All)
+            let whole_file = format::room_needed(reader, grammars == Grammars::All)
                 .map_or(0, |frames| limits.budget().shortfall(frames.needed).needed);
             Err(Shortfall { needed: whole_file.max(shortfall.needed) }.into())
         }

@@ -2,6 +2,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 
+use super::in_place::ReadBack;
 use super::pack::Writer;
 use super::reading::read_tar;
 use super::transfer::{self, Verdict};
@@ -39,10 +40,10 @@ pub fn run(path: &Path, arguments: &Repack) -> Result<()> {
     let read = work(&mut input, arguments, &mut sink)?;
     let Tally { output, written, .. } = sink;
     if is_in_place {
-        in_place::replace(&input, output, true, 0, limits)?;
+        in_place::replace(&input, output, true, ReadBack::ALL, limits)?;
     } else {
         transfer::close_verified(&input, output, options, |source, written| {
-            in_place::read_back(written, &name, 0, limits)?;
+            ReadBack::ALL.check(written, &name, limits)?;
             source.matches_baseline().map(Verdict::of).context(input.name.clone())
         })?;
     }

@@ -51,6 +51,7 @@ pub struct Base {
     expansion: Option<Expansion>,
     /// Once joining has failed, it is not tried again: a walk meets only the damage that is in its way.
     may_join: bool,
+    expects_writer: bool,
     /// What walking has cost since frames were last joined.
     effort: u64,
     /// The open copies and new bytes of some frames, by their index. The latest used are last.
@@ -75,6 +76,7 @@ impl Base {
             joined: Joined::default(),
             expansion: None,
             may_join: true,
+            expects_writer: false,
             effort: 0,
             copies: Vec::new(),
             texts: Vec::new(),
@@ -98,7 +100,9 @@ impl Base {
     }
 
     fn clear(&mut self) {
-        *self = Self::new(&self.file, &self.environment);
+        let joined = if self.expects_writer { Joined::for_writing() } else { Joined::default() };
+        *self =
+            Self { joined, expects_writer: self.expects_writer, ..Self::new(&self.file, &self.environment) };
     }
 
     /// The index of a frame that the file has found, after taking in those before it.
@@ -126,13 +130,43 @@ impl Base {
         self.may_join
     }
 
+    /// From now on, what is joined can be [handed over](Self::take_joined) to a writer.
+    pub fn expect_writer(&mut self) {
+        self.expects_writer = true;
+        self.clear();
+    }
+
+    /// These frames as one grammar, for a writer. They begin with those that are known, and the last of those may hide
+    /// more bytes. Otherwise, all are joined anew.
+    pub fn take_joined(&mut self, frames: &[Frame]) -> Result<Joined, Error> {
+        let mut known = std::mem::take(&mut self.frames);
+        known.truncate(self.joined.frame_count());
+        let joined = std::mem::take(&mut self.joined);
+        self.expect_writer();
+        for &frame in frames {
+            self.push(frame);
+        }
+        let is_known = |(nth, (frame, _)): (usize, &(Frame, BasePart))| {
+            self.frames.get(nth).is_some_and(|(wanted, _)| wanted.body_start == frame.body_start)
+        };
+        if let Some((_, last)) = known.last()
+            && joined.first_uses.is_some()
+            && known.iter().enumerate().all(is_known)
+        {
+            self.joined = joined;
+            self.joined.hide(self.frames[known.len() - 1].1.hidden_bytes - last.hidden_bytes)?;
+        } else {
+            drop(joined);
+        }
+        let result = self.frames.len().checked_sub(1).map_or(Ok(()), |last| self.extend_joined(last));
+        let joined = std::mem::take(&mut self.joined);
+        self.clear();
+        result.map(|()| joined)
+    }
+
     /// The frames up to this one as one grammar, and maybe later ones too.
     pub fn join(&mut self, last: usize) -> Result<&Joined, Error> {
-        if let Err(error) = self.extend_joined(last) {
-            self.may_join = false;
-            self.joined = Joined::default();
-            return Err(error);
-        }
+        self.extend_joined(last).inspect_err(|_| self.may_join = false)?;
         Ok(&self.joined)
     }
 
@@ -150,8 +184,10 @@ impl Base {
                 return Err(Error::MissingBase);
             }
             let contents = load_frame(frame, &self.file, &budget, &self.environment)?;
-            self.joined.append(contents, &budget)?;
-            self.joined.hide(part.hidden_bytes)?;
+            let appended = self.joined.append(contents, &budget, self.environment.threads);
+            appended
+                .and_then(|()| self.joined.hide(part.hidden_bytes))
+                .inspect_err(|_| self.joined = Joined::default())?;
         }
         Ok(())
     }
@@ -339,37 +375,5 @@ impl Base {
                 }
             }
         })
-    }
-}
-
-/// The frames that new ones may copy from: the base that a file ends with.
-#[derive(Clone, Default)]
-pub struct EarlierFrames(Option<(Container, Vec<Frame>)>);
-
-impl EarlierFrames {
-    /// The frames must have their notes, though the file may not have those yet.
-    pub fn new(file: &Container, frames: Vec<Frame>) -> Self {
-        Self(Some((file.clone(), frames)))
-    }
-
-    pub fn frames(&self) -> &[Frame] {
-        self.0.as_ref().map_or(&[], |(_, frames)| frames)
-    }
-
-    /// Where the next frame's text starts in the base.
-    pub fn text_bytes(&self) -> u64 {
-        self.frames().last().map_or(0, |last| last.header.next_text_start())
-    }
-
-    pub fn join(&self, environment: &Environment) -> Result<Joined, Error> {
-        let Some((file, frames)) = &self.0 else { return Ok(Joined::default()) };
-        let mut base = Base::new(file, environment);
-        for &frame in frames {
-            base.push(frame);
-        }
-        if let Some(last) = base.frames.len().checked_sub(1) {
-            base.join(last)?;
-        }
-        Ok(base.joined)
     }
 }

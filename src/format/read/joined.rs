@@ -8,11 +8,11 @@ use crate::filter::{Change, Event, Formatting};
 use crate::format::Error;
 use crate::format::body::Contents;
 use crate::format::container::Digest;
-use crate::grammar::{Expander, Expansion, Grammar, Lexicon, Rules, SpliceError, Splicer};
+use crate::grammar::{Expander, Expansion, FirstUses, Grammar, Lexicon, Rules, SpliceError, Splicer};
 use crate::memory::{Budget, Lease};
 
-/// What a symbol in a rule takes, with its share of what the rule takes, if rules have three symbols.
-pub const BYTES_PER_RULE_SYMBOL: usize = 12;
+/// What a symbol in a rule takes, with its share of what the rule takes, if rules have five symbols.
+pub const BYTES_PER_RULE_SYMBOL: usize = 8;
 
 /// It grows by one frame at a time. After an error it is of no more use.
 pub struct Joined {
@@ -22,8 +22,8 @@ pub struct Joined {
     frames: Vec<JoinedFrame>,
     /// The position of the last event in `contents`.
     last_event: u64,
-    /// The ranges of the text that are no copies or repeats of what came before, in order. See [`Splicer::append`].
-    pub first_uses: Vec<Range<u64>>,
+    /// Only a writer needs them.
+    pub first_uses: Option<FirstUses>,
     /// What the engine's grammars of all new bytes come to, in bits and in bytes of text.
     grammar_bits: u64,
     new_bytes: u64,
@@ -44,7 +44,7 @@ impl Default for Joined {
             contents: Arc::new(Contents::unfiltered(grammar, Digest::default().get())),
             frames: Vec::new(),
             last_event: 0,
-            first_uses: Vec::new(),
+            first_uses: None,
             grammar_bits: 0,
             new_bytes: 0,
             lease: None,
@@ -53,6 +53,11 @@ impl Default for Joined {
 }
 
 impl Joined {
+    /// An empty one that new frames can be parsed against.
+    pub fn for_writing() -> Self {
+        Self { first_uses: Some(FirstUses::default()), ..Self::default() }
+    }
+
     pub fn frame_count(&self) -> usize {
         self.frames.len()
     }
@@ -92,23 +97,21 @@ impl Joined {
     }
 
     /// Adds the next frame. Its contents count toward `budget`, on which the whole then holds a lease.
-    pub fn append(&mut self, frame: Contents, budget: &Budget) -> Result<(), Error> {
+    pub fn append(&mut self, frame: Contents, budget: &Budget, threads: usize) -> Result<(), Error> {
         let text_start = self.text_bytes();
         let own = &frame.grammar;
         let beside = frame.heap_bytes() + frame.events().len() + size_of::<u32>() * own.symbol_count();
         let spare = budget.require(beside)?;
-        let first_uses = self
-            .splice(spare / BYTES_PER_RULE_SYMBOL, |splicer| {
-                splicer.append(own, &frame.copies, frame.text_bytes())
-            })
-            .map_err(|error| match error {
-                SpliceError::Mismatch => Error::WRONG_LENGTH,
-                // How large it would have grown is not known.
-                SpliceError::TooLarge => {
-                    budget.shortfall(beside.saturating_add(spare).saturating_mul(2)).into()
-                }
-            })?;
-        self.first_uses.extend(first_uses);
+        let mut first_uses = self.first_uses.take();
+        self.splice(spare / BYTES_PER_RULE_SYMBOL, threads, |splicer| {
+            splicer.append(own, &frame.copies, frame.text_bytes(), first_uses.as_mut())
+        })
+        .map_err(|error| match error {
+            SpliceError::Mismatch => Error::WRONG_LENGTH,
+            // How large it would have grown is not known.
+            SpliceError::TooLarge => budget.shortfall(beside.saturating_add(spare).saturating_mul(2)).into(),
+        })?;
+        self.first_uses = first_uses;
         self.grammar_bits += own.size() as u64 * u64::from(own.symbol_count().max(2).ilog2());
         self.new_bytes += frame.new_bytes();
 
@@ -132,8 +135,11 @@ impl Joined {
     /// Takes the zeros that end a tar off the last frame.
     pub fn hide(&mut self, bytes: u64) -> Result<(), Error> {
         if bytes > 0 {
-            self.splice(usize::MAX, |splicer| splicer.shorten_last(bytes)).or(Err(Error::WRONG_LENGTH))?;
+            self.splice(usize::MAX, 1, |splicer| splicer.shorten_last(bytes)).or(Err(Error::WRONG_LENGTH))?;
             Arc::make_mut(&mut self.contents).original.bytes -= bytes;
+            if let Some(first_uses) = &mut self.first_uses {
+                first_uses.truncate(self.lexicon.len);
+            }
             self.end_last_frame()?;
         }
         Ok(())
@@ -148,12 +154,13 @@ impl Joined {
     }
 
     /// Lets `work` add at most about so many symbols to the rules.
-    fn splice<T>(&mut self, max_new_symbols: usize, work: impl FnOnce(Splicer) -> T) -> T {
+    fn splice<T>(&mut self, max_new_symbols: usize, threads: usize, work: impl FnOnce(Splicer) -> T) -> T {
         let contents = Arc::make_mut(&mut self.contents);
         // With this reference gone, the lexicon grows in place.
         contents.lexicon = None;
         let max_size = contents.grammar.rules.symbols().len().saturating_add(max_new_symbols);
-        let result = work(Splicer::new(&mut contents.grammar, Arc::make_mut(&mut self.lexicon), max_size));
+        let result =
+            work(Splicer::new(&mut contents.grammar, Arc::make_mut(&mut self.lexicon), max_size, threads));
         contents.lexicon = Some(self.lexicon.clone());
         result
     }
@@ -187,7 +194,7 @@ impl Joined {
         let grammar = self.grammar();
         self.contents.heap_bytes()
             + Lexicon::heap_bytes(grammar.symbol_count(), grammar.size())
-            + size_of_val(&self.first_uses[..])
+            + self.first_uses.as_ref().map_or(0, FirstUses::heap_bytes)
             + size_of_val(&self.frames[..])
     }
 }

@@ -9,6 +9,7 @@
 mod ahead;
 mod base;
 mod cursor;
+mod earlier;
 mod filtered;
 mod joined;
 mod load;
@@ -19,8 +20,8 @@ mod span;
 mod survey;
 mod text;
 
-pub use base::EarlierFrames;
 pub use cursor::Cursor;
+pub use earlier::EarlierFrames;
 pub use joined::Joined;
 pub use load::load_encoded;
 #[cfg(test)]

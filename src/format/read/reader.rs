@@ -131,6 +131,12 @@ impl Reader {
             .map(|joined| (joined.contents(), budget.part(budget.free() + joined.heap_bytes()))))
     }
 
+    /// Lets the frames that it joins from now on serve as [`EarlierFrames`](super::EarlierFrames) too.
+    pub fn expect_writer(&mut self) {
+        self.open_frame = None;
+        lock(&self.base).expect_writer();
+    }
+
     /// Gives back the memory of the open frame, and of its base.
     pub fn close_frame(&mut self) {
         self.open_frame = None;
@@ -179,6 +185,9 @@ impl Reader {
             }
             start => file.nearest_frame(start)?,
         };
+        if !file.is_pipe() && frame.header.base_part().is_some() && range.end > frame.range().end {
+            self.prepare_base(&frame, &range)?;
+        }
         let mut works_ahead = self.environment.threads > 1 && !file.is_pipe();
         loop {
             let Range { start, end } = frame.range();
@@ -212,6 +221,17 @@ impl Reader {
             let Some(next) = file.frame_after(Some(&frame))? else { return Ok(end) };
             frame = next;
         }
+    }
+
+    /// Joins at once what a range needs of its first frame's base, so that one window serves all those frames.
+    fn prepare_base(&mut self, first: &Frame, range: &Range<u64>) -> Result<(), Error> {
+        let Some(span) = self.file.span_at(first.range().start)? else { return Ok(()) };
+        let end = range.end.min(span.range.end);
+        let last = self.file.nearest_frame(end - 1)?;
+        let base = &mut lock(&self.base);
+        let index = base.reach(&last)?;
+        base.prepare(index, end.saturating_sub(range.start));
+        Ok(())
     }
 
     /// A range as a stream, which reads no further than it is asked to.

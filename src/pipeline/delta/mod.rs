@@ -117,7 +117,7 @@ struct Writer<'a> {
 impl<'a> Writer<'a> {
     /// Also gives what the filter should know of the earlier frames.
     fn new(job: &'a Job, delta: &Delta, source_end: Option<u64>) -> Result<(Self, Precedent), Error> {
-        let joined = delta.earlier.join(&job.environment.silent()).map_err(Error::of_earlier)?;
+        let joined = delta.earlier.join().map_err(Error::of_earlier)?;
         let mut writer = Self {
             job,
             original_bytes: source_end.unwrap_or(job.start.link.offset),
@@ -186,7 +186,8 @@ impl<'a> Writer<'a> {
 
     /// Makes anchors of what has been joined since the last time.
     fn index(&mut self) -> Result<(), Error> {
-        let first_uses = std::mem::take(&mut self.joined.first_uses);
+        let first_uses =
+            self.joined.first_uses.as_mut().map(|uses| std::mem::take(&mut uses.ranges)).unwrap_or_default();
         let threads = self.job.environment.threads;
         let beside = self.joined.grammar().crc_bytes() + threads * delta::THREAD_BYTES;
         self.lease = None;
@@ -201,7 +202,7 @@ impl<'a> Writer<'a> {
         let budget = self.budget();
         let _lease = budget.lease(frame.len())?;
         let joined = format::load_encoded(frame, &budget, &self.job.environment.silent())
-            .and_then(|contents| self.joined.append(contents, &budget));
+            .and_then(|contents| self.joined.append(contents, &budget, self.job.environment.threads));
         joined.map_err(|error| match error {
             format::Error::OverCap(shortfall) => shortfall.into(),
             _ => Mismatch::Frame.into(),
@@ -236,7 +237,7 @@ fn bytes_of(frame: &EncodedFrame, budget: &Budget) -> Result<Vec<u8>, WriteError
 fn precedent_of(joined: &Joined) -> Precedent {
     let mut precedent = Precedent::default();
     let mut base = joined.expander(delta::THREAD_BYTES);
-    for range in &joined.first_uses {
+    for range in joined.first_uses.iter().flat_map(|uses| &uses.ranges) {
         let mut start = range.start;
         while let text @ [_, ..] = base.text(start..range.end) {
             precedent.learn(text);

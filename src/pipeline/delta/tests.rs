@@ -11,7 +11,7 @@ use crate::environment::Environment;
 use crate::filter::Filter;
 use crate::filter::testing::collection;
 use crate::format::{Header, Layout, Reader};
-use crate::pipeline::{self, Delta, Earlier, Figures, Job, Resumption, Sink, Stream};
+use crate::pipeline::{self, Delta, Figures, Job, Resumption, Sink, Stream};
 
 impl Sink for Vec<u8> {
     fn finish_frame(&mut self, _: &Header, _: Option<Figures>) -> io::Result<()> {
@@ -63,10 +63,13 @@ fn any_addition(random: &mut Rng, records: &[u8], original: &[u8]) -> Vec<u8> {
 /// The file whose original is that of `file` up to `unchanged_bytes`, and then `addition`.
 fn add(file: &[u8], unchanged_bytes: u64, addition: &[u8], job: Job) -> Vec<u8> {
     let reader = &mut reader_of(file);
-    let resumption = Resumption::at(reader, unchanged_bytes, true).unwrap();
+    reader.expect_writer();
+    // It joins some of the frames, as a look at an archive's members may.
+    reader.copy(0..unchanged_bytes / 2 + addition.len() as u64, &mut io::sink()).unwrap();
+    let (resumption, earlier) = Resumption::at(reader, unchanged_bytes, true).unwrap();
     let mut grown = Vec::new();
     resumption.copy_frames(reader, &mut grown).unwrap();
-    let earlier = Earlier::of(reader, resumption.offset).unwrap().take(unchanged_bytes - resumption.offset);
+    let earlier = earlier.take(unchanged_bytes - resumption.offset);
     pipeline::compress(&resumption.continued(job), &mut Stream(earlier.chain(addition)), &mut grown).unwrap();
     grown
 }
@@ -101,7 +104,7 @@ fn any_series_of_adds_gives_its_bytes() {
     crate::parallel::want_threads(2);
     let mut copy_bytes = 0;
     let mut hidden_bytes = 0;
-    for seed in 0..std::env::var("SEEDS").map_or(40, |seeds| seeds.parse().unwrap()) {
+    for seed in 0..60 {
         let random = &mut Rng::with_seed(seed);
         let records = collection(random, 700, 4);
         let mut original = any_addition(random, &records, &records);

@@ -93,14 +93,14 @@ impl<'a> Restored<'a> {
 
     /// The position after the last newline in `range`.
     fn last_line_start(&mut self, mut range: Range<u64>) -> Option<u64> {
-        let mut step = self.text.most_part_bytes().min(64);
+        let mut step = self.text.max_part_bytes().min(64);
         while !range.is_empty() {
             let start = range.start.max(range.end.saturating_sub(step));
             if let Some(newline) = memrchr(b'\n', self.text.text(start..range.end)) {
                 return Some(start + newline as u64 + 1);
             }
             range.end = start;
-            step = (2 * step).min(self.text.most_part_bytes());
+            step = (2 * step).min(self.text.max_part_bytes());
         }
         None
     }

@@ -110,7 +110,7 @@ impl Walker {
     pub fn write(&mut self, range: Range<u64>, sink: &mut dyn Write) -> Result<(), Error> {
         let whole_symbols = self.directory.text_bytes - self.directory.trailing.len() as u64;
         let end = range.end.min(whole_symbols);
-        for start in (range.start..end).step_by(self.window.most_part_bytes()) {
+        for start in (range.start..end).step_by(self.window.max_part_bytes()) {
             self.window.begin(end - start);
             let filled = self.fill(start);
             sink.write_all(self.window.part()).map_err(Error::of_sink)?;
