@@ -177,8 +177,8 @@ pub struct Pack {
 #[command(override_usage = "repair add [OPTIONS] FILE.rp [PATH]...")]
 #[command(after_help = "Examples:
   repair add --unzip genomes.rp new.fa.gz
-  repair add site.rp --prefix monday -C /srv/site --exclude '*.tmp' .
-  pg_dump shop | repair add db.rp --stdin-name 2026-12-25.sql
+  repair add --delta site.rp --prefix monday -C /srv/site --exclude '*.tmp' .
+  pg_dump shop | repair add --delta db.rp --stdin-name 2026-12-25.sql
   repair add app.log.rp today.log")]
 pub struct Add {
     /// An archive, which is made if it is missing; to any other .rp file, the files are appended
