@@ -9,7 +9,7 @@ use super::streamer::Streamer;
 use super::workspace::Space;
 use super::{Error, Replacing, Variant};
 use crate::grammar::Rules;
-use crate::text::{Rewriter, Symbol, Text};
+use crate::text::{ChunkLen, Rewriter, Symbol, Text};
 
 /// The text as the round found it, and the [`Streamer`] that reads it.
 #[derive(Clone, Copy)]
@@ -67,8 +67,8 @@ pub struct Rewrite {
     pub saved: usize,
     /// The pass reads this many bytes at the front of the workspace, which must be kept.
     pub kept_bytes: usize,
-    /// Whether the pass needs [`Streamer::with_long_chunks`].
-    pub has_long_chunks: bool,
+    /// The chunks that the pass needs, unless they are the usual ones.
+    pub chunk_len: Option<ChunkLen>,
     pub pass: Box<Pass>,
 }
 
@@ -78,6 +78,6 @@ impl Rewrite {
         kept_bytes: usize,
         pass: impl FnOnce(&Streamer, &Rewriter, Space) -> Result<(), Error> + 'static,
     ) -> Self {
-        Self { saved, kept_bytes, has_long_chunks: false, pass: Box::new(pass) }
+        Self { saved, kept_bytes, chunk_len: None, pass: Box::new(pass) }
     }
 }

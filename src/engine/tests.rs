@@ -303,6 +303,28 @@ fn every_strategy_is_reached_and_exact() {
     assert!(rounds.iter().all(|round| !round.text_on_disk));
 }
 
+#[test]
+fn runs_longer_than_a_chunk_are_played_among_other_stretches() {
+    let mut rounds_with_runs = 0;
+    for seed in 0..24 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut bytes = Vec::new();
+        // Short runs of the same symbol make its neighbours hot, and let them eat into the long ones.
+        for _ in 0..random.usize(..400) {
+            bytes.extend([vec![9; random.usize(..12)], vec![random.u8(..2)]].concat());
+        }
+        for nth in 0..random.u64(1..4) {
+            bytes.extend(
+                [noise(1500, 3, seed + nth), vec![20 + nth as u8], vec![9; random.usize(600..2500)]].concat(),
+            );
+        }
+        let resources = tiny(minimal(random.usize(40_000..70_000)), 1);
+        let first = check(&bytes, &Recipe::default(), &resources, false).1[0];
+        rounds_with_runs += usize::from(first.replacing == Replacing::Stretches);
+    }
+    assert!(rounds_with_runs >= 8, "{rounds_with_runs}");
+}
+
 /// Pieces of a few symbols, which are kept for as long as that is exact.
 fn in_pieces(mean_bytes: usize, hash_mask: u64) -> Resources {
     let pieces = Tuning { mean_bytes, mean_entries: 3, hash_mask, max_work: 1e9, batch: 4 };

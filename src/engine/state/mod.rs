@@ -251,9 +251,7 @@ impl<'a> State<'a> {
     pub fn rewrite(&mut self, rewrite: Rewrite) -> Result<(), Error> {
         // The saving counts each piece by its weight, so it does not say how the held symbols shrink.
         let new_len = self.text.len().saturating_sub(if self.pieces.is_some() { 0 } else { rewrite.saved });
-        if rewrite.has_long_chunks {
-            self.streamer = self.streamer.with_long_chunks(self.workspace.bytes());
-        }
+        self.streamer.chunk_len = rewrite.chunk_len.unwrap_or(self.streamer.chunk_len);
         let min_width = if self.account.is_minimal() { self.text.width() } else { 1 };
         self.rewrite_at(width_for(self.symbols()).max(min_width), new_len, rewrite.kept_bytes, rewrite.pass)
     }

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use bytemuck::Zeroable;
 
 use super::entries::Slot;
-use super::key::{self, LONG, Stretch, cut_between_stretches};
+use super::key::{self, LONG, Stretch, cut_between_stretches, cut_in_run};
 use super::sizes::{Gathered, ShardSize, TableSizes, turn_bytes};
 use crate::engine::Error;
 use crate::engine::channel::{ChannelBuffers, Channels, Sender, Shard};
@@ -62,8 +62,14 @@ pub fn gather(
         }
     });
 
+    let has_cut_runs = AtomicBool::new(false);
     let cut = |packed: &PackedSlice| {
-        if stopped.load(Ordering::Relaxed) { 0 } else { cut_between_stretches(bloom, packed) }
+        if stopped.load(Ordering::Relaxed) {
+            return 0;
+        }
+        cut_in_run(bloom, sizes.run_blocks, packed)
+            .inspect(|_| has_cut_runs.store(true, Ordering::Relaxed))
+            .unwrap_or_else(|| cut_between_stretches(bloom, packed))
     };
     let (shards, reached) = Channels::run(streamer, channel_buffers, shards, |senders| {
         streamer.read(text, buffers, senders, cut, |sender, scratch, chunk| {
@@ -89,7 +95,8 @@ pub fn gather(
     } else {
         (reached < text.len()).then_some(Stop::LongStretch(reached))
     };
-    Ok((Gathered { shards: shards.iter().map(Dictionary::size).collect(), usage }, stop))
+    let shards = shards.iter().map(Dictionary::size).collect();
+    Ok((Gathered { shards, usage, has_cut_runs: has_cut_runs.into_inner() }, stop))
 }
 
 /// Sends stretches to their shards: a short one as its key, and a long one as its key followed by its words.

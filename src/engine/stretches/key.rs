@@ -1,5 +1,6 @@
 //! Finding the stretches of a chunk, and naming each by one word.
 
+use super::runs::RunBlocks;
 use crate::engine::count::HotSet;
 use crate::text::{LOAD_BITS, PackedSlice, Symbol};
 
@@ -19,6 +20,11 @@ pub type Ends = [u32; 2];
 /// Ends a chunk at its last cold bigram, or at 0 when there is none.
 pub fn cut_between_stretches(bloom: HotSet, packed: &PackedSlice) -> usize {
     (1..packed.len()).rev().find(|&at| !bloom.contains(packed.get(at - 1), packed.get(at))).unwrap_or(0)
+}
+
+/// The block that a chunk begins with, if it is all one hot run.
+pub fn cut_in_run(bloom: HotSet, blocks: Option<RunBlocks>, packed: &PackedSlice) -> Option<usize> {
+    blocks?.cut(packed).filter(|_| bloom.contains(packed.get(0), packed.get(0)))
 }
 
 /// Hands over the stretches that `hot` marks, in order and at most [`BATCH`] at a time.

@@ -12,6 +12,7 @@ mod lists;
 mod queue;
 mod refresh;
 mod rewrite;
+mod runs;
 mod scout;
 mod sizes;
 mod turns;
@@ -71,6 +72,7 @@ fn play_gathered(
     let mut stretches =
         array::Stretches::new(&sizes, &gathered, slots, space.take(gathered.array_len()), width);
     let threshold_after = |table: &[Rank], bigrams| table.get(bigrams).copied().unwrap_or(hot.threshold);
+    let best = table[0];
     let first_cold = threshold_after(table, bigrams);
     let playable =
         |table: &[Rank], max_bigrams| playable_prefix(table, first_cold, u64::MAX, max_bigrams, new.variant);
@@ -91,6 +93,9 @@ fn play_gathered(
         // A repeat grows over bigrams of its own frequency, so those must all be hot.
         threshold = Rank::best_of(threshold.count());
     }
+    if let Some(blocks) = sizes.run_blocks.filter(|_| gathered.has_cut_runs) {
+        threshold = threshold.max(blocks.min_threshold(best));
+    }
     // Building the lists has used the array as scratch space. After this, the arena is free for the spans and
     // the heap.
     stretches.unpack(arena);
@@ -109,8 +114,10 @@ fn play_gathered(
     let (ceiling, saved) = compile_for!(streamer.cpu, turns.play(new));
     stretches.keep_results();
 
-    let rewrite =
-        Some(Rewrite { has_long_chunks: true, ..rewrite::rewrite(sizes, gathered.array_len(), saved) });
+    let rewrite = Some(Rewrite {
+        chunk_len: Some(sizes.chunk_len),
+        ..rewrite::rewrite(sizes, gathered.array_len(), saved)
+    });
     Some(Played { ceiling, table_size: bigrams, replacing: Replacing::Stretches, rewrite })
 }
 
@@ -146,6 +153,7 @@ fn gather_what_fits(
             bigrams,
             text.len().min(2 * occurrences as usize) / 2,
             forecast,
+            variant,
             seed,
         );
         let (gathered, stop) = gather::gather(&streamer, text, table, &sizes, space)?;

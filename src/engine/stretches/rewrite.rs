@@ -1,7 +1,7 @@
 //! The pass that puts each stretch's result in its place.
 
 use super::entries::Slot;
-use super::key::{self, Stretch, cut_between_stretches};
+use super::key::{self, Stretch, cut_between_stretches, cut_in_run};
 use super::sizes::TableSizes;
 use crate::engine::Error;
 use crate::engine::count::HotSet;
@@ -23,7 +23,10 @@ pub fn rewrite(sizes: TableSizes, array_len: usize, saved: u64) -> Rewrite {
         streamer.rewrite(
             rewriter,
             space,
-            |packed| cut_between_stretches(bloom, packed),
+            |packed| {
+                cut_in_run(bloom, sizes.run_blocks, packed)
+                    .unwrap_or_else(|| cut_between_stretches(bloom, packed))
+            },
             |scratch, chunk, output| {
                 compile_for!(streamer.cpu, {
                     let packed = chunk.own_symbols();

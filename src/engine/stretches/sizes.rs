@@ -1,11 +1,13 @@
 //! How large a round's tables may be, and how large they have turned out.
 
 use super::entries::{Occurrence, Slot};
+use super::runs::RunBlocks;
+use crate::engine::Variant;
 use crate::engine::forecast::Forecast;
 use crate::engine::rank::POSITION_BITS;
 use crate::engine::streamer::Streamer;
 use crate::engine::workspace::{Space, footprint};
-use crate::text::Symbol;
+use crate::text::{ChunkLen, Symbol};
 
 /// Positions after the last stretch, so that results can be copied in whole vectors.
 pub const SPARE: usize = 16;
@@ -30,6 +32,9 @@ pub struct TableSizes {
     pub shard_bytes: usize,
     /// Varies the hash of long stretches, so that a collision does not come back.
     pub seed: u64,
+    /// The rewrite must cut the text just as the gathering did.
+    pub chunk_len: ChunkLen,
+    pub run_blocks: Option<RunBlocks>,
 }
 
 impl TableSizes {
@@ -39,6 +44,7 @@ impl TableSizes {
         bigrams: usize,
         max_stretches: usize,
         forecast: &Forecast,
+        variant: Variant,
         seed: u64,
     ) -> Self {
         // 48 bits for each bigram make false hits rare.
@@ -68,6 +74,8 @@ impl TableSizes {
             shard_arena: arena / 16 * 2,
             shard_bytes,
             seed,
+            chunk_len: streamer.chunk_len,
+            run_blocks: RunBlocks::new(streamer.chunk_len, variant),
         }
     }
 
@@ -98,6 +106,7 @@ pub struct Gathered {
     pub shards: Vec<ShardSize>,
     /// How full the fullest shard is.
     pub usage: f64,
+    pub has_cut_runs: bool,
 }
 
 impl Gathered {
