@@ -6,6 +6,7 @@
 //! ```
 //! The grammar only says what may be skipped. Every hit is found in the original's own bytes.
 
+mod confirm;
 mod marks;
 mod pattern;
 mod query;

@@ -4,6 +4,7 @@ use std::io;
 
 use memchr::{memchr, memchr2};
 
+use super::confirm::Rejections;
 use super::pattern::{Molecule, Pattern, Strand};
 use super::query::Query;
 use super::sieve::{code, origin_of};
@@ -60,7 +61,8 @@ pub struct RecordSearch<'q> {
     offset: u64,
     /// The probes that have passed the sieve at the present place.
     probes: Vec<u32>,
-    /// A buffer for the reverse complement of a candidate.
+    rejections: Rejections,
+    /// A buffer for the reverse complement of a hit.
     matched: Vec<u8>,
 }
 
@@ -80,6 +82,7 @@ impl<'q> RecordSearch<'q> {
             bases: Vec::new(),
             offset: 0,
             probes: Vec::new(),
+            rejections: Rejections::default(),
             matched: Vec::new(),
         }
     }
@@ -208,25 +211,29 @@ impl<'q> RecordSearch<'q> {
         let Query { patterns, matching, letters, .. } = self.query;
         self.probes.sort_unstable();
         self.probes.dedup();
-        for (pattern, strand) in self.probes.drain(..).map(origin_of) {
+        for probe in self.probes.drain(..) {
+            let (pattern, strand) = origin_of(probe);
             let pattern = &patterns[pattern];
-            let Some(mut matched) = bases.get(..pattern.letters.len()) else { continue };
-            if strand == Strand::Reverse {
-                if matching.is_forward_only || molecule == Molecule::Protein {
-                    continue;
+            let len = pattern.letters.len();
+            let Some(mut matched) = bases.get(..len) else { continue };
+            if strand == Strand::Reverse && (matching.is_forward_only || molecule == Molecule::Protein) {
+                continue;
+            }
+            let differs = |&at: &usize| match strand {
+                Strand::Forward => !letters.matches(pattern.letters[at], matched[at]),
+                Strand::Reverse => {
+                    !letters.matches(pattern.letters[len - 1 - at], molecule.complement(matched[at]))
                 }
+            };
+            if self.rejections.reject(probe, start, len, matching.mismatches, differs) {
+                continue;
+            }
+            if strand == Strand::Reverse {
                 self.matched.clear();
                 self.matched.extend(matched.iter().rev().map(|&base| molecule.complement(base)));
                 matched = &self.matched;
             }
-            let mut mismatches = pattern
-                .letters
-                .iter()
-                .zip(matched)
-                .filter(|&(&letter, &base)| !letters.matches(letter, base));
-            if mismatches.nth(matching.mismatches).is_none() {
-                sink(Hit { record: &self.name, sample: self.sample, pattern, strand, start, matched })?;
-            }
+            sink(Hit { record: &self.name, sample: self.sample, pattern, strand, start, matched })?;
         }
         Ok(())
     }
