@@ -47,6 +47,11 @@ impl Expansion {
         Self::of(self.lexicon.clone(), Window::new(self.window.heap_bytes()))
     }
 
+    /// The memory of its window, and those of its forks.
+    pub fn window_bytes(&self) -> usize {
+        (1 + self.forks.len()) * self.window.heap_bytes()
+    }
+
     pub fn lexicon(&self) -> &Lexicon {
         &self.lexicon
     }

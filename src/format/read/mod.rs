@@ -11,6 +11,7 @@ mod base;
 mod cursor;
 mod earlier;
 mod filtered;
+mod idle;
 mod joined;
 mod load;
 mod open_frame;

@@ -219,6 +219,13 @@ impl OpenFrame {
         self.walk().map(|()| None)
     }
 
+    /// The most memory that it holds, if its grammar has been loaded.
+    pub(super) fn loaded_bytes(&self) -> Option<usize> {
+        let Text::Loaded(loaded) = &self.text else { return None };
+        let windows = loaded.expansion.as_ref().map_or(0, |(expansion, _)| expansion.window_bytes());
+        Some(loaded.contents.expanding_bytes() + windows)
+    }
+
     /// Gets ready to give `len` more bytes. A grammar is loaded once walking it would have cost more.
     pub fn prepare(&mut self, len: u64) -> Result<(), Error> {
         if let Text::Walked(walker) = &self.text

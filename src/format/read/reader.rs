@@ -6,12 +6,14 @@ use std::sync::Arc;
 
 use super::ahead;
 use super::base::{Base, SharedBase};
+use super::idle::IdleFrames;
+use super::load::{needs_of, room_for};
 use super::open_frame::OpenFrame;
 use super::span::Span;
 use crate::environment::Environment;
 use crate::format::Contents;
 use crate::format::Error;
-use crate::format::container::{Container, Frame, PAGE_BYTES, Role, Storage, into_storage};
+use crate::format::container::{Container, Frame, PAGE_BYTES, Pages, Role, Storage, into_storage};
 use crate::memory::{Budget, Lease, policy};
 use crate::parallel::lock;
 
@@ -27,6 +29,7 @@ pub struct Reader {
     /// Whether a damaged frame gives what its sound pages spell before it fails, as it does when it is salvaged.
     pub reads_damaged_frames: bool,
     open_frame: Option<OpenFrame>,
+    idle: IdleFrames,
     /// The one that was read last.
     pub(super) base: SharedBase,
     position: u64,
@@ -51,6 +54,7 @@ impl Reader {
             environment,
             reads_damaged_frames: false,
             open_frame: None,
+            idle: IdleFrames::default(),
             position: 0,
             buffer: Vec::new(),
             buffer_start: 0,
@@ -101,7 +105,19 @@ impl Reader {
 
     /// Opens a frame in place of the one that was open, unless it is that one.
     pub fn open(&mut self, frame: &Frame) -> Result<&mut OpenFrame, Error> {
-        self.open_frame.take_if(|open| open.frame.body_start != frame.body_start);
+        if let Some(left) = self.open_frame.take_if(|open| open.frame.body_start != frame.body_start)
+            && !self.file.is_pipe()
+        {
+            self.idle.leave(left);
+        }
+        if self.open_frame.is_none() && !self.idle.is_empty() {
+            self.open_frame = self.idle.take(frame);
+            let needed = Pages::new(self.file.storage.clone(), frame, 0)
+                .page(0)
+                .and_then(|page| needs_of(&frame.header, page))
+                .map_or(usize::MAX, |needs| room_for(&needs));
+            self.idle.make_room(&self.environment.memory.for_original(frame.header.original.bytes), needed);
+        }
         let Self { file, environment, base, .. } = self;
         Ok(match &mut self.open_frame {
             Some(open) => open,
@@ -140,6 +156,7 @@ impl Reader {
     /// Gives back the memory of the open frame, and of its base.
     pub fn close_frame(&mut self) {
         self.open_frame = None;
+        self.idle = IdleFrames::default();
         self.base = Base::shared(&self.file, &self.environment);
     }
 
