@@ -9,6 +9,7 @@ use indicatif::{BinaryBytes, HumanDuration, ProgressBar, ProgressDrawTarget, Pro
 
 use super::args::{Limits, Talk};
 use super::input::Input;
+use super::{explain, messages};
 use crate::environment::{self, Environment, Event};
 use crate::parallel::lock;
 
@@ -19,7 +20,14 @@ const STEPS: u64 = 10_000;
 /// The engine's usual share of the time that compression takes. The rest is encoding.
 const ENGINE_SHARE: f64 = 0.88;
 
+/// Under `--memory min`, text that shrinks takes a few dozen rounds. Data that frees no memory takes ever more.
+const SLOW_ROUNDS: u64 = 1000;
+
 pub struct Progress {
+    /// Of the input, unless the user wants to hear nothing.
+    name: Option<String>,
+    /// The engine's rounds so far. They are counted only under `--memory min`.
+    rounds: OnceLock<AtomicU64>,
     bar: Option<ProgressBar>,
     started: Instant,
     /// When a share of the work was first known. A stream is read before that.
@@ -48,6 +56,8 @@ impl Progress {
             bar.with_prefix(name.to_owned()).with_style(style("{prefix} {spinner} {msg}"))
         });
         Arc::new(Self {
+            name: is_wanted.then(|| name.to_owned()),
+            rounds: OnceLock::new(),
             bar,
             started: Instant::now(),
             measured_since: OnceLock::new(),
@@ -65,7 +75,11 @@ impl Progress {
 
     /// The environment for work that this bar shows.
     pub fn environment(self: &Arc<Self>, limits: &Limits) -> Environment {
-        let progress = self.bar.is_some().then(|| self.clone() as _);
+        let is_minimal = limits.environment().memory.is_minimal();
+        if is_minimal {
+            self.rounds.get_or_init(AtomicU64::default);
+        }
+        let progress = (self.bar.is_some() || is_minimal).then(|| self.clone() as _);
         Environment { progress, ..limits.environment().clone() }
     }
 
@@ -121,6 +135,14 @@ impl Progress {
         }
     }
 
+    fn count_round(&self) {
+        if let (Some(name), Some(rounds)) = (&self.name, self.rounds.get())
+            && rounds.fetch_add(1, Ordering::Relaxed) == SLOW_ROUNDS
+        {
+            self.aside(|| messages::say(format_args!("{name}: {}", explain::MINIMAL_IS_SLOW)));
+        }
+    }
+
     /// The mean rate since the start.
     fn rate(&self, bytes: f64) -> String {
         format!("{}/s", BinaryBytes((bytes / self.started.elapsed().as_secs_f64()) as u64))
@@ -157,6 +179,7 @@ impl environment::Progress for Progress {
                 self.show_share(guess.share);
             }
             Event::Round { text_length, top_frequency, threshold } => {
+                self.count_round();
                 let first = *guess.first_frequency.get_or_insert(top_frequency);
                 let done = 1.0 - (threshold as f64).ln() / (first as f64).ln();
                 // Each round moves the bar by at least an eighth of what is left.

@@ -171,3 +171,5 @@ fn temp_file(error: &io::Error, limits: &Limits) -> anyhow::Error {
 pub const ZIPPED: &str = "zipped data hardly shrinks; --unzip takes what it holds instead";
 /// The same for a `.rp` file.
 pub const COMPRESSED_AGAIN: &str = "was a .rp file already; to decompress one, use -d";
+/// The warning for data that leaves the engine no room under `--memory min`.
+pub const MINIMAL_IS_SLOW: &str = "under --memory min, the time for such data grows at least with the square of its size; a cap such as 4x is far quicker";
