@@ -11,6 +11,7 @@ use crate::system;
 
 /// Enough that a thread is seldom woken, and little enough to stay in the cache.
 const BUFFER_BYTES: usize = 256 << 10;
+/// One being filled, one being read, and two to absorb changes in either thread's speed.
 const BUFFERS: usize = 4;
 pub const AHEAD_BYTES: usize = BUFFERS * BUFFER_BYTES;
 

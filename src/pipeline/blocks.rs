@@ -14,6 +14,10 @@ use crate::grammar::Grammar;
 use crate::memory::{Shortfall, policy};
 use crate::parallel::{Sequencer, Ticket, lock};
 
+/// How often a worker that waits for input checks whether another has failed: too short a delay for a person
+/// to notice, and too seldom to cost CPU time.
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
+
 /// A part of the source that is meant to become one frame. Without `--block-size`, that is all of it.
 pub struct Block<'a> {
     /// Counted from 1.
@@ -24,18 +28,19 @@ pub struct Block<'a> {
 }
 
 pub enum Bytes<'a> {
-    /// The first so many of a file, which can be read again.
+    /// A file, which can be read again, and the number of bytes to take from its start.
     File(File, u64),
     Stream(Box<dyn Read + Send + 'a>),
 }
 
+/// Hands out the blocks of a source to the workers, in order.
 pub struct Blocks<'a> {
     job: &'a Job<'a>,
     reading: Mutex<Reading<'a>>,
     order: Sequencer,
     /// The number of the block within which the source has ended, or 0.
     last: AtomicU64,
-    /// Of the source, if it is known.
+    /// The length of the source, if it is known.
     pub len: Option<u64>,
     /// `None` where all of the source is one block.
     block_bytes: Option<u64>,
@@ -43,6 +48,7 @@ pub struct Blocks<'a> {
     room_per_worker: usize,
 }
 
+/// The position in the source, which one worker at a time advances.
 struct Reading<'a> {
     source: &'a mut dyn Source,
     blocks: u64,
@@ -74,7 +80,8 @@ impl<'a> Blocks<'a> {
         if let Ok(true) = is_at_end {
             return Ok(None);
         }
-        // Taken first, so that an error stops the other workers, whose frames would hide the gap.
+        // The ticket is taken before a read error is returned. Dropping it unused stops the other workers,
+        // which would otherwise write later frames as if no block were missing.
         let ticket = self.order.ticket();
         is_at_end.map_err(Error::input)?;
         reading.blocks += 1;
@@ -143,11 +150,11 @@ struct BlockReader<'r, 'a>(&'r mut Reading<'a>, &'r Blocks<'a>);
 impl Read for BlockReader<'_, '_> {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         let Self(reading, blocks) = self;
-        let most = reading.left_in_block.min(into.len() as u64) as usize;
-        let len = reading.read(&mut into[..most], blocks)?;
+        let max_len = reading.left_in_block.min(into.len() as u64) as usize;
+        let len = reading.read(&mut into[..max_len], blocks)?;
         // At the end of the first block, wait to see whether more comes: an input of just one block must be a frame
         // outside any run, from a pipe as from a file. Later blocks do not wait, which would delay a live stream.
-        if most == 0 && !into.is_empty() && !blocks.continues(reading.blocks) {
+        if max_len == 0 && !into.is_empty() && !blocks.continues(reading.blocks) {
             reading.is_at_end(blocks)?;
         }
         if reading.has_ended {
@@ -167,7 +174,7 @@ impl Reading<'_> {
             return Ok(1);
         }
         let Blocks { order, workers, .. } = blocks;
-        while *workers > 1 && !order.is_broken() && !self.source.is_ready(Duration::from_millis(100))? {}
+        while *workers > 1 && !order.is_broken() && !self.source.is_ready(POLL_INTERVAL)? {}
         let len = if order.is_broken() { 0 } else { self.source.read(into)? };
         self.has_ended = len == 0;
         Ok(len)
@@ -185,11 +192,14 @@ pub fn block_for(job: &Job, len: Option<u64>) -> Option<u64> {
     job.block_bytes.filter(|&block| len.is_none_or(|len| len > block))
 }
 
+/// The memory for all blocks that are worked on at once. A cap that is a ratio refers to the source's length,
+/// or to one block if that is unknown.
 pub fn room_for(job: &Job, len: Option<u64>) -> usize {
     job.environment.memory.for_original(len.or(job.block_bytes).unwrap_or(0)).free()
 }
 
-/// Raises the shortfall of one block to one that covers all, since later blocks may be harder.
+/// If `error` is a shortfall of memory, raises it to what any block of this size could need. Otherwise the cap
+/// that the user is told to try might fail on a later block that compresses worse.
 pub fn for_any_block(job: &Job, error: Error, len: Option<u64>, keeps_grammars: bool) -> Error {
     let (Error::Write(WriteError::OverCap(shortfall)), Some(block)) = (&error, job.block_bytes) else {
         return error;

@@ -5,7 +5,7 @@ use std::io::{self, Read, Seek};
 
 use super::blocks::Bytes;
 use super::check::Witness;
-use super::filtering::{Filtering, Ran};
+use super::filtering::{EngineOutput, Filtering};
 use super::rescue::{Failure, Rescue};
 use super::{Error, Job};
 use crate::engine::{self, Feed, Survey};
@@ -15,7 +15,7 @@ use crate::system::ReadAt;
 
 /// One grammar, with all that is needed to encode it.
 pub struct Built {
-    pub ran: Ran,
+    pub engine_output: EngineOutput,
     pub witness: Witness,
     /// The block's share, now that its length is known.
     pub budget: Budget,
@@ -32,22 +32,23 @@ pub fn require_min_room(job: &Job, bytes: &mut Bytes) -> Result<(), Error> {
     Err(engine::Error::over_cap_for(len, &job.recipe).into())
 }
 
-/// With a `rescue`, the bytes come back if their frame turns out not to fit.
+/// Runs the filter and the engine on a block. If they run out of memory, `rescue` receives the text and the
+/// events, so that a stream, which cannot be read twice, can be tried again in parts.
 pub fn build(job: &Job, bytes: &mut Bytes, mut rescue: Option<Rescue>) -> Result<Built, Failure> {
     let mut filtering = Filtering::new(job);
-    let outcome = run_engine(job, bytes, &mut filtering, rescue.as_mut()).and_then(|mut ran| {
-        let len = ran.contents.original.bytes;
+    let outcome = run_engine(job, bytes, &mut filtering, rescue.as_mut()).and_then(|mut engine_output| {
+        let len = engine_output.contents.original.bytes;
         let budget = job.environment.memory.for_original(len);
         if budget.free() < MIN_ROOM {
             return Err(engine::Error::over_cap_for(len, &job.recipe).into());
         }
-        if let Err(error) = filtering.load_events(&mut ran.contents, &budget) {
+        if let Err(error) = filtering.load_events(&mut engine_output.contents, &budget) {
             if let Some(rescue) = &mut rescue {
-                rescue.take_text_of(&ran.contents.grammar)?;
+                rescue.take_text_of(&engine_output.contents.grammar)?;
             }
             return Err(error.into());
         }
-        Ok((ran, budget))
+        Ok((engine_output, budget))
     });
     let (events, witness) = filtering.finish();
     if let Some(rescue) = &mut rescue {
@@ -55,7 +56,7 @@ pub fn build(job: &Job, bytes: &mut Bytes, mut rescue: Option<Rescue>) -> Result
         rescue.text_crc = witness.text_crc();
     }
     match outcome {
-        Ok((ran, budget)) => Ok(Built { ran, witness, budget, rescue }),
+        Ok((engine_output, budget)) => Ok(Built { engine_output, witness, budget, rescue }),
         Err(error) => Err(Failure::new(error, rescue)),
     }
 }
@@ -65,7 +66,7 @@ fn run_engine(
     bytes: &mut Bytes,
     filtering: &mut Filtering,
     rescue: Option<&mut Rescue>,
-) -> Result<Ran, Error> {
+) -> Result<EngineOutput, Error> {
     let mut recipe = job.recipe.clone();
     let rescue = rescue.map(|rescue| &mut rescue.text as _);
     let build = |feed: Feed, recipe: &_| engine::build(feed, rescue, recipe, &job.environment);
@@ -79,21 +80,24 @@ fn run_engine(
         Survey::Stream => {}
     }
     let mut stream = ReadAt { file: &file, offset: 0 }.take(len);
-    let ran = filtering.run(&mut stream, |feed| build(feed, &recipe))?;
-    if stream.limit() == 0 { Ok(ran) } else { Err(engine::Error::InputChanged.into()) }
+    let engine_output = filtering.run(&mut stream, |feed| build(feed, &recipe))?;
+    if stream.limit() == 0 { Ok(engine_output) } else { Err(engine::Error::InputChanged.into()) }
 }
 
-/// Looks at as little of a file as it can, and turns the filter off where that helps.
+/// Decides how the engine should read a file, from as little of it as possible. It turns the filter off if the
+/// file has no sequence, because only unfiltered text can be left in its file.
 fn survey(job: &Job, mut file: &File, len: u64, filtering: &mut Filtering) -> Result<Survey, Error> {
-    /// A file that has sequences mostly shows one in its first part of this many.
-    const PARTS: u64 = 64;
-    // Whoever shares standard input expects it to be used up.
+    /// The first look covers 1/64 of the file. A file with sequences nearly always shows one that early, and
+    /// any other file loses little time.
+    const FIRST_LOOK_DIVISOR: u64 = 64;
+    // Standard input shares its offset with other processes, which expect to find it consumed.
     file.seek(io::SeekFrom::Start(len)).map_err(Error::input)?;
-    if filtering.finds_a_sequence(file, len / PARTS)? {
+    if filtering.finds_a_sequence(file, len / FIRST_LOOK_DIVISOR)? {
         return Ok(Survey::Stream);
     }
     let survey = engine::survey(file, len, &job.recipe, &job.environment)?;
-    // The filter runs beside the cutting into pieces, which is quicker than proving it idle first.
+    // The engine will stream this file to deduplicate it. Running the filter on a spare thread meanwhile is
+    // quicker than first scanning the whole file to prove that it has no sequence.
     if matches!(survey, Survey::Copies(_)) && filtering.may_idle() {
         return Ok(survey);
     }

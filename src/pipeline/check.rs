@@ -21,15 +21,16 @@ use crate::memory::{Budget, policy};
 use crate::parallel::lock;
 use crate::system::ReadAt;
 
-/// What was seen of a text on its way to the engine.
+/// Watches the text on its way to the engine. It takes the text's CRC, to check the grammar against, and
+/// restores the original from the text and the events, to check the filter.
 #[derive(Default)]
 pub struct Witness {
     text: crc32fast::Hasher,
     events: EventQueue,
     restoring: Option<Box<Restoring>>,
-    /// What the text and the events gave back, once they have ended.
+    /// The length and checksum of the restored original, once the text has ended.
     restored: Option<Original>,
-    /// Whether that relied on the rules that format version 3 has added.
+    /// Whether restoring relied on the formatting rules that format version 3 added.
     pub needs_version_3: bool,
 }
 
@@ -79,7 +80,7 @@ impl Witness {
         }
     }
 
-    /// Sees a text that the engine reads from its file by itself. Also describes the bytes that were there.
+    /// Watches a file that the engine reads by itself. Also returns the length and checksum of what was read.
     pub fn of_file(file: &File, len: u64) -> io::Result<(Self, Original)> {
         let mut witness = Self::default();
         let mut digest = Digest::default();
@@ -88,7 +89,7 @@ impl Witness {
         Ok((witness, digest.get()))
     }
 
-    /// What the engine must be checked against, if it gets only these bytes of the text.
+    /// The witness for a delta frame, whose engine gets only `new_bytes` of the text. The events are the same.
     pub fn for_new_bytes(&self, new_bytes: &[u8]) -> Self {
         let mut witness =
             Self { events: self.events.clone(), needs_version_3: self.needs_version_3, ..Self::default() };
@@ -140,7 +141,8 @@ impl<R: Read> Read for Witnessed<'_, R> {
     }
 }
 
-/// Writes a frame once its very bytes have been decoded, and have matched the input's checksum.
+/// For `--verify`: spools the frame, decodes the spooled bytes, and writes those same bytes only if they
+/// match the input's checksum.
 pub fn write_verified(
     frame: EncodedFrame,
     environment: &Environment,
@@ -172,7 +174,7 @@ mod tests {
     use super::super::Job;
     use super::super::blocks::Bytes;
     use super::super::build::{Built, build};
-    use super::super::encode::{self, Made};
+    use super::super::encode::{self, MadeFrame};
     use super::*;
     use crate::engine::Recipe;
     use crate::filter::Filter;
@@ -197,7 +199,7 @@ mod tests {
         test(&job, &|| build(&job, &mut Bytes::Stream(Box::new(&fasta[..])), None).ok().unwrap());
     }
 
-    fn encode(job: &Job, built: Built) -> Result<Made, Error> {
+    fn encode(job: &Job, built: Built) -> Result<MadeFrame, Error> {
         Ok(encode::encode(job, built)?)
     }
 
@@ -211,10 +213,10 @@ mod tests {
             assert!(encode(job, build()).is_ok());
             for spoilt in (0..200).step_by(19) {
                 let mut built = build();
-                let rules = std::mem::take(&mut built.ran.contents.grammar.rules);
+                let rules = std::mem::take(&mut built.engine_output.contents.grammar.rules);
                 for rule in 0..rules.len() {
                     built
-                        .ran
+                        .engine_output
                         .contents
                         .grammar
                         .rules
@@ -241,7 +243,7 @@ mod tests {
         }
         with_job(Layout::Compact, |job, build| {
             let mut built = build();
-            built.ran.contents.formatting.as_mut().unwrap().events[1] ^= 1;
+            built.engine_output.contents.formatting.as_mut().unwrap().events[1] ^= 1;
             assert!(matches!(encode(job, built), Err(Error::Bug(Mismatch::Formatting))));
         });
     }

@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::build::Built;
 use super::check::Witness;
 use super::error::Mismatch;
-use super::filtering::Ran;
+use super::filtering::EngineOutput;
 use super::rescue::{Failure, Rescue};
 use super::{Compromise, Error, Job, recipe};
 use crate::engine::{self, Feed, Recipe, Round};
@@ -15,14 +15,15 @@ use crate::grammar::{Copied, Expander, Outline, Shape};
 use crate::memory::Budget;
 use crate::memory::policy::MIN_ROOM;
 
-pub struct Made {
+/// An encoded frame that has yet to get its place in the run.
+pub struct MadeFrame {
     pub frame: EncodedFrame,
     pub figures: Option<Figures>,
     /// Whether it is a part of a block that did not fit one frame.
     pub is_split: bool,
 }
 
-/// How a frame was made.
+/// What `stats` reports about the making of a frame.
 pub struct Figures {
     pub outline: Outline,
     pub copied: Copied,
@@ -31,27 +32,28 @@ pub struct Figures {
     pub encoding_seconds: f64,
 }
 
-pub fn encode(job: &Job, built: Built) -> Result<Made, Failure> {
-    let Built { mut ran, witness, budget, mut rescue } = built;
-    let error = match make_frame(job, &mut ran, &witness, &budget, rescue.as_mut()) {
+/// Checks a grammar and encodes it. If that does not fit, the failure carries a stream's text for the fallback.
+pub fn encode(job: &Job, built: Built) -> Result<MadeFrame, Failure> {
+    let Built { mut engine_output, witness, budget, mut rescue } = built;
+    let error = match make_frame(job, &mut engine_output, &witness, &budget, rescue.as_mut()) {
         Ok(made) => return Ok(made),
         Err(error) => error,
     };
     if let Some(rescue) = rescue.as_mut().filter(|_| error.is_about_size()) {
-        rescue.take_text_of(&ran.contents.grammar).map_err(Error::from)?;
+        rescue.take_text_of(&engine_output.contents.grammar).map_err(Error::from)?;
     }
     Err(Failure::new(error, rescue))
 }
 
 fn make_frame(
     job: &Job,
-    ran: &mut Ran,
+    engine_output: &mut EngineOutput,
     witness: &Witness,
     budget: &Budget,
     rescue: Option<&mut Rescue>,
-) -> Result<Made, Error> {
+) -> Result<MadeFrame, Error> {
     let environment = &job.environment.within(budget);
-    let contents = &mut ran.contents;
+    let contents = &mut engine_output.contents;
     contents.needs_version_3 = witness.needs_version_3;
     witness.check(contents, budget, environment.threads)?;
     contents.recipe = recipe::to_numbers(&job.recipe);
@@ -74,15 +76,15 @@ fn make_frame(
     }
     let figures = outline.map(|outline| Figures {
         outline,
-        copied: Copied::of(&ran.contents.copies),
-        rounds: std::mem::take(&mut ran.rounds),
-        peak_workspace_bytes: ran.peak_workspace_bytes,
+        copied: Copied::of(&engine_output.contents.copies),
+        rounds: std::mem::take(&mut engine_output.rounds),
+        peak_workspace_bytes: engine_output.peak_workspace_bytes,
         encoding_seconds: started.elapsed().as_secs_f64(),
     });
-    Ok(Made { frame, figures, is_split: false })
+    Ok(MadeFrame { frame, figures, is_split: false })
 }
 
-/// Formatting repeats as the text does, so it goes through the engine too.
+/// Compresses the filter's events with a grammar of their own, since they repeat wherever the text does.
 fn code_events(
     contents: &mut Contents,
     layout: Layout,

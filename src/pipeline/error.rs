@@ -12,7 +12,7 @@ pub enum Error {
     Engine(engine::Error),
     #[error(transparent)]
     Write(#[from] WriteError),
-    /// Of the frames that new ones are to copy from.
+    /// Reading the existing frames, which the new ones are to copy from, has failed.
     #[error(transparent)]
     Earlier(format::Error),
     #[error("{0}. This is a bug in repair: keep the input, and please report it")]
@@ -63,7 +63,7 @@ impl Error {
         }
     }
 
-    /// Whether less input might not have given this error.
+    /// Whether a shorter input might succeed, so that a fallback is worth trying.
     pub(super) fn is_about_size(&self) -> bool {
         matches!(
             self,

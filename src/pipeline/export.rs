@@ -34,11 +34,11 @@ pub fn built_grammars(job: Job, source: &mut dyn Source) -> Result<Parts, Error>
     let work = || {
         while let Some((Block { mut bytes, job, .. }, ticket)) = blocks.next()? {
             require_min_room(&job, &mut bytes)?;
-            let Built { ran, witness, budget, .. } = build(&job, &mut bytes, None)?;
+            let Built { engine_output, witness, budget, .. } = build(&job, &mut bytes, None)?;
             if job.recipe.keeps_sequence {
-                witness.check(&ran.contents, &budget, job.environment.threads)?;
+                witness.check(&engine_output.contents, &budget, job.environment.threads)?;
             }
-            let grammar = ran.contents.grammar;
+            let grammar = engine_output.contents.grammar;
             let lease = if is_whole {
                 budget.lease(grammar.export_bytes())
             } else {

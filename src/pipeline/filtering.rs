@@ -16,15 +16,16 @@ use crate::memory::{Budget, Lease, policy};
 use crate::parallel;
 use crate::system::ReadAt;
 
-/// While the engine runs, events beyond this size wait in a temporary file.
-const EVENT_BYTES: usize = 64 << 10;
+/// While the engine runs, events beyond this size wait in a temporary file. The buffer has no lease, so it
+/// must be small beside the lowest cap.
+const MAX_BUFFERED_EVENT_BYTES: usize = 64 << 10;
 
-/// Runs the engine.
-pub trait Build: FnOnce(Feed) -> Result<Outcome, engine::Error> {}
-impl<F: FnOnce(Feed) -> Result<Outcome, engine::Error>> Build for F {}
+/// A closure that runs the engine on the input that it is given.
+pub trait RunEngine: FnOnce(Feed) -> Result<Outcome, engine::Error> {}
+impl<F: FnOnce(Feed) -> Result<Outcome, engine::Error>> RunEngine for F {}
 
-/// What a run of the engine has given.
-pub struct Ran {
+/// The grammar with what else its frame will hold, and the engine's statistics.
+pub struct EngineOutput {
     pub contents: Contents,
     pub rounds: Vec<Round>,
     pub peak_workspace_bytes: usize,
@@ -41,7 +42,7 @@ pub struct Filtering<'a> {
 impl<'a> Filtering<'a> {
     pub fn new(job: &'a Job) -> Self {
         let events = Spool {
-            file: tempfile::spooled_tempfile_in(EVENT_BYTES, &job.environment.temp_dir),
+            file: tempfile::spooled_tempfile_in(MAX_BUFFERED_EVENT_BYTES, &job.environment.temp_dir),
             has_failed: false,
         };
         Self { filter: job.filter, job, events, witness: Witness::default() }
@@ -53,8 +54,8 @@ impl<'a> Filtering<'a> {
         self.filter.map_or(Ok(false), finds).map_err(Error::input)
     }
 
-    /// Whether it may stay on where it finds no sequence: there is a thread and memory to spare for it,
-    /// and it has no earlier record to take up.
+    /// Whether the filter can be left on even if the input may have no sequence. That needs a spare thread and
+    /// spare memory, and an input that cannot begin in the middle of an earlier record.
     pub fn may_idle(&self) -> bool {
         let Job { environment, continues, .. } = self.job;
         let spare = policy::for_reading_ahead(environment.memory.for_unknown_size().free());
@@ -66,19 +67,34 @@ impl<'a> Filtering<'a> {
         self.filter = None;
     }
 
-    /// As [`Self::run`], for a file that is not filtered.
-    pub fn run_in_file(&mut self, file: &File, len: u64, build: impl Build) -> Result<Ran, Error> {
+    /// As [`Self::run`], for an unfiltered file that the engine reads by itself. The witness reads it too, and
+    /// the two checksums show whether it changed meanwhile.
+    pub fn run_in_file(
+        &mut self,
+        file: &File,
+        len: u64,
+        build: impl RunEngine,
+    ) -> Result<EngineOutput, Error> {
         let feed = Feed::File(file.try_clone().map_err(Error::input)?, len);
         let (seen, built) =
             parallel::join(self.job.environment.threads > 1, || Witness::of_file(file, len), || build(feed));
-        let ran = unfiltered(built?);
-        let original;
-        (self.witness, original) = seen.map_err(Error::input)?;
-        if original == ran.contents.original { Ok(ran) } else { Err(engine::Error::InputChanged.into()) }
+        let engine_output = unfiltered(built?);
+        let (witness, original) = seen.map_err(Error::input)?;
+        self.witness = witness;
+        if original == engine_output.contents.original {
+            Ok(engine_output)
+        } else {
+            Err(engine::Error::InputChanged.into())
+        }
     }
 
-    /// What the frame of `stream` holds, but for its events.
-    pub fn run(&mut self, stream: &mut (dyn Read + Send), build: impl Build) -> Result<Ran, Error> {
+    /// Feeds `stream` through the filter to the engine. The events stay in their spool until
+    /// [`Self::load_events`].
+    pub fn run(
+        &mut self,
+        stream: &mut (dyn Read + Send),
+        build: impl RunEngine,
+    ) -> Result<EngineOutput, Error> {
         let Some(filter) = self.filter else {
             return Ok(unfiltered(build(Feed::Stream(&mut Witnessed(stream, &mut self.witness)))?));
         };
@@ -93,13 +109,13 @@ impl<'a> Filtering<'a> {
                 && bytes <= policy::for_reading_ahead(budget.free());
             is_spare.then(|| budget.lease(bytes).ok()).flatten()
         };
-        // The events of a text may be as large as it is.
+        // Twice the buffers, because the events that queue up with a text may be as large as that text.
         let for_text = room(3, 2 * AHEAD_BYTES);
         let for_original = room(4, AHEAD_BYTES);
         let events = Tee(&mut self.events, self.witness.expect_events());
         let (built, summary) = read_ahead(stream, for_original, |original| {
             let running = Some((Filtered::new(original, filter, *continues, events), lease));
-            let mut text = Text { running, summary: Summary::default() };
+            let mut text = FilteredText { running, summary: Summary::default() };
             let built = read_ahead(&mut text, for_text, |text| {
                 build(Feed::Stream(&mut Witnessed(text, &mut self.witness)))
             });
@@ -109,22 +125,22 @@ impl<'a> Filtering<'a> {
         if self.witness.has_seen_the_end() {
             self.witness.check_formatting(original)?;
         }
-        let mut ran = match built {
+        let mut engine_output = match built {
             Err(engine::Error::Input(error)) if self.events.has_failed => {
                 return Err(WriteError::TempFile(error).into());
             }
             built => unfiltered(built?),
         };
         if self.events.file.stream_position().map_err(WriteError::TempFile)? > 0 {
-            let contents = &mut ran.contents;
+            let contents = &mut engine_output.contents;
             contents.formatting =
                 Some(Formatting { text_bytes: contents.original.bytes, events: Vec::new() });
             contents.original = original;
         }
-        Ok(ran)
+        Ok(engine_output)
     }
 
-    /// Completes what [`Self::run`] gave, now that the engine has left room for that.
+    /// Moves the events from their spool into `contents`, now that the engine has freed its memory.
     pub fn load_events(&mut self, contents: &mut Contents, budget: &Budget) -> Result<(), WriteError> {
         let held = contents.heap_bytes();
         let file = &mut self.events.file;
@@ -141,19 +157,19 @@ impl<'a> Filtering<'a> {
     }
 }
 
-fn unfiltered(outcome: Outcome) -> Ran {
+fn unfiltered(outcome: Outcome) -> EngineOutput {
     let original = Original { bytes: outcome.original_bytes, checksum: outcome.checksum };
     let contents = Contents::unfiltered(outcome.grammar, original);
-    Ran { contents, rounds: outcome.rounds, peak_workspace_bytes: outcome.peak_workspace_bytes }
+    EngineOutput { contents, rounds: outcome.rounds, peak_workspace_bytes: outcome.peak_workspace_bytes }
 }
 
 /// The filter's text. At its end the filter is dropped, so that the engine's rounds get that memory.
-struct Text<R, W> {
+struct FilteredText<R, W> {
     running: Option<(Filtered<R, W>, Lease)>,
     summary: Summary,
 }
 
-impl<R: Read, W: Write> Read for Text<R, W> {
+impl<R: Read, W: Write> Read for FilteredText<R, W> {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         let Some((filtered, _)) = &mut self.running else { return Ok(0) };
         let len = filtered.read(into)?;
@@ -165,7 +181,8 @@ impl<R: Read, W: Write> Read for Text<R, W> {
     }
 }
 
-/// The events. It notes its own failure, which reaches the engine as one to read the input.
+/// Holds the events. A failed write reaches the engine as an error in reading its input, so `has_failed`
+/// records that the temporary file was to blame.
 struct Spool {
     file: SpooledTempFile,
     has_failed: bool,

@@ -1,24 +1,24 @@
-//! The frames of one block. There is one, of its noise or of its grammar, unless that grammar does not fit.
+//! Taking one block through triage, building and encoding. That gives one frame, or several if it does not fit.
 
 use super::blocks::Bytes;
 use super::build::{build, require_min_room};
-use super::encode::{Made, encode};
+use super::encode::{MadeFrame, encode};
 use super::fallback::Fallback;
 use super::rescue::{Failure, Rescue};
 use super::triage::{Triaged, triage};
 use super::{Error, Job};
 
-/// Those after the first.
-pub struct Frames<'a>(Option<Fallback<'a>>);
+/// The frames of a block that are still to be made. There are none unless the block had to be split.
+pub struct BlockFrames<'a>(Option<Fallback<'a>>);
 
-impl<'a> Frames<'a> {
-    /// Makes the first frame.
-    pub fn begin(job: &Job<'a>, mut bytes: Bytes) -> Result<(Made, Self), Error> {
+impl<'a> BlockFrames<'a> {
+    /// Makes the first frame, and returns it with the means to make the others.
+    pub fn begin(job: &Job<'a>, mut bytes: Bytes) -> Result<(MadeFrame, Self), Error> {
         require_min_room(job, &mut bytes)?;
         if !job.recipe.records_rounds {
             match triage(job, bytes)? {
                 Triaged::Noise(frame) => {
-                    return Ok((Made { frame, figures: None, is_split: false }, Self(None)));
+                    return Ok((MadeFrame { frame, figures: None, is_split: false }, Self(None)));
                 }
                 Triaged::Other(again) => bytes = again,
             }
@@ -33,14 +33,15 @@ impl<'a> Frames<'a> {
             _ if !error.is_about_size() => return Err(error),
             (Bytes::File(file, len), _) => (file, len),
             (_, Some(rescue)) => rescue.into_original()?,
-            // Under a ratio, only the end of a stream shows that there is no room to work in.
+            // Nothing was saved. With a cap like `-m 0.5x`, it is known only at the end of a stream that the
+            // cap is too low for any frame.
             (_, None) => return Err(error),
         };
         let mut fallback = Fallback::new(job, original, len, error)?;
         Ok((fallback.next_frame()?, Self(Some(fallback))))
     }
 
-    pub fn next(&mut self) -> Result<Option<Made>, Error> {
+    pub fn next(&mut self) -> Result<Option<MadeFrame>, Error> {
         self.0.as_mut().filter(|fallback| fallback.has_more()).map(Fallback::next_frame).transpose()
     }
 

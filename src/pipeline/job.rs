@@ -9,31 +9,35 @@ use crate::format::{EarlierFrames, Layout, Place};
 use crate::grammar::SymbolWidth;
 use crate::memory::Shortfall;
 
-/// Up to here a grammar alone loses to gzip or xz, and mixing takes too little time to be noticed.
+/// By default, an input up to this size gets the mixing layout. At such sizes a grammar alone loses to gzip
+/// or xz, and mixing takes too little time to be noticed.
 pub const MAX_SMALL_INPUT_BYTES: u64 = 64 << 10;
 
 /// Each block gets a copy, with its own share of the environment.
 #[derive(Clone)]
 pub struct Job<'a> {
-    /// If it records rounds, each frame comes with its figures, and the engine runs on noise too.
+    /// The options that decide the grammar. If it records rounds, as for `stats`, each frame comes with its
+    /// `Figures`, and the noise test is skipped so that there is always a grammar to describe.
     pub recipe: Recipe,
     pub filter: Option<Filter>,
     pub layout: Layout,
-    /// Whether nobody has asked for that layout, so that a small input may take the mixing one instead.
+    /// Whether `layout` is only the default, so that a small input may get the mixing layout instead.
     pub is_default_layout: bool,
     pub block_bytes: Option<u64>,
     pub delta: Option<Delta>,
-    /// The place of the first frame, which may go on with a run. If it has a next, so has the last frame.
+    /// The link and role of the first frame, which may continue an existing run. If `has_next` is set, the
+    /// last frame gets it too, because the caller will end the run itself, as with an archive's index.
     pub start: Place,
-    /// Whether other bytes come before the input, so that it may begin within a record.
+    /// Whether other bytes come before the input, so that the filter may start in the middle of a FASTA record.
     pub continues: bool,
     /// Whether each frame is decoded before it is written.
     pub verifies: bool,
     pub environment: Environment,
+    /// Called for each compromise, so that the user can be warned.
     pub on_fallback: &'a (dyn Fn(Compromise) + Sync),
 }
 
-/// How frames copy from those before them.
+/// The settings of `--delta`, under which frames copy from those before them.
 #[derive(Clone, Default)]
 pub struct Delta {
     /// The frames that come before the job's first.

@@ -1,12 +1,13 @@
 //! From a source of bytes to frames, within one budget. [`compress`] is the loop.
 //!
 //! ```text
-//! Source --blocks--> Block --triage--> --build--> Built --encode--> Made --output--> Sink
-//!                               |           \__________________/      ^
-//!                               |              Failure --fallback-----+
-//!                               +-- noise ----------------------------+
+//! Source --blocks--> Block --triage--> --build--> Built --encode--> MadeFrame --output--> Sink
+//!                               |           \__________________/        ^
+//!                               |              Failure --fallback-------+
+//!                               +-- noise ------------------------------+
 //! ```
-//! With `--delta`, the loop of the `delta` folder takes its place.
+//! `frames` takes one block through these steps. With `--delta`, the loop in `delta` runs instead, and this
+//! one takes over only if the base outgrows the memory.
 
 mod ahead;
 mod blocks;
@@ -19,7 +20,6 @@ mod export;
 mod fallback;
 mod filtering;
 mod frames;
-mod habits;
 mod job;
 mod noise;
 mod output;
@@ -27,6 +27,7 @@ mod recipe;
 mod repack;
 mod rescue;
 mod resume;
+mod settings;
 mod source;
 mod stored;
 mod triage;
@@ -38,7 +39,7 @@ use blocks::Blocks;
 pub use encode::Figures;
 pub use error::Error;
 pub use export::{built_grammars, stored_grammars};
-use frames::Frames;
+use frames::BlockFrames;
 pub use job::{Compromise, Delta, Job};
 use output::Output;
 pub use output::Sink;
@@ -69,7 +70,7 @@ fn write_blocks(job: &Job, source: &mut dyn Source, output: &mut Output) -> Resu
     let output = Mutex::new(output);
     let work = || {
         while let Some((block, ticket)) = blocks.next()? {
-            let (first, mut rest) = Frames::begin(&block.job, block.bytes)?;
+            let (first, mut rest) = BlockFrames::begin(&block.job, block.bytes)?;
             let whole = rest.is_single().then_some(first.frame.header.original);
             ticket.in_order(|| {
                 let mut next = Some(first);

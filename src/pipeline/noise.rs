@@ -3,20 +3,23 @@
 //! A grammar of random bytes is 7% larger than they are, so only more redundancy than that is worth the
 //! engine's time. Two counts bound the redundancy: one sees skewed or often repeated bytes, and one rare copies.
 
-/// The verdict is taken after each step of this size, so that it does not depend on how reads are cut.
+/// The test is applied after each step of this size, so that its result does not depend on the sizes of reads.
+/// A step has four occurrences of each bigram on average, enough to reject most other input at once.
 pub const STEP_BYTES: usize = 256 << 10;
-/// In less, the counts say too little, and the engine is quick.
+/// A shorter input is never taken for noise: the counts are unreliable there, and the engine is quick anyway.
 pub const MIN_BYTES: u64 = 1 << 20;
-pub const TABLE_BYTES: usize = BIGRAMS * size_of::<u64>() + SAMPLED;
+pub const TABLE_BYTES: usize = BIGRAMS * size_of::<u64>() + SAMPLED_STRINGS;
 
 const BIGRAMS: usize = 1 << 16;
-/// Of the 2^32 strings of four bytes, so many have a counter.
-const SAMPLED: usize = 1 << 20;
-/// What each count may find: a share of the input, and some bytes for headers and chance.
-const MAX_SHARE: f64 = 0.015;
+/// Of the 2^32 strings of four bytes, this many have a counter: one in 4,096, which keeps the table at 1 MiB.
+const SAMPLED_STRINGS: usize = 1 << 20;
+/// The share of the input that either count may find redundant. Both together stay well below the 7% at which
+/// a grammar starts to pay.
+const MAX_REDUNDANT_SHARE: f64 = 0.015;
+/// Allowed on top of that share, for file headers, padding and sampling error.
 const LEEWAY_BYTES: f64 = 8192.0;
 
-/// The verdict on bytes that are all at hand.
+/// Runs the whole test on bytes that are in memory.
 pub fn is_noise(bytes: &[u8]) -> bool {
     let mut test = NoiseTest::new();
     bytes.len() as u64 >= MIN_BYTES && bytes.chunks(STEP_BYTES).all(|step| test.passes(step))
@@ -35,7 +38,7 @@ pub struct NoiseTest {
 impl NoiseTest {
     pub fn new() -> Self {
         let bigrams = vec![0; BIGRAMS];
-        let sampled = vec![0; SAMPLED];
+        let sampled = vec![0; SAMPLED_STRINGS];
         Self { len: 0, last_four: 0, bigrams, sampled, samples: 0, collisions: 0 }
     }
 
@@ -59,7 +62,7 @@ impl NoiseTest {
         }
         self.last_four = last_four;
         self.len += step.len() as u64;
-        self.skewed_bytes().max(self.copied_bytes()) <= MAX_SHARE * self.len as f64 + LEEWAY_BYTES
+        self.skewed_bytes().max(self.copied_bytes()) <= MAX_REDUNDANT_SHARE * self.len as f64 + LEEWAY_BYTES
     }
 
     /// Pearson's chi-squared, beyond what chance gives. No bigram counts for more than its surplus,
@@ -75,8 +78,8 @@ impl NoiseTest {
 
     /// The collisions beyond what chance gives, scaled from the sample to the input.
     fn copied_bytes(&self) -> f64 {
-        let by_chance = (self.samples as f64) * (self.samples as f64) / (2 * SAMPLED) as f64;
-        (self.collisions as f64 - by_chance) * ((1 << u32::BITS) / SAMPLED as u64) as f64
+        let by_chance = (self.samples as f64) * (self.samples as f64) / (2 * SAMPLED_STRINGS) as f64;
+        (self.collisions as f64 - by_chance) * ((1 << u32::BITS) / SAMPLED_STRINGS as u64) as f64
     }
 }
 

@@ -3,18 +3,19 @@
 use std::io::{self, Write};
 
 use super::check::write_verified;
-use super::encode::{Figures, Made};
-use super::habits::Habits;
+use super::encode::{Figures, MadeFrame};
+use super::settings::WriteSettings;
 use super::{Error, Job};
 use crate::environment::{Environment, Event};
 use crate::format::{Header, LENGTH_BITS, Link, Place, WriteError};
 
 /// Takes the bytes of frames, in order.
 pub trait Sink: Write + Send {
-    /// Hears that a frame is whole.
+    /// Called after the last byte of each frame has been written.
     fn finish_frame(&mut self, header: &Header, figures: Option<Figures>) -> io::Result<()>;
 }
 
+/// Links each frame to the one before it, and writes it to the sink.
 pub struct Output<'a> {
     job: &'a Job<'a>,
     /// The length of the source, if it is known.
@@ -46,18 +47,23 @@ impl<'a> Output<'a> {
     }
 
     /// Gives a frame the link and the note that it must have as the next one.
-    pub fn place(&self, made: &mut Made, has_next: bool) {
+    pub fn place(&self, made: &mut MadeFrame, has_next: bool) {
         let start = self.job.start;
         let base = self.text_start.map(|start| made.frame.base_part(start));
         let header = &mut made.frame.header;
         header.place = Place { link: self.next_link(), has_next: has_next || start.has_next, ..start };
-        header.note = Habits::of(self.job).note_for(header, made.is_split, base);
+        header.note = WriteSettings::of(self.job).note_for(header, made.is_split, base);
     }
 
     /// Writes the next frame. `environment` is that of its block.
-    pub fn write(&mut self, mut made: Made, has_next: bool, environment: &Environment) -> Result<(), Error> {
+    pub fn write(
+        &mut self,
+        mut made: MadeFrame,
+        has_next: bool,
+        environment: &Environment,
+    ) -> Result<(), Error> {
         self.place(&mut made, has_next);
-        let Made { frame, figures, .. } = made;
+        let MadeFrame { frame, figures, .. } = made;
         let header = frame.header;
         // A frame with copies cannot be decoded alone, and has been verified with its base.
         if self.job.verifies && header.copy_bytes() == 0 {

@@ -7,7 +7,7 @@ use crate::grammar::SymbolWidth;
 /// No frame has this many rules or occurrences, so any higher limit means the same.
 const UNREACHABLE: u64 = 1 << LENGTH_BITS;
 
-/// None for the default options. The symbol width is in the frame's header.
+/// Empty for the default options. The symbol width is left out, since the frame's header has it.
 pub fn to_numbers(recipe: &Recipe) -> Vec<u64> {
     let all_of = |recipe: &Recipe| {
         let mut numbers = vec![

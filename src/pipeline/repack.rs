@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::sync::Arc;
 
 use super::Compromise;
-use super::habits::Habits;
+use super::settings::WriteSettings;
 use super::stored::full_contents;
 use crate::format::{self, BasePart, EncodedFrame, Error, Frame, Header, Layout, Link, Place, Reader};
 
@@ -21,10 +21,14 @@ pub fn repack(
     for frame in reader.file.frames() {
         let frame = frame?;
         let note = frame.header.note;
-        let habits = Habits { layout, block_bytes: note.and_then(|note| note.block_bytes), is_delta: false };
+        let settings =
+            WriteSettings { layout, block_bytes: note.and_then(|note| note.block_bytes), is_delta: false };
         let placed = |header: Header, base: Option<BasePart>| {
             let header = Header { place: Place { link, ..frame.header.place }, ..header };
-            Header { note: habits.note_for(&header, note.is_some_and(|note| note.is_split), base), ..header }
+            Header {
+                note: settings.note_for(&header, note.is_some_and(|note| note.is_split), base),
+                ..header
+            }
         };
         let base = frame.header.base_part();
         let header = match convert(reader, &frame, layout)? {

@@ -39,7 +39,8 @@ impl From<Failure> for Error {
     }
 }
 
-/// Nothing is written here unless the frame fails, or is about to risk that.
+/// Temporary files from which a stream's bytes can be restored. The text is written only when the frame has
+/// failed, or just before an encoder that may fail drops the grammar.
 pub struct Rescue {
     /// What the engine was given.
     pub text: SpooledTempFile,
@@ -64,7 +65,7 @@ impl Rescue {
         self.text.is_rolled()
     }
 
-    /// Does nothing if the text is here already.
+    /// Saves the grammar's expansion, unless the text has been saved already.
     pub fn take_text_of(&mut self, grammar: &Grammar) -> Result<(), WriteError> {
         if self.has_text() {
             return Ok(());

@@ -1,26 +1,29 @@
-//! Going on with a file: its first frames stay, and the bytes of the others go through the engine again.
+//! Continuing an existing file: its first frames are kept, and the original of the others is compressed again.
 
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use super::delta::frames_as_base;
-use super::habits::Habits;
+use super::settings::WriteSettings;
 use super::{Delta, Job};
 use crate::format::{self, EarlierFrames, Error, Frame, Layout, Place, Reader};
 use crate::grammar::SymbolWidth;
 use crate::memory::{Lease, policy};
 
-/// The end of a tar fits in this, and is quicker to copy than to decode anew.
+/// Up to this much of the old original is copied at once, rather than streamed from a second reader that would
+/// decode its frame again. It is enough for the padding at the end of a tar.
 const SMALL_REST_BYTES: u64 = 64 << 10;
 
-/// Where a file is taken up again, and how it was written.
+/// The point from which a file is rewritten, and the options that it was written with.
 pub struct Resumption {
     kept: Kept,
-    /// The place of the first new frame, and where that starts in the original.
+    /// The place of the first new frame in its run.
     start: Place,
+    /// Where that frame starts in the original.
     pub offset: u64,
-    habits: Habits,
+    settings: WriteSettings,
 }
 
+/// The frames of the old file that are copied without being compressed again.
 enum Kept {
     /// All that lies before this frame, which is made anew.
     Before(Frame),
@@ -29,27 +32,28 @@ enum Kept {
 }
 
 impl Resumption {
-    /// Of an original that stays as it is up to `unchanged_bytes`. Also gives the bytes that go through the engine again.
+    /// Plans to continue a file whose original stays the same up to `unchanged_bytes`. Also returns the old
+    /// original from [`Self::offset`] on, which has to be compressed again.
     pub fn at(
         reader: &mut Reader,
         unchanged_bytes: u64,
         wants_delta: bool,
     ) -> Result<(Self, Earlier), Error> {
-        let habits = Habits::of_file(reader)?;
+        let settings = WriteSettings::of_file(reader)?;
         let changed = first_changed_frame(reader, unchanged_bytes)?;
-        if !habits.is_delta && !wants_delta {
+        if !settings.is_delta && !wants_delta {
             let start = Place { has_next: false, ..changed.header.place };
             let offset = changed.range().start;
             let earlier = Earlier::of(reader, offset)?;
             reader.close_frame();
-            return Ok((Self { kept: Kept::Before(changed), start, offset, habits }, earlier));
+            return Ok((Self { kept: Kept::Before(changed), start, offset, settings }, earlier));
         }
-        let frames = frames_as_base(reader, unchanged_bytes, habits)?;
+        let frames = frames_as_base(reader, unchanged_bytes, settings)?;
         let link = frames.last().map(|last| last.header.next_link()).unwrap_or_default();
         let start = Place { link, has_next: false, role: changed.header.place.role };
         let earlier = Earlier::of(reader, link.offset)?;
         let kept = Kept::AsBase(EarlierFrames::new(reader, frames));
-        Ok((Self { kept, start, offset: link.offset, habits }, earlier))
+        Ok((Self { kept, start, offset: link.offset, settings }, earlier))
     }
 
     /// Whether the new frames copy from the earlier ones.
@@ -75,7 +79,7 @@ impl Resumption {
         }
     }
 
-    /// Lets a job go on as the file was written, where it asks for nothing else.
+    /// Gives a job its starting place, and the file's own settings wherever the user has chosen none.
     pub fn continued<'a>(&self, mut job: Job<'a>) -> Job<'a> {
         match &self.kept {
             Kept::Before(changed) if job.recipe.symbol_width == SymbolWidth::One => {
@@ -89,12 +93,12 @@ impl Resumption {
                 job.delta = Some(Delta { earlier: earlier.clone(), ..job.delta.unwrap_or_default() });
             }
         }
-        let layout = self.habits.layout;
+        let layout = self.settings.layout;
         if layout == Layout::Seekable || (layout == Layout::Mixing && job.is_default_layout) {
             job.layout = layout;
             job.is_default_layout = false;
         }
-        let block_bytes = job.block_bytes.or(self.habits.block_bytes);
+        let block_bytes = job.block_bytes.or(self.settings.block_bytes);
         Job { start: self.start, continues: self.start.link.offset > 0, block_bytes, ..job }
     }
 }
@@ -120,7 +124,7 @@ fn first_changed_frame(reader: &Reader, unchanged_bytes: u64) -> Result<Frame, E
     Ok(changed)
 }
 
-/// The rest of an original, in order.
+/// A stream of the old file's original, from some offset to its end.
 pub struct Earlier {
     /// Dropped at the end, which gives the decoder's room to the engine.
     bytes: Option<(Box<dyn Read + Send>, Lease)>,
@@ -140,7 +144,7 @@ impl Earlier {
             own.seek(SeekFrom::Start(position)).map_err(Error::of_stream)?;
             Box::new(own)
         } else {
-            // Decoding and the engine take turns with the memory.
+            // Decode all of it now, so that the decoder's memory is free again before the engine starts.
             let mut copy =
                 tempfile::spooled_tempfile_in(SMALL_REST_BYTES as usize, &reader.environment.temp_dir);
             if position < len {
@@ -160,12 +164,13 @@ impl Earlier {
         self.position
     }
 
-    /// Reads what it passes, since only a frame that is read whole is compared with its checksum.
+    /// Skips by reading, since a frame is compared with its checksum only if it is read whole.
     pub fn skip_to(&mut self, position: u64) -> io::Result<()> {
         let len = position.saturating_sub(self.position);
         io::copy(&mut self.take(len), &mut io::sink()).map(drop)
     }
 
+    /// Reads to the end, so that the last frame is checked too.
     pub fn finish(mut self) -> io::Result<()> {
         self.skip_to(u64::MAX)
     }

@@ -13,12 +13,14 @@ pub trait Source: Read + Send {
         None
     }
 
-    /// A file that can give all the bytes again and again, and their number. They then count as read.
+    /// If the source is a file that can be read more than once: that file and its length. The source then
+    /// counts as consumed.
     fn take_file(&mut self) -> io::Result<Option<(File, u64)>> {
         Ok(None)
     }
 
-    /// Whether that file still has the bytes that it had at first. `read` is all that it gave, if that is known.
+    /// Whether the file from [`Self::take_file`] is unchanged. `read` is the length and checksum of all that
+    /// was read from it, if they are known.
     fn is_unchanged(&self, _read: Option<Original>) -> bool {
         true
     }
@@ -28,13 +30,13 @@ pub trait Source: Read + Send {
         None
     }
 
-    /// Whether a read would return at once, after waiting for that no longer than `patience`.
+    /// Waits up to `patience` for input, and returns whether a read would now return without blocking.
     fn is_ready(&self, _patience: Duration) -> io::Result<bool> {
         Ok(true)
     }
 }
 
-/// A source that can do no more than give its bytes once.
+/// Makes any reader a source, which has no known length and can be read only once.
 pub struct Stream<R>(pub R);
 
 impl<R: Read> Read for Stream<R> {

@@ -18,7 +18,7 @@ pub fn full_contents(reader: &mut Reader, frame: &Frame) -> Result<Option<Conten
         let budget = reader.environment.memory.for_original(contents.original.bytes);
         let environment = reader.environment.silent().within(&budget);
         contents.grammar = {
-            // Without a window for copies, which would only take room from the engine.
+            // The budget leaves the expander its smallest window, since the engine needs the memory more.
             let expander = contents.expander(&budget.part(contents.expanding_bytes()), 0)?.0;
             let _lease = budget.lease(contents.expanding_bytes())?;
             build_again(

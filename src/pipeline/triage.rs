@@ -42,10 +42,10 @@ pub fn triage<'a>(job: &Job, bytes: Bytes<'a>) -> Result<Triaged<'a>, Error> {
     let len = spool.stream_position().and_then(|len| spool.rewind().map(|()| len));
     let len = len.map_err(WriteError::TempFile)? as usize;
     let lease = budget.lease(if spool.is_rolled() { 0 } else { len })?;
-    Ok(Triaged::Other(Bytes::Stream(Box::new(Start(Some((spool, lease))).chain(stream)))))
+    Ok(Triaged::Other(Bytes::Stream(Box::new(SpooledStart(Some((spool, lease))).chain(stream)))))
 }
 
-/// Copies `input` for as long as it looks random. Describes it if all of it does.
+/// Copies `input` for as long as it looks random. Returns its length and checksum if all of it does.
 fn read_noise(
     input: &mut dyn Read,
     copy: &mut dyn Write,
@@ -66,10 +66,10 @@ fn read_noise(
     Ok((noise::MIN_BYTES..1 << format::LENGTH_BITS).contains(&original.bytes).then_some(original))
 }
 
-/// The start of a stream, read again. Its memory is given back at its end.
-struct Start(Option<(SpooledTempFile, Lease)>);
+/// Replays the bytes that the noise test took from a stream, and frees their memory once they are read.
+struct SpooledStart(Option<(SpooledTempFile, Lease)>);
 
-impl Read for Start {
+impl Read for SpooledStart {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         let len = self.0.as_mut().map_or(Ok(0), |(spool, _)| spool.read(into))?;
         self.0.take_if(|_| len == 0 && !into.is_empty());

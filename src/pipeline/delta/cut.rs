@@ -9,16 +9,18 @@ use crate::memory::{Budget, Shortfall};
 use crate::pipeline::check::{EventQueue, Witness, Witnessed};
 use crate::pipeline::{Error, Job, Source};
 
-/// Without `--block-size`. Two texts are in memory at once, and a human chromosome is a few such blocks.
-const BLOCK_BYTES: u64 = 64 << 20;
+/// The block size without `--block-size`. Two texts are in memory at once, which limits it, and a human
+/// chromosome still takes only a few blocks.
+const DEFAULT_BLOCK_BYTES: u64 = 64 << 20;
 /// A member of this size gets a frame of its own. Smaller ones do better in one grammar, which shares short strings too.
 const LARGE_MEMBER_BYTES: u64 = if cfg!(test) { 2 << 10 } else { 1 << 20 };
 /// Less than this, such as the header of a folder, stays in the frame of a large member that follows.
 const MIN_FRAME_BYTES: u64 = LARGE_MEMBER_BYTES / 16;
-/// A text may take one part in this many of the room. Its new bytes, the engine and the base need the rest.
-const PARTS_OF_ROOM: usize = 5;
+/// A text may take at most a fifth of the free memory. The next text, the new bytes, the engine and the base
+/// need the rest.
+const ROOM_PER_TEXT_BYTE: usize = 5;
 
-/// What one frame holds, before any of it is copied.
+/// The filtered input of one frame, before copies are looked for.
 pub struct Text {
     pub bytes: Arc<Vec<u8>>,
     /// What the filter took out.
@@ -27,7 +29,7 @@ pub struct Text {
     pub witness: Witness,
     /// Whether the source is known to end with it.
     pub is_last: bool,
-    /// Why it is shorter than it should be.
+    /// Set if the text was cut short for lack of memory. It then gets no delta frame, and goes to the fallback.
     pub shortfall: Option<Shortfall>,
 }
 
@@ -43,13 +45,14 @@ impl Text {
 
 /// Yields the texts of a source. An empty source has one.
 pub struct Cutter<'a> {
-    input: Input<'a>,
+    input: FrameInput<'a>,
     filter: Option<Filter>,
-    /// Absent while the filter has it.
+    /// The case and strands of the sequences so far. `None` while the filter has it.
     precedent: Option<Precedent>,
     block_bytes: u64,
-    /// The longest original that there is room for, and the lease on that.
+    /// The longest original that there is memory for.
     max_bytes: u64,
+    /// What to report if a text reaches that length.
     shortfall: Shortfall,
     continues: bool,
     is_done: bool,
@@ -58,12 +61,12 @@ pub struct Cutter<'a> {
 
 impl<'a> Cutter<'a> {
     pub fn new(job: &Job, source: &'a mut dyn Source, precedent: Precedent, budget: &Budget) -> Self {
-        let block_bytes = job.block_bytes.unwrap_or(BLOCK_BYTES);
+        let block_bytes = job.block_bytes.unwrap_or(DEFAULT_BLOCK_BYTES);
         let memory = &job.environment.memory;
         let room = if source.len().is_some() { budget.free() } else { memory.for_unknown_size().free() };
         let longest = source.len().unwrap_or(u64::MAX).min(block_bytes) as usize;
         Self {
-            input: Input {
+            input: FrameInput {
                 source,
                 held: Cursor::default(),
                 taken: 0,
@@ -74,8 +77,8 @@ impl<'a> Cutter<'a> {
             filter: job.filter,
             precedent: Some(precedent),
             block_bytes,
-            max_bytes: (room.saturating_sub(FILTER_BYTES + RESTORER_BYTES) / PARTS_OF_ROOM) as u64,
-            shortfall: budget.shortfall(longest.saturating_mul(2 * PARTS_OF_ROOM)),
+            max_bytes: (room.saturating_sub(FILTER_BYTES + RESTORER_BYTES) / ROOM_PER_TEXT_BYTE) as u64,
+            shortfall: budget.shortfall(longest.saturating_mul(2 * ROOM_PER_TEXT_BYTE)),
             continues: job.continues,
             is_done: false,
             texts: 0,
@@ -135,7 +138,7 @@ impl Iterator for Cutter<'_> {
         let text = self.cut();
         self.is_done = text.as_ref().map_or(true, |text| text.is_last || text.shortfall.is_some());
         self.texts += 1;
-        // A source that ends with a full block shows that only now.
+        // If the source ends exactly at the end of a block, the next cut finds nothing, and needs no frame.
         let is_surplus = self.texts > 1 && text.as_ref().is_ok_and(|text| text.original.bytes == 0);
         (!is_surplus).then_some(text)
     }
@@ -146,19 +149,20 @@ fn read_all(input: &mut dyn Read, sink: &mut dyn Write) -> io::Result<u64> {
     io::copy(&mut io::BufReader::with_capacity(128 << 10, input), sink)
 }
 
-/// A source that seems to end where a frame should.
-struct Input<'a> {
+/// Wraps the source, and reports the end of input wherever a frame should end.
+struct FrameInput<'a> {
     source: &'a mut dyn Source,
     /// The first bytes of a member that begins the next frame.
     held: Cursor<Vec<u8>>,
-    /// The bytes that this frame has, and that it may still get.
+    /// The bytes that this frame has so far.
     taken: u64,
+    /// The bytes that it may still get.
     left: u64,
     is_in_large_member: bool,
     has_ended: bool,
 }
 
-impl Read for Input<'_> {
+impl Read for FrameInput<'_> {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         let len = self.left.min(into.len() as u64) as usize;
         let into = &mut into[..len];

@@ -5,15 +5,17 @@ use std::io::Read;
 use crate::format::{
     self, BasePart, Error, Frame, Header, LENGTH_BITS, Link, MAX_HIDDEN_BYTES, Place, Reader,
 };
-use crate::pipeline::habits::Habits;
+use crate::pipeline::settings::WriteSettings;
 
-/// The frames that stay of an original that is unchanged up to `unchanged_bytes`, as the start of one run.
+/// The frames that hold the first `unchanged_bytes` of the original, with headers that make them one run and
+/// part of a base.
 ///
-/// A tar's last frame ends with zeros that must not come between its members. It stays too, and hides them.
+/// A tar ends with zeros, which must not come before the members that are added. The frame that holds them is
+/// kept all the same, and its note marks them as hidden, so that it need not be compressed again.
 pub fn frames_as_base(
     reader: &mut Reader,
     unchanged_bytes: u64,
-    habits: Habits,
+    settings: WriteSettings,
 ) -> Result<Vec<Frame>, Error> {
     let mut kept: Vec<Frame> = Vec::new();
     for frame in reader.frames() {
@@ -35,7 +37,7 @@ pub fn frames_as_base(
         let link = previous.map_or_else(Link::default, |previous| previous.next_link());
         let mut header =
             Header { place: Place { link, has_next: true, ..frame.header.place }, ..frame.header };
-        header.note = habits.note_for(&header, false, Some(part));
+        header.note = settings.note_for(&header, false, Some(part));
         kept.push(frame.with_header(header));
     }
     Ok(kept)
@@ -55,7 +57,8 @@ fn can_hide(reader: &mut Reader, frame: &Frame, bytes: u64) -> Result<bool, Erro
     Ok(true)
 }
 
-/// The part of a frame that has no copies. It begins a new base if the one before is full.
+/// The place in the base for a frame that was not part of one. It begins a new base if the last one would pass
+/// the format's limit.
 fn part_after(previous: Option<Header>, text_bytes: u64) -> BasePart {
     let end = previous.map_or(0, |previous| previous.next_text_start());
     let text_start = if (end + text_bytes) >> LENGTH_BITS == 0 { end } else { 0 };

@@ -5,7 +5,8 @@
 //!                            ^                                           |
 //!                            +-------- Anchors <---- Joined <--- load ---+
 //! ```
-//! The base is made of the frames as they were encoded, and so is the very one that a reader will have.
+//! Each frame joins the base by being decoded from its encoded bytes, so the writer's base is exactly the one
+//! that a reader will build.
 
 mod cut;
 mod frame;
@@ -70,8 +71,9 @@ pub fn compress<'a>(
     }
 }
 
-/// Gives `write` each text, while another thread may cut the next. `write` takes a text once it is in a frame.
-/// After its failure, `unwritten` has those that were cut and not taken.
+/// Calls `write` on each text, while another thread may cut the next. `write` empties the `Option` as soon as
+/// the text is in the output. If it fails, `unwritten` gets the texts that were read from the source and not
+/// written, so that the fallback can compress them.
 fn for_each_text(
     cutter: &mut Cutter,
     in_parallel: bool,
@@ -102,20 +104,23 @@ fn for_each_text(
     written
 }
 
+/// Makes the frame of each text, and keeps the base and its index up to date.
 struct Writer<'a> {
     job: &'a Job<'a>,
-    /// The size of the original: as far as it has been cut, or all of it if that is known.
+    /// What a cap like `-m 0.5x` refers to: the size of the whole original if it is known, or else the size so far.
     original_bytes: u64,
     is_size_known: bool,
     joined: Joined,
     anchors: Anchors,
+    /// The CRC of each symbol of the base, with which a frame's text is checked without expanding it.
     crcs: SymbolCrcs,
     /// For the anchors and the CRCs.
     lease: Option<Lease>,
 }
 
 impl<'a> Writer<'a> {
-    /// Also gives what the filter should know of the earlier frames.
+    /// Also returns the case and strands of the earlier frames' sequences. The filter must give new sequences the
+    /// same ones, or no copies would be found.
     fn new(job: &'a Job, delta: &Delta, source_end: Option<u64>) -> Result<(Self, Precedent), Error> {
         let joined = delta.earlier.join().map_err(Error::of_earlier)?;
         let mut writer = Self {
@@ -137,6 +142,8 @@ impl<'a> Writer<'a> {
         self.job.environment.memory.for_original(self.original_bytes)
     }
 
+    /// Writes the frame of the text in `slot`, and then empties `slot`. It can still fail after that, if the
+    /// frame does not fit the base.
     fn write(&mut self, slot: &mut Option<Text>, output: &mut Output) -> Result<(), Error> {
         let Some(text) = slot else { return Ok(()) };
         if !self.is_size_known {
@@ -153,7 +160,8 @@ impl<'a> Writer<'a> {
         let has_next = !text.is_last;
         output.place(&mut made, has_next);
         let header = made.frame.header;
-        // A frame with copies is checked as part of the base. Any other has been checked already.
+        // A frame with copies can only be checked as part of the base, so it is joined before it is written. Any
+        // other has been checked already, and is joined afterwards, if a later frame may copy from it.
         let has_copies = header.copy_bytes() > 0;
         let bytes = if has_copies || has_next { Some(bytes_of(&made.frame, &budget)?) } else { None };
         let unjoined = match bytes {
@@ -184,7 +192,7 @@ impl<'a> Writer<'a> {
         Ok(delta::find_copies(text, joined.last_text_start(), anchors, min, base, job.environment.threads))
     }
 
-    /// Makes anchors of what has been joined since the last time.
+    /// Indexes the text that has joined the base since the last call.
     fn index(&mut self) -> Result<(), Error> {
         let first_uses =
             self.joined.first_uses.as_mut().map(|uses| std::mem::take(&mut uses.ranges)).unwrap_or_default();
@@ -209,7 +217,7 @@ impl<'a> Writer<'a> {
         })
     }
 
-    /// Checks that the frame which was joined last gives this text, and with `--verify` its original.
+    /// Checks the CRC of the text that was joined last. With `--verify`, also restores its original and checks that.
     fn check_last(&mut self, text: &Text) -> Result<(), Error> {
         if self.crcs.of_last(self.joined.grammar()) != Some(text.witness.text_crc()) {
             return Err(Mismatch::Copies.into());

@@ -1,45 +1,46 @@
-//! How a file was asked to be written, so that `add` can go on in the same way.
+//! The options that a file was written with, so that `add` can continue with the same ones.
 //!
-//! Mostly its frames show that. Where they would mislead, they get a note, which takes format version 4.
+//! They can usually be inferred from the frames' layouts and lengths. A frame that would mislead gets a note
+//! in its header, which needs format version 4.
 
 use super::Job;
 use super::job::MAX_SMALL_INPUT_BYTES;
 use crate::format::{BasePart, Error, Frame, Header, LENGTH_BITS, Layout, Note, Reader, Role};
 
 #[derive(Clone, Copy)]
-pub struct Habits {
+pub struct WriteSettings {
     pub layout: Layout,
     pub block_bytes: Option<u64>,
     pub is_delta: bool,
 }
 
-impl Habits {
+impl WriteSettings {
     pub fn of(job: &Job) -> Self {
         Self { layout: job.layout, block_bytes: job.block_bytes, is_delta: job.delta.is_some() }
     }
 
     pub fn of_file(reader: &Reader) -> Result<Self, Error> {
-        let mut habits = Self { layout: Layout::Compact, block_bytes: None, is_delta: false };
+        let mut settings = Self { layout: Layout::Compact, block_bytes: None, is_delta: false };
         let mut lengths = FrameLengths::default();
         let mut has_noted_blocks = false;
         for frame in reader.frames() {
             let frame = frame?;
             lengths.push(&frame);
             let Some(note) = frame.header.note else {
-                // No other layout takes the place of the seekable one.
-                if habits.layout != Layout::Seekable {
-                    habits.layout = layout_shown_by(&frame.header).unwrap_or(habits.layout);
+                // One seekable frame settles it, whatever layout the later frames have.
+                if settings.layout != Layout::Seekable {
+                    settings.layout = layout_shown_by(&frame.header).unwrap_or(settings.layout);
                 }
                 continue;
             };
-            habits.layout = note.asked_layout;
-            habits.is_delta |= note.base.is_some();
+            settings.layout = note.asked_layout;
+            settings.is_delta |= note.base.is_some();
             if note.is_split || note.base.is_some() {
-                habits.block_bytes = note.block_bytes;
+                settings.block_bytes = note.block_bytes;
                 has_noted_blocks = true;
             }
         }
-        Ok(if has_noted_blocks { habits } else { Self { block_bytes: lengths.block_bytes(), ..habits } })
+        Ok(if has_noted_blocks { settings } else { Self { block_bytes: lengths.block_bytes(), ..settings } })
     }
 
     /// The note that a frame needs, if any. Its header must have its place.
@@ -54,7 +55,8 @@ impl Habits {
     fn is_layout_hidden_by(self, header: &Header) -> bool {
         let is_worth_a_note = match self.layout {
             Layout::Seekable => true,
-            // Who asks for the smallest file would mind the note's bytes, unless it is an archive and meant to grow.
+            // `--best` asks for the smallest file, so the note is left out, except in an archive, which is
+            // likely to be added to.
             Layout::Mixing => header.place.role == Role::Archive,
             Layout::Stored | Layout::Compact => false,
         };
@@ -63,7 +65,8 @@ impl Habits {
     }
 }
 
-/// The layout of a frame, if it only comes about when it is asked for.
+/// The layout that must have been asked for, if the frame proves that. Stored and compact frames prove
+/// nothing, since any layout may fall back to them, and a small input is mixed by default.
 fn layout_shown_by(header: &Header) -> Option<Layout> {
     let is_small_input = header.original.bytes <= MAX_SMALL_INPUT_BYTES && header.place.link.offset == 0;
     match header.layout {
@@ -96,8 +99,11 @@ impl FrameLengths {
         self.last = len;
     }
 
-    /// Format version 3 has no notes, so its frames may also be the parts of an input that did not fit the memory.
-    /// The last two of those share their bytes evenly, in whole symbols of four bytes. People ask for round sizes.
+    /// The block size, if the lengths must have come from `--block-size`.
+    ///
+    /// Format version 3 has no notes, so equal frames may also be the parts of an input that did not fit the
+    /// memory. Such parts are multiples of four bytes, the last two are about equal, and they are seldom the round
+    /// numbers that people ask for.
     fn block_bytes(&self) -> Option<u64> {
         let is_round = self.first.is_multiple_of(1000) || self.first.is_multiple_of(1024);
         let is_uneven = self.last + 8 < self.first;
