@@ -8,7 +8,8 @@ use super::{OpenBase, WINDOW_BYTES};
 use crate::grammar::Expander;
 use crate::parallel;
 
-/// A random word for each byte value. They decide which copies are found, so they never change.
+/// The gear hash's random word for each byte value. Changing them would change which copies are found, and so
+/// the output.
 static GEAR: [u64; 256] = {
     let mut words = [0; 256];
     let mut byte = 0;
@@ -19,8 +20,10 @@ static GEAR: [u64; 256] = {
     words
 };
 
-/// So many bytes of the base make a task for a thread, and so many tasks a pass, whose anchors wait in memory.
+/// The bytes of the base that a thread indexes at a time: enough to outweigh making its expander.
 const TASK_BYTES: u64 = 256 << 10;
+/// The anchors of a pass wait in memory until all its tasks are done. This keeps them to 8 MiB of text, and
+/// still gives many threads a task.
 const TASKS_PER_PASS: usize = 32;
 
 const fn mix(word: u64) -> u64 {
@@ -28,19 +31,20 @@ const fn mix(word: u64) -> u64 {
     product ^ product >> 29
 }
 
-/// Which strings are anchors. Tests make them short, and their keys alike.
+/// Which strings are anchors. Tests choose short strings and few key bits, to provoke collisions.
 #[derive(Clone, Copy, Debug)]
 pub struct Sampling {
     /// The length of each string: a power of two, from 2 to 64.
     pub window: usize,
-    /// One string in 2 to this power is taken, from 1 on.
+    /// One string in `2^rarity_bits` is sampled. It is at least 1.
     pub rarity_bits: u32,
     /// The bits of a key that count.
     pub key_mask: u32,
 }
 
 impl Default for Sampling {
-    /// Chance never repeats 32 bases, and strains of one species seldom differ within so few.
+    /// A string of 32 bases hardly ever recurs by chance, yet is short enough to lie between the differences of
+    /// two strains. Sampling one in 32 gives about one anchor for each string's length of text.
     fn default() -> Self {
         Self { window: 32, rarity_bits: 5, key_mask: u32::MAX }
     }
@@ -67,7 +71,7 @@ impl Sampling {
     }
 }
 
-/// Nine bytes, where whole words would make it sixteen.
+/// Byte arrays keep it to nine bytes. A `u32` and a `u64` would be padded to sixteen.
 #[derive(Clone, Copy)]
 struct Anchor {
     key: [u8; 4],
@@ -110,6 +114,7 @@ impl Anchors {
     /// The most memory that they take while these ranges are added. A table that grows is held twice for a moment.
     pub fn heap_bytes_with(&self, first_uses: &[Range<u64>]) -> usize {
         let count = self.table.len() + self.expected_in(first_uses);
+        // hashbrown fills at most 7/8 of a power of two of slots, and has a control byte for each.
         let grown = if count > self.table.capacity() { (count / 7 * 8).next_power_of_two() } else { 0 };
         let waiting = (TASKS_PER_PASS * TASK_BYTES as usize) >> self.sampling.rarity_bits;
         self.table.allocation_size() + (grown + waiting.min(count)) * (size_of::<Anchor>() + 1)
@@ -120,9 +125,9 @@ impl Anchors {
         first_uses.iter().map(with_margins).sum::<usize>() >> self.sampling.rarity_bits
     }
 
-    /// Takes in the strings that overlap these ranges of the base.
+    /// Indexes the sampled strings that overlap these ranges of the base.
     ///
-    /// The latest place of a string counts, since tomorrow's text is most like today's.
+    /// A later occurrence replaces an earlier one, since a new version of a text most resembles the latest.
     pub fn add(&mut self, first_uses: &[Range<u64>], base: OpenBase, threads: usize) {
         self.table.reserve(self.expected_in(first_uses), Anchor::hash);
         let sampling = self.sampling;

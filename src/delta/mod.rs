@@ -5,6 +5,9 @@
 //!   |                            +--> parse --> copies
 //!   +-----------> Source --------+
 //! ```
+//! The *first uses* are the ranges of the base that repeat nothing earlier, so only they are indexed. An
+//! *anchor* is a sampled string of them, with its position.
+//!
 //! An anchor only says where to look. Each copy is compared byte by byte, so a poor anchor costs size and nothing else.
 
 mod anchors;
@@ -18,10 +21,11 @@ pub use parse::{MinLengths, find_copies};
 
 use crate::grammar::Expander;
 
-/// Gives each thread its own way into the base's text, with a window of at most so many bytes.
+/// Makes an expander of the base for one thread, given the most memory that its window may take.
 pub type OpenBase<'a, 'g> = &'a (dyn Fn(usize) -> Expander<'g> + Sync);
 
-/// The window of such an expander. Reads are short, so a larger one would seldom be used.
+/// The window of such an expander: a ring of 256 KiB, and an eighth more for its table of rules. Reads are
+/// short, so a larger one would seldom be used.
 const WINDOW_BYTES: usize = 9 << 15;
 
 /// What each thread takes while it indexes or parses.

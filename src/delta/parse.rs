@@ -1,7 +1,7 @@
 //! Cutting a text into copies from the base, and new bytes.
 //!
-//! After each difference, there are three places to go on, from the cheapest to code to the dearest:
-//! within a few bytes of the last copy's end, within a few thousand, and wherever an anchor leads.
+//! After each mismatch, the next copy is looked for in three places, from the cheapest to code to the most
+//! costly: within a few bytes of the last copy's end, within a few thousand, and wherever an anchor leads.
 
 use memchr::memmem;
 
@@ -15,20 +15,23 @@ use crate::parallel;
 const PART_BYTES: usize = if cfg!(test) { 700 } else { 1 << 20 };
 /// A copy resumes after at most this many bytes of the text and of the base. Most indels in genomes are shorter.
 const MAX_EDIT_BYTES: usize = 24;
-/// So many equal bytes are evidence that a copy resumes there. They are compared at once.
+/// A copy may resume where this many bytes are equal. Twelve bases match by chance once in 4^12 tries, and an
+/// edit has only 625 candidates.
 const PROBE_BYTES: usize = 12;
 /// Among gigabases, a shorter match may be chance, and saves less than its source takes to code.
 const MIN_DISTANT_BYTES: usize = 32;
-/// After a longer edit, such as a changed row of a table, the base is searched this far beyond the last copy,
-/// for this many bytes of the text, and at this many places for each.
+/// After a longer edit, such as a changed row of a table, this many bytes of the text are searched for in as
+/// many bytes of the base after the last copy. Each search scans them all, so the range is kept short.
 const NEARBY_BYTES: usize = 2 << 10;
+/// The most occurrences of one string that are tried there, which bounds the time on periodic text.
 const MAX_NEARBY_TRIES: usize = 4;
 
 /// The shortest copies that pay. A shorter one costs more than the engine would spend on its bytes.
 #[derive(Clone, Copy, Debug)]
 pub struct MinLengths {
-    /// For a copy that resumes the last one, and for any other.
+    /// For a copy that resumes the last one after a short edit.
     pub resumed: usize,
+    /// For any other copy, whose source takes more bits to code.
     pub distant: usize,
 }
 
@@ -38,7 +41,8 @@ impl MinLengths {
         /// DNA costs two bits a base, and there a copy pays as soon as it cannot be chance. In text, what repeats is
         /// cheaper than the average byte, so the lengths grow faster than the cost falls.
         const COST_OF_DNA: f64 = 2.0;
-        /// The best for a document's revisions, which cost next to nothing.
+        /// The limit for very cheap data. It is the best value for a document's revisions, whose bytes cost
+        /// the engine next to nothing.
         const MAX_SCALE: f64 = 12.0;
         let ratio = COST_OF_DNA / bits_per_byte.max(f64::EPSILON);
         let scale = (ratio * ratio).clamp(1.0, MAX_SCALE);
@@ -127,7 +131,8 @@ impl Parser<'_, '_> {
         None
     }
 
-    /// A copy from an earlier text that has the same edit, if it also passes the difference that ends `resumed`.
+    /// Looks for a better copy than `resumed`: one from an earlier text that already has this edit, and that
+    /// reaches well beyond the end of `resumed`.
     fn longer_copy(&mut self, last: TextCopy, resumed: TextCopy) -> Option<TextCopy> {
         let from = last.end() as usize;
         let window = self.anchors.sampling.window;
@@ -181,7 +186,8 @@ impl Parser<'_, '_> {
         None
     }
 
-    /// The longest copy in which `position` of the text is `source` of the base, and that starts at `from` or later.
+    /// Extends a match in both directions from `position` in the text and `source` in the base. It starts no
+    /// earlier than `from`.
     fn grow(&mut self, from: usize, position: usize, source: u64) -> TextCopy {
         let before = self.source.match_backward(&self.text[from..position], source);
         let after = self.source.match_forward(&self.text[position..], source);

@@ -4,11 +4,12 @@ use std::ops::Range;
 
 use crate::grammar::Expander;
 
-/// A comparison first expands this many bytes, and then twice as many each time, up to the second number.
-/// Finding a place in the grammar costs as much as expanding the first, and the second stays in the cache.
+/// A comparison first expands this many bytes, which costs about as much as finding their place in the grammar.
 const FIRST_STEP_BYTES: u64 = 128;
+/// While the texts agree, the step doubles up to this size, which still stays in the cache.
 const MAX_STEP_BYTES: u64 = 16 << 10;
 
+/// Random access to the base, as the source of copies.
 pub struct Source<'g> {
     base: Expander<'g>,
     /// The part of the base that was expanded last, and where that starts.
