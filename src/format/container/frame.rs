@@ -34,7 +34,8 @@ impl Frame {
         }
     }
 
-    /// The frame at `offset` of a file, or after the zeros there, with which tar and tapes pad a file.
+    /// The frame at `offset` of a file. Zeros there are skipped, since tar and tape drives pad files with them.
+    /// Its `original_start` is 0, because the frames before it are not known.
     pub(in crate::format) fn at(
         mut offset: u64,
         storage: &(dyn Storage + 'static),
@@ -66,7 +67,8 @@ impl Frame {
         }
     }
 
-    /// The same frame with another link or note. It must not be asked where it starts.
+    /// The same body under a header with another link or note. [`Self::start`] is then wrong if the header's
+    /// size has changed.
     pub fn with_header(self, header: Header) -> Self {
         Self { header, ..self }
     }

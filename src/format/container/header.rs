@@ -13,18 +13,20 @@ use crate::grammar::SymbolWidth;
 pub const MAGIC: [u8; 4] = *b"\x89RP\n";
 /// The newest version. A frame has the lowest version that holds it.
 pub const VERSION: u8 = 4;
+/// The fixed part that every header has, up to and including its first CRC.
 pub const HEADER_BYTES: usize = 35;
-/// Of a frame in a run: with its link, and a second CRC.
+/// The header of a frame in a run, which adds a link and a second CRC.
 pub const LINKED_HEADER_BYTES: usize = HEADER_BYTES + LINK_BYTES + CRC_BYTES;
-/// With a note too.
+/// The longest header, which has both a link and a note.
 pub const MAX_HEADER_BYTES: usize = LINKED_HEADER_BYTES + NOTE_BYTES;
 const LINK_BYTES: usize = 16;
 pub const CRC_BYTES: usize = 4;
-/// The body is cut into pages of this size, each followed by its checksum.
+/// The body is cut into pages of this size, each followed by its CRC. The CRCs add less than 0.01%, and a
+/// reader has to hold only one page to check it.
 pub const PAGE_BYTES: usize = 64 << 10;
 /// Smaller pages suit a seekable body, of which a few bytes are read in many places.
 const SEEKABLE_PAGE_BYTES: usize = 4 << 10;
-/// The bits of the header's kind.
+/// The bits of the header's *kind* byte: two for the layout, and six flags.
 const LAYOUT: u8 = 3;
 const FILTERED: u8 = 4;
 const EXTENDED: u8 = 8;
@@ -34,13 +36,13 @@ const ARCHIVE: u8 = 64;
 const MEMBER_INDEX: u8 = 128;
 /// A bit of the byte that holds the symbol width, since the kind has none left.
 const HAS_NOTE: u8 = 128;
-/// The second CRC covers the header from its first CRC on. Any bytes followed by their own CRC leave the same remainder,
-/// so a CRC over all of the header would not tie the link and the note to the fields before them.
-const SECOND_CRC_COVERS: usize = HEADER_BYTES - CRC_BYTES;
+/// The second CRC covers the header from its first CRC on. It must not start at byte 0: any bytes followed by
+/// their own CRC leave the same remainder, so it would then not tie the link and the note to the fields before.
+const SECOND_CRC_START: usize = HEADER_BYTES - CRC_BYTES;
 /// Bits in the length of a frame's original.
 pub const LENGTH_BITS: u32 = 40;
 
-/// What a frame restores.
+/// The length and checksum of the bytes that a frame restores.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Original {
     pub bytes: u64,
@@ -48,7 +50,7 @@ pub struct Original {
     pub checksum: u64,
 }
 
-/// Takes the length and the checksum of what is written to it.
+/// Computes the length and the checksum of what is written to it.
 #[derive(Default)]
 pub struct Digest(u64, XxHash3_64);
 
@@ -74,7 +76,7 @@ impl Write for Digest {
     }
 }
 
-/// Takes the digest of what passes through it to a sink.
+/// Passes bytes on to a sink, and computes their [`Digest`].
 pub struct Checksummed<W>(pub W, pub Digest);
 
 impl<W: Write> Write for Checksummed<W> {
@@ -94,7 +96,7 @@ pub enum Layout {
     Stored = 0,
     /// As a grammar in few bytes, which must be loaded whole.
     Compact = 1,
-    /// As a grammar that can be read where it lies.
+    /// As a grammar of which any part can be read from the file, without loading the rest.
     Seekable = 2,
     /// As the long rules of a grammar, with the bytes between them predicted: the fewest bytes, and slow to load.
     Mixing = 3,
@@ -105,7 +107,7 @@ impl Layout {
         [Self::Stored, Self::Compact, Self::Seekable, Self::Mixing][usize::from(bits & LAYOUT)]
     }
 
-    /// The layout of the body that holds the coded formatting of a frame in this one.
+    /// The layout of the inner body that holds the coded events of a frame with this layout.
     pub fn for_events(self) -> Self {
         if self == Self::Mixing { Self::Compact } else { self }
     }
@@ -179,7 +181,7 @@ impl Header {
         }
         bytes.extend(self.note.into_iter().flat_map(Note::to_bytes));
         if bytes.len() > HEADER_BYTES {
-            bytes.extend(crc32fast::hash(&bytes[SECOND_CRC_COVERS..]).to_le_bytes());
+            bytes.extend(crc32fast::hash(&bytes[SECOND_CRC_START..]).to_le_bytes());
         }
         bytes
     }
@@ -200,16 +202,17 @@ impl Header {
         }
     }
 
-    /// Reads the header at `offset` of a file from `whole`, which has fewer bytes than a header only at its end.
+    /// Parses the header that `whole` begins with. `whole` may be too short only if the file ends there.
+    /// `offset` is its position in the file, for errors.
     pub fn parse(whole: &[u8], offset: u64) -> Result<Self, Error> {
         let bytes = &whole[..whole.len().min(HEADER_BYTES)];
         let end = offset + bytes.len() as u64;
         let has_magic = bytes.iter().zip(MAGIC).all(|(&byte, magic)| byte == magic);
-        let is_sealed = bytes.len() == HEADER_BYTES && {
+        let crc_matches = bytes.len() == HEADER_BYTES && {
             let (fields, crc) = bytes[MAGIC.len()..].split_at(HEADER_BYTES - MAGIC.len() - CRC_BYTES);
             crc32fast::hash(&[&MAGIC, fields].concat()).to_le_bytes() == crc
         };
-        match (has_magic, is_sealed) {
+        match (has_magic, crc_matches) {
             (true, true) => {}
             (true, false) if bytes.len() < HEADER_BYTES => return Err(Error::Truncated { at: end }),
             (true, false) | (false, true) => return Err(Error::Damaged { from: offset, to: end - 1 }),
@@ -225,7 +228,7 @@ impl Header {
         let number =
             |at: usize| whole[at..at + 8].iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte));
         if whole.len() > HEADER_BYTES
-            && whole[SECOND_CRC_COVERS..]
+            && whole[SECOND_CRC_START..]
                 .split_last_chunk()
                 .is_none_or(|(covered, &crc)| crc32fast::hash(covered).to_le_bytes() != crc)
         {
@@ -277,7 +280,7 @@ impl Header {
         if self.layout == Layout::Seekable { SEEKABLE_PAGE_BYTES } else { PAGE_BYTES }
     }
 
-    /// The filter only ever takes bytes out.
+    /// Whether the frame's text can be this long. The filter only ever takes bytes out of the original.
     pub fn may_have_text_of(&self, bytes: u64) -> bool {
         if self.is_filtered { bytes <= self.original.bytes } else { bytes == self.original.bytes }
     }
@@ -291,7 +294,8 @@ impl Header {
         self.body_bytes + self.body_bytes.div_ceil(self.page_bytes() as u64) * CRC_BYTES as u64
     }
 
-    /// It depends on the frame and the index, so that a page in the wrong place is found out.
+    /// A page's CRC. It also covers the original's checksum and the page's index, so that a page from another
+    /// frame or position is detected.
     pub fn page_crc(&self, index: u64, page: &[u8]) -> [u8; CRC_BYTES] {
         let mut crc = crc32fast::Hasher::new();
         crc.update(&self.original.checksum.to_le_bytes());
@@ -300,7 +304,8 @@ impl Header {
         crc.finalize().to_le_bytes()
     }
 
-    /// Checks a page with its checksum, which was read at `offset` of a file, and returns it without.
+    /// Checks a page that is followed by its CRC, and returns the page alone. `offset` is its position in the
+    /// file, for errors.
     pub(super) fn unseal<'p>(&self, index: u64, sealed: &'p [u8], offset: u64) -> Result<&'p [u8], Error> {
         let (page, crc) = sealed.split_at(sealed.len() - CRC_BYTES);
         if self.page_crc(index, page) == crc {

@@ -5,22 +5,24 @@ use std::ops::Range;
 use super::header::{Header, LENGTH_BITS, Layout};
 use super::run::Role;
 
-/// The flags, four numbers of [`LENGTH_BITS`], and the hidden bytes.
-pub const NOTE_BYTES: usize = 1 + 4 * NUMBER_BYTES + HIDDEN_BYTES;
+/// A byte of flags, four numbers of [`LENGTH_BITS`], and the count of hidden bytes.
+pub const NOTE_BYTES: usize = 1 + 4 * NUMBER_BYTES + HIDDEN_COUNT_BYTES;
 const NUMBER_BYTES: usize = LENGTH_BITS as usize / 8;
-const HIDDEN_BYTES: usize = 3;
+const HIDDEN_COUNT_BYTES: usize = 3;
 /// Far more than any tar is padded with.
-pub const MAX_HIDDEN_BYTES: u64 = (1 << (8 * HIDDEN_BYTES)) - 1;
+pub const MAX_HIDDEN_BYTES: u64 = (1 << (8 * HIDDEN_COUNT_BYTES)) - 1;
 
 /// The bits of the flags, above the two of the layout.
 const IS_SPLIT: u8 = 4;
 const IS_IN_BASE: u8 = 8;
 
-/// A frame has one only where its other fields would mislead `add`, or where it is part of a base.
+/// An optional part of a header. A frame has one if it is part of a base, or if `add` would otherwise infer
+/// the wrong options from it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Note {
-    /// The frame may have another, if that came out smaller.
+    /// The layout that the user asked for. The frame has another if that came out smaller.
     pub asked_layout: Layout,
+    /// The `--block-size` that the user asked for, where the frames' lengths do not show it.
     pub block_bytes: Option<u64>,
     /// Whether it is a part of a block that did not fit one frame.
     pub is_split: bool,
@@ -56,7 +58,7 @@ impl Note {
         for number in [self.block_bytes.unwrap_or(0), base.text_start, base.text_bytes, base.copy_bytes] {
             bytes.extend(&number.to_le_bytes()[..NUMBER_BYTES]);
         }
-        bytes.extend(&base.hidden_bytes.to_le_bytes()[..HIDDEN_BYTES]);
+        bytes.extend(&base.hidden_bytes.to_le_bytes()[..HIDDEN_COUNT_BYTES]);
         bytes
     }
 

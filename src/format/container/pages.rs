@@ -36,6 +36,8 @@ impl Frame {
     }
 }
 
+/// The entries of the direct-mapped table from pages to slots. That is far more than any cache has slots, so two
+/// cached pages seldom collide.
 const HINTS: usize = 4096;
 const NO_PAGE: u64 = u64::MAX;
 
@@ -43,7 +45,7 @@ const NO_PAGE: u64 = u64::MAX;
 pub struct Pages {
     storage: Arc<dyn Storage>,
     pub header: Header,
-    /// Of the body in the storage.
+    /// The offset of the body in the storage.
     start: u64,
     page_bits: u32,
     /// Slots for a page and its checksum each, which are reused in turn.
@@ -89,7 +91,8 @@ impl Pages {
             return Err(Error::Truncated { at: self.storage.size().map_err(Error::Read)? });
         }
         self.header.unseal(index, sealed, from)?;
-        (self.cached[slot], self.hints[index as usize % HINTS]) = (index, slot as u16);
+        self.cached[slot] = index;
+        self.hints[index as usize % HINTS] = slot as u16;
         self.next_slot = (slot + 1) % self.cached.len();
         Ok(slot)
     }

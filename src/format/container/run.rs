@@ -1,14 +1,15 @@
-//! Runs: frames that belong together say so, so that none can be lost, repeated or moved unnoticed.
+//! A *run* is a chain of frames. Each header has a hash of the frames before it and says whether another
+//! follows, so that no frame can be lost, repeated or moved unnoticed.
 
 use twox_hash::XxHash3_64;
 
 use super::header::{Digest, Header};
 use crate::grammar::SymbolWidth;
 
-/// What came before a frame in its run. The default is that of the first.
+/// A summary of the frames before this one in its run. The first frame has the default.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Link {
-    /// Bytes of the original.
+    /// How many bytes of the original they hold.
     pub offset: u64,
     /// A hash of the frames' checksums, in order.
     pub chain: u64,
@@ -26,7 +27,7 @@ pub enum Role {
     MemberIndex,
 }
 
-/// The default is that of a frame on its own.
+/// A frame's position in its run. A frame that is in no run has the default.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Place {
     pub link: Link,
@@ -44,7 +45,7 @@ impl Header {
         if self.place.role == Role::MemberIndex { 0 } else { self.visible_bytes() }
     }
 
-    /// Whether it only serves the other frames of its run.
+    /// Whether it is in a run and adds nothing to the original, as an index of members or a closing frame does.
     pub fn is_auxiliary(&self) -> bool {
         self.is_in_run() && self.added_bytes() == 0
     }
@@ -53,7 +54,8 @@ impl Header {
     pub fn next_link(&self) -> Link {
         let Place { link, has_next: true, .. } = self.place else { return Link::default() };
         let mut numbers = vec![link.chain, self.original.checksum];
-        // One original can be filtered into several texts, and later frames may copy from this very one.
+        // The checksum covers only the original, which the filter could have turned into different texts. Later
+        // frames copy from the text, so the chain includes these sizes to tell such frames apart.
         if let Some(part) = self.base_part() {
             numbers.extend([part.text_bytes, self.body_bytes]);
         }

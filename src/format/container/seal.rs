@@ -4,7 +4,8 @@ use std::io::{self, Write};
 
 use super::header::{CRC_BYTES, Header};
 
-/// Writes the header, and with its checksums the body that `fill` gives.
+/// Writes the header, and then the body that `fill` writes, with a CRC after each page. `failed` converts the
+/// sink's errors.
 pub fn seal<E>(
     header: Header,
     sink: &mut dyn Write,
@@ -39,7 +40,8 @@ impl Sealer<'_> {
 
 impl Write for Sealer<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        // A full page waits for the next byte, so that a body whose filling fails at its end is never whole.
+        // A full page is held back until more bytes come. So if `fill` fails after its last byte, the frame
+        // lacks its last page, and no reader takes it for complete.
         if self.page.len() == self.header.page_bytes() {
             self.end_page()?;
         }

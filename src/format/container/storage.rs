@@ -43,10 +43,10 @@ impl dyn Storage {
         Ok(filled)
     }
 
-    /// Writes the first `most` bytes, or as many as there are, and names a failure on either side.
+    /// Copies the first `max_bytes`, or as many as there are. The two closures convert read and write errors.
     pub fn copy_to<E>(
         &self,
-        most: u64,
+        max_bytes: u64,
         sink: &mut dyn Write,
         unreadable: impl Fn(io::Error) -> E,
         unwritable: impl Fn(io::Error) -> E,
@@ -54,7 +54,7 @@ impl dyn Storage {
         let mut buffer = vec![0; PAGE_BYTES];
         let mut done = 0;
         loop {
-            let part = &mut buffer[..(most - done).min(PAGE_BYTES as u64) as usize];
+            let part = &mut buffer[..(max_bytes - done).min(PAGE_BYTES as u64) as usize];
             let len @ 1.. = self.fill_at(part, done).map_err(&unreadable)? else { return Ok(()) };
             sink.write_all(&part[..len]).map_err(&unwritable)?;
             done += len as u64;
@@ -91,26 +91,28 @@ pub fn into_storage(spool: tempfile::SpooledTempFile) -> Box<dyn Storage> {
     }
 }
 
-/// A stream, of which the latest bytes are kept. It can go back by a header, to see where padding ends.
-pub struct Pipe<R>(Mutex<(R, Latest)>);
+/// A stream as storage. It keeps the latest read and a header's length before it, so that a header can be read
+/// again after the zeros before it have been skipped.
+pub struct Pipe<R>(Mutex<(R, PipeBuffer)>);
 
 #[derive(Default)]
-struct Latest {
+struct PipeBuffer {
     bytes: Vec<u8>,
     start: u64,
-    /// All bytes from some point on, each at its own offset, and that point.
-    kept: Option<(File, u64)>,
+    /// After [`Storage::keep_from_here`]: a temporary file with every later byte at its offset in the stream, and
+    /// the first such offset.
+    copy: Option<(File, u64)>,
 }
 
 impl<R> Pipe<R> {
     pub fn new(stream: R) -> Self {
-        Self(Mutex::new((stream, Latest::default())))
+        Self(Mutex::new((stream, PipeBuffer::default())))
     }
 }
 
 impl<R: Read + Send> Storage for Pipe<R> {
     fn read_at(&self, into: &mut [u8], offset: u64) -> io::Result<usize> {
-        let (stream, Latest { bytes, start, kept: copy }) = &mut *lock(&self.0);
+        let (stream, PipeBuffer { bytes, start, copy }) = &mut *lock(&self.0);
         while offset >= *start + bytes.len() as u64 {
             *start += bytes.drain(..bytes.len().saturating_sub(MAX_HEADER_BYTES)).len() as u64;
             let kept = bytes.len();
@@ -144,10 +146,10 @@ impl<R: Read + Send> Storage for Pipe<R> {
 
     fn keep_from_here(&self, temp_dir: &Path) -> io::Result<()> {
         let latest = &mut lock(&self.0).1;
-        if latest.kept.is_none() {
+        if latest.copy.is_none() {
             let file = tempfile::tempfile_in(temp_dir)?;
             system::write_all_at(&file, &latest.bytes, latest.start)?;
-            latest.kept = Some((file, latest.start));
+            latest.copy = Some((file, latest.start));
         }
         Ok(())
     }

@@ -12,13 +12,13 @@ use crate::parallel::lock;
 #[derive(Clone)]
 pub struct Container {
     pub(in crate::format) storage: Arc<dyn Storage>,
-    table: Arc<Mutex<Table>>,
+    table: Arc<Mutex<FrameTable>>,
 }
 
 impl Container {
-    /// A pipe is kept in `temp_dir` from the first frame on that later ones may copy from.
+    /// Once a pipe reaches a frame that later ones may copy from, the rest of it is also saved in `temp_dir`.
     pub fn new(storage: Arc<dyn Storage>, temp_dir: &Arc<Path>) -> Self {
-        let table = Table {
+        let table = FrameTable {
             kept: Vec::new(),
             thinning: 0,
             latest_step: None,
@@ -73,7 +73,8 @@ impl Container {
         Ok(frame.range().contains(&offset).then_some(frame))
     }
 
-    /// The frames of a base up to `last`, which has been found: from the first, or else those after `known`.
+    /// The frames of the base that `last` is part of, up to and including `last`, which must have been found
+    /// already. If `known` is among them, only those after it are returned.
     pub fn base_up_to(&self, last: &Frame, known: Option<&Frame>) -> Vec<Frame> {
         let frames = &lock(&self.table).in_bases;
         let mut base = Vec::new();
@@ -145,13 +146,13 @@ impl Container {
 /// The frames that have been found.
 ///
 /// An endless stream has endless frames, so only evenly spread ones are kept. The others are found from those.
-struct Table {
+struct FrameTable {
     kept: Vec<Frame>,
-    /// Every 2 to this power of frames, one is kept.
+    /// One frame in `2^thinning` is kept.
     thinning: u32,
     /// The last lookup: the previous frame's body offset, and the frame found.
     latest_step: Option<(Option<u64>, Frame)>,
-    /// The last one in the file that is known, and its number.
+    /// The furthest frame found so far, and its index in the file.
     furthest: Option<(Frame, u64)>,
     /// Whether a frame was given as the last one because the file breaks off after it.
     has_passed_damage: bool,
@@ -160,7 +161,8 @@ struct Table {
     temp_dir: Arc<Path>,
 }
 
-impl Table {
+impl FrameTable {
+    /// This bounds the table's memory, which has no lease. A lookup then reads at most 1/512 of the headers.
     const MAX_KEPT: usize = 1024;
 
     fn after(
