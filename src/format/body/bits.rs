@@ -84,7 +84,7 @@ impl<const N: usize> Table<N> {
         Ok(numbers)
     }
 
-    /// How many rows begin with at most `key`, in a table that is sorted.
+    /// Binary search in a sorted table: the number of rows whose first columns compare less than or equal to `key`.
     #[inline]
     pub fn rows_up_to(&self, pages: &mut Pages, key: &[u64]) -> Result<u64, Error> {
         let mut open = 0..self.rows;

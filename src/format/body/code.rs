@@ -7,7 +7,9 @@ use std::collections::BinaryHeap;
 use super::bits::{BitWriter, low_bits};
 use crate::format::LENGTH_BITS;
 
+/// A token is decoded by one lookup in a table of 2^11 entries, whose 8 KiB stay in the first-level cache.
 const MAX_CODE_BITS: u32 = 11;
+/// The four combinations of a symbol's two flags, and a length.
 const KINDS: usize = 5;
 const CLASSES: usize = KINDS * LENGTH_BITS as usize;
 
@@ -86,17 +88,17 @@ impl Counts {
     /// The classes that occur with the lengths of their codes, shortest first.
     pub fn code_lengths(&self) -> Vec<[u8; 2]> {
         let classes: Vec<usize> = (0..CLASSES).filter(|&class| self.0[class] > 0).collect();
-        // Rare classes are made out to be commoner until no code is too long.
-        let mut least_count = 1;
+        // The counts of rare classes are raised until no code is too long.
+        let mut min_count = 1;
         loop {
-            let depths = huffman_depths(classes.iter().map(|&class| self.0[class].max(least_count)));
+            let depths = huffman_depths(classes.iter().map(|&class| self.0[class].max(min_count)));
             if depths.iter().all(|&depth| u32::from(depth) <= MAX_CODE_BITS) {
                 let mut lengths: Vec<_> =
                     classes.iter().zip(depths).map(|(&class, depth)| [class as u8, depth.max(1)]).collect();
                 lengths.sort_by_key(|&[_, len]| len);
                 return lengths;
             }
-            least_count *= 2;
+            min_count *= 2;
         }
     }
 
@@ -123,7 +125,7 @@ fn huffman_depths(weights: impl Iterator<Item = u64>) -> Vec<u8> {
 #[derive(Clone, Copy, Default)]
 #[repr(align(4))]
 struct Entry {
-    /// Of the whole token. 0 where no code leads.
+    /// The length of the whole token, or 0 if no code begins with these bits.
     bits: u8,
     code_bits: u8,
     number_bits: u8,

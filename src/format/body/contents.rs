@@ -10,25 +10,27 @@ use crate::format::container::{Original, PAGE_BYTES};
 use crate::grammar::{Copied, Expander, Expansion, Grammar, Lexicon, Shape, TextCopy};
 use crate::memory::Budget;
 
-/// Rules that recur within this much output are copied instead of expanded.
+/// The expander's window: a ring of 4 MiB, and an eighth more for its table of rules. A rule that recurs within
+/// the ring is copied instead of expanded.
 const WINDOW_BYTES: usize = 9 << 19;
 
 #[derive(Clone)]
 pub struct Contents {
-    /// Of the text, which is the original or what the filter left of it. It leaves out the copies.
+    /// The grammar of the text, without the copied parts. The text is the original, or what the filter left of it.
     pub grammar: Grammar,
     /// The parts of the text that earlier frames have, in order.
     pub copies: Vec<TextCopy>,
     /// All of the text, where it is at hand. Contents with copies need it to be encoded.
     pub whole_text: Option<Arc<Vec<u8>>>,
-    /// That of the grammar, where it has been made already.
+    /// The lengths and short texts of the grammar's symbols, if they have been computed already.
     pub lexicon: Option<Arc<Lexicon>>,
     pub formatting: Option<Formatting>,
     /// Whether the formatting relies on the rules that format version 3 has added.
     pub needs_version_3: bool,
     pub coded_events: Option<CodedEvents>,
     pub original: Original,
-    /// For a grammar from a frame, the shape that it was made in.
+    /// For a grammar that was loaded from a frame: its counts of rules and symbols as the engine made it, before
+    /// the rules that are used once were inlined.
     pub shape: Option<Shape>,
     /// The options that the engine made the grammar with, as numbers. The default ones are none. A mixing body keeps
     /// them, because it holds only some of the rules, and the engine must make the others again.
@@ -80,7 +82,8 @@ impl Contents {
         self.heap_bytes() + Expander::heap_bytes(&self.grammar) + restoring + PAGE_BYTES
     }
 
-    /// An expansion that leaves `extra_bytes` of the budget, and how much it leaves beyond them.
+    /// Prepares to expand the grammar, and keeps `extra_bytes` of the budget free for the caller. Also returns
+    /// the memory that is left beyond those.
     pub(in crate::format) fn unchecked_expansion(
         &self,
         budget: &Budget,

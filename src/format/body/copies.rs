@@ -10,9 +10,10 @@ use crate::grammar::TextCopy;
 use crate::memory::Budget;
 use crate::varint;
 
-/// A sample takes as much as five copies, and reading this many takes a microsecond.
+/// A reader can start at every 128th copy. Each such sample takes as many bytes as five copies, and reading on
+/// from one takes about a microsecond.
 const COPIES_PER_SAMPLE: u64 = 128;
-/// More than the count, three codes of 200 classes, and the widths of the samples can take.
+/// A bound on the fields before the samples: the count, three codes of 200 classes, and the samples' widths.
 const MAX_FIELD_BYTES: u64 = 2 << 10;
 
 const MALFORMED: Error = Error::Invalid("its copies are malformed");

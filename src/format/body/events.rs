@@ -12,7 +12,7 @@ use crate::varint;
 const NEEDS_VERSION_3: u64 = 1;
 const IS_CODED: u64 = 2;
 
-/// What an extended body says of its formatting. The default is what any other body has.
+/// How the events are stored. Only an extended body states this, and any other has the default.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub struct EventForm {
     /// Whether restoring relies on the rules that format version 3 has added.
@@ -146,7 +146,7 @@ impl Contents {
         self.decode_events(fields.form, header.layout.for_events(), budget, environment)
     }
 
-    /// Takes the formatting that was read from a body in this form.
+    /// Finishes loading the events: if `form` says that the body holds their grammar, expands that in their place.
     pub(super) fn decode_events(
         &mut self,
         form: EventForm,

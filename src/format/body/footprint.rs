@@ -47,8 +47,9 @@ pub fn plan_within(contents: &Contents, budget: &Budget, threads: usize) -> Resu
 
 /// What a frame takes in memory, for choosing the length of the next one.
 pub struct Footprint {
-    /// A guess at the peak of writing or restoring it, and the part of that which grows with the text.
+    /// An estimate of the peak memory of writing or restoring it.
     pub likely: usize,
+    /// The part of that which grows with the length of the text.
     pub growing: usize,
     /// A bound on what restoring takes beyond writing.
     pub reader_surplus: usize,
@@ -58,12 +59,13 @@ pub fn estimated_bytes(contents: &Contents, plan: &Plan) -> u64 {
     plan.estimated_bytes() + contents.stored_events().len() as u64
 }
 
-/// More than a compact body takes, as a rule. The estimate leaves out what defining a symbol costs.
+/// A likely upper bound on the size of a compact body. It adds the cost of defining the symbols, which
+/// [`estimated_bytes`] mostly leaves out.
 pub fn max_compact_bytes(contents: &Contents, plan: &Plan) -> u64 {
     estimated_bytes(contents, plan) + 4 * plan.preamble.symbols() as u64 + 256
 }
 
-/// The contents as a frame stores them.
+/// The memory of the contents once they are loaded from a frame.
 pub fn loaded_bytes(contents: &Contents, plan: &Plan) -> usize {
     let size = plan.preamble.references + plan.preamble.rules;
     Grammar::max_heap_bytes(plan.preamble.symbols(), size) + BUFFER_BYTES + 2 * contents.formatting_bytes()

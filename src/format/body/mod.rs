@@ -41,7 +41,8 @@ pub trait Body {
         progress: &dyn Fn(f64),
     ) -> Result<Contents, Error>;
 
-    /// `None` if the body would be no smaller than the original. The contents are then still whole.
+    /// `None` if the body would be no smaller than the original. The contents are then still intact. Every layout
+    /// gets the compact body's `plan`, since it counts the uses of each symbol.
     fn encode(
         &self,
         contents: &mut Contents,
@@ -65,7 +66,7 @@ pub fn body_of(layout: Layout) -> Option<&'static dyn Body> {
     }
 }
 
-/// What the start of a body tells of its grammar.
+/// The size of a body's grammar and the memory to load it, as its first page states them.
 pub struct Needs {
     /// Terminals and rules.
     pub symbols: usize,
@@ -86,8 +87,8 @@ pub struct EncodedBody {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Indexes {
     None,
-    /// Checkpoints and records.
+    /// The filter's checkpoints and the index of FASTA records, which is all that format version 2 has.
     OfVersion2,
-    /// Also where the lines are, and which text a reader can skip unseen.
+    /// Also counts of newlines, and the ranges of text that are all residues, which a reader can skip unexpanded.
     All,
 }

@@ -14,9 +14,10 @@ use crate::memory::Budget;
 /// A shorter original is quickly read from its start, so a seekable frame of it keeps to format version 2.
 const MIN_FULLY_INDEXED_BYTES: u64 = 256 << 10;
 
-/// A frame in this layout, or a stored one if that is smaller. In place of a mixing frame there is also a compact one,
-/// if that is smaller or the model does not fit.
-/// The contents are used up. After a shortfall they are whole, unless [`may_lose_contents`].
+/// Encodes a frame in this layout, or stores it if that is smaller. A mixing frame becomes a compact one if that
+/// is smaller, or if the mixing model does not fit the memory.
+///
+/// The contents are consumed. If memory runs short they are still intact, unless [`may_lose_contents`] is true.
 pub fn encode_frame(
     contents: &mut Contents,
     layout: Layout,
@@ -42,6 +43,7 @@ pub fn encode_frame(
     Ok(frame)
 }
 
+/// Tries both the mixing and the compact layout, and keeps the smaller frame.
 fn encode_smallest(contents: &mut Contents, environment: &Environment) -> Result<EncodedFrame, WriteError> {
     let (mixed, mixing_shortfall) = match encode_grammar(contents, Layout::Mixing, Indexes::None, environment)
     {
@@ -59,7 +61,7 @@ fn encode_smallest(contents: &mut Contents, environment: &Environment) -> Result
     Ok(compact.filter(|compact| compact.header.body_bytes <= mixed.header.body_bytes).unwrap_or(mixed))
 }
 
-/// `None` if the body does not pay.
+/// `None` if storing the frame would take no more bytes.
 fn encode_grammar(
     contents: &mut Contents,
     layout: Layout,
@@ -88,12 +90,14 @@ fn encode_grammar(
 
 /// The size that a grammar must stay below, or else the frame is stored.
 fn stored_bytes(contents: &Contents, layout: Layout) -> u64 {
-    // Only a grammar's body holds formatting or indexes, and those are worth more than a few new bytes.
+    // A stored body has no place for formatting or indexes. Where the frame needs them, the grammar has to beat
+    // only the whole original, and not just the bytes that are in no copy.
     let needs_grammar = contents.formatting.is_some()
         || (layout == Layout::Seekable && contents.new_bytes() < MIN_FULLY_INDEXED_BYTES);
     if needs_grammar { contents.original.bytes } else { contents.new_bytes() }
 }
 
+/// Encodes the grammar in exactly this layout, or else makes a stored frame.
 pub fn encode_with(
     contents: &mut Contents,
     layout: Layout,

@@ -7,11 +7,11 @@ use crate::format::container::{Layout, Original};
 use crate::format::{Error, WriteError};
 use crate::grammar::{Grammar, Shape};
 
-/// Fewer events never pay for a second body.
+/// Events of fewer bytes are stored plainly, since they could not pay for the fields of a second body.
 pub const MIN_CODED_EVENT_BYTES: usize = 256;
 
-/// Codes the events by their grammar if that saves an eighth, and the 64 bytes that a body's fields take.
-/// It pays in every layout or in none, so that changing the layout needs no engine.
+/// Replaces the events by their grammar if that saves an eighth of them, plus 64 bytes for the fields of its
+/// body. The decision ignores the layout, so that `repack` never has to run the engine on the events.
 pub fn code_events(
     contents: &mut Contents,
     grammar: Grammar,

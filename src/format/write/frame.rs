@@ -17,15 +17,16 @@ pub struct EncodedFrame {
     pub header: Header,
     /// Why it is not in the mixing layout, if that was asked for and did not fit.
     pub mixing_shortfall: Option<Shortfall>,
+    /// The length of its text, which is shorter than the original if it is filtered.
     pub text_bytes: u64,
     body: Payload,
-    /// They end the body.
+    /// The coded copies of a delta frame, which are the last part of its body.
     copies: Vec<u8>,
 }
 
 enum Payload {
     Bytes(Box<dyn Storage>),
-    /// Stored bytes of which only the grammar is left.
+    /// A stored body whose input is gone. It is expanded from the grammar while the frame is written.
     Expansion(Box<Contents>),
 }
 
@@ -43,7 +44,7 @@ impl EncodedFrame {
         self.copies = copies;
     }
 
-    /// What its note must say, if its text starts here in a base. A frame with copies cannot be read without that.
+    /// The part of its note that places it at `text_start` of a base. A frame with copies is unreadable without it.
     pub fn base_part(&self, text_start: u64) -> BasePart {
         BasePart {
             text_start,
@@ -79,7 +80,8 @@ impl EncodedFrame {
         seal(self.header, sink, WriteError::Output, |pages| {
             let mut pages = Checksummed(pages, Digest::default());
             self.write_body(&mut pages)?;
-            // The last page is still held back, so no reader can take a torn copy for a whole one.
+            // A stored body may be read again from the input file, which may have changed. `seal` still holds back
+            // the last page, so failing here leaves a frame that no reader takes for complete.
             let is_original = self.header.layout == Layout::Stored && self.copies.is_empty();
             let is_torn = is_original && pages.1.get() != self.header.original;
             if is_torn { Err(WriteError::SourceChanged) } else { Ok(()) }

@@ -111,7 +111,8 @@ impl Body for CompactBody {
 
 /// What writing a compact frame takes. The grammar is first turned into tokens, and those are then coded.
 pub struct EncoderNeeds {
-    /// Coding is sure to pay, so the grammar need not be kept for storing the original instead.
+    /// Whether the body is sure to be smaller than the original. The grammar can then be freed once it is
+    /// tokenised, since it will not be needed to write a stored frame.
     pub drops_grammar: bool,
     /// The peak while the grammar and its tokens are both held.
     tokenising: usize,

@@ -21,8 +21,9 @@ const TOKENS_PER_BATCH: usize = Tokens::AT_ONCE;
 const PIPELINE_BYTES_PER_TOKEN: usize = 376;
 /// With fewer batches, starting threads takes longer than they save.
 const MIN_PARALLEL_BATCHES: usize = 16;
-/// Progress is reported, and the model's memory added up, once in so many batches. Both would else show in the time.
+/// Progress is reported once in this many batches, since doing so for each would take noticeable time.
 const BATCHES_PER_REPORT: usize = 32;
+/// The same for adding up the model's memory. That is done more often, since the cap can be passed in between.
 const BATCHES_PER_CHECK: usize = 4;
 /// A longer jump costs about as much as a lookup, so it is not worth pricing.
 const MAX_SKIPPED: u32 = 4095;
@@ -250,7 +251,7 @@ fn match_of(model: &Model, entry: &Entry) -> Option<(TokenKind, Match)> {
     let difference = (state.history.prediction() ^ entry.head.codes()) & ((1 << bits) - 1);
     // When no prediction has been right for 16 references, a few agreeing bits are chance.
     let chance_bits = if state.aligned as u16 == 0 { 16 + width } else { 0 };
-    // One branch for all three, since most references fail one of them, unpredictably.
+    // `|` makes one branch of the three tests, since most references fail one of them, unpredictably.
     if (difference.unbounded_shr(difference.trailing_zeros() + width) != 0)
         | (len > state.head_capacity)
         | (bits <= chance_bits)

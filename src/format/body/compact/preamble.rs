@@ -4,7 +4,8 @@ use crate::format::Error;
 use crate::grammar::{MAX_SYMBOLS, Shape};
 use crate::varint;
 
-/// A body is padded to keep to this, so that a small file cannot ask for much time or memory.
+/// The encoder pads a body that would be denser than this, and the decoder refuses one. So a small file cannot
+/// ask for much time or memory.
 const MAX_TOKENS_PER_BYTE: u64 = 64;
 
 #[derive(Clone, Debug, Default)]
@@ -15,9 +16,9 @@ pub struct Preamble {
     pub references: usize,
     /// Bits in the code of a terminal.
     pub code_width: u32,
-    /// The history has 2 to this power of bytes.
+    /// The history's ring has `2^ring_bits` bytes.
     pub ring_bits: u32,
-    /// Of the grammar as it was made.
+    /// The counts of the engine's grammar, before the rules that are used once were inlined.
     pub shape: Shape,
 }
 
@@ -29,7 +30,7 @@ impl Preamble {
         self.terminals + self.rules
     }
 
-    /// A rule has two, which open and close its definition.
+    /// The number of tokens: one for each reference, and two for each rule, to open and close its definition.
     pub fn tokens(&self) -> usize {
         self.references + 2 * self.rules
     }

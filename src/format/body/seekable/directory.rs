@@ -28,7 +28,8 @@ pub struct Directory {
     pub rules: Stream,
     pub records: Range<u64>,
     pub event_form: EventForm,
-    /// For each checkpoint, if the body says: the bytes of text after which all are residues, up to the next one.
+    /// For each checkpoint: how many bytes of text after it may be other than residues. The rest, up to the next
+    /// checkpoint, are all residues and can be skipped. Only an extended body has this table.
     pub irregular: Table<1>,
     /// The newlines in the original up to each multiple of `line_stride`, and up to its end.
     pub line_stride: u64,
@@ -80,9 +81,10 @@ impl Directory {
             newlines: Table::EMPTY,
         };
         if header.is_extended {
-            (directory.event_form, directory.irregular) =
-                (EventForm::take(&mut fields.bytes)?, fields.table()?);
-            ([directory.line_stride], directory.newlines) = (fields.numbers()?, fields.table()?);
+            directory.event_form = EventForm::take(&mut fields.bytes)?;
+            directory.irregular = fields.table()?;
+            [directory.line_stride] = fields.numbers()?;
+            directory.newlines = fields.table()?;
         }
         let line_samples =
             header.original.bytes.checked_sub(1).and_then(|last| last.checked_div(directory.line_stride));
@@ -142,12 +144,12 @@ impl Fields<'_> {
 }
 
 /// A body being put together: the directory's fields, and the sections that they describe.
-pub struct Body {
+pub struct BodyWriter {
     directory: Vec<u8>,
     sections: Vec<Vec<u8>>,
 }
 
-impl Body {
+impl BodyWriter {
     pub fn new() -> Self {
         Self { directory: vec![0; SIZE_BYTES], sections: Vec::new() }
     }

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use super::directory::Body;
+use super::directory::BodyWriter;
 use super::indexes::{OriginalIndex, WINDOW_BYTES};
 use super::{MAX_MEASURED_SYMBOLS, SYMBOLS_PER_SAMPLE};
 use crate::filter::RESTORER_BYTES;
@@ -13,7 +13,7 @@ use crate::format::body::code::{Code, Counts, Token};
 use crate::grammar::{Expander, Grammar, Shape};
 use crate::text::{Symbol, packed_bytes, width_for};
 
-/// About what a copy takes. The indexes may grow with the copies as they do with the grammar.
+/// The rough size of a coded copy. Copies count toward the body's size, which decides how large the indexes may be.
 const TOKEN_BYTES_PER_COPY: u64 = 2;
 
 /// The most that [`encode`] takes beside the contents, for a grammar of `size` symbols out of `symbols`.
@@ -33,7 +33,7 @@ pub fn encode(contents: &Contents, shape: Shape, indexes: Indexes, is_extended: 
         + TOKEN_BYTES_PER_COPY * contents.copies.len() as u64;
     let index = OriginalIndex::of(contents, token_bytes, indexes)?;
 
-    let mut body = Body::new();
+    let mut body = BodyWriter::new();
     body.numbers([contents.text_bytes(), grammar.alphabet.len() as u64, grammar.rules.len() as u64]);
     body.numbers([shape.rules, shape.sequence_length, shape.grammar_size, shape.depth]);
     body.bytes(&grammar.trailing);

@@ -9,16 +9,20 @@ use crate::format::Contents;
 use crate::format::body::Indexes;
 use crate::grammar::Expander;
 
+/// The expander's window: a ring of 512 KiB, and an eighth more for its table of rules. It counts toward every
+/// seekable frame's memory, so it is smaller than a reader's.
 pub const WINDOW_BYTES: usize = 9 << 16;
 /// There is a checkpoint and a count of lines for this many bytes of tokens at most.
 /// They then take about a twentieth and a hundredth of the body.
 const TOKEN_BYTES_PER_SAMPLE: u64 = 256;
-/// In bytes of text, and of the original. Closer ones would save a reader less than finding them costs.
+/// The least distance between checkpoints, in bytes of text. Closer ones would save a reader less than finding
+/// them costs.
 const MIN_CHECKPOINT_DISTANCE: u64 = 4 << 10;
+/// The same for the counts of newlines, in bytes of the original.
 const MIN_LINE_STRIDE: u64 = 16 << 10;
 /// Where a reader can skip the text, a checkpoint is only worth it after this many bytes of events.
 const EVENT_BYTES_PER_CHECKPOINT: u64 = 256;
-/// An index of records may always be this large.
+/// An index of records may be this large however small the body is, since it then adds only one page to it.
 const SMALL_RECORD_INDEX_BYTES: usize = 4096;
 
 /// The fields of a [`Directory`](super::directory::Directory) with the same names.

@@ -1,4 +1,4 @@
-//! The seekable body: a grammar that is read where it lies. `docs/format.md` specifies it.
+//! The seekable body: a grammar that can be read in place, without loading it. `docs/format.md` specifies it.
 //!
 //! Rules are numbered in the order of their first use and coded with a static code, so reading can begin at
 //! any sampled token. The whole grammar loads in one quick pass, and a [`Walker`] needs no loading at all.
@@ -18,8 +18,10 @@ pub use walk::Walker;
 
 const INCONSISTENT: crate::format::Error = crate::format::Error::Invalid("its rules do not match its index");
 
-/// Every so many symbols of a stream, its sample table has a row.
+/// A stream's sample table has a row for every 64th symbol. That trades the table's size against the tokens that
+/// a seek must read.
 const SYMBOLS_PER_SAMPLE: u64 = 64;
 
-/// A rule states its length if measuring it would take more symbols than this.
+/// The body stores a rule's text length if computing it would visit more symbols than this. That bounds the work
+/// of skipping a rule, and spares the many short rules the bytes.
 const MAX_MEASURED_SYMBOLS: u8 = 16;

@@ -7,9 +7,7 @@ use super::directory::Directory;
 use super::{INCONSISTENT, Walker};
 use crate::filter::Checkpoint;
 use crate::format::body::inner_header;
-
 use crate::format::container::{Container, Pages};
-
 use crate::format::{Error, Frame, Layout, Storage};
 use crate::memory::Budget;
 

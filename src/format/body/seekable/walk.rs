@@ -19,18 +19,20 @@ use crate::grammar::{Expander, Window};
 use crate::memory::Budget;
 use crate::text::Symbol;
 
-/// For pages, and for the window.
+/// The size of the page cache, and also of the window, where it makes a ring of 512 KiB and its table of rules.
+/// It is small because a walk is also how a grammar is read that is too large to load under the cap.
 const CACHE_BYTES: usize = 9 << 16;
 
-/// In tokens that a walk reads: what a search of the samples costs, and what a byte of text is expected to cost.
-/// Loading costs about one for each symbol of the grammar.
+/// *Effort* is time, in units of reading one token. Loading takes about one unit for each symbol of the grammar.
+/// This is the effort of a binary search of the samples.
 const EFFORT_PER_SEARCH: u64 = 48;
+/// The expected effort of walking one byte of text.
 const EFFORT_PER_BYTE: u64 = 5;
 
 pub struct Walker {
     pages: Pages,
     directory: Directory,
-    starts: Starts,
+    starts: RuleStarts,
     window: Window,
     budget: Budget,
     /// Tokens that have been read so far.
@@ -39,9 +41,10 @@ pub struct Walker {
 
 /// Where the definitions of some rules start, by the low bits of their symbols. Rules that are used together
 /// are defined together, so most are found here and need no search of the samples.
-struct Starts(Box<[(u32, u32)]>);
+struct RuleStarts(Box<[(u32, u32)]>);
 
-impl Starts {
+impl RuleStarts {
+    /// 64 KiB, which is small beside the page cache.
     const SLOTS: usize = 8192;
 
     #[inline(always)]
@@ -74,7 +77,7 @@ type Pending = (Cursor, Option<u64>);
 
 impl Walker {
     pub const HEAP_BYTES: usize =
-        2 * CACHE_BYTES + Starts::SLOTS * size_of::<u64>() + 5 * PAGE_BYTES + RESTORER_BYTES;
+        2 * CACHE_BYTES + RuleStarts::SLOTS * size_of::<u64>() + 5 * PAGE_BYTES + RESTORER_BYTES;
 
     pub fn of_text(frame: &Frame, storage: &Arc<dyn Storage>, budget: &Budget) -> Result<Self, Error> {
         budget.require(Self::HEAP_BYTES)?;
@@ -84,7 +87,7 @@ impl Walker {
     }
 
     pub(super) fn new(pages: Pages, directory: Directory, window_bytes: usize, budget: &Budget) -> Self {
-        let starts = Starts(vec![(0, 0); Starts::SLOTS].into());
+        let starts = RuleStarts(vec![(0, 0); RuleStarts::SLOTS].into());
         let window = Window::new(window_bytes);
         Self { pages, directory, starts, window, budget: budget.clone(), effort: 0 }
     }
