@@ -9,9 +9,10 @@ use crate::format::Error;
 use crate::format::container::{Container, Frame, Layout};
 use crate::parallel::{self, Sequencer, into_inner, lock};
 
-/// A frame with a longer original is only loaded ahead of its turn, and expanded when it is written.
+/// Each thread buffers a whole original until its turn, so this bounds the memory even without a cap. A frame
+/// with a longer one is only loaded ahead of its turn, and is expanded when it is written.
 const MAX_BUFFERED_BYTES: usize = 32 << 20;
-/// A thread has buffers even for a frame that then turns out not to fit its share.
+/// Each thread allocates buffers before it knows whether a frame fits its share, so a low cap allows few threads.
 const MIN_ROOM_PER_THREAD: usize = 2 << 20;
 
 fn threads(environment: &Environment) -> usize {
@@ -63,6 +64,8 @@ pub fn copy_frames(
             let prepared = prepare(frame, file, environment, threads, &mut buffer);
             ticket.in_order(|| {
                 let (sink, last) = &mut *lock(&written);
+                // `Err(None)` stops the threads without an error. The caller then reads this frame with all the
+                // memory, and reports any damage itself.
                 match prepared.map_err(|_| None)? {
                     Some(mut open) => open.write_all(sink)?,
                     None => sink.write_all(&buffer).map_err(Error::Write)?,
@@ -95,7 +98,8 @@ fn prepare(
     let buffer_bytes = MAX_BUFFERED_BYTES.min(share / 2);
     let own = Environment { threads: 1, ..environment.silent().within(&budget.part(share - buffer_bytes)) };
     let mut open = OpenFrame::new(frame, file, &own)?;
-    // Walking a whole frame for want of memory would be slower than waiting for all of it.
+    // Load it or fail. Reading a whole seekable frame in place, because it does not fit this share, would be
+    // slower than leaving it to the caller, which has all the memory.
     open.contents()?;
     if len > buffer_bytes as u64 || frame.header.layout == Layout::Stored {
         return open.prepare(len).map(|()| Some(open));

@@ -31,7 +31,7 @@ impl<E: Read> Cursor<E> {
         self.restorer.position().1
     }
 
-    /// The original of the text from here on: of at least a byte, and at most up to `text_end`.
+    /// Restores the next part of the text, at least a byte and at most up to `text_end`, and returns its original.
     pub fn read(&mut self, text: &mut impl ReadText, text_end: u64) -> Result<&[u8], Error> {
         self.fetch(text, text_end)?;
         self.restorer.restore(&self.step);
@@ -66,8 +66,8 @@ impl<E: Read> Cursor<E> {
         self.restorer.skip_residues(text_end, original_end).map_err(Error::of_sink)
     }
 
-    /// At the start of a line: the text from here on that differs from its original in case at most, and whether
-    /// it does. Anywhere else, the range is empty.
+    /// At the start of a line: the range of text from here on that equals its original except perhaps in case, and
+    /// whether its case is flipped. Anywhere else, the range is empty.
     pub fn uniform_text(&mut self) -> Result<(Range<u64>, bool), Error> {
         let start = self.text_position();
         let (len, is_masked) =

@@ -11,12 +11,15 @@ use crate::format::Error;
 use crate::format::body::Contents;
 use crate::format::body::seekable::{Landmark, Sections, StoredEvents};
 
-/// From this length on, a range's text is streamed, which several threads can do.
+/// From this length on, a range's text is expanded in one call, which can use several threads. A shorter one would
+/// not repay starting them.
 const MIN_STREAMED_BYTES: u64 = 1 << 20;
-/// On the way to a range, this much is restored between two looks for text to skip. It doubles while they find little.
+/// Residues between a checkpoint and the wanted range can be skipped without being expanded. Where other bytes
+/// stop a skip, this much text, about a FASTA header, is restored before the next try. The step doubles while the
+/// tries find little to skip.
 const FIRST_STEP_BYTES: u64 = 128;
-/// Restoring less than this is quicker than such a look.
-const MIN_SKIP: u64 = 1024;
+/// A shorter gap is quicker to restore than to search for residues to skip.
+const MIN_SKIP_BYTES: u64 = 1024;
 
 /// A frame's coded events, wherever they lie.
 pub trait Events: Read + Seek + Send {}
@@ -69,14 +72,16 @@ impl From<StoredEvents> for Box<dyn Events> {
     }
 }
 
+/// The points from which restoring can start.
 pub enum Checkpoints {
     /// Those that a seekable body holds.
     Stated(Box<Sections>),
-    /// Those that restoring has passed, at least this far apart in the original.
+    /// Other bodies hold none, so they are recorded while restoring, at least `distance` apart in the original.
     Passed { distance: u64, checkpoints: Vec<Checkpoint> },
 }
 
 impl Checkpoints {
+    /// The distance keeps the list to about 1,024 checkpoints, since it has no lease.
     pub fn none_yet(original_bytes: u64) -> Self {
         Self::Passed {
             distance: (original_bytes / 1024).max(32 << 10),
@@ -103,7 +108,8 @@ impl Checkpoints {
     }
 }
 
-/// It goes on from where it is, if that is on the way.
+/// Random access to a filtered frame's original. A read continues from the end of the last one, unless that
+/// is past its start or a checkpoint is nearer.
 pub struct FilteredOriginal {
     cursor: Cursor<Box<dyn Events>>,
     checkpoints: Checkpoints,
@@ -139,11 +145,11 @@ impl FilteredOriginal {
     ) -> Result<(), Error> {
         let residues = self.approach(range.start)?;
         let mut step_bytes = FIRST_STEP_BYTES;
-        let mut sink = Clipped { sink, position: self.first_unused(), range: range.clone() };
+        let mut sink = Clipped { sink, position: self.output_start(), range: range.clone() };
 
         loop {
             let (original, text_done) = self.cursor.restorer.position();
-            sink.position = self.first_unused();
+            sink.position = self.output_start();
             sink.write_all(&self.cursor.restorer.output).map_err(Error::of_sink)?;
             if original >= range.end {
                 let is_whole = (original, text_done) == (self.original_bytes, self.text_bytes);
@@ -154,13 +160,15 @@ impl FilteredOriginal {
                 };
             }
             self.cursor.restorer.output.clear();
+            // Before the range begins, skip text that is known to be all residues, from a seekable body's index or
+            // from a search of the loaded grammar. Otherwise restore only up to where the next skip may start.
             let gap = range.start.saturating_sub(original);
             let mut text_end = self.text_bytes;
             let mut skippable = text_done;
             match text {
                 _ if gap == 0 => {}
                 _ if residues.contains(&text_done) => skippable = residues.end,
-                Text::Loaded(loaded) if gap >= MIN_SKIP => {
+                Text::Loaded(loaded) if gap >= MIN_SKIP_BYTES => {
                     skippable = loaded.end_of_residues(text_done..text_done + gap)?;
                     text_end = text_end.min(text_done + step_bytes);
                     step_bytes = if skippable - text_done > step_bytes {
@@ -196,13 +204,13 @@ impl FilteredOriginal {
     }
 
     /// Where the restorer's output starts in the original.
-    fn first_unused(&self) -> u64 {
+    fn output_start(&self) -> u64 {
         self.cursor.original_position() - self.cursor.restorer.output.len() as u64
     }
 
     /// Goes to the nearest known point before `offset`. Returns text on the way that is known to be all residues.
     fn approach(&mut self, offset: u64) -> Result<Range<u64>, Error> {
-        let start = self.first_unused();
+        let start = self.output_start();
         let end = self.cursor.original_position();
         if (start..=end).contains(&offset) {
             return Ok(0..0);

@@ -10,7 +10,7 @@ use crate::format::container::{Container, Frame, Header, PAGE_BYTES, Pages};
 use crate::grammar::Grammar;
 use crate::memory::Budget;
 
-/// For the expander and the hungriest of its users, which is the search.
+/// A bound on the tables that are kept for each symbol: the expander's and the search's, which are the largest.
 pub const MAX_BYTES_PER_SYMBOL: usize = 80;
 
 /// What a body's first page tells of its grammar. A stored body is taken as grammars of one page each.
@@ -32,7 +32,8 @@ pub fn room_for(needs: &Needs) -> usize {
     needs.loading_bytes + needs.symbols * MAX_BYTES_PER_SYMBOL + BUFFER_BYTES + RESTORER_BYTES
 }
 
-/// After an error, `body` has the pages before it, if they fit the memory.
+/// Reads and checks a frame's whole body. After an error, `body` has the sound pages before it, if they fit the
+/// memory.
 pub fn read_body(frame: &Frame, file: &Container, budget: &Budget, body: &mut Vec<u8>) -> Result<(), Error> {
     let body_bytes = frame.header.body_bytes as usize;
     let fits = budget.require(2 * body_bytes).is_ok() && body.try_reserve_exact(body_bytes).is_ok();

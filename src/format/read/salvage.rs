@@ -12,13 +12,14 @@ use crate::format::Error;
 use crate::format::container::{CRC_BYTES, Frame, Layout, Link, MAGIC, Role, Storage};
 use crate::parallel::lock;
 
-/// A frame that is out of its place is looked for among so many of the next.
+/// A missing frame is looked for among this many of the following ones. The limit bounds the time and memory that
+/// each break in the chain can cost.
 const MAX_FRAMES_AHEAD: usize = 4096;
 
 /// The headers of a tar begin at multiples of this, so that is where its reader can go on after a gap.
 const BLOCK_BYTES: u64 = 512;
 
-/// What stands for the lost bytes of a tar, whose headers must keep their offsets. In any other original, nothing does.
+/// How lost bytes are filled in. Only a tar's are, because its headers must keep their offsets.
 #[derive(Clone, Copy)]
 pub struct Gaps {
     pub filler: u8,
@@ -38,11 +39,9 @@ pub struct Loss {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Lost {
-    /// So many bytes, which start here in the original. That is unknown after [`Self::Unknown`].
-    Bytes {
-        start: Option<u64>,
-        len: u64,
-    },
+    /// `len` bytes from `start` of the original. `start` is `None` after a loss of unknown length.
+    Bytes { start: Option<u64>, len: u64 },
+    /// An unknown number of bytes.
     Unknown,
     /// All of a frame was written, but may be wrong.
     Unverified,
@@ -67,7 +66,7 @@ pub fn salvage(
         gaps,
         is_in_archive: false,
         lost,
-        anchor: Some(Anchor { output: 0, original: 0 }),
+        sync_point: Some(SyncPoint { output: 0, original: 0 }),
         expected: Link::default(),
         restored: HashSet::new(),
         moved: HashSet::new(),
@@ -102,7 +101,7 @@ struct Salvage<'a> {
     is_in_archive: bool,
     lost: &'a mut dyn FnMut(Loss),
     /// An offset of the output, and the offset of the original that it stands for, as long as that is known.
-    anchor: Option<Anchor>,
+    sync_point: Option<SyncPoint>,
     /// The link that the next frame should have.
     expected: Link,
     /// The frames of the latest run that have been written, by their link and checksum.
@@ -111,21 +110,22 @@ struct Salvage<'a> {
     moved: HashSet<u64>,
     /// The frames that later ones may copy from, as far as their headers are sound.
     base: SharedBase,
-    /// Whether a sound frame has not followed the one before it, so that those may be of another file.
+    /// Whether the chain has broken between two sound frames. The earlier frames may then be from another file, and
+    /// copies from them may give the wrong bytes.
     doubts_base: bool,
 }
 
 /// Where a damaged frame can be read again.
 struct Resumed {
-    /// Of `bytes` within the frame's original.
+    /// The offset of `bytes` in the frame's original.
     offset: u64,
     bytes: Vec<u8>,
-    /// It has just given those.
+    /// The frame, ready to continue after `bytes`.
     open: OpenFrame,
 }
 
 #[derive(Clone, Copy)]
-struct Anchor {
+struct SyncPoint {
     output: u64,
     original: u64,
 }
@@ -134,7 +134,7 @@ struct Anchor {
 struct Output<'a> {
     sink: &'a mut (dyn Write + Send),
     written: u64,
-    /// The first block.
+    /// The first 512 bytes, which show whether the original is a tar.
     head: Vec<u8>,
 }
 
@@ -306,9 +306,10 @@ impl Salvage<'_> {
         self.is_in_archive || (self.gaps.is_tar)(&self.output.head)
     }
 
-    /// Where the original stands, unless a loss of unknown length has come before.
+    /// The offset in the original of the next byte of output, unless a loss of unknown length has come before.
     fn original_offset(&self) -> Option<u64> {
-        self.anchor.map(|anchor| anchor.original.saturating_add(self.output.written - anchor.output))
+        self.sync_point
+            .map(|sync_point| sync_point.original.saturating_add(self.output.written - sync_point.output))
     }
 
     /// Tells of a loss. If it is in a tar and `is_followed` by more, it is filled.
@@ -316,13 +317,13 @@ impl Salvage<'_> {
         let after = self.output.written;
         let (gap, original) = match lost {
             Lost::Bytes { len, .. } => (len, self.original_offset().map(|offset| offset.saturating_add(len))),
-            // What follows at least begins a block.
+            // The length is unknown, so pad to the next multiple of 512, where a tar reader looks for headers.
             Lost::Unknown => (BLOCK_BYTES - after % BLOCK_BYTES, None),
             Lost::Unverified | Lost::Nothing => (0, self.original_offset()),
         };
         let filled = if is_followed && self.keeps_offsets() { gap } else { 0 };
         io::copy(&mut io::repeat(self.gaps.filler).take(filled), &mut self.output).map_err(Error::Write)?;
-        self.anchor = original.map(|original| Anchor { output: self.output.written, original });
+        self.sync_point = original.map(|original| SyncPoint { output: self.output.written, original });
         (self.lost)(Loss { cause, after, lost, filled });
         Ok(())
     }
@@ -336,7 +337,8 @@ fn cause_within(frame: &Frame, cause: Error) -> Error {
     }
 }
 
-/// What is wrong with the file, as a value. A failure that is not the file's stays an error.
+/// Returns damage to the file as a value, so that salvaging can go on. A failed write or a lack of memory stays
+/// an error.
 fn damage_of(result: Result<(), Error>) -> Result<Option<Error>, Error> {
     match result {
         Err(error @ (Error::Write(_) | Error::OverCap(_))) => Err(error),
@@ -344,7 +346,7 @@ fn damage_of(result: Result<(), Error>) -> Result<Option<Error>, Error> {
     }
 }
 
-/// Where bytes were lost or added, the next frame is not where this one says it ends.
+/// Where to look for the frame after a damaged one. If bytes were lost or added, it is not where this one ends.
 /// Sound pages are not searched, since a stored one may hold another `.rp` file.
 fn after_damage(frame: &Frame, cause: &Error, storage: &(dyn Storage + 'static)) -> Option<u64> {
     let stride = (frame.header.page_bytes() + CRC_BYTES) as u64;
@@ -357,6 +359,7 @@ fn after_damage(frame: &Frame, cause: &Error, storage: &(dyn Storage + 'static))
 
 /// The first sound header from this offset on. What cannot be read is passed over.
 fn find_header(storage: &(dyn Storage + 'static), from: u64) -> Option<u64> {
+    /// A disk fails by sectors, so one read error then hides no more than it must.
     const SECTOR_BYTES: usize = 4096;
     (from..storage.size().ok()?).step_by(SECTOR_BYTES).find_map(|start| {
         let mut bytes = vec![0; SECTOR_BYTES + MAGIC.len()];

@@ -1,4 +1,4 @@
-//! Frames that have one grammar: a frame on its own, or all the frames of a base.
+//! A *span* is the frames that load as one grammar: a frame on its own, or all the frames of a base.
 
 use std::ops::Range;
 
@@ -9,9 +9,9 @@ use crate::format::container::{Container, Frame};
 pub struct Span {
     /// Its part of the file's original.
     pub range: Range<u64>,
-    /// Of all its frames together.
+    /// The size of all its frames' bodies together.
     pub body_bytes: u64,
-    /// Whether any of them is.
+    /// Whether any of its frames is filtered.
     pub is_filtered: bool,
     pub last: Frame,
 }
@@ -21,17 +21,17 @@ impl Span {
     fn of(frame: &Frame, file: &Container) -> Self {
         let mut span = Self { range: frame.range(), body_bytes: 0, is_filtered: false, last: *frame };
         if frame.header.base_part().is_none() {
-            span.take_in(frame);
+            span.add_frame(frame);
             return span;
         }
         for earlier in file.base_up_to(frame, None) {
-            span.take_in(&earlier);
+            span.add_frame(&earlier);
         }
         while span.last.header.next_text_start() > 0
             && let Ok(Some(next)) = file.frame_after(Some(&span.last))
             && next.header.base_part().is_some_and(|part| part.text_start > 0)
         {
-            span.take_in(&next);
+            span.add_frame(&next);
         }
         span
     }
@@ -40,7 +40,7 @@ impl Span {
         self.last.header.base_part().is_some()
     }
 
-    fn take_in(&mut self, frame: &Frame) {
+    fn add_frame(&mut self, frame: &Frame) {
         self.range = self.range.start.min(frame.range().start)..frame.range().end;
         self.body_bytes += frame.header.body_bytes;
         self.is_filtered |= frame.header.is_filtered;

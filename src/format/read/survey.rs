@@ -15,7 +15,8 @@ use crate::grammar::Grammar;
 use crate::memory::{Lease, Shortfall};
 use crate::parallel::lock;
 
-/// A byte of copies is at most one copy, which is seldom more than this many symbols of a joined grammar.
+/// For estimating a joined grammar: a coded copy takes a byte or more as a rule, and seldom adds more than this
+/// many symbols.
 const SYMBOLS_PER_COPY_BYTE: usize = 8;
 
 /// A frame's own grammar, copies and formatting, to keep. `None` if its body is its original.
@@ -32,7 +33,7 @@ pub fn take_contents(reader: &mut Reader, frame: &Frame) -> Result<Option<Conten
     Ok(contents.map(Arc::unwrap_or_clone))
 }
 
-/// All the text of a frame in a base, with what it copies and what it hides.
+/// The whole text of a frame in a base, including its copies and its hidden zeros.
 pub fn whole_text_of(reader: &Reader, frame: &Frame) -> Result<(Vec<u8>, Lease), Error> {
     let part = frame.header.base_part().ok_or(Error::MissingBase)?;
     let base = &mut lock(&reader.base);
@@ -52,7 +53,8 @@ fn needs(reader: &Reader, frame: &Frame) -> Result<Needs, Error> {
     needs_of(&frame.header, Pages::new(reader.file.storage.clone(), frame, 0).page(0)?)
 }
 
-/// Skims the file for room that is enough for any work on it, keeping all grammars or one at a time.
+/// The memory that is enough for any command on this file, judged by the first page of each frame.
+/// `keeps_grammars` is for a command that holds all grammars at once.
 pub fn room_needed(reader: &Reader, keeps_grammars: bool) -> Result<Shortfall, Error> {
     let mut for_one = 0;
     let mut for_all = 0;
@@ -75,7 +77,7 @@ pub fn room_needed(reader: &Reader, keeps_grammars: bool) -> Result<Shortfall, E
 }
 
 /// The index of an archive's members, if the file is one run that ends with one. The reader must be able to seek.
-/// The members can be found without a damaged one, which [`Reader::finish`] then reports.
+/// A damaged index gives `None`, since the tar's headers can be walked instead. [`Reader::finish`] reports it.
 pub fn member_index(reader: &mut Reader) -> Result<Option<(Vec<u8>, Lease)>, Error> {
     let last = reader.file.last_frame()?;
     let Header { place, original, .. } = last.header;

@@ -15,6 +15,7 @@ use crate::grammar::{Expander, Expansion, Finder};
 use crate::memory::Budget;
 use crate::parallel::lock;
 
+/// Random access to a text.
 pub trait ReadText {
     /// Writes a range that lies within the text. After an error too, the sink has all that came before it.
     fn write(&mut self, range: Range<u64>, sink: &mut (dyn Write + Send)) -> Result<(), Error>;
@@ -27,8 +28,11 @@ impl ReadText for Expander<'_> {
 }
 
 pub enum Text {
+    /// The body is the text.
     Stored(Pages),
+    /// A seekable grammar that is read in place.
     Walked(Box<Walker>),
+    /// A grammar in memory.
     Loaded(Loaded),
     InBase(InBase),
 }
@@ -36,8 +40,9 @@ pub enum Text {
 /// The text of a frame that is part of a base.
 pub struct InBase {
     pub base: SharedBase,
-    /// The frame's index among the base's frames, and where its text starts there.
+    /// The frame's index among the base's frames.
     pub index: usize,
+    /// Where its text starts in the base.
     pub start: u64,
     /// Whether the frame's events are in memory, if it has any.
     pub has_events: bool,
@@ -47,24 +52,24 @@ pub struct Loaded {
     pub contents: Arc<Contents>,
     /// Made when it is first needed, with the memory that it leaves for other threads.
     pub expansion: Option<(Expansion, usize)>,
-    /// Of the bytes that are no residues.
-    irregular: Option<Finder>,
+    /// Finds the bytes that are not residues. It is made when it is first needed.
+    non_residues: Option<Finder>,
     budget: Budget,
     threads: usize,
 }
 
 impl Loaded {
     pub fn new(contents: Arc<Contents>, budget: Budget, threads: usize) -> Self {
-        Self { contents, expansion: None, irregular: None, budget, threads }
+        Self { contents, expansion: None, non_residues: None, budget, threads }
     }
 
-    /// How far a range of the text has nothing but residues.
+    /// The offset of the first byte in `range` that is not a residue, or else the range's end.
     pub fn end_of_residues(&mut self, range: Range<u64>) -> Result<u64, Error> {
-        let irregular = self.irregular.take();
+        let non_residues = self.non_residues.take();
         let (Contents { grammar, .. }, (expansion, _)) = self.prepare()?;
-        let mut irregular = irregular.unwrap_or_else(|| Finder::new(grammar, |byte| !is_residue(byte)));
-        let end = irregular.first_in(grammar, expansion.lexicon(), range);
-        self.irregular = Some(irregular);
+        let mut non_residues = non_residues.unwrap_or_else(|| Finder::new(grammar, |byte| !is_residue(byte)));
+        let end = non_residues.first_in(grammar, expansion.lexicon(), range);
+        self.non_residues = Some(non_residues);
         Ok(end)
     }
 
