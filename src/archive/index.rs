@@ -11,24 +11,29 @@ use crate::format::{self, Error, Reader};
 use crate::memory::Lease;
 use crate::varint;
 
-/// The members of a group share one offset. Finding one reads half as many headers, on average.
+/// A group has at most 2^3 members, which share one offset. Finding one reads half their headers on average.
 const MAX_GROUP_BITS: u8 = 3;
-/// Groups are made smaller while each stands for this much of the archive.
+/// Smaller groups are faster and take more offsets. The smallest size is chosen that leaves this many bytes of the
+/// compressed archive for each offset, so that the offsets' few bytes hardly show.
 const MIN_BYTES_PER_GROUP: u64 = 1024;
+/// Enough to tell 16 million members apart, and the most that the two bits in [`Form`] can say.
 const MAX_HASH_BYTES: usize = 3;
-/// The hashes and offsets may add one part in this many to the archive. The hashes get shorter to fit.
-const PARTS_OF_ARCHIVE: u64 = 12;
-/// A smaller file is scanned for a record in a moment.
+/// The hashes and offsets may add at most a twelfth to the archive, since they only save time. The hashes get
+/// shorter to fit.
+const ARCHIVE_BYTES_PER_INDEX_BYTE: u64 = 12;
+/// A smaller FASTA file gets no index of records, since scanning it takes only a moment.
 const MIN_INDEXED_FILE_BYTES: u64 = 512 << 10;
 /// Any file's index of records may have one byte for this many of the file. That is enough for chromosomes, and
 /// does not show beside the few bytes that a near-copy adds to the grammar.
 const FILE_BYTES_PER_INDEX_BYTE: u64 = 16 << 10;
-/// A draft assembly may have one for this many, which is enough for contigs of 1,200 bases on average.
+/// A draft assembly has many more records, so its index may have one byte for this many of the file. That is
+/// enough for contigs of 1,200 bases on average.
 const DRAFT_BYTES_PER_INDEX_BYTE: u64 = 256;
 /// This holds about 14,000 contigs. The memory is reserved for each genome before any is read.
 const MAX_DRAFT_INDEX_BYTES: u64 = 64 << 10;
-/// All indexes of records together may add one part in this many to the archive.
-const PARTS_FOR_RECORDS: u64 = 36;
+/// A draft's index is kept only while all indexes of records add at most 1/36 to the archive. A near-copy
+/// compresses to so little that its index could otherwise outweigh it.
+const ARCHIVE_BYTES_PER_RECORD_INDEX_BYTE: u64 = 36;
 
 /// How large the index of the records of a file with this name and size may be. `None` if it is not worth one.
 pub fn max_record_bytes(name: &[u8], size: u64) -> Option<usize> {
@@ -53,7 +58,7 @@ impl Keys {
 struct Form {
     hash_bytes: usize,
     group_bits: u8,
-    /// Whether the hashes are of samples. Those serve to look up paths too, as long as few are alike.
+    /// Whether the hashes are of sample names instead of paths. A path can still be looked up, by its sample name.
     is_by_sample: bool,
 }
 
@@ -110,8 +115,8 @@ impl IndexWriter {
         let is_cheap = |&bits: &u8| (members >> bits) as u64 * MIN_BYTES_PER_GROUP <= archive_bytes;
         let group_bits = (0..MAX_GROUP_BITS).find(is_cheap).unwrap_or(MAX_GROUP_BITS);
         let offsets = self.offsets(group_bits);
-        let room = ((archive_bytes / PARTS_OF_ARCHIVE) as usize).saturating_sub(offsets.len());
-        // With as many hashes as members, a name has one rival on average.
+        let room = ((archive_bytes / ARCHIVE_BYTES_PER_INDEX_BYTE) as usize).saturating_sub(offsets.len());
+        // With as many hash values as members, a lookup meets about one false candidate.
         let wanted = (members.next_power_of_two().ilog2() as usize).div_ceil(8).min(MAX_HASH_BYTES);
         let hash_bytes = wanted.min(room / members.max(1));
         let form = Form { hash_bytes, group_bits, is_by_sample: self.has_distinct_samples() };
@@ -135,7 +140,7 @@ impl IndexWriter {
         for IndexedFile { data, records } in &self.files {
             let len = records.len() as u64;
             let is_small = len <= (data.end - data.start) / FILE_BYTES_PER_INDEX_BYTE;
-            if is_small || bytes.len() as u64 + len <= archive_bytes / PARTS_FOR_RECORDS {
+            if is_small || bytes.len() as u64 + len <= archive_bytes / ARCHIVE_BYTES_PER_RECORD_INDEX_BYTE {
                 varint::push(&mut bytes, data.start / BLOCK_BYTES);
                 varint::push(&mut bytes, len);
                 bytes.extend_from_slice(records);
@@ -157,7 +162,7 @@ impl IndexWriter {
     /// Whether the members are better hashed by sample than by path. In a collection of genomes only the genomes
     /// count, since each may have a `protein.faa` and a `genomic.gff` beside it.
     fn has_distinct_samples(&self) -> bool {
-        /// A look-up reads the headers of all namesakes.
+        /// A lookup reads the headers of all members with the same sample name, so only a few may share one.
         const MAX_NAMESAKES: usize = 4;
         let members_before =
             |file: &IndexedFile| self.entries.partition_point(|entry| entry.offset < file.data.start);
@@ -173,9 +178,9 @@ impl IndexWriter {
 
 /// Where a search for a name must look.
 pub struct Place {
-    /// Of the first member's headers.
+    /// The offset in the tar of the first member's headers.
     pub offset: u64,
-    /// How many to read from there.
+    /// How many members to read from there.
     pub members: usize,
 }
 
@@ -243,7 +248,8 @@ impl Index {
         })
     }
 
-    /// Ranges of a tar of `len` bytes, in order, each of which has all the headers and contents of its members.
+    /// The groups of a tar of `len` bytes that are self-contained, as ranges in order. A group with a hard link is
+    /// left out, since the link's contents may lie elsewhere.
     pub fn closed_ranges(&self, len: u64) -> impl Iterator<Item = Range<u64>> {
         let ends = self.groups().skip(1).map(|(offset, _)| offset).chain([len]);
         self.groups()
