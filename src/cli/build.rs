@@ -14,7 +14,8 @@ use super::{explain, messages};
 use crate::format::Original;
 use crate::pipeline::{Compromise, Delta, Error, Job, Source};
 
-/// Lets `work` run the pipeline on `input`. `sink_name` is what it writes to.
+/// Calls `work` with the job that the options ask for, and words its errors for the user. It also fails if the
+/// input has changed meanwhile. `sink_name` names the output in messages.
 pub fn run<T>(
     input: &mut Input,
     options: &Build,
@@ -98,7 +99,7 @@ impl Source for Input {
 
     fn take_file(&mut self) -> io::Result<Option<(File, u64)>> {
         let Some((mut file, len)) = self.whole_file()? else { return Ok(None) };
-        // Whoever shares standard input expects it to be used up.
+        // Standard input shares its offset with other processes, which expect to find it consumed.
         file.seek(SeekFrom::Start(len)).map(|_| Some((file, len)))
     }
 

@@ -1,3 +1,5 @@
+//! `compress`: one input to one `.rp` file.
+
 use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
@@ -23,26 +25,29 @@ pub fn run(path: &Path, arguments: &Compress) -> Result<()> {
     let build = &arguments.build;
     let mut input = Input::open(path)?;
     let watch = input.watch(options.rm)?;
-    // A stream may be long in coming, and a bad target is refused before any of it is read.
+    // Only a regular file is checked for gzip and the like this early. Reading a pipe may block for long, and a
+    // bad output path should be refused before that.
     let zip = input.metadata.is_file().then(|| input.zip()).transpose()?.flatten();
     let output = transfer::open_output(&input, options, |source| {
-        let within = zip.filter(|_| arguments.unzip).map(|_| unzip::name_within(source));
-        Ok(with_suffix(within.as_deref().unwrap_or(source), ".rp"))
+        let inner_name = zip.filter(|_| arguments.unzip).map(|_| unzip::name_within(source));
+        Ok(with_suffix(inner_name.as_deref().unwrap_or(source), ".rp"))
     })?;
     output.refuse_terminal(options.target.force)?;
-    let unzips = if arguments.unzip { input.zip_to_open()? } else { None };
+    let zip_to_open = if arguments.unzip { input.zip_to_open()? } else { None };
 
     let name = output.name.clone();
     let mut sink = Tally::new(output);
     let lacks_end_mark = build::run(&mut input, build, options.talk, &name, |job, input| {
         let job = Job { verifies: arguments.verify, ..job };
-        match unzips {
+        match zip_to_open {
             Some(zip) => compress_unzipped(&job, input, zip, &mut sink),
             None => pipeline::compress(&job, input, &mut sink).map(|()| false),
         }
     })?;
     let Tally { output, frames, read, written, .. } = sink;
-    input.ensure(watch.filter(|_| unzips.is_none()).map_or(Ok(true), |watch| watch.holds(&frames)))?;
+    // If the file was touched meanwhile, compare it with the frames' checksums. That cannot be done after unzipping.
+    input.ensure(watch.filter(|_| zip_to_open.is_none()).map_or(Ok(true), |watch| watch.holds(&frames)))?;
+    // Compressed input that shrank by a tenth or less would probably have done far better with `--unzip`.
     if !arguments.unzip && zip.or(Zip::of(input.head())).is_some() && written >= read - read / 10 {
         warn_of_zipped(options.talk, &input.name);
     }

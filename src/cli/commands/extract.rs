@@ -14,7 +14,9 @@ pub fn run(options: &Extract) -> Result<()> {
     let shows_progress = !options.talk.quiet && output.is_file();
     let name = output.name.clone();
     let start = options.offset.unwrap_or(0);
-    let reached = read_rp(&mut input, &options.limits, shows_progress, &name, |reader| {
+    // Where the output ended in the original. That is before `start` only if the original is shorter. Lines have
+    // no offset to check, so they give `start`.
+    let end = read_rp(&mut input, &options.limits, shows_progress, &name, |reader| {
         match (&options.lines, options.tail) {
             (Some(numbers), _) => lines::write(reader, numbers.clone(), &mut output).map(|()| start),
             (_, Some(Tail::From(first))) => {
@@ -24,10 +26,6 @@ pub fn run(options: &Extract) -> Result<()> {
             _ => reader.copy(start..start.saturating_add(options.length.unwrap_or(u64::MAX)), &mut output),
         }
     })?;
-    ensure!(
-        start <= reached,
-        "{}: offset {start} is past the end: the original has {reached} bytes",
-        input.name
-    );
+    ensure!(start <= end, "{}: offset {start} is past the end: the original has {end} bytes", input.name);
     output.close(Closing::default())
 }

@@ -20,9 +20,10 @@ use crate::format::{Header, Layout};
 use crate::grammar::{Copied, Outline};
 use crate::pipeline::{self, Figures, Sink};
 
-/// An endless stream of blocks has endless rounds.
+/// Details are kept of only this many rounds, since an endless stream of blocks would fill the memory with them.
 const MAX_ROUNDS: usize = 1000;
 
+/// Shown as the filter or the layout of a file whose frames differ in it.
 const MIXED: &str = "mixed";
 
 #[derive(Default)]
@@ -30,13 +31,13 @@ struct Report {
     original_bytes: u64,
     compressed_bytes: u64,
     frames: u64,
-    /// Of an archive.
+    /// `None` unless the file is an archive.
     members: Option<u64>,
     /// As the output names them, which is `MIXED` where frames differ.
     filter: Option<&'static str>,
     layout: Option<&'static str>,
     outline: Outline,
-    /// Of a file with frames that are part of a base.
+    /// `None` unless some frame is part of a base.
     copied: Option<Copied>,
 }
 
@@ -44,7 +45,7 @@ struct Report {
 #[derive(Default)]
 struct RunReport {
     round_count: usize,
-    /// The first of them.
+    /// The first [`MAX_ROUNDS`] of them.
     rounds: Vec<Round>,
     peak_workspace_bytes: usize,
     seconds: f64,
@@ -101,6 +102,7 @@ pub fn run(options: &Stats) -> Result<()> {
     manual::print(text.as_bytes())
 }
 
+/// The figures of a `.rp` file.
 fn describe(input: &mut Input, options: &Stats) -> Result<Report> {
     read_tar(input, &options.build.limits, !options.talk.quiet, "", |reader| {
         let mut report = Report::default();
@@ -112,6 +114,7 @@ fn describe(input: &mut Input, options: &Stats) -> Result<Report> {
         for frame in reader.frames() {
             let frame = frame?;
             report.add_frame(&frame.header);
+            // The memory for merging the alphabet so far with that of the next grammar.
             let merging = Cell::new(3 * size_of_val(&report.outline.alphabet[..]));
             let copied = pipeline::for_each_grammar(
                 reader,
@@ -129,6 +132,7 @@ fn describe(input: &mut Input, options: &Stats) -> Result<Report> {
     })
 }
 
+/// The figures of any other input, which is compressed for them. The output is discarded.
 fn compress(input: &mut Input, options: &Stats) -> Result<(Report, Option<RunReport>)> {
     let started = Instant::now();
     let mut sink = Reports::default();

@@ -15,6 +15,7 @@ use crate::grammar::{Copied, Phrase, Shape};
 const CHART_ROWS: usize = 16;
 /// What the chart's other columns leave of a line.
 const BAR_WIDTH: usize = 8;
+/// The width of a standard terminal.
 const LINE_WIDTH: usize = 80;
 
 /// The start of a phrase, with backslashes doubled so that they differ from those of escapes.
@@ -128,7 +129,9 @@ fn phrase_table(phrases: &[Phrase]) -> Vec<String> {
     let mut lines =
         vec![format!("\nPhrases that save the most\n{:>8} {:>7} {:>7}  text", "saved", "uses", "bytes")];
     for phrase in phrases {
-        let [saved, uses, bytes] = [phrase.saving(), phrase.uses.into(), phrase.bytes].map(short_count);
+        let saved = short_count(phrase.saving());
+        let uses = short_count(phrase.uses.into());
+        let bytes = short_count(phrase.bytes);
         let mut line = format!("{saved:>8} {uses:>7} {bytes:>7}  \"");
         let text = phrase_text(phrase);
         let mut width = line.len() + "\"...".len();
