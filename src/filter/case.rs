@@ -6,7 +6,7 @@ use wide::u8x16;
 
 use super::event::Change;
 use super::run::{is_within, run_until};
-use crate::text::kernels::Cpu;
+use crate::text::kernels::{Cpu, compile_for};
 
 /// The length written for a mask that goes on beyond the residues in sight. It outlasts the longest frame,
 /// and the next mask event ends it.
@@ -104,8 +104,7 @@ fn find_letter(residues: &[u8], from: usize, is_lower: bool) -> usize {
 /// Gives every letter the other case.
 #[inline]
 pub fn flip(bytes: &mut [u8]) {
-    Cpu::detect().run(
-        #[inline(always)]
-        || bytes.iter_mut().for_each(|byte| *byte ^= u8::from(byte.is_ascii_alphabetic()) << 5),
-    );
+    compile_for!(Cpu::detect(), {
+        bytes.iter_mut().for_each(|byte| *byte ^= u8::from(byte.is_ascii_alphabetic()) << 5);
+    });
 }

@@ -7,7 +7,7 @@ use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use super::kmers::{self, BASES_PER_SAMPLE, K, Kmer};
-use crate::text::kernels::Cpu;
+use crate::text::kernels::{Cpu, compile_for};
 
 /// The table has 2^18 keys of two bytes, so it stays in the second-level cache.
 const SLOT_BITS: u32 = 18;
@@ -40,19 +40,16 @@ const MIN_PROBE_VOTES: u32 = 3;
 /// Replaces bases by their reverse complement. Doing so twice gives any bytes back.
 pub fn invert(bases: &mut [u8], is_rna: bool) {
     let pairs = [[b'a', if is_rna { b'u' } else { b't' }], *b"cg", *b"ry", *b"km", *b"bv", *b"dh"];
-    Cpu::detect().run(
-        #[inline(always)]
-        || {
-            bases.reverse();
-            // Comparisons are done in vectors, which looking up a table is not.
-            for base in bases {
-                let lower = *base | 0x20;
-                *base ^= pairs.iter().fold(0, |change, &[one, other]| {
-                    change | if (lower == one) | (lower == other) { one ^ other } else { 0 }
-                });
-            }
-        },
-    );
+    compile_for!(Cpu::detect(), {
+        bases.reverse();
+        // Comparisons are done in vectors, which looking up a table is not.
+        for base in bases {
+            let lower = *base | 0x20;
+            *base ^= pairs.iter().fold(0, |change, &[one, other]| {
+                change | if (lower == one) | (lower == other) { one ^ other } else { 0 }
+            });
+        }
+    });
 }
 
 /// What the table knows of a k-mer.
@@ -169,25 +166,22 @@ impl Strands {
     fn look_up<'b>(&mut self, parts: impl IntoIterator<Item = &'b [u8]>) {
         let samples = &mut self.samples;
         samples.clear();
-        Cpu::detect().run(
-            #[inline(always)]
-            || {
-                for part in parts {
-                    kmers::sample(
-                        part,
-                        #[inline(always)]
-                        |kmer| {
-                            let sample = Sample::new(kmer);
-                            if samples.len() < samples.capacity()
-                                && samples.last().is_none_or(|last| last.slot != sample.slot)
-                            {
-                                samples.push(sample);
-                            }
-                        },
-                    );
-                }
-            },
-        );
+        compile_for!(Cpu::detect(), {
+            for part in parts {
+                kmers::sample(
+                    part,
+                    #[inline(always)]
+                    |kmer| {
+                        let sample = Sample::new(kmer);
+                        if samples.len() < samples.capacity()
+                            && samples.last().is_none_or(|last| last.slot != sample.slot)
+                        {
+                            samples.push(sample);
+                        }
+                    },
+                );
+            }
+        });
         // This loop is separate and has no branch, so that its cache misses overlap.
         self.tally = [0; 4];
         for sample in samples {
