@@ -11,8 +11,9 @@ use super::{FirstUses, Grammar, Lexicon, MAX_SYMBOLS, look_up};
 use crate::parallel;
 use crate::text::Symbol;
 
-/// A long list of parts is folded in runs of this length, so that it need never be held whole.
-const RUN_LEN: usize = if cfg!(test) { 50 } else { 8 << 10 };
+/// A list of parts is *folded* into a tree with one symbol at its root. A long list is folded in batches of this
+/// length, so that it need never be held whole.
+const BATCH_LEN: usize = if cfg!(test) { 50 } else { 8 << 10 };
 /// So many pieces make a task for a thread, and so many tasks a pass, whose parts wait in memory.
 const PIECES_PER_TASK: usize = if cfg!(test) { 3 } else { 128 };
 const TASKS_PER_PASS: usize = 32;
@@ -75,16 +76,16 @@ pub struct Splicer<'g> {
     /// The most symbols that the rules may hold.
     max_size: usize,
     threads: usize,
-    /// The list that is being folded: a name for each full run of it, and the rest.
-    runs: Vec<Part>,
-    run: Vec<Part>,
+    /// The list that is being folded: the root of each full batch of it, and the rest.
+    roots: Vec<Part>,
+    batch: Vec<Part>,
 }
 
 impl<'g> Splicer<'g> {
     pub fn new(grammar: &'g mut Grammar, lexicon: &'g mut Lexicon, max_size: usize, threads: usize) -> Self {
         let maker = RuleMaker { grammar, lexicon };
-        let max_size = max_size.min(MAX_SYMBOLS - 2 * RUN_LEN);
-        Self { maker, max_size, threads, runs: Vec::new(), run: Vec::new() }
+        let max_size = max_size.min(MAX_SYMBOLS - 2 * BATCH_LEN);
+        Self { maker, max_size, threads, roots: Vec::new(), batch: Vec::new() }
     }
 
     /// Appends a text of `len` bytes: `copies`, which are in order, and between them the text of `new`.
@@ -203,8 +204,8 @@ impl<'g> Splicer<'g> {
     fn extend(&mut self, parts: impl IntoIterator<Item = Part>) -> Result<(), SpliceError> {
         let mut parts = parts.into_iter();
         loop {
-            self.run.extend(parts.by_ref().take(RUN_LEN - self.run.len()));
-            if !self.end_full_run()? {
+            self.batch.extend(parts.by_ref().take(BATCH_LEN - self.batch.len()));
+            if !self.end_full_batch()? {
                 return Ok(());
             }
         }
@@ -214,20 +215,21 @@ impl<'g> Splicer<'g> {
     fn extend_with_symbols(&mut self, mut symbols: impl Iterator<Item = Symbol>) -> Result<(), SpliceError> {
         loop {
             let maker = &self.maker;
-            self.run.extend(symbols.by_ref().take(RUN_LEN - self.run.len()).map(|symbol| maker.part(symbol)));
-            if !self.end_full_run()? {
+            self.batch
+                .extend(symbols.by_ref().take(BATCH_LEN - self.batch.len()).map(|symbol| maker.part(symbol)));
+            if !self.end_full_batch()? {
                 return Ok(());
             }
         }
     }
 
-    /// Checks that there is room to fold the list, and folds its run if that is full.
+    /// Checks that there is room to fold the list, and folds its batch if that is full.
     #[inline]
-    fn end_full_run(&mut self) -> Result<bool, SpliceError> {
-        self.require(2 * (self.run.len() + self.runs.len()))?;
-        let is_full = self.run.len() == RUN_LEN;
+    fn end_full_batch(&mut self) -> Result<bool, SpliceError> {
+        self.require(2 * (self.batch.len() + self.roots.len()))?;
+        let is_full = self.batch.len() == BATCH_LEN;
         if is_full {
-            self.runs.extend(self.maker.fold(&mut self.run));
+            self.roots.extend(self.maker.fold(&mut self.batch));
         }
         Ok(is_full)
     }
@@ -235,12 +237,12 @@ impl<'g> Splicer<'g> {
     /// Ends the list. `None` if it is empty.
     #[inline]
     fn fold(&mut self) -> Option<Part> {
-        let last = self.maker.fold(&mut self.run);
-        if self.runs.is_empty() {
+        let last = self.maker.fold(&mut self.batch);
+        if self.roots.is_empty() {
             return last;
         }
-        self.runs.extend(last);
-        self.maker.fold(&mut self.runs)
+        self.roots.extend(last);
+        self.maker.fold(&mut self.roots)
     }
 
     /// Puts the list's text in the sequence, after the first `kept` texts.

@@ -28,14 +28,14 @@ const EFFORT_PER_STEP: u64 = 32;
 const EFFORT_PER_OPENING: u64 = 2048;
 const EFFORT_PER_BYTE: u64 = 2;
 
-/// Enough frames for a year of nights. Each takes this much memory beside its new bytes: a few pages and its codes.
-const MAX_OPEN_PARTS: usize = 512;
-const PART_BYTES: usize = 64 << 10;
-const PART_CACHE_BYTES: usize = 16 << 10;
+/// The copies of so many frames stay open, which is more than a year of daily adds. Each frame's take the memory below.
+const MAX_OPEN_COPIES: usize = 512;
+const OPEN_COPIES_BYTES: usize = 64 << 10;
+const COPIES_CACHE_BYTES: usize = 16 << 10;
 /// Of the open frames, only so many keep their new bytes open, which takes far more.
 const MAX_OPEN_TEXTS: usize = 4;
 
-/// As for the grammar of one frame.
+/// A rule that recurs within this much output is copied, and not expanded again.
 const WINDOW_BYTES: usize = 9 << 19;
 
 /// The open frame reads through the base, and the base outlives it.
@@ -293,12 +293,16 @@ impl Base {
                 self.effort += EFFORT_PER_OPENING;
                 let budget = self.budget();
                 // At least half of the room is left for the new bytes.
-                let is_full = self.copies.len() >= MAX_OPEN_PARTS.min(budget.free() / PART_BYTES / 2);
+                let is_full = self.copies.len() >= MAX_OPEN_COPIES.min(budget.free() / OPEN_COPIES_BYTES / 2);
                 if is_full && !self.copies.is_empty() {
                     self.copies.remove(0);
                 }
-                let pages = Pages::new(self.file.storage.clone(), &frame, PART_CACHE_BYTES);
-                (index, Copies::open(pages, part)?, budget.lease(PART_BYTES + frame.header.page_bytes())?)
+                let pages = Pages::new(self.file.storage.clone(), &frame, COPIES_CACHE_BYTES);
+                (
+                    index,
+                    Copies::open(pages, part)?,
+                    budget.lease(OPEN_COPIES_BYTES + frame.header.page_bytes())?,
+                )
             }
         };
         let piece = open.1.piece_at(offset);

@@ -13,7 +13,7 @@ use crate::parallel::lock;
 pub struct EarlierFrames {
     /// With the notes that they will have, which the file may not have yet.
     pub frames: Arc<[Frame]>,
-    /// The reader's, which may have joined them already.
+    /// The base of the reader that has found these frames. Whatever it has joined need not be joined again.
     base: Option<SharedBase>,
 }
 

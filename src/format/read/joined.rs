@@ -14,7 +14,7 @@ use crate::memory::{Budget, Lease};
 /// What a symbol in a rule takes, with its share of what the rule takes, if rules have five symbols.
 pub const BYTES_PER_RULE_SYMBOL: usize = 8;
 
-/// It grows by one frame at a time. After an error it is of no more use.
+/// The grammar of the first frames of a base. Frames are appended in order, and after an error it must be dropped.
 pub struct Joined {
     /// As if all the frames were one. Their events are parted by [`Change::Restart`].
     contents: Arc<Contents>,
@@ -22,7 +22,7 @@ pub struct Joined {
     frames: Vec<JoinedFrame>,
     /// The position of the last event in `contents`.
     last_event: u64,
-    /// Only a writer needs them.
+    /// The parts of the text that a writer must index to find copies. A reader does not collect them.
     pub first_uses: Option<FirstUses>,
     /// What the engine's grammars of all new bytes come to, in bits and in bytes of text.
     grammar_bits: u64,

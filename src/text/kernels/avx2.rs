@@ -25,11 +25,6 @@ impl Avx2 {
     }
 }
 
-#[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
-pub fn run<T>(work: impl FnOnce() -> T) -> T {
-    work()
-}
-
 /// Eight symbols take `width` whole bytes, so one shuffle and one set of shifts serve every step.
 #[target_feature(enable = "avx2")]
 pub fn unpack(packed: &PackedSlice, into: &mut [Symbol]) {

@@ -156,12 +156,6 @@ impl Cpu {
         Self::Portable
     }
 
-    /// Runs `work`, compiled for this CPU as far as it is inlined.
-    #[inline(always)]
-    pub fn run<T>(self, work: impl FnOnce() -> T) -> T {
-        dispatch!(self, run(work))
-    }
-
     /// Unpacks into one word a symbol. `into` needs [`SLACK`] spare entries.
     pub fn unpack<'s>(self, packed: &PackedSlice, into: &'s mut [Symbol]) -> Symbols<'s> {
         dispatch!(self, unpack(packed, &mut into[..packed.len().next_multiple_of(8)]));

@@ -5,11 +5,6 @@ use super::{BloomFilter, CUT_CONTEXT, CUT_HASH};
 use crate::text::packed::{load, low_bits, store};
 use crate::text::{PackedSlice, Symbol};
 
-#[inline(always)]
-pub fn run<T>(work: impl FnOnce() -> T) -> T {
-    work()
-}
-
 pub fn unpack(packed: &PackedSlice, into: &mut [Symbol]) {
     let width = packed.width();
     for (index, symbol) in into.iter_mut().enumerate() {
