@@ -64,6 +64,7 @@ pub struct Warnings<'a> {
     several_frames: Once,
     not_mixed: Once,
     without_copies: Once,
+    short_of_memory: Once,
 }
 
 impl<'a> Warnings<'a> {
@@ -75,6 +76,7 @@ impl<'a> Warnings<'a> {
             several_frames: Once::new(),
             not_mixed: Once::new(),
             without_copies: Once::new(),
+            short_of_memory: Once::new(),
         }
     }
 
@@ -82,6 +84,9 @@ impl<'a> Warnings<'a> {
         let (once, warning) = match compromise {
             Compromise::SeveralFrames(error) => {
                 (&self.several_frames, explain::several_frames(error, self.limits))
+            }
+            Compromise::ShortOfMemory(error) => {
+                (&self.short_of_memory, explain::short_of_memory(error, self.limits))
             }
             Compromise::NotMixed(shortfall) => (&self.not_mixed, explain::not_mixed(shortfall, self.limits)),
             Compromise::WithoutCopies(error) => {

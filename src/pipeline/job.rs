@@ -53,6 +53,8 @@ pub enum Compromise {
     NotMixed(Shortfall),
     /// The frames from here on copy nothing, because their base does not fit.
     WithoutCopies(Error),
+    /// Delta frames are shorter than usual, or have copies that may not pay.
+    ShortOfMemory(Error),
 }
 
 impl Job<'_> {

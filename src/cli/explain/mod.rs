@@ -112,6 +112,11 @@ pub fn without_copies(cause: pipeline::Error, limits: &Limits) -> String {
     format!("going on without copies, which makes the file larger, because {cause}")
 }
 
+/// The warning for delta frames that are made otherwise than with more memory.
+pub fn short_of_memory(cause: pipeline::Error, limits: &Limits) -> String {
+    format!("the file may be a little larger, because {}", size_problem("a whole frame", cause, limits))
+}
+
 fn size_problem(what: &str, cause: pipeline::Error, limits: &Limits) -> anyhow::Error {
     match cause {
         pipeline::Error::Write(WriteError::OverCap(shortfall)) => too_little(what, shortfall, limits),

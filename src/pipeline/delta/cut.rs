@@ -2,9 +2,11 @@
 
 use std::io::{self, Cursor, Read, Write};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use crate::filter::{FILTER_BYTES, Filter, Filtered, Precedent, RESTORER_BYTES, Restorer};
-use crate::format::{Checksummed, Digest, Original};
+use crate::format::{Checksummed, Digest, LENGTH_BITS, Original};
 use crate::memory::{Budget, Shortfall};
 use crate::pipeline::check::{EventQueue, Witness, Witnessed};
 use crate::pipeline::{Error, Job, Source};
@@ -29,7 +31,7 @@ pub struct Text {
     pub witness: Witness,
     /// Whether the source is known to end with it.
     pub is_last: bool,
-    /// Set if the text was cut short for lack of memory. It then gets no delta frame, and goes to the fallback.
+    /// Set if the text was cut short for lack of memory.
     pub shortfall: Option<Shortfall>,
 }
 
@@ -52,8 +54,7 @@ pub struct Cutter<'a> {
     block_bytes: u64,
     /// The longest original that there is memory for.
     max_bytes: u64,
-    /// What to report if a text reaches that length.
-    shortfall: Shortfall,
+    budget: Budget,
     continues: bool,
     is_done: bool,
     texts: u64,
@@ -64,7 +65,8 @@ impl<'a> Cutter<'a> {
         let block_bytes = job.block_bytes.unwrap_or(DEFAULT_BLOCK_BYTES);
         let memory = &job.environment.memory;
         let room = if source.len().is_some() { budget.free() } else { memory.for_unknown_size().free() };
-        let longest = source.len().unwrap_or(u64::MAX).min(block_bytes) as usize;
+        let max_bytes = room.saturating_sub(FILTER_BYTES + RESTORER_BYTES) / ROOM_PER_TEXT_BYTE;
+        let expected_bytes = source.len().unwrap_or(u64::MAX);
         Self {
             input: FrameInput {
                 source,
@@ -73,16 +75,30 @@ impl<'a> Cutter<'a> {
                 left: 0,
                 is_in_large_member: false,
                 has_ended: false,
+                expected_bytes,
+                is_abandoned: Arc::default(),
             },
             filter: job.filter,
             precedent: Some(precedent),
             block_bytes,
-            max_bytes: (room.saturating_sub(FILTER_BYTES + RESTORER_BYTES) / ROOM_PER_TEXT_BYTE) as u64,
-            shortfall: budget.shortfall(longest.saturating_mul(2 * ROOM_PER_TEXT_BYTE)),
+            max_bytes: (max_bytes as u64).max(MIN_FRAME_BYTES),
+            budget: budget.clone(),
             continues: job.continues,
             is_done: false,
             texts: 0,
         }
+    }
+
+    /// The most memory that a text takes while it is cut.
+    pub fn max_heap_bytes(&self) -> usize {
+        self.block_bytes.min(self.max_bytes).min(self.input.expected_bytes) as usize
+            + FILTER_BYTES
+            + RESTORER_BYTES
+    }
+
+    /// Setting this makes a cut that waits for its source fail.
+    pub fn abandon_flag(&self) -> Arc<AtomicBool> {
+        self.input.is_abandoned.clone()
     }
 
     /// The bytes that are in no text yet.
@@ -116,6 +132,7 @@ impl<'a> Cutter<'a> {
             }
         };
         self.continues = true;
+        let usual_bytes = self.input.expected_bytes.min(self.block_bytes).min(1 << LENGTH_BITS) as usize;
         let is_cut_short = original.bytes == limit && limit < self.block_bytes;
         Ok(Text {
             bytes: Arc::new(bytes),
@@ -123,7 +140,7 @@ impl<'a> Cutter<'a> {
             original,
             witness,
             is_last: self.input.has_ended,
-            shortfall: is_cut_short.then_some(self.shortfall),
+            shortfall: is_cut_short.then(|| self.budget.shortfall(usual_bytes * (ROOM_PER_TEXT_BYTE + 1))),
         })
     }
 }
@@ -136,7 +153,7 @@ impl Iterator for Cutter<'_> {
             return None;
         }
         let text = self.cut();
-        self.is_done = text.as_ref().map_or(true, |text| text.is_last || text.shortfall.is_some());
+        self.is_done = text.as_ref().map_or(true, |text| text.is_last);
         self.texts += 1;
         // If the source ends exactly at the end of a block, the next cut finds nothing, and needs no frame.
         let is_surplus = self.texts > 1 && text.as_ref().is_ok_and(|text| text.original.bytes == 0);
@@ -160,6 +177,9 @@ struct FrameInput<'a> {
     left: u64,
     is_in_large_member: bool,
     has_ended: bool,
+    /// The size of the present large member, or else of the source. It is `u64::MAX` if that is not known.
+    expected_bytes: u64,
+    is_abandoned: Arc<AtomicBool>,
 }
 
 impl Read for FrameInput<'_> {
@@ -168,10 +188,17 @@ impl Read for FrameInput<'_> {
         let into = &mut into[..len];
         let mut len = self.held.read(into)?;
         if len == 0 && !into.is_empty() && !self.has_ended {
+            // A live stream may keep this thread waiting for ever, after the writer has failed.
+            while !self.source.is_ready(Duration::from_millis(100))? {
+                if self.is_abandoned.load(Ordering::Relaxed) {
+                    return Err(io::ErrorKind::Other.into());
+                }
+            }
             len = self.source.read(into)?;
             self.has_ended = len == 0;
             if let Some(size) = self.source.begun_member_bytes() {
                 let is_large = size >= LARGE_MEMBER_BYTES;
+                self.expected_bytes = if is_large { size } else { u64::MAX };
                 let follows_large = std::mem::replace(&mut self.is_in_large_member, is_large);
                 if (is_large || follows_large) && self.taken >= MIN_FRAME_BYTES {
                     self.held = Cursor::new(into[..len].to_vec());

@@ -11,12 +11,15 @@ use crate::memory::policy::MIN_ROOM;
 use crate::pipeline::build::Built;
 use crate::pipeline::encode::{MadeFrame, encode};
 use crate::pipeline::filtering::EngineOutput;
-use crate::pipeline::{Error, Job, noise};
+use crate::pipeline::{Compromise, Error, Job, noise};
 
 /// Copies break up repeats that the engine would have found, so they can make a frame larger. If at most a
 /// quarter of the text is new, they are taken to pay. Otherwise the frame is made without them too, and the
 /// smaller one is kept.
 const MIN_TEXT_PER_NEW_BYTE: u64 = 4;
+
+/// A frame without copies survives damage to all others. So copies must save one part in this many.
+const MIN_SAVING: u64 = 64;
 
 pub fn make(job: &Job, text: &Text, copies: Vec<TextCopy>) -> Result<MadeFrame, Error> {
     let len = text.bytes.len() as u64;
@@ -26,9 +29,17 @@ pub fn make(job: &Job, text: &Text, copies: Vec<TextCopy>) -> Result<MadeFrame, 
     if !may_not_pay {
         return Ok(made);
     }
-    let _lease = job.environment.memory.for_original(len).lease(made.frame.header.body_bytes as usize)?;
-    let plain = make_with(job, text, Vec::new())?;
-    Ok(if plain.frame.header.body_bytes <= made.frame.header.body_bytes { plain } else { made })
+    let with_copies = made.frame.header.body_bytes;
+    let without = job.environment.memory.for_original(len).lease(with_copies as usize).map_err(Error::from);
+    match without.and_then(|_lease| make_with(job, text, Vec::new())) {
+        Ok(plain) if plain.frame.header.body_bytes <= with_copies + with_copies / MIN_SAVING => Ok(plain),
+        Ok(_) => Ok(made),
+        Err(error) if error.is_about_size() => {
+            (job.on_fallback)(Compromise::ShortOfMemory(error));
+            Ok(made)
+        }
+        Err(error) => Err(error),
+    }
 }
 
 fn make_with(job: &Job, text: &Text, copies: Vec<TextCopy>) -> Result<MadeFrame, Error> {

@@ -15,12 +15,13 @@ mod keep;
 mod tests;
 
 use std::io::{Read, Seek};
+use std::sync::atomic::Ordering;
 use std::sync::mpsc;
 use std::thread;
 
 use super::error::Mismatch;
 use super::output::Output;
-use super::{Delta, Error, Job, Source};
+use super::{Compromise, Delta, Error, Job, Source};
 use crate::delta::{self, Anchors, MinLengths};
 use crate::filter::Precedent;
 use crate::format::{self, EncodedFrame, Joined, WriteError};
@@ -51,9 +52,13 @@ pub fn compress<'a>(
         Err(error) => return Err(error),
     };
     let mut cutter = Cutter::new(job, source, precedent, &writer.budget());
+    writer.cutting_bytes = cutter.max_heap_bytes();
+    let is_abandoned = cutter.abandon_flag();
     let mut unwritten = Vec::new();
     let written = for_each_text(&mut cutter, job.environment.threads > 1, &mut unwritten, |text| {
-        writer.write(text, output)
+        writer
+            .write(text, output)
+            .inspect_err(|error| is_abandoned.store(!error.is_about_size(), Ordering::Relaxed))
     });
     drop(writer);
     match written {
@@ -110,6 +115,8 @@ struct Writer<'a> {
     /// What a cap like `-m 0.5x` refers to: the size of the whole original if it is known, or else the size so far.
     original_bytes: u64,
     is_size_known: bool,
+    /// The memory for cutting the next text meanwhile. It is set aside on one thread too, to get the same frames.
+    cutting_bytes: usize,
     joined: Joined,
     anchors: Anchors,
     /// The CRC of each symbol of the base, with which a frame's text is checked without expanding it.
@@ -127,6 +134,7 @@ impl<'a> Writer<'a> {
             job,
             original_bytes: source_end.unwrap_or(job.start.link.offset),
             is_size_known: source_end.is_some(),
+            cutting_bytes: 0,
             joined,
             anchors: Anchors::new(delta.sampling),
             crcs: SymbolCrcs::default(),
@@ -151,8 +159,11 @@ impl<'a> Writer<'a> {
         }
         let budget = self.budget();
         if let Some(shortfall) = text.shortfall {
-            return Err(shortfall.into());
+            (self.job.on_fallback)(Compromise::ShortOfMemory(shortfall.into()));
         }
+        // Under a ratio, a stream's first texts have little room, and the next one brings its own.
+        let _cutting =
+            budget.lease(if text.is_last { 0 } else { self.cutting_bytes.min(budget.free() / 4) })?;
         let lease = budget.lease(text.heap_bytes())?;
         let copies = self.find_copies(&text.bytes, output)?;
         let job = Job { environment: self.job.environment.silent().within(&budget), ..self.job.clone() };
