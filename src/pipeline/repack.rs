@@ -21,8 +21,12 @@ pub fn repack(
     for frame in reader.file.frames() {
         let frame = frame?;
         let note = frame.header.note;
-        let settings =
-            WriteSettings { layout, block_bytes: note.and_then(|note| note.block_bytes), is_delta: false };
+        let settings = WriteSettings {
+            layout,
+            block_bytes: note.and_then(|note| note.block_bytes),
+            is_delta: note.is_some_and(|note| note.has_lost_base),
+            looks_split: false,
+        };
         let placed = |header: Header, base: Option<BasePart>| {
             let header = Header { place: Place { link, ..frame.header.place }, ..header };
             Header {

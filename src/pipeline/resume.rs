@@ -40,7 +40,7 @@ impl Resumption {
         wants_delta: bool,
     ) -> Result<(Self, Earlier), Error> {
         let settings = WriteSettings::of_file(reader)?;
-        let changed = first_changed_frame(reader, unchanged_bytes)?;
+        let changed = first_changed_frame(reader, if settings.looks_split { 0 } else { unchanged_bytes })?;
         if !settings.is_delta && !wants_delta {
             let start = Place { has_next: false, ..changed.header.place };
             let offset = changed.range().start;

@@ -12,15 +12,23 @@ pub struct WriteSettings {
     pub layout: Layout,
     pub block_bytes: Option<u64>,
     pub is_delta: bool,
+    /// Whether the file looks like one input that format version 3 has split for lack of memory, with no notes.
+    pub looks_split: bool,
 }
 
 impl WriteSettings {
     pub fn of(job: &Job) -> Self {
-        Self { layout: job.layout, block_bytes: job.block_bytes, is_delta: job.delta.is_some() }
+        Self {
+            layout: job.layout,
+            block_bytes: job.block_bytes,
+            is_delta: job.delta.is_some(),
+            looks_split: false,
+        }
     }
 
     pub fn of_file(reader: &Reader) -> Result<Self, Error> {
-        let mut settings = Self { layout: Layout::Compact, block_bytes: None, is_delta: false };
+        let mut settings =
+            Self { layout: Layout::Compact, block_bytes: None, is_delta: false, looks_split: false };
         let mut lengths = FrameLengths::default();
         let mut has_noted_blocks = false;
         for frame in reader.frames() {
@@ -34,20 +42,26 @@ impl WriteSettings {
                 continue;
             };
             settings.layout = note.asked_layout;
-            settings.is_delta |= note.base.is_some();
-            if note.is_split || note.base.is_some() {
+            let is_delta = note.base.is_some() || note.has_lost_base;
+            settings.is_delta |= is_delta;
+            if note.is_split || is_delta {
                 settings.block_bytes = note.block_bytes;
                 has_noted_blocks = true;
             }
         }
-        Ok(if has_noted_blocks { settings } else { Self { block_bytes: lengths.block_bytes(), ..settings } })
+        Ok(if has_noted_blocks {
+            settings
+        } else {
+            Self { block_bytes: lengths.block_bytes(), looks_split: lengths.looks_split(), ..settings }
+        })
     }
 
     /// The note that a frame needs, if any. Its header must have its place.
     pub fn note_for(self, header: &Header, is_split: bool, base: Option<BasePart>) -> Option<Note> {
-        let hides_blocks = is_split || base.is_some();
+        let has_lost_base = self.is_delta && base.is_none();
+        let hides_blocks = is_split || has_lost_base || base.is_some();
         let block_bytes = self.block_bytes.filter(|&bytes| hides_blocks && bytes >> LENGTH_BITS == 0);
-        let note = Note { asked_layout: self.layout, block_bytes, is_split, base };
+        let note = Note { asked_layout: self.layout, block_bytes, is_split, has_lost_base, base };
         (hides_blocks || self.is_layout_hidden_by(header)).then_some(note)
     }
 
@@ -82,7 +96,8 @@ struct FrameLengths {
     count: u64,
     first: u64,
     last: u64,
-    /// Whether they are several runs, or any but the last differs from the first.
+    are_several_runs: bool,
+    /// Whether any but the last differs from the first, or the last is longer.
     are_irregular: bool,
 }
 
@@ -92,8 +107,8 @@ impl FrameLengths {
         if self.count == 0 {
             self.first = len;
         } else {
-            let is_in_first_run = frame.header.place.link.offset == frame.range().start;
-            self.are_irregular |= !is_in_first_run || self.last != self.first || len > self.first;
+            self.are_several_runs |= frame.header.place.link.offset != frame.range().start;
+            self.are_irregular |= self.last != self.first || len > self.first;
         }
         self.count += 1;
         self.last = len;
@@ -105,9 +120,17 @@ impl FrameLengths {
     /// memory. Such parts are multiples of four bytes, the last two are about equal, and they are seldom the round
     /// numbers that people ask for.
     fn block_bytes(&self) -> Option<u64> {
-        let is_round = self.first.is_multiple_of(1000) || self.first.is_multiple_of(1024);
         let is_uneven = self.last + 8 < self.first;
-        let cannot_be_split = is_round || is_uneven || !self.first.is_multiple_of(4);
-        (self.count > 1 && self.first > 0 && !self.are_irregular && cannot_be_split).then_some(self.first)
+        let cannot_be_split = self.is_first_asked_for() || is_uneven;
+        let is_regular = self.count > 1 && self.first > 0 && !self.are_several_runs && !self.are_irregular;
+        (is_regular && cannot_be_split).then_some(self.first)
+    }
+
+    fn looks_split(&self) -> bool {
+        self.count > 1 && !self.are_several_runs && !self.is_first_asked_for() && self.block_bytes().is_none()
+    }
+
+    fn is_first_asked_for(&self) -> bool {
+        self.first.is_multiple_of(1000) || self.first.is_multiple_of(1024) || !self.first.is_multiple_of(4)
     }
 }

@@ -15,6 +15,7 @@ pub const MAX_HIDDEN_BYTES: u64 = (1 << (8 * HIDDEN_COUNT_BYTES)) - 1;
 /// The bits of the flags, above the two of the layout.
 const IS_SPLIT: u8 = 4;
 const IS_IN_BASE: u8 = 8;
+const LOST_BASE: u8 = 16;
 
 /// An optional part of a header. A frame has one if it is part of a base, or if `add` would otherwise infer
 /// the wrong options from it.
@@ -26,6 +27,8 @@ pub struct Note {
     pub block_bytes: Option<u64>,
     /// Whether it is a part of a block that did not fit one frame.
     pub is_split: bool,
+    /// Whether it was to be part of a base, which did not fit the memory.
+    pub has_lost_base: bool,
     pub base: Option<BasePart>,
 }
 
@@ -54,7 +57,8 @@ impl Note {
         let base = self.base.unwrap_or_default();
         let is_split = if self.is_split { IS_SPLIT } else { 0 };
         let is_in_base = if self.base.is_some() { IS_IN_BASE } else { 0 };
-        let mut bytes = vec![self.asked_layout as u8 | is_split | is_in_base];
+        let has_lost_base = if self.has_lost_base { LOST_BASE } else { 0 };
+        let mut bytes = vec![self.asked_layout as u8 | is_split | is_in_base | has_lost_base];
         for number in [self.block_bytes.unwrap_or(0), base.text_start, base.text_bytes, base.copy_bytes] {
             bytes.extend(&number.to_le_bytes()[..NUMBER_BYTES]);
         }
@@ -79,6 +83,7 @@ impl Note {
             asked_layout: Some(Layout::from_bits(flags)).filter(|&layout| layout != Layout::Stored)?,
             block_bytes: (block_bytes > 0).then_some(block_bytes),
             is_split: flags & IS_SPLIT != 0,
+            has_lost_base: flags & LOST_BASE != 0,
             base: (flags & IS_IN_BASE != 0).then_some(base),
         };
         (note.to_bytes() == bytes).then_some(note)
