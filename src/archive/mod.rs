@@ -47,12 +47,6 @@ pub fn is_archive(reader: &mut Reader) -> Result<bool, format::Error> {
     Ok(reader.file.frame_after(None)?.is_some_and(|first| first.header.place.role == Role::Archive))
 }
 
-/// The same, if nothing has been joined to the file. The reader must be able to seek.
-pub fn is_one_archive(reader: &mut Reader) -> Result<bool, format::Error> {
-    let last = reader.file.last_frame()?;
-    Ok(is_archive(reader)? && last.header.place.link.offset == last.range().start)
-}
-
 /// Whether the original is a tar, whoever has made it, and even if it is empty. The reader must be able to seek.
 pub fn holds_tar(reader: &mut Reader) -> Result<bool, format::Error> {
     if is_archive(reader)? {

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::additions::{Addition, Additions, Given, Origin, PackOptions};
 use super::{Notice, Notify, Problem, Spool, WriteError};
+use crate::archive::header::END_MARK_BYTES;
 use crate::archive::index::{Keys, max_record_bytes};
 use crate::archive::names::{NameHash, fasta_stem, name_hash, plain_name, split_name};
 use crate::archive::walk::Step;
@@ -74,6 +75,13 @@ pub struct Plan<'a> {
 impl<'a> Plan<'a> {
     pub fn for_new_tar(additions: Additions<'a>) -> Result<Self, WriteError> {
         Planner::new(additions).finish()
+    }
+
+    /// The size of the tar of the existing members that stay, if it gets no others.
+    pub fn kept_tar_bytes(&self) -> u64 {
+        let len =
+            |part: &Part| if let Part::Kept(kept) = part { kept.extent.end - kept.extent.start } else { 0 };
+        self.parts.iter().map(len).sum::<u64>() + END_MARK_BYTES
     }
 
     /// The tar that `reader` holds comes first, and then the additions that replace nothing.

@@ -1,6 +1,6 @@
 use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 
 use super::in_place::ReadBack;
 use super::pack::Writer;
@@ -77,12 +77,14 @@ fn rebuild(input: &mut Input, Repack { transfer, build, .. }: &Repack, sink: &mu
         file_bytes = reader.file.bytes();
         original_bytes = reader.file.nearest_frame(u64::MAX)?.range().end;
         let mut plan = None;
-        if archive::is_one_archive(reader)? {
+        if archive::is_archive(reader)? {
             plan = Some(Plan::for_existing_tar(reader, nothing_new, Change::Rebuild));
         }
         Ok((plan, Earlier::of(reader, 0)?))
     })?;
     let plan = plan.transpose().map_err(|error| writer.explain(error))?;
+    // Archives that were joined have end marks between them. Those must stay, so such a tar is taken as a stream.
+    let plan = plan.filter(|plan| plan.kept_tar_bytes() == original_bytes);
     writer.write(sink, |job, sink| match plan {
         Some(plan) => {
             let job = Job { start: Place { role: Role::Archive, ..Place::default() }, ..job };
@@ -90,6 +92,5 @@ fn rebuild(input: &mut Input, Repack { transfer, build, .. }: &Repack, sink: &mu
         }
         None => archive::append_files(job, earlier, None, &[], &options, &|_, _| (), sink),
     })?;
-    ensure!(sink.read == original_bytes, "{name}: it holds more than its tar, which rebuilding would lose");
     Ok(file_bytes)
 }
