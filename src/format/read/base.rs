@@ -99,7 +99,12 @@ impl Base {
         self.frames.push((frame, part));
     }
 
-    fn clear(&mut self) {
+    pub fn has_frames(&self) -> bool {
+        !self.frames.is_empty()
+    }
+
+    /// Gives back all its memory.
+    pub fn clear(&mut self) {
         let joined = if self.expects_writer { Joined::for_writing() } else { Joined::default() };
         *self =
             Self { joined, expects_writer: self.expects_writer, ..Self::new(&self.file, &self.environment) };

@@ -110,13 +110,9 @@ impl Reader {
         {
             self.idle.leave(left);
         }
-        if self.open_frame.is_none() && !self.idle.is_empty() {
+        if self.open_frame.is_none() && frame.header.base_part().is_none() {
             self.open_frame = self.idle.take(frame);
-            let needed = Pages::new(self.file.storage.clone(), frame, 0)
-                .page(0)
-                .and_then(|page| needs_of(&frame.header, page))
-                .map_or(usize::MAX, |needs| room_for(&needs));
-            self.idle.make_room(&self.environment.memory.for_original(frame.header.original.bytes), needed);
+            self.make_room_for(frame);
         }
         let Self { file, environment, base, .. } = self;
         Ok(match &mut self.open_frame {
@@ -127,6 +123,23 @@ impl Reader {
                 None => OpenFrame::new(*frame, file, environment)?,
             }),
         })
+    }
+
+    /// Gives up the idle frames and the base, as far as this frame may need their memory.
+    fn make_room_for(&mut self, frame: &Frame) {
+        let has_base = lock(&self.base).has_frames();
+        if (self.idle.is_empty() && !has_base) || self.file.is_pipe() {
+            return;
+        }
+        let budget = self.environment.memory.for_original(frame.header.original.bytes);
+        let needed = Pages::new(self.file.storage.clone(), frame, 0)
+            .page(0)
+            .and_then(|page| needs_of(&frame.header, page))
+            .map_or(usize::MAX, |needs| room_for(&needs));
+        self.idle.make_room(&budget, needed);
+        if budget.free() < needed {
+            lock(&self.base).clear();
+        }
     }
 
     /// The grammar and formatting of a span, and the budget that they count toward. `None` if its original is to be
