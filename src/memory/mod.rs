@@ -46,6 +46,8 @@ pub struct Allowance {
     /// Under a ratio, this is all that the system allows.
     max: Budget,
     ratio: Option<f64>,
+    /// What the room in `max` is for a command that only reads.
+    reading_room: usize,
 }
 
 /// A number of bytes, and the leases on them, which clones share.
@@ -131,7 +133,16 @@ impl Allowance {
             Some(Cap::Ratio(_)) => (Mode::Capped, imposed_cap().1),
         };
         let ratio = if let Some(Cap::Ratio(ratio)) = cap { Some(ratio) } else { None };
-        Self { max: Budget::new(mode, room_under(max_cap)), ratio }
+        Self {
+            max: Budget::new(mode, room_under(max_cap)),
+            ratio,
+            reading_room: policy::reading_room_under(max_cap),
+        }
+    }
+
+    /// The same, with the same leases, for a command that only reads.
+    pub fn for_reading(&self) -> Self {
+        Self { max: Budget { room: self.reading_room, ..self.max.clone() }, ..self.clone() }
     }
 
     /// The budget for work on an original of this size.
@@ -162,7 +173,7 @@ impl Allowance {
 
 impl From<Budget> for Allowance {
     fn from(budget: Budget) -> Self {
-        Self { max: budget, ratio: None }
+        Self { reading_room: budget.room, max: budget, ratio: None }
     }
 }
 

@@ -80,6 +80,11 @@ pub fn room_under(cap: usize) -> usize {
     low.max(cap.saturating_sub(PROCESS_BYTES))
 }
 
+/// The same for a command that only reads. It runs far less code, and its estimates have room to spare.
+pub fn reading_room_under(cap: usize) -> usize {
+    cap.saturating_sub(MIN_PROCESS_BYTES)
+}
+
 /// A cap that leaves this much room.
 pub fn cap_for(room: usize) -> usize {
     let room = WITH_MARGIN.of(room.max(MIN_ROOM));

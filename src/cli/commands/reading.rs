@@ -7,6 +7,7 @@ use crate::cli::args::Limits;
 use crate::cli::explain::{self, Failure};
 use crate::cli::input::Input;
 use crate::cli::progress::Progress;
+use crate::environment::Environment;
 use crate::format::{self, Reader};
 use crate::memory::Shortfall;
 
@@ -50,7 +51,9 @@ pub fn with_reader<T>(
     work: impl FnOnce(&mut Reader) -> Result<T, Failure>,
 ) -> Result<T, Failure> {
     let storage = input.storage().map_err(format::Error::Read)?;
-    let mut reader = Reader::new(storage, Progress::new(&input.name, shows_progress).environment(limits));
+    let environment = Progress::new(&input.name, shows_progress).environment(limits);
+    let mut reader =
+        Reader::new(storage, Environment { memory: environment.memory.for_reading(), ..environment });
     use_reader(&mut reader, limits, grammars, work)
 }
 
