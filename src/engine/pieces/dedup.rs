@@ -76,6 +76,11 @@ impl Deduplicator {
         self.distinct_bytes + self.pending.len()
     }
 
+    /// What those take in memory, which for DNA is a quarter.
+    pub fn stored_bytes(&self) -> usize {
+        self.store.len()
+    }
+
     pub fn heap_bytes(&self) -> usize {
         self.pending.capacity()
             + self.store.capacity()

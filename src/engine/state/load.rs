@@ -225,6 +225,10 @@ impl Loader {
         /// The deduplicator may take this much beyond the input's size before it is given up, since its
         /// tables dominate at first.
         const LEEWAY: f64 = (1 << 20) as f64;
+        /// Pieces that would not pay at the end are given up once the input has grown this much since they were
+        /// chosen, and has this size. Both forms are held during the change, so a late one would set the peak.
+        const PATIENCE: u64 = 8;
+        const MIN_JUDGED_BYTES: u64 = 16 << 20;
         let is_first = self.taken == 0 && self.chosen_at == 0;
         // DNA takes no more as pieces than plain, and its copies may lie a whole genome apart.
         if is_first && matches!(self.form, Form::Plain(Some(_))) && is_mostly_bases(bytes) {
@@ -256,13 +260,18 @@ impl Loader {
                 pieces.push(bytes);
                 let held = pieces.heap_bytes();
                 let max_held = state.recipe.tactics.pieces.max_work.max(1.0) * self.taken as f64 + LEEWAY;
+                let is_judged = self.taken > (PATIENCE * self.chosen_at).max(MIN_JUDGED_BYTES);
+                let saves_little =
+                    pieces.stored_bytes() as f64 > state.recipe.tactics.pieces.max_work * self.taken as f64;
                 state.account.record_peak(held + self.packer.heap_bytes());
                 if !state.account.fits_pieces(held) || pieces.count() > MAX_PIECES / 2 {
                     // DNA became pieces without any evidence of copies. They may yet come, and under a ratio
                     // so may the room, so it is probed from here on.
                     let probe = if self.chosen_at == 0 { state.probe(self.taken) } else { None };
                     self.change_to(Form::Plain(probe), state)
-                } else if self.taken > self.chosen_at && held as f64 > max_held {
+                } else if (self.taken > self.chosen_at && held as f64 > max_held)
+                    || (is_judged && saves_little)
+                {
                     self.change_to(Form::Plain(state.probe(self.taken)), state)
                 } else {
                     Ok(())
