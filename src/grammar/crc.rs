@@ -5,9 +5,10 @@
 
 use bytemuck::Zeroable;
 
-use super::Grammar;
 use super::passes::fetching_ahead;
+use super::{Grammar, Speller};
 use crate::parallel;
+use crate::text::Symbol;
 
 /// Enough symbols of the sequence to repay handing them to a thread.
 const SYMBOLS_PER_TASK: usize = if cfg!(test) { 3 } else { 1 << 15 };
@@ -92,6 +93,21 @@ impl Grammar {
         self.symbol_count() * size_of::<Remainder>()
     }
 
+    /// What [`Self::text_crc`] gives, by spelling the text out. That takes no table, and time for each byte.
+    pub fn spelt_crc(&self) -> Option<u32> {
+        let is_before = |limit: usize| move |symbol: Symbol| (symbol as usize) < limit;
+        let is_ordered =
+            (0..self.rules.len()).all(|rule| self.rules.get(rule).all(is_before(self.alphabet.len() + rule)));
+        if !is_ordered || !self.sequence.iter().all(is_before(self.symbol_count())) {
+            return None;
+        }
+        let mut text = flate2::CrcWriter::new(std::io::sink());
+        let mut speller = Speller::new(&self.alphabet, self.symbol_width, &self.rules, &mut text);
+        self.sequence.iter().try_for_each(|symbol| speller.spell(symbol)).ok()?;
+        speller.finish(&self.trailing).ok()?;
+        Some(text.crc().sum())
+    }
+
     /// The CRC-32 of the text. `None` if a rule refers to a symbol that is not before it.
     pub fn text_crc(&self, threads: usize) -> Option<u32> {
         let terminal = |value: u32| Remainder::of(&value.to_le_bytes()[..self.symbol_width.bytes()]);
@@ -114,11 +130,12 @@ mod tests {
     use super::super::testing::{expand_naively, grammars, seeded};
 
     proptest! {
-        #![proptest_config(seeded(500))]
+            #![proptest_config(seeded(500))]
 
-        #[test]
-        fn the_crc_is_that_of_a_naive_expansion(grammar in grammars()) {
-            prop_assert_eq!(grammar.text_crc(2), Some(crc32fast::hash(&expand_naively(&grammar))));
+            #[test]
+            fn the_crc_is_that_of_a_naive_expansion(grammar in grammars()) {
+                let expected = Some(crc32fast::hash(&expand_naively(&grammar)));
+    prop_assert_eq!([grammar.text_crc(2), grammar.spelt_crc()], [expected; 2]);
+            }
         }
-    }
 }

@@ -120,11 +120,10 @@ impl Witness {
         budget
             .require(contents.heap_bytes() + grammar.crc_bytes())
             .map_err(|_| budget.shortfall(contents.max_encoder_bytes()))?;
-        if grammar.text_crc(threads) == Some(self.text_crc()) {
-            Ok(())
-        } else {
-            Err(Mismatch::Grammar.into())
-        }
+        // Where a grammar has a rule for every few bytes, the table of their CRCs would set the peak memory.
+        let is_table_larger = grammar.crc_bytes() as u64 > contents.new_bytes();
+        let crc = if is_table_larger { grammar.spelt_crc() } else { grammar.text_crc(threads) };
+        if crc == Some(self.text_crc()) { Ok(()) } else { Err(Mismatch::Grammar.into()) }
     }
 }
 
