@@ -48,6 +48,8 @@ pub struct Allowance {
     ratio: Option<f64>,
     /// What the room in `max` is for a command that only reads.
     reading_room: usize,
+    /// The room that a cap leaves, once the ratio has given one.
+    room_under: fn(usize) -> usize,
 }
 
 /// A number of bytes, and the leases on them, which clones share.
@@ -137,17 +139,22 @@ impl Allowance {
             max: Budget::new(mode, room_under(max_cap)),
             ratio,
             reading_room: policy::reading_room_under(max_cap),
+            room_under,
         }
     }
 
     /// The same, with the same leases, for a command that only reads.
     pub fn for_reading(&self) -> Self {
-        Self { max: Budget { room: self.reading_room, ..self.max.clone() }, ..self.clone() }
+        Self {
+            max: Budget { room: self.reading_room, ..self.max.clone() },
+            room_under: policy::reading_room_under,
+            ..self.clone()
+        }
     }
 
     /// The budget for work on an original of this size.
     pub fn for_original(&self, bytes: u64) -> Budget {
-        let room = self.ratio.map_or(usize::MAX, |ratio| room_under((bytes as f64 * ratio) as usize));
+        let room = self.ratio.map_or(usize::MAX, |ratio| (self.room_under)((bytes as f64 * ratio) as usize));
         Budget { room: room.min(self.max.room), ..self.max.clone() }
     }
 
@@ -173,7 +180,7 @@ impl Allowance {
 
 impl From<Budget> for Allowance {
     fn from(budget: Budget) -> Self {
-        Self { reading_room: budget.room, max: budget, ratio: None }
+        Self { reading_room: budget.room, room_under, max: budget, ratio: None }
     }
 }
 

@@ -226,6 +226,9 @@ fn a_base_that_does_not_fit_is_left_with_a_warning() {
     let run = folder.repair("compress --delta --block-size 256k -m 12M text");
     run.fails(0, "without copies");
     assert!(folder.repair("-dc -m 12M text.rp").succeeds() == folder.read("text"));
+    // With more memory, the file goes on as it was asked to.
+    folder.repair("add text.rp text").succeeds();
+    assert!(folder.read("text.rp").len() < (3 << 20) + 10_000);
 }
 
 #[test]
@@ -272,4 +275,24 @@ fn any_series_of_changes_answers_as_the_exact_archive() {
         ];
         assert_same_answers(&folder, &commands);
     }
+}
+
+#[test]
+fn a_member_that_shares_only_its_header_survives_damage_to_the_first() {
+    let folder = Folder::with_text(&history(4000, 1));
+    folder.write("x.fa", &fasta(90_000, 1));
+    folder.shell("repair add --delta a.rp text; repair add a.rp x.fa").succeeds();
+    let mut damaged = folder.read("a.rp");
+    damaged[200] ^= 1;
+    folder.write("a.rp", &damaged);
+    assert!(folder.repair("unpack -c a.rp x.fa").0.stdout == folder.read("x.fa"));
+}
+
+#[test]
+fn joined_archives_are_rebuilt_whole() {
+    let folder = Folder::with_text(&history(100, 2));
+    let script =
+        "cp text b; cp text c; (repair pack -c text; repair pack -c b) > a.rp; repair add --delta a.rp c
+        repair -dc a.rp > before; repair repack --rebuild a.rp; repair -dc a.rp | cmp - before";
+    folder.shell(script).succeeds();
 }
