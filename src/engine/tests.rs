@@ -314,9 +314,9 @@ fn runs_longer_than_a_chunk_are_played_among_other_stretches() {
             bytes.extend([vec![9; random.usize(..12)], vec![random.u8(..2)]].concat());
         }
         for nth in 0..random.u64(1..4) {
-            bytes.extend(
-                [noise(1500, 3, seed + nth), vec![20 + nth as u8], vec![9; random.usize(600..2500)]].concat(),
-            );
+            // The bigrams of the noise rival the run's, or else the round would be one of doubling.
+            let len = random.usize(600..2500);
+            bytes.extend([noise(len + 600, 2, seed + nth), vec![20 + nth as u8], vec![9; len]].concat());
         }
         let resources = tiny(minimal(random.usize(40_000..70_000)), 1);
         let first = check(&bytes, &Recipe::default(), &resources, false).1[0];
