@@ -12,6 +12,7 @@ mod race;
 #[path = "../../tests/cli/samples.rs"]
 #[allow(dead_code, reason = "some samples are only for the tests")]
 mod samples;
+mod snapshots;
 mod table;
 mod tokenizers;
 
@@ -43,6 +44,8 @@ struct Options {
     archives: archives::Options,
     #[command(flatten)]
     delta: delta::Options,
+    #[command(flatten)]
+    snapshots: snapshots::Options,
     #[command(flatten)]
     locate: locate::Options,
     #[command(flatten)]
@@ -87,6 +90,9 @@ fn main() -> Result<()> {
     }
     if options.delta.delta {
         return delta::run(&paths, &options);
+    }
+    if options.snapshots.snapshots {
+        return snapshots::run(&paths, options.runs);
     }
     let files = paths.iter().map(|path| files_at(path).with_context(|| path.display().to_string()));
     let files = files.collect::<Result<Vec<_>>>()?.concat();
