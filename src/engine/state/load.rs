@@ -227,7 +227,7 @@ impl Loader {
         const LEEWAY: f64 = (1 << 20) as f64;
         /// Pieces that would not pay at the end are given up once the input has grown this much since they were
         /// chosen, and has this size. Both forms are held during the change, so a late one would set the peak.
-        const PATIENCE: u64 = 8;
+        const PATIENCE: u64 = 2;
         const MIN_JUDGED_BYTES: u64 = 16 << 20;
         let is_first = self.taken == 0 && self.chosen_at == 0;
         // DNA takes no more as pieces than plain, and its copies may lie a whole genome apart.
