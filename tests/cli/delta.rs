@@ -232,6 +232,17 @@ fn a_base_that_does_not_fit_is_left_with_a_warning() {
 }
 
 #[test]
+fn the_frames_that_add_has_read_leave_it_room_under_a_cap() {
+    let folder = Folder::new();
+    let bases: Vec<u8> = noise(7 * 150_000).iter().map(|byte| b"acgt"[usize::from(byte % 4)]).collect();
+    for (number, part) in bases.chunks(150_000).enumerate() {
+        folder.write(format!("{number}.txt"), part);
+        folder.repair(&format!("add -q --delta --seekable -m 16M all.rp {number}.txt")).succeeds();
+    }
+    assert!(folder.repair("unpack -c all.rp").succeeds() == bases);
+}
+
+#[test]
 fn add_goes_on_as_the_file_was_asked_for() {
     let folder = Folder::with_text(&history(1500, 8));
     folder.write("noise", &noise(300));

@@ -34,6 +34,8 @@ const OPEN_COPIES_BYTES: usize = 64 << 10;
 const COPIES_CACHE_BYTES: usize = 16 << 10;
 /// Of the open frames, only so many keep their new bytes open, which takes far more.
 const MAX_OPEN_TEXTS: usize = 4;
+/// Room for one more of them, and as much again for the command, which cannot make them give theirs back.
+const MIN_ROOM_TO_KEEP_TEXTS: usize = 2 * Walker::HEAP_BYTES;
 
 /// A rule that recurs within this much output is copied, and not expanded again.
 const WINDOW_BYTES: usize = 9 << 19;
@@ -110,6 +112,13 @@ impl Base {
             Self { joined, expects_writer: self.expects_writer, ..Self::new(&self.file, &self.environment) };
     }
 
+    /// Gives back the memory that only makes reading quicker. What has been joined stays.
+    pub fn drop_caches(&mut self) {
+        self.expansion = None;
+        self.copies.clear();
+        self.texts.clear();
+    }
+
     /// The index of a frame that the file has found, after taking in those before it.
     pub fn reach(&mut self, frame: &Frame) -> Result<usize, Error> {
         let find = |frames: &[(Frame, _)]| {
@@ -179,9 +188,7 @@ impl Base {
         if last < self.joined.frame_count() {
             return Ok(());
         }
-        self.expansion = None;
-        self.copies.clear();
-        self.texts.clear();
+        self.drop_caches();
         self.effort = 0;
         let budget = self.budget();
         for (frame, part) in self.frames.iter().take(last + 1).skip(self.joined.frame_count()) {
@@ -328,7 +335,9 @@ impl Base {
                     return Err(damage.copy_of_damage());
                 }
                 self.effort += EFFORT_PER_OPENING;
-                if self.texts.len() == MAX_OPEN_TEXTS {
+                while self.texts.len() == MAX_OPEN_TEXTS
+                    || (!self.texts.is_empty() && self.budget().free() < MIN_ROOM_TO_KEEP_TEXTS)
+                {
                     self.texts.remove(0);
                 }
                 match self.open_new_bytes(index) {

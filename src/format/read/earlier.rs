@@ -22,6 +22,7 @@ impl EarlierFrames {
     pub fn new(reader: &mut Reader, frames: Vec<Frame>) -> Self {
         let base = reader.base.clone();
         reader.close_frame();
+        lock(&base).drop_caches();
         Self { frames: frames.into(), base: Some(base) }
     }
 
