@@ -20,8 +20,8 @@ const STEPS: u64 = 10_000;
 /// The engine's usual share of the time that compression takes. The rest is encoding.
 const ENGINE_SHARE: f64 = 0.88;
 
-/// Under `--memory min`, text that shrinks takes a few dozen rounds. Data that frees no memory takes ever more.
-const SLOW_ROUNDS: u64 = 1000;
+/// Under `--memory min`, text that shrinks takes under a hundred rounds. Data that frees no memory takes ever more.
+const SLOW_ROUNDS: u64 = 250;
 
 pub struct Progress {
     /// Of the input, unless the user wants to hear nothing.

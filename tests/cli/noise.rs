@@ -28,3 +28,9 @@ fn what_only_begins_as_noise_still_shrinks() {
         assert!(folder.pipe("decompress", &packed).succeeds() == text);
     }
 }
+
+#[test]
+fn the_minimal_cap_warns_of_data_that_frees_no_memory() {
+    let folder = Folder::with_text(&noise(350_000).repeat(2));
+    folder.repair("compress -m min text").fails(0, "square of its size");
+}
