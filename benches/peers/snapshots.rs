@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
 use anyhow::{Context, Result};
+use walkdir::WalkDir;
 
 use crate::process::Pipeline;
 use crate::table::{Table, Unit};
@@ -66,7 +67,10 @@ impl Backup<'_> {
     /// `base` is the text of the night before, if there is one.
     fn zstd(options: &str, base: Option<&PathBuf>) -> Pipeline {
         let zstd = Pipeline::new("zstd").args("--long=31").args(options);
-        base.into_iter().fold(zstd, |zstd, base| zstd.arg("--patch-from").arg(base))
+        match base {
+            Some(base) => zstd.arg("--patch-from").arg(base),
+            None => zstd,
+        }
     }
 
     fn patch(&self, night: usize) -> PathBuf {
@@ -138,11 +142,15 @@ fn measure(tool: Tool, nights: &[PathBuf]) -> Result<Figures> {
     Ok(Figures { bytes: bytes_below(backup.store)?, seconds_to_save_last, seconds_to_restore_last })
 }
 
-fn bytes_below(path: &Path) -> Result<u64> {
-    if path.is_file() {
-        return Ok(path.metadata()?.len());
+fn bytes_below(folder: &Path) -> Result<u64> {
+    let mut bytes = 0;
+    for entry in WalkDir::new(folder) {
+        let metadata = entry?.metadata()?;
+        if metadata.is_file() {
+            bytes += metadata.len();
+        }
     }
-    fs::read_dir(path)?.map(|entry| bytes_below(&entry?.path())).sum()
+    Ok(bytes)
 }
 
 pub fn run(folders: &[PathBuf], runs: usize) -> Result<()> {
